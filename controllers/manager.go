@@ -44,7 +44,7 @@ type Options struct {
 	PlaceholderPriorityClass string
 	// KeepRecords is how long a WorkflowRecord stays after its run's end. Zero means 30 days.
 	KeepRecords time.Duration
-	// RecordLabels are the keys of the labels by which runs are still summed once their records have expired.
+	// RecordLabels are the Workflow label keys by which usage can still be broken down after the runs' records have expired.
 	RecordLabels []string
 }
 

@@ -13,13 +13,13 @@ import (
 )
 
 const (
-	// The node that ran a task's parent loses its preference in two cases. Either it has maxExtraSiblings more of the
-	// Workflow's pods than the candidate node with the fewest, or its utilization exceeds that of the emptiest candidate by
-	// more than maxExtraFullness.
+	// The extender normally prefers the node that ran a task's parent. It does not if that node has at least maxExtraWorkflowPods
+	// more of the Workflow's pods than the feasible node with the fewest. Nor does it if the node's utilization, from 0 to 1,
+	// exceeds that of the emptiest feasible node by more than maxExtraUtilization.
 	maxExtraSiblings = 3
 	maxExtraFullness = 0.5
-	// bindingTime is how long a scored pod is expected on its node. It is longer than a pod takes to be bound and to appear
-	// in the cache.
+	// bindingTime is how long the extender counts a pod as being on the node that it has preferred for that pod, while the cache
+	// does not show the pod yet. It is longer than the scheduler takes to bind a pod and the cache takes to show it.
 	bindingTime = 10 * time.Second
 )
 
@@ -41,9 +41,9 @@ func (s *recentlyScoredPods) forget(pod *corev1.Pod) {
 	delete(s.pods, types.NamespacedName{Namespace: pod.Namespace, Name: pod.Name})
 }
 
-// withoutBusyParentNodes filters the nodes that ran a pod's parent tasks. It keeps those that are among the scheduler's
-// candidates and are not much busier than the other candidates. It also remembers that the pod will probably go to the
-// first node that it keeps.
+// withoutBusyParentNodes filters the nodes that ran a pod's parent tasks. candidates are the nodes that the scheduler has found
+// feasible for the pod. A parent's node is kept if it is one of those and is not much busier than the others. The function also
+// remembers that the pod will probably go to the first node that it keeps.
 func (c *clusterCache) withoutBusyParentNodes(pod *corev1.Pod, parentNodes []string, candidates []*corev1.Node) []string {
 	c.recentlyScored.mu.Lock()
 	defer c.recentlyScored.mu.Unlock()

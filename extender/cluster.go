@@ -57,8 +57,9 @@ func startClusterCache(ctx context.Context, client kubernetes.Interface, nodePoo
 		}
 		return object, nil
 	}
-	// A recently scored pod is forgotten as soon as it appears on a node. A later look in the cache would not be enough,
-	// because a short-lived pod can come and go between two of the scheduler's requests.
+	// The extender remembers which node it has preferred for a pod, and forgets that as soon as the pod appears on a node. A
+	// later look in the cache would not be enough, because a short-lived pod can come and go between two of the scheduler's
+	// requests.
 	_, err := pods.AddEventHandler(cache.ResourceEventHandlerFuncs{AddFunc: func(pod any) { c.recentlyScored.forget(pod.(*corev1.Pod)) }})
 	if err := errors.Join(err, nodes.SetTransform(transform), pods.SetTransform(transform)); err != nil {
 		return nil, err

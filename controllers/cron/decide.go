@@ -23,8 +23,8 @@ import (
 type cronDecision struct {
 	// status is the CronWorkflow's next status. The run in toCreate is added to it only once that run has been created.
 	status v1alpha1.CronWorkflowStatus
-	// toCancel lists the active runs that a tick replaces. superseded lists invalid runs that never began, which must be
-	// deleted before the new run is created.
+	// toCancel lists the active runs to cancel because a tick is due and concurrencyPolicy is Replace. superseded lists invalid
+	// runs that never began, which must be deleted before the new run is created.
 	toCancel, superseded []*v1alpha1.Workflow
 	toCreate             *v1alpha1.Workflow
 	// expired lists the runs beyond the history limits, to delete once status is stored.
@@ -35,12 +35,14 @@ type cronDecision struct {
 	needsRecheck bool
 }
 
-// reasonReplacing is the Ready condition's reason while a tick waits for the runs that it has cancelled.
+// reasonReplacing is the Ready condition's reason while a due run waits for the end of the earlier runs, which were cancelled
+// because concurrencyPolicy is Replace.
 const reasonReplacing = "Replacing"
 
 // observedState is all the input of decideRunsAndStatus apart from the CronWorkflow itself.
 type observedState struct {
-	// ticks is nil if the spec is invalid. problem says what is wrong with the spec or its WorkflowTemplate, or is empty.
+	// ticks is the parsed schedule, or nil if the spec is invalid. problem says what is wrong with the spec or its
+	// WorkflowTemplate, or is empty.
 	ticks   *schedule.Schedule
 	problem string
 	runs    []*v1alpha1.Workflow
@@ -87,7 +89,8 @@ func (d *cronDecision) decideDueTick(cw *v1alpha1.CronWorkflow, tick time.Time, 
 	if len(active) > 0 {
 		awaited = active[0].Name
 	}
-	// A tick that has cancelled a run must start, however long that run takes to end.
+	// If an earlier run was cancelled to make way for this tick's run, the new run must start however long the earlier one takes
+	// to end.
 	replacing := ready != nil && ready.Reason == reasonReplacing
 	switch deadline := ptr.Deref(cw.Spec.StartingDeadlineSeconds, math.MaxInt64); {
 	case int64(o.now.Sub(tick)/time.Second) > deadline && !replacing:

@@ -15,7 +15,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/naming"
 )
 
-// Expire deletes the records that have stayed long enough, and folds their lines into sums.
+// Expire deletes the WorkflowRecords whose runs ended longer ago than Options.Keep. In the DailyUsages, it replaces those runs'
+// own usage figures with sums over many runs.
 func (a *Archiver) Expire(ctx context.Context) (all error) {
 	cutoff := a.opts.Clock.Now().Add(-a.opts.Keep)
 	for _, namespace := range a.opts.Namespaces {
@@ -37,7 +38,8 @@ func (a *Archiver) Expire(ctx context.Context) (all error) {
 	return all
 }
 
-// expireDay deletes the records before it folds their lines. A record that is gone can never change its line again.
+// expireDay deletes the expired WorkflowRecords that one DailyUsage lists, and then merges those runs' usage figures into sums.
+// The deletion comes first, because a record that is gone can never change its run's figures again.
 func (a *Archiver) expireDay(ctx context.Context, object *v1alpha1.DailyUsage, cutoff time.Time) error {
 	day, err := record.OpenDay(object)
 	if err != nil {
@@ -60,7 +62,8 @@ func (a *Archiver) expireDay(ctx context.Context, object *v1alpha1.DailyUsage, c
 	return errors.Join(failures, a.writeIfChanged(ctx, day))
 }
 
-// expireRecord deletes a record unless it lists kept files or may still change. It reports whether the record's line is final.
+// expireRecord deletes a WorkflowRecord, unless it may still change or lists files that are still in the store because they have
+// `keep`. It reports whether the run's usage figures can no longer change.
 func (a *Archiver) expireRecord(ctx context.Context, key types.NamespacedName, cutoff time.Time) (final bool, _ error) {
 	stored := &v1alpha1.WorkflowRecord{}
 	if err := a.reader.Get(ctx, key, stored); err != nil {
@@ -82,7 +85,8 @@ func (a *Archiver) expireRecord(ctx context.Context, key types.NamespacedName, c
 	return err == nil, err
 }
 
-// stillKeepsFiles reports whether a record lists a kept file that no later run has overwritten.
+// stillKeepsFiles reports whether a WorkflowRecord lists a file that was saved with `keep`, and that no later run has
+// overwritten.
 func (a *Archiver) stillKeepsFiles(ctx context.Context, stored *v1alpha1.WorkflowRecord) (bool, error) {
 	remaining := slices.Clone(stored.Spec.KeptFiles)
 	if len(remaining) == 0 {

@@ -1,5 +1,5 @@
-// Package records sums closed WorkflowRecords up in DailyUsages, and deletes the records that have expired. Programs outside
-// Duopool use controllers.NewManager.
+// Package records adds up the WorkflowRecords of ended runs in DailyUsages, and deletes the records that have expired.
+// Programs outside Duopool use controllers.NewManager.
 //
 // It keeps no cache, so the controller's memory does not grow with the number of records. Each step can be repeated, so a crash
 // between two steps counts no run twice and loses none.
@@ -27,9 +27,10 @@ import (
 // +kubebuilder:rbac:groups=duopool.io,resources=dailyusages,verbs=list;create;update
 
 const (
-	// DefaultKeep is how long records stay unless the Options say otherwise.
+	// DefaultKeep is how long a WorkflowRecord stays after its run's end, unless Options.Keep says otherwise.
 	DefaultKeep = 30 * 24 * time.Hour
-	// Readers see closed records that are not summed yet, so sumInterval only bounds how many such records there are.
+	// sumInterval is how often the records of ended runs are added to the DailyUsages. Clients also read the records that have
+	// not been added yet, so this interval only bounds how many such records there are.
 	sumInterval    = 5 * time.Minute
 	expireInterval = 6 * time.Hour
 	// pageSize bounds how many records are in memory at once.
@@ -40,20 +41,21 @@ const (
 type Options struct {
 	// Keep is how long a record stays after its run's end. Zero means DefaultKeep.
 	Keep time.Duration
-	// LabelKeys are the keys of the labels by which expired runs are still summed.
+	// LabelKeys are the Workflow label keys by which usage can still be broken down after the runs' records have expired.
 	LabelKeys []string
 	// Namespaces lists the namespaces that the manager is limited to. Empty means all.
 	Namespaces []string
 	Clock      clock.WithTicker
 }
 
-// Archiver sums records up and lets them expire. It is a manager.Runnable that runs only on the leader.
+// Archiver adds the WorkflowRecords of ended runs to the DailyUsages, and deletes the records that have expired. It is a
+// manager.Runnable that runs only on the leader.
 type Archiver struct {
 	// writer is not used for reading, and reader reads from the API server.
 	writer client.Writer
 	reader client.Reader
 	opts   Options
-	// upToDate is false if there may be closed records that are not summed yet.
+	// upToDate is false if some ended run's record may not have been added to a DailyUsage yet.
 	upToDate atomic.Bool
 }
 
@@ -65,12 +67,12 @@ func NewArchiver(writer client.Writer, reader client.Reader, opts Options) *Arch
 	return &Archiver{writer: writer, reader: reader, opts: opts}
 }
 
-// RecordClosed tells the Archiver that there is a record to sum up.
+// RecordClosed tells the Archiver that a run has ended, so that there is a WorkflowRecord to add to a DailyUsage.
 func (a *Archiver) RecordClosed() { a.upToDate.Store(false) }
 
 // Start runs the Archiver until ctx ends.
 func (a *Archiver) Start(ctx context.Context) error {
-	// With a short Keep, records expire about on time.
+	// If records are kept only briefly, the loop runs more often, so that they are still deleted at about the right time.
 	shortest := max(a.opts.Keep/10, time.Second)
 	ticker := a.opts.Clock.NewTicker(min(sumInterval, shortest))
 	defer ticker.Stop()
@@ -102,7 +104,8 @@ func dayOf(object metav1.Object) dayKey {
 	return dayKey{object.GetNamespace(), object.GetLabels()[v1alpha1.LabelDay]}
 }
 
-// Sum gives each closed record a line in its DailyUsage, and then marks the record as summed.
+// Sum copies the usage figures of each closed WorkflowRecord, which is that of an ended run, into the DailyUsage of its day. It
+// then labels the record as Summed.
 func (a *Archiver) Sum(ctx context.Context) (all error) {
 	for _, namespace := range a.opts.Namespaces {
 		err := a.forEachPage(ctx, namespace, client.MatchingLabels{v1alpha1.LabelRecordState: string(v1alpha1.RecordClosed)}, func(page []v1alpha1.WorkflowRecord) {
@@ -137,7 +140,8 @@ func (a *Archiver) sumDay(ctx context.Context, key dayKey, records []*v1alpha1.W
 		}
 	}
 	for _, closed := range records {
-		// If a retry has changed the record meanwhile, the patch is refused, and the record is summed again once it is closed.
+		// If a retry of the run has changed the record meanwhile, the patch is refused. The record is then added to its
+		// DailyUsage again once the run has ended.
 		summed := &metav1.PartialObjectMetadata{TypeMeta: recordType, ObjectMeta: metav1.ObjectMeta{Namespace: closed.Namespace, Name: closed.Name, ResourceVersion: closed.ResourceVersion}}
 		patch := client.MergeFromWithOptions(summed.DeepCopy(), client.MergeFromWithOptimisticLock{})
 		metav1.SetMetaDataLabel(&summed.ObjectMeta, v1alpha1.LabelRecordState, string(v1alpha1.RecordSummed))

@@ -1,7 +1,7 @@
 // Package storage deletes the files of Workflows that are gone. Programs outside Duopool use
 // controllers.NewManager.
 //
-// Each run with files has a record, which is a WorkflowSlice with no owner. The record holds the template of a pod that
+// Each run with files has a storage record, which is a WorkflowSlice with no owner. It holds the template of a pod that
 // can reach the files. When the Workflow is gone, such a pod deletes the files, and then the record is deleted. No
 // finalizer is involved, so this package can never hold up a deletion.
 package storage
@@ -139,8 +139,8 @@ func (r *reconciler) removeFiles(ctx context.Context, slice *v1alpha1.WorkflowSl
 	if err != nil {
 		return reconcile.TerminalError(err)
 	}
-	// A record that was restored from a backup into another namespace still points to the original Workflow's files. So
-	// only the record is deleted.
+	// The WorkflowSlice that says where the files are may have been restored from a backup into another namespace. It then still
+	// points to the original Workflow's files, so only the slice is deleted.
 	if record.Namespace != slice.Namespace {
 		return client.IgnoreNotFound(r.client.Delete(ctx, slice.DeepCopy()))
 	}
@@ -164,16 +164,16 @@ func (r *reconciler) removeFiles(ctx context.Context, slice *v1alpha1.WorkflowSl
 }
 
 func (r *reconciler) createFileRemovalPod(ctx context.Context, slice *v1alpha1.WorkflowSlice, record *taskpod.StorageRecord) error {
-	// The cache may still show a record that has been deleted along with its pod. No new pod must be created for such a
-	// record.
+	// The cache may still show a WorkflowSlice that has been deleted along with the pod that removed its files. No new pod must
+	// be created for such a slice.
 	if err := r.apiReader.Get(ctx, client.ObjectKeyFromObject(slice), &v1alpha1.WorkflowSlice{}); err != nil {
 		return client.IgnoreNotFound(err)
 	}
 	pod := record.FileRemovalPod()
 	pod.Namespace, pod.Name = slice.Namespace, slice.Name
 	pod.OwnerReferences = []metav1.OwnerReference{{APIVersion: v1alpha1.GroupVersion.String(), Kind: "WorkflowSlice", Name: slice.Name, UID: slice.UID, Controller: new(true)}}
-	// The record may name the runner image of an earlier release, which may be gone from the registry. So the current image
-	// is used.
+	// The stored pod template may name the runner image of an earlier release, which may be gone from the registry. So the
+	// current image is used.
 	if r.runnerImage != "" {
 		pod.Spec.Containers[0].Image = r.runnerImage
 	}

@@ -22,25 +22,27 @@ import (
 	"github.com/duopool/duopool/internal/spec/naming"
 )
 
-// deletionWait is how long after a Workflow has gone its running pods may stay undeleted before its record is closed without
-// waiting for them. The garbage collector deletes them within moments, unless they were orphaned.
+// deletionWait is how long the controller waits for a deleted Workflow's running pods to be deleted too, before it closes the
+// run's WorkflowRecord without waiting for them. The garbage collector deletes them within moments, unless they were orphaned.
 const deletionWait = 10 * time.Second
 
-// openRecords knows the open WorkflowRecords, so that a deleted Workflow costs no request unless it has one.
+// openRecords remembers which WorkflowRecords are open, which means that their runs have not ended. So the deletion of a Workflow
+// causes no API request unless it has such a record.
 type openRecords struct {
 	mu sync.Mutex
-	// byWorkflow has each Workflow's open records, by their names.
+	// byWorkflow has each Workflow's open WorkflowRecords (those of runs that have not ended), by the record's name.
 	byWorkflow map[types.NamespacedName]map[string]*openRecord
 }
 
 type openRecord struct {
 	workflowUID types.UID
-	// goneSince is when the Workflow was first seen to be gone, or zero. Only that Workflow's reconciles use it and failures.
+	// goneSince is when the Workflow was first seen to be deleted, or zero. goneSince and failures need no lock, because only
+	// that Workflow's reconciles use them.
 	goneSince time.Time
 	failures  failureWindow
 }
 
-// track notes a record if it is open, and otherwise forgets it.
+// track remembers a WorkflowRecord if it is open, which means that its run has not ended, and otherwise forgets it.
 func (o *openRecords) track(stored *v1alpha1.WorkflowRecord) {
 	key := types.NamespacedName{Namespace: stored.Namespace, Name: stored.Spec.Workflow}
 	if o.forget(key, stored.Name); record.StateOf(stored) != v1alpha1.RecordOpen {
@@ -71,8 +73,9 @@ func (o *openRecords) of(key types.NamespacedName) map[string]*openRecord {
 	return maps.Clone(o.byWorkflow[key])
 }
 
-// loadOpen finds the records that an earlier controller has left open, and has their Workflows reconciled. It is called before the
-// first reconcile, since the pods of a deleted Workflow must not be released before its record is closed.
+// loadOpen finds the WorkflowRecords that an earlier controller has left open (not marked as ended), and has their Workflows
+// reconciled. It is called before the first reconcile, since the pods of a deleted Workflow must keep their finalizers until its
+// record is closed.
 func (k *recordKeeper) loadOpen(ctx context.Context, namespaces []string, queue workQueue) {
 	for _, namespace := range orAllNamespaces(namespaces) {
 		var failures failureWindow
@@ -95,19 +98,20 @@ func (k *recordKeeper) loadOpen(ctx context.Context, namespaces []string, queue 
 	}
 }
 
-// isBehind reports whether a finished Workflow's record may be missing or open. Only a run that finished under a release with no
-// records, or while the API server refused its record, has such a record.
+// isBehind reports whether a finished Workflow's WorkflowRecord may be missing, or may not show the run's end yet. That happens
+// only if the run finished under a Duopool version with no records, or while the API server refused its record.
 func (k *recordKeeper) isBehind(key types.NamespacedName, summary workflowSummary) bool {
 	return summary.predatesRecords || len(k.open.of(key)) > 0
 }
 
-// mustCatchUp is isBehind for a Workflow whose state is in memory.
+// mustCatchUp reports whether a Workflow is stored as finished while its WorkflowRecord may be missing, or may not show the run's
+// end yet. Unlike mayLackClosedRecord, it needs the Workflow's state to be in memory.
 func (k *recordKeeper) mustCatchUp(s *workflowState) bool {
 	status := &s.status.latest
 	return status.Phase.Finished() && !s.status.dirty && !s.record.caughtUp && (status.Record == "" || k.open.of(s.key)[status.Record] != nil)
 }
 
-// catchUp writes the record of a finished Workflow if mustCatchUp says so.
+// catchUp writes the WorkflowRecord of a finished Workflow, if that record is missing or does not show the run's end yet.
 func (k *recordKeeper) catchUp(ctx context.Context, s *workflowState) error {
 	status := &s.status.latest
 	name := naming.CurrentRecord(s.workflow, status)
@@ -126,7 +130,7 @@ func (k *recordKeeper) catchUp(ctx context.Context, s *workflowState) error {
 	return err
 }
 
-// closeReplaced closes the record of the run that a new runID has ended.
+// closeReplaced marks as ended the WorkflowRecord of a run that was stopped because the Workflow got a new spec.runID.
 func (k *recordKeeper) closeReplaced(ctx context.Context, s *workflowState) error {
 	last := s.record.replaced
 	key, stored := types.NamespacedName{Namespace: s.key.Namespace, Name: naming.CurrentRecord(s.workflow, last)}, &v1alpha1.WorkflowRecord{}
@@ -151,8 +155,9 @@ func (k *recordKeeper) closeReplaced(ctx context.Context, s *workflowState) erro
 	return err
 }
 
-// writeLast writes all that is known of a run whose Workflow has gone in mid-run, including the rest of its nodes' time. If that
-// fails, the record and the pods still give the tasks' time.
+// writeLast writes all that is known of a run to its WorkflowRecord, after the Workflow was deleted in mid-run. That includes the
+// time of its autoscaled nodes since the last write. If this write fails, the older record and the remaining pods still give the
+// tasks' time.
 func (k *recordKeeper) writeLast(ctx context.Context, s *workflowState) {
 	status := s.status.latest
 	if s.record.stored == nil || record.StateOf(s.record.stored) != v1alpha1.RecordOpen || !s.status.loaded {
@@ -169,8 +174,9 @@ func (k *recordKeeper) writeLast(ctx context.Context, s *workflowState) {
 	}
 }
 
-// closeAbandoned closes the open records of the Workflows of this name that are gone. current is the UID of the Workflow that has
-// the name now, or is empty. The result is zero once those Workflows' pods may be released, and otherwise says when to try again.
+// closeAbandoned marks as ended the WorkflowRecords of the deleted Workflows that had this name. current is the UID of the
+// Workflow that has the name now, or is empty. The result is zero once the deleted Workflows' pods may lose their finalizers, and
+// otherwise says when to try again.
 func (k *recordKeeper) closeAbandoned(ctx context.Context, key types.NamespacedName, current types.UID) (retryAt time.Time) {
 	now := k.clock.Now()
 	for name, open := range k.open.of(key) {

@@ -39,8 +39,8 @@ type podRequests struct {
 	requests capacity.ResourceAmount
 }
 
-// start begins to watch the nodes and pods. It returns true once the ledger, which hands out the shared pools' slots, knows
-// how many slots each pool has. It returns false if ctx ends first.
+// start begins to watch the nodes and pods. It returns true once it has counted each pool's slots and has given the counts to the
+// poolSharer. It returns false if ctx ends first.
 func (c *autoSlotCounter) start(ctx context.Context, s *poolSharer) bool {
 	onError := func(ctx context.Context, err error) {
 		s.recordSlotCountError(ctx, fmt.Errorf("slots: auto needs the rights to list and watch all nodes and pods: %w", err))
@@ -107,7 +107,7 @@ func (c *autoSlotCounter) updateLedgerSlots(s *poolSharer) {
 }
 
 // podRequestsOf returns the resources that a pod requests of its node. For a task's pod or a placeholder it leaves out the
-// request on the pod's own pool, because the ledger of shared slots already counts that request.
+// request on the pod's own pool, because that request is already counted as slots that the pod's Workflow holds.
 func (s *poolSharer) podRequestsOf(pod *corev1.Pod) *podRequests {
 	counted := &podRequests{identityOf(pod), pod.Spec.NodeName, capacity.RequestsOf(pod)}
 	if metav1.HasLabel(pod.ObjectMeta, v1alpha1.LabelWorkflow) && (len(s.namespaces) == 0 || slices.Contains(s.namespaces, pod.Namespace)) {

@@ -42,8 +42,8 @@ type podRef struct {
 	uid                       types.UID
 }
 
-// podCleaner deletes pods and releases them (removes Duopool's finalizer) in the background, and retries until it succeeds.
-// Each action has its own queue, so that stopping a pod never waits behind thousands of releases.
+// podCleaner deletes pods and removes Duopool's finalizer from them in the background, and retries until it succeeds. Each action
+// has its own queue, so that stopping a pod never waits behind thousands of finalizer removals.
 type podCleaner struct {
 	client       client.Client
 	apiReader    client.Reader
@@ -65,8 +65,8 @@ func newPodCleaner(r *reconciler, clock clock.Clock) *podCleaner {
 	return c
 }
 
-// pauseReleasesForPodCreation delays the finalizer removals that are not urgent (releaseLater) while the caller creates pods. The
-// delay lasts until done is called, and for a moment after.
+// pauseReleasesForPodCreation delays the finalizer removals that are not urgent (removeFinalizerLater) while the caller creates
+// pods. The delay lasts until done is called, and for a moment after.
 func (c *podCleaner) pauseReleasesForPodCreation() (done func()) {
 	c.creating.Add(1)
 	return func() {
@@ -87,8 +87,8 @@ func (c *podCleaner) waitForPodCreationsToEnd() {
 	}
 }
 
-// cleanUpPods queues pods to be deleted, or to be released by removing Duopool's finalizer. A pod that is in both lists is
-// released only once its deletion is seen, so that the pod is patched only once.
+// cleanUpPods queues the pods in toDelete to be deleted, and those in toRelease to lose Duopool's finalizer. A pod that is in
+// both lists loses its finalizer only once its deletion is seen, so that the pod is patched only once.
 func (r *reconciler) cleanUpPods(s *workflowState, toDelete, toRelease []*taskpod.Pod) {
 	byAction, deleting := map[cleanupAction][]*taskpod.Pod{}, sets.New[string]()
 	for _, pod := range toDelete {
@@ -170,7 +170,7 @@ func (c *podCleaner) deleteOrReleasePod(ctx context.Context, action cleanupActio
 	} else {
 		err = c.client.Patch(ctx, podNamed(pod.namespace, pod.name), client.RawPatch(types.StrategicMergePatchType, taskpod.RemoveFinalizerPatch(pod.uid)))
 	}
-	// Either error may mean that a new pod has this name, in which case our pod is gone.
+	// A Conflict or an Invalid error may mean that a new pod has this name, in which case the pod to clean up is already gone.
 	if apierrors.IsConflict(err) || apierrors.IsInvalid(err) {
 		current := podNamed(pod.namespace, pod.name)
 		if readErr := c.apiReader.Get(ctx, client.ObjectKeyFromObject(current), current); readErr != nil {

@@ -52,7 +52,7 @@ type Options struct {
 	MaxFinishedPods *int32
 	// Namespaces lists the namespaces that the manager is limited to. Empty means all.
 	Namespaces []string
-	// OnRecordClosed, unless it is nil, is called after a run's WorkflowRecord has been closed. It must not block.
+	// OnRecordClosed, unless it is nil, is called after a run's end has been written to its WorkflowRecord. It must not block.
 	OnRecordClosed func()
 	Clock          clock.WithDelayedExecution
 }

@@ -100,8 +100,8 @@ func (o *outputFetcher) fetchUntilDone(ctx context.Context, key types.Namespaced
 		<-f.running
 		if err != nil {
 			result.Err = err.Error()
-			// FailingSince can lead to the task being run again. That would not help if the controller lacks the right to
-			// read logs.
+			// A task whose log has been unreadable for long, as FailingSince shows, may be run again. That would not help if the
+			// controller lacks the right to read logs.
 			if !apierrors.IsForbidden(err) {
 				result.FailingSince = began
 			}

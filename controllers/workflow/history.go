@@ -26,10 +26,11 @@ import (
 // +kubebuilder:rbac:groups=duopool.io,resources=durationhistories,verbs=get;create;update
 
 const (
-	// recordInterval is the least time between two writes by one run to its DurationHistory. The write at the run's end is
-	// exempt.
+	// recordInterval is the least time between two writes by one run to its DurationHistory. The write at the run's end does not
+	// wait for it.
 	recordInterval = 5 * time.Second
-	// historyRetryTimeout is how long a run retries reading its DurationHistory at the start, or writing it at the end.
+	// historyRetryTimeout is how long a run retries reading its DurationHistory at the start, writing it at the end, or writing
+	// its WorkflowRecord.
 	historyRetryTimeout   = 15 * time.Second
 	historyRequestTimeout = 5 * time.Second
 )
@@ -55,7 +56,8 @@ func (h *runHistory) unrecordedMeasurements() []history.Measurement {
 	return h.estimator.Measurements()[h.recorded:]
 }
 
-// failureWindow tracks how long the requests for something that a run can do without have been failing.
+// failureWindow tracks how long the API requests for a DurationHistory or a WorkflowRecord have been failing. A run can do
+// without both, so it waits for them only for a limited time.
 type failureWindow struct {
 	// failingSince is zero unless the last request failed.
 	failingSince time.Time
@@ -84,8 +86,9 @@ func (l *historyLocks) lockFor(key types.NamespacedName) *sync.Mutex {
 	return &l.locks[maphash.Comparable(l.seed, key)%uint64(len(l.locks))]
 }
 
-// readHistory gives the run its Estimator. It reads from the API server, so that a run sees the measurements of a run that
-// has only just ended. It returns a Blocker if the read has failed and is worth another try.
+// readHistory reads the run's DurationHistory, and makes from it the Estimator that predicts the tasks' durations. It reads from
+// the API server, so that a run sees the measurements of a run that has only just ended. If the read has failed and is worth
+// another try, it returns a SpecBlocker, which says why the run cannot start yet.
 func (r *reconciler) readHistory(ctx context.Context, s *workflowState) *decision.SpecBlocker {
 	r.recordHistory(ctx, s, true)
 	name, stored := history.NameOf(s.workflow, s.spec.pipeline.Spec), &v1alpha1.DurationHistory{}
@@ -109,8 +112,8 @@ func (r *reconciler) readHistory(ctx context.Context, s *workflowState) *decisio
 	return nil
 }
 
-// recordHistory adds the durations that the run has measured to its DurationHistory. Unless urgent is set, it writes at
-// most once in each recordInterval. It returns true if the write has failed and the caller should wait for another try.
+// recordHistory adds the durations that the run has measured to its DurationHistory. Unless urgent is set, it writes at most once
+// in each historyWriteInterval. It returns true if the write has failed and the caller should wait for another try.
 func (r *reconciler) recordHistory(ctx context.Context, s *workflowState, urgent bool) (retryLater bool) {
 	h, now := &s.history, r.clock.Now()
 	unrecorded := h.unrecordedMeasurements()

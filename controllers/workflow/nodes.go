@@ -25,9 +25,9 @@ type autoscaledNode struct {
 	inPools []fleet.Node
 }
 
-// watchNodes tells the fleet, which is the in-memory record of autoscaled nodes, when such nodes come and go. It waits a
-// few seconds for the list of existing nodes, so that the first plans know of them. Without the right to watch nodes, the
-// fleet knows only the nodes that the runs' pods are on.
+// watchNodes keeps r.fleet, the in-memory list of autoscaled nodes, up to date as such nodes come and go. It waits a few seconds
+// for the existing nodes to be listed, so that the first plans know of them. Without the right to watch nodes, r.fleet has only
+// the nodes that the runs' pods are on.
 func (r *reconciler) watchNodes(ctx context.Context, core rest.Interface) {
 	const longestWait = 5 * time.Second
 	onError := func(ctx context.Context, err error) {

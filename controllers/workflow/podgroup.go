@@ -27,7 +27,7 @@ func (p *trackedPod) belongsTo(owner types.UID) bool {
 type podGroup struct {
 	all, busy, unconfirmed, changed, placeholders podSet
 	// gone lists the pods that have been removed, or have changed their owner or attempt, since the last call of
-	// takeChanges.
+	// takeChangedAndGonePods.
 	gone []*trackedPod
 	// owned counts the pods that were built for the Workflow whose UID is owner.
 	owner types.UID

@@ -138,7 +138,7 @@ func (r *reconciler) withdrawPods(ctx context.Context, s *workflowState, pods []
 // owner is the Workflow's UID, or empty if the cache has no such Workflow. Deleting the pods is left to Kubernetes' garbage
 // collector.
 func (r *reconciler) releaseUnownedPods(ctx context.Context, key types.NamespacedName, owner types.UID) (retryAt time.Time, _ error) {
-	// The record of a deleted Workflow needs these pods, to count what they have used.
+	// A deleted Workflow's pods keep their finalizers until the time that they have used is added to its WorkflowRecord.
 	if retryAt = r.records.closeAbandoned(ctx, key, owner); !retryAt.IsZero() {
 		return retryAt, nil
 	}
@@ -155,9 +155,9 @@ func (r *reconciler) releaseUnownedPods(ctx context.Context, key types.Namespace
 		}
 		r.enqueueCleanup(key, releaseNow, unowned)
 	}
-	// Stop tracking the unowned pods that are known only from API responses and not from the informer. The informer may
-	// have delivered their deletion already, and then nothing else would remove them. A pod that holds slots of a shared
-	// pool is kept, and reportBusyPodsToLedger reads it again.
+	// Stop tracking the unowned pods that are known only from API responses and not from the informer. The informer may have
+	// delivered their deletion already, and then nothing else would remove them. A pod that holds slots of a shared pool is kept,
+	// and reportPodsHoldingSharedSlots reads it again.
 	unconfirmed := func(pod *trackedPod) bool {
 		return !pod.readAt.IsZero() && (r.sharer == nil || !pod.Busy) && (owner == "" || pod.Owner != owner && !pod.Orphaned())
 	}

@@ -26,41 +26,47 @@ import (
 // +kubebuilder:rbac:groups=duopool.io,resources=workflowrecords,verbs=get;list;create;update
 
 const (
-	// checkpointInterval is the least time between two writes of an open record, unless a deleted pod waits for one.
+	// checkpointInterval is the least time between two updates of an unfinished run's WorkflowRecord. The update comes sooner if
+	// a deleted pod needs it in order to lose its finalizer.
 	checkpointInterval = 5 * time.Second
 	// refusedRecordInterval is how long a run goes on without its record after the API server has refused that record.
 	refusedRecordInterval = time.Minute
-	// maxCheckpointAttempts is how many attempts an open record holds. A closed record gets all that fit.
+	// maxCheckpointAttempts is how many attempts the WorkflowRecord of an unfinished run lists. Once the run has ended, the
+	// record gets all the attempts that fit.
 	maxCheckpointAttempts = 2000
 )
 
-// runRecord tracks a run's WorkflowRecord. Three rules make the record whole whenever the controller stops or the Workflow goes:
+// runRecord tracks a run's WorkflowRecord, which is open while the run goes on and closed once it has ended. Three rules keep
+// the record complete, even if the controller stops or the Workflow is deleted:
 //
 //  1. The record is open before the run's first pod is created.
 //  2. A pod keeps its finalizer until the record's usage includes the pod. So an open record, together with the pods that are
 //     left, gives all that the run has spent.
 //  3. The record is closed before the status that ends the run is stored.
 type runRecord struct {
-	// stored is the record as the API server has it, or nil if that is not known. usage is the run's usage as of that write.
+	// stored is the WorkflowRecord as the API server has it, or nil if that is not known. usage is the run's status.usage as of
+	// the last write of the record.
 	stored *v1alpha1.WorkflowRecord
 	usage  *v1alpha1.Usage
-	// replaced is the last status of a run that a new runID has ended, until that run's record is closed.
+	// replaced is the last status of a run that was stopped by a change of spec.runID. It is nil again once that run's end is in
+	// its WorkflowRecord.
 	replaced *v1alpha1.WorkflowStatus
-	// slicedAttempts has the attempts of the WorkflowSlices in attemptSlices.
+	// slicedAttempts caches the attempts that were read from the WorkflowSlices whose names are in attemptSlices.
 	slicedAttempts []v1alpha1.Attempt
 	attemptSlices  []string
 	prices         *record.Prices
-	// heldPods are pods whose finalizer is to be removed after the next write.
+	// heldPods are the pods that keep their finalizer until the next write of the WorkflowRecord has counted their usage.
 	heldPods []*taskpod.Pod
 
-	// caughtUp is true once catchUp has nothing more to do.
+	// caughtUp is true once writeRecordOfFinishedRun has found or written the finished run's WorkflowRecord, or has given up.
 	caughtUp bool
 
 	writtenAt, refusedUntil time.Time
 	failures                failureWindow
 }
 
-// isCurrent reports whether the record is known to be open or closed as a status requires.
+// isCurrent reports whether the stored WorkflowRecord is known to match a status. The record must be open while the run goes on,
+// and must have the final phase and usage once the run has finished. A run that has not begun needs no record.
 func (rr *runRecord) isCurrent(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) bool {
 	if rr.stored == nil || rr.stored.Name != naming.CurrentRecord(wf, status) {
 		return !record.HasBegun(status)
@@ -75,12 +81,13 @@ func (rr *runRecord) isCurrent(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowS
 type recordKeeper struct {
 	*reconciler
 	open openRecords
-	// onClosed is called after each write of a closed record.
+	// onClosed is called after each write of the WorkflowRecord of a run that has ended.
 	onClosed func()
 }
 
-// beforeStatusWrite opens or closes the records that the latest status needs to be open or closed. It returns an error if the
-// status should wait for another try. A record that cannot be written holds up no run for long.
+// beforeStatusWrite is called before each status write. It opens the WorkflowRecord of a run that the new status starts, and
+// closes (marks as ended) that of a run that the status ends. It returns an error if the status write should wait for another
+// try, but a record that cannot be written delays a run only briefly.
 func (k *recordKeeper) beforeStatusWrite(ctx context.Context, s *workflowState) error {
 	rr := &s.record
 	if rr.replaced == nil && rr.isCurrent(s.workflow, &s.status.latest) {
@@ -99,7 +106,8 @@ func (k *recordKeeper) beforeStatusWrite(ctx context.Context, s *workflowState) 
 	})
 }
 
-// try makes a write to a record, and returns its error only for as long as another try is worth waiting for.
+// try calls write, which writes a WorkflowRecord, and returns its error only while another try is worth waiting for. After that
+// it sends a Warning Event, and an unfinished run skips such writes for refusedRecordInterval.
 func (k *recordKeeper) try(s *workflowState, write func() error) error {
 	rr, now := &s.record, k.clock.Now()
 	if now.Before(rr.refusedUntil) && !s.status.latest.Phase.Finished() {
@@ -118,8 +126,8 @@ func (k *recordKeeper) try(s *workflowState, write func() error) error {
 	return nil
 }
 
-// podsToRelease returns the pods that may lose their finalizer now, of these and of those that were held back before. It holds
-// pods back until the record includes them.
+// podsToRelease returns the pods that may lose their finalizer now, from among the given pods and those that earlier calls held
+// back. It holds pods back until the run's WorkflowRecord includes their usage.
 func (k *recordKeeper) podsToRelease(ctx context.Context, s *workflowState, pods []*taskpod.Pod) []*taskpod.Pod {
 	rr, status, now := &s.record, &s.status.latest, k.clock.Now()
 	rr.heldPods = append(rr.heldPods, pods...)
@@ -138,7 +146,7 @@ func (k *recordKeeper) podsToRelease(ctx context.Context, s *workflowState, pods
 	return pods
 }
 
-// write makes the run's record describe a status. isLast is true if the Workflow is gone.
+// write creates or updates the run's WorkflowRecord from a status. isLast is true if the Workflow has been deleted.
 func (k *recordKeeper) write(ctx context.Context, s *workflowState, status *v1alpha1.WorkflowStatus, isLast bool) error {
 	rr := &s.record
 	run, err := k.describe(ctx, s, status, isLast)
@@ -147,19 +155,19 @@ func (k *recordKeeper) write(ctx context.Context, s *workflowState, status *v1al
 	}
 	key := types.NamespacedName{Namespace: s.key.Namespace, Name: naming.CurrentRecord(s.workflow, status)}
 	if rr.stored == nil || rr.stored.Name != key.Name {
-		// Most records are new, so a creation is tried first.
+		// Most WorkflowRecords do not exist yet at this point, so the write first tries to create one, without reading it.
 		rr.stored = &v1alpha1.WorkflowRecord{}
 	}
 	rr.stored, err = k.save(ctx, key, rr.stored, func(stored *v1alpha1.WorkflowRecord) { record.Update(stored, run, k.clock.Now()) })
 	if err == nil {
-		// The data is written afresh each time, so it need not stay in memory.
+		// The record's large field spec.data is rebuilt for each write, so it need not stay in memory.
 		rr.stored.Spec.Data, rr.usage, rr.writtenAt = "", status.Usage, k.clock.Now()
 	}
 	return err
 }
 
-// save applies a change to a record and writes it. known is the record as it was last seen, or an empty one. If known is out of date,
-// save reads the record and applies the change again.
+// save applies a change to a WorkflowRecord and writes it. known is the record as it was last seen, or an empty one. If known is
+// out of date, the record is read from the API server and the change is applied again.
 func (k *recordKeeper) save(ctx context.Context, key types.NamespacedName, known *v1alpha1.WorkflowRecord, change func(*v1alpha1.WorkflowRecord)) (*v1alpha1.WorkflowRecord, error) {
 	ctx, cancel := context.WithTimeout(ctx, historyRequestTimeout)
 	defer cancel()
@@ -175,7 +183,8 @@ func (k *recordKeeper) save(ctx context.Context, key types.NamespacedName, known
 			}
 		}
 		first = false
-		// The API server's answer is decoded into the record, which must not write into maps that the Workflow shares.
+		// The record is copied after the change, because it then shares maps with the Workflow, and the API server's response
+		// would be decoded into those maps.
 		change(known)
 		if known = known.DeepCopy(); known.ResourceVersion == "" {
 			return k.client.Create(ctx, known)
@@ -191,7 +200,7 @@ func (k *recordKeeper) save(ctx context.Context, key types.NamespacedName, known
 	return known, nil
 }
 
-// describe gathers all that a run's record is made from.
+// describe gathers all that a WorkflowRecord is made from: the run's spec, status, prices, attempts and file locations.
 func (k *recordKeeper) describe(ctx context.Context, s *workflowState, status *v1alpha1.WorkflowStatus, isLast bool) (run record.Run, err error) {
 	run = record.Run{Workflow: s.workflow, Spec: &s.workflow.Spec, Status: status, Graph: s.driver.Graph()}
 	if pipeline := s.spec.pipeline; pipeline != nil {
@@ -250,7 +259,7 @@ func (k *recordKeeper) storageOf(ctx context.Context, namespace, storageID strin
 	if errors.Is(err, runstate.ErrCorrupt) {
 		return nil, nil
 	}
-	// The runner of an earlier release cannot read a kept file.
+	// The stored pod template may name an older runner image, which cannot read files that were saved with `keep`.
 	if k.builder.RunnerImage != "" {
 		storage.Pod.Spec.Containers[0].Image = k.builder.RunnerImage
 	}

@@ -54,9 +54,9 @@ func (t *podRefusalTracker) recordRefusal(launch decision.Launch, err error, now
 	if old, ok := t.byAttempt[launch.Attempt]; ok && old.Pool == refusal.Pool && old.Reason == refusal.Reason {
 		refusal.Since = old.Since
 	}
-	// A failed request may still have created the pod, so the pod's slots stay reserved until DoubtEnds. A request with no
-	// response can take effect only within the API server's timeout. If the server keeps returning errors, the slots are
-	// reserved for that long after the first error.
+	// A failed request may still have created the pod, so the pod's slots stay reserved until the time refusal.DoubtEnds. A
+	// request with no response can take effect only within the API server's timeout. If the server keeps returning errors, the
+	// slots are reserved for that long after the first error.
 	const requestTimeout = time.Minute
 	if unanswered := apierrors.IsTimeout(err) || apierrors.ReasonForError(err) == metav1.StatusReasonUnknown; unanswered {
 		refusal.DoubtEnds = now.Add(requestTimeout)

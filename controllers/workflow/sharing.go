@@ -42,9 +42,8 @@ type poolSharer struct {
 	slotCounter *autoSlotCounter
 
 	queue workQueue
-	// counted is closed once the ledger knows how many slots each pool has, and all the pods that an earlier leader
-	// created. No slot is given out before that. countOverdue is closed after a timeout, and reconciles then stop waiting
-	// for counted.
+	// counted is closed once each shared pool's slots have been counted, and so have the pods that an earlier leader created. No
+	// slot is given out before that. countOverdue is closed after a timeout, and reconciles then stop waiting for counted.
 	counted, countOverdue chan struct{}
 	// roundDue wakes the goroutine that plans all Workflows together.
 	roundDue chan struct{}
@@ -99,8 +98,8 @@ func (s *poolSharer) start(ctx context.Context, queue workQueue) {
 	}()
 }
 
-// reportExistingPodsToLedger tells the ledger of shared slots about all unfinished pods, and returns the Workflows of those pods. It lists
-// from the API server, because the cache may not show the previous leader's last pods yet.
+// reportExistingPodsToLedger registers the shared slots that all unfinished pods hold, and returns the Workflows of those pods.
+// It lists from the API server, because the cache may not show the previous leader's last pods yet.
 func (s *poolSharer) reportExistingPodsToLedger(ctx context.Context) (workflows []types.NamespacedName, _ error) {
 	holders := map[types.NamespacedName]bool{}
 	for _, namespace := range orAllNamespaces(s.namespaces) {
@@ -178,8 +177,8 @@ func (s *poolSharer) hasInitialSlotCount() bool {
 	}
 }
 
-// reportToLedger tells the ledger of shared slots which pods a Workflow has and which slots it wants. It then gives out any free
-// slots.
+// reportToLedger registers which slots of the shared pools a Workflow's pods hold, and which slots the Workflow wants. It then
+// gives out any free slots.
 func (s *poolSharer) reportToLedger(key types.NamespacedName, pods []*taskpod.Pod, request *capacity.Request) {
 	s.ledger.Report(key, taskpod.PodsHoldingSlots(pods, s.clock.Now()), request, s.clock.Now())
 	s.mu.Lock()

@@ -26,15 +26,15 @@ type slotRequestState struct {
 	failingSince time.Time
 }
 
-// ledgerConnection connects one reconcile of a Workflow to the ledger, which records who holds and who awaits the slots of
-// the shared pools. It implements driver.SharedPools.
+// ledgerConnection lets one reconcile of a Workflow ask for slots of the shared pools, and see which slots it was given. It
+// implements driver.SharedPools.
 type ledgerConnection struct {
 	reconciler *reconciler
 	state      *workflowState
 }
 
-// Report tells the ledger of shared slots which pods the Workflow has and which slots it wants. It adds the busy pods that
-// are labelled with the Workflow's name but are not its own, such as orphans, since those pods hold slots too.
+// Report tells the poolSharer which pods the Workflow has and which shared slots it wants. It adds the pods that may be running
+// and are labelled with the Workflow's name but are not its own, such as orphans, since those pods hold slots too.
 func (c *ledgerConnection) Report(ownPods iter.Seq[*taskpod.Pod], request *capacity.Request) {
 	r, s := c.reconciler, c.state
 	pods := slices.AppendSeq(r.pods.podsNotOwnedBy(s.key, s.workflow.UID, func(pod *trackedPod) bool { return pod.Busy }), ownPods)
@@ -70,8 +70,8 @@ func (r *reconciler) reportIfNoSlotsNeeded(ctx context.Context, s *workflowState
 	return err
 }
 
-// reportBusyPodsToLedger tells the ledger of shared slots which pods are still busy in a Workflow that wants no more slots, or is gone.
-// It returns when to report again, or zero.
+// reportBusyPodsToLedger tells the poolSharer which pods may still be running, and so hold shared slots, for a Workflow that
+// wants no more slots or is gone. It returns when to report again, or zero.
 func (r *reconciler) reportBusyPodsToLedger(ctx context.Context, key types.NamespacedName, request *capacity.Request) (reportAgainAt time.Time, err error) {
 	if r.sharer == nil || !r.sharer.hasInitialSlotCount() {
 		return reportAgainAt, nil

@@ -36,11 +36,12 @@ type specCache struct {
 	// recheckAt is when to check the spec again, if the result can change without an edit. Otherwise it is zero.
 	recheckAt time.Time
 
-	// priced is true if the pools had prices in the last pipeline that was compiled.
+	// priced is true if the pools had prices the last time that the Workflow's spec was compiled.
 	priced bool
 	// kueueAdmits is true if Kueue gates the Workflow's pods, and so decides when they start.
 	kueueAdmits bool
-	// storagePrepared is true once this generation's PersistentVolumeClaims exist, and the record of where its files are.
+	// storagePrepared is true once this generation's PersistentVolumeClaims exist, and so does the WorkflowSlice that says where
+	// the run's files are.
 	storagePrepared bool
 
 	// These sizes are in bytes. detailBudget is the room for the tasks' details, such as their messages. statusBudget is

@@ -24,7 +24,7 @@ type workflowState struct {
 	key types.NamespacedName
 	// workflow gives the metadata and the spec. Its status may be out of date.
 	workflow *v1alpha1.Workflow
-	// cachesTrusted is false while another leader may have done things that the caches do not show yet.
+	// cachesTrusted is false while an earlier leader may have created pods or WorkflowSlices that this process has not seen yet.
 	cachesTrusted bool
 
 	driver   *driver.Driver
@@ -93,7 +93,8 @@ func (store *stateStore) remove(key types.NamespacedName) *workflowState {
 	return s
 }
 
-// removeOther is remove for the state of a Workflow that is gone, or that does not have the given UID.
+// removeOther drops and returns the state that is kept under key, if its Workflow is gone or has a UID other than uid. Otherwise
+// it returns nil.
 func (store *stateStore) removeOther(key types.NamespacedName, uid types.UID, gone bool) *workflowState {
 	kept, _ := store.byKey.Load(key)
 	if s, ok := kept.(*workflowState); !ok || (!gone && s.workflow.UID == uid) {

@@ -29,8 +29,8 @@ const (
 	writeDelayPerBacklog = 50 * time.Millisecond
 	maxWriteDelay        = time.Minute
 
-	// When at least this many tasks have changed, the next write waits burstWaitPerWrite times as long as the last write
-	// took.
+	// When at least burstSize tasks have changed, the next status write waits burstWaitPerWrite times as long as the last write
+	// took, and at most maxBurstWait.
 	burstSize         = 100
 	burstWaitPerWrite = 40
 	maxBurstWait      = 15 * time.Second

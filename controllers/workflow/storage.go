@@ -34,8 +34,8 @@ func (r *reconciler) checkStoreAndRunnerConfigured(pipeline *expand.Pipeline) (e
 	return errs
 }
 
-// prepareStorage creates the run's volume claims, and the record by which its files are later found and deleted. It runs
-// before the first pod of each generation, so that no file is ever without a record.
+// prepareStorage creates the run's volume claims, and the WorkflowSlice by which its files are later found and deleted. It runs
+// before the first pod of each generation, so that no file is ever written before that slice exists.
 func (r *reconciler) prepareStorage(ctx context.Context, s *workflowState, firstLaunch decision.Launch) error {
 	storage := firstLaunch.Storage
 	if storage == nil || s.spec.storagePrepared {

@@ -24,7 +24,8 @@ type workflowSummary struct {
 	resourceVersion string
 	phase           v1alpha1.WorkflowPhase
 	settled         bool
-	// predatesRecords is true for a run that finished under a release with no WorkflowRecords, until its record has been written.
+	// predatesRecords is true for a run that finished under a Duopool version with no WorkflowRecords, until its record has been
+	// written.
 	predatesRecords bool
 	// expiresAt is zero if the Workflow has no ttlAfterFinished.
 	expiresAt time.Time

@@ -131,8 +131,8 @@ func (t *podTracker) withPodGroup(key types.NamespacedName, use func(*podGroup))
 	}
 }
 
-// markChanged makes the next decision look at a pod again, and returns the pod's Workflow. It returns false if the pod is
-// unknown or no longer has Duopool's finalizer.
+// markChanged marks a pod as changed, so that its Workflow's next reconcile looks at it again, and returns that Workflow. It
+// returns false if the pod is unknown or no longer has Duopool's finalizer.
 func (t *podTracker) markChanged(uid types.UID) (workflow types.NamespacedName, tracked bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -194,8 +194,8 @@ func (t *podTracker) orphanedPods(key types.NamespacedName, owner types.UID) []*
 	return t.podsNotOwnedBy(key, owner, func(pod *trackedPod) bool { return pod.Orphaned() && pod.Busy })
 }
 
-// anyPodNeedsFinalizerRemoved reports whether any of a Workflow's pods has Duopool's finalizer, and is not yet queued to have it removed.
-// For a pod that is being deleted, only the urgent queue (releaseNow) counts.
+// anyPodNeedsFinalizerRemoved reports whether any of a Workflow's pods has Duopool's finalizer, and is not yet queued to have it
+// removed. For a pod that is being deleted, only the urgent queue (removeFinalizerNow) counts.
 func (t *podTracker) anyPodNeedsFinalizerRemoved(key types.NamespacedName) (found bool) {
 	t.withPodGroup(key, func(group *podGroup) {
 		for _, pod := range group.all {

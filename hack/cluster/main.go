@@ -1,5 +1,5 @@
-// Command cluster runs Duopool on a local control plane with stand-in nodes, until interrupted.
-// With -demo it runs two examples there and exits.
+// Command cluster runs Duopool on a local control plane with simulated nodes, until interrupted. With -demo it runs two examples
+// there and exits.
 package main
 
 import (

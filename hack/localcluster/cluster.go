@@ -38,7 +38,7 @@ type Options struct {
 	Bare bool
 	// Config is the folder with the CRDs and the role to install. The default is the repository's.
 	Config string
-	// Runner is the program that stand-in nodes run as duopool-runner. The default is the repository's.
+	// Runner is the program that the simulated nodes run as duopool-runner. The default is the repository's.
 	Runner string
 	// APIAddress is where the API server listens. The default is a free port on loopback.
 	APIAddress string

@@ -21,7 +21,7 @@ import (
 // PodMode says how the simulated kubelet treats a pod.
 type PodMode int
 
-// These are the modes.
+// These are the ways in which the simulated kubelet can treat a pod.
 const (
 	// Execute runs the containers' commands.
 	Execute PodMode = iota
@@ -60,8 +60,8 @@ type Kubelet struct {
 
 	mu    sync.Mutex
 	nodes map[string]bool
-	// adopts is true after AdoptNodes. Pods then run whatever their node, because a pod can be bound to a new node before
-	// the map nodes has that node.
+	// adopts is true after AdoptNodes. The Kubelet then runs the pods of every node, because a pod can be bound to a new node
+	// before that node is in the field nodes.
 	adopts bool
 	pods   map[types.UID]*podRun
 }

@@ -110,7 +110,7 @@ func ListMetadata(ctx context.Context, request *rest.Request) ([]metav1.PartialO
 	return list.Items, err
 }
 
-// ListNames is ListMetadata for only the objects' names.
+// ListNames sends a list request that asks only for the objects' metadata, and returns their names.
 func ListNames(ctx context.Context, request *rest.Request) ([]string, error) {
 	items, err := ListMetadata(ctx, request)
 	names := make([]string, len(items))

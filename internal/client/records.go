@@ -16,15 +16,15 @@ import (
 	"github.com/duopool/duopool/internal/spec/naming"
 )
 
-// UnsummedRecords selects the records of the runs that have ended, and that no DailyUsage shows yet.
+// UnsummedRecords is the label selector for the WorkflowRecords of runs that have ended, and that no DailyUsage includes yet.
 const UnsummedRecords = v1alpha1.LabelRecordState + "=" + string(v1alpha1.RecordClosed)
 
 func (c *Client) listRequest(kind, namespace, selector string) *rest.Request {
 	return c.Duopool.Get().Namespace(namespace).Resource(ResourceOf(kind)).Param("labelSelector", selector)
 }
 
-// ForEachRecord calls visit for each record in a namespace, or in all namespaces if that is empty, whose own labels match a
-// selector.
+// ForEachRecord calls visit for each WorkflowRecord in a namespace, or in all namespaces if that is empty. The selector applies
+// to the record's own labels, and not to those of its Workflow.
 func (c *Client) ForEachRecord(ctx context.Context, namespace, selector string, visit func(*v1alpha1.WorkflowRecord)) error {
 	for next := ""; ; {
 		page := &v1alpha1.WorkflowRecordList{}
@@ -40,7 +40,8 @@ func (c *Client) ForEachRecord(ctx context.Context, namespace, selector string, 
 	}
 }
 
-// RecordsOf returns the records of all runs of the Workflows that have had a name, oldest first.
+// RecordsOf returns the WorkflowRecords of all runs of every Workflow, present or deleted, that has had the given name. The
+// oldest comes first.
 func (c *Client) RecordsOf(ctx context.Context, namespace, workflow string) (records []v1alpha1.WorkflowRecord, _ error) {
 	err := c.ForEachRecord(ctx, namespace, v1alpha1.LabelWorkflow+"="+naming.LabelValue(workflow), func(r *v1alpha1.WorkflowRecord) {
 		if r.Spec.Workflow == workflow {
@@ -73,8 +74,9 @@ func (c *Client) Record(ctx context.Context, namespace, name string) (*v1alpha1.
 
 // UsageLines returns what each run that has ended has spent, in a namespace or in all namespaces if that is empty.
 func (c *Client) UsageLines(ctx context.Context, namespace string) ([]record.Line, error) {
-	// The records are read first, so that a record that is summed meanwhile is seen at least once. They are read from the API
-	// server's cache, since before Kubernetes 1.31 any other list would have etcd send every record.
+	// The WorkflowRecords are read before the DailyUsages, so that a run that is added to a DailyUsage meanwhile is seen at least
+	// once. They are read from the API server's cache, since before Kubernetes 1.31 any other list would have etcd send every
+	// record.
 	unsummed, days := &v1alpha1.WorkflowRecordList{}, &v1alpha1.DailyUsageList{}
 	if err := c.listRequest(v1alpha1.WorkflowRecordKind, namespace, UnsummedRecords).Param("resourceVersion", "0").Do(ctx).Into(unsummed); err != nil {
 		return nil, ExplainMissingCRD(err)

@@ -35,7 +35,8 @@ var errNotStored = errors.New("it is not in the store")
 // Secret.
 type StoreReader struct {
 	client *Client
-	// wf is nil for a StoreReader of kept files. owner is the object with which the reader's pod is deleted at the latest.
+	// wf is nil if the StoreReader reads the files that a WorkflowRecord lists. owner is the Workflow or WorkflowRecord that owns
+	// the reader's pod, so that the pod is deleted with that object at the latest.
 	wf        *v1alpha1.Workflow
 	namespace string
 	owner     metav1.OwnerReference
@@ -54,7 +55,8 @@ func (c *Client) NewStoreReader(wf *v1alpha1.Workflow, onProgress func(message s
 	return &StoreReader{client: c, wf: wf, namespace: wf.Namespace, owner: owner, say: onProgress}
 }
 
-// NewKeptFileReader is NewStoreReader for the kept files that a record lists.
+// NewKeptFileReader returns a StoreReader for the files that a WorkflowRecord lists, which outlive their run because they have
+// `keep`. The caller must Close it.
 func (c *Client) NewKeptFileReader(stored *v1alpha1.WorkflowRecord, onProgress func(message string)) (*StoreReader, error) {
 	data, err := record.DataOf(stored)
 	if err != nil {
@@ -142,7 +144,7 @@ func (s *StoreReader) Read(ctx context.Context, read runner.ReadJob, storeID str
 	return s.exec(ctx, read, w)
 }
 
-// ReadKept writes a kept file to w, as an archive. The StoreReader must come from NewKeptFileReader.
+// ReadKept writes a file that was saved with `keep` to w, as an archive. The StoreReader must come from NewKeptFileReader.
 func (s *StoreReader) ReadKept(ctx context.Context, file v1alpha1.KeptFile, w io.Writer) error {
 	location, found := s.record.Beside(file.Store, naming.KeptFilePath(s.record.Workflow, file.Task, file.Name, file.Folder))
 	if !found {
@@ -154,7 +156,7 @@ func (s *StoreReader) ReadKept(ctx context.Context, file v1alpha1.KeptFile, w io
 	return s.exec(ctx, runner.ReadJob{Stores: []runner.Location{location}, Kept: &runner.KeptFile{Bytes: file.Bytes, Folder: file.Folder}}, w)
 }
 
-// exec has the reader's pod carry out a read.
+// exec runs duopool-runner in the StoreReader's pod to read one file or log from a store, and copies the output to w.
 func (s *StoreReader) exec(ctx context.Context, read runner.ReadJob, w io.Writer) error {
 	address := s.client.Core.Post().Namespace(s.pod.Namespace).Resource("pods").Name(s.pod.Name).SubResource("exec").VersionedParams(
 		&corev1.PodExecOptions{Container: s.pod.Spec.Containers[0].Name, Command: taskpod.ReadCommand(read), Stdout: true, Stderr: true}, s.client.parameters).URL()
@@ -180,8 +182,8 @@ func (s *StoreReader) exec(ctx context.Context, read runner.ReadJob, w io.Writer
 	return errors.New(strings.TrimPrefix(last[strings.LastIndex(last, "\n")+1:], "duopool-runner: "))
 }
 
-// Close deletes the reader's pod, even after Ctrl-C. A pod that is left behind ends by itself, and is deleted with the
-// Workflow.
+// Close deletes the reader's pod, even after Ctrl-C. A pod that is left behind ends by itself, and is deleted with its Workflow
+// or WorkflowRecord.
 func (s *StoreReader) Close(ctx context.Context) {
 	if s.pod != nil {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)

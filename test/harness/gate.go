@@ -13,26 +13,26 @@ type TaskGate struct {
 	path string
 }
 
-// NewTaskGate returns a closed gate. Its file is in the cluster's folder.
+// NewTaskGate returns a closed TaskGate, which makes tasks wait until the test calls Open. Its file is in the cluster's folder.
 func (n *Namespace) NewTaskGate(name string) TaskGate {
 	return TaskGate{n, filepath.Join(n.Dir, "gate-"+n.Namespace+"-"+name)}
 }
 
-// WaitScript returns a shell command that ends when the gate opens.
+// WaitScript returns a shell command that waits until the test calls Open.
 func (g TaskGate) WaitScript() string {
 	return fmt.Sprintf("until [ -e %s ]; do sleep 0.1; done", g.path)
 }
 
-// WaitCommandYAML returns, in YAML, a task's command that ends when the gate opens.
+// WaitCommandYAML returns, in YAML, a task's command that waits until the test calls Open.
 func (g TaskGate) WaitCommandYAML() string { return fmt.Sprintf("[sh, -c, %q]", g.WaitScript()) }
 
-// FailIfClosedScript returns a shell command that fails while the gate is closed.
+// FailIfClosedScript returns a shell command that fails unless the test has called Open.
 func (g TaskGate) FailIfClosedScript() string { return "test -e " + g.path }
 
-// FailIfClosedCommandYAML returns, in YAML, a task's command that fails while the gate is closed.
+// FailIfClosedCommandYAML returns, in YAML, a task's command that fails unless the test has called Open.
 func (g TaskGate) FailIfClosedCommandYAML() string { return fmt.Sprintf("[test, -e, %q]", g.path) }
 
-// Open opens the gate for good.
+// Open creates the file that the TaskGate's commands look for, which lets all their tasks go on, now and later.
 func (g TaskGate) Open() {
 	g.n.Helper()
 	g.n.Must(os.WriteFile(g.path, nil, 0o600))

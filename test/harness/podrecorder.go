@@ -31,7 +31,7 @@ type PodRecorder struct {
 	// live counts the pods whose main container may be running, and peak is the highest that count has been. In the count
 	// for a whole pool, a task's pod counts once for each of its GPUs and at least once, and any other pod does not count.
 	live, peak map[podScope]int
-	// atPeak describes the pods that were live when each peak was reached.
+	// atPeak describes the pods that may have been running when each count in peak was reached.
 	atPeak map[podScope]string
 }
 

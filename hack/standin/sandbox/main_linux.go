@@ -1,4 +1,4 @@
-// Command sandbox gives a stand-in container a root folder of its own, and then runs its command:
+// Command sandbox gives a simulated container a root folder of its own, and then runs its command:
 //
 //	sandbox ROOT [VOLUME MOUNT_PATH]... -- COMMAND...
 //

@@ -9,8 +9,8 @@ import (
 	"github.com/duopool/duopool/internal/engine/record"
 )
 
-// PutRecord stores the closed record of a run that has succeeded some time ago, with an hour on pool B at a cost of 2. If summed is
-// true, it also stores a DailyUsage with the run's line.
+// PutRecord stores the WorkflowRecord of a run that succeeded age ago, with an hour on pool B at a cost of 2. If summed is true,
+// it also stores a DailyUsage with the run's usage figures.
 func (s *Server) PutRecord(name, workflow string, age time.Duration, summed bool) *v1alpha1.WorkflowRecord {
 	stored, ended := &v1alpha1.WorkflowRecord{}, new(metav1.NewMicroTime(time.Now().Add(-age)))
 	record.Update(stored, record.Run{
