@@ -32,7 +32,7 @@ func (p Pool) String() string {
 // Unavailable is the time of a task on a pool where it cannot run.
 const Unavailable int64 = -1
 
-// Task is a node of the graph. It is known by its index in the slice given to [NewGraph].
+// Task is one task of the graph, with its duration on each pool. It is known by its index in the slice given to [NewGraph].
 type Task struct {
 	// Time is the duration on each Pool, or Unavailable.
 	Time [2]int64
@@ -137,7 +137,7 @@ func divideTimesByUnit(times [2]int64, unit int64) [2]int64 {
 	return times
 }
 
-// maxSize lets the solvers number tasks, edges and their literals in an int32.
+// maxSize lets the solvers number the tasks, the edges and the bounds on each task's start and finish in an int32.
 const maxSize = 1 << 28
 
 func validate(tasks []Task, edges []Edge) error {
@@ -169,8 +169,8 @@ func validate(tasks []Task, edges []Edge) error {
 	return nil
 }
 
-// greatestCommonTimeUnit returns the greatest common divisor of all times and delays. Measured in that unit, every makespan is a whole
-// number, so a binary search for the least makespan needs fewer steps.
+// greatestCommonTimeUnit returns the greatest common divisor of all times and delays. Measured in that unit, every makespan
+// is a whole number, so a binary search for the least makespan needs fewer steps.
 func greatestCommonTimeUnit(tasks []Task, edges []Edge) int64 {
 	var unit int64
 	include := func(times [2]int64) {

@@ -52,7 +52,7 @@ type Result struct {
 }
 
 // timeToFinish is how much earlier than ctx's deadline Solve stops searching, for each task and edge of the graph. That
-// leaves time for the current step to stop and for the plan to be checked.
+// leaves time for the running algorithm to stop and for the plan to be checked.
 const timeToFinish = 100 * time.Nanosecond
 
 // Solve returns the fastest plan for g and, among the fastest plans, the cheapest that it finds. The plan is never slower
@@ -61,8 +61,8 @@ const timeToFinish = 100 * time.Nanosecond
 // tried.
 //
 // The end of ctx is not an error: Solve returns the best plan so far, with a valid lower bound. If ctx has a deadline, a
-// tenth of the time is reserved for lowering the cost. Without a deadline, a hard graph can take exponential time. The
-// same input gives the same plan, unless ctx cuts a step short.
+// tenth of the time is reserved for lowering the cost. Without a deadline, a hard graph can take exponential time. The same
+// input gives the same plan, unless ctx cuts the search short.
 func Solve(ctx context.Context, g *Graph, opts Options) (Result, error) {
 	if err := opts.validate(); err != nil {
 		return Result{}, err

@@ -18,7 +18,7 @@ type solver struct {
 	Options
 	g      *Graph
 	price  model.Price
-	target int64 // in the graph's unit
+	target int64 // Options.Target, divided by the graph's unit of time
 
 	best     *model.Incumbent // the fastest placement so far, ignoring the limits on slots
 	method   Method
@@ -89,7 +89,7 @@ func (s *solver) timeShareForMakespan(share float64) float64 {
 	return share
 }
 
-// withShareOfTime runs step for at most the given fraction of the time that ctx has left.
+// withShareOfTime runs the function `step` for at most the given fraction of the time that ctx has left.
 func withShareOfTime(ctx context.Context, share float64, step func(context.Context)) {
 	if deadline, ok := ctx.Deadline(); ok && share < 1 {
 		var cancel context.CancelFunc
@@ -113,8 +113,8 @@ func (s *solver) minimizeMakespan(ctx context.Context) {
 	}
 }
 
-// cheapestPlacement returns a cheap placement that meets the deadline on unlimited pools. The best placement so far must meet that
-// deadline. The result costs no more than any rule of thumb that meets it.
+// cheapestPlacement returns a cheap placement that meets the deadline on unlimited pools. The best placement so far must
+// meet that deadline. The result costs no more than any rule of thumb that meets it.
 func (s *solver) cheapestPlacement(ctx context.Context, deadline int64) []model.Pool {
 	g := s.g.dag
 	pools, finish := slices.Clone(s.best.Pools), make([]int64, g.Len())
@@ -136,8 +136,8 @@ func (s *solver) reportProgress(makespan, bound int64) {
 	}
 }
 
-// checkedResult builds the Result, after checking the plan against the graph and the slots so that a solver's bug cannot return an
-// invalid plan.
+// checkedResult builds the Result, after checking the plan against the graph and the slots so that a solver's bug cannot
+// return an invalid plan.
 func (s *solver) checkedResult(plan model.Schedule, bound int64) (Result, error) {
 	if err := s.g.dag.Check(plan); err != nil {
 		return Result{}, fmt.Errorf("internal error in the %s method: %w", s.method, err)

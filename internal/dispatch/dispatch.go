@@ -11,14 +11,14 @@ import (
 	"errors"
 )
 
-// Resource is an index into Work.Capacity.
+// Resource identifies something limited that running tasks hold, such as a pool's slots. It is an index into Work.Capacity.
 type Resource int32
 
-// Work is the input of the scheduling rule: a graph of tasks, each already assigned to the place where it runs (its Option),
-// and the limited resources that the tasks compete for.
+// Work is the input of the scheduling rule: a graph of tasks, each already assigned to the place where it runs (such as a
+// pool), and the limited resources that the tasks compete for.
 type Work struct {
 	Tasks []Task
-	// Children calls visit for each task that waits for the given one, with the delay between the two.
+	// Children calls the callback for each task that depends on the given task, with the delay of the edge between them.
 	Children func(task int32, visit func(child int32, delay int64))
 	// Capacity is how much there is of each Resource.
 	Capacity []int
@@ -27,8 +27,8 @@ type Work struct {
 	Groups []Group
 }
 
-// AddResource adds a resource with the given capacity, and returns it as a one-element list for Option.PerTask or
-// Option.PerWidth. A capacity of 0 means no limit, so nothing is added and the list is empty.
+// AddResource adds a resource with the given capacity, and returns it as a one-element list for the PerTask or PerWidth
+// field of a PlacementOption. A capacity of 0 means no limit, so nothing is added and the list is empty.
 func (w *Work) AddResource(capacity int) []Resource {
 	if capacity == 0 {
 		return nil
@@ -44,7 +44,7 @@ type Option struct {
 	PerTask, PerWidth []Resource
 }
 
-// Task is one task of a Work.
+// Task is one task to schedule, with its duration, its rank in the queue and the place where it runs.
 type Task struct {
 	// A task with no Duration takes no resource, and never waits for one.
 	Duration int64
@@ -52,7 +52,9 @@ type Task struct {
 	Rank int64
 	// ReadyAt is the earliest time at which the task can be ready.
 	ReadyAt int64
-	// Option and Group are indexes into the Work's lists. Group is the innermost group that the task is in, or 0.
+	// Option says where the task runs, such as on which pool, as an index into Work.Options. Group is an index into
+	// Work.Groups. It names the innermost set of tasks, such as a fan-out's item, with which this task shares one unit of
+	// parallelism, and is 0 if there is none.
 	Option, Group int32
 	// Parents is the number of edges that lead to the task. Width is how much it takes of each PerWidth resource, and is
 	// at least 1.
@@ -66,13 +68,14 @@ type Task struct {
 // group gets its unit.
 type Group struct {
 	Resource Resource
-	// Outer is the group that this group is in, or 0. It comes earlier in Work.Groups.
+	// Outer is the index of the group of tasks that contains this one, as with nested fan-outs, or 0 if there is none. It
+	// comes earlier in Work.Groups.
 	Outer int32
-	// Begun is true if a task of the group had already run before time 0, where the Work starts.
+	// Begun is true if one of the group's tasks had already run before time 0, the moment from which scheduling starts.
 	Begun bool
 }
 
-// Picker chooses which ready task starts next. Queue implements it. Another Picker can wrap a Queue, to share resources
+// Picker chooses which ready task starts next. Queue implements it. Another TaskPicker can wrap a Queue, to share resources
 // fairly between namespaces.
 type Picker interface {
 	// Add queues a task that has become ready.
@@ -84,13 +87,13 @@ type Picker interface {
 	End(task int32, now int64)
 }
 
-// Waker is a Picker whose resources can also become available when no task ends, for example when a node has booted.
+// Waker is a TaskPicker whose resources can also become available when no task ends, for example when a node has booted.
 type Waker interface {
 	// NextWake returns the first time after now at which resources may become available without a task ending.
 	NextWake(now int64) (at int64, found bool)
 }
 
-// ErrDeadlock reports tasks that wait for each other, through edges or groups.
+// ErrDeadlock reports tasks that wait for each other, through edges or through limits on parallelism.
 var ErrDeadlock = errors.New("some tasks can never start")
 
 // Result summarises a call of Simulate.
@@ -132,7 +135,8 @@ type simulation struct {
 	*Work
 	Result
 	picker Picker
-	// now is the clock, and finish is the end of the task whose children are being visited.
+	// now is the simulated time. finish is the end time of the task that was started last, from which its children's ready
+	// times are computed.
 	now, finish    int64
 	visitChild     func(child int32, delay int64)
 	start, readyAt []int64

@@ -12,7 +12,7 @@ func (e Entry) before(f Entry) bool { return e.Key < f.Key || e.Key == f.Key && 
 // Unlike container/heap, it does not allocate for each entry.
 type Heap []Entry
 
-// Push adds an entry.
+// Push adds a task to the heap, ordered by the given key.
 func (h *Heap) Push(key int64, task int32) {
 	e := Entry{key, task}
 	*h = append(*h, e)
@@ -23,7 +23,7 @@ func (h *Heap) Push(key int64, task int32) {
 	s[i] = e
 }
 
-// Pop removes and returns the least entry.
+// Pop removes and returns the task with the least key.
 func (h *Heap) Pop() Entry {
 	s, last := *h, len(*h)-1
 	top, e := s[0], s[last]

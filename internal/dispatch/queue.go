@@ -2,28 +2,29 @@ package dispatch
 
 import "slices"
 
-// Queue holds the ready tasks of a Work, and tracks how many units of each resource are free. As a Picker, it chooses the
-// task with the lowest rank for which enough resources are free.
+// Queue holds the ready tasks of a Work, and tracks how many units of each resource are free. As a TaskPicker, it chooses
+// the task with the lowest rank for which enough resources are free.
 type Queue struct {
 	work *Work
 	free []int
-	// ready has a heap of ready tasks for each Option, ordered by rank. Started tasks are removed lazily, so the task that
-	// was started last may still be at the top of its heap.
+	// ready has a heap of ready tasks for each place where tasks can run (Work.Options), ordered by rank. Started tasks are
+	// removed lazily, so the task that was started last may still be at the top of its heap.
 	ready []Heap
 	state []taskState
 
 	groups []groupState
-	// parked holds, for each Resource, the ready tasks that have been set aside because their group is waiting for that
-	// Resource.
+	// parked holds, for each Resource, the ready tasks that have been set aside because their group (such as a fan-out's
+	// item) is waiting for a unit of that Resource.
 	parked [][]parkedTasks
-	// resumed is true once the groups that began before time 0 have been given their resources.
+	// resumed is true once each group of tasks that was already under way at time 0, such as a half-finished item of a
+	// fan-out, has been offered its unit of parallelism.
 	resumed bool
 }
 
 type taskState struct {
 	started, parked bool
-	// requeued is true for a parked task that has been put back in its heap of ready tasks. There it represents all tasks
-	// that are parked for the resource requeuedFor.
+	// requeued is true for a task that was set aside (parked) to wait for its group's resource, and has been put back among
+	// the ready tasks. There it represents all tasks that are set aside for the resource requeuedFor.
 	requeued    bool
 	requeuedFor Resource
 }
@@ -58,7 +59,8 @@ func NewQueue(w *Work) *Queue {
 // FreeUnits returns how much of a resource no task holds.
 func (q *Queue) FreeUnits(r Resource) int { return q.free[r] }
 
-// HasReady reports whether an Option has a ready task that is not known to wait for its group.
+// HasReady reports whether the given place to run, such as a pool, has a ready task. Tasks that have been set aside to
+// wait for their group's resource do not count.
 func (q *Queue) HasReady(option int32) bool {
 	heap := &q.ready[option]
 	for len(*heap) > 0 && q.state[(*heap)[0].Task].started {
@@ -73,8 +75,8 @@ func (q *Queue) Add(task int32, _ int64) {
 	q.ready[t.Option].Push(t.Rank, task)
 }
 
-// Next looks at the first ready task of each Option, and returns the one with the lowest rank for which enough resources are
-// free.
+// Next looks at the first ready task of each place to run, such as a pool, and returns the one with the lowest rank for
+// which enough resources are free.
 func (q *Queue) Next(int64) (task int32, found bool) {
 	var best Entry
 	for option := range int32(len(q.ready)) {
@@ -85,8 +87,8 @@ func (q *Queue) Next(int64) (task int32, found bool) {
 	return best.Task, found
 }
 
-// FirstStartable returns the lowest-ranked ready task of an Option, provided that its groups and the PerTask resources allow it to
-// start.
+// FirstStartable returns the lowest-ranked ready task of one place to run, such as a pool, among the tasks that no limit
+// on parallelism holds back. It checks the task's groups and the PerTask resources, but not the PerWidth resources.
 func (q *Queue) FirstStartable(option int32) (task int32, found bool) {
 	if !q.resumed {
 		q.acquireForBegunGroups()
@@ -143,11 +145,12 @@ func (q *Queue) Skip(task int32) {
 // TakeUnit marks one unit of a resource as used, without giving it to any task of the Work.
 func (q *Queue) TakeUnit(r Resource) { q.free[r]-- }
 
-// AdjustFreeUnits adds to the free units of a resource, or subtracts if units is negative, without involving any task of the Work.
+// AdjustFreeUnits adds to the free units of a resource, or subtracts if units is negative, without involving any task of the
+// Work.
 func (q *Queue) AdjustFreeUnits(r Resource, units int) { q.free[r] += units }
 
-// AwaitsGroup reports whether a task cannot start because a group that contains it is still waiting for the group's
-// resource.
+// AwaitsGroup reports whether a task cannot start because a group that contains it (such as a fan-out's item) is
+// still waiting for its unit of parallelism.
 func (q *Queue) AwaitsGroup(task int32) bool { return q.awaitedGroup(task) != 0 }
 
 // End frees the resources of a task that has ended, and the resource of each group in which it was the last task.
@@ -175,8 +178,9 @@ func (q *Queue) adjustFreeUnitsForTask(task int32, sign int) {
 	}
 }
 
-// acquireForBegunGroups gives each group that began before time 0 its resource, if a unit is free. It runs after the tasks marked
-// Started have taken their resources, because the groups of those tasks have priority.
+// acquireForBegunGroups gives a unit of its resource, if one is free, to each group of tasks that was already under
+// way at time 0, such as a half-finished item of a fan-out. It runs after the tasks marked Started have taken their
+// resources, because the groups of those tasks have priority.
 func (q *Queue) acquireForBegunGroups() {
 	q.resumed = true
 	for g, group := range q.work.Groups {
@@ -213,7 +217,8 @@ func (q *Queue) acquireGroupResource(g int32) {
 	group.parked = nil
 }
 
-// park sets a task aside until its group gets its resource, or some of that resource is free.
+// park sets a ready task aside until its group g, such as a fan-out's item, gets the resource that it needs, or some of that
+// resource is free.
 func (q *Queue) park(task, g int32) {
 	q.requeueNextParked(task)
 	t := &q.work.Tasks[task]
@@ -229,8 +234,8 @@ func (q *Queue) parkedTasksFor(r Resource, option int32) *parkedTasks {
 	return &q.parked[r][i]
 }
 
-// requeueFirstParked puts only the first task that is parked for a resource back in its heap of ready tasks. Putting back all items of a
-// large fan-out whenever one item ends would take quadratic time.
+// requeueFirstParked puts only the first task that was set aside to wait for a resource back in its heap of ready tasks.
+// Putting back all items of a large fan-out whenever one item ends would take quadratic time.
 func (q *Queue) requeueFirstParked(r Resource, parked *parkedTasks) {
 	for q.free[r] > 0 && len(parked.tasks) > 0 {
 		if task := parked.tasks.Pop().Task; q.state[task].parked {
@@ -241,8 +246,8 @@ func (q *Queue) requeueFirstParked(r Resource, parked *parkedTasks) {
 	}
 }
 
-// requeueNextParked is called when a task leaves its heap of ready tasks. If that task had been requeued to represent the parked
-// tasks, the next parked task takes its place.
+// requeueNextParked is called when a task leaves its heap of ready tasks. Of the tasks that were set aside (parked) to
+// wait for a resource, only one is put back in the heap at a time. If this task was that one, the next takes its place.
 func (q *Queue) requeueNextParked(task int32) {
 	if state := &q.state[task]; state.requeued {
 		state.requeued = false

@@ -24,13 +24,13 @@ import (
 // Unknown stands for a figure that expected.tsv does not have.
 const Unknown int64 = -1
 
-// Case is one row of expected.tsv. Its times are in nanoseconds.
+// Case is one Workflow of the corpus with its known answers, from one row of expected.tsv. Its times are in nanoseconds.
 type Case struct {
 	Name, Path string
 	Tasks      int
 	// Makespan is the shortest known makespan, and LowerBound is a time that no placement can beat.
 	Makespan, LowerBound int64
-	// LeastOnB is the least time on pool B known at that makespan.
+	// LeastOnB is the least total task time on pool B among the known plans with the shortest makespan.
 	LeastOnB int64
 	// HEFT is the makespan of insertion-based HEFT with HEFTSlots.
 	HEFT int64

@@ -6,21 +6,21 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// bookingStrategy is one way to choose the pools and the order of a job's tasks when they are entered into the calendars. A job is
-// what is left of one Workflow.
+// bookingStrategy is one way to choose the pools and the order of a Workflow's remaining tasks, when slots are reserved
+// for them in the plan for all Workflows.
 type bookingStrategy struct {
-	// keep makes the job keep the pools and the task order that it already has. useSoloPools gives it the pools that it
+	// keep makes the Workflow keep the pools and the task order that it already has. useSoloPools gives it the pools that it
 	// would take if no other Workflow used them.
 	keep, useSoloPools bool
 	ordering           taskOrdering
 	// slotPrice discourages the use of each pool, because other tasks need it too. A task's score on a pool grows by
-	// slotPrice times the task's slot time, divided by the pool's number of slots.
+	// slotPrice times the task's duration and width, divided by the pool's number of slots.
 	slotPrice [2]float64
 	// lookahead is how much the longest path after a task counts when the task's pool is chosen.
 	lookahead float64
 }
 
-// calendars holds, for each pool, the two calendars of free slots that a Workflow's tasks must fit into: one for the whole
+// calendars holds, for each pool, the two timelines of free slots that a Workflow's tasks must fit into: one for the whole
 // pool, and one for the limit of the Workflow's namespace (its tenant).
 type calendars struct {
 	pool, tenant [2]calendar
@@ -30,7 +30,8 @@ func (d *calendars) clone() calendars {
 	return calendars{[2]calendar{d.pool[0].clone(), d.pool[1].clone()}, [2]calendar{d.tenant[0].clone(), d.tenant[1].clone()}}
 }
 
-// booker finds a pool and a start time for each remaining task of one Workflow, and reserves the slots in the calendars.
+// booker finds a pool and a start time for each remaining task of one Workflow, and marks the task's slots as taken for that
+// time.
 type booker struct {
 	*job
 	*calendars
@@ -39,8 +40,9 @@ type booker struct {
 	work int
 }
 
-// bookJob enters each remaining task of one Workflow into the calendars, at the earliest time that the task fits. It returns
-// the resulting plan and its makespan. The calendars must already hold the tasks that have started.
+// bookJob reserves slots for each remaining task of one Workflow, at the earliest time that the task fits. It
+// returns the resulting plan and its makespan. d, the timelines of free slots, must already account for the tasks that have
+// started.
 func (s *search) bookJob(j *job, d *calendars, old *jobPlan, r bookingStrategy) (_ *jobPlan, makespan int64) {
 	b := &booker{job: j, calendars: d, work: 80*len(j.relevant) + 3*len(j.Problem.Edges) + len(j.tasks)}
 	for pool, slots := range j.Problem.Settings.Slots {
@@ -69,8 +71,8 @@ func (s *search) bookJob(j *job, d *calendars, old *jobPlan, r bookingStrategy) 
 	return c, makespan
 }
 
-// choosePoolAndStart chooses the pool and the start time of task v. The parents of v must already be booked, with their start times
-// stored in c.rank.
+// choosePoolAndStart chooses the pool and the start time of task v. The parents of v must already be scheduled, with their
+// start times stored in c.rank.
 func (b *booker) choosePoolAndStart(v int32, c *jobPlan) (best placement.Pool, bestStart int64) {
 	t, r, least := &b.tasks[v], &c.strategy, math.Inf(1)
 	for pool := range placement.Pool(2) {
@@ -120,7 +122,7 @@ func (b *booker) earliestStart(pool placement.Pool, ready, length int64, width i
 	}
 }
 
-// appendSlotChanges appends the times at which the job's tasks take and free a pool's slots. If start is nil, it covers
+// appendSlotChanges appends the times at which the Workflow's tasks take and free a pool's slots. If start is nil, it covers
 // only the tasks that have already started.
 func (j *job) appendSlotChanges(all []slotChange, pool placement.Pool, c *jobPlan, start []int64, byWidth bool) []slotChange {
 	for _, v := range j.relevant {
@@ -139,14 +141,16 @@ func (j *job) appendSlotChanges(all []slotChange, pool placement.Pool, c *jobPla
 	return all
 }
 
-// allCalendars holds the calendars of free slots for the two whole pools, and for each namespace (tenant) on each pool.
+// allCalendars holds the calendars of free slots for the two whole pools, and for each namespace (tenant) on
+// each pool.
 type allCalendars struct {
 	pool    [2]calendar
 	tenants [][2]calendar
 }
 
-// calendarsBefore returns the calendars as the job at the given position of c.order finds them. They hold all tasks of the
-// earlier jobs, and only the started tasks of the other jobs.
+// calendarsBefore returns the slots that are free over time for the Workflow at the given position in the queue
+// (c.order). All tasks of the Workflows ahead of it have taken their slots, and of the other Workflows only the tasks that
+// have started.
 func (s *search) calendarsBefore(c *candidate, position int) allCalendars {
 	d := allCalendars{tenants: make([][2]calendar, len(s.Tenants))}
 	for pool := range placement.Pool(2) {

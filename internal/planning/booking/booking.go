@@ -22,7 +22,7 @@ type Workload struct {
 	Tenants []Tenant
 	// Jobs has one entry for each Workflow. If two Workflows tie for a slot, the earlier in this list goes first.
 	Jobs []Job
-	// Effort says how long to search.
+	// Effort limits how much computation the search for a better plan may use.
 	Effort Effort
 	// InputsChanged is true if the durations or the slots have changed since the Workflows were last planned.
 	InputsChanged bool
@@ -35,7 +35,7 @@ type Tenant struct {
 	Slots [2]int
 }
 
-// Job is what is left of one Workflow.
+// Job describes one Workflow to the search: its unfinished tasks, its namespace and priority, and its current plan.
 type Job struct {
 	Tenant   int
 	Priority int32
@@ -48,7 +48,7 @@ type Job struct {
 	// pools that its tasks would take if no other Workflow used them.
 	Assignment
 	SoloPools []placement.Pool
-	// New is true if the Assignment has never been planned along with other Workflows.
+	// New is true if the Workflow's current plan was made for it alone, and has never been part of a plan for all Workflows.
 	New bool
 }
 
@@ -64,14 +64,16 @@ type Assignment struct {
 	Rank []int64
 }
 
-// Schedule is an Assignment, with the times at which its tasks are expected to start and finish.
+// Schedule is one Workflow's part of the plan for all Workflows, with the times at which its tasks are expected to start and
+// finish.
 type Schedule struct {
 	Assignment
 	Start, Finish []int64
 	Makespan      int64
 }
 
-// Effort is a search's budget, in steps of a few nanoseconds.
+// Effort limits the computation of one search for a plan. It counts elementary operations, which take a few nanoseconds
+// each.
 type Effort int
 
 // These are the budgets of a quick and of a thorough search. A small Workload uses less than its budget.

@@ -10,9 +10,10 @@ import (
 // calendar says how many slots are free at each time. A calendar with 0 slots stands for no limit.
 type calendar struct {
 	slots int
-	// Each span lasts until the next begins, and the last has all the slots.
+	// Each span is a stretch of time with a constant number of free slots, and lasts until the next begins. In the last span
+	// all slots are free.
 	spans []freeSlotSpan
-	// full caches failed searches. For each power of two, it has a stretch of time in which no task of about that length
+	// full caches failed searches. For each power of two, it has a stretch of time in which no task of about that duration
 	// could start. Slots are only ever taken from a calendar, so later searches skip that stretch. They may miss a few gaps,
 	// but stay quick on a full calendar.
 	full [64]struct{ from, to int64 }
@@ -59,7 +60,7 @@ func (c *calendar) spanAt(t int64) int {
 }
 
 // earliestStart returns the first start, at ready or later, from which width slots are free for the given length of time.
-// spansVisited counts towards the search's budget.
+// spansVisited measures the computation that this took, which the search for a plan limits.
 func (c *calendar) earliestStart(ready, length int64, width int) (start int64, spansVisited int) {
 	if c.slots == 0 {
 		return ready, 0
@@ -81,7 +82,8 @@ func (c *calendar) earliestStart(ready, length int64, width int) (start int64, s
 	return start, spansVisited
 }
 
-// takeSlots reserves width slots from start for the given length of time. spansVisited counts towards the search's budget.
+// takeSlots reserves width slots from start for the given length of time. spansVisited measures the computation that this
+// took, which the search for a plan limits.
 func (c *calendar) takeSlots(start, length int64, width int) (spansVisited int) {
 	if c.slots == 0 {
 		return 0
@@ -98,7 +100,8 @@ func (c *calendar) takeSlots(start, length int64, width int) (spansVisited int) 
 	return after - first + (len(c.spans)-first)/16
 }
 
-// splitAt returns the index of the span that begins at t. It splits a span in two if there is no such span yet.
+// splitAt returns the index of the span (a stretch of time with a constant number of free slots) that begins at time
+// t. It splits a span in two if there is no such span yet.
 func (c *calendar) splitAt(t int64) int {
 	i := c.spanAt(t)
 	if c.spans[i].from < t {

@@ -8,16 +8,16 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// job is what is left of one Workflow, with precomputed tables that let the search book it many times quickly.
+// job is what is left of one Workflow, with precomputed tables that let the search schedule it many times quickly.
 type job struct {
 	*Job
-	// first is the index of this job's first task in a list of all jobs' tasks.
+	// first is the index of this Workflow's first task in a combined list of all Workflows' tasks.
 	first             int
 	tasks             []placement.Task
 	parents, children [][]edgeToNeighbour
 	// relevant lists, parents first, the tasks that take time or that others wait for.
 	relevant []int32
-	// tail is the least time from a task's start on each pool to the job's end.
+	// tail is the least time from a task's start on each pool to the Workflow's end.
 	tail [][2]int64
 	// priorityClass is the number of distinct priorities above this Workflow's, among the Workflows of its namespace.
 	priorityClass int
@@ -60,7 +60,7 @@ func prepareJobs(p *Workload) []*job {
 		j := &job{Job: &p.Jobs[i], first: first, orders: map[taskOrdering][]int32{}}
 		lower, _ := slices.BinarySearch(priorities[j.Tenant], j.Priority)
 		j.priorityClass = len(priorities[j.Tenant]) - 1 - lower
-		// This keeps the sum of all jobs' times within an int64.
+		// This keeps the sum of all Workflows' task durations within an int64.
 		j.buildGraph(math.MaxInt64 / 8 / int64(total))
 		j.computePathsAndCosts(p.Slots)
 		j.current = j.newJobPlan(j.Pools, j.Rank)
@@ -126,8 +126,9 @@ func (j *job) cost(v int32, pool placement.Pool) float64 {
 	return j.price[pool] * float64(j.tasks[v].Time[pool])
 }
 
-// clampQueueOffset returns the allowed QueueOffset that is nearest to the given offset. A Workflow with a wide task always
-// gets 0 and any other gets at least 1, so that the Workflow with the wide task wins ties.
+// clampQueueOffset limits the time that is added to a Workflow's arrival to find its place in the queue. It returns the
+// allowed value that is nearest to the given offset. A Workflow with a wide task always gets 0 and any other gets at least
+// 1, so that the Workflow with the wide task wins ties.
 func (j *job) clampQueueOffset(offset int64) int64 {
 	if j.wide {
 		return 0
@@ -139,8 +140,8 @@ func (j *job) clampQueueOffset(offset int64) int64 {
 type jobPlan struct {
 	pools []placement.Pool
 	rank  []int64
-	// strategy is how this jobPlan was made. The search uses the same strategy again when it must rebook this Workflow
-	// because others have changed.
+	// strategy is how this workflowPlan was made. The search uses the same strategy again when it must reschedule this
+	// Workflow because others have changed.
 	strategy bookingStrategy
 	// penalty multiplies the Workflow's finish time when a plan is scored. It is higher if the plan costs more, and if the
 	// plan moves any task off its current pool.
@@ -148,12 +149,13 @@ type jobPlan struct {
 	slotTime [2]float64
 }
 
-// changePenalty is added to jobPlan.penalty for moving any task to another pool, and at most costPenalty for the plan's
-// cost. costPenalty is no larger than changePenalty, so a Workflow never accepts a later finish only to be cheaper.
+// These are the fractions by which a plan's score overstates a Workflow's finish time: changePenalty if the plan moves any
+// task to another pool, and up to costPenalty for the plan's cost. costPenalty is no larger than changePenalty, so a
+// Workflow never accepts a later finish only to be cheaper.
 const changePenalty, costPenalty = 0.01, 0.01
 
-// newJobPlan returns the jobPlan with these pools and ranks. It corrects a pool that a task can no longer use, and a rank
-// that puts a task before its parent.
+// newJobPlan returns the workflowPlan with these pools and ranks. It corrects a pool that a task can no longer use, and
+// a rank that puts a task before its parent.
 func (j *job) newJobPlan(pools []placement.Pool, rank []int64) *jobPlan {
 	c := &jobPlan{pools: slices.Clone(pools), rank: slices.Clone(rank), strategy: bookingStrategy{keep: true}}
 	for v, pool := range pools {
@@ -182,20 +184,21 @@ func (j *job) computePenalty(c *jobPlan) {
 	}
 }
 
-// penalizedFinish returns a Workflow's finish time multiplied by its plan's penalty, which is the value that the search
-// minimises. A finish before the Workflow's targetMakespan counts as the target.
+// penalizedFinish returns a Workflow's finish time multiplied by its plan's penalty for cost and for moved tasks. That
+// product is the value that the search minimises. A finish before the Workflow's targetMakespan counts as the target.
 func (j *job) penalizedFinish(c *jobPlan, finish int64) float64 {
 	return c.penalty * float64(max(finish, int64(j.Problem.Settings.TargetMakespan), 1))
 }
 
-// taskOrdering says how to measure the longest path after a task, which decides the order in which tasks are booked. A value
-// from 0 to 1 is the share of that path that is assumed to run on pool B. byLeastPath assumes that each task takes its best
-// pool.
+// taskOrdering says how to measure the longest path after a task, which decides the order in which tasks are given slots. A
+// value from 0 to 1 is the share of that path that is assumed to run on pool B. byLeastPath assumes that each task takes its
+// best pool.
 type taskOrdering float64
 
 const byLeastPath taskOrdering = -1
 
-// tasksByLongestPath returns the tasks of j.relevant, sorted so that the task with the longest path after it comes first.
+// tasksByLongestPath returns the Workflow's tasks that still need scheduling, sorted so that the task with the longest path
+// after it comes first.
 func (j *job) tasksByLongestPath(o taskOrdering) []int32 {
 	if order, known := j.orders[o]; known {
 		return order
@@ -217,8 +220,8 @@ func (j *job) tasksByLongestPath(o taskOrdering) []int32 {
 	return j.orders[o]
 }
 
-// tasksSortedBy returns the tasks of j.relevant in ascending order of their keys. Parents come first, as long as no parent's key
-// is above its child's.
+// tasksSortedBy returns the Workflow's tasks that still need scheduling, in ascending order of their keys. Parents come
+// first, as long as no parent's key is above its child's.
 func (j *job) tasksSortedBy(key []int64) []int32 {
 	order := make([]int32, len(j.relevant))
 	for i := range order {

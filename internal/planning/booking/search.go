@@ -22,15 +22,15 @@ type search struct {
 	budget   int
 }
 
-// candidate is one possible plan for all Workflows. Its slices are indexed like Workload.Jobs, unless their comments say
-// otherwise.
+// candidate is one possible plan for all Workflows. Its slices have one element for each Workflow, in the order of
+// Workload.Jobs, unless their comments say otherwise.
 type candidate struct {
 	offset []int64
 	plans  []*jobPlan
 	// order lists the Workflows in the order in which they get slots.
 	order []int
-	// split is true if each namespace's Workflows are booked into that namespace's fair share of the slots. Otherwise all
-	// Workflows are booked into the whole pools.
+	// split is true if each namespace's Workflows are scheduled within that namespace's fair share of the slots. Otherwise
+	// all Workflows may use the whole pools.
 	split bool
 
 	// start has the simulated start of every task of every Workflow, and finish has the simulated end of each Workflow.
@@ -70,8 +70,8 @@ func (s *search) withinBudgetShare(share float64) bool {
 	return float64(s.work) < share*float64(s.budget) && s.ctx.Err() == nil
 }
 
-// buildInitialCandidates makes the first candidate plans. It books the new Workflows around the others, and then books all Workflows
-// afresh in a few orders.
+// buildInitialCandidates makes the first candidate plans. It fits the new Workflows around the others, and then schedules
+// all Workflows afresh in a few orders.
 func (s *search) buildInitialCandidates() {
 	isNew := func(i int) bool { return s.jobs[i].New }
 	if first := slices.IndexFunc(s.best.order, isNew); first >= 0 {
@@ -123,8 +123,8 @@ func (s *search) heftOrdering() taskOrdering {
 	return taskOrdering(s.Slots[placement.B]) / taskOrdering(s.Slots[0]+s.Slots[1])
 }
 
-// tryRandomChange tries one random change to the best plan so far: it books one Workflow with another strategy, and may also move
-// that Workflow in the queue.
+// tryRandomChange tries one random change to the best plan so far: it schedules one Workflow with another strategy, and may
+// also move that Workflow in the queue.
 func (s *search) tryRandomChange() {
 	c, n := s.best.clone(), len(s.jobs)
 	from := s.random.IntN(n)
@@ -153,7 +153,8 @@ func (s *search) tryRandomChange() {
 	s.keepIfBest(c)
 }
 
-// mutateStrategy returns a strategy that is close to r, or a wholly new one.
+// mutateStrategy returns a random way to choose a Workflow's pools and task order: either a small variation of r, or a
+// wholly new one.
 func (s *search) mutateStrategy(r bookingStrategy, tasks int) bookingStrategy {
 	if r.keep || r.useSoloPools || r.slotPrice == [2]float64{} || s.random.IntN(2) == 0 {
 		scale := s.randomLogUniform(0.2, 2*float64(tasks+len(s.jobs)))
@@ -167,8 +168,9 @@ func (s *search) randomLogUniform(low, high float64) float64 {
 	return low * math.Pow(high/low, s.random.Float64())
 }
 
-// rebookJobs books the Workflows in c.order[from:end] again, each with the best of its strategies. delayWeight is the share of a
-// Workflow's time on a pool that is assumed to delay each later Workflow.
+// rebookJobs schedules the Workflows at the queue positions from to end-1 again. For each, it tries the given
+// strategies for choosing pools and task order, and keeps the best. delayWeight is the share of a Workflow's time on a pool
+// that is assumed to delay each later Workflow.
 func (s *search) rebookJobs(c *candidate, from, end int, delayWeight float64, strategies func(job int) []bookingStrategy) {
 	all := s.calendarsBefore(c, from)
 	for position := from; position < end; position++ {

@@ -9,14 +9,15 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// combinedWork has the tasks of all Workflows in one dispatch.Work, so that they can be simulated together. It is reused for
-// every candidate plan, since only the tasks' pools and ranks differ between candidates.
+// combinedWork has the tasks of all Workflows in one dispatch.Work, so that they can be simulated together. It is
+// reused for every candidate plan, since only the tasks' pools and ranks differ between candidates.
 type combinedWork struct {
 	dispatch.Work
 	// origins maps an index into Work.Tasks, which mixes the tasks of all Workflows, to the task's Workflow and its index
 	// within that Workflow.
 	origins []taskOrigin
-	// idOf is the reverse of origins. It maps job.first plus a task's index within its Workflow to an index into Work.Tasks.
+	// idOf is the reverse of origins. It gives a task's index in Work.Tasks, and is indexed by the Workflow's offset in the
+	// list of all tasks (job.first) plus the task's index within its Workflow.
 	idOf []int32
 	// poolSlots is the resource for each pool's slots, and tenantSlots for each namespace's limit on each pool. An entry is
 	// empty where there is no limit.
@@ -51,7 +52,8 @@ func (s *search) newCombinedWork() *combinedWork {
 	return b
 }
 
-// simulateCandidate simulates the queue under a candidate plan, and stores each task's start and each Workflow's finish in the candidate.
+// simulateCandidate simulates the queue under a candidate plan, and stores each task's start and each Workflow's finish
+// in the candidate.
 func (s *search) simulateCandidate(c *candidate) {
 	b := s.combined
 	for id, live := range b.origins {
@@ -86,17 +88,17 @@ func (s *search) simulateCandidate(c *candidate) {
 	}
 }
 
-// fairPicker gives out slots in a simulation as package capacity does in the cluster. A slot goes to the namespace (tenant)
-// that holds the fewest slots for its weight, and within that namespace to the first Workflow in the order. It leaves out
-// capacity's rules for starved Workflows, and for filling the gap before a wide task.
+// fairPicker gives out slots in a simulation as package capacity does in the cluster. A slot goes to the namespace
+// (tenant) that holds the fewest slots for its weight, and within that namespace to the first Workflow in the order. It
+// leaves out capacity's rules for starved Workflows, and for filling the gap before a wide task.
 type fairPicker struct {
 	*search
 	queue *dispatch.Queue
 	// order lists the Workflows in the order in which they get slots, and positionOf gives each Workflow's index in order.
 	order      []int
 	positionOf []int32
-	// inReadyJobs is indexed by dispatch.Option, which stands for one Workflow on one pool. It is true while that Workflow is in
-	// its namespace's readyJobs heap for that pool.
+	// inReadyJobs has one flag for each pair of a Workflow and a pool. The flag is true while the Workflow is in its
+	// namespace's heap of Workflows that may have a task to start on that pool.
 	inReadyJobs []bool
 	tenants     []tenantState
 }
@@ -136,8 +138,8 @@ func (p *fairPicker) End(id int32, now int64) {
 	p.markJobReady(id, now)
 }
 
-// markJobReady adds the Workflow of the given task to its namespace's readyJobs heap, for each pool on which that Workflow
-// has a ready task.
+// markJobReady adds the Workflow of the given task to its namespace's heap of Workflows with ready tasks, for each pool
+// on which that Workflow has a ready task.
 func (p *fairPicker) markJobReady(id int32, now int64) {
 	job, tenant, _ := p.jobTenantAndPoolOf(id)
 	for pool := range placement.Pool(2) {
@@ -181,8 +183,8 @@ func (p *fairPicker) nextTaskOn(pool placement.Pool, now int64) (next int32, fou
 	return next, found && p.queue.Fits(next)
 }
 
-// nextTaskOfTenant returns the task that a namespace (tenant) would start next on a pool. found is false if it has no ready task, or
-// if the task would exceed the namespace's limit on slots.
+// nextTaskOfTenant returns the task that a namespace (tenant) would start next on a pool. found is false if it has no
+// ready task, or if the task would exceed the namespace's limit on slots.
 func (p *fairPicker) nextTaskOfTenant(tenant int, pool placement.Pool) (id int32, found bool) {
 	for turns := &p.tenants[tenant].readyJobs[pool]; len(*turns) > 0; turns.Pop() {
 		option := dispatchOptionOf(int32(p.order[(*turns)[0].Task]), pool)

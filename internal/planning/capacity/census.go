@@ -98,7 +98,7 @@ type otherPod struct {
 	takes ResourceAmount
 }
 
-// NewCensus returns a Census that knows no nodes or pods yet.
+// NewCensus returns a counter of the slots of the pools with `slots: auto`, which knows no nodes or pods yet.
 func NewCensus(nodePools pools.Pools) *Census {
 	return &Census{pools: nodePools, nodes: map[string]Node{}, pods: map[types.UID]otherPod{}, taken: map[string]ResourceAmount{}}
 }

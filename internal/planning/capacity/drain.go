@@ -10,15 +10,15 @@ import (
 	"github.com/duopool/duopool/internal/spec/pools"
 )
 
-// The free slots that a wide pod was granted may be spread over several nodes, so that no node fits the pod. The pool then
+// The free slots that a wide pod was given may be spread over several nodes, so that no node fits the pod. The pool then
 // drains: no other pod starts until one node has room. Draining leaves the pool idle, so it stops at any sign that the pod
 // lacks something other than accelerators.
 
 // schedulerBackoff is how long the scheduler gets to place a pod once the pool is empty.
 const schedulerBackoff = 30 * time.Second
 
-// shouldDrainFor reports whether the pool should start no other pods, so that one node comes free for the unschedulable wide pod
-// of h.
+// shouldDrainFor reports whether the pool should start no other pods, so that one node comes free for the wide pod
+// that holds the slots h and that fits no node.
 func (q *queue) shouldDrainFor(a *workflowAccount, h *slotHolding) bool {
 	if h.width == 1 || !h.unschedulable() || q.supply[q.pool].Growing || q.now.Sub(a.yieldedAt[q.pool]) < starvationLimit {
 		return false

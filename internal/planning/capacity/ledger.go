@@ -2,8 +2,8 @@
 //
 // The Ledger is the record of those slots, and exists only in memory. A Workflow holds a slot for each of its pods that may
 // be running, and for each pod that it has been allowed to create. The Workflow reports its pods and its ready tasks in one
-// call. So a slot is never counted as free between the grant and the pod, and the slot of a task that ends is still there
-// for the task's children to compete for.
+// call. So a slot is never counted as free between the permission to create a pod and the pod's appearance, and the slot of
+// a task that ends is still there for the task's children to compete for.
 //
 // The package does no I/O and reads no clock, so the controller and the simulator use it alike.
 package capacity
@@ -25,7 +25,7 @@ import (
 // Request is a Workflow's request for slots on the shared pools.
 type Request struct {
 	Priority int32
-	// Arrival is when the Workflow's run began. Only the value in the first Request whose Work field is set counts.
+	// Arrival is when the Workflow's run began. Only the value in the first request whose Work field is set counts.
 	Arrival time.Time
 	// Ready lists the Workflow's ready tasks on shared pools, in the order in which the Workflow wants to start them. A task
 	// stays in Ready until its pod is seen.
@@ -35,7 +35,7 @@ type Request struct {
 	Backlog [2]Backlog
 	// Placeholders counts the slots of the Workflow's placeholder pods, which may take only slots that no task wants.
 	Placeholders [2]int
-	// Work is what the run has left to do. If it is nil, the value from the Workflow's earlier Requests stays in force.
+	// Work is what the run has left to do. If it is nil, the value from the Workflow's earlier requests stays in force.
 	Work *RemainingWork
 }
 
@@ -52,11 +52,12 @@ type ReadyTask struct {
 	Since, StartAt time.Time
 }
 
-// Allocation is the answer to a Workflow's Request for slots: which of its tasks may start, and where the others are in the
+// Allocation is the answer to a Workflow's request for slots: which of its tasks may start, and where the others are in the
 // queue.
 type Allocation struct {
 	Limits [2]plan.PoolLimit
-	// Positions has the ready tasks that have been granted slots, and the first MaxPositions of those that wait.
+	// Positions says where the Workflow's ready tasks are in the queue for slots. It has each task that has been given its
+	// slots, and the first MaxPositions of those that still wait.
 	Positions map[naming.Attempt]Position
 	// Contended is true for a pool if this Workflow has an unschedulable pod there while other Workflows wait for slots. It
 	// is false while the pool drains, which means that it starts no pods so that a node comes free for a wide pod.
@@ -69,9 +70,9 @@ type Allocation struct {
 	Booking *Booking
 }
 
-// HasRelevantChangeSince reports whether this Allocation differs from an earlier one in a way that the Workflow must act on. A task
-// that has disappeared from Positions does not count, since that happens when the Workflow stops asking for the task's
-// slots.
+// HasRelevantChangeSince reports whether this allocation of slots differs from an earlier one in a way that the Workflow
+// must act on. A task that has disappeared from Positions does not count, since that happens when the Workflow stops asking
+// for the task's slots.
 func (a *Allocation) HasRelevantChangeSince(earlier *Allocation) bool {
 	if a.Limits != earlier.Limits || a.Contended != earlier.Contended || a.Booking != earlier.Booking {
 		return true
@@ -111,12 +112,13 @@ type Supply struct {
 	Widest int
 	// HeldByOthers is the number of slots that pods other than tasks take. Slots does not include them.
 	HeldByOthers int
-	// Nodes, unless it is nil, names the nodes that Slots counts. A pod on any other node takes none of those slots.
+	// Nodes, unless it is nil, names the cluster nodes whose capacity is included in Slots. A pod on any other node takes
+	// none of those slots.
 	Nodes map[string]bool
 	// Growing is true if an autoscaler may add nodes.
 	Growing bool
-	// Missing counts the slots that the pool has lost within the last OutageGrace. No pod gets them, but plans assume that
-	// they will come back.
+	// Missing counts the slots that the pool has lost within the last OutageGrace (two minutes). No pod gets them, but plans
+	// assume that they will come back.
 	Missing int
 }
 
@@ -136,7 +138,7 @@ type Ledger struct {
 	accounts       map[types.NamespacedName]*workflowAccount
 	accountsOpened int
 	// servedAt has, for each pool, when each namespace last got a slot. It covers only the namespaces that have a Workflow
-	// in accounts.
+	// that holds or may want slots.
 	servedAt   [2]map[string]time.Time
 	nextEffort roundEffort
 	// inputsChanged is true if a run has drifted from its plan, or a pool's slots have changed, since all Workflows were
@@ -147,7 +149,8 @@ type Ledger struct {
 // workflowAccount records the slots that one Workflow holds, and its tasks that wait for slots.
 type workflowAccount struct {
 	key types.NamespacedName
-	// number breaks ties between accounts: the older account goes first.
+	// number counts up in the order in which the Workflows were first seen. If two Workflows tie for a slot, the lower
+	// number goes first.
 	number   int
 	priority int32
 	arrival  time.Time
@@ -165,12 +168,12 @@ type workflowAccount struct {
 	yieldedAt [2]time.Time
 }
 
-// slotHolding records the slots that one pod holds. While pod is nil, the slots have been granted to a task whose pod has not
-// been seen yet.
+// slotHolding records the slots that one pod holds. While pod is nil, the slots have been set aside for a task whose pod has
+// not been seen yet.
 type slotHolding struct {
 	pool  placement.Pool
 	width int
-	// endsAt is when the task is expected to end. It is zero if the slots were granted by an earlier controller process.
+	// endsAt is when the task is expected to end. It is zero if the task got its slots from an earlier controller process.
 	endsAt time.Time
 	pod    *Pod
 	// drainedAt is when the pool's nodes first had no other pods, after the pool stopped starting pods to make room for this
@@ -178,8 +181,8 @@ type slotHolding struct {
 	drainedAt time.Time
 }
 
-// NewLedger returns a Ledger in which no Workflow holds any slots. A pool with `slots: auto` has no slots until SetSupply is
-// called.
+// NewLedger returns an empty record of the shared pools' slots, in which no Workflow holds any slots. A pool with `slots:
+// auto` has no slots until SetPoolSlots is called.
 func NewLedger(nodePools pools.Pools) *Ledger {
 	l := &Ledger{
 		pools:    [2]*pools.Pool{nodePools[v1alpha1.PoolA], nodePools[v1alpha1.PoolB]},
@@ -289,8 +292,8 @@ func (l *Ledger) closeAccount(closed *workflowAccount) {
 
 func (h *slotHolding) unschedulable() bool { return h.pod != nil && !h.pod.UnschedulableSince.IsZero() }
 
-// Allocation returns a Workflow's limits on slots, the slots granted to its tasks, the queue positions of its other tasks,
-// and its part of the plan for all Workflows.
+// Allocation returns a Workflow's limits on slots, the slots that its tasks have been given, the queue positions of its
+// other tasks, and its part of the plan for all Workflows.
 func (l *Ledger) Allocation(key types.NamespacedName, now time.Time) *Allocation {
 	l.mu.Lock()
 	defer l.mu.Unlock()

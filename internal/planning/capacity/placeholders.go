@@ -34,8 +34,8 @@ func (a *workflowAccount) slotsHeldOn(pool placement.Pool) (slots int) {
 	return slots
 }
 
-// displacedPlaceholderOwners returns all Workflows that have placeholders on the pool, if the slots that were just granted to tasks leave too
-// few free slots for those placeholders. Otherwise it returns nil.
+// displacedPlaceholderOwners returns all Workflows that have placeholders on the pool, if the slots that were just given to
+// tasks leave too few free slots for those placeholders. Otherwise it returns nil.
 func (q *queue) displacedPlaceholderOwners() (owners []types.NamespacedName) {
 	free := q.free
 	for key, a := range q.accounts {

@@ -20,13 +20,14 @@ const starvationLimit = time.Hour
 // MaxPositions is how many of a Workflow's waiting tasks on a pool get their queue position reported.
 const MaxPositions = 200
 
-// queue orders the tasks that wait for one pool's slots. It is rebuilt from the Workflows' accounts whenever it is needed.
+// queue orders the tasks that wait for one pool's slots. It is rebuilt from each Workflow's held slots and waiting tasks
+// whenever it is needed.
 type queue struct {
 	*Ledger
 	pool placement.Pool
 	now  time.Time
 	free int
-	// tenants has the namespaces that have waiting tasks, sorted by name.
+	// tenants lists the namespaces that have waiting tasks, sorted by name.
 	tenants []*tenant
 	// draining is true while no pod may start, so that a node comes free for a wide pod. empty is true if no pod of the
 	// pool has a node.
@@ -87,15 +88,15 @@ func (l *Ledger) buildQueue(pool placement.Pool, now time.Time) *queue {
 	return q
 }
 
-// usesPoolSlots reports whether a pod or grant counts against the pool's slots. A pod on a node that the pool's Supply
-// leaves out does not.
+// usesPoolSlots reports whether the slots of a pod, or of a task that may now create its pod, count against the pool's
+// slots. They do not if the pod is on a node that is left out of the pool's count, such as a cordoned node.
 func (q *queue) usesPoolSlots(h *slotHolding) bool {
 	nodes := q.supply[q.pool].Nodes
 	return nodes == nil || h.pod == nil || h.pod.Node == "" || nodes[h.pod.Node]
 }
 
-// compareAccounts orders the Workflows of one namespace for getting slots: starved Workflows first, then by priority, then by
-// queueTime.
+// compareAccounts orders the Workflows of one namespace for getting slots: starved Workflows first, then by
+// priority, then by arrival time plus the offset that the plan for all Workflows gives each.
 func (q *queue) compareAccounts(a, b *workflowAccount) int {
 	passedOver := func(a *workflowAccount) time.Duration {
 		if d := min(q.now.Sub(a.waitingSince[q.pool]), q.now.Sub(a.servedAt[q.pool])); d > starvationLimit && len(a.waiting[q.pool]) > 0 {
@@ -141,8 +142,8 @@ type tenantCursor struct {
 	next int
 }
 
-// grantFreeSlots grants free slots to waiting tasks in queue order. If gaveUpPodRecently is true, it considers only the Workflows
-// that have recently given up an unschedulable pod, and otherwise only the other Workflows.
+// grantFreeSlots gives free slots to waiting tasks in queue order. If gaveUpPodRecently is true, it considers only the
+// Workflows that have recently given up an unschedulable pod, and otherwise only the other Workflows.
 func (q *queue) grantFreeSlots(gaveUpPodRecently bool) {
 	var cursors []*tenantCursor
 	for _, t := range q.tenants {
@@ -186,8 +187,8 @@ func (q *queue) grantFreeSlots(gaveUpPodRecently bool) {
 	}
 }
 
-// reservationFor works out when width slots will be free. A pod that is overdue, or whose end is not known, is assumed to end at
-// once.
+// reservationFor works out when width slots will be free. A pod that is overdue, or whose end is not known, is
+// assumed to end at once.
 func (q *queue) reservationFor(width int) *wideTaskReservation {
 	var holdings []slotHolding
 	for _, a := range q.accounts {
@@ -226,7 +227,8 @@ func (q *queue) grantNextTask(c *tenantCursor) {
 	q.granted = append(q.granted, a.key)
 }
 
-// addPositions adds up to MaxPositions of an account's waiting tasks, each with the number of tasks that are ahead of it.
+// addPositions adds to positions up to MaxPositions of one Workflow's waiting tasks, each with the number of tasks that
+// are ahead of it.
 func (q *queue) addPositions(own *workflowAccount, positions map[naming.Attempt]Position) {
 	// The tasks of all namespaces are counted in the order in which they would get slots, assuming that no running task
 	// ends.

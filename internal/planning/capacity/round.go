@@ -29,17 +29,17 @@ type RemainingWork struct {
 	// take if no other Workflow used them.
 	Pools, SoloPools []placement.Pool
 	Rank             []int64
-	// Drifted is the run's Booking (its part of the plan for all Workflows) if the run has drifted from it, and otherwise
-	// nil.
+	// Drifted is nil unless the run has drifted from its part of the plan for all Workflows. It then points to that part.
 	Drifted *Booking
-	// Unplaceable counts the tasks that Progress has dropped because they fit no pool.
+	// Unplaceable counts the tasks that fit no pool, and that Progress therefore marks as dropped from the plan.
 	Unplaceable int
 }
 
 // Booking is one Workflow's part of the plan for all Workflows.
 type Booking struct {
 	booking.Schedule
-	// Key is the Key of the RemainingWork that was planned. At is the moment from which the Booking's times count.
+	// Key identifies the version of the run's graph and own plan (RemainingWork.Key) for which this schedule was made. At is
+	// the moment from which the schedule's times count.
 	Key string
 	At  time.Time
 }
@@ -75,8 +75,8 @@ func (l *Ledger) updateRemainingWork(a *workflowAccount, request *Request) {
 	a.priority, a.work = request.Priority, d
 }
 
-// PlanningRound is the input of one plan for all Workflows. Planning takes long, so it works on this copy and does not hold the
-// Ledger's lock.
+// PlanningRound is the input of one plan for all Workflows. Planning takes long, so it works on this copy and does not hold
+// the lock that guards the record of slots.
 type PlanningRound struct {
 	at      time.Time
 	problem booking.Workload
@@ -90,7 +90,8 @@ type roundEntry struct {
 	limits  [2]plan.PoolLimit
 }
 
-// RoundDue reports whether all Workflows need to be planned together again, in which case NextRound returns the input.
+// RoundDue reports whether all Workflows need to be planned together again, in which case NextPlanningRound
+// returns the input.
 func (l *Ledger) RoundDue() bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -138,8 +139,8 @@ func (l *Ledger) tenantOf(namespace string) (t booking.Tenant) {
 	return t
 }
 
-// PlanRound computes the plan for all Workflows in r, and stores each Workflow's part as its Booking. It returns the Workflows
-// that must act on their new Booking.
+// PlanRound computes the plan for all Workflows in r, and stores each Workflow's part of it. It returns the Workflows
+// that must be reconciled to act on their new part.
 func (l *Ledger) PlanRound(ctx context.Context, r *PlanningRound) (affected []types.NamespacedName) {
 	for i, e := range r.entries {
 		job := &r.problem.Jobs[i]
@@ -167,15 +168,15 @@ func (l *Ledger) PlanRound(ctx context.Context, r *PlanningRound) (affected []ty
 	return affected
 }
 
-// differsFrom reports whether a Booking has changed enough to reconcile its Workflow. It has if any task has changed pools,
-// or if the finish has moved by more than a tenth of the makespan.
+// differsFrom reports whether a Workflow's part of the plan for all Workflows has changed enough to reconcile the Workflow.
+// It has if any task has changed pools, or if the finish has moved by more than a tenth of the makespan.
 func (b *Booking) differsFrom(last *Booking) bool {
 	shift := b.At.Sub(last.At) + time.Duration(b.Makespan-last.Makespan)
 	return !slices.Equal(b.Pools, last.Pools) || shift.Abs() > time.Duration(b.Makespan/10)
 }
 
-// problemLeftAt returns the placement problem that is left at the time now, assuming that the running tasks have gone on since
-// d.At.
+// problemLeftAt returns the placement problem that is left at the time now, assuming that the running tasks have kept
+// running since their progress was reported.
 func (d *RemainingWork) problemLeftAt(now time.Time, limits [2]plan.PoolLimit) plan.Problem {
 	later, progress := max(now.Sub(d.At), 0), slices.Clone(d.Progress)
 	for i := range progress {

@@ -12,16 +12,16 @@ import (
 // Account is one run's bill for the nodes of the autoscaled pools.
 type Account struct {
 	fleet *Fleet
-	// billed is the run's slot time on each pool, in nanoseconds. It includes idle time that was charged in advance, and
-	// that is refunded if the node is used again.
+	// billed is the node time charged to the run on each pool, in nanoseconds, with each node counted once for each of its
+	// slots. It includes idle time that was charged in advance, and that is refunded if the node is used again.
 	billed [2]float64
 	// holdings has the run's pods that have a node, by name.
 	holdings map[string]slotHolding
 	// resumed is true once ResumeBilling has been called. reportedAt is the time up to which the run's pods are known.
 	resumed    bool
 	reportedAt time.Time
-	// takingOver is true if an earlier controller process began this run's bill, until this process first gets a Report of
-	// the run's pods.
+	// takingOver is true if an earlier controller process began this run's bill, until this process is first told of the
+	// run's pods.
 	takingOver bool
 }
 
@@ -44,7 +44,8 @@ type Pod struct {
 	EndedAt time.Time
 }
 
-// NewAccount returns an Account to which nothing has been billed. It returns nil for a nil Fleet.
+// NewAccount returns an empty bill for one run's use of autoscaled nodes. It returns nil if f is nil, which means
+// that no pool is autoscaled.
 func (f *Fleet) NewAccount() *Account {
 	if f == nil {
 		return nil
@@ -65,8 +66,9 @@ func (a *Account) ResumeBilling(billed [2]float64, billedAt time.Time) {
 	a.resumed, a.reportedAt, a.takingOver = true, billedAt, !billedAt.IsZero()
 }
 
-// Report replaces what the Fleet knows of the run's pods. pods must have every pod that holds slots or waits for them. It
-// should also have the pods that have just ended, since a short pod may never be seen on its node.
+// Report replaces the record of the run's pods, from which its node time is billed. pods must have every pod that holds
+// slots or waits for them. It should also have the pods that have just ended, since a short pod may never be seen on its
+// node.
 func (a *Account) Report(pods []Pod, now time.Time) {
 	a.fleet.eachPool(func(p *pool) {
 		var own unscheduledSlots
@@ -117,7 +119,7 @@ func (a *Account) recordScheduledPod(p *pool, pod *Pod, now time.Time) {
 	}
 }
 
-// billUnseenPod bills a pod that has ended since the last Report, and was never seen on its node.
+// billUnseenPod bills a pod that has ended since the last call of ReportPods, and was never seen on its node.
 func (a *Account) billUnseenPod(p *pool, pod *Pod, now time.Time) {
 	// A pod's times are cut to whole seconds.
 	const rounding = time.Second
@@ -144,8 +146,8 @@ func (a *Account) releaseSlotsExcept(p *pool, keep sets.Set[string], now time.Ti
 	}
 }
 
-// BilledSlotTime returns the run's slot time on each pool, in nanoseconds. It includes the idle time of the nodes that the run has
-// used last, and the nodes that it has asked for and that are still on their way.
+// BilledSlotTime returns the run's slot time on each pool, in nanoseconds. It includes the idle time of the nodes that the
+// run has used last, and the nodes that it has asked for and that are still on their way.
 func (a *Account) BilledSlotTime(now time.Time) (billed [2]float64) {
 	a.fleet.eachPool(func(p *pool) {
 		for _, h := range a.holdings {
@@ -164,7 +166,7 @@ func (a *Account) BilledSlotTime(now time.Time) (billed [2]float64) {
 }
 
 // Close makes the run's bill final. The run has then paid for the nodes that it leaves until they are due to be removed, so
-// the next run uses them for free until that time. A later Report opens the Account again.
+// the next run uses them for free until that time. A later call of ReportPods opens the bill again.
 func (a *Account) Close(now time.Time) {
 	a.fleet.eachPool(func(p *pool) {
 		a.releaseSlotsExcept(p, nil, now)

@@ -20,7 +20,7 @@ import (
 )
 
 // Fleet records the nodes of the autoscaled pools, and which run pays for each. It is safe for concurrent use, and so are
-// its Accounts.
+// its BillingAccounts.
 type Fleet struct {
 	mu sync.Mutex
 	// pools has nil for a pool that is not autoscaled.
@@ -40,11 +40,11 @@ type pool struct {
 	nodes map[string]*node
 	// nodeRequests lists the nodes that the autoscaler is assumed to be starting, oldest first.
 	nodeRequests []*nodeRequest
-	// unschedulable has, for each run whose Account is open, the slots of its pods that have no node yet.
+	// unschedulable has, for each run whose bill is not final yet, the slots of its pods that have no node yet.
 	unschedulable map[*Account]unscheduledSlots
 }
 
-// New returns a Fleet that knows no nodes. It returns nil if neither pool is autoscaled.
+// New returns a NodeTracker that knows no nodes. It returns nil if neither pool is autoscaled.
 func New(scaling [2]pools.Scaling) *Fleet {
 	if scaling == [2]pools.Scaling{} {
 		return nil
@@ -58,7 +58,7 @@ func New(scaling [2]pools.Scaling) *Fleet {
 	return f
 }
 
-// eachPool calls visit for each autoscaled pool, under the lock.
+// eachPool calls the given function for each autoscaled pool, under the lock.
 func (f *Fleet) eachPool(visit func(*pool)) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -112,8 +112,8 @@ func (f *Fleet) RemoveNode(name string, at time.Time) {
 	})
 }
 
-// ForgetUnseenNodes drops the unused nodes that SetNode has never reported, such as nodes that Restore read from a status
-// and that no longer exist. The caller must first call SetNode for every node of the cluster.
+// ForgetUnseenNodes drops the unused nodes that SetNode has never reported, such as nodes that RestoreFromStatus read from a
+// Workflow's status and that no longer exist. The caller must first call SetNode for every node of the cluster.
 func (f *Fleet) ForgetUnseenNodes() {
 	f.eachPool(func(p *pool) {
 		maps.DeleteFunc(p.nodes, func(_ string, n *node) bool { return !n.watched && len(n.users) == 0 })
@@ -127,7 +127,8 @@ func (p *pool) getOrCreateNode(name string) *node {
 	return p.nodes[name]
 }
 
-// scaling returns the pool's Scaling, with the median of the measurements in place of each time that is `auto`.
+// scaling returns the pool's autoscaling settings. A boot time or idle time that is configured as `auto` is replaced by the
+// median of its measurements, if there are any.
 func (p *pool) scaling() pools.Scaling {
 	s := p.configured
 	if s.BootGuessed && len(p.boots) > 0 {

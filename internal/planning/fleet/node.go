@@ -24,7 +24,7 @@ type node struct {
 	asker   *Account
 	askedAt time.Time
 
-	// users has the slots that each run holds.
+	// users has, for each run with pods on this node, the number of slots that those pods hold.
 	users       map[*Account]int
 	billedUntil time.Time
 
@@ -35,8 +35,8 @@ type node struct {
 	idlePayer                  *Account
 }
 
-// billUsersUntil bills the runs that have pods on the node, up to now. If the node was started for a run, they share the cost of the
-// whole node in proportion to their slots.
+// billUsersUntil bills the runs that have pods on the node, up to now. If the node was started for a run, they share
+// the cost of the whole node in proportion to their slots.
 func (n *node) billUsersUntil(now time.Time) {
 	if len(n.users) == 0 || !now.After(n.billedUntil) {
 		return
@@ -89,8 +89,8 @@ func (n *node) chargeIdleTime(payer *Account, at time.Time, idle time.Duration) 
 // workloads may be what keeps the node.
 const maxOverstay = 10 * time.Minute
 
-// settleIdleCharge is called when an empty node is used again or removed. If the run that was charged the idle time in advance has
-// not ended, its charge is corrected to the time for which the node was really idle.
+// settleIdleCharge is called when an empty node is used again or removed. If the run that was charged the idle time
+// in advance has not ended, its charge is corrected to the time for which the node was really idle.
 func (n *node) settleIdleCharge(at time.Time) {
 	if n.idlePayer != nil {
 		n.billTo(n.idlePayer, n.billedUntil.Add(min(later(at, n.idleChargeFrom).Sub(n.billedUntil), maxOverstay)))

@@ -35,8 +35,9 @@ const justArrived = 10 * time.Second
 // bootTimeout returns the timeout after which a requested node is no longer expected to arrive.
 func (p *pool) bootTimeout() time.Duration { return max(3*p.scaling().BootTime, 10*time.Minute) }
 
-// updateNodeRequests adds and drops node requests, so that they provide enough slots for the pods that fit no node. New requests are
-// billed to payer, and podWidths has the widths of that run's unschedulable pods.
+// updateNodeRequests adds to and drops from the list of nodes that the autoscaler is assumed to be starting, so that those
+// nodes provide enough slots for the pods that fit no node. New requests are billed to payer, and podWidths has the widths
+// of that run's unschedulable pods.
 func (p *pool) updateNodeRequests(payer *Account, podWidths []int, now time.Time) {
 	var all unscheduledSlots
 	for _, d := range p.unschedulable {
@@ -64,8 +65,8 @@ func (p *pool) updateNodeRequests(payer *Account, podWidths []int, now time.Time
 	}
 }
 
-// recordNodeArrival handles a node that is ready for the first time. It matches the node with the oldest node requests, and bills the
-// boot to the run that made the first of them.
+// recordNodeArrival handles a node that is ready for the first time. It matches the node with the oldest of the scale-ups
+// that the autoscaler is assumed to have begun (node requests), and bills the boot to the run that caused the first of them.
 func (p *pool) recordNodeArrival(n *node, now time.Time) {
 	// A node's creation time is cut to whole seconds.
 	const rounding = 2 * time.Second
@@ -91,8 +92,8 @@ func (p *pool) recordNodeArrival(n *node, now time.Time) {
 	p.boots = appendRecentSample(p.boots, now.Sub(first.at))
 }
 
-// dropOldestNodeRequests drops the oldest node requests until the dropped ones add up to the given slots. It keeps the requests that were
-// made after madeBy.
+// dropOldestNodeRequests stops expecting the nodes that were requested from the autoscaler first, until the dropped requests
+// add up to the given slots. It keeps the requests that were made after madeBy.
 func (p *pool) dropOldestNodeRequests(slots int, madeBy time.Time) {
 	for covered := 0; len(p.nodeRequests) > 0 && covered < slots && !p.nodeRequests[0].at.After(madeBy); p.nodeRequests = p.nodeRequests[1:] {
 		covered += p.nodeRequests[0].slots
@@ -111,8 +112,8 @@ func (p *pool) resizeNode(n *node, slots int, now time.Time) {
 	n.slots = slots
 }
 
-// costIfNodeUnused returns the slot time that a requested node costs if it is never used, and the time at which the autoscaler would
-// remove it. It returns 0 if the request is unconfirmed or has timed out, since no node may come.
+// costIfNodeUnused returns the slot time that a requested node costs if it is never used, and the time at which the
+// autoscaler would remove it. It returns 0 if the request is unconfirmed or has timed out, since no node may come.
 func (p *pool) costIfNodeUnused(a *nodeRequest, now time.Time) (slotTime float64, until time.Time) {
 	if s := p.scaling(); a.confirmed && now.Sub(a.at) <= p.bootTimeout() {
 		until = later(a.at.Add(s.BootTime), now).Add(s.IdleTime)

@@ -18,7 +18,8 @@ type Autoscaler struct {
 	scaling pools.Scaling
 	// all has every node, including the removed ones, in the order in which they were requested.
 	all []*Node
-	// booting is ordered by ReadyAt, and empty by GoneAt. partial has the nodes with both pods and free slots.
+	// booting has the nodes that are starting, ordered by when they will be ready. empty has the nodes with no pods, ordered
+	// by when they will be removed. partial has the nodes with both pods and free slots.
 	booting, empty, partial []*Node
 	pending                 []*Pod
 	// fixedSlotTime adds up the run time, multiplied by the width, of each ended pod that ran on a fixed node, which is a
@@ -26,10 +27,10 @@ type Autoscaler struct {
 	fixedSlotTime float64
 }
 
-// never is the GoneAt time of a node that the autoscaler never removes.
+// never is the removal time (Node.GoneAt) of a node that the autoscaler never removes.
 const never = math.MaxInt64
 
-// New returns the Autoscaler of a pool at time 0.
+// New returns a simulated autoscaler at time 0, with the given pool's settings and its existing or booting nodes.
 func New(supply Supply) *Autoscaler {
 	a := &Autoscaler{scaling: supply.Scaling}
 	for _, warm := range supply.Warm {
@@ -199,8 +200,8 @@ func (a *Autoscaler) BilledSlotTime() float64 {
 	return total
 }
 
-// PeakNodeCount returns the largest number of nodes that existed at once. It leaves out the nodes of Supply.Warm that were never
-// used. All pods must have been removed.
+// PeakNodeCount returns the largest number of nodes that existed at once. It leaves out the nodes that existed or were
+// booting at time 0 and were never used. All pods must have been removed.
 func (a *Autoscaler) PeakNodeCount() (most int) {
 	var alive dispatch.Heap
 	for _, node := range a.all {

@@ -38,19 +38,19 @@ func (s *Supply) FirstReadyAt() int64 {
 	return first
 }
 
-// Node is one node of an Autoscaler.
+// Node is one cluster node in the simulation of an autoscaled pool.
 type Node struct {
 	Slots            int
 	AskedAt, ReadyAt int64
-	// AskedFor is the pod for which the node was started. It is nil for a node of Supply.Warm, which was there from the
-	// start.
+	// AskedFor is the pod for which the node was started. It is nil for a node that already existed or was booting when the
+	// simulation began.
 	AskedFor *Pod
 	// GoneAt is when the autoscaler removes the node, unless a pod is bound to it first. It is only valid while the node is
 	// empty.
 	GoneAt int64
 
-	// billedFrom is when this run starts to pay for the node: AskedAt for a new node, and PaidUntil for a node of
-	// Supply.Warm.
+	// billedFrom is when this run starts to pay for the node. For a new node, that is when it was requested. For a node that
+	// already existed or was booting, it is the end of the time that has already been billed (WarmNode.PaidUntil).
 	billedFrom int64
 	fixed      bool
 	free       int

@@ -24,19 +24,20 @@ func (l *scenarioTimes) add(other *scenarioTimes) {
 	}
 }
 
-// model is the graph that the search works on. Its nodes are the tasks that can still affect the run's end, parents first.
+// model is the task graph that the search works on, with each task's duration in every random scenario. It has only the
+// tasks that can still affect the run's end, parents first.
 type model struct {
 	*NoisyGraph
 	nodes []node
 }
 
 type node struct {
-	// task is the node's index in the NoisyGraph's tasks.
+	// task is this task's index in the caller's list of tasks, NoisyGraph.Tasks.
 	task              int
 	parents, children []arc
 	time              [2]scenarioTimes
-	// tail is the longest path from the node's start to the run's end. finish is the longest path from time 0 to the
-	// node's end.
+	// tail is the longest path from the task's start to the run's end. finish is the longest path from time 0 to the task's
+	// end. Both have one length for each random scenario.
 	tail, finish scenarioTimes
 }
 
@@ -45,7 +46,7 @@ type arc struct {
 	delay [2]int64
 }
 
-// delayBetween returns an arc's delay for a parent and a child on these pools.
+// delayBetween returns the edge's delay for a parent and a child on these pools.
 func (a *arc) delayBetween(parent, child placement.Pool) int64 {
 	if parent == child {
 		return 0
@@ -103,8 +104,8 @@ func (m *model) runsOnBothPools(v int) bool {
 	return m.runsOn(v, placement.A) && m.runsOn(v, placement.B)
 }
 
-// placementByNode converts a placement that is indexed by task into one that is indexed like m.nodes. A task that cannot run on
-// its given pool gets the other pool.
+// placementByNode converts a placement from the caller's numbering of tasks to this graph's, which has only the tasks
+// that can still affect the run's end. A task that cannot run on its given pool gets the other pool.
 func (m *model) placementByNode(poolsByTask []placement.Pool) []placement.Pool {
 	pools := make([]placement.Pool, len(m.nodes))
 	for v := range pools {
@@ -115,7 +116,8 @@ func (m *model) placementByNode(poolsByTask []placement.Pool) []placement.Pool {
 	return pools
 }
 
-// longestPathAfter returns the longest path from the end of node v to the end of the run in each scenario, if v runs on the given pool.
+// longestPathAfter returns the longest path from the end of task v to the end of the run in each random scenario of
+// durations, if v runs on the given pool.
 func (m *model) longestPathAfter(v int, pool placement.Pool, pools []placement.Pool) (after scenarioTimes) {
 	for i := range m.nodes[v].children {
 		a := &m.nodes[v].children[i]
@@ -124,7 +126,7 @@ func (m *model) longestPathAfter(v int, pool placement.Pool, pools []placement.P
 	return after
 }
 
-// readyTimes returns when node v can start on the given pool, in each scenario.
+// readyTimes returns when task v can start on the given pool, in each random scenario of durations.
 func (m *model) readyTimes(v int, pool placement.Pool, pools []placement.Pool) (ready scenarioTimes) {
 	for i := range m.nodes[v].parents {
 		a := &m.nodes[v].parents[i]
@@ -133,8 +135,8 @@ func (m *model) readyTimes(v int, pool placement.Pool, pools []placement.Pool) (
 	return ready
 }
 
-// fillRemainingPaths sets each node's tail, the longest path from its start to the run's end, for a placement. It returns the
-// makespan in each scenario.
+// fillRemainingPaths computes the longest path from each task's start to the run's end for a placement, and stores it in the
+// task's tail field. It returns the makespan in each scenario.
 func (m *model) fillRemainingPaths(pools []placement.Pool) (makespan scenarioTimes) {
 	for v := len(m.nodes) - 1; v >= 0; v-- {
 		n := &m.nodes[v]

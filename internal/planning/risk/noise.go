@@ -52,13 +52,15 @@ var normals = sync.OnceValue(func() []float64 {
 	return table
 })
 
-// normalDrawsOf returns a task's standard normal draw in each scenario of a batch.
+// normalDrawsOf returns a task's standard normal draw in each random scenario of a batch. A batch is a fixed, numbered set
+// of 32 scenarios.
 func normalDrawsOf(task, batch int) []float64 {
 	at := rand.NewPCG(uint64(task), uint64(batch)).Uint64() >> 48
 	return normals()[at : at+scenarios]
 }
 
-// scenarioTimesOf returns a task's time on each pool in each scenario of a batch.
+// scenarioTimesOf returns a task's time on each pool in each random scenario of a batch. A batch is a fixed, numbered set of
+// 32 scenarios.
 func (p *NoisyGraph) scenarioTimesOf(task, batch int) (times [2]scenarioTimes) {
 	noise, draws := &p.Noise[task], normalDrawsOf(task, batch)
 	var factors [scenarios]float64

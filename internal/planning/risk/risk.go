@@ -18,7 +18,7 @@ import (
 type NoisyGraph struct {
 	Tasks []placement.Task
 	Edges []placement.Edge
-	// Noise has one entry for each of Tasks.
+	// Noise says how uncertain each task's duration is. It is indexed like Tasks.
 	Noise []Noise
 	// Price is the cost of a unit of time on each pool.
 	Price [2]float64
@@ -46,8 +46,8 @@ type Goal struct {
 // this share of its makespan. The share falls in proportion to the spread.
 const costWeight = 0.15
 
-// CostToTimeRate returns Goal.Rate, the time that a unit of cost is worth, for a graph that can finish in about the given makespan.
-// If the durations have no spread, the rate is so low that cost only breaks ties.
+// CostToTimeRate returns Goal.Rate, the time that a unit of cost is worth, for a graph that can finish in about the given
+// makespan. If the durations have no spread, the rate is so low that cost only breaks ties.
 func CostToTimeRate(p *NoisyGraph, makespan int64) float64 {
 	const least = 0.001
 	var avoidable, spread, total float64
@@ -98,7 +98,8 @@ func OptimizePlacement(ctx context.Context, p *NoisyGraph, maxMakespan int64, in
 
 // PoolOption says when a ready task could start on one pool, and how long it would take there.
 type PoolOption struct {
-	// Start counts from the moment for which the PlacementPolicy was computed.
+	// Start is when the task could start, counted from the moment for which the placement was computed. Time is its
+	// duration.
 	Start, Time int64
 	Spread      float64
 }
@@ -125,8 +126,8 @@ func (o *PlacementPolicy) ChoosePool(task int, options [2]PoolOption) placement.
 	return planned
 }
 
-// SampleMakespans returns the sorted makespans of a placement in about count random scenarios. They differ from the scenarios that
-// OptimizePlacement uses, so the placement has not been fitted to them.
+// SampleMakespans returns the sorted makespans of a placement in about count random scenarios. They differ from the
+// scenarios that OptimizePlacement uses, so the placement has not been fitted to them.
 func SampleMakespans(p *NoisyGraph, pools []placement.Pool, count int) []int64 {
 	var all []int64
 	for batch := 1; len(all) < count; batch++ {

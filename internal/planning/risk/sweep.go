@@ -34,12 +34,13 @@ func (m *model) improvePlacement(ctx context.Context, initial []placement.Pool, 
 	return o
 }
 
-// moveTasksToBetterPools gives each task in turn its better pool, and reports whether any task moved. fillRemainingPaths must have been
-// called for these pools.
+// moveTasksToBetterPools gives each task in turn its better pool, and reports whether any task moved. fillRemainingPaths
+// must have been called for these pools.
 //
 // For each scenario, the pass knows the exact longest path that avoids the current task. Such a path has one edge from a
-// task that the pass has visited to a task that it has not. The effect of the current task's own uncertainty is computed
-// from its distribution and not from the scenarios, because among thousands of tasks some would be lucky in every scenario.
+// task that the pass has already handled to a task that it has not reached yet. The effect of the current task's own
+// uncertainty is computed from its distribution and not from the scenarios, because among thousands of tasks some would be
+// lucky in every scenario.
 func (m *model) moveTasksToBetterPools(o *PlacementPolicy, pools []placement.Pool, maxMakespan int64) (moved bool) {
 	paths := make(bypassingPathTree, len(m.nodes)+1)
 	for v := range m.nodes {
@@ -100,19 +101,20 @@ func (m *model) betterPool(o *PlacementPolicy, v int, pools []placement.Pool, ot
 	return here
 }
 
-// bypassingPathTree is a Fenwick tree that finds the longest path that avoids a given node. For each node, it holds the longest
-// path that enters the node from a node that the current pass has already visited.
+// bypassingPathTree is a Fenwick tree that finds the longest path through the task graph that avoids a given task. For each
+// task, it holds the longest path that enters the task from one whose pool has already been reconsidered in the current pass
+// over the graph.
 type bypassingPathTree []scenarioTimes
 
-// addPath records a path whose edge leads to the node target, and so skips every node from firstSkipped up to the one before
-// target.
+// addPath records a path with an edge that leads to the task numbered target, and so skips every task from firstSkipped up
+// to the one before target.
 func (j bypassingPathTree) addPath(firstSkipped, target int, path *scenarioTimes, offset int64) {
 	for i := target; i > firstSkipped; i -= i & -i {
 		j[i].raiseToAtLeast(path, offset)
 	}
 }
 
-// longestPathAvoiding returns the longest recorded path that bypasses v.
+// longestPathAvoiding returns the longest recorded path that does not go through task v.
 func (j bypassingPathTree) longestPathAvoiding(v int) (longest scenarioTimes) {
 	for i := v + 1; i < len(j); i += i & -i {
 		longest.raiseToAtLeast(&j[i], 0)

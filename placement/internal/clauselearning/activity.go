@@ -1,14 +1,14 @@
 package clauselearning
 
-// activityDecay is the fraction of a task's activity score that remains after each conflict. The search branches first on the task
-// with the highest score.
+// activityDecay is the fraction of a task's activity score that remains after each conflict. The search branches first on
+// the task with the highest score.
 const activityDecay = 0.97
 
 // activityHeap is a set of tasks that yields the most active task first. A task's activity rises when it takes part in a
 // conflict. Older activity fades, which is done by making each later increase larger.
 type activityHeap struct {
 	activity []float64
-	bumped   []float64 // by task: step at its last bump, so that each conflict bumps it only once
+	bumped   []float64 // by task: the last amount added to its activity, so that each conflict adds only once
 	step     float64
 	tasks    []int32
 	position []int32 // by task: its index in tasks, or none

@@ -19,8 +19,8 @@ type conflict struct {
 	to   int64
 }
 
-// boundFact is a lower bound on one end of a task (its finish, or its negated start) on one pool. A literal consists of two
-// facts, one for each pool.
+// boundFact is a lower bound on one end of a task (its finish, or its negated start) on one pool. A literal, which is one
+// condition of a learned clause, consists of two such bounds, one for each pool.
 type boundFact struct {
 	at   int64
 	end  taskEnd
@@ -29,9 +29,9 @@ type boundFact struct {
 
 // eventNote is what the analysis of the current conflict knows about one event, which is one increase of a bound.
 type eventNote struct {
-	need     int64 // the value that the explanation needs the event's bound to reach
-	implied  int64 // the nogood implies the event's bound up to this value
-	hopeless int64 // the nogood does not imply the event's bound from this value on
+	need     int64 // the value that the raised bound must reach to explain the conflict
+	implied  int64 // the clause that is being learned implies the raised bound up to this value
+	hopeless int64 // the clause that is being learned does not imply the raised bound from this value on
 }
 
 var blank = eventNote{-model.Never, -model.Never, model.Never + 1}
@@ -39,13 +39,13 @@ var blank = eventNote{-model.Never, -model.Never, model.Never + 1}
 type analysis struct {
 	conflict  conflict
 	conflicts int64
-	notes     []eventNote // indexed like the trail
-	noted     []int32     // events whose note is not blank
-	open      int32       // the number of events of the last decision level that the explanation needs
-	openAt    []int32     // open, counted separately for each task end
-	needed    []int32     // events that go into the nogood
-	strongest [][2]int32  // by task end and pool: the latest event that goes into the nogood
-	facts     []boundFact // a stack of explanations
+	notes     []eventNote // one for each increase of a bound in Solver.trail
+	noted     []int32     // the indexes of the notes that must be reset after this conflict
+	open      int32       // how many increases of bounds since the last decision are needed to explain the conflict
+	openAt    []int32     // the same count as open, separately for each task's start and finish
+	needed    []int32     // the increases of bounds, as indexes into the trail, that go into the learned clause
+	strongest [][2]int32  // by task start or finish, and pool: the bound's latest increase that goes into the clause
+	facts     []boundFact // a stack of the bounds that explain the conflict and have yet to be traced to their causes
 }
 
 func newAnalysis(n int32) analysis {
@@ -98,15 +98,15 @@ func (s *Solver) explainConflict() {
 	s.explainBound(c.cause, c.end, c.pool, c.to)
 }
 
-// weakenConflictingBounds lowers two contradictory bounds, one on x and one on the task's opposite end, as far as they still contradict each
-// other. That makes the learned nogood more general.
+// weakenConflictingBounds lowers two contradictory bounds, one on a task's start and one on its finish (x is one of the
+// two), as far as they still contradict each other. That makes the clause that is learned from the conflict more general.
 func (s *Solver) weakenConflictingBounds(x taskEnd, p model.Pool, bound, oppositeBound int64) (int64, int64) {
 	surplus := bound + oppositeBound - s.time[x.task()][p] - 1
 	return bound - surplus/2, oppositeBound - (surplus - surplus/2)
 }
 
-// explainBound pushes onto s.facts the facts that imply that the bound of x on pool p is at least minBound. `why` is the cause
-// that raised the bound.
+// explainBound finds the earlier bounds that imply that x, a task's start or finish, has a bound of at least minBound on
+// pool p. It pushes them onto s.facts. `why` is the cause that raised the bound.
 func (s *Solver) explainBound(why cause, x taskEnd, p model.Pool, minBound int64) {
 	switch why.kind {
 	case byArc:
@@ -135,8 +135,9 @@ func (s *Solver) explainEvent(i int32, need int64) {
 	s.facts = append(s.facts, boundFact{near, e.end, e.pool}, boundFact{far, e.end.opposite(), e.pool})
 }
 
-// deriveNogood turns the facts that explain a conflict into a nogood. The nogood's first literal is its only one from the last
-// decision level. backjumpLevel is the decision level of its second literal, to which the search goes back.
+// deriveNogood turns the bounds that explain a conflict into a nogood, which is a learned set of conditions (literals) that
+// cannot all hold. The nogood's first literal is its only one from the last decision level. backjumpLevel is the decision
+// level of its second literal, to which the search goes back.
 func (s *Solver) deriveNogood() (n nogood, backjumpLevel int) {
 	for len(s.notes) < len(s.trail) {
 		s.notes = append(s.notes, blank)
@@ -176,8 +177,8 @@ func (s *Solver) deriveNogood() (n nogood, backjumpLevel int) {
 	return n, backjumpLevel
 }
 
-// markEventsBehindFacts empties s.facts. For each fact, it marks the event that first made the fact true as needed to explain the
-// conflict.
+// markEventsBehindFacts empties s.facts, the stack of bounds that explain the conflict. For each of those bounds, it
+// finds the increase (event) that first made the bound hold, and marks it as needed for the explanation.
 func (s *Solver) markEventsBehindFacts() {
 	s.Work += int64(4 * len(s.facts))
 	for _, f := range s.facts {
@@ -200,7 +201,8 @@ func (s *Solver) markEventsBehindFacts() {
 	s.facts = s.facts[:0]
 }
 
-// buildNogood builds the nogood from the events in s.needed. It makes one literal for each task end, and puts the latest first.
+// buildNogood builds the learned nogood, a set of conditions that cannot all hold, from the increases of bounds in s.needed.
+// It makes one condition (literal) for each task's start or finish among them, and puts the latest first.
 func (s *Solver) buildNogood() (n nogood, backjumpLevel int) {
 	n = nogood{literals: make([]literal, 0, len(s.needed)), used: s.conflicts}
 	level := int32(0)

@@ -3,8 +3,8 @@ package clauselearning
 import "github.com/duopool/duopool/placement/internal/model"
 
 // brancher chooses which task to decide next. Most tasks of a real graph have slack, and are never branched on. A task
-// becomes a candidate if it takes part in a conflict, or if it lies on a late path when the undecided tasks are placed
-// greedily. The candidate that was most active in recent conflicts goes first.
+// becomes a candidate for branching if it takes part in a conflict, or if it lies on a path that misses the deadline when
+// the undecided tasks are placed greedily. The candidate that was most active in recent conflicts goes first.
 
 type brancher struct {
 	candidates         activityHeap
@@ -30,8 +30,8 @@ func (s *Solver) undecided(v int32) bool {
 	return max(b[0], b[1]) < model.Never
 }
 
-// makeDecision chooses a pool for one undecided task, which opens a new decision level. It returns false if it has instead
-// completed a placement that meets the deadline.
+// makeDecision chooses a pool for one undecided task, which opens a new decision level. It returns false if it has
+// instead completed a placement that meets the deadline.
 func (s *Solver) makeDecision() bool {
 	for {
 		v, ok := s.candidates.pop()
@@ -53,9 +53,9 @@ func (s *Solver) preferredPool(v int32) model.Pool {
 	return model.PoolWithLowerValue(head[0]+tail[0]-time[0], head[1]+tail[1]-time[1]) ^ 1
 }
 
-// completePlacementGreedily places the undecided tasks greedily, and reports whether that meets the deadline. If not, the undecided tasks
-// on the late paths become candidates. There is always at least one, because propagation is exact along a path of decided
-// tasks.
+// completePlacementGreedily places the undecided tasks greedily, and reports whether that meets the deadline. If not, the
+// undecided tasks on the paths that miss the deadline become candidates for branching. There is always at least one, because
+// propagation is exact along a path of decided tasks.
 func (s *Solver) completePlacementGreedily() bool {
 	g := s.g
 	s.Work += int64(g.Size())
@@ -92,7 +92,8 @@ func (s *Solver) completePlacementGreedily() bool {
 	return false
 }
 
-// requeueCandidate makes v a candidate for branching again, after backtracking has undone the choice of its pool.
+// requeueCandidate makes task v a candidate for branching again, after backtracking has undone the choice of its
+// pool.
 func (b *brancher) requeueCandidate(v int32) {
 	if b.candidates.activity[v] > 0 {
 		b.candidates.push(v)

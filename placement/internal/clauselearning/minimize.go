@@ -5,9 +5,9 @@ import "slices"
 // maxDepth limits how many causes minimizeNogood follows back when it checks whether a bound is implied by others.
 const maxDepth = 12
 
-// minimizeNogood shortens the nogood that is being learned, by leaving out each event of s.needed that earlier ones imply. It
-// records the other events in s.strongest. It visits the events in the order in which they happened, so that two events
-// cannot each justify dropping the other.
+// minimizeNogood shortens the nogood (a set of bounds that cannot all hold) that is being learned. It leaves out each
+// increase of a bound in s.needed that earlier ones imply, and records the others in s.strongest. It takes the increases in
+// the order in which they happened, so that two cannot each justify dropping the other.
 func (s *Solver) minimizeNogood(pivot taskEnd) {
 	slices.Sort(s.needed)
 	var levels uint64
@@ -21,9 +21,9 @@ func (s *Solver) minimizeNogood(pivot taskEnd) {
 	}
 }
 
-// impliedByNogood reports whether the nogood built so far implies that the bound raised by trail event i is at least minBound.
-// levels is a bit set of the nogood's decision levels, modulo 64. An event of any other level depends on a decision that the
-// nogood lacks, so it cannot be implied.
+// impliedByNogood reports whether the nogood (a set of bounds that cannot all hold) that has been built so far implies that
+// the bound raised by the event s.trail[i] is at least minBound. levels is a bit set of the nogood's decision levels, modulo
+// 64. An event of any other level depends on a decision that the nogood lacks, so it cannot be implied.
 func (s *Solver) impliedByNogood(i int32, minBound int64, levels uint64, depth int) bool {
 	e, n := &s.trail[i], &s.notes[i]
 	if minBound <= n.implied || s.strongest[e.end][e.pool] > i {

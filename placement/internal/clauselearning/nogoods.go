@@ -5,12 +5,12 @@ import (
 	"slices"
 )
 
-// nogood is a set of literals that cannot all hold. Only its first two literals are watched, since the nogood implies
-// nothing until one of them holds.
+// nogood is a learned clause, as in a SAT solver: a set of literals (conditions on tasks' pools and times) that cannot all
+// hold. Only its first two literals are watched, since the nogood implies nothing until one of them holds.
 type nogood struct {
 	literals []literal
-	glue     int32 // the number of decision levels among its literals; a nogood with fewer is more useful
-	used     int64 // the number of the last conflict that this nogood helped to explain
+	glue     int32 // the number of decision levels among its literals; a learned clause with fewer is more useful
+	used     int64 // the number of the last conflict that this learned clause helped to explain
 }
 
 type watch struct {
@@ -20,14 +20,14 @@ type watch struct {
 
 type store struct {
 	nogoods  []nogood
-	watches  [][]watch // indexed by task end
-	literals int       // the total number of literals in all nogoods
-	room     int       // how many nogoods may be stored before half of them are dropped
+	watches  [][]watch // by task start or finish: the learned clauses to check when its bound rises
+	literals int       // the total number of literals in all learned clauses
+	room     int       // how many learned clauses may be stored before half of them are dropped
 }
 
-// The store has room for firstRoom learned nogoods at first. Whenever it is full, half of them are dropped and the room
-// grows by moreRoom. The nogoods that span at most tightGlue decision levels are kept first, and then the most recently used
-// ones.
+// The solver has room for firstRoom learned clauses (nogoods) at first. Whenever that room is full, half of them are dropped
+// and the room grows by moreRoom. The nogoods that span at most tightGlue decision levels are kept first, and then the most
+// recently used ones.
 const (
 	firstRoom = 2000
 	moreRoom  = 100
@@ -55,8 +55,9 @@ func (s *store) watch(l *literal, id int32) {
 	s.watches[l.end] = append(s.watches[l.end], watch{l.at, id})
 }
 
-// propagateNogoods is called after a bound of x has risen. It visits each learned nogood whose watched literal on x now holds, and
-// either watches another literal or asserts the negation of the last one that does not hold. It returns false on a conflict.
+// propagateNogoods is called after a bound of x, a task's start or finish, has risen. It checks each learned clause (nogood)
+// whose watched literal on x now holds, and either watches another literal or asserts the negation of the last one that does
+// not hold. It returns false on a conflict.
 func (s *Solver) propagateNogoods(x taskEnd) bool {
 	watches, b := s.watches[x], s.bound[x]
 	s.Work += int64(len(watches) / 2)
@@ -95,8 +96,8 @@ func (s *Solver) propagateNogoods(x taskEnd) bool {
 
 func (s *store) full() bool { return len(s.nogoods) > s.room || s.literals > maxLiterals }
 
-// pruneNogoodsIfFull drops the less useful half of the learned nogoods if the store is full. The solver must have undone all decisions,
-// so that no event on the trail refers to a nogood.
+// pruneNogoodsIfFull drops the less useful half of the learned clauses (nogoods) if there is no room for more. The solver
+// must have undone all decisions, so that no recorded increase of a bound has one of those clauses as its cause.
 func (s *Solver) pruneNogoodsIfFull() {
 	if !s.full() {
 		return

@@ -2,15 +2,15 @@ package clauselearning
 
 import "math/bits"
 
-// propagate takes one raised bound from the queue, and derives its consequences through the learned nogoods and the graph's
-// edges. It returns false on a conflict.
+// propagate takes one raised bound from the queue, and derives its consequences through the learned clauses (nogoods) and
+// the graph's edges. It returns false on a conflict.
 func (s *Solver) propagate() bool {
 	x := s.queue.pop()
 	return s.propagateNogoods(x) && s.propagateAlongArcs(x)
 }
 
-// propagateAlongArcs passes a raised bound along the graph's edges. A later finish (head) of a task delays its children, and an earlier
-// latest start (tail) constrains its parents. It returns false on a conflict.
+// propagateAlongArcs passes a raised bound along the graph's edges. A later finish (head) of a task delays its children,
+// and an earlier latest start (tail) constrains its parents. It returns false on a conflict.
 func (s *Solver) propagateAlongArcs(x taskEnd) bool {
 	side := x & 1
 	arcs := s.g.Children(x.task())
@@ -33,10 +33,11 @@ func (s *Solver) propagateAlongArcs(x taskEnd) bool {
 	return true
 }
 
-// propagationQueue is the set of task ends whose bounds have risen and have not been propagated yet. It yields finishes (heads) in
-// topological order and starts (tails) in reverse order, so that one wave of propagation visits each end once.
+// propagationQueue is the set of task starts and finishes whose bounds have risen and have not been propagated yet. It
+// yields finishes (heads) in topological order and starts (tails) in reverse order, so that one wave of propagation handles
+// each of them once.
 type propagationQueue struct {
-	words []uint64 // a bit for each task's head, then a bit for each task's tail in reverse order
+	words []uint64 // a bit for each task's finish, then a bit for each task's start in reverse order
 	first int      // no earlier word has a bit set
 	size  int
 	tasks int32

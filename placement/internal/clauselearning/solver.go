@@ -9,8 +9,8 @@ package clauselearning
 
 import "github.com/duopool/duopool/placement/internal/model"
 
-// taskEnd identifies the finish or the start of a task. It is 2*task for the head, which bounds the finish, and 2*task+1 for the
-// tail, which bounds the negated start.
+// taskEnd identifies the finish or the start of a task. It is 2*task for the head, which bounds the finish, and
+// 2*task+1 for the tail, which bounds the negated start.
 type taskEnd int32
 
 func headOf(v int32) taskEnd        { return taskEnd(2 * v) }
@@ -23,18 +23,18 @@ type Answer uint8
 
 // These are the possible answers.
 const (
-	Unknown    Answer = iota // out of budget; Run may be called again
-	Feasible                 // Pools meets the deadline
+	Unknown    Answer = iota // the limit on computation was reached; Run may be called again
+	Feasible                 // the placement in Solver.Pools meets the deadline
 	Infeasible               // no placement meets the deadline
 	TooDeep                  // the search has exceeded its memory limit
 )
 
 // Solver searches for a placement of one graph that meets a deadline. It is deterministic.
 type Solver struct {
-	// Pools and Makespan are the placement found by a Feasible run.
+	// Pools and Makespan are the placement that Run has found when it returns Feasible.
 	Pools    []model.Pool
 	Makespan int64
-	// Work counts the steps taken so far, each worth a few nanoseconds.
+	// Work measures the computation done so far, in elementary operations that take a few nanoseconds each.
 	Work int64
 
 	g         *model.Graph
@@ -43,8 +43,8 @@ type Solver struct {
 	restarted int64 // the number of conflicts at the last restart
 
 	time   [][2]int64 // each task's duration on each pool, and 0 where it cannot run
-	bound  [][2]int64 // the current lower bound of each task end on each pool
-	latest [][2]int32 // indexed like bound: the trail event that set the bound, or none
+	bound  [][2]int64 // the current lower bound on each task's finish and negated start, on each pool
+	latest [][2]int32 // indexed like bound: the index in trail of the bound's last increase, or none
 	trail  []boundEvent
 	levels []int32 // the index in trail of each decision
 	queue  propagationQueue
@@ -79,14 +79,14 @@ func New(g *model.Graph, deadline int64) *Solver {
 // Deadline returns the makespan that the search is trying to meet.
 func (s *Solver) Deadline() int64 { return s.deadline }
 
-// TightenDeadline lowers the deadline, and keeps all learned nogoods.
+// TightenDeadline lowers the deadline, and keeps all clauses that the search has learned from conflicts.
 func (s *Solver) TightenDeadline(deadline int64) {
 	s.deadline = deadline
 	s.AddTailBounds(s.time)
 }
 
-// AddTailBounds adds lower bounds, proven elsewhere, on the path from each task's start to the end of the graph. They have the form
-// that [model.Graph.BoundPathsToEnd] fills in.
+// AddTailBounds adds lower bounds, proven elsewhere, on the path from each task's start to the end of the graph. They
+// have the form that [model.Graph.BoundPathsToEnd] fills in.
 func (s *Solver) AddTailBounds(tail [][2]int64) {
 	s.backtrack(0)
 	for v := range s.g.Len() {
@@ -97,12 +97,13 @@ func (s *Solver) AddTailBounds(tail [][2]int64) {
 }
 
 const (
-	restartEvery = 50 // conflicts
-	// maxTrail bounds memory on very deep graphs, where each decision moves every bound.
+	restartEvery = 50 // the number of conflicts between two restarts of the search
+	// maxTrail limits how many increases of bounds the search records for backtracking. That limits memory on very deep
+	// graphs, where each decision moves every bound.
 	maxTrail = 1 << 20
 )
 
-// Run searches until it has an answer, or has done about budget more Work.
+// Run searches until it has an answer, or until its count of operations, s.Work, has grown by about budget.
 func (s *Solver) Run(budget int64) Answer {
 	for stop := s.Work + budget; !s.refuted; {
 		switch {
@@ -124,8 +125,8 @@ func (s *Solver) Run(budget int64) Answer {
 	return Infeasible
 }
 
-// RepairPlacement changes a placement to meet the deadline. It tries to move few tasks, but does not guarantee the fewest. It reports
-// whether it succeeded within the budget.
+// RepairPlacement changes a placement to meet the deadline. It tries to move few tasks, but does not guarantee the fewest.
+// It reports whether it succeeded within the budget.
 func (s *Solver) RepairPlacement(pools []model.Pool, budget int64) bool {
 	s.PreferPools(pools)
 	s.greedyFollowsGuide = true

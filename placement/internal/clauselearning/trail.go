@@ -31,13 +31,14 @@ type boundEvent struct {
 	pool     model.Pool
 }
 
-// none is the event index of a bound that held before any decision.
+// none is the index that stands for "no element". As an index into the list of increases of bounds, it means that the bound
+// held before any decision.
 const none = -1
 
-// cause is why a bound rose.
+// cause records why the search raised a bound on a task's start or finish, so that a conflict can be traced back.
 type cause struct {
 	kind  causeKind
-	from  int32 // for byArc the neighbouring task's end, and for byNogood the nogood's index
+	from  int32 // for byArc the neighbouring task's start or finish, and for byNogood the learned clause's index
 	delay int64 // for byArc: the edge's delay, which applies if the neighbour is on the other pool
 }
 
@@ -48,7 +49,7 @@ const (
 	byArc
 	byNogood
 	byCrossing // the pool was ruled out, because the task's two bounds left it no time to run there
-	byMirror   // the pool was ruled out at the task's opposite end
+	byMirror   // the pool was ruled out for the task's start and so also for its finish, or the reverse
 )
 
 func (s *Solver) assertLiteral(l literal, why cause) bool {
@@ -56,8 +57,8 @@ func (s *Solver) assertLiteral(l literal, why cause) bool {
 		(l.at[1] <= s.bound[l.end][1] || s.raiseBound(l.end, 1, l.at[1], why))
 }
 
-// raiseBound increases the bound of x on pool p. If that would leave the task with no pool on which it can meet the deadline, it
-// changes nothing, records the conflict and returns false.
+// raiseBound increases the bound of x, a task's start or finish, on pool p. If that would leave the task with no pool on
+// which it can meet the deadline, it changes nothing, records the conflict and returns false.
 func (s *Solver) raiseBound(x taskEnd, p model.Pool, newBound int64, why cause) bool {
 	if newBound+s.bound[x.opposite()][p] <= s.time[x.task()][p] && newBound < model.Never {
 		s.recordBoundChange(x, p, newBound, why)
@@ -85,8 +86,8 @@ func (s *Solver) recordBoundChange(x taskEnd, p model.Pool, newBound int64, why 
 	s.Work += 4
 }
 
-// firstEventReaching returns the trail index of the event that first raised the bound of x on pool p to minBound or more. It returns
-// none if that bound held before any decision.
+// firstEventReaching returns the index in s.trail of the increase that first raised the bound of x, a task's start or
+// finish, on pool p to minBound or more. It returns none if that bound held before any decision.
 func (s *Solver) firstEventReaching(x taskEnd, p model.Pool, minBound int64) int32 {
 	i := s.latest[x][p]
 	for i != none && s.trail[i].old >= minBound {

@@ -13,8 +13,8 @@ import (
 // not changed yet. A backward pass is the mirror image. So a task's own edges show whether it can change pool and still meet
 // the deadline, and one pass over the graph can try to move every task.
 
-// tryMovingTasks passes over the tasks forward and then backward. It moves each task that shouldMove selects to its other pool, if
-// the deadline allows. p.remaining must match pools before the call, and matches them again afterwards.
+// tryMovingTasks passes over the tasks forward and then backward. It moves each task that shouldMove selects to its other
+// pool, if the deadline allows. p.remaining must match pools before the call, and matches them again afterwards.
 func (p *subproblem) tryMovingTasks(pools []model.Pool, shouldMove func(v int32) bool) {
 	g := p.g
 	fits := func(v int32, ready, ahead [2]int64) bool {

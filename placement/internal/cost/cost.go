@@ -66,8 +66,8 @@ func (p *subproblem) keepIfCheapest(pools []model.Pool) {
 	}
 }
 
-// These limit each technique's effort for a whole graph, in visits to a task or an edge. Each comes to a few tenths of a
-// second. A part of the graph in which few tasks can change pools takes less.
+// These limit each technique's effort for a whole graph, as the number of times that it may examine a task or an edge. Each
+// comes to a few tenths of a second. A part of the graph in which few tasks can change pools takes less.
 const (
 	enumerationEffort = 30_000_000
 	messageEffort     = 280_000

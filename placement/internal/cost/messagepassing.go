@@ -7,8 +7,9 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// improveByMessagePassing runs rounds of message passing (see messages.go), and tries the placement that each round suggests. The cost
-// curves are only estimates, so that placement may miss the deadline. The clause-learning solver then repairs it.
+// improveByMessagePassing runs rounds of message passing (see messages.go), and tries the placement that each round
+// suggests. The cost curves are only estimates, so that placement may miss the deadline. The clause-learning solver then
+// repairs it.
 func (p *subproblem) improveByMessagePassing(ctx context.Context, rounds int) {
 	if rounds == 0 || p.bestCost == 0 {
 		return
@@ -33,8 +34,9 @@ func (p *subproblem) improveByMessagePassing(ctx context.Context, rounds int) {
 	}
 }
 
-// placeTasksByCurves derives a placement from the cost curves, after a backward pass has computed them. Each task in turn takes the pool
-// that is cheaper at its real start, counting the cost of the tasks after it.
+// placeTasksByCurves derives a placement from the cost curves (each edge's estimate of the cost beyond it, as a function
+// of start time), after a backward pass has computed them. Each task in turn takes the pool that is cheaper at its real
+// start, counting the cost of the tasks after it.
 func (w *messageNetwork) placeTasksByCurves(p *subproblem, pools []model.Pool) (makespan int64) {
 	g := w.g
 	for v := range g.Len() {

@@ -31,8 +31,8 @@ func (c *costCurve) interpolateAt(x float32) float32 {
 	return c[i] + (x-float32(i))*(c[i+1]-c[i])
 }
 
-// directedGraphView is the graph in one direction of time. In the backward view, times are negated and cost curves are read in reverse,
-// so that the same code serves both directions.
+// directedGraphView is the graph in one direction of time. In the backward view, times are negated and cost curves are read
+// in reverse, so that the same code serves both directions.
 type directedGraphView struct {
 	order []int32
 	links [][]edgeToNeighbour // each task's edges to the tasks that come later in this view
@@ -48,9 +48,9 @@ type edgeToNeighbour struct {
 type messageNetwork struct {
 	*windows
 	views  [2]directedGraphView
-	step   [][2]float32   // by task and pool: the time between two samples of a curve
+	step   [][2]float32   // by task and pool: the time between two sampled start times of a cost curve
 	own    [][2]float32   // by task and pool: the task's own cost
-	curves [][2]costCurve // by edge and pool: the curve for the task that the last pass reached later
+	curves [][2]costCurve // by edge and pool: cost as a function of the start of the edge's task that the last pass reached later
 }
 
 func newNetwork(ctx context.Context, p *subproblem) *messageNetwork {
@@ -61,7 +61,7 @@ func newNetwork(ctx context.Context, p *subproblem) *messageNetwork {
 	}
 	forward, backward := &w.views[0], &w.views[1]
 	var edges int32
-	for v := int32(model.Anchors); v < n-model.Anchors; v++ { // skip the anchors, which the start ranges already cover
+	for v := int32(model.Anchors); v < n-model.Anchors; v++ { // the start ranges already cover the skipped zero-time end tasks
 		forward.order, backward.order = append(forward.order, v), append(backward.order, n-1-v)
 		w.own[v][p.cheap[v]^1] = float32(p.premium[v] / p.bestCost)
 		for q := range model.Pool(2) {
@@ -104,7 +104,8 @@ func (w *messageNetwork) passMessages(ctx context.Context, direction int) {
 	}
 }
 
-// sumIncomingCurves adds up a task's own cost on pool p and the cost curves of all its edges, and returns the sum multiplied by share.
+// sumIncomingCurves adds up a task's own cost on pool p and the cost curves of all its edges, and returns the sum
+// multiplied by share.
 func (w *messageNetwork) sumIncomingCurves(earlier, later []edgeToNeighbour, p model.Pool, ownCost, share float32) (sum costCurve) {
 	for _, l := range earlier {
 		for k, c := range &w.curves[l.edge][p] {
@@ -122,8 +123,8 @@ func (w *messageNetwork) sumIncomingCurves(earlier, later []edgeToNeighbour, p m
 	return sum
 }
 
-// sendMessage replaces the cost curves that task v received over edge l with the curves that v sends back to that neighbour. belief
-// has v's result of sumIncomingCurves for each pool.
+// sendMessage replaces the cost curves that task v received over edge l with the curves that v sends back to
+// that neighbour. belief has v's result of sumIncomingCostCurves for each pool.
 func (w *messageNetwork) sendMessage(view *directedGraphView, v int32, l edgeToNeighbour, belief *[2]costCurve) {
 	curves := &w.curves[l.edge]
 	var by [2]costCurve // for each sampled time, the least cost if v starts no later than that

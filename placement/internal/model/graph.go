@@ -44,10 +44,10 @@ func (g *Graph) Len() int32 { return int32(len(g.Time)) }
 // Size returns the number of tasks plus edges, which measures the work of one pass over the graph.
 func (g *Graph) Size() int { return len(g.Time) + len(g.children) }
 
-// Parents returns the arcs into v.
+// Parents returns the edges from task v's parents.
 func (g *Graph) Parents(v int32) []Arc { return g.parents[g.firstParent[v]:g.firstParent[v+1]] }
 
-// Children returns the arcs out of v.
+// Children returns the edges to task v's children.
 func (g *Graph) Children(v int32) []Arc { return g.children[g.firstChild[v]:g.firstChild[v+1]] }
 
 // Pinned reports whether v can run on only one pool.
@@ -70,8 +70,8 @@ func PoolWithLowerValue(onA, onB int64) Pool {
 	return 0
 }
 
-// RulesOfThumb returns three placements: all on A, all on B, and each task on its faster pool. A pinned task stays on its
-// pool in each.
+// RulesOfThumb returns three placements: all on A, all on B, and each task on its faster pool. A task that can run on only
+// one pool stays there in each.
 func (g *Graph) RulesOfThumb() [3][]Pool {
 	allA, allB, faster := make([]Pool, g.Len()), make([]Pool, g.Len()), make([]Pool, g.Len())
 	for v, t := range g.Time {

@@ -1,7 +1,7 @@
 package model
 
-// Incumbent is the best placement found and the best bound proven. Neither
-// ever gets worse.
+// Incumbent holds the fastest placement found so far, and the highest lower bound proven on the makespan. Neither ever gets
+// worse.
 type Incumbent struct {
 	Pools      []Pool
 	Makespan   int64
@@ -12,7 +12,7 @@ type Incumbent struct {
 	Improved func()
 }
 
-// NewIncumbent returns an Incumbent with no placement yet, so that any placement of g improves it.
+// NewIncumbent returns a BestSolution with no placement yet, so that any placement of g improves it.
 func NewIncumbent(g *Graph) *Incumbent {
 	return &Incumbent{Pools: make([]Pool, g.Len()), Makespan: Never}
 }
@@ -28,7 +28,7 @@ func (in *Incumbent) KeepIfFaster(pools []Pool, makespan int64) bool {
 	return true
 }
 
-// TryRulesOfThumb offers each of [Graph.RulesOfThumb].
+// TryRulesOfThumb evaluates each placement of [Graph.RulesOfThumb], and keeps any that is the fastest yet.
 func (in *Incumbent) TryRulesOfThumb(g *Graph) {
 	finish := make([]int64, g.Len())
 	for _, pools := range g.RulesOfThumb() {
@@ -36,7 +36,7 @@ func (in *Incumbent) TryRulesOfThumb(g *Graph) {
 	}
 }
 
-// Merge adopts the other Incumbent's placement and lower bound, where they are better.
+// Merge adopts the other solution's placement and lower bound, where they are better.
 func (in *Incumbent) Merge(other *Incumbent) {
 	in.RaiseLowerBound(other.LowerBound)
 	in.KeepIfFaster(other.Pools, other.Makespan)

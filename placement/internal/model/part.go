@@ -1,8 +1,9 @@
 package model
 
-// A part is a separate graph that is made of some tasks of a larger graph. Four anchors stand for the rest of that graph.
-// They are tasks of zero time, one pinned to each pool at the start and at the end, and the delays of their edges stand
-// for the paths that were cut off. So every algorithm runs on a part unchanged, and path lengths keep their meaning.
+// A part, or subgraph, is a separate graph that is made of some tasks of a larger graph. Four anchors stand for the rest of
+// that graph. They are tasks of zero time, one pinned to each pool at the start and at the end, and the delays of their
+// edges stand for the paths that were cut off. So every algorithm runs on a part unchanged, and path lengths keep their
+// meaning.
 
 // Anchors is the number of zero-time tasks at each end of a part (a subgraph) that stand for the rest of the graph. So the
 // part's i-th real task has the number Anchors+i in the part's graph.
@@ -11,10 +12,10 @@ const Anchors = 2
 // PartBuilder extracts parts (subgraphs) from one graph, each in time linear in the part's edges.
 type PartBuilder struct {
 	g     *Graph
-	local []int32 // each task's number in the part that is being built, or 0 if it is not in that part
+	local []int32 // each task's number in the subgraph that is being built, or 0 if it is not in that subgraph
 }
 
-// NewPartBuilder returns a PartBuilder for g.
+// NewPartBuilder returns a SubgraphBuilder for g.
 func NewPartBuilder(g *Graph) *PartBuilder { return &PartBuilder{g, make([]int32, g.Len())} }
 
 // PathsOutsidePart describes the paths through the tasks that a part (a subgraph) leaves out.
@@ -23,10 +24,10 @@ type PathsOutsidePart struct {
 	// They replace the tasks beyond each edge that is cut, and have the form that [Graph.BoundPathsFromStart] and
 	// [Graph.BoundPathsToEnd] fill in.
 	Head, Tail [][2]int64
-	// OwnTails makes the part also respect the Tail of each of its own tasks, which may be longer than the task's edges
-	// imply.
+	// OwnTails makes the subgraph also respect, for each of its own tasks, the given length of the path to the end (Tail).
+	// That may be longer than the task's edges imply.
 	OwnTails bool
-	// Cut, if set, selects further edges to cut, even though both of their tasks are in the part.
+	// Cut, if set, selects further edges to cut, even though both of their tasks are in the subgraph.
 	Cut func(u, v int32, delay [2]int64) bool
 }
 
@@ -34,8 +35,8 @@ func (c *PartBuilder) cutsEdge(rest *PathsOutsidePart, u, v int32, delay [2]int6
 	return c.local[u] == 0 || c.local[v] == 0 || rest.Cut != nil && rest.Cut(u, v, delay)
 }
 
-// BuildPart returns the subgraph of the tasks in members, which must be in ascending order. Edges to the anchors stand for the
-// paths that rest describes.
+// BuildPart returns the subgraph of the tasks in members, which must be in ascending order. The paths through the other
+// tasks, which `rest` describes, become edges to extra zero-time tasks (anchors) at the subgraph's start and end.
 func (c *PartBuilder) BuildPart(members []int32, rest *PathsOutsidePart) *Graph {
 	var edges []Arc
 	anchors := [][2]int64{{0, Never}, {Never, 0}}
@@ -59,7 +60,7 @@ func (c *PartBuilder) BuildPart(members []int32, rest *PathsOutsidePart) *Graph 
 			}
 		}
 		for p, t := range c.g.Time[v] {
-			other := int32(p ^ 1) // on pool p, v pays the delay of an edge to the other pool's anchor
+			other := int32(p ^ 1) // on pool p, v pays the delay of an edge to the zero-time task (anchor) on the other pool
 			if rest.OwnTails {
 				after[p] = max(after[p], rest.Tail[v][p]-t)
 			}
@@ -77,7 +78,8 @@ func (c *PartBuilder) BuildPart(members []int32, rest *PathsOutsidePart) *Graph 
 	return New(append(time, anchors...), edges)
 }
 
-// PlacementOfPart converts a placement of the whole graph to a placement of the part with these members.
+// PlacementOfPart converts a placement of the whole graph to a placement of the subgraph that consists of the tasks in
+// members.
 func PlacementOfPart(pools []Pool, members []int32) []Pool {
 	part := append(make([]Pool, 0, len(members)+2*Anchors), 0, 1)
 	for _, v := range members {
@@ -86,7 +88,7 @@ func PlacementOfPart(pools []Pool, members []int32) []Pool {
 	return append(part, 0, 1)
 }
 
-// CopyPlacementFromPart copies a placement of a part back into the placement of the whole graph.
+// CopyPlacementFromPart copies a placement of a subgraph back into the placement of the whole graph.
 func CopyPlacementFromPart(pools []Pool, members []int32, part []Pool) {
 	for i, v := range members {
 		pools[v] = part[Anchors+i]

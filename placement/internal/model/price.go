@@ -28,7 +28,7 @@ func (g *Graph) CheaperPool(v int32, price Price) Pool {
 	return 0
 }
 
-// CostDifference returns how much more v costs on its more expensive pool. It is 0 for a pinned task.
+// CostDifference returns how much more v costs on its more expensive pool. It is 0 for a task that can run on only one pool.
 func (g *Graph) CostDifference(v int32, price Price) float64 {
 	if g.Pinned(v) {
 		return 0

@@ -5,8 +5,8 @@ package model
 // direction, and no real placement has shorter paths. A task's head is the bound on the path up to its finish, and its tail
 // is the bound on the path from its start to the end.
 
-// BoundPathsFromStart fills in, for each task and pool, a lower bound on the path from time 0 to the task's finish there. The bound is at
-// least Never on a pool where the task cannot run.
+// BoundPathsFromStart fills in, for each task and pool, a lower bound on the path from time 0 to the task's finish there.
+// The bound is at least Never on a pool where the task cannot run.
 func (g *Graph) BoundPathsFromStart(head [][2]int64) {
 	for v := range g.Len() {
 		var onA, onB int64
@@ -20,8 +20,8 @@ func (g *Graph) BoundPathsFromStart(head [][2]int64) {
 	}
 }
 
-// BoundPathsToEnd fills in, for each task and pool, a lower bound on the path from the task's start to the end of the graph. It
-// returns the lower bound on the makespan that the tails alone give.
+// BoundPathsToEnd fills in, for each task and pool, a lower bound on the path from the task's start to the end of the graph.
+// It returns the lower bound on the makespan that follows from these path lengths alone.
 func (g *Graph) BoundPathsToEnd(tail [][2]int64) (bound int64) {
 	for v := g.Len() - 1; v >= 0; v-- {
 		var onA, onB int64
@@ -44,8 +44,8 @@ func (g *Graph) BoundPathThrough(v int32, head, tail [][2]int64) [2]int64 {
 	return [2]int64{h[0] - time[0] + t[0], h[1] - time[1] + t[1]}
 }
 
-// MakespanLowerBound returns the lower bound on the makespan that follows from the bounds on the paths up to each task (head) and from
-// each task to the end (tail).
+// MakespanLowerBound returns the lower bound on the makespan that follows from the bounds on the paths up to each task
+// (head) and from each task to the end (tail).
 func (g *Graph) MakespanLowerBound(head, tail [][2]int64) (bound int64) {
 	for v := range g.Len() {
 		through := g.BoundPathThrough(v, head, tail)
@@ -66,8 +66,8 @@ func (g *Graph) PlaceForward(tail [][2]int64, pools []Pool, finish []int64) (mak
 	return makespan
 }
 
-// PlaceBackward is like PlaceForward, but goes from the last task to the first and uses head, the bounds on the paths from
-// time 0.
+// PlaceBackward is like PlaceGreedilyForward, but goes from the last task to the first and uses head, the bounds on
+// the paths from time 0.
 func (g *Graph) PlaceBackward(head [][2]int64, pools []Pool, remaining []int64) (makespan int64) {
 	for v := g.Len() - 1; v >= 0; v-- {
 		ahead := g.LongestPathAfter(v, pools, remaining)
@@ -78,8 +78,8 @@ func (g *Graph) PlaceBackward(head [][2]int64, pools []Pool, remaining []int64) 
 	return makespan
 }
 
-// RaiseTailFromChildren recomputes tail[v], the lower bound on the path from v's start to the end, from the bounds of v's children. It
-// never lowers the bound.
+// RaiseTailFromChildren recomputes tail[v], the lower bound on the path from v's start to the end, from the bounds of v's
+// children. It never lowers the bound.
 func (g *Graph) RaiseTailFromChildren(v int32, tail [][2]int64) {
 	for _, a := range g.Children(v) {
 		t := &tail[a.Task]

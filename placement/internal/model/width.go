@@ -21,8 +21,8 @@ func (g *Graph) SetWidth(v int32, width [2]int) {
 	g.width[v] = [2]int32{int32(width[0]), int32(width[1])}
 }
 
-// RestrictedToSlots returns a copy of the graph in which no task may run on a pool that has too few slots for it. If some task fits no
-// pool, it returns nil and that task.
+// RestrictedToSlots returns a copy of the graph in which no task may run on a pool that has too few slots for it. If some
+// task fits no pool, it returns nil and that task.
 func (g *Graph) RestrictedToSlots(limit [2]int) (_ *Graph, tooWideTask int32) {
 	if g.width == nil {
 		return g, 0

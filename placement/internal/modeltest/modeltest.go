@@ -40,8 +40,8 @@ func Mesh(seed, layers, width int) *model.Graph {
 	return model.New(time, edges)
 }
 
-// PlacementsMeetingDeadline yields every placement that meets the deadline, with its tasks' finish times. The caller may lower *deadline while
-// it iterates.
+// PlacementsMeetingDeadline yields every placement that meets the deadline, with its tasks' finish times. The caller may
+// lower *deadline while it iterates.
 func PlacementsMeetingDeadline(g *model.Graph, deadline *int64) iter.Seq2[[]model.Pool, []int64] {
 	return func(yield func([]model.Pool, []int64) bool) {
 		pools, finish := make([]model.Pool, g.Len()), make([]int64, g.Len())

@@ -27,7 +27,7 @@ func SolveBipartite(ctx context.Context, g *model.Graph, best *model.Incumbent) 
 			f.longest = max(f.longest, g.TimeOnSlowerPool(v))
 		}
 	}
-	// The first step tries the lower bound itself, which is usually the optimum.
+	// The binary search first tries the lower bound itself as the deadline, which is usually the optimum.
 	for f.deadline = best.LowerBound; !best.SearchCanStop() && ctx.Err() == nil; f.deadline = (best.LowerBound + best.Makespan) / 2 {
 		switch f.satisfy(ctx) {
 		case consistent:
@@ -51,7 +51,7 @@ type twoSAT struct {
 	deadline int64
 	longest  int64 // the longest time of any task on a pool where it can run
 	pools    []model.Pool
-	trial    []int32 // tasks placed by the choice being tried
+	trial    []int32 // the tasks whose pools follow from the choice of a pool that is being tried
 	// nextLength is the shortest path that exceeded the deadline. If the deadline cannot be met, neither can any deadline
 	// below nextLength.
 	nextLength int64
@@ -74,8 +74,8 @@ func (f *twoSAT) satisfy(ctx context.Context) satOutcome {
 		if v%1024 == 0 && ctx.Err() != nil {
 			return unfinished
 		}
-		// Both pools are tried with the same number of steps, which doubles until one try finishes. The discarded work is
-		// then proportional to the kept work, so the total is linear.
+		// Both pools are tried with the same limit on the edges examined, which doubles until one try finishes. The
+		// discarded work is then proportional to the kept work, so the total is linear.
 		first := model.PoolWithLowerValue(f.g.Time[v][0], f.g.Time[v][1])
 		for steps := 64; f.pools[v] == unplaced; steps *= 2 {
 			if o := f.tryTaskOnPool(v, first, steps); o != consistent && f.tryTaskOnPool(v, first^1, steps) == contradiction && o == contradiction {

@@ -1,12 +1,12 @@
 // Package polynomial has the three polynomial algorithms from the paper by Ait Aba, Munier Kordon and Pallez. Each reports
-// whether the graph has the shape that it handles. If so, it leaves the optimum in the Incumbent.
+// whether the graph has the shape that it handles. If so, it leaves the optimum in the BestSolution.
 package polynomial
 
 import "github.com/duopool/duopool/placement/internal/model"
 
-// SolveForest solves, in linear time, a graph in which every component is an out-tree or an in-tree. In an out-tree no task has
-// two parents that could want it on different pools. So the lower bounds of BoundPathsToEnd are exact, and PlaceForward
-// attains them. An in-tree is the mirror image.
+// SolveForest solves, in linear time, a graph in which every component is an out-tree or an in-tree. In an out-tree no task
+// has two parents that could want it on different pools. So the lower bounds of BoundPathsToEnd are exact, and
+// PlaceGreedilyForward attains them. An in-tree is the mirror image.
 func SolveForest(g *model.Graph, best *model.Incumbent) (hasShape bool) {
 	kinds, present := classifyBranching(g)
 	if present == mixed {

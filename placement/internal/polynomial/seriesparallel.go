@@ -50,10 +50,10 @@ func hasOneSourceAndOneSink(g *model.Graph) bool {
 type pathLengthByPools [2][2]int64
 
 type node struct {
-	in, out      pathLengthByPools // the merged paths from the task above, and to the task below
+	in, out      pathLengthByPools // the merged paths from the task's one remaining parent (above), and to its child (below)
 	above, below int32
 	children     int32            // the number of children that are left after merging parallel paths
-	choice       [2][2]model.Pool // the task's best pool, indexed by the pools of above and below
+	choice       [2][2]model.Pool // the task's best pool, indexed by the pools of that parent and that child
 }
 
 type reducer struct {
@@ -87,8 +87,8 @@ func (r *reducer) reduceParents(v int32) bool {
 	return true
 }
 
-// addOrMergePath adds a path with the lengths s from u to v. If there is such a path already, the two are merged by keeping the longer
-// lengths.
+// addOrMergePath adds a path with the lengths s from u to v. If there is such a path already, the two are merged by keeping
+// the longer lengths.
 func (r *reducer) addOrMergePath(u, v int32, s pathLengthByPools) {
 	n := &r.nodes[u]
 	if n.below == v {

@@ -18,8 +18,9 @@ func (w *worker) probeDeadline(s *clauselearning.Solver, budget int64) (answer c
 	return answer
 }
 
-// bisectDeadline does a binary search for the least makespan, and stops when the check of one deadline exceeds a small budget. The
-// lower bound or the best makespan is often the optimum already, so it checks those as well as the middle.
+// bisectDeadline does a binary search for the least makespan, and stops when the check of one deadline needs more than a
+// little computation. The lower bound or the best makespan is often the optimum already, so it checks those as well as the
+// middle.
 func (w *worker) bisectDeadline() {
 	budget := workPerPause/2 + 20*int64(w.g.Size())
 	for i := 0; w.shouldContinue(); i++ {

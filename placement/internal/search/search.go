@@ -28,8 +28,8 @@ func MinimizeMakespan(ctx context.Context, g *model.Graph, best *model.Incumbent
 	}
 }
 
-// tryRelaxationAndGreedy improves best with the quick lower bounds that come from letting each task run on both pools at once, and with the
-// greedy placements that those bounds suggest.
+// tryRelaxationAndGreedy improves best with the quick lower bounds that come from letting each task run on both pools at
+// once, and with the greedy placements that those bounds suggest.
 func tryRelaxationAndGreedy(g *model.Graph, best *model.Incumbent) {
 	n := g.Len()
 	tail, length, pools := make([][2]int64, n), make([]int64, n), make([]model.Pool, n)
@@ -44,8 +44,8 @@ func tryRelaxationAndGreedy(g *model.Graph, best *model.Incumbent) {
 	}
 }
 
-// runStrategiesInParallel runs the strategies concurrently. Each has its own copy of the best placement and bound, and they exchange results
-// only after equal amounts of work, so thread timing changes nothing.
+// runStrategiesInParallel runs the strategies concurrently. Each has its own copy of the best placement and bound, and they
+// exchange results only after equal amounts of work, so thread timing changes nothing.
 func runStrategiesInParallel(ctx context.Context, g *model.Graph, best *model.Incumbent, strategies ...func(*worker)) {
 	var workers []*worker
 	var turns []func()

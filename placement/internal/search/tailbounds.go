@@ -12,8 +12,8 @@ import (
 // optimum of the task's descendants in that window, given their tails. The tails then fall short only at the cuts. A cut
 // through a single task loses nothing, so placing the windows in turn then attains the bound.
 
-// tightenTailBounds returns, for each task and pool, a lower bound on the path from the task's start to the end of the graph. It
-// tightens the bounds by solving ever larger windows of tasks exactly, until a window is too hard.
+// tightenTailBounds returns, for each task and pool, a lower bound on the path from the task's start to the end of the
+// graph. It tightens the bounds by solving ever larger groups of consecutive tasks (windows) exactly, until one is too hard.
 func (w *worker) tightenTailBounds() [][2]int64 {
 	g := w.g
 	tail := make([][2]int64, g.Len())
@@ -50,8 +50,8 @@ func countTasksCrossingEachCut(g *model.Graph, order []int32) []int {
 	return exits
 }
 
-// splitIntoWindows cuts order into windows of maxSize/2 to maxSize consecutive tasks. It cuts where the fewest tasks have a child
-// beyond the cut, as counted in tasksCrossing.
+// splitIntoWindows cuts order into windows of maxSize/2 to maxSize consecutive tasks. It cuts where the fewest tasks
+// have a child beyond the cut, as counted in tasksCrossing.
 func splitIntoWindows(order []int32, tasksCrossing []int, maxSize int) (windows [][]int32) {
 	start := 0
 	for start+maxSize < len(order) {
@@ -66,8 +66,9 @@ func splitIntoWindows(order []int32, tasksCrossing []int, maxSize int) (windows 
 	return append(windows, order[start:])
 }
 
-// tightenTailBoundsByWindow raises tail, the lower bounds on the path from each task's start to the end, by solving small subgraphs within the
-// given windows of tasks. It returns how many of them it could not solve exactly.
+// tightenTailBoundsByWindow raises tail, the lower bounds on the path from each task's start to the end, by solving
+// small subgraphs within the given windows, which are groups of consecutive tasks. It returns how many of them it could not
+// solve exactly.
 func (w *worker) tightenTailBoundsByWindow(windows [][]int32, tail [][2]int64) (unsolvedParts int) {
 	g, cutter := w.g, model.NewPartBuilder(w.g)
 	rest := &model.PathsOutsidePart{Head: make([][2]int64, g.Len()), Tail: tail, OwnTails: true}
@@ -96,8 +97,9 @@ func (w *worker) tightenTailBoundsByWindow(windows [][]int32, tail [][2]int64) (
 	return unsolvedParts
 }
 
-// tightenFirstTaskTailBound solves a subgraph that consists of one task and some of its descendants, once for each pool of that task. It
-// stores the proven lower bounds in tail, and returns for how many pools it could not solve the subgraph exactly.
+// tightenFirstTaskTailBound solves a subgraph that consists of one task and some of its descendants, once for each pool
+// of that task. It stores the proven lower bounds in tail, and returns for how many pools it could not solve the subgraph
+// exactly.
 func (w *worker) tightenFirstTaskTailBound(part *model.Graph, tail *[2]int64) (unsolvedPools int) {
 	time := part.Time[model.Anchors]
 	for p, t := range time {

@@ -14,8 +14,8 @@ import (
 // own, which the clause-learning solver solves quickly.
 
 const (
-	firstWindowSize   = 32     // the number of tasks in the smallest window
-	partBudgetPerTask = 10_000 // the solver's budget for a subgraph, for each task in it
+	firstWindowSize   = 32     // the number of tasks in the smallest group of consecutive tasks that is solved by itself
+	partBudgetPerTask = 10_000 // how many operations the solver may spend on a subgraph, for each task in it
 )
 
 // lowerMakespan is the strategy that finds faster placements. It alternates between searching the whole graph and searching
@@ -47,8 +47,8 @@ func (w *worker) lowerMakespan() {
 			size, stale = len(order)*2/3, stale+1
 		}
 		size = max(size, firstWindowSize)
-		// The longer the windows have given no faster placement, the more work goes to the search of the whole graph, since
-		// only that search can prove that there is none.
+		// The longer that solving groups of consecutive tasks (windows) has given no faster placement, the more work goes to
+		// the search of the whole graph, since only that search can prove that there is none.
 		if whole != nil && w.searchFasterPlacements(whole, w.best, (1+stale)*(w.work-before)) == clauselearning.TooDeep {
 			whole = nil
 		}
@@ -68,8 +68,8 @@ func sortedTasks(g *model.Graph, key func(v int32) int64) []int32 {
 	return order
 }
 
-// solveWindowsInTurn finds the best pools for each window of consecutive tasks in turn, starting from pools, and keeps the result
-// in w.best if it is faster. The windows may overlap. It returns how many windows it could not solve exactly.
+// solveWindowsInTurn finds the best pools for each window of consecutive tasks in turn, starting from pools, and keeps
+// the result in w.best if it is faster. The windows may overlap. It returns how many windows it could not solve exactly.
 func (w *worker) solveWindowsInTurn(windows [][]int32, rest model.PathsOutsidePart, pools []model.Pool) (unsolvedWindows int) {
 	g, cutter := w.g, model.NewPartBuilder(w.g)
 	finish := make([]int64, g.Len())

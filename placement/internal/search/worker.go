@@ -5,15 +5,15 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// workPerPause is how many steps a worker takes before it pauses to check for cancellation and to exchange results. That
-// many steps take about ten milliseconds.
+// workPerPause is how many elementary operations a search worker does before it pauses to check for cancellation and to
+// exchange results. That many operations take about ten milliseconds.
 const workPerPause = 500_000
 
-// worker runs one search strategy, and counts its steps so that it pauses at the same points in every run.
+// worker runs one search strategy, and counts its operations so that it pauses at the same points in every run.
 type worker struct {
 	g    *model.Graph
-	best *model.Incumbent // another worker's results may be merged into it during a pause
-	// pause is called after each workPerPause of work, and reports whether to go on.
+	best *model.Incumbent // the best so far; other workers' results are merged into it while this one pauses
+	// pause is called after every workPerPause operations, to let the workers exchange results. It reports whether to go on.
 	pause func() bool
 
 	work    int64
@@ -29,7 +29,8 @@ func (w *worker) countWork(work int64) {
 	w.work += work
 }
 
-// runSolverUntilPause runs the solver until the worker's next pause is due, or until w.work reaches workLimit.
+// runSolverUntilPause runs the solver until the worker must next pause to check for cancellation and exchange results, or
+// until its count of operations, w.work, reaches workLimit.
 func (w *worker) runSolverUntilPause(s *clauselearning.Solver, workLimit int64) clauselearning.Answer {
 	before := s.Work
 	answer := s.Run(min(workLimit-w.work, workPerPause-w.work%workPerPause))
@@ -43,8 +44,8 @@ func (w *worker) newSolver(g *model.Graph, deadline int64) *clauselearning.Solve
 	return clauselearning.New(g, deadline)
 }
 
-// searchFasterPlacements uses s to look for ever faster placements near best. It stops when s proves that there is none, or when the
-// budget is spent.
+// searchFasterPlacements uses s to look for ever faster placements near best. It stops when s proves that there is none, or
+// when the budget is spent.
 func (w *worker) searchFasterPlacements(s *clauselearning.Solver, best *model.Incumbent, budget int64) (answer clauselearning.Answer) {
 	for until := w.work + budget; w.work < until && w.shouldContinue() && !best.SearchCanStop() && answer != clauselearning.TooDeep; {
 		if s.Deadline() >= best.Makespan {

@@ -20,8 +20,8 @@ type taskLoad struct {
 	margin [2]int64   // the least time that passes before the task starts, and after it ends
 }
 
-// lowerBoundFromTotalWork returns a lower bound on the makespan, from the time that the slots need for all the tasks' work. knownMakespan
-// is the makespan of an existing schedule.
+// lowerBoundFromTotalWork returns a lower bound on the makespan, from the time that the slots need for all the tasks' work.
+// knownMakespan is the makespan of an existing schedule.
 func lowerBoundFromTotalWork(ctx context.Context, g *model.Graph, limit [2]int, knownMakespan int64) int64 {
 	loads, ok := taskLoadsForDeadline(g, limit, knownMakespan-1)
 	if !ok {
@@ -100,7 +100,8 @@ func balancingPoolWeights(loads []taskLoad, limit [2]int) [2]float64 {
 }
 
 func boundOverPrefixes(loads []taskLoad, limit [2]int, weight [2]float64) (bound int64) {
-	// The factor is reduced by the largest possible rounding error, so that the bound stays valid.
+	// perWeight, the time that the slots need for one unit of weighted work, is reduced by the largest possible rounding
+	// error, so that the bound stays valid.
 	perWeight := (1 - float64(len(loads)+10)*0x1p-52) / (weight[0]*float64(limit[0]) + weight[1]*float64(limit[1]))
 	margin := [2]int64{model.Never, model.Never}
 	var total float64

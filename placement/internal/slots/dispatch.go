@@ -10,8 +10,8 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// ListSchedule schedules a fixed placement, giving priority to the task with the longest remaining path. If ctx ends while a large
-// graph is being scheduled, the makespan is Never.
+// ListSchedule schedules a fixed placement, giving priority to the task with the longest remaining path. If ctx ends while a
+// large graph is being scheduled, the makespan is Never.
 func ListSchedule(ctx context.Context, g *model.Graph, pools []model.Pool, limit [2]int) model.Schedule {
 	rank := make([]int64, g.Len())
 	g.FillRemainingPaths(pools, rank)

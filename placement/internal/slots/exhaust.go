@@ -19,8 +19,8 @@ type exhaustiveSearch struct {
 	insertions int
 }
 
-// searchExhaustively tries every schedule of a tiny graph, looking for a cheaper one if minimizeCost is true and otherwise for a
-// shorter one. It reports whether it finished within maxInsertions.
+// searchExhaustively tries every schedule of a tiny graph, looking for a cheaper one if minimizeCost is true and otherwise
+// for a shorter one. It reports whether it finished within its limit of maxInsertions attempts to place a task.
 func (p *Planner) searchExhaustively(minimizeCost bool) (finished bool) {
 	n := p.g.Len()
 	if n > maxExhaustedTasks {
@@ -40,8 +40,8 @@ func (p *Planner) searchExhaustively(minimizeCost bool) (finished bool) {
 	return e.insertions <= maxInsertions
 }
 
-// placeRemainingTasks places the remaining tasks, with no start earlier than now. A task that is not placed yet counts as being on its
-// cheaper pool, so the cost of p.pools is a lower bound.
+// placeRemainingTasks places the remaining tasks, with no start earlier than now. A task that is not placed yet counts as
+// being on its cheaper pool, so the cost of p.pools is a lower bound.
 func (e *exhaustiveSearch) placeRemainingTasks(now int64, lastPlaced int32) {
 	length, complete := e.makespanBound(now)
 	if length > e.maxUsefulMakespan() || e.cheaper && e.g.Cost(e.pools, e.price) >= e.cost {

@@ -14,7 +14,8 @@ import (
 // is never longer than HEFT's.
 //
 // callerIndex has the caller's number for each task, which breaks ties. unit is the caller's time for one unit of g's, so
-// that ranks round as they would for the caller. The makespan is Never if ctx ends first, or if HEFT does not apply.
+// that ranks round as they would for the caller. The makespan is Never if ctx ends first, or if HEFT cannot handle the
+// input: a pool with no limit, a started task or a wide task.
 func HEFT(ctx context.Context, g *model.Graph, limit [2]int, callerIndex []int32, unit int64) model.Schedule {
 	none := model.Schedule{Makespan: model.Never}
 	if min(limit[0], limit[1]) == 0 || len(g.Started) > 0 || g.HasWidths() || ctx.Err() != nil {
@@ -91,8 +92,8 @@ type startInGap struct {
 	machine, gap int
 }
 
-// earliestStartInGap returns the earliest start, from ready on, at which some slot is idle for the given duration. Of several such
-// slots it takes the first. The start is Never unless it is before startBefore.
+// earliestStartInGap returns the earliest start, from ready on, at which some slot is idle for the given duration. Of
+// several such slots it takes the first. The start is Never unless it is before startBefore.
 func (m *machines) earliestStartInGap(ready, duration, startBefore int64) startInGap {
 	if duration == 0 {
 		return startInGap{start: ready}

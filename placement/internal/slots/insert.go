@@ -43,10 +43,10 @@ func newInserter(g *model.Graph, limit [2]int) *inserter {
 	return b
 }
 
-// stepsTaken returns the effort spent so far, in steps of a few nanoseconds.
+// stepsTaken returns the computation spent so far, in elementary operations that take a few nanoseconds each.
 func (b *inserter) stepsTaken() int { return b.steps + b.profiles[0].work + b.profiles[1].work }
 
-// readyTimes returns when v can start on each pool, in direction d.
+// readyTimes returns when v can start on each pool, in a schedule that is built forward or backward in time as d says.
 func (b *inserter) readyTimes(d direction, v int32) [2]int64 {
 	if d == forward {
 		return b.g.ReadyTimes(v, b.pools, b.end[forward])
@@ -54,7 +54,8 @@ func (b *inserter) readyTimes(d direction, v int32) [2]int64 {
 	return b.g.LongestPathAfter(v, b.pools, b.end[backward])
 }
 
-// sortTasks orders the tasks for a pass in direction d. The task that ends last in the opposite direction comes first.
+// sortTasks sets the order in which tasks are inserted into a schedule that is built forward or backward in
+// time, as d says. The task that ends last in the schedule of the opposite direction comes first.
 func (b *inserter) sortTasks(d direction) {
 	for v, end := range b.end[d^1] {
 		b.order[v] = dispatch.Entry{Key: end, Task: int32(v)}
@@ -88,8 +89,8 @@ func (b *inserter) slotTime(v int32, p model.Pool) float64 {
 // poolChooser picks the pool for a task that can run on both.
 type poolChooser func(v int32, ready [2]int64) model.Pool
 
-// buildSchedule makes a schedule in direction d and returns its makespan, or Never if it was abandoned. If choose is nil, the
-// tasks keep their pools.
+// buildSchedule makes a schedule, forward or backward in time as d says, and returns its makespan, or Never if it was
+// abandoned. If choose is nil, the tasks keep their pools.
 func (b *inserter) buildSchedule(ctx context.Context, d direction, choose poolChooser) (makespan int64) {
 	if ctx.Err() != nil {
 		return model.Never
@@ -122,13 +123,13 @@ func (b *inserter) buildSchedule(ctx context.Context, d direction, choose poolCh
 	return makespan
 }
 
-// shouldAbandonPass reports whether to give up building a schedule after tasksDone tasks. It is true if ctx has ended, or if a huge
-// schedule has so many gaps that searching them has become quadratic.
+// shouldAbandonPass reports whether to give up building a schedule after tasksDone tasks. It is true if ctx has ended, or if
+// a huge schedule has so many gaps that searching them has become quadratic.
 func (b *inserter) shouldAbandonPass(ctx context.Context, tasksDone, stepsAtStart int) bool {
 	return tasksDone%256 == 255 && (ctx.Err() != nil || b.stepsTaken()-stepsAtStart > 1<<30)
 }
 
-// loadSchedule copies the pools and times of s into the inserter, as its current schedule in the forward direction.
+// loadSchedule makes s the working schedule, which later passes improve, by copying its pools and its tasks' end times.
 func (b *inserter) loadSchedule(s model.Schedule) {
 	copy(b.pools, s.Pools)
 	for v, p := range s.Pools {
@@ -136,7 +137,7 @@ func (b *inserter) loadSchedule(s model.Schedule) {
 	}
 }
 
-// saveSchedule copies the inserter's current schedule in the forward direction into s.
+// saveSchedule copies the working schedule, as it was last built forward in time or loaded, into s.
 func (b *inserter) saveSchedule(s *model.Schedule, makespan int64) {
 	s.Pools, s.Start, s.Makespan = append(s.Pools[:0], b.pools...), s.Start[:0], makespan
 	for v, p := range b.pools {

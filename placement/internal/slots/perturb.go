@@ -31,8 +31,9 @@ func (p *Planner) perturbSchedule(ctx context.Context, makespan int64) int64 {
 	return p.closeGaps(ctx)
 }
 
-// chooserForRandomTimeRange returns a poolChooser that lets some tasks in a random stretch of time pick their pool again. Each picks by the
-// length of the path through it, plus a price for the slot time that it would take from other tasks.
+// chooserForRandomTimeRange returns a poolChooser that lets some tasks in a random stretch of time pick their pool
+// again. Each picks by the length of the path through it, plus a price for the slot time that it would take from other
+// tasks.
 func (p *Planner) chooserForRandomTimeRange(d direction, makespan int64) poolChooser {
 	slotPrice, share := p.randomSlotPrices(), p.randomLogUniform(1/float64(p.g.Len()), 2)
 	middle, reach := p.random.Float64()*float64(makespan), p.randomLogUniform(0.02, 2)*float64(makespan)
@@ -65,7 +66,8 @@ func (p *Planner) chooserForRandomSwap() poolChooser {
 	}
 }
 
-// addNoiseToTaskOrder randomly changes the order in which the next pass in direction d inserts the tasks. The order stays topological.
+// addNoiseToTaskOrder randomly changes the order in which the next pass in direction d inserts the tasks. The order stays
+// topological.
 func (p *Planner) addNoiseToTaskOrder(d direction, makespan int64) {
 	n, key := p.g.Len(), p.end[d^1]
 	noise, share := p.randomLogUniform(0.002, 0.5)*float64(makespan), p.randomLogUniform(1/float64(n), 2)

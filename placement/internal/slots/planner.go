@@ -25,7 +25,8 @@ type Planner struct {
 	*inserter
 }
 
-// smallGraph is the number of tasks up to which the first steps are so quick that they ignore the end of ctx.
+// smallGraph is the number of tasks up to which the first schedule and the lower bound are so quick to compute that they are
+// computed even after ctx has ended.
 const smallGraph = 1 << 15
 
 // NewPlanner returns a Planner whose first schedule is the best among the rules of thumb and unbounded, the fastest
@@ -90,8 +91,8 @@ func (p *Planner) KeepIfBest(s model.Schedule) (makespan int64) {
 	return p.keepCurrentIfBest(s.Makespan)
 }
 
-// keepCurrentIfBest keeps the schedule that the inserter has just built or loaded, if it is the best yet. makespan is that schedule's
-// makespan, and is returned unchanged.
+// keepCurrentIfBest keeps the working schedule, which has just been built or loaded, if it is the best yet. makespan is that
+// schedule's makespan, and is returned unchanged.
 func (p *Planner) keepCurrentIfBest(makespan int64) int64 {
 	if makespan > p.Deadline() || makespan == model.Never {
 		return makespan
@@ -123,14 +124,15 @@ func (p *Planner) FinalSchedule(ctx context.Context) model.Schedule {
 // Deadline returns the makespan up to which schedules are compared only by cost.
 func (p *Planner) Deadline() int64 { return max(p.Best.Makespan, p.target) }
 
-// These limit the steps of ShortenSchedule and of LowerCost, to about a second and half a second.
+// These limit the elementary operations of ShortenSchedule and of LowerCost, to about a second and half a second of
+// computation.
 const (
 	shorteningEffort = 300_000_000
 	cheapeningEffort = 150_000_000
 )
 
-// budgetForGraphSize returns the budget in steps for this graph. That is maxSteps for a large graph, and less for a small graph, which
-// has few schedules.
+// budgetForGraphSize returns how many elementary operations a search may spend on this graph. That is maxSteps for a large
+// graph, and less for a small graph, which has few schedules.
 func (p *Planner) budgetForGraphSize(maxSteps int) int {
 	n := min(int(p.g.Len()), 400)
 	return min(maxSteps, n*n*(n+8)*(maxSteps/15_000_000))

@@ -2,13 +2,13 @@ package slots
 
 import "slices"
 
-// slotUsageProfile is the number of slots that are taken on one pool, as a step function of time. It starts at time 0, and ends
-// with no slots taken. Equal neighbouring steps are merged, so a stretch in which the pool is full is one step however
-// many tasks fill it.
+// slotUsageProfile is the number of slots that are taken on one pool, as a step function of time. It starts at time 0, and
+// ends with no slots taken. Neighbouring intervals with the same number are merged, so a stretch in which the pool is full
+// is one interval however many tasks fill it.
 type slotUsageProfile struct {
 	slots int // the pool's slots, or 0 for no limit
 	steps []step
-	work  int // how many entries of steps have been visited, which counts towards the search's budget
+	work  int // how many intervals have been examined, which counts towards the search's limit on computation
 }
 
 type step struct {
@@ -18,7 +18,7 @@ type step struct {
 
 func (f *slotUsageProfile) reset() { f.steps = append(f.steps[:0], step{}) }
 
-// stepAt returns the index of the step that covers time t.
+// stepAt returns the index of the interval of constant slot usage that contains time t.
 func (f *slotUsageProfile) stepAt(t int64) int {
 	i := 0
 	for n := len(f.steps); n > 1; n -= n / 2 {

@@ -42,7 +42,7 @@ func (p *Planner) ShortenSchedule(ctx context.Context) {
 
 // buildStrategy holds the settings for building one schedule from scratch.
 type buildStrategy struct {
-	slotPrice [2]float64 // what a unit of a pool's time is worth to other tasks
+	slotPrice [2]float64 // the penalty for holding a slot of each pool for a unit of time, since other tasks need it
 	lookahead float64    // how much the path after a task counts when the task's pool is chosen
 	onB       float64    // the weight of pool B in the mean length of the path after a task, which orders the tasks
 	byTail    bool       // order the tasks by the lower bound on the path after them, and not by its mean length
@@ -96,8 +96,8 @@ func (p *Planner) buildFromScratch(ctx context.Context, tail [][2]int64, r build
 	}
 }
 
-// closeGaps packs the current schedule towards its end and then back towards its start, which closes gaps. It keeps the result
-// if that is the best yet, and returns its makespan.
+// closeGaps packs the current schedule towards its end and then back towards its start, which closes gaps. It keeps the
+// result if that is the best yet, and returns its makespan.
 func (p *Planner) closeGaps(ctx context.Context) (makespan int64) {
 	if p.buildSchedule(ctx, backward, nil) == model.Never {
 		return model.Never

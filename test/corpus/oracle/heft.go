@@ -18,7 +18,8 @@ func HEFT(p sample.Graph, slots [2]int) placement.Schedule {
 // busyInterval is the time for which one task occupies a slot, which HEFT calls a machine.
 type busyInterval struct{ start, finish int64 }
 
-// HEFTOneAfterAnother schedules the graphs one after another with HEFT, each in the slot time that the earlier graphs have left free.
+// HEFTOneAfterAnother schedules the graphs one after another with HEFT, each in the slot time that the earlier graphs have
+// left free.
 func HEFTOneAfterAnother(problems []sample.Graph, slots [2]int) (schedules []placement.Schedule) {
 	machines := [2][][]busyInterval{make([][]busyInterval, slots[0]), make([][]busyInterval, slots[1])} // each slot's tasks, sorted by start
 	for _, p := range problems {
@@ -103,8 +104,8 @@ func upwardRanks(p sample.Graph, slots [2]int, into [][]placement.Edge, order []
 	return rank
 }
 
-// ReplayedMakespan returns the makespan when s is run as the controller runs it, with exact durations: a free slot goes at once to the
-// ready task with the earliest planned start.
+// ReplayedMakespan returns the makespan when s is run as the controller runs it, with exact durations: a free slot goes at
+// once to the ready task with the earliest planned start.
 func ReplayedMakespan(p sample.Graph, slots [2]int, s placement.Schedule) (makespan int64) {
 	into, waiting := incomingEdgesAndOrder(p)
 	slices.SortStableFunc(waiting, func(u, v int) int { return cmp.Compare(s.Start[u], s.Start[v]) })
