@@ -15,10 +15,9 @@ import (
 
 // CompareWithRulesOfThumb adds to the usage of a run that has succeeded what each rule of thumb would have spent.
 //
-// A rule differs from the run only in the last attempts of the tasks that the rule would have put on the other pool.
-// The rule is taken to spend the same as the run on everything else, such as starting pods, queues and failed attempts.
-// The makespan is that of the latest start of the run, so a result from before a retry or an edit counts only toward
-// the time on the pools.
+// A rule differs from the run only in the last attempts of the tasks that the rule would have put on the other pool. The rule
+// is assumed to spend the same as the run on everything else, such as starting pods, queues and failed attempts. The makespan
+// is that of the latest start of the run, so a result from before a retry or an edit counts only toward the time on the pools.
 func (a *Accountant) CompareWithRulesOfThumb() {
 	run := a.run
 	expected := a.withNodesAtStart(run.ProblemAsIfAlone(run.Estimates().Problem()))

@@ -21,8 +21,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// ReportPodsToFleet tells the fleet, which is the in-memory record of the autoscaled nodes, which nodes the run's pods hold and
-// wait for. It must be a decision's first step.
+// ReportPodsToFleet tells the fleet, which is the in-memory record of the autoscaled nodes, which nodes the run's pods
+// hold and wait for. A decision must call it before it does anything about pods or nodes.
 func (a *Accountant) ReportPodsToFleet() {
 	run := a.run
 	if run.Nodes == nil {
@@ -134,8 +134,8 @@ func nodeTimeUnderRule(billed, modelOfRun, modelOfRule [2]float64) [2]float64 {
 	return modelOfRule
 }
 
-// WithNodeTime returns a status's usage with the bill for this much time of the autoscaled nodes. It is for a run that has gone
-// without a last decision.
+// WithNodeTime returns a status's usage with the bill for this much time of the autoscaled nodes. It is for a run whose
+// Workflow is gone before a decision could record its end.
 func WithNodeTime(status *v1alpha1.WorkflowStatus, graph *expand.Graph, nodeTime [2]float64) *v1alpha1.Usage {
 	a := New(&decision.Draft{Output: decision.Output{Status: *status}, Findings: decision.Findings{Graph: graph}})
 	a.run.Status.Usage = cmp.Or(status.Usage, &v1alpha1.Usage{})

@@ -49,13 +49,13 @@ type Nodes interface {
 
 // Ledger gives out the slots of the shared pools.
 type Ledger interface {
-	// RequestSlots reports a run's ready tasks to the ledger. It returns which of them have been given slots, and where the
-	// others are in the queue.
+	// RequestSlots asks for the shared pools' slots for a run's ready tasks. It returns which of them have been given slots,
+	// and where the others are in the queue.
 	RequestSlots(request *capacity.Request) map[naming.Attempt]capacity.Position
 }
 
-// Admitter starts the tasks of one run. A decision calls MarkNextWaitingTasksDirty, SelectReadyTasks, AcquireSharedSlots
-// and StartSelectedTasks in this order, more than once if a task is requeued, and then FillWaitLists.
+// Admitter starts the tasks of one run. A decision calls RecheckFrontOfWaitLists, SelectReadyTasks, AcquireSharedSlots and
+// StartSelectedTasks in this order, more than once if a task is requeued, and then FillWaitLists.
 type Admitter struct {
 	run       *decision.Draft
 	placing   Placing
@@ -63,7 +63,8 @@ type Admitter struct {
 	lifecycle Lifecycle
 	nodes     Nodes
 	ledger    Ledger
-	// version is the task store's Version for which waitLists and permits were built.
+	// version is the task store's Version for which the fields waitLists and permits were built. Both hold task indexes, which
+	// may change with the Version.
 	version   int
 	waitLists waitLists
 	permits   permitTracker
@@ -71,7 +72,7 @@ type Admitter struct {
 	// ready has the tasks that SelectReadyTasks has found, and free is how many of them the run's own limits let start.
 	ready []candidate
 	free  remainingLimits
-	// positions is the latest answer of the shared pools' ledger: which tasks have slots, and where the others are in
+	// positions is the latest answer to the run's request for shared slots: which tasks have slots, and where the others are in
 	// the queue. selection says which ready tasks start, given that answer.
 	positions map[naming.Attempt]capacity.Position
 	selection selection
@@ -79,7 +80,7 @@ type Admitter struct {
 	unplaceable []int
 }
 
-// candidate is a ready task. To start, it needs only a slot, or a permit under the parallelism of its fan-out.
+// candidate is a ready task. To start, it needs only a slot, or room under the parallelism of its fan-out.
 type candidate struct {
 	task    int
 	pool    placement.Pool
@@ -105,7 +106,7 @@ func (a *Admitter) SelectReadyTasks() {
 		a.positions = run.Allocation.Positions
 	}
 	pause := a.pauseReason()
-	// Tasks that wait for a plan are put on no wait list, so all tasks are marked for the next decision to visit again.
+	// Nothing keeps track of which tasks wait for a plan, so the next decision must recheck all tasks.
 	if pause == taskstatus.ReasonPlanning {
 		run.Tasks.MarkAllDirty()
 		run.Tasks.MarkAllDirtyForNextDecision()
@@ -121,9 +122,9 @@ func (a *Admitter) SelectReadyTasks() {
 	a.selection = a.selectTasks()
 }
 
-// AcquireSharedSlots asks the shared pools' ledger for the slots of the tasks that SelectReadyTasks has selected, and selects again
-// with the answer. A task that gets its slots uses up some of the run's own limits, which may change what the run should
-// ask for.
+// AcquireSharedSlots asks the shared pools for the slots of the tasks that SelectReadyTasks has selected, and selects again
+// with the answer. A task that gets its slots uses up some of the run's own limits, which may change what the run should ask
+// for.
 func (a *Admitter) AcquireSharedSlots() {
 	const maxRounds = 3
 	for round := 0; round < maxRounds && len(a.selection.requested) > 0; round++ {

@@ -37,8 +37,8 @@ type remainingLimits struct {
 	// requests is how many more tasks may ask for each shared pool's slots. Any further task would get neither a slot
 	// nor a position in the queue.
 	requests [2]int
-	// permitsLeft has the number of free permits, by pool, of each fan-out in which the selected tasks have taken some.
-	// For those fan-outs it overrides the permitTracker's count.
+	// permitsLeft has the unused parallelism, by pool, of each fan-out in which the selected tasks have used some. For those
+	// fan-outs it overrides the parallelismPermitTracker's count.
 	permitsLeft map[*expand.FanOut][2]int
 }
 

@@ -17,13 +17,14 @@ type permitTracker struct {
 	// items has only the items of fan-outs that have a parallelism.
 	items   map[*expand.Item]*itemState
 	fanOuts map[*expand.FanOut]*fanOutState
-	// tasks has the state that setTaskState last recorded for each task. It is nil if no fan-out has a parallelism.
+	// tasks has the state that setTaskActivity last recorded for each task. It is nil if no fan-out has a parallelism.
 	tasks []taskState
-	// changed has the items whose tasks have changed since the last call of rebalance.
+	// changed has the items whose tasks have changed since the last call of reassignPermits.
 	changed []*itemState
 }
 
-// taskState has the facts about a task that decide whether the fan-out items that contain it hold permits.
+// taskState has the facts about a task that decide whether the fan-out items that contain it count against their fan-outs'
+// parallelism.
 type taskState struct {
 	// hasPod is also true if the creation of the task's pod has failed, since the pod may exist all the same.
 	hasPod, begun, waiting bool
@@ -31,21 +32,22 @@ type taskState struct {
 
 type fanOutState struct {
 	held int
-	// An item is idle if it has begun, has no pod just now, and still has waiting tasks. idleHolders has the idle items
-	// that hold a permit, and idleWaiters has the others. Both sets and the map idle identify an item by the index of
-	// its first task.
+	// An item is idle if it has begun, has no pod just now, and still has waiting tasks. idleHolders has the idle items that
+	// hold a permit, which is one unit of the fan-out's parallelism, and idleWaiters has the others. Both sets and the map idle
+	// identify an item by the index of its first task.
 	idleHolders, idleWaiters taskstore.OrderedSet
 	idle                     map[int]*itemState
 }
 
 type itemState struct {
 	item *expand.Item
-	// outer is the nearest enclosing item that needs a permit, or nil. inner lists the items whose outer is this item.
+	// outer is the nearest enclosing item whose fan-out has a parallelism, or nil. inner lists the items whose outer is this
+	// item.
 	outer *itemState
 	inner []*itemState
 	// The item's tasks have the indexes from firstTask to lastTask.
 	firstTask, lastTask int32
-	// These count the item's tasks for which the same field of taskState is true.
+	// These count the item's tasks for which the same field of taskActivity is true.
 	hasPod, begun, waiting int32
 	holdsPermit, isChanged bool
 }
@@ -75,12 +77,13 @@ func newPermitTracker(graph *expand.Graph) permitTracker {
 	return p
 }
 
-// mayNeedPermit reports whether task i may need a permit.
+// mayNeedPermit reports whether task i is in an item, and so may count against the parallelism of a fan-out or a
+// graph.
 func (p *permitTracker) mayNeedPermit(i int) bool {
 	return p.tasks != nil && p.graph.Nodes[i].Item != nil
 }
 
-// countFreePermits returns how many of a fan-out's permits no item holds.
+// countFreePermits returns how many more items a fan-out's parallelism lets begin.
 func (p *permitTracker) countFreePermits(fanOut *expand.FanOut) int {
 	return fanOut.Parallelism - p.fanOuts[fanOut].held
 }
@@ -89,7 +92,8 @@ func (p *permitTracker) taskRangeOf(item *expand.Item) (first, last int) {
 	return int(p.items[item].firstTask), int(p.items[item].lastTask)
 }
 
-// innermostWithoutPermit returns the first item, from this one outward, that needs a permit and holds none, or nil.
+// innermostWithoutPermit returns the first item, from this one outward, whose fan-out has a parallelism and has not given the
+// item a unit of it. It returns nil if there is none.
 func (p *permitTracker) innermostWithoutPermit(from *expand.Item) *expand.Item {
 	for item := range from.ItemsWithParallelismLimit() {
 		if !p.items[item].holdsPermit {
@@ -99,7 +103,8 @@ func (p *permitTracker) innermostWithoutPermit(from *expand.Item) *expand.Item {
 	return nil
 }
 
-// outermostWithoutPermit returns the last item, from this one outward, that needs a permit and holds none, or nil.
+// outermostWithoutPermit returns the last item, from this one outward, whose fan-out has a parallelism and has not given the
+// item a unit of it. It returns nil if there is none.
 func (p *permitTracker) outermostWithoutPermit(from *expand.Item) (outermost *expand.Item) {
 	for item := range from.ItemsWithParallelismLimit() {
 		if !p.items[item].holdsPermit {
@@ -109,7 +114,8 @@ func (p *permitTracker) outermostWithoutPermit(from *expand.Item) (outermost *ex
 	return outermost
 }
 
-// setTaskState records the state of task i. No permit changes hands until the next call of reassignPermits.
+// setTaskState records the state of task i. Which items count against a parallelism does not change until the next call of
+// reassignPermits.
 func (p *permitTracker) setTaskState(i int, current taskState) {
 	before := p.tasks[i]
 	if before == current {
@@ -141,7 +147,8 @@ func (p *permitTracker) markChanged(state *itemState) {
 	}
 }
 
-// reassignPermits gives out the permits. It returns the items that have gained one, or have lost one that they still need.
+// reassignPermits gives out the permits, each of which is one unit of a fan-out's parallelism. It returns the items that have
+// gained one, or have lost one that they still need.
 func (p *permitTracker) reassignPermits() (affected []*expand.Item) {
 	setHolder := func(state *itemState, holds bool) {
 		if holds == state.holdsPermit {
@@ -155,7 +162,7 @@ func (p *permitTracker) reassignPermits() (affected []*expand.Item) {
 			p.markChanged(inner)
 		}
 	}
-	// A change to an item's permit also changes the items inside it, so the list may grow.
+	// When an item gains or loses its unit of parallelism, the items inside it change too, so the list may grow.
 	for len(p.changed) > 0 {
 		state := p.changed[0]
 		p.changed, state.isChanged = p.changed[1:], false
@@ -193,7 +200,8 @@ func (f *fanOutState) setIdleItemHoldsPermit(firstTask int, holdsPermit bool) {
 	f.idleWaiters.Set(firstTask, !holdsPermit)
 }
 
-// givePermitsToIdleItems gives the permits that no pod uses to the earliest idle items, and takes permits from the later ones.
+// givePermitsToIdleItems gives the units of parallelism that no pod uses to the earliest items that are between two pods, and
+// takes them from the later such items.
 func (f *fanOutState) givePermitsToIdleItems(parallelism int, setHolder func(*itemState, bool)) {
 	for {
 		firstWaiter, anyWaits := f.idleWaiters.Min()

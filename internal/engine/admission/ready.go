@@ -11,9 +11,9 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// findReadyTasks goes through the tasks that this decision visits, and collects those that need only a slot or a permit
-// in order to start. Each other waiting task gets the reason why it waits. pauseReason says why no task may start, or is
-// empty.
+// findReadyTasks goes through the tasks that this decision rechecks, and collects those that need only a slot, or room under a
+// parallelism, in order to start. Each other waiting task gets the reason why it waits. pauseReason says why no task may start,
+// or is empty.
 func (a *Admitter) findReadyTasks(pauseReason string) {
 	run := a.run
 	mainTasksStopped := !run.Tasks.AnyRemovedTaskHasBusyPod() && run.Tasks.Count(taskstore.BusyMain) == 0 && !run.ReadingStoppedPod
@@ -77,7 +77,7 @@ func (a *Admitter) addCandidateIfDelaysEnded(i int, task *v1alpha1.TaskStatus) {
 	})
 }
 
-// queuesInKueue reports whether Kueue, and not Duopool's ledger, admits the pod of task i.
+// queuesInKueue reports whether Kueue, and not Duopool's own queue for shared pools, admits the pod of task i.
 func (a *Admitter) queuesInKueue(i int, pool placement.Pool) bool {
 	return a.run.KueueAdmits && a.run.HasKueueQueueLabel(i, pool)
 }

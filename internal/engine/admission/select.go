@@ -8,12 +8,13 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// selection says which ready tasks start and why the others wait. Computing a selection has no side effects, so it can
-// be computed again once the ledger has granted slots.
+// selection says which ready tasks start and why the others wait. Computing a selection has no side effects, so it can be
+// computed again once the shared pools have given the run slots.
 type selection struct {
-	// verdicts has the tasks that start, or ask for slots, in the order of their ranks.
+	// verdicts says of each ready task whether it starts or waits. The tasks that start, or ask for slots, are in the order in
+	// which they get slots.
 	verdicts []verdict
-	// requested has the tasks that ask the ledger for slots, including the tasks that already have them.
+	// requested has the tasks that ask for a shared pool's slots, including the tasks that already have them.
 	requested []capacity.ReadyTask
 	// left is what remains of the run's limits once the selected tasks have started.
 	left remainingLimits
@@ -22,10 +23,10 @@ type selection struct {
 type verdict struct {
 	candidate
 	outcome outcome
-	// reason is what a task that is heldBack lacks.
+	// reason names the run's own limit that keeps the task from starting, if one does.
 	reason string
-	// request is nil unless the task asks for a shared pool's slots. position is nil unless the ledger has answered that
-	// request.
+	// request is nil unless the task asks for a shared pool's slots. position says whether the task has got those slots, or
+	// where it is in the queue. It is nil until the request is answered.
 	request  *capacity.ReadyTask
 	position *capacity.Position
 }
@@ -44,7 +45,7 @@ const (
 	heldBack
 )
 
-// belongsOnWaitList reports whether the task belongs on a wait list.
+// belongsOnWaitList reports whether the task waits for a shared pool's slots, or for room under one of the run's own limits.
 func (v *verdict) belongsOnWaitList() bool { return v.outcome == queues || v.outcome == heldBack }
 
 // These constants number the run's limits as the resources of a dispatch.Work. Each fan-out with a parallelism adds one
@@ -70,7 +71,8 @@ func pendingPodsResource(pool placement.Pool) dispatch.Resource {
 	return pendingPodsOnA + dispatch.Resource(pool)
 }
 
-// dispatchOptions lists the resources that each kind of candidate needs. dispatchOptionOf returns an index into the list.
+// dispatchOptions lists which of the run's limits each kind of ready task counts against. resourceNeedsIndexOf returns
+// a task's index into the list.
 var dispatchOptions = []dispatch.Option{
 	{PerTask: []dispatch.Resource{parallelism, slotsOnA, pendingPodsOnA, newPods}, PerWidth: []dispatch.Resource{nodeSlotsOnA}},
 	{PerTask: []dispatch.Resource{parallelism, slotsOnB, pendingPodsOnB, newPods}, PerWidth: []dispatch.Resource{nodeSlotsOnB}},
@@ -97,9 +99,9 @@ type selector struct {
 	admitter *Admitter
 	// starting is the queue that applies the run's own limits. Its task n is Admitter.ready[n].
 	starting *dispatch.Queue
-	// asking has one queue for each pool, which applies only the fan-outs' parallelism to the tasks that ask for shared
-	// slots. So a run asks a shared pool for no more items than its fan-outs could start. The queues are separate so
-	// that a task that waits for one pool does not keep a permit from a task on the other pool.
+	// asking has one queue for each pool, which applies only the fan-outs' parallelism to the tasks that ask for shared slots.
+	// So a run asks a shared pool for no more items than its fan-outs could start. The queues are separate so that a task that
+	// waits for one pool does not use up parallelism that a task on the other pool could use.
 	asking [2]*dispatch.Queue
 }
 
@@ -133,8 +135,8 @@ func (a *Admitter) selectTasks() selection {
 	return s.selection
 }
 
-// dispatchWorkOfReadyTasks returns the ready tasks for the dispatcher, and the resource that stands for each fan-out's permits.
-// Each item that lacks a permit is a group.
+// dispatchWorkOfReadyTasks returns the ready tasks for the dispatcher, and the dispatcher's resource for each fan-out's unused
+// parallelism. The tasks of each item that does not count against that parallelism yet form one group.
 func (a *Admitter) dispatchWorkOfReadyTasks() (*dispatch.Work, map[*expand.FanOut]dispatch.Resource) {
 	free := &a.free
 	work := &dispatch.Work{
@@ -189,7 +191,8 @@ func (s *selector) decideVerdict(n int32) verdict {
 	return v
 }
 
-// requestSharedSlots adds a task to the request for its shared pool, and changes the verdict unless the task has been granted its slots.
+// requestSharedSlots adds a task to the request for its shared pool, and makes the task wait unless it has been given its
+// slots.
 func (s *selector) requestSharedSlots(n int32, v *verdict) {
 	a := s.admitter
 	if a.run.Graph.Tasks[v.task].Width(v.pool) > a.run.Allocation.Limits[v.pool].Widest {

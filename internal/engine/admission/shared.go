@@ -20,7 +20,8 @@ import (
 // messages, and this leaves most of them to other tasks.
 const maxQueueMessages = 20
 
-// SlotRequest returns the run's ready tasks on shared pools, for the ledger. It must be called before FillWaitLists.
+// SlotRequest returns the run's request for the slots that its ready tasks need on shared pools. It must be called before
+// FillWaitLists.
 func (a *Admitter) SlotRequest() *capacity.Request {
 	run := a.run
 	request := &capacity.Request{Priority: run.Pipeline.Spec.Priority, Arrival: run.Now.Add(-run.Elapsed()), Ready: slices.Clip(a.selection.requested)}

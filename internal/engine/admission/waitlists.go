@@ -13,7 +13,7 @@ import (
 // is not updated until the task is near the front of its list.
 type waitLists struct {
 	byKey map[waitListKey]*waitList
-	// heads has the first task of each list. Lists whose keys differ only in the fan-out share one set.
+	// heads has the first task of each list of waiting tasks. Lists whose keys differ only in the fan-out share one set.
 	heads map[waitListKey]*taskstore.OrderedSet
 	// entries is indexed by task.
 	entries []waitEntry
@@ -23,7 +23,7 @@ type waitLists struct {
 type waitListKey struct {
 	pool       placement.Pool
 	needsGrant bool
-	// fanOut is the fan-out of which the tasks need a permit, or nil.
+	// fanOut is the fan-out whose parallelism the tasks wait for, or nil.
 	fanOut *expand.FanOut
 }
 
@@ -35,7 +35,7 @@ type waitList struct {
 }
 
 type waitEntry struct {
-	// list is nil unless the task is on a wait list.
+	// list is the list of ready tasks in which this task waits for room to start, or nil.
 	list  *waitList
 	rank  int64
 	width int
@@ -114,8 +114,9 @@ func (a *Admitter) waitListOf(c candidate) waitListKey {
 	return key
 }
 
-// MarkNextWaitingTasksDirty has this decision visit the first tasks of each wait list, as many as there may be room to start. It is
-// called before tasks are placed, so that a task's pool is chosen just before the task starts.
+// MarkNextWaitingTasksDirty makes this decision recheck the ready tasks that are first in line for a slot or for parallelism,
+// as many as there may be room to start. It is called before tasks are placed, so that a task's pool is chosen just before the
+// task starts.
 func (a *Admitter) MarkNextWaitingTasksDirty() {
 	a.syncWaitListsAndPermits()
 	for _, item := range a.permits.reassignPermits() {
@@ -124,8 +125,8 @@ func (a *Admitter) MarkNextWaitingTasksDirty() {
 	a.takeFromWaitLists(new(a.newRemainingLimits()), a.run.Tasks.MarkDirty)
 }
 
-// syncWaitListsAndPermits takes the tasks that this decision visits off their wait lists, and records their present state in the
-// permitTracker.
+// syncWaitListsAndPermits takes the tasks that this decision rechecks off their wait lists, and updates how they count against
+// their fan-outs' parallelism.
 func (a *Admitter) syncWaitListsAndPermits() {
 	run := a.run
 	if a.version != run.Tasks.Version() {
@@ -150,7 +151,7 @@ func (a *Admitter) takeFromWaitLists(free *remainingLimits, visit func(task int)
 			next, _ := list.tasks.Min()
 			a.waitLists.remove(next.Task)
 			visit(next.Task)
-			// An item's tasks share one permit, so they come off the lists together.
+			// All tasks of an item share one unit of the fan-out's parallelism, so they come off the wait lists together.
 			if item := a.permits.outermostWithoutPermit(a.run.Graph.Nodes[next.Task].Item); item != nil && list.key.fanOut != nil {
 				a.takeItemFromWaitLists(item, visit)
 			}

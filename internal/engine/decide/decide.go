@@ -24,27 +24,27 @@ import (
 )
 
 const (
-	// resyncPeriod is how often a Decider drops its cached state and visits every task again. No known case needs that.
-	// It only limits how long a run could be held up by a bug in which a step fails to mark a task for a visit.
+	// resyncPeriod is how often a Decider drops its cached state and rechecks every task. No known case needs that. It only
+	// limits how long a run could be held up by a bug that fails to mark a changed task for a recheck.
 	resyncPeriod = 30 * time.Minute
 	// maxPasses bounds the work of one decision, so that an edit or a cancellation is never kept waiting for long.
 	maxPasses = 32
 )
 
 // Decider makes the decisions about one Workflow, each from the status of the decision before. A decision takes time in
-// proportion to what has changed. Its result is still the same as that of a new Decider that visits every task, so a
-// restart of the controller changes nothing.
+// proportion to what has changed. Its result is still the same as that of a new Decider that checks every task, so a restart of
+// the controller changes nothing.
 //
 // It is not safe for concurrent use.
 type Decider struct {
 	Planner placing.Planner
-	// Ledger is only needed if a pool is shared.
+	// Ledger gives out the slots of the shared pools. It is only needed if a pool is shared.
 	Ledger admission.Ledger
 	Memory Memory
 
 	// pods is nil until the first decision.
 	pods *taskstore.PodIndex
-	// parts is nil if the next decision must visit every task.
+	// parts is nil if the next decision must build the engine's components again, and recheck every task.
 	parts *engineParts
 }
 
@@ -136,7 +136,8 @@ func (p *engineParts) advanceRun() (complete bool) {
 		// 1. Work out what the pods and the time mean for each task.
 		p.lifecycle.Advance()
 
-		// 2. Choose the waiting tasks' pools. A task that changes pools leaves room for the next task on its wait list.
+		// 2. Choose the waiting tasks' pools. A task that changes pools leaves room for the next ready task that waits for its
+		// old pool.
 		p.admitter.MarkNextWaitingTasksDirty()
 		if moved := p.placer.Place(); moved {
 			p.admitter.MarkNextWaitingTasksDirty()

@@ -14,7 +14,8 @@ import (
 type taskCache struct {
 	version   int
 	estimates *estimate.Estimates
-	// joins has the InputTimes of the graph's Join nodes whose parents have all ended.
+	// joins has the InputTimes of each Join whose parents have all ended. A Join is a graph node with no pod that links many
+	// parents to many children.
 	joins map[int]InputTimes
 }
 
@@ -52,9 +53,9 @@ type InputTimes struct {
 	UsableOn [2]time.Time
 }
 
-// InputTimesOf returns the InputTimes of task i, whose parents must all have ended. A Join node stands for the edges
-// between many parents and many children, so the search goes on to the Join's own parents. That gives every edge exactly
-// its own delay.
+// InputTimesOf returns the InputTimes of task i, whose parents must all have ended. A graph node of the kind Join stands for
+// the edges between many parents and many children, so the search goes on to the Join's own parents. That gives every edge
+// exactly its own delay.
 func (d *Draft) InputTimesOf(i int) (times InputTimes) {
 	for _, edge := range d.Graph.Tasks[i].Inputs {
 		parent := d.inputTimesThrough(edge)

@@ -33,7 +33,7 @@ type Draft struct {
 
 	// cache holds what has been worked out for one version of Tasks.
 	cache taskCache
-	// supply is nil until this decision needs it.
+	// supply caches the autoscaled pools' settings and usable nodes. It is nil until this decision needs it.
 	supply *[2]nodes.Supply
 	scans  scanSchedule
 }

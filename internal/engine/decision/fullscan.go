@@ -2,10 +2,10 @@ package decision
 
 import "time"
 
-// The forecast, a review and the report to the shared pools' ledger each read every task, which is called a full scan. A
-// run is correct without their results. So a large run makes a full scan only after one attempt has ended for every
-// tasksScannedPerEnd tasks, or after scanIntervalPerTask for each task. That keeps the cost of one task's end the same
-// at any size.
+// The forecast, a review and the report for the joint plan of all Workflows each read every task, which is called a full scan.
+// A run is correct without their results. So a large run makes a full scan only after one attempt has ended for every
+// tasksScannedPerEnd tasks, or after scanIntervalPerTask for each task. That keeps the cost of one task's end the same at any
+// size.
 const (
 	tasksScannedPerEnd  = 500
 	scanIntervalPerTask = 10 * time.Millisecond
@@ -17,7 +17,8 @@ type scanSchedule struct {
 	endedSince int
 }
 
-// FullScanDue reports whether this decision may take the steps that read every task. Once true, it stays true for the decision.
+// FullScanDue reports whether this decision may do the work that reads every task, such as a forecast or a review. Once
+// true, it stays true for the decision.
 func (d *Draft) FullScanDue() bool {
 	return d.Tasks.AllDirty() || d.Tasks.Len() <= tasksScannedPerEnd*max(d.scans.endedSince+len(d.Ended), 1) || d.DeadlinePassed(d.nextFullScan())
 }

@@ -20,7 +20,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/naming"
 )
 
-// Unlimited is the DetailBudget of a run that may store its tasks in WorkflowSlices.
+// Unlimited is the Input's DetailBudget for a run that may store its tasks in WorkflowSlices, and so need not drop optional
+// fields to fit in its status.
 const Unlimited = math.MaxInt
 
 // Input is all that a decision reads.
@@ -47,9 +48,10 @@ type Input struct {
 	// Refusals has the attempts whose pods could not be created.
 	Refusals map[naming.Attempt]PodRefusal
 
-	// Allocation is what the ledger of the shared pools gives this Workflow. It is nil if no pool is shared.
+	// Allocation is this Workflow's share of the shared pools: its limits, its slots and places in the queues, and its part of
+	// the joint plan of all Workflows. It is nil if no pool is shared.
 	Allocation *capacity.Allocation
-	// Nodes is the run's account of the autoscaled pools' nodes. It is nil if no pool is autoscaled.
+	// Nodes tracks which nodes of the autoscaled pools the run can use and pays for. It is nil if no pool is autoscaled.
 	Nodes *fleet.Account
 	// Placeholders has all the Workflow's placeholders. PlaceholdersRefused is true for a while after one could not be created.
 	Placeholders        []*taskpod.Pod
@@ -63,8 +65,8 @@ type Input struct {
 	MaxFinishedPods *int32
 	// DetailBudget is the number of bytes that the status has for the tasks' optional fields, or Unlimited.
 	DetailBudget int
-	// PostponeForecast skips the forecast of the run's finish, which is the costliest step. Set it if the status will
-	// not be written yet.
+	// PostponeForecast skips the forecast of the run's finish, which is the slowest part of a decision. Set it if the status
+	// will not be written yet.
 	PostponeForecast bool
 	Now              time.Time
 }

@@ -39,7 +39,7 @@ func (d *Draft) PodsHoldingNodes() (holders []*taskpod.Pod) {
 	return holders
 }
 
-// NodeStatus returns the status's entry for a pool's nodes, which is empty if there is none.
+// NodeStatus returns a pool's element of status.nodes, which is empty if there is none.
 func (d *Draft) NodeStatus(pool placement.Pool) v1alpha1.PoolNodes {
 	for _, entry := range d.Status.Nodes {
 		if dag.PoolOf(entry.Pool) == pool {
@@ -49,7 +49,8 @@ func (d *Draft) NodeStatus(pool placement.Pool) v1alpha1.PoolNodes {
 	return v1alpha1.PoolNodes{Pool: dag.PoolName(pool)}
 }
 
-// EditNodeStatus calls edit with the status's entry for each autoscaled pool. It keeps the entries of any other pool.
+// EditNodeStatus calls edit with each autoscaled pool's element of status.nodes. It keeps the element of any other pool that
+// has been billed.
 func (d *Draft) EditNodeStatus(edit func(placement.Pool, *v1alpha1.PoolNodes)) {
 	var entries []v1alpha1.PoolNodes
 	for pool := range placement.Pool(2) {

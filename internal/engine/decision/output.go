@@ -36,7 +36,7 @@ type Output struct {
 	// Expired is true if the Workflow is to be deleted, because its ttlAfterFinished has run out.
 	Expired bool
 
-	// SlotRequest is what to report to the ledger. It is nil unless a pool is shared and the run goes on.
+	// SlotRequest is what the run asks of the shared pools. It is nil unless a pool is shared and the run goes on.
 	SlotRequest *capacity.Request
 	// AwaitsPlan is true if no task can start until the Planner has finished a plan in the background.
 	AwaitsPlan bool

@@ -49,7 +49,7 @@ type Cluster interface {
 	DeleteWorkflow(ctx context.Context) error
 }
 
-// SharedPools is one Workflow's connection to the ledger of the shared pools.
+// SharedPools is one Workflow's connection to the ledger, which records who holds and who awaits the shared pools' slots.
 type SharedPools interface {
 	// Report tells the ledger the Workflow's busy pods and its request for slots in one call. So when a pod ends, the
 	// ledger learns of the free slot and of the tasks that have become ready at the same moment. request is nil if the
@@ -116,8 +116,8 @@ func (d *Driver) Sync(ctx context.Context, in decision.Input, shared SharedPools
 	return nil
 }
 
-// decide makes one decision, and reports its result to the shared pools' ledger. The ledger thus holds the slots of
-// every pod that the decision creates.
+// decide makes one decision, and reports its result to the ledger, which tracks the shared pools' slots. The ledger thus holds
+// the slots of every pod that the decision creates.
 func (d *Driver) decide(in decision.Input, shared SharedPools) decision.Output {
 	if shared == nil {
 		return d.decider.Decide(in)
@@ -126,19 +126,19 @@ func (d *Driver) decide(in decision.Input, shared SharedPools) decision.Output {
 	d.ledger.shared, d.ledger.seen = shared, *in.Allocation
 	out := d.decider.Decide(in)
 	shared.Report(d.decider.BusyPods(), out.SlotRequest)
-	// When a report changes allocations, the ledger wakes the other Workflows but not the one that reported. So this
-	// Workflow checks its own allocation.
+	// When a report changes who gets the shared pools' slots, the other Workflows are woken but not the one that reported. So
+	// this Workflow checks whether its own share has changed.
 	if out.SlotRequest != nil && shared.Allocation().HasRelevantChangeSince(&d.ledger.seen) {
 		out.RequeueAt = in.Now
 	}
 	return out
 }
 
-// ledgerClient asks the ledger for slots in the middle of a decision.
+// ledgerClient asks for the shared pools' slots in the middle of a decision.
 type ledgerClient struct {
 	decider *decide.Decider
 	shared  SharedPools
-	// seen is the Allocation that the decision has acted on.
+	// seen is the Workflow's share of the shared pools as the decision has acted on it.
 	seen capacity.Allocation
 }
 

@@ -20,8 +20,8 @@ type SharedWorld struct {
 	Worlds []*World
 	// Now is an offset from the Epoch.
 	Now time.Duration
-	// GrantsAtOnce makes the ledger give out slots in the middle of a decision, and not only between decisions.
-	// NewGrants counts the requests that got slots in the middle of a decision.
+	// GrantsAtOnce makes the shared pools give out slots in the middle of a decision, and not only between decisions. NewGrants
+	// counts the requests that got slots in the middle of a decision.
 	GrantsAtOnce bool
 	NewGrants    int
 }
@@ -35,7 +35,7 @@ func NewSharedWorld(t testing.TB, poolsFile string) *SharedWorld {
 	return &SharedWorld{TB: t, Ledger: capacity.NewLedger(parsed)}
 }
 
-// LedgerKey returns the ledger's name for World i. Each namespace has 50 Worlds.
+// LedgerKey returns the namespace and name under which World i asks for the shared pools' slots. Each namespace has 50 Worlds.
 func LedgerKey(i int) types.NamespacedName {
 	return types.NamespacedName{Namespace: fmt.Sprint("n", i/50), Name: fmt.Sprint(i)}
 }
@@ -48,7 +48,7 @@ func (s *SharedWorld) Add(spec string) *World {
 	return w
 }
 
-// Decide makes one step of World i, and then gives out any free slots.
+// Decide makes and carries out one decision of World i, and then gives out any free slots.
 func (s *SharedWorld) Decide(i int) (acted bool) {
 	w := s.Worlds[i]
 	w.Now = Epoch.Add(s.Now)

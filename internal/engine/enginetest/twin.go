@@ -28,15 +28,16 @@ type incrementalTwin struct {
 	pipeline  *expand.Pipeline
 	estimator *estimate.Estimator
 	answers   recordedAnswers
-	// status is the status of the twin's last decision.
+	// status is the status of this Decider's last decision.
 	status v1alpha1.WorkflowStatus
-	// told has each pod as the twin last heard of it.
+	// told has each pod as it was last passed to this Decider.
 	told map[*taskpod.Pod]taskpod.Pod
-	// cleanup has the pods that the twin has said to release or delete.
+	// cleanup has the pods that this Decider has said to release or delete.
 	cleanup sets.Set[string]
 }
 
-// recordedAnswers records what the solver and the ledger tell the new Decider, and repeats it to the twin.
+// recordedAnswers records the plans, the reviews and the shared slots that a new Decider gets. It repeats them to the
+// long-lived Decider, so that the decisions of the two can be compared.
 type recordedAnswers struct {
 	placing.InlinePlanner
 	world     *World
@@ -46,8 +47,8 @@ type recordedAnswers struct {
 	grants    []map[naming.Attempt]capacity.Position
 }
 
-// recordOrRepeat calls ask and records the answer for the new Decider, and replays the recorded answers for the twin. It
-// gives the last answer again if the twin asks more often than the new Decider did.
+// recordOrRepeat calls ask and records the answer for the new Decider, and replays the recorded answers for the long-lived
+// Decider. It gives the last answer again if the long-lived Decider asks more often than the new Decider did.
 func recordOrRepeat[T any](a *recordedAnswers, list *[]T, ask func() T) T {
 	if !a.repeating || len(*list) == 0 {
 		*list = append(*list, ask())
@@ -146,8 +147,8 @@ func cleanupActionsOf(out decision.Output) (actions []string) {
 	return actions
 }
 
-// comparableLinesOf returns the parts of a decision that the twin and a new Decider must agree on. It leaves out the reason of a
-// task on a wait list, since the twin updates that reason only near the front of the list.
+// comparableLinesOf returns the parts of a decision that a long-lived Decider and a new one must agree on. It leaves out the
+// reason of a ready task that waits for room, since a long-lived Decider updates that reason only when the task is nearly next.
 func comparableLinesOf(out decision.Output) []string {
 	waitListReasons := []string{taskstatus.ReasonNoFreeSlot, taskstatus.ReasonNoFreeNode, taskstatus.ReasonParallelism, taskstatus.ReasonPendingPods, taskstatus.ReasonQueued}
 	out.Status.Tasks = slices.Clone(out.Status.Tasks)

@@ -29,8 +29,8 @@ import (
 // Epoch is when each World begins.
 var Epoch = time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
 
-// World is a Workflow, its pods, and a clock that moves only when told to. A test may change the Input, the Status and the
-// Pods between two steps.
+// World is a Workflow, its pods, and a clock that moves only when told to. A test may change the Input, the Status and the Pods
+// between two decisions.
 type World struct {
 	T testing.TB
 	decision.Input
@@ -57,7 +57,7 @@ type World struct {
 
 	pools pools.Pools
 	twin  incrementalTwin
-	// ledger, unless it is nil, answers a request for slots in the middle of a decision.
+	// ledger, unless it is nil, answers a request for a shared pool's slots in the middle of a decision.
 	ledger func(*capacity.Request) map[naming.Attempt]capacity.Position
 }
 
@@ -85,7 +85,7 @@ func (w *World) Edit(spec string) {
 	w.Restart()
 }
 
-// Restart simulates a restart of the controller, by building the Pipeline, the Estimator and the twin Decider again.
+// Restart simulates a restart of the controller, by building the Pipeline, the Estimator and the long-lived Decider again.
 func (w *World) Restart() {
 	w.T.Helper()
 	wf := *w.Workflow

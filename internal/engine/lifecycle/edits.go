@@ -56,8 +56,8 @@ func (l *Lifecycle) restartRun() {
 	l.placing.ForgetPlan()
 }
 
-// applyRetryRequest gives failed tasks all their retries back if the user has asked for a retry. The tasks that were
-// skipped because of them are reopened by a later step. A failure that allowFailure permits is not retried, because
+// applyRetryRequest gives failed tasks all their retries back if the user has asked for a retry. The tasks that were skipped
+// because of them are made to wait again later in the decision. A failure that allowFailure allows is not retried, because
 // other tasks have already run with that result.
 func (l *Lifecycle) applyRetryRequest() {
 	run := l.run

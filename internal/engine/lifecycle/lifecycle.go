@@ -57,8 +57,8 @@ type Lifecycle struct {
 
 	// graphStale is true if a task's result has changed since the spec was last expanded.
 	graphStale bool
-	// lastHaltReason and wasSuspended are the values from the previous pass. If either changes, every task must be
-	// visited again.
+	// lastHaltReason and wasSuspended are why the run was stopping, and whether it was suspended, at the last call of Advance.
+	// If either changes, every task must be rechecked.
 	lastHaltReason string
 	wasSuspended   bool
 	// outputBytes is the size of all tasks' outputs. It is 0 until it is needed.

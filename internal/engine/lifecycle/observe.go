@@ -17,10 +17,11 @@ import (
 )
 
 // A container that has exited may have been stopped by its node, which is a disruption and not the task's result.
-// kubeletReportWait is how long to wait for the kubelet to say so, for each degree of doubt.
+// kubeletReportWait is how long to wait for the kubelet to say so. The wait is longer the more the pod's status suggests such a
+// stop.
 var kubeletReportWait = [...]time.Duration{taskpod.NoDoubt: 0, taskpod.CauseMayFollow: 4 * time.Second, taskpod.SandboxStopped: time.Minute}
 
-// observePods brings each dirty task up to date with its pods.
+// observePods brings each task that may have changed up to date with its pods.
 func (l *Lifecycle) observePods() {
 	var filesChanged []int
 	for i, task := range l.run.Tasks.Dirty() {

@@ -8,8 +8,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/expand"
 )
 
-// expandGraph expands the spec again with the latest results of the tasks that this decision visits. Any task that the
-// expansion changes is marked for a visit too.
+// expandGraph expands the spec again with the latest results of the tasks that this decision rechecks. Any task that the
+// expansion changes is marked for a recheck too.
 func (l *Lifecycle) expandGraph() {
 	run, tasks := l.run, l.run.Tasks
 	var graph *expand.Graph

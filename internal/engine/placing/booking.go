@@ -19,7 +19,8 @@ import (
 // remaining work to the ledger, which plans all Workflows together. The run's part of that joint plan is its booking: a
 // pool and a rank for each task. A run that follows bookings gets no reviews.
 
-// maxBookingWait keeps a run from waiting for ever for its first booking.
+// maxBookingWait is the longest that a new run waits to be included in the joint plan of all Workflows. It then starts
+// with its own plan.
 const maxBookingWait = 10 * time.Second
 
 // sharedPoolMemory is the part of Memory that is only used where a pool is shared.
@@ -28,20 +29,21 @@ type sharedPoolMemory struct {
 	// placement of the latest one.
 	plansMade int
 	soloPools []placement.Pool
-	// soloMakespan is when the last solo plan ends, from the start of the run.
+	// soloMakespan is when the run would end, counted from its start, by its latest plan for having the shared pools to itself.
 	soloMakespan time.Duration
-	// unreported holds the solo plan of a run that has not started. The plan is kept out of the status until the run's
-	// first booking has come or giveUpAt has passed.
+	// unreported holds the run's own plan while the run has not started. The plan is kept out of the status until the joint
+	// plan of all Workflows first includes the run, or giveUpAt has passed.
 	unreported *plan.Plan
 	giveUpAt   time.Time
-	// likelyRatios are the two ends of the solo plan's likely range, each divided by its makespan. They are 0 if it has no range.
+	// likelyRatios are the 10th and the 90th percentile of the makespan in the run's own plan, each divided by the planned
+	// makespan. They are 0 if no duration has a spread.
 	likelyRatios [2]float64
 	// whole caches the result of wholeRunProblem. wholePlanInputs and wholeEndedTasks are the graph's PlanInputs and the
 	// number of ended tasks at the time when it was computed.
 	whole           *plan.Problem
 	wholePlanInputs string
 	wholeEndedTasks int
-	// followed is the last booking whose starts were written into the status.
+	// followed is the run's part of the last joint plan of all Workflows whose start times were written into the status.
 	followed *capacity.Booking
 }
 
@@ -58,7 +60,8 @@ func (p *Placer) rememberSoloPlan(solved *plan.Plan) {
 	}
 }
 
-// currentWorkKey identifies the graph and the solo plan. A booking that was made for another key is out of date.
+// currentWorkKey identifies the graph, and the plan that was made as if the run were alone. The run's part of the joint
+// plan of all Workflows is out of date if it was made for another key.
 func (p *Placer) currentWorkKey() string {
 	if p.workKey == "" {
 		p.workKey = fmt.Sprint(p.run.Workflow.UID, "/", p.planKey(), "/", p.memory.shared.plansMade, p.run.Suspended())
@@ -66,8 +69,8 @@ func (p *Placer) currentWorkKey() string {
 	return p.workKey
 }
 
-// currentBooking returns the run's booking, which is its part of the joint plan of all Workflows. It returns nil if there is
-// none, or if the run has changed since the booking was made.
+// currentBooking returns the run's part of the joint plan of all Workflows. It returns nil if there is none, or if
+// the run has changed since that plan was made.
 func (p *Placer) currentBooking() *capacity.Booking {
 	run := p.run
 	if run.Allocation == nil || !p.planIsCurrent || run.AwaitsPlan {
@@ -157,8 +160,8 @@ func taskFitsSharedPool(run *decision.Draft, i int, pool placement.Pool) bool {
 func (p *Placer) reasonForBookedPool(i int, pool v1alpha1.Pool) v1alpha1.PoolReason {
 	run, solo := p.run, p.memory.shared.soloPools
 	switch {
-	// A ready task's input files now start to be copied to its new pool. The reason Drift keeps later bookings from
-	// moving the task again.
+	// A ready task's input files now start to be copied to its new pool. The reason Drift keeps later joint plans of all
+	// Workflows from moving the task again.
 	case run.Graph.Nodes[i].Gate == expand.Open && run.Status.StartedAt != nil && p.files.ConsumesFiles(i):
 		return v1alpha1.PoolReasonDrift
 	case len(solo) == len(run.Graph.Tasks) && dag.PoolName(solo[i]) == pool:
@@ -167,14 +170,15 @@ func (p *Placer) reasonForBookedPool(i int, pool v1alpha1.Pool) v1alpha1.PoolRea
 	return v1alpha1.PoolReasonSharing
 }
 
-// CanMoveToOtherPool reports whether the next booking can move task i to its other pool, and that pool has room for it.
+// CanMoveToOtherPool reports whether the next joint plan of all Workflows can move task i to its other pool, and that pool has
+// room for it.
 func (p *Placer) CanMoveToOtherPool(i int) bool {
 	task := p.run.Tasks.Get(i)
 	return bookingMayMoveTask(p.run, i, &task) && taskFitsSharedPool(p.run, i, dag.PoolOf(task.Pool).Other())
 }
 
-// ExpectedDurationAndStart returns how long task i should take on its shared pool, and when the booking has it start. The start is
-// zero if there is no booking for it on that pool.
+// ExpectedDurationAndStart returns how long task i should take on its shared pool, and when it starts in the joint plan of all
+// Workflows. The start is zero if that plan does not have the task on that pool.
 func (p *Placer) ExpectedDurationAndStart(i int) (duration time.Duration, startAt time.Time) {
 	pool := dag.PoolOf(p.run.Tasks.Get(i).Pool)
 	if booking := p.currentBooking(); booking != nil && booking.Pools[i] == pool && taskFitsSharedPool(p.run, i, pool) {

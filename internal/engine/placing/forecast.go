@@ -119,7 +119,8 @@ func (p *Placer) forecastFromBooking(neverFinishes bool) {
 	}
 }
 
-// intendedPlacement returns the pool that each of the graph's tasks is on or is meant for, and its rank for a slot.
+// intendedPlacement returns the pool that each of the graph's tasks is on or is meant for, and the order in which the tasks get
+// slots, lowest first.
 func (p *Placer) intendedPlacement() (pools []placement.Pool, ranks []int64) {
 	run, graph, listed := p.run, p.run.Graph, p.run.Tasks.CountInGraph()
 	pools, ranks = make([]placement.Pool, len(graph.Tasks)), make([]int64, len(graph.Tasks))
@@ -127,7 +128,8 @@ func (p *Placer) intendedPlacement() (pools []placement.Pool, ranks []int64) {
 		copy(pools[listed:], guesses.pools)
 		copy(ranks[listed:], guesses.ranks)
 	} else {
-		// After a restart, each guessed task is taken to be on its faster pool until the next plan.
+		// A restart loses the pools of the tasks that an unexpanded fan-out is expected to have. Until the next plan, each is
+		// assumed to be on its faster pool.
 		for i := listed; i < len(pools); i++ {
 			if task := &graph.Tasks[i]; !task.RunsOn(placement.A) || (task.RunsOn(placement.B) && task.Time[placement.B] < task.Time[placement.A]) {
 				pools[i] = placement.B

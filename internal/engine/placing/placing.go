@@ -24,9 +24,9 @@ type Files interface {
 	TimeToCopy(task int, pool placement.Pool) time.Duration
 }
 
-// Memory is what a run remembers of its plans that is not in its status. A restart of the controller loses it, which
-// only makes the run less precise until the next plan, review or booking. The zero value is ready to use. It is safe to
-// copy, because copies share no mutable data.
+// Memory is what a run remembers of its plans that is not in its status. A restart of the controller loses it, which only makes
+// the run less precise until the next plan, review or joint plan of all Workflows. The zero value is ready to use. It is safe
+// to copy, because copies share no mutable data.
 type Memory struct {
 	// forecastStale is true if tasks have changed since the last forecast.
 	forecastStale bool
@@ -47,8 +47,8 @@ type Placer struct {
 
 	withdrawer withdrawer
 	trials     trialKeeper
-	// appliedReview and appliedBooking are the review and the booking that have been applied to every task. A new one
-	// has all tasks visited again.
+	// appliedReview is the latest review that has been applied to every task. appliedBooking is the same for the run's part of
+	// the joint plan of all Workflows. When either changes, all tasks are rechecked.
 	appliedReview  *ReviewResult
 	appliedBooking *capacity.Booking
 	// progressed is true if a task has begun or ended an attempt since the last decision that was allowed to read every
@@ -57,7 +57,8 @@ type Placer struct {
 
 	// planIsCurrent is true once this call of Place has brought the plan up to date with the graph, or has asked for a plan.
 	planIsCurrent bool
-	// workKey and wholeIsCurrent are caches that each call of Place resets.
+	// workKey caches the result of currentSoloPlanKey, and wholeIsCurrent is true once wholeRunProblem has checked its own
+	// cache. Each call of Place resets both.
 	workKey        string
 	wholeIsCurrent bool
 	// expected is a cache of ExpectedSchedule, or nil.
@@ -129,7 +130,8 @@ func (p *Placer) RecordMeasurements() {
 	}
 }
 
-// learnFromSetbacks shows the Estimator the attempts that have failed or were stopped.
+// learnFromSetbacks gives the Estimator the attempts that have failed or were stopped, so that it can avoid their
+// pools.
 func (p *Placer) learnFromSetbacks() {
 	run := p.run
 	if !run.Graph.Learns {

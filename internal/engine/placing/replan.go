@@ -68,8 +68,8 @@ func (p *Placer) planRequest(key string) PlanRequest {
 
 func (p *Placer) isPlanned(key string) bool {
 	run := p.run
-	// On a shared pool, a plan is not written into the status until the run's first booking has come. So a restart
-	// before that loses the plan, and it is made again.
+	// On a shared pool, a plan is not written into the status until the joint plan of all Workflows first includes the run. So
+	// a restart before that loses the plan, and it is made again.
 	planLost := run.Allocation != nil && run.Status.StartedAt == nil && p.memory.shared.plansMade == 0
 	if run.Tasks.Count(taskstore.Waiting) > 0 && (planLost || run.Status.PlanInputs != key) {
 		return false
@@ -114,7 +114,7 @@ func (p *Placer) applyPlan(solved *plan.Plan) {
 	p.updateExpectedFinish()
 	switch {
 	case p.awaitsFirstBooking() && !run.Suspended():
-		// followBooking reports the plan, once it is known how long other Workflows will hold this run up.
+		// applySharedPoolSchedule reports the plan, once it is known how long other Workflows will hold this run up.
 	case len(movedByFallback) > 0:
 		reportFallback(run, movedByFallback)
 	case run.Status.Plan == nil || (!anyBegun && (run.Allocation == nil || run.Status.StartedAt == nil)):
@@ -145,7 +145,8 @@ func (p *Placer) storeDeadlineAndNodeLimits(solved *plan.Plan, anyBegun bool) {
 	})
 }
 
-// assignPools gives each waiting task the pool and the start that a plan has for it. All tasks must be dirty.
+// assignPools gives each waiting task the pool and the start that a plan has for it. All tasks must be marked for a recheck,
+// since it sees no others.
 func (p *Placer) assignPools(solved *plan.Plan) (movedByFallback []string, anyBegun bool) {
 	run := p.run
 	for i, task := range run.Tasks.DirtyInGraph() {

@@ -15,14 +15,16 @@ import (
 )
 
 const (
-	// maxPassedTrials is how many items of an entry may be skipped before a skipped trial no longer passes to another item. Each
-	// pass takes a new plan.
+	// maxPassedTrials is how many items of a fan-out may be skipped before a skipped trial no longer passes to another item.
+	// Each pass takes a new plan.
 	maxPassedTrials = 8
-	// planInputsAfterSkippedTrial differs from every hash of a plan's inputs, so that the run is planned again.
+	// planInputsAfterSkippedTrial is written to status.planInputs when a trial's task is skipped. It differs from every real
+	// hash of a plan's inputs, so the run is planned again.
 	planInputsAfterSkippedTrial = "trial-skipped"
 )
 
-// trialKeeper holds a run's trials to their bounds. The plan chooses the trials, and gives each its deadline.
+// trialKeeper keeps a run's trials within their time limits, and gives up those that cannot run. The plan chooses the
+// trials, and gives each its deadline.
 type trialKeeper struct {
 	run        *decision.Draft
 	files      Files
@@ -37,8 +39,9 @@ func plannedTrialDeadline(run *decision.Draft, task *v1alpha1.TaskStatus) time.T
 	return run.Status.StartedAt.Add(task.TrialDeadline.Parse())
 }
 
-// queueingSetsPace reports whether the run's deadlines for trials must give way to its place in a queue. Those deadlines come from
-// a plan in which the run is alone, so a run that always queues would otherwise never make a trial.
+// queueingSetsPace reports whether the planned deadlines of the run's trials are relaxed, because the run may
+// queue for shared pools and has no targetMakespan. Those deadlines come from a plan in which the run is alone, so a run that
+// always queues would otherwise never make a trial.
 func queueingSetsPace(run *decision.Draft) bool {
 	return run.Allocation != nil && run.Graph.TargetMakespan == 0
 }
@@ -98,18 +101,19 @@ func (k *trialKeeper) lastStartTime(i int, task *v1alpha1.TaskStatus) time.Time 
 		estimates := run.Estimates().Task(i)
 		deadline = deadline.Add(-estimates.MinTrialTime(dag.PoolOf(task.Pool)))
 	}
-	// A trial may still start at that very moment.
+	// A microsecond is added so that a trial may still start exactly at its deadline.
 	return deadline.Add(time.Microsecond)
 }
 
-// stopTime is Placer.TrialStopTime.
+// stopTime returns when to stop the attempt of task i, or zero if that attempt is no trial that may be stopped.
 func (k *trialKeeper) stopTime(i int) time.Time {
 	run, task := k.run, k.run.Tasks.Get(i)
 	other := dag.PoolOf(task.Pool).Other()
 	if task.PoolReason != v1alpha1.PoolReasonTrial || run.Graph.Nodes[i].Kind != expand.Pod || !run.Graph.Tasks[i].MayStopTrial() || !run.Graph.Tasks[i].RunsOn(other) {
 		return time.Time{}
 	}
-	// The end of another task with the same entry changes this task's known time.
+	// The items of a fan-out share their samples, so the end of another item changes this task's estimate, and with it the
+	// trial's time limit.
 	if run.Graph.Nodes[i].Entry != task.Name {
 		run.Tasks.MarkDirtyForNextDecision(i)
 	}
@@ -131,7 +135,8 @@ func (k *trialKeeper) stopTime(i int) time.Time {
 	return deadline
 }
 
-// retriesElsewhere is Placer.RetriesElsewhere. It leaves a planned trial to giveUp.
+// retriesElsewhere reports whether a failed task will have its next attempt on its other pool, because it has never succeeded
+// where it failed. It is false for a trial that the plan chose, which giveUpUnworkableTrials moves.
 func (k *trialKeeper) retriesElsewhere(task *v1alpha1.TaskStatus) bool {
 	run, pool := k.run, dag.PoolOf(task.Pool)
 	if run.Graph == nil || !run.Graph.Learns || task.Pool == "" || task.PoolReason == v1alpha1.PoolReasonTrial {
@@ -153,7 +158,8 @@ func (k *trialKeeper) placeRetry(i int) {
 	}
 }
 
-// applyTo tells a problem of the trials that the run has begun. Each entry of the history gets only one trial in a run.
+// applyTo adds the trials that the run has begun to a planning problem, and rules out further trials of the same
+// tasks. A task, or all the items of a fan-out together, get only one trial in a run.
 func (k *trialKeeper) applyTo(whole *plan.Problem) {
 	run := k.run
 	if !run.Graph.Learns || (len(whole.Untried) == 0 && run.Status.Trials == nil) {

@@ -32,8 +32,8 @@ const (
 // pod to a node. So a task never runs on both pools.
 type withdrawer struct {
 	run *decision.Draft
-	// abandonedPool is the pool that the run had fallen back from at the last check, or is empty. If that changes, every
-	// task must be visited again.
+	// abandonedPool is the pool that the run had fallen back from at the last check, or is empty. If that changes, every task
+	// must be rechecked.
 	abandonedPool v1alpha1.Pool
 }
 

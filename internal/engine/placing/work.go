@@ -34,8 +34,8 @@ func (p *Placer) wholeRunProblem() *plan.Problem {
 	return shared.whole
 }
 
-// RemainingWork returns what the run has left to do, for the plan for all Workflows. It returns nil if the ledger should
-// keep what it was last told. unplaceable is as for RenewForecast.
+// RemainingWork returns what the run has left to do, for the plan for all Workflows. It returns nil if that plan should go on
+// using the last report. unplaceable lists the ready tasks that no shared pool can ever take.
 func (p *Placer) RemainingWork(unplaceable []int) *capacity.RemainingWork {
 	run := p.run
 	if !p.planIsCurrent || run.AwaitsPlan || !run.FullScanDue() {
@@ -60,8 +60,9 @@ func (p *Placer) RemainingWork(unplaceable []int) *capacity.RemainingWork {
 	return work
 }
 
-// applySoloPlanLimits passes the solo plan's savings on to the joint plan of all Workflows, which ignores the bill. The later
-// finish and the limit on nodes that the solo plan has accepted become the problem's target makespan and slots.
+// applySoloPlanLimits passes the savings of the run's own plan, which was made as if the run were alone, on to the joint plan
+// of all Workflows, which ignores the bill. The later finish and the limit on nodes that the run's own plan has accepted become
+// the problem's target makespan and slots.
 func (p *Placer) applySoloPlanLimits(whole *plan.Problem) {
 	run, settings := p.run, &whole.Settings
 	settings.TargetMakespan, settings.MaxSlowdown = max(settings.TargetMakespan, run.Status.TargetMakespan.Parse()), 0
@@ -108,8 +109,8 @@ func progressForBooking(run *decision.Draft, unplaceable []int) []plan.Progress 
 	return progress
 }
 
-// tasksThatCannotStart marks the tasks for which no slots should be booked. Those are all tasks of a suspended run, or
-// else the unplaceable tasks and their descendants. It returns nil if there are none.
+// tasksThatCannotStart marks the tasks for which the joint plan of all Workflows should set no slots aside. Those are all tasks
+// of a suspended run, or else the unplaceable tasks and their descendants. It returns nil if there are none.
 func tasksThatCannotStart(run *decision.Draft, unplaceable []int) (blocked []bool) {
 	graph := run.Graph
 	if run.Suspended() {
@@ -128,16 +129,16 @@ func tasksThatCannotStart(run *decision.Draft, unplaceable []int) (blocked []boo
 	return blocked
 }
 
-// hasDrifted reports whether some task is clearly ahead of or behind the times that the joint plan of all Workflows has
-// booked for it. If none is, it schedules a decision for the time when the first task would be clearly late.
+// hasDrifted reports whether some task is clearly ahead of or behind its times in the joint plan of all Workflows. If none is,
+// it schedules a decision for the time when the first task would be clearly late.
 func hasDrifted(run *decision.Draft, booking *capacity.Booking) bool {
 	const never, pendingRebookInterval = math.MaxInt64 / 2, 2 * time.Second
 	margin := max(time.Second, (run.Elapsed()+time.Duration(booking.Makespan))/reviewsPerRun)
 	nextEvent := time.Duration(never)
 	for i := range run.Tasks.CountInGraph() {
 		switch task := &run.Tasks.Statuses()[i]; {
-		// The booking assumes that a pending task runs from its booked start. That soon becomes untrue if the pod finds
-		// no node.
+		// The joint plan of all Workflows assumes that a pending task runs from its planned start. That soon becomes untrue if
+		// the pod finds no node.
 		case task.Phase == v1alpha1.TaskPending && task.BlockedSince != nil:
 			nextEvent = min(nextEvent, time.Duration(booking.Finish[i]), time.Duration(booking.Start[i])+pendingRebookInterval)
 		case taskstatus.Active(task):

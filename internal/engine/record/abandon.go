@@ -104,8 +104,8 @@ func CountedPods(status *v1alpha1.WorkflowStatus, pods []*taskpod.Pod) (keys []s
 	return keys
 }
 
-// Abandon closes the open record of a run that will never finish. pods are the run's task pods that still have their finalizer.
-// Those that the record has not counted are added to it.
+// Abandon marks the record of a run that will never finish as cancelled and final. pods are the run's task pods that
+// still have their finalizer. Those that the record has not counted are added to it.
 func Abandon(record *v1alpha1.WorkflowRecord, pods []*taskpod.Pod, message string, now time.Time) {
 	data, err := DataOf(record)
 	if err != nil {
@@ -129,8 +129,8 @@ func Abandon(record *v1alpha1.WorkflowRecord, pods []*taskpod.Pod, message strin
 	metav1.SetMetaDataLabel(&record.ObjectMeta, v1alpha1.LabelRecordState, string(v1alpha1.RecordClosed))
 }
 
-// Replace closes the open record of a run that a new runID has ended. last is that run's last status, and attempts are all its
-// attempts.
+// Replace marks the record of an unfinished run that a new runID has ended as cancelled and final. last is that run's
+// last status, and attempts are all its attempts.
 func Replace(record *v1alpha1.WorkflowRecord, last *v1alpha1.WorkflowStatus, attempts []v1alpha1.Attempt, now time.Time) {
 	data, _ := DataOf(record) // A damaged record loses only the way to its kept files.
 	record.Spec.Usage = cmp.Or(last.Usage, record.Spec.Usage)

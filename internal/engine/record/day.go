@@ -12,7 +12,8 @@ import (
 	"github.com/duopool/duopool/internal/engine/runstate"
 )
 
-// maxLineBytes limits the JSON of a DailyUsage's lines, so that the object stays small enough even if little of it compresses.
+// maxLineBytes limits the JSON of all the runs' figures in one DailyUsage, so that the object stays small enough even if little
+// of it compresses.
 const maxLineBytes = 900 << 10
 
 // dayData is what a DailyUsage's field data holds.
@@ -20,7 +21,8 @@ type dayData struct {
 	Lines []Line `json:"lines"`
 }
 
-// Day is a DailyUsage with its lines unpacked.
+// Day is a DailyUsage with its compressed data unpacked into lines. Each line is what one run, or one sum of
+// runs, has spent.
 type Day struct {
 	Object *v1alpha1.DailyUsage
 	Lines  []Line
@@ -40,8 +42,8 @@ func OpenDay(object *v1alpha1.DailyUsage) (*Day, error) {
 	return &Day{Object: object, Lines: data.Lines}, nil
 }
 
-// Pack writes the lines back into the Day's Object. The object's label record-state is Closed while it has the line of any single
-// run, and Summed once it has only sums.
+// Pack compresses the runs' figures back into the DailyUsage object. The object's label record-state is Closed while it lists
+// any run by itself, and Summed once it has only sums of runs.
 func (d *Day) Pack() {
 	state := v1alpha1.RecordSummed
 	d.Object.Spec, d.Changed = v1alpha1.DailyUsageSpec{Data: runstate.ToData(dayData{d.Lines})}, false
@@ -62,8 +64,8 @@ func (l *Line) size() int {
 	return size
 }
 
-// AddRecords puts the lines of closed records into the Days of their namespace and day, in place of any lines that those records
-// have there. It returns the Days, with new ones if the others are full.
+// AddRecords puts the usage of finished runs into the DailyUsages of their namespace and day, in place of any usage that those
+// runs already have there. It returns the DailyUsages, with new ones if the others are full.
 func AddRecords(days []*Day, records []*v1alpha1.WorkflowRecord) []*Day {
 	type position struct{ day, line int }
 	positions, sizes := map[string]position{}, make([]int, len(days))
@@ -89,7 +91,7 @@ func AddRecords(days []*Day, records []*v1alpha1.WorkflowRecord) []*Day {
 	return days
 }
 
-// newDay returns an empty Day for a record's day, with a name that none of the existing Days has.
+// newDay returns an empty DailyUsage for a record's day, with a name that none of the existing ones has.
 func newDay(record *v1alpha1.WorkflowRecord, existing []*Day) *Day {
 	date := record.Labels[v1alpha1.LabelDay]
 	name := date
@@ -99,8 +101,8 @@ func newDay(record *v1alpha1.WorkflowRecord, existing []*Day) *Day {
 	return &Day{Object: &v1alpha1.DailyUsage{ObjectMeta: metav1.ObjectMeta{Namespace: record.Namespace, Name: name, Labels: map[string]string{v1alpha1.LabelDay: date}}}}
 }
 
-// Fold replaces the lines of the runs that have expired with sums by day, pipeline and the given label keys. The records of those
-// runs must never change again.
+// Fold replaces the figures of the single runs whose records have expired with sums by day, pipeline and the given
+// label keys. The records of those runs must never change again.
 func (d *Day) Fold(hasExpired func(*Line) bool, labelKeys []string) {
 	type sumKey struct {
 		day, pipeline, labels string
@@ -128,7 +130,8 @@ func (d *Day) Fold(hasExpired func(*Line) bool, labelKeys []string) {
 	d.Lines = lines
 }
 
-// keepOnly makes a run's line a sum of one run.
+// keepOnly turns one run's figures into a sum that other runs can be added to. It drops the record's name, and all
+// labels but those with the given keys.
 func (l *Line) keepOnly(labelKeys []string) {
 	kept := map[string]string{}
 	for _, key := range labelKeys {

@@ -14,14 +14,16 @@ import (
 // Line is what one run has spent, or the sum of several runs whose records have expired. A DailyUsage holds thousands, so the
 // JSON names are short. Users store them, so fields may only be added.
 type Line struct {
-	// Record is the name of the run's record. It is empty for a sum.
+	// Record is the name of the run's record. It is empty for a sum of several runs.
 	Record string `json:"r,omitempty"`
-	// Namespace is that of the object that the line comes from.
+	// Namespace is that of the record or the DailyUsage that these figures come from.
 	Namespace string `json:"-"`
-	// FinishedAt is in seconds since 1970. For a sum it is the end of the last of its runs, which all ended on the same day.
+	// FinishedAt is in seconds since 1970. For a sum of several runs it is the end of the last of its runs, which all ended on
+	// the same day.
 	FinishedAt int64  `json:"t"`
 	Pipeline   string `json:"p"`
-	// Labels are the run's labels. A sum has only the keys in KeptKeys, each of which its runs either lack or agree on.
+	// Labels are the run's labels. A sum of several runs has only the keys in KeptKeys, each of which its runs either lack or
+	// agree on.
 	Labels   map[string]string `json:"l,omitempty"`
 	KeptKeys []string          `json:"k,omitempty"`
 	// Priced is true if the costs and bills are money, and false if they are seconds on pool B.
@@ -32,7 +34,8 @@ type Line struct {
 // Figures are what some runs have spent, and what the rules of thumb would have spent.
 type Figures struct {
 	Runs int64 `json:"n"`
-	// Unsuccessful counts the runs that failed or were cancelled. A rule of thumb is taken to have spent the same on those.
+	// Unsuccessful counts the runs that failed or were cancelled. For those runs, each rule of thumb is counted as spending
+	// what the run spent.
 	Unsuccessful int64   `json:"f,omitempty"`
 	SecondsOnA   float64 `json:"a,omitempty"`
 	Used         Amounts `json:"u"`
@@ -75,7 +78,7 @@ func (f Figures) WithoutCosts() Figures {
 // Time returns FinishedAt as a time.
 func (l *Line) Time() time.Time { return time.Unix(l.FinishedAt, 0) }
 
-// LineOf returns the line of a closed record.
+// LineOf returns what the finished run in a record has spent, and what the rules of thumb would have spent.
 func LineOf(record *v1alpha1.WorkflowRecord) Line {
 	spec := &record.Spec
 	usage := ptr.Deref(spec.Usage, v1alpha1.Usage{})
@@ -102,7 +105,7 @@ func LineOf(record *v1alpha1.WorkflowRecord) Line {
 	return line
 }
 
-// LineOfWorkflow returns the line of a finished Workflow's run, for a reader who has no record of that run.
+// LineOfWorkflow returns what a finished Workflow's run has spent, for a caller that has no record of that run.
 func LineOfWorkflow(wf *v1alpha1.Workflow) Line {
 	status := &wf.Status
 	record := &v1alpha1.WorkflowRecord{ObjectMeta: metav1.ObjectMeta{Namespace: wf.Namespace, Name: naming.CurrentRecord(wf, status)}}

@@ -1,7 +1,7 @@
 // Package record makes the WorkflowRecord that outlives a run, and sums records up in DailyUsages. It does no I/O.
 //
-// A record always holds the run's whole usage, and a DailyUsage finds a run's line by the record's name. So writing either of them
-// twice changes nothing, and a controller that is unsure whether it has done so simply does it again.
+// A record always holds the run's whole usage, and a DailyUsage keeps each run's usage under the record's name. So writing
+// either of them twice changes nothing, and a controller that is unsure whether it has done so simply does it again.
 package record
 
 import (
@@ -48,7 +48,8 @@ type Data struct {
 	// Storage is set if the record lists kept files.
 	Storage *taskpod.StorageRecord `json:"storage,omitempty"`
 
-	// Prices and CountedPods are only in an open record. They let Abandon add what the run's pods have used since.
+	// Prices and CountedPods are only in the record of an unfinished run. They let CloseAbandoned add what the run's pods have
+	// used since the record was written.
 	Prices *Prices `json:"prices,omitempty"`
 	// CountedPods has the PodKey of each pod that still has its finalizer, although the record's usage includes it.
 	CountedPods []string `json:"countedPods,omitempty"`

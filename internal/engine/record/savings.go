@@ -9,7 +9,8 @@ import (
 	"k8s.io/apimachinery/pkg/util/validation"
 )
 
-// Merge returns the lines of all sources, with each run only once. Where sources disagree on a run, the earlier source wins.
+// Merge joins several lists of what runs have spent, and keeps each run only once. Where lists disagree on a run, the
+// earlier list wins.
 func Merge(sources ...[]Line) (lines []Line) {
 	seen := map[[2]string]bool{}
 	for _, source := range sources {
@@ -22,7 +23,7 @@ func Merge(sources ...[]Line) (lines []Line) {
 	return lines
 }
 
-// Grouping says by what Sum groups the runs. The zero Grouping is by pipeline.
+// Grouping says by what SumSavings groups the runs. The zero Grouping is by pipeline.
 type Grouping struct {
 	Namespace bool
 	LabelKey  string
@@ -41,14 +42,14 @@ type Total struct {
 	// Name is the pipeline, the namespace or the label's value. Namespace is only set for a pipeline.
 	Namespace, Name string
 	Figures
-	// Unpriced counts the runs that have no prices, and so are left out of the costs and bills, in Savings that are Priced.
+	// Unpriced counts the runs that are left out of the costs and bills because they have no prices, while other runs do.
 	Unpriced int64
 }
 
 // Savings is what the runs of some time have spent.
 type Savings struct {
-	// Since is the start of that time. CutShort is true if it is later than was asked for, because older runs are no longer
-	// known by the Grouping's label.
+	// Since is the start of that time. CutShort is true if it is later than was asked for, because older runs were summed up
+	// without the label that the runs are grouped by.
 	Since    time.Time
 	CutShort bool
 	// Priced is true if any run has prices. Otherwise the costs and bills are seconds on pool B.
@@ -58,7 +59,8 @@ type Savings struct {
 	Rows []Total
 }
 
-// Sum adds up the runs that have ended since a time. A sum of expired runs counts whole if its last run has.
+// Sum adds up the runs that have ended since a time. Runs whose records have expired are only known as sums, and such a
+// sum counts in full if its last run has ended since that time.
 func Sum(lines []Line, since time.Time, by Grouping) Savings {
 	s := Savings{Since: since.Truncate(time.Second)}
 	for i := range lines {
@@ -84,7 +86,8 @@ func Sum(lines []Line, since time.Time, by Grouping) Savings {
 	return s
 }
 
-// AddLine adds a line's runs. If inMoney is true, runs with no prices add nothing to the costs and bills.
+// AddLine adds to the total what one run, or one sum of runs, has spent. If inMoney is true, runs with no prices add nothing to
+// the costs and bills.
 func (t *Total) AddLine(line *Line, inMoney bool) {
 	if inMoney && !line.Priced {
 		t.Unpriced += line.Runs

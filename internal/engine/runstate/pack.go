@@ -23,11 +23,11 @@ const (
 // Layout records which slice holds which part of a stored State, so that the next write can reuse the slices that have not
 // changed.
 type Layout struct {
-	// If current is true, chunks has one entry for each group of tasksPerChunk tasks. Otherwise the Layout comes from
-	// Load, and chunks only lists the slices that can be reused.
+	// If current is true, chunks has one element for each group of tasksPerChunk tasks. Otherwise this value comes from Load,
+	// and chunks only lists the slices that can be reused.
 	chunks  []taskChunk
 	current bool
-	// inlineChunks is how many chunks, from the first on, are in the status itself.
+	// inlineChunks is how many groups of tasksPerChunk tasks, from the first on, are in the status itself and not in slices.
 	inlineChunks int
 	// template is the slice that holds templateSpec.
 	template     string
@@ -61,7 +61,7 @@ type packer struct {
 	old *Layout
 }
 
-// Pack returns what to write, given the Layout of what is stored. It takes time only for the chunks that have changed.
+// Pack returns what to write, given the layout of what is stored. It takes time only for the chunks that have changed.
 func (l *Layout) Pack(req Request) *Write {
 	p := &packer{Write: Write{status: req.State.Status, Layout: Layout{current: true}}, Request: req, old: l}
 	p.whole = p.Relisted || !l.current

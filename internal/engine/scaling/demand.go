@@ -20,11 +20,12 @@ type slotDemand struct {
 	// total width of those among them that are not ready to start.
 	next     []int
 	notReady int
-	// risesAt is when the demand will rise if the run goes as forecast, or is zero.
+	// risesAt is when the run will need more slots within the boot time if the run goes as forecast, or is zero.
 	risesAt time.Time
 }
 
-// demandOn reads a pool's demand off the schedule of the rest of the run.
+// demandOn works out, from the schedule of the rest of the run, how many slots of a pool the run needs within a
+// node's boot time.
 func demandOn(run *decision.Draft, pool placement.Pool, expected *placement.Schedule) (d slotDemand) {
 	// A forecast counts the time that tasks have run in whole milliseconds.
 	const rounding = 2 * time.Millisecond
@@ -60,7 +61,8 @@ func demandOn(run *decision.Draft, pool placement.Pool, expected *placement.Sche
 	return d
 }
 
-// pickNextTasks fills in next and notReady. inOrder lists the pool's tasks by their start.
+// pickNextTasks lists the tasks with no pod that will be the first to use the slots, and adds up the widths of those that are
+// not ready. inOrder lists the pool's tasks by their start.
 func (d *slotDemand) pickNextTasks(run *decision.Draft, pool placement.Pool, inOrder []int) {
 	taken := 0
 	inOrder = slices.DeleteFunc(inOrder, func(task int) bool {

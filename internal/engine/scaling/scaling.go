@@ -39,8 +39,8 @@ type Scaler struct {
 	memory  *Memory
 	placing Placing
 
-	// demands is the result of the last forecast. forecastAt is when that forecast was made, and version is the task
-	// store's Version at that time.
+	// demands has the slots of each pool that the last forecast says the run needs within a node's boot time. forecastAt is
+	// when that forecast was made, and version is the task store's Version at that time.
 	demands    [2]slotDemand
 	forecastAt time.Time
 	version    int
@@ -109,8 +109,8 @@ func (s *Scaler) ForecastDemand() {
 }
 
 // NodeSlotUsage returns the most slots of a pool's nodes that the run's task pods may hold now, or 0 for no limit, and how many
-// they do hold. Until this decision has called ForecastDemand, the limit is the plan's own, since the demand may have
-// risen that far.
+// they do hold. Until this decision has called ForecastDemand, the limit is the plan's own, since the run may by now need that
+// many slots.
 func (s *Scaler) NodeSlotUsage(pool placement.Pool) (limit, held int) {
 	limit = s.run.NodeLimit()[pool]
 	if !s.startsNodesAhead(pool) || !s.demandKnown {

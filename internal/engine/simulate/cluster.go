@@ -26,7 +26,7 @@ import (
 	"github.com/duopool/duopool/internal/spec/pools"
 )
 
-// Entry is a Workflow to run, and its true durations.
+// Entry is a Workflow to simulate, with its tasks' true durations and the time at which it is submitted.
 type Entry struct {
 	*Subject
 	Truth TrueDurations
@@ -162,8 +162,8 @@ func (c *cluster) advanceAndSettleRun(ctx context.Context, r *run) error {
 	return nil
 }
 
-// dispatchSharedSlots gives out free slots, and returns the runs that got any. If none did, it plans all Workflows together, and returns
-// the runs whose Booking has changed. As in the controller, a free slot never waits for that plan.
+// dispatchSharedSlots gives out free slots, and returns the runs that got any. If none did, it plans all Workflows together,
+// and returns the runs whose part of that joint plan has changed. As in the controller, a free slot never waits for that plan.
 func (c *cluster) dispatchSharedSlots(ctx context.Context) []*run {
 	if c.ledger == nil {
 		return nil

@@ -102,8 +102,9 @@ func (r *run) syncUntilIdle(ctx context.Context) error {
 	return nil
 }
 
-// Report passes the run's pods and its request to the ledger, but gives out no slots. The cluster does that once all
-// runs that are due at this moment have reported, so that the order of the runs makes no difference.
+// Report passes the run's pods and its request for slots to the ledger, which tracks the shared pools' slots. It gives out no
+// slots. The cluster does that once all runs that are due at this moment have reported, so that the order of the runs makes no
+// difference.
 func (r *run) Report(pods iter.Seq[*taskpod.Pod], request *capacity.Request) {
 	r.ledger.Report(r.key, taskpod.PodsHoldingSlots(slices.Collect(pods), r.input.Now), request, r.input.Now)
 }

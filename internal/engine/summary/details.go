@@ -31,16 +31,15 @@ type StatusTrimmer struct {
 // NewStatusTrimmer returns the StatusTrimmer of a run.
 func NewStatusTrimmer(run *decision.Draft) *StatusTrimmer { return &StatusTrimmer{run: run} }
 
-// MarkDroppedMessagesDirty has this decision visit the tasks whose messages were dropped. That writes the messages again, and they
-// may fit by now.
+// MarkDroppedMessagesDirty makes this decision recheck the tasks whose messages were dropped to keep the status small.
+// That writes the messages again, and they may fit by now.
 func (t *StatusTrimmer) MarkDroppedMessagesDirty() {
 	for _, i := range t.messageDropped.First(maxMessages) {
 		t.run.Tasks.MarkDirty(i)
 	}
 }
 
-// Trim drops the optional fields that do not fit in the status. It must be the last step of a decision that changes
-// tasks.
+// Trim drops the optional fields that do not fit in the status. Nothing in a decision may change tasks after it.
 func (t *StatusTrimmer) Trim() {
 	tasks := t.run.Tasks
 	if t.version != tasks.Version() {
@@ -62,9 +61,9 @@ func (t *StatusTrimmer) Trim() {
 	}
 }
 
-// tasksToTrim returns, in order, the tasks whose optional fields may have to be dropped. If the status is over its
-// budget of bytes, those are all tasks. Otherwise they are the tasks that this decision has visited and the tasks that
-// have a message, since the number of messages is limited too.
+// tasksToTrim returns, in order, the tasks whose optional fields may have to be dropped. If the status is over its budget of
+// bytes, those are all tasks. Otherwise they are the tasks that this decision has rechecked and the tasks that have a message,
+// since the number of messages is limited too.
 func (t *StatusTrimmer) tasksToTrim() []int {
 	tasks := t.run.Tasks
 	dirty := tasks.DirtyIndexes(tasks.Len())
@@ -107,7 +106,8 @@ func (b *detailBudget) trimTasks(tasks []*v1alpha1.TaskStatus) {
 		}
 		return 2
 	}
-	// A trial that lost these fields would no longer be stopped.
+	// These fields are kept first, because without its poolReason and trialDeadline a trial that takes too long would not be
+	// stopped.
 	for _, task := range tasks {
 		if task.PoolReason == v1alpha1.PoolReasonTrial {
 			task.PoolReason = keepIfFits(b, task.PoolReason, len(`"poolReason":"Trial",`))

@@ -44,7 +44,7 @@ const (
 	BusyMain
 
 	traitCount
-	// searchableTraits is the number of traits, from the first on, for which First works.
+	// searchableTraits is how many of the constants above, from the first on, may be passed to Store.First.
 	searchableTraits = Retrying + 1
 )
 
@@ -67,7 +67,7 @@ type counts struct {
 	// not statuses, so they include a pod that is still being stopped.
 	podsByTask map[string][2]int
 	pods       [2]int
-	// stale lists the tasks whose traits must be computed again.
+	// stale lists the tasks that may have changed since they were last counted.
 	stale             []int
 	staleRemovedTasks bool
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// MarkDirty has the remaining steps of this decision visit task i.
+// MarkDirty makes the parts of the engine that have yet to run in this decision recheck task i.
 func (s *Store) MarkDirty(i int) {
 	if entry := &s.entries[i]; !entry.dirty {
 		entry.dirty, entry.stalePods = true, true
@@ -18,8 +18,8 @@ func (s *Store) MarkDirty(i int) {
 	}
 }
 
-// MarkAllDirty has the remaining steps of this decision visit every task. It is for a change that concerns them all,
-// such as an edit or a new plan.
+// MarkAllDirty makes the parts of the engine that have yet to run in this decision recheck every task. It is for a change
+// that concerns them all, such as an edit or a new plan.
 func (s *Store) MarkAllDirty() {
 	if s.allDirty {
 		return
@@ -41,7 +41,7 @@ func (s *Store) markNameDirty(name string) {
 	}
 }
 
-// Requeue has all steps of this decision visit task i, including the steps that have already run.
+// Requeue makes all parts of the engine recheck task i in this decision, including the parts that have already run.
 func (s *Store) Requeue(i int) {
 	s.MarkDirty(i)
 	s.requeued = true
@@ -53,19 +53,20 @@ func (s *Store) TakeRequeued() (requeued bool) {
 	return requeued
 }
 
-// MarkDirtyForNextDecision has the next decision visit task i, even if nothing happens to the task meanwhile.
+// MarkDirtyForNextDecision makes the next decision recheck task i, even if nothing happens to the task meanwhile.
 func (s *Store) MarkDirtyForNextDecision(i int) { s.dirtyNext = append(s.dirtyNext, i) }
 
-// MarkAllDirtyForNextDecision has the next decision visit every task.
+// MarkAllDirtyForNextDecision makes the next decision recheck every task.
 func (s *Store) MarkAllDirtyForNextDecision() { s.allDirtyNext = true }
 
-// IsDirty reports whether the steps of this decision visit task i.
+// IsDirty reports whether this decision must recheck task i, because something that concerns the task may have changed.
 func (s *Store) IsDirty(i int) bool { return s.entries[i].dirty }
 
-// AllDirty reports whether this decision has called MarkAllDirty, or has begun with all tasks dirty.
+// AllDirty reports whether this decision must recheck every task, and not only those that have changed.
 func (s *Store) AllDirty() bool { return s.allDirty }
 
-// DirtyIndexes returns the indexes of the dirty tasks that are below limit, in order. The caller must not change them.
+// DirtyIndexes returns, in order, the indexes below limit of the tasks that this decision must recheck. The caller must not
+// change them.
 func (s *Store) DirtyIndexes(limit int) []int {
 	if !s.dirtySorted {
 		slices.Sort(s.dirty)
@@ -75,10 +76,12 @@ func (s *Store) DirtyIndexes(limit int) []int {
 	return s.dirty[:end]
 }
 
-// Dirty yields the dirty tasks in order, for the loop's body to change. It leaves out tasks that the body marks dirty.
+// Dirty yields, in order, the tasks that this decision must recheck, for the loop's body to change. It leaves out
+// tasks that the body itself marks for a recheck.
 func (s *Store) Dirty() iter.Seq2[int, *v1alpha1.TaskStatus] { return s.dirtyTasksBelow(s.Len()) }
 
-// DirtyInGraph is like Dirty, but leaves out the tasks that are no longer in the graph and only keep a result.
+// DirtyInGraph yields, in order, the tasks that this decision must recheck, for the loop's body to change. It leaves out
+// the tasks that are no longer in the graph and only keep a result.
 func (s *Store) DirtyInGraph() iter.Seq2[int, *v1alpha1.TaskStatus] {
 	return s.dirtyTasksBelow(s.CountInGraph())
 }
@@ -96,8 +99,8 @@ func (s *Store) dirtyTasksBelow(limit int) iter.Seq2[int, *v1alpha1.TaskStatus] 
 	}
 }
 
-// WakeAt asks for another decision at a deadline, unless the deadline is zero or has passed. Inside a loop over Dirty or
-// DirtyInGraph, the deadline is remembered for the task being visited, and that task is marked dirty when it comes. Any
+// WakeAt asks for another decision at a deadline, unless the deadline is zero or has passed. Inside a loop over TasksToRecheck
+// or GraphTasksToRecheck, the deadline is remembered for the loop's current task, and that task is rechecked when it comes. Any
 // other deadline is forgotten after this decision, so each decision must ask for it again.
 func (s *Store) WakeAt(deadline time.Time) { s.wakeTaskAt(s.visiting, deadline) }
 

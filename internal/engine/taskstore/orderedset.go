@@ -32,7 +32,7 @@ func (s *OrderedSet) Remove(key int64, task int) {
 	}
 }
 
-// Set adds or removes a task, in a set whose keys are all 0.
+// Set adds or removes a task with the key 0. It is for a set that is ordered by task index alone.
 func (s *OrderedSet) Set(task int, isMember bool) {
 	if isMember {
 		s.Add(0, task)

@@ -132,7 +132,8 @@ func (x *PodIndex) SetRetainedForLogs(pod *taskpod.Pod, retained bool) {
 // CountRetained returns the number of pods that stay only for their logs.
 func (x *PodIndex) CountRetained() int { return x.retained.Len() }
 
-// RetainedToDeleteFirst returns up to count of the retained pods, beginning with those whose logs matter least.
+// RetainedToDeleteFirst returns up to count of the finished pods that stay only for their logs, beginning with those whose logs
+// matter least.
 func (x *PodIndex) RetainedToDeleteFirst(count int) (pods []*taskpod.Pod) {
 	x.retained.Ascend(func(key retainedPod) bool {
 		if len(pods) < count {
@@ -143,7 +144,7 @@ func (x *PodIndex) RetainedToDeleteFirst(count int) (pods []*taskpod.Pod) {
 	return pods
 }
 
-// MarkForDeletion records that a retained pod is to be deleted.
+// MarkForDeletion records that a finished pod, which stayed only for its log, is to be deleted.
 func (x *PodIndex) MarkForDeletion(pod *taskpod.Pod) {
 	x.SetRetainedForLogs(pod, false)
 	x.markedForDeletion.Insert(pod.Name)

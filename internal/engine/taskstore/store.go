@@ -1,11 +1,11 @@
 // Package taskstore holds the tasks of one run from one decision to the next. It decides nothing.
 //
-// A decision must take time in proportion to what has changed, and not to the number of tasks. So its steps visit only
-// the dirty tasks. A task is dirty when its pod or its status has changed, when one of its deadlines has come, or when a
-// step has marked it. For any other task, every step would leave everything as it is.
+// A decision must take time in proportion to what has changed, and not to the number of tasks. So the parts of the engine
+// recheck only some tasks. A task needs a recheck when its pod or its status has changed, when one of its deadlines has come,
+// or when a part has marked it. For any other task, every part would leave everything as it is.
 //
 // The only way to change a task is through the Store, which thereby records the change, keeps its counts up to date and
-// remembers each task's next deadline. So no step can forget any of that.
+// remembers each task's next deadline. So no part of the engine can forget any of that.
 package taskstore
 
 import (
@@ -27,7 +27,7 @@ type Store struct {
 	statuses []v1alpha1.TaskStatus
 	entries  []taskEntry
 	pods     *PodIndex
-	// graph is nil until SetGraph is called. The tasks in graph.Listed come first in statuses, in the same order.
+	// graph is nil until SetGraph is called. The tasks in graph.NodesInStatus come first in statuses, in the same order.
 	graph *expand.Graph
 	// version is 0 until the first decision.
 	version int
@@ -37,9 +37,9 @@ type Store struct {
 	// removedTasks has the names of the tasks that have pods but no status.
 	removedTasks sets.Set[string]
 	counts       counts
-	// timers orders the tasks by their wakeAt.
+	// timers orders the tasks by their next deadline.
 	timers OrderedSet
-	// dirtyNext lists the tasks that the next decision must visit, unless allDirtyNext is true.
+	// dirtyNext lists the tasks that the next decision must recheck. If recheckAllNext is true, it must recheck all tasks.
 	dirtyNext    []int
 	allDirtyNext bool
 
@@ -51,7 +51,7 @@ type transaction struct {
 	now                   time.Time
 	dirty                 []int
 	dirtySorted, allDirty bool
-	// visiting is the task that an iterator has yielded, or -1.
+	// visiting is the index of the task that a loop over the tasks to recheck is at, or -1 outside such a loop.
 	visiting int
 	// originals has each task that may have changed, as it was before the decision.
 	originals []originalStatus
@@ -68,7 +68,8 @@ type originalStatus struct {
 // taskEntry is what the Store knows of a task beside its status.
 type taskEntry struct {
 	dirty, hasOriginal bool
-	// staleTraits and stalePods say what must be counted again before the counts are read.
+	// staleTraits is true if the task's phase and other counted facts may have changed since they were counted. stalePods is
+	// the same for its pods.
 	staleTraits, stalePods bool
 	hasBusyPod             bool
 	traits                 traitSet
@@ -76,7 +77,7 @@ type taskEntry struct {
 	wakeAt int64
 }
 
-// New returns a Store that knows no tasks, so its first decision visits them all.
+// New returns a Store that knows no tasks, so its first decision checks them all.
 func New(pods *PodIndex) *Store { return &Store{pods: pods} }
 
 // Begin starts a decision. The Store changes statuses in place, and after the first decision the caller must pass the
@@ -102,8 +103,8 @@ func (s *Store) Begin(now time.Time, statuses []v1alpha1.TaskStatus, changed []s
 	for _, name := range changed {
 		s.markNameDirty(name)
 	}
-	// The dirty tasks' timers are cleared. Every step has yet to visit these tasks, and will set again the deadlines
-	// that still hold.
+	// The deadlines of the tasks to recheck are cleared. This decision has yet to look at these tasks, and will set again the
+	// deadlines that still hold.
 	for _, i := range s.dirty {
 		s.setTimer(i, 0)
 	}
@@ -129,13 +130,13 @@ func (s *Store) End() (statuses []v1alpha1.TaskStatus, changes Changes, nextWake
 	return s.statuses, changes, nextWake
 }
 
-// SetGraph sets the graph, whose Listed tasks must come first in the statuses and in the same order. All tasks must be
-// dirty already.
+// SetGraph sets the graph. The tasks in its NodesInStatus must come first in the statuses, in the same order. All tasks must
+// already be marked for a recheck.
 func (s *Store) SetGraph(graph *expand.Graph) {
 	s.graph = graph
 	s.wakeAtFirstTimer()
 	s.rebuild()
-	// The deadlines that earlier steps of this decision have set are lost, so the next decision sets them again.
+	// The tasks' deadlines that this decision has set so far are lost, so the next decision sets them again.
 	s.dirtyNext = slices.Clone(s.dirty)
 }
 
@@ -145,7 +146,7 @@ func (s *Store) Replace(statuses []v1alpha1.TaskStatus, graph *expand.Graph) {
 	s.SetGraph(graph)
 }
 
-// rebuild drops all state that is stored by task index, and marks all tasks dirty.
+// rebuild drops all state that is stored by task index, and marks all tasks for a recheck.
 func (s *Store) rebuild() {
 	alreadyHasOriginals := s.allDirty
 	s.version++

@@ -46,7 +46,8 @@ func (m *Manager) GraphUpdated(changed []int) {
 	}
 }
 
-// MarkConsumersDirty marks the tasks whose parents have all ended, and that read a file of one of these producers.
+// MarkConsumersDirty makes this decision recheck the waiting tasks whose parents have all ended, and that read a file of
+// one of these producers.
 func (m *Manager) MarkConsumersDirty(producers []int) {
 	run := m.run
 	if run.Tasks.AllDirty() || run.Graph == nil {
@@ -61,7 +62,7 @@ func (m *Manager) MarkConsumersDirty(producers []int) {
 	}
 }
 
-// markProducersDirty has this decision visit the tasks whose output files may have to be copied now.
+// markProducersDirty makes this decision recheck the tasks whose output files may have to be copied now.
 func (m *Manager) markProducersDirty() {
 	producers := m.throttled.First(MaxPods)
 	for _, i := range m.run.Tasks.DirtyIndexes(m.run.Tasks.CountInGraph()) {

@@ -24,7 +24,8 @@ const MaxPods = 16
 // Manager runs the transfers of one run.
 type Manager struct {
 	run *decision.Draft
-	// version is the task store's Version for which consumers and throttled were built.
+	// version is the task store's Version for which the fields consumers and throttled were built. Both hold task indexes,
+	// which may change with the Version.
 	version int
 	// consumers has, for each task, the tasks that read its files. It is nil until it is needed.
 	consumers map[int][]consumer
@@ -72,7 +73,7 @@ func (m *Manager) StartTransfers() {
 		}
 	}
 	m.MarkConsumersDirty(changed)
-	// Some of the throttled transfers were no longer needed, which leaves room for the next ones.
+	// Some of the transfers that waited because of MaxPods were no longer needed, which leaves room for the next ones.
 	for _, i := range m.throttled.First(MaxPods - m.pods) {
 		tasks.Requeue(i)
 	}

@@ -94,7 +94,7 @@ type Estimates struct {
 }
 
 // EstimatesFor returns the estimates for a graph. statuses is nil before a run. Otherwise it has the status of each task in
-// g.Listed, in the same order.
+// g.NodesInStatus, in the same order.
 func (e *Estimator) EstimatesFor(g *expand.Graph, statuses []v1alpha1.TaskStatus) *Estimates {
 	return &Estimates{Estimator: e, Nodes: [2]nodes.Supply{{Scaling: g.Scaling[placement.A]}, {Scaling: g.Scaling[placement.B]}}, graph: g, statuses: statuses}
 }
@@ -177,7 +177,8 @@ func usualSize(predictions [2]history.Prediction) (size int64) {
 	return size
 }
 
-// raiseTo corrects an estimate by a stopped trial's time, unless the task's own samples speak against that.
+// raiseTo raises an estimate to the time for which a stopped trial ran, unless the estimate comes from samples
+// of the same work and version on this pool.
 func (e *Estimate) raiseTo(atLeast time.Duration) {
 	measured := e.Source == Learned && !e.Scaled && !e.Outdated
 	if atLeast == 0 || measured {

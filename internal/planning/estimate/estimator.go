@@ -29,7 +29,8 @@ type Estimator struct {
 	stored   history.Index
 	measured []history.Measurement
 	seen     map[measurementKey]bool
-	// tasks has the evidence on each entry of the history, and series that on startups and transfers.
+	// tasks has each task's measurements, by the task's name in the history. series has the samples of pod startups and of
+	// transfers.
 	tasks  map[string]*taskEvidence
 	series map[history.Series]*series
 }

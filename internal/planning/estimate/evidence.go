@@ -10,25 +10,25 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// taskEvidence is what the history and the run itself have measured of the tasks with one entry.
+// taskEvidence is what the history and the run itself have measured of one task, or of all the items of one fan-out.
 type taskEvidence struct {
-	// stored is the entry as the run has read it, without the run's own samples.
+	// stored is the task's history as the run has read it, without the run's own samples.
 	stored v1alpha1.TaskHistory
 	// own has the run's latest samples on each pool.
 	own [2][]v1alpha1.Sample
-	// current is stored with all that the run has measured since.
+	// current is the task's stored history plus all that the run has measured since it read that history.
 	current v1alpha1.TaskHistory
-	// byVersion is emptied whenever current changes.
+	// byVersion caches what the measurements say of each version of the task. It is emptied whenever a measurement is added.
 	byVersion map[string]*versionEvidence
 }
 
-// versionEvidence is a taskEvidence as it bears on one version of the task.
+// versionEvidence is what a task's measurements say of one version of the task.
 type versionEvidence struct {
 	model    *history.TaskModel
 	setbacks [2]history.Setbacks
 	// earlierRuns counts the other runs that have measured the task on each pool.
 	earlierRuns [2]int
-	// remeasureDue is true for a pool that should be tried if only other versions know anything of it.
+	// remeasureDue is true for a pool that is due for a new trial, in case only other versions of the task have run there.
 	remeasureDue [2]bool
 	// durations caches the models' estimates, since the items of a fan-out often share them.
 	durations map[modelAndSize]time.Duration

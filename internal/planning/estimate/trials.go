@@ -16,7 +16,9 @@ const (
 	maxUnexplainedFailures = 3
 	// maxStoppedTrials is how many trials may be stopped before further trials must not delay the run.
 	maxStoppedTrials = 3
-	// nearly allows for a trial that was stopped a little before its limit, or whose known time has changed a little since.
+	// nearly is the share of a time that a stopped trial must have run to count as having reached that time. It
+	// allows for a trial that was stopped a little before its limit, and for a small change in the task's time on the other
+	// pool since.
 	nearly = 0.9
 )
 
@@ -84,8 +86,9 @@ func (e *Estimates) mayBeTried(i int, setbacks *history.Setbacks) bool {
 	return e.graph.Trials && !setbacks.FailedTrial && !setbacks.FailedItems.Has(e.variantOf(i).Item) && !failsUnexplained
 }
 
-// afterStoppedTrial narrows the conditions for a trial by what a stopped trial has shown. A pool that is known to be no faster
-// is tried again only where that cannot delay the run, and a pool that has used up a whole trial is not tried again.
+// afterStoppedTrial narrows the conditions for a trial by what a stopped trial has shown. A pool that is known to be no
+// faster is tried again only where that cannot delay the run, and a pool on which a trial has run until its time limit is not
+// tried again.
 func afterStoppedTrial(when plan.TrialCondition, atLeast, known time.Duration, stoppable bool) plan.TrialCondition {
 	switch {
 	case atLeast == 0 || when == 0 || float64(atLeast) < nearly*float64(known):
@@ -126,7 +129,7 @@ func (e *Estimates) choosesByMeasuring(i int) bool {
 }
 
 // ShouldRetryElsewhere reports whether task i, which has just failed on a pool, should have its next attempt on the other pool.
-// It should if its version has never succeeded where it failed, and nothing is known against the other pool.
+// It should if its version has never succeeded where it failed, and has had no failed or stopped trial on the other pool.
 func (e *Estimates) ShouldRetryElsewhere(i int, failedOn placement.Pool) bool {
 	if !e.graph.Learns || !e.choosesByMeasuring(i) {
 		return false

@@ -77,8 +77,8 @@ func predictSeconds(knots []point, size float64, growth Growth) float64 {
 	return (near + min(max(fittedLineAt(nearestInSize(knots, point{size: size}, inLine), size), near/mostPull), near*mostPull)) / 2
 }
 
-// interpolate returns the seconds for a size between two knots. Beyond the last knot it extrapolates, with a slope from
-// two knots that are far enough apart not to be mostly noise.
+// interpolate returns the seconds for a size that lies between two of the measured points in knots. Beyond the first or the
+// last point it extrapolates, with a slope from two points that are far enough apart not to be mostly noise.
 func interpolate(knots []point, size float64) float64 {
 	const chord = 4
 	slope := func(a, b point) float64 { return (b.seconds - a.seconds) / (b.size - a.size) }

@@ -16,8 +16,8 @@ const (
 	maxSetbacks = 8
 )
 
-// AddToEntry adds a task's measurement to the task's entry. Adding the same measurements again, in the same order, changes
-// nothing.
+// AddToEntry adds a task's measurement to the task's part of the history. Adding the same measurements again, in the same
+// order, changes nothing.
 func AddToEntry(entry *v1alpha1.TaskHistory, m Measurement) {
 	// A new version may run where the old one could not. The old failure stays listed, and delays the next trial.
 	if entry.FailedTrial != "" && m.Sample.Version != "" && !sameVersion(failedTrialVersion(entry), m.Sample.Version) {
@@ -27,7 +27,8 @@ func AddToEntry(entry *v1alpha1.TaskHistory, m Measurement) {
 		entry.FailedTrial = ""
 	}
 	switch {
-	// After a restart a run adds its measurements again, and a setback may then be older than the task's success.
+	// After a restart a run adds its measurements again, and a failure or a stopped trial may then be older than the task's
+	// success.
 	case m.Subject != Duration && hasSucceededSince(entry, m.Sample):
 	case m.Subject == AtLeast:
 		stopped := samplesOnPool(&entry.AtLeast, m.Pool)
@@ -90,7 +91,7 @@ func addFailure(entry *v1alpha1.TaskHistory, m Measurement) {
 	}
 }
 
-// HasSucceeded reports whether an entry has a sample of a version on a pool.
+// HasSucceeded reports whether a task's history has a sample of this version of the task on a pool.
 func HasSucceeded(entry *v1alpha1.TaskHistory, pool placement.Pool, version string) bool {
 	unversioned := oldestVersion(entry)
 	return slices.ContainsFunc(*samplesOnPool(&entry.PoolSamples, pool), func(s v1alpha1.Sample) bool { return sameVersion(cmp.Or(s.Version, unversioned), version) })
@@ -99,7 +100,8 @@ func HasSucceeded(entry *v1alpha1.TaskHistory, pool placement.Pool, version stri
 // sameVersion reports whether two versions may be the same. An empty version is one that is not known.
 func sameVersion(a, b string) bool { return a == "" || b == "" || a == b }
 
-// oldestVersion returns the version that an entry's samples without a version count as, or "" if no sample has one.
+// oldestVersion returns the version of a task's oldest sample that has one. The task's samples without a version count as that
+// version. It returns "" if no sample has one.
 func oldestVersion(entry *v1alpha1.TaskHistory) string { return oldestVersioned(entry).Version }
 
 // oldestVersioned returns the oldest sample that has a version, or the zero Sample.
@@ -113,7 +115,7 @@ func oldestVersioned(entry *v1alpha1.TaskHistory) (oldest v1alpha1.Sample) {
 	return oldest
 }
 
-// NewestVersion returns the version of an entry's newest sample, which may be "".
+// NewestVersion returns the version of a task's newest sample, which may be "".
 func NewestVersion(entry *v1alpha1.TaskHistory) string {
 	var newest v1alpha1.Sample
 	for _, s := range slices.Concat(entry.A, entry.B) {
@@ -124,7 +126,8 @@ func NewestVersion(entry *v1alpha1.TaskHistory) string {
 	return newest.Version
 }
 
-// confirmedFailure returns the failure that has led to an entry's failedTrial, or nil if that is not listed.
+// confirmedFailure returns the failure that has set the field failedTrial in a task's history, because the task then succeeded
+// on the other pool. It returns nil if that failure is not listed.
 func confirmedFailure(entry *v1alpha1.TaskHistory) *v1alpha1.PoolFailure {
 	for i, f := range slices.Backward(entry.Failures) {
 		if f.Pool == entry.FailedTrial && f.OnOtherPool == v1alpha1.AttemptSucceeded {
@@ -134,7 +137,8 @@ func confirmedFailure(entry *v1alpha1.TaskHistory) *v1alpha1.PoolFailure {
 	return nil
 }
 
-// failedTrialVersion returns the version for which an entry's failedTrial holds, or "" if that is any version.
+// failedTrialVersion returns the version of the task that the field failedTrial in its history is about, or "" if it is about
+// all versions.
 func failedTrialVersion(entry *v1alpha1.TaskHistory) string {
 	if f := confirmedFailure(entry); f != nil {
 		return f.Version

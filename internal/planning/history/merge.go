@@ -173,7 +173,7 @@ func jsonSize[T *v1alpha1.DurationHistorySpec | *v1alpha1.TaskHistory](value T) 
 	return len(raw)
 }
 
-// LastMeasured returns the time of an entry's newest sample, or "".
+// LastMeasured returns the time of a task's newest sample, or "".
 func LastMeasured(entry *v1alpha1.TaskHistory) (last v1alpha1.Timestamp) {
 	for _, s := range slices.Concat(entry.A, entry.B) {
 		last = max(last, s.At)

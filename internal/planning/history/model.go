@@ -45,7 +45,7 @@ type Model struct {
 	// LastMeasured is the time of the newest sample. It is empty if the samples have no time.
 	LastMeasured v1alpha1.Timestamp
 
-	// knots have one point for each size, smallest first.
+	// knots are the points between which durations are interpolated. There is one for each size, smallest first.
 	knots []point
 }
 
@@ -153,8 +153,8 @@ func noiseOf(points []point) float64 {
 	for i := 1; i < len(points); i++ {
 		steps = append(steps, math.Abs(slowdownBeyondSize(points[i], nearestInSize(points[:i], points[i], 1)[0])))
 	}
-	// Up to half of the steps may span a lasting change, so the lowest third is used. For normal noise, a third of the
-	// differences between two draws are within 0.61 standard deviations.
+	// Up to half of the differences between neighbouring samples may span a lasting change in the task's duration, so the
+	// lowest third is used. For normal noise, a third of the differences between two draws are within 0.61 standard deviations.
 	slices.Sort(steps)
 	return steps[len(steps)/3] / 0.61
 }

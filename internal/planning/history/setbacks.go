@@ -11,13 +11,15 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Setbacks is what a history holds against running one version of a task on one pool.
+// Setbacks sums up the failures and the stopped trials that a history has for one version of a task on one
+// pool.
 type Setbacks struct {
 	// FailedTrial is true if this version has failed on the pool, and has then succeeded on the other pool.
 	FailedTrial bool
 	// Avoid is true if the task's latest attempts on the pool have failed, and the other pool looks better.
 	Avoid bool
-	// FailedItems has the items that have failed on the pool. Unexplained counts those that have not run on the other pool since.
+	// FailedItems has the items that have failed on the pool. Unexplained counts those that have not run on the other pool
+	// since, so that it is not known whether the item or the pool is at fault.
 	FailedItems sets.Set[string]
 	Unexplained int
 	// Stopped lists the trials of this version that were stopped on the pool.
@@ -26,7 +28,8 @@ type Setbacks struct {
 	Outdated bool
 }
 
-// SetbacksOf returns what an entry holds against a version on a pool. An empty version stands for any.
+// SetbacksOf returns the failures and the stopped trials of one version of a task on a pool. An empty version
+// matches all versions.
 func SetbacksOf(entry *v1alpha1.TaskHistory, pool placement.Pool, version string) (s Setbacks) {
 	name, otherVersions := dag.PoolName(pool), false
 	// A failedTrial that was written by hand may contradict the pool's samples.
@@ -37,7 +40,8 @@ func SetbacksOf(entry *v1alpha1.TaskHistory, pool placement.Pool, version string
 	otherPoolWorks := len(*samplesOnPool(&entry.PoolSamples, pool.Other())) > 0
 	for i, f := range entry.Failures {
 		current := sameVersion(f.Version, version)
-		// A confirmed failure with no failedTrial means that the user has removed that field, to have the pool tried again.
+		// This version failed here and then succeeded on the other pool, which sets failedTrial. If that field is empty, the
+		// user has removed it, to have the pool tried again.
 		if f.Pool != name || (current && f.OnOtherPool == v1alpha1.AttemptSucceeded) {
 			continue
 		}
@@ -60,11 +64,11 @@ func SetbacksOf(entry *v1alpha1.TaskHistory, pool placement.Pool, version string
 	return s
 }
 
-// RemeasureDue reports whether a version of a task should be tried on a pool of which only other versions know anything.
+// RemeasureDue reports whether a version of a task should be tried on a pool where only other versions of the task have run.
 //
 // A version earns that trial once it has run before, so a pipeline whose image changes in every run is not on trial in every
-// run. The more versions have been tried on the pool, the more runs must pass between two trials. Any version is tried once
-// the pool's evidence is old.
+// run. The more versions have been tried on the pool, the more runs must pass between two trials. Any version is tried once the
+// task's last attempt on the pool is 20 runs or 30 days old.
 func RemeasureDue(entry *v1alpha1.TaskHistory, pool placement.Pool, version string) bool {
 	const longestBackoff, oldAfterRuns, oldAfter = 8, 20, 30 * 24 * time.Hour
 	var lastTried v1alpha1.Timestamp

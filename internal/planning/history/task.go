@@ -14,10 +14,11 @@ import (
 )
 
 const (
-	// farRatio is how much longer or shorter a workload must be than any that ran on both pools, before their speed-up
-	// is doubted for it. A GPU often gains little on small work, and much on large work.
+	// farRatio is how many times longer or shorter a task's work must be than any that ran on both pools, before the measured
+	// speed-up is doubted for it. A GPU often gains little on small work, and much on large work.
 	farRatio = 2
-	// workloadsToPool is how many workloads each pool needs before unlike workloads are compared by their usual times.
+	// workloadsToPool is how many different items or sets of arguments each pool must have run, before the pools are compared
+	// by their usual times although they ran different work.
 	workloadsToPool = 3
 )
 
@@ -52,15 +53,16 @@ type TaskModel struct {
 	// items and arguments say whether the durations depend on those.
 	items, arguments likeness
 	pooled           [2]Prediction
-	// groupings has the samples by item and arguments, and then by item alone, as far as those matter.
+	// groupings has the samples split by item and arguments, and then by item alone. A split is left out if the durations do
+	// not depend on it.
 	groupings []*grouping
 	// itemsRun has the items that have succeeded on either pool.
 	itemsRun sets.Set[string]
-	// forNewWorkload is nil until it is needed.
+	// forNewWorkload caches the prediction for an item and arguments that have never run. It is nil until it is needed.
 	forNewWorkload *[2]Prediction
 }
 
-// grouping has a task's samples by workload.
+// grouping has a task's samples split by their item, by their arguments, or by both.
 type grouping struct {
 	byItem, byArguments bool
 	groups              map[workload]*group
@@ -68,14 +70,15 @@ type grouping struct {
 	paired []*group
 }
 
-// group has the samples of one workload.
+// group has the samples, on each pool, of one item or one set of arguments.
 type group struct {
 	samples [2][]v1alpha1.Sample
-	// fitted is nil until the group is needed.
+	// fitted caches the predictions from these samples. It is nil until it is needed.
 	fitted *[2]Prediction
 }
 
-// FitTask returns the model of a task's entry for a version of the task. An empty version stands for the newest one.
+// FitTask returns the model of one version of a task, from the task's samples in the history. An empty version stands for the
+// newest one.
 func FitTask(entry *v1alpha1.TaskHistory, version string) *TaskModel {
 	m, first := &TaskModel{version: cmp.Or(version, NewestVersion(entry)), itemsRun: sets.New[string]()}, oldestVersioned(entry)
 	var timings [2][]timing
@@ -101,7 +104,8 @@ func FitTask(entry *v1alpha1.TaskHistory, version string) *TaskModel {
 	}
 	byItem := m.items > alike
 	m.arguments = max(compareArguments(timings[0], byItem), compareArguments(timings[1], byItem))
-	// Items are taken to be alike until they are seen to differ. Arguments are taken to differ until they are seen to be alike.
+	// All items are assumed to take the same time until samples show otherwise. Different arguments are assumed to take
+	// different times until samples show otherwise.
 	if m.arguments != alike && slices.ContainsFunc(all, func(s v1alpha1.Sample) bool { return s.Arguments != all[0].Arguments }) {
 		m.groupings = append(m.groupings, m.groupBy(byItem, true))
 	}
@@ -171,7 +175,8 @@ func (m *TaskModel) Predict(item, arguments string) [2]Prediction {
 	return *m.forNewWorkload
 }
 
-// predictNewWorkload takes a workload that has never run to be like the usual workload of the pool that has seen more workloads.
+// predictNewWorkload predicts the times of an item and arguments that have never run. It assumes that they take the usual time
+// on the pool that has run more different items or arguments.
 func (m *TaskModel) predictNewWorkload() [2]Prediction {
 	g := m.groupings[len(m.groupings)-1]
 	seen := g.countWorkloads()
@@ -203,7 +208,8 @@ func (m *TaskModel) lastMeasured(pool placement.Pool) v1alpha1.Timestamp {
 	return ""
 }
 
-// complete takes a workload's own predictions, and fills in the pool on which it has no sample or only outdated ones.
+// complete takes the predictions for one item and arguments, and fills in the pool on which those have no sample,
+// or only samples of another version of the task.
 func (m *TaskModel) complete(own [2]Prediction, g *grouping) [2]Prediction {
 	for pool := range placement.Pool(2) {
 		known := own[pool.Other()]
@@ -221,8 +227,8 @@ func (m *TaskModel) complete(own [2]Prediction, g *grouping) [2]Prediction {
 	return own
 }
 
-// isUsual reports whether most of a task's arguments make no difference, and a workload's time on a pool is the usual one.
-// Such a workload can be compared with the usual time on the other pool.
+// isUsual reports whether most of a task's arguments make no difference, and the arguments that own was fitted to take
+// the usual time on a pool. Their time can then be compared with the usual time on the other pool.
 func (m *TaskModel) isUsual(pool placement.Pool, own *Model) bool {
 	if m.items > alike || m.arguments != mostlyAlike {
 		return false
@@ -230,8 +236,9 @@ func (m *TaskModel) isUsual(pool placement.Pool, own *Model) bool {
 	return math.Abs(math.Log(secondsAt(own, own.UsualSize)/secondsAt(m.pooled[pool].Model, own.UsualSize))) <= math.Log(alikeRatio)
 }
 
-// scaleTo predicts a workload's time on a pool from its time on the other pool. It takes the speed-up of the workload that is
-// nearest in time among those that have run on both pools, and prefers workloads that have done so in the current version.
+// scaleTo predicts the time of an item and arguments on a pool from their time on the other pool. Among the items
+// and arguments that have run on both pools, it takes the speed-up of those with the nearest duration, and prefers those that
+// ran in the task's current version.
 func (m *TaskModel) scaleTo(pool placement.Pool, known Prediction, g *grouping) (scaled Prediction, found bool) {
 	nearest := math.Inf(1)
 	for _, candidate := range g.paired {

@@ -11,10 +11,11 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Doubt says why a history gives no verdict on a task's speed-up. Users' programs read these values.
+// Doubt says why a history cannot tell how much faster a task runs on pool B than on pool A. Users' programs read these
+// values.
 type Doubt string
 
-// These are the doubts. The empty Doubt means that there is a verdict.
+// These are the reasons why a task's speed-up is not known. The empty value means that it is known.
 const (
 	NotMeasured    Doubt = "NotMeasured"
 	OtherVersion   Doubt = "OtherVersion"
@@ -25,7 +26,7 @@ const (
 // MinSpeedup is how many times as fast pool B must be to count as a gain.
 const MinSpeedup = 1.1
 
-// Comparison is a task's times on both pools, for the same work if there is such.
+// Comparison is a task's times on both pools. They are for the same item and arguments, if any have run on both.
 type Comparison struct {
 	// On has no Model for a pool that has no samples.
 	On [2]Prediction
@@ -34,8 +35,8 @@ type Comparison struct {
 	Doubt Doubt
 }
 
-// Compare returns the best comparison of the pools that a task's samples allow. Of unlike workloads, it takes the longest that
-// has run on both pools.
+// Compare returns the best comparison of the pools that a task's samples allow. If the task's time depends on its item or
+// arguments, it takes the longest-running of those that have run on both pools.
 func (m *TaskModel) Compare() Comparison {
 	c := Comparison{On: m.pooled}
 	a, b := c.On[placement.A].Model, c.On[placement.B].Model
@@ -82,8 +83,8 @@ func (m *TaskModel) comparableWorkload() (best [2]Prediction, _ Doubt) {
 	return m.pooled, OtherWorkloads
 }
 
-// isClear reports whether more samples are unlikely to change the verdict of two models. One sample on each pool says nothing
-// of the noise, so those must be far apart, unless the user has written them.
+// isClear reports whether more samples are unlikely to change whether pool B counts as faster, given each pool's
+// model. One sample on each pool says nothing of the noise, so those must be far apart, unless the user has written them.
 func isClear(a, b *Model, size int64) bool {
 	const clearRatio, standardErrors, negligible = 2, 2, 0.1
 	margin := math.Abs(math.Log(secondsAt(a, size) / secondsAt(b, size) / MinSpeedup))

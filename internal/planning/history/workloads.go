@@ -9,7 +9,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// workload is the work that a task was given in one sample, apart from its size.
+// workload is the fan-out item and the arguments with which a task ran in one sample. This package calls that pair a workload.
 type workload struct{ item, arguments string }
 
 func workloadOf(s v1alpha1.Sample) workload { return workload{s.Item, s.Arguments} }
@@ -17,7 +17,7 @@ func workloadOf(s v1alpha1.Sample) workload { return workload{s.Item, s.Argument
 // likeness says whether a task takes the same time for all its items, or for all its arguments.
 type likeness uint8
 
-// A later likeness outweighs an earlier one.
+// These are ordered. When several comparisons are combined, the result is the highest of their values.
 const (
 	// notCompared means that no two items, or no two sets of arguments, have been measured on the same pool.
 	notCompared likeness = iota
@@ -31,7 +31,7 @@ const (
 	// Times that are within minDifferenceSeconds of each other are alike, because a kubelet reports in whole seconds.
 	minDifferenceSeconds = 1.5
 	// Two times are alike if they are within alikeRatio, or within the noise of repeated samples. Until an item has been
-	// measured twice that noise is not known, and alikeRatioOfNewItems applies.
+	// measured twice that noise is not known, and the ratio alikeRatioOfNewItems is used in its place.
 	alikeRatio, alikeRatioOfNewItems = 1.5, 4
 )
 
@@ -41,7 +41,8 @@ type timing struct {
 	seconds float64
 }
 
-// timingsOf returns the timings of one pool's samples. Samples whose sizes explain their durations get equal timings.
+// timingsOf returns the durations of one pool's samples, each scaled to the usual size. So samples that differ only
+// because of their sizes get equal durations.
 func timingsOf(samples []v1alpha1.Sample) []timing {
 	var bySize Model
 	if slices.ContainsFunc(samples, func(s v1alpha1.Sample) bool { return s.Size > 0 }) {
@@ -63,8 +64,8 @@ func compareItems(timings []timing) likeness {
 	return compareWithin(timings, alikeRatioOfNewItems, func(w workload) (string, string) { return w.arguments, w.item })
 }
 
-// compareArguments says whether a task took the same time with all its arguments. If byItem is true, only timings of the
-// same item are compared.
+// compareArguments says whether a task took the same time with all its arguments. If byItem is true, only durations of the same
+// item are compared.
 func compareArguments(timings []timing, byItem bool) likeness {
 	return compareWithin(timings, alikeRatio, func(w workload) (string, string) {
 		if byItem {
@@ -83,8 +84,9 @@ func areUneven(samples []v1alpha1.Sample) bool {
 	return compareItems(timings) > alike || compareArguments(timings, false) > alike
 }
 
-// compareWithin splits the timings into sets, and each set into groups, and says whether the groups of each set are alike.
-// ratioWithoutRepeats is the largest ratio that counts as alike while no group has two timings.
+// compareWithin splits the measured durations into sets, and each set into groups, and says whether the groups of
+// each set take about the same time. ratioWithoutRepeats is the largest ratio that counts as the same while no group has two
+// durations.
 func compareWithin(timings []timing, ratioWithoutRepeats float64, split func(workload) (set, group string)) (result likeness) {
 	sets := map[string]map[string][]float64{}
 	for _, t := range timings {

@@ -29,8 +29,8 @@ func (p *Problem) needsBillSearch() bool {
 // copied from a bill with six decimals.
 func withinBudget(bill, budget float64) bool { return bill <= budget*(1+1e-9)+5e-7 }
 
-// billSearch looks for the placement and the NodeLimit that have the lowest bill and finish by a deadline. The solver
-// supplies the lower bound and the first placements. Each candidate is judged by simulating the run with it.
+// billSearch looks for the placement and the NodeLimit that have the lowest bill and finish by a deadline. The solver supplies
+// the lower bound and the first placements. Each placement is judged by simulating the run with it.
 type billSearch struct {
 	*scheduler
 	// relaxed is the problem in which nodes cost nothing, which is what the solver is given. relaxedGraph has its tasks
@@ -40,18 +40,18 @@ type billSearch struct {
 
 	deadline int64
 	best     candidate
-	// current is the candidate that annealPlacement changes. It may be replaced with a candidate whose bill is higher by
-	// at most the fraction tolerance.
+	// current is the plan that annealPlacement changes. It may be replaced with a plan whose bill is higher by at most the
+	// fraction tolerance.
 	current   candidate
 	tolerance float64
 	// tried has the starting placements that have already been simulated for the present deadline.
 	tried [][]placement.Pool
-	// simulationsLeft is how many more candidates may be simulated for the present deadline.
+	// simulationsLeft is how many more plans may be simulated for the present deadline.
 	simulationsLeft int
 	random          *rand.Rand
 }
 
-// candidate is a placement that has been simulated.
+// candidate is a placement whose schedule and bill the search for the lowest bill has simulated.
 type candidate struct {
 	Outcome
 	// rank is the order in which the simulation gave the tasks their slots. nodeLimit is the tightest limit on nodes
@@ -87,8 +87,8 @@ func (p *Problem) solveForLowestBill(ctx context.Context, opts placement.Options
 		err = s.findFastestWithinBudget(ctx, *budget, effort)
 	}
 
-	// The real run gives slots to tasks in the order of their planned starts, so the best candidate is simulated once
-	// more in that order.
+	// The real run gives slots to tasks in the order of their planned starts, so the best plan is simulated once more in that
+	// order.
 	if asRun := s.simulateWithNodeLimit(s.best.nodeLimit, s.best.Pools, s.best.Start); !s.better(&s.best, &asRun) {
 		s.best = asRun
 	}
@@ -100,8 +100,8 @@ func (p *Problem) solveForLowestBill(ctx context.Context, opts placement.Options
 // budgetSteps is how many deadlines findFastestWithinBudget tries.
 const budgetSteps = 10
 
-// findFastestWithinBudget replaces the best candidate, which is the fastest plan, with the fastest plan that it finds within a budget.
-// If no plan is within the budget, it takes the cheapest. It does a binary search over the deadline.
+// findFastestWithinBudget replaces the best plan so far, which is the fastest, with the fastest plan that it finds within a
+// budget. If no plan is within the budget, it takes the cheapest. It does a binary search over the deadline.
 func (s *billSearch) findFastestWithinBudget(ctx context.Context, budget float64, effort int) error {
 	if withinBudget(s.best.Bill, budget) {
 		return nil
@@ -128,8 +128,8 @@ func (s *billSearch) findFastestWithinBudget(ctx context.Context, budget float64
 	return nil
 }
 
-// minimizeBill looks for a candidate with a lower bill that still meets the deadline. It starts from several of the
-// solver's placements, since using one node more or less may need many tasks to move together.
+// minimizeBill looks for a plan with a lower bill that still meets the deadline. It starts from several of the solver's
+// placements, since using one node more or less may need many tasks to move together.
 func (s *billSearch) minimizeBill(ctx context.Context, effort int) error {
 	const playsPerTask = 60
 	s.tried, s.simulationsLeft = nil, min(effort/(len(s.Tasks)+len(s.Edges)/8+1), playsPerTask*(len(s.Tasks)+2))
@@ -192,8 +192,7 @@ func (s *billSearch) tryNodeLimits(ctx context.Context, pools []placement.Pool) 
 	s.keepIfBetter(s.withFewerNodes(ctx, best))
 }
 
-// withFewerNodes does a binary search for the lowest NodeLimit of each pool, and returns the best candidate that it has
-// simulated.
+// withFewerNodes does a binary search for the lowest NodeLimit of each pool, and returns the best plan that it has simulated.
 func (s *billSearch) withFewerNodes(ctx context.Context, best candidate) candidate {
 	for _, pool := range []placement.Pool{placement.B, placement.A} {
 		size, inTime := max(s.Nodes[pool].SlotsPerNode, 1), max(s.deadline, s.best.Makespan)

@@ -9,9 +9,9 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// annealPlacement improves the best candidate by simulated annealing, until no simulations are left. It tries random changes,
-// and at first also accepts those that raise the bill a little, since a node is often saved only once several tasks have
-// left it.
+// annealPlacement improves the best plan so far by simulated annealing, until no simulations are left. It tries random changes,
+// and at first also accepts those that raise the bill a little, since a node is often saved only once several tasks have left
+// it.
 func (s *billSearch) annealPlacement(ctx context.Context) {
 	const firstTolerance = 0.02
 	stages := s.movableTasksByDepth()
@@ -57,8 +57,8 @@ func (s *billSearch) pickTaskToMove(movable []int) int {
 	return pick
 }
 
-// considerCandidate makes c the current candidate if it is better. It also does so if c misses the deadline by no more than the
-// current candidate does, and its bill is within the tolerance.
+// considerCandidate makes c the plan from which the annealing goes on, if c is better than the current such plan. It also does
+// so if c misses the deadline by no more than the current plan does, and its bill is higher by less than the tolerance.
 func (s *billSearch) considerCandidate(c candidate) (accepted bool) {
 	s.keepIfBetter(c)
 	if accepted = s.better(&c, &s.current) || (c.Makespan <= max(s.deadline, s.current.Makespan) && s.billWithinTolerance(&c)); accepted {
@@ -125,7 +125,7 @@ func (s *billSearch) tryOneNodeLess(pool placement.Pool) {
 	}
 }
 
-// repairLateCandidate tries to make a candidate that is cheap but late meet the deadline, by moving tasks of its critical path to
+// repairLateCandidate tries to make a plan that is cheap but late meet the deadline, by moving tasks of its critical path to
 // their other pools.
 func (s *billSearch) repairLateCandidate(c candidate) {
 	const mostSteps = 6

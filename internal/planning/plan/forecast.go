@@ -8,8 +8,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Forecast returns the schedule of p when it is run as the controller runs it. Each task is on the given pool, and each
-// free slot, node or permit goes at once to the ready task with the lowest rank.
+// Forecast returns the schedule of p when it is run as the controller runs it. Each task is on the given pool, and each free
+// slot, node or unit of parallelism goes at once to the ready task with the lowest number in rank.
 func Forecast(p Problem, pools []placement.Pool, rank []int64) placement.Schedule {
 	return newScheduler(&p).simulate(pools, rank)
 }
@@ -43,8 +43,8 @@ type scheduler struct {
 	firstEdge []int32
 	// order is nil until topologicalOrder is called.
 	order []int
-	// nodeSlots has the resource that stands for the nodes' slots on each autoscaled pool. nodes is the queue of the
-	// last simulation, and is nil if no pool is autoscaled.
+	// nodeSlots has, for each autoscaled pool, the dispatcher's resource that counts the slots of the pool's nodes. nodes is
+	// the queue of the last simulation, and is nil if no pool is autoscaled.
 	nodeSlots [2][]dispatch.Resource
 	nodes     *nodeAwareQueue
 }
@@ -116,7 +116,8 @@ func delayOf(e placement.Edge, pools []placement.Pool) int64 {
 	return e.Delay[pools[e.From]]
 }
 
-// rankByLongestPath returns ranks that put first the task with the longest path after it.
+// rankByLongestPath returns a number for each task that orders the tasks for slots, lowest first. The task with the longest
+// path after it goes first.
 func (s *scheduler) rankByLongestPath(pools []placement.Pool) []int64 {
 	rank := make([]int64, len(s.Tasks))
 	for _, task := range slices.Backward(s.topologicalOrder()) {
@@ -149,7 +150,7 @@ func (s *scheduler) simulate(pools []placement.Pool, rank []int64) placement.Sch
 	} else {
 		picker = dispatch.NewQueue(w)
 	}
-	// The edges form a DAG, and no item waits for another item that needs the same permit, so every task starts.
+	// The edges form a DAG, and no item waits for another item under the same limit on parallelism, so every task starts.
 	result, _ := dispatch.Simulate(context.Background(), w, picker, out.Start)
 	out.Makespan = result.Makespan
 	for i, pool := range pools {

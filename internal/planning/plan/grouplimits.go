@@ -12,8 +12,8 @@ import (
 
 // GroupLimits says which tasks count against the parallelism of a fan-out or a graph. The zero value has none.
 type GroupLimits struct {
-	// Limits has the parallelism of each limited fan-out or graph. Items has their items, each of which needs a permit. An
-	// item's Resource is an index into Limits.
+	// Limits has the parallelism of each limited fan-out or graph. Items has their items, each of which uses one unit of that
+	// parallelism while it runs. An item's Resource is an index into Limits.
 	Limits []int
 	Items  []dispatch.Group
 	// ItemOf has each task's innermost item, or 0.
@@ -76,8 +76,8 @@ func (t GroupLimits) forRemainingTasks(progress []Progress) GroupLimits {
 	return t
 }
 
-// AddTo adds the limits to w as resources, and the items as groups. An item's index plus offset is the index of its
-// group in w.
+// AddTo adds the limits on parallelism to the dispatcher's input w. Each limit becomes a resource, and each item becomes a
+// group of tasks that together hold one unit of it. An item's index plus offset is the index of its group in w.
 func (t *GroupLimits) AddTo(w *dispatch.Work) (offset int32) {
 	if len(t.Items) == 0 {
 		return 0
@@ -96,7 +96,8 @@ func (t *GroupLimits) AddTo(w *dispatch.Work) (offset int32) {
 	return offset
 }
 
-// GroupOf returns a task's group in the Work for which AddTo has returned offset.
+// GroupOf returns the index of the dispatcher's group for a task's fan-out item, or 0 if no limit covers the task. offset is
+// what AddTo has returned.
 func (t *GroupLimits) GroupOf(task int, offset int32) int32 {
 	if t.ItemOf == nil || t.ItemOf[task] == 0 {
 		return 0

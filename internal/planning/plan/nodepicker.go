@@ -10,7 +10,7 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// noNodeLimit stands for a NodeLimit of 0 where a capacity is needed.
+// noNodeLimit is the number of slots to simulate with when a pool's NodeLimit is 0, which means no limit.
 const noNodeLimit = math.MaxInt32
 
 // nodeAwareQueue is a dispatch.Queue that also makes tasks wait for the nodes of autoscaled pools.
@@ -21,7 +21,7 @@ const noNodeLimit = math.MaxInt32
 type nodeAwareQueue struct {
 	*dispatch.Queue
 	s *scheduler
-	// arrivals lists, soonest first, the slots that come with nodes that are started ahead.
+	// arrivals lists, soonest first, when slots become available on the pools whose nodes are started ahead of their tasks.
 	arrivals []slotArrival
 	// onDemand has an Autoscaler for each pool whose nodes are not started ahead. pods is indexed by task, and bound has the
 	// pods that have got a node and have yet to start.
@@ -114,7 +114,7 @@ func (p *nodeAwareQueue) Start(task int32, now int64) {
 	switch autoscaler := p.onDemand[p.poolOf(task)]; {
 	case autoscaler == nil:
 		p.admit(task, now)
-	// A task that runs already takes its place on a warm node, and must not be started a second time.
+	// A task that is already running takes its place on a node that exists, and must not be started a second time.
 	case p.s.work.Tasks[task].Started:
 		if p.admit(task, now); len(autoscaler.Schedule(now, nil)) == 0 {
 			autoscaler.Remove(&p.pods[task], now)

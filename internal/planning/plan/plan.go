@@ -25,7 +25,7 @@ type Problem struct {
 	// Noise says how much each task's duration varies. It is nil if no duration has a spread.
 	Noise   []risk.Noise
 	Untried []UntriedPool
-	// BegunTrials is what the trials that the run has already begun may cost.
+	// BegunTrials is the worst delay and cost of the trials that the run has already begun.
 	BegunTrials TrialRisk
 	// Unmeasured lists the tasks whose time on one of their pools is a guess.
 	Unmeasured []int
@@ -81,11 +81,13 @@ type Plan struct {
 	Rules
 	// Trials are the tasks that are on their pool in order to be measured there.
 	Trials []int
-	// TrialDeadlines has, for some of the Trials, the time by which the task must be back on its other pool.
+	// TrialDeadlines has a deadline for some of the Trials, by task index. A trial that may be stopped must end by its
+	// deadline, and any other trial must start by it.
 	TrialDeadlines map[int]int64
 	// TrialRisk is what the run's trials may cost, including those that it has already begun.
 	TrialRisk TrialRisk
-	// Outlook is nil if no duration has a spread.
+	// Outlook has the likely range of the makespan, and the rule for choosing pools during the run. It is nil if no
+	// duration has a spread.
 	Outlook *Outlook
 }
 

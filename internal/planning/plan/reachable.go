@@ -11,9 +11,9 @@ import (
 // solveForAchievableSchedule returns a schedule that a run can keep to, and a bound that no run can beat. graph has the problem's
 // tasks and edges.
 //
-// The solver's own result may give neither. The solver knows slots but not parallelism, and it may keep a slot idle,
-// which the controller never does. So the solver's placement is only the first candidate, and each candidate is scored
-// by simulating the run with it.
+// The solver's own result may give neither. The solver knows slots but not parallelism, and it may keep a slot idle, which the
+// controller never does. So the solver's placement is only the first of several that are tried, and each is scored by
+// simulating the run with it.
 func (p *Problem) solveForAchievableSchedule(ctx context.Context, graph *placement.Graph, opts placement.Options) (placement.Result, error) {
 	began := time.Now()
 	solved, err := p.solveWithItemOrder(ctx, graph, opts)
@@ -60,7 +60,8 @@ func (p *Problem) solveWithItemOrder(ctx context.Context, graph *placement.Graph
 	}
 	ctx, cancel := withShareOfTime(ctx, 2.0/3)
 	defer cancel()
-	// The solver's lower bound does not hold for a real run, which gives a free permit to any item.
+	// The solver's lower bound does not hold for a real run, in which any item may start as soon as the fan-out's parallelism
+	// has room.
 	opts.Progress = nil
 	solved, err := placement.Solve(ctx, ordered, opts)
 	solved.LowerBound = 0

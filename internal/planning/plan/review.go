@@ -19,7 +19,7 @@ type Review struct {
 	// Pools and Start are what the run will do if the review changes nothing.
 	Pools []placement.Pool
 	Start []int64
-	// Goal is zero if the run has none yet.
+	// Goal holds the deadline and the rate of cost to time by which placements are scored. It is zero if the run has none yet.
 	Goal risk.Goal
 	// Solve makes the review run the solver too. That takes longer, but finds changes that need many tasks to move
 	// together.
@@ -99,7 +99,8 @@ func (p *Problem) reviewForLowestBill(ctx context.Context, o *Outlook, solve boo
 	return nil
 }
 
-// deriveGoal makes a Goal for a run that has none, either because a restart has lost it or because its plan had no spread.
+// deriveGoal works out the deadline and the rate of cost to time by which placements are scored, for a run that has no such
+// Goal, either because a restart has lost it or because its plan had no spread.
 func (p *Problem) deriveGoal(o *Outlook) risk.Goal {
 	finishes := p.sampleMakespans(o.Pools, o.Start, reviewEffort)
 	usual := risk.Quantile(finishes, 0.5)
@@ -119,7 +120,8 @@ func (p *Problem) solveForGoal(ctx context.Context, goal risk.Goal) (placement.R
 	return p.solveWithItemOrder(ctx, graph, opts)
 }
 
-// scorePlacement returns a placement's mean finish plus its cost at the Goal's rate. Package risk uses the same score.
+// scorePlacement returns a placement's mean finish plus its cost, which the Goal's rate converts to time. Lower is better.
+// Package risk uses the same score.
 func (p *Problem) scorePlacement(pools []placement.Pool, rank []int64, goal risk.Goal) (score float64) {
 	finishes, price := p.sampleMakespans(pools, rank, reviewEffort), p.noisyGraph().Price
 	for _, finish := range finishes {

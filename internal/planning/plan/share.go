@@ -111,9 +111,9 @@ func (p *Plan) relaxLowerBound(ctx context.Context, graph *placement.Graph) erro
 	return err
 }
 
-// WithBookedSchedule returns the plan with the pools and times that the joint plan of all Workflows has booked for the run. The
-// lower bound stays that of a run that is alone. The delay that other Workflows cause is also added to each rule of
-// thumb.
+// WithBookedSchedule returns the plan with the pools and times that the joint plan of all Workflows on the shared pools has
+// given the run. The lower bound stays that of a run that is alone. The delay that other Workflows cause is also added to each
+// rule of thumb.
 func (p *Plan) WithBookedSchedule(pools []placement.Pool, start, finish []int64) *Plan {
 	booked, schedule := *p, placement.Schedule{Pools: pools, Start: start, Finish: finish}
 	for i, pool := range pools {

@@ -39,8 +39,8 @@ type Outcome struct {
 // with it.
 type Tariff struct {
 	Settings *dag.Settings
-	// FewestGPUs is the width of the narrowest task on pool B. If pool B's price is per task and not per slot, it is
-	// taken to be the price of that many slots.
+	// FewestGPUs is the width of the narrowest task on pool B. If pool B's price is per task and not per slot, that price is
+	// assumed to pay for this many slots.
 	FewestGPUs int
 }
 

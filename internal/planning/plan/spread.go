@@ -13,17 +13,18 @@ import (
 // runs in ten, and the share is higher because the scenarios are only a sample.
 const targetQuantile = 0.96
 
-// Outlook is what a plan or a review expects of a run whose durations are uncertain. Its time 0 is the Problem's.
+// Outlook is what a plan or a review expects of a run whose durations are uncertain. Its times count from the same
+// moment as those of the Problem that was solved.
 type Outlook struct {
 	Pools []placement.Pool
-	// Start orders the tasks for slots.
+	// Start has each task's planned start. Of the ready tasks, the one with the earliest start gets a free slot first.
 	Start []int64
-	// NodeLimit is as in a Problem.
+	// NodeLimit is the most slots of each autoscaled pool's nodes that the run may use at once, or 0 for no limit.
 	NodeLimit [2]int
 	Likely    Range
 	Goal      risk.Goal
-	// Policy chooses each task's pool again when the task is ready. It is nil if tasks may have to wait for a slot or a
-	// permit.
+	// Policy chooses each task's pool again when the task is ready. It is nil if tasks may have to wait for a slot or for a
+	// limit on parallelism.
 	Policy *risk.PlacementPolicy
 }
 
@@ -129,8 +130,8 @@ func (p *Plan) moveRiskyTasksToFasterPool(ctx context.Context, measured Problem)
 	return err
 }
 
-// cheapestLikelyToMeetTarget returns the cheapest placement that it finds to be likely to meet the target. It leaves the
-// Deadline that gave that placement in r.
+// cheapestLikelyToMeetTarget returns the cheapest placement that it finds to be likely to meet the target. It sets r.Deadline
+// to the deadline for which that placement was optimized.
 func (p *Plan) cheapestLikelyToMeetTarget(ctx context.Context, r *risk.NoisyGraph, target int64) *risk.PlacementPolicy {
 	for _, share := range []float64{1, 0.96, 0.92, 0.85, 0.75} {
 		r.Deadline = int64(share * float64(target))

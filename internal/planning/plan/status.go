@@ -37,7 +37,8 @@ func (r Range) StatusAfter(elapsed time.Duration) *v1alpha1.DurationRange {
 	return &v1alpha1.DurationRange{Low: rounded(elapsed + r.Low), High: rounded(elapsed + r.High)}
 }
 
-// CompareWith returns the rules as baselines for a plan or a run that has this makespan and has spent this much.
+// CompareWith returns the rules of thumb as the status's baselines, for a plan or a run that has this makespan and has spent
+// this much.
 func (r *Rules) CompareWith(makespan int64, spent Spending) v1alpha1.Baselines {
 	baseline := func(rule Outcome) v1alpha1.Baseline {
 		return v1alpha1.Baseline{

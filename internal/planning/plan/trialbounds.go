@@ -21,7 +21,8 @@ const (
 // reports a container's end up to two seconds late, so no limit is shorter than that.
 func TrialLimit(known time.Duration) time.Duration { return max(3*known, 2*time.Second) }
 
-// TrialRisk is what a run's trials may cost. Its fields are those of v1alpha1.Trials.
+// TrialRisk is the worst delay, in nanoseconds, and the worst extra cost that a run's trials may cause. Its fields are those of
+// v1alpha1.Trials.
 type TrialRisk struct {
 	Tasks, Unbounded, Withheld int
 	Delay                      int64
@@ -37,7 +38,8 @@ func (r TrialRisk) Status() *v1alpha1.Trials {
 	return &v1alpha1.Trials{Tasks: int32(r.Tasks), Unbounded: int32(r.Unbounded), Withheld: int32(r.Withheld), MaxDelay: formatDuration(int64(delay)), MaxCost: formatDecimal(r.Cost)}
 }
 
-// worstTime returns how long a task may take with its trial, including a second attempt if the trial is stopped.
+// worstTime returns how many nanoseconds a task may take at worst with its trial, including a second attempt if the trial is
+// stopped.
 func (t *trialPlanner) worstTime(u UntriedPool) int64 {
 	p := &t.base.Problem
 	usual := p.Tasks[u.Task].Time[u.Pool.Other()]
@@ -102,7 +104,8 @@ func (t *trialPlanner) endangersTarget(u UntriedPool) bool {
 	return (UnstoppableSlowdown-1)*float64(u.KnownTime) > float64(slack)
 }
 
-// bound drops the trials that together could make the run miss a target, and returns the deadlines of the rest.
+// bound drops the trials that together could make the run miss its targetMakespan or targetCost. It
+// returns the rest, and their deadlines by task index, in nanoseconds from the plan's start.
 func (t *trialPlanner) bound(trials []UntriedPool) (kept []UntriedPool, deadlines map[int]int64) {
 	due := countDue(trials)
 	trials = t.keepWithinBudget(trials)
@@ -177,7 +180,7 @@ func (t *trialPlanner) addTargetDeadlines(stoppable, unstoppable []UntriedPool, 
 // every later trial its known time, since that is enough to tell which pool is faster.
 func (t *trialPlanner) addSlowdownDeadlines(trials []UntriedPool, deadlines map[int]int64) {
 	base, p := t.base, &t.base.Problem
-	// The time that earlier trials have lost is part of elapsed, but not of the run with no trials.
+	// The run's elapsed time includes the time that earlier trials have lost, which a run with no trials would not have spent.
 	allowance := max(base.Makespan+int64(p.elapsed)-2*min(p.BegunTrials.Delay, int64(p.elapsed)), 0)
 	doubled := slices.Clone(p.Tasks)
 	for _, u := range trials {
@@ -190,7 +193,7 @@ func (t *trialPlanner) addSlowdownDeadlines(trials []UntriedPool, deadlines map[
 		}
 		restartAt := latest[u.Task] + p.Tasks[u.Task].Time[u.Pool.Other()] - t.bootTime(u.Pool.Other())
 		deadline := t.paths.latestFinish(u.Task, u.Pool, base.Pools, latest, restartAt)
-		// Where tasks queue, the allowance is spread evenly over the plan.
+		// Where tasks wait for slots, the delay that trials may cause is spread evenly over the plan's makespan.
 		if p.tasksMayQueue() {
 			deadline = min(deadline, base.Start[u.Task]+int64(float64(allowance)*float64(base.Finish[u.Task])/float64(max(base.Makespan, 1))))
 		}
@@ -220,7 +223,7 @@ func (t *trialPlanner) dropThoseWithoutTime(trials []UntriedPool, deadlines map[
 	})
 }
 
-// riskOf returns what these trials, and those that the run has begun, may cost.
+// riskOf returns the worst delay and cost of these trials, together with the trials that the run has already begun.
 func (t *trialPlanner) riskOf(trials []UntriedPool) TrialRisk {
 	p := &t.base.Problem
 	risk, longestDelay := p.BegunTrials, t.base.Makespan+int64(p.elapsed)

@@ -13,16 +13,16 @@ type UntriedPool struct {
 	Pool placement.Pool
 	// Unknown is true if the plan must not rely on the task's time on this pool. Only a trial then puts the task here.
 	Unknown bool
-	// Entry is the task's name in the history. One trial gives an estimate for all tasks with that Entry, and Size tells
-	// which of them has the least work.
+	// Entry is the name under which the history keeps the task's samples. All items of a fan-out share it, so one
+	// trial gives an estimate for them all. Size tells which of them has the least work.
 	Entry string
 	Size  int64
 	When  TrialCondition
 
-	// KnownTime is the task's duration on its other pool, without startup. It is 0 if that is only a guess.
+	// KnownTime is the task's duration on its other pool in nanoseconds, without startup. It is 0 if that is only a guess.
 	KnownTime int64
-	// Stoppable is true if the trial may be stopped. Such a trial is only worth starting if it can have MinTime, and its pod
-	// may take StopTime to stop.
+	// Stoppable is true if the trial may be stopped. Such a trial is only worth starting if it can run for MinTime nanoseconds,
+	// and its pod may take StopTime nanoseconds to stop.
 	Stoppable         bool
 	MinTime, StopTime int64
 
@@ -39,11 +39,12 @@ type TrialCondition uint8
 const (
 	// InSlack allows a trial that does not delay the run. A task whose time is Unknown must have room for twice that time.
 	InSlack TrialCondition = 1 << iota
-	// OnOneItem allows a trial on one of several tasks with the same Entry.
+	// OnOneItem allows a trial on one of several tasks that share their samples in the history, as a fan-out's items do.
 	OnOneItem
 	// Now allows a trial even on the critical path.
 	Now
-	// InFullSlack allows a trial that would not delay the run even if it were stopped at its limit.
+	// InFullSlack allows a trial that would not delay the run even if it ran until its time limit, was stopped, and the task
+	// then ran again on its other pool.
 	InFullSlack
 	// IfCritical allows a trial of a task on the critical path, and IfCheaper a trial that could lower the cost.
 	IfCritical
@@ -74,11 +75,12 @@ type trialPlanner struct {
 	// base is the plan with no trials.
 	base  *Plan
 	paths *paths
-	// target is the finish that no trial may endanger, less a margin for the spread. It is 0 if the run has no targetMakespan.
+	// target is the makespan in nanoseconds that no trial may endanger: the targetMakespan less a margin for the spread. It is
+	// 0 if the run has no targetMakespan.
 	target int64
-	// latestStart has the latest time at which each task of base can start without delaying the run.
+	// latestStart has the latest time at which each task of the plan with no trials can start without delaying the run.
 	latestStart []int64
-	// withheld counts the trials that were due, and are left out for the sake of a target.
+	// withheld counts the trials that were due, but are left out because they could break the targetMakespan or the targetCost.
 	withheld int
 }
 
@@ -121,7 +123,8 @@ func newTrialPlanner(p *Plan) *trialPlanner {
 }
 
 // latestStarts returns the latest time at which each task can start, so that the problem with these pools ends by finish. Where
-// tasks may queue, the paths say too little. All tasks then get the same slack, which is that of the whole run.
+// tasks may wait for slots, the lengths of the graph's paths say too little. All tasks then get the same slack, which is that
+// of the whole run.
 func (t *trialPlanner) latestStarts(problem *Problem, pools []placement.Pool, finish int64) []int64 {
 	if !problem.tasksMayQueue() {
 		return t.paths.latestStarts(problem.Tasks, pools, finish)
@@ -141,13 +144,14 @@ func (t *trialPlanner) poolsWith(trials []UntriedPool) []placement.Pool {
 	return pools
 }
 
-// chooseOnePerEntry returns one trial for each entry of the history that the plan does not put on its untried pool anyway.
-// A trial whose When does not include Now may be made only if it does not delay the run.
+// chooseOnePerEntry returns one trial for each task name in the history, so at most one for all items of a fan-out. It
+// returns none for a name whose untried pool the plan uses anyway. A trial whose conditions do not include Now may be made only
+// if it does not delay the run.
 func (t *trialPlanner) chooseOnePerEntry() (trials []UntriedPool) {
 	var entries []string
 	candidates, measuredAnyway := map[string][]UntriedPool{}, map[string]bool{}
 	for _, u := range t.base.Problem.Untried {
-		// A task that was dropped is tied to a pool too, but takes no time there and measures nothing.
+		// A task that will not run is tied to a pool too, but takes no time there and measures nothing.
 		onUntriedPool := t.base.Pools[u.Task] == u.Pool
 		measuredAnyway[u.Entry] = measuredAnyway[u.Entry] || (onUntriedPool && u.When != 0 && t.base.Problem.Tasks[u.Task].Time[u.Pool] > 0)
 		if t.couldChangePlacement(u) {
@@ -178,7 +182,8 @@ func (t *trialPlanner) chooseOnePerEntry() (trials []UntriedPool) {
 	return trials
 }
 
-// couldChangePlacement reports whether a trial meets its condition IfCritical or IfCheaper.
+// couldChangePlacement reports whether a trial's result could change the plan: the trial has the condition IfCritical and its
+// task is on or near the critical path, or it has IfCheaper and its pool could turn out cheaper.
 func (t *trialPlanner) couldChangePlacement(u UntriedPool) bool {
 	const greatestSpeedup, nearlyCritical = 10, 100
 	p := t.base
@@ -201,7 +206,7 @@ func (t *trialPlanner) bestItem(items []UntriedPool) UntriedPool {
 	return equals[best.Rotation%len(equals)]
 }
 
-// keepThoseThatFitSlack drops the trials that may not delay the run, but would.
+// keepThoseThatFitSlack drops each trial that is allowed only if it causes no delay, and that would delay the run.
 func (t *trialPlanner) keepThoseThatFitSlack(trials []UntriedPool) ([]UntriedPool, error) {
 	p := &t.base.Problem
 	forced := slices.DeleteFunc(slices.Clone(trials), func(u UntriedPool) bool { return u.When&Now == 0 })
