@@ -120,7 +120,7 @@ func (k *recordKeeper) catchUp(ctx context.Context, s *workflowState) error {
 	}
 	err := k.try(s, func() error {
 		stored := &v1alpha1.WorkflowRecord{}
-		err := k.apiReader.Get(ctx, types.NamespacedName{Namespace: s.key.Namespace, Name: name}, stored)
+		err := k.get(ctx, types.NamespacedName{Namespace: s.key.Namespace, Name: name}, stored)
 		if client.IgnoreNotFound(err) != nil || (err == nil && record.StateOf(stored) != v1alpha1.RecordOpen) {
 			return err
 		}
@@ -134,7 +134,7 @@ func (k *recordKeeper) catchUp(ctx context.Context, s *workflowState) error {
 func (k *recordKeeper) closeReplaced(ctx context.Context, s *workflowState) error {
 	last := s.record.replaced
 	key, stored := types.NamespacedName{Namespace: s.key.Namespace, Name: naming.CurrentRecord(s.workflow, last)}, &v1alpha1.WorkflowRecord{}
-	err := k.apiReader.Get(ctx, key, stored)
+	err := k.get(ctx, key, stored)
 	if client.IgnoreNotFound(err) != nil {
 		return err
 	}
@@ -230,7 +230,7 @@ func (k *recordKeeper) abandon(ctx context.Context, key types.NamespacedName, na
 		return err
 	}
 	stored := &v1alpha1.WorkflowRecord{}
-	if err := k.apiReader.Get(ctx, types.NamespacedName{Namespace: key.Namespace, Name: name}, stored); err != nil || record.StateOf(stored) != v1alpha1.RecordOpen {
+	if err := k.get(ctx, types.NamespacedName{Namespace: key.Namespace, Name: name}, stored); err != nil || record.StateOf(stored) != v1alpha1.RecordOpen {
 		return client.IgnoreNotFound(err)
 	}
 	record.Abandon(stored, pods, "The Workflow was deleted before the run had ended", k.clock.Now())

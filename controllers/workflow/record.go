@@ -200,6 +200,13 @@ func (k *recordKeeper) save(ctx context.Context, key types.NamespacedName, known
 	return known, nil
 }
 
+// get reads an object from the API server. Its time limit keeps a slow answer about a record from holding up the run.
+func (k *recordKeeper) get(ctx context.Context, key types.NamespacedName, object client.Object) error {
+	ctx, cancel := context.WithTimeout(ctx, historyRequestTimeout)
+	defer cancel()
+	return k.apiReader.Get(ctx, key, object)
+}
+
 // describe gathers all that a WorkflowRecord is made from: the run's spec, status, prices, attempts and file locations.
 func (k *recordKeeper) describe(ctx context.Context, s *workflowState, status *v1alpha1.WorkflowStatus, isLast bool) (run record.Run, err error) {
 	run = record.Run{Workflow: s.workflow, Spec: &s.workflow.Spec, Status: status, Graph: s.driver.Graph()}
@@ -239,7 +246,7 @@ func (k *recordKeeper) attemptsOf(ctx context.Context, s *workflowState, status 
 	}
 	attempts, err := runstate.LoadAttempts(&v1alpha1.WorkflowStatus{AttemptSlices: status.AttemptSlices[len(rr.attemptSlices):]}, func(name string) (*v1alpha1.WorkflowSlice, error) {
 		slice := &v1alpha1.WorkflowSlice{}
-		return slice, k.apiReader.Get(ctx, types.NamespacedName{Namespace: s.key.Namespace, Name: name}, slice)
+		return slice, k.get(ctx, types.NamespacedName{Namespace: s.key.Namespace, Name: name}, slice)
 	})
 	if err == nil {
 		rr.attemptSlices, rr.slicedAttempts = status.AttemptSlices, append(rr.slicedAttempts, attempts...)

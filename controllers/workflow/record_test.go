@@ -126,3 +126,17 @@ func TestARunFromBeforeRecordsGetsOneOnce(t *testing.T) {
 		t.Error("the finished Workflow was written to")
 	}
 }
+
+func TestARunFromBeforeRecordsGetsOneThoughItsSlicesAreLost(t *testing.T) {
+	f := newFixture(t, "")
+	failOn[*v1alpha1.WorkflowRecord](f, "create", forbidden("no"))
+	f.apply("w", "tasks: [{name: a, duration: {b: 1s}}]")
+	f.succeed("w-a", "")
+	wf := f.workflow("w")
+	wf.Status.Record, wf.Status.Slices, f.Fail = "", []string{"lost"}, nil
+	f.Must(f.Status().Update(t.Context(), wf))
+	f.restart()
+	f.settle()
+	f.expectRecords("Closed Succeeded 1")
+	f.expect("w", "Succeeded")
+}

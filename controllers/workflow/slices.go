@@ -112,6 +112,10 @@ func (r *reconciler) loadSlices(ctx context.Context, s *workflowState) (loaded b
 	// differ from those of the old run.
 	case s.workflow.Spec.RunID != w.head.RunID:
 		state = runstate.State{Status: v1alpha1.WorkflowStatus{TaskGeneration: w.head.TaskGeneration, Origin: w.head.Origin, StorageID: w.head.StorageID}}
+	// A finished run needed its slices only for its WorkflowRecord, which can do with the figures in the status.
+	case r.isFinishedWithPodsReleased(s) && r.records.mustCatchUp(s):
+		s.requeueAt(r.clock.Now())
+		return false, r.records.catchUp(ctx, s)
 	default:
 		return false, r.reportLostState(ctx, s, err)
 	}

@@ -105,7 +105,8 @@ func timeSolveInSubprocess(familyName string, taskCount int) (m solveTimes, peak
 	if err != nil {
 		return m, 0, fmt.Errorf("%s: %w", familyName, err)
 	}
-	return m, benchmark.PeakMemoryBytes(cmd.ProcessState), json.Unmarshal(output, &m)
+	err = json.Unmarshal(output, &m)
+	return m, benchmark.PeakMemoryBytes(cmd.ProcessState), err
 }
 
 func printSolveTimesAsJSON(familyAndSize string) error {

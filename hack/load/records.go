@@ -65,8 +65,11 @@ func records(b *bench) error {
 			if seconds = append(seconds, time.Since(began).Seconds()); err == nil {
 				err = json.Unmarshal(out, &got)
 			}
-			if err != nil || (c.wantRuns > 0 && got.Total.Runs != c.wantRuns) {
-				return fmt.Errorf("savings counts %d runs, not %d: %w", got.Total.Runs, c.wantRuns, err)
+			if err != nil {
+				return fmt.Errorf("running savings: %w", err)
+			}
+			if c.wantRuns > 0 && got.Total.Runs != c.wantRuns {
+				return fmt.Errorf("savings counts %d runs, not %d", got.Total.Runs, c.wantRuns)
 			}
 		}
 		fmt.Printf("records: savings --by %s counts %d runs in %.2f s, median of 5, and %.2f s at most\n", c.by, got.Total.Runs, seconds.Median(), seconds.Max())

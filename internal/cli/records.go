@@ -124,10 +124,11 @@ func copyKeptFiles(ctx context.Context, a *app, c *cluster, stored *v1alpha1.Wor
 	var downloads []fileDownload
 	var reader *client.StoreReader
 	var kept []string
+	namesOneTask := slices.ContainsFunc(stored.Spec.KeptFiles, func(file v1alpha1.KeptFile) bool { return file.Task == taskName })
 	for _, file := range stored.Spec.KeptFiles {
 		kept = append(kept, file.Name+" of "+file.Task)
 		item, inside := strings.CutPrefix(file.Task+".", taskName+".")
-		if !inside || (onlyFileName != "" && file.Name != onlyFileName) {
+		if !inside || (namesOneTask && item != "") || (onlyFileName != "" && file.Name != onlyFileName) {
 			continue
 		}
 		if later := record.OverwrittenBy(stored, file, others); later != nil {

@@ -41,11 +41,11 @@ func ExactDuration(d time.Duration) string {
 	return s
 }
 
-// Money formats an amount with two decimals, or with three significant digits if it is between 0 and 1.
+// Money formats an amount with two decimals, or with three significant digits if it is between -1 and 1.
 func Money(amount float64) string {
 	decimals := 2
-	if amount > 0 && amount < 1 {
-		decimals = 2 - int(math.Floor(math.Log10(amount)))
+	if size := math.Abs(amount); size > 0 && size < 1 {
+		decimals = 2 - int(math.Floor(math.Log10(size)))
 	}
 	return strconv.FormatFloat(amount, 'f', decimals, 64)
 }

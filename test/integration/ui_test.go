@@ -146,7 +146,7 @@ func TestUIShowsPoolsAndSavings(t *testing.T) {
 	gate.Open()
 	b.shows("#pool-B .holders", "Nobody")
 	b.open("/savings")
-	b.shows("main", "the 2 runs that succeeded", "Bill of the 1 run with prices")
+	b.shows("main", "the 2 runs that ended", "Bill of the 1 run with prices")
 	b.shows("#no-gain", "plain waiter", "1s 2s as typed")
 }
 

@@ -188,6 +188,17 @@ func TestATrialThatMayBeStoppedWaitsForANodeOnlyUntilItsDeadline(t *testing.T) {
 	w.ExpectPool("t", v1alpha1.PoolA, v1alpha1.PoolReasonTrialGivenUp)
 }
 
+func TestATrialThatNoSchedulerHasSeenIsGivenUpAtItsDeadline(t *testing.T) {
+	w := worldWithHistory(t, "targetMakespan: 10m\ntasks: [{name: t, duration: {a: auto, b: auto}}]", twiceOnA)
+	w.At(0)
+	w.Pod("t").Node = ""
+	deadline := w.Task("t").TrialDeadline.Parse()
+	w.At(deadline - time.Second)
+	w.ExpectPool("t", v1alpha1.PoolB, v1alpha1.PoolReasonTrial)
+	w.At(deadline)
+	w.ExpectPool("t", v1alpha1.PoolA, v1alpha1.PoolReasonTrialGivenUp)
+}
+
 func TestTrialsThatAreStoppedBeforeTheyStartComeToAnEnd(t *testing.T) {
 	stored, trials := &v1alpha1.DurationHistorySpec{Tasks: []v1alpha1.TaskHistory{{Name: "t"}}}, 0
 	stored.Tasks[0].B = []v1alpha1.Sample{{Duration: "1s"}, {Duration: "1s"}}

@@ -187,7 +187,8 @@ func (k *trialKeeper) addRisk(whole *plan.Problem, i int, task *v1alpha1.TaskSta
 	if task.PoolReason == v1alpha1.PoolReasonTrialGivenUp {
 		pool = pool.Other()
 	}
-	if run.Graph.Nodes[i].Kind != expand.Pod || task.Attempt == 0 {
+	// A task that has only moved after a failure has the reason TrialGivenUp too, in a run that may have planned no trial.
+	if run.Graph.Nodes[i].Kind != expand.Pod || task.Attempt == 0 || run.Status.Trials == nil {
 		return
 	}
 	known := run.Estimates().Task(i).On[pool.Other()].Duration

@@ -140,10 +140,17 @@ func (w *withdrawer) fallbackDeadline(task *v1alpha1.TaskStatus) time.Time {
 	return task.BlockedSince.Add(*w.run.Graph.FallbackAfter[dag.PoolOf(task.Pool)] + w.bootTime(task))
 }
 
-// trialDeadline returns when a blocked trial is given up, or zero.
+// trialDeadline returns when a trial that is blocked, or whose pod has no node, is given up. It is zero if there is no such time.
 func (w *withdrawer) trialDeadline(task *v1alpha1.TaskStatus) time.Time {
-	if task.PoolReason != v1alpha1.PoolReasonTrial || task.BlockedSince == nil {
+	if task.PoolReason != v1alpha1.PoolReasonTrial || (task.BlockedSince == nil && task.Phase != v1alpha1.TaskPending) {
 		return time.Time{}
+	}
+	var bound time.Time
+	if !queueingSetsPace(w.run) {
+		bound = plannedTrialDeadline(w.run, task)
+	}
+	if task.BlockedSince == nil {
+		return bound
 	}
 	patience := trialWaitTimeout + w.bootTime(task)
 	if task.Reason == taskpod.ReasonNodeStarting {
@@ -153,7 +160,7 @@ func (w *withdrawer) trialDeadline(task *v1alpha1.TaskStatus) time.Time {
 		patience = min(patience, timeout/2)
 	}
 	giveUpAt := task.BlockedSince.Add(patience)
-	if bound := plannedTrialDeadline(w.run, task); !bound.IsZero() && bound.Before(giveUpAt) && !queueingSetsPace(w.run) {
+	if !bound.IsZero() && bound.Before(giveUpAt) {
 		return bound
 	}
 	return giveUpAt

@@ -1,6 +1,7 @@
 package record
 
 import (
+	"cmp"
 	"net/url"
 	"path"
 	"slices"
@@ -70,15 +71,15 @@ func shownURL(location runner.Location, namespace, relativePath string) string {
 	return (&url.URL{Scheme: u.Scheme, Host: u.Host, Path: u.Path}).String()
 }
 
-// OverwrittenBy returns the record of a later run that has kept another file at the same URL, or nil. Kept files are named after
+// OverwrittenBy returns the record of the last later run that has kept a file at the same URL, or nil. Kept files are named after
 // their Workflow, so a run with a new runID, or a new Workflow of the same name, overwrites them.
-func OverwrittenBy(record *v1alpha1.WorkflowRecord, file v1alpha1.KeptFile, others []v1alpha1.WorkflowRecord) *v1alpha1.WorkflowRecord {
+func OverwrittenBy(record *v1alpha1.WorkflowRecord, file v1alpha1.KeptFile, others []v1alpha1.WorkflowRecord) (last *v1alpha1.WorkflowRecord) {
 	for i := range others {
 		other := &others[i]
-		if record.Spec.StartedAt.Before(&other.Spec.StartedAt) &&
+		if cmp.Or(last, record).Spec.StartedAt.Before(&other.Spec.StartedAt) &&
 			slices.ContainsFunc(other.Spec.KeptFiles, func(f v1alpha1.KeptFile) bool { return f.URL == file.URL && f.Store == file.Store }) {
-			return other
+			last = other
 		}
 	}
-	return nil
+	return last
 }

@@ -42,7 +42,7 @@ type Total struct {
 	// Name is the pipeline, the namespace or the label's value. Namespace is only set for a pipeline.
 	Namespace, Name string
 	Figures
-	// Unpriced counts the runs that are left out of the costs and bills because they have no prices, while other runs do.
+	// Unpriced counts the runs with no prices. If other runs have prices, the costs and bills leave these out.
 	Unpriced int64
 }
 
@@ -89,8 +89,10 @@ func Sum(lines []Line, since time.Time, by Grouping) Savings {
 // AddLine adds to the total what one run, or one sum of runs, has spent. If inMoney is true, runs with no prices add nothing to
 // the costs and bills.
 func (t *Total) AddLine(line *Line, inMoney bool) {
-	if inMoney && !line.Priced {
+	if !line.Priced {
 		t.Unpriced += line.Runs
+	}
+	if inMoney && !line.Priced {
 		t.Add(new(line.WithoutCosts()))
 		return
 	}

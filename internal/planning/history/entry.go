@@ -21,10 +21,14 @@ const (
 func AddToEntry(entry *v1alpha1.TaskHistory, m Measurement) {
 	// A new version may run where the old one could not. The old failure stays listed, and delays the next trial.
 	if entry.FailedTrial != "" && m.Sample.Version != "" && !sameVersion(failedTrialVersion(entry), m.Sample.Version) {
-		if confirmedFailure(entry) == nil {
+		failure := confirmedFailure(entry)
+		if failure == nil {
 			entry.Failures = append(entry.Failures, v1alpha1.PoolFailure{Pool: entry.FailedTrial, Version: oldestVersion(entry), At: LastMeasured(entry)})
 		}
-		entry.FailedTrial = ""
+		// A run of an older version adds its measurements again after a restart, and those must not clear a newer failure.
+		if failure == nil || failure.At <= m.Sample.At {
+			entry.FailedTrial = ""
+		}
 	}
 	switch {
 	// After a restart a run adds its measurements again, and a failure or a stopped trial may then be older than the task's
@@ -79,7 +83,9 @@ func addFailure(entry *v1alpha1.TaskHistory, m Measurement) {
 	if HasSucceeded(entry, m.Pool, failure.Version) || entry.FailedTrial == failure.Pool {
 		return
 	}
-	isSame := func(f v1alpha1.PoolFailure) bool { return f.Pool == failure.Pool && f.Item == failure.Item && f.Version == failure.Version }
+	isSame := func(f v1alpha1.PoolFailure) bool {
+		return f.Pool == failure.Pool && f.Item == failure.Item && f.Version == failure.Version
+	}
 	if i := slices.IndexFunc(entry.Failures, isSame); i >= 0 {
 		if entry.Failures[i].OnOtherPool == v1alpha1.AttemptFailed {
 			failure.OnOtherPool = v1alpha1.AttemptFailed

@@ -190,3 +190,11 @@ func TestEachUnevenItemKeepsASample(t *testing.T) {
 		}
 	}
 }
+
+func TestAnOlderVersionsSampleKeepsANewerFailedTrial(t *testing.T) {
+	old, spec := measurement(Duration, placement.A, 0, "", "old"), &v1alpha1.DurationHistorySpec{}
+	Merge(spec, []Measurement{old, measurement(Failure, placement.B, 1, "", "new"), measurement(Duration, placement.A, 2, "", "new")})
+	if Merge(spec, []Measurement{old}); spec.Tasks[0].FailedTrial != v1alpha1.PoolB {
+		t.Errorf("got %+v", spec.Tasks[0])
+	}
+}

@@ -198,3 +198,27 @@ func TestTrialsKeepToTheirBounds(t *testing.T) {
 		}
 	}
 }
+
+func TestATrialCountsTheDelayOfItsInputs(t *testing.T) {
+	const second = int64(time.Second)
+	for name, c := range map[string]struct {
+		untried []int
+		delays  [2]int64
+		want    string
+	}{
+		"its input would come too late":  {[]int{1}, [2]int64{19 * second, 0}, "[] map[]"},
+		"its parent is on trial as well": {[]int{0, 1}, [2]int64{19 * second, 19 * second}, "[0 1] map[0:10000000000 1:30000000000]"},
+	} {
+		p := Problem{Settings: dag.Settings{SolverTimeLimit: time.Second}, Edges: []placement.Edge{{From: 0, To: 1, Delay: c.delays}}}
+		p.Tasks = []placement.Task{{Time: [2]int64{10 * second, 10 * second}}, {Time: [2]int64{10 * second, 10 * second}}}
+		for _, i := range c.untried {
+			p.Untried = append(p.Untried, UntriedPool{
+				Task: i, Pool: placement.B, Unknown: true, Entry: fmt.Sprint(i), When: Now, KnownTime: 10 * second, Stoppable: true, MinTime: 2 * second,
+			})
+		}
+		solved := solve(t, p)
+		if got := fmt.Sprint(solved.Trials, solved.TrialDeadlines); got != c.want {
+			t.Errorf("%s: got %s", name, got)
+		}
+	}
+}

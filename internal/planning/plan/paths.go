@@ -43,15 +43,21 @@ func (p *paths) latestFinish(task int, pool placement.Pool, pools []placement.Po
 	return finish
 }
 
-// keepFitting goes through the tasks, parents first. It keeps each trial that still lets all tasks end by finish, if that trial
-// and those kept before it take the time that timeOf gives them.
-func (p *paths) keepFitting(tasks []placement.Task, pools []placement.Pool, trials []UntriedPool, finish int64, timeOf func(UntriedPool) int64) (kept []UntriedPool) {
-	byTask := map[int]UntriedPool{}
-	for _, u := range trials {
-		byTask[u.Task] = u
-	}
+// keepFitting keeps each trial that still lets all tasks end by finish, if that trial and those kept before it take the time
+// that timeOf gives them.
+func (p *paths) keepFitting(tasks []placement.Task, pools []placement.Pool, trials []UntriedPool, finish int64, timeOf func(UntriedPool) int64) []UntriedPool {
+	latest := p.latestStarts(tasks, pools, finish)
+	return p.keepInOrder(tasks, pools, trials, func(u UntriedPool, start int64) (end int64, keep bool) {
+		end = start + timeOf(u)
+		return end, end <= p.latestFinish(u.Task, u.Pool, pools, latest, finish)
+	})
+}
+
+// keepInOrder goes through the tasks, parents first, and returns the trials that judge keeps. judge is given the time at which
+// a trial's inputs reach its pool, after the trials that were kept before it, and returns when the trial ends.
+func (p *paths) keepInOrder(tasks []placement.Task, pools []placement.Pool, trials []UntriedPool, judge func(u UntriedPool, start int64) (end int64, keep bool)) (kept []UntriedPool) {
+	byTask, ends := trialsByTask(trials), make([]int64, len(tasks))
 	pools = slices.Clone(pools)
-	latest, ends := p.latestStarts(tasks, pools, finish), make([]int64, len(tasks))
 	earliestStart := func(task int) (start int64) {
 		for _, e := range p.incoming[task] {
 			start = max(start, ends[e.From]+delayOf(e, pools))
@@ -61,8 +67,8 @@ func (p *paths) keepFitting(tasks []placement.Task, pools []placement.Pool, tria
 	for _, task := range p.order {
 		if u, isTrial := byTask[task]; isTrial {
 			pools[task] = u.Pool
-			if ends[task] = earliestStart(task) + timeOf(u); ends[task] <= p.latestFinish(task, u.Pool, pools, latest, finish) {
-				kept = append(kept, u)
+			if end, keep := judge(u, earliestStart(task)); keep {
+				ends[task], kept = end, append(kept, u)
 				continue
 			}
 			pools[task] = u.Pool.Other()
@@ -70,4 +76,12 @@ func (p *paths) keepFitting(tasks []placement.Task, pools []placement.Pool, tria
 		ends[task] = earliestStart(task) + tasks[task].Time[pools[task]]
 	}
 	return kept
+}
+
+func trialsByTask(trials []UntriedPool) map[int]UntriedPool {
+	byTask := make(map[int]UntriedPool, len(trials))
+	for _, u := range trials {
+		byTask[u.Task] = u
+	}
+	return byTask
 }

@@ -117,11 +117,13 @@ func (t *trialPlanner) bound(trials []UntriedPool) (kept []UntriedPool, deadline
 	}
 	if t.protectsTarget() {
 		t.addTargetDeadlines(stoppable, unstoppable, deadlines)
-		stoppable = t.dropThoseWithoutTime(stoppable, deadlines)
+		stoppable, _ = t.dropThoseWithoutTime(stoppable, deadlines)
 	}
 	t.withheld += due - countDue(stoppable) - countDue(unstoppable)
 	t.addSlowdownDeadlines(stoppable, deadlines)
-	kept = slices.Concat(t.dropThoseWithoutTime(stoppable, deadlines), unstoppable)
+	stoppable, starts := t.dropThoseWithoutTime(stoppable, deadlines)
+	t.leaveTimeForLaterTrials(stoppable, starts, deadlines)
+	kept = slices.Concat(stoppable, unstoppable)
 	slices.SortFunc(kept, func(a, b UntriedPool) int { return a.Task - b.Task })
 	return kept, deadlines
 }
@@ -176,26 +178,25 @@ func (t *trialPlanner) addTargetDeadlines(stoppable, unstoppable []UntriedPool, 
 	}
 }
 
-// addSlowdownDeadlines lowers the deadlines so that the run takes at most twice what it would with no trials. Each trial leaves
-// every later trial its known time, since that is enough to tell which pool is faster.
-func (t *trialPlanner) addSlowdownDeadlines(trials []UntriedPool, deadlines map[int]int64) {
-	base, p := t.base, &t.base.Problem
+// allowedDelay returns by how much trials may still delay the run, so that it takes at most twice what it would with no trials.
+func (t *trialPlanner) allowedDelay() int64 {
+	p := &t.base.Problem
 	// The run's elapsed time includes the time that earlier trials have lost, which a run with no trials would not have spent.
-	allowance := max(base.Makespan+int64(p.elapsed)-2*min(p.BegunTrials.Delay, int64(p.elapsed)), 0)
-	doubled := slices.Clone(p.Tasks)
-	for _, u := range trials {
-		doubled[u.Task].Time[u.Pool.Other()] *= 2
-	}
-	latest := t.paths.latestStarts(doubled, base.Pools, base.Makespan+allowance)
+	return max(t.base.Makespan+int64(p.elapsed)-2*min(p.BegunTrials.Delay, int64(p.elapsed)), 0)
+}
+
+// addSlowdownDeadlines lowers the deadlines so that the trials keep within allowedDelay.
+func (t *trialPlanner) addSlowdownDeadlines(trials []UntriedPool, deadlines map[int]int64) {
+	base, p, allowed := t.base, &t.base.Problem, t.allowedDelay()
+	latest := t.paths.latestStarts(p.Tasks, base.Pools, base.Makespan+allowed)
 	for _, u := range trials {
 		if u.KnownTime == 0 {
 			continue
 		}
-		restartAt := latest[u.Task] + p.Tasks[u.Task].Time[u.Pool.Other()] - t.bootTime(u.Pool.Other())
-		deadline := t.paths.latestFinish(u.Task, u.Pool, base.Pools, latest, restartAt)
+		deadline := t.paths.latestFinish(u.Task, u.Pool, base.Pools, latest, latest[u.Task]-t.bootTime(u.Pool.Other()))
 		// Where tasks wait for slots, the delay that trials may cause is spread evenly over the plan's makespan.
 		if p.tasksMayQueue() {
-			deadline = min(deadline, base.Start[u.Task]+int64(float64(allowance)*float64(base.Finish[u.Task])/float64(max(base.Makespan, 1))))
+			deadline = min(deadline, base.Start[u.Task]+int64(float64(allowed)*float64(base.Finish[u.Task])/float64(max(base.Makespan, 1))))
 		}
 		if earlier, found := deadlines[u.Task]; found {
 			deadline = min(deadline, earlier)
@@ -204,23 +205,44 @@ func (t *trialPlanner) addSlowdownDeadlines(trials []UntriedPool, deadlines map[
 	}
 }
 
+// leaveTimeForLaterTrials lowers the deadlines so that each trial leaves every later one its known time, which is enough to tell
+// which pool is faster. If the time is too short for all, the earlier trials keep theirs, and the others wait for another run.
+func (t *trialPlanner) leaveTimeForLaterTrials(trials []UntriedPool, starts, deadlines map[int]int64) {
+	base, byTask, pools := t.base, trialsByTask(trials), t.poolsWith(trials)
+	finish, latest := base.Makespan+t.allowedDelay(), make([]int64, len(pools))
+	for _, task := range slices.Backward(t.paths.order) {
+		usual := base.Problem.Tasks[task].Time[base.Pools[task]]
+		latest[task] = t.paths.latestFinish(task, base.Pools[task], pools, latest, finish) - usual
+		if u, isTrial := byTask[task]; isTrial && u.KnownTime > 0 {
+			fair := t.paths.latestFinish(task, u.Pool, pools, latest, min(deadlines[task], latest[task]))
+			deadlines[task] = min(deadlines[task], max(fair, starts[task]+max(usual, u.MinTime)))
+			latest[task] = fair - usual
+		}
+	}
+}
+
 func (t *trialPlanner) bootTime(pool placement.Pool) int64 {
 	return int64(t.base.Problem.Nodes[pool].BootTime)
 }
 
-// dropThoseWithoutTime drops the trials that would have to be stopped before they had shown anything.
-func (t *trialPlanner) dropThoseWithoutTime(trials []UntriedPool, deadlines map[int]int64) []UntriedPool {
-	return slices.DeleteFunc(trials, func(u UntriedPool) bool {
-		start := t.base.Start[u.Task]
-		if len(t.base.Problem.Nodes[u.Pool].Warm) == 0 {
+// dropThoseWithoutTime drops the trials that would have to be stopped before they had shown anything. It returns the rest, and
+// when each is expected to start.
+func (t *trialPlanner) dropThoseWithoutTime(trials []UntriedPool, deadlines map[int]int64) (kept []UntriedPool, starts map[int]int64) {
+	p, starts := &t.base.Problem, map[int]int64{}
+	return t.paths.keepInOrder(p.Tasks, t.base.Pools, trials, func(u UntriedPool, start int64) (end int64, keep bool) {
+		if start = max(start, t.base.Start[u.Task]); len(p.Nodes[u.Pool].Warm) == 0 {
 			start = max(start, t.bootTime(u.Pool))
 		}
-		if deadline, found := deadlines[u.Task]; !found || start+u.MinTime <= deadline {
-			return false
+		deadline, found := deadlines[u.Task]
+		if found && start+u.MinTime > deadline {
+			delete(deadlines, u.Task)
+			return 0, false
 		}
-		delete(deadlines, u.Task)
-		return true
-	})
+		if starts[u.Task], end = start, start+p.Tasks[u.Task].Time[u.Pool.Other()]; found {
+			end = min(end, deadline)
+		}
+		return end, true
+	}), starts
 }
 
 // riskOf returns the worst delay and cost of these trials, together with the trials that the run has already begun.

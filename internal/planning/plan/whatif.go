@@ -42,7 +42,7 @@ func (p *Plan) EvaluateMove(ctx context.Context, task int) (*MoveEffect, error) 
 }
 
 // TimeCostTradeoff returns plans from the fastest to the cheapest, each with a lower bill than the one before. Finding them all
-// takes about as long as the solver's time limit for one plan.
+// takes up to about twice the solver's time limit for one plan.
 func (p *Plan) TimeCostTradeoff(ctx context.Context) ([]*Plan, error) {
 	const steps = 8
 	within := func(target time.Duration) (*Plan, error) {

@@ -126,7 +126,8 @@ func (t *LogTrailer) ReadOutputs(log io.Reader) (map[string]string, error) {
 	}
 	var outputs map[string]string
 	// JSON may use six bytes to escape one byte.
-	return outputs, json.NewDecoder(io.LimitReader(unzipped, 7*MaxTaskOutputBytes)).Decode(&outputs)
+	err = json.NewDecoder(io.LimitReader(unzipped, 7*MaxTaskOutputBytes)).Decode(&outputs)
+	return outputs, err
 }
 
 // StripOutputsFromLogLine returns a log line without any outputs that the runner has appended to it.

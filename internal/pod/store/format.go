@@ -79,7 +79,8 @@ func (c *chunk) readIndex(r io.Reader) (pieces []piece, err error) {
 	if checksum(raw) != c.IndexChecksum {
 		return nil, errChecksum
 	}
-	return pieces, json.Unmarshal(raw, &pieces)
+	err = json.Unmarshal(raw, &pieces)
+	return pieces, err
 }
 
 // relativeToFolder returns a path relative to a folder. It returns false if the path is neither the folder itself nor inside the

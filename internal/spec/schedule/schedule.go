@@ -66,7 +66,7 @@ func (s *Schedule) parseCronExpression(text string) (problem string) {
 	if s.ticks, err = cron.ParseStandard(text); err != nil {
 		return err.Error() + `; write minute, hour, day, month and weekday, as in "0 3 * * *"`
 	}
-	// The cron library would silently round a shorter interval up to a second.
+	// The cron library would silently take an interval of zero or less for one second.
 	if interval, isInterval := strings.CutPrefix(text, "@every "); isInterval {
 		if every, _ := time.ParseDuration(interval); every <= 0 {
 			return `the interval must be positive, as in "@every 1h"`

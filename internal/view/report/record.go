@@ -62,7 +62,12 @@ func (t Terminal) Compare(records []*v1alpha1.WorkflowRecord) {
 	}
 	t.printWholeTable(rows)
 	t.printLine("")
-	t.printParagraph("", "* differs between the runs. -o json has the values whole.")
+	t.printParagraph("", "* differs between the runs. -o json has the values as they were recorded.")
+	for _, stored := range records {
+		if len(stored.Spec.Omitted) > 0 {
+			t.printParagraph("", "The record of "+runName(stored, records)+" had no room for all of its "+sanitizeForDisplay(strings.Join(stored.Spec.Omitted, " and "))+".")
+		}
+	}
 }
 
 // comparisonRows returns a table with a column for each run.
@@ -115,10 +120,10 @@ func comparisonRows(records []*v1alpha1.WorkflowRecord) (rows [][]string) {
 	return rows
 }
 
-// cellWithHash formats a value for a table, as formatValueForTable does. It adds a hash to a value that is truncated, so that two
-// values that differ only in the lost part still look different.
+// cellWithHash formats a value for a table, as formatValueForTable does. It adds a hash to a value that is truncated or loses white
+// space, so that two values that differ only in the lost part still look different.
 func cellWithHash(value string) string {
-	if len(value) > maxCellBytes/2 && len(strconv.Quote(value)) > maxCellBytes {
+	if (len(value) > maxCellBytes/2 && len(strconv.Quote(value)) > maxCellBytes) || strings.Join(strings.Fields(value), " ") != value {
 		return cell(value) + " #" + dag.ShortHash(value)
 	}
 	return cell(value)
@@ -168,6 +173,8 @@ type recordJSON struct {
 	// Outputs has each task's outputs, by name.
 	Outputs   map[string]map[string]string `json:"outputs"`
 	KeptFiles []v1alpha1.KeptFile          `json:"keptFiles,omitempty"`
+	// Omitted names the lists that the record does not have whole.
+	Omitted []string `json:"omitted,omitempty"`
 }
 
 // ComparisonJSON writes runs as one JSON object.
@@ -178,6 +185,7 @@ func ComparisonJSON(w io.Writer, records []*v1alpha1.WorkflowRecord) error {
 		run := recordJSON{
 			Name: spec.Workflow, Record: stored.Name, RunID: spec.RunID, Phase: spec.Phase, StartedAt: spec.StartedAt.UTC(), SecondsOnA: line.SecondsOnA,
 			amountsJSON: amountsToJSON(line.Used), Priced: spec.Priced, Parameters: map[string]string{}, Outputs: map[string]map[string]string{}, KeptFiles: spec.KeptFiles,
+			Omitted: spec.Omitted,
 		}
 		maps.Copy(run.Parameters, spec.Parameters)
 		for _, output := range spec.Outputs {

@@ -85,7 +85,7 @@ func SavingsCSV(w io.Writer, s Savings) error {
 	for _, prefix := range []string{"", "allA.", "allB.", "fastestPool."} {
 		heading = append(heading, prefix+"secondsOnB", prefix+"gpuSeconds", prefix+"makespanSeconds", prefix+"cost", prefix+"bill")
 	}
-	rows := [][]string{heading}
+	rows := [][]string{append(heading, "priced")}
 	for _, t := range s.Rows {
 		figures := []float64{float64(t.Runs), float64(t.Unsuccessful), float64(t.Unpriced), t.SecondsOnA}
 		for _, a := range []record.Amounts{t.Used, t.Rules[0], t.Rules[1], t.Rules[2]} {
@@ -95,7 +95,7 @@ func SavingsCSV(w io.Writer, s Savings) error {
 		for _, figure := range figures {
 			row = append(row, strconv.FormatFloat(withoutFloatNoise(figure), 'f', -1, 64))
 		}
-		rows = append(rows, row)
+		rows = append(rows, append(row, strconv.FormatBool(s.Priced)))
 	}
 	return csv.NewWriter(w).WriteAll(rows)
 }
@@ -131,7 +131,7 @@ func (t Terminal) Savings(s Savings) {
 	if total.Unsuccessful > 0 {
 		t.printParagraph("", fmt.Sprintf("%s failed or did not finish. What they used counts as spent, and as no saving.", countWithNoun(int(total.Unsuccessful), "run")))
 	}
-	if total.Unpriced > 0 {
+	if s.Priced && total.Unpriced > 0 {
 		t.printParagraph("", fmt.Sprintf("The bills leave out %s with no prices.", countWithNoun(int(total.Unpriced), "run")))
 	}
 }
