@@ -16,21 +16,21 @@ const (
 	// The extender normally prefers the node that ran a task's parent. It does not if that node has at least maxExtraWorkflowPods
 	// more of the Workflow's pods than the feasible node with the fewest. Nor does it if the node's utilization, from 0 to 1,
 	// exceeds that of the emptiest feasible node by more than maxExtraUtilization.
-	maxExtraSiblings = 3
-	maxExtraFullness = 0.5
-	// bindingTime is how long the extender counts a pod as being on the node that it has preferred for that pod, while the cache
+	maxExtraWorkflowPods = 3
+	maxExtraUtilization  = 0.5
+	// podBindingTimeout is how long the extender counts a pod as being on the node that it has preferred for that pod, while the cache
 	// does not show the pod yet. It is longer than the scheduler takes to bind a pod and the cache takes to show it.
-	bindingTime = 10 * time.Second
+	podBindingTimeout = 10 * time.Second
 )
 
 // recentlyScoredPods remembers the pods for which the extender has just preferred a parent task's node. The scheduler places a
 // fan-out's pods faster than the cache shows them, so the cache alone would count too few pods on that node.
 type recentlyScoredPods struct {
 	mu   sync.Mutex
-	pods map[types.NamespacedName]scoredPod
+	pods map[types.NamespacedName]podWithPreferredNode
 }
 
-type scoredPod struct {
+type podWithPreferredNode struct {
 	workflow, node string
 	at             time.Time
 }
@@ -51,7 +51,7 @@ func (c *clusterCache) withoutBusyParentNodes(pod *corev1.Pod, parentNodes []str
 	siblings, fullness := map[string]int{}, map[string]float64{}
 	for key, sent := range c.recentlyScored.pods {
 		_, cached, _ := c.pods.GetByKey(key.String()) // An indexer returns no error.
-		if cached || key == own || now.Sub(sent.at) > bindingTime {
+		if cached || key == own || now.Sub(sent.at) > podBindingTimeout {
 			delete(c.recentlyScored.pods, key)
 		} else if key.Namespace == own.Namespace && sent.workflow == workflow {
 			siblings[sent.node]++
@@ -66,13 +66,13 @@ func (c *clusterCache) withoutBusyParentNodes(pod *corev1.Pod, parentNodes []str
 
 	parentNodes = slices.DeleteFunc(parentNodes, func(node string) bool {
 		share, isCandidate := fullness[node]
-		return !isCandidate || siblings[node] >= fewest+maxExtraSiblings || share > emptiest+maxExtraFullness
+		return !isCandidate || siblings[node] >= fewest+maxExtraWorkflowPods || share > emptiest+maxExtraUtilization
 	})
 	if len(parentNodes) > 0 {
 		if c.recentlyScored.pods == nil {
-			c.recentlyScored.pods = map[types.NamespacedName]scoredPod{}
+			c.recentlyScored.pods = map[types.NamespacedName]podWithPreferredNode{}
 		}
-		c.recentlyScored.pods[own] = scoredPod{workflow, parentNodes[0], now}
+		c.recentlyScored.pods[own] = podWithPreferredNode{workflow, parentNodes[0], now}
 	}
 	return parentNodes
 }

@@ -42,7 +42,7 @@ type clusterCache struct {
 func startClusterCache(ctx context.Context, client kubernetes.Interface, nodePools pools.Pools) (*clusterCache, error) {
 	c := &clusterCache{client: client, labelKeys: sets.New[string](), poolResources: nodePools[v1alpha1.PoolB].Resources.Limits}
 	for _, pool := range nodePools {
-		for _, requirement := range pool.Requirements() {
+		for _, requirement := range pool.NodeSelectorRequirements() {
 			c.labelKeys.Insert(requirement.Key)
 		}
 	}

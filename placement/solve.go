@@ -73,7 +73,7 @@ func Solve(ctx context.Context, g *Graph, opts Options) (Result, error) {
 	}
 	s := solver{
 		Options: opts, g: g, began: time.Now(), price: opts.relativePrice(), target: max(opts.Target, 0) / g.unit,
-		best: model.NewIncumbent(g.dag), reported: [2]int64{model.Never, -1},
+		best: model.NewBestSolution(g.dag), reported: [2]int64{model.Never, -1},
 	}
 	if deadline, ok := ctx.Deadline(); ok {
 		var cancel context.CancelFunc

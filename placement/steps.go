@@ -20,7 +20,7 @@ type solver struct {
 	price  model.Price
 	target int64 // Options.Target, divided by the graph's unit of time
 
-	best     *model.Incumbent // the fastest placement so far, ignoring the limits on slots
+	best     *model.BestSolution // the fastest placement so far, ignoring the limits on slots
 	method   Method
 	reported [2]int64 // the last makespan and bound given to Progress
 

@@ -65,7 +65,7 @@ func decideRunsAndStatus(cw *v1alpha1.CronWorkflow, o observedState) cronDecisio
 		d.setReadyCondition(cw, true, "Suspended", "No run starts until spec.suspend is false", o.now)
 		return d
 	}
-	tick := o.ticks.Latest(since, o.now)
+	tick := o.ticks.LatestTickBetween(since, o.now)
 	if next := o.ticks.Next(cmp.Or(tick, since)); !next.IsZero() {
 		d.status.NextScheduleTime = new(metav1.NewTime(next.UTC()))
 	}
@@ -144,7 +144,7 @@ func (d *cronDecision) updateStatusFromRuns(cw *v1alpha1.CronWorkflow, runs []*v
 		}
 		switch {
 		case wf.DeletionTimestamp != nil:
-		case !hasEnded(wf):
+		case !hasRunEnded(wf):
 			active, d.status.Active = append(active, wf), append(d.status.Active, referenceTo(wf))
 		case keep[succeeded] > 0:
 			keep[succeeded]--
@@ -155,9 +155,9 @@ func (d *cronDecision) updateStatusFromRuns(cw *v1alpha1.CronWorkflow, runs []*v
 	return active
 }
 
-// hasEnded reports whether a run no longer holds up later ticks. That includes a run that was invalid from the start, and
+// hasRunEnded reports whether a run no longer holds up later ticks. That includes a run that was invalid from the start, and
 // an invalid run that was cancelled, since neither will ever finish.
-func hasEnded(wf *v1alpha1.Workflow) bool {
+func hasRunEnded(wf *v1alpha1.Workflow) bool {
 	return isInvalidAndNeverStarted(wf) || (isInvalid(wf) && wf.Spec.Cancel) || decision.FinishedAndUnchanged(wf, &wf.Status)
 }
 

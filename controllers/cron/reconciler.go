@@ -137,7 +137,7 @@ func (r *reconciler) findEndedRunWithRunningPod(ctx context.Context, cw *v1alpha
 		return "", nil
 	}
 	for _, wf := range runs {
-		if !hasEnded(wf) || isInvalidAndNeverStarted(wf) || wf.Status.Phase == v1alpha1.WorkflowSucceeded {
+		if !hasRunEnded(wf) || isInvalidAndNeverStarted(wf) || wf.Status.Phase == v1alpha1.WorkflowSucceeded {
 			continue
 		}
 		pods := &corev1.PodList{}
@@ -234,7 +234,7 @@ func (r *reconciler) removeFinalizerFromRuns(ctx context.Context, runs []*v1alph
 func (r *reconciler) deleteRuns(ctx context.Context, runs []*v1alpha1.Workflow) (err error) {
 	for _, wf := range runs {
 		preconditions := client.Preconditions{UID: &wf.UID}
-		if hasEnded(wf) {
+		if hasRunEnded(wf) {
 			preconditions.ResourceVersion = &wf.ResourceVersion
 		}
 		err = errors.Join(err, client.IgnoreNotFound(r.client.Delete(ctx, workflowWithNameOnly(wf), preconditions, client.PropagationPolicy(metav1.DeletePropagationBackground))))

@@ -26,8 +26,8 @@ func (a *Archiver) Expire(ctx context.Context) (all error) {
 				client.MatchingLabels{v1alpha1.LabelRecordState: string(v1alpha1.RecordClosed)})
 			all = errors.Join(all, err)
 			for i := range page.Items {
-				if dayOf(&page.Items[i]).day <= cutoff.UTC().Format(time.DateOnly) {
-					all = errors.Join(all, a.expireDay(ctx, &page.Items[i], cutoff))
+				if dayKeyOf(&page.Items[i]).day <= cutoff.UTC().Format(time.DateOnly) {
+					all = errors.Join(all, a.expireRecordsOfDay(ctx, &page.Items[i], cutoff))
 				}
 			}
 			if next = page.Continue; next == "" {
@@ -38,10 +38,10 @@ func (a *Archiver) Expire(ctx context.Context) (all error) {
 	return all
 }
 
-// expireDay deletes the expired WorkflowRecords that one DailyUsage lists, and then merges those runs' usage figures into sums.
+// expireRecordsOfDay deletes the expired WorkflowRecords that one DailyUsage lists, and then merges those runs' usage figures into sums.
 // The deletion comes first, because a record that is gone can never change its run's figures again.
-func (a *Archiver) expireDay(ctx context.Context, object *v1alpha1.DailyUsage, cutoff time.Time) error {
-	day, err := record.OpenDay(object)
+func (a *Archiver) expireRecordsOfDay(ctx context.Context, object *v1alpha1.DailyUsage, cutoff time.Time) error {
+	day, err := record.UnpackDailyUsage(object)
 	if err != nil {
 		return err
 	}
@@ -53,18 +53,18 @@ func (a *Archiver) expireDay(ctx context.Context, object *v1alpha1.DailyUsage, c
 	}
 	var failures error
 	for _, name := range sets.List(expired) {
-		if final, err := a.expireRecord(ctx, types.NamespacedName{Namespace: object.Namespace, Name: name}, cutoff); !final {
+		if final, err := a.deleteRecordIfExpired(ctx, types.NamespacedName{Namespace: object.Namespace, Name: name}, cutoff); !final {
 			expired.Delete(name)
 			failures = errors.Join(failures, err)
 		}
 	}
-	day.Fold(func(line *record.Line) bool { return expired.Has(line.Record) }, a.opts.LabelKeys)
-	return errors.Join(failures, a.writeIfChanged(ctx, day))
+	day.SumExpiredRuns(func(line *record.UsageLine) bool { return expired.Has(line.Record) }, a.opts.LabelKeys)
+	return errors.Join(failures, a.writeDailyUsageIfChanged(ctx, day))
 }
 
-// expireRecord deletes a WorkflowRecord, unless it may still change or lists files that are still in the store because they have
+// deleteRecordIfExpired deletes a WorkflowRecord, unless it may still change or lists files that are still in the store because they have
 // `keep`. It reports whether the run's usage figures can no longer change.
-func (a *Archiver) expireRecord(ctx context.Context, key types.NamespacedName, cutoff time.Time) (final bool, _ error) {
+func (a *Archiver) deleteRecordIfExpired(ctx context.Context, key types.NamespacedName, cutoff time.Time) (final bool, _ error) {
 	stored := &v1alpha1.WorkflowRecord{}
 	if err := a.reader.Get(ctx, key, stored); err != nil {
 		return client.IgnoreNotFound(err) == nil, client.IgnoreNotFound(err)
@@ -75,24 +75,24 @@ func (a *Archiver) expireRecord(ctx context.Context, key types.NamespacedName, c
 	// A run whose Workflow still exists may yet be retried.
 	wf := &v1alpha1.Workflow{}
 	err := a.reader.Get(ctx, types.NamespacedName{Namespace: key.Namespace, Name: stored.Spec.Workflow}, wf)
-	if client.IgnoreNotFound(err) != nil || (err == nil && naming.CurrentRecord(wf, &wf.Status) == key.Name) {
+	if client.IgnoreNotFound(err) != nil || (err == nil && naming.CurrentRecordName(wf, &wf.Status) == key.Name) {
 		return false, err
 	}
-	if keeps, err := a.stillKeepsFiles(ctx, stored); keeps || err != nil {
+	if keeps, err := a.listsFilesStillInStore(ctx, stored); keeps || err != nil {
 		return err == nil, err
 	}
 	err = client.IgnoreNotFound(a.writer.Delete(ctx, stored, client.Preconditions{ResourceVersion: &stored.ResourceVersion}))
 	return err == nil, err
 }
 
-// stillKeepsFiles reports whether a WorkflowRecord lists a file that was saved with `keep`, and that no later run has
+// listsFilesStillInStore reports whether a WorkflowRecord lists a file that was saved with `keep`, and that no later run has
 // overwritten.
-func (a *Archiver) stillKeepsFiles(ctx context.Context, stored *v1alpha1.WorkflowRecord) (bool, error) {
+func (a *Archiver) listsFilesStillInStore(ctx context.Context, stored *v1alpha1.WorkflowRecord) (bool, error) {
 	remaining := slices.Clone(stored.Spec.KeptFiles)
 	if len(remaining) == 0 {
 		return false, nil
 	}
-	err := a.forEachPage(ctx, stored.Namespace, client.MatchingLabels{v1alpha1.LabelWorkflow: stored.Labels[v1alpha1.LabelWorkflow]}, func(page []v1alpha1.WorkflowRecord) {
+	err := a.forEachPageOfRecords(ctx, stored.Namespace, client.MatchingLabels{v1alpha1.LabelWorkflow: stored.Labels[v1alpha1.LabelWorkflow]}, func(page []v1alpha1.WorkflowRecord) {
 		remaining = slices.DeleteFunc(remaining, func(file v1alpha1.KeptFile) bool { return record.OverwrittenBy(stored, file, page) != nil })
 	})
 	return len(remaining) > 0, err

@@ -100,7 +100,7 @@ func (a *Archiver) Start(ctx context.Context) error {
 // dayKey identifies the DailyUsages of one namespace and day.
 type dayKey struct{ namespace, day string }
 
-func dayOf(object metav1.Object) dayKey {
+func dayKeyOf(object metav1.Object) dayKey {
 	return dayKey{object.GetNamespace(), object.GetLabels()[v1alpha1.LabelDay]}
 }
 
@@ -108,13 +108,13 @@ func dayOf(object metav1.Object) dayKey {
 // then labels the record as Summed.
 func (a *Archiver) Sum(ctx context.Context) (all error) {
 	for _, namespace := range a.opts.Namespaces {
-		err := a.forEachPage(ctx, namespace, client.MatchingLabels{v1alpha1.LabelRecordState: string(v1alpha1.RecordClosed)}, func(page []v1alpha1.WorkflowRecord) {
+		err := a.forEachPageOfRecords(ctx, namespace, client.MatchingLabels{v1alpha1.LabelRecordState: string(v1alpha1.RecordClosed)}, func(page []v1alpha1.WorkflowRecord) {
 			byDay := map[dayKey][]*v1alpha1.WorkflowRecord{}
 			for i := range page {
-				byDay[dayOf(&page[i])] = append(byDay[dayOf(&page[i])], &page[i])
+				byDay[dayKeyOf(&page[i])] = append(byDay[dayKeyOf(&page[i])], &page[i])
 			}
 			for key, records := range byDay {
-				all = errors.Join(all, a.sumDay(ctx, key, records))
+				all = errors.Join(all, a.addRecordsToDailyUsage(ctx, key, records))
 			}
 		})
 		all = errors.Join(all, err)
@@ -122,20 +122,20 @@ func (a *Archiver) Sum(ctx context.Context) (all error) {
 	return all
 }
 
-func (a *Archiver) sumDay(ctx context.Context, key dayKey, records []*v1alpha1.WorkflowRecord) error {
+func (a *Archiver) addRecordsToDailyUsage(ctx context.Context, key dayKey, records []*v1alpha1.WorkflowRecord) error {
 	list := &v1alpha1.DailyUsageList{}
 	if err := a.reader.List(ctx, list, client.InNamespace(key.namespace), client.MatchingLabels{v1alpha1.LabelDay: key.day}); err != nil {
 		return err
 	}
-	days := make([]*record.Day, len(list.Items))
+	days := make([]*record.UnpackedDailyUsage, len(list.Items))
 	for i := range list.Items {
 		var err error
-		if days[i], err = record.OpenDay(&list.Items[i]); err != nil {
+		if days[i], err = record.UnpackDailyUsage(&list.Items[i]); err != nil {
 			return err
 		}
 	}
 	for _, day := range record.AddRecords(days, records) {
-		if err := a.writeIfChanged(ctx, day); err != nil {
+		if err := a.writeDailyUsageIfChanged(ctx, day); err != nil {
 			return err
 		}
 	}
@@ -154,7 +154,7 @@ func (a *Archiver) sumDay(ctx context.Context, key dayKey, records []*v1alpha1.W
 
 var recordType = metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowRecordKind}
 
-func (a *Archiver) writeIfChanged(ctx context.Context, day *record.Day) error {
+func (a *Archiver) writeDailyUsageIfChanged(ctx context.Context, day *record.UnpackedDailyUsage) error {
 	if !day.Changed {
 		return nil
 	}
@@ -164,7 +164,7 @@ func (a *Archiver) writeIfChanged(ctx context.Context, day *record.Day) error {
 	return a.writer.Update(ctx, day.Object)
 }
 
-func (a *Archiver) forEachPage(ctx context.Context, namespace string, labels client.MatchingLabels, visit func([]v1alpha1.WorkflowRecord)) error {
+func (a *Archiver) forEachPageOfRecords(ctx context.Context, namespace string, labels client.MatchingLabels, visit func([]v1alpha1.WorkflowRecord)) error {
 	for next := ""; ; {
 		page := &v1alpha1.WorkflowRecordList{}
 		if err := a.reader.List(ctx, page, client.InNamespace(namespace), labels, client.Limit(pageSize), client.Continue(next)); err != nil {

@@ -49,13 +49,13 @@ func (f *fixture) finish(name, workflow, cost string, keptFiles ...v1alpha1.Kept
 func (f *fixture) state() string {
 	days := &v1alpha1.DailyUsageList{}
 	f.Must(f.List(f.T.Context(), days))
-	var lines []record.Line
+	var lines []record.UsageLine
 	for i := range days.Items {
-		day, err := record.OpenDay(&days.Items[i])
+		day, err := record.UnpackDailyUsage(&days.Items[i])
 		f.Must(err)
 		lines = append(lines, day.Lines...)
 	}
-	total := record.Sum(lines, time.Time{}, record.Grouping{}).Total
+	total := record.SumSavings(lines, time.Time{}, record.Grouping{}).Total
 	return fmt.Sprintf("%d runs for %g: %s", total.Runs, total.Used.Cost, f.ListNames(&v1alpha1.WorkflowRecordList{}))
 }
 

@@ -22,13 +22,13 @@ import (
 	"github.com/duopool/duopool/internal/spec/naming"
 )
 
-// deletionWait is how long the controller waits for a deleted Workflow's running pods to be deleted too, before it closes the
+// podDeletionTimeout is how long the controller waits for a deleted Workflow's running pods to be deleted too, before it closes the
 // run's WorkflowRecord without waiting for them. The garbage collector deletes them within moments, unless they were orphaned.
-const deletionWait = 10 * time.Second
+const podDeletionTimeout = 10 * time.Second
 
-// openRecords remembers which WorkflowRecords are open, which means that their runs have not ended. So the deletion of a Workflow
+// openRecordIndex remembers which WorkflowRecords are open, which means that their runs have not ended. So the deletion of a Workflow
 // causes no API request unless it has such a record.
-type openRecords struct {
+type openRecordIndex struct {
 	mu sync.Mutex
 	// byWorkflow has each Workflow's open WorkflowRecords (those of runs that have not ended), by the record's name.
 	byWorkflow map[types.NamespacedName]map[string]*openRecord
@@ -42,10 +42,10 @@ type openRecord struct {
 	failures  failureWindow
 }
 
-// track remembers a WorkflowRecord if it is open, which means that its run has not ended, and otherwise forgets it.
-func (o *openRecords) track(stored *v1alpha1.WorkflowRecord) {
+// trackIfOpen remembers a WorkflowRecord if it is open, which means that its run has not ended, and otherwise forgets it.
+func (o *openRecordIndex) trackIfOpen(stored *v1alpha1.WorkflowRecord) {
 	key := types.NamespacedName{Namespace: stored.Namespace, Name: stored.Spec.Workflow}
-	if o.forget(key, stored.Name); record.StateOf(stored) != v1alpha1.RecordOpen {
+	if o.forgetRecord(key, stored.Name); record.StateOf(stored) != v1alpha1.RecordOpen {
 		return
 	}
 	o.mu.Lock()
@@ -59,7 +59,7 @@ func (o *openRecords) track(stored *v1alpha1.WorkflowRecord) {
 	o.byWorkflow[key][stored.Name] = &openRecord{workflowUID: types.UID(stored.Spec.WorkflowUID)}
 }
 
-func (o *openRecords) forget(key types.NamespacedName, name string) {
+func (o *openRecordIndex) forgetRecord(key types.NamespacedName, name string) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if delete(o.byWorkflow[key], name); len(o.byWorkflow[key]) == 0 {
@@ -67,16 +67,16 @@ func (o *openRecords) forget(key types.NamespacedName, name string) {
 	}
 }
 
-func (o *openRecords) of(key types.NamespacedName) map[string]*openRecord {
+func (o *openRecordIndex) recordsOfWorkflow(key types.NamespacedName) map[string]*openRecord {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	return maps.Clone(o.byWorkflow[key])
 }
 
-// loadOpen finds the WorkflowRecords that an earlier controller has left open (not marked as ended), and has their Workflows
+// loadOpenRecords finds the WorkflowRecords that an earlier controller has left open (not marked as ended), and has their Workflows
 // reconciled. It is called before the first reconcile, since the pods of a deleted Workflow must keep their finalizers until its
 // record is closed.
-func (k *recordKeeper) loadOpen(ctx context.Context, namespaces []string, queue workQueue) {
+func (k *recordKeeper) loadOpenRecords(ctx context.Context, namespaces []string, queue workQueue) {
 	for _, namespace := range orAllNamespaces(namespaces) {
 		var failures failureWindow
 		list := &v1alpha1.WorkflowRecordList{}
@@ -92,73 +92,73 @@ func (k *recordKeeper) loadOpen(ctx context.Context, namespaces []string, queue 
 			break
 		}
 		for i := range list.Items {
-			k.open.track(&list.Items[i])
+			k.open.trackIfOpen(&list.Items[i])
 			queue.Add(reconcile.Request{NamespacedName: types.NamespacedName{Namespace: list.Items[i].Namespace, Name: list.Items[i].Spec.Workflow}})
 		}
 	}
 }
 
-// isBehind reports whether a finished Workflow's WorkflowRecord may be missing, or may not show the run's end yet. That happens
+// mayLackClosedRecord reports whether a finished Workflow's WorkflowRecord may be missing, or may not show the run's end yet. That happens
 // only if the run finished under a Duopool version with no records, or while the API server refused its record.
-func (k *recordKeeper) isBehind(key types.NamespacedName, summary workflowSummary) bool {
-	return summary.predatesRecords || len(k.open.of(key)) > 0
+func (k *recordKeeper) mayLackClosedRecord(key types.NamespacedName, summary workflowSummary) bool {
+	return summary.predatesRecords || len(k.open.recordsOfWorkflow(key)) > 0
 }
 
-// mustCatchUp reports whether a Workflow is stored as finished while its WorkflowRecord may be missing, or may not show the run's
+// finishedRunLacksClosedRecord reports whether a Workflow is stored as finished while its WorkflowRecord may be missing, or may not show the run's
 // end yet. Unlike mayLackClosedRecord, it needs the Workflow's state to be in memory.
-func (k *recordKeeper) mustCatchUp(s *workflowState) bool {
+func (k *recordKeeper) finishedRunLacksClosedRecord(s *workflowState) bool {
 	status := &s.status.latest
-	return status.Phase.Finished() && !s.status.dirty && !s.record.caughtUp && (status.Record == "" || k.open.of(s.key)[status.Record] != nil)
+	return status.Phase.Finished() && !s.status.needsWrite && !s.record.finishedRunChecked && (status.Record == "" || k.open.recordsOfWorkflow(s.key)[status.Record] != nil)
 }
 
-// catchUp writes the WorkflowRecord of a finished Workflow, if that record is missing or does not show the run's end yet.
-func (k *recordKeeper) catchUp(ctx context.Context, s *workflowState) error {
+// writeRecordOfFinishedRun writes the WorkflowRecord of a finished Workflow, if that record is missing or does not show the run's end yet.
+func (k *recordKeeper) writeRecordOfFinishedRun(ctx context.Context, s *workflowState) error {
 	status := &s.status.latest
-	name := naming.CurrentRecord(s.workflow, status)
-	if !k.mustCatchUp(s) {
+	name := naming.CurrentRecordName(s.workflow, status)
+	if !k.finishedRunLacksClosedRecord(s) {
 		return nil
 	}
-	err := k.try(s, func() error {
+	err := k.tryRecordWrite(s, func() error {
 		stored := &v1alpha1.WorkflowRecord{}
 		err := k.get(ctx, types.NamespacedName{Namespace: s.key.Namespace, Name: name}, stored)
 		if client.IgnoreNotFound(err) != nil || (err == nil && record.StateOf(stored) != v1alpha1.RecordOpen) {
 			return err
 		}
-		return k.write(ctx, s, status, false)
+		return k.writeRecordFromStatus(ctx, s, status, false)
 	})
-	s.record.caughtUp = err == nil
+	s.record.finishedRunChecked = err == nil
 	return err
 }
 
-// closeReplaced marks as ended the WorkflowRecord of a run that was stopped because the Workflow got a new spec.runID.
-func (k *recordKeeper) closeReplaced(ctx context.Context, s *workflowState) error {
-	last := s.record.replaced
-	key, stored := types.NamespacedName{Namespace: s.key.Namespace, Name: naming.CurrentRecord(s.workflow, last)}, &v1alpha1.WorkflowRecord{}
+// closeRecordOfReplacedRun marks as ended the WorkflowRecord of a run that was stopped because the Workflow got a new spec.runID.
+func (k *recordKeeper) closeRecordOfReplacedRun(ctx context.Context, s *workflowState) error {
+	last := s.record.replacedRunStatus
+	key, stored := types.NamespacedName{Namespace: s.key.Namespace, Name: naming.CurrentRecordName(s.workflow, last)}, &v1alpha1.WorkflowRecord{}
 	err := k.get(ctx, key, stored)
 	if client.IgnoreNotFound(err) != nil {
 		return err
 	}
 	if err != nil || record.StateOf(stored) == v1alpha1.RecordOpen {
-		attempts, omitted := k.attemptsOf(ctx, s, last)
-		_, err = k.save(ctx, key, stored, func(stored *v1alpha1.WorkflowRecord) {
+		attempts, omitted := k.loadAllAttempts(ctx, s, last)
+		_, err = k.createOrUpdateRecord(ctx, key, stored, func(stored *v1alpha1.WorkflowRecord) {
 			if stored.ResourceVersion == "" {
 				record.Update(stored, record.Run{Workflow: s.workflow, Spec: &v1alpha1.WorkflowSpec{}, Status: last, AttemptsOmitted: omitted}, k.clock.Now())
 			}
 			if record.StateOf(stored) == v1alpha1.RecordOpen {
-				record.Replace(stored, last, attempts, k.clock.Now())
+				record.CloseForNewRunID(stored, last, attempts, k.clock.Now())
 			}
 		})
 	}
 	if err == nil {
-		s.record.replaced = nil
+		s.record.replacedRunStatus = nil
 	}
 	return err
 }
 
-// writeLast writes all that is known of a run to its WorkflowRecord, after the Workflow was deleted in mid-run. That includes the
+// writeRecordOfDeletedWorkflow writes all that is known of a run to its WorkflowRecord, after the Workflow was deleted in mid-run. That includes the
 // time of its autoscaled nodes since the last write. If this write fails, the older record and the remaining pods still give the
 // tasks' time.
-func (k *recordKeeper) writeLast(ctx context.Context, s *workflowState) {
+func (k *recordKeeper) writeRecordOfDeletedWorkflow(ctx context.Context, s *workflowState) {
 	status := s.status.latest
 	if s.record.stored == nil || record.StateOf(s.record.stored) != v1alpha1.RecordOpen || !s.status.loaded {
 		return
@@ -169,50 +169,50 @@ func (k *recordKeeper) writeLast(ctx context.Context, s *workflowState) {
 	} else {
 		status.Nodes = nil
 	}
-	if err := k.write(ctx, s, &status, true); err != nil {
+	if err := k.writeRecordFromStatus(ctx, s, &status, true); err != nil {
 		log.FromContext(ctx).Error(err, "Could not add to the WorkflowRecord of a deleted Workflow")
 	}
 }
 
-// closeAbandoned marks as ended the WorkflowRecords of the deleted Workflows that had this name. current is the UID of the
+// closeRecordsOfDeletedWorkflows marks as ended the WorkflowRecords of the deleted Workflows that had this name. current is the UID of the
 // Workflow that has the name now, or is empty. The result is zero once the deleted Workflows' pods may lose their finalizers, and
 // otherwise says when to try again.
-func (k *recordKeeper) closeAbandoned(ctx context.Context, key types.NamespacedName, current types.UID) (retryAt time.Time) {
+func (k *recordKeeper) closeRecordsOfDeletedWorkflows(ctx context.Context, key types.NamespacedName, current types.UID) (retryAt time.Time) {
 	now := k.clock.Now()
-	for name, open := range k.open.of(key) {
+	for name, open := range k.open.recordsOfWorkflow(key) {
 		if open.workflowUID == current {
 			continue
 		}
 		if open.goneSince.IsZero() {
 			open.goneSince = now
 		}
-		pods := k.pods.unreleasedTaskPods(key, open.workflowUID)
+		pods := k.pods.taskPodsWithFinalizer(key, open.workflowUID)
 		// A pod that is being stopped still holds its GPU, and its kubelet will say for how long.
-		if slices.ContainsFunc(pods, func(pod *taskpod.Pod) bool { return isStopping(pod, open.goneSince, now) }) {
+		if slices.ContainsFunc(pods, func(pod *taskpod.Pod) bool { return isPodStillStopping(pod, open.goneSince, now) }) {
 			retryAt = now.Add(time.Second)
 			continue
 		}
-		err := k.abandon(ctx, key, name, open)
+		err := k.closeRecordIfWorkflowGone(ctx, key, name, open)
 		if open.failures.shouldRetry(err, now) {
 			retryAt = now.Add(time.Second)
-		} else if k.open.forget(key, name); err != nil {
+		} else if k.open.forgetRecord(key, name); err != nil {
 			log.FromContext(ctx).Error(err, "Could not close the WorkflowRecord of a deleted Workflow", "record", name)
 		}
 	}
 	return retryAt
 }
 
-func isStopping(pod *taskpod.Pod, workflowGoneSince, now time.Time) bool {
+func isPodStillStopping(pod *taskpod.Pod, workflowGoneSince, now time.Time) bool {
 	if pod.StartedAt.IsZero() || !pod.FinishedAt.IsZero() || !pod.Busy || pod.Orphaned() {
 		return false
 	}
 	if pod.Deleted() {
 		return now.Before(pod.GraceEndsAt)
 	}
-	return now.Before(workflowGoneSince.Add(deletionWait))
+	return now.Before(workflowGoneSince.Add(podDeletionTimeout))
 }
 
-func (k *recordKeeper) abandon(ctx context.Context, key types.NamespacedName, name string, open *openRecord) error {
+func (k *recordKeeper) closeRecordIfWorkflowGone(ctx context.Context, key types.NamespacedName, name string, open *openRecord) error {
 	// The caches may lag behind an earlier controller, so the API server is asked for both the Workflow and its pods.
 	wf := &v1alpha1.Workflow{}
 	if err := k.apiReader.Get(ctx, key, wf); client.IgnoreNotFound(err) != nil {
@@ -222,7 +222,7 @@ func (k *recordKeeper) abandon(ctx context.Context, key types.NamespacedName, na
 	}
 	var pods []*taskpod.Pod
 	err := forEachPod(ctx, k.apiReader, func(whole *corev1.Pod) {
-		if pod := taskpod.Observe(whole); isUnreleasedTaskPod(pod, open.workflowUID) {
+		if pod := taskpod.Observe(whole); isTaskPodWithFinalizer(pod, open.workflowUID) {
 			pods = append(pods, pod)
 		}
 	}, client.InNamespace(key.Namespace), client.MatchingLabels{v1alpha1.LabelWorkflow: naming.LabelValue(key.Name)})
@@ -233,7 +233,7 @@ func (k *recordKeeper) abandon(ctx context.Context, key types.NamespacedName, na
 	if err := k.get(ctx, types.NamespacedName{Namespace: key.Namespace, Name: name}, stored); err != nil || record.StateOf(stored) != v1alpha1.RecordOpen {
 		return client.IgnoreNotFound(err)
 	}
-	record.Abandon(stored, pods, "The Workflow was deleted before the run had ended", k.clock.Now())
+	record.CloseAbandoned(stored, pods, "The Workflow was deleted before the run had ended", k.clock.Now())
 	if err := k.client.Update(ctx, stored); err != nil {
 		return client.IgnoreNotFound(err)
 	}
@@ -241,15 +241,15 @@ func (k *recordKeeper) abandon(ctx context.Context, key types.NamespacedName, na
 	return nil
 }
 
-// isUnreleasedTaskPod reports whether a pod runs a task of the Workflow with this UID, and still has its finalizer. It goes by the
+// isTaskPodWithFinalizer reports whether a pod runs a task of the Workflow with this UID, and still has its finalizer. It goes by the
 // pod's name, since a pod that was orphaned has no owner.
-func isUnreleasedTaskPod(pod *taskpod.Pod, workflowUID types.UID) bool {
+func isTaskPodWithFinalizer(pod *taskpod.Pod, workflowUID types.UID) bool {
 	return pod.IsTask() && pod.HasFinalizer && (pod.Owner == workflowUID || strings.HasSuffix(pod.Name, pod.Attempt.PodSuffix(workflowUID)))
 }
 
-func (t *podTracker) unreleasedTaskPods(key types.NamespacedName, workflowUID types.UID) (pods []*taskpod.Pod) {
-	t.withPodGroup(key, func(group *podGroup) {
-		pods = group.all.filter(func(pod *trackedPod) bool { return isUnreleasedTaskPod(pod.Pod, workflowUID) })
+func (t *podTracker) taskPodsWithFinalizer(key types.NamespacedName, workflowUID types.UID) (pods []*taskpod.Pod) {
+	t.withPodsOfWorkflow(key, func(group *workflowPodSets) {
+		pods = group.all.filter(func(pod *trackedPod) bool { return isTaskPodWithFinalizer(pod.Pod, workflowUID) })
 	})
 	return pods
 }

@@ -23,7 +23,7 @@ import (
 // only a name and two numbers for each object. The informers need RBAC rights that the Helm chart grants only if a pool has
 // `slots: auto`.
 type autoSlotCounter struct {
-	*capacity.Census
+	*capacity.PoolSlotCounter
 	core    rest.Interface
 	changed chan struct{}
 }
@@ -67,7 +67,7 @@ func (c *autoSlotCounter) start(ctx context.Context, s *poolSharer) bool {
 	if !toolscache.WaitForCacheSync(ctx.Done(), nodes, pods) {
 		return false
 	}
-	c.updateLedgerSlots(s)
+	c.updateSharedPoolSlotCounts(s)
 	go func() {
 		// Counting the slots takes a pass over all nodes, and a busy cluster changes all the time. So the counts are spaced
 		// out.
@@ -81,7 +81,7 @@ func (c *autoSlotCounter) start(ctx context.Context, s *poolSharer) bool {
 			// be expected back.
 			case <-s.clock.After(capacity.OutageGrace / 12):
 			}
-			c.updateLedgerSlots(s)
+			c.updateSharedPoolSlotCounts(s)
 			s.enqueueWorkflows(s.grantFreeSlots())
 			s.clock.Sleep(shortestInterval)
 		}
@@ -98,10 +98,10 @@ func (c *autoSlotCounter) notifyIfChanged(changed bool) {
 	}
 }
 
-func (c *autoSlotCounter) updateLedgerSlots(s *poolSharer) {
+func (c *autoSlotCounter) updateSharedPoolSlotCounts(s *poolSharer) {
 	for pool := range placement.Pool(2) {
 		if s.pools[dag.PoolName(pool)].HasAutoSlots() {
-			s.enqueueWorkflows(s.ledger.SetSupply(pool, c.Supply(pool, s.clock.Now())))
+			s.enqueueWorkflows(s.ledger.SetPoolSlots(pool, c.CountSlots(pool, s.clock.Now())))
 		}
 	}
 }

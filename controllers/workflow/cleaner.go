@@ -29,13 +29,13 @@ const (
 	// deleteInBulk deletes a finished pod of a large run. Such deletions have their own queue, since there may be
 	// thousands.
 	deleteInBulk
-	// releaseNow removes Duopool's finalizer from a pod whose deletion is waiting for that.
-	releaseNow
-	// releaseLater removes Duopool's finalizer from a pod that is not being deleted, which is not urgent.
-	releaseLater
+	// removeFinalizerNow removes Duopool's finalizer from a pod whose deletion is waiting for that.
+	removeFinalizerNow
+	// removeFinalizerLater removes Duopool's finalizer from a pod that is not being deleted, which is not urgent.
+	removeFinalizerLater
 )
 
-var cleanupWorkers = map[cleanupAction]int{deletePod: 8, deleteInBulk: 8, releaseNow: 8, releaseLater: 1}
+var cleanupWorkers = map[cleanupAction]int{deletePod: 8, deleteInBulk: 8, removeFinalizerNow: 8, removeFinalizerLater: 1}
 
 type podRef struct {
 	namespace, workflow, name string
@@ -65,9 +65,9 @@ func newPodCleaner(r *reconciler, clock clock.Clock) *podCleaner {
 	return c
 }
 
-// pauseReleasesForPodCreation delays the finalizer removals that are not urgent (removeFinalizerLater) while the caller creates
+// pauseFinalizerRemovals delays the finalizer removals that are not urgent (removeFinalizerLater) while the caller creates
 // pods. The delay lasts until done is called, and for a moment after.
-func (c *podCleaner) pauseReleasesForPodCreation() (done func()) {
+func (c *podCleaner) pauseFinalizerRemovals() (done func()) {
 	c.creating.Add(1)
 	return func() {
 		c.lastBatchEndedAt.Store(c.clock.Now().UnixNano())
@@ -79,7 +79,7 @@ func (c *podCleaner) pauseReleasesForPodCreation() (done func()) {
 // first. Removing a finished pod's finalizer is never urgent, and a pod that is deleted meanwhile needs one write less.
 func (c *podCleaner) waitForPodCreationsToEnd() {
 	const lull, longestWait, longestQueue = 100 * time.Millisecond, time.Second, 5000
-	if c.queues[releaseLater].Len() > longestQueue {
+	if c.queues[removeFinalizerLater].Len() > longestQueue {
 		return
 	}
 	for waited := time.Duration(0); waited < longestWait && (c.creating.Load() > 0 || c.clock.Since(time.Unix(0, c.lastBatchEndedAt.Load())) < lull); waited += lull {
@@ -102,9 +102,9 @@ func (r *reconciler) cleanUpPods(s *workflowState, toDelete, toRelease []*taskpo
 	for _, pod := range toRelease {
 		switch {
 		case pod.Deleted():
-			byAction[releaseNow] = append(byAction[releaseNow], pod)
+			byAction[removeFinalizerNow] = append(byAction[removeFinalizerNow], pod)
 		case !deleting.Has(pod.Name):
-			byAction[releaseLater] = append(byAction[releaseLater], pod)
+			byAction[removeFinalizerLater] = append(byAction[removeFinalizerLater], pod)
 		}
 	}
 	for action, pods := range byAction {
@@ -140,7 +140,7 @@ func (c *podCleaner) runWorker(ctx context.Context, action cleanupAction) {
 		if shutDown || ctx.Err() != nil {
 			return
 		}
-		if err := c.deleteOrReleasePod(ctx, action, pod); err != nil {
+		if err := c.deletePodOrRemoveFinalizer(ctx, action, pod); err != nil {
 			log.FromContext(ctx).Error(err, "Could not clean up a pod; will try again", "namespace", pod.namespace, "pod", pod.name)
 			queue.AddRateLimited(pod)
 		} else {
@@ -150,8 +150,8 @@ func (c *podCleaner) runWorker(ctx context.Context, action cleanupAction) {
 	}
 }
 
-func (c *podCleaner) deleteOrReleasePod(ctx context.Context, action cleanupAction, pod podRef) error {
-	if action == releaseLater {
+func (c *podCleaner) deletePodOrRemoveFinalizer(ctx context.Context, action cleanupAction, pod podRef) error {
+	if action == removeFinalizerLater {
 		if !c.pods.hasFinalizer(pod.uid) {
 			return nil
 		}

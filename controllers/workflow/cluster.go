@@ -27,7 +27,7 @@ func (c *apiCluster) Accept(ctx context.Context, out *decision.Output) error {
 	if s.spec.pipeline != nil {
 		s.status.template = s.spec.template.spec
 	}
-	s.record.replaced = cmp.Or(s.record.replaced, out.Replaced)
+	s.record.replacedRunStatus = cmp.Or(s.record.replacedRunStatus, out.Replaced)
 	for _, ended := range out.Ended {
 		delete(s.refusals.byAttempt, ended.Attempt)
 	}
@@ -45,14 +45,14 @@ func (c *apiCluster) Accept(ctx context.Context, out *decision.Output) error {
 	}
 	// The controller never reads a finished run's measured durations again, so they must be in the DurationHistory before
 	// the run is stored as finished.
-	if out.Status.Phase.Finished() && s.status.dirty && r.recordHistory(ctx, s, true) {
+	if out.Status.Phase.Finished() && s.status.needsWrite && r.recordHistory(ctx, s, true) {
 		return errHistoryPending
 	}
 	return nil
 }
 
 func (c *apiCluster) Unwritten() (*v1alpha1.WorkflowStatus, taskstore.Changes) {
-	if status := &c.state.status; status.dirty {
+	if status := &c.state.status; status.needsWrite {
 		return &status.head, status.unstored
 	}
 	return nil, taskstore.Changes{}
@@ -82,17 +82,17 @@ func (c *apiCluster) WithdrawPods(ctx context.Context, pods []*taskpod.Pod) erro
 }
 
 func (c *apiCluster) SignalPods(ctx context.Context, pods []*taskpod.Pod) error {
-	return c.reconciler.annotateMainOutcome(ctx, c.state, pods)
+	return c.reconciler.annotateMainContainerOutcome(ctx, c.state, pods)
 }
 
 func (c *apiCluster) Publish(ctx context.Context, effects driver.Effects) {
 	r, s := c.reconciler, c.state
 	r.recordEvents(s, effects.Events)
-	r.cleanUpPods(s, effects.Delete, r.records.podsToRelease(ctx, s, effects.Release))
+	r.cleanUpPods(s, effects.Delete, r.records.podsReadyToLoseFinalizer(ctx, s, effects.Release))
 	if effects.FreedQuota {
 		s.refusals.delayRetriesForQuotaRecount(r.clock.Now())
 	}
-	recordEffectMetrics(effects.Effects)
+	recordAttemptAndTransferMetrics(effects.Effects)
 	if effects.RunFinished {
 		recordMakespanMetrics(&s.status.head)
 		recordUsageMetrics(&s.status.head, s.status.countedUsage, s.spec.priced)

@@ -82,13 +82,13 @@ func Add(mgr manager.Manager, opts Options) error {
 		WatchesRawSource(source.Func(func(ctx context.Context, queue workQueue) error {
 			r.summaries.loadAllWorkflows(ctx, r.apiReader, opts.Namespaces, queue, func(wf *v1alpha1.Workflow) {
 				if r.fleet != nil {
-					r.fleet.Restore(&wf.Status, r.clock.Now())
+					r.fleet.RestoreFromStatus(&wf.Status, r.clock.Now())
 				}
 			})
 			if r.fleet != nil {
 				r.watchNodes(ctx, core.RESTClient())
 			}
-			r.records.loadOpen(ctx, opts.Namespaces, queue)
+			r.records.loadOpenRecords(ctx, opts.Namespaces, queue)
 			r.start(ctx, queue, opts)
 			go r.deleteUnsharedPools(ctx, opts.Namespaces)
 			for _, namespace := range orAllNamespaces(opts.Namespaces) {

@@ -91,7 +91,7 @@ func (r *reconciler) createBatch(ctx context.Context, s *workflowState, batch []
 	ctx, cancel := context.WithTimeout(ctx, createTimeout)
 	defer cancel()
 	errs := make([]error, len(batch))
-	defer r.cleaner.pauseReleasesForPodCreation()()
+	defer r.cleaner.pauseFinalizerRemovals()()
 	var wg sync.WaitGroup
 	for i, launch := range batch {
 		wg.Go(func() {

@@ -59,10 +59,10 @@ func (f *fixture) restart() {
 	queue := workqueue.NewTypedRateLimitingQueue(workqueue.DefaultTypedControllerRateLimiter[reconcile.Request]())
 	f.T.Cleanup(queue.ShutDown)
 	r.summaries.loadAllWorkflows(f.T.Context(), f, nil, queue, func(*v1alpha1.Workflow) {})
-	r.records.loadOpen(f.T.Context(), nil, queue)
+	r.records.loadOpenRecords(f.T.Context(), nil, queue)
 	r.start(f.T.Context(), queue, f.opts)
 	if f.reconciler, f.informed = r, map[string]*taskpod.Trimmed{}; r.sharer != nil {
-		_, err := r.sharer.reportExistingPodsToLedger(f.T.Context())
+		_, err := r.sharer.reportSlotsOfExistingPods(f.T.Context())
 		f.Must(err)
 		r.sharer.queue = queue
 		r.sharer.holdSlotsUntilWorkflowsReport()
@@ -140,12 +140,12 @@ func (f *fixture) settle() {
 		for action, queue := range r.cleaner.queues {
 			for queue.Len() > 0 {
 				pod, _ := queue.Get()
-				f.Must(r.cleaner.deleteOrReleasePod(ctx, action, pod))
+				f.Must(r.cleaner.deletePodOrRemoveFinalizer(ctx, action, pod))
 				queue.Done(pod)
 			}
 		}
-		if r.sharer != nil && r.sharer.ledger.RoundDue() {
-			r.sharer.planAllWorkflows(ctx, r.sharer.ledger.NextRound(f.clock.Now()))
+		if r.sharer != nil && r.sharer.ledger.NeedsPlanningRound() {
+			r.sharer.planAllWorkflows(ctx, r.sharer.ledger.NextPlanningRound(f.clock.Now()))
 		}
 	}
 }

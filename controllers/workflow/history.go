@@ -26,9 +26,9 @@ import (
 // +kubebuilder:rbac:groups=duopool.io,resources=durationhistories,verbs=get;create;update
 
 const (
-	// recordInterval is the least time between two writes by one run to its DurationHistory. The write at the run's end does not
+	// historyWriteInterval is the least time between two writes by one run to its DurationHistory. The write at the run's end does not
 	// wait for it.
-	recordInterval = 5 * time.Second
+	historyWriteInterval = 5 * time.Second
 	// historyRetryTimeout is how long a run retries reading its DurationHistory at the start, writing it at the end, or writing
 	// its WorkflowRecord.
 	historyRetryTimeout   = 15 * time.Second
@@ -126,7 +126,7 @@ func (r *reconciler) recordHistory(ctx context.Context, s *workflowState, urgent
 	}
 	firstTry := h.failingSince.IsZero()
 	err := r.mergeIntoHistory(ctx, types.NamespacedName{Namespace: s.key.Namespace, Name: h.estimator.Name}, unrecorded)
-	retryLater, h.nextRecord = h.shouldRetry(err, now), now.Add(recordInterval)
+	retryLater, h.nextRecord = h.shouldRetry(err, now), now.Add(historyWriteInterval)
 	switch {
 	case err == nil:
 		h.recorded += len(unrecorded)

@@ -98,21 +98,21 @@ func (r *reconciler) rewriteDeletedSlices(s *workflowState) {
 	w := &s.status
 	for _, name := range s.deletedSlices.takeNames() {
 		if w.loaded && slices.Contains(w.head.Slices, name) {
-			w.layout, w.unstored = runstate.Layout{}, taskstore.Changes{Relisted: true}
+			w.layout, w.unstored = runstate.SliceLayout{}, taskstore.Changes{Relisted: true}
 			r.recorder.Eventf(s.workflowMetadata(), nil, corev1.EventTypeWarning, "SliceDeleted", "Store", "The WorkflowSlice %s was deleted; writing its content again", name)
 			return
 		}
 	}
 }
 
-// reportLostState says in a Workflow's status that its WorkflowSlices cannot be read. It otherwise leaves the run alone,
+// reportUnreadableSlices says in a Workflow's status that its WorkflowSlices cannot be read. It otherwise leaves the run alone,
 // since the slices may yet be restored. Only a cancellation stops the run's pods. The pods keep their finalizers, so their
 // outcomes still count after a restore.
-func (r *reconciler) reportLostState(ctx context.Context, s *workflowState, cause error) error {
+func (r *reconciler) reportUnreadableSlices(ctx context.Context, s *workflowState, cause error) error {
 	s.requeueAt(r.clock.Now().Add(recheckInterval))
 	w, message := &s.status, cause.Error()+"; restore it, or change spec.runID to run everything again"
 	if s.workflow.Spec.Cancel {
-		running := slices.DeleteFunc(r.pods.busyPods(s.key), func(pod *taskpod.Pod) bool { return !pod.BuiltFor(s.workflow.UID) })
+		running := slices.DeleteFunc(r.pods.possiblyRunningPods(s.key), func(pod *taskpod.Pod) bool { return !pod.BuiltFor(s.workflow.UID) })
 		r.enqueueCleanup(s.key, deletePod, running)
 		message = "Cancelled, with no finally task run, since " + message
 	}

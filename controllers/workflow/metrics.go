@@ -20,7 +20,7 @@ var (
 		Help:    "Time taken to find a plan.",
 		Buckets: prometheus.ExponentialBuckets(0.001, 4, 9),
 	})
-	roundSeconds = factory.NewHistogram(prometheus.HistogramOpts{
+	sharedPlanSeconds = factory.NewHistogram(prometheus.HistogramOpts{
 		Name:    "duopool_shared_plan_duration_seconds",
 		Help:    "Time taken to plan all Workflows together on the shared pools.",
 		Buckets: prometheus.ExponentialBuckets(0.001, 4, 8),
@@ -81,7 +81,7 @@ var (
 	workflowsDesc = prometheus.NewDesc("duopool_workflows", "Workflows in each phase. Only the leader reports it.", []string{"phase"}, nil)
 )
 
-func recordEffectMetrics(effects decision.Effects) {
+func recordAttemptAndTransferMetrics(effects decision.Effects) {
 	for _, attempt := range effects.Ended {
 		attempts.WithLabelValues(string(attempt.Pool), string(attempt.Outcome)).Inc()
 		poolSeconds.WithLabelValues(string(attempt.Pool)).Add(attempt.Ran.Seconds())

@@ -22,9 +22,9 @@ func (p *trackedPod) belongsTo(owner types.UID) bool {
 	return p.BuiltFor(owner) || (p.Placeholder != "" && owner != "" && p.Owner == owner)
 }
 
-// podGroup holds all pods that are labelled with one Workflow's name. It also keeps subsets of them, so that a reconcile
+// workflowPodSets holds all pods that are labelled with one Workflow's name. It also keeps subsets of them, so that a reconcile
 // need not look at every pod.
-type podGroup struct {
+type workflowPodSets struct {
 	all, busy, unconfirmed, changed, placeholders podSet
 	// gone lists the pods that have been removed, or have changed their owner or attempt, since the last call of
 	// takeChangedAndGonePods.
@@ -35,7 +35,7 @@ type podGroup struct {
 }
 
 // replacePod puts one version of a pod in place of another. Either may be nil.
-func (g *podGroup) replacePod(old, pod *trackedPod) {
+func (g *workflowPodSets) replacePod(old, pod *trackedPod) {
 	if old != nil {
 		for _, set := range []*podSet{&g.all, &g.busy, &g.unconfirmed, &g.changed, &g.placeholders} {
 			set.setMembership(old, false)
@@ -59,7 +59,7 @@ func (g *podGroup) replacePod(old, pod *trackedPod) {
 	}
 }
 
-func (g *podGroup) recountOwnedPods(owner types.UID) {
+func (g *workflowPodSets) recountOwnedPods(owner types.UID) {
 	g.owner, g.owned = owner, len(g.all.filter(func(pod *trackedPod) bool { return pod.belongsTo(owner) }))
 }
 

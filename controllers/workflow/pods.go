@@ -26,7 +26,7 @@ type podChanges struct{ changed, gone []*taskpod.Pod }
 // takePodChanges returns the Workflow's own pods that have changed or gone since the last call. The pod of an unfinished
 // attempt counts as gone only if the API server confirms that.
 func (r *reconciler) takePodChanges(ctx context.Context, s *workflowState) (c podChanges, err error) {
-	next, err := r.rereadUnconfirmedPods(ctx, s.key)
+	next, err := r.rereadPodsMissingFromInformer(ctx, s.key)
 	if s.requeueAt(next); err != nil {
 		return c, err
 	}
@@ -36,7 +36,7 @@ func (r *reconciler) takePodChanges(ctx context.Context, s *workflowState) (c po
 			missing[attempt] = true
 		}
 	}
-	changed, gone := r.pods.takeChanges(s.key, s.driver.NeedsAllPods())
+	changed, gone := r.pods.takeChangedAndGonePods(s.key, s.driver.NeedsAllPods())
 	for _, pod := range gone {
 		if pod.BuiltFor(s.workflow.UID) {
 			// The API server is not asked about a pod that was queued for cleanup, because that pod's outcome is already in
@@ -67,9 +67,9 @@ func (r *reconciler) takePodChanges(ctx context.Context, s *workflowState) (c po
 	return c, nil
 }
 
-// rereadUnconfirmedPods reads again each pod that an API request returned and that the informer has not delivered within
+// rereadPodsMissingFromInformer reads again each pod that an API request returned and that the informer has not delivered within
 // informerTimeout. It returns when the next such pod will be overdue, or zero.
-func (r *reconciler) rereadUnconfirmedPods(ctx context.Context, key types.NamespacedName) (recheckAt time.Time, _ error) {
+func (r *reconciler) rereadPodsMissingFromInformer(ctx context.Context, key types.NamespacedName) (recheckAt time.Time, _ error) {
 	const maxPerSync = 32
 	overdue, nextDue := r.pods.podsMissingFromInformer(key, informerTimeout)
 	for _, pod := range overdue[:min(len(overdue), maxPerSync)] {
@@ -133,16 +133,16 @@ func (r *reconciler) withdrawPods(ctx context.Context, s *workflowState, pods []
 	return nil
 }
 
-// releaseUnownedPods removes the finalizer from the pods that are labelled with a Workflow's name but whose outcome no
+// removeFinalizersOfUnownedPods removes the finalizer from the pods that are labelled with a Workflow's name but whose outcome no
 // Workflow will record. Those are the pods of a deleted Workflow, pods that have lost their owner, and copies of pods.
 // owner is the Workflow's UID, or empty if the cache has no such Workflow. Deleting the pods is left to Kubernetes' garbage
 // collector.
-func (r *reconciler) releaseUnownedPods(ctx context.Context, key types.NamespacedName, owner types.UID) (retryAt time.Time, _ error) {
+func (r *reconciler) removeFinalizersOfUnownedPods(ctx context.Context, key types.NamespacedName, owner types.UID) (retryAt time.Time, _ error) {
 	// A deleted Workflow's pods keep their finalizers until the time that they have used is added to its WorkflowRecord.
-	if retryAt = r.records.closeAbandoned(ctx, key, owner); !retryAt.IsZero() {
+	if retryAt = r.records.closeRecordsOfDeletedWorkflows(ctx, key, owner); !retryAt.IsZero() {
 		return retryAt, nil
 	}
-	unowned := r.pods.podsNotOwnedBy(key, owner, func(pod *trackedPod) bool { return pod.HasFinalizer && pod.queued&releaseNow == 0 })
+	unowned := r.pods.podsNotOwnedBy(key, owner, func(pod *trackedPod) bool { return pod.HasFinalizer && pod.queued&removeFinalizerNow == 0 })
 	if len(unowned) > 0 {
 		// Another leader may have created these pods for a Workflow that is not in the cache yet, so ask the API server.
 		wf := &v1alpha1.Workflow{}
@@ -153,7 +153,7 @@ func (r *reconciler) releaseUnownedPods(ctx context.Context, key types.Namespace
 		if err == nil && wf.DeletionTimestamp == nil {
 			unowned = slices.DeleteFunc(unowned, func(pod *taskpod.Pod) bool { return pod.BuiltFor(wf.UID) })
 		}
-		r.enqueueCleanup(key, releaseNow, unowned)
+		r.enqueueCleanup(key, removeFinalizerNow, unowned)
 	}
 	// Stop tracking the unowned pods that are known only from API responses and not from the informer. The informer may have
 	// delivered their deletion already, and then nothing else would remove them. A pod that holds slots of a shared pool is kept,

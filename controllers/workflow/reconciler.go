@@ -46,7 +46,7 @@ type reconciler struct {
 	// sharer hands out the slots of the shared pools. It is nil unless a pool is shared.
 	sharer *poolSharer
 	// fleet tracks the autoscaled nodes, and which run pays for each. It is nil unless a pool is autoscaled.
-	fleet *fleet.Fleet
+	fleet *fleet.NodeTracker
 	// validPods remembers pods that have passed a dry run.
 	validPods *lru.Cache
 	// creations limits how many pods all Workflows create at once.
@@ -82,18 +82,18 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 		return reconcile.Result{}, err
 	}
 	gone := err != nil || cached.DeletionTimestamp != nil
-	if s := r.states.removeOther(key, cached.UID, gone); s != nil {
+	if s := r.states.removeIfGoneOrReplaced(key, cached.UID, gone); s != nil {
 		r.recordHistory(ctx, s, true)
-		r.records.writeLast(ctx, s)
+		r.records.writeRecordOfDeletedWorkflow(ctx, s)
 	}
 	if gone {
 		r.summaries.remove(key)
-		return r.resultWithRequeueAt(r.syncPodsOnly(ctx, key, "", time.Time{}))
+		return r.resultWithRequeueAt(r.syncLeftoverPods(ctx, key, "", time.Time{}))
 	}
 	s := r.states.findIfUpToDate(cached)
-	if known := r.summaries.getIfUpToDate(cached); s == nil && known.settled && (known.expiresAt.IsZero() || known.expiresAt.After(r.clock.Now())) &&
-		!r.pods.anyPodNeedsFinalizerRemoved(key) && !r.records.isBehind(key, known) {
-		return r.resultWithRequeueAt(r.syncPodsOnly(ctx, key, cached.UID, known.expiresAt))
+	if known := r.summaries.getIfUpToDate(cached); s == nil && known.finishedAndUnchanged && (known.expiresAt.IsZero() || known.expiresAt.After(r.clock.Now())) &&
+		!r.pods.anyPodNeedsFinalizerRemoved(key) && !r.records.mayLackClosedRecord(key, known) {
+		return r.resultWithRequeueAt(r.syncLeftoverPods(ctx, key, cached.UID, known.expiresAt))
 	}
 	if s == nil {
 		wf := &v1alpha1.Workflow{}
@@ -103,7 +103,7 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 		}
 		s = r.states.getOrCreate(wf, r.newPlanner)
 	}
-	releaseAgainAt, err := r.releaseUnownedPods(ctx, key, cached.UID)
+	releaseAgainAt, err := r.removeFinalizersOfUnownedPods(ctx, key, cached.UID)
 	if err := errors.Join(err, r.deleteStrayPlaceholders(ctx, key, cached.UID)); err != nil {
 		return reconcile.Result{}, err
 	}
@@ -118,8 +118,8 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 	err, synced = r.syncWorkflow(ctx, s), true
 	err = cmp.Or(err, r.reportIfNoSlotsNeeded(ctx, s, err))
 	s.requeueAt(releaseAgainAt)
-	r.summaries.put(s.workflow, &s.status.head, s.status.resourceVersion, s.record.caughtUp)
-	if err == nil && !s.status.dirty && r.isFinishedWithPodsReleased(s) && len(s.status.garbage) == 0 {
+	r.summaries.put(s.workflow, &s.status.head, s.status.resourceVersion, s.record.finishedRunChecked)
+	if err == nil && !s.status.needsWrite && r.isFinishedWithNoPodFinalizers(s) && len(s.status.slicesToDelete) == 0 {
 		r.states.remove(key)
 	}
 	// The Workflow has changed or gone, so a watch event will start another reconcile. The requeue is only a fallback.
@@ -129,19 +129,19 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 	return r.resultWithRequeueAt(s.nextSync, err)
 }
 
-// syncPodsOnly handles the pods that are left of a Workflow that is gone or finished. It reports the shared slots that they
+// syncLeftoverPods handles the pods that are left of a Workflow that is gone or finished. It reports the shared slots that they
 // hold, deletes placeholders, and removes the finalizer from unowned pods. It returns when to reconcile again, which is no
 // later than next unless next is zero.
-func (r *reconciler) syncPodsOnly(ctx context.Context, key types.NamespacedName, owner types.UID, next time.Time) (requeueAt time.Time, _ error) {
-	again, err := r.reportBusyPodsToLedger(ctx, key, nil)
-	releaseAgainAt, releaseErr := r.releaseUnownedPods(ctx, key, owner)
+func (r *reconciler) syncLeftoverPods(ctx context.Context, key types.NamespacedName, owner types.UID, next time.Time) (requeueAt time.Time, _ error) {
+	again, err := r.reportPodsHoldingSharedSlots(ctx, key, nil)
+	releaseAgainAt, releaseErr := r.removeFinalizersOfUnownedPods(ctx, key, owner)
 	for _, at := range []time.Time{again, releaseAgainAt} {
 		if next.IsZero() || (!at.IsZero() && at.Before(next)) {
 			next = at
 		}
 	}
 	err = errors.Join(err, r.deleteStrayPlaceholders(ctx, key, ""), releaseErr)
-	r.pods.takeChanges(key, false)
+	r.pods.takeChangedAndGonePods(key, false)
 	return next, err
 }
 
@@ -158,7 +158,7 @@ func (r *reconciler) syncWorkflow(ctx context.Context, s *workflowState) error {
 	if err := r.readPodsOnTakeover(ctx, s); err != nil {
 		return err
 	}
-	if !s.status.loaded && r.isFinishedWithPodsReleased(s) && !r.records.mustCatchUp(s) {
+	if !s.status.loaded && r.isFinishedWithNoPodFinalizers(s) && !r.records.finishedRunLacksClosedRecord(s) {
 		s.request.last = nil
 		// All that is left to do is to delete the Workflow after its ttlAfterFinished, which needs neither its slices nor
 		// its pods.
@@ -171,7 +171,7 @@ func (r *reconciler) syncWorkflow(ctx context.Context, s *workflowState) error {
 			return cmp.Or(err, r.deleteStrayPlaceholders(ctx, s.key, ""))
 		}
 	}
-	if err := r.records.catchUp(ctx, s); err != nil {
+	if err := r.records.writeRecordOfFinishedRun(ctx, s); err != nil {
 		return err
 	}
 	r.rewriteDeletedSlices(s)
@@ -187,7 +187,7 @@ func (r *reconciler) syncWorkflow(ctx context.Context, s *workflowState) error {
 	in := r.buildDecisionInput(s, pods)
 	switch {
 	case r.sharer != nil && uncounted == nil:
-		return r.decideAndApply(ctx, s, in, &ledgerConnection{reconciler: r, state: s})
+		return r.decideAndApply(ctx, s, in, &sharedPoolsConnection{reconciler: r, state: s})
 	case uncounted != nil && in.Pipeline != nil:
 		in.Pipeline, in.Blocked = nil, &decision.SpecBlocker{Message: "Waiting to count the slots of the shared pools: " + uncounted.Error()}
 		s.requeueAt(in.Now.Add(recheckInterval))

@@ -26,31 +26,31 @@ import (
 // +kubebuilder:rbac:groups=duopool.io,resources=workflowrecords,verbs=get;list;create;update
 
 const (
-	// checkpointInterval is the least time between two updates of an unfinished run's WorkflowRecord. The update comes sooner if
+	// openRecordWriteInterval is the least time between two updates of an unfinished run's WorkflowRecord. The update comes sooner if
 	// a deleted pod needs it in order to lose its finalizer.
-	checkpointInterval = 5 * time.Second
+	openRecordWriteInterval = 5 * time.Second
 	// refusedRecordInterval is how long a run goes on without its record after the API server has refused that record.
 	refusedRecordInterval = time.Minute
-	// maxCheckpointAttempts is how many attempts the WorkflowRecord of an unfinished run lists. Once the run has ended, the
+	// maxOpenRecordAttempts is how many attempts the WorkflowRecord of an unfinished run lists. Once the run has ended, the
 	// record gets all the attempts that fit.
-	maxCheckpointAttempts = 2000
+	maxOpenRecordAttempts = 2000
 )
 
-// runRecord tracks a run's WorkflowRecord, which is open while the run goes on and closed once it has ended. Three rules keep
+// runRecordState tracks a run's WorkflowRecord, which is open while the run goes on and closed once it has ended. Three rules keep
 // the record complete, even if the controller stops or the Workflow is deleted:
 //
 //  1. The record is open before the run's first pod is created.
 //  2. A pod keeps its finalizer until the record's usage includes the pod. So an open record, together with the pods that are
 //     left, gives all that the run has spent.
 //  3. The record is closed before the status that ends the run is stored.
-type runRecord struct {
+type runRecordState struct {
 	// stored is the WorkflowRecord as the API server has it, or nil if that is not known. usage is the run's status.usage as of
 	// the last write of the record.
 	stored *v1alpha1.WorkflowRecord
 	usage  *v1alpha1.Usage
-	// replaced is the last status of a run that was stopped by a change of spec.runID. It is nil again once that run's end is in
+	// replacedRunStatus is the last status of a run that was stopped by a change of spec.runID. It is nil again once that run's end is in
 	// its WorkflowRecord.
-	replaced *v1alpha1.WorkflowStatus
+	replacedRunStatus *v1alpha1.WorkflowStatus
 	// slicedAttempts caches the attempts that were read from the WorkflowSlices whose names are in attemptSlices.
 	slicedAttempts []v1alpha1.Attempt
 	attemptSlices  []string
@@ -58,17 +58,17 @@ type runRecord struct {
 	// heldPods are the pods that keep their finalizer until the next write of the WorkflowRecord has counted their usage.
 	heldPods []*taskpod.Pod
 
-	// caughtUp is true once writeRecordOfFinishedRun has found or written the finished run's WorkflowRecord, or has given up.
-	caughtUp bool
+	// finishedRunChecked is true once writeRecordOfFinishedRun has found or written the finished run's WorkflowRecord, or has given up.
+	finishedRunChecked bool
 
 	writtenAt, refusedUntil time.Time
 	failures                failureWindow
 }
 
-// isCurrent reports whether the stored WorkflowRecord is known to match a status. The record must be open while the run goes on,
+// recordMatchesRunPhase reports whether the stored WorkflowRecord is known to match a status. The record must be open while the run goes on,
 // and must have the final phase and usage once the run has finished. A run that has not begun needs no record.
-func (rr *runRecord) isCurrent(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) bool {
-	if rr.stored == nil || rr.stored.Name != naming.CurrentRecord(wf, status) {
+func (rr *runRecordState) recordMatchesRunPhase(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) bool {
+	if rr.stored == nil || rr.stored.Name != naming.CurrentRecordName(wf, status) {
 		return !record.HasBegun(status)
 	}
 	if !status.Phase.Finished() {
@@ -80,35 +80,35 @@ func (rr *runRecord) isCurrent(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowS
 // recordKeeper writes the runs' WorkflowRecords.
 type recordKeeper struct {
 	*reconciler
-	open openRecords
+	open openRecordIndex
 	// onClosed is called after each write of the WorkflowRecord of a run that has ended.
 	onClosed func()
 }
 
-// beforeStatusWrite is called before each status write. It opens the WorkflowRecord of a run that the new status starts, and
+// openOrCloseRecordsForStatus is called before each status write. It opens the WorkflowRecord of a run that the new status starts, and
 // closes (marks as ended) that of a run that the status ends. It returns an error if the status write should wait for another
 // try, but a record that cannot be written delays a run only briefly.
-func (k *recordKeeper) beforeStatusWrite(ctx context.Context, s *workflowState) error {
+func (k *recordKeeper) openOrCloseRecordsForStatus(ctx context.Context, s *workflowState) error {
 	rr := &s.record
-	if rr.replaced == nil && rr.isCurrent(s.workflow, &s.status.latest) {
+	if rr.replacedRunStatus == nil && rr.recordMatchesRunPhase(s.workflow, &s.status.latest) {
 		return nil
 	}
-	return k.try(s, func() error {
-		if rr.replaced != nil {
-			if err := k.closeReplaced(ctx, s); err != nil {
+	return k.tryRecordWrite(s, func() error {
+		if rr.replacedRunStatus != nil {
+			if err := k.closeRecordOfReplacedRun(ctx, s); err != nil {
 				return err
 			}
 		}
-		if rr.isCurrent(s.workflow, &s.status.latest) {
+		if rr.recordMatchesRunPhase(s.workflow, &s.status.latest) {
 			return nil
 		}
-		return k.write(ctx, s, &s.status.latest, false)
+		return k.writeRecordFromStatus(ctx, s, &s.status.latest, false)
 	})
 }
 
-// try calls write, which writes a WorkflowRecord, and returns its error only while another try is worth waiting for. After that
+// tryRecordWrite calls write, which writes a WorkflowRecord, and returns its error only while another try is worth waiting for. After that
 // it sends a Warning Event, and an unfinished run skips such writes for refusedRecordInterval.
-func (k *recordKeeper) try(s *workflowState, write func() error) error {
+func (k *recordKeeper) tryRecordWrite(s *workflowState, write func() error) error {
 	rr, now := &s.record, k.clock.Now()
 	if now.Before(rr.refusedUntil) && !s.status.latest.Phase.Finished() {
 		return nil
@@ -126,18 +126,18 @@ func (k *recordKeeper) try(s *workflowState, write func() error) error {
 	return nil
 }
 
-// podsToRelease returns the pods that may lose their finalizer now, from among the given pods and those that earlier calls held
+// podsReadyToLoseFinalizer returns the pods that may lose their finalizer now, from among the given pods and those that earlier calls held
 // back. It holds pods back until the run's WorkflowRecord includes their usage.
-func (k *recordKeeper) podsToRelease(ctx context.Context, s *workflowState, pods []*taskpod.Pod) []*taskpod.Pod {
+func (k *recordKeeper) podsReadyToLoseFinalizer(ctx context.Context, s *workflowState, pods []*taskpod.Pod) []*taskpod.Pod {
 	rr, status, now := &s.record, &s.status.latest, k.clock.Now()
 	rr.heldPods = append(rr.heldPods, pods...)
 	if len(rr.heldPods) > 0 && !status.Phase.Finished() && record.HasBegun(status) && (rr.stored == nil || rr.usage != status.Usage) {
-		due := rr.writtenAt.Add(checkpointInterval)
+		due := rr.writtenAt.Add(openRecordWriteInterval)
 		if now.Before(due) && !slices.ContainsFunc(rr.heldPods, (*taskpod.Pod).Deleted) && !now.Before(rr.refusedUntil) {
 			s.requeueAt(due)
 			return nil
 		}
-		if k.try(s, func() error { return k.write(ctx, s, status, false) }) != nil {
+		if k.tryRecordWrite(s, func() error { return k.writeRecordFromStatus(ctx, s, status, false) }) != nil {
 			s.requeueAt(now.Add(time.Second))
 			return nil
 		}
@@ -146,19 +146,19 @@ func (k *recordKeeper) podsToRelease(ctx context.Context, s *workflowState, pods
 	return pods
 }
 
-// write creates or updates the run's WorkflowRecord from a status. isLast is true if the Workflow has been deleted.
-func (k *recordKeeper) write(ctx context.Context, s *workflowState, status *v1alpha1.WorkflowStatus, isLast bool) error {
+// writeRecordFromStatus creates or updates the run's WorkflowRecord from a status. isLast is true if the Workflow has been deleted.
+func (k *recordKeeper) writeRecordFromStatus(ctx context.Context, s *workflowState, status *v1alpha1.WorkflowStatus, isLast bool) error {
 	rr := &s.record
-	run, err := k.describe(ctx, s, status, isLast)
+	run, err := k.gatherRecordInput(ctx, s, status, isLast)
 	if err != nil {
 		return err
 	}
-	key := types.NamespacedName{Namespace: s.key.Namespace, Name: naming.CurrentRecord(s.workflow, status)}
+	key := types.NamespacedName{Namespace: s.key.Namespace, Name: naming.CurrentRecordName(s.workflow, status)}
 	if rr.stored == nil || rr.stored.Name != key.Name {
 		// Most WorkflowRecords do not exist yet at this point, so the write first tries to create one, without reading it.
 		rr.stored = &v1alpha1.WorkflowRecord{}
 	}
-	rr.stored, err = k.save(ctx, key, rr.stored, func(stored *v1alpha1.WorkflowRecord) { record.Update(stored, run, k.clock.Now()) })
+	rr.stored, err = k.createOrUpdateRecord(ctx, key, rr.stored, func(stored *v1alpha1.WorkflowRecord) { record.Update(stored, run, k.clock.Now()) })
 	if err == nil {
 		// The record's large field spec.data is rebuilt for each write, so it need not stay in memory.
 		rr.stored.Spec.Data, rr.usage, rr.writtenAt = "", status.Usage, k.clock.Now()
@@ -166,9 +166,9 @@ func (k *recordKeeper) write(ctx context.Context, s *workflowState, status *v1al
 	return err
 }
 
-// save applies a change to a WorkflowRecord and writes it. known is the record as it was last seen, or an empty one. If known is
+// createOrUpdateRecord applies a change to a WorkflowRecord and writes it. known is the record as it was last seen, or an empty one. If known is
 // out of date, the record is read from the API server and the change is applied again.
-func (k *recordKeeper) save(ctx context.Context, key types.NamespacedName, known *v1alpha1.WorkflowRecord, change func(*v1alpha1.WorkflowRecord)) (*v1alpha1.WorkflowRecord, error) {
+func (k *recordKeeper) createOrUpdateRecord(ctx context.Context, key types.NamespacedName, known *v1alpha1.WorkflowRecord, change func(*v1alpha1.WorkflowRecord)) (*v1alpha1.WorkflowRecord, error) {
 	ctx, cancel := context.WithTimeout(ctx, historyRequestTimeout)
 	defer cancel()
 	outdated := func(err error) bool {
@@ -194,7 +194,7 @@ func (k *recordKeeper) save(ctx context.Context, key types.NamespacedName, known
 	if err != nil {
 		return nil, err
 	}
-	if k.open.track(known); record.StateOf(known) != v1alpha1.RecordOpen {
+	if k.open.trackIfOpen(known); record.StateOf(known) != v1alpha1.RecordOpen {
 		k.onClosed()
 	}
 	return known, nil
@@ -207,8 +207,8 @@ func (k *recordKeeper) get(ctx context.Context, key types.NamespacedName, object
 	return k.apiReader.Get(ctx, key, object)
 }
 
-// describe gathers all that a WorkflowRecord is made from: the run's spec, status, prices, attempts and file locations.
-func (k *recordKeeper) describe(ctx context.Context, s *workflowState, status *v1alpha1.WorkflowStatus, isLast bool) (run record.Run, err error) {
+// gatherRecordInput gathers all that a WorkflowRecord is made from: the run's spec, status, prices, attempts and file locations.
+func (k *recordKeeper) gatherRecordInput(ctx context.Context, s *workflowState, status *v1alpha1.WorkflowStatus, isLast bool) (run record.Run, err error) {
 	run = record.Run{Workflow: s.workflow, Spec: &s.workflow.Spec, Status: status, Graph: s.driver.Graph()}
 	if pipeline := s.spec.pipeline; pipeline != nil {
 		run.Spec, s.record.prices = pipeline.Spec, record.PricesOf(pipeline.Settings())
@@ -225,20 +225,20 @@ func (k *recordKeeper) describe(ctx context.Context, s *workflowState, status *v
 		}
 	}
 	if !status.Phase.Finished() {
-		run.CountedPods = record.CountedPods(status, k.pods.unreleasedTaskPods(s.key, s.workflow.UID))
+		run.CountedPods = record.CountedPods(status, k.pods.taskPodsWithFinalizer(s.key, s.workflow.UID))
 	}
-	run.Attempts, run.AttemptsOmitted = k.attemptsOf(ctx, s, status)
-	if extra := len(run.Attempts) - maxCheckpointAttempts; extra > 0 && !status.Phase.Finished() && !isLast {
+	run.Attempts, run.AttemptsOmitted = k.loadAllAttempts(ctx, s, status)
+	if extra := len(run.Attempts) - maxOpenRecordAttempts; extra > 0 && !status.Phase.Finished() && !isLast {
 		run.Attempts, run.AttemptsOmitted = run.Attempts[extra:], true
 	}
 	if status.StorageID != "" && record.KeepsFiles(run.Spec) && slices.ContainsFunc(status.Tasks, func(t v1alpha1.TaskStatus) bool { return t.Files != nil }) {
-		run.Storage, err = k.storageOf(ctx, s.key.Namespace, status.StorageID)
+		run.Storage, err = k.readFileStorageRecord(ctx, s.key.Namespace, status.StorageID)
 	}
 	return run, err
 }
 
-// attemptsOf returns a status's attempts, including those in WorkflowSlices. A slice that cannot be read is left out.
-func (k *recordKeeper) attemptsOf(ctx context.Context, s *workflowState, status *v1alpha1.WorkflowStatus) (_ []v1alpha1.Attempt, omitted bool) {
+// loadAllAttempts returns a status's attempts, including those in WorkflowSlices. A slice that cannot be read is left out.
+func (k *recordKeeper) loadAllAttempts(ctx context.Context, s *workflowState, status *v1alpha1.WorkflowStatus) (_ []v1alpha1.Attempt, omitted bool) {
 	const maxInMemory = 50_000
 	rr := &s.record
 	if len(rr.attemptSlices) > len(status.AttemptSlices) || !slices.Equal(rr.attemptSlices, status.AttemptSlices[:len(rr.attemptSlices)]) {
@@ -255,8 +255,8 @@ func (k *recordKeeper) attemptsOf(ctx context.Context, s *workflowState, status 
 	return slices.Concat(rr.slicedAttempts, status.Attempts), err != nil || len(rr.slicedAttempts) == maxInMemory
 }
 
-// storageOf returns how to reach a run's stores, or nil if the WorkflowSlice that says so is gone.
-func (k *recordKeeper) storageOf(ctx context.Context, namespace, storageID string) (*taskpod.StorageRecord, error) {
+// readFileStorageRecord returns how to reach a run's stores, or nil if the WorkflowSlice that says so is gone.
+func (k *recordKeeper) readFileStorageRecord(ctx context.Context, namespace, storageID string) (*taskpod.StorageRecord, error) {
 	list := &v1alpha1.WorkflowSliceList{}
 	if err := k.client.List(ctx, list, client.InNamespace(namespace), client.MatchingLabels{v1alpha1.LabelStorage: storageID}); err != nil || len(list.Items) == 0 {
 		return nil, err

@@ -30,7 +30,7 @@ import (
 // poolSharer hands out the slots of the shared pools to Workflows. It connects the controller to the ledger, which is the
 // in-memory record of who holds and who awaits those slots. It exists only if the pools file gives a pool slots.
 type poolSharer struct {
-	ledger     *capacity.Ledger
+	ledger     *capacity.SlotLedger
 	pools      pools.Pools
 	namespaces []string
 	client     client.Client
@@ -45,8 +45,8 @@ type poolSharer struct {
 	// counted is closed once each shared pool's slots have been counted, and so have the pods that an earlier leader created. No
 	// slot is given out before that. countOverdue is closed after a timeout, and reconciles then stop waiting for counted.
 	counted, countOverdue chan struct{}
-	// roundDue wakes the goroutine that plans all Workflows together.
-	roundDue chan struct{}
+	// sharedPlanDue wakes the goroutine that plans all Workflows together.
+	sharedPlanDue chan struct{}
 
 	mu sync.Mutex
 	// countErr is the last error from listing the nodes or the pods.
@@ -61,10 +61,10 @@ func newPoolSharer(r *reconciler, opts Options, core rest.Interface) *poolSharer
 	nodePools := opts.Builder.Pools
 	s := &poolSharer{
 		ledger: capacity.NewLedger(nodePools), pools: nodePools, namespaces: opts.Namespaces, client: r.client, apiReader: r.apiReader, tracker: r.pods, summaries: &r.summaries, clock: opts.Clock,
-		counted: make(chan struct{}), countOverdue: make(chan struct{}), roundDue: make(chan struct{}, 1),
+		counted: make(chan struct{}), countOverdue: make(chan struct{}), sharedPlanDue: make(chan struct{}, 1),
 	}
 	if nodePools[v1alpha1.PoolA].HasAutoSlots() || nodePools[v1alpha1.PoolB].HasAutoSlots() {
-		s.slotCounter = &autoSlotCounter{Census: capacity.NewCensus(nodePools), core: core, changed: make(chan struct{}, 1)}
+		s.slotCounter = &autoSlotCounter{PoolSlotCounter: capacity.NewCensus(nodePools), core: core, changed: make(chan struct{}, 1)}
 	}
 	return s
 }
@@ -82,7 +82,7 @@ func (s *poolSharer) start(ctx context.Context, queue workQueue) {
 		var holders []types.NamespacedName
 		err := wait.PollUntilContextCancel(ctx, time.Second, true, func(ctx context.Context) (done bool, _ error) {
 			var err error
-			if holders, err = s.reportExistingPodsToLedger(ctx); err != nil {
+			if holders, err = s.reportSlotsOfExistingPods(ctx); err != nil {
 				s.recordSlotCountError(ctx, err)
 			}
 			return err == nil, nil
@@ -98,9 +98,9 @@ func (s *poolSharer) start(ctx context.Context, queue workQueue) {
 	}()
 }
 
-// reportExistingPodsToLedger registers the shared slots that all unfinished pods hold, and returns the Workflows of those pods.
+// reportSlotsOfExistingPods registers the shared slots that all unfinished pods hold, and returns the Workflows of those pods.
 // It lists from the API server, because the cache may not show the previous leader's last pods yet.
-func (s *poolSharer) reportExistingPodsToLedger(ctx context.Context) (workflows []types.NamespacedName, _ error) {
+func (s *poolSharer) reportSlotsOfExistingPods(ctx context.Context) (workflows []types.NamespacedName, _ error) {
 	holders := map[types.NamespacedName]bool{}
 	for _, namespace := range orAllNamespaces(s.namespaces) {
 		err := forEachPod(ctx, s.apiReader, func(pod *corev1.Pod) {
@@ -115,7 +115,7 @@ func (s *poolSharer) reportExistingPodsToLedger(ctx context.Context) (workflows 
 	}
 	var keys []types.NamespacedName
 	for key := range holders {
-		s.ledger.Report(key, taskpod.PodsHoldingSlots(s.tracker.busyPods(key), s.clock.Now()), nil, s.clock.Now())
+		s.ledger.ReportPodsAndRequest(key, taskpod.PodsHoldingSlots(s.tracker.possiblyRunningPods(key), s.clock.Now()), nil, s.clock.Now())
 		keys = append(keys, key)
 	}
 	return keys, nil
@@ -177,10 +177,10 @@ func (s *poolSharer) hasInitialSlotCount() bool {
 	}
 }
 
-// reportToLedger registers which slots of the shared pools a Workflow's pods hold, and which slots the Workflow wants. It then
+// reportHeldAndWantedSlots registers which slots of the shared pools a Workflow's pods hold, and which slots the Workflow wants. It then
 // gives out any free slots.
-func (s *poolSharer) reportToLedger(key types.NamespacedName, pods []*taskpod.Pod, request *capacity.Request) {
-	s.ledger.Report(key, taskpod.PodsHoldingSlots(pods, s.clock.Now()), request, s.clock.Now())
+func (s *poolSharer) reportHeldAndWantedSlots(key types.NamespacedName, pods []*taskpod.Pod, request *capacity.SlotRequest) {
+	s.ledger.ReportPodsAndRequest(key, taskpod.PodsHoldingSlots(pods, s.clock.Now()), request, s.clock.Now())
 	s.mu.Lock()
 	s.awaitingReport.Delete(key)
 	s.mu.Unlock()
@@ -192,7 +192,7 @@ func (s *poolSharer) grantFreeSlots() (grantedWorkflows []types.NamespacedName) 
 	if !s.allWorkflowsReported() {
 		return nil
 	}
-	return s.ledger.Dispatch(s.clock.Now())
+	return s.ledger.AssignFreeSlots(s.clock.Now())
 }
 
 // enqueueWorkflows asks for a reconcile of these Workflows. It also starts a new plan for all Workflows, if one is due.
@@ -200,9 +200,9 @@ func (s *poolSharer) enqueueWorkflows(keys []types.NamespacedName) {
 	for _, key := range keys {
 		s.queue.Add(reconcile.Request{NamespacedName: key})
 	}
-	if s.allWorkflowsReported() && s.ledger.RoundDue() {
+	if s.allWorkflowsReported() && s.ledger.NeedsPlanningRound() {
 		select {
-		case s.roundDue <- struct{}{}:
+		case s.sharedPlanDue <- struct{}{}:
 		default:
 		}
 	}
@@ -215,12 +215,12 @@ func (s *poolSharer) runPlanningLoop(ctx context.Context) {
 		select {
 		case <-ctx.Done():
 			return
-		case <-s.roundDue:
+		case <-s.sharedPlanDue:
 		}
 		began := s.clock.Now()
-		if round := s.ledger.NextRound(began); round != nil {
+		if round := s.ledger.NextPlanningRound(began); round != nil {
 			s.planAllWorkflows(ctx, round)
-			roundSeconds.Observe(s.clock.Since(began).Seconds())
+			sharedPlanSeconds.Observe(s.clock.Since(began).Seconds())
 			s.clock.Sleep(s.clock.Since(began))
 		}
 	}
@@ -232,5 +232,5 @@ func (s *poolSharer) planAllWorkflows(ctx context.Context, round *capacity.Plann
 			log.FromContext(ctx).Error(fmt.Errorf("panic: %v", cause), "Could not plan the Workflows together; they keep to their plans")
 		}
 	}()
-	s.enqueueWorkflows(s.ledger.PlanRound(ctx, round))
+	s.enqueueWorkflows(s.ledger.PlanAllWorkflows(ctx, round))
 }

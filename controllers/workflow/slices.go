@@ -51,13 +51,13 @@ func (r *reconciler) moveAttemptsToSlices(ctx context.Context, s *workflowState)
 	}
 	names := slices.Clone(latest.AttemptSlices)
 	for _, slice := range all {
-		s.status.garbage = append(s.status.garbage, slice.Name)
+		s.status.slicesToDelete = append(s.status.slicesToDelete, slice.Name)
 		statusBytes.Add(float64(len(slice.Data)))
 		switch err := client.IgnoreAlreadyExists(r.client.Create(ctx, slice)); {
 		case err == nil:
 			names = append(names, slice.Name)
 		case apierrors.IsForbidden(err), apierrors.IsNotFound(err), meta.IsNoMatchError(err):
-			s.status.garbage = s.status.garbage[:len(s.status.garbage)-1]
+			s.status.slicesToDelete = s.status.slicesToDelete[:len(s.status.slicesToDelete)-1]
 			r.recorder.Eventf(s.workflowMetadata(), nil, corev1.EventTypeWarning, "AttemptsNotKept", "Store", "%s",
 				text.SingleLine("Some attempts count in status.usage but are left out of the list, since their WorkflowSlice was refused: "+err.Error(), 1000))
 		default:
@@ -72,10 +72,10 @@ func (r *reconciler) moveAttemptsToSlices(ctx context.Context, s *workflowState)
 // has returned an error, since that write may have been applied. A deletion that fails is tried again, and at the latest
 // the slice is deleted along with its Workflow.
 func (r *reconciler) deleteUnusedSlices(ctx context.Context, s *workflowState) {
-	if len(s.status.garbage) == 0 || s.status.unconfirmedWrite != nil {
+	if len(s.status.slicesToDelete) == 0 || s.status.unconfirmedWrite != nil {
 		return
 	}
-	names := sets.List(sets.New(s.status.garbage...).Delete(runstate.SliceNamesOf(&s.status.head)...).Delete(s.status.latest.AttemptSlices...))
+	names := sets.List(sets.New(s.status.slicesToDelete...).Delete(runstate.SliceNamesOf(&s.status.head)...).Delete(s.status.latest.AttemptSlices...))
 	var group errgroup.Group
 	group.SetLimit(parallelSliceRequests)
 	for _, name := range names {
@@ -83,10 +83,10 @@ func (r *reconciler) deleteUnusedSlices(ctx context.Context, s *workflowState) {
 			return client.IgnoreNotFound(r.client.Delete(ctx, &v1alpha1.WorkflowSlice{ObjectMeta: metav1.ObjectMeta{Namespace: s.key.Namespace, Name: name}}))
 		})
 	}
-	s.status.garbage = nil
+	s.status.slicesToDelete = nil
 	if err := group.Wait(); err != nil {
 		log.FromContext(ctx).Error(err, "Could not delete a WorkflowSlice; will try again")
-		s.status.garbage = names
+		s.status.slicesToDelete = names
 		s.requeueAt(r.clock.Now().Add(recheckInterval))
 	}
 }
@@ -113,11 +113,11 @@ func (r *reconciler) loadSlices(ctx context.Context, s *workflowState) (loaded b
 	case s.workflow.Spec.RunID != w.head.RunID:
 		state = runstate.State{Status: v1alpha1.WorkflowStatus{TaskGeneration: w.head.TaskGeneration, Origin: w.head.Origin, StorageID: w.head.StorageID}}
 	// A finished run needed its slices only for its WorkflowRecord, which can do with the figures in the status.
-	case r.isFinishedWithPodsReleased(s) && r.records.mustCatchUp(s):
+	case r.isFinishedWithNoPodFinalizers(s) && r.records.finishedRunLacksClosedRecord(s):
 		s.requeueAt(r.clock.Now())
-		return false, r.records.catchUp(ctx, s)
+		return false, r.records.writeRecordOfFinishedRun(ctx, s)
 	default:
-		return false, r.reportLostState(ctx, s, err)
+		return false, r.reportUnreadableSlices(ctx, s, err)
 	}
 	named := sets.New(runstate.SliceNamesOf(&w.head)...)
 	for name, slice := range byName {
@@ -126,7 +126,7 @@ func (r *reconciler) loadSlices(ctx context.Context, s *workflowState) (loaded b
 				return false, err
 			}
 		} else if metav1.IsControlledBy(slice, s.workflow) {
-			w.garbage = append(w.garbage, name)
+			w.slicesToDelete = append(w.slicesToDelete, name)
 		}
 	}
 	w.resetToStoredState(state, layout)

@@ -21,30 +21,30 @@ import (
 // slotRequestState is what a Workflow last asked of the shared pools.
 type slotRequestState struct {
 	// last is nil if the Workflow asks for nothing.
-	last *capacity.Request
+	last *capacity.SlotRequest
 	// failingSince is when the Workflow's reconciles began to fail, or zero.
 	failingSince time.Time
 }
 
-// ledgerConnection lets one reconcile of a Workflow ask for slots of the shared pools, and see which slots it was given. It
+// sharedPoolsConnection lets one reconcile of a Workflow ask for slots of the shared pools, and see which slots it was given. It
 // implements driver.SharedPools.
-type ledgerConnection struct {
+type sharedPoolsConnection struct {
 	reconciler *reconciler
 	state      *workflowState
 }
 
 // Report tells the poolSharer which pods the Workflow has and which shared slots it wants. It adds the pods that may be running
 // and are labelled with the Workflow's name but are not its own, such as orphans, since those pods hold slots too.
-func (c *ledgerConnection) Report(ownPods iter.Seq[*taskpod.Pod], request *capacity.Request) {
+func (c *sharedPoolsConnection) Report(ownPods iter.Seq[*taskpod.Pod], request *capacity.SlotRequest) {
 	r, s := c.reconciler, c.state
 	pods := slices.AppendSeq(r.pods.podsNotOwnedBy(s.key, s.workflow.UID, func(pod *trackedPod) bool { return pod.Busy }), ownPods)
 	s.request.last = request
 	s.requeueAt(nextSlotReleaseTime(pods, r.clock.Now(), time.Time{}))
-	r.sharer.reportToLedger(s.key, pods, request)
+	r.sharer.reportHeldAndWantedSlots(s.key, pods, request)
 }
 
-func (c *ledgerConnection) Allocation() *capacity.Allocation {
-	return c.reconciler.sharer.ledger.Allocation(c.state.key, c.reconciler.clock.Now())
+func (c *sharedPoolsConnection) Allocation() *capacity.SlotAllocation {
+	return c.reconciler.sharer.ledger.SlotAllocationFor(c.state.key, c.reconciler.clock.Now())
 }
 
 // reportIfNoSlotsNeeded runs after each reconcile. If a Workflow's reconciles keep failing, it takes back the Workflow's request for
@@ -61,25 +61,25 @@ func (r *reconciler) reportIfNoSlotsNeeded(ctx context.Context, s *workflowState
 	if c.last != nil && (reconcileErr == nil || r.clock.Since(c.failingSince) < longestFailure) {
 		return nil
 	}
-	var idle *capacity.Request
+	var idle *capacity.SlotRequest
 	if c.last != nil {
-		idle = &capacity.Request{Priority: c.last.Priority}
+		idle = &capacity.SlotRequest{Priority: c.last.Priority}
 	}
-	next, err := r.reportBusyPodsToLedger(ctx, s.key, idle)
+	next, err := r.reportPodsHoldingSharedSlots(ctx, s.key, idle)
 	s.requeueAt(next)
 	return err
 }
 
-// reportBusyPodsToLedger tells the poolSharer which pods may still be running, and so hold shared slots, for a Workflow that
+// reportPodsHoldingSharedSlots tells the poolSharer which pods may still be running, and so hold shared slots, for a Workflow that
 // wants no more slots or is gone. It returns when to report again, or zero.
-func (r *reconciler) reportBusyPodsToLedger(ctx context.Context, key types.NamespacedName, request *capacity.Request) (reportAgainAt time.Time, err error) {
+func (r *reconciler) reportPodsHoldingSharedSlots(ctx context.Context, key types.NamespacedName, request *capacity.SlotRequest) (reportAgainAt time.Time, err error) {
 	if r.sharer == nil || !r.sharer.hasInitialSlotCount() {
 		return reportAgainAt, nil
 	}
-	reportAgainAt, err = r.rereadUnconfirmedPods(ctx, key)
-	pods := r.pods.busyPods(key)
+	reportAgainAt, err = r.rereadPodsMissingFromInformer(ctx, key)
+	pods := r.pods.possiblyRunningPods(key)
 	reportAgainAt = nextSlotReleaseTime(pods, r.clock.Now(), reportAgainAt)
-	r.sharer.reportToLedger(key, pods, request)
+	r.sharer.reportHeldAndWantedSlots(key, pods, request)
 	return reportAgainAt, err
 }
 

@@ -62,7 +62,7 @@ func (c *specCache) updateSizeBudgets(wf, previous *v1alpha1.Workflow) {
 	if previous == nil || previous.Generation != wf.Generation {
 		c.specBytes = dag.SpecBytes(&wf.Spec)
 	}
-	c.detailBudget, c.statusBudget = dag.BytesLeftForTaskDetails(wf, c.specBytes), 0
+	c.detailBudget, c.statusBudget = dag.BytesLeftForTaskStatusDetails(wf, c.specBytes), 0
 	// An invalid edit leaves the run's tasks as they are. So a run that has WorkflowSlices keeps them, whatever its spec
 	// now says.
 	if expand.MayUseSlices(&wf.Spec) || wf.Status.Origin != nil || len(wf.Status.Slices) > 0 {

@@ -33,11 +33,11 @@ type workflowState struct {
 	spec     specCache
 	refusals podRefusalTracker
 	history  runHistory
-	record   runRecord
+	record   runRecordState
 	fetches  outputFetches
 	request  slotRequestState
 	// nodes tracks the autoscaled nodes that this run pays for. It is nil unless a pool is autoscaled.
-	nodes                    *fleet.Account
+	nodes                    *fleet.BillingAccount
 	placeholdersRefusedUntil time.Time
 	nextSync                 time.Time
 	// deletedSlices is the only field that is also written from outside a reconcile.
@@ -50,7 +50,7 @@ type stateStore struct {
 	// unwritten counts the Workflows whose status has yet to be written.
 	unwritten atomic.Int64
 	// fleet tracks the autoscaled nodes, and is nil unless a pool is autoscaled. clock is needed only if fleet is set.
-	fleet *fleet.Fleet
+	fleet *fleet.NodeTracker
 	clock clock.PassiveClock
 }
 
@@ -70,7 +70,7 @@ func (store *stateStore) getOrCreate(wf *v1alpha1.Workflow, newPlanner func(type
 	s, _ := kept.(*workflowState)
 	if s == nil || s.workflow.UID != wf.UID {
 		store.remove(key)
-		s = &workflowState{key: key, status: statusWriter{backlog: &store.unwritten}, planner: newPlanner(key), nodes: store.fleet.NewAccount()}
+		s = &workflowState{key: key, status: statusWriter{backlog: &store.unwritten}, planner: newPlanner(key), nodes: store.fleet.NewBillingAccount()}
 		s.driver = driver.New(s.planner)
 		store.byKey.Store(key, s)
 	}
@@ -85,7 +85,7 @@ func (store *stateStore) remove(key types.NamespacedName) *workflowState {
 	if ok {
 		s.planner.CancelSearch()
 		s.fetches.cancelAllExcept(nil)
-		s.status.markClean()
+		s.status.markNoWriteNeeded()
 		if s.nodes != nil {
 			s.nodes.Close(store.clock.Now())
 		}
@@ -93,9 +93,9 @@ func (store *stateStore) remove(key types.NamespacedName) *workflowState {
 	return s
 }
 
-// removeOther drops and returns the state that is kept under key, if its Workflow is gone or has a UID other than uid. Otherwise
+// removeIfGoneOrReplaced drops and returns the state that is kept under key, if its Workflow is gone or has a UID other than uid. Otherwise
 // it returns nil.
-func (store *stateStore) removeOther(key types.NamespacedName, uid types.UID, gone bool) *workflowState {
+func (store *stateStore) removeIfGoneOrReplaced(key types.NamespacedName, uid types.UID, gone bool) *workflowState {
 	kept, _ := store.byKey.Load(key)
 	if s, ok := kept.(*workflowState); !ok || (!gone && s.workflow.UID == uid) {
 		return nil
@@ -149,7 +149,7 @@ func (r *reconciler) readPodsOnTakeover(ctx context.Context, s *workflowState) e
 		s.cachesTrusted = true
 		return nil
 	}
-	if r.isFinishedWithPodsReleased(s) {
+	if r.isFinishedWithNoPodFinalizers(s) {
 		return nil
 	}
 	if err := r.listPodsIntoTracker(ctx, s.key); err != nil {
@@ -157,12 +157,12 @@ func (r *reconciler) readPodsOnTakeover(ctx context.Context, s *workflowState) e
 	}
 	// A run that may use WorkflowSlices has them listed even if its status refers to none, because that also finds the
 	// slices that a crash has left behind.
-	s.cachesTrusted, s.status.loaded = true, s.status.loaded && (s.spec.statusBudget == 0 || s.status.dirty)
+	s.cachesTrusted, s.status.loaded = true, s.status.loaded && (s.spec.statusBudget == 0 || s.status.needsWrite)
 	return nil
 }
 
-// isFinishedWithPodsReleased reports whether a Workflow has finished, and each of its pods has lost Duopool's finalizer or is
+// isFinishedWithNoPodFinalizers reports whether a Workflow has finished, and each of its pods has lost Duopool's finalizer or is
 // queued to lose it.
-func (r *reconciler) isFinishedWithPodsReleased(s *workflowState) bool {
+func (r *reconciler) isFinishedWithNoPodFinalizers(s *workflowState) bool {
 	return decision.FinishedAndUnchanged(s.workflow, &s.status.latest) && !r.pods.anyPodNeedsFinalizerRemoved(s.key)
 }

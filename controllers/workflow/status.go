@@ -47,19 +47,19 @@ type statusWriter struct {
 	// head is the status as it is stored in the Workflow object, and layout says which WorkflowSlices hold the rest of the
 	// state. loaded is true once those slices have been read. Until then, latest has only what is in head.
 	head   v1alpha1.WorkflowStatus
-	layout runstate.Layout
+	layout runstate.SliceLayout
 	loaded bool
 	// unconfirmedWrite is the last status write if that write returned an error, and otherwise nil. The API server may have applied
 	// the write despite the error.
 	unconfirmedWrite *runstate.Write
-	// garbage has the names of WorkflowSlices to delete. A slice that the stored status still refers to is spared.
-	garbage []string
+	// slicesToDelete has the names of WorkflowSlices to delete. A slice that the stored status still refers to is spared.
+	slicesToDelete []string
 	// resourceVersion is the newest one known, which after a write is ahead of the cache's.
 	resourceVersion string
 
-	dirty                 bool
-	dirtySince, writtenAt time.Time
-	writeTook             time.Duration
+	needsWrite                 bool
+	needsWriteSince, writtenAt time.Time
+	writeTook                  time.Duration
 	// backlog counts the Workflows whose status has yet to be written. All statusWriters share it.
 	backlog *atomic.Int64
 	// countedUsage is set if this run succeeded and an edit then restarted it. It is the usage that the metrics counted at
@@ -79,19 +79,19 @@ func (w *statusWriter) updateFromWorkflow(wf *v1alpha1.Workflow) (writtenByOther
 		}
 	}
 	w.head, w.loaded = wf.Status, len(wf.Status.Slices) == 0
-	w.resetToStoredState(runstate.State{Status: wf.Status}, runstate.Layout{})
+	w.resetToStoredState(runstate.State{Status: wf.Status}, runstate.SliceLayout{})
 	return true
 }
 
 // resetToStoredState goes back to the stored state, and drops every change that was not written.
-func (w *statusWriter) resetToStoredState(stored runstate.State, layout runstate.Layout) {
+func (w *statusWriter) resetToStoredState(stored runstate.State, layout runstate.SliceLayout) {
 	w.latest, w.template, w.layout, w.unstored = stored.Status, stored.Template, layout, taskstore.Changes{}
 	// The tasks are copied because decisions change them in place, and the stored status must stay as it is.
 	w.latest.Tasks = slices.Clone(w.latest.Tasks)
 }
 
 func (w *statusWriter) markWriteStored(write *runstate.Write) {
-	w.garbage = append(w.garbage, runstate.SliceNamesOf(&w.head)...)
+	w.slicesToDelete = append(w.slicesToDelete, runstate.SliceNamesOf(&w.head)...)
 	write.ApplyTo(&w.head)
 	w.layout, w.unconfirmedWrite = write.Layout, nil
 }
@@ -105,16 +105,16 @@ func (w *statusWriter) takeStatusFromDecision(d *decision.Output, now time.Time)
 	}
 	w.latest = d.Status
 	if w.unstored.Add(d.Changes); !w.unstored.Any() && equalIgnoringTasks(w.head, w.latest) {
-		w.markClean()
-	} else if !w.dirty {
-		w.dirty, w.dirtySince = true, now
+		w.markNoWriteNeeded()
+	} else if !w.needsWrite {
+		w.needsWrite, w.needsWriteSince = true, now
 		w.backlog.Add(1)
 	}
 }
 
-func (w *statusWriter) markClean() {
-	if w.dirty {
-		w.dirty = false
+func (w *statusWriter) markNoWriteNeeded() {
+	if w.needsWrite {
+		w.needsWrite = false
 		w.backlog.Add(-1)
 	}
 }
@@ -131,7 +131,7 @@ func (w *statusWriter) nextWriteTime(urgent bool) time.Time {
 		due = afterBurst
 	}
 	others := time.Duration(w.backlog.Load() - 1)
-	if afterBacklog := w.dirtySince.Add(min(others*writeDelayPerBacklog, maxWriteDelay)); afterBacklog.After(due) && !urgent {
+	if afterBacklog := w.needsWriteSince.Add(min(others*writeDelayPerBacklog, maxWriteDelay)); afterBacklog.After(due) && !urgent {
 		return afterBacklog
 	}
 	return due
@@ -140,7 +140,7 @@ func (w *statusWriter) nextWriteTime(urgent bool) time.Time {
 // writeStatus writes the status, unless the Workflow has changed since the decision read it.
 func (r *reconciler) writeStatus(ctx context.Context, s *workflowState) error {
 	w := &s.status
-	if err := r.records.beforeStatusWrite(ctx, s); err != nil {
+	if err := r.records.openOrCloseRecordsForStatus(ctx, s); err != nil {
 		return err
 	}
 	if err := r.moveAttemptsToSlices(ctx, s); err != nil {
@@ -153,7 +153,7 @@ func (r *reconciler) writeStatus(ctx context.Context, s *workflowState) error {
 		Changed: w.unstored.Tasks, Relisted: w.unstored.Relisted || w.unconfirmedWrite != nil,
 	})
 	for _, slice := range write.Create {
-		w.garbage = append(w.garbage, slice.Name)
+		w.slicesToDelete = append(w.slicesToDelete, slice.Name)
 	}
 	if err := r.createSlices(ctx, write.Create); err != nil {
 		return err
@@ -164,7 +164,7 @@ func (r *reconciler) writeStatus(ctx context.Context, s *workflowState) error {
 	}
 	w.markWriteStored(write)
 	w.unstored = taskstore.Changes{}
-	w.markClean()
+	w.markNoWriteNeeded()
 	return nil
 }
 

@@ -69,12 +69,12 @@ func (r *reconciler) prepareStorage(ctx context.Context, s *workflowState, first
 	return nil
 }
 
-// annotateMainOutcome annotates each pod with how its main container has ended. The pod's collector, which is the container that
+// annotateMainContainerOutcome annotates each pod with how its main container has ended. The pod's collector, which is the container that
 // gathers the task's outputs and files, reads that annotation.
-func (r *reconciler) annotateMainOutcome(ctx context.Context, s *workflowState, pods []*taskpod.Pod) error {
+func (r *reconciler) annotateMainContainerOutcome(ctx context.Context, s *workflowState, pods []*taskpod.Pod) error {
 	for _, pod := range pods {
 		patched := podNamed(s.key.Namespace, pod.Name)
-		err := r.client.Patch(ctx, patched, client.RawPatch(types.MergePatchType, pod.MainOutcomePatch()))
+		err := r.client.Patch(ctx, patched, client.RawPatch(types.MergePatchType, pod.MainContainerOutcomePatch()))
 		if client.IgnoreNotFound(err) != nil {
 			return err
 		} else if err == nil {

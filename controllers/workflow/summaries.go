@@ -20,10 +20,10 @@ import (
 
 // workflowSummary is all that the controller keeps of a finished Workflow, as of one resourceVersion.
 type workflowSummary struct {
-	uid             types.UID
-	resourceVersion string
-	phase           v1alpha1.WorkflowPhase
-	settled         bool
+	uid                  types.UID
+	resourceVersion      string
+	phase                v1alpha1.WorkflowPhase
+	finishedAndUnchanged bool
 	// predatesRecords is true for a run that finished under a Duopool version with no WorkflowRecords, until its record has been
 	// written.
 	predatesRecords bool
@@ -50,7 +50,7 @@ func (s *summaryStore) put(wf *v1alpha1.Workflow, stored *v1alpha1.WorkflowStatu
 	s.removeLocked(key)
 	s.byKey[key] = workflowSummary{
 		uid: wf.UID, resourceVersion: resourceVersion, phase: cmp.Or(stored.Phase, v1alpha1.WorkflowPending),
-		settled: decision.FinishedAndUnchanged(wf, stored), expiresAt: decision.ExpiresAt(wf, stored),
+		finishedAndUnchanged: decision.FinishedAndUnchanged(wf, stored), expiresAt: decision.ExpiresAt(wf, stored),
 		predatesRecords: stored.Phase.Finished() && stored.Record == "" && !recordWritten,
 	}
 	s.phases[s.byKey[key].phase]++

@@ -23,9 +23,9 @@ type podTracker struct {
 	clock clock.PassiveClock
 
 	mu         sync.Mutex
-	byWorkflow map[types.NamespacedName]*podGroup
-	// unreleased has the pods that still have Duopool's finalizer.
-	unreleased map[types.UID]podName
+	byWorkflow map[types.NamespacedName]*workflowPodSets
+	// podsWithFinalizer has the pods that still have Duopool's finalizer.
+	podsWithFinalizer map[types.UID]podName
 }
 
 type podName struct {
@@ -34,7 +34,7 @@ type podName struct {
 }
 
 func newPodTracker(clock clock.PassiveClock) *podTracker {
-	return &podTracker{clock: clock, byWorkflow: map[types.NamespacedName]*podGroup{}, unreleased: map[types.UID]podName{}}
+	return &podTracker{clock: clock, byWorkflow: map[types.NamespacedName]*workflowPodSets{}, podsWithFinalizer: map[types.UID]podName{}}
 }
 
 // podEventHandler tracks pods and enqueues their Workflows.
@@ -75,7 +75,7 @@ func (t *podTracker) put(namespace string, pod *trackedPod) (workflow types.Name
 	defer t.mu.Unlock()
 	group := t.byWorkflow[key]
 	if group == nil {
-		group = &podGroup{}
+		group = &workflowPodSets{}
 		t.byWorkflow[key] = group
 	}
 	old := group.all[pod.Name]
@@ -87,10 +87,10 @@ func (t *podTracker) put(namespace string, pod *trackedPod) (workflow types.Name
 		return key, false
 	}
 	if old != nil {
-		delete(t.unreleased, old.UID)
+		delete(t.podsWithFinalizer, old.UID)
 	}
 	if pod.HasFinalizer {
-		t.unreleased[pod.UID] = podName{key, pod.Name}
+		t.podsWithFinalizer[pod.UID] = podName{key, pod.Name}
 	}
 	if old == nil || old.UID != pod.UID {
 		group.replacePod(old, pod)
@@ -111,17 +111,17 @@ func (t *podTracker) put(namespace string, pod *trackedPod) (workflow types.Name
 }
 
 func (t *podTracker) remove(key types.NamespacedName, pod *taskpod.Pod) {
-	t.withPodGroup(key, func(group *podGroup) {
+	t.withPodsOfWorkflow(key, func(group *workflowPodSets) {
 		if tracked := group.all[pod.Name]; tracked != nil && tracked.UID == pod.UID {
-			delete(t.unreleased, pod.UID)
+			delete(t.podsWithFinalizer, pod.UID)
 			group.replacePod(tracked, nil)
 		}
 	})
 }
 
-// withPodGroup calls use with a Workflow's group of pods, while it holds the lock. It does nothing if the tracker has no such
+// withPodsOfWorkflow calls use with a Workflow's group of pods, while it holds the lock. It does nothing if the tracker has no such
 // group.
-func (t *podTracker) withPodGroup(key types.NamespacedName, use func(*podGroup)) {
+func (t *podTracker) withPodsOfWorkflow(key types.NamespacedName, use func(*workflowPodSets)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if group := t.byWorkflow[key]; group != nil {
@@ -136,7 +136,7 @@ func (t *podTracker) withPodGroup(key types.NamespacedName, use func(*podGroup))
 func (t *podTracker) markChanged(uid types.UID) (workflow types.NamespacedName, tracked bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	pod, found := t.unreleased[uid]
+	pod, found := t.podsWithFinalizer[uid]
 	if group := t.byWorkflow[pod.workflow]; found {
 		group.changed.setMembership(group.all[pod.name], true)
 	}
@@ -146,14 +146,14 @@ func (t *podTracker) markChanged(uid types.UID) (workflow types.NamespacedName, 
 func (t *podTracker) hasFinalizer(uid types.UID) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	_, found := t.unreleased[uid]
+	_, found := t.podsWithFinalizer[uid]
 	return found
 }
 
-// takeChanges returns a Workflow's pods that have changed, and those that have gone, since the last call. If
+// takeChangedAndGonePods returns a Workflow's pods that have changed, and those that have gone, since the last call. If
 // includeUnchanged is set, every pod counts as changed.
-func (t *podTracker) takeChanges(key types.NamespacedName, includeUnchanged bool) (changed []*taskpod.Pod, gone []*trackedPod) {
-	t.withPodGroup(key, func(group *podGroup) {
+func (t *podTracker) takeChangedAndGonePods(key types.NamespacedName, includeUnchanged bool) (changed []*taskpod.Pod, gone []*trackedPod) {
+	t.withPodsOfWorkflow(key, func(group *workflowPodSets) {
 		if includeUnchanged {
 			group.changed = group.all
 		}
@@ -163,22 +163,22 @@ func (t *podTracker) takeChanges(key types.NamespacedName, includeUnchanged bool
 	return changed, gone
 }
 
-// busyPods returns the pods that are labelled with a Workflow's name and may be running, whoever owns them.
-func (t *podTracker) busyPods(key types.NamespacedName) (pods []*taskpod.Pod) {
-	t.withPodGroup(key, func(group *podGroup) { pods = group.busy.filter(func(*trackedPod) bool { return true }) })
+// possiblyRunningPods returns the pods that are labelled with a Workflow's name and may be running, whoever owns them.
+func (t *podTracker) possiblyRunningPods(key types.NamespacedName) (pods []*taskpod.Pod) {
+	t.withPodsOfWorkflow(key, func(group *workflowPodSets) { pods = group.busy.filter(func(*trackedPod) bool { return true }) })
 	return pods
 }
 
 // placeholders returns the placeholders that are labelled with a Workflow's name, whoever owns them.
 func (t *podTracker) placeholders(key types.NamespacedName) (pods []*taskpod.Pod) {
-	t.withPodGroup(key, func(group *podGroup) { pods = group.placeholders.filter(func(*trackedPod) bool { return true }) })
+	t.withPodsOfWorkflow(key, func(group *workflowPodSets) { pods = group.placeholders.filter(func(*trackedPod) bool { return true }) })
 	return pods
 }
 
 // podsNotOwnedBy returns the pods that are labelled with a Workflow's name, were not built for the Workflow whose UID is owner, and
 // satisfy keep.
 func (t *podTracker) podsNotOwnedBy(key types.NamespacedName, owner types.UID, keep func(*trackedPod) bool) (pods []*taskpod.Pod) {
-	t.withPodGroup(key, func(group *podGroup) {
+	t.withPodsOfWorkflow(key, func(group *workflowPodSets) {
 		if group.owner != owner || group.owned < len(group.all) {
 			group.recountOwnedPods(owner)
 			pods = group.all.filter(func(pod *trackedPod) bool { return !pod.belongsTo(owner) && keep(pod) })
@@ -197,9 +197,9 @@ func (t *podTracker) orphanedPods(key types.NamespacedName, owner types.UID) []*
 // anyPodNeedsFinalizerRemoved reports whether any of a Workflow's pods has Duopool's finalizer, and is not yet queued to have it
 // removed. For a pod that is being deleted, only the urgent queue (removeFinalizerNow) counts.
 func (t *podTracker) anyPodNeedsFinalizerRemoved(key types.NamespacedName) (found bool) {
-	t.withPodGroup(key, func(group *podGroup) {
+	t.withPodsOfWorkflow(key, func(group *workflowPodSets) {
 		for _, pod := range group.all {
-			queued := pod.queued&releaseNow != 0 || (pod.queued&releaseLater != 0 && !pod.Deleted())
+			queued := pod.queued&removeFinalizerNow != 0 || (pod.queued&removeFinalizerLater != 0 && !pod.Deleted())
 			if found = pod.HasFinalizer && !queued; found {
 				return
 			}
@@ -211,7 +211,7 @@ func (t *podTracker) anyPodNeedsFinalizerRemoved(key types.NamespacedName) (foun
 // podsMissingFromInformer returns the pods that an API request returned more than timeout ago, and that the informer has still not
 // delivered. nextDue is the earliest time at which any pod that the informer has not delivered is or will be overdue.
 func (t *podTracker) podsMissingFromInformer(key types.NamespacedName, timeout time.Duration) (overdue []*taskpod.Pod, nextDue time.Time) {
-	t.withPodGroup(key, func(group *podGroup) {
+	t.withPodsOfWorkflow(key, func(group *workflowPodSets) {
 		overdue = group.unconfirmed.filter(func(pod *trackedPod) bool {
 			due := pod.readAt.Add(timeout)
 			if nextDue.IsZero() || due.Before(nextDue) {
@@ -226,7 +226,7 @@ func (t *podTracker) podsMissingFromInformer(key types.NamespacedName, timeout t
 // markCleanupQueued records that an action is queued for these pods, and returns the pods for which it was not queued before.
 func (t *podTracker) markCleanupQueued(key types.NamespacedName, action cleanupAction, pods []*taskpod.Pod) (newlyQueued []*taskpod.Pod) {
 	for _, pod := range pods {
-		t.withPodGroup(types.NamespacedName{Namespace: key.Namespace, Name: pod.Workflow}, func(group *podGroup) {
+		t.withPodsOfWorkflow(types.NamespacedName{Namespace: key.Namespace, Name: pod.Workflow}, func(group *workflowPodSets) {
 			if tracked := group.all[pod.Name]; tracked != nil && tracked.UID == pod.UID && tracked.queued&action == 0 {
 				tracked.queued |= action
 				newlyQueued = append(newlyQueued, pod)

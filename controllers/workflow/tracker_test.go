@@ -30,7 +30,7 @@ func TestTrackerKeepsASuccessThatADeletionOverwrites(t *testing.T) {
 		t.Fatalf("by itself the deleted pod reads %+v, so this test shows nothing", alone.Outcome)
 	}
 	tracker.putFromResponse(pod)
-	changed, _ := tracker.takeChanges(key, false)
+	changed, _ := tracker.takeChangedAndGonePods(key, false)
 	if got := changed[0]; got.State != taskpod.Succeeded || !got.Deleted() {
 		t.Errorf("got %+v", got)
 	}

@@ -14,9 +14,9 @@ import (
 type inputGraph struct {
 	corpus.Case
 	problem sample.Graph
-	// typical is true if the graph takes part in the comparisons with other solvers and rules. For the other graphs, the
+	// inComparisons is true if the graph takes part in the comparisons with other solvers and rules. For the other graphs, the
 	// benchmark mainly checks that the solver proves a plan optimal.
-	typical bool
+	inComparisons bool
 }
 
 func loadInputs(dir string, pattern *regexp.Regexp) ([]inputGraph, error) {

@@ -22,8 +22,8 @@ import (
 
 var surveyFile = flag.String("survey", "", "a `file` with the columns project, step, machine and seconds, for the section uneven (default ../samples/machines/survey.tsv from the corpus)")
 
-// makeAuto sets every duration that the tasks have to `auto`, so that it is learned from their runs.
-func makeAuto(tasks []v1alpha1.Task) {
+// setDurationsToAuto sets every duration that the tasks have to `auto`, so that it is learned from their runs.
+func setDurationsToAuto(tasks []v1alpha1.Task) {
 	for i := range tasks {
 		for _, d := range []*v1alpha1.Duration{&tasks[i].Duration.A, &tasks[i].Duration.B} {
 			if *d != "" {
@@ -33,9 +33,9 @@ func makeAuto(tasks []v1alpha1.Task) {
 	}
 }
 
-// runsFromNothing simulates several runs in a row, each of which learns from the earlier ones. Their history is empty at first.
+// simulateRunsFromEmptyHistory simulates several runs in a row, each of which learns from the earlier ones. Their history is empty at first.
 // typed is the same Workflow with the true durations written in its spec.
-func runsFromNothing(s *simulate.Subject, typed *expand.Pipeline, runs int) (outcomes []*simulate.Outcome, _ error) {
+func simulateRunsFromEmptyHistory(s *simulate.Subject, typed *expand.Pipeline, runs int) (outcomes []*simulate.Outcome, _ error) {
 	truth, err := s.DurationsFrom(typed)
 	for s.Learn = true; err == nil && len(outcomes) < runs; {
 		var o *simulate.Outcome
@@ -46,12 +46,12 @@ func runsFromNothing(s *simulate.Subject, typed *expand.Pipeline, runs int) (out
 }
 
 func (b *bench) measureLearning() error {
-	return cmp.Or(b.learnWith(false), b.learnWith(true))
+	return cmp.Or(b.measureLearningOfDurations(false), b.measureLearningOfDurations(true))
 }
 
-// learnWith simulates six runs of each graph, with all durations set to `auto` so that they must be learned. It compares each run
+// measureLearningOfDurations simulates six runs of each graph, with all durations set to `auto` so that they must be learned. It compares each run
 // with the best placement, and with a run that makes no trials.
-func (b *bench) learnWith(interruptible bool) error {
+func (b *bench) measureLearningOfDurations(interruptible bool) error {
 	const runs = 6
 	benchmark.PrintRow(fmt.Sprint("interruptible: ", interruptible), "run 1", "run 2", "run 3", "run 4", "run 5", "run 6", "run 6 on B")
 	var overBest, overNoTrials [runs]benchmark.Series
@@ -67,13 +67,13 @@ func (b *bench) learnWith(interruptible bool) error {
 		}
 		learn := func(trials bool, runs int) ([]*simulate.Outcome, error) {
 			s, _, err := in.prepareSimulation(func(spec *v1alpha1.WorkflowSpec) {
-				makeAuto(spec.Tasks)
+				setDurationsToAuto(spec.Tasks)
 				spec.Interruptible, spec.Trials = &interruptible, &trials
 			})
 			if err != nil {
 				return nil, err
 			}
-			return runsFromNothing(s, typed, runs)
+			return simulateRunsFromEmptyHistory(s, typed, runs)
 		}
 		without, withoutErr := learn(false, 1)
 		outcomes, err := learn(true, runs)
@@ -97,14 +97,14 @@ func (b *bench) learnWith(interruptible bool) error {
 	return nil
 }
 
-// uneven simulates ten runs of a real pipeline in which some fan-out items take 300 times as long as others. All durations must
+// measureLearningOfUnevenItems simulates ten runs of a real pipeline in which some fan-out items take 300 times as long as others. All durations must
 // be learned, and no task has a size field to tell the items apart.
-func (b *bench) uneven() error {
+func (b *bench) measureLearningOfUnevenItems() error {
 	if *corpusDir == "" && *surveyFile == "" {
 		fmt.Println("this section needs -corpus or -survey")
 		return nil
 	}
-	typedWorkflow, err := surveyWorkflow(cmp.Or(*surveyFile, filepath.Join(*corpusDir, "..", "samples", "machines", "survey.tsv")))
+	typedWorkflow, err := workflowFromMeasuredTimesFile(cmp.Or(*surveyFile, filepath.Join(*corpusDir, "..", "samples", "machines", "survey.tsv")))
 	if err != nil {
 		return err
 	}
@@ -118,14 +118,14 @@ func (b *bench) uneven() error {
 	}
 	for _, interruptible := range []bool{false, true} {
 		wf := typedWorkflow.DeepCopy()
-		makeAuto(wf.Spec.Graphs[0].Tasks)
+		setDurationsToAuto(wf.Spec.Graphs[0].Tasks)
 		wf.Spec.Interruptible = &interruptible
 		pipeline, _ := expand.New(wf, &wf.Spec, expand.Options{}) // Only its durations differ from the valid spec above.
 		s, err := simulate.NewSubject(wf, pipeline, nil)
 		if err != nil {
 			return err
 		}
-		outcomes, err := runsFromNothing(s, typed, 10)
+		outcomes, err := simulateRunsFromEmptyHistory(s, typed, 10)
 		if err != nil {
 			return err
 		}
@@ -138,10 +138,10 @@ func (b *bench) uneven() error {
 	return nil
 }
 
-// surveyWorkflow builds a Workflow from a file of measured times. The Workflow has a fan-out that runs a chain of tasks for each
+// workflowFromMeasuredTimesFile builds a Workflow from a file of measured times. The Workflow has a fan-out that runs a chain of tasks for each
 // project in the file. The times on the machine "cpu32" become the durations on pool A, and those on "a100" the durations on pool
 // B.
-func surveyWorkflow(file string) (*v1alpha1.Workflow, error) {
+func workflowFromMeasuredTimesFile(file string) (*v1alpha1.Workflow, error) {
 	content, err := os.ReadFile(file)
 	if err != nil {
 		return nil, err

@@ -48,7 +48,7 @@ func main() {
 		section("speed", b.compareProofTimes), section("process", b.timeWholePlanCommand), section("cost", b.compareTimeOnB), section("hard", b.measureHardGraphs), section("slots", b.compareWithHEFT),
 		section("scale", b.measureLargeGraphs), section("overrun", b.measureTimeLimitOverrun), section("small", b.timeSmallGraphs), section("drift", b.measureDrift),
 		section("drift-slots", b.measureDriftWithSlots), section("target", b.measureTargetsMet), section("learn", b.measureLearning), section("share", b.measureSharedPools),
-		section("bills", b.compareBills), section("uneven", b.uneven),
+		section("bills", b.compareBills), section("uneven", b.measureLearningOfUnevenItems),
 	)
 }
 

@@ -56,7 +56,7 @@ func (b *bench) timeWholePlanCommand() error {
 	benchmark.PrintRow("graph", "duopool plan", "CBC, both steps")
 	var speedups benchmark.Series
 	for _, in := range b.inputs {
-		if !in.typical {
+		if !in.inComparisons {
 			continue
 		}
 		ours, err := timeProcess(time.Minute, duopool, "plan", in.Path, "-o", "json")

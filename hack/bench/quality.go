@@ -18,7 +18,7 @@ func (b *bench) compareTimeOnB() error {
 	var ratios, savings benchmark.Series
 	var slowest time.Duration
 	for _, in := range b.inputs {
-		if !in.typical && in.LeastOnB == corpus.Unknown {
+		if !in.inComparisons && in.LeastOnB == corpus.Unknown {
 			continue
 		}
 		r, err := in.solveAndCheckBounds(placement.Options{})
@@ -30,7 +30,7 @@ func (b *bench) compareTimeOnB() error {
 			ratios = append(ratios, benchmark.Ratio(onB, in.LeastOnB))
 			known, against = benchmark.FormatSeconds(in.LeastOnB), fmt.Sprintf("%.3f", benchmark.Ratio(onB, in.LeastOnB))
 		}
-		if in.typical {
+		if in.inComparisons {
 			savings = append(savings, 100*(1-benchmark.Ratio(onB, rule)))
 		}
 		if in.Tasks <= 5000 {
@@ -93,7 +93,7 @@ func (b *bench) compareWithHEFT() error {
 	var slowest time.Duration
 	for _, in := range b.inputs {
 		heft := in.HEFT
-		if !in.typical || heft == corpus.Unknown && in.Path != "" {
+		if !in.inComparisons || heft == corpus.Unknown && in.Path != "" {
 			continue
 		}
 		// The plan is compared with the shorter of two HEFT schedules: the one recorded with the input graph, and the one that

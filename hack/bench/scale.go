@@ -19,8 +19,8 @@ import (
 	"github.com/duopool/duopool/test/corpus/sample"
 )
 
-// graphFamily is one shape of graph, such as a tree, with a function that generates such a graph of about n tasks.
-type graphFamily struct {
+// graphShapeGenerator is one shape of graph, such as a tree, with a function that generates such a graph of about n tasks.
+type graphShapeGenerator struct {
 	name     string
 	generate func(n int) sample.Graph
 }
@@ -29,7 +29,7 @@ func withRandomDurations(s sample.Shape) sample.Graph {
 	return s.WithRandomTimes(sample.Rand(2), sample.Spread)
 }
 
-var families = []graphFamily{
+var families = []graphShapeGenerator{
 	{"out-tree", func(n int) sample.Graph { return withRandomDurations(sample.OutTree(sample.Rand(1), n)) }},
 	{"in-tree", func(n int) sample.Graph { return withRandomDurations(sample.OutTree(sample.Rand(1), n).Reversed()) }},
 	{"series-parallel", func(n int) sample.Graph { return withRandomDurations(sample.SeriesParallel(sample.Rand(1), n)) }},
@@ -111,7 +111,7 @@ func timeSolveInSubprocess(familyName string, taskCount int) (m solveTimes, peak
 
 func printSolveTimesAsJSON(familyAndSize string) error {
 	name, size, _ := strings.Cut(familyAndSize, ":")
-	i := slices.IndexFunc(families, func(f graphFamily) bool { return f.name == name })
+	i := slices.IndexFunc(families, func(f graphShapeGenerator) bool { return f.name == name })
 	n, err := strconv.Atoi(size)
 	if i < 0 || err != nil || n < 2 {
 		return fmt.Errorf("cannot measure %q", familyAndSize)

@@ -65,7 +65,7 @@ func (b *bench) measureSharedPools() error {
 }
 
 // prepareWorkflowMix prepares the named graphs for simulation. It returns nothing if one of them is not among the inputs.
-func (b *bench) prepareWorkflowMix(names []string) (entries []simulate.Entry, problems []sample.Graph, _ error) {
+func (b *bench) prepareWorkflowMix(names []string) (entries []simulate.WorkflowArrival, problems []sample.Graph, _ error) {
 	for _, name := range names {
 		i := slices.IndexFunc(b.inputs, func(in inputGraph) bool { return in.Name == name })
 		if i < 0 {
@@ -75,7 +75,7 @@ func (b *bench) prepareWorkflowMix(names []string) (entries []simulate.Entry, pr
 		if err != nil {
 			return nil, nil, err
 		}
-		entries, problems = append(entries, simulate.Entry{Subject: s, Truth: s.RandomDurations(1, 0)}), append(problems, b.inputs[i].problem)
+		entries, problems = append(entries, simulate.WorkflowArrival{Subject: s, Truth: s.RandomDurations(1, 0)}), append(problems, b.inputs[i].problem)
 	}
 	return entries, problems, nil
 }

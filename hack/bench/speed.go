@@ -55,7 +55,7 @@ func (b *bench) compareProofTimes() error {
 			proven++
 		}
 		cells := []string{fmt.Sprint(in.Tasks), string(r.Method), benchmark.FormatDuration(r.ProofTime)}
-		if in.typical {
+		if in.inComparisons {
 			times = append(times, float64(r.ProofTime))
 			for i, p := range b.otherSolvers {
 				cell, err := p.timeAgainstDuopool(in, r, &speedups[i])

@@ -121,15 +121,15 @@ func (b *bench) installedClients() []s3Client {
 	all := []s3Client{{
 		name: "duopool-runner",
 		upload: func(bucket, folder string) *exec.Cmd {
-			job, _ := json.Marshal(runner.TaskJob{Store: store(bucket), Files: []runner.FileToUpload{{Name: "f", Path: folder}}, MessagePath: b.tempPath("report"), MessageLimit: 4096})
+			job, _ := json.Marshal(runner.TaskInstructions{Store: store(bucket), Files: []runner.FileToUpload{{Name: "f", Path: folder}}, MessagePath: b.tempPath("report"), MessageLimit: 4096})
 			return exec.Command(b.tempPath("duopool-runner"), "run", string(job), "true")
 		},
 		download: func(bucket, folder string) *exec.Cmd {
 			// The runner's upload has succeeded, so it has written its report, which has the checksum that the download needs.
 			message, _ := os.ReadFile(b.tempPath("report"))
 			report, _ := runner.ParseReport(string(message))
-			part := runner.InputPart{Ref: runner.Ref{Key: "files/f", Checksum: report.Files[0].Checksum}}
-			job, _ := json.Marshal(runner.FetchJob{Store: store(bucket), Into: b.dir, MessagePath: b.tempPath("report"), Inputs: []runner.Input{{Target: filepath.Base(folder), Parts: []runner.InputPart{part}}}})
+			part := runner.InputSourceFile{Ref: runner.Ref{Key: "files/f", Checksum: report.Files[0].Checksum}}
+			job, _ := json.Marshal(runner.FetchInstructions{Store: store(bucket), Into: b.dir, MessagePath: b.tempPath("report"), Inputs: []runner.Input{{Target: filepath.Base(folder), Parts: []runner.InputSourceFile{part}}}})
 			return exec.Command(b.tempPath("duopool-runner"), "fetch", string(job))
 		},
 	}}

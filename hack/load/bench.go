@@ -44,8 +44,8 @@ type bench struct {
 
 func (b *bench) addNodes() error { return b.kubelet.AddNodes(b.ctx, standin.DefaultNodes()...) }
 
-// setUp adds the default set of simulated nodes to the cluster, and starts a controller.
-func (b *bench) setUp() error {
+// addNodesAndStartController adds the default set of simulated nodes to the cluster, and starts a controller.
+func (b *bench) addNodesAndStartController() error {
 	if err := b.addNodes(); err != nil {
 		return err
 	}

@@ -45,7 +45,7 @@ type hugeFanOutRun struct {
 func measureHugeFanOut(b *bench) error {
 	const plainPods = 3000
 	h := &hugeFanOutRun{bench: b, wf: newWorkflow("huge", fanOutTasks(*hugeTasks)), podOf: map[string]types.UID{}, podsWithFinalizer: sets.New[types.UID]()}
-	if err := b.setUp(); err != nil {
+	if err := b.addNodesAndStartController(); err != nil {
 		return err
 	}
 	plain, err := b.timePlainPods(plainPods, true)

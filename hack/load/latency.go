@@ -12,7 +12,7 @@ import (
 )
 
 func measureStartLatency(b *bench) error {
-	if err := b.setUp(); err != nil {
+	if err := b.addNodesAndStartController(); err != nil {
 		return err
 	}
 	for _, delay := range []time.Duration{0, 200 * time.Millisecond} {

@@ -18,9 +18,9 @@ func main() {
 	}
 	benchmark.Main(
 		onOneCluster("latency", measureStartLatency), benchmark.Section{Name: "many", Run: measureManyWorkflows}, benchmark.Section{Name: "large", Run: measureLargeWorkflow},
-		onOneCluster("huge", measureHugeFanOut), onOneCluster("views", measureViewsOfHugeRun), onOneCluster("scaling", measureCostPerTaskEnd), onOneCluster("memory", measureControllerMemory),
+		onOneCluster("huge", measureHugeFanOut), onOneCluster("views", measureCLIAndUIOnHugeRun), onOneCluster("scaling", measureControllerWorkPerTaskEnd), onOneCluster("memory", measureControllerMemory),
 		onOneCluster("finished", measureMemoryAfterRuns), onOneCluster("slots", compareWithAndWithoutSlots), onOneCluster("queue", measureSlotHandover), onOneCluster("census", measureMemoryWithAutoSlots),
-		onOneCluster("records", records),
+		onOneCluster("records", measureYearOfRecords),
 	)
 }
 

@@ -15,7 +15,7 @@ var finishedWorkflows = flag.Int("finished", 1000, "the Workflows of the section
 // pods.
 func measureControllerMemory(b *bench) error {
 	const pods = 10000
-	if err := b.setUp(); err != nil {
+	if err := b.addNodesAndStartController(); err != nil {
 		return err
 	}
 	idle := b.controllerMemoryMB()
@@ -46,7 +46,7 @@ func measureControllerMemory(b *bench) error {
 // measureMemoryAfterRuns measures the controller's memory when many finished Workflows and their pods are left in the cluster. It runs the
 // Workflows a thousand at a time.
 func measureMemoryAfterRuns(b *bench) error {
-	if err := b.setUp(); err != nil {
+	if err := b.addNodesAndStartController(); err != nil {
 		return err
 	}
 	for batch := range slices.Chunk(smallWorkflows(*finishedWorkflows), 1000) {

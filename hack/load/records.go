@@ -18,20 +18,20 @@ import (
 
 var runsPerDay = flag.Int("runs-per-day", 1000, "the runs of each day in the section records")
 
-// records stores the WorkflowRecords and DailyUsages that a year of runs leaves behind. It then times `duopool savings`, and
+// measureYearOfRecords stores the WorkflowRecords and DailyUsages that a year of runs leaves behind. It then times `duopool savings`, and
 // measures the controller's memory. The controller is left two things to do: to add the newest day's records to a DailyUsage, and
 // to delete the oldest day's records, keeping only their sums.
-func records(b *bench) error {
+func measureYearOfRecords(b *bench) error {
 	const days, daysOfRecords = 365, 32
 	b.flags = []string{"--record-labels=team"}
-	if err := b.setUp(); err != nil {
+	if err := b.addNodesAndStartController(); err != nil {
 		return err
 	}
 	time.Sleep(10 * time.Second)
 	idle := b.controllerMemoryMB()
 	b.controller.Stop(0)
 	for age := range days {
-		if err := b.storeDay(age, age < daysOfRecords); err != nil {
+		if err := b.storeRecordsOfPastDay(age, age < daysOfRecords); err != nil {
 			return err
 		}
 	}
@@ -42,7 +42,7 @@ func records(b *bench) error {
 	err := b.await(func() bool {
 		peak = max(peak, b.controllerMemoryMB())
 		oldest := &v1alpha1.DailyUsage{}
-		err := b.Client.Get(b.ctx, client.ObjectKey{Namespace: namespace, Name: dayStart(daysOfRecords - 1).Format(time.DateOnly)}, oldest)
+		err := b.Client.Get(b.ctx, client.ObjectKey{Namespace: namespace, Name: startOfPastDay(daysOfRecords - 1).Format(time.DateOnly)}, oldest)
 		return err == nil && record.StateOf(oldest) == v1alpha1.RecordSummed
 	})
 	if err != nil {
@@ -80,21 +80,21 @@ func records(b *bench) error {
 	return err
 }
 
-// dayStart returns midnight UTC at the start of a past day. age counts days back, and is 0 for yesterday.
-func dayStart(age int) time.Time {
+// startOfPastDay returns midnight UTC at the start of a past day. age counts days back, and is 0 for yesterday.
+func startOfPastDay(age int) time.Time {
 	return time.Now().UTC().Truncate(24*time.Hour).AddDate(0, 0, -1-age)
 }
 
-// storeDay makes up one day's runs, of 20 pipelines and 5 teams, and stores their DailyUsage and records as the controller would.
+// storeRecordsOfPastDay makes up one day's runs, of 20 pipelines and 5 teams, and stores their DailyUsage and records as the controller would.
 // age counts days back, and is 0 for yesterday, which gets no DailyUsage. If withRecords is false, only the sums are stored.
-func (b *bench) storeDay(age int, withRecords bool) error {
+func (b *bench) storeRecordsOfPastDay(age int, withRecords bool) error {
 	r, all := rand.New(rand.NewPCG(uint64(age), 0)), make([]*v1alpha1.WorkflowRecord, *runsPerDay)
 	for n := range all {
-		all[n] = randomRecord(r, dayStart(age).Add(time.Duration(n)*23*time.Hour/time.Duration(len(all))))
+		all[n] = randomRecord(r, startOfPastDay(age).Add(time.Duration(n)*23*time.Hour/time.Duration(len(all))))
 	}
 	if age > 0 {
 		for _, day := range record.AddRecords(nil, all) {
-			day.Fold(func(*record.Line) bool { return !withRecords }, []string{"team"})
+			day.SumExpiredRuns(func(*record.UsageLine) bool { return !withRecords }, []string{"team"})
 			day.Pack()
 			if err := b.Client.Create(b.ctx, day.Object); err != nil {
 				return err

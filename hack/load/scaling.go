@@ -21,9 +21,9 @@ const (
 	betweenTaskEnds = 6 * time.Second
 )
 
-// scalingCase is a Workflow for which the benchmark measures the controller's work when one task ends. It has its own namespace
+// taskEndBenchmark is a Workflow for which the benchmark measures the controller's work when one task ends. It has its own namespace
 // and its own controller, so that it is measured apart from the others.
-type scalingCase struct {
+type taskEndBenchmark struct {
 	bench
 	wf *v1alpha1.Workflow
 	// pods is how many of the Workflow's pods run at once.
@@ -33,9 +33,9 @@ type scalingCase struct {
 	cpu, bytes, idleCPU float64
 }
 
-// measureCostPerTaskEnd measures the controller's CPU time and status writes when a single task ends. It compares a Workflow with another
+// measureControllerWorkPerTaskEnd measures the controller's CPU time and status writes when a single task ends. It compares a Workflow with another
 // that has ten times as many tasks.
-func measureCostPerTaskEnd(b *bench) error {
+func measureControllerWorkPerTaskEnd(b *bench) error {
 	shapes := []struct {
 		name  string
 		tasks int
@@ -49,12 +49,12 @@ func measureCostPerTaskEnd(b *bench) error {
 			return tasks, 10
 		}},
 	}
-	var subjects []*scalingCase
+	var subjects []*taskEndBenchmark
 	err := b.addNodes()
 	for _, shape := range shapes {
 		for _, size := range []int{shape.tasks, 10 * shape.tasks} {
 			tasks, pods := shape.make(size)
-			s := &scalingCase{bench: *b, wf: newWorkflow("w", tasks), pods: pods}
+			s := &taskEndBenchmark{bench: *b, wf: newWorkflow("w", tasks), pods: pods}
 			if subjects = append(subjects, s); err == nil {
 				err = s.startWorkflow(fmt.Sprint("scaling-", len(subjects)))
 			}
@@ -82,7 +82,7 @@ func measureCostPerTaskEnd(b *bench) error {
 }
 
 // startWorkflow creates the Workflow and its controller, and returns once as many pods are running as the Workflow can run at once.
-func (s *scalingCase) startWorkflow(namespace string) error {
+func (s *taskEndBenchmark) startWorkflow(namespace string) error {
 	s.wf.Namespace, s.flags = namespace, []string{"--namespaces=" + namespace}
 	s.wf.Spec.Templates[0].Pod.Raw = []byte(strings.Replace(string(s.wf.Spec.Templates[0].Pod.Raw), instantImage, manualImage, 1))
 	err := cmp.Or(s.Client.Create(s.ctx, &corev1.Namespace{ObjectMeta: metav1.ObjectMeta{Name: namespace}}), s.restartController(), s.Client.Create(s.ctx, s.wf))
@@ -95,16 +95,16 @@ func (s *scalingCase) startWorkflow(namespace string) error {
 	return cmp.Or(err, inParallel(len(pods.Items), func(i int) error { return s.setPodStatus(&pods.Items[i], corev1.PodRunning, `{"running":{}}`) }))
 }
 
-func (s *scalingCase) podsInPhaseOptions(phase corev1.PodPhase) []client.ListOption {
+func (s *taskEndBenchmark) podsInPhaseOptions(phase corev1.PodPhase) []client.ListOption {
 	return []client.ListOption{client.InNamespace(s.wf.Namespace), client.MatchingFields{"status.phase": string(phase)}}
 }
 
-func (s *scalingCase) setPodStatus(pod *corev1.Pod, phase corev1.PodPhase, containerStateJSON string) error {
+func (s *taskEndBenchmark) setPodStatus(pod *corev1.Pod, phase corev1.PodPhase, containerStateJSON string) error {
 	patch := fmt.Appendf(nil, `{"status":{"phase":%q,"containerStatuses":[{"name":"main","state":%s}]}}`, phase, containerStateJSON)
 	return s.Client.Status().Patch(s.ctx, pod, client.RawPatch(types.MergePatchType, patch))
 }
 
-func (s *scalingCase) measureTaskEnds() error {
+func (s *taskEndBenchmark) measureTaskEnds() error {
 	time.Sleep(3 * betweenTaskEnds)
 	cpu, bytes := s.readControllerMetric("process_cpu_seconds_total"), s.readControllerMetric("duopool_status_written_bytes_total")
 	for range taskEndsToMeasure {

@@ -31,7 +31,7 @@ func measureSlotHandover(b *bench) error {
 	var mu sync.Mutex
 	var created, ended []time.Time
 	seen := map[string]corev1.PodPhase{}
-	if err := cmp.Or(b.configureSharedPoolB("1"), b.setUp()); err != nil {
+	if err := cmp.Or(b.configureSharedPoolB("1"), b.addNodesAndStartController()); err != nil {
 		return err
 	}
 	onB := []v1alpha1.Task{{Name: "t", Duration: v1alpha1.PoolDurations{B: "1m"}}}

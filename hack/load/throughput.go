@@ -57,7 +57,7 @@ func compareWithPlainClient(ctx context.Context, description string, newWorkflow
 		var took time.Duration
 		var requests string
 		err := cmp.Or(plainErr, samePodsErr, withCluster(ctx, func(b *bench) (err error) {
-			if err = b.setUp(); err == nil {
+			if err = b.addNodesAndStartController(); err == nil {
 				took, err = b.timeWorkflows(ours...)
 				requests = b.formatRequestsPerTask(pods)
 			}

@@ -18,10 +18,10 @@ import (
 	"github.com/duopool/duopool/internal/spec/expand"
 )
 
-// measureViewsOfHugeRun times how long the CLI and the web UI take to show a failed run of 100,000 tasks, each with its own pod template. The
+// measureCLIAndUIOnHugeRun times how long the CLI and the web UI take to show a failed run of 100,000 tasks, each with its own pod template. The
 // run's state is made up, and is stored as the controller would store it. Storing it takes seconds, whereas a real run would
 // take half an hour.
-func measureViewsOfHugeRun(b *bench) error {
+func measureCLIAndUIOnHugeRun(b *bench) error {
 	const tasks = 100_000
 	wf := newWorkflow("stored", fanOutTasks(tasks))
 	wf.Spec.Tasks[0].Duration.B = "1s"
@@ -34,7 +34,7 @@ func measureViewsOfHugeRun(b *bench) error {
 		return &metav1.MicroTime{Time: wf.CreationTimestamp.Add(time.Duration(task-tasks) * 17123 * time.Microsecond)}
 	}
 	status, g := v1alpha1.WorkflowStatus{
-		ObservedGeneration: 1, Phase: v1alpha1.WorkflowFailed, Progress: fmt.Sprintf("%d/%d", tasks-1, tasks), Origin: expand.OriginOf(wf),
+		ObservedGeneration: 1, Phase: v1alpha1.WorkflowFailed, Progress: fmt.Sprintf("%d/%d", tasks-1, tasks), Origin: expand.OriginalUIDAndCreationTime(wf),
 		StartedAt: at(0), FinishedAt: at(tasks + 50), Plan: &v1alpha1.PlanStatus{Makespan: "1s", LowerBound: "1s", TimeOnA: "0", TimeOnB: "0"},
 	}, pipeline.InitialGraph()
 	rule := v1alpha1.Baseline{Makespan: "1s", TimeOnB: "0"}
@@ -47,7 +47,7 @@ func measureViewsOfHugeRun(b *bench) error {
 	}
 	failed := &status.Tasks[tasks-7]
 	failed.Phase, failed.Failures, failed.Reason, failed.Message = v1alpha1.TaskFailed, 1, "Error", "exit code 1"
-	write := new(runstate.Layout).Pack(runstate.Request{Owner: &wf.ObjectMeta, State: runstate.State{Status: status}, Room: 900 << 10, Relisted: true})
+	write := new(runstate.SliceLayout).Pack(runstate.Request{Owner: &wf.ObjectMeta, State: runstate.State{Status: status}, Room: 900 << 10, Relisted: true})
 	write.ApplyTo(&wf.Status)
 	err := inParallel(len(write.Create), func(i int) error { return b.Client.Create(b.ctx, write.Create[i]) })
 	if err = cmp.Or(err, b.Client.Status().Update(b.ctx, wf)); err != nil {

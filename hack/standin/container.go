@@ -120,16 +120,16 @@ func terminatedState(code int32, startedAt metav1.Time) corev1.ContainerState {
 	}
 	now := metav1.Now()
 	return corev1.ContainerState{Terminated: &corev1.ContainerStateTerminated{
-		ExitCode: code, Reason: reason, StartedAt: startedAt, FinishedAt: now, ContainerID: idPrefix + now.Format(time.RFC3339Nano),
+		ExitCode: code, Reason: reason, StartedAt: startedAt, FinishedAt: now, ContainerID: containerIDPrefix + now.Format(time.RFC3339Nano),
 	}}
 }
 
-const idPrefix = "stand-in://"
+const containerIDPrefix = "stand-in://"
 
 // EndedAt returns when a container ended. The time is exact if this package ran the container, because it puts the time in
 // the container's ID. Otherwise the time is rounded down to a second.
 func EndedAt(end *corev1.ContainerStateTerminated) time.Time {
-	if exact, err := time.Parse(idPrefix+time.RFC3339Nano, end.ContainerID); err == nil {
+	if exact, err := time.Parse(containerIDPrefix+time.RFC3339Nano, end.ContainerID); err == nil {
 		return exact
 	}
 	return end.FinishedAt.Time

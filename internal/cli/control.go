@@ -12,7 +12,7 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-func (a *app) runControlCommands() []*cobra.Command {
+func (a *app) runActionCommands() []*cobra.Command {
 	commands := make([]*cobra.Command, len(client.RunActions))
 	for i, control := range client.RunActions {
 		examples := []string{control.Name + " photos"}
@@ -28,16 +28,16 @@ func (a *app) runControlCommands() []*cobra.Command {
 					return err
 				}
 				if kind == v1alpha1.CronWorkflowKind && control.SchedulePatch != "" {
-					return a.applyControlToCronWorkflow(cmd.Context(), control, name)
+					return a.applyActionToCronWorkflow(cmd.Context(), control, name)
 				}
-				return a.applyControlToWorkflow(cmd.Context(), control, args[0])
+				return a.applyActionToWorkflow(cmd.Context(), control, args[0])
 			},
 		}
 	}
 	return commands
 }
 
-func (a *app) applyControlToWorkflow(ctx context.Context, control client.RunAction, name string) error {
+func (a *app) applyActionToWorkflow(ctx context.Context, control client.RunAction, name string) error {
 	c, wf, err := a.connectAndGetWorkflow(ctx, name)
 	if err != nil {
 		return err
@@ -62,7 +62,7 @@ func (a *app) applyControlToWorkflow(ctx context.Context, control client.RunActi
 	return nil
 }
 
-func (a *app) applyControlToCronWorkflow(ctx context.Context, control client.RunAction, name string) error {
+func (a *app) applyActionToCronWorkflow(ctx context.Context, control client.RunAction, name string) error {
 	c, err := a.connect()
 	if err != nil {
 		return err

@@ -46,7 +46,7 @@ Once the Workflow is deleted, it fetches the files that have keep: true.`,
 			c, wf, err := a.connectAndGetWorkflow(cmd.Context(), args[0])
 			folder := append(args, ".")[2]
 			if err != nil {
-				stored, err := c.recordInPlaceOf(cmd.Context(), args[0], err)
+				stored, err := c.getRecordIfWorkflowIsGone(cmd.Context(), args[0], err)
 				if err != nil {
 					return err
 				}
@@ -57,8 +57,8 @@ Once the Workflow is deleted, it fetches the files that have keep: true.`,
 			}
 			reader := a.storeReader(c, wf)
 			defer reader.Close(cmd.Context())
-			downloads, err := downloadsOf(wf, args[1], only, func(task *v1alpha1.TaskStatus, file *v1alpha1.FileStatus, w io.Writer) error {
-				read := runner.ReadJob{Ref: taskstatus.FileRef(task, file), SubPath: strings.Trim(path.Clean("/"+subPath), "/")}
+			downloads, err := listTaskFileDownloads(wf, args[1], only, func(task *v1alpha1.TaskStatus, file *v1alpha1.FileStatus, w io.Writer) error {
+				read := runner.ReadInstructions{Ref: taskstatus.FileRef(task, file), SubPath: strings.Trim(path.Clean("/"+subPath), "/")}
 				return reader.Read(cmd.Context(), read, file.Store, w)
 			})
 			if err != nil {
@@ -72,7 +72,7 @@ Once the Workflow is deleted, it fetches the files that have keep: true.`,
 	return cmd
 }
 
-func downloadsOf(wf *v1alpha1.Workflow, taskName, onlyFileName string, read func(*v1alpha1.TaskStatus, *v1alpha1.FileStatus, io.Writer) error) (downloads []fileDownload, _ error) {
+func listTaskFileDownloads(wf *v1alpha1.Workflow, taskName, onlyFileName string, read func(*v1alpha1.TaskStatus, *v1alpha1.FileStatus, io.Writer) error) (downloads []fileDownload, _ error) {
 	if !slices.Contains(taskNames(wf), taskName) {
 		return nil, fmt.Errorf("%s has no task %q%s", wf.Name, taskName, text.DidYouMean(taskName, slices.Values(taskNames(wf))))
 	}

@@ -72,7 +72,7 @@ func (a *app) readWorkflowToMeasure(m *measureOptions, args []string, defaultNam
 // hasMeasurableDuration reports whether a task's durations can be replaced by measured ones. They can if the task runs a pod rather than a
 // graph, and its durations contain no expressions.
 func hasMeasurableDuration(task v1alpha1.Task) bool {
-	return task.Graph == "" && !expr.Contains(string(task.Duration.A+task.Duration.B))
+	return task.Graph == "" && !expr.ContainsExpression(string(task.Duration.A+task.Duration.B))
 }
 
 // measuredDurations returns how long each of w's tasks took in the given runs, on the pools for which w gives the task a duration. The

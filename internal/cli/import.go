@@ -39,7 +39,7 @@ would run, the output is suspended.`,
 			if err != nil {
 				return in.addCopyPasteHints(err)
 			}
-			return a.printImported(results, strict)
+			return a.printConvertedArgoWorkflows(results, strict)
 		},
 	}
 	in.addFileFlags(cmd)
@@ -49,7 +49,7 @@ would run, the output is suspended.`,
 	return cmd
 }
 
-func (a *app) printImported(results []argo.Result, strict bool) error {
+func (a *app) printConvertedArgoWorkflows(results []argo.ImportedManifest, strict bool) error {
 	faithful := true
 	for i, result := range results {
 		if i > 0 {

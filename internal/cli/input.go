@@ -59,7 +59,7 @@ func (in *input) addPoolsAndParameterFlags(cmd *cobra.Command) {
 
 // loadPoolsAndArguments reads the pools file and the parameter values that the flags give.
 func (in *input) loadPoolsAndArguments(stdin io.Reader) (err error) {
-	in.options.Arguments = map[string]manifest.Argument{}
+	in.options.Arguments = map[string]manifest.ParameterArgument{}
 	if in.parameterFile != "" {
 		if in.options.Arguments, err = manifest.ReadArguments(in.parameterFile, stdin); err != nil {
 			return err
@@ -70,7 +70,7 @@ func (in *input) loadPoolsAndArguments(stdin io.Reader) (err error) {
 		if !ok || name == "" {
 			return usageErrorf("--parameter takes NAME=VALUE, not %q", parameter)
 		}
-		in.options.Arguments[name] = manifest.Argument{Text: value}
+		in.options.Arguments[name] = manifest.ParameterArgument{Text: value}
 	}
 	in.options.Pools, err = pools.Load(in.poolsFile)
 	return err
@@ -177,7 +177,7 @@ func (a *app) readPlannableWorkflows(in *input, args []string) ([]*manifest.Work
 	if !in.options.NeedValues {
 		workflows = slices.DeleteFunc(workflows, func(w *manifest.Workflow) bool { return isTemplate(w.Document) })
 	}
-	in.offlinePools = a.dropUncountableSlotLimits(in.options.Pools)
+	in.offlinePools = a.dropSlotLimitsNeedingCluster(in.options.Pools)
 	used := map[string]bool{}
 	for _, w := range workflows {
 		if w.Pipeline == nil {
@@ -193,9 +193,9 @@ func (a *app) readPlannableWorkflows(in *input, args []string) ([]*manifest.Work
 	return workflows, err
 }
 
-// dropUncountableSlotLimits returns the pools for use without a cluster. A pool with `slots: auto` and no maxSlots loses its limit, because
+// dropSlotLimitsNeedingCluster returns the pools for use without a cluster. A pool with `slots: auto` and no maxSlots loses its limit, because
 // its slots can only be counted from a cluster's nodes.
-func (a *app) dropUncountableSlotLimits(nodePools pools.Pools) pools.Pools {
+func (a *app) dropSlotLimitsNeedingCluster(nodePools pools.Pools) pools.Pools {
 	known := maps.Clone(nodePools)
 	for _, name := range slices.Sorted(maps.Keys(nodePools)) {
 		if pool := *nodePools[name]; pool.HasAutoSlots() && pool.ConfiguredSlots() == 0 {

@@ -33,8 +33,8 @@ type logReader struct {
 	container      string
 	attempt        int32
 	following, all bool
-	// folded has the names of the large fan-outs for which a summary line has been printed in place of their logs.
-	folded map[string]bool
+	// collapsedFanOuts has the names of the large fan-outs for which a summary line has been printed in place of their logs.
+	collapsedFanOuts map[string]bool
 
 	// mu keeps lines from different logs from being mixed in the output, and guards errs.
 	mu   sync.Mutex
@@ -42,7 +42,7 @@ type logReader struct {
 }
 
 func (a *app) logsCommand() *cobra.Command {
-	l := &logReader{app: a, folded: map[string]bool{}}
+	l := &logReader{app: a, collapsedFanOuts: map[string]bool{}}
 	cmd := &cobra.Command{
 		Use:               "logs NAME [TASK]",
 		Short:             "Print the logs of one task, of a fan-out, or of all with their names",
@@ -102,7 +102,7 @@ func (l *logReader) printLogs(ctx context.Context, wf *v1alpha1.Workflow) error 
 		err = nil
 	}
 	streams.Wait()
-	if len(begun)+len(l.folded) == 0 && err == nil && ctx.Err() == nil {
+	if len(begun)+len(l.collapsedFanOuts) == 0 && err == nil && ctx.Err() == nil {
 		return fmt.Errorf("%s has not started; %s says why", cmp.Or(l.task, wf.Name), l.suggestedCommand(wf.Namespace, "status", wf.Name))
 	}
 	return errors.Join(append(l.errs, err)...)
@@ -167,10 +167,10 @@ func (l *logReader) collapseLargeFanOuts(wf *v1alpha1.Workflow, tasks []v1alpha1
 		if count <= mostUnfolded {
 			continue
 		}
-		if !l.folded[group.Name] {
+		if !l.collapsedFanOuts[group.Name] {
 			l.printLogLine(group.Name, fmt.Sprintf("%d tasks, of which only failures are shown here; %s shows all\n", count, l.suggestedCommand(wf.Namespace, "logs", wf.Name, group.Name)))
 		}
-		l.folded[group.Name] = true
+		l.collapsedFanOuts[group.Name] = true
 		tasks = slices.DeleteFunc(tasks, func(task v1alpha1.TaskStatus) bool { return inside(task) && task.Phase != v1alpha1.TaskFailed })
 	}
 	return tasks

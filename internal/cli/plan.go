@@ -153,7 +153,7 @@ func (a *app) planWorkflow(ctx context.Context, o *planOptions, w *manifest.Work
 		p.Explained, err = solved.EvaluateMove(ctx, task)
 	}
 	if (o.tradeoff || (o.output == "html" && g.Autoscaled())) && err == nil {
-		p.Front, err = solved.TimeCostTradeoff(ctx)
+		p.TradeoffPlans, err = solved.TimeCostTradeoff(ctx)
 	}
 	return p, err
 }

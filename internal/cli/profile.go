@@ -83,14 +83,14 @@ func (a *app) profileWorkflow(ctx context.Context, m *measureOptions, w *manifes
 	}
 	var runs []*v1alpha1.Workflow
 	for _, pool := range pools {
-		run, err := a.runCopyOnPool(ctx, c, w, pool)
+		run, err := a.runWorkflowCopyOnPool(ctx, c, w, pool)
 		if err != nil {
-			return errors.Join(err, a.keptRunHints(runs, w))
+			return errors.Join(err, a.suggestCalibratingFromRuns(runs, w))
 		}
 		runs = append(runs, run)
 	}
 	if err := a.writeMeasuredDurations(m, w, measuredDurations(w, runs...)); err != nil {
-		return errors.Join(err, a.keptRunHints(runs, w))
+		return errors.Join(err, a.suggestCalibratingFromRuns(runs, w))
 	}
 	for _, run := range runs {
 		err = errors.Join(err, c.Delete(ctx, v1alpha1.WorkflowKind, run.Namespace, run.Name))
@@ -98,9 +98,9 @@ func (a *app) profileWorkflow(ctx context.Context, m *measureOptions, w *manifes
 	return err
 }
 
-// keptRunHints returns an error that tells the user how to get the measurements from each run that has succeeded. It is used when a
+// suggestCalibratingFromRuns returns an error that tells the user how to get the measurements from each run that has succeeded. It is used when a
 // later step of profiling fails.
-func (a *app) keptRunHints(runs []*v1alpha1.Workflow, w *manifest.Workflow) (err error) {
+func (a *app) suggestCalibratingFromRuns(runs []*v1alpha1.Workflow, w *manifest.Workflow) (err error) {
 	for _, run := range runs {
 		err = errors.Join(err, fmt.Errorf("%s succeeded and is kept: %s takes its times", run.Name, a.suggestedCommand(run.Namespace, "calibrate", w.File.Name, "--from", run.Name)))
 	}
@@ -122,9 +122,9 @@ func (a *app) askForConfirmation(ctx context.Context) bool {
 	}
 }
 
-// runCopyOnPool runs a copy of w with every task on the given pool, where possible. A copy that fails is not deleted, so that its logs
+// runWorkflowCopyOnPool runs a copy of w with every task on the given pool, where possible. A copy that fails is not deleted, so that its logs
 // can be read.
-func (a *app) runCopyOnPool(ctx context.Context, c *cluster, w *manifest.Workflow, pool placement.Pool) (*v1alpha1.Workflow, error) {
+func (a *app) runWorkflowCopyOnPool(ctx context.Context, c *cluster, w *manifest.Workflow, pool placement.Pool) (*v1alpha1.Workflow, error) {
 	const longestPrefix = 40
 	name := strings.TrimRight(w.Name()[:min(len(w.Name()), longestPrefix)], "-.")
 	wf := &v1alpha1.Workflow{

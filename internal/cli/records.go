@@ -53,14 +53,14 @@ shows it. The Workflow need not exist any more.`,
 			}
 			records := make([]*v1alpha1.WorkflowRecord, len(args))
 			for i, arg := range args {
-				if records[i], err = c.record(cmd.Context(), arg); err != nil {
+				if records[i], err = c.getRecord(cmd.Context(), arg); err != nil {
 					return err
 				}
 			}
 			if output == "json" {
-				return report.ComparisonJSON(a.stdout, records)
+				return report.WriteRunComparisonJSON(a.stdout, records)
 			}
-			newTerminal(a.stdout).Compare(records)
+			newTerminal(a.stdout).PrintRunComparison(records)
 			return nil
 		},
 	}
@@ -68,9 +68,9 @@ shows it. The Workflow need not exist any more.`,
 	return cmd
 }
 
-// record gets a run's record. arg is the record's name, or the name of a Workflow, which stands for its latest run. It may have a
+// getRecord gets a run's record. arg is the record's name, or the name of a Workflow, which stands for its latest run. It may have a
 // kind before it, as in workflow.duopool.io/photos.
-func (c *cluster) record(ctx context.Context, arg string) (*v1alpha1.WorkflowRecord, error) {
+func (c *cluster) getRecord(ctx context.Context, arg string) (*v1alpha1.WorkflowRecord, error) {
 	name, err := parseNameOfKind(arg, v1alpha1.WorkflowKind)
 	if err != nil {
 		return nil, err
@@ -78,22 +78,22 @@ func (c *cluster) record(ctx context.Context, arg string) (*v1alpha1.WorkflowRec
 	return c.Record(ctx, c.namespace, name)
 }
 
-// recordInPlaceOf falls back on a run's record after its Workflow could not be read. openErr is the error from reading the
+// getRecordIfWorkflowIsGone falls back on a run's record after its Workflow could not be read. openErr is the error from reading the
 // Workflow. It returns openErr unless that says that the Workflow does not exist and the record can be read.
-func (c *cluster) recordInPlaceOf(ctx context.Context, arg string, openErr error) (*v1alpha1.WorkflowRecord, error) {
+func (c *cluster) getRecordIfWorkflowIsGone(ctx context.Context, arg string, openErr error) (*v1alpha1.WorkflowRecord, error) {
 	if _, missing := errors.AsType[*client.NotFoundError](openErr); !missing {
 		return nil, openErr
 	}
-	stored, err := c.record(ctx, arg)
+	stored, err := c.getRecord(ctx, arg)
 	if err != nil {
 		return nil, openErr
 	}
 	return stored, nil
 }
 
-// showRecord does the work of `duopool status` for a run of which only the record is left. With watch, it fails unless the run
+// printStatusFromRecord does the work of `duopool status` for a run of which only the record is left. With watch, it fails unless the run
 // has succeeded.
-func showRecord(a *app, stored *v1alpha1.WorkflowRecord, output string, attempts, watch bool) error {
+func printStatusFromRecord(a *app, stored *v1alpha1.WorkflowRecord, output string, attempts, watch bool) error {
 	switch {
 	case output != "text":
 		return fmt.Errorf("only the record of %s is left, which is too little for a page; leave out -o", stored.Spec.Workflow)
@@ -106,7 +106,7 @@ func showRecord(a *app, stored *v1alpha1.WorkflowRecord, output string, attempts
 			a.printToStderr("The record lacks the run's earliest attempts. Its usage includes them.")
 		}
 	default:
-		newTerminal(a.stdout).Record(stored)
+		newTerminal(a.stdout).PrintRecord(stored)
 	}
 	if watch && stored.Spec.Phase != v1alpha1.WorkflowSucceeded {
 		return errReported
@@ -117,7 +117,7 @@ func showRecord(a *app, stored *v1alpha1.WorkflowRecord, output string, attempts
 // copyKeptFiles does the work of `duopool cp` for a run of which only the record is left. It downloads a task's files that have
 // `keep: true`, which outlive their Workflow.
 func copyKeptFiles(ctx context.Context, a *app, c *cluster, stored *v1alpha1.WorkflowRecord, taskName, onlyFileName, folder string) error {
-	others, err := c.RecordsOf(ctx, stored.Namespace, stored.Spec.Workflow)
+	others, err := c.RecordsOfWorkflow(ctx, stored.Namespace, stored.Spec.Workflow)
 	if err != nil {
 		return err
 	}
@@ -137,7 +137,7 @@ func copyKeptFiles(ctx context.Context, a *app, c *cluster, stored *v1alpha1.Wor
 		if item != "" {
 			item = dag.FileNameForItem(strings.TrimSuffix(item, "."))
 		}
-		downloads = append(downloads, fileDownload{task: file.Task, file: file.Name, target: path.Join(item, file.Name), read: func(w io.Writer) error { return reader.ReadKept(ctx, file, w) }})
+		downloads = append(downloads, fileDownload{task: file.Task, file: file.Name, target: path.Join(item, file.Name), read: func(w io.Writer) error { return reader.ReadKeptFile(ctx, file, w) }})
 	}
 	switch {
 	case len(kept) == 0:
@@ -196,14 +196,14 @@ func (c *cluster) addDeletedRuns(ctx context.Context, table *metav1.Table, selec
 		if len(stored.Spec.KeptFiles) > 0 {
 			note += "; " + text.CountWithNoun(len(stored.Spec.KeptFiles), "kept file")
 		}
-		table.Rows = append(table.Rows, rowOfRecord(table, stored, name, note))
+		table.Rows = append(table.Rows, tableRowForRecord(table, stored, name, note))
 	}
 	return nil
 }
 
-func rowOfRecord(table *metav1.Table, stored *v1alpha1.WorkflowRecord, name, note string) (row metav1.TableRow) {
+func tableRowForRecord(table *metav1.Table, stored *v1alpha1.WorkflowRecord, name, note string) (row metav1.TableRow) {
 	cells := map[string]string{
-		"Name": name, "Phase": string(stored.Spec.Phase), "Progress": stored.Spec.Progress, "Took": report.Took(stored),
+		"Name": name, "Phase": string(stored.Spec.Phase), "Progress": stored.Spec.Progress, "Took": report.FormatRunDuration(stored),
 		"Age": duration.HumanDuration(time.Since(stored.Spec.StartedAt.Time)), "Note": note,
 	}
 	for _, column := range table.ColumnDefinitions {

@@ -68,36 +68,36 @@ func (s *savingsCommand) run(ctx context.Context) error {
 	case !slices.Contains(savingsFormats, s.output):
 		return usageErrorf("-o must be text, json or csv, not %q", s.output)
 	}
-	lines, err := s.readLines(ctx, grouping)
+	lines, err := s.readUsageOfEndedRuns(ctx, grouping)
 	if err != nil {
 		return err
 	}
-	savings := report.Savings{Savings: record.Sum(lines, since, grouping), By: s.by, ShowNamespaces: s.everywhere && grouping == record.Grouping{}}
+	savings := report.Savings{Savings: record.SumSavings(lines, since, grouping), By: s.by, ShowNamespaces: s.everywhere && grouping == record.Grouping{}}
 	if savings.CutShort {
 		s.printToStderr("Runs are known by the label %s only since %s. To keep it for longer from now on, add it to the chart's records.labels.",
 			grouping.LabelKey, savings.Since.Local().Format(time.DateTime))
 	}
 	switch s.output {
 	case "json":
-		return report.SavingsJSON(s.stdout, savings)
+		return report.WriteSavingsJSON(s.stdout, savings)
 	case "csv":
-		return report.SavingsCSV(s.stdout, savings)
+		return report.WriteSavingsCSV(s.stdout, savings)
 	}
-	newTerminal(s.stdout).Savings(savings)
+	newTerminal(s.stdout).PrintSavings(savings)
 	return nil
 }
 
-func (s *savingsCommand) readLines(ctx context.Context, grouping record.Grouping) ([]record.Line, error) {
+func (s *savingsCommand) readUsageOfEndedRuns(ctx context.Context, grouping record.Grouping) ([]record.UsageLine, error) {
 	c, err := s.connect()
 	if err != nil {
 		return nil, err
 	}
 	if s.everywhere || (grouping.Namespace && !c.namespaceGiven) {
-		lines, err := c.UsageLines(ctx, metav1.NamespaceAll)
+		lines, err := c.UsageOfEndedRuns(ctx, metav1.NamespaceAll)
 		if s.everywhere || !apierrors.IsForbidden(err) {
 			return lines, err
 		}
 		s.printToStderr("You may not read the records of all namespaces, so this counts only %s.", c.namespace)
 	}
-	return c.UsageLines(ctx, c.namespace)
+	return c.UsageOfEndedRuns(ctx, c.namespace)
 }

@@ -158,9 +158,9 @@ func (o *simulateOptions) simulateTogether(ctx context.Context, group []*simulat
 		runs = min(runs, 10)
 	}
 	for run := range runs {
-		entries := make([]simulate.Entry, len(group))
+		entries := make([]simulate.WorkflowArrival, len(group))
 		for i, s := range group {
-			if entries[i] = (simulate.Entry{Subject: s.subject, Truth: s.given}); s.given == nil {
+			if entries[i] = (simulate.WorkflowArrival{Subject: s.subject, Truth: s.given}); s.given == nil {
 				entries[i].Truth = s.subject.RandomDurations(o.seed, run)
 			}
 		}

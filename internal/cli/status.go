@@ -26,11 +26,11 @@ func (a *app) statusCommand() *cobra.Command {
 			c, wf, err := a.connectAndGetWorkflow(cmd.Context(), args[0])
 			switch {
 			case err != nil:
-				stored, err := c.recordInPlaceOf(cmd.Context(), args[0], err)
+				stored, err := c.getRecordIfWorkflowIsGone(cmd.Context(), args[0], err)
 				if err != nil {
 					return err
 				}
-				return showRecord(a, stored, output, attempts, watch)
+				return printStatusFromRecord(a, stored, output, attempts, watch)
 			case attempts:
 				all, err := c.Attempts(cmd.Context(), wf)
 				if err == nil {

@@ -40,9 +40,9 @@ func (c *Client) ForEachRecord(ctx context.Context, namespace, selector string, 
 	}
 }
 
-// RecordsOf returns the WorkflowRecords of all runs of every Workflow, present or deleted, that has had the given name. The
+// RecordsOfWorkflow returns the WorkflowRecords of all runs of every Workflow, present or deleted, that has had the given name. The
 // oldest comes first.
-func (c *Client) RecordsOf(ctx context.Context, namespace, workflow string) (records []v1alpha1.WorkflowRecord, _ error) {
+func (c *Client) RecordsOfWorkflow(ctx context.Context, namespace, workflow string) (records []v1alpha1.WorkflowRecord, _ error) {
 	err := c.ForEachRecord(ctx, namespace, v1alpha1.LabelWorkflow+"="+naming.LabelValue(workflow), func(r *v1alpha1.WorkflowRecord) {
 		if r.Spec.Workflow == workflow {
 			records = append(records, *r)
@@ -62,7 +62,7 @@ func (c *Client) Record(ctx context.Context, namespace, name string) (*v1alpha1.
 	if !apierrors.IsNotFound(err) {
 		return stored, err
 	}
-	records, err := c.RecordsOf(ctx, namespace, name)
+	records, err := c.RecordsOfWorkflow(ctx, namespace, name)
 	if err != nil {
 		return nil, err
 	}
@@ -72,8 +72,8 @@ func (c *Client) Record(ctx context.Context, namespace, name string) (*v1alpha1.
 	return &records[len(records)-1], nil
 }
 
-// UsageLines returns what each run that has ended has spent, in a namespace or in all namespaces if that is empty.
-func (c *Client) UsageLines(ctx context.Context, namespace string) ([]record.Line, error) {
+// UsageOfEndedRuns returns what each run that has ended has spent, in a namespace or in all namespaces if that is empty.
+func (c *Client) UsageOfEndedRuns(ctx context.Context, namespace string) ([]record.UsageLine, error) {
 	// The WorkflowRecords are read before the DailyUsages, so that a run that is added to a DailyUsage meanwhile is seen at least
 	// once. They are read from the API server's cache, since before Kubernetes 1.31 any other list would have etcd send every
 	// record.
@@ -84,7 +84,7 @@ func (c *Client) UsageLines(ctx context.Context, namespace string) ([]record.Lin
 	if err := c.listRequest(v1alpha1.DailyUsageKind, namespace, "").Do(ctx).Into(days); err != nil {
 		return nil, ExplainMissingCRD(err)
 	}
-	sources := make([][]record.Line, 1+len(days.Items))
+	sources := make([][]record.UsageLine, 1+len(days.Items))
 	for i := range unsummed.Items {
 		sources[0] = append(sources[0], record.LineOf(&unsummed.Items[i]))
 	}
@@ -92,7 +92,7 @@ func (c *Client) UsageLines(ctx context.Context, namespace string) ([]record.Lin
 	group.SetLimit(runtime.GOMAXPROCS(0))
 	for i := range days.Items {
 		group.Go(func() error {
-			day, err := record.OpenDay(&days.Items[i])
+			day, err := record.UnpackDailyUsage(&days.Items[i])
 			if err == nil {
 				sources[1+i] = day.Lines
 			}
@@ -102,5 +102,5 @@ func (c *Client) UsageLines(ctx context.Context, namespace string) ([]record.Lin
 	if err := group.Wait(); err != nil {
 		return nil, err
 	}
-	return record.Merge(sources...), nil
+	return record.MergeUsageLines(sources...), nil
 }

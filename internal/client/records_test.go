@@ -31,11 +31,11 @@ func TestARecordIsFoundByItsNameOrItsWorkflows(t *testing.T) {
 			t.Errorf("%s: got %v", name, err)
 		}
 	}
-	if lines, err := s.UsageLines(t.Context(), ""); err != nil || len(lines) != 2 {
+	if lines, err := s.UsageOfEndedRuns(t.Context(), ""); err != nil || len(lines) != 2 {
 		t.Errorf("got %+v, %v", lines, err)
 	}
 	s.PutFromYAML(&v1alpha1.DailyUsage{}, "{metadata: {name: bad}, spec: {data: x}}")
-	if _, err := s.UsageLines(t.Context(), "ns"); err == nil || !strings.Contains(err.Error(), "bad in the namespace ns is damaged") {
+	if _, err := s.UsageOfEndedRuns(t.Context(), "ns"); err == nil || !strings.Contains(err.Error(), "bad in the namespace ns is damaged") {
 		t.Errorf("got %v", err)
 	}
 }
@@ -47,7 +47,7 @@ func TestAKeptFileInAnUnknownStoreStartsNoPod(t *testing.T) {
 	stored.Spec.Data = runstate.ToData(record.Data{Storage: storage})
 	reader, err := s.NewKeptFileReader(stored, nil)
 	if err == nil {
-		err = reader.ReadKept(t.Context(), v1alpha1.KeptFile{Store: "other"}, io.Discard)
+		err = reader.ReadKeptFile(t.Context(), v1alpha1.KeptFile{Store: "other"}, io.Discard)
 	}
 	if err == nil || err.Error() != "it is not in the store" {
 		t.Errorf("got %v", err)

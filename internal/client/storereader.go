@@ -37,10 +37,10 @@ type StoreReader struct {
 	client *Client
 	// wf is nil if the StoreReader reads the files that a WorkflowRecord lists. owner is the Workflow or WorkflowRecord that owns
 	// the reader's pod, so that the pod is deleted with that object at the latest.
-	wf        *v1alpha1.Workflow
-	namespace string
-	owner     metav1.OwnerReference
-	say       func(message string)
+	wf         *v1alpha1.Workflow
+	namespace  string
+	owner      metav1.OwnerReference
+	onProgress func(message string)
 
 	once   sync.Once
 	record *taskpod.StorageRecord
@@ -52,7 +52,7 @@ type StoreReader struct {
 // starts.
 func (c *Client) NewStoreReader(wf *v1alpha1.Workflow, onProgress func(message string)) *StoreReader {
 	owner := metav1.OwnerReference{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind, Name: wf.Name, UID: wf.UID}
-	return &StoreReader{client: c, wf: wf, namespace: wf.Namespace, owner: owner, say: onProgress}
+	return &StoreReader{client: c, wf: wf, namespace: wf.Namespace, owner: owner, onProgress: onProgress}
 }
 
 // NewKeptFileReader returns a StoreReader for the files that a WorkflowRecord lists, which outlive their run because they have
@@ -66,7 +66,7 @@ func (c *Client) NewKeptFileReader(stored *v1alpha1.WorkflowRecord, onProgress f
 		return nil, fmt.Errorf("the record %s does not say how to reach the store; fetch the files from their URLs", stored.Name)
 	}
 	owner := metav1.OwnerReference{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowRecordKind, Name: stored.Name, UID: stored.UID}
-	return &StoreReader{client: c, namespace: stored.Namespace, owner: owner, record: data.Storage, say: onProgress}, nil
+	return &StoreReader{client: c, namespace: stored.Namespace, owner: owner, record: data.Storage, onProgress: onProgress}, nil
 }
 
 func (s *StoreReader) findStorageRecord(ctx context.Context) error {
@@ -109,7 +109,7 @@ func (s *StoreReader) startReaderPod(ctx context.Context) error {
 		outcome := taskpod.Observe(current)
 		if slow := time.Since(pod.CreationTimestamp.Time) > 10*time.Second; (slow || outcome.Reason != "") && said != "waiting "+outcome.Reason {
 			said = "waiting " + outcome.Reason
-			s.say(fmt.Sprintf("Waiting for the pod %s, which reads the store. %s", pod.Name, text.SingleLine(outcome.Message, 300)))
+			s.onProgress(fmt.Sprintf("Waiting for the pod %s, which reads the store. %s", pod.Name, text.SingleLine(outcome.Message, 300)))
 		}
 		if outcome.State > taskpod.Running {
 			err = fmt.Errorf("the pod that reads the store has ended: %s", outcome.Message)
@@ -132,7 +132,7 @@ func (s *StoreReader) readNamespaceLimits(ctx context.Context) taskpod.Namespace
 }
 
 // Read writes a stored file or log to w. It looks in the store with the ID storeID first.
-func (s *StoreReader) Read(ctx context.Context, read runner.ReadJob, storeID string, w io.Writer) error {
+func (s *StoreReader) Read(ctx context.Context, read runner.ReadInstructions, storeID string, w io.Writer) error {
 	if s.once.Do(func() { s.err = s.startReaderPod(ctx) }); s.err != nil {
 		return s.err
 	}
@@ -141,25 +141,25 @@ func (s *StoreReader) Read(ctx context.Context, read runner.ReadJob, storeID str
 			slices.Reverse(read.Stores)
 		}
 	}
-	return s.exec(ctx, read, w)
+	return s.execReadInPod(ctx, read, w)
 }
 
-// ReadKept writes a file that was saved with `keep` to w, as an archive. The StoreReader must come from NewKeptFileReader.
-func (s *StoreReader) ReadKept(ctx context.Context, file v1alpha1.KeptFile, w io.Writer) error {
-	location, found := s.record.Beside(file.Store, naming.KeptFilePath(s.record.Workflow, file.Task, file.Name, file.Folder))
+// ReadKeptFile writes a file that was saved with `keep` to w, as an archive. The StoreReader must come from NewKeptFileReader.
+func (s *StoreReader) ReadKeptFile(ctx context.Context, file v1alpha1.KeptFile, w io.Writer) error {
+	location, found := s.record.LocationInNamespaceFolder(file.Store, naming.KeptFilePath(s.record.Workflow, file.Task, file.Name, file.Folder))
 	if !found {
 		return errNotStored
 	}
 	if s.once.Do(func() { s.err = s.startReaderPod(ctx) }); s.err != nil {
 		return s.err
 	}
-	return s.exec(ctx, runner.ReadJob{Stores: []runner.Location{location}, Kept: &runner.KeptFile{Bytes: file.Bytes, Folder: file.Folder}}, w)
+	return s.execReadInPod(ctx, runner.ReadInstructions{Stores: []runner.Location{location}, Kept: &runner.FileKeptAfterRun{Bytes: file.Bytes, Folder: file.Folder}}, w)
 }
 
-// exec runs duopool-runner in the StoreReader's pod to read one file or log from a store, and copies the output to w.
-func (s *StoreReader) exec(ctx context.Context, read runner.ReadJob, w io.Writer) error {
+// execReadInPod runs duopool-runner in the StoreReader's pod to read one file or log from a store, and copies the output to w.
+func (s *StoreReader) execReadInPod(ctx context.Context, read runner.ReadInstructions, w io.Writer) error {
 	address := s.client.Core.Post().Namespace(s.pod.Namespace).Resource("pods").Name(s.pod.Name).SubResource("exec").VersionedParams(
-		&corev1.PodExecOptions{Container: s.pod.Spec.Containers[0].Name, Command: taskpod.ReadCommand(read), Stdout: true, Stderr: true}, s.client.parameters).URL()
+		&corev1.PodExecOptions{Container: s.pod.Spec.Containers[0].Name, Command: taskpod.StoredFileReadCommand(read), Stdout: true, Stderr: true}, s.client.parameters).URL()
 	// A WebSocket is tried first, as in kubectl, because more proxies support it.
 	socket, err := remotecommand.NewWebSocketExecutor(s.client.config, http.MethodGet, address.String())
 	spdy, spdyErr := remotecommand.NewSPDYExecutor(s.client.config, http.MethodPost, address)

@@ -22,9 +22,9 @@ type Work struct {
 	Children func(task int32, visit func(child int32, delay int64))
 	// Capacity is how much there is of each Resource.
 	Capacity []int
-	Options  []Option
+	Options  []PlacementOption
 	// Groups[0] is not used, so that the zero Task is in no group.
-	Groups []Group
+	Groups []ParallelismGroup
 }
 
 // AddResource adds a resource with the given capacity, and returns it as a one-element list for the PerTask or PerWidth
@@ -37,9 +37,9 @@ func (w *Work) AddResource(capacity int) []Resource {
 	return []Resource{Resource(len(w.Capacity) - 1)}
 }
 
-// Option is one place where tasks can run, such as a pool. Its ready tasks start strictly in order of rank, so narrow
+// PlacementOption is one place where tasks can run, such as a pool. Its ready tasks start strictly in order of rank, so narrow
 // tasks cannot overtake a wide task that waits for enough resources.
-type Option struct {
+type PlacementOption struct {
 	// A running task takes one unit of each resource in PerTask, and Task.Width units of each resource in PerWidth.
 	PerTask, PerWidth []Resource
 }
@@ -63,10 +63,10 @@ type Task struct {
 	Started bool
 }
 
-// Group is a set of tasks that holds one unit of a resource, from the start of its first task to the end of its last. For
+// ParallelismGroup is a set of tasks that holds one unit of a resource, from the start of its first task to the end of its last. For
 // example, an item of a fan-out holds one unit of the fan-out's parallelism. A group's tasks are passed over until the
 // group gets its unit.
-type Group struct {
+type ParallelismGroup struct {
 	Resource Resource
 	// Outer is the index of the group of tasks that contains this one, as with nested fan-outs, or 0 if there is none. It
 	// comes earlier in Work.Groups.
@@ -75,9 +75,9 @@ type Group struct {
 	Begun bool
 }
 
-// Picker chooses which ready task starts next. Queue implements it. Another TaskPicker can wrap a Queue, to share resources
+// TaskPicker chooses which ready task starts next. Queue implements it. Another TaskPicker can wrap a Queue, to share resources
 // fairly between namespaces.
-type Picker interface {
+type TaskPicker interface {
 	// Add queues a task that has become ready.
 	Add(task int32, now int64)
 	// Next returns a ready task for which enough resources are free.
@@ -87,8 +87,8 @@ type Picker interface {
 	End(task int32, now int64)
 }
 
-// Waker is a TaskPicker whose resources can also become available when no task ends, for example when a node has booted.
-type Waker interface {
+// TimedResourceSource is a TaskPicker whose resources can also become available when no task ends, for example when a node has booted.
+type TimedResourceSource interface {
 	// NextWake returns the first time after now at which resources may become available without a task ending.
 	NextWake(now int64) (at int64, found bool)
 }
@@ -105,12 +105,12 @@ type Result struct {
 
 // Simulate runs all tasks on a virtual clock, and writes each task's start time into start. It checks ctx only now and then,
 // so a small Work always completes.
-func Simulate(ctx context.Context, w *Work, picker Picker, start []int64) (Result, error) {
+func Simulate(ctx context.Context, w *Work, picker TaskPicker, start []int64) (Result, error) {
 	const eventsPerCheck = 1 << 16
 	p := &simulation{Work: w, picker: picker, start: start, parentsLeft: make([]int32, len(w.Tasks)), readyAt: make([]int64, len(w.Tasks))}
 	p.visitChild = p.recordParentFinish
-	p.startRoots()
-	waker, _ := picker.(Waker)
+	p.startTasksWithoutParents()
+	waker, _ := picker.(TimedResourceSource)
 	for handled := 1; ; {
 		for ; len(p.events) > 0 && p.events[0].Key == p.now; handled++ {
 			if handled%eventsPerCheck == 0 && ctx.Err() != nil {
@@ -134,7 +134,7 @@ func Simulate(ctx context.Context, w *Work, picker Picker, start []int64) (Resul
 type simulation struct {
 	*Work
 	Result
-	picker Picker
+	picker TaskPicker
 	// now is the simulated time. finish is the end time of the task that was started last, from which its children's ready
 	// times are computed.
 	now, finish    int64
@@ -148,7 +148,7 @@ type simulation struct {
 }
 
 // advanceClock moves the clock to the next event, and reports whether there is one. waker may be nil.
-func (p *simulation) advanceClock(waker Waker) (found bool) {
+func (p *simulation) advanceClock(waker TimedResourceSource) (found bool) {
 	var next int64
 	if waker != nil {
 		next, found = waker.NextWake(p.now)
@@ -160,7 +160,7 @@ func (p *simulation) advanceClock(waker Waker) (found bool) {
 	return found
 }
 
-func (p *simulation) startRoots() {
+func (p *simulation) startTasksWithoutParents() {
 	for task := range p.Tasks {
 		p.parentsLeft[task], p.readyAt[task] = p.Tasks[task].Parents, p.Tasks[task].ReadyAt
 	}

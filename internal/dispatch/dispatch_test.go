@@ -34,14 +34,14 @@ func randomWork(seed uint64) (*Work, []edge) {
 	r := rand.New(rand.NewPCG(seed, 1))
 	w := &Work{
 		Capacity: []int{1 + r.IntN(6), 2 + r.IntN(3), 2 + r.IntN(3), 1 + r.IntN(3)},
-		Options:  []Option{{[]Resource{0}, []Resource{1}}, {[]Resource{0}, []Resource{2}}},
-		Groups:   []Group{{}},
+		Options:  []PlacementOption{{[]Resource{0}, []Resource{1}}, {[]Resource{0}, []Resource{2}}},
+		Groups:   []ParallelismGroup{{}},
 	}
 	for range r.IntN(5) {
 		outer := int32(len(w.Groups))
-		w.Groups, w.Capacity = append(w.Groups, Group{Resource: 3}), append(w.Capacity, 1+r.IntN(2))
+		w.Groups, w.Capacity = append(w.Groups, ParallelismGroup{Resource: 3}), append(w.Capacity, 1+r.IntN(2))
 		for range r.IntN(4) {
-			w.Groups = append(w.Groups, Group{Resource: Resource(len(w.Capacity) - 1), Outer: outer})
+			w.Groups = append(w.Groups, ParallelismGroup{Resource: Resource(len(w.Capacity) - 1), Outer: outer})
 		}
 	}
 	var edges []edge
@@ -137,7 +137,7 @@ func TestPlayFollowsTheRule(t *testing.T) {
 
 func TestStartedTasksAndBegunGroupsGoFirst(t *testing.T) {
 	w := withEdges(&Work{
-		Capacity: []int{2}, Options: []Option{{}}, Groups: []Group{{}, {}, {Begun: true}, {Begun: true}, {Begun: true}},
+		Capacity: []int{2}, Options: []PlacementOption{{}}, Groups: []ParallelismGroup{{}, {}, {Begun: true}, {Begun: true}, {Begun: true}},
 		Tasks: []Task{{Duration: 1, Group: 1}, {Duration: 5, Group: 2, Rank: 2}, {Duration: 5, Group: 3, Rank: 1}, {Duration: 9, Group: 4, Started: true}},
 	}, nil)
 	start := make([]int64, len(w.Tasks))
@@ -147,13 +147,13 @@ func TestStartedTasksAndBegunGroupsGoFirst(t *testing.T) {
 }
 
 func TestPlayFails(t *testing.T) {
-	cycle := withEdges(&Work{Options: []Option{{}}, Tasks: make([]Task, 2)}, []edge{{0, 1, 0}, {1, 0, 0}})
+	cycle := withEdges(&Work{Options: []PlacementOption{{}}, Tasks: make([]Task, 2)}, []edge{{0, 1, 0}, {1, 0, 0}})
 	if _, err := Simulate(t.Context(), cycle, NewQueue(cycle), make([]int64, 2)); !errors.Is(err, ErrDeadlock) {
 		t.Errorf("got %v", err)
 	}
 	ended, cancel := context.WithCancel(t.Context())
 	cancel()
-	large := withEdges(&Work{Options: []Option{{}}, Tasks: slices.Repeat([]Task{{Duration: 1}}, 1<<17)}, nil)
+	large := withEdges(&Work{Options: []PlacementOption{{}}, Tasks: slices.Repeat([]Task{{Duration: 1}}, 1<<17)}, nil)
 	if _, err := Simulate(ended, large, NewQueue(large), make([]int64, len(large.Tasks))); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v", err)
 	}
@@ -162,20 +162,20 @@ func TestPlayFails(t *testing.T) {
 // The controller drives a Queue by hand, since it may find that a task cannot start after all.
 func TestASkippedTaskTakesNothingAndATakenUnitIsGone(t *testing.T) {
 	w := &Work{
-		Capacity: []int{3, 1}, Options: []Option{{PerTask: []Resource{0}}}, Groups: []Group{{}, {Resource: 1}, {Resource: 1}},
+		Capacity: []int{3, 1}, Options: []PlacementOption{{PerTask: []Resource{0}}}, Groups: []ParallelismGroup{{}, {Resource: 1}, {Resource: 1}},
 		Tasks: []Task{{Duration: 1, Width: 1, Group: 1}, {Duration: 1, Width: 1, Group: 2}, {Duration: 1, Width: 1, Group: 1}, {Duration: 1, Width: 1}},
 	}
 	q := NewQueue(w)
 	for task := range int32(4) {
 		q.Add(task, 0)
 	}
-	q.Skip(0)
-	if task, _ := q.FirstStartable(0); task != 1 || q.FreeUnits(0) != 3 {
+	q.DropReadyTask(0)
+	if task, _ := q.FirstStartableTask(0); task != 1 || q.FreeUnits(0) != 3 {
 		t.Fatalf("task %d is first, with %d free", task, q.FreeUnits(0))
 	}
 	q.Start(1, 0)
 	q.TakeUnit(0)
-	if task, _ := q.FirstStartable(0); task != 3 || !q.AwaitsGroup(2) || q.AwaitsGroup(3) || q.FreeUnits(0) != 1 {
+	if task, _ := q.FirstStartableTask(0); task != 3 || !q.WaitsForGroupResource(2) || q.WaitsForGroupResource(3) || q.FreeUnits(0) != 1 {
 		t.Errorf("task %d is first, with %d free", task, q.FreeUnits(0))
 	}
 }

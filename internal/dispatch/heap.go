@@ -1,20 +1,22 @@
 package dispatch
 
-// Entry is a task with the key that orders it.
-type Entry struct {
+// HeapEntry is a task with the key that orders it.
+type HeapEntry struct {
 	Key  int64
 	Task int32
 }
 
-func (e Entry) before(f Entry) bool { return e.Key < f.Key || e.Key == f.Key && e.Task < f.Task }
+func (e HeapEntry) before(f HeapEntry) bool {
+	return e.Key < f.Key || e.Key == f.Key && e.Task < f.Task
+}
 
 // Heap keeps the entry with the least key, then the least task, at index 0.
 // Unlike container/heap, it does not allocate for each entry.
-type Heap []Entry
+type Heap []HeapEntry
 
 // Push adds a task to the heap, ordered by the given key.
 func (h *Heap) Push(key int64, task int32) {
-	e := Entry{key, task}
+	e := HeapEntry{key, task}
 	*h = append(*h, e)
 	s, i := *h, len(*h)-1
 	for ; i > 0 && e.before(s[(i-1)/2]); i = (i - 1) / 2 {
@@ -24,7 +26,7 @@ func (h *Heap) Push(key int64, task int32) {
 }
 
 // Pop removes and returns the task with the least key.
-func (h *Heap) Pop() Entry {
+func (h *Heap) Pop() HeapEntry {
 	s, last := *h, len(*h)-1
 	top, e := s[0], s[last]
 	i := 0

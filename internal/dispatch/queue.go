@@ -15,7 +15,7 @@ type Queue struct {
 	groups []groupState
 	// parked holds, for each Resource, the ready tasks that have been set aside because their group (such as a fan-out's
 	// item) is waiting for a unit of that Resource.
-	parked [][]parkedTasks
+	parked [][]tasksAwaitingGroup
 	// resumed is true once each group of tasks that was already under way at time 0, such as a half-finished item of a
 	// fan-out, has been offered its unit of parallelism.
 	resumed bool
@@ -36,7 +36,7 @@ type groupState struct {
 	parked  []int32
 }
 
-type parkedTasks struct {
+type tasksAwaitingGroup struct {
 	option int32
 	tasks  Heap
 }
@@ -47,7 +47,7 @@ func NewQueue(w *Work) *Queue {
 	if len(w.Groups) == 0 {
 		return q
 	}
-	q.groups, q.parked = make([]groupState, len(w.Groups)), make([][]parkedTasks, len(w.Capacity))
+	q.groups, q.parked = make([]groupState, len(w.Groups)), make([][]tasksAwaitingGroup, len(w.Capacity))
 	for i := range w.Tasks {
 		for g := w.Tasks[i].Group; g != 0 && w.Tasks[i].Duration > 0; g = w.Groups[g].Outer {
 			q.groups[g].unended++
@@ -59,9 +59,9 @@ func NewQueue(w *Work) *Queue {
 // FreeUnits returns how much of a resource no task holds.
 func (q *Queue) FreeUnits(r Resource) int { return q.free[r] }
 
-// HasReady reports whether the given place to run, such as a pool, has a ready task. Tasks that have been set aside to
+// HasReadyTask reports whether the given place to run, such as a pool, has a ready task. Tasks that have been set aside to
 // wait for their group's resource do not count.
-func (q *Queue) HasReady(option int32) bool {
+func (q *Queue) HasReadyTask(option int32) bool {
 	heap := &q.ready[option]
 	for len(*heap) > 0 && q.state[(*heap)[0].Task].started {
 		heap.Pop()
@@ -78,34 +78,34 @@ func (q *Queue) Add(task int32, _ int64) {
 // Next looks at the first ready task of each place to run, such as a pool, and returns the one with the lowest rank for
 // which enough resources are free.
 func (q *Queue) Next(int64) (task int32, found bool) {
-	var best Entry
+	var best HeapEntry
 	for option := range int32(len(q.ready)) {
-		if first, ready := q.FirstStartable(option); ready && q.Fits(first) && (!found || q.ready[option][0].before(best)) {
+		if first, ready := q.FirstStartableTask(option); ready && q.Fits(first) && (!found || q.ready[option][0].before(best)) {
 			best, found = q.ready[option][0], true
 		}
 	}
 	return best.Task, found
 }
 
-// FirstStartable returns the lowest-ranked ready task of one place to run, such as a pool, among the tasks that no limit
+// FirstStartableTask returns the lowest-ranked ready task of one place to run, such as a pool, among the tasks that no limit
 // on parallelism holds back. It checks the task's groups and the PerTask resources, but not the PerWidth resources.
-func (q *Queue) FirstStartable(option int32) (task int32, found bool) {
+func (q *Queue) FirstStartableTask(option int32) (task int32, found bool) {
 	if !q.resumed {
-		q.acquireForBegunGroups()
+		q.acquireBegunGroupsResources()
 	}
 	for _, r := range q.work.Options[option].PerTask {
 		if q.free[r] <= 0 {
 			return 0, false
 		}
 	}
-	for heap := &q.ready[option]; q.HasReady(option); {
+	for heap := &q.ready[option]; q.HasReadyTask(option); {
 		task = (*heap)[0].Task
-		awaited := q.awaitedGroup(task)
+		awaited := q.groupBlockingTask(task)
 		if awaited == 0 {
 			return task, true
 		}
 		heap.Pop()
-		q.park(task, awaited)
+		q.parkUntilGroupCanStart(task, awaited)
 	}
 	return 0, false
 }
@@ -133,13 +133,13 @@ func (q *Queue) Start(task int32, _ int64) {
 	for g := q.work.Tasks[task].Group; g != 0; g = q.work.Groups[g].Outer {
 		q.acquireGroupResource(g)
 	}
-	q.requeueNextParked(task)
+	q.requeueNextParkedTask(task)
 }
 
-// Skip removes a ready task from the Queue, and gives it no resources.
-func (q *Queue) Skip(task int32) {
+// DropReadyTask removes a ready task from the Queue, and gives it no resources.
+func (q *Queue) DropReadyTask(task int32) {
 	q.state[task].started = true
-	q.requeueNextParked(task)
+	q.requeueNextParkedTask(task)
 }
 
 // TakeUnit marks one unit of a resource as used, without giving it to any task of the Work.
@@ -149,9 +149,9 @@ func (q *Queue) TakeUnit(r Resource) { q.free[r]-- }
 // Work.
 func (q *Queue) AdjustFreeUnits(r Resource, units int) { q.free[r] += units }
 
-// AwaitsGroup reports whether a task cannot start because a group that contains it (such as a fan-out's item) is
+// WaitsForGroupResource reports whether a task cannot start because a group that contains it (such as a fan-out's item) is
 // still waiting for its unit of parallelism.
-func (q *Queue) AwaitsGroup(task int32) bool { return q.awaitedGroup(task) != 0 }
+func (q *Queue) WaitsForGroupResource(task int32) bool { return q.groupBlockingTask(task) != 0 }
 
 // End frees the resources of a task that has ended, and the resource of each group in which it was the last task.
 func (q *Queue) End(task int32, _ int64) {
@@ -161,7 +161,7 @@ func (q *Queue) End(task int32, _ int64) {
 			r := q.work.Groups[g].Resource
 			q.free[r]++
 			for i := range q.parked[r] {
-				q.requeueFirstParked(r, &q.parked[r][i])
+				q.requeueFirstParkedTask(r, &q.parked[r][i])
 			}
 		}
 	}
@@ -178,10 +178,10 @@ func (q *Queue) adjustFreeUnitsForTask(task int32, sign int) {
 	}
 }
 
-// acquireForBegunGroups gives a unit of its resource, if one is free, to each group of tasks that was already under
+// acquireBegunGroupsResources gives a unit of its resource, if one is free, to each group of tasks that was already under
 // way at time 0, such as a half-finished item of a fan-out. It runs after the tasks marked Started have taken their
 // resources, because the groups of those tasks have priority.
-func (q *Queue) acquireForBegunGroups() {
+func (q *Queue) acquireBegunGroupsResources() {
 	q.resumed = true
 	for g, group := range q.work.Groups {
 		if g > 0 && group.Begun && q.groups[g].unended > 0 && q.free[group.Resource] > 0 && (group.Outer == 0 || q.groups[group.Outer].held) {
@@ -190,9 +190,9 @@ func (q *Queue) acquireForBegunGroups() {
 	}
 }
 
-// awaitedGroup returns a group that contains the task and cannot get its resource because none is free. It returns 0 if
+// groupBlockingTask returns a group that contains the task and cannot get its resource because none is free. It returns 0 if
 // there is no such group.
-func (q *Queue) awaitedGroup(task int32) int32 {
+func (q *Queue) groupBlockingTask(task int32) int32 {
 	for g := q.work.Tasks[task].Group; g != 0; g = q.work.Groups[g].Outer {
 		if !q.groups[g].held && q.free[q.work.Groups[g].Resource] <= 0 {
 			return g
@@ -217,26 +217,26 @@ func (q *Queue) acquireGroupResource(g int32) {
 	group.parked = nil
 }
 
-// park sets a ready task aside until its group g, such as a fan-out's item, gets the resource that it needs, or some of that
+// parkUntilGroupCanStart sets a ready task aside until its group g, such as a fan-out's item, gets the resource that it needs, or some of that
 // resource is free.
-func (q *Queue) park(task, g int32) {
-	q.requeueNextParked(task)
+func (q *Queue) parkUntilGroupCanStart(task, g int32) {
+	q.requeueNextParkedTask(task)
 	t := &q.work.Tasks[task]
 	q.state[task].parked, q.groups[g].parked = true, append(q.groups[g].parked, task)
 	q.parkedTasksFor(q.work.Groups[g].Resource, t.Option).tasks.Push(t.Rank, task)
 }
 
-func (q *Queue) parkedTasksFor(r Resource, option int32) *parkedTasks {
-	i := slices.IndexFunc(q.parked[r], func(p parkedTasks) bool { return p.option == option })
+func (q *Queue) parkedTasksFor(r Resource, option int32) *tasksAwaitingGroup {
+	i := slices.IndexFunc(q.parked[r], func(p tasksAwaitingGroup) bool { return p.option == option })
 	if i < 0 {
-		i, q.parked[r] = len(q.parked[r]), append(q.parked[r], parkedTasks{option: option})
+		i, q.parked[r] = len(q.parked[r]), append(q.parked[r], tasksAwaitingGroup{option: option})
 	}
 	return &q.parked[r][i]
 }
 
-// requeueFirstParked puts only the first task that was set aside to wait for a resource back in its heap of ready tasks.
+// requeueFirstParkedTask puts only the first task that was set aside to wait for a resource back in its heap of ready tasks.
 // Putting back all items of a large fan-out whenever one item ends would take quadratic time.
-func (q *Queue) requeueFirstParked(r Resource, parked *parkedTasks) {
+func (q *Queue) requeueFirstParkedTask(r Resource, parked *tasksAwaitingGroup) {
 	for q.free[r] > 0 && len(parked.tasks) > 0 {
 		if task := parked.tasks.Pop().Task; q.state[task].parked {
 			q.state[task] = taskState{requeued: true, requeuedFor: r}
@@ -246,11 +246,11 @@ func (q *Queue) requeueFirstParked(r Resource, parked *parkedTasks) {
 	}
 }
 
-// requeueNextParked is called when a task leaves its heap of ready tasks. Of the tasks that were set aside (parked) to
+// requeueNextParkedTask is called when a task leaves its heap of ready tasks. Of the tasks that were set aside (parked) to
 // wait for a resource, only one is put back in the heap at a time. If this task was that one, the next takes its place.
-func (q *Queue) requeueNextParked(task int32) {
+func (q *Queue) requeueNextParkedTask(task int32) {
 	if state := &q.state[task]; state.requeued {
 		state.requeued = false
-		q.requeueFirstParked(state.requeuedFor, q.parkedTasksFor(state.requeuedFor, q.work.Tasks[task].Option))
+		q.requeueFirstParkedTask(state.requeuedFor, q.parkedTasksFor(state.requeuedFor, q.work.Tasks[task].Option))
 	}
 }

@@ -21,7 +21,7 @@ func TestTimesAreRoundedAsAPersonWould(t *testing.T) {
 
 func TestAmounts(t *testing.T) {
 	got := []string{Money(0), Money(12.345), Money(0.001234), Money(-0.001234), Bytes(999), Bytes(999_600), Bytes(2_500_000_000), CountWithNoun(1, "task"), CountWithNoun(0, "task")}
-	if want := []string{"0.00", "12.35", "0.00123", "999 B", "1 MB", "2.5 GB", "1 task", "0 tasks"}; !slices.Equal(got, want) {
+	if want := []string{"0.00", "12.35", "0.00123", "-0.00123", "999 B", "1 MB", "2.5 GB", "1 task", "0 tasks"}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }

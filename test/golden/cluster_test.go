@@ -33,7 +33,7 @@ type cluster struct {
 	seed  uint64
 	pools pools.Pools
 	// ledger is nil unless a pool is shared.
-	ledger *capacity.Ledger
+	ledger *capacity.SlotLedger
 	runs   []*run
 	now    time.Time
 	// agenda has what is yet to happen, soonest first.
@@ -162,8 +162,8 @@ func (c *cluster) advance() bool {
 	}
 	idle := (next == nil || next.wakeAt.After(c.now)) && (len(c.agenda) == 0 || c.agenda[0].at.After(c.now))
 	switch {
-	case idle && c.ledger != nil && c.ledger.RoundDue():
-		c.wake(c.ledger.PlanRound(c.t.Context(), c.ledger.NextRound(c.now)))
+	case idle && c.ledger != nil && c.ledger.NeedsPlanningRound():
+		c.wake(c.ledger.PlanAllWorkflows(c.t.Context(), c.ledger.NextPlanningRound(c.now)))
 	case len(c.agenda) > 0 && (next == nil || !c.agenda[0].at.After(next.wakeAt)):
 		due := c.agenda[0]
 		c.now, c.agenda = due.at, c.agenda[1:]

@@ -51,12 +51,14 @@ func (r *run) Accept(_ context.Context, out *decision.Output) error {
 	return nil
 }
 
-func (r *run) Report(pods iter.Seq[*taskpod.Pod], request *capacity.Request) {
-	r.ledger.Report(r.key(), taskpod.PodsHoldingSlots(slices.Collect(pods), r.now), request, r.now)
-	r.wake(slices.DeleteFunc(r.ledger.Dispatch(r.now), func(key types.NamespacedName) bool { return key == r.key() }))
+func (r *run) Report(pods iter.Seq[*taskpod.Pod], request *capacity.SlotRequest) {
+	r.ledger.ReportPodsAndRequest(r.key(), taskpod.PodsHoldingSlots(slices.Collect(pods), r.now), request, r.now)
+	r.wake(slices.DeleteFunc(r.ledger.AssignFreeSlots(r.now), func(key types.NamespacedName) bool { return key == r.key() }))
 }
 
-func (r *run) Allocation() *capacity.Allocation { return r.ledger.Allocation(r.key(), r.now) }
+func (r *run) Allocation() *capacity.SlotAllocation {
+	return r.ledger.SlotAllocationFor(r.key(), r.now)
+}
 
 func (r *run) CreatePods(_ context.Context, launches []decision.Launch) {
 	for _, launch := range launches {

@@ -68,13 +68,13 @@ func TestSimulations(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var p page
 		simulateTogether := func(nodePools pools.Pools, workflows ...*v1alpha1.Workflow) {
-			var entries []simulate.Entry
+			var entries []simulate.WorkflowArrival
 			for i, wf := range workflows {
 				subject, err := simulate.NewSubject(wf, compile(t, wf, nodePools), nil)
 				if err != nil {
 					t.Fatal(err)
 				}
-				entries = append(entries, simulate.Entry{Subject: subject, Truth: subject.RandomDurations(1, 0), Arrival: time.Duration(i/2) * 20 * time.Second})
+				entries = append(entries, simulate.WorkflowArrival{Subject: subject, Truth: subject.RandomDurations(1, 0), Arrival: time.Duration(i/2) * 20 * time.Second})
 			}
 			outcomes, err := simulate.RunTogether(t.Context(), nodePools, entries)
 			if err != nil {

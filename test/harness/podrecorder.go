@@ -24,33 +24,33 @@ import (
 type PodRecorder struct {
 	n *Namespace
 
-	mu    sync.Mutex
-	pods  []*PodHistory
-	byUID map[types.UID]*PodHistory
-	steps int
+	mu              sync.Mutex
+	pods            []*PodHistory
+	byUID           map[types.UID]*PodHistory
+	watchEventCount int
 	// live counts the pods whose main container may be running, and peak is the highest that count has been. In the count
 	// for a whole pool, a task's pod counts once for each of its GPUs and at least once, and any other pod does not count.
-	live, peak map[podScope]int
+	live, peak map[podCountKey]int
 	// atPeak describes the pods that may have been running when each count in peak was reached.
-	atPeak map[podScope]string
+	atPeak map[podCountKey]string
 }
 
-// podScope selects the pods that are counted together: one Workflow's pods on a pool or, if owner is empty, all pods on the
+// podCountKey selects the pods that are counted together: one Workflow's pods on a pool or, if owner is empty, all pods on the
 // pool.
-type podScope struct {
+type podCountKey struct {
 	owner types.UID
 	pool  v1alpha1.Pool
 }
 
-func scopesOf(pod *corev1.Pod) []podScope {
+func podCountKeysOf(pod *corev1.Pod) []podCountKey {
 	pool := v1alpha1.Pool(pod.Labels[v1alpha1.LabelPool])
 	if owner := metav1.GetControllerOf(pod); owner != nil {
-		return []podScope{{pool: pool}, {owner.UID, pool}}
+		return []podCountKey{{pool: pool}, {owner.UID, pool}}
 	}
-	return []podScope{{pool: pool}}
+	return []podCountKey{{pool: pool}}
 }
 
-func (s podScope) slotsCountedFor(pod *corev1.Pod) int {
+func (s podCountKey) slotsCountedFor(pod *corev1.Pod) int {
 	gpus := pod.Spec.Containers[0].Resources.Limits["nvidia.com/gpu"]
 	switch {
 	case s.owner != "":
@@ -74,12 +74,12 @@ type PodHistory struct {
 	// RacedDeletion marks an exit code of 0 that showed only after the pod's deletion. Even if the
 	// container had ended by itself, the pod's status may not prove it, so its task may run again.
 	RacedDeletion    bool
-	scopes           []podScope
+	countKeys        []podCountKey
 	exitedZero, over bool
 }
 
 func watchPods(n *Namespace) *PodRecorder {
-	w := &PodRecorder{n: n, byUID: map[types.UID]*PodHistory{}, live: map[podScope]int{}, peak: map[podScope]int{}, atPeak: map[podScope]string{}}
+	w := &PodRecorder{n: n, byUID: map[types.UID]*PodHistory{}, live: map[podCountKey]int{}, peak: map[podCountKey]int{}, atPeak: map[podCountKey]string{}}
 	api := n.Clientset.CoreV1().Pods(n.Namespace)
 	list, err := api.List(n.Context(), metav1.ListOptions{})
 	n.Must(err)
@@ -100,12 +100,12 @@ func watchPods(n *Namespace) *PodRecorder {
 func (w *PodRecorder) recordPodChange(pod *corev1.Pod, gone bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.steps++
+	w.watchEventCount++
 	s := w.byUID[pod.UID]
 	if s == nil {
-		s = &PodHistory{SeenAt: time.Now(), Created: w.steps, scopes: scopesOf(pod)}
+		s = &PodHistory{SeenAt: time.Now(), Created: w.watchEventCount, countKeys: podCountKeysOf(pod)}
 		w.pods, w.byUID[pod.UID] = append(w.pods, s), s
-		for _, share := range s.scopes {
+		for _, share := range s.countKeys {
 			w.live[share] += share.slotsCountedFor(pod)
 			if w.live[share] > w.peak[share] {
 				w.peak[share], w.atPeak[share] = w.live[share], w.describeLivePods(share, pod)
@@ -120,24 +120,24 @@ func (w *PodRecorder) recordPodChange(pod *corev1.Pod, gone bool) {
 			if end.ExitCode == 0 && !s.exitedZero {
 				s.exitedZero, s.EndedAt = true, standin.EndedAt(end)
 				if s.RacedDeletion = pod.DeletionTimestamp != nil; !s.RacedDeletion || endedBeforeNodeSawDeletion(pod, end) {
-					s.Succeeded = w.steps
+					s.Succeeded = w.watchEventCount
 				}
 			}
 		}
 	}
 	if over && !s.over {
 		s.over = true
-		for _, share := range s.scopes {
+		for _, share := range s.countKeys {
 			w.live[share] -= share.slotsCountedFor(pod)
 		}
 	}
 }
 
-func (w *PodRecorder) describeLivePods(scope podScope, newest *corev1.Pod) string {
+func (w *PodRecorder) describeLivePods(scope podCountKey, newest *corev1.Pod) string {
 	const mostDescribed = 8
 	all := fmt.Sprintf("%s came at %s", newest.Name, time.Now().Format(time.StampMilli))
 	for i := 0; i < len(w.pods) && w.live[scope] <= mostDescribed; i++ {
-		if s := w.pods[i]; s.Pod != nil && !s.over && slices.Contains(s.scopes, scope) {
+		if s := w.pods[i]; s.Pod != nil && !s.over && slices.Contains(s.countKeys, scope) {
 			all += fmt.Sprintf("\nbeside %s, from %s, deleted %v: %v", s.Pod.Name, s.SeenAt.Format(time.StampMilli), s.Pod.DeletionTimestamp, &s.Pod.Status)
 		}
 	}
@@ -220,12 +220,12 @@ func (w *PodRecorder) PeakSlotsInUse(pool v1alpha1.Pool) int {
 	w.Pods()
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return w.peak[podScope{pool: pool}]
+	return w.peak[podCountKey{pool: pool}]
 }
 
 // DescribePodsAtPeak describes the pods that were on a pool when the most slots were in use, for the message of a failing test.
 func (w *PodRecorder) DescribePodsAtPeak(pool v1alpha1.Pool) string {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return w.atPeak[podScope{pool: pool}]
+	return w.atPeak[podCountKey{pool: pool}]
 }

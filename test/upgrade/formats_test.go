@@ -120,7 +120,7 @@ func expectSameBytes[T any](t *testing.T, raw string) {
 
 func TestStoredJobsAndReportsKeepTheirBytes(t *testing.T) {
 	formats := map[string]func(*testing.T, string){
-		"run": expectSameBytes[runner.TaskJob], "collect": expectSameBytes[runner.TaskJob], "fetch": expectSameBytes[runner.FetchJob], "transfer": expectSameBytes[runner.TransferJob],
+		"run": expectSameBytes[runner.TaskInstructions], "collect": expectSameBytes[runner.TaskInstructions], "fetch": expectSameBytes[runner.FetchInstructions], "transfer": expectSameBytes[runner.TransferInstructions],
 		"report": expectSameBytes[runner.Report],
 	}
 	seen := map[string]bool{}
@@ -159,7 +159,7 @@ func TestStoredFilesOpenAndAreWrittenAlike(t *testing.T) {
 		if task.Name != "make" && task.Name != "each.x" {
 			continue
 		}
-		file, folder := (*task.Files)[0], naming.Attempt{Task: task.Name, Generation: task.Generation, Number: task.Attempt}.Folder()
+		file, folder := (*task.Files)[0], naming.Attempt{Task: task.Name, Generation: task.Generation, Number: task.Attempt}.StoreFolder()
 		err := old.Download(t.Context(), runner.Ref{Key: runner.FileKey(folder, file.Name), Checksum: file.Checksum}, "", root, file.Name)
 		if checksums[file.Name] = file.Checksum; err == nil && task.Name == "make" {
 			err = old.ConcatenateObjects(t.Context(), runner.LogKey(folder), &log)

@@ -21,9 +21,9 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// ReportPodsToFleet tells the fleet, which is the in-memory record of the autoscaled nodes, which nodes the run's pods
+// ReportPodsForNodeBilling tells the fleet, which is the in-memory record of the autoscaled nodes, which nodes the run's pods
 // hold and wait for. A decision must call it before it does anything about pods or nodes.
-func (a *Accountant) ReportPodsToFleet() {
+func (a *Accountant) ReportPodsForNodeBilling() {
 	run := a.run
 	if run.Nodes == nil {
 		return
@@ -38,20 +38,20 @@ func (a *Accountant) ReportPodsToFleet() {
 	for _, pod := range slices.Concat(run.PodsHoldingNodes(), run.Placeholders) {
 		// A pod with a scheduling gate is left out, because no autoscaler starts a node for such a pod.
 		if holds, _ := pod.HoldsOrAwaitsNode(run.Now); holds && pod.Reason != corev1.PodReasonSchedulingGated {
-			pods = append(pods, toFleetPod(pod))
+			pods = append(pods, toNodeBillingPod(pod))
 		}
 	}
 	for _, pod := range run.ChangedPods {
 		if holds, _ := pod.HoldsOrAwaitsNode(run.Now); !holds && pod.IsTask() && !pod.FinishedAt.IsZero() {
-			ended := toFleetPod(pod)
+			ended := toNodeBillingPod(pod)
 			ended.EndedAt = pod.FinishedAt
 			pods = append(pods, ended)
 		}
 	}
-	run.Nodes.Report(pods, run.Now)
+	run.Nodes.ReportPods(pods, run.Now)
 }
 
-func toFleetPod(pod *taskpod.Pod) fleet.Pod {
+func toNodeBillingPod(pod *taskpod.Pod) fleet.Pod {
 	return fleet.Pod{
 		Name: pod.Name, Pool: dag.PoolOf(pod.Pool), Width: max(pod.Width, 1), Node: pod.Node, ScheduledAt: cmp.Or(pod.ScheduledAt, pod.CreatedAt),
 		Unschedulable: !pod.UnschedulableSince.IsZero(), NodeComing: pod.Reason == taskpod.ReasonNodeStarting,

@@ -23,8 +23,8 @@ func TestTheBillHasTheBootAndTheIdleTimeAlsoAcrossARestart(t *testing.T) {
 		w.Bind(w.Pod("two"), "gpu")
 		if restart {
 			next := fleet.New(w.Pipeline.InitialGraph().Scaling)
-			next.Restore(&w.Status, w.Now)
-			w.Nodes = next.NewAccount()
+			next.RestoreFromStatus(&w.Status, w.Now)
+			w.Nodes = next.NewBillingAccount()
 			w.At(45 * time.Second)
 		}
 		w.Finish("two", taskpod.Succeeded, 50*time.Second)

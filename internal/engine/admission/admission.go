@@ -47,11 +47,11 @@ type Nodes interface {
 	NodeSlotUsage(pool placement.Pool) (limit, held int)
 }
 
-// Ledger gives out the slots of the shared pools.
-type Ledger interface {
+// SharedSlotLedger gives out the slots of the shared pools.
+type SharedSlotLedger interface {
 	// RequestSlots asks for the shared pools' slots for a run's ready tasks. It returns which of them have been given slots,
 	// and where the others are in the queue.
-	RequestSlots(request *capacity.Request) map[naming.Attempt]capacity.Position
+	RequestSlots(request *capacity.SlotRequest) map[naming.Attempt]capacity.QueuePosition
 }
 
 // Admitter starts the tasks of one run. A decision calls RecheckFrontOfWaitLists, SelectReadyTasks, AcquireSharedSlots and
@@ -62,19 +62,19 @@ type Admitter struct {
 	files     Files
 	lifecycle Lifecycle
 	nodes     Nodes
-	ledger    Ledger
+	ledger    SharedSlotLedger
 	// version is the task store's Version for which the fields waitLists and permits were built. Both hold task indexes, which
 	// may change with the Version.
 	version   int
 	waitLists waitLists
-	permits   permitTracker
+	permits   parallelismPermitTracker
 
 	// ready has the tasks that SelectReadyTasks has found, and free is how many of them the run's own limits let start.
 	ready []candidate
 	free  remainingLimits
 	// positions is the latest answer to the run's request for shared slots: which tasks have slots, and where the others are in
 	// the queue. selection says which ready tasks start, given that answer.
-	positions map[naming.Attempt]capacity.Position
+	positions map[naming.Attempt]capacity.QueuePosition
 	selection selection
 	// unplaceable has the ready tasks that no pool can ever take.
 	unplaceable []int
@@ -86,15 +86,15 @@ type candidate struct {
 	pool    placement.Pool
 	rank    int64
 	readyAt time.Time
-	// needsGrant is true if the task needs the slots of a shared pool.
-	needsGrant bool
+	// needsSharedSlots is true if the task needs the slots of a shared pool.
+	needsSharedSlots bool
 	// holdsSlot is true if the request to create the task's pod has failed. The task keeps its slot, because the pod may
 	// have been created all the same.
 	holdsSlot bool
 }
 
 // New returns the Admitter of a run. ledger is only used if a pool is shared.
-func New(run *decision.Draft, placing Placing, files Files, lifecycle Lifecycle, nodes Nodes, ledger Ledger) *Admitter {
+func New(run *decision.Draft, placing Placing, files Files, lifecycle Lifecycle, nodes Nodes, ledger SharedSlotLedger) *Admitter {
 	return &Admitter{run: run, placing: placing, files: files, lifecycle: lifecycle, nodes: nodes, ledger: ledger}
 }
 
@@ -108,8 +108,8 @@ func (a *Admitter) SelectReadyTasks() {
 	pause := a.pauseReason()
 	// Nothing keeps track of which tasks wait for a plan, so the next decision must recheck all tasks.
 	if pause == taskstatus.ReasonPlanning {
-		run.Tasks.MarkAllDirty()
-		run.Tasks.MarkAllDirtyForNextDecision()
+		run.Tasks.MarkAllForRecheck()
+		run.Tasks.RecheckAllInNextDecision()
 	}
 	a.syncWaitListsAndPermits()
 	a.free = a.newRemainingLimits()
@@ -144,13 +144,13 @@ func (a *Admitter) StartSelectedTasks() {
 	for _, v := range a.selection.verdicts {
 		switch v.outcome {
 		case starts:
-			tasks.MarkDirtyForNextDecision(v.task)
+			tasks.RecheckInNextDecision(v.task)
 			a.createPod(v.candidate)
 		case throttled:
-			tasks.MarkDirtyForNextDecision(v.task)
+			tasks.RecheckInNextDecision(v.task)
 			taskstatus.SetWaitReason(tasks.Edit(v.task), taskstatus.ReasonPendingPods)
 		case tooWide:
-			tasks.MarkDirtyForNextDecision(v.task)
+			tasks.RecheckInNextDecision(v.task)
 			a.setTooWideStatus(v.candidate)
 		case queues:
 			queued[v.pool]++

@@ -77,10 +77,10 @@ func (f *remainingLimits) takeSlot(pool placement.Pool, width int) {
 }
 
 // maxStartsFrom returns the most tasks of a wait list that could start, or ask for a shared pool's slots.
-func (f *remainingLimits) maxStartsFrom(list waitListKey, permits *permitTracker) int {
+func (f *remainingLimits) maxStartsFrom(list waitListKey, permits *parallelismPermitTracker) int {
 	room := min(f.parallelism, f.slots[list.pool], f.nodeSlots[list.pool], f.pendingPods[list.pool])
 	switch {
-	case !list.needsGrant:
+	case !list.needsSharedSlots:
 		room = min(room, f.newPods)
 	case room > 0:
 		// A task that only asks for slots has no pod yet, and takes nothing of the run's parallelism.
@@ -92,5 +92,5 @@ func (f *remainingLimits) maxStartsFrom(list waitListKey, permits *permitTracker
 	if left, taken := f.permitsLeft[list.fanOut]; taken {
 		return min(room, left[list.pool])
 	}
-	return min(room, permits.countFreePermits(list.fanOut))
+	return min(room, permits.countUnusedParallelism(list.fanOut))
 }

@@ -5,46 +5,46 @@ import (
 	"github.com/duopool/duopool/internal/spec/expand"
 )
 
-// permitTracker enforces the parallelism of fan-outs and graphs. A fan-out with a parallelism of n has n permits, and the tasks
+// parallelismPermitTracker enforces the parallelism of fan-outs and graphs. A fan-out with a parallelism of n has n permits, and the tasks
 // of an item may start only while the item holds one.
 //
 // An item that has a pod holds a permit. The remaining permits go, in the order of the items, to the idle items: those
 // that have begun, have no pod just now, and still have waiting tasks. After a retry there can be more idle items than
 // permits. Which items hold permits follows from the tasks' statuses alone, so a restart of the controller changes
 // nothing.
-type permitTracker struct {
+type parallelismPermitTracker struct {
 	graph *expand.Graph
 	// items has only the items of fan-outs that have a parallelism.
-	items   map[*expand.Item]*itemState
-	fanOuts map[*expand.FanOut]*fanOutState
+	items   map[*expand.Item]*itemParallelismState
+	fanOuts map[*expand.FanOut]*fanOutParallelismState
 	// tasks has the state that setTaskActivity last recorded for each task. It is nil if no fan-out has a parallelism.
-	tasks []taskState
+	tasks []taskActivity
 	// changed has the items whose tasks have changed since the last call of reassignPermits.
-	changed []*itemState
+	changed []*itemParallelismState
 }
 
-// taskState has the facts about a task that decide whether the fan-out items that contain it count against their fan-outs'
+// taskActivity has the facts about a task that decide whether the fan-out items that contain it count against their fan-outs'
 // parallelism.
-type taskState struct {
+type taskActivity struct {
 	// hasPod is also true if the creation of the task's pod has failed, since the pod may exist all the same.
 	hasPod, begun, waiting bool
 }
 
-type fanOutState struct {
+type fanOutParallelismState struct {
 	held int
 	// An item is idle if it has begun, has no pod just now, and still has waiting tasks. idleHolders has the idle items that
 	// hold a permit, which is one unit of the fan-out's parallelism, and idleWaiters has the others. Both sets and the map idle
 	// identify an item by the index of its first task.
 	idleHolders, idleWaiters taskstore.OrderedSet
-	idle                     map[int]*itemState
+	idle                     map[int]*itemParallelismState
 }
 
-type itemState struct {
+type itemParallelismState struct {
 	item *expand.Item
 	// outer is the nearest enclosing item whose fan-out has a parallelism, or nil. inner lists the items whose outer is this
 	// item.
-	outer *itemState
-	inner []*itemState
+	outer *itemParallelismState
+	inner []*itemParallelismState
 	// The item's tasks have the indexes from firstTask to lastTask.
 	firstTask, lastTask int32
 	// These count the item's tasks for which the same field of taskActivity is true.
@@ -52,18 +52,18 @@ type itemState struct {
 	holdsPermit, isChanged bool
 }
 
-func newPermitTracker(graph *expand.Graph) permitTracker {
-	p := permitTracker{graph: graph, items: map[*expand.Item]*itemState{}, fanOuts: map[*expand.FanOut]*fanOutState{}}
+func newPermitTracker(graph *expand.Graph) parallelismPermitTracker {
+	p := parallelismPermitTracker{graph: graph, items: map[*expand.Item]*itemParallelismState{}, fanOuts: map[*expand.FanOut]*fanOutParallelismState{}}
 	for i := range graph.NodesInStatus() {
-		var inner *itemState
+		var inner *itemParallelismState
 		for item := range graph.Nodes[i].Item.ItemsWithParallelismLimit() {
 			state := p.items[item]
 			if state == nil {
-				state = &itemState{item: item, firstTask: int32(i)}
+				state = &itemParallelismState{item: item, firstTask: int32(i)}
 				p.items[item] = state
 			}
 			if p.fanOuts[item.FanOut] == nil {
-				p.fanOuts[item.FanOut] = &fanOutState{}
+				p.fanOuts[item.FanOut] = &fanOutParallelismState{}
 			}
 			if inner != nil && inner.outer == nil {
 				inner.outer, state.inner = state, append(state.inner, inner)
@@ -72,29 +72,29 @@ func newPermitTracker(graph *expand.Graph) permitTracker {
 		}
 	}
 	if len(p.items) > 0 {
-		p.tasks = make([]taskState, len(graph.NodesInStatus()))
+		p.tasks = make([]taskActivity, len(graph.NodesInStatus()))
 	}
 	return p
 }
 
-// mayNeedPermit reports whether task i is in an item, and so may count against the parallelism of a fan-out or a
+// mayCountAgainstParallelism reports whether task i is in an item, and so may count against the parallelism of a fan-out or a
 // graph.
-func (p *permitTracker) mayNeedPermit(i int) bool {
+func (p *parallelismPermitTracker) mayCountAgainstParallelism(i int) bool {
 	return p.tasks != nil && p.graph.Nodes[i].Item != nil
 }
 
-// countFreePermits returns how many more items a fan-out's parallelism lets begin.
-func (p *permitTracker) countFreePermits(fanOut *expand.FanOut) int {
+// countUnusedParallelism returns how many more items a fan-out's parallelism lets begin.
+func (p *parallelismPermitTracker) countUnusedParallelism(fanOut *expand.FanOut) int {
 	return fanOut.Parallelism - p.fanOuts[fanOut].held
 }
 
-func (p *permitTracker) taskRangeOf(item *expand.Item) (first, last int) {
+func (p *parallelismPermitTracker) taskRangeOf(item *expand.Item) (first, last int) {
 	return int(p.items[item].firstTask), int(p.items[item].lastTask)
 }
 
-// innermostWithoutPermit returns the first item, from this one outward, whose fan-out has a parallelism and has not given the
+// innermostUnadmittedItem returns the first item, from this one outward, whose fan-out has a parallelism and has not given the
 // item a unit of it. It returns nil if there is none.
-func (p *permitTracker) innermostWithoutPermit(from *expand.Item) *expand.Item {
+func (p *parallelismPermitTracker) innermostUnadmittedItem(from *expand.Item) *expand.Item {
 	for item := range from.ItemsWithParallelismLimit() {
 		if !p.items[item].holdsPermit {
 			return item
@@ -103,9 +103,9 @@ func (p *permitTracker) innermostWithoutPermit(from *expand.Item) *expand.Item {
 	return nil
 }
 
-// outermostWithoutPermit returns the last item, from this one outward, whose fan-out has a parallelism and has not given the
+// outermostUnadmittedItem returns the last item, from this one outward, whose fan-out has a parallelism and has not given the
 // item a unit of it. It returns nil if there is none.
-func (p *permitTracker) outermostWithoutPermit(from *expand.Item) (outermost *expand.Item) {
+func (p *parallelismPermitTracker) outermostUnadmittedItem(from *expand.Item) (outermost *expand.Item) {
 	for item := range from.ItemsWithParallelismLimit() {
 		if !p.items[item].holdsPermit {
 			outermost = item
@@ -114,9 +114,9 @@ func (p *permitTracker) outermostWithoutPermit(from *expand.Item) (outermost *ex
 	return outermost
 }
 
-// setTaskState records the state of task i. Which items count against a parallelism does not change until the next call of
+// setTaskActivity records the state of task i. Which items count against a parallelism does not change until the next call of
 // reassignPermits.
-func (p *permitTracker) setTaskState(i int, current taskState) {
+func (p *parallelismPermitTracker) setTaskActivity(i int, current taskActivity) {
 	before := p.tasks[i]
 	if before == current {
 		return
@@ -141,7 +141,7 @@ func boolDelta(before, after bool) int32 {
 	return 0
 }
 
-func (p *permitTracker) markChanged(state *itemState) {
+func (p *parallelismPermitTracker) markChanged(state *itemParallelismState) {
 	if !state.isChanged {
 		state.isChanged, p.changed = true, append(p.changed, state)
 	}
@@ -149,8 +149,8 @@ func (p *permitTracker) markChanged(state *itemState) {
 
 // reassignPermits gives out the permits, each of which is one unit of a fan-out's parallelism. It returns the items that have
 // gained one, or have lost one that they still need.
-func (p *permitTracker) reassignPermits() (affected []*expand.Item) {
-	setHolder := func(state *itemState, holds bool) {
+func (p *parallelismPermitTracker) reassignPermits() (affected []*expand.Item) {
+	setHolder := func(state *itemParallelismState, holds bool) {
 		if holds == state.holdsPermit {
 			return
 		}
@@ -180,29 +180,29 @@ func (p *permitTracker) reassignPermits() (affected []*expand.Item) {
 	return affected
 }
 
-func (f *fanOutState) removeIdleItem(state *itemState) {
+func (f *fanOutParallelismState) removeIdleItem(state *itemParallelismState) {
 	first := int(state.firstTask)
 	f.idleHolders.Set(first, false)
 	f.idleWaiters.Set(first, false)
 	delete(f.idle, first)
 }
 
-func (f *fanOutState) addIdleItem(state *itemState) {
+func (f *fanOutParallelismState) addIdleItem(state *itemParallelismState) {
 	if f.idle == nil {
-		f.idle = map[int]*itemState{}
+		f.idle = map[int]*itemParallelismState{}
 	}
 	f.idle[int(state.firstTask)] = state
 	f.setIdleItemHoldsPermit(int(state.firstTask), state.holdsPermit)
 }
 
-func (f *fanOutState) setIdleItemHoldsPermit(firstTask int, holdsPermit bool) {
+func (f *fanOutParallelismState) setIdleItemHoldsPermit(firstTask int, holdsPermit bool) {
 	f.idleHolders.Set(firstTask, holdsPermit)
 	f.idleWaiters.Set(firstTask, !holdsPermit)
 }
 
 // givePermitsToIdleItems gives the units of parallelism that no pod uses to the earliest items that are between two pods, and
 // takes them from the later such items.
-func (f *fanOutState) givePermitsToIdleItems(parallelism int, setHolder func(*itemState, bool)) {
+func (f *fanOutParallelismState) givePermitsToIdleItems(parallelism int, setHolder func(*itemParallelismState, bool)) {
 	for {
 		firstWaiter, anyWaits := f.idleWaiters.Min()
 		lastHolder, anyHolds := f.idleHolders.Max()

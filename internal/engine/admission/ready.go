@@ -17,18 +17,18 @@ import (
 func (a *Admitter) findReadyTasks(pauseReason string) {
 	run := a.run
 	mainTasksStopped := !run.Tasks.AnyRemovedTaskHasBusyPod() && run.Tasks.Count(taskstore.BusyMain) == 0 && !run.ReadingStoppedPod
-	for i, task := range run.Tasks.DirtyInGraph() {
+	for i, task := range run.Tasks.GraphTasksToRecheck() {
 		switch node := &run.Graph.Nodes[i]; {
 		case task.Phase != v1alpha1.TaskWaiting:
 		case node.Gate != expand.Open || node.Kind != expand.Pod || node.Fingerprint == "":
 			taskstatus.SetWaitReason(task, taskstatus.ReasonDependencies)
 		case run.Tasks.HasBusyPod(i) || (node.Finally && !mainTasksStopped):
 			taskstatus.SetWaitReason(task, taskstatus.ReasonOldPodStopping)
-			run.Tasks.MarkDirtyForNextDecision(i)
+			run.Tasks.RecheckInNextDecision(i)
 		case pauseReason != "":
 			taskstatus.SetWaitReason(task, pauseReason)
 		case a.checkInputFiles(i, task):
-			a.addCandidateIfDelaysEnded(i, task)
+			a.addReadyTaskIfDelaysEnded(i, task)
 		}
 	}
 }
@@ -47,9 +47,9 @@ func (a *Admitter) checkInputFiles(i int, task *v1alpha1.TaskStatus) (allPresent
 	return false
 }
 
-// addCandidateIfDelaysEnded adds a task to the ready tasks once three waits have ended: the delays of its inputs from the other
+// addReadyTaskIfDelaysEnded adds a task to the ready tasks once three waits have ended: the delays of its inputs from the other
 // pool, its retry backoff, and the pause after the API server has refused its pod.
-func (a *Admitter) addCandidateIfDelaysEnded(i int, task *v1alpha1.TaskStatus) {
+func (a *Admitter) addReadyTaskIfDelaysEnded(i int, task *v1alpha1.TaskStatus) {
 	run, pool := a.run, dag.PoolOf(task.Pool)
 	inputs := run.InputTimesOf(i)
 	// notBefore leaves out the time at which the parents ended, since rounding may have put that time a microsecond into
@@ -72,7 +72,7 @@ func (a *Admitter) addCandidateIfDelaysEnded(i int, task *v1alpha1.TaskStatus) {
 		}
 	}
 	a.ready = append(a.ready, candidate{
-		task: i, pool: pool, rank: a.placing.Rank(i), holdsSlot: refused, needsGrant: run.IsShared(pool) && !a.queuesInKueue(i, pool),
+		task: i, pool: pool, rank: a.placing.Rank(i), holdsSlot: refused, needsSharedSlots: run.IsShared(pool) && !a.queuesInKueue(i, pool),
 		readyAt: decision.Later(decision.Later(run.Status.StartedAt.Time, inputs.ParentsEnded), notBefore),
 	})
 }

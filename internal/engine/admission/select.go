@@ -13,28 +13,28 @@ import (
 type selection struct {
 	// verdicts says of each ready task whether it starts or waits. The tasks that start, or ask for slots, are in the order in
 	// which they get slots.
-	verdicts []verdict
+	verdicts []admissionVerdict
 	// requested has the tasks that ask for a shared pool's slots, including the tasks that already have them.
 	requested []capacity.ReadyTask
 	// left is what remains of the run's limits once the selected tasks have started.
 	left remainingLimits
 }
 
-type verdict struct {
+type admissionVerdict struct {
 	candidate
-	outcome outcome
+	outcome admissionOutcome
 	// reason names the run's own limit that keeps the task from starting, if one does.
 	reason string
 	// request is nil unless the task asks for a shared pool's slots. position says whether the task has got those slots, or
 	// where it is in the queue. It is nil until the request is answered.
 	request  *capacity.ReadyTask
-	position *capacity.Position
+	position *capacity.QueuePosition
 }
 
-type outcome uint8
+type admissionOutcome uint8
 
 const (
-	starts outcome = iota
+	starts admissionOutcome = iota
 	// throttled is for a task that has its shared slots, but must wait for the scheduler to catch up with the run.
 	throttled
 	// tooWide is for a task that needs more slots than its shared pool can give to one pod.
@@ -46,7 +46,9 @@ const (
 )
 
 // belongsOnWaitList reports whether the task waits for a shared pool's slots, or for room under one of the run's own limits.
-func (v *verdict) belongsOnWaitList() bool { return v.outcome == queues || v.outcome == heldBack }
+func (v *admissionVerdict) belongsOnWaitList() bool {
+	return v.outcome == queues || v.outcome == heldBack
+}
 
 // These constants number the run's limits as the resources of a dispatch.Work. Each fan-out with a parallelism adds one
 // more resource after them.
@@ -71,9 +73,9 @@ func pendingPodsResource(pool placement.Pool) dispatch.Resource {
 	return pendingPodsOnA + dispatch.Resource(pool)
 }
 
-// dispatchOptions lists which of the run's limits each kind of ready task counts against. resourceNeedsIndexOf returns
+// resourceNeedsByTaskKind lists which of the run's limits each kind of ready task counts against. resourceNeedsIndexOf returns
 // a task's index into the list.
-var dispatchOptions = []dispatch.Option{
+var resourceNeedsByTaskKind = []dispatch.PlacementOption{
 	{PerTask: []dispatch.Resource{parallelism, slotsOnA, pendingPodsOnA, newPods}, PerWidth: []dispatch.Resource{nodeSlotsOnA}},
 	{PerTask: []dispatch.Resource{parallelism, slotsOnB, pendingPodsOnB, newPods}, PerWidth: []dispatch.Resource{nodeSlotsOnB}},
 	// A task asks for shared slots even when the run may create no pod just now. Otherwise the run would lose its share to others.
@@ -83,18 +85,18 @@ var dispatchOptions = []dispatch.Option{
 	{},
 }
 
-func dispatchOptionOf(c *candidate) int32 {
+func resourceNeedsIndexOf(c *candidate) int32 {
 	switch {
 	case c.holdsSlot:
 		return 4
-	case c.needsGrant:
+	case c.needsSharedSlots:
 		return 2 + int32(c.pool)
 	}
 	return int32(c.pool)
 }
 
-// selector holds the state of one call of selectTasks.
-type selector struct {
+// readyTaskSelector holds the state of one call of selectTasks.
+type readyTaskSelector struct {
 	selection
 	admitter *Admitter
 	// starting is the queue that applies the run's own limits. Its task n is Admitter.ready[n].
@@ -106,29 +108,29 @@ type selector struct {
 }
 
 func (a *Admitter) selectTasks() selection {
-	s := selector{admitter: a, selection: selection{left: a.free}}
+	s := readyTaskSelector{admitter: a, selection: selection{left: a.free}}
 	if len(a.ready) == 0 {
 		return s.selection
 	}
 	work, fanOuts := a.dispatchWorkOfReadyTasks()
 	permitsOnly := *work
-	permitsOnly.Options = make([]dispatch.Option, len(dispatchOptions))
+	permitsOnly.Options = make([]dispatch.PlacementOption, len(resourceNeedsByTaskKind))
 	s.starting, s.asking = dispatch.NewQueue(work), [2]*dispatch.Queue{dispatch.NewQueue(&permitsOnly), dispatch.NewQueue(&permitsOnly)}
 	for pool := range placement.Pool(2) {
 		s.starting.AdjustFreeUnits(nodeSlotsResource(pool), a.free.nodeSlots[pool]-a.free.nodeLimit[pool])
 	}
-	s.verdicts = make([]verdict, 0, len(a.ready))
+	s.verdicts = make([]admissionVerdict, 0, len(a.ready))
 
 	for n := range int32(len(a.ready)) {
 		s.starting.Add(n, 0)
 	}
 	decided := make([]bool, len(a.ready))
 	for n, found := s.starting.Next(0); found; n, found = s.starting.Next(0) {
-		s.verdicts, decided[n] = append(s.verdicts, s.decideVerdict(n)), true
+		s.verdicts, decided[n] = append(s.verdicts, s.decideStartOrWait(n)), true
 	}
 	for n, c := range a.ready {
 		if !decided[n] {
-			s.verdicts = append(s.verdicts, verdict{candidate: c, outcome: heldBack, reason: s.heldBackReason(int32(n))})
+			s.verdicts = append(s.verdicts, admissionVerdict{candidate: c, outcome: heldBack, reason: s.heldBackReason(int32(n))})
 		}
 	}
 	s.recordRemainingLimits(fanOuts)
@@ -140,7 +142,7 @@ func (a *Admitter) selectTasks() selection {
 func (a *Admitter) dispatchWorkOfReadyTasks() (*dispatch.Work, map[*expand.FanOut]dispatch.Resource) {
 	free := &a.free
 	work := &dispatch.Work{
-		Options: dispatchOptions, Groups: []dispatch.Group{{}}, Tasks: make([]dispatch.Task, len(a.ready)),
+		Options: resourceNeedsByTaskKind, Groups: []dispatch.ParallelismGroup{{}}, Tasks: make([]dispatch.Task, len(a.ready)),
 		Capacity: []int{
 			free.parallelism, free.newPods, free.slots[placement.A], free.slots[placement.B],
 			free.pendingPods[placement.A], free.pendingPods[placement.B], free.nodeLimit[placement.A], free.nodeLimit[placement.B],
@@ -149,20 +151,20 @@ func (a *Admitter) dispatchWorkOfReadyTasks() (*dispatch.Work, map[*expand.FanOu
 	fanOuts, groups := map[*expand.FanOut]dispatch.Resource{}, map[*expand.Item]int32{}
 	var groupOf func(innermost *expand.Item) int32
 	groupOf = func(innermost *expand.Item) int32 {
-		item := a.permits.innermostWithoutPermit(innermost)
+		item := a.permits.innermostUnadmittedItem(innermost)
 		if item == nil || groups[item] != 0 {
 			return groups[item]
 		}
 		outer := groupOf(item.Outer)
 		if _, known := fanOuts[item.FanOut]; !known {
-			fanOuts[item.FanOut], work.Capacity = dispatch.Resource(len(work.Capacity)), append(work.Capacity, a.permits.countFreePermits(item.FanOut))
+			fanOuts[item.FanOut], work.Capacity = dispatch.Resource(len(work.Capacity)), append(work.Capacity, a.permits.countUnusedParallelism(item.FanOut))
 		}
-		groups[item], work.Groups = int32(len(work.Groups)), append(work.Groups, dispatch.Group{Resource: fanOuts[item.FanOut], Outer: outer})
+		groups[item], work.Groups = int32(len(work.Groups)), append(work.Groups, dispatch.ParallelismGroup{Resource: fanOuts[item.FanOut], Outer: outer})
 		return groups[item]
 	}
 	for n := range a.ready {
 		c := &a.ready[n]
-		work.Tasks[n] = dispatch.Task{Rank: c.rank, Option: dispatchOptionOf(c), Group: groupOf(a.run.Graph.Nodes[c.task].Item), Width: 1}
+		work.Tasks[n] = dispatch.Task{Rank: c.rank, Option: resourceNeedsIndexOf(c), Group: groupOf(a.run.Graph.Nodes[c.task].Item), Width: 1}
 		if a.run.Autoscaled(c.pool) {
 			work.Tasks[n].Width = int32(a.run.Graph.Tasks[c.task].Width(c.pool))
 		}
@@ -170,20 +172,20 @@ func (a *Admitter) dispatchWorkOfReadyTasks() (*dispatch.Work, map[*expand.FanOu
 	return work, fanOuts
 }
 
-// decideVerdict decides whether ready task n starts or waits. The run's own limits must have room for the task.
-func (s *selector) decideVerdict(n int32) verdict {
-	v := verdict{candidate: s.admitter.ready[n], outcome: starts}
-	if s.asking[v.pool].AwaitsGroup(n) {
+// decideStartOrWait decides whether ready task n starts or waits. The run's own limits must have room for the task.
+func (s *readyTaskSelector) decideStartOrWait(n int32) admissionVerdict {
+	v := admissionVerdict{candidate: s.admitter.ready[n], outcome: starts}
+	if s.asking[v.pool].WaitsForGroupResource(n) {
 		v.outcome, v.reason = heldBack, taskstatus.ReasonParallelism
-	} else if v.needsGrant {
+	} else if v.needsSharedSlots {
 		s.requestSharedSlots(n, &v)
 	}
 	if v.outcome != starts {
-		s.starting.Skip(n)
+		s.starting.DropReadyTask(n)
 		return v
 	}
 	s.starting.Start(n, 0)
-	if v.needsGrant && !v.holdsSlot {
+	if v.needsSharedSlots && !v.holdsSlot {
 		if s.starting.TakeUnit(newPods); s.starting.FreeUnits(newPods) < 0 {
 			v.outcome = throttled
 		}
@@ -193,7 +195,7 @@ func (s *selector) decideVerdict(n int32) verdict {
 
 // requestSharedSlots adds a task to the request for its shared pool, and makes the task wait unless it has been given its
 // slots.
-func (s *selector) requestSharedSlots(n int32, v *verdict) {
+func (s *readyTaskSelector) requestSharedSlots(n int32, v *admissionVerdict) {
 	a := s.admitter
 	if a.run.Graph.Tasks[v.task].Width(v.pool) > a.run.Allocation.Limits[v.pool].Widest {
 		v.outcome = tooWide
@@ -201,7 +203,7 @@ func (s *selector) requestSharedSlots(n int32, v *verdict) {
 	}
 	s.asking[v.pool].Start(n, 0)
 	if s.left.requests[v.pool]--; s.left.requests[v.pool] >= 0 {
-		v.request = new(a.readyTask(v.task, v.readyAt))
+		v.request = new(a.sharedSlotRequestFor(v.task, v.readyAt))
 		s.requested = append(s.requested, *v.request)
 		if position, found := a.positions[v.request.Attempt]; found && position.Pool == v.pool {
 			v.position = &position
@@ -215,10 +217,10 @@ func (s *selector) requestSharedSlots(n int32, v *verdict) {
 	}
 }
 
-func (s *selector) heldBackReason(n int32) (reason string) {
+func (s *readyTaskSelector) heldBackReason(n int32) (reason string) {
 	pool := s.admitter.ready[n].pool
 	switch {
-	case s.starting.AwaitsGroup(n), s.asking[pool].AwaitsGroup(n), s.starting.FreeUnits(parallelism) <= 0:
+	case s.starting.WaitsForGroupResource(n), s.asking[pool].WaitsForGroupResource(n), s.starting.FreeUnits(parallelism) <= 0:
 		return taskstatus.ReasonParallelism
 	case s.starting.FreeUnits(slotsResource(pool)) <= 0:
 		return taskstatus.ReasonNoFreeSlot
@@ -228,7 +230,7 @@ func (s *selector) heldBackReason(n int32) (reason string) {
 	return taskstatus.ReasonPendingPods
 }
 
-func (s *selector) recordRemainingLimits(fanOuts map[*expand.FanOut]dispatch.Resource) {
+func (s *readyTaskSelector) recordRemainingLimits(fanOuts map[*expand.FanOut]dispatch.Resource) {
 	left := &s.left
 	left.parallelism, left.newPods, left.permitsLeft = s.starting.FreeUnits(parallelism), s.starting.FreeUnits(newPods), map[*expand.FanOut][2]int{}
 	for pool := range placement.Pool(2) {

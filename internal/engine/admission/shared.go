@@ -22,9 +22,9 @@ const maxQueueMessages = 20
 
 // SlotRequest returns the run's request for the slots that its ready tasks need on shared pools. It must be called before
 // FillWaitLists.
-func (a *Admitter) SlotRequest() *capacity.Request {
+func (a *Admitter) SlotRequest() *capacity.SlotRequest {
 	run := a.run
-	request := &capacity.Request{Priority: run.Pipeline.Spec.Priority, Arrival: run.Now.Add(-run.Elapsed()), Ready: slices.Clip(a.selection.requested)}
+	request := &capacity.SlotRequest{Priority: run.Pipeline.Spec.Priority, Arrival: run.Now.Add(-run.Elapsed()), Ready: slices.Clip(a.selection.requested)}
 	// A request to create a pod that has timed out may still succeed, so the task keeps its slots until that is no
 	// longer possible.
 	for attempt, refusal := range run.Refusals {
@@ -33,7 +33,7 @@ func (a *Admitter) SlotRequest() *capacity.Request {
 			continue
 		}
 		if !slices.ContainsFunc(request.Ready, func(task capacity.ReadyTask) bool { return task.Attempt == attempt }) {
-			request.Ready = append(request.Ready, a.readyTask(i, refusal.Since))
+			request.Ready = append(request.Ready, a.sharedSlotRequestFor(i, refusal.Since))
 			run.Tasks.WakeAt(refusal.DoubtEnds)
 		}
 	}
@@ -43,7 +43,7 @@ func (a *Admitter) SlotRequest() *capacity.Request {
 	return request
 }
 
-func (a *Admitter) readyTask(i int, since time.Time) capacity.ReadyTask {
+func (a *Admitter) sharedSlotRequestFor(i int, since time.Time) capacity.ReadyTask {
 	task := a.run.Tasks.Get(i)
 	pool := dag.PoolOf(task.Pool)
 	duration, startAt := a.placing.ExpectedDurationAndStart(i)
@@ -51,13 +51,13 @@ func (a *Admitter) readyTask(i int, since time.Time) capacity.ReadyTask {
 }
 
 // countUnrequestedTasks counts the ready tasks that are left out of the request only because so many tasks are ahead of them.
-func (a *Admitter) countUnrequestedTasks(pool placement.Pool) (backlog capacity.Backlog) {
+func (a *Admitter) countUnrequestedTasks(pool placement.Pool) (backlog capacity.TaskBacklog) {
 	if a.selection.left.requests[pool] > 0 || a.run.Graph.Slots[pool] > 0 || a.run.Autoscaled(pool) {
 		return backlog
 	}
-	key := waitListKey{pool: pool, needsGrant: true}
+	key := waitListKey{pool: pool, needsSharedSlots: true}
 	if list := a.waitLists.byKey[key]; list != nil {
-		backlog = capacity.Backlog{Tasks: list.tasks.Len(), Slots: list.slots}
+		backlog = capacity.TaskBacklog{Tasks: list.tasks.Len(), Slots: list.slots}
 	}
 	for n := range a.selection.verdicts {
 		if v := &a.selection.verdicts[n]; v.belongsOnWaitList() && v.request == nil && a.waitListOf(v.candidate) == key {
@@ -70,7 +70,7 @@ func (a *Admitter) countUnrequestedTasks(pool placement.Pool) (backlog capacity.
 
 // setQueuedStatus writes into a task's status its position in the queue of its shared pool. nthOfRun is its position among
 // the run's own tasks in that queue.
-func (a *Admitter) setQueuedStatus(v verdict, nthOfRun int) {
+func (a *Admitter) setQueuedStatus(v admissionVerdict, nthOfRun int) {
 	task := a.run.Tasks.Edit(v.task)
 	task.Reason, task.Message, task.BlockedSince = taskstatus.ReasonQueued, "", nil
 	if v.position == nil {

@@ -80,8 +80,8 @@ func TestARequestInDoubtKeepsItsSlot(t *testing.T) {
 	s.Worlds = append(s.Worlds, doubted)
 	for len(doubted.Refusals) == 0 {
 		s.Decide(0)
-		if round := s.Ledger.NextRound(enginetest.Epoch); round != nil {
-			s.Ledger.PlanRound(t.Context(), round)
+		if round := s.Ledger.NextPlanningRound(enginetest.Epoch); round != nil {
+			s.Ledger.PlanAllWorkflows(t.Context(), round)
 		}
 	}
 	for attempt := range doubted.Refusals {
@@ -117,11 +117,11 @@ func TestALargeRunsPaceDoesNotGiveItsSlotsAway(t *testing.T) {
 	var out decision.Output
 	for round := 0; len(out.Create) == 0 && round < 10; round++ {
 		out = d.Decide()
-		d.Ledger.Report(enginetest.LedgerKey(0), nil, out.SlotRequest, d.In.Now)
-		if round := d.Ledger.NextRound(d.In.Now); round != nil {
-			d.Ledger.PlanRound(t.Context(), round)
+		d.Ledger.ReportPodsAndRequest(enginetest.LedgerKey(0), nil, out.SlotRequest, d.In.Now)
+		if round := d.Ledger.NextPlanningRound(d.In.Now); round != nil {
+			d.Ledger.PlanAllWorkflows(t.Context(), round)
 		}
-		d.Ledger.Dispatch(d.In.Now)
+		d.Ledger.AssignFreeSlots(d.In.Now)
 	}
 	if len(out.Create) != admission.MaxUnscheduledBesideOthers || len(out.SlotRequest.Ready) < 8 {
 		t.Errorf("it creates %d pods, and asks for the slots of %d", len(out.Create), len(out.SlotRequest.Ready))

@@ -16,13 +16,13 @@ type waitLists struct {
 	// heads has the first task of each list of waiting tasks. Lists whose keys differ only in the fan-out share one set.
 	heads map[waitListKey]*taskstore.OrderedSet
 	// entries is indexed by task.
-	entries []waitEntry
+	entries []waitListMembership
 }
 
 // waitListKey says what the tasks of one list wait for.
 type waitListKey struct {
-	pool       placement.Pool
-	needsGrant bool
+	pool             placement.Pool
+	needsSharedSlots bool
 	// fanOut is the fan-out whose parallelism the tasks wait for, or nil.
 	fanOut *expand.FanOut
 }
@@ -34,7 +34,7 @@ type waitList struct {
 	slots int
 }
 
-type waitEntry struct {
+type waitListMembership struct {
 	// list is the list of ready tasks in which this task waits for room to start, or nil.
 	list  *waitList
 	rank  int64
@@ -42,7 +42,7 @@ type waitEntry struct {
 }
 
 func newWaitLists(tasks int) waitLists {
-	return waitLists{byKey: map[waitListKey]*waitList{}, heads: map[waitListKey]*taskstore.OrderedSet{}, entries: make([]waitEntry, tasks)}
+	return waitLists{byKey: map[waitListKey]*waitList{}, heads: map[waitListKey]*taskstore.OrderedSet{}, entries: make([]waitListMembership, tasks)}
 }
 
 func (w *waitLists) add(key waitListKey, task int, rank int64, width int) {
@@ -50,7 +50,7 @@ func (w *waitLists) add(key waitListKey, task int, rank int64, width int) {
 		w.byKey[key] = &waitList{key: key}
 	}
 	list := w.byKey[key]
-	w.entries[task], list.slots = waitEntry{list, rank, width}, list.slots+width
+	w.entries[task], list.slots = waitListMembership{list, rank, width}, list.slots+width
 	w.editList(list, func() { list.tasks.Add(rank, task) })
 }
 
@@ -59,7 +59,7 @@ func (w *waitLists) remove(task int) {
 	if entry.list == nil {
 		return
 	}
-	w.entries[task], entry.list.slots = waitEntry{}, entry.list.slots-entry.width
+	w.entries[task], entry.list.slots = waitListMembership{}, entry.list.slots-entry.width
 	w.editList(entry.list, func() { entry.list.tasks.Remove(entry.rank, task) })
 	if entry.list.tasks.Len() == 0 {
 		delete(w.byKey, entry.list.key)
@@ -74,7 +74,7 @@ func (w *waitLists) editList(list *waitList, edit func()) {
 	if hadHead == hasHead && before == after {
 		return
 	}
-	group := waitListKey{pool: list.key.pool, needsGrant: list.key.needsGrant}
+	group := waitListKey{pool: list.key.pool, needsSharedSlots: list.key.needsSharedSlots}
 	if w.heads[group] == nil {
 		w.heads[group] = &taskstore.OrderedSet{}
 	}
@@ -107,22 +107,22 @@ func (w *waitLists) listsWithStartableTasks(roomFor func(waitListKey) int) (list
 }
 
 func (a *Admitter) waitListOf(c candidate) waitListKey {
-	key := waitListKey{pool: c.pool, needsGrant: c.needsGrant}
-	if item := a.permits.outermostWithoutPermit(a.run.Graph.Nodes[c.task].Item); item != nil {
+	key := waitListKey{pool: c.pool, needsSharedSlots: c.needsSharedSlots}
+	if item := a.permits.outermostUnadmittedItem(a.run.Graph.Nodes[c.task].Item); item != nil {
 		key.fanOut = item.FanOut
 	}
 	return key
 }
 
-// MarkNextWaitingTasksDirty makes this decision recheck the ready tasks that are first in line for a slot or for parallelism,
+// RecheckFrontOfWaitLists makes this decision recheck the ready tasks that are first in line for a slot or for parallelism,
 // as many as there may be room to start. It is called before tasks are placed, so that a task's pool is chosen just before the
 // task starts.
-func (a *Admitter) MarkNextWaitingTasksDirty() {
+func (a *Admitter) RecheckFrontOfWaitLists() {
 	a.syncWaitListsAndPermits()
 	for _, item := range a.permits.reassignPermits() {
-		a.takeItemFromWaitLists(item, a.run.Tasks.MarkDirty)
+		a.takeItemFromWaitLists(item, a.run.Tasks.MarkForRecheck)
 	}
-	a.takeFromWaitLists(new(a.newRemainingLimits()), a.run.Tasks.MarkDirty)
+	a.takeFromWaitLists(new(a.newRemainingLimits()), a.run.Tasks.MarkForRecheck)
 }
 
 // syncWaitListsAndPermits takes the tasks that this decision rechecks off their wait lists, and updates how they count against
@@ -132,13 +132,13 @@ func (a *Admitter) syncWaitListsAndPermits() {
 	if a.version != run.Tasks.Version() {
 		a.version, a.waitLists, a.permits = run.Tasks.Version(), newWaitLists(run.Tasks.CountInGraph()), newPermitTracker(run.Graph)
 	}
-	for _, i := range run.Tasks.DirtyIndexes(run.Tasks.CountInGraph()) {
+	for _, i := range run.Tasks.IndexesToRecheck(run.Tasks.CountInGraph()) {
 		a.waitLists.remove(i)
-		if a.permits.mayNeedPermit(i) {
+		if a.permits.mayCountAgainstParallelism(i) {
 			task := run.Tasks.Get(i)
 			_, refused := run.RefusalOf(&task)
 			waiting := task.Phase == v1alpha1.TaskWaiting
-			a.permits.setTaskState(i, taskState{hasPod: taskstatus.Active(&task) || run.Tasks.HasBusyPod(i) || (refused && waiting), begun: task.Attempt > 0, waiting: waiting})
+			a.permits.setTaskActivity(i, taskActivity{hasPod: taskstatus.Active(&task) || run.Tasks.HasBusyPod(i) || (refused && waiting), begun: task.Attempt > 0, waiting: waiting})
 		}
 	}
 }
@@ -152,7 +152,7 @@ func (a *Admitter) takeFromWaitLists(free *remainingLimits, visit func(task int)
 			a.waitLists.remove(next.Task)
 			visit(next.Task)
 			// All tasks of an item share one unit of the fan-out's parallelism, so they come off the wait lists together.
-			if item := a.permits.outermostWithoutPermit(a.run.Graph.Nodes[next.Task].Item); item != nil && list.key.fanOut != nil {
+			if item := a.permits.outermostUnadmittedItem(a.run.Graph.Nodes[next.Task].Item); item != nil && list.key.fanOut != nil {
 				a.takeItemFromWaitLists(item, visit)
 			}
 		}

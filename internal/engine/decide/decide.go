@@ -39,7 +39,7 @@ const (
 type Decider struct {
 	Planner placing.Planner
 	// Ledger gives out the slots of the shared pools. It is only needed if a pool is shared.
-	Ledger admission.Ledger
+	Ledger admission.SharedSlotLedger
 	Memory Memory
 
 	// pods is nil until the first decision.
@@ -98,8 +98,8 @@ func runWideInputsOf(in *decision.Input) runWideInputs {
 func (d *Decider) Decide(in decision.Input) decision.Output {
 	p := d.reuseOrBuildParts(&in)
 	p.run.Begin(in)
-	p.trimmer.MarkDroppedMessagesDirty()
-	p.accountant.ReportPodsToFleet()
+	p.trimmer.RecheckTasksWithDroppedMessages()
+	p.accountant.ReportPodsForNodeBilling()
 	complete := true
 	switch {
 	case in.Pipeline != nil:
@@ -138,9 +138,9 @@ func (p *engineParts) advanceRun() (complete bool) {
 
 		// 2. Choose the waiting tasks' pools. A task that changes pools leaves room for the next ready task that waits for its
 		// old pool.
-		p.admitter.MarkNextWaitingTasksDirty()
+		p.admitter.RecheckFrontOfWaitLists()
 		if moved := p.placer.Place(); moved {
-			p.admitter.MarkNextWaitingTasksDirty()
+			p.admitter.RecheckFrontOfWaitLists()
 		}
 
 		// 3. Copy the files that tasks need on the other pool, and export files.

@@ -1,6 +1,6 @@
 package decide
 
-// CountDirty returns how many tasks the decision that is under way visits.
-func (d *Decider) CountDirty() int {
-	return len(d.parts.run.Tasks.DirtyIndexes(d.parts.run.Tasks.Len()))
+// CountTasksToRecheck returns how many tasks the decision that is under way visits.
+func (d *Decider) CountTasksToRecheck() int {
+	return len(d.parts.run.Tasks.IndexesToRecheck(d.parts.run.Tasks.Len()))
 }

@@ -72,7 +72,7 @@ var shapes = []struct {
 	{name: "shared pool", poolsFile: "a: {slots: 5}", spec: func(tasks int) string { return enginetest.FanOutSpec(tasks, "duration: {a: 1h}") }},
 }
 
-// visitCounter adds up the dirty tasks of each pass, since each pass calls TakeReview.
+// visitCounter adds up the tasks that each pass rechecks, since each pass calls TakeReview.
 type visitCounter struct {
 	placing.Planner
 	decider *decide.Decider
@@ -80,7 +80,7 @@ type visitCounter struct {
 }
 
 func (c *visitCounter) TakeReview() (*placing.ReviewResult, bool) {
-	c.visits += c.decider.CountDirty()
+	c.visits += c.decider.CountTasksToRecheck()
 	return nil, false
 }
 

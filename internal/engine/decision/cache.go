@@ -40,7 +40,7 @@ func (d *Draft) Estimates() *estimate.Estimates {
 
 // SetGraph replaces the Graph after the spec has been expanded again.
 func (d *Draft) SetGraph(graph *expand.Graph) {
-	if d.Graph = graph; d.FullScanDue() {
+	if d.Graph = graph; d.MayScanAllTasks() {
 		d.cache.estimates = nil
 	}
 }

@@ -89,7 +89,7 @@ func TestARefusalCountsOnlyOnItsPoolAndOnASharedPoolOnlyWhileFresh(t *testing.T)
 	moved.Pool = v1alpha1.PoolB
 	_, onItsPool := d.RefusalOf(&task)
 	_, onTheOther := d.RefusalOf(&moved)
-	d.Allocation = &capacity.Allocation{Limits: [2]plan.PoolLimit{{Shared: true, Slots: 3, Widest: 1}}}
+	d.Allocation = &capacity.SlotAllocation{Limits: [2]plan.PoolLimit{{Shared: true, Slots: 3, Widest: 1}}}
 	if _, stale := d.RefusalOf(&task); !onItsPool || onTheOther || stale || d.ProblemAsIfAlone(plan.NewProblem(d.Graph)).Settings.Slots != [2]int{3, 0} {
 		t.Error(onItsPool, onTheOther, stale)
 	}
@@ -106,7 +106,7 @@ func TestALargeRunGetsAFullScanByTimeOrByEnds(t *testing.T) {
 		now = now.Add(step.after)
 		d.Begin(decision.Input{LastStatus: status, Now: now})
 		d.Ended = make([]decision.EndedAttempt, step.ends)
-		got = append(got, d.FullScanDue())
+		got = append(got, d.MayScanAllTasks())
 		status = d.End().Status
 	}
 	if fmt.Sprint(got) != "[true false true false true]" {

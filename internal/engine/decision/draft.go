@@ -34,8 +34,8 @@ type Draft struct {
 	// cache holds what has been worked out for one version of Tasks.
 	cache taskCache
 	// supply caches the autoscaled pools' settings and usable nodes. It is nil until this decision needs it.
-	supply *[2]nodes.Supply
-	scans  scanSchedule
+	supply *[2]nodes.AutoscaledPool
+	scans  fullScanSchedule
 }
 
 // Findings are what package lifecycle has found out in this decision, for the later parts to read.

@@ -11,16 +11,16 @@ const (
 	scanIntervalPerTask = 10 * time.Millisecond
 )
 
-type scanSchedule struct {
+type fullScanSchedule struct {
 	lastAt time.Time
 	// endedSince counts the attempts that have ended since lastAt.
 	endedSince int
 }
 
-// FullScanDue reports whether this decision may do the work that reads every task, such as a forecast or a review. Once
+// MayScanAllTasks reports whether this decision may do the work that reads every task, such as a forecast or a review. Once
 // true, it stays true for the decision.
-func (d *Draft) FullScanDue() bool {
-	return d.Tasks.AllDirty() || d.Tasks.Len() <= tasksScannedPerEnd*max(d.scans.endedSince+len(d.Ended), 1) || d.DeadlinePassed(d.nextFullScan())
+func (d *Draft) MayScanAllTasks() bool {
+	return d.Tasks.AllNeedRecheck() || d.Tasks.Len() <= tasksScannedPerEnd*max(d.scans.endedSince+len(d.Ended), 1) || d.DeadlinePassed(d.nextFullScan())
 }
 
 func (d *Draft) nextFullScan() time.Time {
@@ -28,8 +28,8 @@ func (d *Draft) nextFullScan() time.Time {
 }
 
 func (d *Draft) scheduleFullScan() {
-	if d.FullScanDue() {
-		d.scans = scanSchedule{lastAt: d.Now}
+	if d.MayScanAllTasks() {
+		d.scans = fullScanSchedule{lastAt: d.Now}
 		return
 	}
 	d.scans.endedSince += len(d.Ended)

@@ -50,9 +50,9 @@ type Input struct {
 
 	// Allocation is this Workflow's share of the shared pools: its limits, its slots and places in the queues, and its part of
 	// the joint plan of all Workflows. It is nil if no pool is shared.
-	Allocation *capacity.Allocation
+	Allocation *capacity.SlotAllocation
 	// Nodes tracks which nodes of the autoscaled pools the run can use and pays for. It is nil if no pool is autoscaled.
-	Nodes *fleet.Account
+	Nodes *fleet.BillingAccount
 	// Placeholders has all the Workflow's placeholders. PlaceholdersRefused is true for a while after one could not be created.
 	Placeholders        []*taskpod.Pod
 	PlaceholdersRefused bool

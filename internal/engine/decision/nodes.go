@@ -13,12 +13,12 @@ import (
 
 // NodeSupply returns the scaling settings of each autoscaled pool, and the nodes there that the run can use without asking
 // for new ones.
-func (d *Draft) NodeSupply() [2]nodes.Supply {
+func (d *Draft) NodeSupply() [2]nodes.AutoscaledPool {
 	if d.Nodes == nil {
-		return [2]nodes.Supply{}
+		return [2]nodes.AutoscaledPool{}
 	}
 	if d.supply == nil {
-		d.supply = new(d.Nodes.Supply(d.Now))
+		d.supply = new(d.Nodes.UsableNodes(d.Now))
 	}
 	return *d.supply
 }

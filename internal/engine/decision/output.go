@@ -37,7 +37,7 @@ type Output struct {
 	Expired bool
 
 	// SlotRequest is what the run asks of the shared pools. It is nil unless a pool is shared and the run goes on.
-	SlotRequest *capacity.Request
+	SlotRequest *capacity.SlotRequest
 	// AwaitsPlan is true if no task can start until the Planner has finished a plan in the background.
 	AwaitsPlan bool
 	// ForecastStale is true if Status has an expected finish from before the tasks last changed.

@@ -54,14 +54,14 @@ type SharedPools interface {
 	// Report tells the ledger the Workflow's busy pods and its request for slots in one call. So when a pod ends, the
 	// ledger learns of the free slot and of the tasks that have become ready at the same moment. request is nil if the
 	// Workflow wants no more slots.
-	Report(pods iter.Seq[*taskpod.Pod], request *capacity.Request)
-	Allocation() *capacity.Allocation
+	Report(pods iter.Seq[*taskpod.Pod], request *capacity.SlotRequest)
+	Allocation() *capacity.SlotAllocation
 }
 
 // Driver runs one Workflow. It is not safe for concurrent use.
 type Driver struct {
 	decider decide.Decider
-	ledger  ledgerClient
+	ledger  sharedSlotClient
 	// pending has the effects that wait for a status write.
 	pending pendingEffects
 }
@@ -134,15 +134,15 @@ func (d *Driver) decide(in decision.Input, shared SharedPools) decision.Output {
 	return out
 }
 
-// ledgerClient asks for the shared pools' slots in the middle of a decision.
-type ledgerClient struct {
+// sharedSlotClient asks for the shared pools' slots in the middle of a decision.
+type sharedSlotClient struct {
 	decider *decide.Decider
 	shared  SharedPools
 	// seen is the Workflow's share of the shared pools as the decision has acted on it.
-	seen capacity.Allocation
+	seen capacity.SlotAllocation
 }
 
-func (c *ledgerClient) RequestSlots(request *capacity.Request) map[naming.Attempt]capacity.Position {
+func (c *sharedSlotClient) RequestSlots(request *capacity.SlotRequest) map[naming.Attempt]capacity.QueuePosition {
 	c.shared.Report(c.decider.BusyPods(), request)
 	c.seen.Positions = c.shared.Allocation().Positions
 	return c.seen.Positions

@@ -163,17 +163,17 @@ func TestDecisionsThatAreMadeAgainPublishOnce(t *testing.T) {
 
 // soleTenant is a ledger that only one Workflow uses.
 type soleTenant struct {
-	*capacity.Ledger
+	*capacity.SlotLedger
 	now *time.Time
 }
 
-func (l soleTenant) Report(pods iter.Seq[*taskpod.Pod], request *capacity.Request) {
-	l.Ledger.Report(enginetest.LedgerKey(0), taskpod.PodsHoldingSlots(slices.Collect(pods), *l.now), request, *l.now)
-	l.Dispatch(*l.now)
+func (l soleTenant) Report(pods iter.Seq[*taskpod.Pod], request *capacity.SlotRequest) {
+	l.SlotLedger.ReportPodsAndRequest(enginetest.LedgerKey(0), taskpod.PodsHoldingSlots(slices.Collect(pods), *l.now), request, *l.now)
+	l.AssignFreeSlots(*l.now)
 }
 
-func (l soleTenant) Allocation() *capacity.Allocation {
-	return l.Ledger.Allocation(enginetest.LedgerKey(0), *l.now)
+func (l soleTenant) Allocation() *capacity.SlotAllocation {
+	return l.SlotLedger.SlotAllocationFor(enginetest.LedgerKey(0), *l.now)
 }
 
 func TestAChildGetsItsParentsSlotWithinOneDecision(t *testing.T) {
@@ -181,7 +181,7 @@ func TestAChildGetsItsParentsSlotWithinOneDecision(t *testing.T) {
 	ledger := soleTenant{enginetest.NewSharedWorld(t, "a: {slots: 1}").Ledger, &r.in.Now}
 	r.shared = ledger
 	r.expect("status")
-	ledger.PlanRound(t.Context(), ledger.NextRound(r.in.Now))
+	ledger.PlanAllWorkflows(t.Context(), ledger.NextPlanningRound(r.in.Now))
 	r.expect("status, create a, Planned")
 	r.end("a", taskpod.Succeeded)
 	if r.expect("create b"); ledger.Status(placement.A, r.in.Now).HeldSlots != 1 || !r.accepted.RequeueAt.After(r.in.Now) {

@@ -92,7 +92,7 @@ func TestOnlyALongReviewGoesToTheBackgroundAndAFailedOneChangesNothing(t *testin
 	synctest.Test(t, func(t *testing.T) {
 		solver, reviewErrors := slowSolver(t)
 		reviewOf := func(tasks int) *placing.ReviewRequest {
-			problem := plan.Problem{Tasks: slices.Repeat([]placement.Task{{Time: [2]int64{2, 1}}}, tasks), Noise: make([]risk.Noise, tasks)}
+			problem := plan.Problem{Tasks: slices.Repeat([]placement.Task{{Time: [2]int64{2, 1}}}, tasks), Noise: make([]risk.DurationUncertainty, tasks)}
 			return &placing.ReviewRequest{Review: plan.Review{Problem: problem, Pools: make([]placement.Pool, tasks), Start: make([]int64, tasks)}}
 		}
 		p, broken := solver.NewPlanner(t.Context(), func() {}), reviewOf(2)

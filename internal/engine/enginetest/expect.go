@@ -87,6 +87,6 @@ func (w *World) ExpectWake(offset time.Duration) {
 			w.T.Fatalf("wakes at %s, want %s", out.RequeueAt.Sub(Epoch), offset)
 		}
 		in.LastStatus, in.Now = out.Status, out.RequeueAt
-		out, memory = decideWithNewDecider(in, memory, &recordedAnswers{InlinePlanner: placing.InlinePlanner{Context: w.T.Context()}, world: w})
+		out, memory = decideWithNewDecider(in, memory, &recordedPlannerAnswers{InlinePlanner: placing.InlinePlanner{Context: w.T.Context()}, world: w})
 	}
 }

@@ -22,7 +22,7 @@ type LargeRun struct {
 	Decider decide.Decider
 	In      decision.Input
 	// Ledger is nil unless a pool is shared.
-	Ledger *capacity.Ledger
+	Ledger *capacity.SlotLedger
 	// Running has the busy pods, oldest first, and Existing all pods by name.
 	Running  []*taskpod.Pod
 	Existing map[string]*taskpod.Pod
@@ -52,14 +52,14 @@ func FanOutSpec(items int, fields string) string {
 }
 
 // RequestSlots answers with the slots that the run already has, since Settle gives out slots between decisions.
-func (r *LargeRun) RequestSlots(*capacity.Request) map[naming.Attempt]capacity.Position {
+func (r *LargeRun) RequestSlots(*capacity.SlotRequest) map[naming.Attempt]capacity.QueuePosition {
 	return r.In.Allocation.Positions
 }
 
 // Decide makes one decision, and carries out nothing of it.
 func (r *LargeRun) Decide() decision.Output {
 	if r.Ledger != nil {
-		r.In.Allocation = r.Ledger.Allocation(LedgerKey(0), r.In.Now)
+		r.In.Allocation = r.Ledger.SlotAllocationFor(LedgerKey(0), r.In.Now)
 	}
 	out := r.Decider.Decide(r.In)
 	r.In.LastStatus, r.In.ChangedPods, r.In.DeletedPods, r.Changes = out.Status, nil, nil, r.Changes+len(out.Changes.Tasks)
@@ -80,11 +80,11 @@ func (r *LargeRun) Settle() *LargeRun {
 		}
 		acted = out.Changes.Any() || len(out.Create)+len(out.Delete) > 0
 		if r.Ledger != nil {
-			r.Ledger.Report(LedgerKey(0), taskpod.PodsHoldingSlots(slices.Collect(r.Decider.BusyPods()), r.In.Now), out.SlotRequest, r.In.Now)
-			if round := r.Ledger.NextRound(r.In.Now); round != nil {
-				acted = len(r.Ledger.PlanRound(r.Context(), round)) > 0 || acted
+			r.Ledger.ReportPodsAndRequest(LedgerKey(0), taskpod.PodsHoldingSlots(slices.Collect(r.Decider.BusyPods()), r.In.Now), out.SlotRequest, r.In.Now)
+			if round := r.Ledger.NextPlanningRound(r.In.Now); round != nil {
+				acted = len(r.Ledger.PlanAllWorkflows(r.Context(), round)) > 0 || acted
 			}
-			acted = len(r.Ledger.Dispatch(r.In.Now)) > 0 || acted
+			acted = len(r.Ledger.AssignFreeSlots(r.In.Now)) > 0 || acted
 		}
 	}
 	return r

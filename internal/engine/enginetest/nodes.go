@@ -20,7 +20,7 @@ func NewWorldOn(t testing.TB, poolsFile, spec string) *World {
 		t.Fatal(err)
 	}
 	w := newWorld(t, spec, parsed)
-	w.Nodes = fleet.New(parsed.Scaling()).NewAccount()
+	w.Nodes = fleet.New(parsed.Scaling()).NewBillingAccount()
 	return w
 }
 

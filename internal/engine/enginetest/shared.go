@@ -16,7 +16,7 @@ import (
 // SharedWorld runs several Worlds that share one clock and the slots of the same pools.
 type SharedWorld struct {
 	testing.TB
-	Ledger *capacity.Ledger
+	Ledger *capacity.SlotLedger
 	Worlds []*World
 	// Now is an offset from the Epoch.
 	Now time.Duration
@@ -52,17 +52,17 @@ func (s *SharedWorld) Add(spec string) *World {
 func (s *SharedWorld) Decide(i int) (acted bool) {
 	w := s.Worlds[i]
 	w.Now = Epoch.Add(s.Now)
-	w.Allocation = s.Ledger.Allocation(LedgerKey(i), w.Now)
-	report := func(request *capacity.Request) (anyGranted bool) {
-		s.Ledger.Report(LedgerKey(i), taskpod.PodsHoldingSlots(w.Pods, w.Now), request, w.Now)
-		return len(s.Ledger.Dispatch(w.Now)) > 0
+	w.Allocation = s.Ledger.SlotAllocationFor(LedgerKey(i), w.Now)
+	report := func(request *capacity.SlotRequest) (anyGranted bool) {
+		s.Ledger.ReportPodsAndRequest(LedgerKey(i), taskpod.PodsHoldingSlots(w.Pods, w.Now), request, w.Now)
+		return len(s.Ledger.AssignFreeSlots(w.Now)) > 0
 	}
 	if s.GrantsAtOnce {
-		w.ledger = func(request *capacity.Request) map[naming.Attempt]capacity.Position {
+		w.ledger = func(request *capacity.SlotRequest) map[naming.Attempt]capacity.QueuePosition {
 			if report(request) {
 				s.NewGrants++
 			}
-			return s.Ledger.Allocation(LedgerKey(i), w.Now).Positions
+			return s.Ledger.SlotAllocationFor(LedgerKey(i), w.Now).Positions
 		}
 	}
 	acted = w.Step()
@@ -79,8 +79,8 @@ func (s *SharedWorld) At(offset time.Duration) {
 				quiet = -1
 			}
 		}
-		if round := s.Ledger.NextRound(Epoch.Add(offset)); round != nil {
-			s.Ledger.PlanRound(s.Context(), round)
+		if round := s.Ledger.NextPlanningRound(Epoch.Add(offset)); round != nil {
+			s.Ledger.PlanAllWorkflows(s.Context(), round)
 			quiet = -1
 		}
 		if rounds > 30 {

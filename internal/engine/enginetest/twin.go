@@ -21,13 +21,13 @@ import (
 	"github.com/duopool/duopool/internal/spec/naming"
 )
 
-// incrementalTwin is a long-lived Decider that is told only what has changed, as in the controller. Every decision of every test
+// longLivedDecider is a long-lived Decider that is told only what has changed, as in the controller. Every decision of every test
 // must come out the same with it as with a new Decider, which knows nothing of earlier decisions.
-type incrementalTwin struct {
+type longLivedDecider struct {
 	decider   *decide.Decider
 	pipeline  *expand.Pipeline
 	estimator *estimate.Estimator
-	answers   recordedAnswers
+	answers   recordedPlannerAnswers
 	// status is the status of this Decider's last decision.
 	status v1alpha1.WorkflowStatus
 	// told has each pod as it was last passed to this Decider.
@@ -36,20 +36,20 @@ type incrementalTwin struct {
 	cleanup sets.Set[string]
 }
 
-// recordedAnswers records the plans, the reviews and the shared slots that a new Decider gets. It repeats them to the
+// recordedPlannerAnswers records the plans, the reviews and the shared slots that a new Decider gets. It repeats them to the
 // long-lived Decider, so that the decisions of the two can be compared.
-type recordedAnswers struct {
+type recordedPlannerAnswers struct {
 	placing.InlinePlanner
 	world     *World
 	repeating bool
 	plans     []*plan.Plan
 	reviews   []*placing.ReviewResult
-	grants    []map[naming.Attempt]capacity.Position
+	grants    []map[naming.Attempt]capacity.QueuePosition
 }
 
 // recordOrRepeat calls ask and records the answer for the new Decider, and replays the recorded answers for the long-lived
 // Decider. It gives the last answer again if the long-lived Decider asks more often than the new Decider did.
-func recordOrRepeat[T any](a *recordedAnswers, list *[]T, ask func() T) T {
+func recordOrRepeat[T any](a *recordedPlannerAnswers, list *[]T, ask func() T) T {
 	if !a.repeating || len(*list) == 0 {
 		*list = append(*list, ask())
 		return (*list)[len(*list)-1]
@@ -61,19 +61,19 @@ func recordOrRepeat[T any](a *recordedAnswers, list *[]T, ask func() T) T {
 	return answer
 }
 
-func (a *recordedAnswers) Plan(request placing.PlanRequest) *plan.Plan {
+func (a *recordedPlannerAnswers) Plan(request placing.PlanRequest) *plan.Plan {
 	if a.world.SolverBusy {
 		return nil
 	}
 	return recordOrRepeat(a, &a.plans, func() *plan.Plan { return a.InlinePlanner.Plan(request) })
 }
 
-func (a *recordedAnswers) Review(request *placing.ReviewRequest) *placing.ReviewResult {
+func (a *recordedPlannerAnswers) Review(request *placing.ReviewRequest) *placing.ReviewResult {
 	return recordOrRepeat(a, &a.reviews, func() *placing.ReviewResult { return a.InlinePlanner.Review(request) })
 }
 
-func (a *recordedAnswers) RequestSlots(request *capacity.Request) map[naming.Attempt]capacity.Position {
-	return recordOrRepeat(a, &a.grants, func() map[naming.Attempt]capacity.Position { return a.world.requestSlots(request) })
+func (a *recordedPlannerAnswers) RequestSlots(request *capacity.SlotRequest) map[naming.Attempt]capacity.QueuePosition {
+	return recordOrRepeat(a, &a.grants, func() map[naming.Attempt]capacity.QueuePosition { return a.world.requestSlots(request) })
 }
 
 // JSON returns a value as indented JSON, for a test to compare or print.
@@ -83,7 +83,7 @@ func JSON[T any](value T) string {
 }
 
 // decideWithNewDecider makes a decision with a new Decider, and changes nothing in the Input.
-func decideWithNewDecider(in decision.Input, memory decide.Memory, a *recordedAnswers) (decision.Output, decide.Memory) {
+func decideWithNewDecider(in decision.Input, memory decide.Memory, a *recordedPlannerAnswers) (decision.Output, decide.Memory) {
 	decider := decide.Decider{Planner: a, Ledger: a, Memory: memory}
 	in.LastStatus.Tasks = slices.Clone(in.LastStatus.Tasks)
 	out := decider.Decide(in)
@@ -93,7 +93,7 @@ func decideWithNewDecider(in decision.Input, memory decide.Memory, a *recordedAn
 func (w *World) decideAndCompareWithTwin() decision.Output {
 	w.T.Helper()
 	t, in := &w.twin, w.input()
-	t.answers = recordedAnswers{InlinePlanner: placing.InlinePlanner{Context: w.T.Context()}, world: w}
+	t.answers = recordedPlannerAnswers{InlinePlanner: placing.InlinePlanner{Context: w.T.Context()}, world: w}
 	want, _ := decideWithNewDecider(in, w.Memory, &t.answers)
 	t.answers.repeating = true
 

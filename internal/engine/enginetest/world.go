@@ -56,9 +56,9 @@ type World struct {
 	Events  []decision.Event
 
 	pools pools.Pools
-	twin  incrementalTwin
+	twin  longLivedDecider
 	// ledger, unless it is nil, answers a request for a shared pool's slots in the middle of a decision.
-	ledger func(*capacity.Request) map[naming.Attempt]capacity.Position
+	ledger func(*capacity.SlotRequest) map[naming.Attempt]capacity.QueuePosition
 }
 
 // NewWorld returns the World of a spec in YAML. A spec with no templates gets one.
@@ -98,7 +98,7 @@ func (w *World) Restart() {
 		w.T.Fatal(errs)
 	}
 	w.Pipeline, w.Blocked, w.Estimator = pipeline, nil, estimate.New(history.NameOf(&wf, &wf.Spec), w.History)
-	w.twin = incrementalTwin{estimator: estimate.New(w.Estimator.Name, w.History)}
+	w.twin = longLivedDecider{estimator: estimate.New(w.Estimator.Name, w.History)}
 	w.twin.pipeline, _ = expand.New(&wf, &wf.Spec, expand.Options{Pools: w.pools})
 }
 
@@ -136,7 +136,7 @@ func (w *World) input() decision.Input {
 	return in
 }
 
-func (w *World) requestSlots(request *capacity.Request) map[naming.Attempt]capacity.Position {
+func (w *World) requestSlots(request *capacity.SlotRequest) map[naming.Attempt]capacity.QueuePosition {
 	if w.ledger == nil {
 		return w.Allocation.Positions
 	}

@@ -110,7 +110,7 @@ func (l *Lifecycle) disruptAttempt(task *v1alpha1.TaskStatus, reason, message, n
 // retries an edit has just raised.
 func (l *Lifecycle) retryFailedTasks() {
 	graph := l.run.Graph
-	for i, task := range l.run.Tasks.DirtyInGraph() {
+	for i, task := range l.run.Tasks.GraphTasksToRecheck() {
 		if task.Phase == v1alpha1.TaskFailed && graph.Nodes[i].Kind == expand.Pod && !dag.OutOfAttempts(task, graph.Tasks[i].Spec) {
 			task.Phase = v1alpha1.TaskWaiting
 			l.placing.PlaceRetry(i)

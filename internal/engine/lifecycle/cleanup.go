@@ -21,9 +21,9 @@ const LargeRunFinishedPods = 1000
 // also deleted if something in it still runs, as a sidecar or a stopped attempt does, or if an edit has outdated it. The
 // other pods stay for their logs, up to maxFinishedPods and the quota.
 func CleanUp(run *decision.Draft) {
-	for i, task := range run.Tasks.Dirty() {
+	for i, task := range run.Tasks.TasksToRecheck() {
 		if needsAnotherLook := cleanUpPodsOf(run, task.Name, task); needsAnotherLook {
-			run.Tasks.MarkDirtyForNextDecision(i)
+			run.Tasks.RecheckInNextDecision(i)
 		}
 	}
 	for name := range run.Tasks.RemovedTasksWithPods() {
@@ -83,7 +83,7 @@ func applyMaxFinishedPods(run *decision.Draft) {
 	if limit == nil && !decision.IsLargeRun(run.Tasks.Len()) {
 		return
 	}
-	for _, pod := range run.Pods.RetainedToDeleteFirst(run.Pods.CountRetained() - int(ptr.Deref(limit, LargeRunFinishedPods))) {
+	for _, pod := range run.Pods.RetainedToDeleteFirst(run.Pods.CountRetainedForLogs() - int(ptr.Deref(limit, LargeRunFinishedPods))) {
 		run.Pods.MarkForDeletion(pod)
 		run.Delete = append(run.Delete, pod)
 	}
@@ -101,7 +101,7 @@ func freePodQuota(run *decision.Draft) {
 			overQuota, refused = max(overQuota, refusal.PodsOverQuota), refused+1
 		}
 	}
-	if refused == 0 || overQuota > run.Pods.CountRetained() {
+	if refused == 0 || overQuota > run.Pods.CountRetainedForLogs() {
 		return
 	}
 	finished := run.Pods.RetainedToDeleteFirst(overQuota + refused - 1)

@@ -17,7 +17,7 @@ import (
 // expireAttempts fails the attempts that have taken too long, and the attempts that can never get a pod or their files.
 func (l *Lifecycle) expireAttempts() {
 	run := l.run
-	for i, task := range run.Tasks.DirtyInGraph() {
+	for i, task := range run.Tasks.GraphTasksToRecheck() {
 		spec := &run.Graph.Tasks[i]
 		l.stopOverdueTrial(i, task)
 		switch {

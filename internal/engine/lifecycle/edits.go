@@ -13,12 +13,12 @@ import (
 func (l *Lifecycle) recordRunIdentity() {
 	run, status := l.run, &l.run.Status
 	if status.RunID != run.Workflow.Spec.RunID {
-		l.replaceRun()
+		l.endRunForNewRunID()
 	}
-	status.Record = naming.CurrentRecord(run.Workflow, status)
+	status.Record = naming.CurrentRecordName(run.Workflow, status)
 	status.Template, status.History = run.Template, run.Estimator.Name
-	if run.Pipeline.IsDynamic() && status.Origin == nil {
-		status.Origin = expand.OriginOf(run.Workflow)
+	if run.Pipeline.GraphCanChangeDuringRun() && status.Origin == nil {
+		status.Origin = expand.OriginalUIDAndCreationTime(run.Workflow)
 	}
 	if run.Pipeline.UsesStorage() && status.StorageID == "" {
 		status.StorageID = string(run.Workflow.UID)
@@ -29,11 +29,11 @@ func (l *Lifecycle) recordRunIdentity() {
 	}
 }
 
-// replaceRun ends a run for the sake of a new runID. The attempts that this stops count toward the run that began them.
-func (l *Lifecycle) replaceRun() {
+// endRunForNewRunID ends a run for the sake of a new runID. The attempts that this stops count toward the run that began them.
+func (l *Lifecycle) endRunForNewRunID() {
 	run, status := l.run, &l.run.Status
 	if status.StartedAt != nil || status.Usage != nil {
-		for _, task := range run.Tasks.Dirty() {
+		for _, task := range run.Tasks.TasksToRecheck() {
 			if taskstatus.Active(task) {
 				l.stopAttempt(task, v1alpha1.TaskWaiting)
 				taskstatus.ResetToWaiting(task)
@@ -65,9 +65,9 @@ func (l *Lifecycle) applyRetryRequest() {
 		return
 	}
 	run.Status.ObservedRetry, run.Rerun = decision.RetryToken(run.Workflow), true
-	run.Tasks.MarkAllDirty()
+	run.Tasks.MarkAllForRecheck()
 	failed := 0
-	for i, task := range run.Tasks.DirtyInGraph() {
+	for i, task := range run.Tasks.GraphTasksToRecheck() {
 		if node := &run.Graph.Nodes[i]; task.Phase == v1alpha1.TaskFailed && node.Kind == expand.Pod && !node.AllowFailure {
 			failed, l.graphStale = failed+1, true
 			task.Failures, task.Disruptions = 0, 0

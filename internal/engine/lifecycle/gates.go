@@ -21,10 +21,10 @@ func (l *Lifecycle) updateSkippedAndOmittedTasks() {
 		l.updateTaskList()
 	}
 	l.endTasksWithoutPods()
-	run.HaltReason = l.haltReason()
+	run.HaltReason = l.reasonToStopRun()
 	if run.HaltReason != l.lastHaltReason || run.Suspended() != l.wasSuspended {
 		l.lastHaltReason, l.wasSuspended = run.HaltReason, run.Suspended()
-		run.Tasks.MarkAllDirty()
+		run.Tasks.MarkAllForRecheck()
 	}
 	l.skipWhatCannotRun()
 	run.MainOutcome = l.outcomeOfMainTasks()
@@ -37,7 +37,7 @@ func (l *Lifecycle) updateSkippedAndOmittedTasks() {
 	if run.Status.Outcome != outcome {
 		run.Status.Outcome, l.graphStale = outcome, true
 	}
-	if l.graphStale && run.Pipeline.IsDynamic() {
+	if l.graphStale && run.Pipeline.GraphCanChangeDuringRun() {
 		l.updateTaskList()
 		l.endTasksWithoutPods()
 		l.skipWhatCannotRun()
@@ -49,7 +49,7 @@ func (l *Lifecycle) updateSkippedAndOmittedTasks() {
 
 // endTasksWithoutPods gives each task that needs no pod its final phase once its parents have ended.
 func (l *Lifecycle) endTasksWithoutPods() {
-	for i, task := range l.run.Tasks.DirtyInGraph() {
+	for i, task := range l.run.Tasks.GraphTasksToRecheck() {
 		node := &l.run.Graph.Nodes[i]
 		switch phase := expand.PhaseWithoutPod(node.Kind); {
 		case phase == "":
@@ -81,7 +81,7 @@ func describeError(err *field.Error) string {
 	return err.Error()
 }
 
-func (l *Lifecycle) haltReason() string {
+func (l *Lifecycle) reasonToStopRun() string {
 	switch run := l.run; {
 	case run.Pipeline.Spec.FailurePolicy != v1alpha1.Continue && run.Tasks.Count(taskstore.FailedMain) > 0:
 		return taskstatus.ReasonTaskFailed
@@ -94,7 +94,7 @@ func (l *Lifecycle) haltReason() string {
 }
 
 func (l *Lifecycle) skipWhatCannotRun() {
-	for i, task := range l.run.Tasks.DirtyInGraph() {
+	for i, task := range l.run.Tasks.GraphTasksToRecheck() {
 		switch node := &l.run.Graph.Nodes[i]; {
 		case task.Phase == v1alpha1.TaskSucceeded || task.Phase == v1alpha1.TaskFailed || task.Phase == v1alpha1.TaskOmitted:
 		case l.run.HaltReason != "" && !node.Finally:

@@ -35,7 +35,7 @@ type Transfers interface {
 	InputStateOf(task int) transfers.InputState
 	RetryFailed()
 	GraphUpdated(changed []int)
-	MarkConsumersDirty(producers []int)
+	MarkConsumersForRecheck(producers []int)
 }
 
 // Placing chooses the tasks' pools. Package placing documents the methods.
@@ -100,7 +100,7 @@ func (l *Lifecycle) Advance() {
 // still recorded, and a cancellation still stops them. Waiting tasks get the given reason.
 func (l *Lifecycle) ObserveWithBlockedSpec(reason string) {
 	l.observePods()
-	for _, task := range l.run.Tasks.Dirty() {
+	for _, task := range l.run.Tasks.TasksToRecheck() {
 		switch waiting := task.Phase == v1alpha1.TaskWaiting; {
 		case l.run.Workflow.Spec.Cancel && (waiting || taskstatus.Active(task)):
 			l.skipTask(task, taskstatus.ReasonCancelled)

@@ -24,7 +24,7 @@ var kubeletReportWait = [...]time.Duration{taskpod.NoDoubt: 0, taskpod.CauseMayF
 // observePods brings each task that may have changed up to date with its pods.
 func (l *Lifecycle) observePods() {
 	var filesChanged []int
-	for i, task := range l.run.Tasks.Dirty() {
+	for i, task := range l.run.Tasks.TasksToRecheck() {
 		filesBefore := task.Files
 		if (task.Phase == v1alpha1.TaskWaiting || task.Phase == v1alpha1.TaskSkipped) && !task.Kept {
 			l.beginAttemptIfPodExists(task)
@@ -42,7 +42,7 @@ func (l *Lifecycle) observePods() {
 			filesChanged = append(filesChanged, i)
 		}
 	}
-	l.transfers.MarkConsumersDirty(filesChanged)
+	l.transfers.MarkConsumersForRecheck(filesChanged)
 }
 
 // beginAttemptIfPodExists begins a task's next attempt once the pod of that attempt is seen. An attempt with a pod

@@ -68,7 +68,7 @@ func withFetchedOutputs(report runner.Report, fetched decision.FetchedOutputs) r
 // have been read.
 func (l *Lifecycle) requestOutputsFromLog(i int, pod *taskpod.Pod) {
 	l.run.Fetch = append(l.run.Fetch, pod)
-	l.run.Tasks.MarkDirtyForNextDecision(i)
+	l.run.Tasks.RecheckInNextDecision(i)
 }
 
 func (l *Lifecycle) observeOutputsFromLog(i int, task *v1alpha1.TaskStatus, pod *taskpod.Pod, report runner.Report) {

@@ -14,17 +14,17 @@ func (l *Lifecycle) expandGraph() {
 	run, tasks := l.run, l.run.Tasks
 	var graph *expand.Graph
 	var changed []int
-	if tasks.AllDirty() {
+	if tasks.AllNeedRecheck() {
 		graph = run.Pipeline.Expand(tasks.Statuses(), run.Status.Outcome)
 	} else {
-		graph, changed = run.Pipeline.Update(tasks.Statuses(), tasks.DirtyIndexes(tasks.CountInGraph()), run.Status.Outcome)
+		graph, changed = run.Pipeline.Update(tasks.Statuses(), tasks.IndexesToRecheck(tasks.CountInGraph()), run.Status.Outcome)
 	}
 	if graph != tasks.Graph() {
-		tasks.MarkAllDirty()
+		tasks.MarkAllForRecheck()
 		changed = nil
 	}
 	for _, i := range changed {
-		tasks.MarkDirty(i)
+		tasks.MarkForRecheck(i)
 	}
 	run.SetGraph(graph)
 	l.transfers.GraphUpdated(changed)
@@ -40,14 +40,14 @@ func (l *Lifecycle) updateTaskList() {
 	run, tasks := l.run, l.run.Tasks
 	// The Workflow's generation alone is not enough for a new task generation, because it starts again from 1 after a
 	// restore from a backup.
-	u := taskListUpdate{lifecycle: l, graph: run.Graph, generation: max(run.Workflow.Generation, run.Status.TaskGeneration+1, l.unusedGeneration())}
+	u := taskListUpdate{lifecycle: l, graph: run.Graph, generation: max(run.Workflow.Generation, run.Status.TaskGeneration+1, l.unusedTaskGeneration())}
 	if run.Graph != tasks.Graph() && !u.matchesGraph(tasks.Statuses()) {
 		tasks.Replace(u.newList(tasks.Statuses()), run.Graph)
 	} else {
 		if run.Graph != tasks.Graph() {
 			tasks.SetGraph(run.Graph)
 		}
-		for i, task := range tasks.DirtyInGraph() {
+		for i, task := range tasks.GraphTasksToRecheck() {
 			*task = u.carryOverStatus(i, *task)
 		}
 	}
@@ -60,7 +60,7 @@ func (l *Lifecycle) updateTaskList() {
 	}
 }
 
-func (l *Lifecycle) unusedGeneration() int64 {
+func (l *Lifecycle) unusedTaskGeneration() int64 {
 	if tasks := l.run.Tasks; l.freeGenerationFor != tasks.Version() {
 		l.freeGeneration, l.freeGenerationFor = 0, tasks.Version()
 		for i := range tasks.Len() {
@@ -130,7 +130,7 @@ func (u *taskListUpdate) carryOverStatus(i int, old v1alpha1.TaskStatus) v1alpha
 	u.stopIfActive(old)
 	// A task whose expressions have only now been evaluated keeps the pool and the start that the plan has already given
 	// it.
-	if old.Phase == v1alpha1.TaskWaiting && !old.Kept && u.lifecycle.run.Pipeline.IsDynamic() {
+	if old.Phase == v1alpha1.TaskWaiting && !old.Kept && u.lifecycle.run.Pipeline.GraphCanChangeDuringRun() {
 		task.Pool, task.PoolReason, task.TrialDeadline, task.PlannedStart = old.Pool, old.PoolReason, old.TrialDeadline, old.PlannedStart
 	}
 	return task

@@ -19,9 +19,9 @@ import (
 // remaining work to the ledger, which plans all Workflows together. The run's part of that joint plan is its booking: a
 // pool and a rank for each task. A run that follows bookings gets no reviews.
 
-// maxBookingWait is the longest that a new run waits to be included in the joint plan of all Workflows. It then starts
+// maxSharedScheduleWait is the longest that a new run waits to be included in the joint plan of all Workflows. It then starts
 // with its own plan.
-const maxBookingWait = 10 * time.Second
+const maxSharedScheduleWait = 10 * time.Second
 
 // sharedPoolMemory is the part of Memory that is only used where a pool is shared.
 type sharedPoolMemory struct {
@@ -44,7 +44,7 @@ type sharedPoolMemory struct {
 	wholePlanInputs string
 	wholeEndedTasks int
 	// followed is the run's part of the last joint plan of all Workflows whose start times were written into the status.
-	followed *capacity.Booking
+	followed *capacity.WorkflowSchedule
 }
 
 func (p *Placer) rememberSoloPlan(solved *plan.Plan) {
@@ -60,42 +60,42 @@ func (p *Placer) rememberSoloPlan(solved *plan.Plan) {
 	}
 }
 
-// currentWorkKey identifies the graph, and the plan that was made as if the run were alone. The run's part of the joint
+// currentSoloPlanKey identifies the graph, and the plan that was made as if the run were alone. The run's part of the joint
 // plan of all Workflows is out of date if it was made for another key.
-func (p *Placer) currentWorkKey() string {
+func (p *Placer) currentSoloPlanKey() string {
 	if p.workKey == "" {
 		p.workKey = fmt.Sprint(p.run.Workflow.UID, "/", p.planKey(), "/", p.memory.shared.plansMade, p.run.Suspended())
 	}
 	return p.workKey
 }
 
-// currentBooking returns the run's part of the joint plan of all Workflows. It returns nil if there is none, or if
+// currentSharedPoolSchedule returns the run's part of the joint plan of all Workflows. It returns nil if there is none, or if
 // the run has changed since that plan was made.
-func (p *Placer) currentBooking() *capacity.Booking {
+func (p *Placer) currentSharedPoolSchedule() *capacity.WorkflowSchedule {
 	run := p.run
 	if run.Allocation == nil || !p.planIsCurrent || run.AwaitsPlan {
 		return nil
 	}
-	if booking := run.Allocation.Booking; booking != nil && booking.Key == p.currentWorkKey() && len(booking.Pools) == len(run.Graph.Tasks) && !run.Suspended() {
+	if booking := run.Allocation.Booking; booking != nil && booking.Key == p.currentSoloPlanKey() && len(booking.Pools) == len(run.Graph.Tasks) && !run.Suspended() {
 		return booking
 	}
 	return nil
 }
 
-func (p *Placer) awaitsFirstBooking() bool {
+func (p *Placer) awaitsFirstSharedSchedule() bool {
 	return p.run.Allocation != nil && p.memory.shared.unreported != nil
 }
 
-// followBooking moves the tasks that have not started to the pools that the latest joint plan of all Workflows has for
+// applySharedPoolSchedule moves the tasks that have not started to the pools that the latest joint plan of all Workflows has for
 // them.
-func (p *Placer) followBooking() {
+func (p *Placer) applySharedPoolSchedule() {
 	run, shared := p.run, &p.memory.shared
 	if run.AwaitsPlan || run.Suspended() {
 		return
 	}
-	booking := p.currentBooking()
+	booking := p.currentSharedPoolSchedule()
 	if booking == nil && shared.unreported != nil {
-		shared.giveUpAt = cmp.Or(shared.giveUpAt, run.Now.Add(maxBookingWait))
+		shared.giveUpAt = cmp.Or(shared.giveUpAt, run.Now.Add(maxSharedScheduleWait))
 		if run.PassedOrWakeAt(shared.giveUpAt) {
 			reportPlan(run, shared.unreported)
 			shared.unreported = nil
@@ -103,31 +103,31 @@ func (p *Placer) followBooking() {
 	}
 	if booking != p.appliedBooking {
 		p.appliedBooking = booking
-		run.Tasks.MarkAllDirty()
+		run.Tasks.MarkAllForRecheck()
 	}
 	if booking == nil {
 		return
 	}
-	for i, task := range run.Tasks.DirtyInGraph() {
-		if pool := dag.PoolName(booking.Pools[i]); pool != task.Pool && bookingMayMoveTask(run, i, task) {
+	for i, task := range run.Tasks.GraphTasksToRecheck() {
+		if pool := dag.PoolName(booking.Pools[i]); pool != task.Pool && mayMoveForOtherWorkflows(run, i, task) {
 			if from := dag.PoolOf(task.Pool); !taskFitsSharedPool(run, i, from) && run.Status.StartedAt != nil {
 				run.Warnf("PoolTooSmall", "Task %s moves to pool %s, since pool %s no longer has the slots for it", task.Name, pool, from)
 			}
-			task.Pool, task.PoolReason = pool, p.reasonForBookedPool(i, pool)
+			task.Pool, task.PoolReason = pool, p.reasonForSharedPoolMove(i, pool)
 			p.SetPlannedDuration(i)
 		}
 		if booking != shared.followed && task.Phase == v1alpha1.TaskWaiting {
-			setPlannedStartFromBooking(run, task, booking.At, time.Duration(booking.Start[i]))
+			setStartFromSharedSchedule(run, task, booking.At, time.Duration(booking.Start[i]))
 		}
 	}
 	shared.followed = booking
 	if shared.unreported != nil {
-		reportPlan(run, shared.unreported.WithBookedSchedule(booking.Pools, booking.Start, booking.Finish))
+		reportPlan(run, shared.unreported.WithSharedPoolSchedule(booking.Pools, booking.Start, booking.Finish))
 		shared.unreported = nil
 	}
 }
 
-func setPlannedStartFromBooking(run *decision.Draft, task *v1alpha1.TaskStatus, bookedAt time.Time, startsIn time.Duration) {
+func setStartFromSharedSchedule(run *decision.Draft, task *v1alpha1.TaskStatus, bookedAt time.Time, startsIn time.Duration) {
 	began, start := run.Status.StartedAt, bookedAt.Add(startsIn)
 	if began == nil {
 		task.PlannedStart = taskstatus.FormatDuration(startsIn)
@@ -136,9 +136,9 @@ func setPlannedStartFromBooking(run *decision.Draft, task *v1alpha1.TaskStatus, 
 	}
 }
 
-// bookingMayMoveTask reports whether task i may change pools for the sake of other Workflows. A task that has failed or was
+// mayMoveForOtherWorkflows reports whether task i may change pools for the sake of other Workflows. A task that has failed or was
 // moved for another reason stays where it is, unless its pool has no room for it.
-func bookingMayMoveTask(run *decision.Draft, i int, task *v1alpha1.TaskStatus) bool {
+func mayMoveForOtherWorkflows(run *decision.Draft, i int, task *v1alpha1.TaskStatus) bool {
 	pool := dag.PoolOf(task.Pool)
 	if task.Phase != v1alpha1.TaskWaiting || task.Kept || task.BlockedSince != nil || run.Graph.Nodes[i].Kind != expand.Pod || !run.Graph.Tasks[i].RunsOn(pool.Other()) {
 		return false
@@ -157,7 +157,7 @@ func taskFitsSharedPool(run *decision.Draft, i int, pool placement.Pool) bool {
 	return run.Allocation.Limits[pool].Fits(run.Graph.Tasks[i].Width(pool))
 }
 
-func (p *Placer) reasonForBookedPool(i int, pool v1alpha1.Pool) v1alpha1.PoolReason {
+func (p *Placer) reasonForSharedPoolMove(i int, pool v1alpha1.Pool) v1alpha1.PoolReason {
 	run, solo := p.run, p.memory.shared.soloPools
 	switch {
 	// A ready task's input files now start to be copied to its new pool. The reason Drift keeps later joint plans of all
@@ -174,14 +174,14 @@ func (p *Placer) reasonForBookedPool(i int, pool v1alpha1.Pool) v1alpha1.PoolRea
 // room for it.
 func (p *Placer) CanMoveToOtherPool(i int) bool {
 	task := p.run.Tasks.Get(i)
-	return bookingMayMoveTask(p.run, i, &task) && taskFitsSharedPool(p.run, i, dag.PoolOf(task.Pool).Other())
+	return mayMoveForOtherWorkflows(p.run, i, &task) && taskFitsSharedPool(p.run, i, dag.PoolOf(task.Pool).Other())
 }
 
 // ExpectedDurationAndStart returns how long task i should take on its shared pool, and when it starts in the joint plan of all
 // Workflows. The start is zero if that plan does not have the task on that pool.
 func (p *Placer) ExpectedDurationAndStart(i int) (duration time.Duration, startAt time.Time) {
 	pool := dag.PoolOf(p.run.Tasks.Get(i).Pool)
-	if booking := p.currentBooking(); booking != nil && booking.Pools[i] == pool && taskFitsSharedPool(p.run, i, pool) {
+	if booking := p.currentSharedPoolSchedule(); booking != nil && booking.Pools[i] == pool && taskFitsSharedPool(p.run, i, pool) {
 		startAt = booking.At.Add(time.Duration(booking.Start[i]))
 	}
 	return time.Duration(p.wholeRunProblem().Tasks[i].Time[pool]), startAt

@@ -23,9 +23,9 @@ func TestPlansFollowOtherWorkflowsAndTheNodes(t *testing.T) {
 		w.ExpectPool("second", pool, reason)
 	}
 	expect(v1alpha1.PoolA, v1alpha1.PoolReasonSharing)
-	s.Ledger.SetSupply(placement.B, capacity.Supply{Slots: 2, Widest: 1})
+	s.Ledger.SetPoolSlots(placement.B, capacity.PoolSlots{Slots: 2, Widest: 1})
 	expect(v1alpha1.PoolB, "")
-	s.Ledger.SetSupply(placement.B, capacity.Supply{Slots: 1, Widest: 1})
+	s.Ledger.SetPoolSlots(placement.B, capacity.PoolSlots{Slots: 1, Widest: 1})
 	expect(v1alpha1.PoolA, v1alpha1.PoolReasonSharing)
 	first.End(first.Pod("hog"), taskpod.Succeeded, enginetest.Epoch.Add(s.Now))
 	expect(v1alpha1.PoolB, "")
@@ -46,12 +46,12 @@ func TestASuspendedWorkflowHasAPlanAndBooksNothing(t *testing.T) {
 
 func TestATaskThatCanNeverFitBooksNothingUntilItCan(t *testing.T) {
 	s := enginetest.NewSharedWorld(t, "b: {slots: 1, namespaces: {n0: {maxSlots: 1}}}")
-	s.Ledger.SetSupply(placement.B, capacity.Supply{})
+	s.Ledger.SetPoolSlots(placement.B, capacity.PoolSlots{})
 	w := s.Add(hog)
-	if task := w.Task("hog"); task.Reason != taskstatus.ReasonTooLarge || !strings.Contains(task.Message, "scales from zero") || s.Ledger.Allocation(enginetest.LedgerKey(0), enginetest.Epoch).Booking.Makespan != 0 {
+	if task := w.Task("hog"); task.Reason != taskstatus.ReasonTooLarge || !strings.Contains(task.Message, "scales from zero") || s.Ledger.SlotAllocationFor(enginetest.LedgerKey(0), enginetest.Epoch).Booking.Makespan != 0 {
 		t.Errorf("got %+v", task)
 	}
-	s.Ledger.SetSupply(placement.B, capacity.Supply{Slots: 1, Widest: 1})
+	s.Ledger.SetPoolSlots(placement.B, capacity.PoolSlots{Slots: 1, Widest: 1})
 	if s.At(time.Minute); w.Pod("hog") == nil || w.Status.ExpectedMakespan != "1h1m0s" {
 		t.Errorf("got %+v", w.Status)
 	}

@@ -11,9 +11,9 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// guessedPlacement holds the pools and ranks that the last plan gave to guessed tasks. Those are the tasks that a
+// unexpandedItemPlacement holds the pools and ranks that the last plan gave to guessed tasks. Those are the tasks that a
 // fan-out is expected to have before its list is known, and they are not in the status.
-type guessedPlacement struct {
+type unexpandedItemPlacement struct {
 	// planInputs identifies the graph.
 	planInputs string
 	pools      []placement.Pool
@@ -28,13 +28,13 @@ func (m *Memory) ForecastStale() bool { return m.forecastStale }
 func (p *Placer) RenewForecast(unplaceable []int) {
 	run, memory := p.run, p.memory
 	if run.Allocation != nil {
-		p.forecastFromBooking(len(unplaceable) > 0)
+		p.forecastFromSharedSchedule(len(unplaceable) > 0)
 		return
 	}
 	p.progressed = p.progressed || run.Tasks.ListReplaced() || run.Tasks.AnyChanged(func(before, after *v1alpha1.TaskStatus) bool {
 		return before.Phase != after.Phase || before.Attempt != after.Attempt
 	})
-	if run.FullScanDue() {
+	if run.MayScanAllTasks() {
 		memory.forecastStale, p.progressed = memory.forecastStale || run.SpecEdited() || p.progressed, false
 	}
 	if run.AwaitsPlan {
@@ -44,7 +44,7 @@ func (p *Placer) RenewForecast(unplaceable []int) {
 	switch {
 	case memory.forecastStale && (run.SpecEdited() || !run.PostponeForecast):
 		p.updateExpectedFinish()
-	case !memory.forecastStale && running && run.FullScanDue() && !memory.renewForecastAt.After(run.Now):
+	case !memory.forecastStale && running && run.MayScanAllTasks() && !memory.renewForecastAt.After(run.Now):
 		finishAt, makespan := run.Status.ExpectedFinishAt, run.Status.ExpectedMakespan
 		p.updateExpectedFinish()
 		// A run that goes to plan is not worth a status write.
@@ -80,10 +80,10 @@ func nextForecastTime(run *decision.Draft) time.Time {
 	return run.Now.Add(min(max(run.Elapsed()/10, 5*time.Second), 5*time.Minute))
 }
 
-// forecastFromBooking sets the expected finish from the joint plan of all Workflows. It replaces updateExpectedFinish on
+// forecastFromSharedSchedule sets the expected finish from the joint plan of all Workflows. It replaces updateExpectedFinish on
 // shared pools, since a simulation of this run alone ignores the wait for other Workflows.
-func (p *Placer) forecastFromBooking(neverFinishes bool) {
-	run, memory, booking := p.run, p.memory, p.currentBooking()
+func (p *Placer) forecastFromSharedSchedule(neverFinishes bool) {
+	run, memory, booking := p.run, p.memory, p.currentSharedPoolSchedule()
 	memory.forecastStale = false
 	if !memory.renewForecastAt.After(run.Now) {
 		memory.renewForecastAt = nextForecastTime(run)
@@ -105,7 +105,7 @@ func (p *Placer) forecastFromBooking(neverFinishes bool) {
 	}
 	// The joint plan allows only for the boot of each pool's first node, so the run's own simulation may give a later
 	// finish.
-	if run.Nodes != nil && (p.expected != nil || run.FullScanDue()) {
+	if run.Nodes != nil && (p.expected != nil || run.MayScanAllTasks()) {
 		finish = decision.Later(finish, run.Now.Add(time.Duration(p.ExpectedSchedule().Makespan)))
 	}
 	if shown := run.Status.ExpectedFinishAt; run.LastStatus.StartedAt != nil && shown != nil && run.TimesAreClose(finish, shown.Time, 50) {
@@ -114,7 +114,7 @@ func (p *Placer) forecastFromBooking(neverFinishes bool) {
 	left := finish.Sub(run.Now)
 	run.SetExpectedFinish(finish, run.Elapsed()+left)
 	if ratios := memory.shared.likelyRatios; ratios[1] > 0 {
-		likely := plan.Range{Low: time.Duration(ratios[0] * float64(left)), High: time.Duration(ratios[1] * float64(left))}
+		likely := plan.MakespanRange{Low: time.Duration(ratios[0] * float64(left)), High: time.Duration(ratios[1] * float64(left))}
 		run.Status.LikelyMakespan = likely.StatusAfter(run.Elapsed())
 	}
 }
@@ -154,7 +154,7 @@ func (p *Placer) intendedPlacement() (pools []placement.Pool, ranks []int64) {
 
 func (p *Placer) rememberGuessedPlacement(solved *plan.Plan) {
 	listed := p.run.Tasks.CountInGraph()
-	guesses := guessedPlacement{planInputs: p.run.Graph.PlanInputs, pools: slices.Clone(solved.Pools[listed:]), ranks: slices.Clone(solved.Start[listed:])}
+	guesses := unexpandedItemPlacement{planInputs: p.run.Graph.PlanInputs, pools: slices.Clone(solved.Pools[listed:]), ranks: slices.Clone(solved.Start[listed:])}
 	for i := range guesses.ranks {
 		guesses.ranks[i] += int64(p.run.Elapsed())
 	}

@@ -76,10 +76,10 @@ func TestAPodWithNoNodeOnASharedPoolHasItsWholeDurationAhead(t *testing.T) {
 func TestSlotsThatAreMissingForAMomentMoveNothing(t *testing.T) {
 	shared := enginetest.NewSharedWorld(t, "b: {slots: 1}")
 	w := shared.Add("tasks: [{name: each, forEach: [1, 2, 3, 4], duration: {a: 10h, b: 10m}}]")
-	shared.Ledger.SetSupply(placement.B, capacity.Supply{Slots: 1, Widest: 1, Missing: 1})
+	shared.Ledger.SetPoolSlots(placement.B, capacity.PoolSlots{Slots: 1, Widest: 1, Missing: 1})
 	shared.At(20 * s)
 	w.Expect(v1alpha1.WorkflowRunning, 1)
-	shared.Ledger.SetSupply(placement.B, capacity.Supply{})
+	shared.Ledger.SetPoolSlots(placement.B, capacity.PoolSlots{})
 	shared.At(3 * time.Minute)
 	w.Expect(v1alpha1.WorkflowRunning, 4)
 }

@@ -32,7 +32,7 @@ type Memory struct {
 	forecastStale bool
 	// renewForecastAt is when to renew the forecast even if no task has changed, since a task may be stuck or overdue.
 	renewForecastAt time.Time
-	guesses         guessedPlacement
+	guesses         unexpandedItemPlacement
 	// review is the latest review of the tasks that have not started, or nil.
 	review *ReviewResult
 	shared sharedPoolMemory
@@ -45,12 +45,12 @@ type Placer struct {
 	planner Planner
 	files   Files
 
-	withdrawer withdrawer
-	trials     trialKeeper
+	withdrawer podWithdrawer
+	trials     trialLimitEnforcer
 	// appliedReview is the latest review that has been applied to every task. appliedBooking is the same for the run's part of
 	// the joint plan of all Workflows. When either changes, all tasks are rechecked.
 	appliedReview  *ReviewResult
-	appliedBooking *capacity.Booking
+	appliedBooking *capacity.WorkflowSchedule
 	// progressed is true if a task has begun or ended an attempt since the last decision that was allowed to read every
 	// task.
 	progressed bool
@@ -67,8 +67,8 @@ type Placer struct {
 
 // New returns the Placer of a run.
 func New(run *decision.Draft, memory *Memory, planner Planner, files Files) *Placer {
-	p := &Placer{run: run, memory: memory, planner: planner, files: files, withdrawer: withdrawer{run: run}}
-	p.trials = trialKeeper{run: run, files: files, withdrawer: &p.withdrawer}
+	p := &Placer{run: run, memory: memory, planner: planner, files: files, withdrawer: podWithdrawer{run: run}}
+	p.trials = trialLimitEnforcer{run: run, files: files, withdrawer: &p.withdrawer}
 	return p
 }
 
@@ -79,8 +79,8 @@ func (p *Placer) Place() (moved bool) {
 	defer func() { p.expected = nil }()
 	p.run.Withdraw, p.run.AwaitsPlan = nil, false
 	finishedReview, reviewing := p.planner.TakeReview()
-	p.learnFromSetbacks()
-	p.trials.giveUp()
+	p.recordFailedAndStoppedAttempts()
+	p.trials.giveUpUnworkableTrials()
 	p.withdrawer.withdrawPods()
 	// The task of a withdrawn pod can be placed again once that pod is gone, so the plan waits for that.
 	if len(p.run.Withdraw) > 0 {
@@ -89,7 +89,7 @@ func (p *Placer) Place() (moved bool) {
 	p.replan()
 	p.planIsCurrent = true
 	if p.run.Allocation != nil {
-		p.followBooking()
+		p.applySharedPoolSchedule()
 	} else {
 		p.applyReviews(finishedReview, reviewing)
 	}
@@ -98,12 +98,12 @@ func (p *Placer) Place() (moved bool) {
 
 // PlacementPending reports whether the waiting tasks' pools are about to change, so that none of those tasks should start.
 func (p *Placer) PlacementPending() bool {
-	return p.run.AwaitsPlan || len(p.run.Withdraw) > 0 || p.awaitsFirstBooking()
+	return p.run.AwaitsPlan || len(p.run.Withdraw) > 0 || p.awaitsFirstSharedSchedule()
 }
 
 // Rank orders task i for a slot. The lowest rank goes first.
 func (p *Placer) Rank(i int) int64 {
-	if booking := p.currentBooking(); booking != nil {
+	if booking := p.currentSharedPoolSchedule(); booking != nil {
 		return booking.Rank[i]
 	}
 	if review := p.currentReview(); review != nil && p.run.Graph.TasksMayQueue() {
@@ -125,14 +125,14 @@ func (p *Placer) RecordMeasurements() {
 	run := p.run
 	// After a restart the Estimator has measured nothing, and must see the tasks that ended before.
 	if run.Graph.Learns && (len(run.Ended)+len(run.Transferred) > 0 || len(run.Estimator.Measurements()) == 0) {
-		p.learnFromSetbacks()
-		run.Estimates().RecordMeasurements(run.Workflow.Name, run.Status.StartedAt, run.Tasks.DirtyIndexes(run.Tasks.CountInGraph()))
+		p.recordFailedAndStoppedAttempts()
+		run.Estimates().RecordMeasurements(run.Workflow.Name, run.Status.StartedAt, run.Tasks.IndexesToRecheck(run.Tasks.CountInGraph()))
 	}
 }
 
-// learnFromSetbacks gives the Estimator the attempts that have failed or were stopped, so that it can avoid their
+// recordFailedAndStoppedAttempts gives the Estimator the attempts that have failed or were stopped, so that it can avoid their
 // pools.
-func (p *Placer) learnFromSetbacks() {
+func (p *Placer) recordFailedAndStoppedAttempts() {
 	run := p.run
 	if !run.Graph.Learns {
 		return
@@ -142,7 +142,7 @@ func (p *Placer) learnFromSetbacks() {
 		attempts = attempts[min(len(run.LastStatus.Attempts), len(attempts)):]
 	}
 	if len(attempts) > 0 {
-		run.Estimates().RecordSetbacks(run.Workflow.Name, run.Status.StartedAt, attempts)
+		run.Estimates().RecordFailedAndStoppedAttempts(run.Workflow.Name, run.Status.StartedAt, attempts)
 	}
 }
 

@@ -38,7 +38,7 @@ type ReviewRequest struct {
 
 // ReviewResult is the outcome of a ReviewRequest.
 type ReviewResult struct {
-	outlook *plan.Outlook
+	outlook *plan.UncertainForecast
 	reviewSnapshot
 }
 
@@ -53,13 +53,13 @@ type reviewSnapshot struct {
 }
 
 // Result returns the ReviewResult for what running the review has found.
-func (r *ReviewRequest) Result(outlook *plan.Outlook) *ReviewResult {
+func (r *ReviewRequest) Result(outlook *plan.UncertainForecast) *ReviewResult {
 	return &ReviewResult{outlook, r.snapshot}
 }
 
 // UnchangedResult returns the ReviewResult that leaves the run as it is, for a review that has failed.
 func (r *ReviewRequest) UnchangedResult() *ReviewResult {
-	return r.Result(&plan.Outlook{Pools: r.Pools, Start: r.Start, NodeLimit: r.Problem.NodeLimit})
+	return r.Result(&plan.UncertainForecast{Pools: r.Pools, Start: r.Start, NodeLimit: r.Problem.NodeLimit})
 }
 
 // InlinePlanner is a Planner that does all its work before it returns.

@@ -13,7 +13,7 @@ import (
 
 // remainingProblem returns the problem of finishing the run from now on. With pinMoved, a task that a review has moved must stay where it is.
 func (p *Placer) remainingProblem(whole plan.Problem, pinMoved bool) plan.Problem {
-	p.trials.applyTo(&whole)
+	p.trials.addBegunTrialsTo(&whole)
 	whole.NodeLimit = p.run.NodeLimit()
 	if whole.Settings.MaxSlowdown > 0 && !p.run.SpecEdited() {
 		whole.Settings.TargetMakespan = p.run.Status.TargetMakespan.Parse()

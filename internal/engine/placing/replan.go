@@ -32,7 +32,7 @@ func (p *Placer) replan() {
 		if p.isPlanned(key) {
 			return
 		}
-		p.run.Tasks.MarkAllDirty()
+		p.run.Tasks.MarkAllForRecheck()
 		solved := p.planner.Plan(p.planRequest(key))
 		if solved == nil {
 			break
@@ -53,7 +53,7 @@ func (p *Placer) planKey() string {
 
 // onlyGraphGrew reports whether a new plan is needed only because more of the graph is known.
 func (p *Placer) onlyGraphGrew() bool {
-	return p.run.Pipeline.IsDynamic() && p.run.Status.PlanInputs != "" && !p.run.SpecEdited()
+	return p.run.Pipeline.GraphCanChangeDuringRun() && p.run.Status.PlanInputs != "" && !p.run.SpecEdited()
 }
 
 func (p *Placer) planRequest(key string) PlanRequest {
@@ -74,7 +74,7 @@ func (p *Placer) isPlanned(key string) bool {
 	if run.Tasks.Count(taskstore.Waiting) > 0 && (planLost || run.Status.PlanInputs != key) {
 		return false
 	}
-	for _, i := range run.Tasks.DirtyIndexes(run.Tasks.CountInGraph()) {
+	for _, i := range run.Tasks.IndexesToRecheck(run.Tasks.CountInGraph()) {
 		task := run.Tasks.Get(i)
 		if task.Phase == v1alpha1.TaskWaiting && run.Graph.Nodes[i].Kind == expand.Pod && !task.Kept && !taskMayUsePool(task.Pool, &run.Graph.Tasks[i], run.Status.Fallback) {
 			return false
@@ -113,7 +113,7 @@ func (p *Placer) applyPlan(solved *plan.Plan) {
 	p.expected = nil
 	p.updateExpectedFinish()
 	switch {
-	case p.awaitsFirstBooking() && !run.Suspended():
+	case p.awaitsFirstSharedSchedule() && !run.Suspended():
 		// applySharedPoolSchedule reports the plan, once it is known how long other Workflows will hold this run up.
 	case len(movedByFallback) > 0:
 		reportFallback(run, movedByFallback)
@@ -149,7 +149,7 @@ func (p *Placer) storeDeadlineAndNodeLimits(solved *plan.Plan, anyBegun bool) {
 // since it sees no others.
 func (p *Placer) assignPools(solved *plan.Plan) (movedByFallback []string, anyBegun bool) {
 	run := p.run
-	for i, task := range run.Tasks.DirtyInGraph() {
+	for i, task := range run.Tasks.GraphTasksToRecheck() {
 		anyBegun = anyBegun || task.Attempt > 0
 		if task.Phase != v1alpha1.TaskWaiting {
 			continue
@@ -183,7 +183,7 @@ func reportPlan(run *decision.Draft, solved *plan.Plan) {
 	if !status.Optimal {
 		proof = "no plan beats " + text.DurationRoundedDown(status.LowerBound.Parse())
 	}
-	durations, assumptions := run.Estimates().DescribeBasis()
+	durations, assumptions := run.Estimates().DescribeDurationSources()
 	status.Durations, status.Assumptions = durations, text.SingleLine(strings.Join(assumptions, "; "), 1000)
 	if status.Durations != "" {
 		proof += " for " + status.Durations

@@ -62,18 +62,18 @@ func (p *Placer) applyReviews(finished *ReviewResult, reviewUnderWay bool) {
 	if last := p.currentReview(); finished != nil && finished.planKey == run.Status.PlanInputs && (last == nil || !finished.at.Before(last.at)) {
 		p.acceptReview(finished)
 	}
-	if !reviewUnderWay && run.FullScanDue() {
+	if !reviewUnderWay && run.MayScanAllTasks() {
 		p.reviewIfDue()
 	}
 	review := p.currentReview()
 	if review != p.appliedReview {
 		p.appliedReview = review
-		run.Tasks.MarkAllDirty()
+		run.Tasks.MarkAllForRecheck()
 	}
 	if review == nil {
 		return
 	}
-	for i, task := range run.Tasks.DirtyInGraph() {
+	for i, task := range run.Tasks.GraphTasksToRecheck() {
 		if node := &run.Graph.Nodes[i]; node.Gate != expand.Open || node.Fingerprint == "" || !reviewMayMoveTask(run, i, task) {
 			continue
 		}
@@ -109,11 +109,11 @@ func (p *Placer) choosePool(i int, review *ReviewResult) placement.Pool {
 	if review.outlook.Policy == nil {
 		return review.outlook.Pools[i]
 	}
-	var options [2]risk.PoolOption
+	var options [2]risk.TaskTimingOnPool
 	usable, expected := p.run.InputTimesOf(i).UsableOn, p.run.Estimates().Task(i).On
 	for pool := range placement.Pool(2) {
 		start := decision.Later(usable[pool], p.run.Now.Add(p.files.TimeToCopy(i, pool)))
-		options[pool] = risk.PoolOption{Start: int64(start.Sub(review.at)), Time: expected[pool].Time(), Spread: expected[pool].SpreadIncludingStartup()}
+		options[pool] = risk.TaskTimingOnPool{Start: int64(start.Sub(review.at)), Time: expected[pool].Time(), Spread: expected[pool].SpreadIncludingStartup()}
 	}
 	return review.outlook.Policy.ChoosePool(i, options)
 }
@@ -171,7 +171,7 @@ func (p *Placer) reviewRequest() *ReviewRequest {
 	run, whole := p.run, p.run.Estimates().Problem()
 	snapshot := reviewSnapshot{planKey: p.planKey(), at: run.Now, endedTasks: run.CountEndedTasks(), endedAtLastSolve: run.CountEndedTasks(), hasSpread: whole.Noise != nil}
 	if whole.Noise == nil {
-		whole.Noise = make([]risk.Noise, len(whole.Tasks))
+		whole.Noise = make([]risk.DurationUncertainty, len(whole.Tasks))
 	}
 	review := plan.Review{Problem: p.remainingProblem(whole, true)}
 	review.Pools, review.Start = p.intendedPlacement()

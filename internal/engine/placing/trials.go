@@ -23,12 +23,12 @@ const (
 	planInputsAfterSkippedTrial = "trial-skipped"
 )
 
-// trialKeeper keeps a run's trials within their time limits, and gives up those that cannot run. The plan chooses the
+// trialLimitEnforcer keeps a run's trials within their time limits, and gives up those that cannot run. The plan chooses the
 // trials, and gives each its deadline.
-type trialKeeper struct {
+type trialLimitEnforcer struct {
 	run        *decision.Draft
 	files      Files
-	withdrawer *withdrawer
+	withdrawer *podWithdrawer
 }
 
 // plannedTrialDeadline returns a task's trialDeadline as a time, or zero if the task has none or the run has not started.
@@ -39,24 +39,24 @@ func plannedTrialDeadline(run *decision.Draft, task *v1alpha1.TaskStatus) time.T
 	return run.Status.StartedAt.Add(task.TrialDeadline.Parse())
 }
 
-// queueingSetsPace reports whether the planned deadlines of the run's trials are relaxed, because the run may
+// queueingOverridesTrialDeadlines reports whether the planned deadlines of the run's trials are relaxed, because the run may
 // queue for shared pools and has no targetMakespan. Those deadlines come from a plan in which the run is alone, so a run that
 // always queues would otherwise never make a trial.
-func queueingSetsPace(run *decision.Draft) bool {
+func queueingOverridesTrialDeadlines(run *decision.Draft) bool {
 	return run.Allocation != nil && run.Graph.TargetMakespan == 0
 }
 
-// giveUp sends a task back to its other pool if its trial has lost its pod, cannot get one, has no time left or was skipped.
-func (k *trialKeeper) giveUp() {
+// giveUpUnworkableTrials sends a task back to its other pool if its trial has lost its pod, cannot get one, has no time left or was skipped.
+func (k *trialLimitEnforcer) giveUpUnworkableTrials() {
 	run := k.run
-	for i, task := range run.Tasks.DirtyInGraph() {
+	for i, task := range run.Tasks.GraphTasksToRecheck() {
 		if task.PoolReason != v1alpha1.PoolReasonTrial || task.Kept {
 			continue
 		}
 		other := dag.PoolOf(task.Pool).Other()
 		switch {
 		case task.Phase != v1alpha1.TaskWaiting && task.Attempt == 0:
-			k.passOn(i, task)
+			k.passTrialToAnotherItem(i, task)
 		case task.Phase != v1alpha1.TaskWaiting || !run.Graph.Tasks[i].RunsOn(other):
 		case task.Attempt > 0 || run.PassedOrWakeAt(k.withdrawer.trialDeadline(task)):
 			run.Eventf("TrialGivenUp", "Task %s could not be measured on pool %s, and runs on pool %s", task.Name, task.Pool, other)
@@ -67,8 +67,8 @@ func (k *trialKeeper) giveUp() {
 	}
 }
 
-// passOn ends the trial of a task that will not run, so that another item of its fan-out can have the trial.
-func (k *trialKeeper) passOn(i int, task *v1alpha1.TaskStatus) {
+// passTrialToAnotherItem ends the trial of a task that will not run, so that another item of its fan-out can have the trial.
+func (k *trialLimitEnforcer) passTrialToAnotherItem(i int, task *v1alpha1.TaskStatus) {
 	run, node := k.run, &k.run.Graph.Nodes[i]
 	if task.Pool != "" {
 		taskstatus.GiveUpPool(task)
@@ -92,12 +92,12 @@ func (k *trialKeeper) passOn(i int, task *v1alpha1.TaskStatus) {
 }
 
 // lastStartTime returns the time from which a trial that has no pod yet is no longer worth starting, or zero.
-func (k *trialKeeper) lastStartTime(i int, task *v1alpha1.TaskStatus) time.Time {
+func (k *trialLimitEnforcer) lastStartTime(i int, task *v1alpha1.TaskStatus) time.Time {
 	run, deadline := k.run, plannedTrialDeadline(k.run, task)
-	if deadline.IsZero() || queueingSetsPace(run) {
+	if deadline.IsZero() || queueingOverridesTrialDeadlines(run) {
 		return time.Time{}
 	}
-	if run.Graph.Tasks[i].MayStopTrial() {
+	if run.Graph.Tasks[i].TrialMayBeStopped() {
 		estimates := run.Estimates().Task(i)
 		deadline = deadline.Add(-estimates.MinTrialTime(dag.PoolOf(task.Pool)))
 	}
@@ -106,27 +106,27 @@ func (k *trialKeeper) lastStartTime(i int, task *v1alpha1.TaskStatus) time.Time 
 }
 
 // stopTime returns when to stop the attempt of task i, or zero if that attempt is no trial that may be stopped.
-func (k *trialKeeper) stopTime(i int) time.Time {
+func (k *trialLimitEnforcer) stopTime(i int) time.Time {
 	run, task := k.run, k.run.Tasks.Get(i)
 	other := dag.PoolOf(task.Pool).Other()
-	if task.PoolReason != v1alpha1.PoolReasonTrial || run.Graph.Nodes[i].Kind != expand.Pod || !run.Graph.Tasks[i].MayStopTrial() || !run.Graph.Tasks[i].RunsOn(other) {
+	if task.PoolReason != v1alpha1.PoolReasonTrial || run.Graph.Nodes[i].Kind != expand.Pod || !run.Graph.Tasks[i].TrialMayBeStopped() || !run.Graph.Tasks[i].RunsOn(other) {
 		return time.Time{}
 	}
 	// The items of a fan-out share their samples, so the end of another item changes this task's estimate, and with it the
 	// trial's time limit.
 	if run.Graph.Nodes[i].Entry != task.Name {
-		run.Tasks.MarkDirtyForNextDecision(i)
+		run.Tasks.RecheckInNextDecision(i)
 	}
 	known, deadline := run.Estimates().Task(i).On[other], plannedTrialDeadline(run, &task)
 	if !deadline.IsZero() {
 		deadline = deadline.Add(-k.files.TimeToCopy(i, other))
 	}
 	switch {
-	case task.StartedAt == nil && queueingSetsPace(run):
+	case task.StartedAt == nil && queueingOverridesTrialDeadlines(run):
 		return time.Time{}
 	case task.StartedAt == nil || known.IsGuess():
 		return deadline
-	case queueingSetsPace(run) && !deadline.IsZero():
+	case queueingOverridesTrialDeadlines(run) && !deadline.IsZero():
 		deadline = decision.Later(deadline, task.StartedAt.Add(known.Duration))
 	}
 	if limit := task.StartedAt.Add(plan.TrialLimit(known.Duration)); deadline.IsZero() || limit.Before(deadline) {
@@ -137,7 +137,7 @@ func (k *trialKeeper) stopTime(i int) time.Time {
 
 // retriesElsewhere reports whether a failed task will have its next attempt on its other pool, because it has never succeeded
 // where it failed. It is false for a trial that the plan chose, which giveUpUnworkableTrials moves.
-func (k *trialKeeper) retriesElsewhere(task *v1alpha1.TaskStatus) bool {
+func (k *trialLimitEnforcer) retriesElsewhere(task *v1alpha1.TaskStatus) bool {
 	run, pool := k.run, dag.PoolOf(task.Pool)
 	if run.Graph == nil || !run.Graph.Learns || task.Pool == "" || task.PoolReason == v1alpha1.PoolReasonTrial {
 		return false
@@ -151,16 +151,16 @@ func (k *trialKeeper) retriesElsewhere(task *v1alpha1.TaskStatus) bool {
 		run.Estimates().ShouldRetryElsewhere(i, pool)
 }
 
-func (k *trialKeeper) placeRetry(i int) {
+func (k *trialLimitEnforcer) placeRetry(i int) {
 	if task := k.run.Tasks.Edit(i); k.retriesElsewhere(task) {
 		k.run.Eventf("TrialGivenUp", "Task %s has failed on pool %s and never succeeded there, so its next attempt uses the other pool", task.Name, task.Pool)
 		taskstatus.GiveUpPool(task)
 	}
 }
 
-// applyTo adds the trials that the run has begun to a planning problem, and rules out further trials of the same
+// addBegunTrialsTo adds the trials that the run has begun to a planning problem, and rules out further trials of the same
 // tasks. A task, or all the items of a fan-out together, get only one trial in a run.
-func (k *trialKeeper) applyTo(whole *plan.Problem) {
+func (k *trialLimitEnforcer) addBegunTrialsTo(whole *plan.Problem) {
 	run := k.run
 	if !run.Graph.Learns || (len(whole.Untried) == 0 && run.Status.Trials == nil) {
 		return
@@ -170,7 +170,7 @@ func (k *trialKeeper) applyTo(whole *plan.Problem) {
 		task := &run.Tasks.Statuses()[i]
 		if task.PoolReason == v1alpha1.PoolReasonTrialGivenUp || (task.PoolReason == v1alpha1.PoolReasonTrial && task.Attempt > 0) {
 			tried.Insert(run.Graph.Nodes[i].Entry)
-			k.addRisk(whole, i, task)
+			k.addTrialDelayAndCost(whole, i, task)
 		}
 	}
 	whole.Untried = slices.Clone(whole.Untried)
@@ -181,8 +181,8 @@ func (k *trialKeeper) applyTo(whole *plan.Problem) {
 	}
 }
 
-// addRisk adds to a problem's BegunTrials what the trial of task i has cost, or may still cost.
-func (k *trialKeeper) addRisk(whole *plan.Problem, i int, task *v1alpha1.TaskStatus) {
+// addTrialDelayAndCost adds to a problem's BegunTrials what the trial of task i has cost, or may still cost.
+func (k *trialLimitEnforcer) addTrialDelayAndCost(whole *plan.Problem, i int, task *v1alpha1.TaskStatus) {
 	run, risk, pool := k.run, &whole.BegunTrials, dag.PoolOf(task.Pool)
 	if task.PoolReason == v1alpha1.PoolReasonTrialGivenUp {
 		pool = pool.Other()
@@ -193,7 +193,7 @@ func (k *trialKeeper) addRisk(whole *plan.Problem, i int, task *v1alpha1.TaskSta
 	}
 	known := run.Estimates().Task(i).On[pool.Other()].Duration
 	lost := plan.TrialLimit(known)
-	if !run.Graph.Tasks[i].MayStopTrial() {
+	if !run.Graph.Tasks[i].TrialMayBeStopped() {
 		lost = min(known, dag.LongestSample/plan.UnstoppableSlowdown) * plan.UnstoppableSlowdown
 		risk.Unbounded++
 	}

@@ -26,11 +26,11 @@ const (
 	wrongFlavorTimeout, maxWrongFlavors = 30 * time.Second, 5
 )
 
-// withdrawer takes tasks off a pool on which they cannot start.
+// podWithdrawer takes tasks off a pool on which they cannot start.
 //
 // A pod is withdrawn only if it has not changed since it was seen without a node, and the API server binds no deleted
 // pod to a node. So a task never runs on both pools.
-type withdrawer struct {
+type podWithdrawer struct {
 	run *decision.Draft
 	// abandonedPool is the pool that the run had fallen back from at the last check, or is empty. If that changes, every task
 	// must be rechecked.
@@ -40,10 +40,10 @@ type withdrawer struct {
 // withdrawPods asks for the deletion of each pod that has no node and should leave its pool. A pod should if an edit
 // has taken that pool from its task, if it is an overdue trial, if the run has fallen back from the pool, or if it keeps
 // a shared pool's slots or the quota of a wrong Kueue flavor from other Workflows.
-func (w *withdrawer) withdrawPods() {
+func (w *podWithdrawer) withdrawPods() {
 	run := w.run
 	w.updateFallback()
-	for _, task := range run.Tasks.DirtyInGraph() {
+	for _, task := range run.Tasks.GraphTasksToRecheck() {
 		if task.Phase != v1alpha1.TaskPending {
 			continue
 		}
@@ -57,12 +57,12 @@ func (w *withdrawer) withdrawPods() {
 }
 
 // updateFallback ends a fallback that an edit has turned off, and begins one for a task that a quota has refused for too long.
-func (w *withdrawer) updateFallback() {
+func (w *podWithdrawer) updateFallback() {
 	run := w.run
 	if fallback := run.Status.Fallback; fallback != nil && run.Graph.FallbackAfter[dag.PoolOf(fallback.From)] == nil {
 		run.Status.Fallback = nil
 	}
-	for _, task := range run.Tasks.DirtyInGraph() {
+	for _, task := range run.Tasks.GraphTasksToRecheck() {
 		refusal, refused := run.RefusalOf(task)
 		if refused && task.Phase == v1alpha1.TaskWaiting && refusal.Reason == taskstatus.ReasonQuotaExceeded && run.PassedOrWakeAt(w.fallbackDeadline(task)) {
 			w.beginFallback(task, refusal.Reason)
@@ -70,13 +70,13 @@ func (w *withdrawer) updateFallback() {
 	}
 	if abandoned := ptr.Deref(run.Status.Fallback, v1alpha1.Fallback{}).From; abandoned != w.abandonedPool {
 		w.abandonedPool = abandoned
-		run.Tasks.MarkAllDirty()
+		run.Tasks.MarkAllForRecheck()
 	}
 }
 
 // confirmWithdrawal implements Placer.ConfirmWithdrawal. It checks the same conditions as withdrawPods and remembers nothing, so
 // it also works after a restart.
-func (w *withdrawer) confirmWithdrawal(task *v1alpha1.TaskStatus, pod *taskpod.Pod) bool {
+func (w *podWithdrawer) confirmWithdrawal(task *v1alpha1.TaskStatus, pod *taskpod.Pod) bool {
 	run, yielded := w.run, w.run.DeadlinePassed(w.yieldSlotsDeadline(task))
 	wrongFlavor := run.DeadlinePassed(wrongFlavorDeadline(task))
 	if pod.Node != "" || (!w.mustLeavePool(task) && !yielded && !wrongFlavor) {
@@ -98,7 +98,7 @@ func (w *withdrawer) confirmWithdrawal(task *v1alpha1.TaskStatus, pod *taskpod.P
 }
 
 // mustLeavePool reports whether a task that has no node should move to the other pool.
-func (w *withdrawer) mustLeavePool(task *v1alpha1.TaskStatus) bool {
+func (w *podWithdrawer) mustLeavePool(task *v1alpha1.TaskStatus) bool {
 	if w.editRemovedPool(task) || w.run.DeadlinePassed(w.trialDeadline(task)) {
 		return true
 	}
@@ -108,12 +108,12 @@ func (w *withdrawer) mustLeavePool(task *v1alpha1.TaskStatus) bool {
 	return w.run.DeadlinePassed(w.fallbackDeadline(task))
 }
 
-func (w *withdrawer) editRemovedPool(task *v1alpha1.TaskStatus) bool {
+func (w *podWithdrawer) editRemovedPool(task *v1alpha1.TaskStatus) bool {
 	i, listed := w.run.Graph.Index(task.Name)
 	return listed && !w.run.Graph.Tasks[i].RunsOn(dag.PoolOf(task.Pool))
 }
 
-func (w *withdrawer) canFallBack(task *v1alpha1.TaskStatus) bool {
+func (w *podWithdrawer) canFallBack(task *v1alpha1.TaskStatus) bool {
 	graph, pool := w.run.Graph, dag.PoolOf(task.Pool)
 	if graph.FallbackAfter[pool] == nil {
 		return false
@@ -124,7 +124,7 @@ func (w *withdrawer) canFallBack(task *v1alpha1.TaskStatus) bool {
 
 // beginFallback does nothing if the run has fallen back before. A run abandons at most one pool, so that its plan cannot
 // flip back and forth.
-func (w *withdrawer) beginFallback(task *v1alpha1.TaskStatus, reason string) {
+func (w *podWithdrawer) beginFallback(task *v1alpha1.TaskStatus, reason string) {
 	if w.run.Status.Fallback == nil {
 		w.run.Status.Fallback = &v1alpha1.Fallback{
 			From: task.Pool, Task: task.Name, Reason: reason, Message: task.Message, At: metav1.NewTime(w.run.Now.Truncate(time.Second)),
@@ -133,7 +133,7 @@ func (w *withdrawer) beginFallback(task *v1alpha1.TaskStatus, reason string) {
 }
 
 // fallbackDeadline returns when a blocked task will have waited long enough for the run to abandon its pool, or zero.
-func (w *withdrawer) fallbackDeadline(task *v1alpha1.TaskStatus) time.Time {
+func (w *podWithdrawer) fallbackDeadline(task *v1alpha1.TaskStatus) time.Time {
 	if task.BlockedSince == nil || w.run.Status.Fallback != nil || !w.canFallBack(task) {
 		return time.Time{}
 	}
@@ -141,12 +141,12 @@ func (w *withdrawer) fallbackDeadline(task *v1alpha1.TaskStatus) time.Time {
 }
 
 // trialDeadline returns when a trial that is blocked, or whose pod has no node, is given up. It is zero if there is no such time.
-func (w *withdrawer) trialDeadline(task *v1alpha1.TaskStatus) time.Time {
+func (w *podWithdrawer) trialDeadline(task *v1alpha1.TaskStatus) time.Time {
 	if task.PoolReason != v1alpha1.PoolReasonTrial || (task.BlockedSince == nil && task.Phase != v1alpha1.TaskPending) {
 		return time.Time{}
 	}
 	var bound time.Time
-	if !queueingSetsPace(w.run) {
+	if !queueingOverridesTrialDeadlines(w.run) {
 		bound = plannedTrialDeadline(w.run, task)
 	}
 	if task.BlockedSince == nil {
@@ -168,7 +168,7 @@ func (w *withdrawer) trialDeadline(task *v1alpha1.TaskStatus) time.Time {
 
 // yieldSlotsDeadline returns when an unschedulable pod must give up its slots on a shared pool to other Workflows that wait
 // for them. It is zero if the pod need not.
-func (w *withdrawer) yieldSlotsDeadline(task *v1alpha1.TaskStatus) time.Time {
+func (w *podWithdrawer) yieldSlotsDeadline(task *v1alpha1.TaskStatus) time.Time {
 	if task.BlockedSince == nil || task.Reason == corev1.PodReasonSchedulingGated || !w.run.IsShared(dag.PoolOf(task.Pool)) {
 		return time.Time{}
 	}
@@ -184,7 +184,7 @@ func wrongFlavorDeadline(task *v1alpha1.TaskStatus) time.Time {
 }
 
 // bootTime returns the part of a pending task's wait for a node that its plan has allowed for.
-func (w *withdrawer) bootTime(task *v1alpha1.TaskStatus) time.Duration {
+func (w *podWithdrawer) bootTime(task *v1alpha1.TaskStatus) time.Duration {
 	if task.Phase != v1alpha1.TaskPending || task.Reason == corev1.PodReasonSchedulingGated {
 		return 0
 	}

@@ -23,10 +23,10 @@ func (p *Placer) wholeRunProblem() *plan.Problem {
 		return shared.whole
 	}
 	ended := 0
-	if run.Graph.Learns || run.Pipeline.IsDynamic() {
+	if run.Graph.Learns || run.Pipeline.GraphCanChangeDuringRun() {
 		ended = run.CountEndedTasks()
 	}
-	if shared.whole == nil || shared.wholePlanInputs != run.Graph.PlanInputs || (shared.wholeEndedTasks != ended && run.FullScanDue()) || run.SpecEdited() {
+	if shared.whole == nil || shared.wholePlanInputs != run.Graph.PlanInputs || (shared.wholeEndedTasks != ended && run.MayScanAllTasks()) || run.SpecEdited() {
 		shared.whole = new(run.Estimates().Problem().WithWidths(run.Graph.DAG, run.Allocation.Limits))
 		shared.wholePlanInputs, shared.wholeEndedTasks = run.Graph.PlanInputs, ended
 	}
@@ -38,15 +38,15 @@ func (p *Placer) wholeRunProblem() *plan.Problem {
 // using the last report. unplaceable lists the ready tasks that no shared pool can ever take.
 func (p *Placer) RemainingWork(unplaceable []int) *capacity.RemainingWork {
 	run := p.run
-	if !p.planIsCurrent || run.AwaitsPlan || !run.FullScanDue() {
+	if !p.planIsCurrent || run.AwaitsPlan || !run.MayScanAllTasks() {
 		return nil
 	}
 	work := &capacity.RemainingWork{
-		Key: p.currentWorkKey(), Whole: *p.wholeRunProblem(), Progress: progressForBooking(run, unplaceable), At: run.Now, Elapsed: run.Elapsed(),
+		Key: p.currentSoloPlanKey(), Whole: *p.wholeRunProblem(), Progress: progressForSharedSchedule(run, unplaceable), At: run.Now, Elapsed: run.Elapsed(),
 		SoloPools: p.memory.shared.soloPools, Unplaceable: len(unplaceable),
 	}
 	p.applySoloPlanLimits(&work.Whole)
-	if booking := p.currentBooking(); booking == nil {
+	if booking := p.currentSharedPoolSchedule(); booking == nil {
 		work.Pools, work.Rank = p.intendedPlacement()
 	} else {
 		work.Pools, work.Rank = booking.Pools, booking.Rank
@@ -81,7 +81,7 @@ func (p *Placer) applySoloPlanLimits(whole *plan.Problem) {
 	}
 }
 
-func progressForBooking(run *decision.Draft, unplaceable []int) []plan.Progress {
+func progressForSharedSchedule(run *decision.Draft, unplaceable []int) []plan.Progress {
 	progress := progressOf(run, true)
 	for i := range run.Tasks.CountInGraph() {
 		switch task, state := &run.Tasks.Statuses()[i], &progress[i]; {
@@ -90,7 +90,7 @@ func progressForBooking(run *decision.Draft, unplaceable []int) []plan.Progress 
 		case task.Phase == v1alpha1.TaskPending:
 			state.Stage, state.Pending, state.Elapsed = plan.Started, true, run.Now.Sub(run.LatestPod(task).CreatedAt)
 		case task.Phase != v1alpha1.TaskWaiting || run.Graph.Nodes[i].Kind != expand.Pod:
-		case bookingMayMoveTask(run, i, task):
+		case mayMoveForOtherWorkflows(run, i, task):
 			state.Avoid = [2]bool{}
 		default:
 			state.Avoid[state.Pool], state.Avoid[state.Pool.Other()] = false, true
@@ -131,7 +131,7 @@ func tasksThatCannotStart(run *decision.Draft, unplaceable []int) (blocked []boo
 
 // hasDrifted reports whether some task is clearly ahead of or behind its times in the joint plan of all Workflows. If none is,
 // it schedules a decision for the time when the first task would be clearly late.
-func hasDrifted(run *decision.Draft, booking *capacity.Booking) bool {
+func hasDrifted(run *decision.Draft, booking *capacity.WorkflowSchedule) bool {
 	const never, pendingRebookInterval = math.MaxInt64 / 2, 2 * time.Second
 	margin := max(time.Second, (run.Elapsed()+time.Duration(booking.Makespan))/reviewsPerRun)
 	nextEvent := time.Duration(never)

@@ -32,8 +32,8 @@ func PricesOf(settings *dag.Settings) *Prices {
 	return &Prices{Priced: settings.Priced, PricePerHour: settings.PricePerHour, PricedBySlot: settings.PricedBySlot}
 }
 
-// Amount parses a cost or a bill. An empty one is 0.
-func Amount(decimal string) float64 {
+// ParseCost parses a cost or a bill. An empty one is 0.
+func ParseCost(decimal string) float64 {
 	amount, _ := strconv.ParseFloat(decimal, 64)
 	if math.IsNaN(amount) || math.IsInf(amount, 0) {
 		return 0
@@ -48,14 +48,14 @@ func IsPriced(u *v1alpha1.Usage) bool {
 	if rules := u.Baselines; rules != nil {
 		outcomes = append(outcomes, rules.AllA, rules.AllB, rules.FastestPool)
 	}
-	return slices.ContainsFunc(outcomes, func(o v1alpha1.Baseline) bool { return math.Abs(Amount(o.Cost)-o.TimeOnB.Parse().Seconds()) > 1e-5 })
+	return slices.ContainsFunc(outcomes, func(o v1alpha1.Baseline) bool { return math.Abs(ParseCost(o.Cost)-o.TimeOnB.Parse().Seconds()) > 1e-5 })
 }
 
 // withAttempts returns a usage, which may be nil, with more attempts added.
 func (p *Prices) withAttempts(before *v1alpha1.Usage, attempts []v1alpha1.Attempt) *v1alpha1.Usage {
 	old := ptr.Deref(before, v1alpha1.Usage{})
 	tariff := plan.Tariff{Settings: &dag.Settings{Priced: p.Priced, PricePerHour: p.PricePerHour, PricedBySlot: p.PricedBySlot}}
-	total := plan.Spending{Cost: Amount(old.Cost), Bill: Amount(cmp.Or(old.Bill, old.Cost))}
+	total := plan.Spending{Cost: ParseCost(old.Cost), Bill: ParseCost(cmp.Or(old.Bill, old.Cost))}
 	total.TaskTime = [2]int64{int64(old.TimeOnA.Parse()), int64(old.TimeOnB.Parse())}
 	gpuTime := ptr.Deref(old.GPUTime, v1alpha1.GPUTime{Actual: old.TimeOnB}).Actual.Parse()
 	for _, attempt := range attempts {
@@ -104,14 +104,14 @@ func CountedPods(status *v1alpha1.WorkflowStatus, pods []*taskpod.Pod) (keys []s
 	return keys
 }
 
-// Abandon marks the record of a run that will never finish as cancelled and final. pods are the run's task pods that
+// CloseAbandoned marks the record of a run that will never finish as cancelled and final. pods are the run's task pods that
 // still have their finalizer. Those that the record has not counted are added to it.
-func Abandon(record *v1alpha1.WorkflowRecord, pods []*taskpod.Pod, message string, now time.Time) {
+func CloseAbandoned(record *v1alpha1.WorkflowRecord, pods []*taskpod.Pod, message string, now time.Time) {
 	data, err := DataOf(record)
 	if err != nil {
 		// Without the list of counted pods, any pod might be counted twice.
 		pods = nil
-		omit(&record.Spec, OmittedAttempts)
+		noteOmittedList(&record.Spec, OmittedAttempts)
 	}
 	var attempts []v1alpha1.Attempt
 	for _, pod := range pods {
@@ -124,19 +124,19 @@ func Abandon(record *v1alpha1.WorkflowRecord, pods []*taskpod.Pod, message strin
 	})
 	spec := &record.Spec
 	spec.Usage, spec.Phase, spec.Message = cmp.Or(data.Prices, &Prices{}).withAttempts(spec.Usage, attempts), v1alpha1.WorkflowCancelled, message
-	finish(spec, &spec.StartedAt, new(metav1.NewMicroTime(now)))
+	setFinishAndMakespan(spec, &spec.StartedAt, new(metav1.NewMicroTime(now)))
 	setData(spec, Data{Attempts: append(data.Attempts, attempts...), Storage: data.Storage})
 	metav1.SetMetaDataLabel(&record.ObjectMeta, v1alpha1.LabelRecordState, string(v1alpha1.RecordClosed))
 }
 
-// Replace marks the record of an unfinished run that a new runID has ended as cancelled and final. last is that run's
+// CloseForNewRunID marks the record of an unfinished run that a new runID has ended as cancelled and final. last is that run's
 // last status, and attempts are all its attempts.
-func Replace(record *v1alpha1.WorkflowRecord, last *v1alpha1.WorkflowStatus, attempts []v1alpha1.Attempt, now time.Time) {
+func CloseForNewRunID(record *v1alpha1.WorkflowRecord, last *v1alpha1.WorkflowStatus, attempts []v1alpha1.Attempt, now time.Time) {
 	data, _ := DataOf(record) // A damaged record loses only the way to its kept files.
 	record.Spec.Usage = cmp.Or(last.Usage, record.Spec.Usage)
 	record.Spec.Data = ""
 	setData(&record.Spec, Data{Attempts: attempts, Storage: data.Storage, Prices: data.Prices})
-	Abandon(record, nil, "Stopped by a new runID", now)
+	CloseAbandoned(record, nil, "Stopped by a new runID", now)
 }
 
 // attemptOf returns what a pod has used, by its own times.

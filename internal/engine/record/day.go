@@ -16,37 +16,37 @@ import (
 // of it compresses.
 const maxLineBytes = 900 << 10
 
-// dayData is what a DailyUsage's field data holds.
-type dayData struct {
-	Lines []Line `json:"lines"`
+// dailyUsageData is what a DailyUsage's field data holds.
+type dailyUsageData struct {
+	Lines []UsageLine `json:"lines"`
 }
 
-// Day is a DailyUsage with its compressed data unpacked into lines. Each line is what one run, or one sum of
+// UnpackedDailyUsage is a DailyUsage with its compressed data unpacked into lines. Each line is what one run, or one sum of
 // runs, has spent.
-type Day struct {
+type UnpackedDailyUsage struct {
 	Object *v1alpha1.DailyUsage
-	Lines  []Line
+	Lines  []UsageLine
 	// Changed is true if Lines differs from what Object holds.
 	Changed bool
 }
 
-// OpenDay unpacks a DailyUsage.
-func OpenDay(object *v1alpha1.DailyUsage) (*Day, error) {
-	data, err := runstate.FromData[dayData](object.Spec.Data)
+// UnpackDailyUsage unpacks a DailyUsage.
+func UnpackDailyUsage(object *v1alpha1.DailyUsage) (*UnpackedDailyUsage, error) {
+	data, err := runstate.FromData[dailyUsageData](object.Spec.Data)
 	if err != nil {
 		return nil, fmt.Errorf("the DailyUsage %s in the namespace %s is damaged; restore it or delete it: %w", object.Name, object.Namespace, err)
 	}
 	for i := range data.Lines {
 		data.Lines[i].Namespace = object.Namespace
 	}
-	return &Day{Object: object, Lines: data.Lines}, nil
+	return &UnpackedDailyUsage{Object: object, Lines: data.Lines}, nil
 }
 
 // Pack compresses the runs' figures back into the DailyUsage object. The object's label record-state is Closed while it lists
 // any run by itself, and Summed once it has only sums of runs.
-func (d *Day) Pack() {
+func (d *UnpackedDailyUsage) Pack() {
 	state := v1alpha1.RecordSummed
-	d.Object.Spec, d.Changed = v1alpha1.DailyUsageSpec{Data: runstate.ToData(dayData{d.Lines})}, false
+	d.Object.Spec, d.Changed = v1alpha1.DailyUsageSpec{Data: runstate.ToData(dailyUsageData{d.Lines})}, false
 	for i := range d.Lines {
 		if d.Object.Spec.Runs += d.Lines[i].Runs; d.Lines[i].Record != "" {
 			state = v1alpha1.RecordClosed
@@ -55,7 +55,7 @@ func (d *Day) Pack() {
 	metav1.SetMetaDataLabel(&d.Object.ObjectMeta, v1alpha1.LabelRecordState, string(state))
 }
 
-func (l *Line) size() int {
+func (l *UsageLine) size() int {
 	const bytesBesideTexts = 300
 	size := bytesBesideTexts + len(l.Record) + len(l.Pipeline)
 	for key, value := range l.Labels {
@@ -66,7 +66,7 @@ func (l *Line) size() int {
 
 // AddRecords puts the usage of finished runs into the DailyUsages of their namespace and day, in place of any usage that those
 // runs already have there. It returns the DailyUsages, with new ones if the others are full.
-func AddRecords(days []*Day, records []*v1alpha1.WorkflowRecord) []*Day {
+func AddRecords(days []*UnpackedDailyUsage, records []*v1alpha1.WorkflowRecord) []*UnpackedDailyUsage {
 	type position struct{ day, line int }
 	positions, sizes := map[string]position{}, make([]int, len(days))
 	for i, day := range days {
@@ -83,7 +83,7 @@ func AddRecords(days []*Day, records []*v1alpha1.WorkflowRecord) []*Day {
 		}
 		i := slices.IndexFunc(sizes, func(size int) bool { return size+line.size() <= maxLineBytes })
 		if i < 0 {
-			i, days, sizes = len(days), append(days, newDay(record, days)), append(sizes, 0)
+			i, days, sizes = len(days), append(days, newDailyUsage(record, days)), append(sizes, 0)
 		}
 		positions[record.Name] = position{i, len(days[i].Lines)}
 		days[i].Lines, days[i].Changed, sizes[i] = append(days[i].Lines, line), true, sizes[i]+line.size()
@@ -91,24 +91,24 @@ func AddRecords(days []*Day, records []*v1alpha1.WorkflowRecord) []*Day {
 	return days
 }
 
-// newDay returns an empty DailyUsage for a record's day, with a name that none of the existing ones has.
-func newDay(record *v1alpha1.WorkflowRecord, existing []*Day) *Day {
+// newDailyUsage returns an empty DailyUsage for a record's day, with a name that none of the existing ones has.
+func newDailyUsage(record *v1alpha1.WorkflowRecord, existing []*UnpackedDailyUsage) *UnpackedDailyUsage {
 	date := record.Labels[v1alpha1.LabelDay]
 	name := date
-	for n := 2; slices.ContainsFunc(existing, func(d *Day) bool { return d.Object.Name == name }); n++ {
+	for n := 2; slices.ContainsFunc(existing, func(d *UnpackedDailyUsage) bool { return d.Object.Name == name }); n++ {
 		name = date + "-" + strconv.Itoa(n)
 	}
-	return &Day{Object: &v1alpha1.DailyUsage{ObjectMeta: metav1.ObjectMeta{Namespace: record.Namespace, Name: name, Labels: map[string]string{v1alpha1.LabelDay: date}}}}
+	return &UnpackedDailyUsage{Object: &v1alpha1.DailyUsage{ObjectMeta: metav1.ObjectMeta{Namespace: record.Namespace, Name: name, Labels: map[string]string{v1alpha1.LabelDay: date}}}}
 }
 
-// Fold replaces the figures of the single runs whose records have expired with sums by day, pipeline and the given
+// SumExpiredRuns replaces the figures of the single runs whose records have expired with sums by day, pipeline and the given
 // label keys. The records of those runs must never change again.
-func (d *Day) Fold(hasExpired func(*Line) bool, labelKeys []string) {
+func (d *UnpackedDailyUsage) SumExpiredRuns(hasExpired func(*UsageLine) bool, labelKeys []string) {
 	type sumKey struct {
 		day, pipeline, labels string
 		priced                bool
 	}
-	var lines []Line
+	var lines []UsageLine
 	sums := map[sumKey]int{}
 	for _, line := range d.Lines {
 		if line.Record != "" && !hasExpired(&line) {
@@ -116,7 +116,7 @@ func (d *Day) Fold(hasExpired func(*Line) bool, labelKeys []string) {
 			continue
 		}
 		if line.Record != "" {
-			line.keepOnly(labelKeys)
+			line.reduceToSumWithLabels(labelKeys)
 			d.Changed = true
 		}
 		key := sumKey{line.Time().UTC().Format(time.DateOnly), line.Pipeline, fmt.Sprint(line.KeptKeys, line.Labels), line.Priced}
@@ -130,9 +130,9 @@ func (d *Day) Fold(hasExpired func(*Line) bool, labelKeys []string) {
 	d.Lines = lines
 }
 
-// keepOnly turns one run's figures into a sum that other runs can be added to. It drops the record's name, and all
+// reduceToSumWithLabels turns one run's figures into a sum that other runs can be added to. It drops the record's name, and all
 // labels but those with the given keys.
-func (l *Line) keepOnly(labelKeys []string) {
+func (l *UsageLine) reduceToSumWithLabels(labelKeys []string) {
 	kept := map[string]string{}
 	for _, key := range labelKeys {
 		if value, found := l.Labels[key]; found {

@@ -29,14 +29,14 @@ func addKeptFiles(spec *v1alpha1.WorkflowRecordSpec, run Run) {
 	for i := 0; run.Storage != nil && i < len(run.Status.Tasks); i++ {
 		task := &run.Status.Tasks[i]
 		for _, file := range ptr.Deref(task.Files, nil) {
-			if file.Export == nil || file.Export.Phase != v1alpha1.TaskSucceeded || !run.keeps(task.Name, file.Name) {
+			if file.Export == nil || file.Export.Phase != v1alpha1.TaskSucceeded || !run.keepsFile(task.Name, file.Name) {
 				continue
 			}
 			relativePath := naming.KeptFilePath(spec.Workflow, task.Name, file.Name, file.Folder)
-			location, found := run.Storage.Beside(file.Store, relativePath)
+			location, found := run.Storage.LocationInNamespaceFolder(file.Store, relativePath)
 			kept := v1alpha1.KeptFile{Task: task.Name, Name: file.Name, Store: file.Store, Bytes: file.Bytes, Folder: file.Folder, URL: shownURL(location, run.Workflow.Namespace, relativePath)}
 			if size += bytesBesideTexts + len(kept.Task) + len(kept.Name) + len(kept.URL); size > maxKeptFileBytes || !found {
-				omit(spec, OmittedKeptFiles)
+				noteOmittedList(spec, OmittedKeptFiles)
 				continue
 			}
 			spec.KeptFiles = append(spec.KeptFiles, kept)
@@ -44,9 +44,9 @@ func addKeptFiles(spec *v1alpha1.WorkflowRecordSpec, run Run) {
 	}
 }
 
-// keeps reports whether a task's exported file has keep, and not a URL of its own. Without a Graph, it goes by every task of the
+// keepsFile reports whether a task's exported file has keep, and not a URL of its own. Without a Graph, it goes by every task of the
 // spec whose name is a part of this task's path.
-func (run Run) keeps(task, file string) bool {
+func (run Run) keepsFile(task, file string) bool {
 	keepsIt := func(spec *v1alpha1.Task) bool {
 		return slices.ContainsFunc(spec.Produces, func(p v1alpha1.Product) bool { return p.Name == file && isKept(p) })
 	}

@@ -11,9 +11,9 @@ import (
 	"github.com/duopool/duopool/internal/spec/naming"
 )
 
-// Line is what one run has spent, or the sum of several runs whose records have expired. A DailyUsage holds thousands, so the
+// UsageLine is what one run has spent, or the sum of several runs whose records have expired. A DailyUsage holds thousands, so the
 // JSON names are short. Users store them, so fields may only be added.
-type Line struct {
+type UsageLine struct {
 	// Record is the name of the run's record. It is empty for a sum of several runs.
 	Record string `json:"r,omitempty"`
 	// Namespace is that of the record or the DailyUsage that these figures come from.
@@ -76,21 +76,21 @@ func (f Figures) WithoutCosts() Figures {
 }
 
 // Time returns FinishedAt as a time.
-func (l *Line) Time() time.Time { return time.Unix(l.FinishedAt, 0) }
+func (l *UsageLine) Time() time.Time { return time.Unix(l.FinishedAt, 0) }
 
 // LineOf returns what the finished run in a record has spent, and what the rules of thumb would have spent.
-func LineOf(record *v1alpha1.WorkflowRecord) Line {
+func LineOf(record *v1alpha1.WorkflowRecord) UsageLine {
 	spec := &record.Spec
 	usage := ptr.Deref(spec.Usage, v1alpha1.Usage{})
 	gpus := ptr.Deref(usage.GPUTime, v1alpha1.GPUTime{})
 	amounts := func(makespan, onB, onGPUs v1alpha1.Duration, cost, bill string) Amounts {
 		return Amounts{
 			SecondsOnB: onB.Parse().Seconds(), GPUSeconds: cmp.Or(onGPUs, onB).Parse().Seconds(), MakespanSeconds: makespan.Parse().Seconds(),
-			Cost: Amount(cost), Bill: Amount(cmp.Or(bill, cost)),
+			Cost: ParseCost(cost), Bill: ParseCost(cmp.Or(bill, cost)),
 		}
 	}
 	used := amounts(spec.Makespan, usage.TimeOnB, gpus.Actual, usage.Cost, usage.Bill)
-	line := Line{
+	line := UsageLine{
 		Record: record.Name, Namespace: record.Namespace, FinishedAt: cmp.Or(spec.FinishedAt, &spec.StartedAt).Unix(), Pipeline: spec.Pipeline, Labels: spec.Labels,
 		Priced: spec.Priced, Figures: Figures{Runs: 1, SecondsOnA: usage.TimeOnA.Parse().Seconds(), Used: used, Rules: [3]Amounts{used, used, used}},
 	}
@@ -106,11 +106,11 @@ func LineOf(record *v1alpha1.WorkflowRecord) Line {
 }
 
 // LineOfWorkflow returns what a finished Workflow's run has spent, for a caller that has no record of that run.
-func LineOfWorkflow(wf *v1alpha1.Workflow) Line {
+func LineOfWorkflow(wf *v1alpha1.Workflow) UsageLine {
 	status := &wf.Status
-	record := &v1alpha1.WorkflowRecord{ObjectMeta: metav1.ObjectMeta{Namespace: wf.Namespace, Name: naming.CurrentRecord(wf, status)}}
+	record := &v1alpha1.WorkflowRecord{ObjectMeta: metav1.ObjectMeta{Namespace: wf.Namespace, Name: naming.CurrentRecordName(wf, status)}}
 	record.Spec = v1alpha1.WorkflowRecordSpec{Pipeline: naming.PipelineName(wf), Labels: wf.Labels, Phase: status.Phase, Usage: usageOf(status)}
 	record.Spec.Priced = IsPriced(record.Spec.Usage)
-	finish(&record.Spec, status.StartedAt, cmp.Or(status.FinishedAt, &metav1.MicroTime{}))
+	setFinishAndMakespan(&record.Spec, status.StartedAt, cmp.Or(status.FinishedAt, &metav1.MicroTime{}))
 	return LineOf(record)
 }

@@ -72,11 +72,11 @@ func setData(spec *v1alpha1.WorkflowRecordSpec, data Data) {
 	for spec.Data = runstate.ToData(data); len(spec.Data) > maxDataBytes && len(data.Attempts) > 0; spec.Data = runstate.ToData(data) {
 		fitting := int(0.95 * float64(len(data.Attempts)) * maxDataBytes / float64(len(spec.Data)))
 		data.Attempts = data.Attempts[len(data.Attempts)-fitting:]
-		omit(spec, OmittedAttempts)
+		noteOmittedList(spec, OmittedAttempts)
 	}
 }
 
-func omit(spec *v1alpha1.WorkflowRecordSpec, list string) {
+func noteOmittedList(spec *v1alpha1.WorkflowRecordSpec, list string) {
 	if !slices.Contains(spec.Omitted, list) {
 		spec.Omitted = append(spec.Omitted, list)
 	}
@@ -125,24 +125,24 @@ func Update(record *v1alpha1.WorkflowRecord, run Run, now time.Time) {
 		run.Storage = nil
 	}
 	if run.AttemptsOmitted {
-		omit(&spec, OmittedAttempts)
+		noteOmittedList(&spec, OmittedAttempts)
 	}
 	state := v1alpha1.RecordOpen
 	if status.Phase.Finished() {
 		state, run.Prices, run.CountedPods = v1alpha1.RecordClosed, nil, nil
-		finish(&spec, status.StartedAt, cmp.Or(status.FinishedAt, &spec.StartedAt))
+		setFinishAndMakespan(&spec, status.StartedAt, cmp.Or(status.FinishedAt, &spec.StartedAt))
 		if ready := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionReady); ready != nil && status.Phase != v1alpha1.WorkflowSucceeded {
 			spec.Message = ready.Message
 		}
 	}
 	setData(&spec, run.Data)
-	record.Namespace, record.Name, record.Spec = wf.Namespace, naming.CurrentRecord(wf, status), spec
+	record.Namespace, record.Name, record.Spec = wf.Namespace, naming.CurrentRecordName(wf, status), spec
 	metav1.SetMetaDataLabel(&record.ObjectMeta, v1alpha1.LabelWorkflow, naming.LabelValue(wf.Name))
 	metav1.SetMetaDataLabel(&record.ObjectMeta, v1alpha1.LabelDay, spec.StartedAt.UTC().Format(time.DateOnly))
 	metav1.SetMetaDataLabel(&record.ObjectMeta, v1alpha1.LabelRecordState, string(state))
 }
 
-func finish(spec *v1alpha1.WorkflowRecordSpec, latestStart, at *metav1.MicroTime) {
+func setFinishAndMakespan(spec *v1alpha1.WorkflowRecordSpec, latestStart, at *metav1.MicroTime) {
 	spec.FinishedAt, spec.Makespan = at, taskstatus.FormatDuration(at.Sub(cmp.Or(latestStart, at).Time))
 }
 
@@ -175,7 +175,7 @@ func addParameters(spec *v1alpha1.WorkflowRecordSpec, of *v1alpha1.WorkflowSpec)
 			value = text.SingleLine(value, maxValueBytes/4) + " #" + dag.ShortHash(value)
 		}
 		if size += len(parameter.Name) + len(value); size > maxParameterBytes {
-			omit(spec, OmittedParameters)
+			noteOmittedList(spec, OmittedParameters)
 			return
 		}
 		if spec.Parameters == nil {
@@ -197,11 +197,11 @@ func addOutputs(spec *v1alpha1.WorkflowRecordSpec, tasks []v1alpha1.TaskStatus, 
 			}
 			for _, name := range slices.Sorted(maps.Keys(values)) {
 				if len(values[name]) > maxValueBytes {
-					omit(spec, OmittedOutputs)
+					noteOmittedList(spec, OmittedOutputs)
 					continue
 				}
 				if size += bytesBesideTexts + len(tasks[i].Name) + len(name) + len(values[name]); size > maxOutputBytes {
-					omit(spec, OmittedOutputs)
+					noteOmittedList(spec, OmittedOutputs)
 					return
 				}
 				spec.Outputs = append(spec.Outputs, v1alpha1.RecordedOutput{Task: tasks[i].Name, Name: name, Value: values[name]})

@@ -83,7 +83,7 @@ func TestAnAbandonedRunCountsEachPodOnce(t *testing.T) {
 				record = recordOf(w)
 			}
 		}
-		Abandon(record, w.Created, "deleted", enginetest.Epoch.Add(15*time.Second))
+		CloseAbandoned(record, w.Created, "deleted", enginetest.Epoch.Add(15*time.Second))
 		data, _ := DataOf(record)
 		if u := record.Spec.Usage; u.TimeOnB != "3s" || u.TimeOnA != "4s" || u.Cost != "34" || u.Bill != "34" || len(data.Attempts) != 3 || LineOf(record).Unsuccessful != 1 {
 			t.Errorf("written after step %d: got %+v and %+v", writtenAfter, u, data)
@@ -99,7 +99,7 @@ func TestANewRunIDLeavesTheStoppedAttemptsToTheOldRun(t *testing.T) {
 	w.Now = w.Now.Add(4 * time.Second)
 	w.Edit("runID: next" + pricedChain)
 	w.Step()
-	Replace(record, w.Last.Replaced, w.Last.Replaced.Attempts, w.Now)
+	CloseForNewRunID(record, w.Last.Replaced, w.Last.Replaced.Attempts, w.Now)
 	if record.Spec.Usage.TimeOnB != "4s" || record.Spec.Phase != v1alpha1.WorkflowCancelled || w.Status.Usage != nil || w.Status.Record == record.Name {
 		t.Errorf("got %+v, and the new run has %+v", record.Spec, w.Status)
 	}
@@ -160,11 +160,11 @@ func closedRecord(n int, cost string, labels map[string]string) *v1alpha1.Workfl
 	}
 }
 
-func stored(t *testing.T, days []*Day) (again []*Day, lines []Line) {
+func stored(t *testing.T, days []*UnpackedDailyUsage) (again []*UnpackedDailyUsage, lines []UsageLine) {
 	t.Helper()
 	for _, day := range days {
 		day.Pack()
-		opened, err := OpenDay(day.Object)
+		opened, err := UnpackDailyUsage(day.Object)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -182,20 +182,20 @@ func TestEachRunCountsOnceHoweverOftenItIsAddedAndFolded(t *testing.T) {
 	}
 	days, _ := stored(t, AddRecords(nil, records[:4000]))
 	days, lines := stored(t, AddRecords(days, slices.Concat(records[2000:], records[6000:])))
-	if total := Sum(Merge([]Line{LineOf(records[0])}, lines), enginetest.Epoch, Grouping{}).Total; len(days) != 3 || total.Runs != runs || total.Used.Bill != 2*runs {
+	if total := SumSavings(MergeUsageLines([]UsageLine{LineOf(records[0])}, lines), enginetest.Epoch, Grouping{}).Total; len(days) != 3 || total.Runs != runs || total.Used.Bill != 2*runs {
 		t.Fatalf("got %+v in %d objects", total, len(days))
 	}
 	for _, before := range []int64{1000, 5000, 5000} {
 		for _, day := range days {
-			day.Fold(func(line *Line) bool { return line.FinishedAt < enginetest.Epoch.Unix()+before }, []string{"team"})
+			day.SumExpiredRuns(func(line *UsageLine) bool { return line.FinishedAt < enginetest.Epoch.Unix()+before }, []string{"team"})
 		}
 		days, lines = stored(t, days)
 	}
-	lines = Merge(lines)
-	if byTeam := Sum(lines, enginetest.Epoch, Grouping{LabelKey: "team"}); len(lines) != 2000+2*6 || byTeam.CutShort || byTeam.Rows[0].Runs != runs/2 || byTeam.Total.Used.Bill != 2*runs {
+	lines = MergeUsageLines(lines)
+	if byTeam := SumSavings(lines, enginetest.Epoch, Grouping{LabelKey: "team"}); len(lines) != 2000+2*6 || byTeam.CutShort || byTeam.Rows[0].Runs != runs/2 || byTeam.Total.Used.Bill != 2*runs {
 		t.Errorf("got %+v from %d lines", byTeam, len(lines))
 	}
-	if byCommit := Sum(lines, enginetest.Epoch, Grouping{LabelKey: "commit"}); !byCommit.CutShort || byCommit.Total.Runs != 2000 || !byCommit.Since.Equal(enginetest.Epoch.Add(5000*time.Second)) {
+	if byCommit := SumSavings(lines, enginetest.Epoch, Grouping{LabelKey: "commit"}); !byCommit.CutShort || byCommit.Total.Runs != 2000 || !byCommit.Since.Equal(enginetest.Epoch.Add(5000*time.Second)) {
 		t.Errorf("got %+v since %s", byCommit.Total, byCommit.Since)
 	}
 	if StateOf(days[0].Object) != v1alpha1.RecordSummed || StateOf(days[2].Object) != v1alpha1.RecordClosed {
@@ -205,21 +205,21 @@ func TestEachRunCountsOnceHoweverOftenItIsAddedAndFolded(t *testing.T) {
 
 func TestSecondsAreNeverAddedToMoney(t *testing.T) {
 	priced, unpriced := LineOf(closedRecord(0, "2", nil)), LineOf(closedRecord(1, "60", nil))
-	if s := Sum([]Line{priced, unpriced}, enginetest.Epoch, Grouping{Namespace: true}); !s.Priced || s.Total.Used.Cost != 2 || s.Total.Unpriced != 1 || s.Rows[0].Name != "ns" {
+	if s := SumSavings([]UsageLine{priced, unpriced}, enginetest.Epoch, Grouping{Namespace: true}); !s.Priced || s.Total.Used.Cost != 2 || s.Total.Unpriced != 1 || s.Rows[0].Name != "ns" {
 		t.Errorf("got %+v", s)
 	}
-	if s := Sum([]Line{priced, unpriced}, unpriced.Time(), Grouping{}); s.Priced || s.Total.Used.Cost != 60 {
+	if s := SumSavings([]UsageLine{priced, unpriced}, unpriced.Time(), Grouping{}); s.Priced || s.Total.Used.Cost != 60 {
 		t.Errorf("got %+v", s)
 	}
 }
 
 func TestDamagedDataIsReported(t *testing.T) {
-	_, dayErr := OpenDay(&v1alpha1.DailyUsage{Spec: v1alpha1.DailyUsageSpec{Data: "x"}})
+	_, dayErr := UnpackDailyUsage(&v1alpha1.DailyUsage{Spec: v1alpha1.DailyUsageSpec{Data: "x"}})
 	record := &v1alpha1.WorkflowRecord{Spec: v1alpha1.WorkflowRecordSpec{Data: "x"}}
 	if _, err := DataOf(record); err == nil || dayErr == nil {
 		t.Errorf("got %v and %v", err, dayErr)
 	}
-	if Abandon(record, nil, "", enginetest.Epoch); StateOf(record) != v1alpha1.RecordClosed || len(record.Spec.Omitted) != 1 {
+	if CloseAbandoned(record, nil, "", enginetest.Epoch); StateOf(record) != v1alpha1.RecordClosed || len(record.Spec.Omitted) != 1 {
 		t.Errorf("got %+v", record)
 	}
 }

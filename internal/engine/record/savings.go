@@ -9,9 +9,9 @@ import (
 	"k8s.io/apimachinery/pkg/util/validation"
 )
 
-// Merge joins several lists of what runs have spent, and keeps each run only once. Where lists disagree on a run, the
+// MergeUsageLines joins several lists of what runs have spent, and keeps each run only once. Where lists disagree on a run, the
 // earlier list wins.
-func Merge(sources ...[]Line) (lines []Line) {
+func MergeUsageLines(sources ...[]UsageLine) (lines []UsageLine) {
 	seen := map[[2]string]bool{}
 	for _, source := range sources {
 		for i := range source {
@@ -59,17 +59,17 @@ type Savings struct {
 	Rows []Total
 }
 
-// Sum adds up the runs that have ended since a time. Runs whose records have expired are only known as sums, and such a
+// SumSavings adds up the runs that have ended since a time. Runs whose records have expired are only known as sums, and such a
 // sum counts in full if its last run has ended since that time.
-func Sum(lines []Line, since time.Time, by Grouping) Savings {
+func SumSavings(lines []UsageLine, since time.Time, by Grouping) Savings {
 	s := Savings{Since: since.Truncate(time.Second)}
 	for i := range lines {
 		if line := &lines[i]; by.LabelKey != "" && line.Record == "" && !slices.Contains(line.KeptKeys, by.LabelKey) && !line.Time().Before(s.Since) {
 			s.Since, s.CutShort = line.Time().Add(time.Second), true
 		}
 	}
-	lines = slices.DeleteFunc(slices.Clone(lines), func(line Line) bool { return line.Time().Before(s.Since) })
-	s.Priced = slices.ContainsFunc(lines, func(line Line) bool { return line.Priced })
+	lines = slices.DeleteFunc(slices.Clone(lines), func(line UsageLine) bool { return line.Time().Before(s.Since) })
+	s.Priced = slices.ContainsFunc(lines, func(line UsageLine) bool { return line.Priced })
 	rows := map[[2]string]int{}
 	for i := range lines {
 		line := &lines[i]
@@ -88,7 +88,7 @@ func Sum(lines []Line, since time.Time, by Grouping) Savings {
 
 // AddLine adds to the total what one run, or one sum of runs, has spent. If inMoney is true, runs with no prices add nothing to
 // the costs and bills.
-func (t *Total) AddLine(line *Line, inMoney bool) {
+func (t *Total) AddLine(line *UsageLine, inMoney bool) {
 	if !line.Priced {
 		t.Unpriced += line.Runs
 	}
@@ -99,7 +99,7 @@ func (t *Total) AddLine(line *Line, inMoney bool) {
 	t.Add(&line.Figures)
 }
 
-func (by Grouping) keyOf(line *Line) [2]string {
+func (by Grouping) keyOf(line *UsageLine) [2]string {
 	switch {
 	case by.LabelKey != "":
 		return [2]string{"", line.Labels[by.LabelKey]}

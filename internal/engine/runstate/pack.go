@@ -20,9 +20,9 @@ const (
 	tasksPerChunk = 250
 )
 
-// Layout records which slice holds which part of a stored State, so that the next write can reuse the slices that have not
+// SliceLayout records which slice holds which part of a stored State, so that the next write can reuse the slices that have not
 // changed.
-type Layout struct {
+type SliceLayout struct {
 	// If current is true, chunks has one element for each group of tasksPerChunk tasks. Otherwise this value comes from Load,
 	// and chunks only lists the slices that can be reused.
 	chunks  []taskChunk
@@ -58,12 +58,12 @@ type Request struct {
 type packer struct {
 	Write
 	Request
-	old *Layout
+	old *SliceLayout
 }
 
 // Pack returns what to write, given the layout of what is stored. It takes time only for the chunks that have changed.
-func (l *Layout) Pack(req Request) *Write {
-	p := &packer{Write: Write{status: req.State.Status, Layout: Layout{current: true}}, Request: req, old: l}
+func (l *SliceLayout) Pack(req Request) *Write {
+	p := &packer{Write: Write{status: req.State.Status, Layout: SliceLayout{current: true}}, Request: req, old: l}
 	p.whole = p.Relisted || !l.current
 	inline := len(p.status.Tasks)
 	if p.Room > 0 {
@@ -183,7 +183,7 @@ type storedSlices struct {
 	outputs map[outputKey]outputSlice
 }
 
-func (l *Layout) indexReusableSlices(all bool, changed sets.Set[int]) storedSlices {
+func (l *SliceLayout) indexReusableSlices(all bool, changed sets.Set[int]) storedSlices {
 	stored := storedSlices{map[[sha256.Size]byte]string{}, map[outputKey]outputSlice{}}
 	for i, c := range l.chunks {
 		if !all && !changed.Has(i) {

@@ -66,15 +66,15 @@ func keyOf(task *v1alpha1.TaskStatus) attemptKey {
 
 // Load returns the State that a stored status and its slices hold. get reads one slice, and is called concurrently. Its
 // error is returned unchanged.
-func Load(status *v1alpha1.WorkflowStatus, get func(name string) (*v1alpha1.WorkflowSlice, error)) (State, Layout, error) {
-	state, layout := State{Status: *status}, Layout{}
+func Load(status *v1alpha1.WorkflowStatus, get func(name string) (*v1alpha1.WorkflowSlice, error)) (State, SliceLayout, error) {
+	state, layout := State{Status: *status}, SliceLayout{}
 	if len(status.Slices) == 0 {
 		return state, layout, nil
 	}
 	outputs := map[attemptKey]v1alpha1.Outputs{}
 	contents, err := readSlices(status.Slices, get)
 	if err != nil {
-		return State{}, Layout{}, err
+		return State{}, SliceLayout{}, err
 	}
 	// The lists of tasks are joined in one step, because appending them one by one would take longer than decoding the
 	// slices.
@@ -152,13 +152,13 @@ func compress(raw []byte) string {
 	return base64.StdEncoding.EncodeToString(data.Bytes())
 }
 
-// unzipper is a gzip reader with its buffer. Both are reused, since a large run has hundreds of slices to read.
-type unzipper struct {
+// reusableGzipReader is a gzip reader with its buffer. Both are reused, since a large run has hundreds of slices to read.
+type reusableGzipReader struct {
 	reader gzip.Reader
 	raw    bytes.Buffer
 }
 
-var unzippers = sync.Pool{New: func() any { return &unzipper{} }}
+var unzippers = sync.Pool{New: func() any { return &reusableGzipReader{} }}
 
 func decode(data string) (c sliceContent, err error) {
 	err = unzip(data, func(raw []byte) error {
@@ -171,7 +171,7 @@ func decode(data string) (c sliceContent, err error) {
 // unzip undoes compress, and gives the result to use, which must not keep it.
 func unzip(data string, use func(raw []byte) error) error {
 	const maxUnzippedBytes = 64 << 20
-	u := unzippers.Get().(*unzipper)
+	u := unzippers.Get().(*reusableGzipReader)
 	defer unzippers.Put(u)
 	if err := u.reader.Reset(base64.NewDecoder(base64.StdEncoding, strings.NewReader(data))); err != nil {
 		return err

@@ -21,7 +21,7 @@ import (
 type store struct {
 	*testing.T
 	slices  map[string]*v1alpha1.WorkflowSlice
-	layout  Layout
+	layout  SliceLayout
 	version int
 	// status is the stored one in JSON, and last the State that it stands for.
 	status []byte

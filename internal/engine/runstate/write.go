@@ -17,7 +17,7 @@ type Write struct {
 	// Create lists the slices that must exist before the status is written.
 	Create []*v1alpha1.WorkflowSlice
 	// Layout describes what is stored once the status has been written.
-	Layout Layout
+	Layout SliceLayout
 
 	// status includes the tasks only if whole is true. Otherwise the stored tasks stay as they are, except for those in
 	// replaced.

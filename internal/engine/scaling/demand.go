@@ -24,9 +24,9 @@ type slotDemand struct {
 	risesAt time.Time
 }
 
-// demandOn works out, from the schedule of the rest of the run, how many slots of a pool the run needs within a
+// forecastSlotDemand works out, from the schedule of the rest of the run, how many slots of a pool the run needs within a
 // node's boot time.
-func demandOn(run *decision.Draft, pool placement.Pool, expected *placement.Schedule) (d slotDemand) {
+func forecastSlotDemand(run *decision.Draft, pool placement.Pool, expected *placement.Schedule) (d slotDemand) {
 	// A forecast counts the time that tasks have run in whole milliseconds.
 	const rounding = 2 * time.Millisecond
 	boot := run.NodeSupply()[pool].BootTime

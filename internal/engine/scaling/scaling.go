@@ -92,7 +92,7 @@ func (s *Scaler) ForecastDemand() {
 	}
 	allowedAt := s.forecastAt.Add(time.Duration(run.Tasks.Len()) * intervalPerTask)
 	rises := run.DeadlinePassed(s.demands[placement.A].risesAt) || run.DeadlinePassed(s.demands[placement.B].risesAt)
-	if run.Tasks.Len() > maxTasksAlwaysForecast && s.version == run.Tasks.Version() && !run.Tasks.AllDirty() && !rises && allowedAt.After(run.Now) {
+	if run.Tasks.Len() > maxTasksAlwaysForecast && s.version == run.Tasks.Version() && !run.Tasks.AllNeedRecheck() && !rises && allowedAt.After(run.Now) {
 		if s.outdated {
 			run.Tasks.WakeAt(allowedAt)
 		}
@@ -100,7 +100,7 @@ func (s *Scaler) ForecastDemand() {
 		s.forecastAt, s.version, s.fresh, s.outdated = run.Now, run.Tasks.Version(), true, false
 		for pool := range placement.Pool(2) {
 			if s.startsNodesAhead(pool) {
-				s.demands[pool] = demandOn(run, pool, s.placing.ExpectedSchedule())
+				s.demands[pool] = forecastSlotDemand(run, pool, s.placing.ExpectedSchedule())
 			}
 		}
 	}

@@ -96,7 +96,7 @@ func TestPlansCountParallelismAsTheRunDoes(t *testing.T) {
 			t.Errorf("%s: planned %d with the bound %d, and took %s", spec, p.Makespan, p.LowerBound, o.Makespan)
 		}
 		s := subject(t, spec)
-		if o := must[[]*Outcome](t)(RunTogether(t.Context(), shared, []Entry{{Subject: s, Truth: s.RandomDurations(1, 0)}}))[0]; o.Makespan != want {
+		if o := must[[]*Outcome](t)(RunTogether(t.Context(), shared, []WorkflowArrival{{Subject: s, Truth: s.RandomDurations(1, 0)}}))[0]; o.Makespan != want {
 			t.Errorf("%s: took %s on shared pools", spec, o.Makespan)
 		}
 	}

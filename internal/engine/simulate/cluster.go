@@ -26,8 +26,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/pools"
 )
 
-// Entry is a Workflow to simulate, with its tasks' true durations and the time at which it is submitted.
-type Entry struct {
+// WorkflowArrival is a Workflow to simulate, with its tasks' true durations and the time at which it is submitted.
+type WorkflowArrival struct {
 	*Subject
 	Truth TrueDurations
 	// Arrival counts from the start of the simulation.
@@ -37,7 +37,7 @@ type Entry struct {
 // cluster holds the runs that share the simulated pools.
 type cluster struct {
 	// ledger is nil if no pool is shared.
-	ledger *capacity.Ledger
+	ledger *capacity.SlotLedger
 	// nodes is nil if no pool is autoscaled.
 	nodes *autoscaledPools
 	// runs has the unfinished runs, in the order given.
@@ -47,7 +47,7 @@ type cluster struct {
 
 // Run runs the Subject once and by itself, with these true durations.
 func (s *Subject) Run(ctx context.Context, truth TrueDurations) (*Outcome, error) {
-	outcomes, err := RunTogether(ctx, nil, []Entry{{Subject: s, Truth: truth}})
+	outcomes, err := RunTogether(ctx, nil, []WorkflowArrival{{Subject: s, Truth: truth}})
 	if err != nil {
 		return nil, err
 	}
@@ -55,7 +55,7 @@ func (s *Subject) Run(ctx context.Context, truth TrueDurations) (*Outcome, error
 }
 
 // RunTogether runs several Workflows on the same pools. nodePools may be nil if no pool is shared.
-func RunTogether(ctx context.Context, nodePools pools.Pools, entries []Entry) (outcomes []*Outcome, err error) {
+func RunTogether(ctx context.Context, nodePools pools.Pools, entries []WorkflowArrival) (outcomes []*Outcome, err error) {
 	c := &cluster{}
 	if nodePools.Shared() {
 		c.ledger = capacity.NewLedger(nodePools)
@@ -78,12 +78,12 @@ func RunTogether(ctx context.Context, nodePools pools.Pools, entries []Entry) (o
 			},
 		}
 		if r.driver, r.nodes = driver.New(&r.planner), c.nodes; c.nodes != nil {
-			r.input.Nodes = c.nodes.fleet.NewAccount()
+			r.input.Nodes = c.nodes.fleet.NewBillingAccount()
 		}
 		c.runs, outcomes = append(c.runs, r), append(outcomes, &r.outcome)
 	}
 	for len(c.runs) > 0 && err == nil {
-		err = cmp.Or(ctx.Err(), c.step(ctx))
+		err = cmp.Or(ctx.Err(), c.advanceToNextEvent(ctx))
 	}
 	if c.nodes != nil {
 		c.nodes.addNodesToOutcomes()
@@ -91,8 +91,8 @@ func RunTogether(ctx context.Context, nodePools pools.Pools, entries []Entry) (o
 	return outcomes, err
 }
 
-// step goes to the next moment at which something happens, and does all that follows from it.
-func (c *cluster) step(ctx context.Context) error {
+// advanceToNextEvent goes to the next moment at which something happens, and does all that follows from it.
+func (c *cluster) advanceToNextEvent(ctx context.Context) error {
 	var next time.Time
 	if c.nodes != nil {
 		next = c.nodes.nextNodeReadyAt()
@@ -168,10 +168,10 @@ func (c *cluster) dispatchSharedSlots(ctx context.Context) []*run {
 	if c.ledger == nil {
 		return nil
 	}
-	affected := c.ledger.Dispatch(c.now)
+	affected := c.ledger.AssignFreeSlots(c.now)
 	if len(affected) == 0 {
-		if round := c.ledger.NextRound(c.now); round != nil {
-			affected = c.ledger.PlanRound(ctx, round)
+		if round := c.ledger.NextPlanningRound(c.now); round != nil {
+			affected = c.ledger.PlanAllWorkflows(ctx, round)
 		}
 	}
 	return slices.DeleteFunc(slices.Clone(c.runs), func(r *run) bool { return !slices.Contains(affected, r.key) })

@@ -18,7 +18,7 @@ import (
 )
 
 // entry returns a Workflow whose tasks ask for so many GPUs on pool B.
-func entry(t testing.TB, gpus int, spec string) Entry {
+func entry(t testing.TB, gpus int, spec string) WorkflowArrival {
 	t.Helper()
 	wf := &v1alpha1.Workflow{}
 	template := fmt.Sprintf("\ntemplates: [{name: t, pod: {spec: {containers: [{name: m, command: [run]}]}}, onB: {spec: {containers: [{name: m, resources: {limits: {nvidia.com/gpu: %d}}}]}}}]", gpus)
@@ -30,10 +30,10 @@ func entry(t testing.TB, gpus int, spec string) Entry {
 		t.Fatal(errs)
 	}
 	s := must[*Subject](t)(NewSubject(wf, pipeline, nil))
-	return Entry{Subject: s, Truth: s.RandomDurations(1, 0)}
+	return WorkflowArrival{Subject: s, Truth: s.RandomDurations(1, 0)}
 }
 
-func (e Entry) at(arrival time.Duration) Entry {
+func (e WorkflowArrival) at(arrival time.Duration) WorkflowArrival {
 	e.Arrival = arrival
 	return e
 }
@@ -42,7 +42,7 @@ func items(n int, duration string) string {
 	return fmt.Sprintf(`tasks: [{name: t, forEach: "${{ lists.range(%d) }}", duration: {%s}}]`, n, duration)
 }
 
-func together(t *testing.T, file string, entries ...Entry) []*Outcome {
+func together(t *testing.T, file string, entries ...WorkflowArrival) []*Outcome {
 	t.Helper()
 	return must[[]*Outcome](t)(RunTogether(t.Context(), must[pools.Pools](t)(pools.Parse([]byte(file))), entries))
 }
@@ -87,13 +87,13 @@ func TestShortWorkflowsGoFirstUnlessPrioritySaysOtherwise(t *testing.T) {
 
 func TestAStreamOfSmallWorkflowsStarvesNoOther(t *testing.T) {
 	for name, c := range map[string]struct {
-		large  Entry
+		large  WorkflowArrival
 		within time.Duration
 	}{
 		"wide": {entry(t, 4, items(1, "b: 30s")), 45 * time.Second},
 		"long": {entry(t, 1, items(4, "b: 30s")), 100 * time.Second},
 	} {
-		entries := []Entry{c.large.at(9 * time.Second)}
+		entries := []WorkflowArrival{c.large.at(9 * time.Second)}
 		for i := range 80 {
 			entries = append(entries, entry(t, 1, items(1, "b: 10s")).at(time.Duration(i)*2*time.Second))
 		}
@@ -106,7 +106,7 @@ func TestAStreamOfSmallWorkflowsStarvesNoOther(t *testing.T) {
 func TestATaskThatCanNeverFit(t *testing.T) {
 	expectFinishes(t, together(t, "b: {slots: 2}", entry(t, 4, items(1, "a: 9s, b: 1s"))), "9s")
 	expectFinishes(t, together(t, "b: {slots: 2}", entry(t, 4, items(1, "a: 9s, b: 0s"))), "9s")
-	_, err := RunTogether(t.Context(), must[pools.Pools](t)(pools.Parse([]byte("b: {slots: 2}"))), []Entry{entry(t, 4, items(1, "b: 1s"))})
+	_, err := RunTogether(t.Context(), must[pools.Pools](t)(pools.Parse([]byte("b: {slots: 2}"))), []WorkflowArrival{entry(t, 4, items(1, "b: 1s"))})
 	if err == nil || !strings.Contains(err.Error(), "can never fit: it needs 4 slots of pool B") {
 		t.Errorf("got %v", err)
 	}
@@ -124,7 +124,7 @@ func TestAWorkflowsOwnBoundsHoldInTheQueue(t *testing.T) {
 func TestRandomWorkflowsWithNoiseKeepToTheSlots(t *testing.T) {
 	t.Parallel()
 	for seed := range 6 {
-		var entries []Entry
+		var entries []WorkflowArrival
 		for i := range 4 {
 			entries = append(entries, entry(t, 1+i/3, fmt.Sprintf("spread: %d%%\npriority: %d\n", 30*(seed%2), i%2)+randomTasks(4*seed+i, 8)))
 			entries[i].workflow.Namespace = fmt.Sprint("n", i%(1+seed%3))

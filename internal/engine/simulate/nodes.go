@@ -24,7 +24,7 @@ type NodeLifetime struct {
 // autoscaledPools simulates the autoscaler and the scheduler of the pools that have `autoscaling`. It starts with no
 // nodes, and sees only the pods that the runs create.
 type autoscaledPools struct {
-	fleet *fleet.Fleet
+	fleet *fleet.NodeTracker
 	// autoscalers has nil for a pool that is not autoscaled. The autoscalers count time in nanoseconds from epoch.
 	autoscalers [2]*nodes.Autoscaler
 	epoch       time.Time
@@ -51,7 +51,7 @@ func newAutoscaledPools(scaling [2]pools.Scaling, epoch time.Time) *autoscaledPo
 	}
 	for pool, s := range scaling {
 		if s.Autoscaled() {
-			a.autoscalers[pool] = nodes.New(nodes.Supply{Scaling: s})
+			a.autoscalers[pool] = nodes.New(nodes.AutoscaledPool{Scaling: s})
 		}
 	}
 	return a

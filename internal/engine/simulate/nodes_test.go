@@ -145,10 +145,10 @@ func TestWorkflowsOnASharedPoolPayForEachNodeOnce(t *testing.T) {
 		slotsPerNode, slots := 1+int(seed%2), 2+2*random.IntN(2)
 		file := fmt.Sprintf(`b: {slots: %d, pricePerSlotHour: "3600", autoscaling: %s}`, slots, randomAutoscaling(random, slotsPerNode, seed%3 != 0))
 		nodePools := parsePools(t, file)
-		var entries []Entry
+		var entries []WorkflowArrival
 		for range 3 {
 			s := subjectOn(t, nodePools, randomDAG(random, false))
-			entries = append(entries, Entry{Subject: s, Truth: s.RandomDurations(1, 0)})
+			entries = append(entries, WorkflowArrival{Subject: s, Truth: s.RandomDurations(1, 0)})
 		}
 		outcomes, err := RunTogether(t.Context(), nodePools, entries)
 		if err != nil {
@@ -164,7 +164,7 @@ func TestWorkflowsOnASharedPoolPayForEachNodeOnce(t *testing.T) {
 func TestALaterRunReusesANodeThatIsPaidFor(t *testing.T) {
 	nodePools := parsePools(t, `b: {slots: 4, pricePerSlotHour: "3600", autoscaling: {bootTime: 3m, idleTime: 10m}}`)
 	first, second := subjectOn(t, nodePools, "tasks: [{name: a, template: t, duration: {b: 1m}}]"), subjectOn(t, nodePools, "tasks: [{name: a, template: t, duration: {a: 2m, b: 30s}}]")
-	outcomes, err := RunTogether(t.Context(), nodePools, []Entry{{Subject: first, Truth: first.RandomDurations(1, 0)}, {Subject: second, Truth: second.RandomDurations(1, 0), Arrival: 5 * time.Minute}})
+	outcomes, err := RunTogether(t.Context(), nodePools, []WorkflowArrival{{Subject: first, Truth: first.RandomDurations(1, 0)}, {Subject: second, Truth: second.RandomDurations(1, 0), Arrival: 5 * time.Minute}})
 	if err != nil {
 		t.Fatal(err)
 	}

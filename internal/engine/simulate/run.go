@@ -57,7 +57,7 @@ type run struct {
 	*Subject
 	key types.NamespacedName
 	// ledger is nil if no pool is shared.
-	ledger *capacity.Ledger
+	ledger *capacity.SlotLedger
 	// nodes is nil if no pool is autoscaled.
 	nodes *autoscaledPools
 	// sharesCluster is true if other Workflows run in the same cluster.
@@ -105,11 +105,13 @@ func (r *run) syncUntilIdle(ctx context.Context) error {
 // Report passes the run's pods and its request for slots to the ledger, which tracks the shared pools' slots. It gives out no
 // slots. The cluster does that once all runs that are due at this moment have reported, so that the order of the runs makes no
 // difference.
-func (r *run) Report(pods iter.Seq[*taskpod.Pod], request *capacity.Request) {
-	r.ledger.Report(r.key, taskpod.PodsHoldingSlots(slices.Collect(pods), r.input.Now), request, r.input.Now)
+func (r *run) Report(pods iter.Seq[*taskpod.Pod], request *capacity.SlotRequest) {
+	r.ledger.ReportPodsAndRequest(r.key, taskpod.PodsHoldingSlots(slices.Collect(pods), r.input.Now), request, r.input.Now)
 }
 
-func (r *run) Allocation() *capacity.Allocation { return r.ledger.Allocation(r.key, r.input.Now) }
+func (r *run) Allocation() *capacity.SlotAllocation {
+	return r.ledger.SlotAllocationFor(r.key, r.input.Now)
+}
 
 // nextEventAt returns the time of the run's next event, or zero if there is none.
 func (r *run) nextEventAt() time.Time {

@@ -263,6 +263,6 @@ func BenchmarkReviewOf5000Tasks(b *testing.B) {
 	first := must[*plan.Plan](b)(plan.Solve(b.Context(), p, nil))
 	review := plan.Review{Problem: p, Pools: first.Pools, Start: first.Start, Goal: first.Outlook.Goal}
 	for b.Loop() {
-		must[*plan.Outlook](b)(review.Run(b.Context()))
+		must[*plan.UncertainForecast](b)(review.Run(b.Context()))
 	}
 }

@@ -63,7 +63,7 @@ func (s *Subject) estimates() *estimate.Estimates {
 
 // DescribeEstimates describes where the expected durations come from, and lists the assumptions about the graph.
 func (s *Subject) DescribeEstimates() (durations string, assumptions []string) {
-	return s.estimates().DescribeBasis()
+	return s.estimates().DescribeDurationSources()
 }
 
 // HasSpread reports whether any duration has a spread.

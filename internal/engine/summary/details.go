@@ -31,11 +31,11 @@ type StatusTrimmer struct {
 // NewStatusTrimmer returns the StatusTrimmer of a run.
 func NewStatusTrimmer(run *decision.Draft) *StatusTrimmer { return &StatusTrimmer{run: run} }
 
-// MarkDroppedMessagesDirty makes this decision recheck the tasks whose messages were dropped to keep the status small.
+// RecheckTasksWithDroppedMessages makes this decision recheck the tasks whose messages were dropped to keep the status small.
 // That writes the messages again, and they may fit by now.
-func (t *StatusTrimmer) MarkDroppedMessagesDirty() {
+func (t *StatusTrimmer) RecheckTasksWithDroppedMessages() {
 	for _, i := range t.messageDropped.First(maxMessages) {
-		t.run.Tasks.MarkDirty(i)
+		t.run.Tasks.MarkForRecheck(i)
 	}
 }
 
@@ -51,11 +51,11 @@ func (t *StatusTrimmer) Trim() {
 		statuses[n] = tasks.Edit(i)
 		hadMessage[n] = statuses[n].Message != ""
 	}
-	(&detailBudget{bytes: t.run.DetailBudget, messages: maxMessages}).trimTasks(statuses)
+	(&optionalFieldBudget{bytes: t.run.DetailBudget, messages: maxMessages}).trimTasks(statuses)
 	for n, i := range indexes {
 		task := statuses[n]
 		t.withMessage.Set(i, task.Message != "" || (task.LastFailure != nil && task.LastFailure.Message != ""))
-		if lost := hadMessage[n] && task.Message == ""; lost || tasks.IsDirty(i) {
+		if lost := hadMessage[n] && task.Message == ""; lost || tasks.NeedsRecheck(i) {
 			t.messageDropped.Set(i, lost && (task.Phase == v1alpha1.TaskWaiting || taskstatus.Active(task)))
 		}
 	}
@@ -66,9 +66,9 @@ func (t *StatusTrimmer) Trim() {
 // since the number of messages is limited too.
 func (t *StatusTrimmer) tasksToTrim() []int {
 	tasks := t.run.Tasks
-	dirty := tasks.DirtyIndexes(tasks.Len())
+	toRecheck := tasks.IndexesToRecheck(tasks.Len())
 	if t.run.DetailBudget != decision.Unlimited {
-		t.updateDetailSizes(dirty)
+		t.updateOptionalFieldSizes(toRecheck)
 	}
 	if t.totalBytes > t.run.DetailBudget {
 		all := make([]int, tasks.Len())
@@ -77,17 +77,17 @@ func (t *StatusTrimmer) tasksToTrim() []int {
 		}
 		return all
 	}
-	indexes := slices.AppendSeq(slices.Clone(dirty), t.withMessage.All())
+	indexes := slices.AppendSeq(slices.Clone(toRecheck), t.withMessage.All())
 	slices.Sort(indexes)
 	return slices.Compact(indexes)
 }
 
-func (t *StatusTrimmer) updateDetailSizes(indexes []int) {
+func (t *StatusTrimmer) updateOptionalFieldSizes(indexes []int) {
 	if t.bytesOf == nil {
 		t.bytesOf = make([]int32, t.run.Tasks.Len())
 	}
 	for _, i := range indexes {
-		budget, task := detailBudget{bytes: decision.Unlimited, messages: decision.Unlimited}, t.run.Tasks.Get(i)
+		budget, task := optionalFieldBudget{bytes: decision.Unlimited, messages: decision.Unlimited}, t.run.Tasks.Get(i)
 		budget.trimTasks([]*v1alpha1.TaskStatus{&task})
 		size := decision.Unlimited - budget.bytes
 		t.totalBytes, t.bytesOf[i] = t.totalBytes+size-int(t.bytesOf[i]), int32(size)
@@ -96,7 +96,7 @@ func (t *StatusTrimmer) updateDetailSizes(indexes []int) {
 
 // trimTasks spends the budget on the details that matter most. Those are the causes of failures, then the causes of other
 // tasks' waits, then earlier failures, and last the times.
-func (b *detailBudget) trimTasks(tasks []*v1alpha1.TaskStatus) {
+func (b *optionalFieldBudget) trimTasks(tasks []*v1alpha1.TaskStatus) {
 	rank := func(task *v1alpha1.TaskStatus) int {
 		switch {
 		case task.Phase == v1alpha1.TaskFailed:
@@ -144,13 +144,13 @@ func (b *detailBudget) trimTasks(tasks []*v1alpha1.TaskStatus) {
 	}
 }
 
-// detailBudget is how many more bytes and messages the tasks' optional fields may take.
-type detailBudget struct {
+// optionalFieldBudget is how many more bytes and messages the tasks' optional fields may take.
+type optionalFieldBudget struct {
 	bytes, messages int
 }
 
 // keepIfFits returns value and takes its size from the budget, or returns the zero value if there is no room.
-func keepIfFits[T any](b *detailBudget, value T, size int) (kept T) {
+func keepIfFits[T any](b *optionalFieldBudget, value T, size int) (kept T) {
 	if size > b.bytes {
 		return kept
 	}
@@ -158,7 +158,7 @@ func keepIfFits[T any](b *detailBudget, value T, size int) (kept T) {
 	return value
 }
 
-func (b *detailBudget) keepMessageIfFits(message string) string {
+func (b *optionalFieldBudget) keepMessageIfFits(message string) string {
 	if message == "" || b.messages == 0 {
 		return ""
 	}
@@ -166,14 +166,14 @@ func (b *detailBudget) keepMessageIfFits(message string) string {
 	return keepIfFits(b, message, len(`"message":"",`)+jsonLength(message))
 }
 
-func (b *detailBudget) keepTimeIfFits(t *metav1.MicroTime) *metav1.MicroTime {
+func (b *optionalFieldBudget) keepTimeIfFits(t *metav1.MicroTime) *metav1.MicroTime {
 	if t == nil {
 		return nil
 	}
 	return keepIfFits(b, t, len(`"blockedSince":"2006-01-02T15:04:05.000000Z",`))
 }
 
-func (b *detailBudget) trimReasonAndMessage(task *v1alpha1.TaskStatus) {
+func (b *optionalFieldBudget) trimReasonAndMessage(task *v1alpha1.TaskStatus) {
 	task.Message, task.BlockedSince = b.keepMessageIfFits(task.Message), b.keepTimeIfFits(task.BlockedSince)
 	if task.Reason != "" {
 		task.Reason = keepIfFits(b, task.Reason, len(`"reason":"",`)+jsonLength(task.Reason))
@@ -183,7 +183,7 @@ func (b *detailBudget) trimReasonAndMessage(task *v1alpha1.TaskStatus) {
 	}
 }
 
-func (b *detailBudget) trimLastFailure(task *v1alpha1.TaskStatus) {
+func (b *optionalFieldBudget) trimLastFailure(task *v1alpha1.TaskStatus) {
 	last := task.LastFailure
 	if last == nil {
 		return

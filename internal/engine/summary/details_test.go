@@ -21,7 +21,7 @@ func TestStatusOfThousandsOfLongFailuresFits(t *testing.T) {
 	if errs := dag.CheckSize(w.Workflow); len(errs) > 0 {
 		t.Fatal(errs)
 	}
-	w.DetailBudget = dag.BytesLeftForTaskDetails(w.Workflow, dag.SpecBytes(&w.Workflow.Spec))
+	w.DetailBudget = dag.BytesLeftForTaskStatusDetails(w.Workflow, dag.SpecBytes(&w.Workflow.Spec))
 	w.At(0)
 	for _, pod := range w.Pods {
 		w.End(pod, taskpod.Failed, enginetest.Epoch)

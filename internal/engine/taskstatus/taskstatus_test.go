@@ -86,7 +86,7 @@ func TestTransfersHavePodsOfTheirOwnAndAreReplacedNotOverwritten(t *testing.T) {
 	if got := fmt.Sprint(ActiveAttempts(&task)); got != "[{t 1 4 export/2/f} {t 1 1 copy/2/g}]" || files[1].Transfer != nil || files[0].Export.Attempt != 3 {
 		t.Errorf("got %s, and the earlier status has %+v", got, files)
 	}
-	if ref := FileRef(&task, &files[0]); !strings.Contains(ref.Key, LatestAttempt(&task).Folder()) || ref.Checksum != "sum" {
+	if ref := FileRef(&task, &files[0]); !strings.Contains(ref.Key, LatestAttempt(&task).StoreFolder()) || ref.Checksum != "sum" {
 		t.Errorf("got %+v", ref)
 	}
 	task.Files = nil

@@ -58,9 +58,9 @@ func (t *traitSet) set(trait Trait, holds bool) {
 	}
 }
 
-// counts holds the totals over all tasks: how many have each trait, and how many pods may be running. It is brought up
+// taskCounts holds the totals over all tasks: how many have each trait, and how many pods may be running. It is brought up
 // to date only when it is read.
-type counts struct {
+type taskCounts struct {
 	byTrait [traitCount]int
 	members [searchableTraits]OrderedSet
 	// podsByTask counts each task's pods that may be running, by pool, and pods is their sum. These count pods and
@@ -74,13 +74,13 @@ type counts struct {
 
 // Count returns the number of tasks that have a trait.
 func (s *Store) Count(trait Trait) int {
-	s.recount()
+	s.refreshStaleCounts()
 	return s.counts.byTrait[trait]
 }
 
 // First returns the first task that has a trait, or nil. The trait must be Retrying or one before it.
 func (s *Store) First(trait Trait) *v1alpha1.TaskStatus {
-	s.recount()
+	s.refreshStaleCounts()
 	if first, found := s.counts.members[trait].Min(); found {
 		return new(s.statuses[first.Task])
 	}
@@ -89,19 +89,19 @@ func (s *Store) First(trait Trait) *v1alpha1.TaskStatus {
 
 // CountBusyPods returns the number of tasks' pods that may be running on each pool.
 func (s *Store) CountBusyPods() [2]int {
-	s.recount()
+	s.refreshStaleCounts()
 	return s.counts.pods
 }
 
 // HasBusyPod reports whether any pod of task i may be running, even a pod of an earlier attempt or an orphan.
 func (s *Store) HasBusyPod(i int) bool {
-	s.recount()
+	s.refreshStaleCounts()
 	return s.entries[i].hasBusyPod
 }
 
 // AnyRemovedTaskHasBusyPod reports whether a task that has no status has a pod that may be running.
 func (s *Store) AnyRemovedTaskHasBusyPod() bool {
-	s.recount()
+	s.refreshStaleCounts()
 	for name := range s.removedTasks {
 		if s.counts.podsByTask[name] != [2]int{} {
 			return true
@@ -116,7 +116,7 @@ func (s *Store) invalidateTraits(i int) {
 	}
 }
 
-func (s *Store) recount() {
+func (s *Store) refreshStaleCounts() {
 	if s.counts.staleRemovedTasks {
 		s.counts.staleRemovedTasks = false
 		for name := range s.removedTasks {

@@ -22,14 +22,14 @@ type PodIndex struct {
 	orphansByTask map[string][]*taskpod.Pod
 	// retained has the finished pods that stay only for their logs, in the order in which they are to be deleted.
 	// Succeeded pods go first and failed pods last, and among equals the oldest goes first.
-	retained       *btree.BTreeG[retainedPod]
-	retainedByName map[string]retainedPod
+	retained       *btree.BTreeG[podKeptForLogs]
+	retainedByName map[string]podKeptForLogs
 	// markedForDeletion has the names of the finished pods whose deletion has been decided and has not been seen yet.
 	markedForDeletion sets.Set[string]
 }
 
-// retainedPod is a pod with a copy of the fields by which it is sorted, since the keys in a B-tree must not change.
-type retainedPod struct {
+// podKeptForLogs is a pod with a copy of the fields by which it is sorted, since the keys in a B-tree must not change.
+type podKeptForLogs struct {
 	pod *taskpod.Pod
 	// logValue is higher for a log that users are more likely to want.
 	logValue  int
@@ -40,8 +40,8 @@ type retainedPod struct {
 func NewPodIndex() *PodIndex {
 	return &PodIndex{
 		byTask: map[string][]*taskpod.Pod{}, busy: map[naming.Attempt]*taskpod.Pod{}, lingering: map[naming.Attempt]*taskpod.Pod{},
-		retainedByName: map[string]retainedPod{}, markedForDeletion: sets.New[string](),
-		retained: btree.NewG(16, func(a, b retainedPod) bool {
+		retainedByName: map[string]podKeptForLogs{}, markedForDeletion: sets.New[string](),
+		retained: btree.NewG(16, func(a, b podKeptForLogs) bool {
 			return cmp.Or(a.logValue-b.logValue, a.createdAt.Compare(b.createdAt), cmp.Compare(a.pod.Name, b.pod.Name)) < 0
 		}),
 	}
@@ -118,7 +118,7 @@ func (x *PodIndex) SetRetainedForLogs(pod *taskpod.Pod, retained bool) {
 	if !retained {
 		return
 	}
-	key := retainedPod{pod: pod, createdAt: pod.CreatedAt}
+	key := podKeptForLogs{pod: pod, createdAt: pod.CreatedAt}
 	switch pod.State {
 	case taskpod.Succeeded:
 		key.logValue = -1
@@ -129,13 +129,13 @@ func (x *PodIndex) SetRetainedForLogs(pod *taskpod.Pod, retained bool) {
 	x.retainedByName[pod.Name] = key
 }
 
-// CountRetained returns the number of pods that stay only for their logs.
-func (x *PodIndex) CountRetained() int { return x.retained.Len() }
+// CountRetainedForLogs returns the number of pods that stay only for their logs.
+func (x *PodIndex) CountRetainedForLogs() int { return x.retained.Len() }
 
 // RetainedToDeleteFirst returns up to count of the finished pods that stay only for their logs, beginning with those whose logs
 // matter least.
 func (x *PodIndex) RetainedToDeleteFirst(count int) (pods []*taskpod.Pod) {
-	x.retained.Ascend(func(key retainedPod) bool {
+	x.retained.Ascend(func(key podKeptForLogs) bool {
 		if len(pods) < count {
 			pods = append(pods, key.pod)
 		}

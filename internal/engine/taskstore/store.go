@@ -25,7 +25,7 @@ import (
 // Each decision lies between a call of Begin and a call of End.
 type Store struct {
 	statuses []v1alpha1.TaskStatus
-	entries  []taskEntry
+	entries  []taskBookkeeping
 	pods     *PodIndex
 	// graph is nil until SetGraph is called. The tasks in graph.NodesInStatus come first in statuses, in the same order.
 	graph *expand.Graph
@@ -36,38 +36,38 @@ type Store struct {
 	unlisted map[string]int
 	// removedTasks has the names of the tasks that have pods but no status.
 	removedTasks sets.Set[string]
-	counts       counts
+	counts       taskCounts
 	// timers orders the tasks by their next deadline.
 	timers OrderedSet
-	// dirtyNext lists the tasks that the next decision must recheck. If recheckAllNext is true, it must recheck all tasks.
-	dirtyNext    []int
-	allDirtyNext bool
+	// recheckNext lists the tasks that the next decision must recheck. If recheckAllNext is true, it must recheck all tasks.
+	recheckNext    []int
+	recheckAllNext bool
 
 	transaction
 }
 
 // transaction is what the Store knows of the decision that is under way.
 type transaction struct {
-	now                   time.Time
-	dirty                 []int
-	dirtySorted, allDirty bool
-	// visiting is the index of the task that a loop over the tasks to recheck is at, or -1 outside such a loop.
-	visiting int
+	now                         time.Time
+	toRecheck                   []int
+	toRecheckSorted, recheckAll bool
+	// yieldedTask is the index of the task that a loop over the tasks to recheck is at, or -1 outside such a loop.
+	yieldedTask int
 	// originals has each task that may have changed, as it was before the decision.
-	originals []originalStatus
+	originals []statusBeforeDecision
 	relisted  bool
 	requeued  bool
 	nextWake  time.Time
 }
 
-type originalStatus struct {
+type statusBeforeDecision struct {
 	index  int
 	status v1alpha1.TaskStatus
 }
 
-// taskEntry is what the Store knows of a task beside its status.
-type taskEntry struct {
-	dirty, hasOriginal bool
+// taskBookkeeping is what the Store knows of a task beside its status.
+type taskBookkeeping struct {
+	needsRecheck, hasOriginal bool
 	// staleTraits is true if the task's phase and other counted facts may have changed since they were counted. stalePods is
 	// the same for its pods.
 	staleTraits, stalePods bool
@@ -83,30 +83,30 @@ func New(pods *PodIndex) *Store { return &Store{pods: pods} }
 // Begin starts a decision. The Store changes statuses in place, and after the first decision the caller must pass the
 // slice that End returned. changed names the tasks to which something has happened since then.
 func (s *Store) Begin(now time.Time, statuses []v1alpha1.TaskStatus, changed []string) {
-	s.transaction, s.statuses = transaction{now: now, visiting: -1}, statuses
+	s.transaction, s.statuses = transaction{now: now, yieldedTask: -1}, statuses
 	s.counts.staleRemovedTasks = true
 	if s.version == 0 {
-		s.rebuild()
+		s.resetPerTaskState()
 		return
 	}
-	if s.allDirtyNext {
-		s.MarkAllDirty()
+	if s.recheckAllNext {
+		s.MarkAllForRecheck()
 	}
-	for _, i := range s.dirtyNext {
-		s.MarkDirty(i)
+	for _, i := range s.recheckNext {
+		s.MarkForRecheck(i)
 	}
-	s.dirtyNext, s.allDirtyNext = nil, false
+	s.recheckNext, s.recheckAllNext = nil, false
 	for timer, found := s.timers.Min(); found && timer.Key <= now.UnixNano(); timer, found = s.timers.Min() {
-		s.MarkDirty(timer.Task)
-		s.setTimer(timer.Task, 0)
+		s.MarkForRecheck(timer.Task)
+		s.setTaskWakeTime(timer.Task, 0)
 	}
 	for _, name := range changed {
-		s.markNameDirty(name)
+		s.markForRecheckByName(name)
 	}
 	// The deadlines of the tasks to recheck are cleared. This decision has yet to look at these tasks, and will set again the
 	// deadlines that still hold.
-	for _, i := range s.dirty {
-		s.setTimer(i, 0)
+	for _, i := range s.toRecheck {
+		s.setTaskWakeTime(i, 0)
 	}
 }
 
@@ -119,13 +119,13 @@ func (s *Store) End() (statuses []v1alpha1.TaskStatus, changes Changes, nextWake
 		s.entries[i].hasOriginal = false
 		if after := &s.statuses[i]; *before != *after {
 			changes.record(i, before, after)
-			s.MarkDirtyForNextDecision(i)
+			s.RecheckInNextDecision(i)
 		}
 	}
-	for _, i := range s.dirty {
-		s.entries[i].dirty, s.entries[i].hasOriginal = false, false
+	for _, i := range s.toRecheck {
+		s.entries[i].needsRecheck, s.entries[i].hasOriginal = false, false
 	}
-	s.wakeAtFirstTimer()
+	s.wakeAtEarliestTaskDeadline()
 	nextWake, s.transaction = s.nextWake, transaction{}
 	return s.statuses, changes, nextWake
 }
@@ -134,10 +134,10 @@ func (s *Store) End() (statuses []v1alpha1.TaskStatus, changes Changes, nextWake
 // already be marked for a recheck.
 func (s *Store) SetGraph(graph *expand.Graph) {
 	s.graph = graph
-	s.wakeAtFirstTimer()
-	s.rebuild()
+	s.wakeAtEarliestTaskDeadline()
+	s.resetPerTaskState()
 	// The tasks' deadlines that this decision has set so far are lost, so the next decision sets them again.
-	s.dirtyNext = slices.Clone(s.dirty)
+	s.recheckNext = slices.Clone(s.toRecheck)
 }
 
 // Replace is SetGraph with a new list of tasks.
@@ -146,19 +146,19 @@ func (s *Store) Replace(statuses []v1alpha1.TaskStatus, graph *expand.Graph) {
 	s.SetGraph(graph)
 }
 
-// rebuild drops all state that is stored by task index, and marks all tasks for a recheck.
-func (s *Store) rebuild() {
-	alreadyHasOriginals := s.allDirty
+// resetPerTaskState drops all state that is stored by task index, and marks all tasks for a recheck.
+func (s *Store) resetPerTaskState() {
+	alreadyHasOriginals := s.recheckAll
 	s.version++
-	s.entries, s.unlisted, s.removedTasks, s.timers = make([]taskEntry, len(s.statuses)), nil, sets.New[string](), OrderedSet{}
-	s.counts = counts{podsByTask: map[string][2]int{}, staleRemovedTasks: true}
-	s.dirty, s.allDirty = make([]int, 0, len(s.statuses)), false
+	s.entries, s.unlisted, s.removedTasks, s.timers = make([]taskBookkeeping, len(s.statuses)), nil, sets.New[string](), OrderedSet{}
+	s.counts = taskCounts{podsByTask: map[string][2]int{}, staleRemovedTasks: true}
+	s.toRecheck, s.recheckAll = make([]int, 0, len(s.statuses)), false
 	for i := range s.entries {
 		s.entries[i].hasOriginal = alreadyHasOriginals
 	}
-	s.MarkAllDirty()
+	s.MarkAllForRecheck()
 	for name := range s.pods.taskNames() {
-		s.markNameDirty(name)
+		s.markForRecheckByName(name)
 	}
 }
 
@@ -190,14 +190,14 @@ func (s *Store) Statuses() []v1alpha1.TaskStatus { return s.statuses }
 // Edit returns the status of task i for the caller to change. The caller must make its changes before it next reads one
 // of the Store's counts.
 func (s *Store) Edit(i int) *v1alpha1.TaskStatus {
-	s.saveOriginal(i)
+	s.saveStatusBeforeChange(i)
 	s.invalidateTraits(i)
 	return &s.statuses[i]
 }
 
-func (s *Store) saveOriginal(i int) {
+func (s *Store) saveStatusBeforeChange(i int) {
 	if entry := &s.entries[i]; !entry.hasOriginal && !s.relisted {
-		entry.hasOriginal, s.originals = true, append(s.originals, originalStatus{i, s.statuses[i]})
+		entry.hasOriginal, s.originals = true, append(s.originals, statusBeforeDecision{i, s.statuses[i]})
 	}
 }
 

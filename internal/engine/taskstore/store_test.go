@@ -18,7 +18,7 @@ import (
 
 var epoch = time.Unix(1e9, 0)
 
-// settledStore returns a Store of the waiting tasks a, b, c and the finally task z, in which no task is dirty.
+// settledStore returns a Store of the waiting tasks a, b, c and the finally task z, in which no task needs a recheck.
 func settledStore(t *testing.T) (*Store, *PodIndex) {
 	wf := &v1alpha1.Workflow{}
 	const spec = `{templates: [{name: t, pod: {spec: {containers: [{name: m, command: [run]}]}}}], finally: [{name: z, duration: {a: 1s}}],
@@ -41,38 +41,38 @@ tasks: [{name: a, duration: {a: 1s}}, {name: b, allowFailure: true, duration: {a
 	if _, changes, _ := s.End(); !changes.Relisted || s.CountInGraph() != 4 || s.Graph() != graph {
 		t.Fatalf("got %+v and %d tasks", changes, s.CountInGraph())
 	}
-	expectDirty(t, s, 0, nil, 0, 1, 2, 3, 4)
+	expectRechecks(t, s, 0, nil, 0, 1, 2, 3, 4)
 	s.End()
 	return s, pods
 }
 
-// expectDirty begins a decision, and checks which tasks it visits.
-func expectDirty(t *testing.T, s *Store, after time.Duration, changed []string, want ...int) {
+// expectRechecks begins a decision, and checks which tasks it visits.
+func expectRechecks(t *testing.T, s *Store, after time.Duration, changed []string, want ...int) {
 	t.Helper()
 	s.Begin(epoch.Add(after), s.Statuses(), changed)
 	var got []int
-	for i := range s.Dirty() {
+	for i := range s.TasksToRecheck() {
 		got = append(got, i)
 	}
 	if !slices.Equal(got, want) {
-		t.Fatalf("after %s the dirty tasks are %v, want %v", after, got, want)
+		t.Fatalf("after %s the tasks to recheck are %v, want %v", after, got, want)
 	}
 }
 
 func TestOnlyRealChangesAreReportedAndVisitedAgain(t *testing.T) {
 	s, _ := settledStore(t)
-	expectDirty(t, s, 0, []string{"old", "a", "gone"}, 0, 4)
+	expectRechecks(t, s, 0, []string{"old", "a", "gone"}, 0, 4)
 	s.Edit(1).Pool, s.Edit(2).Phase = v1alpha1.PoolB, v1alpha1.TaskWaiting
-	if s.IsDirty(1) || !s.AnyChanged(func(before, after *v1alpha1.TaskStatus) bool { return before.Pool != after.Pool }) {
-		t.Error("an edit should be recorded, and should not make the task dirty")
+	if s.NeedsRecheck(1) || !s.AnyChanged(func(before, after *v1alpha1.TaskStatus) bool { return before.Pool != after.Pool }) {
+		t.Error("an edit should be recorded, and should cause no recheck")
 	}
 	_, changes, _ := s.End()
 	if !changes.Tasks.Equal(sets.New(1)) || changes.Results || !changes.Any() {
 		t.Fatalf("got %+v", changes)
 	}
-	expectDirty(t, s, 0, nil, 1)
+	expectRechecks(t, s, 0, nil, 1)
 	s.Edit(2).Outputs = &v1alpha1.Outputs{}
-	s.MarkDirtyForNextDecision(0)
+	s.RecheckInNextDecision(0)
 	_, later, _ := s.End()
 	if changes.Add(later); !changes.Tasks.Equal(sets.New(1, 2)) || !changes.Results {
 		t.Fatalf("got %+v", changes)
@@ -80,30 +80,30 @@ func TestOnlyRealChangesAreReportedAndVisitedAgain(t *testing.T) {
 	if changes.Add(Changes{Relisted: true}); changes.Tasks != nil || !changes.Any() {
 		t.Fatalf("got %+v", changes)
 	}
-	expectDirty(t, s, 0, nil, 0, 2)
-	s.MarkAllDirtyForNextDecision()
+	expectRechecks(t, s, 0, nil, 0, 2)
+	s.RecheckAllInNextDecision()
 	s.End()
-	expectDirty(t, s, 0, nil, 0, 1, 2, 3, 4)
+	expectRechecks(t, s, 0, nil, 0, 1, 2, 3, 4)
 }
 
 func TestADeadlineBelongsToTheVisitedTask(t *testing.T) {
 	s, _ := settledStore(t)
-	expectDirty(t, s, 0, []string{"b", "c"}, 1, 2)
-	for i := range s.DirtyInGraph() {
+	expectRechecks(t, s, 0, []string{"b", "c"}, 1, 2)
+	for i := range s.GraphTasksToRecheck() {
 		s.WakeAt(epoch.Add(time.Duration(i) * time.Minute))
 		s.WakeAt(epoch.AddDate(500, 0, 0))
 		s.WakeAt(epoch)
 	}
 	s.WakeAt(epoch.Add(time.Second))
 	for _, step := range []struct {
-		wake    time.Duration
-		changed []string
-		dirty   []int
+		wake      time.Duration
+		changed   []string
+		toRecheck []int
 	}{{time.Second, nil, nil}, {time.Minute, []string{"c"}, []int{1, 2}}} {
 		if _, _, wake := s.End(); wake.Sub(epoch) != step.wake {
 			t.Fatalf("wakes after %s, want %s", wake.Sub(epoch), step.wake)
 		}
-		expectDirty(t, s, step.wake, step.changed, step.dirty...)
+		expectRechecks(t, s, step.wake, step.changed, step.toRecheck...)
 	}
 	if _, _, wake := s.End(); !wake.IsZero() {
 		t.Errorf("no step has set the deadline of c again, but it wakes at %s", wake)
@@ -112,14 +112,14 @@ func TestADeadlineBelongsToTheVisitedTask(t *testing.T) {
 
 func TestCountsFollowEveryChange(t *testing.T) {
 	s, _ := settledStore(t)
-	expectDirty(t, s, 0, []string{"a", "b"}, 0, 1)
+	expectRechecks(t, s, 0, []string{"a", "b"}, 0, 1)
 	counts := func() string {
 		return fmt.Sprint(s.Count(Waiting), s.Count(Failed), s.Count(FailedMain), s.Count(PreventsSuccess), s.Count(UnfinishedMain), s.Count(UnfinishedFinally), s.Count(Kept))
 	}
 	if got := counts(); got != "4 0 0 0 3 1 1" || s.First(FailedMain) != nil {
 		t.Fatal(got)
 	}
-	for _, task := range s.Dirty() {
+	for _, task := range s.TasksToRecheck() {
 		s.Count(Waiting)
 		task.Phase, task.Message = v1alpha1.TaskFailed, "exit code 1"
 	}
@@ -140,14 +140,14 @@ func TestPodsCountUntilTheyStopOrTheirNodeIsLost(t *testing.T) {
 	own, stopping, stray := pod("a", "B"), pod("z", "A"), pod("removed", "A")
 	stopping.GraceEndsAt = epoch
 	pods.Update([]*taskpod.Pod{own, stopping, stray}, nil, []*taskpod.Pod{pod("c", "B")})
-	expectDirty(t, s, 0, []string{"a", "z", "removed", "c"}, 0, 2, 3)
+	expectRechecks(t, s, 0, []string{"a", "z", "removed", "c"}, 0, 2, 3)
 	*s.Edit(0) = v1alpha1.TaskStatus{Name: "a", Phase: v1alpha1.TaskPending, Attempt: 1, Pool: "B", Reason: taskstatus.ReasonStarting}
 	if got := fmt.Sprint(s.CountBusyPods(), s.Count(BusyMain), s.Count(Unscheduled), s.Count(PendingOnB), s.HasBusyPod(3), s.AnyRemovedTaskHasBusyPod(), slices.Collect(s.RemovedTasksWithPods())); got != "[2 2] 2 1 1 true true [removed]" {
 		t.Fatal(got)
 	}
 	s.End()
 	pods.Update(nil, []*taskpod.Pod{stray}, nil)
-	expectDirty(t, s, taskpod.LostNodeTimeout, []string{"removed", "c"}, 0, 2, 3)
+	expectRechecks(t, s, taskpod.LostNodeTimeout, []string{"removed", "c"}, 0, 2, 3)
 	if got := fmt.Sprint(s.CountBusyPods(), s.HasBusyPod(3), s.AnyRemovedTaskHasBusyPod(), slices.Collect(s.RemovedTasksWithPods()), len(slices.Collect(pods.Busy()))); got != "[0 1] false false [] 2" {
 		t.Fatal(got)
 	}
@@ -155,8 +155,8 @@ func TestPodsCountUntilTheyStopOrTheirNodeIsLost(t *testing.T) {
 
 func TestRequeueAsksForOneMorePass(t *testing.T) {
 	s, _ := settledStore(t)
-	expectDirty(t, s, 0, nil)
-	if s.Requeue(2); !s.IsDirty(2) || s.AllDirty() || !s.TakeRequeued() || s.TakeRequeued() {
+	expectRechecks(t, s, 0, nil)
+	if s.Requeue(2); !s.NeedsRecheck(2) || s.AllNeedRecheck() || !s.TakeRequeued() || s.TakeRequeued() {
 		t.Error("want one more pass, for task 2")
 	}
 }
@@ -171,8 +171,8 @@ func TestTheLeastUsefulLogsGoFirst(t *testing.T) {
 		order += pod.Name
 	}
 	first := pods.RetainedToDeleteFirst(1)[0]
-	if pods.MarkForDeletion(first); order != "3120" || pods.CountRetained() != 3 || !pods.IsMarkedForDeletion(first) || len(pods.RetainedToDeleteFirst(-1)) > 0 {
-		t.Fatalf("the order is %s, and %d are left", order, pods.CountRetained())
+	if pods.MarkForDeletion(first); order != "3120" || pods.CountRetainedForLogs() != 3 || !pods.IsMarkedForDeletion(first) || len(pods.RetainedToDeleteFirst(-1)) > 0 {
+		t.Fatalf("the order is %s, and %d are left", order, pods.CountRetainedForLogs())
 	}
 	first.GraceEndsAt = epoch
 	if pods.Update([]*taskpod.Pod{first}, nil, nil); pods.CountMarkedForDeletion() != 0 {

@@ -7,17 +7,17 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// consumer is a task that reads one file of another task.
-type consumer struct {
+// fileConsumer is a task that reads one file of another task.
+type fileConsumer struct {
 	task int
 	file string
 	// guessed is true if the task was only expected to read the file, at a time when some of its values were unknown.
 	guessed bool
 }
 
-func (m *Manager) consumersOf(producer int) []consumer {
+func (m *Manager) consumersOf(producer int) []fileConsumer {
 	if m.resetIfTasksReindexed(); m.consumers == nil {
-		m.consumers = map[int][]consumer{}
+		m.consumers = map[int][]fileConsumer{}
 		for i := range m.run.Tasks.CountInGraph() {
 			m.addConsumer(i)
 		}
@@ -29,14 +29,14 @@ func (m *Manager) addConsumer(i int) {
 	graph := m.run.Graph
 	for n, file := range m.filesConsumedBy(i) {
 		if producer, listed := graph.Index(file.Task); listed {
-			m.consumers[producer] = append(m.consumers[producer], consumer{task: i, file: file.Name, guessed: n < len(graph.Nodes[i].LikelyFiles)})
+			m.consumers[producer] = append(m.consumers[producer], fileConsumer{task: i, file: file.Name, guessed: n < len(graph.Nodes[i].LikelyFiles)})
 		}
 	}
 }
 
 // GraphUpdated says that the spec has been expanded again, and that these tasks of the graph may now read other files.
 func (m *Manager) GraphUpdated(changed []int) {
-	if m.resetIfTasksReindexed(); m.run.Tasks.AllDirty() {
+	if m.resetIfTasksReindexed(); m.run.Tasks.AllNeedRecheck() {
 		m.consumers = nil
 	}
 	if m.consumers != nil {
@@ -46,26 +46,26 @@ func (m *Manager) GraphUpdated(changed []int) {
 	}
 }
 
-// MarkConsumersDirty makes this decision recheck the waiting tasks whose parents have all ended, and that read a file of
+// MarkConsumersForRecheck makes this decision recheck the waiting tasks whose parents have all ended, and that read a file of
 // one of these producers.
-func (m *Manager) MarkConsumersDirty(producers []int) {
+func (m *Manager) MarkConsumersForRecheck(producers []int) {
 	run := m.run
-	if run.Tasks.AllDirty() || run.Graph == nil {
+	if run.Tasks.AllNeedRecheck() || run.Graph == nil {
 		return
 	}
 	for _, producer := range producers {
 		for _, c := range m.consumersOf(producer) {
 			if run.Tasks.Get(c.task).Phase == v1alpha1.TaskWaiting && run.Graph.Nodes[c.task].Gate == expand.Open {
-				run.Tasks.MarkDirty(c.task)
+				run.Tasks.MarkForRecheck(c.task)
 			}
 		}
 	}
 }
 
-// markProducersDirty makes this decision recheck the tasks whose output files may have to be copied now.
-func (m *Manager) markProducersDirty() {
+// markProducersForRecheck makes this decision recheck the tasks whose output files may have to be copied now.
+func (m *Manager) markProducersForRecheck() {
 	producers := m.throttled.First(MaxPods)
-	for _, i := range m.run.Tasks.DirtyIndexes(m.run.Tasks.CountInGraph()) {
+	for _, i := range m.run.Tasks.IndexesToRecheck(m.run.Tasks.CountInGraph()) {
 		store := m.storeNeededBy(i)
 		if store == "" {
 			continue
@@ -78,7 +78,7 @@ func (m *Manager) markProducersDirty() {
 		}
 	}
 	for _, i := range producers {
-		m.run.Tasks.MarkDirty(i)
+		m.run.Tasks.MarkForRecheck(i)
 	}
 }
 

@@ -28,7 +28,7 @@ type Manager struct {
 	// which may change with the Version.
 	version int
 	// consumers has, for each task, the tasks that read its files. It is nil until it is needed.
-	consumers map[int][]consumer
+	consumers map[int][]fileConsumer
 	// throttled has the tasks with a transfer that waits only because of MaxPods.
 	throttled taskstore.OrderedSet
 	// pods counts, during StartTransfers, the transfer pods that exist or have been asked for.
@@ -52,17 +52,17 @@ func (m *Manager) StartTransfers() {
 	}
 	tasks := m.run.Tasks
 	m.resetIfTasksReindexed()
-	m.markProducersDirty()
+	m.markProducersForRecheck()
 	m.pods = 0
 	needed := map[int][]taskstatus.TransferRef{}
-	for i, task := range tasks.Dirty() {
+	for i, task := range tasks.TasksToRecheck() {
 		if task.Files != nil {
 			needed[i] = m.neededTransfers(i, task)
 			m.stopUnneededAndCountPods(i, task, needed[i])
 		}
 	}
 	var changed []int
-	for i, task := range tasks.DirtyInGraph() {
+	for i, task := range tasks.GraphTasksToRecheck() {
 		m.throttled.Set(i, false)
 		filesBefore := task.Files
 		for _, ref := range needed[i] {
@@ -72,7 +72,7 @@ func (m *Manager) StartTransfers() {
 			changed = append(changed, i)
 		}
 	}
-	m.MarkConsumersDirty(changed)
+	m.MarkConsumersForRecheck(changed)
 	// Some of the transfers that waited because of MaxPods were no longer needed, which leaves room for the next ones.
 	for _, i := range m.throttled.First(MaxPods - m.pods) {
 		tasks.Requeue(i)
@@ -108,7 +108,7 @@ func (m *Manager) stopUnneededAndCountPods(i int, task *v1alpha1.TaskStatus, nee
 			resetTransfer(ref)
 		default:
 			m.pods++
-			m.run.Tasks.MarkDirtyForNextDecision(i)
+			m.run.Tasks.RecheckInNextDecision(i)
 		}
 	}
 }
@@ -139,7 +139,7 @@ func (m *Manager) startTransfer(producer int, ref taskstatus.TransferRef) {
 		return
 	}
 	m.pods++
-	run.Tasks.MarkDirtyForNextDecision(producer)
+	run.Tasks.RecheckInNextDecision(producer)
 	request := run.BasePodRequest()
 	request.Task, _ = run.Graph.TaskForAttempt(producer, taskstatus.LatestAttempt(ref.Task)) // That attempt has run, so its expressions are valid.
 	request.Attempt, request.Pool = ref.Attempt(transfer.Attempt+1), v1alpha1.PoolA
@@ -172,8 +172,8 @@ func (m *Manager) checkBackoffAndRefusal(producer int, ref taskstatus.TransferRe
 
 // RetryFailed gives every failed transfer another chance.
 func (m *Manager) RetryFailed() {
-	m.run.Tasks.MarkAllDirty()
-	for _, task := range m.run.Tasks.Dirty() {
+	m.run.Tasks.MarkAllForRecheck()
+	for _, task := range m.run.Tasks.TasksToRecheck() {
 		for _, ref := range taskstatus.Transfers(task) {
 			if ref.Get().Phase == v1alpha1.TaskFailed {
 				resetTransfer(ref)

@@ -6,9 +6,9 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// bookingStrategy is one way to choose the pools and the order of a Workflow's remaining tasks, when slots are reserved
+// schedulingStrategy is one way to choose the pools and the order of a Workflow's remaining tasks, when slots are reserved
 // for them in the plan for all Workflows.
-type bookingStrategy struct {
+type schedulingStrategy struct {
 	// keep makes the Workflow keep the pools and the task order that it already has. useSoloPools gives it the pools that it
 	// would take if no other Workflow used them.
 	keep, useSoloPools bool
@@ -23,32 +23,32 @@ type bookingStrategy struct {
 // calendars holds, for each pool, the two timelines of free slots that a Workflow's tasks must fit into: one for the whole
 // pool, and one for the limit of the Workflow's namespace (its tenant).
 type calendars struct {
-	pool, tenant [2]calendar
+	pool, tenant [2]freeSlotCalendar
 }
 
 func (d *calendars) clone() calendars {
-	return calendars{[2]calendar{d.pool[0].clone(), d.pool[1].clone()}, [2]calendar{d.tenant[0].clone(), d.tenant[1].clone()}}
+	return calendars{[2]freeSlotCalendar{d.pool[0].clone(), d.pool[1].clone()}, [2]freeSlotCalendar{d.tenant[0].clone(), d.tenant[1].clone()}}
 }
 
-// booker finds a pool and a start time for each remaining task of one Workflow, and marks the task's slots as taken for that
+// workflowScheduler finds a pool and a start time for each remaining task of one Workflow, and marks the task's slots as taken for that
 // time.
-type booker struct {
-	*job
+type workflowScheduler struct {
+	*preparedWorkflow
 	*calendars
 	// own enforces the Workflow's own `slots` setting, which counts tasks and not accelerators.
-	own  [2]calendar
+	own  [2]freeSlotCalendar
 	work int
 }
 
-// bookJob reserves slots for each remaining task of one Workflow, at the earliest time that the task fits. It
+// scheduleWorkflow reserves slots for each remaining task of one Workflow, at the earliest time that the task fits. It
 // returns the resulting plan and its makespan. d, the timelines of free slots, must already account for the tasks that have
 // started.
-func (s *search) bookJob(j *job, d *calendars, old *jobPlan, r bookingStrategy) (_ *jobPlan, makespan int64) {
-	b := &booker{job: j, calendars: d, work: 80*len(j.relevant) + 3*len(j.Problem.Edges) + len(j.tasks)}
+func (s *search) scheduleWorkflow(j *preparedWorkflow, d *calendars, old *workflowPlan, r schedulingStrategy) (_ *workflowPlan, makespan int64) {
+	b := &workflowScheduler{preparedWorkflow: j, calendars: d, work: 80*len(j.tasksToSchedule) + 3*len(j.Problem.Edges) + len(j.tasks)}
 	for pool, slots := range j.Problem.Settings.Slots {
-		b.own[pool] = newCalendar(slots, j.appendSlotChanges(nil, placement.Pool(pool), old, nil, false))
+		b.own[pool] = newFreeSlotCalendar(slots, j.appendSlotChanges(nil, placement.Pool(pool), old, nil, false))
 	}
-	c := &jobPlan{pools: append([]placement.Pool(nil), old.pools...), rank: make([]int64, len(j.tasks)), strategy: r}
+	c := &workflowPlan{pools: append([]placement.Pool(nil), old.pools...), rank: make([]int64, len(j.tasks)), strategy: r}
 	var order []int32
 	if r.keep {
 		order = j.tasksSortedBy(old.rank)
@@ -66,14 +66,14 @@ func (s *search) bookJob(j *job, d *calendars, old *jobPlan, r bookingStrategy) 
 		}
 		makespan = max(makespan, c.rank[v]+t.Time[c.pools[v]])
 	}
-	j.computePenalty(c)
+	j.computeCostAndMovePenalty(c)
 	s.work += b.work
 	return c, makespan
 }
 
 // choosePoolAndStart chooses the pool and the start time of task v. The parents of v must already be scheduled, with their
 // start times stored in c.rank.
-func (b *booker) choosePoolAndStart(v int32, c *jobPlan) (best placement.Pool, bestStart int64) {
+func (b *workflowScheduler) choosePoolAndStart(v int32, c *workflowPlan) (best placement.Pool, bestStart int64) {
 	t, r, least := &b.tasks[v], &c.strategy, math.Inf(1)
 	for pool := range placement.Pool(2) {
 		hasChoice := t.Time[pool.Other()] != placement.Unavailable
@@ -101,7 +101,7 @@ func (b *booker) choosePoolAndStart(v int32, c *jobPlan) (best placement.Pool, b
 }
 
 // tightestSlotLimit returns the tightest of the limits on a pool's slots, or 0 if there is none.
-func (b *booker) tightestSlotLimit(pool placement.Pool) (least int) {
+func (b *workflowScheduler) tightestSlotLimit(pool placement.Pool) (least int) {
 	for _, slots := range [3]int{b.pool[pool].slots, b.tenant[pool].slots, b.own[pool].slots} {
 		if slots > 0 && (least == 0 || slots < least) {
 			least = slots
@@ -110,7 +110,7 @@ func (b *booker) tightestSlotLimit(pool placement.Pool) (least int) {
 	return least
 }
 
-func (b *booker) earliestStart(pool placement.Pool, ready, length int64, width int) int64 {
+func (b *workflowScheduler) earliestStart(pool placement.Pool, ready, length int64, width int) int64 {
 	for {
 		inPool, poolWork := b.pool[pool].earliestStart(ready, length, width)
 		inTenant, tenantWork := b.tenant[pool].earliestStart(inPool, length, width)
@@ -124,8 +124,8 @@ func (b *booker) earliestStart(pool placement.Pool, ready, length int64, width i
 
 // appendSlotChanges appends the times at which the Workflow's tasks take and free a pool's slots. If start is nil, it covers
 // only the tasks that have already started.
-func (j *job) appendSlotChanges(all []slotChange, pool placement.Pool, c *jobPlan, start []int64, byWidth bool) []slotChange {
-	for _, v := range j.relevant {
+func (j *preparedWorkflow) appendSlotChanges(all []slotChange, pool placement.Pool, c *workflowPlan, start []int64, byWidth bool) []slotChange {
+	for _, v := range j.tasksToSchedule {
 		t, at, width := &j.tasks[v], int64(0), 1
 		if c.pools[v] != pool || t.Time[pool] == 0 || (start == nil && !t.Started) {
 			continue
@@ -141,18 +141,18 @@ func (j *job) appendSlotChanges(all []slotChange, pool placement.Pool, c *jobPla
 	return all
 }
 
-// allCalendars holds the calendars of free slots for the two whole pools, and for each namespace (tenant) on
+// poolAndNamespaceCalendars holds the calendars of free slots for the two whole pools, and for each namespace (tenant) on
 // each pool.
-type allCalendars struct {
-	pool    [2]calendar
-	tenants [][2]calendar
+type poolAndNamespaceCalendars struct {
+	pool    [2]freeSlotCalendar
+	tenants [][2]freeSlotCalendar
 }
 
-// calendarsBefore returns the slots that are free over time for the Workflow at the given position in the queue
+// freeSlotsAtQueuePosition returns the slots that are free over time for the Workflow at the given position in the queue
 // (c.order). All tasks of the Workflows ahead of it have taken their slots, and of the other Workflows only the tasks that
 // have started.
-func (s *search) calendarsBefore(c *candidate, position int) allCalendars {
-	d := allCalendars{tenants: make([][2]calendar, len(s.Tenants))}
+func (s *search) freeSlotsAtQueuePosition(c *candidatePlan, position int) poolAndNamespaceCalendars {
+	d := poolAndNamespaceCalendars{tenants: make([][2]freeSlotCalendar, len(s.Tenants))}
 	for pool := range placement.Pool(2) {
 		byTenant, all := make([][]slotChange, len(s.Tenants)), []slotChange(nil)
 		for at, i := range c.order {
@@ -167,12 +167,12 @@ func (s *search) calendarsBefore(c *candidate, position int) allCalendars {
 			if c.split {
 				slots = s.fairShare(t, pool)
 			}
-			d.tenants[t][pool], all = newCalendar(slots, changes), append(all, changes...)
+			d.tenants[t][pool], all = newFreeSlotCalendar(slots, changes), append(all, changes...)
 		}
 		if s.work += 40 * len(all); c.split {
-			d.pool[pool] = newCalendar(0, nil)
+			d.pool[pool] = newFreeSlotCalendar(0, nil)
 		} else {
-			d.pool[pool] = newCalendar(s.Slots[pool], all)
+			d.pool[pool] = newFreeSlotCalendar(s.Slots[pool], all)
 		}
 	}
 	return d

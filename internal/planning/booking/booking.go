@@ -19,24 +19,24 @@ import (
 type Workload struct {
 	// Slots is 0 for a pool with no bound.
 	Slots   [2]int
-	Tenants []Tenant
+	Tenants []NamespaceShare
 	// Jobs has one entry for each Workflow. If two Workflows tie for a slot, the earlier in this list goes first.
-	Jobs []Job
+	Jobs []WorkflowInput
 	// Effort limits how much computation the search for a better plan may use.
-	Effort Effort
+	Effort SearchBudget
 	// InputsChanged is true if the durations or the slots have changed since the Workflows were last planned.
 	InputsChanged bool
 }
 
-// Tenant is a namespace that competes with other namespaces for the slots of the shared pools.
-type Tenant struct {
+// NamespaceShare is a namespace that competes with other namespaces for the slots of the shared pools.
+type NamespaceShare struct {
 	Weight [2]int
 	// Slots is the most slots that the namespace may hold on each pool, or 0 for no limit.
 	Slots [2]int
 }
 
-// Job describes one Workflow to the search: its unfinished tasks, its namespace and priority, and its current plan.
-type Job struct {
+// WorkflowInput describes one Workflow to the search: its unfinished tasks, its namespace and priority, and its current plan.
+type WorkflowInput struct {
 	Tenant   int
 	Priority int32
 	Arrival  int64
@@ -46,14 +46,14 @@ type Job struct {
 	NodesReadyAt [2]int64
 	// Assignment is the Workflow's current plan, which it keeps unless the search finds a better one. SoloPools has the
 	// pools that its tasks would take if no other Workflow used them.
-	Assignment
+	WorkflowPlacement
 	SoloPools []placement.Pool
 	// New is true if the Workflow's current plan was made for it alone, and has never been part of a plan for all Workflows.
 	New bool
 }
 
-// Assignment is one Workflow's part of the plan for all Workflows: its place in the queue, and each task's pool and rank.
-type Assignment struct {
+// WorkflowPlacement is one Workflow's part of the plan for all Workflows: its place in the queue, and each task's pool and rank.
+type WorkflowPlacement struct {
 	// QueueOffset orders the Workflows that have the same namespace and priority: the one with the least Arrival plus
 	// QueueOffset goes first. The offset is at most the Workflow's own length, so a one-hour Workflow can be overtaken only
 	// by Workflows that arrive less than an hour after it. The offset is 0 for a Workflow with a task that needs several
@@ -67,30 +67,30 @@ type Assignment struct {
 // Schedule is one Workflow's part of the plan for all Workflows, with the times at which its tasks are expected to start and
 // finish.
 type Schedule struct {
-	Assignment
+	WorkflowPlacement
 	Start, Finish []int64
 	Makespan      int64
 }
 
-// Effort limits the computation of one search for a plan. It counts elementary operations, which take a few nanoseconds
+// SearchBudget limits the computation of one search for a plan. It counts elementary operations, which take a few nanoseconds
 // each.
-type Effort int
+type SearchBudget int
 
 // These are the budgets of a quick and of a thorough search. A small Workload uses less than its budget.
 const (
-	Quick    Effort = 10_000_000
-	Thorough Effort = 300_000_000
+	Quick    SearchBudget = 10_000_000
+	Thorough SearchBudget = 300_000_000
 )
 
 // Plan returns a Schedule for each Workflow in p.Jobs. It minimises the mean finish time of each namespace's Workflows, and
 // changes a Workflow's pools only for a clear gain. When ctx ends, it returns the best plan so far.
 func Plan(ctx context.Context, p *Workload) []Schedule {
-	s := &search{Workload: p, ctx: ctx, random: rand.New(rand.NewPCG(1, 2)), jobs: prepareJobs(p)}
+	s := &search{Workload: p, ctx: ctx, random: rand.New(rand.NewPCG(1, 2)), jobs: prepareWorkflowsForSearch(p)}
 	s.run()
 	bookings := make([]Schedule, len(s.jobs))
 	for i, j := range s.jobs {
 		assigned := s.best.plans[i]
-		b := Schedule{Assignment: Assignment{s.best.offset[i], assigned.pools, assigned.rank}, Start: s.best.start[j.first:][:len(j.tasks)], Finish: make([]int64, len(j.tasks))}
+		b := Schedule{WorkflowPlacement: WorkflowPlacement{s.best.offset[i], assigned.pools, assigned.rank}, Start: s.best.start[j.first:][:len(j.tasks)], Finish: make([]int64, len(j.tasks))}
 		for v, pool := range b.Pools {
 			b.Finish[v] = b.Start[v] + j.tasks[v].Time[pool]
 			b.Makespan = max(b.Makespan, b.Finish[v])

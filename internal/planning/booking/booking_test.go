@@ -14,7 +14,7 @@ import (
 	"github.com/duopool/duopool/test/corpus/sample"
 )
 
-func jobOf(t *testing.T, p sample.Graph, slots [2]int) Job {
+func jobOf(t *testing.T, p sample.Graph, slots [2]int) WorkflowInput {
 	t.Helper()
 	g, err := p.Graph()
 	if err != nil {
@@ -24,11 +24,11 @@ func jobOf(t *testing.T, p sample.Graph, slots [2]int) Job {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return Job{Problem: plan.Problem{Tasks: p.Tasks, Edges: p.Edges}, Assignment: Assignment{Pools: alone.Pools, Rank: alone.Start}, SoloPools: alone.Pools, New: true}
+	return WorkflowInput{Problem: plan.Problem{Tasks: p.Tasks, Edges: p.Edges}, WorkflowPlacement: WorkflowPlacement{Pools: alone.Pools, Rank: alone.Start}, SoloPools: alone.Pools, New: true}
 }
 
 func oneTenant(slots [2]int) *Workload {
-	return &Workload{Slots: slots, Tenants: []Tenant{{Weight: [2]int{1, 1}}}, Effort: Quick}
+	return &Workload{Slots: slots, Tenants: []NamespaceShare{{Weight: [2]int{1, 1}}}, Effort: Quick}
 }
 
 // joined returns some of the jobs as one problem, and their bookings as one schedule.
@@ -56,7 +56,7 @@ func TestBookingsKeepToEveryBound(t *testing.T) {
 		r := sample.Rand(seed)
 		p := &Workload{Slots: [2]int{4 * r.IntN(2), 2 + r.IntN(3)}, Effort: Quick / 20}
 		for range 1 + r.IntN(3) {
-			p.Tenants = append(p.Tenants, Tenant{Weight: [2]int{1, 1 + r.IntN(3)}, Slots: [2]int{0, 2 * r.IntN(2)}})
+			p.Tenants = append(p.Tenants, NamespaceShare{Weight: [2]int{1, 1 + r.IntN(3)}, Slots: [2]int{0, 2 * r.IntN(2)}})
 		}
 		for range 1 + r.IntN(5) {
 			problem := sample.Random(r, 1+r.IntN(12), r.Float64()/3).WithRandomTimes(r, []sample.Timing{sample.Awkward, sample.Spread}[seed%2]).Shuffled(r)
@@ -168,7 +168,7 @@ func TestJobsThatNeverMeetKeepTheirOwnPlans(t *testing.T) {
 	for _, p.InputsChanged = range []bool{false, true} {
 		for i, b := range Plan(t.Context(), p) {
 			if !slices.Equal(b.Pools, p.Jobs[i].SoloPools) || !slices.Equal(b.Start, p.Jobs[i].Rank) {
-				t.Errorf("job %d: got %+v, want %+v", i, b, p.Jobs[i].Assignment)
+				t.Errorf("job %d: got %+v, want %+v", i, b, p.Jobs[i].WorkflowPlacement)
 			}
 		}
 	}

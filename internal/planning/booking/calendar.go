@@ -7,8 +7,8 @@ import (
 	"sort"
 )
 
-// calendar says how many slots are free at each time. A calendar with 0 slots stands for no limit.
-type calendar struct {
+// freeSlotCalendar says how many slots are free at each time. A calendar with 0 slots stands for no limit.
+type freeSlotCalendar struct {
 	slots int
 	// Each span is a stretch of time with a constant number of free slots, and lasts until the next begins. In the last span
 	// all slots are free.
@@ -30,8 +30,8 @@ type slotChange struct {
 	slots int
 }
 
-func newCalendar(slots int, changes []slotChange) calendar {
-	c := calendar{slots: slots, spans: []freeSlotSpan{{0, slots}}}
+func newFreeSlotCalendar(slots int, changes []slotChange) freeSlotCalendar {
+	c := freeSlotCalendar{slots: slots, spans: []freeSlotSpan{{0, slots}}}
 	if slots == 0 {
 		return c
 	}
@@ -49,19 +49,19 @@ func newCalendar(slots int, changes []slotChange) calendar {
 	return c
 }
 
-func (c *calendar) clone() calendar {
+func (c *freeSlotCalendar) clone() freeSlotCalendar {
 	other := *c
 	other.spans = slices.Clone(c.spans)
 	return other
 }
 
-func (c *calendar) spanAt(t int64) int {
+func (c *freeSlotCalendar) spanIndexAtTime(t int64) int {
 	return sort.Search(len(c.spans), func(i int) bool { return c.spans[i].from > t }) - 1
 }
 
 // earliestStart returns the first start, at ready or later, from which width slots are free for the given length of time.
 // spansVisited measures the computation that this took, which the search for a plan limits.
-func (c *calendar) earliestStart(ready, length int64, width int) (start int64, spansVisited int) {
+func (c *freeSlotCalendar) earliestStart(ready, length int64, width int) (start int64, spansVisited int) {
 	if c.slots == 0 {
 		return ready, 0
 	}
@@ -71,7 +71,7 @@ func (c *calendar) earliestStart(ready, length int64, width int) (start int64, s
 	if full.from <= ready && ready < full.to {
 		start, ready = full.to, full.from
 	}
-	for i := c.spanAt(start); i < len(c.spans) && c.spans[i].from < start+length; i, spansVisited = i+1, spansVisited+1 {
+	for i := c.spanIndexAtTime(start); i < len(c.spans) && c.spans[i].from < start+length; i, spansVisited = i+1, spansVisited+1 {
 		if c.spans[i].free < width {
 			start = c.spans[i+1].from
 		}
@@ -84,11 +84,11 @@ func (c *calendar) earliestStart(ready, length int64, width int) (start int64, s
 
 // takeSlots reserves width slots from start for the given length of time. spansVisited measures the computation that this
 // took, which the search for a plan limits.
-func (c *calendar) takeSlots(start, length int64, width int) (spansVisited int) {
+func (c *freeSlotCalendar) takeSlots(start, length int64, width int) (spansVisited int) {
 	if c.slots == 0 {
 		return 0
 	}
-	first, after := c.splitAt(start), c.splitAt(start+length)
+	first, after := c.splitSpanAtTime(start), c.splitSpanAtTime(start+length)
 	for i := first; i < after; i++ {
 		c.spans[i].free -= width
 	}
@@ -100,10 +100,10 @@ func (c *calendar) takeSlots(start, length int64, width int) (spansVisited int) 
 	return after - first + (len(c.spans)-first)/16
 }
 
-// splitAt returns the index of the span (a stretch of time with a constant number of free slots) that begins at time
+// splitSpanAtTime returns the index of the span (a stretch of time with a constant number of free slots) that begins at time
 // t. It splits a span in two if there is no such span yet.
-func (c *calendar) splitAt(t int64) int {
-	i := c.spanAt(t)
+func (c *freeSlotCalendar) splitSpanAtTime(t int64) int {
+	i := c.spanIndexAtTime(t)
 	if c.spans[i].from < t {
 		i++
 		c.spans = slices.Insert(c.spans, i, freeSlotSpan{t, c.spans[i-1].free})

@@ -8,15 +8,15 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// job is what is left of one Workflow, with precomputed tables that let the search schedule it many times quickly.
-type job struct {
-	*Job
+// preparedWorkflow is what is left of one Workflow, with precomputed tables that let the search schedule it many times quickly.
+type preparedWorkflow struct {
+	*WorkflowInput
 	// first is the index of this Workflow's first task in a combined list of all Workflows' tasks.
 	first             int
 	tasks             []placement.Task
 	parents, children [][]edgeToNeighbour
-	// relevant lists, parents first, the tasks that take time or that others wait for.
-	relevant []int32
+	// tasksToSchedule lists, parents first, the tasks that take time or that others wait for.
+	tasksToSchedule []int32
 	// tail is the least time from a task's start on each pool to the Workflow's end.
 	tail [][2]int64
 	// priorityClass is the number of distinct priorities above this Workflow's, among the Workflows of its namespace.
@@ -29,7 +29,7 @@ type job struct {
 	// maxCost is the Workflow's cost with every task on its costlier pool.
 	maxCost float64
 
-	current *jobPlan
+	current *workflowPlan
 	orders  map[taskOrdering][]int32
 }
 
@@ -46,7 +46,7 @@ func (a *edgeToNeighbour) delayBetween(parent, child placement.Pool) int64 {
 	return a.delay[parent]
 }
 
-func prepareJobs(p *Workload) []*job {
+func prepareWorkflowsForSearch(p *Workload) []*preparedWorkflow {
 	total, priorities := 1, make([][]int32, len(p.Tenants))
 	for _, j := range p.Jobs {
 		total, priorities[j.Tenant] = total+len(j.Problem.Tasks), append(priorities[j.Tenant], j.Priority)
@@ -55,21 +55,21 @@ func prepareJobs(p *Workload) []*job {
 		slices.Sort(priorities[t])
 		priorities[t] = slices.Compact(priorities[t])
 	}
-	jobs, first := make([]*job, len(p.Jobs)), 0
+	jobs, first := make([]*preparedWorkflow, len(p.Jobs)), 0
 	for i := range p.Jobs {
-		j := &job{Job: &p.Jobs[i], first: first, orders: map[taskOrdering][]int32{}}
+		j := &preparedWorkflow{WorkflowInput: &p.Jobs[i], first: first, orders: map[taskOrdering][]int32{}}
 		lower, _ := slices.BinarySearch(priorities[j.Tenant], j.Priority)
 		j.priorityClass = len(priorities[j.Tenant]) - 1 - lower
 		// This keeps the sum of all Workflows' task durations within an int64.
 		j.buildGraph(math.MaxInt64 / 8 / int64(total))
 		j.computePathsAndCosts(p.Slots)
-		j.current = j.newJobPlan(j.Pools, j.Rank)
+		j.current = j.newWorkflowPlan(j.Pools, j.Rank)
 		jobs[i], first = j, first+len(j.tasks)
 	}
 	return jobs
 }
 
-func (j *job) buildGraph(maxDuration int64) {
+func (j *preparedWorkflow) buildGraph(maxDuration int64) {
 	capped := func(times [2]int64) [2]int64 { return [2]int64{min(times[0], maxDuration), min(times[1], maxDuration)} }
 	j.tasks = slices.Clone(j.Problem.Tasks)
 	j.parents, j.children = make([][]edgeToNeighbour, len(j.tasks)), make([][]edgeToNeighbour, len(j.tasks))
@@ -81,26 +81,26 @@ func (j *job) buildGraph(maxDuration int64) {
 		t := &j.tasks[v]
 		t.Time, t.Width = capped(t.Time), [2]int{max(t.Width[0], 1), max(t.Width[1], 1)}
 		if len(j.parents[v]) == 0 && (max(t.Time[0], t.Time[1]) > 0 || len(j.children[v]) > 0) {
-			j.relevant = append(j.relevant, int32(v))
+			j.tasksToSchedule = append(j.tasksToSchedule, int32(v))
 		}
 	}
 	seen := make([]int, len(j.tasks))
-	for i := 0; i < len(j.relevant); i++ {
-		for _, a := range j.children[j.relevant[i]] {
+	for i := 0; i < len(j.tasksToSchedule); i++ {
+		for _, a := range j.children[j.tasksToSchedule[i]] {
 			if seen[a.task]++; seen[a.task] == len(j.parents[a.task]) {
-				j.relevant = append(j.relevant, a.task)
+				j.tasksToSchedule = append(j.tasksToSchedule, a.task)
 			}
 		}
 	}
 }
 
-func (j *job) computePathsAndCosts(slots [2]int) {
+func (j *preparedWorkflow) computePathsAndCosts(slots [2]int) {
 	const never = math.MaxInt64 / 2
 	if j.price = j.Problem.Settings.PricePerHour; j.price == [2]float64{} {
 		j.price[placement.B] = 1
 	}
 	j.tail = make([][2]int64, len(j.tasks))
-	for _, v := range slices.Backward(j.relevant) {
+	for _, v := range slices.Backward(j.tasksToSchedule) {
 		t, area, maxCost := &j.tasks[v], int64(never), 0.0
 		for pool := range placement.Pool(2) {
 			if j.tail[v][pool] = never; t.Time[pool] == placement.Unavailable {
@@ -112,37 +112,37 @@ func (j *job) computePathsAndCosts(slots [2]int) {
 			}
 			j.tail[v][pool], maxCost = t.Time[pool]+after, max(maxCost, j.cost(v, pool))
 			j.wide = j.wide || (t.Width[pool] > 1 && t.Time[pool] > 0 && !t.Started)
-			area = min(area, int64(j.slotTime(v, pool)/float64(cmp.Or(slots[pool], len(j.relevant)))))
+			area = min(area, int64(j.slotTime(v, pool)/float64(cmp.Or(slots[pool], len(j.tasksToSchedule)))))
 		}
 		j.path, j.area, j.maxCost = max(j.path, min(j.tail[v][0], j.tail[v][1])), j.area+area, j.maxCost+maxCost
 	}
 }
 
-func (j *job) slotTime(v int32, pool placement.Pool) float64 {
+func (j *preparedWorkflow) slotTime(v int32, pool placement.Pool) float64 {
 	return float64(j.tasks[v].Time[pool]) * float64(j.tasks[v].Width[pool])
 }
 
-func (j *job) cost(v int32, pool placement.Pool) float64 {
+func (j *preparedWorkflow) cost(v int32, pool placement.Pool) float64 {
 	return j.price[pool] * float64(j.tasks[v].Time[pool])
 }
 
 // clampQueueOffset limits the time that is added to a Workflow's arrival to find its place in the queue. It returns the
 // allowed value that is nearest to the given offset. A Workflow with a wide task always gets 0 and any other gets at least
 // 1, so that the Workflow with the wide task wins ties.
-func (j *job) clampQueueOffset(offset int64) int64 {
+func (j *preparedWorkflow) clampQueueOffset(offset int64) int64 {
 	if j.wide {
 		return 0
 	}
 	return max(min(offset, max(j.path, j.area)), 1)
 }
 
-// jobPlan has the pool and the rank of each task of one Workflow. It never changes, so several candidate plans can share it.
-type jobPlan struct {
+// workflowPlan has the pool and the rank of each task of one Workflow. It never changes, so several candidate plans can share it.
+type workflowPlan struct {
 	pools []placement.Pool
 	rank  []int64
 	// strategy is how this workflowPlan was made. The search uses the same strategy again when it must reschedule this
 	// Workflow because others have changed.
-	strategy bookingStrategy
+	strategy schedulingStrategy
 	// penalty multiplies the Workflow's finish time when a plan is scored. It is higher if the plan costs more, and if the
 	// plan moves any task off its current pool.
 	penalty  float64
@@ -154,27 +154,27 @@ type jobPlan struct {
 // Workflow never accepts a later finish only to be cheaper.
 const changePenalty, costPenalty = 0.01, 0.01
 
-// newJobPlan returns the workflowPlan with these pools and ranks. It corrects a pool that a task can no longer use, and
+// newWorkflowPlan returns the workflowPlan with these pools and ranks. It corrects a pool that a task can no longer use, and
 // a rank that puts a task before its parent.
-func (j *job) newJobPlan(pools []placement.Pool, rank []int64) *jobPlan {
-	c := &jobPlan{pools: slices.Clone(pools), rank: slices.Clone(rank), strategy: bookingStrategy{keep: true}}
+func (j *preparedWorkflow) newWorkflowPlan(pools []placement.Pool, rank []int64) *workflowPlan {
+	c := &workflowPlan{pools: slices.Clone(pools), rank: slices.Clone(rank), strategy: schedulingStrategy{keep: true}}
 	for v, pool := range pools {
 		if j.tasks[v].Time[pool] == placement.Unavailable {
 			c.pools[v] = pool.Other()
 		}
 	}
-	for _, v := range j.relevant {
+	for _, v := range j.tasksToSchedule {
 		for _, a := range j.parents[v] {
 			c.rank[v] = max(c.rank[v], c.rank[a.task])
 		}
 	}
-	j.computePenalty(c)
+	j.computeCostAndMovePenalty(c)
 	return c
 }
 
-func (j *job) computePenalty(c *jobPlan) {
+func (j *preparedWorkflow) computeCostAndMovePenalty(c *workflowPlan) {
 	cost, changed := 0.0, false
-	for _, v := range j.relevant {
+	for _, v := range j.tasksToSchedule {
 		pool := c.pools[v]
 		cost, c.slotTime[pool] = cost+j.cost(v, pool), c.slotTime[pool]+j.slotTime(v, pool)
 		changed = changed || (j.current != nil && pool != j.current.pools[v] && j.tasks[v].Time[pool] > 0)
@@ -186,7 +186,7 @@ func (j *job) computePenalty(c *jobPlan) {
 
 // penalizedFinish returns a Workflow's finish time multiplied by its plan's penalty for cost and for moved tasks. That
 // product is the value that the search minimises. A finish before the Workflow's targetMakespan counts as the target.
-func (j *job) penalizedFinish(c *jobPlan, finish int64) float64 {
+func (j *preparedWorkflow) penalizedFinish(c *workflowPlan, finish int64) float64 {
 	return c.penalty * float64(max(finish, int64(j.Problem.Settings.TargetMakespan), 1))
 }
 
@@ -199,12 +199,12 @@ const byLeastPath taskOrdering = -1
 
 // tasksByLongestPath returns the Workflow's tasks that still need scheduling, sorted so that the task with the longest path
 // after it comes first.
-func (j *job) tasksByLongestPath(o taskOrdering) []int32 {
+func (j *preparedWorkflow) tasksByLongestPath(o taskOrdering) []int32 {
 	if order, known := j.orders[o]; known {
 		return order
 	}
 	ahead, onB := make([]int64, len(j.tasks)), float64(o)
-	for _, v := range slices.Backward(j.relevant) {
+	for _, v := range slices.Backward(j.tasksToSchedule) {
 		if ahead[v] = -min(j.tail[v][0], j.tail[v][1]); o == byLeastPath {
 			continue
 		}
@@ -222,14 +222,16 @@ func (j *job) tasksByLongestPath(o taskOrdering) []int32 {
 
 // tasksSortedBy returns the Workflow's tasks that still need scheduling, in ascending order of their keys. Parents come
 // first, as long as no parent's key is above its child's.
-func (j *job) tasksSortedBy(key []int64) []int32 {
-	order := make([]int32, len(j.relevant))
+func (j *preparedWorkflow) tasksSortedBy(key []int64) []int32 {
+	order := make([]int32, len(j.tasksToSchedule))
 	for i := range order {
 		order[i] = int32(i)
 	}
-	slices.SortFunc(order, func(a, b int32) int { return cmp.Or(cmp.Compare(key[j.relevant[a]], key[j.relevant[b]]), int(a-b)) })
+	slices.SortFunc(order, func(a, b int32) int {
+		return cmp.Or(cmp.Compare(key[j.tasksToSchedule[a]], key[j.tasksToSchedule[b]]), int(a-b))
+	})
 	for i, at := range order {
-		order[i] = j.relevant[at]
+		order[i] = j.tasksToSchedule[at]
 	}
 	return order
 }

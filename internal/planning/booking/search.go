@@ -15,18 +15,18 @@ type search struct {
 	*Workload
 	ctx      context.Context
 	random   *rand.Rand
-	jobs     []*job
-	combined *combinedWork
-	best     *candidate
+	jobs     []*preparedWorkflow
+	combined *tasksOfAllWorkflows
+	best     *candidatePlan
 	work     int
 	budget   int
 }
 
-// candidate is one possible plan for all Workflows. Its slices have one element for each Workflow, in the order of
+// candidatePlan is one possible plan for all Workflows. Its slices have one element for each Workflow, in the order of
 // Workload.Jobs, unless their comments say otherwise.
-type candidate struct {
+type candidatePlan struct {
 	offset []int64
-	plans  []*jobPlan
+	plans  []*workflowPlan
 	// order lists the Workflows in the order in which they get slots.
 	order []int
 	// split is true if each namespace's Workflows are scheduled within that namespace's fair share of the slots. Otherwise
@@ -44,23 +44,23 @@ func (s *search) run() {
 	if len(s.jobs) == 0 {
 		return
 	}
-	s.combined = s.newCombinedWork()
-	current, tasks, onSoloPools := &candidate{}, 0, true
+	s.combined = s.combineTasksOfAllWorkflows()
+	current, tasks, onSoloPools := &candidatePlan{}, 0, true
 	for _, j := range s.jobs {
 		offset := j.QueueOffset
 		if j.New {
 			offset = j.area
 		}
 		current.offset, current.plans = append(current.offset, j.clampQueueOffset(offset)), append(current.plans, j.current)
-		tasks, onSoloPools = tasks+len(j.relevant), onSoloPools && slices.Equal(j.current.pools, j.newJobPlan(j.SoloPools, j.Rank).pools)
+		tasks, onSoloPools = tasks+len(j.tasksToSchedule), onSoloPools && slices.Equal(j.current.pools, j.newWorkflowPlan(j.SoloPools, j.Rank).pools)
 	}
-	s.sortJobs(current)
+	s.sortWorkflowsInQueueOrder(current)
 	// If every Workflow has the pools that it would take alone, and no task waits for a slot, no plan is better.
 	if s.keepIfBest(current); !current.waited && onSoloPools && !s.InputsChanged {
 		return
 	}
 	s.budget = min(int(s.Effort), 20_000*tasks*min(tasks, 1000)/10+200_000)
-	s.buildInitialCandidates()
+	s.buildInitialPlans()
 	for s.withinBudgetShare(1) {
 		s.tryRandomChange()
 	}
@@ -70,25 +70,25 @@ func (s *search) withinBudgetShare(share float64) bool {
 	return float64(s.work) < share*float64(s.budget) && s.ctx.Err() == nil
 }
 
-// buildInitialCandidates makes the first candidate plans. It fits the new Workflows around the others, and then schedules
+// buildInitialPlans makes the first candidate plans. It fits the new Workflows around the others, and then schedules
 // all Workflows afresh in a few orders.
-func (s *search) buildInitialCandidates() {
+func (s *search) buildInitialPlans() {
 	isNew := func(i int) bool { return s.jobs[i].New }
 	if first := slices.IndexFunc(s.best.order, isNew); first >= 0 {
 		c, end := s.best.clone(), len(s.jobs)
 		for !isNew(c.order[end-1]) {
 			end--
 		}
-		s.rebookJobs(c, first, end, 0.5, func(i int) []bookingStrategy {
+		s.rescheduleWorkflows(c, first, end, 0.5, func(i int) []schedulingStrategy {
 			if isNew(i) {
-				return s.usualStrategies()
+				return s.defaultSchedulingStrategies()
 			}
-			return []bookingStrategy{{keep: true}}
+			return []schedulingStrategy{{keep: true}}
 		})
 		s.keepIfBest(c)
 	}
 	for _, delayWeight := range []float64{0.5, 1, 0.1} {
-		for _, size := range []func(*job) int64{func(j *job) int64 { return j.area }, func(j *job) int64 { return (j.area + j.path) / 2 }} {
+		for _, size := range []func(*preparedWorkflow) int64{func(j *preparedWorkflow) int64 { return j.area }, func(j *preparedWorkflow) int64 { return (j.area + j.path) / 2 }} {
 			for split := range min(len(s.Tenants), 2) {
 				if !s.withinBudgetShare(0.5) {
 					return
@@ -98,16 +98,16 @@ func (s *search) buildInitialCandidates() {
 					c.offset[i] = j.clampQueueOffset(size(j))
 				}
 				c.split = split == 1
-				s.sortJobs(c)
-				s.rebookJobs(c, 0, len(s.jobs), delayWeight, func(int) []bookingStrategy { return s.usualStrategies() })
+				s.sortWorkflowsInQueueOrder(c)
+				s.rescheduleWorkflows(c, 0, len(s.jobs), delayWeight, func(int) []schedulingStrategy { return s.defaultSchedulingStrategies() })
 				s.keepIfBest(c)
 			}
 		}
 	}
 }
 
-func (s *search) usualStrategies() []bookingStrategy {
-	return []bookingStrategy{
+func (s *search) defaultSchedulingStrategies() []schedulingStrategy {
+	return []schedulingStrategy{
 		{keep: true}, {useSoloPools: true, ordering: byLeastPath}, {ordering: s.heftOrdering()},
 		{ordering: byLeastPath, lookahead: 1, slotPrice: [2]float64{2, 2}},
 		{ordering: 0.5, lookahead: 1, slotPrice: [2]float64{16, 16}},
@@ -138,27 +138,27 @@ func (s *search) tryRandomChange() {
 		if to > from {
 			c.offset[other] = s.jobs[other].clampQueueOffset(j.Arrival + c.offset[chosen] - 1 - s.jobs[other].Arrival)
 		}
-		s.sortJobs(c)
+		s.sortWorkflowsInQueueOrder(c)
 		from, end = min(from, to), max(from, to)+1
 	}
 	if s.random.IntN(2) == 0 {
 		end = min(end+8, n)
 	}
-	s.rebookJobs(c, from, end, s.random.Float64(), func(i int) []bookingStrategy {
+	s.rescheduleWorkflows(c, from, end, s.random.Float64(), func(i int) []schedulingStrategy {
 		if i == chosen {
-			return []bookingStrategy{s.mutateStrategy(c.plans[i].strategy, len(s.jobs[i].relevant))}
+			return []schedulingStrategy{s.mutateStrategy(c.plans[i].strategy, len(s.jobs[i].tasksToSchedule))}
 		}
-		return []bookingStrategy{c.plans[i].strategy}
+		return []schedulingStrategy{c.plans[i].strategy}
 	})
 	s.keepIfBest(c)
 }
 
 // mutateStrategy returns a random way to choose a Workflow's pools and task order: either a small variation of r, or a
 // wholly new one.
-func (s *search) mutateStrategy(r bookingStrategy, tasks int) bookingStrategy {
+func (s *search) mutateStrategy(r schedulingStrategy, tasks int) schedulingStrategy {
 	if r.keep || r.useSoloPools || r.slotPrice == [2]float64{} || s.random.IntN(2) == 0 {
 		scale := s.randomLogUniform(0.2, 2*float64(tasks+len(s.jobs)))
-		r = bookingStrategy{ordering: []taskOrdering{byLeastPath, s.heftOrdering(), 0.5, 0.9}[s.random.IntN(4)], lookahead: float64(s.random.IntN(2)), slotPrice: [2]float64{scale, scale}}
+		r = schedulingStrategy{ordering: []taskOrdering{byLeastPath, s.heftOrdering(), 0.5, 0.9}[s.random.IntN(4)], lookahead: float64(s.random.IntN(2)), slotPrice: [2]float64{scale, scale}}
 	}
 	r.slotPrice = [2]float64{r.slotPrice[0] * s.randomLogUniform(0.4, 2.5), r.slotPrice[1] * s.randomLogUniform(0.4, 2.5)}
 	return r
@@ -168,11 +168,11 @@ func (s *search) randomLogUniform(low, high float64) float64 {
 	return low * math.Pow(high/low, s.random.Float64())
 }
 
-// rebookJobs schedules the Workflows at the queue positions from to end-1 again. For each, it tries the given
+// rescheduleWorkflows schedules the Workflows at the queue positions from to end-1 again. For each, it tries the given
 // strategies for choosing pools and task order, and keeps the best. delayWeight is the share of a Workflow's time on a pool
 // that is assumed to delay each later Workflow.
-func (s *search) rebookJobs(c *candidate, from, end int, delayWeight float64, strategies func(job int) []bookingStrategy) {
-	all := s.calendarsBefore(c, from)
+func (s *search) rescheduleWorkflows(c *candidatePlan, from, end int, delayWeight float64, strategies func(job int) []schedulingStrategy) {
+	all := s.freeSlotsAtQueuePosition(c, from)
 	for position := from; position < end; position++ {
 		i := c.order[position]
 		j, old, least := s.jobs[i], c.plans[i], math.Inf(1)
@@ -180,7 +180,7 @@ func (s *search) rebookJobs(c *candidate, from, end int, delayWeight float64, st
 		for _, r := range strategies(i) {
 			d := before.clone()
 			s.work += 200 + len(d.pool[0].spans) + len(d.pool[1].spans)
-			assigned, finish := s.bookJob(j, &d, old, r)
+			assigned, finish := s.scheduleWorkflow(j, &d, old, r)
 			score := j.penalizedFinish(assigned, finish)
 			for pool, slots := range s.Slots {
 				if slots > 0 {
@@ -194,11 +194,11 @@ func (s *search) rebookJobs(c *candidate, from, end int, delayWeight float64, st
 	}
 }
 
-func (c *candidate) clone() *candidate {
-	return &candidate{offset: slices.Clone(c.offset), plans: slices.Clone(c.plans), order: slices.Clone(c.order), split: c.split, start: c.start}
+func (c *candidatePlan) clone() *candidatePlan {
+	return &candidatePlan{offset: slices.Clone(c.offset), plans: slices.Clone(c.plans), order: slices.Clone(c.order), split: c.split, start: c.start}
 }
 
-func (s *search) sortJobs(c *candidate) {
+func (s *search) sortWorkflowsInQueueOrder(c *candidatePlan) {
 	c.order = c.order[:0]
 	for i := range s.jobs {
 		c.order = append(c.order, i)
@@ -209,8 +209,8 @@ func (s *search) sortJobs(c *candidate) {
 }
 
 // keepIfBest simulates and scores a candidate plan, and keeps it if it is the best yet.
-func (s *search) keepIfBest(c *candidate) {
-	s.simulateCandidate(c)
+func (s *search) keepIfBest(c *candidatePlan) {
+	s.simulateCandidatePlan(c)
 	if c.score = s.scoreOf(c); s.best == nil || c.score < s.best.score-1e-9 {
 		s.best = c
 	}
@@ -220,7 +220,7 @@ func (s *search) keepIfBest(c *candidate) {
 // of the mean finish time of the namespace's Workflows. With logarithms, a namespace gains nothing from having larger or
 // more Workflows. Each lower priority counts a tenth as much. Each Workflow's own finish also counts a little, so that a
 // small Workflow does not wait long for a large one's sake.
-func (s *search) scoreOf(c *candidate) (score float64) {
+func (s *search) scoreOf(c *candidatePlan) (score float64) {
 	const classes, ownShare = 4, 0.1
 	type group struct{ jobs, finishes, logs float64 }
 	groups := make([][classes]group, len(s.Tenants))

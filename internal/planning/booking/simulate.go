@@ -9,13 +9,13 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// combinedWork has the tasks of all Workflows in one dispatch.Work, so that they can be simulated together. It is
+// tasksOfAllWorkflows has the tasks of all Workflows in one dispatch.Work, so that they can be simulated together. It is
 // reused for every candidate plan, since only the tasks' pools and ranks differ between candidates.
-type combinedWork struct {
+type tasksOfAllWorkflows struct {
 	dispatch.Work
 	// origins maps an index into Work.Tasks, which mixes the tasks of all Workflows, to the task's Workflow and its index
 	// within that Workflow.
-	origins []taskOrigin
+	origins []workflowAndTaskIndex
 	// idOf is the reverse of origins. It gives a task's index in Work.Tasks, and is indexed by the Workflow's offset in the
 	// list of all tasks (job.first) plus the task's index within its Workflow.
 	idOf []int32
@@ -25,13 +25,13 @@ type combinedWork struct {
 	tenantSlots [][2][]dispatch.Resource
 }
 
-type taskOrigin struct{ job, task int32 }
+type workflowAndTaskIndex struct{ job, task int32 }
 
-func dispatchOptionOf(job int32, pool placement.Pool) int32 { return 2*job + int32(pool) }
+func indexOfWorkflowAndPool(job int32, pool placement.Pool) int32 { return 2*job + int32(pool) }
 
-func (s *search) newCombinedWork() *combinedWork {
+func (s *search) combineTasksOfAllWorkflows() *tasksOfAllWorkflows {
 	last := s.jobs[len(s.jobs)-1]
-	b := &combinedWork{idOf: make([]int32, last.first+len(last.tasks))}
+	b := &tasksOfAllWorkflows{idOf: make([]int32, last.first+len(last.tasks))}
 	b.poolSlots = [2][]dispatch.Resource{b.AddResource(s.Slots[placement.A]), b.AddResource(s.Slots[placement.B])}
 	for _, t := range s.Tenants {
 		b.tenantSlots = append(b.tenantSlots, [2][]dispatch.Resource{b.AddResource(t.Slots[placement.A]), b.AddResource(t.Slots[placement.B])})
@@ -39,27 +39,27 @@ func (s *search) newCombinedWork() *combinedWork {
 	for i, j := range s.jobs {
 		whole := b.AddResource(j.Problem.Settings.Parallelism)
 		for pool, slots := range j.Problem.Settings.Slots {
-			b.Options = append(b.Options, dispatch.Option{
+			b.Options = append(b.Options, dispatch.PlacementOption{
 				PerTask: slices.Concat(whole, b.AddResource(slots)), PerWidth: slices.Concat(b.poolSlots[pool], b.tenantSlots[j.Tenant][pool]),
 			})
 		}
 		offset := j.Problem.GroupLimits.AddTo(&b.Work)
-		for _, v := range slices.Sorted(slices.Values(j.relevant)) {
-			b.idOf[j.first+int(v)], b.origins = int32(len(b.origins)), append(b.origins, taskOrigin{int32(i), v})
+		for _, v := range slices.Sorted(slices.Values(j.tasksToSchedule)) {
+			b.idOf[j.first+int(v)], b.origins = int32(len(b.origins)), append(b.origins, workflowAndTaskIndex{int32(i), v})
 			b.Tasks = append(b.Tasks, dispatch.Task{Parents: int32(len(j.parents[v])), Started: j.tasks[v].Started, Group: j.Problem.GroupLimits.GroupOf(int(v), offset)})
 		}
 	}
 	return b
 }
 
-// simulateCandidate simulates the queue under a candidate plan, and stores each task's start and each Workflow's finish
+// simulateCandidatePlan simulates the queue under a candidate plan, and stores each task's start and each Workflow's finish
 // in the candidate.
-func (s *search) simulateCandidate(c *candidate) {
+func (s *search) simulateCandidatePlan(c *candidatePlan) {
 	b := s.combined
 	for id, live := range b.origins {
 		t, assigned, task := &b.Tasks[id], c.plans[live.job], &s.jobs[live.job].tasks[live.task]
 		pool := assigned.pools[live.task]
-		t.Duration, t.Rank, t.Option, t.Width = task.Time[pool], assigned.rank[live.task], dispatchOptionOf(live.job, pool), int32(task.Width[pool])
+		t.Duration, t.Rank, t.Option, t.Width = task.Time[pool], assigned.rank[live.task], indexOfWorkflowAndPool(live.job, pool), int32(task.Width[pool])
 		if t.ReadyAt = 0; t.Duration > 0 && !t.Started {
 			t.ReadyAt = s.jobs[live.job].NodesReadyAt[pool]
 		}
@@ -72,10 +72,10 @@ func (s *search) simulateCandidate(c *candidate) {
 			visit(b.idOf[j.first+int(a.task)], a.delayBetween(pools[live.task], pools[a.task]))
 		}
 	}
-	p := &fairPicker{search: s, queue: dispatch.NewQueue(&b.Work), order: c.order, positionOf: make([]int32, len(s.jobs)), inReadyJobs: make([]bool, len(b.Options)), tenants: make([]tenantState, len(s.Tenants))}
+	p := &fairShareTaskPicker{search: s, queue: dispatch.NewQueue(&b.Work), order: c.order, positionOf: make([]int32, len(s.jobs)), inReadyWorkflows: make([]bool, len(b.Options)), tenants: make([]namespaceQueueState, len(s.Tenants))}
 	for position, i := range c.order {
 		j := s.jobs[i]
-		p.positionOf[i], s.work = int32(position), s.work+70*len(j.relevant)+2*len(j.Problem.Edges)+len(j.tasks)+4*len(s.Tenants)*len(j.relevant)
+		p.positionOf[i], s.work = int32(position), s.work+70*len(j.tasksToSchedule)+2*len(j.Problem.Edges)+len(j.tasks)+4*len(s.Tenants)*len(j.tasksToSchedule)
 	}
 	start := make([]int64, len(b.Tasks))
 	// Simulate cannot fail here: each Workflow's edges form a DAG, and the context never ends, because the search needs the
@@ -88,72 +88,72 @@ func (s *search) simulateCandidate(c *candidate) {
 	}
 }
 
-// fairPicker gives out slots in a simulation as package capacity does in the cluster. A slot goes to the namespace
+// fairShareTaskPicker gives out slots in a simulation as package capacity does in the cluster. A slot goes to the namespace
 // (tenant) that holds the fewest slots for its weight, and within that namespace to the first Workflow in the order. It
 // leaves out capacity's rules for starved Workflows, and for filling the gap before a wide task.
-type fairPicker struct {
+type fairShareTaskPicker struct {
 	*search
 	queue *dispatch.Queue
 	// order lists the Workflows in the order in which they get slots, and positionOf gives each Workflow's index in order.
 	order      []int
 	positionOf []int32
-	// inReadyJobs has one flag for each pair of a Workflow and a pool. The flag is true while the Workflow is in its
+	// inReadyWorkflows has one flag for each pair of a Workflow and a pool. The flag is true while the Workflow is in its
 	// namespace's heap of Workflows that may have a task to start on that pool.
-	inReadyJobs []bool
-	tenants     []tenantState
+	inReadyWorkflows []bool
+	tenants          []namespaceQueueState
 }
 
-type tenantState struct {
+type namespaceQueueState struct {
 	held     [2]int
 	servedAt [2]int64
-	// readyJobs holds, for each pool, the namespace's Workflows that may have a task to start.
-	readyJobs [2]dispatch.Heap
+	// readyWorkflows holds, for each pool, the namespace's Workflows that may have a task to start.
+	readyWorkflows [2]dispatch.Heap
 }
 
-func (p *fairPicker) jobTenantAndPoolOf(id int32) (job int32, tenant *tenantState, pool placement.Pool) {
+func (p *fairShareTaskPicker) workflowNamespaceAndPoolOf(id int32) (job int32, tenant *namespaceQueueState, pool placement.Pool) {
 	job = p.combined.origins[id].job
-	return job, &p.tenants[p.jobs[job].Tenant], placement.Pool(p.combined.Tasks[id].Option - dispatchOptionOf(job, placement.A))
+	return job, &p.tenants[p.jobs[job].Tenant], placement.Pool(p.combined.Tasks[id].Option - indexOfWorkflowAndPool(job, placement.A))
 }
 
-func (p *fairPicker) Add(id int32, now int64) {
+func (p *fairShareTaskPicker) Add(id int32, now int64) {
 	p.queue.Add(id, now)
-	p.markJobReady(id, now)
+	p.markWorkflowReady(id, now)
 }
 
-func (p *fairPicker) Start(id int32, now int64) {
+func (p *fairShareTaskPicker) Start(id int32, now int64) {
 	p.queue.Start(id, now)
-	_, tenant, pool := p.jobTenantAndPoolOf(id)
+	_, tenant, pool := p.workflowNamespaceAndPoolOf(id)
 	tenant.held[pool], tenant.servedAt[pool] = tenant.held[pool]+int(p.combined.Tasks[id].Width), now
 	// The task's fan-out item now counts as running within the fan-out's parallelism, which may have unblocked the item's
 	// tasks on the other pool.
 	if p.combined.Tasks[id].Group != 0 {
-		p.markJobReady(id, now)
+		p.markWorkflowReady(id, now)
 	}
 }
 
-func (p *fairPicker) End(id int32, now int64) {
+func (p *fairShareTaskPicker) End(id int32, now int64) {
 	p.queue.End(id, now)
-	_, tenant, pool := p.jobTenantAndPoolOf(id)
+	_, tenant, pool := p.workflowNamespaceAndPoolOf(id)
 	tenant.held[pool] -= int(p.combined.Tasks[id].Width)
-	p.markJobReady(id, now)
+	p.markWorkflowReady(id, now)
 }
 
-// markJobReady adds the Workflow of the given task to its namespace's heap of Workflows with ready tasks, for each pool
+// markWorkflowReady adds the Workflow of the given task to its namespace's heap of Workflows with ready tasks, for each pool
 // on which that Workflow has a ready task.
-func (p *fairPicker) markJobReady(id int32, now int64) {
-	job, tenant, _ := p.jobTenantAndPoolOf(id)
+func (p *fairShareTaskPicker) markWorkflowReady(id int32, now int64) {
+	job, tenant, _ := p.workflowNamespaceAndPoolOf(id)
 	for pool := range placement.Pool(2) {
-		if option := dispatchOptionOf(job, pool); !p.inReadyJobs[option] && p.queue.HasReady(option) {
-			if len(tenant.readyJobs[pool]) == 0 {
+		if option := indexOfWorkflowAndPool(job, pool); !p.inReadyWorkflows[option] && p.queue.HasReadyTask(option) {
+			if len(tenant.readyWorkflows[pool]) == 0 {
 				tenant.servedAt[pool] = now
 			}
-			p.inReadyJobs[option] = true
-			tenant.readyJobs[pool].Push(int64(p.positionOf[job]), p.positionOf[job])
+			p.inReadyWorkflows[option] = true
+			tenant.readyWorkflows[pool].Push(int64(p.positionOf[job]), p.positionOf[job])
 		}
 	}
 }
 
-func (p *fairPicker) Next(now int64) (int32, bool) {
+func (p *fairShareTaskPicker) Next(now int64) (int32, bool) {
 	onA, foundOnA := p.nextTaskOn(placement.A, now)
 	if foundOnA && !p.jobs[p.combined.origins[onA].job].Problem.LimitsParallelism() {
 		return onA, true
@@ -168,13 +168,13 @@ func (p *fairPicker) Next(now int64) (int32, bool) {
 	return onA, true
 }
 
-func (p *fairPicker) nextTaskOn(pool placement.Pool, now int64) (next int32, found bool) {
+func (p *fairShareTaskPicker) nextTaskOn(pool placement.Pool, now int64) (next int32, found bool) {
 	if slots := p.combined.poolSlots[pool]; slots != nil && p.queue.FreeUnits(slots[0]) <= 0 {
 		return 0, false
 	}
 	var best TenantUsage
 	for t := range p.tenants {
-		id, ready := p.nextTaskOfTenant(t, pool)
+		id, ready := p.nextTaskOfNamespace(t, pool)
 		usage := TenantUsage{Weight: p.Tenants[t].Weight[pool], Held: p.tenants[t].held[pool], Waited: now - p.tenants[t].servedAt[pool]}
 		if ready && (!found || usage.GetsSlotBefore(best)) {
 			next, best, found = id, usage, true
@@ -183,16 +183,16 @@ func (p *fairPicker) nextTaskOn(pool placement.Pool, now int64) (next int32, fou
 	return next, found && p.queue.Fits(next)
 }
 
-// nextTaskOfTenant returns the task that a namespace (tenant) would start next on a pool. found is false if it has no
+// nextTaskOfNamespace returns the task that a namespace (tenant) would start next on a pool. found is false if it has no
 // ready task, or if the task would exceed the namespace's limit on slots.
-func (p *fairPicker) nextTaskOfTenant(tenant int, pool placement.Pool) (id int32, found bool) {
-	for turns := &p.tenants[tenant].readyJobs[pool]; len(*turns) > 0; turns.Pop() {
-		option := dispatchOptionOf(int32(p.order[(*turns)[0].Task]), pool)
-		if id, found = p.queue.FirstStartable(option); found {
+func (p *fairShareTaskPicker) nextTaskOfNamespace(tenant int, pool placement.Pool) (id int32, found bool) {
+	for turns := &p.tenants[tenant].readyWorkflows[pool]; len(*turns) > 0; turns.Pop() {
+		option := indexOfWorkflowAndPool(int32(p.order[(*turns)[0].Task]), pool)
+		if id, found = p.queue.FirstStartableTask(option); found {
 			slots := p.combined.tenantSlots[tenant][pool]
 			return id, slots == nil || p.queue.HasEnoughFor(slots[0], id)
 		}
-		p.inReadyJobs[option] = false
+		p.inReadyWorkflows[option] = false
 	}
 	return 0, false
 }

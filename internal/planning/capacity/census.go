@@ -53,9 +53,9 @@ func amountOf(list corev1.ResourceList) ResourceAmount {
 	return ResourceAmount{list.Cpu().MilliValue(), int64(pools.CountAccelerators(list))}
 }
 
-// Census counts the slots of each pool that has `slots: auto`: what the pool's nodes offer, less what pods other than tasks
+// PoolSlotCounter counts the slots of each pool that has `slots: auto`: what the pool's nodes offer, less what pods other than tasks
 // have requested. It is safe for concurrent use.
-type Census struct {
+type PoolSlotCounter struct {
 	pools pools.Pools
 
 	mu    sync.Mutex
@@ -78,7 +78,7 @@ type poolSize struct {
 }
 
 // updateRecentMaxSize records a pool's size, and returns the largest that it has had within OutageGrace.
-func (c *Census) updateRecentMaxSize(pool placement.Pool, size poolSize, now time.Time) poolSize {
+func (c *PoolSlotCounter) updateRecentMaxSize(pool placement.Pool, size poolSize, now time.Time) poolSize {
 	sizes := c.sizes[pool]
 	if last := len(sizes) - 1; last >= 0 {
 		sizes[last].until = now
@@ -99,12 +99,12 @@ type otherPod struct {
 }
 
 // NewCensus returns a counter of the slots of the pools with `slots: auto`, which knows no nodes or pods yet.
-func NewCensus(nodePools pools.Pools) *Census {
-	return &Census{pools: nodePools, nodes: map[string]Node{}, pods: map[types.UID]otherPod{}, taken: map[string]ResourceAmount{}}
+func NewCensus(nodePools pools.Pools) *PoolSlotCounter {
+	return &PoolSlotCounter{pools: nodePools, nodes: map[string]Node{}, pods: map[types.UID]otherPod{}, taken: map[string]ResourceAmount{}}
 }
 
 // SetNode records a node, and reports whether that has changed anything. The zero Node removes the node.
-func (c *Census) SetNode(name string, node Node) (changed bool) {
+func (c *PoolSlotCounter) SetNode(name string, node Node) (changed bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	changed = c.nodes[name] != node
@@ -116,7 +116,7 @@ func (c *Census) SetNode(name string, node Node) (changed bool) {
 
 // SetPod records the requests of a pod that is not a task, since tasks cannot use those resources. It reports whether
 // anything has changed. Zero requests remove the pod.
-func (c *Census) SetPod(uid types.UID, node string, requests ResourceAmount) (changed bool) {
+func (c *PoolSlotCounter) SetPod(uid types.UID, node string, requests ResourceAmount) (changed bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	old := c.pods[uid]
@@ -138,8 +138,8 @@ func (c *Census) SetPod(uid types.UID, node string, requests ResourceAmount) (ch
 	return true
 }
 
-// Supply returns the slots that a pool has now.
-func (c *Census) Supply(pool placement.Pool, now time.Time) Supply {
+// CountSlots returns the slots that a pool has now.
+func (c *PoolSlotCounter) CountSlots(pool placement.Pool, now time.Time) PoolSlots {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	p, slot := c.pools[dag.PoolName(pool)], int64(1)
@@ -148,7 +148,7 @@ func (c *Census) Supply(pool placement.Pool, now time.Time) Supply {
 		resources := c.pools[v1alpha1.PoolA].Resources
 		slot = cmp.Or(resources.Requests.Cpu().MilliValue(), resources.Limits.Cpu().MilliValue(), 1000)
 	}
-	s, all := Supply{Nodes: map[string]bool{}}, 0
+	s, all := PoolSlots{Nodes: map[string]bool{}}, 0
 	for name, node := range c.nodes {
 		if !node.InPool[pool] {
 			continue

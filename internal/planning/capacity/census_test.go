@@ -23,7 +23,7 @@ func decode[T any](t *testing.T, text string) *T {
 
 func TestSupplyFollowsNodesAndOtherPods(t *testing.T) {
 	const tolerations = "tolerations: [{key: nvidia.com/gpu, operator: Exists}]"
-	for file, task := range map[string][2]Supply{
+	for file, task := range map[string][2]PoolSlots{
 		"{a: {slots: auto}, b: {slots: auto, " + tolerations + "}}": {{Slots: 6, Widest: 8, HeldByOthers: 2}, {Slots: 4, Widest: 8, HeldByOthers: 3}},
 		"{a: {slots: auto, resources: {requests: {cpu: 2}}}, b: {slots: auto, maxSlots: 16, " + tolerations + "}}": {
 			{Slots: 3, Widest: 4, HeldByOthers: 1}, {Slots: 13, Widest: 16, HeldByOthers: 3, Growing: true},
@@ -50,7 +50,7 @@ func TestSupplyFollowsNodesAndOtherPods(t *testing.T) {
 		c.SetPod("3", "cpu", takes)
 		c.SetPod("4", "mig", takes)
 		c.SetPod("4", "", ResourceAmount{})
-		if diff := cmp.Diff(task, [2]Supply{c.Supply(placement.A, time.Time{}), c.Supply(placement.B, time.Time{})}, cmpopts.IgnoreFields(Supply{}, "Nodes")); diff != "" {
+		if diff := cmp.Diff(task, [2]PoolSlots{c.CountSlots(placement.A, time.Time{}), c.CountSlots(placement.B, time.Time{})}, cmpopts.IgnoreFields(PoolSlots{}, "Nodes")); diff != "" {
 			t.Error(file, diff)
 		}
 	}
@@ -61,17 +61,17 @@ func TestLostSlotsAreExpectedBackForAWhile(t *testing.T) {
 	for _, step := range []struct {
 		at   time.Duration
 		gpus int64
-		want Supply
+		want PoolSlots
 	}{
-		{0, 4, Supply{Slots: 4, Widest: 4}},
-		{time.Hour, 0, Supply{Missing: 4, Widest: 4}},
-		{time.Hour + 5*time.Second, 4, Supply{Slots: 4, Widest: 4}},
-		{2 * time.Hour, 1, Supply{Slots: 1, Missing: 3, Widest: 4}},
-		{2*time.Hour + OutageGrace - 1, 1, Supply{Slots: 1, Missing: 3, Widest: 4}},
-		{2*time.Hour + OutageGrace, 1, Supply{Slots: 1, Widest: 1}},
+		{0, 4, PoolSlots{Slots: 4, Widest: 4}},
+		{time.Hour, 0, PoolSlots{Missing: 4, Widest: 4}},
+		{time.Hour + 5*time.Second, 4, PoolSlots{Slots: 4, Widest: 4}},
+		{2 * time.Hour, 1, PoolSlots{Slots: 1, Missing: 3, Widest: 4}},
+		{2*time.Hour + OutageGrace - 1, 1, PoolSlots{Slots: 1, Missing: 3, Widest: 4}},
+		{2*time.Hour + OutageGrace, 1, PoolSlots{Slots: 1, Widest: 1}},
 	} {
 		c.SetNode("gpu", Node{Allocatable: ResourceAmount{0, step.gpus}, InPool: [2]bool{false, true}, Open: [2]bool{false, true}})
-		if diff := cmp.Diff(step.want, c.Supply(placement.B, start.Add(step.at)), cmpopts.IgnoreFields(Supply{}, "Nodes")); diff != "" {
+		if diff := cmp.Diff(step.want, c.CountSlots(placement.B, start.Add(step.at)), cmpopts.IgnoreFields(PoolSlots{}, "Nodes")); diff != "" {
 			t.Error(step.at, diff)
 		}
 	}

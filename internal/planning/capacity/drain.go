@@ -17,9 +17,9 @@ import (
 // schedulerBackoff is how long the scheduler gets to place a pod once the pool is empty.
 const schedulerBackoff = 30 * time.Second
 
-// shouldDrainFor reports whether the pool should start no other pods, so that one node comes free for the wide pod
+// shouldDrainForWidePod reports whether the pool should start no other pods, so that one node comes free for the wide pod
 // that holds the slots h and that fits no node.
-func (q *queue) shouldDrainFor(a *workflowAccount, h *slotHolding) bool {
+func (q *slotQueue) shouldDrainForWidePod(a *workflowSlotAccount, h *slotHolding) bool {
 	if h.width == 1 || !h.unschedulable() || q.supply[q.pool].Growing || q.now.Sub(a.yieldedAt[q.pool]) < starvationLimit {
 		return false
 	}
@@ -45,10 +45,10 @@ func lacksOnlyAccelerators(message string) bool {
 	return accelerators > 0 && others <= accelerators
 }
 
-func (q *queue) recordDrainCompleted() {
+func (q *slotQueue) recordDrainCompleted() {
 	for _, a := range q.accounts {
 		for id, h := range a.holdings {
-			if h.pool == q.pool && h.drainedAt.IsZero() && q.shouldDrainFor(a, &h) {
+			if h.pool == q.pool && h.drainedAt.IsZero() && q.shouldDrainForWidePod(a, &h) {
 				h.drainedAt = q.now
 				a.holdings[id] = h
 			}

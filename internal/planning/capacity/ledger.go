@@ -22,8 +22,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Request is a Workflow's request for slots on the shared pools.
-type Request struct {
+// SlotRequest is a Workflow's request for slots on the shared pools.
+type SlotRequest struct {
 	Priority int32
 	// Arrival is when the Workflow's run began. Only the value in the first request whose Work field is set counts.
 	Arrival time.Time
@@ -32,15 +32,15 @@ type Request struct {
 	Ready []ReadyTask
 	// Backlog counts the ready tasks that are left out of Ready, because they are too far back in the queue to get a slot or
 	// to be told their position.
-	Backlog [2]Backlog
+	Backlog [2]TaskBacklog
 	// Placeholders counts the slots of the Workflow's placeholder pods, which may take only slots that no task wants.
 	Placeholders [2]int
 	// Work is what the run has left to do. If it is nil, the value from the Workflow's earlier requests stays in force.
 	Work *RemainingWork
 }
 
-// Backlog is a number of ready tasks, and the slots that they need.
-type Backlog struct{ Tasks, Slots int }
+// TaskBacklog is a number of ready tasks, and the slots that they need.
+type TaskBacklog struct{ Tasks, Slots int }
 
 // ReadyTask is a task that needs only the slots of a shared pool in order to start.
 type ReadyTask struct {
@@ -52,13 +52,13 @@ type ReadyTask struct {
 	Since, StartAt time.Time
 }
 
-// Allocation is the answer to a Workflow's request for slots: which of its tasks may start, and where the others are in the
+// SlotAllocation is the answer to a Workflow's request for slots: which of its tasks may start, and where the others are in the
 // queue.
-type Allocation struct {
+type SlotAllocation struct {
 	Limits [2]plan.PoolLimit
 	// Positions says where the Workflow's ready tasks are in the queue for slots. It has each task that has been given its
 	// slots, and the first MaxPositions of those that still wait.
-	Positions map[naming.Attempt]Position
+	Positions map[naming.Attempt]QueuePosition
 	// Contended is true for a pool if this Workflow has an unschedulable pod there while other Workflows wait for slots. It
 	// is false while the pool drains, which means that it starts no pods so that a node comes free for a wide pod.
 	Contended [2]bool
@@ -67,13 +67,13 @@ type Allocation struct {
 	Spare [2]int
 	// Booking is the Workflow's part of the plan for all Workflows. It is nil until the Workflow has been planned along with
 	// the others.
-	Booking *Booking
+	Booking *WorkflowSchedule
 }
 
 // HasRelevantChangeSince reports whether this allocation of slots differs from an earlier one in a way that the Workflow
 // must act on. A task that has disappeared from Positions does not count, since that happens when the Workflow stops asking
 // for the task's slots.
-func (a *Allocation) HasRelevantChangeSince(earlier *Allocation) bool {
+func (a *SlotAllocation) HasRelevantChangeSince(earlier *SlotAllocation) bool {
 	if a.Limits != earlier.Limits || a.Contended != earlier.Contended || a.Booking != earlier.Booking {
 		return true
 	}
@@ -85,8 +85,8 @@ func (a *Allocation) HasRelevantChangeSince(earlier *Allocation) bool {
 	return false
 }
 
-// Position says whether a ready task has its slots, and otherwise how many tasks are ahead of it.
-type Position struct {
+// QueuePosition says whether a ready task has its slots, and otherwise how many tasks are ahead of it.
+type QueuePosition struct {
 	Pool    placement.Pool
 	Granted bool
 	Ahead   int
@@ -105,8 +105,8 @@ type Pod struct {
 	Message            string
 }
 
-// Supply describes how many slots a pool has for tasks.
-type Supply struct {
+// PoolSlots describes how many slots a pool has for tasks.
+type PoolSlots struct {
 	Slots int
 	// Widest is the most slots that one pod can get.
 	Widest int
@@ -122,32 +122,32 @@ type Supply struct {
 	Missing int
 }
 
-func (s Supply) expectedSlots() int { return s.Slots + s.Missing }
+func (s PoolSlots) expectedSlots() int { return s.Slots + s.Missing }
 
 // LongestWithoutNode is the timeout after which a pod that fits no node gives up its slots, if other Workflows are waiting
 // for them.
 const LongestWithoutNode = 10 * time.Minute
 
-// Ledger records who holds and who awaits the slots of the shared pools, and gives out the free slots. It is safe for
+// SlotLedger records who holds and who awaits the slots of the shared pools, and gives out the free slots. It is safe for
 // concurrent use. Where a method returns Workflows, the caller should reconcile them, because the call has affected them.
-type Ledger struct {
+type SlotLedger struct {
 	pools [2]*pools.Pool
 
 	mu             sync.Mutex
-	supply         [2]Supply
-	accounts       map[types.NamespacedName]*workflowAccount
+	supply         [2]PoolSlots
+	accounts       map[types.NamespacedName]*workflowSlotAccount
 	accountsOpened int
 	// servedAt has, for each pool, when each namespace last got a slot. It covers only the namespaces that have a Workflow
 	// that holds or may want slots.
 	servedAt   [2]map[string]time.Time
-	nextEffort roundEffort
+	nextEffort replanEffort
 	// inputsChanged is true if a run has drifted from its plan, or a pool's slots have changed, since all Workflows were
 	// last planned together.
 	inputsChanged bool
 }
 
-// workflowAccount records the slots that one Workflow holds, and its tasks that wait for slots.
-type workflowAccount struct {
+// workflowSlotAccount records the slots that one Workflow holds, and its tasks that wait for slots.
+type workflowSlotAccount struct {
 	key types.NamespacedName
 	// number counts up in the order in which the Workflows were first seen. If two Workflows tie for a slot, the lower
 	// number goes first.
@@ -155,11 +155,11 @@ type workflowAccount struct {
 	priority int32
 	arrival  time.Time
 	work     *RemainingWork
-	booking  *Booking
+	booking  *WorkflowSchedule
 
 	holdings     map[naming.Attempt]slotHolding
 	waiting      [2][]ReadyTask
-	backlog      [2]Backlog
+	backlog      [2]TaskBacklog
 	placeholders [2]int
 	// waitingSince is when the longest waiting task on each pool became ready. servedAt is when the Workflow last got a
 	// slot there.
@@ -183,21 +183,21 @@ type slotHolding struct {
 
 // NewLedger returns an empty record of the shared pools' slots, in which no Workflow holds any slots. A pool with `slots:
 // auto` has no slots until SetPoolSlots is called.
-func NewLedger(nodePools pools.Pools) *Ledger {
-	l := &Ledger{
+func NewLedger(nodePools pools.Pools) *SlotLedger {
+	l := &SlotLedger{
 		pools:    [2]*pools.Pool{nodePools[v1alpha1.PoolA], nodePools[v1alpha1.PoolB]},
-		accounts: map[types.NamespacedName]*workflowAccount{}, servedAt: [2]map[string]time.Time{{}, {}},
+		accounts: map[types.NamespacedName]*workflowSlotAccount{}, servedAt: [2]map[string]time.Time{{}, {}},
 	}
 	for pool, p := range l.pools {
 		if p.Shared() {
-			l.supply[pool] = Supply{Slots: p.ConfiguredSlots(), Widest: p.ConfiguredSlots()}
+			l.supply[pool] = PoolSlots{Slots: p.ConfiguredSlots(), Widest: p.ConfiguredSlots()}
 		}
 	}
 	return l
 }
 
-// SetSupply changes a pool's slots. A task that holds slots keeps them, even if the pool now has fewer.
-func (l *Ledger) SetSupply(pool placement.Pool, supply Supply) (affected []types.NamespacedName) {
+// SetPoolSlots changes a pool's slots. A task that holds slots keeps them, even if the pool now has fewer.
+func (l *SlotLedger) SetPoolSlots(pool placement.Pool, supply PoolSlots) (affected []types.NamespacedName) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	old := l.supply[pool]
@@ -216,30 +216,30 @@ func (l *Ledger) SetSupply(pool placement.Pool, supply Supply) (affected []types
 	return affected
 }
 
-// Report replaces the record of a Workflow's pods and waiting tasks. pods must include every pod that carries the Workflow's
+// ReportPodsAndRequest replaces the record of a Workflow's pods and waiting tasks. pods must include every pod that carries the Workflow's
 // name, whoever owns it. request is nil if the Workflow wants no slots and has no work left.
-func (l *Ledger) Report(key types.NamespacedName, pods []Pod, request *Request, now time.Time) {
+func (l *SlotLedger) ReportPodsAndRequest(key types.NamespacedName, pods []Pod, request *SlotRequest, now time.Time) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	a := l.accounts[key]
 	if a == nil {
 		l.accountsOpened++
-		a = &workflowAccount{key: key, number: l.accountsOpened}
+		a = &workflowSlotAccount{key: key, number: l.accountsOpened}
 		l.accounts[key] = a
 	}
 	old := a.holdings
-	l.replaceHoldings(a, pods, now)
+	l.replaceHeldSlots(a, pods, now)
 	l.updateRemainingWork(a, request)
-	a.waiting, a.waitingSince, a.backlog, a.placeholders = [2][]ReadyTask{}, [2]time.Time{}, [2]Backlog{}, [2]int{}
+	a.waiting, a.waitingSince, a.backlog, a.placeholders = [2][]ReadyTask{}, [2]time.Time{}, [2]TaskBacklog{}, [2]int{}
 	if request != nil {
 		a.backlog, a.placeholders = request.Backlog, request.Placeholders
 		a.enqueueReadyTasks(request.Ready, old)
 	} else if len(a.holdings) == 0 {
-		l.closeAccount(a)
+		l.forgetWorkflow(a)
 	}
 }
 
-func (l *Ledger) replaceHoldings(a *workflowAccount, pods []Pod, now time.Time) {
+func (l *SlotLedger) replaceHeldSlots(a *workflowSlotAccount, pods []Pod, now time.Time) {
 	old := a.holdings
 	a.holdings = make(map[naming.Attempt]slotHolding, len(old))
 	for i := range pods {
@@ -262,7 +262,7 @@ func (l *Ledger) replaceHoldings(a *workflowAccount, pods []Pod, now time.Time) 
 	}
 }
 
-func (a *workflowAccount) enqueueReadyTasks(tasks []ReadyTask, old map[naming.Attempt]slotHolding) {
+func (a *workflowSlotAccount) enqueueReadyTasks(tasks []ReadyTask, old map[naming.Attempt]slotHolding) {
 	for _, task := range tasks {
 		if h, held := old[task.Attempt]; held && h.pod == nil && h.pool == task.Pool && h.width == task.Width {
 			a.holdings[task.Attempt] = h
@@ -279,7 +279,7 @@ func (a *workflowAccount) enqueueReadyTasks(tasks []ReadyTask, old map[naming.At
 	}
 }
 
-func (l *Ledger) closeAccount(closed *workflowAccount) {
+func (l *SlotLedger) forgetWorkflow(closed *workflowSlotAccount) {
 	delete(l.accounts, closed.key)
 	for key := range l.accounts {
 		if key.Namespace == closed.key.Namespace {
@@ -292,12 +292,12 @@ func (l *Ledger) closeAccount(closed *workflowAccount) {
 
 func (h *slotHolding) unschedulable() bool { return h.pod != nil && !h.pod.UnschedulableSince.IsZero() }
 
-// Allocation returns a Workflow's limits on slots, the slots that its tasks have been given, the queue positions of its
+// SlotAllocationFor returns a Workflow's limits on slots, the slots that its tasks have been given, the queue positions of its
 // other tasks, and its part of the plan for all Workflows.
-func (l *Ledger) Allocation(key types.NamespacedName, now time.Time) *Allocation {
+func (l *SlotLedger) SlotAllocationFor(key types.NamespacedName, now time.Time) *SlotAllocation {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	s := &Allocation{Limits: l.limitsFor(key.Namespace), Positions: map[naming.Attempt]Position{}}
+	s := &SlotAllocation{Limits: l.limitsFor(key.Namespace), Positions: map[naming.Attempt]QueuePosition{}}
 	for pool := range placement.Pool(2) {
 		if l.pools[pool].Shared() && l.pools[pool].Autoscaling != nil {
 			s.Spare[pool] = l.spareSlotsFor(key, pool, s.Limits[pool].Slots)
@@ -311,15 +311,15 @@ func (l *Ledger) Allocation(key types.NamespacedName, now time.Time) *Allocation
 	var hasUnschedulable [2]bool
 	for attempt, h := range a.holdings {
 		if hasUnschedulable[h.pool] = hasUnschedulable[h.pool] || h.unschedulable(); h.pod == nil {
-			s.Positions[attempt] = Position{Pool: h.pool, Granted: true}
+			s.Positions[attempt] = QueuePosition{Pool: h.pool, Granted: true}
 		}
 	}
 	for pool := range placement.Pool(2) {
 		if len(a.waiting[pool]) > 0 || hasUnschedulable[pool] {
-			q := l.buildQueue(pool, now)
-			q.addPositions(a, s.Positions)
-			s.Contended[pool] = hasUnschedulable[pool] && !q.draining && slices.ContainsFunc(q.tenants, func(t *tenant) bool {
-				return slices.ContainsFunc(t.accounts, func(other *workflowAccount) bool { return other != a })
+			q := l.buildSlotQueue(pool, now)
+			q.addQueuePositions(a, s.Positions)
+			s.Contended[pool] = hasUnschedulable[pool] && !q.draining && slices.ContainsFunc(q.tenants, func(t *namespaceQueue) bool {
+				return slices.ContainsFunc(t.accounts, func(other *workflowSlotAccount) bool { return other != a })
 			})
 		}
 	}
@@ -328,13 +328,13 @@ func (l *Ledger) Allocation(key types.NamespacedName, now time.Time) *Allocation
 
 // LimitsFor returns the most slots that one Workflow of a namespace could get on each shared pool, in all and for a single
 // pod.
-func (l *Ledger) LimitsFor(namespace string) [2]plan.PoolLimit {
+func (l *SlotLedger) LimitsFor(namespace string) [2]plan.PoolLimit {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.limitsFor(namespace)
 }
 
-func (l *Ledger) limitsFor(namespace string) (limits [2]plan.PoolLimit) {
+func (l *SlotLedger) limitsFor(namespace string) (limits [2]plan.PoolLimit) {
 	for pool, p := range l.pools {
 		if !p.Shared() {
 			continue

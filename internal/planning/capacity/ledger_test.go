@@ -18,14 +18,14 @@ import (
 // tenants plays Workflows whose tasks are all ready, on pool B.
 type tenants struct {
 	*testing.T
-	*Ledger
+	*SlotLedger
 	now       time.Time
 	workflows []*workflow
 }
 
 type workflow struct {
 	key     types.NamespacedName
-	request Request
+	request SlotRequest
 	pods    []Pod
 }
 
@@ -40,18 +40,18 @@ func parse(t *testing.T, file string) pools.Pools {
 
 func sharing(t *testing.T, b string) *tenants {
 	t.Helper()
-	return &tenants{T: t, Ledger: NewLedger(parse(t, "b: "+b)), now: time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)}
+	return &tenants{T: t, SlotLedger: NewLedger(parse(t, "b: "+b)), now: time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)}
 }
 
 // add reports a Workflow with a task of each width. Its name is NAMESPACE/NAME.
 func (c *tenants) add(name string, priority int32, duration time.Duration, widths ...int) *workflow {
 	namespace, name, _ := strings.Cut(name, "/")
-	w := &workflow{key: types.NamespacedName{Namespace: namespace, Name: name}, request: Request{Priority: priority}}
+	w := &workflow{key: types.NamespacedName{Namespace: namespace, Name: name}, request: SlotRequest{Priority: priority}}
 	for i, width := range widths {
 		w.request.Ready = append(w.request.Ready, ReadyTask{Attempt: naming.Attempt{Task: fmt.Sprint(i), Number: 1}, Pool: placement.B, Width: width, Duration: duration, Since: c.now})
 	}
 	c.workflows = append(c.workflows, w)
-	c.Report(w.key, nil, &w.request, c.now)
+	c.ReportPodsAndRequest(w.key, nil, &w.request, c.now)
 	return w
 }
 
@@ -60,18 +60,18 @@ func ones(n int) []int { return slices.Repeat([]int{1}, n) }
 // settle gives out slots, and makes a pod for each task that gets any.
 func (c *tenants) settle() {
 	for _, w := range c.workflows {
-		c.Report(w.key, w.pods, &w.request, c.now)
+		c.ReportPodsAndRequest(w.key, w.pods, &w.request, c.now)
 	}
-	c.Dispatch(c.now)
+	c.AssignFreeSlots(c.now)
 	for _, w := range c.workflows {
-		positions := c.Allocation(w.key, c.now).Positions
+		positions := c.SlotAllocationFor(w.key, c.now).Positions
 		w.request.Ready = slices.DeleteFunc(slices.Clone(w.request.Ready), func(task ReadyTask) bool {
 			if positions[task.Attempt].Granted {
 				w.pods = append(w.pods, Pod{Attempt: task.Attempt, Pool: placement.B, Width: task.Width, Node: "node"})
 			}
 			return positions[task.Attempt].Granted
 		})
-		c.Report(w.key, w.pods, &w.request, c.now)
+		c.ReportPodsAndRequest(w.key, w.pods, &w.request, c.now)
 	}
 }
 
@@ -134,7 +134,7 @@ func TestPriorityOrdersANamespaceButNothingWaitsForEver(t *testing.T) {
 	c := sharing(t, `{slots: 1}`)
 	low, high := c.add("n/low", 0, time.Minute, 1, 1), c.add("n/high", 1, time.Minute, ones(9)...)
 	c.expect(0, 1)
-	if place := c.Allocation(low.key, c.now).Positions[low.request.Ready[1].Attempt]; place.Ahead != 9 {
+	if place := c.SlotAllocationFor(low.key, c.now).Positions[low.request.Ready[1].Attempt]; place.Ahead != 9 {
 		t.Errorf("got %+v", place)
 	}
 	c.end(starvationLimit, high)
@@ -207,11 +207,11 @@ func TestAWorkflowThatGaveWayGoesLast(t *testing.T) {
 	stuck := c.add("stuck/a", 0, time.Hour, 1, 1)
 	c.expect(1)
 	unschedulable(&stuck.pods[0], c.now, "node(s) didn't match Pod's node affinity/selector.")
-	if c.settle(); c.Allocation(stuck.key, c.now).Contended[placement.B] {
+	if c.settle(); c.SlotAllocationFor(stuck.key, c.now).Contended[placement.B] {
 		t.Error("only its own tasks wait")
 	}
 	other := c.add("other/b", 0, time.Minute, 1, 1)
-	if !c.Allocation(stuck.key, c.now).Contended[placement.B] {
+	if !c.SlotAllocationFor(stuck.key, c.now).Contended[placement.B] {
 		t.Error("another Workflow waits")
 	}
 	c.end(LongestWithoutNode, stuck)
@@ -223,11 +223,11 @@ func TestAWorkflowThatGaveWayGoesLast(t *testing.T) {
 
 func TestAPodOnANodeThatIsNotCountedTakesNoSlot(t *testing.T) {
 	c := sharing(t, `{slots: auto}`)
-	c.SetSupply(placement.B, Supply{Slots: 3, Widest: 3, Nodes: map[string]bool{"node": true, "cordoned": true}})
+	c.SetPoolSlots(placement.B, PoolSlots{Slots: 3, Widest: 3, Nodes: map[string]bool{"node": true, "cordoned": true}})
 	w := c.add("n/w", 0, time.Hour, ones(9)...)
 	c.expect(3)
 	w.pods[1].Node = "cordoned"
-	c.SetSupply(placement.B, Supply{Slots: 2, Widest: 2, Nodes: map[string]bool{"node": true}})
+	c.SetPoolSlots(placement.B, PoolSlots{Slots: 2, Widest: 2, Nodes: map[string]bool{"node": true}})
 	c.expect(3)
 	c.end(time.Minute, w)
 	c.expect(3)
@@ -244,7 +244,7 @@ func TestNoSlotIsGivenTwiceOrLeftIdle(t *testing.T) {
 				c.add(fmt.Sprintf("n%d/w%d", r.IntN(3), step), r.Int32N(3), time.Duration(r.IntN(9))*time.Minute, 1, 1+r.IntN(widest), 1)
 			}
 			if r.IntN(10) == 0 {
-				c.Ledger = NewLedger(parse(t, "b: "+file))
+				c.SlotLedger = NewLedger(parse(t, "b: "+file))
 			}
 			running := slices.DeleteFunc(slices.Clone(c.workflows), func(w *workflow) bool { return len(w.pods) == 0 || r.IntN(3) > 0 })
 			c.end(time.Minute, running...)
@@ -260,7 +260,7 @@ func TestNoSlotIsGivenTwiceOrLeftIdle(t *testing.T) {
 			}
 		}
 		for _, w := range c.workflows {
-			c.Report(w.key, nil, nil, c.now)
+			c.ReportPodsAndRequest(w.key, nil, nil, c.now)
 		}
 		if len(c.accounts)+len(c.servedAt[placement.B]) > 0 {
 			t.Fatalf("seed %d: the ledger keeps %v and %v", seed, c.accounts, c.servedAt)

@@ -8,7 +8,7 @@ import (
 
 // spareSlotsFor returns the slots that no other Workflow holds or waits for. namespaceLimit is the most that the Workflow's
 // namespace may hold.
-func (l *Ledger) spareSlotsFor(workflow types.NamespacedName, pool placement.Pool, namespaceLimit int) int {
+func (l *SlotLedger) spareSlotsFor(workflow types.NamespacedName, pool placement.Pool, namespaceLimit int) int {
 	spare := l.supply[pool].Slots
 	for key, a := range l.accounts {
 		if key == workflow {
@@ -25,7 +25,7 @@ func (l *Ledger) spareSlotsFor(workflow types.NamespacedName, pool placement.Poo
 	return max(min(spare, namespaceLimit), 0)
 }
 
-func (a *workflowAccount) slotsHeldOn(pool placement.Pool) (slots int) {
+func (a *workflowSlotAccount) slotsHeldOn(pool placement.Pool) (slots int) {
 	for _, h := range a.holdings {
 		if h.pool == pool {
 			slots += h.width
@@ -36,7 +36,7 @@ func (a *workflowAccount) slotsHeldOn(pool placement.Pool) (slots int) {
 
 // displacedPlaceholderOwners returns all Workflows that have placeholders on the pool, if the slots that were just given to
 // tasks leave too few free slots for those placeholders. Otherwise it returns nil.
-func (q *queue) displacedPlaceholderOwners() (owners []types.NamespacedName) {
+func (q *slotQueue) displacedPlaceholderOwners() (owners []types.NamespacedName) {
 	free := q.free
 	for key, a := range q.accounts {
 		if a.placeholders[q.pool] > 0 {

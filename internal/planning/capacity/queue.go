@@ -20,15 +20,15 @@ const starvationLimit = time.Hour
 // MaxPositions is how many of a Workflow's waiting tasks on a pool get their queue position reported.
 const MaxPositions = 200
 
-// queue orders the tasks that wait for one pool's slots. It is rebuilt from each Workflow's held slots and waiting tasks
+// slotQueue orders the tasks that wait for one pool's slots. It is rebuilt from each Workflow's held slots and waiting tasks
 // whenever it is needed.
-type queue struct {
-	*Ledger
+type slotQueue struct {
+	*SlotLedger
 	pool placement.Pool
 	now  time.Time
 	free int
 	// tenants lists the namespaces that have waiting tasks, sorted by name.
-	tenants []*tenant
+	tenants []*namespaceQueue
 	// draining is true while no pod may start, so that a node comes free for a wide pod. empty is true if no pod of the
 	// pool has a node.
 	draining, empty bool
@@ -37,13 +37,13 @@ type queue struct {
 	reserved *wideTaskReservation
 }
 
-type tenant struct {
+type namespaceQueue struct {
 	booking.TenantUsage
 	name string
 	// maxSlots is the most slots that the namespace may hold. widest is the most that one of its tasks can get just now.
 	maxSlots, widest int
 	// accounts has the namespace's Workflows that have waiting tasks, in the order in which they get slots.
-	accounts []*workflowAccount
+	accounts []*workflowSlotAccount
 }
 
 // wideTaskReservation says when enough slots will be free for a wide task, and how many slots will then be spare.
@@ -52,9 +52,9 @@ type wideTaskReservation struct {
 	spare int
 }
 
-func (l *Ledger) buildQueue(pool placement.Pool, now time.Time) *queue {
-	q := &queue{Ledger: l, pool: pool, now: now, free: l.supply[pool].Slots, empty: true}
-	byName, held := map[string]*tenant{}, map[string]int{}
+func (l *SlotLedger) buildSlotQueue(pool placement.Pool, now time.Time) *slotQueue {
+	q := &slotQueue{SlotLedger: l, pool: pool, now: now, free: l.supply[pool].Slots, empty: true}
+	byName, held := map[string]*namespaceQueue{}, map[string]int{}
 	for key, a := range l.accounts {
 		for _, h := range a.holdings {
 			if h.pool != pool {
@@ -63,10 +63,10 @@ func (l *Ledger) buildQueue(pool placement.Pool, now time.Time) *queue {
 			if held[key.Namespace] += h.width; q.usesPoolSlots(&h) {
 				q.free -= h.width
 			}
-			q.draining, q.empty = q.draining || q.shouldDrainFor(a, &h), q.empty && h.pod != nil && h.pod.Node == ""
+			q.draining, q.empty = q.draining || q.shouldDrainForWidePod(a, &h), q.empty && h.pod != nil && h.pod.Node == ""
 		}
 		if len(a.waiting[pool]) > 0 {
-			byName[key.Namespace] = cmp.Or(byName[key.Namespace], &tenant{name: key.Namespace})
+			byName[key.Namespace] = cmp.Or(byName[key.Namespace], &namespaceQueue{name: key.Namespace})
 			byName[key.Namespace].accounts = append(byName[key.Namespace].accounts, a)
 		}
 	}
@@ -82,7 +82,7 @@ func (l *Ledger) buildQueue(pool placement.Pool, now time.Time) *queue {
 		if t.maxSlots, t.widest = held[name]+limits.Slots, min(limits.Slots, limits.Widest); limit != nil {
 			t.maxSlots = int(*limit)
 		}
-		slices.SortFunc(t.accounts, q.compareAccounts)
+		slices.SortFunc(t.accounts, q.compareWorkflowsInQueue)
 		q.tenants = append(q.tenants, t)
 	}
 	return q
@@ -90,40 +90,40 @@ func (l *Ledger) buildQueue(pool placement.Pool, now time.Time) *queue {
 
 // usesPoolSlots reports whether the slots of a pod, or of a task that may now create its pod, count against the pool's
 // slots. They do not if the pod is on a node that is left out of the pool's count, such as a cordoned node.
-func (q *queue) usesPoolSlots(h *slotHolding) bool {
+func (q *slotQueue) usesPoolSlots(h *slotHolding) bool {
 	nodes := q.supply[q.pool].Nodes
 	return nodes == nil || h.pod == nil || h.pod.Node == "" || nodes[h.pod.Node]
 }
 
-// compareAccounts orders the Workflows of one namespace for getting slots: starved Workflows first, then by
+// compareWorkflowsInQueue orders the Workflows of one namespace for getting slots: starved Workflows first, then by
 // priority, then by arrival time plus the offset that the plan for all Workflows gives each.
-func (q *queue) compareAccounts(a, b *workflowAccount) int {
-	passedOver := func(a *workflowAccount) time.Duration {
+func (q *slotQueue) compareWorkflowsInQueue(a, b *workflowSlotAccount) int {
+	passedOver := func(a *workflowSlotAccount) time.Duration {
 		if d := min(q.now.Sub(a.waitingSince[q.pool]), q.now.Sub(a.servedAt[q.pool])); d > starvationLimit && len(a.waiting[q.pool]) > 0 {
 			return d
 		}
 		return 0
 	}
-	return cmp.Or(cmp.Compare(passedOver(b), passedOver(a)), cmp.Compare(b.priority, a.priority), a.queueTime().Compare(b.queueTime()), a.number-b.number)
+	return cmp.Or(cmp.Compare(passedOver(b), passedOver(a)), cmp.Compare(b.priority, a.priority), a.effectiveArrivalTime().Compare(b.effectiveArrivalTime()), a.number-b.number)
 }
 
-func (a *workflowAccount) queueTime() time.Time {
+func (a *workflowSlotAccount) effectiveArrivalTime() time.Time {
 	if a.booking == nil {
 		return a.arrival
 	}
 	return a.arrival.Add(time.Duration(a.booking.QueueOffset))
 }
 
-// Dispatch gives the free slots to waiting tasks. It returns the Workflows that got slots, and those whose placeholders must
+// AssignFreeSlots gives the free slots to waiting tasks. It returns the Workflows that got slots, and those whose placeholders must
 // make room.
-func (l *Ledger) Dispatch(now time.Time) (granted []types.NamespacedName) {
+func (l *SlotLedger) AssignFreeSlots(now time.Time) (granted []types.NamespacedName) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for pool := range placement.Pool(2) {
 		if !l.pools[pool].Shared() {
 			continue
 		}
-		switch q := l.buildQueue(pool, now); {
+		switch q := l.buildSlotQueue(pool, now); {
 		case !q.draining:
 			q.grantFreeSlots(false)
 			q.grantFreeSlots(true)
@@ -135,25 +135,25 @@ func (l *Ledger) Dispatch(now time.Time) (granted []types.NamespacedName) {
 	return granted
 }
 
-// tenantCursor points at the next task to consider among one namespace's waiting tasks.
-type tenantCursor struct {
-	*tenant
-	left []*workflowAccount
+// namespaceTaskCursor points at the next task to consider among one namespace's waiting tasks.
+type namespaceTaskCursor struct {
+	*namespaceQueue
+	left []*workflowSlotAccount
 	next int
 }
 
 // grantFreeSlots gives free slots to waiting tasks in queue order. If gaveUpPodRecently is true, it considers only the
 // Workflows that have recently given up an unschedulable pod, and otherwise only the other Workflows.
-func (q *queue) grantFreeSlots(gaveUpPodRecently bool) {
-	var cursors []*tenantCursor
+func (q *slotQueue) grantFreeSlots(gaveUpPodRecently bool) {
+	var cursors []*namespaceTaskCursor
 	for _, t := range q.tenants {
-		left := slices.DeleteFunc(slices.Clone(t.accounts), func(a *workflowAccount) bool {
+		left := slices.DeleteFunc(slices.Clone(t.accounts), func(a *workflowSlotAccount) bool {
 			return gaveUpPodRecently != (q.now.Sub(a.yieldedAt[q.pool]) < starvationLimit)
 		})
-		cursors = append(cursors, &tenantCursor{tenant: t, left: left})
+		cursors = append(cursors, &namespaceTaskCursor{namespaceQueue: t, left: left})
 	}
 	for q.free > 0 {
-		var c *tenantCursor
+		var c *namespaceTaskCursor
 		for _, other := range cursors {
 			for len(other.left) > 0 && other.next == len(other.left[0].waiting[q.pool]) {
 				other.left, other.next = other.left[1:], 0
@@ -174,7 +174,7 @@ func (q *queue) grantFreeSlots(gaveUpPodRecently bool) {
 			c.left = nil
 		case task.Width > q.free:
 			if c.next++; q.reserved == nil {
-				q.reserved = q.reservationFor(task.Width)
+				q.reserved = q.wideTaskReservationFor(task.Width)
 			}
 		case q.reserved != nil && !q.reserved.allowsBackfill(task, q.now):
 			c.next++
@@ -182,14 +182,14 @@ func (q *queue) grantFreeSlots(gaveUpPodRecently bool) {
 			if q.reserved != nil && q.now.Add(task.Duration).After(q.reserved.at) {
 				q.reserved.spare -= task.Width
 			}
-			q.grantNextTask(c)
+			q.giveSlotsToNextTask(c)
 		}
 	}
 }
 
-// reservationFor works out when width slots will be free. A pod that is overdue, or whose end is not known, is
+// wideTaskReservationFor works out when width slots will be free. A pod that is overdue, or whose end is not known, is
 // assumed to end at once.
-func (q *queue) reservationFor(width int) *wideTaskReservation {
+func (q *slotQueue) wideTaskReservationFor(width int) *wideTaskReservation {
 	var holdings []slotHolding
 	for _, a := range q.accounts {
 		for _, h := range a.holdings {
@@ -214,7 +214,7 @@ func (r *wideTaskReservation) allowsBackfill(task *ReadyTask, now time.Time) boo
 	return task.Width <= r.spare || !now.Add(task.Duration).After(r.at)
 }
 
-func (q *queue) grantNextTask(c *tenantCursor) {
+func (q *slotQueue) giveSlotsToNextTask(c *namespaceTaskCursor) {
 	a := c.left[0]
 	tasks := a.waiting[q.pool]
 	task := tasks[c.next]
@@ -227,17 +227,17 @@ func (q *queue) grantNextTask(c *tenantCursor) {
 	q.granted = append(q.granted, a.key)
 }
 
-// addPositions adds to positions up to MaxPositions of one Workflow's waiting tasks, each with the number of tasks that
+// addQueuePositions adds to positions up to MaxPositions of one Workflow's waiting tasks, each with the number of tasks that
 // are ahead of it.
-func (q *queue) addPositions(own *workflowAccount, positions map[naming.Attempt]Position) {
+func (q *slotQueue) addQueuePositions(own *workflowSlotAccount, positions map[naming.Attempt]QueuePosition) {
 	// The tasks of all namespaces are counted in the order in which they would get slots, assuming that no running task
 	// ends.
-	cursors := make([]*tenantCursor, len(q.tenants))
+	cursors := make([]*namespaceTaskCursor, len(q.tenants))
 	for i, t := range q.tenants {
-		cursors[i] = &tenantCursor{tenant: new(*t), left: t.accounts}
+		cursors[i] = &namespaceTaskCursor{namespaceQueue: new(*t), left: t.accounts}
 	}
 	for ahead, placed := 0, 0; placed < min(len(own.waiting[q.pool]), MaxPositions); {
-		var c *tenantCursor
+		var c *namespaceTaskCursor
 		for _, other := range cursors {
 			if len(other.left) > 0 && (c == nil || other.GetsSlotBefore(c.TenantUsage)) {
 				c = other
@@ -246,7 +246,7 @@ func (q *queue) addPositions(own *workflowAccount, positions map[naming.Attempt]
 		tasks := c.left[0].waiting[q.pool]
 		task := &tasks[c.next]
 		if c.left[0] == own {
-			positions[task.Attempt], placed = Position{Pool: q.pool, Ahead: ahead}, placed+1
+			positions[task.Attempt], placed = QueuePosition{Pool: q.pool, Ahead: ahead}, placed+1
 		}
 		if task.Width <= c.widest {
 			ahead, c.Held, c.Waited = ahead+1, c.Held+task.Width, 0

@@ -30,13 +30,13 @@ type RemainingWork struct {
 	Pools, SoloPools []placement.Pool
 	Rank             []int64
 	// Drifted is nil unless the run has drifted from its part of the plan for all Workflows. It then points to that part.
-	Drifted *Booking
+	Drifted *WorkflowSchedule
 	// Unplaceable counts the tasks that fit no pool, and that Progress therefore marks as dropped from the plan.
 	Unplaceable int
 }
 
-// Booking is one Workflow's part of the plan for all Workflows.
-type Booking struct {
+// WorkflowSchedule is one Workflow's part of the plan for all Workflows.
+type WorkflowSchedule struct {
 	booking.Schedule
 	// Key identifies the version of the run's graph and own plan (RemainingWork.Key) for which this schedule was made. At is
 	// the moment from which the schedule's times count.
@@ -44,15 +44,15 @@ type Booking struct {
 	At  time.Time
 }
 
-// roundEffort says how thoroughly all Workflows must next be planned together. Zero means that no new plan is needed.
-type roundEffort int
+// replanEffort says how thoroughly all Workflows must next be planned together. Zero means that no new plan is needed.
+type replanEffort int
 
 const (
-	quickRound roundEffort = iota + 1
+	quickRound replanEffort = iota + 1
 	thoroughRound
 )
 
-func (l *Ledger) updateRemainingWork(a *workflowAccount, request *Request) {
+func (l *SlotLedger) updateRemainingWork(a *workflowSlotAccount, request *SlotRequest) {
 	if request == nil {
 		if a.work != nil {
 			l.nextEffort = thoroughRound
@@ -80,26 +80,26 @@ func (l *Ledger) updateRemainingWork(a *workflowAccount, request *Request) {
 type PlanningRound struct {
 	at      time.Time
 	problem booking.Workload
-	entries []roundEntry
+	entries []workflowToPlan
 }
 
-type roundEntry struct {
-	account *workflowAccount
+type workflowToPlan struct {
+	account *workflowSlotAccount
 	work    *RemainingWork
-	last    *Booking
+	last    *WorkflowSchedule
 	limits  [2]plan.PoolLimit
 }
 
-// RoundDue reports whether all Workflows need to be planned together again, in which case NextPlanningRound
+// NeedsPlanningRound reports whether all Workflows need to be planned together again, in which case NextPlanningRound
 // returns the input.
-func (l *Ledger) RoundDue() bool {
+func (l *SlotLedger) NeedsPlanningRound() bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.nextEffort != 0
 }
 
-// NextRound returns the input for a new plan for all Workflows, or nil if the current plan still holds.
-func (l *Ledger) NextRound(now time.Time) *PlanningRound {
+// NextPlanningRound returns the input for a new plan for all Workflows, or nil if the current plan still holds.
+func (l *SlotLedger) NextPlanningRound(now time.Time) *PlanningRound {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.nextEffort == 0 {
@@ -110,16 +110,16 @@ func (l *Ledger) NextRound(now time.Time) *PlanningRound {
 		r.problem.Effort = booking.Thorough
 	}
 	l.nextEffort, l.inputsChanged = 0, false
-	for _, a := range slices.SortedFunc(maps.Values(l.accounts), func(a, b *workflowAccount) int { return a.number - b.number }) {
+	for _, a := range slices.SortedFunc(maps.Values(l.accounts), func(a, b *workflowSlotAccount) int { return a.number - b.number }) {
 		if a.work == nil {
 			continue
 		}
 		namespace := a.key.Namespace
 		if _, known := tenants[namespace]; !known {
-			tenants[namespace], r.problem.Tenants = len(tenants), append(r.problem.Tenants, l.tenantOf(namespace))
+			tenants[namespace], r.problem.Tenants = len(tenants), append(r.problem.Tenants, l.namespaceShareOf(namespace))
 		}
-		r.problem.Jobs = append(r.problem.Jobs, booking.Job{Tenant: tenants[namespace], Priority: a.priority, Arrival: int64(a.arrival.Sub(now))})
-		r.entries = append(r.entries, roundEntry{a, a.work, a.booking, l.limitsFor(namespace)})
+		r.problem.Jobs = append(r.problem.Jobs, booking.WorkflowInput{Tenant: tenants[namespace], Priority: a.priority, Arrival: int64(a.arrival.Sub(now))})
+		r.entries = append(r.entries, workflowToPlan{a, a.work, a.booking, l.limitsFor(namespace)})
 	}
 	for pool, p := range l.pools {
 		if p.Shared() {
@@ -129,7 +129,7 @@ func (l *Ledger) NextRound(now time.Time) *PlanningRound {
 	return r
 }
 
-func (l *Ledger) tenantOf(namespace string) (t booking.Tenant) {
+func (l *SlotLedger) namespaceShareOf(namespace string) (t booking.NamespaceShare) {
 	for pool, p := range l.pools {
 		weight, limit := p.ShareOf(namespace)
 		if t.Weight[pool] = weight; limit != nil {
@@ -139,17 +139,17 @@ func (l *Ledger) tenantOf(namespace string) (t booking.Tenant) {
 	return t
 }
 
-// PlanRound computes the plan for all Workflows in r, and stores each Workflow's part of it. It returns the Workflows
+// PlanAllWorkflows computes the plan for all Workflows in r, and stores each Workflow's part of it. It returns the Workflows
 // that must be reconciled to act on their new part.
-func (l *Ledger) PlanRound(ctx context.Context, r *PlanningRound) (affected []types.NamespacedName) {
+func (l *SlotLedger) PlanAllWorkflows(ctx context.Context, r *PlanningRound) (affected []types.NamespacedName) {
 	for i, e := range r.entries {
 		job := &r.problem.Jobs[i]
 		job.Problem, job.SoloPools, job.New = e.work.problemLeftAt(r.at, e.limits), e.work.SoloPools, e.last == nil || e.last.Key != e.work.Key
 		for pool, supply := range job.Problem.Nodes {
 			job.NodesReadyAt[pool] = max(supply.FirstReadyAt()-int64(r.at.Sub(e.work.At)), 0)
 		}
-		if job.Assignment = (booking.Assignment{Pools: e.work.Pools, Rank: e.work.Rank}); !job.New {
-			job.Assignment = e.last.Assignment
+		if job.WorkflowPlacement = (booking.WorkflowPlacement{Pools: e.work.Pools, Rank: e.work.Rank}); !job.New {
+			job.WorkflowPlacement = e.last.WorkflowPlacement
 		}
 	}
 	bookings := booking.Plan(ctx, &r.problem)
@@ -157,7 +157,7 @@ func (l *Ledger) PlanRound(ctx context.Context, r *PlanningRound) (affected []ty
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for i, e := range r.entries {
-		a, b := e.account, &Booking{bookings[i], e.work.Key, r.at}
+		a, b := e.account, &WorkflowSchedule{bookings[i], e.work.Key, r.at}
 		if a.work == nil {
 			continue
 		}
@@ -170,7 +170,7 @@ func (l *Ledger) PlanRound(ctx context.Context, r *PlanningRound) (affected []ty
 
 // differsFrom reports whether a Workflow's part of the plan for all Workflows has changed enough to reconcile the Workflow.
 // It has if any task has changed pools, or if the finish has moved by more than a tenth of the makespan.
-func (b *Booking) differsFrom(last *Booking) bool {
+func (b *WorkflowSchedule) differsFrom(last *WorkflowSchedule) bool {
 	shift := b.At.Sub(last.At) + time.Duration(b.Makespan-last.Makespan)
 	return !slices.Equal(b.Pools, last.Pools) || shift.Abs() > time.Duration(b.Makespan/10)
 }

@@ -20,34 +20,34 @@ func TestARoundIsDueOnlyWhenTheWorkHasChanged(t *testing.T) {
 		w.request.Work = &RemainingWork{
 			Key: key, Whole: plan.Problem{Tasks: []placement.Task{task}}, Progress: []plan.Progress{progress}, At: c.now, Pools: onB, SoloPools: onB, Rank: []int64{0},
 		}
-		c.Report(w.key, nil, &w.request, c.now)
+		c.ReportPodsAndRequest(w.key, nil, &w.request, c.now)
 	}
 	first, second := c.add("n/first", 0, time.Hour), c.add("n/second", 0, time.Hour)
 	report(first, "k", plan.Progress{Stage: plan.Started, Pool: placement.B, Elapsed: 3 * time.Hour})
 	report(second, "k", plan.Progress{})
-	before := c.Allocation(second.key, c.now)
+	before := c.SlotAllocationFor(second.key, c.now)
 	// The first is two hours overdue, so it is taken to need two more.
-	if woken := c.PlanRound(t.Context(), c.NextRound(c.now)); len(woken) != 2 || c.Allocation(second.key, c.now).Booking.Makespan != int64(3*time.Hour) {
-		t.Fatalf("woke %v, and booked %+v", woken, c.Allocation(second.key, c.now).Booking)
+	if woken := c.PlanAllWorkflows(t.Context(), c.NextPlanningRound(c.now)); len(woken) != 2 || c.SlotAllocationFor(second.key, c.now).Booking.Makespan != int64(3*time.Hour) {
+		t.Fatalf("woke %v, and booked %+v", woken, c.SlotAllocationFor(second.key, c.now).Booking)
 	}
-	after := c.Allocation(second.key, c.now)
-	if report(second, "k", plan.Progress{}); c.RoundDue() || c.NextRound(c.now) != nil || !after.HasRelevantChangeSince(before) || after.HasRelevantChangeSince(after) {
+	after := c.SlotAllocationFor(second.key, c.now)
+	if report(second, "k", plan.Progress{}); c.NeedsPlanningRound() || c.NextPlanningRound(c.now) != nil || !after.HasRelevantChangeSince(before) || after.HasRelevantChangeSince(after) {
 		t.Fatal("only the booking is news, and nothing calls for another")
 	}
 	report(second, "edited", plan.Progress{})
-	if woken := c.PlanRound(t.Context(), c.NextRound(c.now)); !slices.Equal(woken, []types.NamespacedName{second.key}) {
+	if woken := c.PlanAllWorkflows(t.Context(), c.NextPlanningRound(c.now)); !slices.Equal(woken, []types.NamespacedName{second.key}) {
 		t.Errorf("woke %v", woken)
 	}
-	if c.Report(first.key, nil, nil, c.now); !c.RoundDue() {
+	if c.ReportPodsAndRequest(first.key, nil, nil, c.now); !c.NeedsPlanningRound() {
 		t.Error("a Workflow has left, and no round is due")
 	}
 }
 
 func TestAPositionIsNewsUnlessItHasOnlyDisappeared(t *testing.T) {
-	at := func(position Position) *Allocation {
-		return &Allocation{Positions: map[naming.Attempt]Position{{Task: "t"}: position}}
+	at := func(position QueuePosition) *SlotAllocation {
+		return &SlotAllocation{Positions: map[naming.Attempt]QueuePosition{{Task: "t"}: position}}
 	}
-	if !at(Position{}).HasRelevantChangeSince(&Allocation{}) || !at(Position{Granted: true}).HasRelevantChangeSince(at(Position{})) || new(Allocation).HasRelevantChangeSince(at(Position{})) {
+	if !at(QueuePosition{}).HasRelevantChangeSince(&SlotAllocation{}) || !at(QueuePosition{Granted: true}).HasRelevantChangeSince(at(QueuePosition{})) || new(SlotAllocation).HasRelevantChangeSince(at(QueuePosition{})) {
 		t.Error("want news of a new position and of a grant only")
 	}
 }

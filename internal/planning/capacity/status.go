@@ -17,14 +17,14 @@ import (
 const maxWorkflowsListed = 200
 
 // Status says who holds and who awaits a shared pool.
-func (l *Ledger) Status(pool placement.Pool, now time.Time) v1alpha1.SharedPoolStatus {
+func (l *SlotLedger) Status(pool placement.Pool, now time.Time) v1alpha1.SharedPoolStatus {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	s := v1alpha1.SharedPoolStatus{
 		Pool: dag.PoolName(pool), Slots: int32(l.supply[pool].Slots), Auto: l.pools[pool].HasAutoSlots(), HeldByOtherPods: int32(l.supply[pool].HeldByOthers),
 	}
-	q, namespaces := &queue{Ledger: l, pool: pool, now: now}, map[string]*v1alpha1.NamespaceUse{}
-	for _, a := range slices.SortedFunc(maps.Values(l.accounts), q.compareAccounts) {
+	q, namespaces := &slotQueue{SlotLedger: l, pool: pool, now: now}, map[string]*v1alpha1.NamespaceUse{}
+	for _, a := range slices.SortedFunc(maps.Values(l.accounts), q.compareWorkflowsInQueue) {
 		w := a.slotUseOn(pool)
 		if w.HeldSlots+w.WaitingTasks == 0 {
 			continue
@@ -45,7 +45,7 @@ func (l *Ledger) Status(pool placement.Pool, now time.Time) v1alpha1.SharedPoolS
 	return s
 }
 
-func (a *workflowAccount) slotUseOn(pool placement.Pool) v1alpha1.WorkflowUse {
+func (a *workflowSlotAccount) slotUseOn(pool placement.Pool) v1alpha1.WorkflowUse {
 	w := v1alpha1.WorkflowUse{Namespace: a.key.Namespace, Name: a.key.Name, Priority: a.priority}
 	w.HeldSlots = int32(a.slotsHeldOn(pool))
 	addSlotUse(&w.SlotUse, v1alpha1.SlotUse{WaitingTasks: int32(a.backlog[pool].Tasks), WantedSlots: int32(min(a.backlog[pool].Slots, math.MaxInt32))})

@@ -50,8 +50,8 @@ func TestAMeasurementBeatsATypedTimeWhichBeatsAGuess(t *testing.T) {
 		for _, u := range e.Problem().Untried {
 			trials = append(trials, fmt.Sprint(u.Pool, u.When))
 		}
-		if got := fmt.Sprint(on[0].Source, on[0].Duration, on[1].Source, on[1].Duration, trials); got != c.want || !strings.Contains(fmt.Sprint(e.DescribeBasis()), c.basis) {
-			t.Errorf("%+v: got %s, for %s", c, got, fmt.Sprint(e.DescribeBasis()))
+		if got := fmt.Sprint(on[0].Source, on[0].Duration, on[1].Source, on[1].Duration, trials); got != c.want || !strings.Contains(fmt.Sprint(e.DescribeDurationSources()), c.basis) {
+			t.Errorf("%+v: got %s, for %s", c, got, fmt.Sprint(e.DescribeDurationSources()))
 		}
 	}
 }
@@ -99,11 +99,11 @@ func TestARunLearnsEachAttemptOnceAndUsesItAtOnce(t *testing.T) {
 func TestAFailedTrialIsNotOfferedAgain(t *testing.T) {
 	e := estimatesOf(t, withFiles, "tasks: [{name: make, a: [{duration: 9s}, {duration: 9s}]}]")
 	failed := v1alpha1.Attempt{Task: "make", Pool: "B", Number: 1, Trial: true, Outcome: v1alpha1.AttemptFailed, FinishedAt: metav1.NowMicro()}
-	if e.RecordSetbacks("w", &metav1.MicroTime{}, []v1alpha1.Attempt{failed}); len(e.Measurements()) > 0 {
+	if e.RecordFailedAndStoppedAttempts("w", &metav1.MicroTime{}, []v1alpha1.Attempt{failed}); len(e.Measurements()) > 0 {
 		t.Fatalf("an attempt with no node has taught %+v", e.Measurements())
 	}
 	failed.Node = "n"
-	e.RecordSetbacks("w", &metav1.MicroTime{}, []v1alpha1.Attempt{failed, failed})
+	e.RecordFailedAndStoppedAttempts("w", &metav1.MicroTime{}, []v1alpha1.Attempt{failed, failed})
 	if e.Problem().Untried[0].When != 0 || len(e.Measurements()) != 1 || e.Measurements()[0].Subject != history.Failure {
 		t.Errorf("got %+v", e.Problem().Untried)
 	}

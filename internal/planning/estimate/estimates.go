@@ -86,7 +86,7 @@ type Estimates struct {
 	*Estimator
 	// Nodes has the nodes that the run can use on each autoscaled pool. Until the caller sets it, those pools have no
 	// nodes.
-	Nodes    [2]nodes.Supply
+	Nodes    [2]nodes.AutoscaledPool
 	graph    *expand.Graph
 	statuses []v1alpha1.TaskStatus
 	// subPathReaders counts, for each file, the tasks that take a part of it. It is nil until it is needed.
@@ -96,19 +96,19 @@ type Estimates struct {
 // EstimatesFor returns the estimates for a graph. statuses is nil before a run. Otherwise it has the status of each task in
 // g.NodesInStatus, in the same order.
 func (e *Estimator) EstimatesFor(g *expand.Graph, statuses []v1alpha1.TaskStatus) *Estimates {
-	return &Estimates{Estimator: e, Nodes: [2]nodes.Supply{{Scaling: g.Scaling[placement.A]}, {Scaling: g.Scaling[placement.B]}}, graph: g, statuses: statuses}
+	return &Estimates{Estimator: e, Nodes: [2]nodes.AutoscaledPool{{Scaling: g.Scaling[placement.A]}, {Scaling: g.Scaling[placement.B]}}, graph: g, statuses: statuses}
 }
 
 func (e *Estimates) hasPod(i int) bool {
 	return e.graph.Nodes[i].Kind == expand.Pod || e.graph.Nodes[i].Kind == expand.Guess
 }
 
-func (e *Estimates) variantOf(i int) dag.Variant {
-	return ptr.Deref(e.graph.Tasks[i].Variant, dag.Variant{})
+func (e *Estimates) variantOf(i int) dag.TaskVariant {
+	return ptr.Deref(e.graph.Tasks[i].Variant, dag.TaskVariant{})
 }
 
-func (e *Estimates) evidenceOn(i int) *versionEvidence {
-	return e.evidenceOf(e.graph.Nodes[i].Entry).forVersion(e.variantOf(i).Version)
+func (e *Estimates) measurementsOfVersion(i int) *versionMeasurements {
+	return e.measurementsOfTask(e.graph.Nodes[i].Entry).forVersion(e.variantOf(i).Version)
 }
 
 // Task returns the estimates of the graph's task i.
@@ -123,7 +123,7 @@ func (e *Estimates) Task(i int) (t Task) {
 	if !g.Learns || !e.hasPod(i) {
 		return t
 	}
-	evidence, variant, growth := e.evidenceOn(i), e.variantOf(i), history.WithBytes
+	evidence, variant, growth := e.measurementsOfVersion(i), e.variantOf(i), history.WithBytes
 	if spec.Spec.Size != nil {
 		growth = history.WithWork
 	}
@@ -160,7 +160,7 @@ func (e *Estimates) Task(i int) (t Task) {
 	}
 	for pool := range placement.Pool(2) {
 		if on, other := &t.On[pool], &t.On[pool.Other()]; on.Source != None && other.Source != None && !other.IsGuess() {
-			on.raiseTo(evidence.atLeast(pool, other.Duration, growth))
+			on.raiseToStoppedTrialTime(evidence.minDurationFromStoppedTrials(pool, other.Duration, growth))
 		}
 	}
 	return t
@@ -177,9 +177,9 @@ func usualSize(predictions [2]history.Prediction) (size int64) {
 	return size
 }
 
-// raiseTo raises an estimate to the time for which a stopped trial ran, unless the estimate comes from samples
+// raiseToStoppedTrialTime raises an estimate to the time for which a stopped trial ran, unless the estimate comes from samples
 // of the same work and version on this pool.
-func (e *Estimate) raiseTo(atLeast time.Duration) {
+func (e *Estimate) raiseToStoppedTrialTime(atLeast time.Duration) {
 	measured := e.Source == Learned && !e.Scaled && !e.Outdated
 	if atLeast == 0 || measured {
 		return
@@ -198,7 +198,7 @@ func (e *Estimates) Problem() plan.Problem {
 	}
 	// This keeps the sum of all times within the solver's range.
 	longest := int64(1<<60) / int64(len(p.Tasks)+1) / 4
-	noise, noisy, startupTried := make([]risk.Noise, len(p.Tasks)), false, false
+	noise, noisy, startupTried := make([]risk.DurationUncertainty, len(p.Tasks)), false, false
 	for i := range p.Tasks {
 		if !e.hasPod(i) {
 			continue
@@ -211,7 +211,7 @@ func (e *Estimates) Problem() plan.Problem {
 		if g.Learns {
 			p.Untried = append(p.Untried, e.untriedPools(i, &t)...)
 			if pool, due := e.startupTrialDue(&t); due && !startupTried {
-				p.Untried, startupTried = append(p.Untried, e.trialOf(i, &t, pool, plan.Now)), true
+				p.Untried, startupTried = append(p.Untried, e.newUntriedPool(i, &t, pool, plan.Now)), true
 			}
 		}
 		if t.On[placement.A].IsGuess() || t.On[placement.B].IsGuess() {
@@ -224,9 +224,9 @@ func (e *Estimates) Problem() plan.Problem {
 	return p
 }
 
-// DescribeBasis says in words where the durations of a plan come from. durations is empty if they are simply the typed
+// DescribeDurationSources says in words where the durations of a plan come from. durations is empty if they are simply the typed
 // durations. assumptions lists the graph's own assumptions, and the guesses for tasks that have never been measured.
-func (e *Estimates) DescribeBasis() (durations string, assumptions []string) {
+func (e *Estimates) DescribeDurationSources() (durations string, assumptions []string) {
 	g := e.graph
 	if assumptions = slices.Concat(g.Assumptions, e.nodeAssumptions()); !g.Learns && g.Spread == 0 {
 		return "", assumptions

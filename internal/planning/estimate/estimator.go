@@ -31,8 +31,8 @@ type Estimator struct {
 	seen     map[measurementKey]bool
 	// tasks has each task's measurements, by the task's name in the history. series has the samples of pod startups and of
 	// transfers.
-	tasks  map[string]*taskEvidence
-	series map[history.Series]*series
+	tasks  map[string]*taskMeasurements
+	series map[history.Series]*fittedSamples
 }
 
 // measurementKey identifies a Measurement within a Workflow.
@@ -43,9 +43,9 @@ type measurementKey struct {
 	attempt    int32
 }
 
-// series holds the samples of one history.Series, and the model that is fitted to them. model is nil while it is out of
+// fittedSamples holds the samples of one history.Series, and the model that is fitted to them. model is nil while it is out of
 // date.
-type series struct {
+type fittedSamples struct {
 	// earlier has the samples of other runs, and own has this run's latest samples.
 	earlier, own []v1alpha1.Sample
 	model        *history.Model
@@ -58,7 +58,7 @@ type series struct {
 
 // New returns an Estimator for a history. spec is nil if there is none, or it cannot be read.
 func New(name string, spec *v1alpha1.DurationHistorySpec) *Estimator {
-	return &Estimator{Name: name, stored: history.NewIndex(spec), seen: map[measurementKey]bool{}, tasks: map[string]*taskEvidence{}, series: map[history.Series]*series{}}
+	return &Estimator{Name: name, stored: history.NewIndex(spec), seen: map[measurementKey]bool{}, tasks: map[string]*taskMeasurements{}, series: map[history.Series]*fittedSamples{}}
 }
 
 // Measurements returns all that RecordMeasurements has found, oldest first. The list only ever grows.
@@ -124,9 +124,9 @@ func bytesProducedBy(task *v1alpha1.TaskStatus) (bytes int64) {
 	return bytes
 }
 
-// RecordSetbacks records the attempts that have failed, and the trials that were stopped, if they say something of their pool.
+// RecordFailedAndStoppedAttempts records the attempts that have failed, and the trials that were stopped, if they say something of their pool.
 // It records each only once.
-func (e *Estimates) RecordSetbacks(workflow string, startedAt *metav1.MicroTime, attempts []v1alpha1.Attempt) {
+func (e *Estimates) RecordFailedAndStoppedAttempts(workflow string, startedAt *metav1.MicroTime, attempts []v1alpha1.Attempt) {
 	for _, attempt := range attempts {
 		i, listed := e.graph.Index(attempt.Task)
 		// An attempt that never had a node says nothing of whether its task works on the pool.
@@ -135,7 +135,7 @@ func (e *Estimates) RecordSetbacks(workflow string, startedAt *metav1.MicroTime,
 		}
 		series := history.Series{Entry: e.graph.Nodes[i].Entry, Pool: dag.PoolOf(attempt.Pool)}
 		switch {
-		case attempt.Outcome == v1alpha1.AttemptFailed && (attempt.Trial || e.choosesByMeasuring(i)):
+		case attempt.Outcome == v1alpha1.AttemptFailed && (attempt.Trial || e.poolChoiceNeedsMeasuring(i)):
 			series.Subject = history.Failure
 		case attempt.Outcome == v1alpha1.AttemptStopped && attempt.Trial:
 			series.Subject = history.AtLeast
@@ -163,7 +163,7 @@ func (e *Estimator) addMeasurement(run string, key measurementKey, at *metav1.Mi
 	m.Sample.At = v1alpha1.Timestamp(at.UTC().Format(time.RFC3339))
 	e.seen[key], e.measured = true, append(e.measured, m)
 	if m.Entry != "" {
-		e.evidenceOf(m.Entry).add(m)
+		e.measurementsOfTask(m.Entry).add(m)
 		return
 	}
 	s := e.seriesOf(m.Series)
@@ -172,17 +172,17 @@ func (e *Estimator) addMeasurement(run string, key measurementKey, at *metav1.Mi
 	s.own, s.model = appendOwnSample(s.own, m.Sample), nil
 }
 
-func (e *Estimator) seriesOf(key history.Series) *series {
+func (e *Estimator) seriesOf(key history.Series) *fittedSamples {
 	s := e.series[key]
 	if s == nil {
-		s = &series{earlier: slices.Clone(e.stored.Samples(key))}
+		s = &fittedSamples{earlier: slices.Clone(e.stored.Samples(key))}
 		e.series[key] = s
 	}
 	return s
 }
 
 // fittedSeries returns a series with its model up to date.
-func (e *Estimator) fittedSeries(key history.Series) *series {
+func (e *Estimator) fittedSeries(key history.Series) *fittedSamples {
 	s := e.seriesOf(key)
 	if s.model != nil {
 		return s
@@ -197,7 +197,7 @@ func (e *Estimator) fittedSeries(key history.Series) *series {
 	return s
 }
 
-func (s *series) durationAt(size int64, growth history.Growth) time.Duration {
+func (s *fittedSamples) durationAt(size int64, growth history.SizeExponent) time.Duration {
 	d, known := s.bySize[size]
 	if !known {
 		d = s.model.DurationAt(size, growth)

@@ -10,8 +10,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// taskEvidence is what the history and the run itself have measured of one task, or of all the items of one fan-out.
-type taskEvidence struct {
+// taskMeasurements is what the history and the run itself have measured of one task, or of all the items of one fan-out.
+type taskMeasurements struct {
 	// stored is the task's history as the run has read it, without the run's own samples.
 	stored v1alpha1.TaskHistory
 	// own has the run's latest samples on each pool.
@@ -19,13 +19,13 @@ type taskEvidence struct {
 	// current is the task's stored history plus all that the run has measured since it read that history.
 	current v1alpha1.TaskHistory
 	// byVersion caches what the measurements say of each version of the task. It is emptied whenever a measurement is added.
-	byVersion map[string]*versionEvidence
+	byVersion map[string]*versionMeasurements
 }
 
-// versionEvidence is what a task's measurements say of one version of the task.
-type versionEvidence struct {
+// versionMeasurements is what a task's measurements say of one version of the task.
+type versionMeasurements struct {
 	model    *history.TaskModel
-	setbacks [2]history.Setbacks
+	setbacks [2]history.FailuresAndStoppedTrials
 	// earlierRuns counts the other runs that have measured the task on each pool.
 	earlierRuns [2]int
 	// remeasureDue is true for a pool that is due for a new trial, in case only other versions of the task have run there.
@@ -39,15 +39,15 @@ type modelAndSize struct {
 	size  int64
 }
 
-func (e *Estimator) evidenceOf(entry string) *taskEvidence {
+func (e *Estimator) measurementsOfTask(entry string) *taskMeasurements {
 	if e.tasks[entry] == nil {
 		stored := cmp.Or(e.stored.Entry(entry), &v1alpha1.TaskHistory{})
-		e.tasks[entry] = &taskEvidence{stored: *stored.DeepCopy(), current: *stored.DeepCopy()}
+		e.tasks[entry] = &taskMeasurements{stored: *stored.DeepCopy(), current: *stored.DeepCopy()}
 	}
 	return e.tasks[entry]
 }
 
-func (t *taskEvidence) add(m history.Measurement) {
+func (t *taskMeasurements) add(m history.Measurement) {
 	if m.Subject != history.Duration || t.current.FailedTrial != "" || len(t.current.Failures)+len(t.current.AtLeast.A)+len(t.current.AtLeast.B) > 0 {
 		history.AddToEntry(&t.current, m)
 	}
@@ -71,26 +71,26 @@ func appendOwnSample(own []v1alpha1.Sample, sample v1alpha1.Sample) []v1alpha1.S
 	return append(own[max(len(own)+1-maxOwnSamples, 0):], sample)
 }
 
-func (t *taskEvidence) forVersion(version string) *versionEvidence {
+func (t *taskMeasurements) forVersion(version string) *versionMeasurements {
 	if v := t.byVersion[version]; v != nil {
 		return v
 	}
-	v := &versionEvidence{
+	v := &versionMeasurements{
 		model: history.FitTask(&t.current, version), durations: map[modelAndSize]time.Duration{},
 		earlierRuns: [2]int{history.CountRuns(t.stored.A), history.CountRuns(t.stored.B)},
 	}
 	for pool := range placement.Pool(2) {
-		v.setbacks[pool], v.remeasureDue[pool] = history.SetbacksOf(&t.current, pool, version), history.RemeasureDue(&t.stored, pool, version)
+		v.setbacks[pool], v.remeasureDue[pool] = history.FailuresAndStoppedTrialsOf(&t.current, pool, version), history.RemeasureDue(&t.stored, pool, version)
 	}
 	if t.byVersion == nil {
-		t.byVersion = map[string]*versionEvidence{}
+		t.byVersion = map[string]*versionMeasurements{}
 	}
 	t.byVersion[version] = v
 	return v
 }
 
 // latestProducedBytes returns the size of the files that the task has produced lately.
-func (t *taskEvidence) latestProducedBytes() (bytes int64) {
+func (t *taskMeasurements) latestProducedBytes() (bytes int64) {
 	for _, samples := range [][]v1alpha1.Sample{t.current.A, t.current.B} {
 		if len(samples) > 0 {
 			bytes = max(bytes, samples[len(samples)-1].ProducedBytes)
@@ -99,7 +99,7 @@ func (t *taskEvidence) latestProducedBytes() (bytes int64) {
 	return bytes
 }
 
-func (v *versionEvidence) durationOf(p history.Prediction, size int64, growth history.Growth) time.Duration {
+func (v *versionMeasurements) durationOf(p history.Prediction, size int64, growth history.SizeExponent) time.Duration {
 	key := modelAndSize{p.Model, size}
 	if _, known := v.durations[key]; !known {
 		v.durations[key] = p.Model.DurationAt(size, growth)
@@ -107,9 +107,9 @@ func (v *versionEvidence) durationOf(p history.Prediction, size int64, growth hi
 	return p.Scaled(v.durations[key])
 }
 
-// atLeast returns the least time that a task takes on a pool, going by the trials that were stopped there. known is the task's
+// minDurationFromStoppedTrials returns the least time that a task takes on a pool, going by the trials that were stopped there. known is the task's
 // time on the other pool. A stopped trial says nothing of work that is much shorter or longer than its own.
-func (v *versionEvidence) atLeast(pool placement.Pool, known time.Duration, growth history.Growth) (least time.Duration) {
+func (v *versionMeasurements) minDurationFromStoppedTrials(pool placement.Pool, known time.Duration, growth history.SizeExponent) (least time.Duration) {
 	const similarRatio = 2
 	for _, stopped := range v.setbacks[pool].Stopped {
 		ratio := 1.0

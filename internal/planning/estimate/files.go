@@ -84,7 +84,7 @@ func (e *Estimates) edgesWithTransferDelays() []placement.Edge {
 		if !e.carriesFiles(edge) {
 			continue
 		}
-		bytes := e.evidenceOf(g.Nodes[edge.From].Entry).latestProducedBytes()
+		bytes := e.measurementsOfTask(g.Nodes[edge.From].Entry).latestProducedBytes()
 		if edge.From < len(g.NodesInStatus()) && e.statuses != nil && e.statuses[edge.From].Phase == v1alpha1.TaskSucceeded {
 			bytes = bytesProducedBy(&e.statuses[edge.From])
 		}

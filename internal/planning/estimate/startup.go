@@ -30,7 +30,7 @@ func (e *Estimates) StartupTime(pool placement.Pool) time.Duration {
 	return usual
 }
 
-func (e *Estimates) startupSeries(pool placement.Pool) *series {
+func (e *Estimates) startupSeries(pool placement.Pool) *fittedSamples {
 	return e.fittedSeries(history.Series{Subject: history.Startup, Pool: pool})
 }
 

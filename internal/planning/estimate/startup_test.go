@@ -46,7 +46,7 @@ func TestAStartupThatKeepsAFasterPoolUnusedIsMeasuredAgain(t *testing.T) {
 func TestGuessedNodeTimesAreAssumptions(t *testing.T) {
 	e := estimatesOf(t, "tasks: [{name: t, duration: {b: 1s}}]", "{}")
 	e.Nodes[placement.B].Scaling = (&pools.Pool{Autoscaling: &pools.Autoscaling{BootTime: "auto", IdleTime: "auto"}}).Scaling()
-	if _, got := e.DescribeBasis(); strings.Join(got, "; ") != "a node of pool B takes 2m to come; an empty node of pool B stays for 10m" {
+	if _, got := e.DescribeDurationSources(); strings.Join(got, "; ") != "a node of pool B takes 2m to come; an empty node of pool B stays for 10m" {
 		t.Errorf("got %q", got)
 	}
 }

@@ -16,10 +16,10 @@ const (
 	maxUnexplainedFailures = 3
 	// maxStoppedTrials is how many trials may be stopped before further trials must not delay the run.
 	maxStoppedTrials = 3
-	// nearly is the share of a time that a stopped trial must have run to count as having reached that time. It
+	// stoppedTrialTolerance is the share of a time that a stopped trial must have run to count as having reached that time. It
 	// allows for a trial that was stopped a little before its limit, and for a small change in the task's time on the other
 	// pool since.
-	nearly = 0.9
+	stoppedTrialTolerance = 0.9
 )
 
 // untriedPools returns the pools on which task i's duration is unknown or in doubt, each with the conditions for a trial there.
@@ -33,7 +33,7 @@ func (e *Estimates) untriedPools(i int, t *Task) (list []plan.UntriedPool) {
 		if !wanted && !on.Avoid {
 			continue
 		}
-		u := e.trialOf(i, t, pool, when)
+		u := e.newUntriedPool(i, t, pool, when)
 		u.Unknown = on.Source == OtherPool || on.Avoid
 		list = append(list, u)
 	}
@@ -42,7 +42,7 @@ func (e *Estimates) untriedPools(i int, t *Task) (list []plan.UntriedPool) {
 
 // trialCondition says when task i should be tried on a pool. wanted is false if there is nothing to find out.
 func (e *Estimates) trialCondition(i int, t *Task, pool placement.Pool) (when plan.TrialCondition, wanted bool) {
-	on, other, evidence := &t.On[pool], &t.On[pool.Other()], e.evidenceOn(i)
+	on, other, evidence := &t.On[pool], &t.On[pool.Other()], e.measurementsOfVersion(i)
 	setbacks, earlierRuns := &evidence.setbacks[pool], evidence.earlierRuns[pool.Other()]
 	// Runs with other arguments do not count, since the trial is for comparing like with like.
 	if other.Model != nil && !evidence.model.UnevenItems() {
@@ -78,31 +78,31 @@ func (e *Estimates) trialCondition(i int, t *Task, pool placement.Pool) (when pl
 	if len(setbacks.Stopped) >= maxStoppedTrials && when != 0 {
 		when = plan.InFullSlack
 	}
-	return afterStoppedTrial(when, on.AtLeast, other.Duration, e.graph.Tasks[i].MayStopTrial()), true
+	return trialConditionAfterStop(when, on.AtLeast, other.Duration, e.graph.Tasks[i].TrialMayBeStopped()), true
 }
 
-func (e *Estimates) mayBeTried(i int, setbacks *history.Setbacks) bool {
+func (e *Estimates) mayBeTried(i int, setbacks *history.FailuresAndStoppedTrials) bool {
 	failsUnexplained := setbacks.Unexplained >= maxUnexplainedFailures && e.graph.Tasks[i].Spec.Retries == 0
 	return e.graph.Trials && !setbacks.FailedTrial && !setbacks.FailedItems.Has(e.variantOf(i).Item) && !failsUnexplained
 }
 
-// afterStoppedTrial narrows the conditions for a trial by what a stopped trial has shown. A pool that is known to be no
+// trialConditionAfterStop narrows the conditions for a trial by what a stopped trial has shown. A pool that is known to be no
 // faster is tried again only where that cannot delay the run, and a pool on which a trial has run until its time limit is not
 // tried again.
-func afterStoppedTrial(when plan.TrialCondition, atLeast, known time.Duration, stoppable bool) plan.TrialCondition {
+func trialConditionAfterStop(when plan.TrialCondition, atLeast, known time.Duration, stoppable bool) plan.TrialCondition {
 	switch {
-	case atLeast == 0 || when == 0 || float64(atLeast) < nearly*float64(known):
+	case atLeast == 0 || when == 0 || float64(atLeast) < stoppedTrialTolerance*float64(known):
 		return when
-	case !stoppable || float64(atLeast) >= nearly*float64(plan.TrialLimit(known)):
+	case !stoppable || float64(atLeast) >= stoppedTrialTolerance*float64(plan.TrialLimit(known)):
 		return 0
 	}
 	return plan.InFullSlack
 }
 
-func (e *Estimates) trialOf(i int, t *Task, pool placement.Pool, when plan.TrialCondition) plan.UntriedPool {
-	task, evidence := &e.graph.Tasks[i], e.evidenceOn(i)
+func (e *Estimates) newUntriedPool(i int, t *Task, pool placement.Pool, when plan.TrialCondition) plan.UntriedPool {
+	task, evidence := &e.graph.Tasks[i], e.measurementsOfVersion(i)
 	u := plan.UntriedPool{
-		Task: i, Pool: pool, Entry: e.graph.Nodes[i].Entry, Size: t.Size, When: when, Stoppable: task.MayStopTrial(),
+		Task: i, Pool: pool, Entry: e.graph.Nodes[i].Entry, Size: t.Size, When: when, Stoppable: task.TrialMayBeStopped(),
 		MinTime: int64(t.MinTrialTime(pool)), StopTime: int64(task.TrialGracePeriod(pool)),
 		HasRun: evidence.model.HasRun(e.variantOf(i).Item), Rotation: evidence.earlierRuns[pool.Other()],
 	}
@@ -122,8 +122,8 @@ func (t *Task) MinTrialTime(pool placement.Pool) time.Duration {
 	return on.Startup + min(max(known.Duration/4, on.AtLeast*3/2), plan.TrialLimit(known.Duration))
 }
 
-// choosesByMeasuring reports whether task i can run on both pools, and leaves its duration on either to be learned.
-func (e *Estimates) choosesByMeasuring(i int) bool {
+// poolChoiceNeedsMeasuring reports whether task i can run on both pools, and leaves its duration on either to be learned.
+func (e *Estimates) poolChoiceNeedsMeasuring(i int) bool {
 	task := &e.graph.Tasks[i]
 	return task.RunsOn(placement.A) && task.RunsOn(placement.B) && (task.HasAutoDuration(placement.A) || task.HasAutoDuration(placement.B))
 }
@@ -131,11 +131,11 @@ func (e *Estimates) choosesByMeasuring(i int) bool {
 // ShouldRetryElsewhere reports whether task i, which has just failed on a pool, should have its next attempt on the other pool.
 // It should if its version has never succeeded where it failed, and has had no failed or stopped trial on the other pool.
 func (e *Estimates) ShouldRetryElsewhere(i int, failedOn placement.Pool) bool {
-	if !e.graph.Learns || !e.choosesByMeasuring(i) {
+	if !e.graph.Learns || !e.poolChoiceNeedsMeasuring(i) {
 		return false
 	}
-	against := &e.evidenceOn(i).setbacks[failedOn.Other()]
-	return !against.FailedTrial && len(against.Stopped) == 0 && !history.HasSucceeded(&e.evidenceOf(e.graph.Nodes[i].Entry).current, failedOn, e.variantOf(i).Version)
+	against := &e.measurementsOfVersion(i).setbacks[failedOn.Other()]
+	return !against.FailedTrial && len(against.Stopped) == 0 && !history.HasSucceeded(&e.measurementsOfTask(e.graph.Nodes[i].Entry).current, failedOn, e.variantOf(i).Version)
 }
 
 func (e *Estimates) costlierPool() placement.Pool {

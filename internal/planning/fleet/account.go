@@ -9,9 +9,9 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Account is one run's bill for the nodes of the autoscaled pools.
-type Account struct {
-	fleet *Fleet
+// BillingAccount is one run's bill for the nodes of the autoscaled pools.
+type BillingAccount struct {
+	fleet *NodeTracker
 	// billed is the node time charged to the run on each pool, in nanoseconds, with each node counted once for each of its
 	// slots. It includes idle time that was charged in advance, and that is refunded if the node is used again.
 	billed [2]float64
@@ -44,21 +44,21 @@ type Pod struct {
 	EndedAt time.Time
 }
 
-// NewAccount returns an empty bill for one run's use of autoscaled nodes. It returns nil if f is nil, which means
+// NewBillingAccount returns an empty bill for one run's use of autoscaled nodes. It returns nil if f is nil, which means
 // that no pool is autoscaled.
-func (f *Fleet) NewAccount() *Account {
+func (f *NodeTracker) NewBillingAccount() *BillingAccount {
 	if f == nil {
 		return nil
 	}
-	return &Account{fleet: f, holdings: map[string]slotHolding{}}
+	return &BillingAccount{fleet: f, holdings: map[string]slotHolding{}}
 }
 
 // BillingResumed reports whether ResumeBilling has been called.
-func (a *Account) BillingResumed() bool { return a.resumed }
+func (a *BillingAccount) BillingResumed() bool { return a.resumed }
 
 // ResumeBilling continues a run's bill from a stored state: billed is the slot time that had been billed up to billedAt. billedAt
 // is zero for a new run.
-func (a *Account) ResumeBilling(billed [2]float64, billedAt time.Time) {
+func (a *BillingAccount) ResumeBilling(billed [2]float64, billedAt time.Time) {
 	a.fleet.eachPool(func(p *pool) {
 		a.billed[p.index] = billed[p.index]
 		p.finalizeIdleCharges(a)
@@ -66,10 +66,10 @@ func (a *Account) ResumeBilling(billed [2]float64, billedAt time.Time) {
 	a.resumed, a.reportedAt, a.takingOver = true, billedAt, !billedAt.IsZero()
 }
 
-// Report replaces the record of the run's pods, from which its node time is billed. pods must have every pod that holds
+// ReportPods replaces the record of the run's pods, from which its node time is billed. pods must have every pod that holds
 // slots or waits for them. It should also have the pods that have just ended, since a short pod may never be seen on its
 // node.
-func (a *Account) Report(pods []Pod, now time.Time) {
+func (a *BillingAccount) ReportPods(pods []Pod, now time.Time) {
 	a.fleet.eachPool(func(p *pool) {
 		var own unscheduledSlots
 		var widths []int
@@ -78,7 +78,7 @@ func (a *Account) Report(pods []Pod, now time.Time) {
 			switch pod := &pods[i]; {
 			case pod.Pool != p.index:
 			case !pod.EndedAt.IsZero():
-				a.billUnseenPod(p, pod, now)
+				a.billPodThatEndedUnseen(p, pod, now)
 			case pod.Node != "":
 				holders.Insert(pod.Name)
 				a.recordScheduledPod(p, pod, now)
@@ -99,7 +99,7 @@ func (a *Account) Report(pods []Pod, now time.Time) {
 }
 
 // nodeAndBillingStart returns a pod's node, and the time from which the pod is to be billed there.
-func (a *Account) nodeAndBillingStart(p *pool, pod *Pod, now time.Time) (*node, time.Time) {
+func (a *BillingAccount) nodeAndBillingStart(p *pool, pod *Pod, now time.Time) (*node, time.Time) {
 	n := p.getOrCreateNode(pod.Node)
 	if !a.takingOver {
 		p.recordNodeArrival(n, now)
@@ -108,19 +108,19 @@ func (a *Account) nodeAndBillingStart(p *pool, pod *Pod, now time.Time) (*node, 
 	// Only the earlier controller process knew which run had caused the node to start. Assuming that this run did errs on
 	// the side of a higher bill.
 	n.owned, n.arrived = true, true
-	return n, later(a.reportedAt, pod.ScheduledAt)
+	return n, laterTime(a.reportedAt, pod.ScheduledAt)
 }
 
-func (a *Account) recordScheduledPod(p *pool, pod *Pod, now time.Time) {
+func (a *BillingAccount) recordScheduledPod(p *pool, pod *Pod, now time.Time) {
 	if _, held := a.holdings[pod.Name]; !held {
 		n, since := a.nodeAndBillingStart(p, pod, now)
-		n.occupy(a, pod.Width, since)
+		n.occupySlots(a, pod.Width, since)
 		a.holdings[pod.Name] = slotHolding{n, pod.Width}
 	}
 }
 
-// billUnseenPod bills a pod that has ended since the last call of ReportPods, and was never seen on its node.
-func (a *Account) billUnseenPod(p *pool, pod *Pod, now time.Time) {
+// billPodThatEndedUnseen bills a pod that has ended since the last call of ReportPods, and was never seen on its node.
+func (a *BillingAccount) billPodThatEndedUnseen(p *pool, pod *Pod, now time.Time) {
 	// A pod's times are cut to whole seconds.
 	const rounding = time.Second
 	if _, held := a.holdings[pod.Name]; held || pod.Node == "" || pod.EndedAt.Add(rounding).Before(a.reportedAt) {
@@ -128,19 +128,19 @@ func (a *Account) billUnseenPod(p *pool, pod *Pod, now time.Time) {
 	}
 	n, since := a.nodeAndBillingStart(p, pod, now)
 	if !a.takingOver {
-		since = later(a.reportedAt, pod.ScheduledAt)
+		since = laterTime(a.reportedAt, pod.ScheduledAt)
 	}
 	if pod.EndedAt.After(n.emptySince) {
-		n.occupy(a, pod.Width, since)
-		n.vacate(a, pod.Width, later(since, pod.EndedAt), p.scaling().IdleTime)
+		n.occupySlots(a, pod.Width, since)
+		n.vacateSlots(a, pod.Width, laterTime(since, pod.EndedAt), p.scaling().IdleTime)
 	}
 }
 
 // releaseSlotsExcept frees the slots that the run's pods hold on a pool, except for the pods named in keep.
-func (a *Account) releaseSlotsExcept(p *pool, keep sets.Set[string], now time.Time) {
+func (a *BillingAccount) releaseSlotsExcept(p *pool, keep sets.Set[string], now time.Time) {
 	for name, h := range a.holdings {
 		if h.node.pool == p.index && !keep.Has(name) {
-			h.node.vacate(a, h.slots, now, p.scaling().IdleTime)
+			h.node.vacateSlots(a, h.slots, now, p.scaling().IdleTime)
 			delete(a.holdings, name)
 		}
 	}
@@ -148,11 +148,11 @@ func (a *Account) releaseSlotsExcept(p *pool, keep sets.Set[string], now time.Ti
 
 // BilledSlotTime returns the run's slot time on each pool, in nanoseconds. It includes the idle time of the nodes that the
 // run has used last, and the nodes that it has asked for and that are still on their way.
-func (a *Account) BilledSlotTime(now time.Time) (billed [2]float64) {
+func (a *BillingAccount) BilledSlotTime(now time.Time) (billed [2]float64) {
 	a.fleet.eachPool(func(p *pool) {
 		for _, h := range a.holdings {
 			if !h.node.gone {
-				h.node.billUsersUntil(now)
+				h.node.billRunsOnNodeUntil(now)
 			}
 		}
 		billed[p.index] = a.billed[p.index]
@@ -167,7 +167,7 @@ func (a *Account) BilledSlotTime(now time.Time) (billed [2]float64) {
 
 // Close makes the run's bill final. The run has then paid for the nodes that it leaves until they are due to be removed, so
 // the next run uses them for free until that time. A later call of ReportPods opens the bill again.
-func (a *Account) Close(now time.Time) {
+func (a *BillingAccount) Close(now time.Time) {
 	a.fleet.eachPool(func(p *pool) {
 		a.releaseSlotsExcept(p, nil, now)
 		p.finalizeIdleCharges(a)
@@ -183,7 +183,7 @@ func (a *Account) Close(now time.Time) {
 	})
 }
 
-func (p *pool) finalizeIdleCharges(payer *Account) {
+func (p *pool) finalizeIdleCharges(payer *BillingAccount) {
 	for _, n := range p.nodes {
 		if n.idlePayer == payer {
 			n.idlePayer = nil

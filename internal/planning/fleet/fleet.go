@@ -19,9 +19,9 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Fleet records the nodes of the autoscaled pools, and which run pays for each. It is safe for concurrent use, and so are
+// NodeTracker records the nodes of the autoscaled pools, and which run pays for each. It is safe for concurrent use, and so are
 // its BillingAccounts.
-type Fleet struct {
+type NodeTracker struct {
 	mu sync.Mutex
 	// pools has nil for a pool that is not autoscaled.
 	pools [2]*pool
@@ -41,25 +41,25 @@ type pool struct {
 	// nodeRequests lists the nodes that the autoscaler is assumed to be starting, oldest first.
 	nodeRequests []*nodeRequest
 	// unschedulable has, for each run whose bill is not final yet, the slots of its pods that have no node yet.
-	unschedulable map[*Account]unscheduledSlots
+	unschedulable map[*BillingAccount]unscheduledSlots
 }
 
 // New returns a NodeTracker that knows no nodes. It returns nil if neither pool is autoscaled.
-func New(scaling [2]pools.Scaling) *Fleet {
+func New(scaling [2]pools.Scaling) *NodeTracker {
 	if scaling == [2]pools.Scaling{} {
 		return nil
 	}
-	f := &Fleet{}
+	f := &NodeTracker{}
 	for index := range placement.Pool(2) {
 		if scaling[index].Autoscaled() {
-			f.pools[index] = &pool{index: index, configured: scaling[index], nodes: map[string]*node{}, unschedulable: map[*Account]unscheduledSlots{}}
+			f.pools[index] = &pool{index: index, configured: scaling[index], nodes: map[string]*node{}, unschedulable: map[*BillingAccount]unscheduledSlots{}}
 		}
 	}
 	return f
 }
 
 // eachPool calls the given function for each autoscaled pool, under the lock.
-func (f *Fleet) eachPool(visit func(*pool)) {
+func (f *NodeTracker) eachPool(visit func(*pool)) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for _, p := range f.pools {
@@ -81,13 +81,13 @@ type Node struct {
 }
 
 // SetNode records a node that has come or has changed.
-func (f *Fleet) SetNode(seen Node, now time.Time) {
+func (f *NodeTracker) SetNode(seen Node, now time.Time) {
 	f.eachPool(func(p *pool) {
 		if p.index != seen.Pool {
 			return
 		}
 		n := p.getOrCreateNode(seen.Name)
-		n.billUsersUntil(now)
+		n.billRunsOnNodeUntil(now)
 		p.resizeNode(n, cmp.Or(seen.Slots, n.slots), now)
 		n.createdAt, n.watched, n.open = seen.CreatedAt, true, seen.Ready
 		if seen.Ready {
@@ -97,15 +97,15 @@ func (f *Fleet) SetNode(seen Node, now time.Time) {
 }
 
 // RemoveNode records that a node has gone.
-func (f *Fleet) RemoveNode(name string, at time.Time) {
+func (f *NodeTracker) RemoveNode(name string, at time.Time) {
 	f.eachPool(func(p *pool) {
 		n := p.nodes[name]
 		if n == nil {
 			return
 		}
-		if n.billUsersUntil(at); n.owned && len(n.users) == 0 && !n.emptySince.IsZero() {
+		if n.billRunsOnNodeUntil(at); n.owned && len(n.users) == 0 && !n.emptySince.IsZero() {
 			p.idles = appendRecentSample(p.idles, at.Sub(n.emptySince))
-			n.settleIdleCharge(at)
+			n.correctPrepaidIdleCharge(at)
 		}
 		n.gone = true
 		delete(p.nodes, name)
@@ -114,7 +114,7 @@ func (f *Fleet) RemoveNode(name string, at time.Time) {
 
 // ForgetUnseenNodes drops the unused nodes that SetNode has never reported, such as nodes that RestoreFromStatus read from a
 // Workflow's status and that no longer exist. The caller must first call SetNode for every node of the cluster.
-func (f *Fleet) ForgetUnseenNodes() {
+func (f *NodeTracker) ForgetUnseenNodes() {
 	f.eachPool(func(p *pool) {
 		maps.DeleteFunc(p.nodes, func(_ string, n *node) bool { return !n.watched && len(n.users) == 0 })
 	})
@@ -122,7 +122,7 @@ func (f *Fleet) ForgetUnseenNodes() {
 
 func (p *pool) getOrCreateNode(name string) *node {
 	if p.nodes[name] == nil {
-		p.nodes[name] = &node{slots: p.configured.SlotsPerNode, open: true, users: map[*Account]int{}, pool: p.index}
+		p.nodes[name] = &node{slots: p.configured.SlotsPerNode, open: true, users: map[*BillingAccount]int{}, pool: p.index}
 	}
 	return p.nodes[name]
 }
@@ -151,9 +151,9 @@ func median(samples []time.Duration) time.Duration {
 	return slices.Sorted(slices.Values(samples))[(len(samples)-1)/2]
 }
 
-// Restore takes over what an earlier process has stored in a Workflow's status: the boot and idle times that it had measured,
+// RestoreFromStatus takes over what an earlier process has stored in a Workflow's status: the boot and idle times that it had measured,
 // and the time up to which the run's nodes have been billed.
-func (f *Fleet) Restore(status *v1alpha1.WorkflowStatus, now time.Time) {
+func (f *NodeTracker) RestoreFromStatus(status *v1alpha1.WorkflowStatus, now time.Time) {
 	f.eachPool(func(p *pool) {
 		i := slices.IndexFunc(status.Nodes, func(n v1alpha1.PoolNodes) bool { return dag.PoolOf(n.Pool) == p.index })
 		if i < 0 || status.Nodes[i].BilledAt == nil {

@@ -21,12 +21,12 @@ const second = int64(time.Second)
 func at(seconds int) time.Time { return time.Unix(1e9+int64(seconds), 0) }
 
 // newFleet has nodes on pool B that come after 30 s and go after 100 s.
-func newFleet(slotsPerNode int) *Fleet {
+func newFleet(slotsPerNode int) *NodeTracker {
 	return New([2]pools.Scaling{{}, {BootTime: 30 * time.Second, IdleTime: 100 * time.Second, SlotsPerNode: slotsPerNode}})
 }
 
-func newRun(f *Fleet) *Account {
-	a := f.NewAccount()
+func newRun(f *NodeTracker) *BillingAccount {
+	a := f.NewBillingAccount()
 	a.ResumeBilling([2]float64{}, time.Time{})
 	return a
 }
@@ -40,28 +40,28 @@ func running(name, node string, width int) []Pod {
 }
 
 // startNode has a run ask for a node at a time, and lets the node come 30 s later.
-func startNode(f *Fleet, a *Account, node string, seconds int) {
-	a.Report(waiting("p"), at(seconds))
+func startNode(f *NodeTracker, a *BillingAccount, node string, seconds int) {
+	a.ReportPods(waiting("p"), at(seconds))
 	f.SetNode(Node{Name: node, Pool: placement.B, Ready: true, CreatedAt: at(seconds + 30)}, at(seconds+30))
-	a.Report(running("p", node, 1), at(seconds+30))
+	a.ReportPods(running("p", node, 1), at(seconds+30))
 }
 
-func expectBilled(t *testing.T, a *Account, now int, slotSeconds float64) {
+func expectBilled(t *testing.T, a *BillingAccount, now int, slotSeconds float64) {
 	t.Helper()
 	if got := a.BilledSlotTime(at(now))[placement.B] / 1e9; math.Abs(got-slotSeconds) > 1e-6 {
 		t.Fatalf("at %d s the run is billed %v s, want %v s", now, got, slotSeconds)
 	}
 }
 
-func expectWarm(t *testing.T, a *Account, now int, want ...nodes.WarmNode) {
+func expectWarm(t *testing.T, a *BillingAccount, now int, want ...nodes.WarmNode) {
 	t.Helper()
-	if got := a.Supply(at(now))[placement.B].Warm; !slices.Equal(got, want) {
+	if got := a.UsableNodes(at(now))[placement.B].Warm; !slices.Equal(got, want) {
 		t.Fatalf("at %d s the run finds %+v, want %+v", now, got, want)
 	}
 }
 
 func TestFixedPoolsHaveNoFleet(t *testing.T) {
-	if account := New([2]pools.Scaling{}).NewAccount(); account != nil {
+	if account := New([2]pools.Scaling{}).NewBillingAccount(); account != nil {
 		t.Errorf("got %+v", account)
 	}
 }
@@ -70,13 +70,13 @@ func TestARunPaysForTheBootAndForJustTheGapsAfterItsTasks(t *testing.T) {
 	f := newFleet(1)
 	a, b := newRun(f), newRun(f)
 	startNode(f, a, "n", 0)
-	a.Report(nil, at(40))
+	a.ReportPods(nil, at(40))
 	expectBilled(t, a, 40, 140)
 	expectWarm(t, b, 50, nodes.WarmNode{Slots: 1, PaidUntil: 90 * second})
-	b.Report(running("q", "n", 1), at(60))
+	b.ReportPods(running("q", "n", 1), at(60))
 	expectBilled(t, a, 60, 60)
 	expectWarm(t, a, 60)
-	b.Report(nil, at(70))
+	b.ReportPods(nil, at(70))
 	f.RemoveNode("n", at(185))
 	expectBilled(t, b, 200, 125)
 }
@@ -86,7 +86,7 @@ func TestANodeThatAnEndedRunHasPaidForIsFreeUntilItWouldHaveGone(t *testing.T) {
 	a, b := newRun(f), newRun(f)
 	startNode(f, a, "n", 0)
 	a.Close(at(40))
-	b.Report(running("q", "n", 1), at(60))
+	b.ReportPods(running("q", "n", 1), at(60))
 	expectBilled(t, b, 70, 0)
 	b.Close(at(70))
 	expectBilled(t, a, 70, 140)
@@ -97,7 +97,7 @@ func TestRunsShareANodeByTheirSlots(t *testing.T) {
 	f := newFleet(4)
 	a, b := newRun(f), newRun(f)
 	startNode(f, a, "n", 0)
-	b.Report(running("q", "n", 3), at(30))
+	b.ReportPods(running("q", "n", 3), at(30))
 	expectBilled(t, a, 40, 4*30+10)
 	expectBilled(t, b, 40, 30)
 }
@@ -106,12 +106,12 @@ func TestALargeNodeAnswersAllItsAsksWhicheverWatchShowsItFirst(t *testing.T) {
 	for _, podFirst := range []bool{false, true} {
 		f := newFleet(1)
 		a := newRun(f)
-		a.Report(slices.Concat(waiting("p"), waiting("q"), waiting("r"), waiting("s")), at(0))
+		a.ReportPods(slices.Concat(waiting("p"), waiting("q"), waiting("r"), waiting("s")), at(0))
 		if podFirst {
-			a.Report(slices.Concat(running("p", "n", 1), waiting("q"), waiting("r"), waiting("s")), at(30))
+			a.ReportPods(slices.Concat(running("p", "n", 1), waiting("q"), waiting("r"), waiting("s")), at(30))
 		}
 		f.SetNode(Node{Name: "n", Pool: placement.B, Ready: true, Slots: 4}, at(31))
-		a.Report(running("p", "n", 1), at(31))
+		a.ReportPods(running("p", "n", 1), at(31))
 		a.Close(at(40))
 		expectBilled(t, a, 40, 4*140)
 	}
@@ -122,8 +122,8 @@ func TestANodeThatWasThereAnywayIsBilledByItsTasks(t *testing.T) {
 	f.SetNode(Node{Name: "n", Pool: placement.B, Ready: true, Slots: 8, CreatedAt: at(-500)}, at(0))
 	a := newRun(f)
 	expectWarm(t, a, 0, nodes.WarmNode{Slots: 8, Fixed: true})
-	a.Report(running("p", "n", 2), at(10))
-	a.Report([]Pod{{Name: "short", Pool: placement.B, Width: 1, Node: "other", ScheduledAt: at(12), EndedAt: at(15)}}, at(20))
+	a.ReportPods(running("p", "n", 2), at(10))
+	a.ReportPods([]Pod{{Name: "short", Pool: placement.B, Width: 1, Node: "other", ScheduledAt: at(12), EndedAt: at(15)}}, at(20))
 	a.Close(at(20))
 	expectBilled(t, a, 20, 2*10+3)
 }
@@ -133,13 +133,13 @@ func TestANodeThatComesTooLateIsStillPaidFor(t *testing.T) {
 		f := newFleet(1)
 		a, b, pods := newRun(f), newRun(f), waiting("p")
 		pods[0].NodeComing = confirmed
-		a.Report(pods, at(0))
+		a.ReportPods(pods, at(0))
 		expectWarm(t, a, 10, nodes.WarmNode{Slots: 1, ReadyAt: 20 * second, PaidUntil: 120 * second})
 		expectWarm(t, b, 10)
 		a.Close(at(10))
 		f.SetNode(Node{Name: "n", Pool: placement.B, Ready: true}, at(30))
 		expectBilled(t, a, 30, want)
-		if b.Report(running("q", "n", 1), at(30)); confirmed {
+		if b.ReportPods(running("q", "n", 1), at(30)); confirmed {
 			expectBilled(t, b, 130, 0)
 		}
 	}
@@ -150,10 +150,10 @@ func TestAutoTakesTheMedianOfWhatNodesHaveShown(t *testing.T) {
 	a := newRun(f)
 	for i, idle := range []int{50, 900, 40} {
 		startNode(f, a, fmt.Sprint(i), 1000*i)
-		a.Report(nil, at(1000*i+35))
+		a.ReportPods(nil, at(1000*i+35))
 		f.RemoveNode(fmt.Sprint(i), at(1000*i+35+idle))
 	}
-	if got, want := a.Supply(at(3000))[placement.B].Scaling, (pools.Scaling{BootTime: 30 * time.Second, IdleTime: 50 * time.Second, SlotsPerNode: 1}); got != want {
+	if got, want := a.UsableNodes(at(3000))[placement.B].Scaling, (pools.Scaling{BootTime: 30 * time.Second, IdleTime: 50 * time.Second, SlotsPerNode: 1}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 }
@@ -161,17 +161,17 @@ func TestAutoTakesTheMedianOfWhatNodesHaveShown(t *testing.T) {
 func TestARestartKeepsTheLearnedTimesAndWhatIsPaidFor(t *testing.T) {
 	f := New([2]pools.Scaling{{}, {BootGuessed: true, IdleGuessed: true, SlotsPerNode: 1}})
 	ended := metav1.MicroTime{Time: at(40)}
-	f.Restore(&v1alpha1.WorkflowStatus{
+	f.RestoreFromStatus(&v1alpha1.WorkflowStatus{
 		Nodes:    []v1alpha1.PoolNodes{{Pool: v1alpha1.PoolB, BootTime: "30s", IdleTime: "100s", BilledAt: &ended}},
 		Attempts: []v1alpha1.Attempt{{Pool: v1alpha1.PoolB, Node: "n", FinishedAt: ended}, {Pool: v1alpha1.PoolB, Node: "gone", FinishedAt: ended}},
 	}, at(50))
 	f.SetNode(Node{Name: "n", Pool: placement.B, Ready: true}, at(50))
 	f.ForgetUnseenNodes()
-	a := f.NewAccount()
+	a := f.NewBillingAccount()
 	expectWarm(t, a, 50, nodes.WarmNode{Slots: 1, PaidUntil: 90 * second})
 
 	a.ResumeBilling([2]float64{placement.B: 7e9}, at(45))
-	a.Report(running("p", "busy", 1), at(50))
+	a.ReportPods(running("p", "busy", 1), at(50))
 	if a.Close(at(60)); !a.BillingResumed() {
 		t.Error("the account has not been resumed")
 	}
@@ -182,7 +182,7 @@ func TestTheRunsBillsAddUpToTheNodesLifetime(t *testing.T) {
 	const slots = 3
 	for seed := range uint64(300) {
 		random, f := rand.New(rand.NewPCG(seed, 0)), newFleet(slots)
-		runs := []*Account{newRun(f), newRun(f), newRun(f)}
+		runs := []*BillingAccount{newRun(f), newRun(f), newRun(f)}
 		startNode(f, runs[0], "n", 0)
 		busy, now, emptyAt := []bool{true, false, false}, 30, 0
 		for step := 0; step < 20 || slices.Contains(busy, true); step++ {
@@ -191,13 +191,13 @@ func TestTheRunsBillsAddUpToTheNodesLifetime(t *testing.T) {
 			switch {
 			case !busy[i] && step < 20:
 				busy[i] = true
-				runs[i].Report(running(fmt.Sprint(step), "n", 1), at(now))
+				runs[i].ReportPods(running(fmt.Sprint(step), "n", 1), at(now))
 			case busy[i] && random.IntN(2) == 0:
 				busy[i], emptyAt = false, now
 				runs[i].Close(at(now))
 			case busy[i]:
 				busy[i], emptyAt = false, now
-				runs[i].Report(nil, at(now))
+				runs[i].ReportPods(nil, at(now))
 			}
 		}
 		f.RemoveNode("n", at(emptyAt+100))

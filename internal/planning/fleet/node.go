@@ -21,23 +21,23 @@ type node struct {
 	arrivedAt time.Time
 	// asker is the run that has paid for the node's boot, which began at askedAt. It is nil if no run had requested the
 	// node, or if that run ended before the node was ready.
-	asker   *Account
+	asker   *BillingAccount
 	askedAt time.Time
 
 	// users has, for each run with pods on this node, the number of slots that those pods hold.
-	users       map[*Account]int
+	users       map[*BillingAccount]int
 	billedUntil time.Time
 
 	// When a node becomes empty, the run that used it last is charged in advance for the whole idle time, from
 	// idleChargeFrom on. That run is idlePayer, and is refunded the unused part if the node is used again. idlePayer is nil
 	// once the run has ended.
 	emptySince, idleChargeFrom time.Time
-	idlePayer                  *Account
+	idlePayer                  *BillingAccount
 }
 
-// billUsersUntil bills the runs that have pods on the node, up to now. If the node was started for a run, they share
+// billRunsOnNodeUntil bills the runs that have pods on the node, up to now. If the node was started for a run, they share
 // the cost of the whole node in proportion to their slots.
-func (n *node) billUsersUntil(now time.Time) {
+func (n *node) billRunsOnNodeUntil(now time.Time) {
 	if len(n.users) == 0 || !now.After(n.billedUntil) {
 		return
 	}
@@ -58,18 +58,18 @@ func (n *node) heldSlots() (slots int) {
 	return slots
 }
 
-func (n *node) occupy(user *Account, slots int, at time.Time) {
-	if n.billUsersUntil(at); len(n.users) == 0 {
-		n.settleIdleCharge(at)
+func (n *node) occupySlots(user *BillingAccount, slots int, at time.Time) {
+	if n.billRunsOnNodeUntil(at); len(n.users) == 0 {
+		n.correctPrepaidIdleCharge(at)
 	}
 	n.users[user] += slots
 }
 
-func (n *node) vacate(user *Account, slots int, at time.Time, idle time.Duration) {
+func (n *node) vacateSlots(user *BillingAccount, slots int, at time.Time, idle time.Duration) {
 	if n.gone {
 		return
 	}
-	n.billUsersUntil(at)
+	n.billRunsOnNodeUntil(at)
 	if n.users[user] -= slots; n.users[user] == 0 {
 		delete(n.users, user)
 	}
@@ -78,10 +78,10 @@ func (n *node) vacate(user *Account, slots int, at time.Time, idle time.Duration
 	}
 }
 
-func (n *node) chargeIdleTime(payer *Account, at time.Time, idle time.Duration) {
+func (n *node) chargeIdleTime(payer *BillingAccount, at time.Time, idle time.Duration) {
 	if n.emptySince = at; n.owned {
 		n.idlePayer, n.idleChargeFrom = payer, n.billedUntil
-		n.billTo(payer, later(n.billedUntil, at.Add(idle)))
+		n.billTo(payer, laterTime(n.billedUntil, at.Add(idle)))
 	}
 }
 
@@ -89,22 +89,22 @@ func (n *node) chargeIdleTime(payer *Account, at time.Time, idle time.Duration) 
 // workloads may be what keeps the node.
 const maxOverstay = 10 * time.Minute
 
-// settleIdleCharge is called when an empty node is used again or removed. If the run that was charged the idle time
+// correctPrepaidIdleCharge is called when an empty node is used again or removed. If the run that was charged the idle time
 // in advance has not ended, its charge is corrected to the time for which the node was really idle.
-func (n *node) settleIdleCharge(at time.Time) {
+func (n *node) correctPrepaidIdleCharge(at time.Time) {
 	if n.idlePayer != nil {
-		n.billTo(n.idlePayer, n.billedUntil.Add(min(later(at, n.idleChargeFrom).Sub(n.billedUntil), maxOverstay)))
+		n.billTo(n.idlePayer, n.billedUntil.Add(min(laterTime(at, n.idleChargeFrom).Sub(n.billedUntil), maxOverstay)))
 	}
-	n.idlePayer, n.billedUntil = nil, later(n.billedUntil, at)
+	n.idlePayer, n.billedUntil = nil, laterTime(n.billedUntil, at)
 }
 
 // billTo bills the whole node to one run up to a time, or refunds the run back to that time.
-func (n *node) billTo(payer *Account, until time.Time) {
+func (n *node) billTo(payer *BillingAccount, until time.Time) {
 	payer.billed[n.pool] += float64(until.Sub(n.billedUntil)) * float64(n.slots)
 	n.billedUntil = until
 }
 
-func later(a, b time.Time) time.Time {
+func laterTime(a, b time.Time) time.Time {
 	if a.After(b) {
 		return a
 	}

@@ -14,7 +14,7 @@ type nodeRequest struct {
 	slots int
 	// payer is the run whose pod caused the request. It is nil once that run has ended, having paid for the node up to
 	// paidUntil.
-	payer     *Account
+	payer     *BillingAccount
 	paidUntil time.Time
 	// confirmed is true if an autoscaler has said that it is starting a node. The node then comes even if the pod that
 	// needed it is deleted.
@@ -38,7 +38,7 @@ func (p *pool) bootTimeout() time.Duration { return max(3*p.scaling().BootTime, 
 // updateNodeRequests adds to and drops from the list of nodes that the autoscaler is assumed to be starting, so that those
 // nodes provide enough slots for the pods that fit no node. New requests are billed to payer, and podWidths has the widths
 // of that run's unschedulable pods.
-func (p *pool) updateNodeRequests(payer *Account, podWidths []int, now time.Time) {
+func (p *pool) updateNodeRequests(payer *BillingAccount, podWidths []int, now time.Time) {
 	var all unscheduledSlots
 	for _, d := range p.unschedulable {
 		all = unscheduledSlots{all.unscheduled + d.unscheduled, all.unschedulable + d.unschedulable, all.confirmed + d.confirmed}
@@ -59,7 +59,7 @@ func (p *pool) updateNodeRequests(payer *Account, podWidths []int, now time.Time
 	})
 	for _, width := range slices.Backward(podWidths) {
 		if covered < all.unschedulable {
-			a := &nodeRequest{at: now, slots: p.configured.NodeSlotsFor(width), payer: payer, confirmed: covered < all.confirmed}
+			a := &nodeRequest{at: now, slots: p.configured.SlotsOfNodeStartedFor(width), payer: payer, confirmed: covered < all.confirmed}
 			p.nodeRequests, covered = append(p.nodeRequests, a), covered+a.slots
 		}
 	}
@@ -84,7 +84,7 @@ func (p *pool) recordNodeArrival(n *node, now time.Time) {
 	p.dropOldestNodeRequests(n.slots, now)
 	n.owned, n.arrivedAt, n.emptySince, n.billedUntil = true, now, now, first.paidUntil
 	if first.payer != nil {
-		n.billedUntil = later(first.at, now.Add(-p.bootTimeout()))
+		n.billedUntil = laterTime(first.at, now.Add(-p.bootTimeout()))
 		n.asker, n.askedAt = first.payer, n.billedUntil
 		n.billTo(first.payer, now)
 		n.chargeIdleTime(first.payer, now, p.scaling().IdleTime)
@@ -116,7 +116,7 @@ func (p *pool) resizeNode(n *node, slots int, now time.Time) {
 // autoscaler would remove it. It returns 0 if the request is unconfirmed or has timed out, since no node may come.
 func (p *pool) costIfNodeUnused(a *nodeRequest, now time.Time) (slotTime float64, until time.Time) {
 	if s := p.scaling(); a.confirmed && now.Sub(a.at) <= p.bootTimeout() {
-		until = later(a.at.Add(s.BootTime), now).Add(s.IdleTime)
+		until = laterTime(a.at.Add(s.BootTime), now).Add(s.IdleTime)
 		return float64(until.Sub(a.at)) * float64(a.slots), until
 	}
 	return 0, until

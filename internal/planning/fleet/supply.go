@@ -8,17 +8,17 @@ import (
 	"github.com/duopool/duopool/internal/planning/nodes"
 )
 
-// Supply returns, for each autoscaled pool, its boot and idle times and the existing or booting nodes that the run could use
+// UsableNodes returns, for each autoscaled pool, its boot and idle times and the existing or booting nodes that the run could use
 // now.
-func (a *Account) Supply(now time.Time) (supply [2]nodes.Supply) {
+func (a *BillingAccount) UsableNodes(now time.Time) (supply [2]nodes.AutoscaledPool) {
 	a.fleet.eachPool(func(p *pool) {
-		s := nodes.Supply{Scaling: p.scaling()}
+		s := nodes.AutoscaledPool{Scaling: p.scaling()}
 		for _, name := range slices.Sorted(maps.Keys(p.nodes)) {
 			n := p.nodes[name]
 			// No watch will report this node's removal, so the node is assumed to be removed when its idle time is over.
-			if !n.watched && len(n.users) == 0 && now.After(later(n.billedUntil, n.emptySince.Add(s.IdleTime))) {
+			if !n.watched && len(n.users) == 0 && now.After(laterTime(n.billedUntil, n.emptySince.Add(s.IdleTime))) {
 				delete(p.nodes, name)
-			} else if warm := p.warmNode(a, n, now); warm.Slots > 0 {
+			} else if warm := p.nodeAsSeenByRun(a, n, now); warm.Slots > 0 {
 				s.Warm = append(s.Warm, warm)
 			}
 		}
@@ -28,7 +28,7 @@ func (a *Account) Supply(now time.Time) (supply [2]nodes.Supply) {
 	return supply
 }
 
-func (p *pool) warmNode(a *Account, n *node, now time.Time) nodes.WarmNode {
+func (p *pool) nodeAsSeenByRun(a *BillingAccount, n *node, now time.Time) nodes.WarmNode {
 	warm := nodes.WarmNode{Slots: n.users[a], Fixed: !n.owned}
 	// While one of the run's pods fits no node, the slots that look free must be taken by something else, so they are not
 	// counted.
@@ -39,13 +39,13 @@ func (p *pool) warmNode(a *Account, n *node, now time.Time) nodes.WarmNode {
 	if len(n.users) > 0 {
 		emptyAt = now
 	}
-	warm.PaidUntil = int64(max(later(n.billedUntil, emptyAt.Add(p.scaling().IdleTime)).Sub(now), 0))
+	warm.PaidUntil = int64(max(laterTime(n.billedUntil, emptyAt.Add(p.scaling().IdleTime)).Sub(now), 0))
 	return warm
 }
 
 // bootingNodes returns the nodes that have been requested and are not ready yet. It leaves out the slots that other runs'
 // pods are waiting for.
-func (p *pool) bootingNodes(a *Account, now time.Time) (coming []nodes.WarmNode) {
+func (p *pool) bootingNodes(a *BillingAccount, now time.Time) (coming []nodes.WarmNode) {
 	const overdueNodeTakes = time.Second
 	s, awaited := p.scaling(), 0
 	for other, d := range p.unschedulable {

@@ -9,19 +9,19 @@ import (
 	"github.com/duopool/duopool/internal/spec/dag"
 )
 
-// Growth is the exponent with which a task's duration is assumed to grow with its size, as long as only one size has
+// SizeExponent is the exponent with which a task's duration is assumed to grow with its size, as long as only one size has
 // been measured.
-type Growth float64
+type SizeExponent float64
 
 // A size that the user gives is assumed to be proportional to the work. The bytes that a task reads are only weak evidence
 // of the work.
 const (
-	WithWork  Growth = 1
-	WithBytes Growth = 0.5
+	WithWork  SizeExponent = 1
+	WithBytes SizeExponent = 0.5
 )
 
 // DurationAt returns the estimated duration for a size, or for the usual size if size is 0.
-func (m *Model) DurationAt(size int64, growth Growth) time.Duration {
+func (m *Model) DurationAt(size int64, growth SizeExponent) time.Duration {
 	seconds := predictSeconds(m.knots, float64(cmp.Or(size, m.UsualSize)), growth)
 	d := time.Duration(math.Round(min(seconds, dag.LongestSample.Seconds()) * 1e9))
 	// The solver is faster when its times share a large divisor.
@@ -33,14 +33,14 @@ func (m *Model) DurationAt(size int64, growth Growth) time.Duration {
 
 // onePointPerSize merges the points into one for each distinct size, smallest first. The merged points are called knots, and
 // estimates are interpolated between them.
-func onePointPerSize(points []point) (knots []point) {
-	sorted := slices.SortedFunc(slices.Values(points), func(a, b point) int { return cmp.Compare(a.size, b.size) })
+func onePointPerSize(points []sizeDurationPoint) (knots []sizeDurationPoint) {
+	sorted := slices.SortedFunc(slices.Values(points), func(a, b sizeDurationPoint) int { return cmp.Compare(a.size, b.size) })
 	for len(sorted) > 0 {
 		alike := 1
 		for alike < len(sorted) && sorted[alike].size <= sorted[0].size*sameSizeRatio {
 			alike++
 		}
-		knots = append(knots, point{size: sorted[alike/2].size, seconds: interquartileMean(mapPoints(sorted[:alike], func(p point) float64 { return p.seconds }))})
+		knots = append(knots, sizeDurationPoint{size: sorted[alike/2].size, seconds: interquartileMean(mapPoints(sorted[:alike], func(p sizeDurationPoint) float64 { return p.seconds }))})
 		sorted = sorted[alike:]
 	}
 	return knots
@@ -60,29 +60,29 @@ func interquartileMean(values []float64) (mean float64) {
 // predictSeconds returns the estimated seconds for a size, as the mean of two estimates. One interpolates between the
 // neighbouring points, which follows the curve's bends but also its noise. The other is a straight line through the
 // nearest points, which ignores both.
-func predictSeconds(knots []point, size float64, growth Growth) float64 {
+func predictSeconds(knots []sizeDurationPoint, size float64, growth SizeExponent) float64 {
 	const inLine, mostPull = 6, 1.2
 	switch {
 	case knots[0].size == 0:
 		return knots[0].seconds
-	case len(knots) == 1 && sizeDistance(knots[0], point{size: size}) < math.Log(sameSizeRatio):
+	case len(knots) == 1 && sizeDistance(knots[0], sizeDurationPoint{size: size}) < math.Log(sameSizeRatio):
 		return knots[0].seconds
 	case len(knots) == 1:
 		return knots[0].seconds * math.Pow(size/knots[0].size, float64(growth))
 	}
 	near := interpolate(knots, size)
-	if len(knots) < 3 || slices.ContainsFunc(knots, func(k point) bool { return k.size == size }) {
+	if len(knots) < 3 || slices.ContainsFunc(knots, func(k sizeDurationPoint) bool { return k.size == size }) {
 		return near
 	}
-	return (near + min(max(fittedLineAt(nearestInSize(knots, point{size: size}, inLine), size), near/mostPull), near*mostPull)) / 2
+	return (near + min(max(fittedLineAt(nearestInSize(knots, sizeDurationPoint{size: size}, inLine), size), near/mostPull), near*mostPull)) / 2
 }
 
 // interpolate returns the seconds for a size that lies between two of the measured points in knots. Beyond the first or the
 // last point it extrapolates, with a slope from two points that are far enough apart not to be mostly noise.
-func interpolate(knots []point, size float64) float64 {
+func interpolate(knots []sizeDurationPoint, size float64) float64 {
 	const chord = 4
-	slope := func(a, b point) float64 { return (b.seconds - a.seconds) / (b.size - a.size) }
-	i, _ := slices.BinarySearchFunc(knots, size, func(k point, size float64) int { return cmp.Compare(k.size, size) })
+	slope := func(a, b sizeDurationPoint) float64 { return (b.seconds - a.seconds) / (b.size - a.size) }
+	i, _ := slices.BinarySearchFunc(knots, size, func(k sizeDurationPoint, size float64) int { return cmp.Compare(k.size, size) })
 	if i > 0 && i < len(knots) {
 		return knots[i-1].seconds + slope(knots[i-1], knots[i])*(size-knots[i-1].size)
 	}
@@ -91,7 +91,7 @@ func interpolate(knots []point, size float64) float64 {
 		slices.Reverse(inwards)
 	}
 	end := inwards[0]
-	far := slices.IndexFunc(inwards, func(k point) bool { return sizeDistance(k, end) >= math.Log(chord) })
+	far := slices.IndexFunc(inwards, func(k sizeDurationPoint) bool { return sizeDistance(k, end) >= math.Log(chord) })
 	if far < 0 {
 		far = len(inwards) - 1
 	}
@@ -100,7 +100,7 @@ func interpolate(knots []point, size float64) float64 {
 
 // fittedLineAt fits a line to the points and returns its value at a size. It uses Siegel's repeated medians, which tolerate up
 // to half the points being outliers.
-func fittedLineAt(points []point, size float64) float64 {
+func fittedLineAt(points []sizeDurationPoint, size float64) float64 {
 	const leastApart = 1.1
 	var slopes []float64
 	for _, a := range points {
@@ -115,5 +115,5 @@ func fittedLineAt(points []point, size float64) float64 {
 		}
 	}
 	slope := max(median(slopes), 0)
-	return median(mapPoints(points, func(p point) float64 { return p.seconds + slope*(size-p.size) }))
+	return median(mapPoints(points, func(p sizeDurationPoint) float64 { return p.seconds + slope*(size-p.size) }))
 }

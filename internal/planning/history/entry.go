@@ -12,8 +12,8 @@ import (
 const (
 	// maxUnevenSamples takes the place of maxSamples for a task whose duration depends on its item or its arguments.
 	maxUnevenSamples = 256
-	// maxSetbacks is how many failures, and how many stopped trials on each pool, a history keeps for a task.
-	maxSetbacks = 8
+	// maxFailuresOrStoppedTrials is how many failures, and how many stopped trials on each pool, a history keeps for a task.
+	maxFailuresOrStoppedTrials = 8
 )
 
 // AddToEntry adds a task's measurement to the task's part of the history. Adding the same measurements again, in the same
@@ -36,7 +36,7 @@ func AddToEntry(entry *v1alpha1.TaskHistory, m Measurement) {
 	case m.Subject != Duration && hasSucceededSince(entry, m.Sample):
 	case m.Subject == AtLeast:
 		stopped := samplesOnPool(&entry.AtLeast, m.Pool)
-		*stopped = dropExcessSamples(insertSample(*stopped, m.Sample), maxSetbacks)
+		*stopped = dropExcessSamples(insertSample(*stopped, m.Sample), maxFailuresOrStoppedTrials)
 	case m.Subject == Failure:
 		addFailure(entry, m)
 	default:
@@ -92,7 +92,7 @@ func addFailure(entry *v1alpha1.TaskHistory, m Measurement) {
 		}
 		entry.Failures = slices.Delete(entry.Failures, i, i+1)
 	}
-	if entry.Failures = append(entry.Failures, failure); len(entry.Failures) > maxSetbacks {
+	if entry.Failures = append(entry.Failures, failure); len(entry.Failures) > maxFailuresOrStoppedTrials {
 		entry.Failures = slices.Delete(entry.Failures, 0, 1)
 	}
 }
@@ -108,10 +108,10 @@ func sameVersion(a, b string) bool { return a == "" || b == "" || a == b }
 
 // oldestVersion returns the version of a task's oldest sample that has one. The task's samples without a version count as that
 // version. It returns "" if no sample has one.
-func oldestVersion(entry *v1alpha1.TaskHistory) string { return oldestVersioned(entry).Version }
+func oldestVersion(entry *v1alpha1.TaskHistory) string { return oldestSampleWithVersion(entry).Version }
 
-// oldestVersioned returns the oldest sample that has a version, or the zero Sample.
-func oldestVersioned(entry *v1alpha1.TaskHistory) (oldest v1alpha1.Sample) {
+// oldestSampleWithVersion returns the oldest sample that has a version, or the zero Sample.
+func oldestSampleWithVersion(entry *v1alpha1.TaskHistory) (oldest v1alpha1.Sample) {
 	for _, samples := range [][]v1alpha1.Sample{entry.A, entry.B} {
 		i := slices.IndexFunc(samples, func(s v1alpha1.Sample) bool { return s.Version != "" })
 		if i >= 0 && (oldest.Version == "" || samples[i].At < oldest.At) {
@@ -159,7 +159,7 @@ func trimSamples(samples []v1alpha1.Sample) []v1alpha1.Sample {
 	if len(samples) <= maxSamples {
 		return samples
 	}
-	if !areUneven(samples) {
+	if !durationsVaryByWorkload(samples) {
 		return dropExcessSamples(samples, maxSamples)
 	}
 	counts, most := map[workload]int{}, 0

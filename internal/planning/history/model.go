@@ -26,8 +26,8 @@ const (
 	sameSizeRatio = 1.005
 )
 
-// point is a parsed sample. A size of 0 means that the sample has none.
-type point struct {
+// sizeDurationPoint is a parsed sample. A size of 0 means that the sample has none.
+type sizeDurationPoint struct {
 	size, seconds float64
 	run           string
 }
@@ -46,7 +46,7 @@ type Model struct {
 	LastMeasured v1alpha1.Timestamp
 
 	// knots are the points between which durations are interpolated. There is one for each size, smallest first.
-	knots []point
+	knots []sizeDurationPoint
 }
 
 // Fit returns the Model of some samples, newest last. It skips those that it cannot read.
@@ -58,7 +58,7 @@ func Fit(samples []v1alpha1.Sample) Model {
 	noise := noiseOf(all)
 	kept := withoutOutliers(pointsSinceLastingChange(all, max(math.Log(minChangeRatio), 2.5*noise)), max(math.Log(minOutlierRatio), 3.5*noise))
 	m := Model{Samples: len(kept), Runs: countRuns(kept), Ignored: len(all) - len(kept), knots: onePointPerSize(kept), Spread: spreadOf(kept)}
-	m.UsualSize = int64(median(mapPoints(kept, func(p point) float64 { return p.size })))
+	m.UsualSize = int64(median(mapPoints(kept, func(p sizeDurationPoint) float64 { return p.size })))
 	m.LastMeasured = samples[len(samples)-1].At
 	return m
 }
@@ -68,14 +68,14 @@ func (m *Model) HasSamples() bool { return m.Samples > 0 }
 
 // pointsOf parses samples. If at least half have a size, it drops the samples that have none. Otherwise it ignores all
 // sizes.
-func pointsOf(samples []v1alpha1.Sample) (points []point) {
+func pointsOf(samples []v1alpha1.Sample) (points []sizeDurationPoint) {
 	for _, s := range samples {
 		if d, err := time.ParseDuration(string(s.Duration)); err == nil && d >= 0 && d <= dag.LongestSample {
-			points = append(points, point{float64(max(s.Size, 0)), max(d.Seconds(), 1e-9), runOf(s)})
+			points = append(points, sizeDurationPoint{float64(max(s.Size, 0)), max(d.Seconds(), 1e-9), runOf(s)})
 		}
 	}
-	if 2*len(slices.DeleteFunc(slices.Clone(points), func(p point) bool { return p.size == 0 })) >= len(points) {
-		return slices.DeleteFunc(points, func(p point) bool { return p.size == 0 })
+	if 2*len(slices.DeleteFunc(slices.Clone(points), func(p sizeDurationPoint) bool { return p.size == 0 })) >= len(points) {
+		return slices.DeleteFunc(points, func(p sizeDurationPoint) bool { return p.size == 0 })
 	}
 	for i := range points {
 		points[i].size = 0
@@ -93,7 +93,7 @@ func runOf(s v1alpha1.Sample) string {
 // CountRuns returns how many runs some samples are from.
 func CountRuns(samples []v1alpha1.Sample) int { return countRuns(pointsOf(samples)) }
 
-func countRuns(points []point) (runs int) {
+func countRuns(points []sizeDurationPoint) (runs int) {
 	seen := map[string]bool{}
 	for _, p := range points {
 		if !seen[p.run] {
@@ -104,27 +104,29 @@ func countRuns(points []point) (runs int) {
 }
 
 // sizeDistance returns the absolute logarithm of the ratio of two points' sizes.
-func sizeDistance(a, b point) float64 { return math.Abs(math.Log(max(a.size, 1) / max(b.size, 1))) }
+func sizeDistance(a, b sizeDurationPoint) float64 {
+	return math.Abs(math.Log(max(a.size, 1) / max(b.size, 1)))
+}
 
 // slowdownBeyondSize returns how much slower p is than other, beyond what their difference in size can explain. The result is a
 // logarithm, and is negative if p is faster.
-func slowdownBeyondSize(p, other point) float64 {
+func slowdownBeyondSize(p, other sizeDurationPoint) float64 {
 	const steepest = 1.2
 	growth, slower := steepest*math.Log(max(p.size, 1)/max(other.size, 1)), math.Log(p.seconds/other.seconds)
 	return slower - min(max(slower, min(growth, 0)), max(growth, 0))
 }
 
 // nearestInSize returns the points closest to p in size, the newest first among equals.
-func nearestInSize(points []point, p point, count int) []point {
+func nearestInSize(points []sizeDurationPoint, p sizeDurationPoint, count int) []sizeDurationPoint {
 	sorted := slices.Clone(points)
 	slices.Reverse(sorted)
-	slices.SortStableFunc(sorted, func(a, b point) int { return cmp.Compare(sizeDistance(a, p), sizeDistance(b, p)) })
+	slices.SortStableFunc(sorted, func(a, b sizeDurationPoint) int { return cmp.Compare(sizeDistance(a, p), sizeDistance(b, p)) })
 	return sorted[:min(count, len(sorted))]
 }
 
 // deviationFromNeighbours returns the median of p's slowdownBeyondSize against the points that are nearest to it in size. Only one
 // point from each run counts, so that the many items of one unusual run cannot confirm each other.
-func deviationFromNeighbours(p point, others []point) float64 {
+func deviationFromNeighbours(p sizeDurationPoint, others []sizeDurationPoint) float64 {
 	const voters = 3
 	var votes []float64
 	voted := map[string]bool{}
@@ -144,7 +146,7 @@ func deviationFromNeighbours(p point, others []point) float64 {
 
 // noiseOf estimates the standard deviation of the samples. It compares each point with the nearest earlier point, so a
 // lasting change hardly affects the result.
-func noiseOf(points []point) float64 {
+func noiseOf(points []sizeDurationPoint) float64 {
 	const leastPoints = 5
 	if len(points) < leastPoints {
 		return 0
@@ -161,7 +163,7 @@ func noiseOf(points []point) float64 {
 
 // pointsSinceLastingChange returns the points from the last lasting change on. A lasting change is a streak of runs that are all
 // off in one direction.
-func pointsSinceLastingChange(points []point, threshold float64) []point {
+func pointsSinceLastingChange(points []sizeDurationPoint, threshold float64) []sizeDurationPoint {
 	first, streakFrom, direction := 0, 1, 0.0
 	for i := 1; i < len(points); i++ {
 		if direction == 0 {
@@ -185,8 +187,8 @@ func pointsSinceLastingChange(points []point, threshold float64) []point {
 
 // withoutOutliers drops the points that deviate by more than threshold. With fewer than three points it cannot tell which
 // is the outlier, and keeps all.
-func withoutOutliers(points []point, threshold float64) []point {
-	var kept []point
+func withoutOutliers(points []sizeDurationPoint, threshold float64) []sizeDurationPoint {
+	var kept []sizeDurationPoint
 	for i, p := range points {
 		if math.Abs(deviationFromNeighbours(p, slices.Concat(points[:i], points[i+1:]))) <= threshold {
 			kept = append(kept, p)
@@ -199,7 +201,7 @@ func withoutOutliers(points []point, threshold float64) []point {
 }
 
 // spreadOf returns the Model's Spread, which it measures by predicting each point from all the others.
-func spreadOf(points []point) float64 {
+func spreadOf(points []sizeDurationPoint) float64 {
 	if len(points) < 2 || (len(points) == 2 && sizeDistance(points[0], points[1]) > math.Log(sameSizeRatio)) {
 		return -1
 	}
@@ -212,7 +214,7 @@ func spreadOf(points []point) float64 {
 	return math.Round(1000*math.Sqrt(math.Expm1(min(squares/n*(n-1)/n, 2)))) / 1000
 }
 
-func mapPoints(points []point, valueOf func(point) float64) []float64 {
+func mapPoints(points []sizeDurationPoint, valueOf func(sizeDurationPoint) float64) []float64 {
 	values := make([]float64, len(points))
 	for i, p := range points {
 		values[i] = valueOf(p)

@@ -11,9 +11,9 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Setbacks sums up the failures and the stopped trials that a history has for one version of a task on one
+// FailuresAndStoppedTrials sums up the failures and the stopped trials that a history has for one version of a task on one
 // pool.
-type Setbacks struct {
+type FailuresAndStoppedTrials struct {
 	// FailedTrial is true if this version has failed on the pool, and has then succeeded on the other pool.
 	FailedTrial bool
 	// Avoid is true if the task's latest attempts on the pool have failed, and the other pool looks better.
@@ -28,9 +28,9 @@ type Setbacks struct {
 	Outdated bool
 }
 
-// SetbacksOf returns the failures and the stopped trials of one version of a task on a pool. An empty version
+// FailuresAndStoppedTrialsOf returns the failures and the stopped trials of one version of a task on a pool. An empty version
 // matches all versions.
-func SetbacksOf(entry *v1alpha1.TaskHistory, pool placement.Pool, version string) (s Setbacks) {
+func FailuresAndStoppedTrialsOf(entry *v1alpha1.TaskHistory, pool placement.Pool, version string) (s FailuresAndStoppedTrials) {
 	name, otherVersions := dag.PoolName(pool), false
 	// A failedTrial that was written by hand may contradict the pool's samples.
 	if entry.FailedTrial == name && !HasSucceeded(entry, pool, version) {

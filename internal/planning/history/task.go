@@ -51,27 +51,27 @@ type TaskModel struct {
 	// samples has a version and arguments filled in for the samples that were stored with none.
 	samples [2][]v1alpha1.Sample
 	// items and arguments say whether the durations depend on those.
-	items, arguments likeness
+	items, arguments durationSimilarity
 	pooled           [2]Prediction
 	// groupings has the samples split by item and arguments, and then by item alone. A split is left out if the durations do
 	// not depend on it.
-	groupings []*grouping
+	groupings []*samplesByWorkload
 	// itemsRun has the items that have succeeded on either pool.
 	itemsRun sets.Set[string]
 	// forNewWorkload caches the prediction for an item and arguments that have never run. It is nil until it is needed.
 	forNewWorkload *[2]Prediction
 }
 
-// grouping has a task's samples split by their item, by their arguments, or by both.
-type grouping struct {
+// samplesByWorkload has a task's samples split by their item, by their arguments, or by both.
+type samplesByWorkload struct {
 	byItem, byArguments bool
-	groups              map[workload]*group
+	groups              map[workload]*workloadSamples
 	// paired lists the groups that have samples on both pools, in the order of their first samples.
-	paired []*group
+	paired []*workloadSamples
 }
 
-// group has the samples, on each pool, of one item or one set of arguments.
-type group struct {
+// workloadSamples has the samples, on each pool, of one item or one set of arguments.
+type workloadSamples struct {
 	samples [2][]v1alpha1.Sample
 	// fitted caches the predictions from these samples. It is nil until it is needed.
 	fitted *[2]Prediction
@@ -80,8 +80,8 @@ type group struct {
 // FitTask returns the model of one version of a task, from the task's samples in the history. An empty version stands for the
 // newest one.
 func FitTask(entry *v1alpha1.TaskHistory, version string) *TaskModel {
-	m, first := &TaskModel{version: cmp.Or(version, NewestVersion(entry)), itemsRun: sets.New[string]()}, oldestVersioned(entry)
-	var timings [2][]timing
+	m, first := &TaskModel{version: cmp.Or(version, NewestVersion(entry)), itemsRun: sets.New[string]()}, oldestSampleWithVersion(entry)
+	var timings [2][]sizeAdjustedDuration
 	for pool := range placement.Pool(2) {
 		m.samples[pool] = slices.Clone(*samplesOnPool(&entry.PoolSamples, pool))
 		for i := range m.samples[pool] {
@@ -99,7 +99,7 @@ func FitTask(entry *v1alpha1.TaskHistory, version string) *TaskModel {
 		return m
 	}
 	for pool := range timings {
-		timings[pool] = timingsOf(m.samples[pool])
+		timings[pool] = sizeAdjustedDurations(m.samples[pool])
 		m.items = max(m.items, compareItems(timings[pool]))
 	}
 	byItem := m.items > alike
@@ -127,12 +127,12 @@ func (m *TaskModel) fit(samples []v1alpha1.Sample) Prediction {
 	return Prediction{}
 }
 
-func (m *TaskModel) groupBy(item, arguments bool) *grouping {
-	g := &grouping{byItem: item, byArguments: arguments, groups: map[workload]*group{}}
+func (m *TaskModel) groupBy(item, arguments bool) *samplesByWorkload {
+	g := &samplesByWorkload{byItem: item, byArguments: arguments, groups: map[workload]*workloadSamples{}}
 	for pool := range m.samples {
 		for _, s := range m.samples[pool] {
 			key := g.keyOf(workloadOf(s))
-			g.groups[key] = cmp.Or(g.groups[key], &group{})
+			g.groups[key] = cmp.Or(g.groups[key], &workloadSamples{})
 			own := g.groups[key]
 			if own.samples[pool] = append(own.samples[pool], s); pool == 1 && len(own.samples[0]) > 0 && len(own.samples[1]) == 1 {
 				g.paired = append(g.paired, own)
@@ -142,7 +142,7 @@ func (m *TaskModel) groupBy(item, arguments bool) *grouping {
 	return g
 }
 
-func (g *grouping) keyOf(w workload) workload {
+func (g *samplesByWorkload) keyOf(w workload) workload {
 	if !g.byItem {
 		w.item = ""
 	}
@@ -152,7 +152,7 @@ func (g *grouping) keyOf(w workload) workload {
 	return w
 }
 
-func (m *TaskModel) fitGroup(g *group) [2]Prediction {
+func (m *TaskModel) fitGroup(g *workloadSamples) [2]Prediction {
 	if g.fitted == nil {
 		g.fitted = &[2]Prediction{m.fit(g.samples[placement.A]), m.fit(g.samples[placement.B])}
 	}
@@ -166,7 +166,7 @@ func (m *TaskModel) Predict(item, arguments string) [2]Prediction {
 	}
 	for _, g := range m.groupings {
 		if own := g.groups[g.keyOf(workload{item, arguments})]; own != nil {
-			return m.complete(m.fitGroup(own), g)
+			return m.fillInUnmeasuredPool(m.fitGroup(own), g)
 		}
 	}
 	if m.forNewWorkload == nil {
@@ -189,10 +189,10 @@ func (m *TaskModel) predictNewWorkload() [2]Prediction {
 		better = placement.B
 	}
 	usual[better] = m.pooled[better]
-	return m.complete(usual, g)
+	return m.fillInUnmeasuredPool(usual, g)
 }
 
-func (g *grouping) countWorkloads() (counts [2]int) {
+func (g *samplesByWorkload) countWorkloads() (counts [2]int) {
 	for _, own := range g.groups {
 		for pool := range counts {
 			counts[pool] += min(len(own.samples[pool]), 1)
@@ -208,38 +208,38 @@ func (m *TaskModel) lastMeasured(pool placement.Pool) v1alpha1.Timestamp {
 	return ""
 }
 
-// complete takes the predictions for one item and arguments, and fills in the pool on which those have no sample,
+// fillInUnmeasuredPool takes the predictions for one item and arguments, and fills in the pool on which those have no sample,
 // or only samples of another version of the task.
-func (m *TaskModel) complete(own [2]Prediction, g *grouping) [2]Prediction {
+func (m *TaskModel) fillInUnmeasuredPool(own [2]Prediction, g *samplesByWorkload) [2]Prediction {
 	for pool := range placement.Pool(2) {
 		known := own[pool.Other()]
 		if known.Model == nil || known.Scale != 1 || (own[pool].Model != nil && (!own[pool].Outdated || known.Outdated)) {
 			continue
 		}
-		scaled, found := m.scaleTo(pool, known, g)
+		scaled, found := m.predictFromOtherPool(pool, known, g)
 		switch {
 		case found && (own[pool].Model == nil || !scaled.Outdated):
 			own[pool] = scaled
-		case own[pool].Model == nil && m.isUsual(pool.Other(), known.Model):
+		case own[pool].Model == nil && m.takesUsualTime(pool.Other(), known.Model):
 			own[pool] = m.pooled[pool]
 		}
 	}
 	return own
 }
 
-// isUsual reports whether most of a task's arguments make no difference, and the arguments that own was fitted to take
+// takesUsualTime reports whether most of a task's arguments make no difference, and the arguments that own was fitted to take
 // the usual time on a pool. Their time can then be compared with the usual time on the other pool.
-func (m *TaskModel) isUsual(pool placement.Pool, own *Model) bool {
+func (m *TaskModel) takesUsualTime(pool placement.Pool, own *Model) bool {
 	if m.items > alike || m.arguments != mostlyAlike {
 		return false
 	}
 	return math.Abs(math.Log(secondsAt(own, own.UsualSize)/secondsAt(m.pooled[pool].Model, own.UsualSize))) <= math.Log(alikeRatio)
 }
 
-// scaleTo predicts the time of an item and arguments on a pool from their time on the other pool. Among the items
+// predictFromOtherPool predicts the time of an item and arguments on a pool from their time on the other pool. Among the items
 // and arguments that have run on both pools, it takes the speed-up of those with the nearest duration, and prefers those that
 // ran in the task's current version.
-func (m *TaskModel) scaleTo(pool placement.Pool, known Prediction, g *grouping) (scaled Prediction, found bool) {
+func (m *TaskModel) predictFromOtherPool(pool placement.Pool, known Prediction, g *samplesByWorkload) (scaled Prediction, found bool) {
 	nearest := math.Inf(1)
 	for _, candidate := range g.paired {
 		pair := m.fitGroup(candidate)

@@ -62,7 +62,7 @@ func TestOnlyLikeIsComparedWithLike(t *testing.T) {
 }
 
 func TestNoVerdictFromTooLittle(t *testing.T) {
-	for entry, want := range map[string]Doubt{
+	for entry, want := range map[string]SpeedupDoubt{
 		"a: [{duration: 9s}]":                                                                                       NotMeasured,
 		"a: [{duration: 9s}], b: [{duration: 8s}]":                                                                  "",
 		"a: [{duration: 9s, at: '2026-01-01T00:00:00Z'}], b: [{duration: 8s}]":                                      TooFewSamples,
@@ -116,7 +116,7 @@ func TestOnlyTheSameItemAndVersionConfirmAFailure(t *testing.T) {
 		spec, all := &v1alpha1.DurationHistorySpec{}, append([]Measurement{failure}, c.then...)
 		Merge(spec, all)
 		entry := &spec.Tasks[0]
-		if entry.FailedTrial != c.failedTrial || SetbacksOf(entry, b, "w").Avoid != c.avoidsB || SetbacksOf(entry, b, "w").Outdated != c.outdatedInNew {
+		if entry.FailedTrial != c.failedTrial || FailuresAndStoppedTrialsOf(entry, b, "w").Avoid != c.avoidsB || FailuresAndStoppedTrialsOf(entry, b, "w").Outdated != c.outdatedInNew {
 			t.Errorf("%s: got %+v", name, entry)
 		}
 	}
@@ -144,7 +144,7 @@ func TestMergingARunAgainChangesNothing(t *testing.T) {
 
 func TestRemovingFailedTrialAllowsAnother(t *testing.T) {
 	entry := entryOf(t, "a: [{duration: 9s, version: v}], failures: [{pool: B, version: v, onOtherPool: Succeeded}]")
-	if got := SetbacksOf(entry, placement.B, "v"); got.Avoid || got.FailedTrial || len(got.FailedItems) > 0 {
+	if got := FailuresAndStoppedTrialsOf(entry, placement.B, "v"); got.Avoid || got.FailedTrial || len(got.FailedItems) > 0 {
 		t.Errorf("got %+v", got)
 	}
 }

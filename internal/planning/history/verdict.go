@@ -11,34 +11,34 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Doubt says why a history cannot tell how much faster a task runs on pool B than on pool A. Users' programs read these
+// SpeedupDoubt says why a history cannot tell how much faster a task runs on pool B than on pool A. Users' programs read these
 // values.
-type Doubt string
+type SpeedupDoubt string
 
 // These are the reasons why a task's speed-up is not known. The empty value means that it is known.
 const (
-	NotMeasured    Doubt = "NotMeasured"
-	OtherVersion   Doubt = "OtherVersion"
-	OtherWorkloads Doubt = "OtherWorkloads"
-	TooFewSamples  Doubt = "TooFewSamples"
+	NotMeasured    SpeedupDoubt = "NotMeasured"
+	OtherVersion   SpeedupDoubt = "OtherVersion"
+	OtherWorkloads SpeedupDoubt = "OtherWorkloads"
+	TooFewSamples  SpeedupDoubt = "TooFewSamples"
 )
 
 // MinSpeedup is how many times as fast pool B must be to count as a gain.
 const MinSpeedup = 1.1
 
-// Comparison is a task's times on both pools. They are for the same item and arguments, if any have run on both.
-type Comparison struct {
+// PoolSpeedComparison is a task's times on both pools. They are for the same item and arguments, if any have run on both.
+type PoolSpeedComparison struct {
 	// On has no Model for a pool that has no samples.
 	On [2]Prediction
 	// Size is the size at which to compare the models. It is the usual size of the pool that has fewer samples.
 	Size  int64
-	Doubt Doubt
+	Doubt SpeedupDoubt
 }
 
 // Compare returns the best comparison of the pools that a task's samples allow. If the task's time depends on its item or
 // arguments, it takes the longest-running of those that have run on both pools.
-func (m *TaskModel) Compare() Comparison {
-	c := Comparison{On: m.pooled}
+func (m *TaskModel) Compare() PoolSpeedComparison {
+	c := PoolSpeedComparison{On: m.pooled}
 	a, b := c.On[placement.A].Model, c.On[placement.B].Model
 	if a == nil || b == nil {
 		for _, on := range c.On {
@@ -59,13 +59,13 @@ func (m *TaskModel) Compare() Comparison {
 	switch {
 	case c.On[placement.A].Outdated || c.On[placement.B].Outdated:
 		c.Doubt = OtherVersion
-	case c.Doubt == "" && !isClear(a, b, c.Size):
+	case c.Doubt == "" && !speedupIsConclusive(a, b, c.Size):
 		c.Doubt = TooFewSamples
 	}
 	return c
 }
 
-func (m *TaskModel) comparableWorkload() (best [2]Prediction, _ Doubt) {
+func (m *TaskModel) comparableWorkload() (best [2]Prediction, _ SpeedupDoubt) {
 	longest := 0.0
 	for _, candidate := range m.groupings[0].paired {
 		pair := m.fitGroup(candidate)
@@ -83,9 +83,9 @@ func (m *TaskModel) comparableWorkload() (best [2]Prediction, _ Doubt) {
 	return m.pooled, OtherWorkloads
 }
 
-// isClear reports whether more samples are unlikely to change whether pool B counts as faster, given each pool's
+// speedupIsConclusive reports whether more samples are unlikely to change whether pool B counts as faster, given each pool's
 // model. One sample on each pool says nothing of the noise, so those must be far apart, unless the user has written them.
-func isClear(a, b *Model, size int64) bool {
+func speedupIsConclusive(a, b *Model, size int64) bool {
 	const clearRatio, standardErrors, negligible = 2, 2, 0.1
 	margin := math.Abs(math.Log(secondsAt(a, size) / secondsAt(b, size) / MinSpeedup))
 	if a.Samples+b.Samples <= 2 {

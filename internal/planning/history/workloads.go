@@ -14,13 +14,13 @@ type workload struct{ item, arguments string }
 
 func workloadOf(s v1alpha1.Sample) workload { return workload{s.Item, s.Arguments} }
 
-// likeness says whether a task takes the same time for all its items, or for all its arguments.
-type likeness uint8
+// durationSimilarity says whether a task takes the same time for all its items, or for all its arguments.
+type durationSimilarity uint8
 
 // These are ordered. When several comparisons are combined, the result is the highest of their values.
 const (
 	// notCompared means that no two items, or no two sets of arguments, have been measured on the same pool.
-	notCompared likeness = iota
+	notCompared durationSimilarity = iota
 	alike
 	// mostlyAlike means that a few differ from the rest, as a smoke run does from the real runs.
 	mostlyAlike
@@ -35,39 +35,39 @@ const (
 	alikeRatio, alikeRatioOfNewItems = 1.5, 4
 )
 
-// timing is one sample's duration in seconds, corrected for the sample's size.
-type timing struct {
+// sizeAdjustedDuration is one sample's duration in seconds, corrected for the sample's size.
+type sizeAdjustedDuration struct {
 	workload
 	seconds float64
 }
 
-// timingsOf returns the durations of one pool's samples, each scaled to the usual size. So samples that differ only
+// sizeAdjustedDurations returns the durations of one pool's samples, each scaled to the usual size. So samples that differ only
 // because of their sizes get equal durations.
-func timingsOf(samples []v1alpha1.Sample) []timing {
+func sizeAdjustedDurations(samples []v1alpha1.Sample) []sizeAdjustedDuration {
 	var bySize Model
 	if slices.ContainsFunc(samples, func(s v1alpha1.Sample) bool { return s.Size > 0 }) {
 		bySize = Fit(samples)
 	}
-	timings := make([]timing, 0, len(samples))
+	timings := make([]sizeAdjustedDuration, 0, len(samples))
 	for _, s := range samples {
 		seconds := max(s.Duration.Parse().Seconds(), 1e-3)
 		if bySize.UsualSize > 0 && s.Size > 0 {
 			seconds *= max(bySize.DurationAt(0, WithBytes).Seconds(), 1e-3) / max(bySize.DurationAt(s.Size, WithBytes).Seconds(), 1e-3)
 		}
-		timings = append(timings, timing{workloadOf(s), seconds})
+		timings = append(timings, sizeAdjustedDuration{workloadOf(s), seconds})
 	}
 	return timings
 }
 
 // compareItems says whether the items that ran with the same arguments took the same time.
-func compareItems(timings []timing) likeness {
-	return compareWithin(timings, alikeRatioOfNewItems, func(w workload) (string, string) { return w.arguments, w.item })
+func compareItems(timings []sizeAdjustedDuration) durationSimilarity {
+	return compareGroupsWithinSets(timings, alikeRatioOfNewItems, func(w workload) (string, string) { return w.arguments, w.item })
 }
 
 // compareArguments says whether a task took the same time with all its arguments. If byItem is true, only durations of the same
 // item are compared.
-func compareArguments(timings []timing, byItem bool) likeness {
-	return compareWithin(timings, alikeRatio, func(w workload) (string, string) {
+func compareArguments(timings []sizeAdjustedDuration, byItem bool) durationSimilarity {
+	return compareGroupsWithinSets(timings, alikeRatio, func(w workload) (string, string) {
 		if byItem {
 			return w.item, w.arguments
 		}
@@ -75,19 +75,19 @@ func compareArguments(timings []timing, byItem bool) likeness {
 	})
 }
 
-// areUneven reports whether one pool's samples show that a task's duration depends on its item or its arguments.
-func areUneven(samples []v1alpha1.Sample) bool {
+// durationsVaryByWorkload reports whether one pool's samples show that a task's duration depends on its item or its arguments.
+func durationsVaryByWorkload(samples []v1alpha1.Sample) bool {
 	if !slices.ContainsFunc(samples, func(s v1alpha1.Sample) bool { return workloadOf(s) != workloadOf(samples[0]) }) {
 		return false
 	}
-	timings := timingsOf(samples)
+	timings := sizeAdjustedDurations(samples)
 	return compareItems(timings) > alike || compareArguments(timings, false) > alike
 }
 
-// compareWithin splits the measured durations into sets, and each set into groups, and says whether the groups of
+// compareGroupsWithinSets splits the measured durations into sets, and each set into groups, and says whether the groups of
 // each set take about the same time. ratioWithoutRepeats is the largest ratio that counts as the same while no group has two
 // durations.
-func compareWithin(timings []timing, ratioWithoutRepeats float64, split func(workload) (set, group string)) (result likeness) {
+func compareGroupsWithinSets(timings []sizeAdjustedDuration, ratioWithoutRepeats float64, split func(workload) (set, group string)) (result durationSimilarity) {
 	sets := map[string]map[string][]float64{}
 	for _, t := range timings {
 		set, group := split(t.workload)
@@ -102,7 +102,7 @@ func compareWithin(timings []timing, ratioWithoutRepeats float64, split func(wor
 	return result
 }
 
-func compareGroups(groups [][]float64, ratioWithoutRepeats float64) likeness {
+func compareGroups(groups [][]float64, ratioWithoutRepeats float64) durationSimilarity {
 	if len(groups) < 2 {
 		return notCompared
 	}

@@ -31,7 +31,7 @@ type Autoscaler struct {
 const never = math.MaxInt64
 
 // New returns a simulated autoscaler at time 0, with the given pool's settings and its existing or booting nodes.
-func New(supply Supply) *Autoscaler {
+func New(supply AutoscaledPool) *Autoscaler {
 	a := &Autoscaler{scaling: supply.Scaling}
 	for _, warm := range supply.Warm {
 		node := &Node{Slots: warm.Slots, ReadyAt: warm.ReadyAt, GoneAt: warm.PaidUntil, billedFrom: warm.PaidUntil, fixed: warm.Fixed, free: warm.Slots}
@@ -142,7 +142,7 @@ func (a *Autoscaler) takeSlots(width int) (best *Node) {
 func (a *Autoscaler) pickEmptyNode(width int) int {
 	larger := -1
 	for i, node := range slices.Backward(a.empty) {
-		if node.Slots > a.scaling.NodeSlotsFor(width) {
+		if node.Slots > a.scaling.SlotsOfNodeStartedFor(width) {
 			larger = max(larger, i)
 		} else if node.Slots >= width {
 			return i
@@ -175,7 +175,7 @@ func (a *Autoscaler) ScaleUp(now int64) {
 }
 
 func (a *Autoscaler) newNode(pod *Pod, now int64) *Node {
-	slots, readyAt := a.scaling.NodeSlotsFor(pod.Width), now+int64(a.scaling.BootTime)
+	slots, readyAt := a.scaling.SlotsOfNodeStartedFor(pod.Width), now+int64(a.scaling.BootTime)
 	node := &Node{Slots: slots, AskedAt: now, AskedFor: pod, ReadyAt: readyAt, GoneAt: readyAt + int64(a.scaling.IdleTime), billedFrom: now, free: slots}
 	a.all = append(a.all, node)
 	return node

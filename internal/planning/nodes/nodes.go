@@ -6,9 +6,9 @@ package nodes
 
 import "github.com/duopool/duopool/internal/spec/pools"
 
-// Supply describes an autoscaled pool for one run: how the pool scales, and which nodes it already has. The zero value is
+// AutoscaledPool describes an autoscaled pool for one run: how the pool scales, and which nodes it already has. The zero value is
 // for a pool that is not autoscaled.
-type Supply struct {
+type AutoscaledPool struct {
 	pools.Scaling
 	// Warm lists the nodes that exist or are booting, and on which the run can get slots.
 	Warm []WarmNode
@@ -30,7 +30,7 @@ type WarmNode struct {
 }
 
 // FirstReadyAt returns the time before which no task can start on the pool.
-func (s *Supply) FirstReadyAt() int64 {
+func (s *AutoscaledPool) FirstReadyAt() int64 {
 	first := int64(s.BootTime)
 	for _, node := range s.Warm {
 		first = min(first, node.ReadyAt)

@@ -23,7 +23,7 @@ func addPods(a *Autoscaler, widths ...int) (pods []*Pod) {
 }
 
 func TestANodeIsPaidForFromTheAskUntilItGoes(t *testing.T) {
-	a := New(Supply{Scaling: pools.Scaling{BootTime: 30, IdleTime: 100, SlotsPerNode: 4}})
+	a := New(AutoscaledPool{Scaling: pools.Scaling{BootTime: 30, IdleTime: 100, SlotsPerNode: 4}})
 	pods := addPods(a, 1, 1, 2, 8)
 	settle(a, 5)
 	settle(a, 6)
@@ -43,7 +43,7 @@ func TestANodeIsPaidForFromTheAskUntilItGoes(t *testing.T) {
 }
 
 func TestAPendingPodTakesTheNodeThatComesFreeFirst(t *testing.T) {
-	a := New(Supply{Scaling: pools.Scaling{BootTime: 30, IdleTime: 10, SlotsPerNode: 1}, Warm: []WarmNode{{Slots: 1, PaidUntil: 10}}})
+	a := New(AutoscaledPool{Scaling: pools.Scaling{BootTime: 30, IdleTime: 10, SlotsPerNode: 1}, Warm: []WarmNode{{Slots: 1, PaidUntil: 10}}})
 	first := addPods(a, 1)[0]
 	placeholder := &Pod{Width: 1, LowPriority: true}
 	a.Add(placeholder)
@@ -63,7 +63,7 @@ func TestAPendingPodTakesTheNodeThatComesFreeFirst(t *testing.T) {
 
 func TestAnEmptyNodeGoesAndAFixedOneStays(t *testing.T) {
 	for fixed, want := range map[bool]float64{false: 2 * (1035 + 10 - 1000), true: 35} {
-		supply := Supply{Scaling: pools.Scaling{BootTime: 30, IdleTime: 10, SlotsPerNode: 2}, Warm: []WarmNode{{Slots: 2, ReadyAt: 7, PaidUntil: 17, Fixed: fixed}}}
+		supply := AutoscaledPool{Scaling: pools.Scaling{BootTime: 30, IdleTime: 10, SlotsPerNode: 2}, Warm: []WarmNode{{Slots: 2, ReadyAt: 7, PaidUntil: 17, Fixed: fixed}}}
 		a := New(supply)
 		pod := addPods(a, 1)[0]
 		settle(a, 1000)
@@ -100,7 +100,7 @@ func TestReplayPaysNoMoreThanTheBestAssignmentToNodes(t *testing.T) {
 			start := 7 + random.Int64N(80)
 			uses[i] = SlotUse{Start: start, Finish: start + 1 + random.Int64N(20), Width: 1}
 		}
-		got := EstimateUsage(Supply{Scaling: scaling}, uses)
+		got := EstimateUsage(AutoscaledPool{Scaling: scaling}, uses)
 		if want := leastSlotTime(uses, nil, 12); got.SlotTime != float64(want) {
 			t.Fatalf("seed %d: got %v for %v, want %d", seed, got.SlotTime, uses, want)
 		}
@@ -110,7 +110,7 @@ func TestReplayPaysNoMoreThanTheBestAssignmentToNodes(t *testing.T) {
 func TestWithoutStartingAheadOnlyTheIdleTimeBridgesAGap(t *testing.T) {
 	uses := []SlotUse{{10, 20, 1}, {10, 20, 1}, {10, 20, 1}, {31, 40, 2}}
 	for ahead, want := range map[bool]Usage{true: {2 * (45 + 25), 2}, false: {2 * (25 + 25 + 24), 2}} {
-		if got := EstimateUsage(Supply{Scaling: pools.Scaling{BootTime: 10, IdleTime: 5, SlotsPerNode: 2, StartAhead: ahead}}, uses); got != want {
+		if got := EstimateUsage(AutoscaledPool{Scaling: pools.Scaling{BootTime: 10, IdleTime: 5, SlotsPerNode: 2, StartAhead: ahead}}, uses); got != want {
 			t.Errorf("ahead %t: got %+v, want %+v", ahead, got, want)
 		}
 	}

@@ -29,12 +29,12 @@ type Usage struct {
 // With StartAhead, a node is requested BootTime before its task starts. So a gap between two tasks is paid for up to
 // IdleTime plus BootTime: over a shorter gap the node is kept, and over a longer gap it is removed and started again. The
 // function models that with nodes that boot instantly and stay idle for BootTime longer, which gives the same lifetimes.
-func EstimateUsage(supply Supply, uses []SlotUse) (usage Usage) {
+func EstimateUsage(supply AutoscaledPool, uses []SlotUse) (usage Usage) {
 	shift, bootOfEachNode := supply.BootTime, time.Duration(0)
 	if !supply.StartAhead {
 		shift, bootOfEachNode = 0, supply.BootTime
 	}
-	instant := Supply{Scaling: pools.Scaling{SlotsPerNode: supply.SlotsPerNode, IdleTime: supply.IdleTime + shift}}
+	instant := AutoscaledPool{Scaling: pools.Scaling{SlotsPerNode: supply.SlotsPerNode, IdleTime: supply.IdleTime + shift}}
 	for _, warm := range supply.Warm {
 		warm.PaidUntil += int64(shift)
 		instant.Warm = append(instant.Warm, warm)

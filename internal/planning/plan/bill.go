@@ -39,10 +39,10 @@ type billSearch struct {
 	relaxedGraph *placement.Graph
 
 	deadline int64
-	best     candidate
+	best     candidatePlan
 	// current is the plan that annealPlacement changes. It may be replaced with a plan whose bill is higher by at most the
 	// fraction tolerance.
-	current   candidate
+	current   candidatePlan
 	tolerance float64
 	// tried has the starting placements that have already been simulated for the present deadline.
 	tried [][]placement.Pool
@@ -51,8 +51,8 @@ type billSearch struct {
 	random          *rand.Rand
 }
 
-// candidate is a placement whose schedule and bill the search for the lowest bill has simulated.
-type candidate struct {
+// candidatePlan is a placement whose schedule and bill the search for the lowest bill has simulated.
+type candidatePlan struct {
 	Outcome
 	// rank is the order in which the simulation gave the tasks their slots. nodeLimit is the tightest limit on nodes
 	// that gives the same schedule.
@@ -193,7 +193,7 @@ func (s *billSearch) tryNodeLimits(ctx context.Context, pools []placement.Pool) 
 }
 
 // withFewerNodes does a binary search for the lowest NodeLimit of each pool, and returns the best plan that it has simulated.
-func (s *billSearch) withFewerNodes(ctx context.Context, best candidate) candidate {
+func (s *billSearch) withFewerNodes(ctx context.Context, best candidatePlan) candidatePlan {
 	for _, pool := range []placement.Pool{placement.B, placement.A} {
 		size, inTime := max(s.Nodes[pool].SlotsPerNode, 1), max(s.deadline, s.best.Makespan)
 		// Where nodes are not started ahead, fewer nodes can be faster, since a task need not wait for a boot.
@@ -218,9 +218,9 @@ func (s *billSearch) withFewerNodes(ctx context.Context, best candidate) candida
 	return best
 }
 
-func (s *billSearch) simulateWithNodeLimit(limit [2]int, pools []placement.Pool, rank []int64) candidate {
+func (s *billSearch) simulateWithNodeLimit(limit [2]int, pools []placement.Pool, rank []int64) candidatePlan {
 	s.NodeLimit, s.simulationsLeft = limit, s.simulationsLeft-1
-	c := candidate{Outcome: s.simulateAndPrice(pools, rank), rank: rank}
+	c := candidatePlan{Outcome: s.simulateAndPrice(pools, rank), rank: rank}
 	if s.nodes != nil {
 		c.nodeLimit = s.nodes.tightestNodeLimit()
 	}
@@ -230,7 +230,7 @@ func (s *billSearch) simulateWithNodeLimit(limit [2]int, pools []placement.Pool,
 // better reports whether a finishes sooner than b. If both meet the deadline or finish at the same time, it reports
 // whether a has the lower bill. Remaining ties go to the shorter makespan, and then to less node time, which matters
 // where nodes cost nothing.
-func (s *billSearch) better(a, b *candidate) bool {
+func (s *billSearch) better(a, b *candidatePlan) bool {
 	compare := func(x, y float64) int {
 		if math.Abs(x-y) <= 1e-9*max(x, y) {
 			return 0
@@ -243,7 +243,7 @@ func (s *billSearch) better(a, b *candidate) bool {
 	) < 0
 }
 
-func (s *billSearch) keepIfBetter(c candidate) {
+func (s *billSearch) keepIfBetter(c candidatePlan) {
 	if s.better(&c, &s.best) {
 		s.best = c
 	}

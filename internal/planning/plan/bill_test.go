@@ -16,7 +16,7 @@ import (
 func randomProblemOnNodes(seed uint64, startAhead bool) Problem {
 	p := randomProblem(seed)
 	p.Settings.Priced, p.Settings.PricePerHour = true, [2]float64{0.2 * float64(time.Hour), float64(time.Hour)}
-	supply := [2]nodes.Supply{{}, {Scaling: pools.Scaling{BootTime: time.Duration(seed % 15), IdleTime: time.Duration(seed % 7), SlotsPerNode: 1 + int(seed%2), StartAhead: startAhead}}}
+	supply := [2]nodes.AutoscaledPool{{}, {Scaling: pools.Scaling{BootTime: time.Duration(seed % 15), IdleTime: time.Duration(seed % 7), SlotsPerNode: 1 + int(seed%2), StartAhead: startAhead}}}
 	if seed%3 == 0 {
 		supply[placement.A].Scaling = pools.Scaling{BootTime: 3, IdleTime: 4, SlotsPerNode: 2, StartAhead: startAhead}
 	}
@@ -86,7 +86,7 @@ func TestWithoutStartingAheadTheBoundIsTrue(t *testing.T) {
 func fanOut(warm ...nodes.WarmNode) Problem {
 	p := Problem{Tasks: slices.Repeat([]placement.Task{{Time: [2]int64{200e9, 10e9}}}, 12)}
 	p.Settings.SolverTimeLimit, p.Settings.Priced, p.Settings.PricePerHour = time.Hour, true, [2]float64{360, 3600}
-	return p.WithNodes([2]nodes.Supply{{}, {Scaling: pools.Scaling{BootTime: 30 * time.Second, IdleTime: time.Minute, SlotsPerNode: 1, StartAhead: true}, Warm: warm}})
+	return p.WithNodes([2]nodes.AutoscaledPool{{}, {Scaling: pools.Scaling{BootTime: 30 * time.Second, IdleTime: time.Minute, SlotsPerNode: 1, StartAhead: true}, Warm: warm}})
 }
 
 func TestEachTargetBuysItsNumberOfNodes(t *testing.T) {
@@ -151,7 +151,7 @@ func TestAReviewAddsNodesToARunThatIsLate(t *testing.T) {
 	p.Settings.TargetMakespan = 150 * time.Second
 	solved := solve(t, p)
 	late := solved.Problem
-	late.Settings.TargetMakespan, late.Noise = 95*time.Second, make([]risk.Noise, len(p.Tasks))
+	late.Settings.TargetMakespan, late.Noise = 95*time.Second, make([]risk.DurationUncertainty, len(p.Tasks))
 	outlook, err := (&Review{Problem: late, Pools: solved.Pools, Start: solved.Start, Solve: true}).Run(t.Context())
 	if err != nil || solved.Problem.NodeLimit[placement.B] != 1 || outlook.NodeLimit[placement.B] != 2 {
 		t.Errorf("from %v to %+v, %v", solved.Problem.NodeLimit, outlook, err)

@@ -37,10 +37,10 @@ func (s *billSearch) annealPlacement(ctx context.Context) {
 			pools[task] = pools[task].Other()
 		}
 		if to := pools[task]; limit[to] > 0 && s.random.IntN(4) == 0 {
-			limit[to] += s.Nodes[to].NodeSlotsFor(s.nodeWidth(task, to))
+			limit[to] += s.Nodes[to].SlotsOfNodeStartedFor(s.nodeWidth(task, to))
 		}
-		if c := s.simulateWithNodeLimit(limit, pools, s.rankByLongestPath(pools)); !s.considerCandidate(c) {
-			s.repairLateCandidate(c)
+		if c := s.simulateWithNodeLimit(limit, pools, s.rankByLongestPath(pools)); !s.acceptIfGoodEnough(c) {
+			s.repairLatePlan(c)
 		}
 	}
 }
@@ -57,9 +57,9 @@ func (s *billSearch) pickTaskToMove(movable []int) int {
 	return pick
 }
 
-// considerCandidate makes c the plan from which the annealing goes on, if c is better than the current such plan. It also does
+// acceptIfGoodEnough makes c the plan from which the annealing goes on, if c is better than the current such plan. It also does
 // so if c misses the deadline by no more than the current plan does, and its bill is higher by less than the tolerance.
-func (s *billSearch) considerCandidate(c candidate) (accepted bool) {
+func (s *billSearch) acceptIfGoodEnough(c candidatePlan) (accepted bool) {
 	s.keepIfBetter(c)
 	if accepted = s.better(&c, &s.current) || (c.Makespan <= max(s.deadline, s.current.Makespan) && s.billWithinTolerance(&c)); accepted {
 		s.current = c
@@ -67,7 +67,7 @@ func (s *billSearch) considerCandidate(c candidate) (accepted bool) {
 	return accepted
 }
 
-func (s *billSearch) billWithinTolerance(c *candidate) bool {
+func (s *billSearch) billWithinTolerance(c *candidatePlan) bool {
 	return c.Bill < s.current.Bill*(1+s.tolerance)
 }
 
@@ -120,14 +120,14 @@ func (s *billSearch) tryOneNodeLess(pool placement.Pool) {
 		return
 	}
 	limit[pool] -= size * (1 + s.random.IntN(1+limit[pool]/size/10))
-	if c := s.simulateWithNodeLimit(limit, s.current.Pools, s.current.rank); !s.considerCandidate(c) {
-		s.repairLateCandidate(c)
+	if c := s.simulateWithNodeLimit(limit, s.current.Pools, s.current.rank); !s.acceptIfGoodEnough(c) {
+		s.repairLatePlan(c)
 	}
 }
 
-// repairLateCandidate tries to make a plan that is cheap but late meet the deadline, by moving tasks of its critical path to
+// repairLatePlan tries to make a plan that is cheap but late meet the deadline, by moving tasks of its critical path to
 // their other pools.
-func (s *billSearch) repairLateCandidate(c candidate) {
+func (s *billSearch) repairLatePlan(c candidatePlan) {
 	const mostSteps = 6
 	for range mostSteps {
 		pools := slices.Clone(c.Pools)
@@ -135,7 +135,7 @@ func (s *billSearch) repairLateCandidate(c candidate) {
 			return
 		}
 		next := s.simulateWithNodeLimit(c.nodeLimit, pools, s.rankByLongestPath(pools))
-		if s.considerCandidate(next) {
+		if s.acceptIfGoodEnough(next) {
 			return
 		}
 		if next.Makespan <= c.Makespan {
@@ -146,7 +146,7 @@ func (s *billSearch) repairLateCandidate(c candidate) {
 
 // moveTaskOnCriticalPath moves one random task on the path that ends last, and reports whether it has found one. A task is worth
 // moving if it would finish sooner on its other pool, where it need not queue.
-func (s *billSearch) moveTaskOnCriticalPath(c *candidate, pools []placement.Pool) (moved bool) {
+func (s *billSearch) moveTaskOnCriticalPath(c *candidatePlan, pools []placement.Pool) (moved bool) {
 	lastParent, readyAt := slices.Repeat([]int{-1}, len(pools)), make([]int64, len(pools))
 	for _, e := range s.edges {
 		if at := c.Finish[e.From] + delayOf(e, pools); at >= readyAt[e.To] {

@@ -15,7 +15,7 @@ import (
 // other pool, which is appended to the problem's tasks. So the solver's lower bound holds for the real problem, and is
 // met if nodes are started ahead.
 func (p *Problem) withoutNodeCosts() Problem {
-	relaxed := p.WithNodes([2]nodes.Supply{})
+	relaxed := p.WithNodes([2]nodes.AutoscaledPool{})
 	relaxed.Tasks, relaxed.Edges, relaxed.NodeLimit = slices.Clip(p.Tasks), slices.Clip(p.Edges), [2]int{}
 	_, earliestStart, _ := newScheduler(p).minDurationsAndPaths()
 	for pool := range placement.Pool(2) {

@@ -52,7 +52,7 @@ type scheduler struct {
 func newScheduler(p *Problem) *scheduler {
 	s := &scheduler{Problem: p, edges: make([]placement.Edge, len(p.Edges)), firstEdge: make([]int32, len(p.Tasks)+1)}
 	w := &s.work
-	w.Tasks, w.Options = make([]dispatch.Task, len(p.Tasks)), make([]dispatch.Option, len(p.Settings.Slots))
+	w.Tasks, w.Options = make([]dispatch.Task, len(p.Tasks)), make([]dispatch.PlacementOption, len(p.Settings.Slots))
 	for _, e := range p.Edges {
 		s.firstEdge[e.From]++
 		w.Tasks[e.To].Parents++
@@ -66,12 +66,12 @@ func newScheduler(p *Problem) *scheduler {
 	}
 	whole := w.AddResource(p.Settings.Parallelism)
 	for pool, slots := range p.Settings.Slots {
-		option := dispatch.Option{PerTask: whole, PerWidth: w.AddResource(slots)}
+		option := dispatch.PlacementOption{PerTask: whole, PerWidth: w.AddResource(slots)}
 		if p.Nodes[pool].Autoscaled() {
 			// The slots setting of a pool that is not shared counts tasks, however many GPUs each of them takes on its
 			// node.
 			if !slices.ContainsFunc(p.Tasks, func(t placement.Task) bool { return t.Width[pool] > 1 }) {
-				option = dispatch.Option{PerTask: slices.Concat(option.PerTask, option.PerWidth)}
+				option = dispatch.PlacementOption{PerTask: slices.Concat(option.PerTask, option.PerWidth)}
 			}
 			s.nodeSlots[pool] = w.AddResource(noNodeLimit)
 			option.PerWidth = slices.Concat(option.PerWidth, s.nodeSlots[pool])
@@ -143,7 +143,7 @@ func (s *scheduler) simulate(pools []placement.Pool, rank []int64) placement.Sch
 			visit(int32(e.To), delayOf(e, pools))
 		}
 	}
-	var picker dispatch.Picker
+	var picker dispatch.TaskPicker
 	if s.Settings.Autoscaled() {
 		s.nodes = newNodeAwareQueue(s)
 		picker = s.nodes

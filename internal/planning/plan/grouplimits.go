@@ -15,7 +15,7 @@ type GroupLimits struct {
 	// Limits has the parallelism of each limited fan-out or graph. Items has their items, each of which uses one unit of that
 	// parallelism while it runs. An item's Resource is an index into Limits.
 	Limits []int
-	Items  []dispatch.Group
+	Items  []dispatch.ParallelismGroup
 	// ItemOf has each task's innermost item, or 0.
 	ItemOf []int32
 	// Edges are the graph's ItemOrderEdges.
@@ -47,13 +47,13 @@ func groupLimitsOf(g *expand.Graph) (t GroupLimits) {
 				if _, known := limits[item.FanOut]; !known {
 					limits[item.FanOut], t.Limits = dispatch.Resource(len(t.Limits)), append(t.Limits, item.FanOut.Parallelism)
 				}
-				items[item], t.Items = int32(len(t.Items)), append(t.Items, dispatch.Group{Resource: limits[item.FanOut], Outer: outer})
+				items[item], t.Items = int32(len(t.Items)), append(t.Items, dispatch.ParallelismGroup{Resource: limits[item.FanOut], Outer: outer})
 			}
 			return items[item]
 		}
 		return 0
 	}
-	t.Items, t.ItemOf, t.Edges = []dispatch.Group{{}}, make([]int32, len(g.Nodes)), g.ItemOrderEdges
+	t.Items, t.ItemOf, t.Edges = []dispatch.ParallelismGroup{{}}, make([]int32, len(g.Nodes)), g.ItemOrderEdges
 	for i := range g.Nodes {
 		t.ItemOf[i] = number(g.Nodes[i].Item)
 	}
@@ -83,7 +83,7 @@ func (t *GroupLimits) AddTo(w *dispatch.Work) (offset int32) {
 		return 0
 	}
 	if len(w.Groups) == 0 {
-		w.Groups = []dispatch.Group{{}}
+		w.Groups = []dispatch.ParallelismGroup{{}}
 	}
 	offset = int32(len(w.Groups) - 1)
 	for _, item := range t.Items[1:] {
@@ -108,14 +108,14 @@ func (t *GroupLimits) GroupOf(task int, offset int32) int32 {
 // parallelismLowerBound returns a lower bound on the makespan that follows from the limits on parallelism.
 func (s *scheduler) parallelismLowerBound() (bound int64) {
 	least, before, after := s.minDurationsAndPaths()
-	whole, byLimit := queuedWork{before: math.MaxInt64, after: math.MaxInt64}, make([]queuedWork, len(s.GroupLimits.Limits))
+	whole, byLimit := workUnderParallelismLimit{before: math.MaxInt64, after: math.MaxInt64}, make([]workUnderParallelismLimit, len(s.GroupLimits.Limits))
 	for i := range byLimit {
 		byLimit[i] = whole
 	}
 	for task, time := range least {
 		whole.add(time, before[task], after[task])
 	}
-	for item, span := range s.minItemSpans(least, before, after) {
+	for item, span := range s.minItemTimeBounds(least, before, after) {
 		if item > 0 {
 			byLimit[s.GroupLimits.Items[item].Resource].add(span.length, span.before, span.after)
 		}
@@ -147,17 +147,17 @@ func (s *scheduler) minDurationsAndPaths() (durations, pathBefore, pathAfter []i
 	return durations, pathBefore, pathAfter
 }
 
-// itemSpan is the least time for which a fan-out's item counts against the parallelism, and the least times that the run
+// itemTimeBounds is the least time for which a fan-out's item counts against the parallelism, and the least times that the run
 // needs before and after that.
-type itemSpan struct{ length, before, after int64 }
+type itemTimeBounds struct{ length, before, after int64 }
 
-func (s *scheduler) minItemSpans(least, before, after []int64) []itemSpan {
-	spans := slices.Repeat([]itemSpan{{0, math.MaxInt64, math.MaxInt64}}, len(s.GroupLimits.Items))
+func (s *scheduler) minItemTimeBounds(least, before, after []int64) []itemTimeBounds {
+	spans := slices.Repeat([]itemTimeBounds{{0, math.MaxInt64, math.MaxInt64}}, len(s.GroupLimits.Items))
 	// pathIn is the longest path to a task's start that stays in its innermost item.
 	pathIn := make([]int64, len(s.GroupLimits.ItemOf))
 	for _, task := range s.topologicalOrder()[:len(pathIn)] {
 		for item := s.GroupLimits.ItemOf[task]; item != 0 && least[task] > 0; item = s.GroupLimits.Items[item].Outer {
-			spans[item] = itemSpan{max(spans[item].length, pathIn[task]+least[task]), min(spans[item].before, before[task]), min(spans[item].after, after[task])}
+			spans[item] = itemTimeBounds{max(spans[item].length, pathIn[task]+least[task]), min(spans[item].before, before[task]), min(spans[item].after, after[task])}
 		}
 		for _, e := range s.edgesFrom(task) {
 			if s.GroupLimits.ItemOf[e.To] == s.GroupLimits.ItemOf[task] {
@@ -168,13 +168,13 @@ func (s *scheduler) minItemSpans(least, before, after []int64) []itemSpan {
 	return spans
 }
 
-// queuedWork holds the durations of the tasks or the items that share one limit on parallelism.
-type queuedWork struct {
+// workUnderParallelismLimit holds the durations of the tasks or the items that share one limit on parallelism.
+type workUnderParallelismLimit struct {
 	lengths       []int64
 	before, after int64
 }
 
-func (q *queuedWork) add(length, before, after int64) {
+func (q *workUnderParallelismLimit) add(length, before, after int64) {
 	if length > 0 {
 		q.lengths, q.before, q.after = append(q.lengths, length), min(q.before, before), min(q.after, after)
 	}
@@ -183,7 +183,7 @@ func (q *queuedWork) add(length, before, after int64) {
 // makespanLowerBound returns the greater of two lower bounds. The first divides all the work evenly among limit parallel
 // lanes. The second follows from the fact that, of the n longest durations, at least ceil(n / limit) must run one after
 // another.
-func (q *queuedWork) makespanLowerBound(limit int) int64 {
+func (q *workUnderParallelismLimit) makespanLowerBound(limit int) int64 {
 	if limit == 0 || len(q.lengths) == 0 {
 		return 0
 	}

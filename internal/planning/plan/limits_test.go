@@ -119,7 +119,7 @@ tasks:
 		}
 		return shifted
 	}
-	if booked := solo.WithBookedSchedule(solo.Pools, later(solo.Start), later(solo.Finish)); booked.Optimal || booked.Busy != solo.Busy || booked.AllA.Makespan != solo.AllA.Makespan+int64(time.Minute) {
+	if booked := solo.WithSharedPoolSchedule(solo.Pools, later(solo.Start), later(solo.Finish)); booked.Optimal || booked.Busy != solo.Busy || booked.AllA.Makespan != solo.AllA.Makespan+int64(time.Minute) {
 		t.Errorf("got %+v", booked)
 	}
 }
@@ -150,7 +150,7 @@ func TestATrialWaitsForSlackUnlessItIsDue(t *testing.T) {
 func TestWithASpreadAPlanLeavesAMarginAndAReviewMendsABadPlacement(t *testing.T) {
 	for _, slots := range []int{0, 2} {
 		p := Problem{
-			Tasks: slices.Repeat([]placement.Task{{Time: [2]int64{100e9, 10e9}}}, 2), Noise: slices.Repeat([]risk.Noise{{Spread: [2]float64{0.3, 0.3}}}, 2),
+			Tasks: slices.Repeat([]placement.Task{{Time: [2]int64{100e9, 10e9}}}, 2), Noise: slices.Repeat([]risk.DurationUncertainty{{Spread: [2]float64{0.3, 0.3}}}, 2),
 			Settings: dag.Settings{SolverTimeLimit: time.Hour, Slots: [2]int{0, slots}},
 		}
 		for target, want := range map[time.Duration]placement.Pool{0: placement.B, 105 * time.Second: placement.B, 400 * time.Second: placement.A} {

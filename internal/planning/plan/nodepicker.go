@@ -60,7 +60,7 @@ func newNodeAwareQueue(s *scheduler) *nodeAwareQueue {
 
 // scheduleSlotArrivals makes all of a pool's slots unavailable at first, and adds to arrivals the time at which each becomes
 // available.
-func (p *nodeAwareQueue) scheduleSlotArrivals(pool placement.Pool, supply nodes.Supply) {
+func (p *nodeAwareQueue) scheduleSlotArrivals(pool placement.Pool, supply nodes.AutoscaledPool) {
 	left := p.FreeUnits(p.s.nodeSlots[pool][0])
 	p.AdjustFreeUnits(p.s.nodeSlots[pool][0], -left)
 	for _, warm := range slices.SortedFunc(slices.Values(supply.Warm), func(a, b nodes.WarmNode) int { return cmp.Compare(a.ReadyAt, b.ReadyAt) }) {

@@ -6,24 +6,24 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// paths works out times along a problem's edges, as if no task ever had to queue.
-type paths struct {
+// pathTimeCalculator works out times along a problem's edges, as if no task ever had to queue.
+type pathTimeCalculator struct {
 	scheduler *scheduler
 	// order lists the tasks with parents first, and incoming has each task's edges from its parents.
 	order    []int
 	incoming [][]placement.Edge
 }
 
-func newPaths(p *Problem) *paths {
+func newPathTimeCalculator(p *Problem) *pathTimeCalculator {
 	s, incoming := newScheduler(p), make([][]placement.Edge, len(p.Tasks))
 	for _, e := range p.Edges {
 		incoming[e.To] = append(incoming[e.To], e)
 	}
-	return &paths{s, s.topologicalOrder(), incoming}
+	return &pathTimeCalculator{s, s.topologicalOrder(), incoming}
 }
 
 // latestStarts returns the latest time at which each task can start, so that all tasks end by finish.
-func (p *paths) latestStarts(tasks []placement.Task, pools []placement.Pool, finish int64) []int64 {
+func (p *pathTimeCalculator) latestStarts(tasks []placement.Task, pools []placement.Pool, finish int64) []int64 {
 	latest := make([]int64, len(tasks))
 	for _, task := range slices.Backward(p.order) {
 		latest[task] = p.latestFinish(task, pools[task], pools, latest, finish) - tasks[task].Time[pools[task]]
@@ -32,7 +32,7 @@ func (p *paths) latestStarts(tasks []placement.Task, pools []placement.Pool, fin
 }
 
 // latestFinish returns the latest time at which a task can end on a pool, so that its children keep their latest starts.
-func (p *paths) latestFinish(task int, pool placement.Pool, pools []placement.Pool, latestStarts []int64, finish int64) int64 {
+func (p *pathTimeCalculator) latestFinish(task int, pool placement.Pool, pools []placement.Pool, latestStarts []int64, finish int64) int64 {
 	for _, e := range p.scheduler.edgesFrom(task) {
 		if pools[e.To] == pool {
 			finish = min(finish, latestStarts[e.To])
@@ -43,9 +43,9 @@ func (p *paths) latestFinish(task int, pool placement.Pool, pools []placement.Po
 	return finish
 }
 
-// keepFitting keeps each trial that still lets all tasks end by finish, if that trial and those kept before it take the time
+// keepTrialsThatEndInTime keeps each trial that still lets all tasks end by finish, if that trial and those kept before it take the time
 // that timeOf gives them.
-func (p *paths) keepFitting(tasks []placement.Task, pools []placement.Pool, trials []UntriedPool, finish int64, timeOf func(UntriedPool) int64) []UntriedPool {
+func (p *pathTimeCalculator) keepTrialsThatEndInTime(tasks []placement.Task, pools []placement.Pool, trials []UntriedPool, finish int64, timeOf func(UntriedPool) int64) []UntriedPool {
 	latest := p.latestStarts(tasks, pools, finish)
 	return p.keepInOrder(tasks, pools, trials, func(u UntriedPool, start int64) (end int64, keep bool) {
 		end = start + timeOf(u)
@@ -55,7 +55,7 @@ func (p *paths) keepFitting(tasks []placement.Task, pools []placement.Pool, tria
 
 // keepInOrder goes through the tasks, parents first, and returns the trials that judge keeps. judge is given the time at which
 // a trial's inputs reach its pool, after the trials that were kept before it, and returns when the trial ends.
-func (p *paths) keepInOrder(tasks []placement.Task, pools []placement.Pool, trials []UntriedPool, judge func(u UntriedPool, start int64) (end int64, keep bool)) (kept []UntriedPool) {
+func (p *pathTimeCalculator) keepInOrder(tasks []placement.Task, pools []placement.Pool, trials []UntriedPool, judge func(u UntriedPool, start int64) (end int64, keep bool)) (kept []UntriedPool) {
 	byTask, ends := trialsByTask(trials), make([]int64, len(tasks))
 	pools = slices.Clone(pools)
 	earliestStart := func(task int) (start int64) {

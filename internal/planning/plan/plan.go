@@ -23,7 +23,7 @@ type Problem struct {
 	Settings    dag.Settings
 	GroupLimits GroupLimits
 	// Noise says how much each task's duration varies. It is nil if no duration has a spread.
-	Noise   []risk.Noise
+	Noise   []risk.DurationUncertainty
 	Untried []UntriedPool
 	// BegunTrials is the worst delay and cost of the trials that the run has already begun.
 	BegunTrials TrialRisk
@@ -33,7 +33,7 @@ type Problem struct {
 	// Nodes has the nodes that the run can use on each autoscaled pool, with the same Scaling as in Settings. NodeLimit
 	// is the most slots of such a pool's nodes that the run may use at once, or 0 for no limit. Solve chooses the
 	// NodeLimit.
-	Nodes     [2]nodes.Supply
+	Nodes     [2]nodes.AutoscaledPool
 	NodeLimit [2]int
 
 	// gpus has each task's width on pool B. It is nil if no task has more than one GPU.
@@ -60,11 +60,11 @@ func NewProblem(g *expand.Graph) Problem {
 			p.gpus[i] = width
 		}
 	}
-	return p.WithNodes([2]nodes.Supply{{Scaling: g.Scaling[placement.A]}, {Scaling: g.Scaling[placement.B]}})
+	return p.WithNodes([2]nodes.AutoscaledPool{{Scaling: g.Scaling[placement.A]}, {Scaling: g.Scaling[placement.B]}})
 }
 
 // WithNodes returns the problem with the nodes that the run finds on each autoscaled pool.
-func (p Problem) WithNodes(supply [2]nodes.Supply) Problem {
+func (p Problem) WithNodes(supply [2]nodes.AutoscaledPool) Problem {
 	p.Nodes, p.Settings.Scaling = supply, [2]pools.Scaling{supply[placement.A].Scaling, supply[placement.B].Scaling}
 	return p
 }
@@ -88,7 +88,7 @@ type Plan struct {
 	TrialRisk TrialRisk
 	// Outlook has the likely range of the makespan, and the rule for choosing pools during the run. It is nil if no
 	// duration has a spread.
-	Outlook *Outlook
+	Outlook *UncertainForecast
 }
 
 // Solve plans p within its time limit. When ctx ends sooner, it returns the best plan so far.

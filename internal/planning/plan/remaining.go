@@ -7,13 +7,13 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Stage is how far a task has come, as far as planning cares.
-type Stage int
+// TaskStage is how far a task has come, as far as planning cares.
+type TaskStage int
 
 // The stages of a task.
 const (
 	// NotStarted tasks have yet to start, so their pool can still be chosen.
-	NotStarted Stage = iota
+	NotStarted TaskStage = iota
 	Started
 	Done
 	// Dropped tasks will not run: they failed, or follow one that did.
@@ -22,7 +22,7 @@ const (
 
 // Progress says how far one task of a run has come.
 type Progress struct {
-	Stage Stage
+	Stage TaskStage
 	// Pool is where a Started or Done task is.
 	Pool placement.Pool
 	// Elapsed is how long a Started task has run, startup included, or how long ago a Done one ended.

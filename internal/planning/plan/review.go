@@ -38,9 +38,9 @@ func (r *Review) IsQuick() bool {
 }
 
 // Run carries out the review. It changes the run's pools only for a clear gain.
-func (r *Review) Run(ctx context.Context) (*Outlook, error) {
+func (r *Review) Run(ctx context.Context) (*UncertainForecast, error) {
 	p := r.Problem.WithoutUnmeasuredPools()
-	o := &Outlook{Pools: slices.Clone(r.Pools), Start: r.Start, NodeLimit: p.NodeLimit, Goal: r.Goal}
+	o := &UncertainForecast{Pools: slices.Clone(r.Pools), Start: r.Start, NodeLimit: p.NodeLimit, Goal: r.Goal}
 	for i, pool := range o.Pools {
 		if p.Tasks[i].Time[pool] == placement.Unavailable {
 			o.Pools[i] = pool.Other()
@@ -74,7 +74,7 @@ func (r *Review) Run(ctx context.Context) (*Outlook, error) {
 
 // reviewForLowestBill carries out the review of a problem that needs the search for the lowest bill. It solves the problem again
 // if solve is true.
-func (p *Problem) reviewForLowestBill(ctx context.Context, o *Outlook, solve bool) error {
+func (p *Problem) reviewForLowestBill(ctx context.Context, o *UncertainForecast, solve bool) error {
 	const soonerBy, cheaperBy = 0.99, 0.95
 	if solve {
 		ctx, cancel := context.WithTimeout(ctx, min(p.Settings.SolverTimeLimit, reviewTimeLimit))
@@ -101,7 +101,7 @@ func (p *Problem) reviewForLowestBill(ctx context.Context, o *Outlook, solve boo
 
 // deriveGoal works out the deadline and the rate of cost to time by which placements are scored, for a run that has no such
 // Goal, either because a restart has lost it or because its plan had no spread.
-func (p *Problem) deriveGoal(o *Outlook) risk.Goal {
+func (p *Problem) deriveGoal(o *UncertainForecast) risk.Goal {
 	finishes := p.sampleMakespans(o.Pools, o.Start, reviewEffort)
 	usual := risk.Quantile(finishes, 0.5)
 	margin := risk.Quantile(finishes, targetQuantile) - usual

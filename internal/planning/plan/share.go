@@ -111,10 +111,10 @@ func (p *Plan) relaxLowerBound(ctx context.Context, graph *placement.Graph) erro
 	return err
 }
 
-// WithBookedSchedule returns the plan with the pools and times that the joint plan of all Workflows on the shared pools has
+// WithSharedPoolSchedule returns the plan with the pools and times that the joint plan of all Workflows on the shared pools has
 // given the run. The lower bound stays that of a run that is alone. The delay that other Workflows cause is also added to each
 // rule of thumb.
-func (p *Plan) WithBookedSchedule(pools []placement.Pool, start, finish []int64) *Plan {
+func (p *Plan) WithSharedPoolSchedule(pools []placement.Pool, start, finish []int64) *Plan {
 	booked, schedule := *p, placement.Schedule{Pools: pools, Start: start, Finish: finish}
 	for i, pool := range pools {
 		schedule.Makespan = max(schedule.Makespan, finish[i])
@@ -136,7 +136,7 @@ func (p *Plan) WithBookedSchedule(pools []placement.Pool, start, finish []int64)
 		}
 	}
 	if p.Outlook != nil {
-		booked.Outlook = &Outlook{Likely: Range{p.Outlook.Likely.Low + time.Duration(delay), p.Outlook.Likely.High + time.Duration(delay)}}
+		booked.Outlook = &UncertainForecast{Likely: MakespanRange{p.Outlook.Likely.Low + time.Duration(delay), p.Outlook.Likely.High + time.Duration(delay)}}
 	}
 	return &booked
 }

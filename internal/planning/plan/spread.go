@@ -13,23 +13,23 @@ import (
 // runs in ten, and the share is higher because the scenarios are only a sample.
 const targetQuantile = 0.96
 
-// Outlook is what a plan or a review expects of a run whose durations are uncertain. Its times count from the same
+// UncertainForecast is what a plan or a review expects of a run whose durations are uncertain. Its times count from the same
 // moment as those of the Problem that was solved.
-type Outlook struct {
+type UncertainForecast struct {
 	Pools []placement.Pool
 	// Start has each task's planned start. Of the ready tasks, the one with the earliest start gets a free slot first.
 	Start []int64
 	// NodeLimit is the most slots of each autoscaled pool's nodes that the run may use at once, or 0 for no limit.
 	NodeLimit [2]int
-	Likely    Range
+	Likely    MakespanRange
 	Goal      risk.Goal
 	// Policy chooses each task's pool again when the task is ready. It is nil if tasks may have to wait for a slot or for a
 	// limit on parallelism.
 	Policy *risk.PlacementPolicy
 }
 
-// Range holds the 10th and the 90th percentile of a makespan.
-type Range struct {
+// MakespanRange holds the 10th and the 90th percentile of a makespan.
+type MakespanRange struct {
 	Low, High time.Duration
 }
 
@@ -65,11 +65,11 @@ func (p *Problem) sampleMakespans(pools []placement.Pool, rank []int64, effort i
 // simulate in all.
 const planEffort, reviewEffort = 2_000_000, 5000
 
-func likelyRangeOf(finishes []int64) Range {
-	return Range{time.Duration(risk.Quantile(finishes, 0.1)), time.Duration(risk.Quantile(finishes, 0.9))}
+func likelyRangeOf(finishes []int64) MakespanRange {
+	return MakespanRange{time.Duration(risk.Quantile(finishes, 0.1)), time.Duration(risk.Quantile(finishes, 0.9))}
 }
 
-func (o *Outlook) setSchedule(p *Problem, s placement.Schedule) {
+func (o *UncertainForecast) setSchedule(p *Problem, s placement.Schedule) {
 	o.Pools, o.Start, o.NodeLimit, o.Likely = s.Pools, s.Start, p.NodeLimit, likelyRangeOf(p.sampleMakespans(s.Pools, s.Start, planEffort))
 }
 
@@ -109,7 +109,7 @@ func (p *Plan) moveRiskyTasksToFasterPool(ctx context.Context, measured Problem)
 	r := measured.noisyGraph()
 	r.Rate = risk.CostToTimeRate(r, p.Makespan)
 	r.Deadline = p.Deadline
-	if p.Outlook = (&Outlook{Goal: r.Goal}); measured.tasksMayQueue() || p.Deadline > 0 || measured.needsBillSearch() {
+	if p.Outlook = (&UncertainForecast{Goal: r.Goal}); measured.tasksMayQueue() || p.Deadline > 0 || measured.needsBillSearch() {
 		return nil
 	}
 	var best *risk.PlacementPolicy

@@ -32,7 +32,7 @@ func (p *Plan) Status() *v1alpha1.PlanStatus {
 }
 
 // StatusAfter returns the range as a status shows it, with the time that the run has already taken added to both ends.
-func (r Range) StatusAfter(elapsed time.Duration) *v1alpha1.DurationRange {
+func (r MakespanRange) StatusAfter(elapsed time.Duration) *v1alpha1.DurationRange {
 	rounded := func(d time.Duration) v1alpha1.Duration { return formatDuration(int64(d.Round(time.Millisecond))) }
 	return &v1alpha1.DurationRange{Low: rounded(elapsed + r.Low), High: rounded(elapsed + r.High)}
 }

@@ -84,9 +84,9 @@ func (t *trialPlanner) worstCost(u UntriedPool) float64 {
 	return max(t.costOf(u.Task, u.Pool, t.worstTime(u))-t.costOf(u.Task, u.Pool.Other(), usual), 0)
 }
 
-// protectsTarget reports whether trials that may be stopped must keep to the target. They need not if the run misses the target
+// trialsMustKeepToTarget reports whether trials that may be stopped must keep to the target. They need not if the run misses the target
 // anyway, since a trial is then its only chance of meeting it in future.
-func (t *trialPlanner) protectsTarget() bool {
+func (t *trialPlanner) trialsMustKeepToTarget() bool {
 	return t.target > 0 && t.base.Makespan <= int64(t.base.Problem.Settings.TargetMakespan)
 }
 
@@ -94,7 +94,7 @@ func (t *trialPlanner) protectsTarget() bool {
 func (t *trialPlanner) endangersTarget(u UntriedPool) bool {
 	slack := t.latestStart[u.Task] - t.base.Start[u.Task] + t.target - t.base.Makespan
 	switch {
-	case t.target == 0 || (u.Stoppable && !t.protectsTarget()):
+	case t.target == 0 || (u.Stoppable && !t.trialsMustKeepToTarget()):
 		return false
 	case u.KnownTime == 0:
 		return true
@@ -104,10 +104,10 @@ func (t *trialPlanner) endangersTarget(u UntriedPool) bool {
 	return (UnstoppableSlowdown-1)*float64(u.KnownTime) > float64(slack)
 }
 
-// bound drops the trials that together could make the run miss its targetMakespan or targetCost. It
+// limitTrialsAndSetDeadlines drops the trials that together could make the run miss its targetMakespan or targetCost. It
 // returns the rest, and their deadlines by task index, in nanoseconds from the plan's start.
-func (t *trialPlanner) bound(trials []UntriedPool) (kept []UntriedPool, deadlines map[int]int64) {
-	due := countDue(trials)
+func (t *trialPlanner) limitTrialsAndSetDeadlines(trials []UntriedPool) (kept []UntriedPool, deadlines map[int]int64) {
+	due := countTrialsDueNow(trials)
 	trials = t.keepWithinBudget(trials)
 	stoppable := slices.DeleteFunc(slices.Clone(trials), func(u UntriedPool) bool { return !u.Stoppable })
 	unstoppable := slices.DeleteFunc(trials, func(u UntriedPool) bool { return u.Stoppable })
@@ -115,20 +115,20 @@ func (t *trialPlanner) bound(trials []UntriedPool) (kept []UntriedPool, deadline
 	if t.target > 0 {
 		unstoppable = t.keepWithinTarget(unstoppable)
 	}
-	if t.protectsTarget() {
+	if t.trialsMustKeepToTarget() {
 		t.addTargetDeadlines(stoppable, unstoppable, deadlines)
-		stoppable, _ = t.dropThoseWithoutTime(stoppable, deadlines)
+		stoppable, _ = t.dropTrialsWithTooLittleTime(stoppable, deadlines)
 	}
-	t.withheld += due - countDue(stoppable) - countDue(unstoppable)
+	t.withheld += due - countTrialsDueNow(stoppable) - countTrialsDueNow(unstoppable)
 	t.addSlowdownDeadlines(stoppable, deadlines)
-	stoppable, starts := t.dropThoseWithoutTime(stoppable, deadlines)
+	stoppable, starts := t.dropTrialsWithTooLittleTime(stoppable, deadlines)
 	t.leaveTimeForLaterTrials(stoppable, starts, deadlines)
 	kept = slices.Concat(stoppable, unstoppable)
 	slices.SortFunc(kept, func(a, b UntriedPool) int { return a.Task - b.Task })
 	return kept, deadlines
 }
 
-func countDue(trials []UntriedPool) (due int) {
+func countTrialsDueNow(trials []UntriedPool) (due int) {
 	for _, u := range trials {
 		if u.When&Now != 0 {
 			due++
@@ -157,8 +157,8 @@ func (t *trialPlanner) keepWithinBudget(trials []UntriedPool) []UntriedPool {
 
 // keepWithinTarget keeps as many trials as let the run meet its targetMakespan while all of them take their worstTime.
 func (t *trialPlanner) keepWithinTarget(trials []UntriedPool) []UntriedPool {
-	trials = t.paths.keepFitting(t.base.Problem.Tasks, t.base.Pools, trials, t.target, t.worstTime)
-	for len(trials) > 0 && t.base.Problem.tasksMayQueue() && Forecast(*t.withWorstTimes(trials), t.poolsWith(trials), t.base.Start).Makespan > t.target {
+	trials = t.paths.keepTrialsThatEndInTime(t.base.Problem.Tasks, t.base.Pools, trials, t.target, t.worstTime)
+	for len(trials) > 0 && t.base.Problem.tasksMayQueue() && Forecast(*t.withWorstTimes(trials), t.placementWithTrials(trials), t.base.Start).Makespan > t.target {
 		trials = trials[:len(trials)/2]
 	}
 	return trials
@@ -167,7 +167,7 @@ func (t *trialPlanner) keepWithinTarget(trials []UntriedPool) []UntriedPool {
 // addTargetDeadlines gives each trial the deadline that the targetMakespan implies. A trial that cannot be stopped must start by
 // its deadline, and any other trial must end by it.
 func (t *trialPlanner) addTargetDeadlines(stoppable, unstoppable []UntriedPool, deadlines map[int]int64) {
-	pools := t.poolsWith(unstoppable)
+	pools := t.placementWithTrials(unstoppable)
 	latest := t.latestStarts(t.withWorstTimes(unstoppable), pools, t.target)
 	for _, u := range unstoppable {
 		deadlines[u.Task] = latest[u.Task]
@@ -208,7 +208,7 @@ func (t *trialPlanner) addSlowdownDeadlines(trials []UntriedPool, deadlines map[
 // leaveTimeForLaterTrials lowers the deadlines so that each trial leaves every later one its known time, which is enough to tell
 // which pool is faster. If the time is too short for all, the earlier trials keep theirs, and the others wait for another run.
 func (t *trialPlanner) leaveTimeForLaterTrials(trials []UntriedPool, starts, deadlines map[int]int64) {
-	base, byTask, pools := t.base, trialsByTask(trials), t.poolsWith(trials)
+	base, byTask, pools := t.base, trialsByTask(trials), t.placementWithTrials(trials)
 	finish, latest := base.Makespan+t.allowedDelay(), make([]int64, len(pools))
 	for _, task := range slices.Backward(t.paths.order) {
 		usual := base.Problem.Tasks[task].Time[base.Pools[task]]
@@ -225,9 +225,9 @@ func (t *trialPlanner) bootTime(pool placement.Pool) int64 {
 	return int64(t.base.Problem.Nodes[pool].BootTime)
 }
 
-// dropThoseWithoutTime drops the trials that would have to be stopped before they had shown anything. It returns the rest, and
+// dropTrialsWithTooLittleTime drops the trials that would have to be stopped before they had shown anything. It returns the rest, and
 // when each is expected to start.
-func (t *trialPlanner) dropThoseWithoutTime(trials []UntriedPool, deadlines map[int]int64) (kept []UntriedPool, starts map[int]int64) {
+func (t *trialPlanner) dropTrialsWithTooLittleTime(trials []UntriedPool, deadlines map[int]int64) (kept []UntriedPool, starts map[int]int64) {
 	p, starts := &t.base.Problem, map[int]int64{}
 	return t.paths.keepInOrder(p.Tasks, t.base.Pools, trials, func(u UntriedPool, start int64) (end int64, keep bool) {
 		if start = max(start, t.base.Start[u.Task]); len(p.Nodes[u.Pool].Warm) == 0 {
@@ -260,10 +260,10 @@ func (t *trialPlanner) riskOf(trials []UntriedPool) TrialRisk {
 			longestDelay = math.MaxInt64
 		}
 	}
-	if t.protectsTarget() {
+	if t.trialsMustKeepToTarget() {
 		longestDelay = min(longestDelay, int64(p.Settings.TargetMakespan)-t.base.Makespan)
 	}
-	worst := Forecast(*t.withWorstTimes(trials), t.poolsWith(trials), t.base.Start)
+	worst := Forecast(*t.withWorstTimes(trials), t.placementWithTrials(trials), t.base.Start)
 	risk.Delay += min(max(worst.Makespan-t.base.Makespan, 0), longestDelay)
 	return risk
 }

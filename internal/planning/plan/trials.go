@@ -74,7 +74,7 @@ func (p *Problem) WithoutUnmeasuredPools() Problem {
 type trialPlanner struct {
 	// base is the plan with no trials.
 	base  *Plan
-	paths *paths
+	paths *pathTimeCalculator
 	// target is the makespan in nanoseconds that no trial may endanger: the targetMakespan less a margin for the spread. It is
 	// 0 if the run has no targetMakespan.
 	target int64
@@ -91,16 +91,16 @@ func (p *Plan) addTrials() error {
 		return nil
 	}
 	t := newTrialPlanner(p)
-	trials, err := t.keepThoseThatFitSlack(t.chooseOnePerEntry())
+	trials, err := t.keepTrialsThatFitSlack(t.chooseOneTrialPerTaskName())
 	if err != nil {
 		return err
 	}
-	trials, deadlines := t.bound(trials)
+	trials, deadlines := t.limitTrialsAndSetDeadlines(trials)
 	p.TrialRisk, p.TrialDeadlines = t.riskOf(trials), deadlines
 	if len(trials) == 0 {
 		return nil
 	}
-	outcome, err := p.Problem.Evaluate(p.Graph, t.poolsWith(trials))
+	outcome, err := p.Problem.Evaluate(p.Graph, t.placementWithTrials(trials))
 	if err != nil {
 		return err
 	}
@@ -114,7 +114,7 @@ func (p *Plan) addTrials() error {
 }
 
 func newTrialPlanner(p *Plan) *trialPlanner {
-	t := &trialPlanner{base: p, paths: newPaths(&p.Problem), target: int64(p.Problem.Settings.TargetMakespan)}
+	t := &trialPlanner{base: p, paths: newPathTimeCalculator(&p.Problem), target: int64(p.Problem.Settings.TargetMakespan)}
 	if t.target > 0 && p.Problem.Noise != nil {
 		t.target = max(t.target-max(p.highQuantileMakespan(p.Pools, p.Start)-p.Makespan, 0), 1)
 	}
@@ -136,7 +136,7 @@ func (t *trialPlanner) latestStarts(problem *Problem, pools []placement.Pool, fi
 	return played.Start
 }
 
-func (t *trialPlanner) poolsWith(trials []UntriedPool) []placement.Pool {
+func (t *trialPlanner) placementWithTrials(trials []UntriedPool) []placement.Pool {
 	pools := slices.Clone(t.base.Pools)
 	for _, u := range trials {
 		pools[u.Task] = u.Pool
@@ -144,10 +144,10 @@ func (t *trialPlanner) poolsWith(trials []UntriedPool) []placement.Pool {
 	return pools
 }
 
-// chooseOnePerEntry returns one trial for each task name in the history, so at most one for all items of a fan-out. It
+// chooseOneTrialPerTaskName returns one trial for each task name in the history, so at most one for all items of a fan-out. It
 // returns none for a name whose untried pool the plan uses anyway. A trial whose conditions do not include Now may be made only
 // if it does not delay the run.
-func (t *trialPlanner) chooseOnePerEntry() (trials []UntriedPool) {
+func (t *trialPlanner) chooseOneTrialPerTaskName() (trials []UntriedPool) {
 	var entries []string
 	candidates, measuredAnyway := map[string][]UntriedPool{}, map[string]bool{}
 	for _, u := range t.base.Problem.Untried {
@@ -174,7 +174,7 @@ func (t *trialPlanner) chooseOnePerEntry() (trials []UntriedPool) {
 		items = slices.DeleteFunc(items, func(u UntriedPool) bool { return measuredAnyway[entry] || u.When == OnOneItem })
 		due := slices.ContainsFunc(items, func(u UntriedPool) bool { return u.When&Now != 0 && u.KnownTime > 0 })
 		if items = slices.DeleteFunc(items, t.endangersTarget); len(items) > 0 {
-			trials = append(trials, t.bestItem(items))
+			trials = append(trials, t.bestItemForTrial(items))
 		} else if due {
 			t.withheld++
 		}
@@ -194,9 +194,9 @@ func (t *trialPlanner) couldChangePlacement(u UntriedPool) bool {
 	return u.When&IfCheaper != 0 && t.costOf(u.Task, u.Pool, 1e9) < greatestSpeedup*t.costOf(u.Task, u.Pool.Other(), 1e9)
 }
 
-// bestItem returns the item to try. It prefers an item that has succeeded before, then the item that starts first, so that its
+// bestItemForTrial returns the item to try. It prefers an item that has succeeded before, then the item that starts first, so that its
 // result can teach the other items, and then the smallest.
-func (t *trialPlanner) bestItem(items []UntriedPool) UntriedPool {
+func (t *trialPlanner) bestItemForTrial(items []UntriedPool) UntriedPool {
 	isNew := func(u UntriedPool) int { return map[bool]int{false: 1}[u.HasRun] }
 	order := func(a, b UntriedPool) int {
 		return cmp.Or(isNew(a)-isNew(b), cmp.Compare(t.base.Start[a.Task], t.base.Start[b.Task]), cmp.Compare(a.Size, b.Size), cmp.Compare(a.KnownTime, b.KnownTime))
@@ -206,8 +206,8 @@ func (t *trialPlanner) bestItem(items []UntriedPool) UntriedPool {
 	return equals[best.Rotation%len(equals)]
 }
 
-// keepThoseThatFitSlack drops each trial that is allowed only if it causes no delay, and that would delay the run.
-func (t *trialPlanner) keepThoseThatFitSlack(trials []UntriedPool) ([]UntriedPool, error) {
+// keepTrialsThatFitSlack drops each trial that is allowed only if it causes no delay, and that would delay the run.
+func (t *trialPlanner) keepTrialsThatFitSlack(trials []UntriedPool) ([]UntriedPool, error) {
 	p := &t.base.Problem
 	forced := slices.DeleteFunc(slices.Clone(trials), func(u UntriedPool) bool { return u.When&Now == 0 })
 	optional := slices.DeleteFunc(trials, func(u UntriedPool) bool { return u.When&Now != 0 })
@@ -216,13 +216,13 @@ func (t *trialPlanner) keepThoseThatFitSlack(trials []UntriedPool) ([]UntriedPoo
 	}
 	makespan := t.base.Makespan
 	if len(forced) > 0 {
-		outcome, err := p.Evaluate(t.base.Graph, t.poolsWith(forced))
+		outcome, err := p.Evaluate(t.base.Graph, t.placementWithTrials(forced))
 		if err != nil {
 			return nil, err
 		}
 		makespan = outcome.Makespan
 	}
-	all := slices.Concat(forced, t.paths.keepFitting(p.Tasks, t.poolsWith(forced), optional, makespan, func(u UntriedPool) int64 {
+	all := slices.Concat(forced, t.paths.keepTrialsThatEndInTime(p.Tasks, t.placementWithTrials(forced), optional, makespan, func(u UntriedPool) int64 {
 		switch time := p.Tasks[u.Task].Time[u.Pool]; {
 		case u.When&InFullSlack != 0:
 			return t.worstTime(u)
@@ -234,7 +234,7 @@ func (t *trialPlanner) keepThoseThatFitSlack(trials []UntriedPool) ([]UntriedPoo
 	}))
 	// A task that delays none of its children may still delay other tasks if the slots are full, so the new placement is
 	// simulated.
-	outcome, err := p.Evaluate(t.base.Graph, t.poolsWith(all))
+	outcome, err := p.Evaluate(t.base.Graph, t.placementWithTrials(all))
 	if err != nil || outcome.Makespan > makespan {
 		return forced, err
 	}

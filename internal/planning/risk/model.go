@@ -24,39 +24,39 @@ func (l *scenarioTimes) add(other *scenarioTimes) {
 	}
 }
 
-// model is the task graph that the search works on, with each task's duration in every random scenario. It has only the
+// scenarioGraph is the task graph that the search works on, with each task's duration in every random scenario. It has only the
 // tasks that can still affect the run's end, parents first.
-type model struct {
+type scenarioGraph struct {
 	*NoisyGraph
-	nodes []node
+	nodes []taskNode
 }
 
-type node struct {
+type taskNode struct {
 	// task is this task's index in the caller's list of tasks, NoisyGraph.Tasks.
 	task              int
-	parents, children []arc
+	parents, children []edgeToNeighbour
 	time              [2]scenarioTimes
 	// tail is the longest path from the task's start to the run's end. finish is the longest path from time 0 to the task's
 	// end. Both have one length for each random scenario.
 	tail, finish scenarioTimes
 }
 
-type arc struct {
+type edgeToNeighbour struct {
 	node  int
 	delay [2]int64
 }
 
 // delayBetween returns the edge's delay for a parent and a child on these pools.
-func (a *arc) delayBetween(parent, child placement.Pool) int64 {
+func (a *edgeToNeighbour) delayBetween(parent, child placement.Pool) int64 {
 	if parent == child {
 		return 0
 	}
 	return a.delay[parent]
 }
 
-func newModel(p *NoisyGraph, batch int) *model {
+func newScenarioGraph(p *NoisyGraph, batch int) *scenarioGraph {
 	timeless := func(task int) bool { return max(p.Tasks[task].Time[0], p.Tasks[task].Time[1]) == 0 }
-	waiting, out := make([]int, len(p.Tasks)), make([][]arc, len(p.Tasks))
+	waiting, out := make([]int, len(p.Tasks)), make([][]edgeToNeighbour, len(p.Tasks))
 	hasParent := make([]bool, len(p.Tasks))
 	for _, e := range p.Edges {
 		hasParent[e.To] = true
@@ -65,7 +65,7 @@ func newModel(p *NoisyGraph, batch int) *model {
 		// Most edges from tasks that have ended hold nothing up any more.
 		if !timeless(e.From) || hasParent[e.From] || e.Delay != [2]int64{} {
 			waiting[e.To]++
-			out[e.From] = append(out[e.From], arc{e.To, e.Delay})
+			out[e.From] = append(out[e.From], edgeToNeighbour{e.To, e.Delay})
 		}
 	}
 	var order []int
@@ -83,30 +83,30 @@ func newModel(p *NoisyGraph, batch int) *model {
 			}
 		}
 	}
-	m := &model{NoisyGraph: p, nodes: make([]node, len(order))}
+	m := &scenarioGraph{NoisyGraph: p, nodes: make([]taskNode, len(order))}
 	for v, task := range order {
 		n := &m.nodes[v]
 		n.task, n.children, n.time = task, out[task], p.scenarioTimesOf(task, batch)
 		for i := range n.children {
 			a := &n.children[i]
 			a.node = position[a.node]
-			m.nodes[a.node].parents = append(m.nodes[a.node].parents, arc{v, a.delay})
+			m.nodes[a.node].parents = append(m.nodes[a.node].parents, edgeToNeighbour{v, a.delay})
 		}
 	}
 	return m
 }
 
-func (m *model) runsOn(v int, pool placement.Pool) bool {
+func (m *scenarioGraph) runsOn(v int, pool placement.Pool) bool {
 	return m.nodes[v].time[pool][nominal] != placement.Unavailable
 }
 
-func (m *model) runsOnBothPools(v int) bool {
+func (m *scenarioGraph) runsOnBothPools(v int) bool {
 	return m.runsOn(v, placement.A) && m.runsOn(v, placement.B)
 }
 
-// placementByNode converts a placement from the caller's numbering of tasks to this graph's, which has only the tasks
+// placementInGraphOrder converts a placement from the caller's numbering of tasks to this graph's, which has only the tasks
 // that can still affect the run's end. A task that cannot run on its given pool gets the other pool.
-func (m *model) placementByNode(poolsByTask []placement.Pool) []placement.Pool {
+func (m *scenarioGraph) placementInGraphOrder(poolsByTask []placement.Pool) []placement.Pool {
 	pools := make([]placement.Pool, len(m.nodes))
 	for v := range pools {
 		if pools[v] = poolsByTask[m.nodes[v].task]; !m.runsOn(v, pools[v]) {
@@ -118,7 +118,7 @@ func (m *model) placementByNode(poolsByTask []placement.Pool) []placement.Pool {
 
 // longestPathAfter returns the longest path from the end of task v to the end of the run in each random scenario of
 // durations, if v runs on the given pool.
-func (m *model) longestPathAfter(v int, pool placement.Pool, pools []placement.Pool) (after scenarioTimes) {
+func (m *scenarioGraph) longestPathAfter(v int, pool placement.Pool, pools []placement.Pool) (after scenarioTimes) {
 	for i := range m.nodes[v].children {
 		a := &m.nodes[v].children[i]
 		after.raiseToAtLeast(&m.nodes[a.node].tail, a.delayBetween(pool, pools[a.node]))
@@ -127,7 +127,7 @@ func (m *model) longestPathAfter(v int, pool placement.Pool, pools []placement.P
 }
 
 // readyTimes returns when task v can start on the given pool, in each random scenario of durations.
-func (m *model) readyTimes(v int, pool placement.Pool, pools []placement.Pool) (ready scenarioTimes) {
+func (m *scenarioGraph) readyTimes(v int, pool placement.Pool, pools []placement.Pool) (ready scenarioTimes) {
 	for i := range m.nodes[v].parents {
 		a := &m.nodes[v].parents[i]
 		ready.raiseToAtLeast(&m.nodes[a.node].finish, a.delayBetween(pools[a.node], pool))
@@ -137,7 +137,7 @@ func (m *model) readyTimes(v int, pool placement.Pool, pools []placement.Pool) (
 
 // fillRemainingPaths computes the longest path from each task's start to the run's end for a placement, and stores it in the
 // task's tail field. It returns the makespan in each scenario.
-func (m *model) fillRemainingPaths(pools []placement.Pool) (makespan scenarioTimes) {
+func (m *scenarioGraph) fillRemainingPaths(pools []placement.Pool) (makespan scenarioTimes) {
 	for v := len(m.nodes) - 1; v >= 0; v-- {
 		n := &m.nodes[v]
 		n.tail = m.longestPathAfter(v, pools[v], pools)
@@ -150,7 +150,7 @@ func (m *model) fillRemainingPaths(pools []placement.Pool) (makespan scenarioTim
 
 // fastPlacement returns a fast placement, whatever it costs. It gives each task in turn the pool from which the run can end
 // soonest, assuming that each later task takes its best pool for that path. Tasks that no longer matter keep their pools.
-func (m *model) fastPlacement(poolsByTask []placement.Pool) []placement.Pool {
+func (m *scenarioGraph) fastPlacement(poolsByTask []placement.Pool) []placement.Pool {
 	const never = 1 << 60
 	tails := make([][2]int64, len(m.nodes))
 	for v := len(m.nodes) - 1; v >= 0; v-- {

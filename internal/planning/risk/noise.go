@@ -15,10 +15,10 @@ type logNormal struct {
 	low, high float64
 }
 
-func sigmaOf(spread float64) float64 { return math.Sqrt(math.Log1p(spread * spread)) }
+func logNormalSigmaOf(spread float64) float64 { return math.Sqrt(math.Log1p(spread * spread)) }
 
 func newLogNormal(mean, spread float64) logNormal {
-	sigma := sigmaOf(spread)
+	sigma := logNormalSigmaOf(spread)
 	reach := math.Exp(4.5 * sigma)
 	return logNormal{mean, sigma, mean / reach, mean * reach}
 }
@@ -40,7 +40,7 @@ func tailProbability(z float64) float64 { return math.Erfc(z/math.Sqrt2) / 2 }
 
 // DurationFactor converts z, a draw from the standard normal distribution, into a log-normal multiplier for a duration with the
 // given spread. The multiplier's mean is 1.
-func DurationFactor(spread, z float64) float64 { return durationFactor(sigmaOf(spread), z) }
+func DurationFactor(spread, z float64) float64 { return durationFactor(logNormalSigmaOf(spread), z) }
 
 func durationFactor(sigma, z float64) float64 { return math.Exp(sigma * (z - sigma/2)) }
 
@@ -72,7 +72,7 @@ func (p *NoisyGraph) scenarioTimesOf(task, batch int) (times [2]scenarioTimes) {
 		case noise.Ran > 0 && noise.Expected > 0:
 			noise.drawTimeLeft(&times[pool], spread, draws)
 		default:
-			for s, sigma := 0, sigmaOf(spread); s < scenarios && spread != factorsFor; s++ {
+			for s, sigma := 0, logNormalSigmaOf(spread); s < scenarios && spread != factorsFor; s++ {
 				factors[s] = durationFactor(sigma, draws[s])
 			}
 			factorsFor = spread
@@ -86,9 +86,9 @@ func (p *NoisyGraph) scenarioTimesOf(task, batch int) (times [2]scenarioTimes) {
 
 // drawTimeLeft draws the time that a running task has left, given that it has not ended yet. A task that is far overdue
 // shows that its spread was too small, so the spread is widened until the task is only two standard deviations late.
-func (n *Noise) drawTimeLeft(left *scenarioTimes, spread float64, draws []float64) {
+func (n *DurationUncertainty) drawTimeLeft(left *scenarioTimes, spread float64, draws []float64) {
 	overdue := math.Log(float64(n.Ran) / float64(n.Expected))
-	sigma := max(sigmaOf(spread), min(overdue/2, 2))
+	sigma := max(logNormalSigmaOf(spread), min(overdue/2, 2))
 	if sigma == 0 {
 		for s := range scenarios {
 			left[s] = left[nominal]

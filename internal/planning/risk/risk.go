@@ -19,14 +19,14 @@ type NoisyGraph struct {
 	Tasks []placement.Task
 	Edges []placement.Edge
 	// Noise says how uncertain each task's duration is. It is indexed like Tasks.
-	Noise []Noise
+	Noise []DurationUncertainty
 	// Price is the cost of a unit of time on each pool.
 	Price [2]float64
 	Goal
 }
 
-// Noise says how far a task's real time may be from its estimate.
-type Noise struct {
+// DurationUncertainty says how far a task's real time may be from its estimate.
+type DurationUncertainty struct {
 	// Spread is the standard deviation on each pool, as a share of the time.
 	Spread [2]float64
 	// Expected is the estimated total duration of a task that has started, and Ran is how long the task has run so far.
@@ -82,7 +82,7 @@ type PlacementPolicy struct {
 // maxMakespan is above 0, the result's makespan is at most maxMakespan when every task takes exactly its estimate, and the
 // result is nil if no such placement is found.
 func OptimizePlacement(ctx context.Context, p *NoisyGraph, maxMakespan int64, initialPlacements ...[]placement.Pool) *PlacementPolicy {
-	m := newModel(p, 0)
+	m := newScenarioGraph(p, 0)
 	var best *PlacementPolicy
 	for _, start := range append(slices.Clip(initialPlacements), m.fastPlacement(initialPlacements[0])) {
 		// The result from the first initial placement is kept unless another is clearly better.
@@ -96,8 +96,8 @@ func OptimizePlacement(ctx context.Context, p *NoisyGraph, maxMakespan int64, in
 	return best
 }
 
-// PoolOption says when a ready task could start on one pool, and how long it would take there.
-type PoolOption struct {
+// TaskTimingOnPool says when a ready task could start on one pool, and how long it would take there.
+type TaskTimingOnPool struct {
 	// Start is when the task could start, counted from the moment for which the placement was computed. Time is its
 	// duration.
 	Start, Time int64
@@ -106,7 +106,7 @@ type PoolOption struct {
 
 // ChoosePool returns the better pool for a ready task, given when the task could start on each pool and how long it would take
 // there.
-func (o *PlacementPolicy) ChoosePool(task int, options [2]PoolOption) placement.Pool {
+func (o *PlacementPolicy) ChoosePool(task int, options [2]TaskTimingOnPool) placement.Pool {
 	planned := o.Pools[task]
 	if o.latest[task] == nil {
 		return planned
@@ -131,8 +131,8 @@ func (o *PlacementPolicy) ChoosePool(task int, options [2]PoolOption) placement.
 func SampleMakespans(p *NoisyGraph, pools []placement.Pool, count int) []int64 {
 	var all []int64
 	for batch := 1; len(all) < count; batch++ {
-		m := newModel(p, batch)
-		finish := m.fillRemainingPaths(m.placementByNode(pools))
+		m := newScenarioGraph(p, batch)
+		finish := m.fillRemainingPaths(m.placementInGraphOrder(pools))
 		all = append(all, finish[:scenarios]...)
 	}
 	slices.Sort(all)

@@ -12,7 +12,7 @@ import (
 func randomProblem(seed int, spread float64) *NoisyGraph {
 	r := sample.Rand(seed)
 	base := sample.Random(r, 3+r.IntN(6), 0.35).WithRandomTimes(r, sample.Spread).Shuffled(r)
-	p := &NoisyGraph{Tasks: base.Tasks, Edges: base.Edges, Noise: make([]Noise, len(base.Tasks)), Price: [2]float64{0, 1}}
+	p := &NoisyGraph{Tasks: base.Tasks, Edges: base.Edges, Noise: make([]DurationUncertainty, len(base.Tasks)), Price: [2]float64{0, 1}}
 	for i := range p.Tasks {
 		p.Noise[i].Spread = [2]float64{spread, spread}
 		for pool, time := range p.Tasks[i].Time {
@@ -120,7 +120,7 @@ func TestExcessIsTheMeanOverDraws(t *testing.T) {
 func TestOverdueTaskIsExpectedToGoOn(t *testing.T) {
 	before := int64(0)
 	for _, ran := range []int64{1100, 2000, 10_000, 1_000_000} {
-		p := &NoisyGraph{Tasks: []placement.Task{{Time: [2]int64{1, placement.Unavailable}, Started: true}}, Noise: []Noise{{Expected: 1000, Ran: ran}}}
+		p := &NoisyGraph{Tasks: []placement.Task{{Time: [2]int64{1, placement.Unavailable}, Started: true}}, Noise: []DurationUncertainty{{Expected: 1000, Ran: ran}}}
 		left := Quantile(SampleMakespans(p, []placement.Pool{placement.A}, 500), 0.5)
 		if left <= before || left > 2*ran {
 			t.Errorf("after %d: %d left", ran, left)

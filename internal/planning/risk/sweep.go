@@ -9,13 +9,13 @@ import (
 
 // improvePlacement makes a few passes that move tasks to their better pools, and stops early if no task moves. If maxMakespan is
 // above 0, it returns nil for a result that takes longer than that when every task takes exactly its estimate.
-func (m *model) improvePlacement(ctx context.Context, initial []placement.Pool, maxMakespan int64) *PlacementPolicy {
+func (m *scenarioGraph) improvePlacement(ctx context.Context, initial []placement.Pool, maxMakespan int64) *PlacementPolicy {
 	const mostSweeps = 3
 	o := &PlacementPolicy{
 		Pools: slices.Clone(initial), latest: make([]*[2][scenarios]float32, len(initial)),
 		price: [2]float64{m.Rate * m.Price[placement.A], m.Rate * m.Price[placement.B]},
 	}
-	pools := m.placementByNode(initial)
+	pools := m.placementInGraphOrder(initial)
 	makespan := m.fillRemainingPaths(pools)
 	for sweeps := 0; sweeps < mostSweeps && (sweeps == 0 || ctx.Err() == nil) && m.moveTasksToBetterPools(o, pools, maxMakespan); sweeps++ {
 		makespan = m.fillRemainingPaths(pools)
@@ -41,7 +41,7 @@ func (m *model) improvePlacement(ctx context.Context, initial []placement.Pool, 
 // task that the pass has already handled to a task that it has not reached yet. The effect of the current task's own
 // uncertainty is computed from its distribution and not from the scenarios, because among thousands of tasks some would be
 // lucky in every scenario.
-func (m *model) moveTasksToBetterPools(o *PlacementPolicy, pools []placement.Pool, maxMakespan int64) (moved bool) {
+func (m *scenarioGraph) moveTasksToBetterPools(o *PlacementPolicy, pools []placement.Pool, maxMakespan int64) (moved bool) {
 	paths := make(bypassingPathTree, len(m.nodes)+1)
 	for v := range m.nodes {
 		if len(m.nodes[v].parents) == 0 {
@@ -78,7 +78,7 @@ func (m *model) moveTasksToBetterPools(o *PlacementPolicy, pools []placement.Poo
 // betterPool returns the pool on which the expected delay that v causes to the run, plus v's cost, is lower. otherPaths is
 // the longest path that avoids v, in each scenario. If limitMakespan is true, v is not moved if that would lengthen the
 // makespan when every task takes exactly its estimate.
-func (m *model) betterPool(o *PlacementPolicy, v int, pools []placement.Pool, otherPaths *scenarioTimes, limitMakespan bool) placement.Pool {
+func (m *scenarioGraph) betterPool(o *PlacementPolicy, v int, pools []placement.Pool, otherPaths *scenarioTimes, limitMakespan bool) placement.Pool {
 	n := &m.nodes[v]
 	if o.latest[n.task] == nil {
 		o.latest[n.task] = new([2][scenarios]float32)

@@ -32,8 +32,8 @@ type Location struct {
 	Secret string `json:"secret,omitempty"`
 }
 
-// TaskJob tells the runner which outputs and files to collect when a task has ended, and where to report them.
-type TaskJob struct {
+// TaskInstructions tells the runner which outputs and files to collect when a task has ended, and where to report them.
+type TaskInstructions struct {
 	Outputs []OutputSpec `json:"outputs,omitempty"`
 	// Store is the attempt's own folder in its pool's store. Files and the log are uploaded there.
 	Store *Location      `json:"store,omitempty"`
@@ -92,8 +92,8 @@ func FileKey(attemptFolder, name string) string { return attemptFolder + "/files
 // LogKey returns the key under which a task's log is stored, given the folder of the attempt that wrote the log.
 func LogKey(attemptFolder string) string { return attemptFolder + "/log" }
 
-// FetchJob tells the runner which inputs to download before a task starts.
-type FetchJob struct {
+// FetchInstructions tells the runner which inputs to download before a task starts.
+type FetchInstructions struct {
 	// Store is the run's folder in the pool's store. It is nil if no input comes from another task's files.
 	Store *Location `json:"store,omitempty"`
 	// Namespace is the task's namespace. The runner refuses to read another namespace's folder.
@@ -108,14 +108,14 @@ type FetchJob struct {
 type Input struct {
 	// Path is where the task sees the input, and is used in messages. Target is where the input is downloaded to, relative to
 	// the download folder (FetchInstructions.Into).
-	Path     string      `json:"path"`
-	Target   string      `json:"target"`
-	Optional bool        `json:"optional,omitempty"`
-	From     *Location   `json:"from,omitempty"`
-	Parts    []InputPart `json:"parts,omitempty"`
-	Text     *string     `json:"text,omitempty"`
-	Unpack   bool        `json:"unpack,omitempty"`
-	Mode     int32       `json:"mode,omitempty"`
+	Path     string            `json:"path"`
+	Target   string            `json:"target"`
+	Optional bool              `json:"optional,omitempty"`
+	From     *Location         `json:"from,omitempty"`
+	Parts    []InputSourceFile `json:"parts,omitempty"`
+	Text     *string           `json:"text,omitempty"`
+	Unpack   bool              `json:"unpack,omitempty"`
+	Mode     int32             `json:"mode,omitempty"`
 	// KeepInnerModes applies Mode only to a folder itself, and not to its contents.
 	KeepInnerModes bool `json:"keepInnerModes,omitempty"`
 	// NoSuchPath is true if the input's subPath names none of a fan-out's items.
@@ -125,17 +125,17 @@ type Input struct {
 	MakeParent bool `json:"makeParent,omitempty"`
 }
 
-// InputPart is one stored file or folder that goes into an Input. SubPath selects a path inside that stored folder, and Under is
+// InputSourceFile is one stored file or folder that goes into an Input. SubPath selects a path inside that stored folder, and Under is
 // where to put the download, relative to the Input's Target.
-type InputPart struct {
+type InputSourceFile struct {
 	Ref
 	SubPath string `json:"s,omitempty"`
 	Under   string `json:"u,omitempty"`
 }
 
-// TransferJob tells the runner to copy a stored file from the run's folder in one store to the run's folder in another, or to
+// TransferInstructions tells the runner to copy a stored file from the run's folder in one store to the run's folder in another, or to
 // export the file as plain objects.
-type TransferJob struct {
+type TransferInstructions struct {
 	Ref
 	From      Location `json:"from"`
 	To        Location `json:"to"`
@@ -149,27 +149,27 @@ type TransferJob struct {
 	MessagePath string `json:"messagePath"`
 }
 
-// ReadJob tells the runner to write a stored file to standard output as a tar archive. If Ref has no Checksum, Ref names a log,
+// ReadInstructions tells the runner to write a stored file to standard output as a tar archive. If Ref has no Checksum, Ref names a log,
 // which is written as it is. The runner tries the Stores in order.
-type ReadJob struct {
+type ReadInstructions struct {
 	Ref
 	SubPath string     `json:"subPath,omitempty"`
 	Stores  []Location `json:"stores"`
 	// Kept is set to read a file that was produced with `keep: true`, and so outlives its run. Each of the Stores is then the
 	// location of that file itself, and Ref is unused.
-	Kept *KeptFile `json:"kept,omitempty"`
+	Kept *FileKeptAfterRun `json:"kept,omitempty"`
 }
 
-// KeptFile describes a file or a folder that a task produced with `keep: true`, and that was copied out of the run's folder in
+// FileKeptAfterRun describes a file or a folder that a task produced with `keep: true`, and that was copied out of the run's folder in
 // order to outlive the run.
-type KeptFile struct {
+type FileKeptAfterRun struct {
 	// Bytes is the size of a file. It is not checked for a folder, which is kept as an archive.
 	Bytes  int64 `json:"bytes"`
 	Folder bool  `json:"folder,omitempty"`
 }
 
-// RemoveJob tells the runner to delete a run's folder in each of the Stores.
-type RemoveJob struct {
+// RemoveInstructions tells the runner to delete a run's folder in each of the Stores.
+type RemoveInstructions struct {
 	Stores []Location `json:"stores"`
 
 	MessagePath string `json:"messagePath"`

@@ -29,7 +29,7 @@ const (
 type Report struct {
 	Outputs map[string]string `json:"outputs,omitempty"`
 	// InLog is set in place of Outputs if the outputs do not fit in the termination message.
-	InLog *LogTrailer `json:"inLog,omitempty"`
+	InLog *OutputsInLog `json:"inLog,omitempty"`
 	// Files has one element for each file that the runner was told to upload (TaskInstructions.Files). The element is nil for
 	// an optional file that is missing.
 	Files []*UploadedFile `json:"files,omitempty"`
@@ -39,8 +39,8 @@ type Report struct {
 	AboutFiles bool   `json:"aboutFiles,omitempty"`
 }
 
-// LogTrailer describes the lines at the end of a log that hold outputs, as gzipped JSON in base64.
-type LogTrailer struct {
+// OutputsInLog describes the lines at the end of a log that hold outputs, as gzipped JSON in base64.
+type OutputsInLog struct {
 	Lines  int    `json:"lines"`
 	SHA256 string `json:"sha256"`
 }
@@ -72,14 +72,14 @@ func (r Report) Encode(limit int, log io.Writer) ([]byte, error) {
 	return append([]byte(ReportPrefix), message...), nil
 }
 
-func writeOutputsToLog(outputs map[string]string, log io.Writer) (*LogTrailer, error) {
+func writeOutputsToLog(outputs map[string]string, log io.Writer) (*OutputsInLog, error) {
 	var zipped bytes.Buffer
 	zipper := gzip.NewWriter(&zipped)
 	if err := errors.Join(json.NewEncoder(zipper).Encode(outputs), zipper.Close()); err != nil {
 		return nil, err
 	}
 	encoded := base64.StdEncoding.AppendEncode(nil, zipped.Bytes())
-	trailer := &LogTrailer{SHA256: checksum(encoded)}
+	trailer := &OutputsInLog{SHA256: checksum(encoded)}
 	for line := range slices.Chunk(encoded, logLineBytes) {
 		if _, err := fmt.Fprintf(log, "%s%s\n", LogPrefix, line); err != nil {
 			return nil, err
@@ -100,10 +100,10 @@ const maxTrailerLines = 3 * MaxTaskOutputBytes / logLineBytes
 
 // TailLines returns how many of the log's last lines to request in order to get all the outputs. It asks for extra lines,
 // because the task's own lines may be mixed in among those that hold the outputs.
-func (t *LogTrailer) TailLines() int64 { return int64(min(max(t.Lines, 0), maxTrailerLines)) + 1000 }
+func (t *OutputsInLog) TailLines() int64 { return int64(min(max(t.Lines, 0), maxTrailerLines)) + 1000 }
 
 // ReadOutputs returns the outputs in the end of a log.
-func (t *LogTrailer) ReadOutputs(log io.Reader) (map[string]string, error) {
+func (t *OutputsInLog) ReadOutputs(log io.Reader) (map[string]string, error) {
 	var lines []string
 	scanner := bufio.NewScanner(log)
 	scanner.Buffer(nil, 64<<20)

@@ -35,7 +35,7 @@ type downloader struct {
 	// that are split across chunks. Links are created last so that nothing is written through them. Modes are set last
 	// because they may forbid writing.
 	mu         sync.Mutex
-	unfinished map[string]piece
+	unfinished map[string]filePiece
 }
 
 // Download writes a stored file or folder, or only what is at subPath in it, to target in root.
@@ -44,7 +44,7 @@ func (s *Store) Download(ctx context.Context, ref runner.Ref, subPath string, ro
 	if err != nil {
 		return err
 	}
-	d := &downloader{root: root, subPath: subPath, target: target, unfinished: map[string]piece{}}
+	d := &downloader{root: root, subPath: subPath, target: target, unfinished: map[string]filePiece{}}
 	group, reading := errgroup.WithContext(ctx)
 	group.SetLimit(s.Workers)
 	for i := 0; i < len(m.Chunks) && reading.Err() == nil; i++ {
@@ -65,13 +65,13 @@ func (s *Store) Download(ctx context.Context, ref runner.Ref, subPath string, ro
 // explainMissingPath returns the error for a subPath that a stored folder lacks. That is ErrNoSuchPath, unless the path
 // leads through a symbolic link. The producing task did then see a file at the path, so a different error keeps an optional
 // input from being silently left out.
-func (s *Store) explainMissingPath(ctx context.Context, ref runner.Ref, m manifest, subPath string) error {
+func (s *Store) explainMissingPath(ctx context.Context, ref runner.Ref, m chunkManifest, subPath string) error {
 	for above := path.Dir(subPath); above != "." && above != "/"; above = path.Dir(above) {
 		i := slices.IndexFunc(m.Chunks, func(c chunk) bool { some, _ := c.overlapsFolder(above); return some })
 		if i < 0 {
 			continue
 		}
-		var pieces []piece
+		var pieces []filePiece
 		err := s.read(ctx, chunkKey(ref.Key, i), 0, m.Chunks[i].IndexBytes, func(r io.Reader) (err error) {
 			pieces, err = m.Chunks[i].readIndex(r)
 			return err
@@ -79,7 +79,7 @@ func (s *Store) explainMissingPath(ctx context.Context, ref runner.Ref, m manife
 		if err != nil {
 			return err
 		}
-		if j := slices.IndexFunc(pieces, func(p piece) bool { return string(p.Path) == above && p.Link != nil }); j >= 0 {
+		if j := slices.IndexFunc(pieces, func(p filePiece) bool { return string(p.Path) == above && p.Link != nil }); j >= 0 {
 			return pathIsSymlinkError(above, pieces[j].Link)
 		}
 	}
@@ -90,7 +90,7 @@ func pathIsSymlinkError(name string, target []byte) error {
 	return fmt.Errorf("%q is a link to %q; ask for that path", name, target)
 }
 
-func (d *downloader) writePieces(pieces []piece, r io.Reader) error {
+func (d *downloader) writePieces(pieces []filePiece, r io.Reader) error {
 	contents, buffer := bufio.NewReaderSize(r, 64<<10), make([]byte, 256<<10)
 	// Opening each file relative to its folder saves resolving the whole path each time.
 	var folder *os.Root
@@ -140,7 +140,7 @@ func (d *downloader) openFolder(name string) (*os.Root, error) {
 	return d.root.OpenRoot(name)
 }
 
-func writePiece(folder *os.Root, name string, p *piece, contents io.Reader, buffer []byte) error {
+func writePiece(folder *os.Root, name string, p *filePiece, contents io.Reader, buffer []byte) error {
 	f, err := folder.OpenFile(name, os.O_WRONLY|os.O_CREATE, 0o600)
 	// Permission is denied if an earlier try at this chunk has already written the file and made it read-only. The file is
 	// then replaced.
@@ -224,7 +224,7 @@ func (s *Store) CopyTo(ctx context.Context, ref runner.Ref, to *Store) error {
 	return to.Put(ctx, manifestKey(ref.Key), raw)
 }
 
-func verifyPieceChecksums(pieces []piece, contents []byte) error {
+func verifyPieceChecksums(pieces []filePiece, contents []byte) error {
 	for _, p := range pieces {
 		if p.Length > int64(len(contents)) || checksum(contents[:p.Length]) != p.Checksum {
 			return errChecksum

@@ -31,8 +31,8 @@ func (s *Store) WriteTar(ctx context.Context, ref runner.Ref, subPath string, w 
 			continue
 		}
 		// Bytes that have gone into the archive cannot be taken back, so each chunk is verified first.
-		var pieces []piece
-		err := s.readChunk(ctx, chunkKey(ref.Key, i), &m.Chunks[i], subPath, func(wanted []piece, r io.Reader) error {
+		var pieces []filePiece
+		err := s.readChunk(ctx, chunkKey(ref.Key, i), &m.Chunks[i], subPath, func(wanted []filePiece, r io.Reader) error {
 			var length int64
 			for _, p := range wanted {
 				length += p.Length
@@ -61,7 +61,7 @@ func (s *Store) WriteTar(ctx context.Context, ref runner.Ref, subPath string, w 
 	return archive.Close()
 }
 
-func (p *piece) tarHeader(subPath string) *tar.Header {
+func (p *filePiece) tarHeader(subPath string) *tar.Header {
 	name, _ := relativeToFolder(p.Path, subPath)
 	kind := map[fs.FileMode]byte{0: tar.TypeReg, fs.ModeDir: tar.TypeDir, fs.ModeSymlink: tar.TypeSymlink}[p.Mode.Type()]
 	return &tar.Header{
@@ -70,9 +70,9 @@ func (p *piece) tarHeader(subPath string) *tar.Header {
 	}
 }
 
-// Export writes a stored file as a plain object, at the key that the destination's URL names. A folder becomes one object
+// ExportAsPlainObjects writes a stored file as a plain object, at the key that the destination's URL names. A folder becomes one object
 // for each file, under that key. If the key ends in .tar, .tar.gz or .tgz, a folder becomes one archive instead.
-func (s *Store) Export(ctx context.Context, ref runner.Ref, destination *Store, namespace string) error {
+func (s *Store) ExportAsPlainObjects(ctx context.Context, ref runner.Ref, destination *Store, namespace string) error {
 	return s.exportThroughTar(ctx, ref, destination, namespace, func(ctx context.Context, archive io.Reader, total int64) error {
 		return destination.uploadTarWholeOrAsFiles(ctx, archive, total, namespace)
 	})
@@ -81,7 +81,7 @@ func (s *Store) Export(ctx context.Context, ref runner.Ref, destination *Store, 
 // ExportAsArchive writes a stored file or folder as a gzipped archive whose top entry has the given name.
 func (s *Store) ExportAsArchive(ctx context.Context, ref runner.Ref, destination *Store, namespace, topEntryName string) error {
 	return s.exportThroughTar(ctx, ref, destination, namespace, func(ctx context.Context, archive io.Reader, total int64) error {
-		return destination.uploadWrittenBytes(ctx, total, func(w io.Writer) error {
+		return destination.uploadOutputOfFunc(ctx, total, func(w io.Writer) error {
 			zipper, _ := gzip.NewWriterLevel(w, gzip.BestSpeed) // The level is valid.
 			in, out := tar.NewReader(archive), tar.NewWriter(zipper)
 			for {
@@ -139,7 +139,7 @@ func (s *Store) uploadTarWholeOrAsFiles(ctx context.Context, stream io.Reader, e
 	case !zipped:
 		return s.uploadStream(ctx, "", expectedSize, stream)
 	}
-	return s.uploadWrittenBytes(ctx, expectedSize, func(w io.Writer) error {
+	return s.uploadOutputOfFunc(ctx, expectedSize, func(w io.Writer) error {
 		zipper, _ := gzip.NewWriterLevel(w, gzip.BestSpeed) // The level is valid.
 		_, err := io.Copy(zipper, stream)
 		return errors.Join(err, zipper.Close())
@@ -159,8 +159,8 @@ func (s *Store) uploadStream(ctx context.Context, name string, expectedSize int6
 	return s.bucket.upload(ctx, s.fullKey(name), multipartContent{Reader: r, expectedSize: expectedSize, retry: retry})
 }
 
-// uploadWrittenBytes calls write, and uploads the bytes that it writes as one object, at the key that the Store's URL names.
-func (s *Store) uploadWrittenBytes(ctx context.Context, expectedSize int64, write func(io.Writer) error) error {
+// uploadOutputOfFunc calls write, and uploads the bytes that it writes as one object, at the key that the Store's URL names.
+func (s *Store) uploadOutputOfFunc(ctx context.Context, expectedSize int64, write func(io.Writer) error) error {
 	reader, writer := io.Pipe()
 	defer reader.Close()
 	go func() { writer.CloseWithError(write(writer)) }()

@@ -20,7 +20,7 @@ const (
 	indexBytes = 1 << 20
 )
 
-type manifest struct {
+type chunkManifest struct {
 	Chunks []chunk `json:"chunks"`
 }
 
@@ -33,9 +33,9 @@ type chunk struct {
 	Last  []byte `json:"last,omitempty"`
 }
 
-// piece is an entry of a chunk: a folder, a link, a whole file or a part of a file. Paths are bytes, since they need not
+// filePiece is an entry of a chunk: a folder, a link, a whole file or a part of a file. Paths are bytes, since they need not
 // be UTF-8.
-type piece struct {
+type filePiece struct {
 	// Path is relative to the file or folder that was uploaded. It is empty for that top file or folder itself.
 	Path    []byte      `json:"path,omitempty"`
 	Mode    fs.FileMode `json:"mode"`
@@ -58,7 +58,7 @@ func manifestKey(key string) string { return key + "/manifest" }
 
 func chunkKey(key string, number int) string { return fmt.Sprintf("%s/%08d", key, number) }
 
-func (s *Store) readManifest(ctx context.Context, ref runner.Ref) (m manifest, raw []byte, err error) {
+func (s *Store) readManifest(ctx context.Context, ref runner.Ref) (m chunkManifest, raw []byte, err error) {
 	err = s.read(ctx, manifestKey(ref.Key), 0, -1, func(r io.Reader) (err error) {
 		if raw, err = io.ReadAll(r); err == nil && manifestChecksum(raw) != ref.Checksum {
 			return errChecksum
@@ -71,7 +71,7 @@ func (s *Store) readManifest(ctx context.Context, ref runner.Ref) (m manifest, r
 	return m, raw, err
 }
 
-func (c *chunk) readIndex(r io.Reader) (pieces []piece, err error) {
+func (c *chunk) readIndex(r io.Reader) (pieces []filePiece, err error) {
 	raw := make([]byte, min(c.IndexBytes, indexBytes))
 	if _, err := io.ReadFull(r, raw); err != nil {
 		return nil, err
@@ -105,7 +105,7 @@ func (c *chunk) overlapsFolder(folder string) (some, all bool) {
 
 // readChunk calls use with those entries of a chunk's index that are inside a folder, and with their contents. It does not
 // download the contents of the chunk's other files. After a failure it may call use again.
-func (s *Store) readChunk(ctx context.Context, name string, c *chunk, folder string, use func([]piece, io.Reader) error) error {
+func (s *Store) readChunk(ctx context.Context, name string, c *chunk, folder string, use func([]filePiece, io.Reader) error) error {
 	if _, all := c.overlapsFolder(folder); all {
 		return s.read(ctx, name, 0, -1, func(r io.Reader) error {
 			pieces, err := c.readIndex(r)
@@ -115,7 +115,7 @@ func (s *Store) readChunk(ctx context.Context, name string, c *chunk, folder str
 			return use(pieces, r)
 		})
 	}
-	var all, wanted []piece
+	var all, wanted []filePiece
 	err := s.read(ctx, name, 0, c.IndexBytes, func(r io.Reader) (err error) {
 		all, err = c.readIndex(r)
 		return err
@@ -135,7 +135,7 @@ func (s *Store) readChunk(ctx context.Context, name string, c *chunk, folder str
 }
 
 // copyAndVerify copies the bytes that a chunk holds of one file, and returns an error if their length or checksum is wrong.
-func (p *piece) copyAndVerify(w io.Writer, r io.Reader, buffer []byte) error {
+func (p *filePiece) copyAndVerify(w io.Writer, r io.Reader, buffer []byte) error {
 	sum := crc32.New(castagnoli)
 	n, err := io.CopyBuffer(io.MultiWriter(w, sum), io.LimitReader(r, p.Length), buffer)
 	switch {

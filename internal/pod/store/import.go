@@ -29,8 +29,8 @@ func checkKeyInNamespace(key, namespace string) error {
 	return nil
 }
 
-// importer downloads ordinary objects, which are not in Duopool's chunked format, and writes each as a file.
-type importer struct {
+// plainObjectDownloader downloads ordinary objects, which are not in Duopool's chunked format, and writes each as a file.
+type plainObjectDownloader struct {
 	*Store
 	group             *errgroup.Group
 	root              *os.Root
@@ -40,9 +40,9 @@ type importer struct {
 	empty []string
 }
 
-// Import downloads the object that the Store's URL names, or else all objects under that URL, to target in root. It returns
+// DownloadPlainObjects downloads the object that the Store's URL names, or else all objects under that URL, to target in root. It returns
 // ErrAbsent if there are none.
-func (s *Store) Import(ctx context.Context, root *os.Root, target, namespace string) error {
+func (s *Store) DownloadPlainObjects(ctx context.Context, root *os.Root, target, namespace string) error {
 	if err := checkKeyInNamespace(s.folder, namespace); err != nil {
 		return err
 	}
@@ -57,7 +57,7 @@ func (s *Store) Import(ctx context.Context, root *os.Root, target, namespace str
 	if statErr != nil && !errors.Is(statErr, ErrNotFound) {
 		return statErr
 	}
-	in := &importer{Store: s, root: root, target: target, namespace: namespace}
+	in := &plainObjectDownloader{Store: s, root: root, target: target, namespace: namespace}
 	in.group, ctx = errgroup.WithContext(ctx)
 	in.group.SetLimit(smallRequestWorkers)
 	var err error
@@ -78,7 +78,7 @@ func (s *Store) Import(ctx context.Context, root *os.Root, target, namespace str
 }
 
 // startDownload starts to download an object. name is the object's key relative to the Store's folder.
-func (in *importer) startDownload(ctx context.Context, name string, entry object) error {
+func (in *plainObjectDownloader) startDownload(ctx context.Context, name string, entry object) error {
 	if slices.Contains(strings.Split(name, "/"), "..") {
 		return in.wrapFileCreationError(name, errors.New("it has .. in its path"))
 	}
@@ -110,7 +110,7 @@ func (in *importer) startDownload(ctx context.Context, name string, entry object
 }
 
 // createEmptyFile creates an empty file. It fails if the file exists, which happens when keys such as a/b and a//b map to one path.
-func (in *importer) createEmptyFile(localPath string) error {
+func (in *plainObjectDownloader) createEmptyFile(localPath string) error {
 	if err := in.root.MkdirAll(path.Dir(localPath), 0o755); err != nil {
 		return err
 	}
@@ -122,7 +122,7 @@ func (in *importer) createEmptyFile(localPath string) error {
 }
 
 // wrapFileCreationError wraps an error with the object's key. It returns nil if err is nil.
-func (in *importer) wrapFileCreationError(name string, err error) error {
+func (in *plainObjectDownloader) wrapFileCreationError(name string, err error) error {
 	if err == nil {
 		return nil
 	}
@@ -133,7 +133,7 @@ func (in *importer) wrapFileCreationError(name string, err error) error {
 }
 
 // fetchRange downloads a range of an object, and checks that all ranges come from the same version of it.
-func (in *importer) fetchRange(ctx context.Context, entry object, offset, length int64, version *atomic.Pointer[string], localPath string) error {
+func (in *plainObjectDownloader) fetchRange(ctx context.Context, entry object, offset, length int64, version *atomic.Pointer[string], localPath string) error {
 	return in.retry(ctx, fmt.Sprintf("reading %q from", entry.key), func(ctx context.Context) error {
 		r, read, err := in.bucket.open(ctx, entry.key, offset, length)
 		if err != nil {
@@ -154,7 +154,7 @@ func (in *importer) fetchRange(ctx context.Context, entry object, offset, length
 
 // writeEmptyFiles creates a file for each empty object, unless the object only marks a folder. It takes the names in reverse
 // order, so that a folder has been created for its contents by the time that its marker comes up.
-func (in *importer) writeEmptyFiles() error {
+func (in *plainObjectDownloader) writeEmptyFiles() error {
 	slices.Sort(in.empty)
 	for _, name := range slices.Backward(in.empty) {
 		local := path.Join(in.target, name)

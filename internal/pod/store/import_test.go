@@ -35,7 +35,7 @@ func gzipped(data []byte) []byte {
 func imported(t *testing.T, s *Store) map[string]string {
 	t.Helper()
 	root, files := tempRoot(t), map[string]string{}
-	check(t, s.Import(t.Context(), root, "in", "ns"))
+	check(t, s.DownloadPlainObjects(t.Context(), root, "in", "ns"))
 	check(t, fs.WalkDir(root.FS(), "in", func(name string, entry fs.DirEntry, err error) error {
 		if err == nil && !entry.IsDir() {
 			files[name] = string(must(root.ReadFile(name)))
@@ -78,7 +78,7 @@ func TestFolderThatCannotBeReadWholeIsNotAbsent(t *testing.T) {
 		},
 	} {
 		b.inject(f)
-		if err := b.at("data").Import(t.Context(), tempRoot(t), "in", "ns"); errors.Is(err, ErrAbsent) || !strings.Contains(fmt.Sprint(err), want) {
+		if err := b.at("data").DownloadPlainObjects(t.Context(), tempRoot(t), "in", "ns"); errors.Is(err, ErrAbsent) || !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("got %v, want %s", err, want)
 		}
 	}
@@ -224,7 +224,7 @@ func TestNoUnfinishedUploadIsLeft(t *testing.T) {
 			}
 			pass.ServeHTTP(w, r)
 		})
-		if err := own.Export(ctx, ref, b.at("out"), "ns"); err == nil {
+		if err := own.ExportAsPlainObjects(ctx, ref, b.at("out"), "ns"); err == nil {
 			t.Fatal("the export went through")
 		}
 	}
@@ -235,7 +235,7 @@ func TestNoUnfinishedUploadIsLeft(t *testing.T) {
 	b.fault.Store(nil)
 	next := b.at("out")
 	next.AbortsOldUploads = true
-	check(t, own.Export(t.Context(), ref, next, "ns"))
+	check(t, own.ExportAsPlainObjects(t.Context(), ref, next, "ns"))
 	inS3 := next.bucket.(*s3Bucket)
 	if left := must(inS3.client.ListMultipartUploads(t.Context(), &s3.ListMultipartUploadsInput{Bucket: inS3.name})).Uploads; len(left) > 0 {
 		t.Errorf("%d uploads are left", len(left))

@@ -11,9 +11,9 @@ import (
 	"github.com/duopool/duopool/internal/pod/runner"
 )
 
-// WriteKeptAsTar writes the object that the Store's URL names as an archive whose first entry is ".", as WriteTar does. The
+// WriteKeptFileAsTar writes the object that the Store's URL names as an archive whose first entry is ".", as WriteTar does. The
 // object is a file or a folder that a task produced with `keep: true`, so that it outlives its run.
-func (s *Store) WriteKeptAsTar(ctx context.Context, kept runner.KeptFile, w io.Writer) error {
+func (s *Store) WriteKeptFileAsTar(ctx context.Context, kept runner.FileKeptAfterRun, w io.Writer) error {
 	var stored object
 	err := s.retry(ctx, "reading", func(ctx context.Context) (err error) {
 		stored, err = s.bucket.stat(ctx, s.folder)

@@ -147,12 +147,12 @@ func TestPlainObjectsInAnotherStore(t *testing.T) {
 		check(t, errors.Join(os.MkdirAll(filepath.Dir(filepath.Join(source, name)), 0o755), os.WriteFile(filepath.Join(source, name), []byte(content), 0o644)))
 	}
 	own := newBucket(t).at("run")
-	check(t, own.Export(t.Context(), upload(t, own, source+"/in"), other, "ns"))
+	check(t, own.ExportAsPlainObjects(t.Context(), upload(t, own, source+"/in"), other, "ns"))
 	if !maps.Equal(want, imported(t, other)) {
 		t.Error("the files differ")
 	}
 	check(t, errors.Join(other.CheckWritable(t.Context()), other.RemoveAll(t.Context())))
-	if err := other.Import(t.Context(), tempRoot(t), "in", "ns"); !errors.Is(err, ErrAbsent) {
+	if err := other.DownloadPlainObjects(t.Context(), tempRoot(t), "in", "ns"); !errors.Is(err, ErrAbsent) {
 		t.Errorf("after RemoveAll: %v", err)
 	}
 }

@@ -57,7 +57,7 @@ func Open(ctx context.Context, location runner.Location) (*Store, error) {
 	query.Del("prefix")
 	u.RawQuery = query.Encode()
 	s := &Store{RetryTimeout: time.Hour, Workers: 4, Logf: func(string, ...any) {}, name: u.Scheme + "://" + u.Host + u.Path, folder: strings.Trim(u.Path, "/")}
-	if isRun, _ := path.Match("*/runs/*", path.Join(segmentsAfterRootFolder(s.folder, 3)...)); isRun && u.Scheme == "azblob" {
+	if isRun, _ := path.Match("*/runs/*", path.Join(segmentsAfterDuopoolFolder(s.folder, 3)...)); isRun && u.Scheme == "azblob" {
 		s.folder = azureRunFolderEscaper.Replace(s.folder)
 	}
 	if s.bucket, err = openBucket(ctx, u, location.Secret); err != nil {
@@ -69,8 +69,8 @@ func Open(ctx context.Context, location runner.Location) (*Store, error) {
 // azureRunFolderEscaper escapes a run's folder as gocloud.dev does, because existing runs are stored under those names.
 var azureRunFolderEscaper = strings.NewReplacer(`\`, "__0x5c__", `"`, "__0x22__", "#", "__0x23__", "%", "__0x25__", "?", "__0x3f__")
 
-// segmentsAfterRootFolder returns up to count path segments of a key: those that come after runner.RootFolder.
-func segmentsAfterRootFolder(key string, count int) []string {
+// segmentsAfterDuopoolFolder returns up to count path segments of a key: those that come after runner.RootFolder.
+func segmentsAfterDuopoolFolder(key string, count int) []string {
 	_, rest, _ := strings.Cut("/"+key, "/"+runner.RootFolder+"/")
 	names := strings.Split(rest, "/")
 	return names[:min(len(names), count)]

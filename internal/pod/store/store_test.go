@@ -260,13 +260,13 @@ func TestDamagedDataIsRefused(t *testing.T) {
 }
 
 func TestNothingIsWrittenOutsideTheTarget(t *testing.T) {
-	for _, pieces := range [][]piece{
+	for _, pieces := range [][]filePiece{
 		{{Path: []byte("../beside")}},
 		{{Path: []byte("link"), Mode: fs.ModeSymlink, Link: []byte("..")}, {Path: []byte("link/beside")}},
 		{{Path: []byte("link"), Mode: fs.ModeSymlink, Link: []byte("..")}, {Path: []byte("link/beside"), Mode: fs.ModeSymlink, Link: []byte("x")}},
 	} {
 		root := tempRoot(t)
-		d := &downloader{root: root, target: "in", unfinished: map[string]piece{}}
+		d := &downloader{root: root, target: "in", unfinished: map[string]filePiece{}}
 		err := errors.Join(d.writePieces(pieces, strings.NewReader("")), d.createLinksAndSetModes())
 		if _, missing := root.Lstat("beside"); err == nil || missing == nil {
 			t.Errorf("%+v: %v", pieces, err)
@@ -283,13 +283,13 @@ func TestFailuresNameTheCause(t *testing.T) {
 		}
 		return s.CheckWritable(t.Context())
 	}
-	full := piece{Length: 1, Checksum: checksum([]byte("x"))}
+	full := filePiece{Length: 1, Checksum: checksum([]byte("x"))}
 	failures := map[string]error{
 		"SignatureDoesNotMatch (HTTP 403); check the credentials": put(b.name, wrong),
 		"NoSuchBucket (HTTP 404); create the bucket":              put("absent", secretOf(t, server.CredentialsSecretData())),
 		"needs the keys AWS_ACCESS_KEY_ID":                        put(b.name, t.TempDir()),
-		"neither an object nor a folder":                          b.at("absent").Import(t.Context(), tempRoot(t), "in", "ns"),
-		"another namespace's files":                               b.at("x/duopool.io/other/runs").Import(t.Context(), tempRoot(t), "in", "ns"),
+		"neither an object nor a folder":                          b.at("absent").DownloadPlainObjects(t.Context(), tempRoot(t), "in", "ns"),
+		"another namespace's files":                               b.at("x/duopool.io/other/runs").DownloadPlainObjects(t.Context(), tempRoot(t), "in", "ns"),
 	}
 	if disk, err := os.OpenFile("/dev/full", os.O_WRONLY, 0); err == nil {
 		defer disk.Close()
@@ -312,8 +312,8 @@ func TestExportAndImport(t *testing.T) {
 	own := b.at("duopool.io/ns/runs/1")
 	roundTrip := func(path, key string) string {
 		root := tempRoot(t)
-		check(t, own.Export(t.Context(), upload(t, own, path), b.at(key), "ns"))
-		check(t, b.at(key).Import(t.Context(), root, "in", "ns"))
+		check(t, own.ExportAsPlainObjects(t.Context(), upload(t, own, path), b.at(key), "ns"))
+		check(t, b.at(key).DownloadPlainObjects(t.Context(), root, "in", "ns"))
 		return root.Name() + "/in"
 	}
 	folder := roundTrip(source, "plain")
@@ -324,7 +324,7 @@ func TestExportAndImport(t *testing.T) {
 	}
 
 	check(t, errors.Join(os.Remove(source+"/big"), os.Symlink("a b", source+"/link")))
-	if err := own.Export(t.Context(), upload(t, own, source), b.at("links"), "ns"); !strings.Contains(fmt.Sprint(err), "end the URL in .tar") {
+	if err := own.ExportAsPlainObjects(t.Context(), upload(t, own, source), b.at("links"), "ns"); !strings.Contains(fmt.Sprint(err), "end the URL in .tar") {
 		t.Error(err)
 	}
 	var names []string
@@ -339,7 +339,7 @@ func TestExportAndImport(t *testing.T) {
 	// A whole bucket is fetched without what other namespaces have in it.
 	check(t, b.at("duopool.io/other").Put(t.Context(), "secret", []byte("x")))
 	root := tempRoot(t)
-	check(t, b.at("duopool.io").Import(t.Context(), root, "in", "ns"))
+	check(t, b.at("duopool.io").DownloadPlainObjects(t.Context(), root, "in", "ns"))
 	if entries := must(os.ReadDir(root.Name() + "/in")); len(entries) != 1 || entries[0].Name() != "ns" {
 		t.Errorf("got %v", entries)
 	}

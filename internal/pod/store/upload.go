@@ -29,7 +29,7 @@ type uploader struct {
 	stored runner.UploadedFile
 	chunks []*chunk
 	// pieces are the files, parts of files, folders and links in the chunk that is being filled.
-	pieces               []piece
+	pieces               []filePiece
 	dataBytes, indexRoom int64
 }
 
@@ -78,7 +78,7 @@ func (s *Store) upload(ctx context.Context, key, root string, namesByFolder map[
 	if err := preferWorkerError(u.group.Wait(), err); err != nil {
 		return runner.UploadedFile{}, err
 	}
-	var m manifest
+	var m chunkManifest
 	for _, c := range u.chunks {
 		m.Chunks = append(m.Chunks, *c)
 	}
@@ -95,7 +95,7 @@ func (u *uploader) localPath(name string) string {
 }
 
 func (u *uploader) addRecursively(name string, info fs.FileInfo) error {
-	p := piece{Path: []byte(name), Mode: info.Mode() & (fs.ModeType | fs.ModePerm), ModTime: info.ModTime().UnixNano()}
+	p := filePiece{Path: []byte(name), Mode: info.Mode() & (fs.ModeType | fs.ModePerm), ModTime: info.ModTime().UnixNano()}
 	switch info.Mode().Type() {
 	case 0:
 		p.Size = info.Size()
@@ -140,7 +140,7 @@ func (u *uploader) entriesOf(name string) ([]string, func(string) (fs.FileInfo, 
 }
 
 // addToChunk adds a file, a folder or a link to the current chunk. A file is split only where it would overflow the chunk.
-func (u *uploader) addToChunk(p piece) error {
+func (u *uploader) addToChunk(p filePiece) error {
 	// This is the most bytes that one file, folder or link adds to the chunk's index. Its path and link are in base64, which
 	// takes four bytes for every three, and its other fields take at most 200 bytes.
 	inIndex := int64(200 + (len(p.Path)+len(p.Link))*4/3)
@@ -181,7 +181,7 @@ func (u *uploader) flushChunk() {
 	})
 }
 
-func (u *uploader) readPiece(p *piece, into []byte) error {
+func (u *uploader) readPiece(p *filePiece, into []byte) error {
 	if len(into) == 0 {
 		return nil
 	}

@@ -21,7 +21,7 @@ func TestAVolumeHoldsPackedExportsAndLogs(t *testing.T) {
 	stored := must(own.UploadPaths(t.Context(), "f", source, []string{"wanted"}))
 	check(t, own.ExportAsArchive(t.Context(), runner.Ref{Key: "f", Checksum: stored.Checksum}, at("packed"), "ns", "top"))
 	root := tempRoot(t)
-	check(t, at("packed").Import(t.Context(), root, "in", "ns"))
+	check(t, at("packed").DownloadPlainObjects(t.Context(), root, "in", "ns"))
 	archive := tar.NewReader(must(gzip.NewReader(bytes.NewReader(must(root.ReadFile("in"))))))
 	if first, second := must(archive.Next()), must(archive.Next()); first.Name != "top" || second.Name != "top/wanted" || stored.Count != 2 {
 		t.Errorf("got %q and %q, of %d entries", first.Name, second.Name, stored.Count)

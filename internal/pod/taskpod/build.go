@@ -67,7 +67,7 @@ type FileID struct{ Task, Name string }
 // Build returns the requested pod of wf.
 func (b Builder) Build(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 	if req.Transfer != nil {
-		return b.buildTransfer(wf, req)
+		return b.buildTransferPod(wf, req)
 	}
 	source := &req.Task.Template.On[dag.PoolOf(req.Pool)]
 	template := source.DeepCopy()
@@ -77,7 +77,7 @@ func (b Builder) Build(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 
 	pod.Spec.RestartPolicy = corev1.RestartPolicyNever
 	pod.Spec.SchedulerName = cmp.Or(pod.Spec.SchedulerName, b.SchedulerName)
-	if req.Trial && req.Task.MayStopTrial() {
+	if req.Trial && req.Task.TrialMayBeStopped() {
 		pod.Spec.TerminationGracePeriodSeconds = new(int64(req.Task.TrialGracePeriod(dag.PoolOf(req.Pool)).Seconds()))
 	}
 	// With this policy the end of a failed task's log becomes its termination message, which is the best hint at the cause

@@ -11,10 +11,10 @@ import (
 	"github.com/duopool/duopool/internal/spec/pathpattern"
 )
 
-// addCollectorContainer adds the collector: a container that reads a task's outputs and files from the volumes that they are on. It
+// addOutputCollectorContainer adds the collector: a container that reads a task's outputs and files from the volumes that they are on. It
 // is needed for a task that runs its image's entrypoint. Only the node knows that entrypoint, so the runner cannot start it
 // as it starts other tasks' commands.
-func (r *runnerInjector) addCollectorContainer(job runner.TaskJob, sources *OutputSources) {
+func (r *runnerInjector) addOutputCollectorContainer(job runner.TaskInstructions, sources *OutputSources) {
 	var paths []string
 	for _, o := range job.Outputs {
 		if o.Path == "" {
@@ -41,7 +41,7 @@ func (r *runnerInjector) addCollectorContainer(job runner.TaskJob, sources *Outp
 	}
 
 	check := r.containerInMainImage(checkContainer)
-	check.Args = []string{"check", encodeAsArgument(runner.TaskJob{Files: job.Files, Store: r.attemptFolder(&check), MessagePath: job.MessagePath})}
+	check.Args = []string{"check", encodeAsArgument(runner.TaskInstructions{Files: job.Files, Store: r.attemptFolder(&check), MessagePath: job.MessagePath})}
 	r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, check)
 
 	// Once the main container has ended, a sidecar has only the pod's grace period, which is too short for an upload. So a
@@ -54,7 +54,7 @@ func (r *runnerInjector) addCollectorContainer(job runner.TaskJob, sources *Outp
 	}}}
 	job.SignalFile = storeMounter{r.pod, &collect}.mountVolume(corev1.Volume{Name: "duopool-signal", VolumeSource: signal}, corev1.VolumeMount{}) + "/outcome"
 	job.Store, job.MessageLimit = r.attemptFolder(&collect), r.terminationMessageLimit()
-	collect.Args, collect.Resources = []string{"collect", encodeAsArgument(job)}, collectorResources(r.main)
+	collect.Args, collect.Resources = []string{"collect", encodeAsArgument(job)}, outputCollectorResources(r.main)
 	r.pod.Spec.Containers = append(r.pod.Spec.Containers, collect)
 }
 

@@ -11,7 +11,7 @@ import (
 
 // confineToPool gives a pod its pool's affinity, tolerations and resources.
 func confineToPool(spec *corev1.PodSpec, main *corev1.Container, pool *pools.Pool) {
-	requireNodes(spec, pool.Requirements())
+	requireNodes(spec, pool.NodeSelectorRequirements())
 	for _, toleration := range pool.Tolerations {
 		if !slices.ContainsFunc(spec.Tolerations, func(t corev1.Toleration) bool { return t.MatchToleration(&toleration) }) {
 			spec.Tolerations = append(spec.Tolerations, *toleration.DeepCopy())

@@ -18,7 +18,7 @@ func disruptionReason(pod *corev1.Pod, containerOutcome Outcome) (reason, messag
 		return over && !containerOutcome.killedBySignal() && !containerOutcome.FinishedAt.IsZero() && containerOutcome.FinishedAt.Before(t)
 	}
 	target := findCondition(pod, corev1.DisruptionTarget, corev1.ConditionTrue)
-	_, earliestStop := lastExitAndEarliestStop(pod)
+	_, earliestStop := lastExitAndEarliestSIGTERM(pod)
 	switch {
 	case containerOutcome.lostByContainerRuntime() && pod.Status.Reason == "" && target == nil:
 		return "ContainerStatusUnknown", "the node lost the container, as it does when it reboots"
@@ -35,7 +35,7 @@ func disruptionReason(pod *corev1.Pod, containerOutcome Outcome) (reason, messag
 		}
 		return pod.Status.Reason, pod.Status.Message
 	case target != nil && (over || inTerminalPhase(pod) || pod.DeletionTimestamp != nil) && !endedBefore(target.LastTransitionTime.Time):
-		return cmp.Or(target.Reason, "Disrupted"), target.Message + evictionAdvice(pod, target.Reason)
+		return cmp.Or(target.Reason, "Disrupted"), target.Message + adviceToPreventEviction(pod, target.Reason)
 	// The pod is Failed although no container has failed, so the task is not to blame.
 	case pod.DeletionTimestamp == nil && pod.Status.Phase == corev1.PodFailed && !over:
 		return "PodFailed", cmp.Or(pod.Status.Message, "the pod was marked Failed before its main container ended")
@@ -57,8 +57,8 @@ func disruptionReason(pod *corev1.Pod, containerOutcome Outcome) (reason, messag
 	return reasonPodDeleted, messagePodDeleted
 }
 
-// evictionAdvice returns advice for a pod that an autoscaler was free to evict, and otherwise "".
-func evictionAdvice(pod *corev1.Pod, reason string) string {
+// adviceToPreventEviction returns advice for a pod that an autoscaler was free to evict, and otherwise "".
+func adviceToPreventEviction(pod *corev1.Pod, reason string) string {
 	if reason != "EvictionByEvictionAPI" || pod.Annotations[doNotDisrupt] == "true" {
 		return ""
 	}
@@ -87,9 +87,9 @@ func (o Outcome) asInterrupted(reason, message string) Outcome {
 	return o
 }
 
-// lastExitAndEarliestStop returns when the pod's last container ended. It also returns that time less the pod's grace period: if the pod
+// lastExitAndEarliestSIGTERM returns when the pod's last container ended. It also returns that time less the pod's grace period: if the pod
 // was told to stop, it cannot have been told any earlier.
-func lastExitAndEarliestStop(pod *corev1.Pod) (lastEnd, earliestStop time.Time) {
+func lastExitAndEarliestSIGTERM(pod *corev1.Pod) (lastEnd, earliestStop time.Time) {
 	for _, status := range slices.Concat(pod.Status.InitContainerStatuses, pod.Status.ContainerStatuses) {
 		if end := status.State.Terminated; end != nil && end.FinishedAt.After(lastEnd) {
 			lastEnd = end.FinishedAt.Time
@@ -109,7 +109,7 @@ func lastExitAndEarliestStop(pod *corev1.Pod) (lastEnd, earliestStop time.Time) 
 // generation.
 func stoppedByKubelet(pod *corev1.Pod) bool {
 	const tearDown = 10 * time.Second
-	lastEnd, _ := lastExitAndEarliestStop(pod)
+	lastEnd, _ := lastExitAndEarliestSIGTERM(pod)
 	return deletionGracePeriod(pod) == 0 && pod.Generation > 1 && pod.Status.ObservedGeneration >= pod.Generation &&
 		pod.DeletionTimestamp.Sub(lastEnd) < tearDown
 }

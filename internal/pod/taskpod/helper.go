@@ -57,14 +57,14 @@ func (b Builder) runnerOnlyPod(namespace string, template *dag.Template, storage
 	}
 	shareNetworkSettingsWithPod(pod, &like.Spec, like.Spec.Containers[template.On[placement.A].Main])
 	pod.Spec.Containers[0].Resources = *helperResources.DeepCopy()
-	allowRootOnVolumes(pod, &pod.Spec.Containers[0], storage)
+	runAsRootIfStoreIsVolume(pod, &pod.Spec.Containers[0], storage)
 	confineToPool(&pod.Spec, &corev1.Container{}, b.Pools[v1alpha1.PoolA])
 	return pod
 }
 
-// allowRootOnVolumes makes one of Duopool's own containers run as root, if a store is a volume and the task itself is
+// runAsRootIfStoreIsVolume makes one of Duopool's own containers run as root, if a store is a volume and the task itself is
 // allowed to run as root. The reason is that the volume may be writable only by root.
-func allowRootOnVolumes(pod *corev1.Pod, c *corev1.Container, storage *Storage) {
+func runAsRootIfStoreIsVolume(pod *corev1.Pod, c *corev1.Container, storage *Storage) {
 	ofPod := cmp.Or(pod.Spec.SecurityContext, &corev1.PodSecurityContext{})
 	nonRoot := cmp.Or(c.SecurityContext.RunAsNonRoot, ofPod.RunAsNonRoot, new(false))
 	onVolume := storage.Stores[0].Store != nil && (storage.Stores[0].Volume != nil || storage.Stores[1].Volume != nil)
@@ -73,7 +73,7 @@ func allowRootOnVolumes(pod *corev1.Pod, c *corev1.Container, storage *Storage) 
 	}
 }
 
-func (b Builder) buildTransfer(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
+func (b Builder) buildTransferPod(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 	pod, t := b.runnerOnlyPod(wf.Namespace, req.Task.Template, req.Storage), req.Transfer
 	pod.ObjectMeta = buildPodMetadata(wf, req, pod.ObjectMeta, "main")
 	// A transfer is not one of the task's attempts, so a selector for the task's pods must not match it.
@@ -82,7 +82,7 @@ func (b Builder) buildTransfer(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 	pod.Annotations[v1alpha1.AnnotationTask], pod.Annotations[v1alpha1.AnnotationTransfer] = req.Attempt.Task, req.Attempt.Transfer
 
 	access := storeMounter{pod, &pod.Spec.Containers[0]}
-	job := runner.TransferJob{Ref: t.Ref, From: *access.runFolder(t.From, req.Storage), Export: t.To.Store == nil, Namespace: wf.Namespace, MessagePath: corev1.TerminationMessagePathDefault}
+	job := runner.TransferInstructions{Ref: t.Ref, From: *access.runFolder(t.From, req.Storage), Export: t.To.Store == nil, Namespace: wf.Namespace, MessagePath: corev1.TerminationMessagePathDefault}
 	if helper := &pod.Spec.Containers[0]; job.Export {
 		job.Repeated = req.Attempt.Number > 1
 		helper.VolumeMounts = append(helper.VolumeMounts, addEmptyDir(pod, "duopool-scratch", scratchFolder))
@@ -144,8 +144,8 @@ func (b Builder) StorageRecord(wf *v1alpha1.Workflow, template *dag.Template, st
 	return StorageRecord{Namespace: wf.Namespace, Workflow: wf.Name, StorageID: storage.ID, Stores: stores, Pod: corev1.PodTemplateSpec{ObjectMeta: pod.ObjectMeta, Spec: pod.Spec}}
 }
 
-// Beside returns the location of a path in the namespace's folder of a store. It reports false if the run has no such store.
-func (r *StorageRecord) Beside(storeID, relativePath string) (_ runner.Location, found bool) {
+// LocationInNamespaceFolder returns the location of a path in the namespace's folder of a store. It reports false if the run has no such store.
+func (r *StorageRecord) LocationInNamespaceFolder(storeID, relativePath string) (_ runner.Location, found bool) {
 	location, found := r.Stores[storeID]
 	u, err := url.Parse(location.URL)
 	if !found || err != nil {
@@ -158,7 +158,7 @@ func (r *StorageRecord) Beside(storeID, relativePath string) (_ runner.Location,
 
 // FileRemovalPod returns the pod, with no name yet, that deletes the run's files.
 func (r *StorageRecord) FileRemovalPod() *corev1.Pod {
-	job := runner.RemoveJob{MessagePath: corev1.TerminationMessagePathDefault}
+	job := runner.RemoveInstructions{MessagePath: corev1.TerminationMessagePathDefault}
 	for _, location := range r.Stores {
 		job.Stores = append(job.Stores, location)
 	}
@@ -175,7 +175,7 @@ func (r *StorageRecord) podWithArgs(args ...string) *corev1.Pod {
 	return &corev1.Pod{ObjectMeta: template.ObjectMeta, Spec: template.Spec}
 }
 
-// ReadCommand returns the command that writes a stored file or log to standard output.
-func ReadCommand(read runner.ReadJob) []string {
+// StoredFileReadCommand returns the command that writes a stored file or log to standard output.
+func StoredFileReadCommand(read runner.ReadInstructions) []string {
 	return []string{runnerProgram, "read", encodeJSON(read)}
 }

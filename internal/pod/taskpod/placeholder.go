@@ -78,7 +78,7 @@ func (b Builder) BuildPlaceholder(wf *v1alpha1.Workflow, req PlaceholderRequest)
 	confineToPool(like, likeMain, b.Pools[req.Pool])
 
 	pod := &corev1.Pod{Spec: nodeRequirementsOf(like), ObjectMeta: metav1.ObjectMeta{
-		GenerateName: naming.PlaceholderPrefix(wf.Name), Namespace: wf.Namespace,
+		GenerateName: naming.PlaceholderPodPrefix(wf.Name), Namespace: wf.Namespace,
 		Labels:          map[string]string{v1alpha1.LabelPool: string(req.Pool), v1alpha1.LabelWorkflow: naming.LabelValue(wf.Name), v1alpha1.LabelPlaceholder: req.Shape},
 		Annotations:     map[string]string{v1alpha1.AnnotationMainContainer: "main"},
 		OwnerReferences: []metav1.OwnerReference{*metav1.NewControllerRef(wf, v1alpha1.GroupVersion.WithKind(v1alpha1.WorkflowKind))},

@@ -95,10 +95,10 @@ func TestOnlyASelectorThatKeepsAKueuePodOffEveryNodeIsReported(t *testing.T) {
 
 func TestAnEvictionNamesItsRemedy(t *testing.T) {
 	pod := podWith(t, "", "phase: Running")
-	if got := evictionAdvice(pod, "EvictionByEvictionAPI"); !strings.Contains(got, doNotDisrupt) {
+	if got := adviceToPreventEviction(pod, "EvictionByEvictionAPI"); !strings.Contains(got, doNotDisrupt) {
 		t.Errorf("got %q", got)
 	}
-	if forbidAutoscalerEviction(&pod.ObjectMeta); evictionAdvice(pod, "EvictionByEvictionAPI") != "" {
+	if forbidAutoscalerEviction(&pod.ObjectMeta); adviceToPreventEviction(pod, "EvictionByEvictionAPI") != "" {
 		t.Error("a pod that has the annotation is told to get it")
 	}
 }

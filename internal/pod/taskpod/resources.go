@@ -56,9 +56,9 @@ func initContainerResources(main *corev1.Container) corev1.ResourceRequirements 
 	return kept
 }
 
-// collectorResources returns the resources of the container that collects a task's outputs and files. In a pod with the
+// outputCollectorResources returns the resources of the container that collects a task's outputs and files. In a pod with the
 // Guaranteed quality of service, requests must equal limits, so the container gets lower limits there.
-func collectorResources(main *corev1.Container) corev1.ResourceRequirements {
+func outputCollectorResources(main *corev1.Container) corev1.ResourceRequirements {
 	if !hasGuaranteedQoS(main) {
 		return *helperResources.DeepCopy()
 	}

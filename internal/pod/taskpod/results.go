@@ -61,9 +61,9 @@ func (r *Results) Sources() (sources OutputSources) {
 	return sources
 }
 
-// MainOutcomePatch returns a merge patch that annotates the pod with how its main container ended. The container that uploads the
+// MainContainerOutcomePatch returns a merge patch that annotates the pod with how its main container ended. The container that uploads the
 // task's files waits for that annotation.
-func (p *Pod) MainOutcomePatch() []byte {
+func (p *Pod) MainContainerOutcomePatch() []byte {
 	return fmt.Appendf(nil, `{"metadata":{"uid":%q,"annotations":{%q:%q}}}`, p.UID, v1alpha1.AnnotationMainOutcome, p.Signal)
 }
 

@@ -64,7 +64,7 @@ func (b Builder) addRunner(pod *corev1.Pod, main *corev1.Container, req Request)
 	if len(req.Task.Consumes) > 0 {
 		r.addFetchContainer()
 	}
-	job := runner.TaskJob{Umask: task.Umask}
+	job := runner.TaskInstructions{Umask: task.Umask}
 	sources := OutputSources{Reporter: main.Name}
 	for _, o := range task.Outputs {
 		if o.Value == nil {
@@ -80,7 +80,7 @@ func (b Builder) addRunner(pod *corev1.Pod, main *corev1.Container, req Request)
 	case len(main.Command) > 0 && (reports || keepsLog || job.Umask != nil):
 		r.wrapMainCommand(job, keepsLog)
 	case reports:
-		r.addCollectorContainer(job, &sources)
+		r.addOutputCollectorContainer(job, &sources)
 	}
 	if reports {
 		metav1.SetMetaDataAnnotation(&pod.ObjectMeta, v1alpha1.AnnotationOutputs, encodeJSON(sources))
@@ -95,7 +95,7 @@ func isWithin(name, folder string) bool {
 func (r *runnerInjector) poolStore() dag.Store { return r.Storage.Stores[dag.PoolOf(r.Pool)] }
 
 func (r *runnerInjector) attemptFolder(c *corev1.Container) *runner.Location {
-	return storeMounter{r.pod, c}.runFolder(r.poolStore(), r.Storage, r.Attempt.Folder())
+	return storeMounter{r.pod, c}.runFolder(r.poolStore(), r.Storage, r.Attempt.StoreFolder())
 }
 
 // addInstallContainer adds an init container that copies the runner and the task's script to a volume that the main container mounts.
@@ -130,7 +130,7 @@ func (r *runnerInjector) addFetchContainer() {
 	inputs := addEmptyDir(r.pod, "duopool-inputs", duopoolMountFolder+"/inputs")
 	fetch := r.containerInMainImage(fetchContainer, inputs)
 	access := storeMounter{r.pod, &fetch}
-	job := runner.FetchJob{Namespace: r.pod.Namespace, Into: inputs.MountPath, MessagePath: corev1.TerminationMessagePathDefault}
+	job := runner.FetchInstructions{Namespace: r.pod.Namespace, Into: inputs.MountPath, MessagePath: corev1.TerminationMessagePathDefault}
 	for i, consumption := range r.Task.Consumes {
 		input := runner.Input{
 			Path: consumption.Path, Target: strconv.Itoa(i), Optional: consumption.Optional, Text: consumption.Text,
@@ -141,7 +141,7 @@ func (r *runnerInjector) addFetchContainer() {
 			input.From = access.userURLLocation(consumption.URL, subPath, secretRef{consumption.SecretName, consumption.SecretKeys}, r.Storage, dag.PoolOf(r.Pool))
 		}
 		for _, file := range consumption.Files {
-			if part, wanted := selectBySubPath(file.Under, subPath); wanted {
+			if part, wanted := partOfFileInsideSubPath(file.Under, subPath); wanted {
 				part.Ref, job.Store = r.Files[FileID{file.Task, file.Name}], access.runFolder(r.poolStore(), r.Storage)
 				input.Parts = append(input.Parts, part)
 			}
@@ -159,30 +159,30 @@ func (r *runnerInjector) addFetchContainer() {
 	r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, fetch)
 }
 
-// selectBySubPath returns what to download of one stored file when a task asks for only subPath of its input folder. pathInInput is
+// partOfFileInsideSubPath returns what to download of one stored file when a task asks for only subPath of its input folder. pathInInput is
 // where the stored file lies within that folder. wanted is false if none of the file is inside subPath.
-func selectBySubPath(pathInInput, subPath string) (_ runner.InputPart, wanted bool) {
+func partOfFileInsideSubPath(pathInInput, subPath string) (_ runner.InputSourceFile, wanted bool) {
 	after := func(long, short string) (string, bool) {
 		rest, found := strings.CutPrefix(long+"/", strings.TrimPrefix(short+"/", "/"))
 		return strings.TrimSuffix(rest, "/"), found
 	}
 	if rest, inside := after(subPath, pathInInput); inside {
-		return runner.InputPart{SubPath: rest}, true
+		return runner.InputSourceFile{SubPath: rest}, true
 	}
 	rest, inside := after(pathInInput, subPath)
-	return runner.InputPart{Under: rest}, inside
+	return runner.InputSourceFile{Under: rest}, inside
 }
 
 // wrapMainCommand changes the main container's command so that the runner starts first, and runs the task's command as its child.
-func (r *runnerInjector) wrapMainCommand(job runner.TaskJob, keepsLog bool) {
+func (r *runnerInjector) wrapMainCommand(job runner.TaskInstructions, keepsLog bool) {
 	r.addInstallContainer()
 	if keepsLog {
 		mount := addEmptyDir(r.pod, "duopool-log", duopoolMountFolder+"/log")
 		job.LogFile, r.main.VolumeMounts = path.Join(mount.MountPath, "log"), append(r.main.VolumeMounts, mount)
 		sidecar := r.newRunnerSidecar(logContainer, []corev1.VolumeMount{mount})
-		allowRootOnVolumes(r.pod, &sidecar, r.Storage)
+		runAsRootIfStoreIsVolume(r.pod, &sidecar, r.Storage)
 		shareNetworkSettings(&sidecar, r.main)
-		sidecar.Args = []string{"collect", encodeAsArgument(runner.TaskJob{LogFile: job.LogFile, Store: r.attemptFolder(&sidecar)})}
+		sidecar.Args = []string{"collect", encodeAsArgument(runner.TaskInstructions{LogFile: job.LogFile, Store: r.attemptFolder(&sidecar)})}
 		r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, sidecar)
 	}
 	if len(job.Files) > 0 {
@@ -240,7 +240,7 @@ func splitArgument(s string) (parts []string) {
 }
 
 type runnerMessage interface {
-	OutputSources | runner.TaskJob | runner.FetchJob | runner.TransferJob | runner.ReadJob | runner.RemoveJob
+	OutputSources | runner.TaskInstructions | runner.FetchInstructions | runner.TransferInstructions | runner.ReadInstructions | runner.RemoveInstructions
 }
 
 func encodeJSON[T runnerMessage](value T) string {

@@ -112,7 +112,7 @@ func TestACollectorIsSignalledOnceMainHasEnded(t *testing.T) {
 		pod.Status.ContainerStatuses = append([]corev1.ContainerStatus{{Name: name, State: state}}, pod.Status.ContainerStatuses...)
 		return Observe(pod).Results
 	}
-	if got := end("main", 0, ""); !got.Collecting || got.Signal != runner.SignalSucceeded || !strings.Contains(string(Observe(pod).MainOutcomePatch()), runner.SignalSucceeded) {
+	if got := end("main", 0, ""); !got.Collecting || got.Signal != runner.SignalSucceeded || !strings.Contains(string(Observe(pod).MainContainerOutcomePatch()), runner.SignalSucceeded) {
 		t.Errorf("got %+v", got)
 	}
 	if got := end(collectContainer, 137, ""); got.Collecting || !got.CollectorStopped {

@@ -127,7 +127,7 @@ func TestSubPathOfAFanOutsFolder(t *testing.T) {
 		{"", "", "true  "}, {"", "x/y", "true x/y "}, {"p1", "", "true  p1"}, {"p1", "p1", "true  "}, {"p1", "p1/x", "true x "},
 		{"r/p1", "r", "true  p1"}, {"p10", "p1", "false"}, {"p1", "p10", "false"},
 	} {
-		part, wanted := selectBySubPath(c.under, c.subPath)
+		part, wanted := partOfFileInsideSubPath(c.under, c.subPath)
 		if got := fmt.Sprintf("%t %s %s", wanted, part.SubPath, part.Under); got != c.want && (wanted || c.want != "false") {
 			t.Errorf("%+v: got %q", c, got)
 		}
@@ -136,7 +136,7 @@ func TestSubPathOfAFanOutsFolder(t *testing.T) {
 
 // Stores hold these names.
 func TestFolderOfAnAttemptIsPinned(t *testing.T) {
-	if got := (naming.Attempt{Task: "plot.p1", Generation: 2, Number: 3}).Folder(); got != "9e36ea7b5d78c101" {
+	if got := (naming.Attempt{Task: "plot.p1", Generation: 2, Number: 3}).StoreFolder(); got != "9e36ea7b5d78c101" {
 		t.Error(got)
 	}
 }

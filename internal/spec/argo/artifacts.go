@@ -14,8 +14,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/dag"
 )
 
-// artifact is one of Argo's artifacts after translation. It says where a file comes from, or where it goes to.
-type artifact struct {
+// translatedArtifact is one of Argo's artifacts after translation. It says where a file comes from, or where it goes to.
+type translatedArtifact struct {
 	// from says where the file comes from: another task's file, a URL or literal text. It is nil if the artifact has no source.
 	from, subPath translatedText
 	secret        string
@@ -24,28 +24,28 @@ type artifact struct {
 	external, unpack, optional bool
 }
 
-// sourceText returns the text for the `from` field of an entry in a task's `consumes`.
-func (a *artifact) sourceText() string {
+// fromFieldText returns the text for the `from` field of an entry in a task's `consumes`.
+func (a *translatedArtifact) fromFieldText() string {
 	if a.from == nil {
 		return variableExpr("null").wrapInDelimiters()
 	}
 	return a.from.String()
 }
 
-func (b *boundCall) bindArtifact(declared object) {
+func (b *resolvedTemplateCall) resolveInputArtifact(declared jsonObject) {
 	name := popAndDecode[string](b.importer, declared, "name")
-	optional, file := decode[bool](b.importer, declared.fieldAt("optional")), artifact{}
+	optional, file := decode[bool](b.importer, declared.fieldAt("optional")), translatedArtifact{}
 	// If the caller passes the artifact as an argument, that overrides every field of the template's declaration except the
 	// path and the mode.
 	if given := b.decodeObject(b.artifacts[name]); given.raw != nil {
 		s := *b.caller
 		s.inPod = !b.template.isGraph()
-		file = s.takeArtifactSource(given)
+		file = s.popArtifactSource(given)
 		given.pop("name")
 		given.pop("path")
 		b.reportUnusedFields(given)
 	} else {
-		file = b.scopeWithInlinedInputs().takeArtifactSource(declared)
+		file = b.scopeWithInlinedInputs().popArtifactSource(declared)
 		for _, key := range []string{"path", "mode", "recurseMode"} {
 			declared.pop(key)
 		}
@@ -58,8 +58,8 @@ func (b *boundCall) bindArtifact(declared object) {
 	}
 }
 
-// takeArtifactSource translates the fields of an Argo artifact that say where its file is, and removes those fields from o.
-func (s *scope) takeArtifactSource(o object) (a artifact) {
+// popArtifactSource translates the fields of an Argo artifact that say where its file is, and removes those fields from o.
+func (s *scope) popArtifactSource(o jsonObject) (a translatedArtifact) {
 	from, source := o.pop("from"), o.pop("fromExpression")
 	switch {
 	case asText(source.raw) != "":
@@ -75,7 +75,7 @@ func (s *scope) takeArtifactSource(o object) (a artifact) {
 		a, err = s.translateArtifactVariable(strings.Trim(asText(from.raw), "{} "))
 		s.noteErrorAsBehaviorChange(from, err)
 	default:
-		a = s.takeStoreLocation(o)
+		a = s.popArtifactURLOrContent(o)
 		archive := s.decodeObject(o.fieldAt("archive"))
 		if a.unpack = a.external && !archive.has("none"); a.external && archive.has("zip") {
 			s.noteBehaviorChange(archive.located, "a zip archive is not packed or unpacked")
@@ -94,11 +94,11 @@ func (s *scope) takeArtifactSource(o object) (a artifact) {
 }
 
 // translateArtifactVariable translates an Argo variable that names an artifact, such as inputs.artifacts.NAME.
-func (s *scope) translateArtifactVariable(name string) (artifact, error) {
+func (s *scope) translateArtifactVariable(name string) (translatedArtifact, error) {
 	parts := strings.SplitN(name, ".", 5)
 	switch {
 	case len(parts) == 3 && parts[0] == "inputs" && parts[1] == "artifacts":
-		declared := func(o object) bool { return asText(o.fieldAt("name").raw) == parts[2] }
+		declared := func(o jsonObject) bool { return asText(o.fieldAt("name").raw) == parts[2] }
 		if s.template != nil && slices.ContainsFunc(s.template.artifacts, declared) {
 			file := s.files[parts[2]]
 			file.optional = file.optional || file.from == nil
@@ -108,19 +108,19 @@ func (s *scope) translateArtifactVariable(name string) (artifact, error) {
 		s.reportReadOfFailedStep(s.steps[parts[1]], strings.Join(parts[2:], "."))
 		value, err := s.steps[parts[1]].translateOutputArtifactRef(parts[4])
 		if err != nil {
-			return artifact{optional: true}, fmt.Errorf("{{%s}} does not carry over: %w", name, err)
+			return translatedArtifact{optional: true}, fmt.Errorf("{{%s}} does not carry over: %w", name, err)
 		}
-		return artifact{from: expressionText(value)}, nil
+		return translatedArtifact{from: expressionText(value)}, nil
 	}
-	return artifact{optional: true}, fmt.Errorf("{{%s}} is no artifact that carries over, so the file is missing", name)
+	return translatedArtifact{optional: true}, fmt.Errorf("{{%s}} is no artifact that carries over, so the file is missing", name)
 }
 
 var escapeInURL = strings.NewReplacer("%", "%25", "?", "%3F", "#", "%23")
 
-// takeStoreLocation translates the field of an artifact that gives its URL or its content: s3, gcs, azure, http or raw. The field of
+// popArtifactURLOrContent translates the field of an artifact that gives its URL or its content: s3, gcs, azure, http or raw. The field of
 // any other kind of storage stays in o, so that the caller reports it as unsupported.
-func (s *scope) takeStoreLocation(o object) (a artifact) {
-	address := func(scheme string, place object, bucket, key string, query translatedText) {
+func (s *scope) popArtifactURLOrContent(o jsonObject) (a translatedArtifact) {
+	address := func(scheme string, place jsonObject, bucket, key string, query translatedText) {
 		name, own := s.translateField(place.pop(bucket)), slices.Clone(s.translateField(place.pop(key)))
 		for i := range own {
 			if own[i].literal = escapeInURL.Replace(own[i].literal); i == 0 {
@@ -128,7 +128,7 @@ func (s *scope) takeStoreLocation(o object) (a artifact) {
 			}
 		}
 		if len(name) == 0 {
-			s.note(place.located, "it names no bucket, so it is under the URL of pool A's store, which should be Argo's default repository")
+			s.noteDifferenceFromArgo(place.located, "it names no bucket, so it is under the URL of pool A's store, which should be Argo's default repository")
 			query = nil
 		}
 		a.from, a.external = slices.Concat(literalText(scheme+"://"), name, literalText("/"), own, query), true
@@ -144,15 +144,15 @@ func (s *scope) takeStoreLocation(o object) (a artifact) {
 		s.reportUnusedFields(place)
 	case o.has("s3"):
 		place := s.decodeObject(o.pop("s3"))
-		s.takeCredentials(&a, place, map[string]string{"accessKeySecret": "AWS_ACCESS_KEY_ID", "secretKeySecret": "AWS_SECRET_ACCESS_KEY", "sessionTokenSecret": "AWS_SESSION_TOKEN", "caSecret": "ca.crt"})
-		address("s3", place, "bucket", "key", s.takeS3URLQuery(place))
+		s.popCredentialSecretRefs(&a, place, map[string]string{"accessKeySecret": "AWS_ACCESS_KEY_ID", "secretKeySecret": "AWS_SECRET_ACCESS_KEY", "sessionTokenSecret": "AWS_SESSION_TOKEN", "caSecret": "ca.crt"})
+		address("s3", place, "bucket", "key", s.popS3FieldsAsURLQuery(place))
 	case o.has("gcs"):
 		place := s.decodeObject(o.pop("gcs"))
-		s.takeCredentials(&a, place, map[string]string{"serviceAccountKeySecret": "key.json"})
+		s.popCredentialSecretRefs(&a, place, map[string]string{"serviceAccountKeySecret": "key.json"})
 		address("gs", place, "bucket", "key", nil)
 	case o.has("azure"):
 		place := s.decodeObject(o.pop("azure"))
-		s.takeCredentials(&a, place, map[string]string{"accountKeySecret": "AZURE_STORAGE_KEY"})
+		s.popCredentialSecretRefs(&a, place, map[string]string{"accountKeySecret": "AZURE_STORAGE_KEY"})
 		endpoint, _ := s.readConstantField(place.fieldAt("endpoint"))
 		if u, err := url.Parse(endpoint); err == nil && strings.HasSuffix(u.Host, ".blob.core.windows.net") || endpoint == "" {
 			place.pop("endpoint")
@@ -163,13 +163,13 @@ func (s *scope) takeStoreLocation(o object) (a artifact) {
 	return a
 }
 
-func (s *scope) takeS3URLQuery(s3 object) (query translatedText) {
+func (s *scope) popS3FieldsAsURLQuery(s3 jsonObject) (query translatedText) {
 	scheme := map[bool]string{false: "https://", true: "http://"}[popAndDecode[bool](s.importer, s3, "insecure")]
 	endpoint, region := s.translateField(s3.pop("endpoint")), s.translateField(s3.pop("region"))
 	if host, _ := endpoint.asConstant(); len(endpoint) > 0 && host != "s3.amazonaws.com" {
 		query = slices.Concat(literalText("&endpoint="+scheme), endpoint)
 	} else if len(endpoint) > 0 && len(region) == 0 {
-		s.note(s3.located, "it names no region, so it is taken to be where pool A's store is; add ?region= to its URL if it is not")
+		s.noteDifferenceFromArgo(s3.located, "it names no region, so it is taken to be where pool A's store is; add ?region= to its URL if it is not")
 	}
 	if len(region) > 0 {
 		query = slices.Concat(query, literalText("&region="), region)
@@ -180,9 +180,9 @@ func (s *scope) takeS3URLQuery(s3 object) (query translatedText) {
 	return query
 }
 
-// takeCredentials translates an artifact's references to Secrets. defaultKeyByField maps each of Argo's fields, such as
+// popCredentialSecretRefs translates an artifact's references to Secrets. defaultKeyByField maps each of Argo's fields, such as
 // accessKeySecret, to the key of the Secret that Duopool reads by default.
-func (s *scope) takeCredentials(a *artifact, storage object, defaultKeyByField map[string]string) {
+func (s *scope) popCredentialSecretRefs(a *translatedArtifact, storage jsonObject, defaultKeyByField map[string]string) {
 	renamed, keys := false, map[string]string{}
 	for _, field := range slices.Sorted(maps.Keys(defaultKeyByField)) {
 		ref := s.decodeObject(storage.pop(field))
@@ -203,7 +203,7 @@ func (s *scope) takeCredentials(a *artifact, storage object, defaultKeyByField m
 
 // translateInputArtifacts translates the Argo template's input artifacts into the task's `consumes`. s holds the variables that
 // the artifacts' paths can read.
-func (b *boundCall) translateInputArtifacts(s *scope, pod *corev1.PodSpec) (consumes []v1alpha1.Consumption) {
+func (b *resolvedTemplateCall) translateInputArtifacts(s *scope, pod *corev1.PodSpec) (consumes []v1alpha1.Consumption) {
 	for _, declared := range b.template.artifacts {
 		file, ok := b.files[asText(declared.fieldAt("name").raw)]
 		if !ok {
@@ -219,7 +219,7 @@ func (b *boundCall) translateInputArtifacts(s *scope, pod *corev1.PodSpec) (cons
 		}
 		mode := decode[int32](b.importer, declared.fieldAt("mode")) & 0o777
 		consumes = append(consumes, v1alpha1.Consumption{
-			From: *jsonValue(file.sourceText()), SubPath: file.subPath.String(), Path: where, Optional: file.optional,
+			From: *jsonValue(file.fromFieldText()), SubPath: file.subPath.String(), Path: where, Optional: file.optional,
 			SecretName: file.secret, SecretKeys: file.secretKeys, Unpack: file.unpack,
 			Mode: mode, KeepInnerModes: mode != 0 && !decode[bool](b.importer, declared.fieldAt("recurseMode")),
 		})
@@ -241,7 +241,7 @@ func isOnSharedVolume(pod *corev1.PodSpec, filePath string) bool {
 	})
 }
 
-func (s *scope) translateOutputArtifact(o object, name string, r *taskOutputs) v1alpha1.Product {
+func (s *scope) translateOutputArtifact(o jsonObject, name string, r *taskOutputs) v1alpha1.Product {
 	// A trailing slash is dropped, because it would make Duopool create the folder before the task starts.
 	where := s.translateField(o.pop("path")).String()
 	product := v1alpha1.Product{Name: name, Path: strings.TrimRight(where, "/")}
@@ -251,7 +251,7 @@ func (s *scope) translateOutputArtifact(o object, name string, r *taskOutputs) v
 		o.pop("http")
 		o.pop("raw")
 	}
-	to := s.takeArtifactSource(o)
+	to := s.popArtifactSource(o)
 	if product.Optional = to.optional; to.external {
 		product.To, product.SecretName, product.SecretKeys, product.Pack, r.exported[name] = to.from.String(), to.secret, to.secretKeys, to.unpack, true
 	}

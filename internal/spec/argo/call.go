@@ -14,12 +14,12 @@ import (
 type call struct {
 	caller *scope
 	// template is nil if the imported files do not define the template that is called.
-	template              *template
+	template              *argoTemplate
 	at                    located
 	parameters, artifacts map[string]located
 }
 
-func (s *scope) newCall(t *template, stepOrHook object) *call {
+func (s *scope) newTemplateCall(t *argoTemplate, stepOrHook jsonObject) *call {
 	arguments := s.decodeObject(stepOrHook.pop("arguments"))
 	c := &call{caller: s, template: t, at: stepOrHook.located, parameters: map[string]located{}, artifacts: s.itemsByName(arguments.pop("artifacts"))}
 	for name, item := range s.itemsByName(arguments.pop("parameters")) {
@@ -38,9 +38,9 @@ func (s *scope) newCall(t *template, stepOrHook object) *call {
 	return c
 }
 
-// hookCall reads an Argo lifecycle hook. It returns the hook's call of a template, and the condition under which the hook runs.
-func (s *scope) hookCall(hook object) (_ *call, condition celExpr) {
-	c, when := s.newCall(s.templateFor(hook), hook), always
+// readHookCallAndCondition reads an Argo lifecycle hook. It returns the hook's call of a template, and the condition under which the hook runs.
+func (s *scope) readHookCallAndCondition(hook jsonObject) (_ *call, condition celExpr) {
+	c, when := s.newTemplateCall(s.templateFor(hook), hook), always
 	if source := hook.pop("expression"); asText(source.raw) != "" {
 		var err error
 		if when, err = s.translateExpression(asText(source.raw)); err != nil {
@@ -52,36 +52,36 @@ func (s *scope) hookCall(hook object) (_ *call, condition celExpr) {
 	return c, when
 }
 
-// boundCall is a call of an Argo template in which each input of the template has been given its value, as an expression over
+// resolvedTemplateCall is a call of an Argo template in which each input of the template has been given its value, as an expression over
 // the caller's variables. It follows ProcessArgs in Argo's workflow/common/util.go.
-type boundCall struct {
+type resolvedTemplateCall struct {
 	*importer
 	*call
-	arguments map[string]*boundArgument
-	files     map[string]artifact
+	arguments map[string]*resolvedArgument
+	files     map[string]translatedArtifact
 }
 
-type boundArgument struct {
+type resolvedArgument struct {
 	input
 	// isDefault is true if the value is the template's default, and reads no argument of the call.
 	isDefault bool
 }
 
-func (c *call) bindInputs() *boundCall {
-	b := &boundCall{importer: c.caller.importer, call: c, arguments: map[string]*boundArgument{}, files: map[string]artifact{}}
+func (c *call) resolveInputs() *resolvedTemplateCall {
+	b := &resolvedTemplateCall{importer: c.caller.importer, call: c, arguments: map[string]*resolvedArgument{}, files: map[string]translatedArtifact{}}
 	// Argo substitutes inputs a second time when it builds the pod, so a default value can refer to other inputs.
 	pending := slices.Clone(c.template.parameters)
-	for len(pending) > 0 && b.chargeWorkBudget(len(pending)) {
+	for len(pending) > 0 && b.countWorkAgainstLimit(len(pending)) {
 		i := max(slices.IndexFunc(pending, func(d inputDeclaration) bool {
 			return c.parameters[d.name].raw != nil || !slices.ContainsFunc(pending, func(other inputDeclaration) bool {
 				return other.name != d.name && mentionsInput(d.defaultValue, other.name)
 			})
 		}), 0)
-		b.bindParameter(pending[i])
+		b.resolveInputParameter(pending[i])
 		pending = slices.Delete(pending, i, i+1)
 	}
 	for _, declared := range c.template.artifacts {
-		b.bindArtifact(declared.clone())
+		b.resolveInputArtifact(declared.clone())
 	}
 	return b
 }
@@ -90,9 +90,9 @@ func mentionsInput(value located, input string) bool {
 	return slices.ContainsFunc(inputName.FindAllSubmatch(value.raw, -1), func(m [][]byte) bool { return string(m[1]) == input })
 }
 
-func (b *boundCall) bindParameter(d inputDeclaration) {
+func (b *resolvedTemplateCall) resolveInputParameter(d inputDeclaration) {
 	s, value := *b.caller, b.call.parameters[d.name]
-	a := &boundArgument{}
+	a := &resolvedArgument{}
 	if value.raw == nil {
 		if b.reportUnusedFields(d.rest); d.defaultValue.raw == nil {
 			if !d.rest.has("valueFrom") {
@@ -110,7 +110,7 @@ func (b *boundCall) bindParameter(d inputDeclaration) {
 	// that step is skipped.
 	if tag := strings.TrimSpace(asText(value.raw)); d.defaultValue.raw != nil && anyTag.FindString(tag) == tag && tag != "" {
 		if output, ok := s.translateOptionalOutput(strings.Trim(tag, "{} ")); ok {
-			a.value = expressionText(formatCEL(textKind, "§0.orValue(§1)", output, b.scopeWithInlinedInputs().translateField(d.defaultValue).toCEL()))
+			a.value = expressionText(celFromPattern(textKind, "§0.orValue(§1)", output, b.scopeWithInlinedInputs().translateField(d.defaultValue).toCEL()))
 		}
 	}
 	a.constantValue = func() (string, error) { return s.resolveTagsToConstant(asText(value.raw)) }
@@ -119,7 +119,7 @@ func (b *boundCall) bindParameter(d inputDeclaration) {
 
 // scopeWithInlinedInputs returns the variables that the called template can read. Each input among them translates directly to
 // the expression that the caller passes.
-func (b *boundCall) scopeWithInlinedInputs() *scope {
+func (b *resolvedTemplateCall) scopeWithInlinedInputs() *scope {
 	s := &scope{importer: b.importer, template: b.template, inputs: map[string]*input{}, files: b.files, inPod: !b.template.isGraph()}
 	for name, a := range b.arguments {
 		s.inputs[name] = &input{value: a.value, constantValue: a.constantValue, holdsPodName: a.holdsPodName}
@@ -129,7 +129,9 @@ func (b *boundCall) scopeWithInlinedInputs() *scope {
 
 // inlinedGraph returns the called template as a graph whose tasks are written directly into the caller's list of tasks, so that
 // no task has to call the graph.
-func (b *boundCall) inlinedGraph() *graph { return &graph{scope: b.scopeWithInlinedInputs()} }
+func (b *resolvedTemplateCall) inlinedGraph() *graphConverter {
+	return &graphConverter{scope: b.scopeWithInlinedInputs()}
+}
 
 // taskOutputs describes the outputs and files that other steps can read from a task.
 type taskOutputs struct {
@@ -149,20 +151,20 @@ type taskOutputs struct {
 	notImported bool
 }
 
-// fillTask sets a task's fields so that the task runs the called Argo template. listPath names the list of the generated
+// translateIntoTask sets a task's fields so that the task runs the called Argo template. listPath names the list of the generated
 // manifest that the task is in, such as "tasks/" or "finally/". It is used to attach YAML comments to the task.
-func (c *call) fillTask(task *v1alpha1.Task, listPath string) *taskOutputs {
+func (c *call) translateIntoTask(task *v1alpha1.Task, listPath string) *taskOutputs {
 	im := c.caller.importer
 	switch t := c.template; {
-	case t == nil || !im.chargeWorkBudget(5+len(t.fields.raw)/bytesPerWork):
+	case t == nil || !im.countWorkAgainstLimit(5+len(t.fields.raw)/bytesPerWork):
 	case im.depth > maxNesting:
 		im.noteBehaviorChange(t.fields.located, "it nests too deeply, with values that must be known before the run")
 	case t.isGraph():
-		return c.bindInputs().fillGraphTask(task)
+		return c.resolveInputs().translateIntoGraphTask(task)
 	case t.kind == "container" || t.kind == "script":
-		return c.bindInputs().fillPodTask(task, listPath)
+		return c.resolveInputs().translateIntoPodTask(task, listPath)
 	case t.kind == "suspend" && im.decodeObject(t.fields.fieldAt("suspend")).has("duration"):
-		return c.bindInputs().fillSleepTask(task)
+		return c.resolveInputs().translateIntoSleepTask(task)
 	default:
 		im.noteBehaviorChange(t.fields.fieldAt(t.kind), "only container, script, dag and steps templates, and pauses of a set length, carry over; a task that fails stands in its place")
 	}
@@ -172,11 +174,11 @@ func (c *call) fillTask(task *v1alpha1.Task, listPath string) *taskOutputs {
 	return &taskOutputs{notImported: true}
 }
 
-// fillGraphTask makes a task run the graph that an Argo dag or steps template is translated into. Calls of one template share
+// translateIntoGraphTask makes a task run the graph that an Argo dag or steps template is translated into. Calls of one template share
 // one graph, unless they differ in a value that must be known before the run.
-func (b *boundCall) fillGraphTask(task *v1alpha1.Task) *taskOutputs {
+func (b *resolvedTemplateCall) translateIntoGraphTask(task *v1alpha1.Task) *taskOutputs {
 	t, identity := b.template, fmt.Sprint(b.template.id, b.inExitHandler && b.usesExitHandlerVariables())
-	s := &scope{importer: b.importer, template: t, inputs: map[string]*input{}, files: map[string]artifact{}}
+	s := &scope{importer: b.importer, template: t, inputs: map[string]*input{}, files: map[string]translatedArtifact{}}
 	spec, given := v1alpha1.Graph{}, map[string]v1alpha1.Value{}
 	for _, d := range t.parameters {
 		a, key := b.arguments[d.name], t.id+"/"+d.name
@@ -203,7 +205,7 @@ func (b *boundCall) fillGraphTask(task *v1alpha1.Task) *taskOutputs {
 	}
 	for _, name := range slices.Sorted(maps.Keys(b.files)) {
 		file, own := b.files[name], uniqueArtifactName(name, t.parameterNames())
-		given[own], spec.Inputs = *jsonValue(file.sourceText()), append(spec.Inputs, v1alpha1.GraphInput{Name: own})
+		given[own], spec.Inputs = *jsonValue(file.fromFieldText()), append(spec.Inputs, v1alpha1.GraphInput{Name: own})
 		if file.from = expressionText(variableExpr("inputs").field(own, dynamic)); file.subPath != nil {
 			own += "-subPath"
 			given[own], spec.Inputs = *jsonValue(file.subPath.forJSONField()), append(spec.Inputs, v1alpha1.GraphInput{Name: own})
@@ -213,9 +215,9 @@ func (b *boundCall) fillGraphTask(task *v1alpha1.Task) *taskOutputs {
 	}
 	g := b.graphs[identity]
 	if g == nil {
-		g = &graph{scope: s}
+		g = &graphConverter{scope: s}
 		b.graphs[identity] = g
-		g.addToOutput(spec)
+		g.convertAndAddToSpecGraphs(spec)
 	}
 	task.Graph, task.Inputs = g.name, given
 	task.Retries, _ = b.translateRetryStrategy()
@@ -224,12 +226,12 @@ func (b *boundCall) fillGraphTask(task *v1alpha1.Task) *taskOutputs {
 
 // usesExitHandlerVariables reports whether the imported files use workflow.duration or workflow.failures. Only an exit handler
 // can read those variables, so a graph may translate differently when an exit handler calls it.
-func (b *boundCall) usesExitHandlerVariables() bool {
-	return slices.ContainsFunc(b.sources, func(s *sourceObject) bool { return endingVariable.Match(s.spec.raw) })
+func (b *resolvedTemplateCall) usesExitHandlerVariables() bool {
+	return slices.ContainsFunc(b.sources, func(s *argoSourceObject) bool { return exitHandlerVariable.Match(s.spec.raw) })
 }
 
 var (
 	inputName               = regexp.MustCompile(`inputs\.parameters(?:\.|\[\\?['"])([-\w]+)`)
 	mentionsMoreThanGlobals = regexp.MustCompile(`inputs\.|pod\.name|retries`)
-	endingVariable          = regexp.MustCompile(`workflow\.(duration|failures)`)
+	exitHandlerVariable     = regexp.MustCompile(`workflow\.(duration|failures)`)
 )

@@ -69,10 +69,10 @@ func (c celExpr) withKind(k valueKind) celExpr { return celExpr{c.source, k, c.l
 // wrapInDelimiters returns the expression inside ${{ }}, as it is written in a manifest.
 func (c celExpr) wrapInDelimiters() string { return "${{ " + c.source + " }}" }
 
-// formatCEL builds an expression from a pattern, in which §0, §1 and so on stand for the arguments. The result is never put in
+// celFromPattern builds an expression from a pattern, in which §0, §1 and so on stand for the arguments. The result is never put in
 // parentheses later, so the pattern must be a function call, or something that binds as tightly.
-func formatCEL(k valueKind, pattern string, args ...celExpr) celExpr {
-	return celExpr{kind: k, source: markers.ReplaceAllStringFunc(pattern, func(marker string) string {
+func celFromPattern(k valueKind, pattern string, args ...celExpr) celExpr {
+	return celExpr{kind: k, source: argumentMarker.ReplaceAllStringFunc(pattern, func(marker string) string {
 		number := strings.TrimLeft(marker, "§")
 		arg, after := args[number[0]-'0'], number[1:]
 		if after != "" {
@@ -82,9 +82,9 @@ func formatCEL(k valueKind, pattern string, args ...celExpr) celExpr {
 	})}
 }
 
-// markers matches §0, §1 and so on, which stand for the arguments in a pattern for celFromPattern. If a dot or a bracket
+// argumentMarker matches §0, §1 and so on, which stand for the arguments in a pattern for celFromPattern. If a dot or a bracket
 // follows the marker, the argument that replaces it may need parentheses.
-var markers = regexp.MustCompile(`§[0-9][.[]?`)
+var argumentMarker = regexp.MustCompile(`§[0-9][.[]?`)
 
 func stringLiteral(s string) celExpr {
 	inner := strconv.Quote(s)
@@ -213,14 +213,14 @@ func (c celExpr) asDynamic() celExpr {
 	if c.kind == dynamic {
 		return c
 	}
-	return formatCEL(dynamic, "dyn(§0)", c)
+	return celFromPattern(dynamic, "dyn(§0)", c)
 }
 
 func (c celExpr) toText() celExpr {
 	if c.kind.isText() {
 		return c
 	}
-	return formatCEL(textKind, "toText(§0)", c)
+	return celFromPattern(textKind, "toText(§0)", c)
 }
 
 // toGoFormattedText converts a value to text as Argo does with Go's %v.
@@ -228,7 +228,7 @@ func (c celExpr) toGoFormattedText() celExpr {
 	if c.kind.isText() || c.kind == intKind || c.kind == boolKind {
 		return c.toText()
 	}
-	return formatCEL(textKind, "argo.string(§0)", c)
+	return celFromPattern(textKind, "argo.string(§0)", c)
 }
 
 // toInt converts a value for a place where CEL's checker requires an int.
@@ -236,7 +236,7 @@ func (c celExpr) toInt() celExpr {
 	if c.kind == intKind {
 		return c
 	}
-	return formatCEL(intKind, "int(§0)", c)
+	return celFromPattern(intKind, "int(§0)", c)
 }
 
 func (c celExpr) toDouble() celExpr {
@@ -246,5 +246,5 @@ func (c celExpr) toDouble() celExpr {
 	if c.kind == floatKind {
 		return c
 	}
-	return formatCEL(floatKind, "double(§0)", c)
+	return celFromPattern(floatKind, "double(§0)", c)
 }

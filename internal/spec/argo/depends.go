@@ -24,16 +24,16 @@ type dependsExpr struct {
 	operands []*dependsExpr
 	// A leaf of the expression tree tests whether the Argo step `step` has ended with `result`, such as Failed. If result is
 	// empty, the leaf tests that the step has ended successfully.
-	step   *step
+	step   *argoStep
 	result string
 }
 
 var (
-	dependsOperand = regexp.MustCompile(`([A-Za-z0-9][-\w]*)(?:\.(\w+))?`)
-	results        = []string{"", "Succeeded", "Failed", "Errored", "Skipped", "Omitted", "Daemoned", "AnySucceeded", "AllFailed"}
+	dependsOperand     = regexp.MustCompile(`([A-Za-z0-9][-\w]*)(?:\.(\w+))?`)
+	dependsResultNames = []string{"", "Succeeded", "Failed", "Errored", "Skipped", "Omitted", "Daemoned", "AnySucceeded", "AllFailed"}
 )
 
-func (s *step) readDepends() {
+func (s *argoStep) readDepends() {
 	g, at := s.graph, s.fields.fieldAt("depends")
 	source := popAndDecode[string](g.importer, s.fields, "depends")
 	if listed := s.fields.pop("dependencies"); source == "" {
@@ -45,7 +45,7 @@ func (s *step) readDepends() {
 	var leaves []*dependsExpr
 	tree, err := parser.Parse(dependsOperand.ReplaceAllStringFunc(source, func(operand string) string {
 		name, result, _ := strings.Cut(operand, ".")
-		if parent := g.steps[name]; parent == nil || !slices.Contains(results, result) {
+		if parent := g.steps[name]; parent == nil || !slices.Contains(dependsResultNames, result) {
 			g.fail(at, fmt.Sprintf("%q is no task of this DAG, or no result of one", operand))
 		} else if !slices.Contains(s.parents, parent) {
 			s.parents = append(s.parents, parent)
@@ -93,83 +93,83 @@ func (d *dependsExpr) toCondition(leaf func(*dependsExpr) celExpr) celExpr {
 	return leaf(d)
 }
 
-// valueAfterOutcome evaluates one operand of Argo's `depends` expression, such as a.Failed, given that the step which the
+// leafValueGivenStepOutcome evaluates one operand of Argo's `depends` expression, such as a.Failed, given that the step which the
 // operand names has ended with the outcome, which is Failed, Errored or Omitted.
-func (d *dependsExpr) valueAfterOutcome(outcome string) celExpr {
+func (d *dependsExpr) leafValueGivenStepOutcome(outcome string) celExpr {
 	switch {
 	case outcome != "Omitted" && (d.result == "AnySucceeded" || d.result == "AllFailed"):
-		return d.unknownCondition()
-	case d.result == outcome, d.result == "" && d.step.continuesOn(outcome):
+		return d.opaqueBoolExpr()
+	case d.result == outcome, d.result == "" && d.step.hasContinueOnFor(outcome):
 		return always
 	}
 	return never
 }
 
-func (d *dependsExpr) unknownCondition() celExpr {
+func (d *dependsExpr) opaqueBoolExpr() celExpr {
 	return celExpr{source: fmt.Sprintf("unknown%p", d), kind: boolKind}
 }
 
-func (s *step) continuesOn(outcome string) bool {
+func (s *argoStep) hasContinueOnFor(outcome string) bool {
 	return (outcome == "Failed" && s.continueOnFailure) || (outcome == "Errored" && s.continueOnError)
 }
 
-// canRunAfter reports whether a step can still run after a parent has ended as Failed, Errored or Omitted.
-func (s *step) canRunAfter(parent *step, outcome string) bool {
+// canRunAfterParentOutcome reports whether a step can still run after a parent has ended as Failed, Errored or Omitted.
+func (s *argoStep) canRunAfterParentOutcome(parent *argoStep, outcome string) bool {
 	return s.depends.toCondition(func(leaf *dependsExpr) celExpr {
 		if leaf.step != parent {
-			return leaf.unknownCondition()
+			return leaf.opaqueBoolExpr()
 		}
-		return leaf.valueAfterOutcome(outcome)
+		return leaf.leafValueGivenStepOutcome(outcome)
 	}) != never
 }
 
-// allowHandledFailures marks each Argo step after whose failure a later step can still run, so that its task gets allowFailure.
-func (g *graph) allowHandledFailures() {
+// markStepsAllowedToFail marks each Argo step after whose failure a later step can still run, so that its task gets allowFailure.
+func (g *graphConverter) markStepsAllowedToFail() {
 	// runsPastOmission is true for a step if some later step can still run after Argo has omitted it.
-	runsPastOmission := map[*step]bool{}
+	runsPastOmission := map[*argoStep]bool{}
 	for _, s := range slices.Backward(g.order) {
 		// If a step has no dependents, its continueOn.failed also tolerates an earlier failure that keeps the step from
 		// running.
 		runsPastOmission[s] = runsPastOmission[s] || (s.continueOnFailure && len(s.children) == 0)
 		for i := 0; i < len(s.parents) && g.err == nil; i++ {
 			parent := s.parents[i]
-			runsPastOmission[parent] = runsPastOmission[parent] || runsPastOmission[s] || s.canRunAfter(parent, "Omitted")
-			parent.mayFail = parent.mayFail || runsPastOmission[s] || s.canRunAfter(parent, "Failed")
+			runsPastOmission[parent] = runsPastOmission[parent] || runsPastOmission[s] || s.canRunAfterParentOutcome(parent, "Omitted")
+			parent.mayFail = parent.mayFail || runsPastOmission[s] || s.canRunAfterParentOutcome(parent, "Failed")
 		}
 	}
 }
 
-func (s *step) dependsCondition() celExpr {
+func (s *argoStep) dependsCondition() celExpr {
 	if s.depends == nil {
 		return always
 	}
-	c := s.depends.toCondition(func(leaf *dependsExpr) celExpr { return leaf.step.resultCondition(leaf.result) })
-	s.graph.chargeWorkBudget(len(c.source) / bytesPerWork * 16)
+	c := s.depends.toCondition(func(leaf *dependsExpr) celExpr { return leaf.step.endedWithResultCondition(leaf.result) })
+	s.graph.countWorkAgainstLimit(len(c.source) / bytesPerWork * 16)
 	return c
 }
 
-func (s *step) omittedCondition() celExpr {
-	if s.reached != always && s.reached != never && s.when == always {
+func (s *argoStep) omittedCondition() celExpr {
+	if s.dependsHolds != always && s.dependsHolds != never && s.when == always {
 		return s.phaseCondition(v1alpha1.TaskOmitted)
 	}
-	return not(s.reached)
+	return not(s.dependsHolds)
 }
 
 // skippedCondition returns the condition that Argo would call the step Skipped. A loop that has items counts as Succeeded even if
 // every item is skipped.
-func (s *step) skippedCondition() celExpr {
+func (s *argoStep) skippedCondition() celExpr {
 	switch {
 	case s.loop != nil && s.when != always && !s.loop.filtered:
-		return and(not(s.omittedCondition()), s.loop.emptyCondition())
-	case s.loop != nil && s.loop.emptyCondition() != never:
-		return and(not(s.omittedCondition()), s.phaseCondition(v1alpha1.TaskSucceeded), binaryExpr(formatCEL(intKind, "size(§0)", s.taskExpr().field("phases", listKind)), "==", intLiteral(0), boolKind))
+		return and(not(s.omittedCondition()), s.loop.hasNoItemsCondition())
+	case s.loop != nil && s.loop.hasNoItemsCondition() != never:
+		return and(not(s.omittedCondition()), s.phaseCondition(v1alpha1.TaskSucceeded), binaryExpr(celFromPattern(intKind, "size(§0)", s.taskReferenceExpr().field("phases", listKind)), "==", intLiteral(0), boolKind))
 	case s.loop != nil || s.when == always:
 		return never
 	}
 	return and(not(s.omittedCondition()), s.phaseCondition(v1alpha1.TaskOmitted))
 }
 
-func (s *step) omittedOrSkippedCondition() celExpr {
+func (s *argoStep) omittedOrSkippedCondition() celExpr {
 	switch {
 	case s.loop != nil:
 		return or(s.omittedCondition(), s.skippedCondition())
@@ -179,10 +179,10 @@ func (s *step) omittedOrSkippedCondition() celExpr {
 	return s.phaseCondition(v1alpha1.TaskOmitted)
 }
 
-// resultCondition returns the condition that the step has ended with a result that Argo's `depends` can test for, such as
+// endedWithResultCondition returns the condition that the step has ended with a result that Argo's `depends` can test for, such as
 // Succeeded.
-func (s *step) resultCondition(result string) celExpr {
-	failed, phases := never, s.taskExpr().field("phases", listKind)
+func (s *argoStep) endedWithResultCondition(result string) celExpr {
+	failed, phases := never, s.taskReferenceExpr().field("phases", listKind)
 	if s.mayFail {
 		failed = s.phaseCondition(v1alpha1.TaskFailed)
 	}
@@ -191,7 +191,7 @@ func (s *step) resultCondition(result string) celExpr {
 		return not(s.omittedCondition())
 	case result == "" && s.continueOnFailure:
 		return and(not(s.omittedCondition()), not(s.erroredCondition()))
-	case result == "" && s.loop == nil && s.when == always && s.reached != always, result == "Succeeded" && s.loop == nil && s.mayLackOutputs():
+	case result == "" && s.loop == nil && s.when == always && s.dependsHolds != always, result == "Succeeded" && s.loop == nil && s.mayLackOutputs():
 		return s.phaseCondition(v1alpha1.TaskSucceeded)
 	case result == "":
 		return and(not(s.omittedCondition()), not(failed))
@@ -208,18 +208,18 @@ func (s *step) resultCondition(result string) celExpr {
 	case result == "AnySucceeded" && s.loop != nil:
 		return binaryExpr(stringLiteral("Succeeded"), "in", phases, boolKind)
 	case result == "AllFailed" && s.loop != nil:
-		return and(failed, formatCEL(boolKind, "§0.all(phase, phase == 'Failed')", phases))
+		return and(failed, celFromPattern(boolKind, "§0.all(phase, phase == 'Failed')", phases))
 	}
 	return never
 }
 
-func (s *step) argoStatusExpr() celExpr {
-	phase := ternaryExpr(s.erroredCondition(), stringLiteral("Error"), s.taskExpr().field("phase", safeTextKind)).withKind(safeTextKind)
+func (s *argoStep) argoStatusExpr() celExpr {
+	phase := ternaryExpr(s.erroredCondition(), stringLiteral("Error"), s.taskReferenceExpr().field("phase", safeTextKind)).withKind(safeTextKind)
 	switch {
 	case s.loop != nil:
-		return ternaryExpr(s.omittedCondition(), stringLiteral("Omitted"), ternaryExpr(s.skippedCondition(), stringLiteral("Skipped"), formatCEL(safeTextKind, "§0.replace('Omitted', 'Succeeded')", phase))).withKind(safeTextKind)
-	case s.reached == always && s.when != always:
-		return formatCEL(safeTextKind, "§0.replace('Omitted', 'Skipped')", phase)
+		return ternaryExpr(s.omittedCondition(), stringLiteral("Omitted"), ternaryExpr(s.skippedCondition(), stringLiteral("Skipped"), celFromPattern(safeTextKind, "§0.replace('Omitted', 'Succeeded')", phase))).withKind(safeTextKind)
+	case s.dependsHolds == always && s.when != always:
+		return celFromPattern(safeTextKind, "§0.replace('Omitted', 'Skipped')", phase)
 	}
 	return ternaryExpr(s.skippedCondition(), stringLiteral("Skipped"), phase).withKind(safeTextKind)
 }
@@ -227,35 +227,35 @@ func (s *step) argoStatusExpr() celExpr {
 // unhandledFailureCondition returns the condition under which Argo would fail the DAG because of a task to which the import has
 // given allowFailure. As in Argo's assessDAGPhase, a failure passes down through the tasks that do not run, and the DAG fails
 // if the failure reaches a task with no dependents.
-func (g *graph) unhandledFailureCondition() celExpr {
+func (g *graphConverter) unhandledFailureCondition() celExpr {
 	type state struct {
-		step *step
+		step *argoStep
 		// cause is how the Argo step that failed first has ended, Failed or Errored. outcome is how this step has ended.
 		cause, outcome string
 	}
 	known := map[state]celExpr{}
 	var reachesEnd func(s state) celExpr
 	reachesEnd = func(s state) celExpr {
-		if _, ok := known[s]; ok || !g.chargeWorkBudget(1) {
+		if _, ok := known[s]; ok || !g.countWorkAgainstLimit(1) {
 			return known[s]
 		}
-		result := map[bool]celExpr{true: always, false: never}[len(s.step.children) == 0 && !s.step.continuesOn(s.cause)]
+		result := map[bool]celExpr{true: always, false: never}[len(s.step.children) == 0 && !s.step.hasContinueOnFor(s.cause)]
 		for _, child := range s.step.children {
-			if s.outcome != "" && !child.canRunAfter(s.step, s.outcome) {
+			if s.outcome != "" && !child.canRunAfterParentOutcome(s.step, s.outcome) {
 				result = or(result, reachesEnd(state{child, s.cause, "Omitted"}))
 			} else {
 				result = or(result, and(child.omittedOrSkippedCondition(), reachesEnd(state{child, s.cause, ""})))
 			}
 		}
-		g.chargeWorkBudget(len(result.source) / bytesPerWork * 16)
+		g.countWorkAgainstLimit(len(result.source) / bytesPerWork * 16)
 		known[s] = result
 		return result
 	}
 	unhandled := never
 	for _, s := range g.order {
 		for _, cause := range []string{"Failed", "Errored"} {
-			if s.mayFail && g.template.kind == "dag" && g.err == nil && s.resultCondition(cause) != never {
-				unhandled = or(unhandled, and(s.resultCondition(cause), reachesEnd(state{s, cause, cause})))
+			if s.mayFail && g.template.kind == "dag" && g.err == nil && s.endedWithResultCondition(cause) != never {
+				unhandled = or(unhandled, and(s.endedWithResultCondition(cause), reachesEnd(state{s, cause, cause})))
 			}
 		}
 	}

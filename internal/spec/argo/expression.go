@@ -39,7 +39,7 @@ func (s *scope) translateExpression(source string) (celExpr, error) {
 
 // checkTypes returns an error if CEL's checker refuses a translation, such as a string function applied to a number.
 func checkTypes(c celExpr) error {
-	_, err := new(expr.Compiler).Compile(c.wrapInDelimiters(), func(expr.Ref, int) (expr.Type, error) { return expr.Unknown, nil }, expr.Anything)
+	_, err := new(expr.Compiler).Compile(c.wrapInDelimiters(), func(expr.VariableRef, int) (expr.StaticType, error) { return expr.Unknown, nil }, expr.Anything)
 	if err != nil {
 		return fmt.Errorf("its translation is not valid: %w", err)
 	}
@@ -74,7 +74,7 @@ func (t *exprTranslator) translateNode(n ast.Node) celExpr {
 	if path, ok := t.variablePathOf(n); ok {
 		return t.translateVariableAt(path)
 	}
-	if !t.chargeWorkBudget(1) {
+	if !t.countWorkAgainstLimit(1) {
 		return t.fail("it is too large")
 	}
 	switch n := n.(type) {
@@ -120,7 +120,7 @@ func (t *exprTranslator) translateNode(n ast.Node) celExpr {
 	case *ast.VariableDeclaratorNode:
 		value := t.translateNode(n.Value)
 		name, body := t.translateWithLocal(n.Name, value.kind, n.Expr)
-		return formatCEL(body.kind, "cel.bind(§0, §1, §2)", name, value, body)
+		return celFromPattern(body.kind, "cel.bind(§0, §1, §2)", name, value, body)
 	case *ast.BuiltinNode:
 		return t.translateFunctionCall(n.Name, n.Arguments)
 	case *ast.CallNode:
@@ -188,7 +188,7 @@ func (t *exprTranslator) translateVariableAt(path []string) celExpr {
 		}
 		return value.toCEL()
 	}
-	all, err := t.mapOfVariables(name+".", names)
+	all, err := t.variablesAsCELMap(name+".", names)
 	if err != nil {
 		return t.fail("%s: %w", name, err)
 	}
@@ -198,15 +198,15 @@ func (t *exprTranslator) translateVariableAt(path []string) celExpr {
 // translateMember translates a field access. A missing key gives null, as in expr-lang.
 func (t *exprTranslator) translateMember(n *ast.MemberNode) celExpr {
 	of, key := t.translateNode(n.Node), t.translateNode(n.Property)
-	found := formatCEL(dynamic, "§0[?§1]", of, key)
+	found := celFromPattern(dynamic, "§0[?§1]", of, key)
 	if name, ok := n.Property.(*ast.StringNode); ok {
 		found = of.optionalField(name.Value)
 	}
 	switch {
 	case of.kind == textMapKind:
-		return formatCEL(textKind, "§0.orValue('')", found)
+		return celFromPattern(textKind, "§0.orValue('')", found)
 	case key.kind.isText():
-		return formatCEL(dynamic, "§0.orValue(dyn(null))", found)
+		return celFromPattern(dynamic, "§0.orValue(dyn(null))", found)
 	}
 	return indexExpr(of, key)
 }
@@ -214,9 +214,9 @@ func (t *exprTranslator) translateMember(n *ast.MemberNode) celExpr {
 // indexExpr translates collection[i]. A negative index counts from the end.
 func indexExpr(collection, i celExpr) celExpr {
 	if i.kind == intKind && strings.HasPrefix(i.source, "-") {
-		i = binaryExpr(formatCEL(intKind, "size(§0)", collection), "+", i, intKind)
+		i = binaryExpr(celFromPattern(intKind, "size(§0)", collection), "+", i, intKind)
 	}
-	return formatCEL(dynamic, "§0[§1]", collection, i)
+	return celFromPattern(dynamic, "§0[§1]", collection, i)
 }
 
 func (t *exprTranslator) translateSlice(n *ast.SliceNode) celExpr {
@@ -237,9 +237,9 @@ func sliceExpr(listOrString celExpr, bounds ...celExpr) celExpr {
 		k = textKind
 	}
 	if len(bounds) == 1 {
-		return formatCEL(k, "argo.slice(§0, §1)", listOrString, bounds[0].toInt())
+		return celFromPattern(k, "argo.slice(§0, §1)", listOrString, bounds[0].toInt())
 	}
-	return formatCEL(k, "argo.slice(§0, §1, §2)", listOrString, bounds[0].toInt(), bounds[1].toInt())
+	return celFromPattern(k, "argo.slice(§0, §1, §2)", listOrString, bounds[0].toInt(), bounds[1].toInt())
 }
 
 // translateNullCoalescing translates a ?? b, where a may be missing or null.
@@ -250,7 +250,7 @@ func (t *exprTranslator) translateNullCoalescing(n ast.Node, otherwise celExpr) 
 	if path, ok := t.variablePathOf(n); ok {
 		name := strings.Join(path, ".")
 		if output, ok := t.translateOptionalOutput(name); ok {
-			return formatCEL(map[bool]valueKind{true: textKind}[otherwise.kind.isText()], "§0.orValue(§1)", output, otherwise)
+			return celFromPattern(map[bool]valueKind{true: textKind}[otherwise.kind.isText()], "§0.orValue(§1)", output, otherwise)
 		}
 		missingInput := len(path) == 3 && path[0] == "inputs" && path[1] == "parameters" && t.inputs[path[2]] == nil
 		if len(path) == 2 && path[0] == "item" && t.loop != nil {
@@ -260,15 +260,15 @@ func (t *exprTranslator) translateNullCoalescing(n ast.Node, otherwise celExpr) 
 		}
 		return t.translateNode(n)
 	}
-	return formatCEL(dynamic, "cel.bind(found, §0.orValue(null), found == null ? dyn(§1) : found)", t.translateAsOptional(n), otherwise)
+	return celFromPattern(dynamic, "cel.bind(found, §0.orValue(null), found == null ? dyn(§1) : found)", t.translateAsOptional(n), otherwise)
 }
 
 func (t *exprTranslator) translateAsOptional(n ast.Node) celExpr {
 	member, isMember := n.(*ast.MemberNode)
 	if _, isVariable := t.variablePathOf(n); !isMember || isVariable {
-		return formatCEL(dynamic, "optional.of(dyn(§0))", t.translateNode(n))
+		return celFromPattern(dynamic, "optional.of(dyn(§0))", t.translateNode(n))
 	}
-	return formatCEL(dynamic, "§0[?§1]", t.translateAsOptional(member.Node), t.translateNode(member.Property))
+	return celFromPattern(dynamic, "§0[?§1]", t.translateAsOptional(member.Node), t.translateNode(member.Property))
 }
 
 func (t *exprTranslator) translateUnary(operator string, operand celExpr) celExpr {
@@ -299,10 +299,10 @@ func (t *exprTranslator) translateBinary(left celExpr, operator string, right ce
 	case "%":
 		return binaryExpr(left, operator, right, intKind)
 	case "..":
-		return formatCEL(listKind, "lists.range(math.greatest(§0, 0)).map(i, §1)", binaryExpr(binaryExpr(right, "-", left, intKind), "+", intLiteral(1), intKind), binaryExpr(variableExpr("i"), "+", left, intKind))
+		return celFromPattern(listKind, "lists.range(math.greatest(§0, 0)).map(i, §1)", binaryExpr(binaryExpr(right, "-", left, intKind), "+", intLiteral(1), intKind), binaryExpr(variableExpr("i"), "+", left, intKind))
 	}
 	if method := methods[operator]; method != "" {
-		return formatCEL(boolKind, "§0."+method+"(§1)", left, right)
+		return celFromPattern(boolKind, "§0."+method+"(§1)", left, right)
 	}
 	return t.fail("the operator %s has no translation", operator)
 }

@@ -29,20 +29,20 @@ var valueSets = []map[string]string{
 
 // newScope returns a scope in which the parameters are declared, with no values to fill in.
 func newScope() *scope {
-	im := &importer{source: &sourceObject{}}
+	im := &importer{source: &argoSourceObject{}}
 	for name := range valueSets[0] {
-		im.parameters = append(im.parameters, &parameter{name: name, value: new("")})
+		im.parameters = append(im.parameters, &workflowParameter{name: name, value: new("")})
 	}
 	return &scope{importer: im}
 }
 
 func evaluateCEL(c celExpr, values map[string]string) (string, error) {
-	compiled, err := new(expr.Compiler).Compile(c.wrapInDelimiters(), func(expr.Ref, int) (expr.Type, error) { return expr.Unknown, nil }, expr.Anything)
+	compiled, err := new(expr.Compiler).Compile(c.wrapInDelimiters(), func(expr.VariableRef, int) (expr.StaticType, error) { return expr.Unknown, nil }, expr.Anything)
 	if err != nil {
 		return "", err
 	}
 	params, _ := expr.FromJSON(encodeJSON(values))
-	return compiled.Render(expr.Vars{"params": params}, &expr.Usage{}, expr.AsIs)
+	return compiled.Render(expr.Vars{"params": params}, &expr.EvaluationCost{}, expr.AsIs)
 }
 
 // evaluateAsArgo runs the libraries that Argo does, with the names that its util/expr/env gives them.
@@ -114,7 +114,7 @@ func TestExpressionsGiveWhatArgosDo(t *testing.T) {
 			want, err := evaluateAsArgo(source, values)
 			if err != nil {
 				t.Errorf("%s: Argo's side fails: %v", short, err)
-			} else if got, err := evaluateCEL(asSubstitutedText(translated).value, values); got != want || err != nil {
+			} else if got, err := evaluateCEL(formatAsArgoTagValue(translated).value, values); got != want || err != nil {
 				t.Errorf("%s with w=%q n=%s: got %q, %v, want %q from %s", short, values["w"], values["n"], got, err, want, translated)
 			}
 		}
@@ -122,7 +122,7 @@ func TestExpressionsGiveWhatArgosDo(t *testing.T) {
 }
 
 func TestEveryFunctionIsCompared(t *testing.T) {
-	for _, name := range slices.Concat(slices.Collect(maps.Keys(functions)), slices.Collect(maps.Keys(loops))) {
+	for _, name := range slices.Concat(slices.Collect(maps.Keys(functions)), slices.Collect(maps.Keys(predicateFunctions))) {
 		if !regexp.MustCompile(`(^|[^.\w])` + regexp.QuoteMeta(name) + `\(`).MatchString(strings.Join(expressions, " ")) {
 			t.Errorf("no expression calls %s", name)
 		}

@@ -14,7 +14,7 @@ import (
 
 // reportReadOfFailedStep reports a change of behaviour if an output of the step `from` is read even after that step has failed.
 // Argo keeps what a failed step's pod wrote, and Duopool does not.
-func (s *scope) reportReadOfFailedStep(from *step, field string) {
+func (s *scope) reportReadOfFailedStep(from *argoStep, field string) {
 	if from.result == nil || from.loop != nil || from.task.Graph != "" || !strings.HasPrefix(field, "outputs.") {
 		return
 	}
@@ -30,19 +30,19 @@ func (s *scope) reportReadOfFailedStep(from *step, field string) {
 }
 
 // runsAfterFailureOf reports whether the step may run although an earlier one has failed.
-func (s *step) runsAfterFailureOf(failed *step) bool {
-	reached := map[*step]bool{}
+func (s *argoStep) runsAfterFailureOf(failed *argoStep) bool {
+	reached := map[*argoStep]bool{}
 	for _, later := range s.graph.order {
 		reached[later] = later.depends == nil || later.depends.toCondition(func(leaf *dependsExpr) celExpr {
 			switch {
 			case leaf.step == failed:
-				return leaf.valueAfterOutcome("Failed")
+				return leaf.leafValueGivenStepOutcome("Failed")
 			case !reached[leaf.step]:
-				return leaf.valueAfterOutcome("Omitted")
+				return leaf.leafValueGivenStepOutcome("Omitted")
 			}
-			return leaf.unknownCondition()
+			return leaf.opaqueBoolExpr()
 		}) != never
-		if later == s || !s.graph.chargeWorkBudget(1) {
+		if later == s || !s.graph.countWorkAgainstLimit(1) {
 			break
 		}
 	}
@@ -50,9 +50,9 @@ func (s *step) runsAfterFailureOf(failed *step) bool {
 }
 
 // isFalseAfterFailureOf reports whether a condition is known not to hold once a step has failed.
-func isFalseAfterFailureOf(when celExpr, failed *step) bool {
+func isFalseAfterFailureOf(when celExpr, failed *argoStep) bool {
 	when.source = strings.NewReplacer(
-		failed.taskExpr().field("phase", safeTextKind).source, stringLiteral(string(v1alpha1.TaskFailed)).source, failed.taskExpr().field("reason", safeTextKind).source, stringLiteral("").source,
+		failed.taskReferenceExpr().field("phase", safeTextKind).source, stringLiteral(string(v1alpha1.TaskFailed)).source, failed.taskReferenceExpr().field("reason", safeTextKind).source, stringLiteral("").source,
 	).Replace(when.source)
 	holds, err := evaluateConstant(when)
 	return err == nil && holds == "false"
@@ -70,16 +70,16 @@ func mayMissOutputOrFile(task *v1alpha1.Task) bool {
 
 // erroredCondition returns the condition that Argo would end the step with the phase Error. The condition is always false for a loop
 // or a graph, where Duopool cannot tell an Error from a failure.
-func (s *step) erroredCondition() celExpr {
+func (s *argoStep) erroredCondition() celExpr {
 	if !s.mayFail || s.loop != nil || s.task.Graph != "" || !mayMissOutputOrFile(&s.task) {
 		return never
 	}
-	return binaryExpr(s.taskExpr().field("reason", safeTextKind), "in", listLiteral(stringLiteral(dag.ReasonOutputError), stringLiteral(dag.ReasonFileError)), boolKind)
+	return binaryExpr(s.taskReferenceExpr().field("reason", safeTextKind), "in", listLiteral(stringLiteral(dag.ReasonOutputError), stringLiteral(dag.ReasonFileError)), boolKind)
 }
 
 // addTaskFailingOnError adds a task that fails if the step ends in Argo's phase Error, and the step's continueOn does not allow that.
 // A DAG needs no such task, because the conditions of its tasks already test for errors.
-func (s *step) addTaskFailingOnError(listPath string) {
+func (s *argoStep) addTaskFailingOnError(listPath string) {
 	g := s.graph
 	switch {
 	case !s.mayFail || !s.result.mayError || (s.continueOnFailure && s.continueOnError):
@@ -87,8 +87,8 @@ func (s *step) addTaskFailingOnError(listPath string) {
 		g.noteBehaviorChange(s.fields.located, "Argo would call a missing output or file here an Error, and not go on as after a failure; "+
 			"Duopool cannot tell the two apart in a loop or a graph, so add continueOn.error, or give the output a default")
 	case g.template.kind != "dag":
-		s.after = append(s.after, v1alpha1.Task{
-			Name: g.uniqueName(listPath, s.name+"-error"), DependsOn: []string{s.lastTaskName()}, When: whenFieldValue(s.erroredCondition()), Fail: s.task.Name + " lacks an output or a file",
+		s.followUpTasks = append(s.followUpTasks, v1alpha1.Task{
+			Name: g.uniqueNameInList(listPath, s.name+"-error"), DependsOn: []string{s.lastTaskName()}, When: whenFieldValue(s.erroredCondition()), Fail: s.task.Name + " lacks an output or a file",
 		})
 	}
 }

@@ -61,21 +61,21 @@ var functions = map[string]functionTranslation{
 	"sprig.hasKey": {2, boolKind, "(dyn(§1) in §0)"}, "sprig.get": {2, dynamic, "dyn(§0)[?§1].orValue('')"},
 }
 
-// loops translates the functions that take a predicate into CEL's macros.
-var loops = map[string]functionTranslation{
+// predicateFunctions translates the functions that take a predicate into CEL's macros.
+var predicateFunctions = map[string]functionTranslation{
 	"filter": {2, listKind, "§0.filter(§1, §2)"}, "map": {2, listKind, "§0.map(§1, §2)"}, "count": {2, intKind, "size(§0.filter(§1, §2))"},
 	"all": {2, boolKind, "§0.all(§1, §2)"}, "any": {2, boolKind, "§0.exists(§1, §2)"}, "none": {2, boolKind, "(!§0.exists(§1, §2))"},
 	"one": {2, boolKind, "§0.exists_one(§1, §2)"},
 }
 
 func (t *exprTranslator) translateFunctionCall(name string, nodes []ast.Node) celExpr {
-	if loop, ok := loops[name]; ok && len(nodes) == loop.arity {
+	if loop, ok := predicateFunctions[name]; ok && len(nodes) == loop.arity {
 		element, body := t.translateWithLocal("#", dynamic, nodes[1])
-		return formatCEL(loop.kind, loop.pattern, t.translateNode(nodes[0]), element, body)
+		return celFromPattern(loop.kind, loop.pattern, t.translateNode(nodes[0]), element, body)
 	}
 	if name == "jsonpath" && len(nodes) == 2 {
 		if path, err := evaluateConstant(t.translateNode(nodes[1])); err == nil {
-			return t.translateJSONPath(formatCEL(dynamic, "argo.fromJSON(§0)", t.translateNode(nodes[0])), path)
+			return t.translateJSONPath(celFromPattern(dynamic, "argo.fromJSON(§0)", t.translateNode(nodes[0])), path)
 		}
 		return t.fail("a JSONPath must be known before the run")
 	}
@@ -84,17 +84,17 @@ func (t *exprTranslator) translateFunctionCall(name string, nodes []ast.Node) ce
 		args[0] = t.translateKeepingItemAsMap(nodes[0])
 	}
 	if f, ok := functions[name]; ok && len(args) == f.arity {
-		return formatCEL(f.kind, f.pattern, args...)
+		return celFromPattern(f.kind, f.pattern, args...)
 	}
-	if result, ok := translateSpecialCall(name, args); ok {
+	if result, ok := translateArgDependentFunction(name, args); ok {
 		return result
 	}
 	return t.fail("the function %s has no translation", name)
 }
 
-// translateSpecialCall translates the functions that have no fixed pattern, because the translation depends on the types, the
+// translateArgDependentFunction translates the functions that have no fixed pattern, because the translation depends on the types, the
 // values or the number of the arguments.
-func translateSpecialCall(name string, args []celExpr) (celExpr, bool) {
+func translateArgDependentFunction(name string, args []celExpr) (celExpr, bool) {
 	switch name + "/" + strconv.Itoa(len(args)) {
 	case "string/1", "sprig.toString/1":
 		return args[0].toGoFormattedText(), true
@@ -109,19 +109,19 @@ func translateSpecialCall(name string, args []celExpr) (celExpr, bool) {
 	case "sprig.add1/1":
 		return binaryExpr(toIntLikeSprig(args[0]), "+", intLiteral(1), intKind), true
 	case "sprig.trimPrefix/2":
-		return trimAffixExpr(args[1], args[0], "^§", "§0.startsWith(§1) ? §0.substring(size(§1)) : §0"), true
+		return trimPrefixOrSuffixExpr(args[1], args[0], "^§", "§0.startsWith(§1) ? §0.substring(size(§1)) : §0"), true
 	case "trimPrefix/2":
-		return translateSpecialCall("sprig.trimPrefix", []celExpr{args[1], args[0]})
+		return translateArgDependentFunction("sprig.trimPrefix", []celExpr{args[1], args[0]})
 	case "sprig.trimSuffix/2":
-		return trimAffixExpr(args[1], args[0], "§$", "§0.endsWith(§1) ? §0.substring(0, size(§0) - size(§1)) : §0"), true
+		return trimPrefixOrSuffixExpr(args[1], args[0], "§$", "§0.endsWith(§1) ? §0.substring(0, size(§0) - size(§1)) : §0"), true
 	case "trimSuffix/2":
-		return translateSpecialCall("sprig.trimSuffix", []celExpr{args[1], args[0]})
+		return translateArgDependentFunction("sprig.trimSuffix", []celExpr{args[1], args[0]})
 	case "sprig.trimAll/2":
 		cutset, err := evaluateConstant(args[0])
 		class := "[" + escapeInClass.Replace(cutset) + "]+"
-		return formatCEL(textKind, "§0.replaceRegex(§1, '')", args[1], stringLiteral("^"+class+"|"+class+"$")), err == nil && cutset != ""
+		return celFromPattern(textKind, "§0.replaceRegex(§1, '')", args[1], stringLiteral("^"+class+"|"+class+"$")), err == nil && cutset != ""
 	case "trim/2":
-		return translateSpecialCall("sprig.trimAll", []celExpr{args[1], args[0]})
+		return translateArgDependentFunction("sprig.trimAll", []celExpr{args[1], args[0]})
 	case "sprig.trunc/2":
 		count, text := args[0], args[1].withKind(textKind)
 		return ternaryExpr(isNegativeExpr(count), sliceExpr(text, count), sliceExpr(text, intLiteral(0), count)), true
@@ -129,7 +129,7 @@ func translateSpecialCall(name string, args []celExpr) (celExpr, bool) {
 		start, end, text := ternaryExpr(isNegativeExpr(args[0]), intLiteral(0), args[0]), args[1], args[2].withKind(textKind)
 		return ternaryExpr(isNegativeExpr(end), sliceExpr(text, start), sliceExpr(text, start, end)), true
 	case "join/1":
-		return formatCEL(textKind, "§0.join()", args...), true
+		return celFromPattern(textKind, "§0.join()", args...), true
 	}
 	return translateVariadicCall(name, args)
 }
@@ -159,9 +159,9 @@ func translateVariadicCall(name string, args []celExpr) (celExpr, bool) {
 		for i := range args {
 			args[i] = toIntLikeSprig(args[i])
 		}
-		return formatCEL(intKind, map[string]string{"sprig.max": "math.greatest(§0)", "sprig.min": "math.least(§0)"}[name], listLiteral(args...)), true
+		return celFromPattern(intKind, map[string]string{"sprig.max": "math.greatest(§0)", "sprig.min": "math.least(§0)"}[name], listLiteral(args...)), true
 	case "max", "min":
-		return formatCEL(dynamic, map[string]string{"max": "math.greatest(§0)", "min": "math.least(§0)"}[name], listLiteral(args...)), len(args) > 1
+		return celFromPattern(dynamic, map[string]string{"max": "math.greatest(§0)", "min": "math.least(§0)"}[name], listLiteral(args...)), len(args) > 1
 	case "sprig.coalesce":
 		return fold(func(soFar, next celExpr) celExpr { return ternaryExpr(isEmptyExpr(soFar), next, soFar) }, same), true
 	case "sprig.cat":
@@ -182,7 +182,7 @@ func isEmptyExpr(c celExpr) celExpr {
 	if c.kind.isText() {
 		return binaryExpr(c, "==", stringLiteral(""), boolKind)
 	}
-	return formatCEL(boolKind, isEmpty, c)
+	return celFromPattern(boolKind, isEmpty, c)
 }
 
 func isNegativeExpr(c celExpr) celExpr {
@@ -197,14 +197,14 @@ func toIntLikeSprig(c celExpr) celExpr {
 	if c.kind == intKind {
 		return c
 	}
-	return formatCEL(intKind, "argo.int(§0)", c)
+	return celFromPattern(intKind, "argo.int(§0)", c)
 }
 
-// trimAffixExpr translates the removal of a prefix or a suffix. If the affix is a constant, it removes the matches of constantRegex,
+// trimPrefixOrSuffixExpr translates the removal of a prefix or a suffix. If the affix is a constant, it removes the matches of constantRegex,
 // in which § stands for the affix. Otherwise it uses generalPattern, which gives a longer expression.
-func trimAffixExpr(text, affix celExpr, constantRegex, generalPattern string) celExpr {
+func trimPrefixOrSuffixExpr(text, affix celExpr, constantRegex, generalPattern string) celExpr {
 	if constant, err := evaluateConstant(affix); err == nil {
-		return formatCEL(textKind, "§0.replaceRegex(§1, '')", text, stringLiteral(strings.Replace(constantRegex, "§", regexp.QuoteMeta(constant), 1)))
+		return celFromPattern(textKind, "§0.replaceRegex(§1, '')", text, stringLiteral(strings.Replace(constantRegex, "§", regexp.QuoteMeta(constant), 1)))
 	}
-	return formatCEL(textKind, "("+generalPattern+")", text, affix)
+	return celFromPattern(textKind, "("+generalPattern+")", text, affix)
 }

@@ -8,13 +8,13 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// graph holds the state of the conversion of one of Argo's dag or steps templates.
-type graph struct {
+// graphConverter holds the state of the conversion of one of Argo's dag or steps templates.
+type graphConverter struct {
 	*scope
 	name   string
 	result taskOutputs
 	// order has the steps sorted so that each comes after the steps that it depends on.
-	order []*step
+	order []*argoStep
 }
 
 // ignoredOnGraphs are the fields that Argo accepts on any template, but uses only on a template that runs a pod.
@@ -25,11 +25,11 @@ var ignoredOnGraphs = append([]string{
 	"nodeSelector", "affinity", "tolerations", "outputs", "retryStrategy",
 }, podFields...)
 
-// addToOutput converts the graph and appends it to the imported Workflow's spec.graphs. The graph's outputs are named before its
+// convertAndAddToSpecGraphs converts the graph and appends it to the imported Workflow's spec.graphs. The graph's outputs are named before its
 // tasks are converted, so that the graph can call itself.
-func (g *graph) addToOutput(spec v1alpha1.Graph) {
+func (g *graphConverter) convertAndAddToSpecGraphs(spec v1alpha1.Graph) {
 	t := g.template
-	g.name = g.uniqueName("graphs/", t.name)
+	g.name = g.uniqueNameInList("graphs/", t.name)
 	g.comments["graphs/"+g.name] = t.fields.comment()
 	outputs := g.decodeObject(t.fields.fieldAt("outputs"))
 	parameters, artifacts := g.decodeList(outputs.pop("parameters")), g.decodeList(outputs.pop("artifacts"))
@@ -61,20 +61,20 @@ func (g *graph) addToOutput(spec v1alpha1.Graph) {
 	}
 	for _, item := range artifacts {
 		o := g.decodeObject(item)
-		name, file := g.result.files[popAndDecode[string](g.importer, o, "name")], g.takeArtifactSource(o)
+		name, file := g.result.files[popAndDecode[string](g.importer, o, "name")], g.popArtifactSource(o)
 		if g.reportUnusedFields(o); file.subPath != nil || file.secret != "" || file.unpack {
 			g.noteBehaviorChange(item, "a graph can pass on only a whole file of one of its tasks")
 		}
-		spec.Outputs = append(spec.Outputs, v1alpha1.GraphOutput{Name: name, Value: *jsonValue(file.sourceText())})
+		spec.Outputs = append(spec.Outputs, v1alpha1.GraphOutput{Name: name, Value: *jsonValue(file.fromFieldText())})
 	}
-	if spec.Tasks = g.finishTasks("graphs/" + g.name + "/tasks/"); len(spec.Tasks) == 0 {
+	if spec.Tasks = g.collectConvertedTasks("graphs/" + g.name + "/tasks/"); len(spec.Tasks) == 0 {
 		spec.Tasks = []v1alpha1.Task{{Name: "nothing", When: jsonValue(false), Fail: "never"}}
 	}
 	g.out.Graphs[index] = spec
 }
 
 // translateComputedOutput translates an output parameter that no pod writes (resolveParameter in Argo's workflow/controller/scope.go).
-func (s *scope) translateComputedOutput(output object) (value translatedText) {
+func (s *scope) translateComputedOutput(output jsonObject) (value translatedText) {
 	from := s.decodeObject(output.pop("valueFrom"))
 	otherwise, parameter, source := from.pop("default"), from.pop("parameter"), from.pop("expression")
 	optional, mayBeMissing := s.translateOptionalOutput(strings.Trim(asText(parameter.raw), "{} "))
@@ -89,7 +89,7 @@ func (s *scope) translateComputedOutput(output object) (value translatedText) {
 			s.noteBehaviorChange(source, "does not carry over, so the output is empty: "+err.Error())
 		}
 	case mayBeMissing && otherwise.raw != nil:
-		value = expressionText(formatCEL(textKind, "§0.orValue(§1)", optional, s.translateField(otherwise).toCEL()))
+		value = expressionText(celFromPattern(textKind, "§0.orValue(§1)", optional, s.translateField(otherwise).toCEL()))
 	case parameter.raw != nil:
 		value = s.translateField(parameter)
 	default:
@@ -105,14 +105,14 @@ func (s *scope) translateComputedOutput(output object) (value translatedText) {
 
 // convertToTasks converts an Argo dag or steps template into tasks that go directly into the caller's list of tasks, and not
 // into spec.graphs.
-func (g *graph) convertToTasks(listPath string) []v1alpha1.Task {
+func (g *graphConverter) convertToTasks(listPath string) []v1alpha1.Task {
 	g.convertSteps(listPath)
-	return g.finishTasks(listPath)
+	return g.collectConvertedTasks(listPath)
 }
 
-func (g *graph) convertSteps(listPath string) {
+func (g *graphConverter) convertSteps(listPath string) {
 	fields := g.template.fields.clone()
-	if g.steps = map[string]*step{}; g.template.kind == "dag" {
+	if g.steps = map[string]*argoStep{}; g.template.kind == "dag" {
 		g.readDAG(g.decodeObject(fields.pop("dag")), listPath)
 	} else {
 		g.readSteps(fields.pop("steps"), listPath)
@@ -122,19 +122,19 @@ func (g *graph) convertSteps(listPath string) {
 	}
 	g.reportUnusedFields(fields)
 	for _, s := range g.order {
-		if g.chargeWorkBudget(1 + len(s.parents)) {
-			s.convert(listPath)
+		if g.countWorkAgainstLimit(1 + len(s.parents)) {
+			s.convertToTask(listPath)
 		}
 	}
 }
 
-func (g *graph) newStep(item located, listPath string) *step {
+func (g *graphConverter) newStep(item located, listPath string) *argoStep {
 	o := g.decodeObject(item)
-	s := &step{graph: g, fields: o, name: popAndDecode[string](g.importer, o, "name")}
+	s := &argoStep{graph: g, fields: o, name: popAndDecode[string](g.importer, o, "name")}
 	if g.steps[s.name] != nil {
 		g.fail(o.fieldAt("name"), "another step or task of this template has this name")
 	}
-	s.task.Name = g.uniqueName(listPath, s.name)
+	s.task.Name = g.uniqueNameInList(listPath, s.name)
 	continueOn := g.decodeObject(o.pop("continueOn"))
 	onFailure, onError := popAndDecode[bool](g.importer, continueOn, "failed"), popAndDecode[bool](g.importer, continueOn, "error")
 	if s.continueOnFailure, s.continueOnError, s.mayFail = onFailure, onError, onFailure; onError && !onFailure {
@@ -144,8 +144,8 @@ func (g *graph) newStep(item located, listPath string) *step {
 	return s
 }
 
-func (g *graph) readSteps(groups located, listPath string) {
-	var before []*step
+func (g *graphConverter) readSteps(groups located, listPath string) {
+	var before []*argoStep
 	for _, group := range g.decodeList(groups) {
 		first := len(g.order)
 		for _, item := range g.decodeList(group) {
@@ -158,8 +158,8 @@ func (g *graph) readSteps(groups located, listPath string) {
 	}
 }
 
-func (g *graph) readDAG(dag object, listPath string) {
-	var all []*step
+func (g *graphConverter) readDAG(dag jsonObject, listPath string) {
+	var all []*argoStep
 	for _, item := range g.decodeList(dag.pop("tasks")) {
 		all = append(all, g.newStep(item, listPath))
 	}
@@ -182,9 +182,9 @@ func (g *graph) readDAG(dag object, listPath string) {
 	g.reportUnusedFields(dag)
 
 	const open, done = 1, 2
-	state := map[*step]int{}
-	var place func(s *step)
-	place = func(s *step) {
+	state := map[*argoStep]int{}
+	var place func(s *argoStep)
+	place = func(s *argoStep) {
 		if state[s] == open {
 			g.fail(s.fields.located, "it is part of a cycle")
 		}
@@ -201,13 +201,13 @@ func (g *graph) readDAG(dag object, listPath string) {
 	for _, s := range all {
 		place(s)
 	}
-	g.allowHandledFailures()
+	g.markStepsAllowedToFail()
 }
 
-// finishTasks returns the tasks that the Argo steps were converted into, plus a task that fails the graph after an unhandled
+// collectConvertedTasks returns the tasks that the Argo steps were converted into, plus a task that fails the graph after an unhandled
 // failure, if one is needed. It must run after all steps are converted, because only then is it known which files of each task
 // are read.
-func (g *graph) finishTasks(listPath string) (tasks []v1alpha1.Task) {
+func (g *graphConverter) collectConvertedTasks(listPath string) (tasks []v1alpha1.Task) {
 	var last []string
 	for _, s := range g.order {
 		if s.result != nil {
@@ -215,12 +215,12 @@ func (g *graph) finishTasks(listPath string) (tasks []v1alpha1.Task) {
 			// If a step ends in Argo's phase Error, a steps template ends as Failed, but a DAG ends in Error too.
 			g.result.mayError = g.result.mayError || (s.result.mayError && !s.continueOnError && g.template.kind == "dag")
 		}
-		if tasks = append(append(tasks, s.task), s.after...); len(s.children) == 0 {
+		if tasks = append(append(tasks, s.task), s.followUpTasks...); len(s.children) == 0 {
 			last = append(last, s.lastTaskName())
 		}
 	}
 	if unhandled := g.unhandledFailureCondition(); unhandled != never {
-		verdict := v1alpha1.Task{Name: g.uniqueName(listPath, "verdict"), DependsOn: last, When: whenFieldValue(unhandled), Fail: "a task failed, and no task after it ran"}
+		verdict := v1alpha1.Task{Name: g.uniqueNameInList(listPath, "verdict"), DependsOn: last, When: whenFieldValue(unhandled), Fail: "a task failed, and no task after it ran"}
 		g.comments[listPath+verdict.Name] = "# As in Argo, a failure counts unless a later task has dealt with it."
 		tasks = append(tasks, verdict)
 	}

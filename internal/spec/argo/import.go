@@ -26,8 +26,8 @@ type Options struct {
 	Parameters map[string]string
 }
 
-// Result is one imported object.
-type Result struct {
+// ImportedManifest is one imported object.
+type ImportedManifest struct {
 	// YAML is the manifest, with the Notes as comments at its head.
 	YAML  []byte
 	Notes []manifest.Diagnostic
@@ -38,18 +38,18 @@ type Result struct {
 	Faithful bool
 }
 
-// sourceObject is one Argo object in the imported files, such as a Workflow or a WorkflowTemplate.
-type sourceObject struct {
+// argoSourceObject is one Argo object in the imported files, such as a Workflow or a WorkflowTemplate.
+type argoSourceObject struct {
 	doc        *manifest.Document
 	name       string
-	metadata   metadata
-	root, spec object
+	metadata   argoObjectMetadata
+	root, spec jsonObject
 	// schedule has the fields of a CronWorkflow's spec other than workflowSpec.
-	schedule   object
+	schedule   jsonObject
 	referenced bool
 }
 
-type metadata struct {
+type argoObjectMetadata struct {
 	Name         string            `json:"name"`
 	GenerateName string            `json:"generateName"`
 	Namespace    string            `json:"namespace"`
@@ -66,7 +66,7 @@ const (
 
 // Import converts each Argo Workflow and CronWorkflow among docs. It also converts each WorkflowTemplate, except one that
 // the other objects only take templates from.
-func Import(docs []*manifest.Document, opts Options) (results []Result, err error) {
+func Import(docs []*manifest.Document, opts Options) (results []ImportedManifest, err error) {
 	// A bug in this package that one unusual file triggers should not crash the caller.
 	defer func() {
 		if cause := recover(); cause != nil {
@@ -78,13 +78,13 @@ func Import(docs []*manifest.Document, opts Options) (results []Result, err erro
 
 var errInternal = errors.New("the importer has a fault with this input; please report it")
 
-func importAll(docs []*manifest.Document, opts Options) ([]Result, error) {
-	var sources []*sourceObject
+func importAll(docs []*manifest.Document, opts Options) ([]ImportedManifest, error) {
+	var sources []*argoSourceObject
 	for _, doc := range docs {
 		// Argo's own parser looks only at the kind, so a document with no apiVersion is accepted.
 		isArgos := doc.APIVersion == "" || strings.HasPrefix(doc.APIVersion, "argoproj.io/")
 		if isArgos && slices.Contains([]string{workflowKind, namespacedTemplate, clusterTemplate, cron}, doc.Kind) {
-			s, err := readSource(doc)
+			s, err := readArgoObject(doc)
 			if err != nil {
 				return nil, err
 			}
@@ -114,7 +114,7 @@ func importAll(docs []*manifest.Document, opts Options) ([]Result, error) {
 		case im.err != nil:
 			return nil, im.err
 		default:
-			if base := im.rewriteToUseSpecFrom(); base != nil && !slices.ContainsFunc(wanted, func(other *importer) bool { return other.source == base.source }) {
+			if base := im.referToTemplateViaSpecFrom(); base != nil && !slices.ContainsFunc(wanted, func(other *importer) bool { return other.source == base.source }) {
 				wanted = append(wanted, base)
 			}
 			wanted = append(wanted, im)
@@ -129,7 +129,7 @@ func importAll(docs []*manifest.Document, opts Options) ([]Result, error) {
 				"so import again after a change to it", s.doc.Kind, s.name)))
 		}
 	}
-	var results []Result
+	var results []ImportedManifest
 	for _, im := range wanted {
 		written, err := im.renderResults()
 		if err != nil {
@@ -141,16 +141,16 @@ func importAll(docs []*manifest.Document, opts Options) ([]Result, error) {
 	return results, nil
 }
 
-func readSource(doc *manifest.Document) (*sourceObject, error) {
+func readArgoObject(doc *manifest.Document) (*argoSourceObject, error) {
 	raw, problems := doc.JSON()
 	for _, p := range problems {
 		if !p.Warning {
 			return nil, errors.New(p.String())
 		}
 	}
-	im, s := &importer{}, &sourceObject{doc: doc}
+	im, s := &importer{}, &argoSourceObject{doc: doc}
 	s.root = im.decodeObject(located{raw: raw, source: s})
-	s.metadata = decode[metadata](im, s.root.fieldAt("metadata"))
+	s.metadata = decode[argoObjectMetadata](im, s.root.fieldAt("metadata"))
 	s.name = cmp.Or(strings.TrimRight(cmp.Or(s.metadata.Name, s.metadata.GenerateName), "-."), "imported")
 	s.spec = im.decodeObject(s.root.fieldAt("spec"))
 	if doc.Kind == cron {
@@ -161,8 +161,8 @@ func readSource(doc *manifest.Document) (*sourceObject, error) {
 
 // importer converts one Argo object. It records the first error, and then continues with dummy values.
 type importer struct {
-	source  *sourceObject
-	sources []*sourceObject
+	source  *argoSourceObject
+	sources []*argoSourceObject
 	opts    Options
 	err     error
 	// mustBeConstant has the inputs of Argo's dag and steps templates whose values turned out to be needed during the import,
@@ -176,10 +176,10 @@ type importer struct {
 
 	// spec has the fields of Argo's spec that have not been converted yet, merged with the spec of base. base is the
 	// WorkflowTemplate that the object's workflowTemplateRef names, or nil.
-	spec              object
-	base              *sourceObject
+	spec              jsonObject
+	base              *argoSourceObject
 	entrypoint        string
-	parameters        []*parameter
+	parameters        []*workflowParameter
 	constantVariables map[string]*string
 	defaults          podDefaults
 	// volumeUsers has the runAsUser of each pod that writes to a shared volume. withoutUmask has the source positions of such
@@ -196,8 +196,8 @@ type importer struct {
 	// item's name, such as "tasks/train".
 	comments map[string]string
 
-	templates map[string]*template
-	graphs    map[string]*graph
+	templates map[string]*argoTemplate
+	graphs    map[string]*graphConverter
 	names     map[string]int
 	// podTemplates maps a pod to the name of the template that was made for it, so that equal pods share a template.
 	podTemplates map[string]string
@@ -214,30 +214,30 @@ const (
 	maxNesting   = 100
 )
 
-func (im *importer) chargeWorkBudget(work int) (mayContinue bool) {
+func (im *importer) countWorkAgainstLimit(work int) (mayContinue bool) {
 	if im.work += work; im.work > maxWork {
 		im.fail(im.source.spec.located, "it expands to more tasks and text than a Workflow can hold")
 	}
 	return im.err == nil
 }
 
-func convertObject(s *sourceObject, sources []*sourceObject, opts Options) *importer {
+func convertObject(s *argoSourceObject, sources []*argoSourceObject, opts Options) *importer {
 	for mustFix, work := map[string]bool{}, 0; ; {
 		im := &importer{
 			source: s, sources: sources, opts: opts, mustBeConstant: maps.Clone(mustFix), work: work, comments: map[string]string{}, volumeUsers: map[string]bool{},
-			templates: map[string]*template{}, graphs: map[string]*graph{}, names: map[string]int{}, podTemplates: map[string]string{},
+			templates: map[string]*argoTemplate{}, graphs: map[string]*graphConverter{}, names: map[string]int{}, podTemplates: map[string]string{},
 		}
-		if im.convert(); len(im.mustBeConstant) == len(mustFix) || im.work > maxWork {
+		if im.convertWorkflowSpec(); len(im.mustBeConstant) == len(mustFix) || im.work > maxWork {
 			return im
 		}
 		mustFix, work = im.mustBeConstant, im.work
 	}
 }
 
-// rewriteToUseSpecFrom makes the imported Workflow refer to its WorkflowTemplate through spec.from, if the Workflow differs from
+// referToTemplateViaSpecFrom makes the imported Workflow refer to its WorkflowTemplate through spec.from, if the Workflow differs from
 // that template only in its parameters. In that case it returns the importer that converted the template, and otherwise
 // nil.
-func (im *importer) rewriteToUseSpecFrom() (templateImporter *importer) {
+func (im *importer) referToTemplateViaSpecFrom() (templateImporter *importer) {
 	if im.base == nil || im.unfaithful {
 		return nil
 	}
@@ -270,11 +270,11 @@ func (im *importer) rewriteToUseSpecFrom() (templateImporter *importer) {
 // findWorkflowTemplate returns the WorkflowTemplate or ClusterWorkflowTemplate that a reference names, or nil if the imported files do
 // not have it. It prefers a template in the Workflow's namespace to one with no namespace. Like Argo, it never picks one
 // from another namespace.
-func (s *scope) findWorkflowTemplate(ref object) *sourceObject {
+func (s *scope) findWorkflowTemplate(ref jsonObject) *argoSourceObject {
 	name, _ := s.readConstantField(ref.pop("name"))
 	kind := map[bool]string{false: namespacedTemplate, true: clusterTemplate}[popAndDecode[bool](s.importer, ref, "clusterScope")]
 	namespace := s.source.metadata.Namespace
-	var found []*sourceObject
+	var found []*argoSourceObject
 	for _, wanted := range []func(string) bool{
 		func(own string) bool { return own == namespace },
 		func(own string) bool { return own == "" || namespace == "" || kind == clusterTemplate },

@@ -154,7 +154,7 @@ func TestShareOfPublicPipelinesThatImportWhole(t *testing.T) {
 			opts.Parameters[name] = value
 		}
 		isExample := strings.HasPrefix(row[0], "argoproj")
-		if results, err := Import(docs, opts); err == nil && !slices.ContainsFunc(results, func(r Result) bool { return !r.Faithful }) {
+		if results, err := Import(docs, opts); err == nil && !slices.ContainsFunc(results, func(r ImportedManifest) bool { return !r.Faithful }) {
 			whole[isExample]++
 		}
 		all[isExample]++

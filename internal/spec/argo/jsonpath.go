@@ -34,7 +34,7 @@ func (t *exprTranslator) translateJSONPathSteps(value celExpr, rest string) celE
 	}
 	switch rest = rest[len(m[0]):]; {
 	case m[1] == "length":
-		return t.translateJSONPathSteps(formatCEL(intKind, "size(§0)", value), rest)
+		return t.translateJSONPathSteps(celFromPattern(intKind, "size(§0)", value), rest)
 	case m[1]+m[2]+m[3] != "":
 		return t.translateJSONPathSteps(value.field(m[1]+m[2]+m[3], dynamic), rest)
 	case m[4] != "":
@@ -45,7 +45,7 @@ func (t *exprTranslator) translateJSONPathSteps(value celExpr, rest string) celE
 			return t.fail("the JSONPath filter %q has no translation", m[7])
 		}
 		element, condition := t.translateWithLocal("element", dynamic, tree.Node)
-		value = formatCEL(listKind, "§0.filter(§1, §2)", value, element, condition)
+		value = celFromPattern(listKind, "§0.filter(§1, §2)", value, element, condition)
 	case strings.Contains(m[0], ":"):
 		bounds := []celExpr{number(m[5])}
 		if m[6] != "" {
@@ -61,5 +61,5 @@ func (t *exprTranslator) translateJSONPathSteps(value celExpr, rest string) celE
 	t.depth++
 	defer func() { t.depth-- }()
 	element := variableExpr("x" + strconv.Itoa(t.depth))
-	return formatCEL(listKind, "§0.map(§1, §2)", value, element, t.translateJSONPathSteps(element, rest))
+	return celFromPattern(listKind, "§0.map(§1, §2)", value, element, t.translateJSONPathSteps(element, rest))
 }

@@ -12,8 +12,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/expr"
 )
 
-// loop is the withItems, withParam or withSequence of an Argo step, which runs the step once for each item of a list.
-type loop struct {
+// stepLoop is the withItems, withParam or withSequence of an Argo step, which runs the step once for each item of a list.
+type stepLoop struct {
 	list celExpr
 	// items has the loop's items if the manifest lists them, and is otherwise nil. The strings in the items may hold
 	// expressions.
@@ -29,23 +29,23 @@ type loop struct {
 	untranslatable bool
 }
 
-func (l *loop) forEachValue() *v1alpha1.Value {
+func (l *stepLoop) forEachValue() *v1alpha1.Value {
 	if l.items != nil {
 		return jsonValue(l.items)
 	}
 	return jsonValue(l.list.wrapInDelimiters())
 }
 
-func (l *loop) emptyCondition() celExpr {
+func (l *stepLoop) hasNoItemsCondition() celExpr {
 	if l.items != nil {
 		return map[bool]celExpr{true: always, false: never}[len(l.items) == 0]
 	}
-	return binaryExpr(formatCEL(intKind, "size(§0)", l.list), "==", intLiteral(0), boolKind)
+	return binaryExpr(celFromPattern(intKind, "size(§0)", l.list), "==", intLiteral(0), boolKind)
 }
 
 // translateItemVariable translates {{item}} or {{item.FIELD}}, as processItem does in Argo's workflow/controller/operator.go. An item
 // that is a list or a map becomes compact JSON. A field of an item becomes JSON too, except that a string loses its quotes.
-func (l *loop) translateItemVariable(field string) translatedText {
+func (l *stepLoop) translateItemVariable(field string) translatedText {
 	l.read = true
 	switch item := variableExpr("item"); {
 	case l.untranslatable:
@@ -57,16 +57,16 @@ func (l *loop) translateItemVariable(field string) translatedText {
 	case field == "" && l.items != nil && !bytes.Contains(encodeJSON(l.items), []byte(`\u00`)):
 		return expressionText(item)
 	case field == "":
-		return translatedText{asSubstitutedText(item)}
+		return translatedText{formatAsArgoTagValue(item)}
 	case l.plainFields:
 		return expressionText(item.field(field, textKind))
 	default:
-		return expressionText(formatCEL(textKind, "escapeJSON(§0)", item.field(field, dynamic)))
+		return expressionText(celFromPattern(textKind, "escapeJSON(§0)", item.field(field, dynamic)))
 	}
 }
 
 // readLoop reads the withItems, withParam or withSequence of an Argo step. It returns nil if the step has none of them.
-func (s *scope) readLoop(step object) *loop {
+func (s *scope) readLoop(step jsonObject) *stepLoop {
 	items, param, sequence := step.pop("withItems"), step.pop("withParam"), step.pop("withSequence")
 	switch {
 	case len(s.decodeList(items)) > 0:
@@ -75,10 +75,10 @@ func (s *scope) readLoop(step object) *loop {
 		text, err := s.translateTags(asText(param.raw))
 		if err != nil {
 			s.noteErrorAsBehaviorChange(param, err)
-			return &loop{list: listLiteral(intLiteral(0)), untranslatable: true}
+			return &stepLoop{list: listLiteral(intLiteral(0)), untranslatable: true}
 		}
-		list := formatCEL(listKind, "argo.items(§0)", text.toCEL())
-		if constant, ok := text.asConstant(); ok && !strings.Contains(constant, "{{") && survivesSpecRoundTrip(constant, list) {
+		list := celFromPattern(listKind, "argo.items(§0)", text.toCEL())
+		if constant, ok := text.asConstant(); ok && !strings.Contains(constant, "{{") && itemsKeepTextWhenStoredInSpec(constant, list) {
 			param.raw = json.RawMessage(constant)
 			return s.readLiteralLoop(param)
 		}
@@ -86,16 +86,16 @@ func (s *scope) readLoop(step object) *loop {
 		if len(text) == 1 && text[0].list.source != "" {
 			list = text[0].list
 		}
-		return &loop{list: list, mayHoldMaps: true}
+		return &stepLoop{list: list, mayHoldMaps: true}
 	case sequence.raw != nil:
 		return s.readSequenceLoop(s.decodeObject(sequence))
 	}
 	return nil
 }
 
-// survivesSpecRoundTrip reports whether the items of a JSON list have the same text after the list is stored in a spec. A spec
+// itemsKeepTextWhenStoredInSpec reports whether the items of a JSON list have the same text after the list is stored in a spec. A spec
 // turns 3.10 into 3.1, for example. itemsExpr is an expression that gives the items as Argo reads them.
-func survivesSpecRoundTrip(listJSON string, itemsExpr celExpr) bool {
+func itemsKeepTextWhenStoredInSpec(listJSON string, itemsExpr celExpr) bool {
 	spelled, err := evaluateConstant(itemsExpr)
 	inSpec, _ := expr.FromSpec([]byte(listJSON)) // If this fails, so has the line above.
 	if err != nil {
@@ -105,8 +105,8 @@ func survivesSpecRoundTrip(listJSON string, itemsExpr celExpr) bool {
 	return err == nil && written == spelled
 }
 
-func (s *scope) readLiteralLoop(list located) *loop {
-	l := &loop{items: []json.RawMessage{}, allText: true, plainFields: true}
+func (s *scope) readLiteralLoop(list located) *stepLoop {
+	l := &stepLoop{items: []json.RawMessage{}, allText: true, plainFields: true}
 	var sources []celExpr
 	for _, item := range s.decodeList(list) {
 		raw, asCEL := encodeJSON(item.raw), translatedText{}
@@ -142,7 +142,7 @@ func (s *scope) readLiteralLoop(list located) *loop {
 var sequenceFormat = regexp.MustCompile(`^([^%]*)%(0?)(\d?\d?)d([^%]*)$`)
 
 // readSequenceLoop translates withSequence as Argo's expandSequence does. It counts down if the end is below the start.
-func (s *scope) readSequenceLoop(o object) *loop {
+func (s *scope) readSequenceLoop(o jsonObject) *stepLoop {
 	bound := func(key string) (value celExpr, n int, known bool) {
 		at := o.pop(key)
 		w := s.translateField(at)
@@ -151,7 +151,7 @@ func (s *scope) readSequenceLoop(o object) *loop {
 		if known && err != nil && at.raw != nil {
 			s.fail(at, "must be a whole number")
 		} else if !known {
-			return formatCEL(intKind, "int(§0)", w.toCEL()), 0, false
+			return celFromPattern(intKind, "int(§0)", w.toCEL()), 0, false
 		}
 		return intLiteral(n), n, true
 	}
@@ -159,33 +159,33 @@ func (s *scope) readSequenceLoop(o object) *loop {
 	start, first, startKnown := bound("start")
 	end, last, endKnown := bound("end")
 	count, n, countKnown := bound("count")
-	l, i := &loop{format: expressionText}, variableExpr("i")
+	l, i := &stepLoop{format: expressionText}, variableExpr("i")
 	switch {
 	case hasEnd && startKnown && endKnown:
 		count, n, countKnown = intLiteral(max(last-first, first-last)+1), max(last-first, first-last)+1, true
-		l.list = formatCEL(listKind, "lists.range(§0).map(i, §1)", count, binaryExpr(start, map[bool]string{true: "+", false: "-"}[first <= last], i, intKind))
+		l.list = celFromPattern(listKind, "lists.range(§0).map(i, §1)", count, binaryExpr(start, map[bool]string{true: "+", false: "-"}[first <= last], i, intKind))
 	case hasEnd:
 		countKnown = false
-		l.list = formatCEL(listKind, "cel.bind(first, §0, cel.bind(last, §1, lists.range(math.abs(last - first) + 1).map(i, first <= last ? first + i : first - i)))", start, end)
+		l.list = celFromPattern(listKind, "cel.bind(first, §0, cel.bind(last, §1, lists.range(math.abs(last - first) + 1).map(i, first <= last ? first + i : first - i)))", start, end)
 	case !hasCount:
 		s.fail(o.located, "give count or end")
 	default:
-		l.list = formatCEL(listKind, "lists.range(§0).map(i, §1)", count, binaryExpr(start, "+", i, intKind))
+		l.list = celFromPattern(listKind, "lists.range(§0).map(i, §1)", count, binaryExpr(start, "+", i, intKind))
 	}
 	if startKnown && first == 0 && (!hasEnd || (endKnown && last >= 0)) {
-		l.list = formatCEL(listKind, "lists.range(§0)", count)
+		l.list = celFromPattern(listKind, "lists.range(§0)", count)
 	}
 	if format, known := s.readConstantField(o.fieldAt("format")); known && format != "" && format != "%d" {
-		s.formatSequence(l, o.fieldAt("format"), format, map[bool]int{true: n, false: -1}[countKnown && startKnown])
+		s.applyWithSequenceFormat(l, o.fieldAt("format"), format, map[bool]int{true: n, false: -1}[countKnown && startKnown])
 	}
 	o.pop("format")
 	s.reportUnusedFields(o)
 	return l
 }
 
-// formatSequence applies the printf format of Argo's withSequence to the loop's items. It writes a short list out in full, and
+// applyWithSequenceFormat applies the printf format of Argo's withSequence to the loop's items. It writes a short list out in full, and
 // otherwise pads each number at run time. count is the number of items, and is negative if that is not known.
-func (s *scope) formatSequence(l *loop, at located, format string, count int) {
+func (s *scope) applyWithSequenceFormat(l *stepLoop, at located, format string, count int) {
 	const longestWritten = 1000
 	m := sequenceFormat.FindStringSubmatch(format)
 	switch text, err := evaluateConstant(l.list); {
@@ -195,14 +195,14 @@ func (s *scope) formatSequence(l *loop, at located, format string, count int) {
 		var names []celExpr
 		l.items, l.allText, l.format = []json.RawMessage{}, true, nil
 		for _, n := range decode[[]int](s.importer, located{raw: []byte(text), source: at.source}) {
-			l.items, names = append(l.items, encodeJSON(escapeExpressionOpeners(fmt.Sprintf(format, n)))), append(names, stringLiteral(fmt.Sprintf(format, n)))
+			l.items, names = append(l.items, encodeJSON(escapeLiteralDollarBraces(fmt.Sprintf(format, n)))), append(names, stringLiteral(fmt.Sprintf(format, n)))
 		}
 		l.list = listLiteral(names...)
 	case m != nil:
 		width, _ := strconv.Atoi(m[3]) // The pattern admits only digits.
 		padding := stringLiteral(strings.Repeat(map[string]string{"0": "0", "": " "}[m[2]], width))
 		l.format = func(n celExpr) translatedText {
-			return translatedText{{literal: m[1]}, {value: formatCEL(textKind, "§0.substring(math.least(size(string(§1)), §2))", padding, n, intLiteral(width))}, {value: n}, {literal: m[4]}}
+			return translatedText{{literal: m[1]}, {value: celFromPattern(textKind, "§0.substring(math.least(size(string(§1)), §2))", padding, n, intLiteral(width))}, {value: n}, {literal: m[4]}}
 		}
 	default:
 		s.noteBehaviorChange(at, "this format does not carry over for a list that is long or not known before the run")

@@ -35,8 +35,8 @@ func (s argoSchema) LookupPatchMetadataForSlice(field string) (_ strategicpatch.
 // strategicMerge returns the strategic merge of two objects, in which the second wins. Argo merges a Workflow with its
 // workflowTemplateRef in this way, and a template with templateDefaults. Each field keeps the source position of the
 // object that it came from.
-func (im *importer) strategicMerge(base, override object) object {
-	result := object{located: override.located, fields: maps.Clone(base.fields)}
+func (im *importer) strategicMerge(base, override jsonObject) jsonObject {
+	result := jsonObject{located: override.located, fields: maps.Clone(base.fields)}
 	for key, value := range override.fields {
 		old, inBoth := result.fields[key]
 		// An empty value overrides nothing, because Argo's types omit empty fields.

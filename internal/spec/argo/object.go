@@ -16,13 +16,13 @@ import (
 // located is a JSON value with its position in the imported files. raw is nil if the value is absent.
 type located struct {
 	raw    json.RawMessage
-	source *sourceObject
+	source *argoSourceObject
 	path   string
 }
 
-// object is a JSON object from the imported files. Each field is removed when it is converted, so that the fields that
+// jsonObject is a JSON object from the imported files. Each field is removed when it is converted, so that the fields that
 // remain can be reported as unsupported.
-type object struct {
+type jsonObject struct {
 	located
 	fields map[string]located
 }
@@ -34,9 +34,9 @@ func (l located) comment() string {
 	return l.source.doc.Comment(l.path)
 }
 
-func (o object) has(key string) bool { return o.fields[key].raw != nil }
+func (o jsonObject) has(key string) bool { return o.fields[key].raw != nil }
 
-func (o object) fieldAt(key string) located {
+func (o jsonObject) fieldAt(key string) located {
 	if value, ok := o.fields[key]; ok {
 		return value
 	}
@@ -44,7 +44,7 @@ func (o object) fieldAt(key string) located {
 }
 
 // encode returns, as a JSON object, the fields that have not been removed.
-func (o object) encode() json.RawMessage {
+func (o jsonObject) encode() json.RawMessage {
 	fields := map[string]json.RawMessage{}
 	for key, value := range o.fields {
 		fields[key] = value.raw
@@ -53,18 +53,18 @@ func (o object) encode() json.RawMessage {
 }
 
 // set gives a field a value.
-func (o object) set(key string, raw json.RawMessage) {
+func (o jsonObject) set(key string, raw json.RawMessage) {
 	value := o.fieldAt(key)
 	value.raw = raw
 	o.fields[key] = value
 }
 
-func (o object) pop(key string) located {
+func (o jsonObject) pop(key string) located {
 	defer delete(o.fields, key)
 	return o.fieldAt(key)
 }
 
-func (o object) clone() object { return object{o.located, maps.Clone(o.fields)} }
+func (o jsonObject) clone() jsonObject { return jsonObject{o.located, maps.Clone(o.fields)} }
 
 func decode[T any](im *importer, value located) T {
 	var decoded T
@@ -79,10 +79,10 @@ func decode[T any](im *importer, value located) T {
 	return decoded
 }
 
-func popAndDecode[T any](im *importer, o object, key string) T { return decode[T](im, o.pop(key)) }
+func popAndDecode[T any](im *importer, o jsonObject, key string) T { return decode[T](im, o.pop(key)) }
 
-func (im *importer) decodeObject(value located) object {
-	o := object{value, map[string]located{}}
+func (im *importer) decodeObject(value located) jsonObject {
+	o := jsonObject{value, map[string]located{}}
 	for key, raw := range decode[map[string]json.RawMessage](im, value) {
 		if string(raw) != "null" {
 			o.set(key, raw)
@@ -114,8 +114,8 @@ func (im *importer) fail(at located, message string) {
 	}
 }
 
-// note warns the user of a difference from Argo that does not change what the tasks do.
-func (im *importer) note(at located, message string) {
+// noteDifferenceFromArgo warns the user of a difference from Argo that does not change what the tasks do.
+func (im *importer) noteDifferenceFromArgo(at located, message string) {
 	if im.noted == nil {
 		im.noted = map[manifest.Diagnostic]bool{}
 	}
@@ -128,7 +128,7 @@ func (im *importer) note(at located, message string) {
 // noteBehaviorChange reports a difference from Argo that changes what the tasks do.
 func (im *importer) noteBehaviorChange(at located, message string) {
 	im.unfaithful = true
-	im.note(at, message)
+	im.noteDifferenceFromArgo(at, message)
 }
 
 func (im *importer) noteErrorAsBehaviorChange(at located, err error) {
@@ -145,7 +145,7 @@ var harmlessFields = []string{
 	"podDisruptionBudget", "podGC", "priority", "progress", "volumeClaimGC", "secondsAfterSuccess", "secondsAfterFailure",
 }
 
-var explanations = map[string]string{
+var unsupportedFieldMessages = map[string]string{
 	"hooks":           "a hook other than exit does not carry over; it never runs",
 	"daemon":          "a daemon does not carry over; its dependents wait for it to end, so make it a sidecar",
 	"memoize":         "does not carry over; the task runs each time",
@@ -157,16 +157,16 @@ var explanations = map[string]string{
 }
 
 // reportUnusedFields reports each field of o that nothing has used.
-func (im *importer) reportUnusedFields(o object) {
+func (im *importer) reportUnusedFields(o jsonObject) {
 	for _, key := range slices.Sorted(maps.Keys(o.fields)) {
 		switch raw := string(o.fields[key].raw); {
 		case raw == "{}" || raw == "[]" || raw == `""` || raw == "false":
 		// Argo has removed this field, and always resubmits pending pods. Duopool resubmits them too, so nothing is lost.
 		case key == "resubmitPendingPods":
 		case slices.Contains(harmlessFields, key):
-			im.note(o.fieldAt(key), "does not carry over")
-		case explanations[key] != "":
-			im.noteBehaviorChange(o.fieldAt(key), explanations[key])
+			im.noteDifferenceFromArgo(o.fieldAt(key), "does not carry over")
+		case unsupportedFieldMessages[key] != "":
+			im.noteBehaviorChange(o.fieldAt(key), unsupportedFieldMessages[key])
 		default:
 			im.noteBehaviorChange(o.fieldAt(key), "does not carry over")
 		}

@@ -12,8 +12,8 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// parameter is a parameter of the Workflow. Argo's parameters are all strings, and they stay strings.
-type parameter struct {
+// workflowParameter is a parameter of the Workflow. Argo's parameters are all strings, and they stay strings.
+type workflowParameter struct {
 	name, description string
 	// value is nil if whoever starts the run must give one.
 	value *string
@@ -24,10 +24,12 @@ type parameter struct {
 	resolving bool
 }
 
-func (p *parameter) hasTags() bool { return p.value != nil && strings.Contains(*p.value, "{{") }
+func (p *workflowParameter) valueHasArgoTags() bool {
+	return p.value != nil && strings.Contains(*p.value, "{{")
+}
 
 func (im *importer) parameterIndex(name string) int {
-	return slices.IndexFunc(im.parameters, func(p *parameter) bool { return p.name == name })
+	return slices.IndexFunc(im.parameters, func(p *workflowParameter) bool { return p.name == name })
 }
 
 func (im *importer) parameterNames() (names []string) {
@@ -38,11 +40,11 @@ func (im *importer) parameterNames() (names []string) {
 }
 
 // declareParameter returns the Workflow's parameter with this name. It adds the parameter if there is none yet.
-func (im *importer) declareParameter(name string, at located) *parameter {
+func (im *importer) declareParameter(name string, at located) *workflowParameter {
 	if i := im.parameterIndex(name); i >= 0 {
 		return im.parameters[i]
 	}
-	p := &parameter{name: name, at: at}
+	p := &workflowParameter{name: name, at: at}
 	if value, given := im.opts.Parameters[name]; given {
 		p.value = &value
 	}
@@ -105,16 +107,16 @@ func (s *scope) translateWorkflowParameter(name string) (translatedText, error) 
 			return nil, err
 		}
 		if constant, ok := filled.asConstant(); !ok || constant != tag {
-			value = formatCEL(textKind, "§0.replace(§1, §2)", value, stringLiteral(tag), filled.toCEL())
+			value = celFromPattern(textKind, "§0.replace(§1, §2)", value, stringLiteral(tag), filled.toCEL())
 		}
 	}
 	return expressionText(value), nil
 }
 
-// finishParameters writes the parameters into the imported spec. If the import has copied a parameter's value into the spec as
+// writeParametersToSpec writes the parameters into the imported spec. If the import has copied a parameter's value into the spec as
 // a constant, a run must not change that parameter. The function returns a task that fails if a run does change one, or nil if
 // there is no such parameter.
-func (im *importer) finishParameters() (guardTask *v1alpha1.Task) {
+func (im *importer) writeParametersToSpec() (guardTask *v1alpha1.Task) {
 	var fixed []string
 	changed := never
 	for _, p := range im.parameters {
@@ -128,14 +130,14 @@ func (im *importer) finishParameters() (guardTask *v1alpha1.Task) {
 		}
 		im.out.Parameters, im.comments["parameters/"+p.name] = append(im.out.Parameters, out), p.at.comment()
 		if p.fixed {
-			im.note(p.at, fmt.Sprintf("%s is used where an expression cannot stand, so it is fixed at %.60q; import again with -p to change it", p.name, *p.value))
-			fixed, changed = append(fixed, p.name), or(changed, binaryExpr(formatCEL(textKind, "toText(§0)", variableExpr("params").field(p.name, dynamic)), "!=", stringLiteral(*p.value), boolKind))
+			im.noteDifferenceFromArgo(p.at, fmt.Sprintf("%s is used where an expression cannot stand, so it is fixed at %.60q; import again with -p to change it", p.name, *p.value))
+			fixed, changed = append(fixed, p.name), or(changed, binaryExpr(celFromPattern(textKind, "toText(§0)", variableExpr("params").field(p.name, dynamic)), "!=", stringLiteral(*p.value), boolKind))
 		}
 	}
 	if fixed == nil {
 		return nil
 	}
-	return &v1alpha1.Task{When: jsonValue(changed.wrapInDelimiters()), Fail: escapeExpressionOpeners("the import fixed the values of " + strings.Join(fixed, ", ") + "; import again with -p to change them")}
+	return &v1alpha1.Task{When: jsonValue(changed.wrapInDelimiters()), Fail: escapeLiteralDollarBraces("the import fixed the values of " + strings.Join(fixed, ", ") + "; import again with -p to change them")}
 }
 
 var parameterName = regexp.MustCompile(`workflow\.parameters(?:\.|\[\\?['"])([-\w]+)`)
@@ -147,7 +149,7 @@ func (im *importer) declaresAllParametersIn(value located) bool {
 
 // checkGivenParametersExist refuses a -p flag for a parameter that nothing declares or uses. Otherwise a misspelt name would be
 // ignored, and the Workflow would run with the default value.
-func checkGivenParametersExist(sources []*sourceObject, given map[string]string) error {
+func checkGivenParametersExist(sources []*argoSourceObject, given map[string]string) error {
 	var known []string
 	for _, s := range sources {
 		quiet := &importer{}

@@ -27,26 +27,26 @@ var podFields = []string{
 	"nodeSelector", "podResources", "priorityClassName", "resourceClaims", "schedulerName", "securityContext", "serviceAccountName", "tolerations",
 }
 
-// pod is a template's pod, with Argo's {{tags}} still in it. Its spec and containers are kept as JSON and not as Go types,
+// podBuilder is a template's pod, with Argo's {{tags}} still in it. Its spec and containers are kept as JSON and not as Go types,
 // because a podSpecPatch can put a {{tag}} where a number belongs.
-type pod struct {
+type podBuilder struct {
 	*importer
 	metadata  metav1.ObjectMeta
 	unpatched corev1.PodSpec
 	// spec is the pod's spec without its containers. main is the main container, and the remaining fields hold the other
 	// containers.
-	spec, main   object
-	init, others []object
+	spec, main   jsonObject
+	init, others []jsonObject
 	script       located
 	// sources are the fields of the Argo manifests that the pod was made from. They give warnings their line numbers.
 	sources []located
 }
 
 // buildPod builds a template's pod as Argo's workflow/controller/workflowpod.go does.
-func (b *boundCall) buildPod(templateFields object, s *scope) *pod {
-	p := &pod{importer: b.importer, sources: slices.Concat(slices.Collect(maps.Values(templateFields.fields)), b.defaults.volumes, []located{b.defaults.patch, b.defaults.metadata})}
+func (b *resolvedTemplateCall) buildPod(templateFields jsonObject, s *scope) *podBuilder {
+	p := &podBuilder{importer: b.importer, sources: slices.Concat(slices.Collect(maps.Values(templateFields.fields)), b.defaults.volumes, []located{b.defaults.patch, b.defaults.metadata})}
 	slices.SortFunc(p.sources, func(x, y located) int { return strings.Compare(x.path, y.path) })
-	spec := object{templateFields.located, map[string]located{}}
+	spec := jsonObject{templateFields.located, map[string]located{}}
 	p.spec = spec
 	for _, key := range podFields {
 		candidates := []located{b.defaults.fields[key], templateFields.pop(key)}
@@ -69,7 +69,7 @@ func (b *boundCall) buildPod(templateFields object, s *scope) *pod {
 	}
 	p.unpatched = decodeKubernetesType[corev1.PodSpec](b.importer, located{raw: spec.encode(), source: templateFields.source, path: templateFields.path})
 	for _, value := range []located{b.defaults.metadata, templateFields.pop("metadata")} {
-		meta := decode[metadata](b.importer, value)
+		meta := decode[argoObjectMetadata](b.importer, value)
 		p.metadata.Labels, p.metadata.Annotations = mergeMaps(p.metadata.Labels, meta.Labels), mergeMaps(p.metadata.Annotations, meta.Annotations)
 	}
 	container := b.decodeObject(templateFields.pop(b.template.kind))
@@ -96,7 +96,7 @@ func decodeKubernetesType[T any](im *importer, value located) T {
 	for _, err := range errs {
 		at := located{source: value.source, path: value.path + "." + err.Field}
 		if strings.HasPrefix(err.Detail, "unknown field") {
-			im.note(at, "is left out, as under Argo: "+err.Detail)
+			im.noteDifferenceFromArgo(at, "is left out, as under Argo: "+err.Detail)
 		} else {
 			im.noteBehaviorChange(at, err.Detail)
 		}
@@ -105,7 +105,7 @@ func decodeKubernetesType[T any](im *importer, value located) T {
 }
 
 // readExtraContainers reads sidecars or init containers.
-func (p *pod) readExtraContainers(list located, main corev1.Container) []corev1.Container {
+func (p *podBuilder) readExtraContainers(list located, main corev1.Container) []corev1.Container {
 	var containers []corev1.Container
 	for _, item := range p.decodeList(list) {
 		o := p.decodeObject(item)
@@ -124,7 +124,7 @@ func (p *pod) readExtraContainers(list located, main corev1.Container) []corev1.
 
 // addMountedVolumes gives a pod only the volumes that it mounts. It looks for each in the template, then in the Workflow,
 // and then among the Workflow's claims.
-func (p *pod) addMountedVolumes(volumes []located, s *scope) {
+func (p *podBuilder) addMountedVolumes(volumes []located, s *scope) {
 	spec, used := &p.unpatched, map[string]bool{}
 	nameOf := func(name string) string {
 		if constant, err := s.resolveTagsToConstant(name); err == nil {
@@ -146,7 +146,7 @@ func (p *pod) addMountedVolumes(volumes []located, s *scope) {
 	}
 	for _, item := range volumes {
 		name := asText(p.decodeObject(item).fieldAt("name").raw)
-		if p.chargeWorkBudget(1 + len(item.raw)/bytesPerWork); len(used) == 0 || !used[nameOf(name)] {
+		if p.countWorkAgainstLimit(1 + len(item.raw)/bytesPerWork); len(used) == 0 || !used[nameOf(name)] {
 			continue
 		}
 		volume := decodeKubernetesType[corev1.Volume](p.importer, item)
@@ -161,7 +161,7 @@ func (p *pod) addMountedVolumes(volumes []located, s *scope) {
 	}
 	for _, name := range slices.Sorted(maps.Keys(used)) {
 		if !isClaim(name) {
-			p.noteBehaviorChange(p.findSourceField(name), fmt.Sprintf("no volume is named %q; Argo takes them from the template and from the Workflow that runs, not from a library", name))
+			p.noteBehaviorChange(p.findArgoFieldContaining(name), fmt.Sprintf("no volume is named %q; Argo takes them from the template and from the Workflow that runs, not from a library", name))
 		}
 	}
 }
@@ -175,12 +175,12 @@ var (
 )
 
 // addArgoEnvVars sets each of Argo's environment variables that the pod mentions.
-func (p *pod) addArgoEnvVars(patch located) {
+func (p *podBuilder) addArgoEnvVars(patch located) {
 	text := slices.Concat(encodeJSON(p.unpatched), p.script.raw, patch.raw, p.defaults.patch.raw)
 	text = argoLabel.ReplaceAll(text, []byte("$1"))
 	for _, found := range argoInternals.FindAll(text, -1) {
 		name := strings.TrimLeft(string(found), `['"\`)
-		p.noteBehaviorChange(p.findSourceField(name), name+" is part of Argo's own pods, and Duopool's have none")
+		p.noteBehaviorChange(p.findArgoFieldContaining(name), name+" is part of Argo's own pods, and Duopool's have none")
 	}
 	for _, found := range argoVariable.FindAll(text, -1) {
 		env := corev1.EnvVar{Name: string(found), Value: map[string]string{
@@ -198,7 +198,7 @@ func (p *pod) addArgoEnvVars(patch located) {
 				case env.Value != "":
 					list[i].Env = append(list[i].Env, own)
 				default:
-					p.noteBehaviorChange(p.findSourceField(env.Name), "Argo sets "+env.Name+", and Duopool has nothing like it")
+					p.noteBehaviorChange(p.findArgoFieldContaining(env.Name), "Argo sets "+env.Name+", and Duopool has nothing like it")
 				}
 			}
 		}
@@ -206,11 +206,11 @@ func (p *pod) addArgoEnvVars(patch located) {
 }
 
 var (
-	placeholder      = regexp.MustCompile(`ArgoTag(\d+)End`)
-	placeholderAsKey = regexp.MustCompile(`ArgoTag\d+End[^"]*":`)
-	// placeholderAsPart matches an Argo {{tag}} in a podSpecPatch that stands for a whole list or object which the patch would
+	tagToken      = regexp.MustCompile(`ArgoTag(\d+)End`)
+	tagTokenAsKey = regexp.MustCompile(`ArgoTag\d+End[^"]*":`)
+	// tagTokenAsCollection matches an Argo {{tag}} in a podSpecPatch that stands for a whole list or object which the patch would
 	// have to merge. By then each tag has been replaced by a token such as ArgoTag0End.
-	placeholderAsPart = regexp.MustCompile(`"(containers|initContainers|env|resources|limits|requests|volumes|volumeMounts)":"ArgoTag`)
+	tagTokenAsCollection = regexp.MustCompile(`"(containers|initContainers|env|resources|limits|requests|volumes|volumeMounts)":"ArgoTag`)
 )
 
 // applyPodSpecPatch applies a podSpecPatch to a pod's spec. Argo substitutes {{tags}} before it parses the patch. Here a tag that is
@@ -228,7 +228,7 @@ func (s *scope) applyPodSpecPatch(spec json.RawMessage, patch located) json.RawM
 		tags = append(tags, tag)
 		return fmt.Sprintf("ArgoTag%dEnd", len(tags)-1)
 	})))
-	if needsValues := err != nil || raw[0] != '{' || placeholderAsPart.Match(raw); len(tags) > 0 && (needsValues || placeholderAsKey.Match(raw)) {
+	if needsValues := err != nil || raw[0] != '{' || tagTokenAsCollection.Match(raw); len(tags) > 0 && (needsValues || tagTokenAsKey.Match(raw)) {
 		switch constant, unknown := s.resolveTagsToConstant(text); {
 		case unknown == nil:
 			raw, err = yaml.YAMLToJSON([]byte(constant))
@@ -241,7 +241,7 @@ func (s *scope) applyPodSpecPatch(spec json.RawMessage, patch located) json.RawM
 		return spec
 	}
 	for _, mistake := range strictjson.CheckPatch[corev1.PodSpec](raw, nil) {
-		if err == nil && !placeholder.MatchString(mistake.Error()) {
+		if err == nil && !tagToken.MatchString(mistake.Error()) {
 			err = mistake
 		}
 	}
@@ -253,8 +253,8 @@ func (s *scope) applyPodSpecPatch(spec json.RawMessage, patch located) json.RawM
 		return spec
 	}
 	return replaceJSONStrings(raw, func(text string, _ bool) string {
-		return placeholder.ReplaceAllStringFunc(text, func(found string) string {
-			if i, _ := strconv.Atoi(placeholder.FindStringSubmatch(found)[1]); i < len(tags) {
+		return tagToken.ReplaceAllStringFunc(text, func(found string) string {
+			if i, _ := strconv.Atoi(tagToken.FindStringSubmatch(found)[1]); i < len(tags) {
 				return tags[i]
 			}
 			return found
@@ -263,15 +263,15 @@ func (s *scope) applyPodSpecPatch(spec json.RawMessage, patch located) json.RawM
 }
 
 // splitOutContainers moves the containers out of the spec, and drops Argo's own containers, which a patch may have named.
-func (p *pod) splitOutContainers(spec object) {
-	p.spec, p.main = spec, object{fields: map[string]located{}}
+func (p *podBuilder) splitOutContainers(spec jsonObject) {
+	p.spec, p.main = spec, jsonObject{fields: map[string]located{}}
 	for _, list := range []string{"initContainers", "containers"} {
 		for _, item := range p.decodeList(spec.pop(list)) {
 			switch c, name := p.decodeObject(item), asText(p.decodeObject(item).fieldAt("name").raw); {
 			case list == "containers" && name == "main":
 				p.main = c
 			case !c.has("image") && slices.Contains([]string{"init", "wait", "supervisor"}, name):
-				p.note(p.findSourceField(name), "the patch of Argo's own container "+name+" is left out")
+				p.noteDifferenceFromArgo(p.findArgoFieldContaining(name), "the patch of Argo's own container "+name+" is left out")
 			case list == "initContainers":
 				p.init = append(p.init, c)
 			default:
@@ -281,9 +281,9 @@ func (p *pod) splitOutContainers(spec object) {
 	}
 }
 
-// findSourceField returns the field of the Argo manifests that a piece of the pod's text came from, so that a warning can give
+// findArgoFieldContaining returns the field of the Argo manifests that a piece of the pod's text came from, so that a warning can give
 // its line.
-func (p *pod) findSourceField(text string) located {
+func (p *podBuilder) findArgoFieldContaining(text string) located {
 	for _, source := range p.sources {
 		if first, _, _ := strings.Cut(text, "\n"); source.raw != nil && bytes.Contains(encodeJSON(source.raw), bytes.Trim(encodeJSON(first), `"`)) {
 			return source
@@ -293,7 +293,7 @@ func (p *pod) findSourceField(text string) located {
 }
 
 // toTemplateJSON returns the pod as JSON for a Duopool template, with Argo's {{tags}} translated into expressions.
-func (p *pod) toTemplateJSON(s *scope) json.RawMessage {
+func (p *podBuilder) toTemplateJSON(s *scope) json.RawMessage {
 	computed := p.extractMapsWithComputedKeys(s)
 	var init []json.RawMessage
 	for i, c := range slices.Concat(p.init, p.others) {
@@ -316,20 +316,20 @@ func (p *pod) toTemplateJSON(s *scope) json.RawMessage {
 		own := argoLabel.ReplaceAllString(text, v1alpha1.LabelWorkflow+"$1")
 		if isKey {
 			constant, err := s.resolveTagsToConstant(own)
-			p.noteErrorAtText(text, err)
+			p.noteErrorAtFieldContaining(text, err)
 			return constant
 		}
 		w, err := s.translateTags(own)
-		p.noteErrorAtText(text, err)
+		p.noteErrorAtFieldContaining(text, err)
 		return w.String()
 	})
 }
 
 // extractMapsWithComputedKeys finds each nodeSelector, and each map of resources, that has a key which is known only at run time. It
 // replaces the map with a marker string, and returns, for each marker, an expression that builds the map.
-func (p *pod) extractMapsWithComputedKeys(s *scope) map[string]celExpr {
+func (p *podBuilder) extractMapsWithComputedKeys(s *scope) map[string]celExpr {
 	computed := map[string]celExpr{}
-	take := func(holder object, key string) {
+	take := func(holder jsonObject, key string) {
 		entries := p.decodeObject(holder.fieldAt(key)).fields
 		names := slices.Sorted(maps.Keys(entries))
 		if !slices.ContainsFunc(names, func(name string) bool { _, err := s.resolveTagsToConstant(name); return err != nil }) {
@@ -338,7 +338,7 @@ func (p *pod) extractMapsWithComputedKeys(s *scope) map[string]celExpr {
 		var pairs []celExpr
 		for _, name := range names {
 			own, err := s.translateTags(name)
-			p.noteErrorAtText(name, err)
+			p.noteErrorAtFieldContaining(name, err)
 			pairs = append(pairs, own.toCEL(), s.translateField(entries[name]).toCEL())
 		}
 		standIn := fmt.Sprintf("ArgoMap%dEnd", len(computed))
@@ -346,7 +346,7 @@ func (p *pod) extractMapsWithComputedKeys(s *scope) map[string]celExpr {
 		holder.set(key, encodeJSON(standIn))
 	}
 	take(p.spec, "nodeSelector")
-	for _, c := range slices.Concat(p.init, p.others, []object{p.main}) {
+	for _, c := range slices.Concat(p.init, p.others, []jsonObject{p.main}) {
 		if resources := p.decodeObject(c.fieldAt("resources")); len(resources.fields) > 0 {
 			take(resources, "limits")
 			take(resources, "requests")
@@ -356,8 +356,8 @@ func (p *pod) extractMapsWithComputedKeys(s *scope) map[string]celExpr {
 	return computed
 }
 
-func (p *pod) noteErrorAtText(text string, err error) {
+func (p *podBuilder) noteErrorAtFieldContaining(text string, err error) {
 	if err != nil {
-		p.noteErrorAsBehaviorChange(p.findSourceField(cmp.Or(anyTag.FindString(text), text)), err)
+		p.noteErrorAsBehaviorChange(p.findArgoFieldContaining(cmp.Or(anyTag.FindString(text), text)), err)
 	}
 }

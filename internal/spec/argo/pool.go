@@ -17,21 +17,21 @@ var (
 	accelerator = regexp.MustCompile(`(?i)gpu|accelerator|nvidia|tesla`)
 	// gpuMachine matches the instance types with GPUs of AWS, Google Cloud and Azure.
 	gpuMachine = regexp.MustCompile(`(?i)^([gp]\d[a-z]*(\.|$)|(a2|a3|a4|g2|g4)(-|$)|standard_n[cdv])`)
-	negative   = regexp.MustCompile(`(?i)^(false|no|none|off|0)$|no[n_-]*gpu|^cpu`)
+	meansNoGPU = regexp.MustCompile(`(?i)^(false|no|none|off|0)$|no[n_-]*gpu|^cpu`)
 	// mayUseGPU matches the names of software that runs with a GPU and without.
 	mayUseGPU = regexp.MustCompile(`(?i)cuda|torch|tensorflow|jax|xgboost|lightgbm|onnx|whisper|ffmpeg|blender|gromacs`)
 )
 
 // choosePool puts a task on pool B if its Argo pod asks for a GPU or selects GPU nodes, and otherwise on pool A, by setting its
 // duration on that pool to auto. It adds a hint for the user if the task might run on either pool.
-func (b *boundCall) choosePool(task *v1alpha1.Task, p *pod, listPath string) {
+func (b *resolvedTemplateCall) choosePool(task *v1alpha1.Task, p *podBuilder, listPath string) {
 	hint := ""
 	switch byResource, bySelector := b.asksForGPU(p), selectsGPUNodes(p); {
 	case byResource || bySelector:
 		task.Duration.B = v1alpha1.DurationAuto
 		hint = "if it also runs without a GPU, add a: auto, and move what asks for one from the pod of its template to onB"
 		if !byResource {
-			b.note(p.spec.located, "it selects GPU nodes, so it goes on pool B, where it also gets that pool's GPU")
+			b.noteDifferenceFromArgo(p.spec.located, "it selects GPU nodes, so it goes on pool B, where it also gets that pool's GPU")
 		}
 	case mayUseGPU.Match(slices.Concat(p.main.encode(), p.script.raw)):
 		hint = "if it is faster with a GPU, add b: auto; it can read DUOPOOL_POOL"
@@ -49,18 +49,18 @@ func (b *boundCall) choosePool(task *v1alpha1.Task, p *pod, listPath string) {
 
 // asksForGPU reports whether a pod needs a GPU. It uses each parameter's current value, but does not forbid runs to change
 // that value.
-func (b *boundCall) asksForGPU(p *pod) bool {
+func (b *resolvedTemplateCall) asksForGPU(p *podBuilder) bool {
 	// A resource claim's name is the only clue to the kind of device.
 	if accelerator.Match(p.spec.fieldAt("resourceClaims").raw) {
 		return true
 	}
-	for _, c := range slices.Concat(p.init, p.others, []object{p.main}) {
+	for _, c := range slices.Concat(p.init, p.others, []jsonObject{p.main}) {
 		resources := b.decodeObject(c.fieldAt("resources"))
 		for _, key := range []string{"limits", "requests"} {
 			for name, amount := range b.decodeObject(resources.fieldAt(key)).fields {
 				// A resource whose name is known only at run time is unlikely to be CPU or memory.
-				name = b.substituteCurrentValues(name)
-				if isDevice := accelerator.MatchString(name) && strings.Contains(name, "/"); (isDevice || anyTag.MatchString(name)) && b.substituteCurrentValues(asText(amount.raw)) != "0" {
+				name = b.substituteCurrentParamValues(name)
+				if isDevice := accelerator.MatchString(name) && strings.Contains(name, "/"); (isDevice || anyTag.MatchString(name)) && b.substituteCurrentParamValues(asText(amount.raw)) != "0" {
 					return true
 				}
 			}
@@ -69,8 +69,8 @@ func (b *boundCall) asksForGPU(p *pod) bool {
 	return false
 }
 
-func (b *boundCall) substituteCurrentValues(text string) string {
-	fixed, mustFix := map[*parameter]bool{}, b.mustBeConstant
+func (b *resolvedTemplateCall) substituteCurrentParamValues(text string) string {
+	fixed, mustFix := map[*workflowParameter]bool{}, b.mustBeConstant
 	for _, p := range b.importer.parameters {
 		fixed[p] = p.fixed
 	}
@@ -85,9 +85,9 @@ func (b *boundCall) substituteCurrentValues(text string) string {
 	return now
 }
 
-func selectsGPUNodes(p *pod) bool {
+func selectsGPUNodes(p *podBuilder) bool {
 	selects := func(key string, values ...string) bool {
-		if slices.ContainsFunc(values, negative.MatchString) {
+		if slices.ContainsFunc(values, meansNoGPU.MatchString) {
 			return false
 		}
 		aboutMachine := strings.Contains(key, "instance") || strings.Contains(key, "machine") || strings.Contains(key, "sku")

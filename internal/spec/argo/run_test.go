@@ -16,7 +16,7 @@ import (
 	"github.com/duopool/duopool/internal/spec/pools"
 )
 
-func importText(text string, opts Options) ([]Result, error) {
+func importText(text string, opts Options) ([]ImportedManifest, error) {
 	docs, err := (&manifest.File{Name: "f", Text: text}).Documents()
 	if err != nil {
 		return nil, err
@@ -25,7 +25,7 @@ func importText(text string, opts Options) ([]Result, error) {
 }
 
 // imported returns the last object of an import, which may run the ones before it.
-func imported(t *testing.T, text string) (result Result, wf *manifest.Workflow) {
+func imported(t *testing.T, text string) (result ImportedManifest, wf *manifest.Workflow) {
 	t.Helper()
 	results, err := importText(text, Options{})
 	if err != nil {

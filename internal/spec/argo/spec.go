@@ -23,7 +23,7 @@ type podDefaults struct {
 	collectsArtifacts bool
 }
 
-func (im *importer) convert() {
+func (im *importer) convertWorkflowSpec() {
 	s, globals := im.source, &scope{importer: im}
 	im.spec = s.spec.clone()
 	if ref := im.spec.pop("workflowTemplateRef"); ref.raw != nil {
@@ -53,8 +53,8 @@ func (im *importer) convert() {
 	im.reportMissingUmasks()
 	arguments.pop("artifacts")
 	im.reportUnusedFields(arguments)
-	if guard := im.finishParameters(); guard != nil {
-		guard.Name = im.uniqueName("tasks/", "check-parameters")
+	if guard := im.writeParametersToSpec(); guard != nil {
+		guard.Name = im.uniqueNameInList("tasks/", "check-parameters")
 		for i := range im.out.Tasks {
 			if task := &im.out.Tasks[i]; len(task.DependsOn) == 0 {
 				task.DependsOn = []string{guard.Name}
@@ -77,7 +77,7 @@ func (im *importer) readMetadata() {
 	im.metadata.Name, im.metadata.Namespace, im.metadata.Labels, im.metadata.Annotations = im.source.name, own.Namespace, maps.Clone(own.Labels), maps.Clone(own.Annotations)
 	delete(im.metadata.Annotations, corev1.LastAppliedConfigAnnotation)
 	if own.Name == "" && own.GenerateName != "" && im.source.doc.Kind == workflowKind {
-		im.note(im.decodeObject(im.source.root.fieldAt("metadata")).fieldAt("generateName"), "becomes a fixed name, which kubectl apply needs, so running the output a second time runs nothing; "+
+		im.noteDifferenceFromArgo(im.decodeObject(im.source.root.fieldAt("metadata")).fieldAt("generateName"), "becomes a fixed name, which kubectl apply needs, so running the output a second time runs nothing; "+
 			"for a new run and a new workflow.name each time, write generateName in its place")
 	}
 	// A run of a template or a schedule gets only the labels and annotations in workflowMetadata.
@@ -86,10 +86,10 @@ func (im *importer) readMetadata() {
 		labels, annotations = im.metadata.Labels, im.metadata.Annotations
 	}
 	for _, value := range []located{im.source.schedule.fieldAt("workflowMetadata"), im.spec.pop("workflowMetadata")} {
-		more := decode[metadata](im, value)
+		more := decode[argoObjectMetadata](im, value)
 		labels, annotations = mergeMaps(labels, more.Labels), mergeMaps(annotations, more.Annotations)
 		if from := im.decodeObject(value).fieldAt("labelsFrom"); from.raw != nil {
-			im.note(from, "labels that are worked out do not carry over")
+			im.noteDifferenceFromArgo(from, "labels that are worked out do not carry over")
 		}
 	}
 	im.recordConstantVariables(labels, annotations)
@@ -139,7 +139,7 @@ func (im *importer) readPodDefaults(globals *scope) {
 	}
 }
 
-func deletesArtifactsWithWorkflow(artifactGC object) bool {
+func deletesArtifactsWithWorkflow(artifactGC jsonObject) bool {
 	return strings.HasPrefix(asText(artifactGC.fieldAt("strategy").raw), "OnWorkflow")
 }
 
@@ -163,13 +163,13 @@ func (im *importer) readRunSettings(globals *scope) {
 	}
 	im.reportUnusedFields(ttl)
 	if popAndDecode[bool](im, spec, "archiveLogs") {
-		im.note(spec.fieldAt("archiveLogs"), "set keepLogs: true for this, once a pool has a store")
+		im.noteDifferenceFromArgo(spec.fieldAt("archiveLogs"), "set keepLogs: true for this, once a pool has a store")
 	}
 }
 
 // callWithWorkflowArguments returns a call of a template with the Workflow's own arguments, which is how Argo starts the entrypoint and the
 // exit handler.
-func (im *importer) callWithWorkflowArguments(globals *scope, t *template, arguments object, declareInputs bool) *call {
+func (im *importer) callWithWorkflowArguments(globals *scope, t *argoTemplate, arguments jsonObject, declareInputs bool) *call {
 	c := &call{caller: globals, template: t, at: arguments.located, parameters: map[string]located{}, artifacts: im.itemsByName(arguments.fieldAt("artifacts"))}
 	for _, in := range t.parameters {
 		_, given := im.opts.Parameters[in.name]
@@ -188,7 +188,7 @@ func (im *importer) callWithWorkflowArguments(globals *scope, t *template, argum
 	return c
 }
 
-func (im *importer) convertEntrypoint(globals *scope, arguments object) {
+func (im *importer) convertEntrypoint(globals *scope, arguments jsonObject) {
 	t := im.lookUpTemplate(nil, im.entrypoint, im.source.spec.fieldAt("entrypoint"))
 	if t == nil {
 		return
@@ -196,19 +196,19 @@ func (im *importer) convertEntrypoint(globals *scope, arguments object) {
 	c := im.callWithWorkflowArguments(globals, t, arguments, true)
 	// If the entrypoint is a graph with no parallelism and no retries, no task has to call it, so its tasks become the
 	// Workflow's own tasks.
-	bound := c.bindInputs()
+	bound := c.resolveInputs()
 	if retries, _ := bound.translateRetryStrategy(); t.isGraph() && !t.fields.has("parallelism") && retries == 0 {
 		im.out.Tasks = bound.inlinedGraph().convertToTasks("tasks/")
 		return
 	}
-	task := v1alpha1.Task{Name: im.uniqueName("tasks/", t.name)}
-	c.fillTask(&task, "tasks/").keepUnreadFiles(&task)
+	task := v1alpha1.Task{Name: im.uniqueNameInList("tasks/", t.name)}
+	c.translateIntoTask(&task, "tasks/").keepUnreadFiles(&task)
 	im.out.Tasks = []v1alpha1.Task{task}
 }
 
-func (im *importer) convertExitHandler(globals *scope, arguments object) {
+func (im *importer) convertExitHandler(globals *scope, arguments jsonObject) {
 	hooks, named := im.decodeObject(im.spec.pop("hooks")), im.spec.pop("onExit")
-	var t *template
+	var t *argoTemplate
 	var c *call
 	im.inExitHandler = true
 	when := always
@@ -220,23 +220,23 @@ func (im *importer) convertExitHandler(globals *scope, arguments object) {
 	} else if hook.raw != nil {
 		// An exit hook with no arguments of its own is called with the Workflow's arguments.
 		ownArguments := hook.has("arguments")
-		if c, when = globals.hookCall(hook); c.template != nil && !ownArguments {
+		if c, when = globals.readHookCallAndCondition(hook); c.template != nil && !ownArguments {
 			c = im.callWithWorkflowArguments(globals, c.template, arguments, false)
 		}
 	}
 	for key := range hooks.fields {
-		im.noteBehaviorChange(hooks.fieldAt(key), explanations["hooks"])
+		im.noteBehaviorChange(hooks.fieldAt(key), unsupportedFieldMessages["hooks"])
 	}
 	if c != nil {
-		task := v1alpha1.Task{Name: im.uniqueName("tasks/", "on-exit"), When: whenFieldValue(when)}
-		c.fillTask(&task, "finally/").keepUnreadFiles(&task)
+		task := v1alpha1.Task{Name: im.uniqueNameInList("tasks/", "on-exit"), When: whenFieldValue(when)}
+		c.translateIntoTask(&task, "finally/").keepUnreadFiles(&task)
 		im.out.Finally = []v1alpha1.Task{task}
 	}
 }
 
 // translateRetryStrategy translates retryStrategy as Argo's workflow/controller/operator.go reads it. The Workflow's strategy applies to
 // every template that has none, including dags and steps. Only the policy Always also retries errors.
-func (b *boundCall) translateRetryStrategy() (count int32, alsoErrors bool) {
+func (b *resolvedTemplateCall) translateRetryStrategy() (count int32, alsoErrors bool) {
 	strategy := b.template.fields.fieldAt("retryStrategy")
 	if strategy.raw == nil {
 		strategy = b.defaults.retryStrategy
@@ -248,7 +248,7 @@ func (b *boundCall) translateRetryStrategy() (count int32, alsoErrors bool) {
 	limit, limited := s.readConstantInt(o.pop("limit"))
 	policy, _ := s.readConstantField(o.pop("retryPolicy"))
 	if alsoErrors = policy == "Always" || (policy == "" && asText(o.fieldAt("expression").raw) != ""); policy == "OnError" || policy == "OnTransientError" {
-		b.note(strategy, "a pod that is lost always runs again, up to 10 times, so this needs no retries")
+		b.noteDifferenceFromArgo(strategy, "a pod that is lost always runs again, up to 10 times, so this needs no retries")
 		limit, limited = 0, true
 	}
 	if condition := o.pop("expression"); asText(condition.raw) != "" {
@@ -261,11 +261,11 @@ func (b *boundCall) translateRetryStrategy() (count int32, alsoErrors bool) {
 		}
 	}
 	if backoff := o.pop("backoff"); backoff.raw != nil && (limit > 0 || !limited) {
-		b.note(backoff, "does not carry over; a task waits 2s before its first retry, and twice as long before each further one")
+		b.noteDifferenceFromArgo(backoff, "does not carry over; a task waits 2s before its first retry, and twice as long before each further one")
 	}
 	o.pop("affinity")
 	if b.reportUnusedFields(o); !limited || limit > dag.MaxRetries {
-		b.note(strategy, fmt.Sprintf("becomes %d retries, which is the most that a task can have", dag.MaxRetries))
+		b.noteDifferenceFromArgo(strategy, fmt.Sprintf("becomes %d retries, which is the most that a task can have", dag.MaxRetries))
 		return dag.MaxRetries, alsoErrors
 	}
 	return int32(max(limit, 0)), alsoErrors

@@ -10,15 +10,15 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// step is one step of an Argo steps template, or one task of a dag template.
-type step struct {
-	graph  *graph
+// argoStep is one step of an Argo steps template, or one task of a dag template.
+type argoStep struct {
+	graph  *graphConverter
 	name   string
-	fields object
+	fields jsonObject
 
 	// parents are the Argo steps that this one depends on, and children are those that depend on it. children is nil in a steps
 	// template.
-	parents, children []*step
+	parents, children []*argoStep
 	// depends is nil if the step only needs its parents to end successfully.
 	depends *dependsExpr
 	// continueOnFailure and continueOnError are the step's continueOn.failed and continueOn.error.
@@ -27,46 +27,46 @@ type step struct {
 	// failed.
 	mayFail bool
 
-	// reached is the condition that the step's `depends` holds, so that Argo does not omit the step. when is the condition
+	// dependsHolds is the condition that the step's `depends` holds, so that Argo does not omit the step. when is the condition
 	// that the step's `when` holds, so that Argo does not skip the step.
-	reached, when celExpr
-	loop          *loop
-	task          v1alpha1.Task
+	dependsHolds, when celExpr
+	loop               *stepLoop
+	task               v1alpha1.Task
 	// result describes the outputs and files of the step's task. It is nil until the Argo step has been converted into that
 	// task.
 	result *taskOutputs
-	// after has the extra tasks that follow the step's own task: its exit hook, and any task that exists only to fail when
+	// followUpTasks has the extra tasks that follow the step's own task: its exit hook, and any task that exists only to fail when
 	// the step's outcome must count as a failure.
-	after []v1alpha1.Task
+	followUpTasks []v1alpha1.Task
 }
 
-func (s *step) lastTaskName() string {
-	if len(s.after) > 0 {
-		return s.after[len(s.after)-1].Name
+func (s *argoStep) lastTaskName() string {
+	if len(s.followUpTasks) > 0 {
+		return s.followUpTasks[len(s.followUpTasks)-1].Name
 	}
 	return s.task.Name
 }
 
-func (s *step) convert(listPath string) {
+func (s *argoStep) convertToTask(listPath string) {
 	g := s.graph
 	for _, parent := range s.parents {
 		s.task.DependsOn = append(s.task.DependsOn, parent.lastTaskName())
 	}
-	s.reached = s.dependsCondition()
+	s.dependsHolds = s.dependsCondition()
 	own := *g.scope
 	own.runsAfterFailure = s.runsAfterFailureOf
 	s.loop = own.readLoop(s.fields)
 	own.loop = s.loop
 	s.when = own.translateWhen(s.fields.pop("when"))
-	s.task.When, s.task.AllowFailure = whenFieldValue(and(s.reached, s.when)), s.mayFail
+	s.task.When, s.task.AllowFailure = whenFieldValue(and(s.dependsHolds, s.when)), s.mayFail
 	if s.loop != nil {
 		// A `when` that reads the item is evaluated after forEach. The list may not exist if Argo would omit the step, so
 		// forEach itself tests for that, and gives an empty list.
-		if s.task.ForEach, s.loop.filtered = s.loop.forEachValue(), s.loop.read; s.loop.filtered && s.reached != always {
-			s.task.ForEach, s.task.When = jsonValue(ternaryExpr(s.reached, s.loop.list, listLiteral()).wrapInDelimiters()), whenFieldValue(s.when)
+		if s.task.ForEach, s.loop.filtered = s.loop.forEachValue(), s.loop.read; s.loop.filtered && s.dependsHolds != always {
+			s.task.ForEach, s.task.When = jsonValue(ternaryExpr(s.dependsHolds, s.loop.list, listLiteral()).wrapInDelimiters()), whenFieldValue(s.when)
 		}
 	}
-	s.result = own.newCall(own.templateFor(s.fields), s.fields).fillTask(&s.task, listPath)
+	s.result = own.newTemplateCall(own.templateFor(s.fields), s.fields).translateIntoTask(&s.task, listPath)
 	s.convertExitHook(listPath)
 	s.addTaskFailingOnError(listPath)
 	g.reportUnusedFields(s.fields)
@@ -74,15 +74,15 @@ func (s *step) convert(listPath string) {
 
 // convertExitHook adds a task that runs after the step, however the step ends. A failure of the hook does not fail the
 // Workflow.
-func (s *step) convertExitHook(listPath string) {
+func (s *argoStep) convertExitHook(listPath string) {
 	g := s.graph
 	hooks := g.decodeObject(s.fields.pop("hooks"))
 	hook := g.decodeObject(hooks.pop("exit"))
 	if named := s.fields.pop("onExit"); asText(named.raw) != "" {
-		hook = object{named, map[string]located{"template": named}}
+		hook = jsonObject{named, map[string]located{"template": named}}
 	}
 	for key := range hooks.fields {
-		g.noteBehaviorChange(hooks.fieldAt(key), explanations["hooks"])
+		g.noteBehaviorChange(hooks.fieldAt(key), unsupportedFieldMessages["hooks"])
 	}
 	switch {
 	case hook.raw == nil:
@@ -93,33 +93,35 @@ func (s *step) convertExitHook(listPath string) {
 	}
 	own := *g.scope
 	var when celExpr
-	own.runsAfterFailure = func(other *step) bool {
+	own.runsAfterFailure = func(other *argoStep) bool {
 		return (other == s || s.runsAfterFailureOf(other)) && !isFalseAfterFailureOf(when, other)
 	}
-	c, when := own.hookCall(hook)
-	task := v1alpha1.Task{Name: g.uniqueName(listPath, s.name+"-exit"), DependsOn: []string{s.task.Name}, AllowFailure: true}
+	c, when := own.readHookCallAndCondition(hook)
+	task := v1alpha1.Task{Name: g.uniqueNameInList(listPath, s.name+"-exit"), DependsOn: []string{s.task.Name}, AllowFailure: true}
 	task.When = whenFieldValue(and(not(s.omittedOrSkippedCondition()), when))
-	c.fillTask(&task, listPath).keepUnreadFiles(&task)
-	if s.after = []v1alpha1.Task{task}; !s.mayFail {
+	c.translateIntoTask(&task, listPath).keepUnreadFiles(&task)
+	if s.followUpTasks = []v1alpha1.Task{task}; !s.mayFail {
 		s.task.AllowFailure = true
-		s.after = append(s.after, v1alpha1.Task{
-			Name: g.uniqueName(listPath, s.name+"-result"), DependsOn: []string{task.Name}, When: whenFieldValue(s.phaseCondition(v1alpha1.TaskFailed)), Fail: s.task.Name + " failed",
+		s.followUpTasks = append(s.followUpTasks, v1alpha1.Task{
+			Name: g.uniqueNameInList(listPath, s.name+"-result"), DependsOn: []string{task.Name}, When: whenFieldValue(s.phaseCondition(v1alpha1.TaskFailed)), Fail: s.task.Name + " failed",
 		})
 	}
 }
 
-func (s *step) taskExpr() celExpr { return variableExpr("tasks").field(s.task.Name, dynamic) }
+func (s *argoStep) taskReferenceExpr() celExpr {
+	return variableExpr("tasks").field(s.task.Name, dynamic)
+}
 
-func (s *step) phaseCondition(phase v1alpha1.TaskPhase) celExpr {
-	return binaryExpr(s.taskExpr().field("phase", safeTextKind), "==", stringLiteral(string(phase)), boolKind)
+func (s *argoStep) phaseCondition(phase v1alpha1.TaskPhase) celExpr {
+	return binaryExpr(s.taskReferenceExpr().field("phase", safeTextKind), "==", stringLiteral(string(phase)), boolKind)
 }
 
 // mayLackOutputs reports whether the step's outputs may be missing when a later step runs, because its task may be omitted or
 // is allowed to fail.
-func (s *step) mayLackOutputs() bool { return s.task.When != nil || s.task.AllowFailure }
+func (s *argoStep) mayLackOutputs() bool { return s.task.When != nil || s.task.AllowFailure }
 
 // translateStepVariable translates steps.NAME.FIELD (buildLocalScope in Argo's workflow/controller/operator.go).
-func (s *step) translateStepVariable(field string) (translatedText, error) {
+func (s *argoStep) translateStepVariable(field string) (translatedText, error) {
 	switch {
 	case s.result == nil:
 		return nil, fmt.Errorf("it does not depend on %s", s.name)
@@ -128,18 +130,18 @@ func (s *step) translateStepVariable(field string) (translatedText, error) {
 	case field == "status":
 		return expressionText(s.argoStatusExpr()), nil
 	case field == "startedAt" || field == "finishedAt":
-		return formatTime(formatCEL(timeKind, "§0.orValue(workflow.createdAt)", s.taskExpr().optionalField(field)), rfc3339), nil
+		return formatTime(celFromPattern(timeKind, "§0.orValue(workflow.createdAt)", s.taskReferenceExpr().optionalField(field)), rfc3339), nil
 	case field == "exitCode" && s.loop == nil && s.task.Graph == "":
-		return expressionText(s.taskExpr().field(field, intKind)), nil
+		return expressionText(s.taskReferenceExpr().field(field, intKind)), nil
 	case field == "outputs.parameters" && s.loop != nil:
 		var entries []celExpr
 		for _, name := range slices.Sorted(maps.Keys(s.result.outputs)) {
-			entries = append(entries, stringLiteral(name), formatCEL(dynamic, "§0[i]", s.outputsExpr().field(s.result.outputs[name], listKind)))
+			entries = append(entries, stringLiteral(name), celFromPattern(dynamic, "§0[i]", s.outputsExpr().field(s.result.outputs[name], listKind)))
 		}
 		if entries == nil {
 			return literalText("[]"), nil
 		}
-		return expressionText(toJSONExpr(s.mapSucceededItems(mapLiteral(entries...)))), nil
+		return expressionText(toJSONExpr(s.mapOverSucceededItemsExpr(mapLiteral(entries...)))), nil
 	}
 	name, err := s.outputName(field)
 	switch {
@@ -149,18 +151,18 @@ func (s *step) translateStepVariable(field string) (translatedText, error) {
 		return expressionText(s.aggregateLoopOutput(name, field == "outputs.result")), nil
 	}
 	if otherwise := s.result.defaults[name]; otherwise.raw != nil && s.mayLackOutputs() {
-		return expressionText(formatCEL(textKind, "§0.orValue(§1)", s.outputsExpr().optionalField(name), (&scope{importer: s.graph.importer}).translateField(otherwise).toCEL())), nil
+		return expressionText(celFromPattern(textKind, "§0.orValue(§1)", s.outputsExpr().optionalField(name), (&scope{importer: s.graph.importer}).translateField(otherwise).toCEL())), nil
 	}
 	return expressionText(s.outputsExpr().field(name, textKind)), nil
 }
 
-func (s *step) outputsExpr() celExpr { return s.taskExpr().field("outputs", dynamic) }
+func (s *argoStep) outputsExpr() celExpr { return s.taskReferenceExpr().field("outputs", dynamic) }
 
-func toJSONExpr(c celExpr) celExpr { return formatCEL(textKind, "argo.toJSON(§0)", c) }
+func toJSONExpr(c celExpr) celExpr { return celFromPattern(textKind, "argo.toJSON(§0)", c) }
 
 // outputName returns Duopool's name for one of the step's outputs. As in Argo, the task captures its standard output only
 // if something reads outputs.result, so this function adds that output on first use.
-func (s *step) outputName(field string) (string, error) {
+func (s *argoStep) outputName(field string) (string, error) {
 	r := s.result
 	if name, isParameter := strings.CutPrefix(field, "outputs.parameters."); isParameter && r.outputs[name] != "" {
 		return r.outputs[name], nil
@@ -178,24 +180,24 @@ func (s *step) outputName(field string) (string, error) {
 	return r.stdout, nil
 }
 
-// mapSucceededItems returns an expression that gives a list with one element for each item of the step's loop that has succeeded.
+// mapOverSucceededItemsExpr returns an expression that gives a list with one element for each item of the step's loop that has succeeded.
 // The expression `element` computes an element, and can read the item's index as i.
-func (s *step) mapSucceededItems(element celExpr) celExpr {
-	return formatCEL(listKind, "§0.transformList(i, phase, phase == 'Succeeded', §1)", s.taskExpr().field("phases", listKind), element)
+func (s *argoStep) mapOverSucceededItemsExpr(element celExpr) celExpr {
+	return celFromPattern(listKind, "§0.transformList(i, phase, phase == 'Succeeded', §1)", s.taskReferenceExpr().field("phases", listKind), element)
 }
 
 // aggregateLoopOutput returns an expression that collects one output from all items of the step's loop into a JSON list, as Argo's
 // processAggregateNodeOutputs does. Each outputs.result is parsed as JSON. Output parameters are parsed only if all of them
 // are lists or maps.
-func (s *step) aggregateLoopOutput(name string, isResult bool) celExpr {
+func (s *argoStep) aggregateLoopOutput(name string, isResult bool) celExpr {
 	all := s.outputsExpr().field(name, listKind)
 	if s.mayLackOutputs() {
-		all = s.mapSucceededItems(formatCEL(dynamic, "§0[i]", all))
+		all = s.mapOverSucceededItemsExpr(celFromPattern(dynamic, "§0[i]", all))
 	}
 	if isResult {
-		return formatCEL(textKind, "argo.results(§0)", all)
+		return celFromPattern(textKind, "argo.results(§0)", all)
 	}
-	return toJSONExpr(formatCEL(listKind, `cel.bind(texts, §0, texts.all(text, text.matches(r'(?s)^\s*(\[.*\]|\{.*\})\s*$')) ? texts.map(text, argo.fromJSON(text)) : texts)`, all))
+	return toJSONExpr(celFromPattern(listKind, `cel.bind(texts, §0, texts.all(text, text.matches(r'(?s)^\s*(\[.*\]|\{.*\})\s*$')) ? texts.map(text, argo.fromJSON(text)) : texts)`, all))
 }
 
 // translateOptionalOutput translates an Argo variable into a CEL optional value. It returns false unless the variable is a step's
@@ -215,12 +217,12 @@ func (s *scope) translateOptionalOutput(name string) (celExpr, bool) {
 }
 
 // translateOutputArtifactRef translates steps.NAME.outputs.artifacts.FILE.
-func (s *step) translateOutputArtifactRef(name string) (celExpr, error) {
+func (s *argoStep) translateOutputArtifactRef(name string) (celExpr, error) {
 	if s.result == nil || s.result.files[name] == "" || s.loop != nil {
 		return celExpr{}, fmt.Errorf("%s has no such artifact here", s.name)
 	}
 	if s.result.read != nil {
 		s.result.read[s.result.files[name]] = true
 	}
-	return s.taskExpr().field("files", dynamic).field(s.result.files[name], dynamic), nil
+	return s.taskReferenceExpr().field("files", dynamic).field(s.result.files[name], dynamic), nil
 }

@@ -21,12 +21,12 @@ import (
 // scriptPath is where Argo puts a script.
 const scriptPath = "/argo/staging/script"
 
-// fillPodTask sets a task's fields from an Argo container or script template.
-func (b *boundCall) fillPodTask(task *v1alpha1.Task, listPath string) *taskOutputs {
+// translateIntoPodTask sets a task's fields from an Argo container or script template.
+func (b *resolvedTemplateCall) translateIntoPodTask(task *v1alpha1.Task, listPath string) *taskOutputs {
 	fields := b.template.fields.clone()
 	fields.pop("retryStrategy")
 	outputs := b.decodeObject(fields.pop("outputs"))
-	inPod, inTask := b.podScopes(outputs)
+	inPod, inTask := b.variablesForPodAndTask(outputs)
 	retries, alsoErrors := b.translateRetryStrategy()
 	task.Timeout = v1alpha1.Duration(cmp.Or(inTask.translateField(fields.pop("timeout")).String(), inTask.translateSecondsToDuration(fields.fieldAt("activeDeadlineSeconds"))))
 	fields.pop("activeDeadlineSeconds")
@@ -41,7 +41,7 @@ func (b *boundCall) fillPodTask(task *v1alpha1.Task, listPath string) *taskOutpu
 	translated := pod.toTemplateJSON(inPod)
 	task.Template = b.addTemplate(cmp.Or(b.template.name, task.Name), translated)
 	// Argo substitutes a value before the kubelet sees the pod, so the kubelet expands any $(NAME) in the value.
-	b.out.ExpandValues = b.out.ExpandValues || expr.Contains(string(translated)) || slices.ContainsFunc(task.Command, expr.Contains)
+	b.out.ExpandValues = b.out.ExpandValues || expr.ContainsExpression(string(translated)) || slices.ContainsFunc(task.Command, expr.ContainsExpression)
 	pod.setUmaskForSharedVolumes(task, hasCommand)
 	b.comments["templates/"+task.Template] = b.template.fields.comment()
 	r := inTask.translatePodOutputs(task, outputs, hasCommand, &pod.unpatched.Containers[0])
@@ -64,10 +64,10 @@ func (b *boundCall) fillPodTask(task *v1alpha1.Task, listPath string) *taskOutpu
 	return r
 }
 
-// podScopes returns two sets of variables for translating an Argo template: one for its pod, and one for the task's own fields.
+// variablesForPodAndTask returns two sets of variables for translating an Argo template: one for its pod, and one for the task's own fields.
 // In the task's fields, an input of the enclosing graph would hide the task's input of the same name. So there such an input is
 // replaced by the expression that the caller passes.
-func (b *boundCall) podScopes(outputs object) (inPod, inTask *scope) {
+func (b *resolvedTemplateCall) variablesForPodAndTask(outputs jsonObject) (inPod, inTask *scope) {
 	inPod, inTask = b.scopeWithInlinedInputs(), b.scopeWithInlinedInputs()
 	for name := range b.arguments {
 		inPod.inputs[name].value = expressionText(variableExpr("inputs").field(name, textKind))
@@ -96,12 +96,12 @@ func (s *scope) hasInputNamed(name string) bool {
 		return slices.ContainsFunc(w, func(p textPart) bool { return p.value.source == variableExpr("inputs").field(name, dynamic).source })
 	}
 	return (s.inputs[name] != nil && reads(s.inputs[name].value)) ||
-		slices.ContainsFunc(slices.Collect(maps.Values(s.files)), func(a artifact) bool { return reads(a.from) || reads(a.subPath) })
+		slices.ContainsFunc(slices.Collect(maps.Values(s.files)), func(a translatedArtifact) bool { return reads(a.from) || reads(a.subPath) })
 }
 
 // attachScript passes the script as a file, whose path follows the arguments, as Argo's executeScript does. It reports
 // whether the task has a command.
-func (p *pod) attachScript(task *v1alpha1.Task, s *scope) (hasCommand bool) {
+func (p *podBuilder) attachScript(task *v1alpha1.Task, s *scope) (hasCommand bool) {
 	command, args := decode[[]string](s.importer, p.main.fieldAt("command")), decode[[]string](s.importer, p.main.fieldAt("args"))
 	switch {
 	case asText(p.script.raw) == "":
@@ -112,7 +112,7 @@ func (p *pod) attachScript(task *v1alpha1.Task, s *scope) (hasCommand bool) {
 	default:
 		for _, word := range slices.Concat(command, args) {
 			w, err := s.translateTags(word)
-			s.noteErrorAsBehaviorChange(p.findSourceField(word), err)
+			s.noteErrorAsBehaviorChange(p.findArgoFieldContaining(word), err)
 			task.Command = append(task.Command, w.forScriptField())
 		}
 		task.Script = s.translateField(p.script).forScriptField()
@@ -124,7 +124,7 @@ func (p *pod) attachScript(task *v1alpha1.Task, s *scope) (hasCommand bool) {
 
 // setUmaskForSharedVolumes sets a umask of 0 on a task that writes to a shared volume, as Argo's emissary executor does. Pods that run
 // as other users can then write there too.
-func (p *pod) setUmaskForSharedVolumes(task *v1alpha1.Task, hasCommand bool) {
+func (p *podBuilder) setUmaskForSharedVolumes(task *v1alpha1.Task, hasCommand bool) {
 	isShared := func(mount corev1.VolumeMount) bool {
 		return !mount.ReadOnly && !slices.ContainsFunc(p.unpatched.Volumes, func(v corev1.Volume) bool {
 			ownOnly := v.EmptyDir != nil || v.Ephemeral != nil || v.VolumeSource == corev1.VolumeSource{}
@@ -134,7 +134,7 @@ func (p *pod) setUmaskForSharedVolumes(task *v1alpha1.Task, hasCommand bool) {
 	if !slices.ContainsFunc(p.unpatched.Containers[0].VolumeMounts, isShared) {
 		return
 	}
-	userIn := func(holder object) string {
+	userIn := func(holder jsonObject) string {
 		return string(p.decodeObject(holder.fieldAt("securityContext")).fieldAt("runAsUser").raw)
 	}
 	if p.volumeUsers[cmp.Or(userIn(p.main), userIn(p.spec))] = true; hasCommand {
@@ -150,11 +150,11 @@ func (im *importer) reportMissingUmasks() {
 	const message = "Argo runs it with a umask of 0, so that any user can change what it writes to a volume; to have that here, give it a command and umask: 0"
 	for _, at := range im.withoutUmask {
 		im.unfaithful = im.unfaithful || len(im.volumeUsers) > 1
-		im.note(at, message)
+		im.noteDifferenceFromArgo(at, message)
 	}
 }
 
-func (s *scope) translatePodOutputs(task *v1alpha1.Task, outputs object, hasCommand bool, main *corev1.Container) *taskOutputs {
+func (s *scope) translatePodOutputs(task *v1alpha1.Task, outputs jsonObject, hasCommand bool, main *corev1.Container) *taskOutputs {
 	r := &taskOutputs{outputs: map[string]string{}, files: map[string]string{}, exported: map[string]bool{}, read: map[string]bool{}, stdout: "result", logOnly: !hasCommand}
 	checkFolder := func(at located, isProduct bool) {
 		file := strings.TrimRight(asText(at.raw), "/")
@@ -175,7 +175,7 @@ func (s *scope) translatePodOutputs(task *v1alpha1.Task, outputs object, hasComm
 			continue
 		}
 		checkFolder(from.fieldAt("path"), false)
-		if output.Path = collectablePathOrFallback(s.translateField(from.pop("path")).String(), hasCommand, main); from.has("default") {
+		if output.Path = moveToTmpIfUncollectable(s.translateField(from.pop("path")).String(), hasCommand, main); from.has("default") {
 			output.Default = jsonValue(s.translateField(from.pop("default")).forJSONField())
 		}
 		for _, key := range []string{"valueFrom", "value", "default", "description", "globalName"} {
@@ -192,7 +192,7 @@ func (s *scope) translatePodOutputs(task *v1alpha1.Task, outputs object, hasComm
 		r.files[name] = uniqueArtifactName(name, slices.Collect(maps.Values(r.files)))
 		product := s.translateOutputArtifact(o, r.files[name], r)
 		if !dag.NeedsEmptyDirAt(product.Path, hasCommand) {
-			product.Path = collectablePathOrFallback(product.Path, hasCommand, main)
+			product.Path = moveToTmpIfUncollectable(product.Path, hasCommand, main)
 		}
 		task.Produces = append(task.Produces, product)
 	}
@@ -201,10 +201,10 @@ func (s *scope) translatePodOutputs(task *v1alpha1.Task, outputs object, hasComm
 	return r
 }
 
-// collectablePathOrFallback returns the path of an output or a file unchanged, if Duopool can collect a file from there. A task with no
+// moveToTmpIfUncollectable returns the path of an output or a file unchanged, if Duopool can collect a file from there. A task with no
 // command cannot hand over a relative path or one directly under /. Such a path is moved under /tmp, so that the imported
 // Workflow stays valid. The caller has reported this difference from Argo.
-func collectablePathOrFallback(file string, hasCommand bool, main *corev1.Container) string {
+func moveToTmpIfUncollectable(file string, hasCommand bool, main *corev1.Container) string {
 	if hasCommand || strings.HasPrefix(file, "${{") || dag.MountContaining(main, file) != nil || (path.IsAbs(file) && path.Dir(file) != "/") {
 		return file
 	}
@@ -213,13 +213,13 @@ func collectablePathOrFallback(file string, hasCommand bool, main *corev1.Contai
 
 var digitsOnly = regexp.MustCompile(`^\d+$`)
 
-// fillSleepTask translates a suspend template with a duration into a task that sleeps.
-func (b *boundCall) fillSleepTask(task *v1alpha1.Task) *taskOutputs {
+// translateIntoSleepTask translates a suspend template with a duration into a task that sleeps.
+func (b *resolvedTemplateCall) translateIntoSleepTask(task *v1alpha1.Task) *taskOutputs {
 	fields := b.template.fields.clone()
 	pause := b.decodeObject(fields.pop("suspend"))
-	b.note(pause.located, "becomes a task that sleeps in busybox, and cannot be resumed early")
+	b.noteDifferenceFromArgo(pause.located, "becomes a task that sleeps in busybox, and cannot be resumed early")
 	length := b.scopeWithInlinedInputs().translateField(pause.pop("duration")).toCEL()
-	task.Args = []string{formatCEL(intKind, "cel.bind(d, §0, d.matches('^[0-9]+$') ? int(d) : duration(d).getSeconds())", length).wrapInDelimiters()}
+	task.Args = []string{celFromPattern(intKind, "cel.bind(d, §0, d.matches('^[0-9]+$') ? int(d) : duration(d).getSeconds())", length).wrapInDelimiters()}
 	if constant, err := evaluateConstant(length); err == nil && digitsOnly.MatchString(constant) {
 		task.Args = []string{constant}
 	}
@@ -235,7 +235,7 @@ func (b *boundCall) fillSleepTask(task *v1alpha1.Task) *taskOutputs {
 func (im *importer) addTemplate(name string, pod json.RawMessage) (templateName string) {
 	key := name + string(pod)
 	if im.podTemplates[key] == "" {
-		im.podTemplates[key] = im.uniqueName("templates/", name)
+		im.podTemplates[key] = im.uniqueNameInList("templates/", name)
 		im.out.Templates = append(im.out.Templates, v1alpha1.Template{Name: im.podTemplates[key], Pod: runtime.RawExtension{Raw: pod}})
 	}
 	return im.podTemplates[key]

@@ -11,18 +11,18 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// template is an Argo template, with the Workflow's templateDefaults merged in.
-type template struct {
+// argoTemplate is an Argo template, with the Workflow's templateDefaults merged in.
+type argoTemplate struct {
 	id, name string
 	// home is the WorkflowTemplate that defines this template, where the names of the templates that it calls are looked up. It
 	// is nil for a template of the Workflow itself.
-	home *sourceObject
+	home *argoSourceObject
 	// fields has the template's fields other than name and inputs.
-	fields object
+	fields jsonObject
 	// kind is the name of the field that says what the template does, such as container or dag.
 	kind       string
 	parameters []inputDeclaration
-	artifacts  []object
+	artifacts  []jsonObject
 }
 
 // inputDeclaration is one of a template's input parameters.
@@ -31,15 +31,15 @@ type inputDeclaration struct {
 	// defaultValue is the input's value if the call gives no argument.
 	at, defaultValue located
 	// rest has the declaration's other fields.
-	rest object
+	rest jsonObject
 }
 
 var templateKinds = []string{"container", "containerSet", "steps", "dag", "script", "resource", "data", "suspend", "http", "plugin"}
 
-func (t *template) isGraph() bool { return t.kind == "dag" || t.kind == "steps" }
+func (t *argoTemplate) isGraph() bool { return t.kind == "dag" || t.kind == "steps" }
 
 // parameterNames returns the names of the template's input parameters. It returns nil for a nil template.
-func (t *template) parameterNames() (names []string) {
+func (t *argoTemplate) parameterNames() (names []string) {
 	for i := 0; t != nil && i < len(t.parameters); i++ {
 		names = append(names, t.parameters[i].name)
 	}
@@ -47,7 +47,7 @@ func (t *template) parameterNames() (names []string) {
 }
 
 // lookUpTemplate returns the template with this name. If there is none, it records an error and returns nil.
-func (im *importer) lookUpTemplate(workflowTemplate *sourceObject, name string, at located) *template {
+func (im *importer) lookUpTemplate(workflowTemplate *argoSourceObject, name string, at located) *argoTemplate {
 	list := im.spec.fieldAt("templates")
 	if workflowTemplate != nil {
 		list = workflowTemplate.spec.fieldAt("templates")
@@ -62,13 +62,13 @@ func (im *importer) lookUpTemplate(workflowTemplate *sourceObject, name string, 
 	return nil
 }
 
-func (im *importer) readTemplate(value located, home *sourceObject) *template {
+func (im *importer) readTemplate(value located, home *argoSourceObject) *argoTemplate {
 	id := fmt.Sprintf("%p/%p/%s", home, value.source, value.path)
 	if t := im.templates[id]; t != nil {
 		return t
 	}
 	o := im.decodeObject(value)
-	t := &template{id: id, name: popAndDecode[string](im, o, "name"), home: home}
+	t := &argoTemplate{id: id, name: popAndDecode[string](im, o, "name"), home: home}
 	im.templates[id] = t
 	for _, kind := range slices.Backward(templateKinds) {
 		if o.has(kind) {
@@ -77,7 +77,7 @@ func (im *importer) readTemplate(value located, home *sourceObject) *template {
 	}
 	// A WorkflowTemplate's podMetadata applies to its templates (addPodMetadata in Argo's
 	// workflow/templateresolution/context.go).
-	inherited := object{fields: map[string]located{"metadata": im.defaults.metadata}}
+	inherited := jsonObject{fields: map[string]located{"metadata": im.defaults.metadata}}
 	if home != nil {
 		inherited.fields["metadata"] = home.spec.fieldAt("podMetadata")
 	}
@@ -113,8 +113,8 @@ func (im *importer) readTemplate(value located, home *sourceObject) *template {
 }
 
 // templateFor returns the template that a step or a hook names, or nil if the imported files do not have that template.
-func (s *scope) templateFor(stepOrHook object) *template {
-	var home *sourceObject
+func (s *scope) templateFor(stepOrHook jsonObject) *argoTemplate {
+	var home *argoSourceObject
 	if s.template != nil {
 		home = s.template.home
 	}
@@ -167,9 +167,9 @@ func toLabelValue(name string) string {
 	return name
 }
 
-// uniqueName returns a valid label value that resembles name, and is unique within one list of the generated manifest. listPath
+// uniqueNameInList returns a valid label value that resembles name, and is unique within one list of the generated manifest. listPath
 // names that list, such as "tasks/" or "templates/".
-func (im *importer) uniqueName(listPath, name string) string {
+func (im *importer) uniqueNameInList(listPath, name string) string {
 	name = toLabelValue(name)
 	unique := name
 	for im.names[listPath+unique] > 0 {

@@ -16,17 +16,17 @@ import (
 type scope struct {
 	*importer
 	// template is the Argo template that is being translated. It is nil for the Workflow's own fields.
-	template *template
+	template *argoTemplate
 	// inputs has the template's parameters, and files has its artifacts.
 	inputs map[string]*input
-	files  map[string]artifact
+	files  map[string]translatedArtifact
 	// paths has the values of Argo's variables that give a file's path, such as inputs.artifacts.NAME.path.
 	paths map[string]located
-	steps map[string]*step
-	loop  *loop
+	steps map[string]*argoStep
+	loop  *stepLoop
 	// runsAfterFailure reports whether this part of the Workflow runs after a given step has failed. If it is nil, the
 	// answer is yes for any step that may fail.
-	runsAfterFailure func(*step) bool
+	runsAfterFailure func(*argoStep) bool
 	// inPod is true while translating text that ends up in a pod, where Argo's {{pod.name}} and {{retries}} have values.
 	inPod bool
 	// wantsConstants is true if parameters are to be replaced by their current values, and not by expressions.
@@ -100,13 +100,13 @@ func (s *scope) translateComputedVariable(name translatedText) (translatedText, 
 		if !found {
 			continue
 		}
-		all, err := s.mapOfVariables(prefix, slices.DeleteFunc(names, func(name string) bool { return !strings.HasPrefix(name, start) }))
-		return expressionText(formatCEL(textKind, "§0[§1]", all, slices.Concat(literalText(start), name[1:]).toCEL())), err
+		all, err := s.variablesAsCELMap(prefix, slices.DeleteFunc(names, func(name string) bool { return !strings.HasPrefix(name, start) }))
+		return expressionText(celFromPattern(textKind, "§0[§1]", all, slices.Concat(literalText(start), name[1:]).toCEL())), err
 	}
 	return nil, errors.New("only a parameter's name can be built from another tag")
 }
 
-func (s *scope) mapOfVariables(prefix string, names []string) (celExpr, error) {
+func (s *scope) variablesAsCELMap(prefix string, names []string) (celExpr, error) {
 	var entries []celExpr
 	for _, name := range names {
 		value, err := s.translateVariable(prefix + name)
@@ -128,7 +128,7 @@ func (s *scope) parametersAsJSON(prefix string, names []string) (translatedText,
 		if err != nil {
 			return nil, err
 		}
-		entries, plain = append(entries, mapLiteral(stringLiteral("name"), stringLiteral(name), stringLiteral("value"), value.toCEL())), plain && !s.parameters[s.parameterIndex(name)].hasTags()
+		entries, plain = append(entries, mapLiteral(stringLiteral("name"), stringLiteral(name), stringLiteral("value"), value.toCEL())), plain && !s.parameters[s.parameterIndex(name)].valueHasArgoTags()
 	}
 	switch {
 	case len(entries) == 0:
@@ -137,9 +137,9 @@ func (s *scope) parametersAsJSON(prefix string, names []string) (translatedText,
 		for i, name := range names {
 			entries[i] = stringLiteral(name)
 		}
-		return expressionText(formatCEL(textKind, "argo.toJSON(§0.map(name, {'name': name, 'value': toText(params[name])}))", listLiteral(entries...))), nil
+		return expressionText(celFromPattern(textKind, "argo.toJSON(§0.map(name, {'name': name, 'value': toText(params[name])}))", listLiteral(entries...))), nil
 	}
-	return expressionText(formatCEL(textKind, "argo.toJSON(§0)", listLiteral(entries...))), nil
+	return expressionText(celFromPattern(textKind, "argo.toJSON(§0)", listLiteral(entries...))), nil
 }
 
 func (s *scope) translateInputParameter(name string) (translatedText, error) {
@@ -152,7 +152,7 @@ func (s *scope) translateInputParameter(name string) (translatedText, error) {
 		return literalText(constant), err
 	case in.holdsPodName && s.inPod:
 		in.used = true
-		return expressionText(formatCEL(textKind, "§0.replace(§1, §2)", in.value.toCEL(), stringLiteral(podNameTag), podName)), nil
+		return expressionText(celFromPattern(textKind, "§0.replace(§1, §2)", in.value.toCEL(), stringLiteral(podNameTag), podName)), nil
 	case in.holdsPodName && s.sawPodName != nil:
 		*s.sawPodName = true
 	}
@@ -169,7 +169,7 @@ var timeLayouts = map[string]string{
 }
 
 func formatTime(t celExpr, layout string) translatedText {
-	return expressionText(formatCEL(textKind, "formatTime(§0, §1)", t, stringLiteral(layout)))
+	return expressionText(celFromPattern(textKind, "formatTime(§0, §1)", t, stringLiteral(layout)))
 }
 
 func (s *scope) translateWorkflowVariable(name string) (translatedText, error) {
@@ -177,7 +177,7 @@ func (s *scope) translateWorkflowVariable(name string) (translatedText, error) {
 	createdAt := workflow.field("createdAt", timeKind)
 	switch {
 	case name == "parameters" || (name == "parameters.json" && s.parameterIndex("json") < 0):
-		s.note(s.spec.fieldAt("arguments"), "{{workflow.parameters}} lists each parameter's name and value, and no description or enum")
+		s.noteDifferenceFromArgo(s.spec.fieldAt("arguments"), "{{workflow.parameters}} lists each parameter's name and value, and no description or enum")
 		return s.parametersAsJSON("workflow.parameters.", s.parameterNames())
 	case root == "parameters":
 		return s.translateWorkflowParameter(rest)
@@ -186,7 +186,7 @@ func (s *scope) translateWorkflowVariable(name string) (translatedText, error) {
 	case name == "namespace" || name == "uid":
 		return expressionText(workflow.field(name, textKind)), nil
 	case name == "creationTimestamp.s":
-		return expressionText(formatCEL(intKind, "int(§0)", createdAt)), nil
+		return expressionText(celFromPattern(intKind, "int(§0)", createdAt)), nil
 	case root == "creationTimestamp" && timeLayouts[rest] != "":
 		return formatTime(createdAt, timeLayouts[rest]), nil
 	case name == "scheduledTime":
@@ -194,13 +194,13 @@ func (s *scope) translateWorkflowVariable(name string) (translatedText, error) {
 	case s.constantVariables[name] != nil:
 		return s.translateTags(*s.constantVariables[name])
 	case name == "status":
-		return expressionText(formatCEL(safeTextKind, "workflow.phase.replace('Cancelled', 'Failed')")), nil
+		return expressionText(celFromPattern(safeTextKind, "workflow.phase.replace('Cancelled', 'Failed')")), nil
 	case name == "duration" && s.inExitHandler:
-		return expressionText(binaryExpr(formatCEL(floatKind, "double((workflow.endedAt - workflow.createdAt).getMilliseconds())"), "/", doubleLiteral(1000), floatKind)), nil
+		return expressionText(binaryExpr(celFromPattern(floatKind, "double((workflow.endedAt - workflow.createdAt).getMilliseconds())"), "/", doubleLiteral(1000), floatKind)), nil
 	case name == "failures" && s.inExitHandler:
-		s.note(s.spec.fieldAt("onExit"), "{{workflow.failures}} lists the tasks that failed, with Duopool's messages, and not the graphs around them")
+		s.noteDifferenceFromArgo(s.spec.fieldAt("onExit"), "{{workflow.failures}} lists the tasks that failed, with Duopool's messages, and not the graphs around them")
 		// Argo encodes the list's JSON a second time, as a string, and writes null for an empty list.
-		return expressionText(formatCEL(textKind, "toJSON(size(workflow.failures) == 0 ? 'null' : toJSON(workflow.failures.map(f, {'displayName': f.name, "+
+		return expressionText(celFromPattern(textKind, "toJSON(size(workflow.failures) == 0 ? 'null' : toJSON(workflow.failures.map(f, {'displayName': f.name, "+
 			"'message': f.message, 'templateName': f.template, 'phase': 'Failed', 'podName': f.podName, 'finishedAt': formatTime(f.finishedAt, §0)})))", stringLiteral(rfc3339))), nil
 	}
 	return nil, errors.New("it is not known here")

@@ -101,13 +101,13 @@ func (p *conditionParser) parseBinaryOperators(operatorLevel int) celExpr {
 		case "&&":
 			left = and(left, right)
 		case "=~":
-			left = formatCEL(boolKind, "§0.matches(§1)", left, right)
+			left = celFromPattern(boolKind, "§0.matches(§1)", left, right)
 		case "!~":
-			left = not(formatCEL(boolKind, "§0.matches(§1)", left, right))
+			left = not(celFromPattern(boolKind, "§0.matches(§1)", left, right))
 		case "in", "IN":
 			left = binaryExpr(left.asDynamic(), "in", right, boolKind)
 		case "%":
-			left = binaryExpr(left, "-", binaryExpr(right, "*", formatCEL(floatKind, "math.trunc(§0)", binaryExpr(left.toDouble(), "/", right.toDouble(), floatKind)), floatKind), floatKind)
+			left = binaryExpr(left, "-", binaryExpr(right, "*", celFromPattern(floatKind, "math.trunc(§0)", binaryExpr(left.toDouble(), "/", right.toDouble(), floatKind)), floatKind), floatKind)
 		case "+", "-", "*", "/":
 			if left.kind.isText() || right.kind.isText() {
 				return p.fail()
@@ -115,7 +115,7 @@ func (p *conditionParser) parseBinaryOperators(operatorLevel int) celExpr {
 			left = binaryExpr(left, operator, right, floatKind)
 		default:
 			if mayParseAsTime(left) && mayParseAsTime(right) {
-				left, right = formatCEL(dynamic, "argo.word(§0)", left), formatCEL(dynamic, "argo.word(§0)", right)
+				left, right = celFromPattern(dynamic, "argo.word(§0)", left), celFromPattern(dynamic, "argo.word(§0)", right)
 			}
 			left = comparisonExpr(left, operator, right)
 		}
@@ -130,7 +130,7 @@ func mayParseAsTime(operand celExpr) bool {
 		return false
 	}
 	word, err := evaluateConstant(operand)
-	read, _ := evaluateConstant(formatCEL(dynamic, "argo.word(§0)", operand)) // This fails only if the line above has failed.
+	read, _ := evaluateConstant(celFromPattern(dynamic, "argo.word(§0)", operand)) // This fails only if the line above has failed.
 	return err != nil || read != word
 }
 
@@ -179,9 +179,9 @@ func (p *conditionParser) parseUnquotedToken(token translatedText) celExpr {
 	case len(token) == 1 && (value.kind == boolKind || value.kind == safeTextKind):
 		return value
 	case len(token) == 1 && !isConstant:
-		return formatCEL(dynamic, "scalar(§0)", value)
+		return celFromPattern(dynamic, "scalar(§0)", value)
 	case !isConstant:
-		return formatCEL(dynamic, "scalar(§0)", token.toCEL())
+		return celFromPattern(dynamic, "scalar(§0)", token.toCEL())
 	case word == "true" || word == "false":
 		return map[string]celExpr{"true": always, "false": never}[word]
 	case bareWord.MatchString(word):

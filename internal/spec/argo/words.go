@@ -54,7 +54,7 @@ func (w translatedText) String() string {
 	var out strings.Builder
 	for _, p := range w.mergeLiterals() {
 		if p.isLiteral() {
-			out.WriteString(escapeExpressionOpeners(p.literal))
+			out.WriteString(escapeLiteralDollarBraces(p.literal))
 		} else {
 			out.WriteString(p.value.wrapInDelimiters())
 		}
@@ -62,8 +62,8 @@ func (w translatedText) String() string {
 	return out.String()
 }
 
-func escapeExpressionOpeners(s string) string {
-	if !expr.Contains(s) {
+func escapeLiteralDollarBraces(s string) string {
+	if !expr.ContainsExpression(s) {
 		return s
 	}
 	return strings.ReplaceAll(s, "${{", stringLiteral("${{").wrapInDelimiters())
@@ -86,7 +86,7 @@ func (w translatedText) forScriptField() string {
 	w = slices.Clone(w)
 	for i, p := range w {
 		if k := p.value.kind; !p.isLiteral() && !k.isNumber() && k != boolKind {
-			w[i].value = formatCEL(textKind, "raw(§0)", p.value)
+			w[i].value = celFromPattern(textKind, "raw(§0)", p.value)
 		}
 	}
 	return w.String()
@@ -122,7 +122,7 @@ func (s *scope) translateTags(text string) (parts translatedText, problems error
 	for {
 		before, rest, opened := strings.Cut(text, "{{")
 		tag, after, closed := strings.Cut(rest, "}}")
-		if !opened || !closed || !s.chargeWorkBudget(1+len(tag)/bytesPerWork) {
+		if !opened || !closed || !s.countWorkAgainstLimit(1+len(tag)/bytesPerWork) {
 			return append(parts, textPart{literal: text}).mergeLiterals(), problems
 		}
 		translated, after, err := s.translateTag(tag, after)
@@ -130,7 +130,7 @@ func (s *scope) translateTags(text string) (parts translatedText, problems error
 			translated, problems = literalText("{{"+tag+"}}"), errors.Join(problems, fmt.Errorf("{{%.80s}} is left as text: %w", tag, err))
 		}
 		for _, p := range translated {
-			s.chargeWorkBudget((len(p.literal) + len(p.value.source)) / bytesPerWork)
+			s.countWorkAgainstLimit((len(p.literal) + len(p.value.source)) / bytesPerWork)
 		}
 		parts, text = slices.Concat(parts, literalText(before), translated), after
 	}
@@ -141,7 +141,7 @@ func (s *scope) translateTags(text string) (parts translatedText, problems error
 func (s *scope) translateTag(tag, textAfter string) (_ translatedText, rest string, _ error) {
 	if source, isExpression := strings.CutPrefix(strings.TrimSpace(tag), "="); isExpression {
 		value, err := s.translateExpression(source)
-		filled := asSubstitutedText(value)
+		filled := formatAsArgoTagValue(value)
 		if err == nil && s.wantsConstants {
 			text, err := evaluateConstant(filled.value)
 			return literalText(text), textAfter, err
@@ -171,13 +171,13 @@ func (s *scope) translateTag(tag, textAfter string) (_ translatedText, rest stri
 	return chosen, textAfter[len(end[0]):], nil
 }
 
-// asSubstitutedText converts a value, which may be a list, a map or null, to the text that Argo would substitute.
-func asSubstitutedText(value celExpr) textPart {
+// formatAsArgoTagValue converts a value, which may be a list, a map or null, to the text that Argo would substitute.
+func formatAsArgoTagValue(value celExpr) textPart {
 	switch value.kind {
 	case listKind:
-		return textPart{value: formatCEL(textKind, "argo.text(§0)", value), list: value}
+		return textPart{value: celFromPattern(textKind, "argo.text(§0)", value), list: value}
 	case dynamic, textMapKind:
-		return textPart{value: formatCEL(textKind, "argo.text(§0)", value)}
+		return textPart{value: celFromPattern(textKind, "argo.text(§0)", value)}
 	}
 	return textPart{value: value}
 }
@@ -186,11 +186,11 @@ var errNotConstant = errors.New("it must be known before the run")
 
 // evaluateConstant returns the value of an expression that reads no variable.
 func evaluateConstant(c celExpr) (string, error) {
-	compiled, err := new(expr.Compiler).Compile(c.wrapInDelimiters(), func(expr.Ref, int) (expr.Type, error) { return 0, errNotConstant }, expr.Anything)
+	compiled, err := new(expr.Compiler).Compile(c.wrapInDelimiters(), func(expr.VariableRef, int) (expr.StaticType, error) { return 0, errNotConstant }, expr.Anything)
 	if err != nil {
 		return "", errNotConstant
 	}
-	return compiled.Render(nil, &expr.Usage{}, expr.AsIs)
+	return compiled.Render(nil, &expr.EvaluationCost{}, expr.AsIs)
 }
 
 // translateField translates Argo's {{tags}} in a string field, and reports any that it cannot translate. A number or a boolean

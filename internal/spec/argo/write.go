@@ -19,7 +19,7 @@ import (
 )
 
 // renderResults returns the objects as YAML for people to edit. It reads each object back first, to check that it is valid.
-func (im *importer) renderResults() (results []Result, err error) {
+func (im *importer) renderResults() (results []ImportedManifest, err error) {
 	slices.SortStableFunc(im.notes, func(a, b manifest.Diagnostic) int {
 		return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.Line, b.Line), cmp.Compare(a.Field, b.Field), cmp.Compare(a.Message, b.Message))
 	})
@@ -45,7 +45,7 @@ func (im *importer) renderResults() (results []Result, err error) {
 		objects = append(objects, encodeJSON(v1alpha1.WorkflowTemplate{TypeMeta: kind(v1alpha1.WorkflowTemplateKind), ObjectMeta: im.metadata, Spec: spec}))
 	}
 	for _, object := range objects {
-		result := Result{Notes: im.notes, Hints: im.hints, Faithful: !im.unfaithful}
+		result := ImportedManifest{Notes: im.notes, Hints: im.hints, Faithful: !im.unfaithful}
 		if result.YAML, err = im.renderYAML(object); err != nil {
 			return nil, err
 		}
@@ -119,7 +119,7 @@ func (im *importer) formatYAMLNode(node *yaml.Node, path string) {
 				}
 			}
 			im.formatYAMLNode(item, own)
-			item.HeadComment = asComment(im.comments[commentKey(own)])
+			item.HeadComment = asComment(im.comments[commentKeyForYAMLPath(own)])
 		}
 		return
 	}
@@ -131,7 +131,7 @@ func (im *importer) formatYAMLNode(node *yaml.Node, path string) {
 		case (key == "resources" || key == "metadata") && value.Kind == yaml.MappingNode && len(value.Content) == 0 && !strings.Contains(path, "/forEach"):
 			continue
 		case key == "duration" && value.Kind == yaml.MappingNode:
-			value.Style, value.LineComment = yaml.FlowStyle, im.comments[commentKey(path)+"/duration"]
+			value.Style, value.LineComment = yaml.FlowStyle, im.comments[commentKeyForYAMLPath(path)+"/duration"]
 		case key == "mode" && strings.Contains(path, "/consumes/"):
 			value.Value = fmt.Sprintf("0%o", decode[int](im, located{raw: []byte(value.Value)}))
 		case path == "/spec" && key == "suspend" && im.unfaithful:
@@ -149,6 +149,6 @@ func (im *importer) formatYAMLNode(node *yaml.Node, path string) {
 	node.Content = slices.Concat(kept...)
 }
 
-func commentKey(path string) string {
+func commentKeyForYAMLPath(path string) string {
 	return strings.TrimPrefix(strings.TrimPrefix(path, "/spec/"), "workflowSpec/")
 }

@@ -54,7 +54,7 @@ type Task struct {
 	Size int64
 	// Variant has the version, arguments and fan-out item under which a DurationHistory records the task. It is nil unless the
 	// run has a DurationHistory.
-	Variant *Variant
+	Variant *TaskVariant
 	// Interruptible is true if the task may be stopped and begun again, by its own field or by the spec's.
 	Interruptible bool
 }

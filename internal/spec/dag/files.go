@@ -104,7 +104,7 @@ func (c *Checker) checkProduces(task *Task) {
 		for _, pool := range []placement.Pool{placement.A, placement.B} {
 			if task.Template != nil && task.RunsOn(pool) && !task.HasCommand(pool) && !NeedsEmptyDirAt(product.Path, false) {
 				pod := &task.Template.On[pool]
-				c.checkOutputWithoutCommand(v1alpha1.Output{Path: product.Path}, &pod.Spec.Containers[pod.Main], at)
+				c.checkOutputOfEntrypointTask(v1alpha1.Output{Path: product.Path}, &pod.Spec.Containers[pod.Main], at)
 				break
 			}
 		}
@@ -141,14 +141,14 @@ func NeedsEmptyDirAt(producedPath string, hasCommand bool) bool {
 // ContainingFolder returns the folder that holds an output's file, or all the matches of its pattern.
 func ContainingFolder(pathOrPattern string) string {
 	if pathpattern.IsPattern(pathOrPattern) {
-		folder, _ := pathpattern.Split(pathOrPattern)
+		folder, _ := pathpattern.SplitBeforeWildcard(pathOrPattern)
 		return folder
 	}
 	return path.Dir(pathOrPattern)
 }
 
-// ExportsSingleObject reports whether an export is known, before the run, to be a single object.
-func ExportsSingleObject(product *v1alpha1.Product) bool {
+// UploadsToURLAsOneObject reports whether an export is known, before the run, to be a single object.
+func UploadsToURLAsOneObject(product *v1alpha1.Product) bool {
 	address, _, _ := strings.Cut(product.To, "?")
 	isArchive := strings.HasSuffix(address, ".tar") || strings.HasSuffix(address, ".tar.gz") || strings.HasSuffix(address, ".tgz")
 	return product.Pack || isArchive || (path.Ext(product.Path) != "" && !pathpattern.IsPattern(product.Path))
@@ -161,7 +161,7 @@ func (c *Checker) checkConsumes(task *Task) {
 		switch cleaned := path.Clean(spec.Path); {
 		case !path.IsAbs(cleaned) || cleaned == "/" || strings.Contains(cleaned, ":"):
 			c.AddErrors(field.Invalid(at.Child("path"), spec.Path, "must be an absolute path with no colon, such as /in"))
-		case paths[cleaned] && cleaned != StandInPath:
+		case paths[cleaned] && cleaned != DummyFilePath:
 			c.AddErrors(field.Invalid(at.Child("path"), spec.Path, "duplicate: another of the task's consumes has this path"))
 		default:
 			paths[cleaned] = true
@@ -204,8 +204,8 @@ func (c *Checker) checkConsumes(task *Task) {
 	}
 }
 
-// StandInPath replaces a path whose expression has not been evaluated yet, so that the rest of the task can be checked.
-const StandInPath = "/tmp/x"
+// DummyFilePath replaces a path whose expression has not been evaluated yet, so that the rest of the task can be checked.
+const DummyFilePath = "/tmp/x"
 
 // addFilesFromJSON adds the files that a JSON value refers to. The value may have nested lists and maps, and jsonPath has the keys
 // and indexes that lead to it.

@@ -23,11 +23,11 @@ func (c *Checker) findPoolMismatch(t *Template, pool placement.Pool, base *corev
 	if c.nodePools == nil {
 		return nil
 	}
-	found := c.nodePools.Misfit(PoolName(pool), &t.On[pool].Spec)
+	found := c.nodePools.WhyPodCannotRun(PoolName(pool), &t.On[pool].Spec)
 	if found == nil {
 		return nil
 	}
-	if inBase := c.nodePools.Misfit(PoolName(pool), base); inBase != nil && inBase.Reason == found.Reason {
+	if inBase := c.nodePools.WhyPodCannotRun(PoolName(pool), base); inBase != nil && inBase.Reason == found.Reason {
 		return &poolMismatch{inBase, t.Path.Child("pod", "spec", inBase.Field)}
 	}
 	return &poolMismatch{found, t.Path.Child(patchFields[pool], "spec", found.Field)}

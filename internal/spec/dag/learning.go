@@ -22,8 +22,8 @@ func (t *Task) HasAutoDuration(pool placement.Pool) bool {
 	return [2]v1alpha1.Duration{t.Spec.Duration.A, t.Spec.Duration.B}[pool] == v1alpha1.DurationAuto
 }
 
-// MayStopTrial reports whether a trial of the task may be stopped. That is so if the user has allowed the task to run twice.
-func (t *Task) MayStopTrial() bool { return t.Interruptible || t.Spec.Retries > 0 }
+// TrialMayBeStopped reports whether a trial of the task may be stopped. That is so if the user has allowed the task to run twice.
+func (t *Task) TrialMayBeStopped() bool { return t.Interruptible || t.Spec.Retries > 0 }
 
 // TrialGracePeriod returns how long the pod of a trial gets to stop. That is the template's terminationGracePeriodSeconds if it
 // has one. Otherwise it is a second, because the task's next attempt must wait for the pod.
@@ -45,7 +45,7 @@ func UsesHistory(spec *v1alpha1.WorkflowSpec) bool {
 	})
 }
 
-func (c *Checker) checkLearningSettings(s *Settings, spec *v1alpha1.WorkflowSpec, path *field.Path) {
+func (c *Checker) checkHistoryAndSpreadSettings(s *Settings, spec *v1alpha1.WorkflowSpec, path *field.Path) {
 	const maxSpread = 3
 	s.Learns, s.Trials = UsesHistory(spec), ptr.Deref(spec.Trials, true)
 	if spec.History != "" && len(validation.IsDNS1123Subdomain(spec.History)) > 0 {

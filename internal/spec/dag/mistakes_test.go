@@ -105,7 +105,7 @@ func TestSettings(t *testing.T) {
 func TestAClaimThatOneNodeCanMountIsAWarningOnTwoPools(t *testing.T) {
 	for mode, want := range map[string]string{"ReadWriteOnce": "only one node can mount", "ReadWriteMany": ""} {
 		d, c := build(t, oneTask(t, "volumeClaims: [{name: work, spec: {accessModes: ["+mode+"], resources: {requests: {storage: 1Gi}}}}]", "")), NewChecker(nil)
-		c.WarnOfSharedClaims(d.Claims, d.Tasks, field.NewPath("claims"))
+		c.WarnOfVolumesUsedOnBothPools(d.Claims, d.Tasks, field.NewPath("claims"))
 		expectOnly(t, mode, c.Warnings, want)
 	}
 }

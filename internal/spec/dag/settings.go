@@ -92,7 +92,7 @@ func (c *Checker) CheckSettings(spec *v1alpha1.WorkflowSpec, path *field.Path) S
 			c.AddErrors(metav1validation.ValidateLabelName(key, path.Child("propagateLabels").Index(i))...)
 		}
 	}
-	c.checkLearningSettings(&s, spec, path)
+	c.checkHistoryAndSpreadSettings(&s, spec, path)
 	c.checkPoolSettings(&s, spec.Pools, path.Child("pools"))
 	c.checkTimeAndCostTargets(&s, spec, path)
 	if s.Parallelism = int(spec.Parallelism); s.Parallelism < 0 || s.Parallelism > maxSlots {

@@ -42,9 +42,9 @@ func MaxBytesWithoutTaskStatuses(wf *v1alpha1.Workflow, specBytes int) int {
 	return specBytes + fixedBytes + len(raw)
 }
 
-// BytesLeftForTaskDetails returns how many bytes are left for the tasks' details (startedAt, exitCode, reason
+// BytesLeftForTaskStatusDetails returns how many bytes are left for the tasks' details (startedAt, exitCode, reason
 // and message) once the rest of the status has grown as far as it can.
-func BytesLeftForTaskDetails(wf *v1alpha1.Workflow, specBytes int) int {
+func BytesLeftForTaskStatusDetails(wf *v1alpha1.Workflow, specBytes int) int {
 	used := MaxBytesWithoutTaskStatuses(wf, specBytes)
 	for i := range wf.Spec.Tasks {
 		used += taskStatusBytes + len(wf.Spec.Tasks[i].Name)
@@ -76,6 +76,6 @@ func CheckSize(wf *v1alpha1.Workflow) field.ErrorList {
 	if len(errs) > 0 {
 		return errs
 	}
-	over(MaxBytes+minDetailBytes-BytesLeftForTaskDetails(wf, SpecBytes(&wf.Spec)), MaxBytes, "bytes with the status that it could get", compress)
+	over(MaxBytes+minDetailBytes-BytesLeftForTaskStatusDetails(wf, SpecBytes(&wf.Spec)), MaxBytes, "bytes with the status that it could get", compress)
 	return errs
 }

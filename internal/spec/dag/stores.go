@@ -106,8 +106,8 @@ func (claim *Claim) VolumeIndexIn(pod *corev1.PodSpec) int {
 	return -1
 }
 
-// WarnOfSharedClaims warns about each claim that only one node can mount, but that tasks on both pools may use.
-func (c *Checker) WarnOfSharedClaims(claims []Claim, tasks []Task, claimsPath *field.Path) {
+// WarnOfVolumesUsedOnBothPools warns about each claim that only one node can mount, but that tasks on both pools may use.
+func (c *Checker) WarnOfVolumesUsedOnBothPools(claims []Claim, tasks []Task, claimsPath *field.Path) {
 	for i := range claims {
 		if modes := claims[i].Spec.AccessModes; slices.Contains(modes, corev1.ReadWriteMany) || slices.Contains(modes, corev1.ReadOnlyMany) {
 			continue

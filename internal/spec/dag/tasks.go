@@ -51,7 +51,7 @@ func (c *Checker) CheckTask(spec *v1alpha1.Task, template *Template, settings *S
 	c.excludeMismatchedPools(&task, path.Child("duration"))
 	task.Size, task.Interruptible = c.parseTaskSize(spec.Size, path.Child("size")), ptr.Deref(spec.Interruptible, settings.Interruptible)
 	if settings.Learns && template != nil {
-		task.Variant = &Variant{Version: VersionOf(spec, template), Arguments: LiteralArguments(spec, template)}
+		task.Variant = &TaskVariant{Version: CodeVersionOf(spec, template), Arguments: HashOfLiteralArgsAndEnv(spec, template)}
 	}
 	if spec.Retries < 0 || spec.Retries > MaxRetries {
 		c.AddErrors(field.Invalid(path.Child("retries"), spec.Retries, validation.InclusiveRangeError(0, MaxRetries)))

@@ -97,7 +97,7 @@ func (c *Checker) buildPodForEachPool(t *Template) {
 			orderEnvVarsAfterPatch(&pod.Spec, &base.Spec)
 		}
 		t.On[p] = PoolPod{PodTemplateSpec: pod, Main: mainContainerIndex(pod.Spec.Containers, base.Spec.Containers[0].Name)}
-		t.On[p].Width = c.nodePools.Width(PoolName(placement.Pool(p)), &pod.Spec, t.On[p].Main)
+		t.On[p].Width = c.nodePools.SlotsTakenByPod(PoolName(placement.Pool(p)), &pod.Spec, t.On[p].Main)
 		t.On[p].misfit = c.findPoolMismatch(t, placement.Pool(p), &base.Spec)
 	}
 }

@@ -6,9 +6,9 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// Variant says what exactly a task runs, so that a DurationHistory compares only like with like. The fields have the meanings
+// TaskVariant says what exactly a task runs, so that a DurationHistory compares only like with like. The fields have the meanings
 // that they have in a v1alpha1.Sample. Histories store these values, so the way in which they are hashed must not change.
-type Variant struct {
+type TaskVariant struct {
 	// Version is empty while the task's image is not known yet.
 	Version   string
 	Arguments string
@@ -18,9 +18,9 @@ type Variant struct {
 // ShortHash is Hash cut to 8 characters. A history repeats such hashes in each of its samples.
 func ShortHash(items ...string) string { return Hash(items...)[:8] }
 
-// VersionOf returns a hash of a task's code: its main container's image and command on both pools, its own command and
+// CodeVersionOf returns a hash of a task's code: its main container's image and command on both pools, its own command and
 // script, and the texts in more.
-func VersionOf(spec *v1alpha1.Task, template *Template, more ...string) string {
+func CodeVersionOf(spec *v1alpha1.Task, template *Template, more ...string) string {
 	h := hashInput{}.appendStrings(spec.Command...).appendStrings(spec.Script).appendStrings(more...)
 	for _, main := range template.mainContainers() {
 		h = h.appendStrings(main.Image).appendStrings(main.Command...)
@@ -28,9 +28,9 @@ func VersionOf(spec *v1alpha1.Task, template *Template, more ...string) string {
 	return h.sum()[:8]
 }
 
-// LiteralArguments returns a hash of the args and env of a task and of its main container, as they are written. It returns
+// HashOfLiteralArgsAndEnv returns a hash of the args and env of a task and of its main container, as they are written. It returns
 // "" if there are none, or if the task's size says how much work it has.
-func LiteralArguments(spec *v1alpha1.Task, template *Template) string {
+func HashOfLiteralArgsAndEnv(spec *v1alpha1.Task, template *Template) string {
 	texts := append([]string{}, spec.Args...)
 	for _, env := range spec.Env {
 		texts = append(texts, env.Name, env.Value)

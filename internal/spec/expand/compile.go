@@ -48,11 +48,11 @@ type graphDef struct {
 	// tasks may read.
 	outer *graphDef
 	// texts has the compiled expressions in the graph's input defaults and outputs.
-	texts compiledTexts
+	texts compiledExpressions
 }
 
-// compiledTexts maps each string that has an expression to its compiled form.
-type compiledTexts map[string]*expr.Text
+// compiledExpressions maps each string that has an expression to its compiled form.
+type compiledExpressions map[string]*expr.Text
 
 type templateDef struct {
 	spec *v1alpha1.Template
@@ -122,11 +122,11 @@ func (c *compiler) compile() *program {
 	var tasks []dag.Task
 	for _, g := range append([]*graphDef{p.main, cmp.Or(p.finally, &graphDef{})}, p.graphs...) {
 		for _, def := range g.tasks {
-			tasks = append(tasks, def.standIn)
+			tasks = append(tasks, def.withDummyValues)
 			c.warnOfNeedlessPod(def)
 		}
 	}
-	c.WarnOfSharedClaims(p.settings.Claims, tasks, root.Child("volumeClaims"))
+	c.WarnOfVolumesUsedOnBothPools(p.settings.Claims, tasks, root.Child("volumeClaims"))
 	c.checkRecursion()
 	c.checkUnusedTemplates()
 	return p
@@ -157,11 +157,11 @@ func (c *compiler) compileTemplates(path *field.Path) {
 	for i := range standIns {
 		def := &templateDef{spec: &c.spec.Templates[i]}
 		standIns[i] = *replaceTemplateStrings(def.spec, path.Index(i), func(s string, slot strictjson.StringLocation) json.RawMessage {
-			if !expr.Contains(s) {
+			if !expr.ContainsExpression(s) {
 				return nil
 			}
 			def.expressions = append(def.expressions, stringWithPath{s, slot.Path})
-			return standInJSON(slot)
+			return dummyJSONForField(slot)
 		})
 		defs[i], c.templates[def.spec.Name] = def, def
 	}
@@ -181,14 +181,14 @@ func (c *compiler) checkUnusedTemplates() {
 	for _, spec := range c.spec.Templates {
 		if def := c.templates[spec.Name]; !def.used {
 			for _, s := range def.expressions {
-				c.compileText(compiledTexts{}, s.text, s.path, &nameScope{compiler: c, anyTask: true}, expr.Anything)
+				c.compileStringExpressions(compiledExpressions{}, s.text, s.path, &expressionScope{compiler: c, anyTask: true}, expr.Anything)
 			}
 		}
 	}
 }
 
 func (c *compiler) compileGraph(g *graphDef, path *field.Path) {
-	g.byName, g.texts = map[string]*taskDef{}, compiledTexts{}
+	g.byName, g.texts = map[string]*taskDef{}, compiledExpressions{}
 	if g.spec.Parallelism < 0 {
 		c.AddErrors(field.Invalid(g.path.Child("parallelism"), g.spec.Parallelism, "must be at least 1; leave it out for no bound"))
 	}
@@ -196,11 +196,11 @@ func (c *compiler) compileGraph(g *graphDef, path *field.Path) {
 	for i, input := range g.spec.Inputs {
 		path := g.path.Child("inputs").Index(i)
 		c.CheckUniqueName(input.Name, "input", inputs, path.Child("name"))
-		c.compileValue(g.texts, input.Default, path.Child("default"), &nameScope{compiler: c}, expr.Anything)
+		c.compileJSONExpressions(g.texts, input.Default, path.Child("default"), &expressionScope{compiler: c}, expr.Anything)
 	}
 	defs := make([]*taskDef, len(g.spec.Tasks))
 	for i := range defs {
-		defs[i] = c.declareTask(&g.spec.Tasks[i], path.Index(i))
+		defs[i] = c.newTaskDef(&g.spec.Tasks[i], path.Index(i))
 		name := defs[i].spec.Name
 		if g.outer != nil && g.outer.byName[name] != nil {
 			c.AddErrors(field.Invalid(path.Index(i).Child("name"), name, "duplicate: "+g.outer.byName[name].path.String()+" has this name too; rename one"))
@@ -220,7 +220,7 @@ func (c *compiler) compileGraph(g *graphDef, path *field.Path) {
 		if len(output.Value.Raw) == 0 {
 			c.AddErrors(field.Required(path.Child("value"), "give the output a value, such as ${{ tasks.NAME.outputs.NAME }}"))
 		}
-		c.compileValue(g.texts, &output.Value, path.Child("value"), &nameScope{compiler: c, graph: g, inputs: inputs}, expr.Anything)
+		c.compileJSONExpressions(g.texts, &output.Value, path.Child("value"), &expressionScope{compiler: c, graph: g, inputs: inputs}, expr.Anything)
 	}
 
 	d := c.CheckGraph(standIns, &c.program.settings, c.checked, path)
@@ -228,13 +228,13 @@ func (c *compiler) compileGraph(g *graphDef, path *field.Path) {
 		return
 	}
 	for i, def := range defs {
-		def.standIn = d.Tasks[i]
+		def.withDummyValues = d.Tasks[i]
 	}
-	g.sortTasks(defs)
+	g.sortTasksByDependencies(defs)
 }
 
-// sortTasks fills g.tasks in dependency order, and otherwise keeps the order of the spec.
-func (g *graphDef) sortTasks(defs []*taskDef) {
+// sortTasksByDependencies fills g.tasks in dependency order, and otherwise keeps the order of the spec.
+func (g *graphDef) sortTasksByDependencies(defs []*taskDef) {
 	placed := map[*taskDef]bool{}
 	var place func(def *taskDef)
 	place = func(def *taskDef) {
@@ -278,8 +278,8 @@ func (c *compiler) checkRecursion() {
 	}
 }
 
-// compileText compiles a string that has an expression, and stores the result in into.
-func (c *compiler) compileText(into compiledTexts, s string, path *field.Path, scope *nameScope, want expr.RequiredType) {
+// compileStringExpressions compiles a string that has an expression, and stores the result in into.
+func (c *compiler) compileStringExpressions(into compiledExpressions, s string, path *field.Path, scope *expressionScope, want expr.RequiredType) {
 	scope.optionalInputs, scope.outerOutputs = nil, nil
 	compiled, err := c.expressions.Compile(s, scope.checkReference, want)
 	if err != nil {
@@ -289,23 +289,23 @@ func (c *compiler) compileText(into compiledTexts, s string, path *field.Path, s
 	into[s] = compiled
 	c.warnOfInputsNeverGiven(scope.optionalInputs, path)
 	if def := scope.task; def != nil {
-		def.textsWithPaths = append(def.textsWithPaths, textWithPath{compiled, path, scope.inTemplate})
+		def.textsWithPaths = append(def.textsWithPaths, expressionWithPath{compiled, path, scope.inTemplate})
 		c.warnOfOutputsThatMayBeMissing(def, compiled, scope.outerOutputs, path)
 	}
 }
 
-// compileValue compiles the expressions in the strings of a JSON value. want is the type that the result must have, and
+// compileJSONExpressions compiles the expressions in the strings of a JSON value. want is the type that the result must have, and
 // applies only if the whole value is one string.
-func (c *compiler) compileValue(into compiledTexts, value *v1alpha1.Value, path *field.Path, scope *nameScope, want expr.RequiredType) {
+func (c *compiler) compileJSONExpressions(into compiledExpressions, value *v1alpha1.Value, path *field.Path, scope *expressionScope, want expr.RequiredType) {
 	if value == nil {
 		return
 	}
 	if !isString(value) {
 		want = expr.Anything
 	}
-	_, err := expr.FromSpecWith(value.Raw, func(s string) (expr.Value, error) {
-		if expr.Contains(s) {
-			c.compileText(into, s, path, scope, want)
+	_, err := expr.FromSpecReplacingStrings(value.Raw, func(s string) (expr.Value, error) {
+		if expr.ContainsExpression(s) {
+			c.compileStringExpressions(into, s, path, scope, want)
 		}
 		return expr.Null, nil
 	})

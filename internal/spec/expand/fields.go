@@ -21,11 +21,11 @@ import (
 // code that puts dummy values in their place and the code that evaluates them all use this one list, so they cannot
 // disagree.
 
-// fieldRole says what the text in a field of a task is used for, such as a script, a file path or a duration.
-type fieldRole uint8
+// fieldPurpose says what the text in a field of a task is used for, such as a script, a file path or a duration.
+type fieldPurpose uint8
 
 const (
-	plainText fieldRole = iota
+	plainText fieldPurpose = iota
 	// argument is a field in which the kubelet expands $(NAME).
 	argument
 	script
@@ -39,9 +39,9 @@ const (
 )
 
 // replaceTaskExpressions returns a copy of a task in which each string that has an expression is replaced by the result of replace.
-func replaceTaskExpressions(spec *v1alpha1.Task, path *field.Path, replace func(s string, r fieldRole, path *field.Path) string) *v1alpha1.Task {
-	text := func(s *string, r fieldRole, path *field.Path, names ...string) {
-		if expr.Contains(*s) {
+func replaceTaskExpressions(spec *v1alpha1.Task, path *field.Path, replace func(s string, r fieldPurpose, path *field.Path) string) *v1alpha1.Task {
+	text := func(s *string, r fieldPurpose, path *field.Path, names ...string) {
+		if expr.ContainsExpression(*s) {
 			for _, name := range names {
 				path = path.Child(name)
 			}
@@ -88,14 +88,14 @@ func replaceTaskExpressions(spec *v1alpha1.Task, path *field.Path, replace func(
 		text(&consumption.SecretName, plainText, path, "secretName")
 		// The `from` field may be a list or a map and not only a string, so the caller evaluates it. Until then an empty
 		// list stands in for it.
-		if expr.Contains(string(consumption.From.Raw)) {
+		if expr.ContainsExpression(string(consumption.From.Raw)) {
 			consumption.From.Raw = []byte("[]")
 		}
 	}
 	text((*string)(&t.Duration.A), runTime, path, "duration", "a")
 	text((*string)(&t.Duration.B), runTime, path, "duration", "b")
 	var size string
-	if t.Size != nil && json.Unmarshal(t.Size.Raw, &size) == nil && expr.Contains(size) {
+	if t.Size != nil && json.Unmarshal(t.Size.Raw, &size) == nil && expr.ContainsExpression(size) {
 		text(&size, workSize, path, "size")
 		t.Size = &v1alpha1.Value{Raw: jsonString(strings.TrimSpace(size))}
 	}
@@ -107,10 +107,10 @@ func replaceTaskExpressions(spec *v1alpha1.Task, path *field.Path, replace func(
 	return &t
 }
 
-// standInForRole returns a valid dummy value for a field whose expression has not been evaluated yet, so that the rest of the
+// dummyValueForField returns a valid dummy value for a field whose expression has not been evaluated yet, so that the rest of the
 // task can be checked.
-func standInForRole(r fieldRole) string {
-	return map[fieldRole]string{plainText: "x", argument: "x", script: "x", filePath: dag.StandInPath, bucketURL: "s3://x", workSize: "0", runTime: string(dag.GuessedDuration)}[r]
+func dummyValueForField(r fieldPurpose) string {
+	return map[fieldPurpose]string{plainText: "x", argument: "x", script: "x", filePath: dag.DummyFilePath, bucketURL: "s3://x", workSize: "0", runTime: string(dag.GuessedDuration)}[r]
 }
 
 type stringReplacer = func(string, strictjson.StringLocation) json.RawMessage
@@ -126,14 +126,14 @@ func replaceTemplateStrings(spec *v1alpha1.Template, path *field.Path, replace s
 }
 
 func replaceRawJSONStrings[T any](raw *runtime.RawExtension, path *field.Path, replace stringReplacer) *runtime.RawExtension {
-	if raw == nil || !expr.Contains(string(raw.Raw)) {
+	if raw == nil || !expr.ContainsExpression(string(raw.Raw)) {
 		return raw
 	}
 	return &runtime.RawExtension{Raw: strictjson.ReplaceStrings[T](raw.Raw, path, replace)}
 }
 
-// standInJSON returns JSON of the right type for a field of a template whose expression has not been evaluated yet.
-func standInJSON(slot strictjson.StringLocation) json.RawMessage {
+// dummyJSONForField returns JSON of the right type for a field of a template whose expression has not been evaluated yet.
+func dummyJSONForField(slot strictjson.StringLocation) json.RawMessage {
 	switch slot.Wants {
 	case reflect.String:
 		return json.RawMessage(`"1"`)

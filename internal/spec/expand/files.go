@@ -15,20 +15,20 @@ type fileReference struct {
 
 // fileTypes returns the names that expressions can read under tasks.TASK.files. For a task that calls a graph, these are
 // the graph's outputs.
-func (def *taskDef) fileTypes() map[string]expr.Type {
+func (def *taskDef) fileTypes() map[string]expr.StaticType {
 	if def.call != nil {
 		return def.outputTypes()
 	}
-	types := map[string]expr.Type{}
+	types := map[string]expr.StaticType{}
 	for _, product := range def.spec.Produces {
 		types[product.Name] = expr.Unknown
 	}
 	return types
 }
 
-func (n *node) fileValues() map[string]expr.Value {
+func (n *taskNode) filesForExpressions() map[string]expr.Value {
 	if n.def.spec.ForEach != nil && n.item == nil {
-		return n.collectItemValues(n.def.fileTypes(), (*node).fileValues)
+		return n.collectItemValues(n.def.fileTypes(), (*taskNode).filesForExpressions)
 	}
 	values := map[string]expr.Value{}
 	for name := range n.def.fileTypes() {
@@ -45,8 +45,8 @@ func (n *node) fileValues() map[string]expr.Value {
 
 // collectItemValues returns, for each name of an output or a file, the list of the values that a fan-out's items have for it.
 // An item with no such value gives null.
-func (n *node) collectItemValues(names map[string]expr.Type, valuesOf func(*node) map[string]expr.Value) map[string]expr.Value {
-	var items []*node
+func (n *taskNode) collectItemValues(names map[string]expr.StaticType, valuesOf func(*taskNode) map[string]expr.Value) map[string]expr.Value {
+	var items []*taskNode
 	if n.inner != nil && !n.inner.guess {
 		items = n.inner.nodes
 	}
@@ -92,7 +92,7 @@ func addItemNameToFileRefs(value expr.Value, item string) expr.Value {
 
 // filesLikelyToConsume returns the files that a task will consume once its other values are known, so that each file can be copied
 // to the task's pool as soon as it exists.
-func (n *node) filesLikelyToConsume() (refs []dag.FileRef) {
+func (n *taskNode) filesLikelyToConsume() (refs []dag.FileRef) {
 	if n.def.spec.When != nil || n.in.guess || !n.pending {
 		return nil
 	}

@@ -10,7 +10,7 @@ import (
 
 // parentFingerprints returns the fingerprints that go into a task's own fingerprint, and whether they have changed since the
 // task was last brought up to date.
-func (t *tree) parentFingerprints(n *node) (parents []string, changed bool) {
+func (t *taskTree) parentFingerprints(n *taskNode) (parents []string, changed bool) {
 	count := 0
 	// add compares each fingerprint with the stored list, and copies the list only once one differs. Usually none does.
 	add := func(fingerprint string) {
@@ -24,7 +24,7 @@ func (t *tree) parentFingerprints(n *node) (parents []string, changed bool) {
 	if owner := n.in.owner; owner != nil {
 		add(owner.seed)
 	} else if n.in.finally {
-		add(t.endingHash)
+		add(t.mainResultsHash)
 	}
 	if n.item == nil {
 		for _, def := range n.def.upstream {
@@ -40,7 +40,7 @@ func (t *tree) parentFingerprints(n *node) (parents []string, changed bool) {
 // computeFingerprint returns a task's fingerprint, and seed: a hash of its parents' fingerprints, which goes into the
 // fingerprints of the tasks inside a fan-out or a graph. For a fan-out or a graph whose inner tasks are known, fingerprint is
 // empty, because it is computed from those tasks.
-func (t *tree) computeFingerprint(n *node) (seed, fingerprint string) {
+func (t *taskTree) computeFingerprint(n *taskNode) (seed, fingerprint string) {
 	if n.pending || t.forDisplay || slices.Contains(n.parents, "") {
 		return "", ""
 	}
@@ -56,15 +56,15 @@ func (t *tree) computeFingerprint(n *node) (seed, fingerprint string) {
 	return seed, dag.Hash(t.settings.RunID, n.name, strconv.Itoa(int(n.kind)), seed)
 }
 
-// awaitsFingerprint reports whether the fingerprint of a fan-out or a graph must wait for that of one task inside it. There is
+// awaitsFingerprintOf reports whether the fingerprint of a fan-out or a graph must wait for that of one task inside it. There is
 // no wait for a task that was skipped because a sibling failed. Such a task may never get a fingerprint, and the tasks after
 // an allowed failure must still run.
-func (s *scope) awaitsFingerprint(inner *node) bool {
+func (s *taskGroup) awaitsFingerprintOf(inner *taskNode) bool {
 	return inner.fingerprint == "" && (inner.phase != v1alpha1.TaskSkipped || s.gate == ParentFailed)
 }
 
 // fingerprint returns a hash of the fingerprints of all items of a fan-out, or of all tasks of a graph.
-func (s *scope) fingerprint() string {
+func (s *taskGroup) fingerprint() string {
 	fingerprints := make([]string, len(s.nodes))
 	for i, part := range s.nodes {
 		fingerprints[i] = part.fingerprint

@@ -20,7 +20,7 @@ type fixedTaskState struct {
 	result v1alpha1.TaskPhase
 	// passesOn says whether this task lets its dependents start, blocks them, or makes them be skipped. parents counts this
 	// task's own parents by their passesOn.
-	passesOn Gate
+	passesOn DependencyGate
 	parents  [ParentFailed + 1]int32
 }
 
@@ -72,7 +72,7 @@ func (f *fixedGraph) applyTaskStatus(task int, status *v1alpha1.TaskStatus, chan
 		if gate != node.Gate && i < f.graph.listed {
 			changed = append(changed, i)
 		}
-		passesOn := gateForDependents(state.result, false)
+		passesOn := dependentsStateAfterParent(state.result, false)
 		if node.Gate = gate; state.result == "" && (gate == ParentFailed || node.Kind == Join) {
 			passesOn = gate
 		}
@@ -88,9 +88,9 @@ func (f *fixedGraph) applyTaskStatus(task int, status *v1alpha1.TaskStatus, chan
 	return changed
 }
 
-// gateForDependents returns whether a parent in this phase lets its dependents start, blocks them, or makes them be skipped. phase
+// dependentsStateAfterParent returns whether a parent in this phase lets its dependents start, blocks them, or makes them be skipped. phase
 // is empty until the parent has ended.
-func gateForDependents(phase v1alpha1.TaskPhase, allowFailure bool) Gate {
+func dependentsStateAfterParent(phase v1alpha1.TaskPhase, allowFailure bool) DependencyGate {
 	switch {
 	case phase == "":
 		return Blocked

@@ -10,30 +10,30 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// graphBuilder converts the tree of nested fan-outs and graphs into a flat Graph. A dependency on a fan-out or a graph becomes
+// flatGraphBuilder converts the tree of nested fan-outs and graphs into a flat Graph. A dependency on a fan-out or a graph becomes
 // a dependency on each of its last tasks.
-type graphBuilder struct {
+type flatGraphBuilder struct {
 	tasks []dag.Task
 	nodes []Node
 	// sources has the tree node that each task came from, if the task is listed in the Workflow's status. The element is nil
 	// for a task that only the plan needs: a guessed one, or one that only joins many edges.
-	sources        []*node
+	sources        []*taskNode
 	edges          int
 	itemOrderEdges []placement.Edge
 
 	assumptions []string
-	assumed     map[assumptionSubject]bool
+	assumed     map[planAssumptionKey]bool
 }
 
-// lastTask is a task that the dependents of a spec's task must wait for: that task itself or, for a fan-out or a graph, one of
+// edgeSourceTask is a task that the dependents of a spec's task must wait for: that task itself or, for a fan-out or a graph, one of
 // the last tasks inside it. delay is the delay of the edges to those dependents, in nanoseconds.
-type lastTask struct {
+type edgeSourceTask struct {
 	task  int
 	delay [2]int64
 }
 
-// treePosition says which fan-out items and graphs enclose the task that is being added to the flat Graph.
-type treePosition struct {
+// enclosingFanOuts says which fan-out items and graphs enclose the task that is being added to the flat Graph.
+type enclosingFanOuts struct {
 	item *Item
 	// owner is the task index of the enclosing fan-out or graph call whose contents are not known yet. The tasks that are
 	// guessed to be inside it belong to that task.
@@ -42,27 +42,27 @@ type treePosition struct {
 	limit *FanOut
 }
 
-// underGraphParallelism returns the position of a task or an item that counts against the enclosing graph's parallelism.
-func (at treePosition) underGraphParallelism() treePosition {
+// withGraphParallelismLimit returns the position of a task or an item that counts against the enclosing graph's parallelism.
+func (at enclosingFanOuts) withGraphParallelismLimit() enclosingFanOuts {
 	if at.limit != nil {
 		at.item, at.limit = &Item{FanOut: at.limit, Outer: at.item}, nil
 	}
 	return at
 }
 
-func (t *tree) buildGraph() *Graph {
+func (t *taskTree) buildFlatGraph() *Graph {
 	const fewJoins = 16
-	most := len(t.byName) + t.guesses + fewJoins
-	f := &graphBuilder{tasks: make([]dag.Task, 0, most), nodes: make([]Node, 0, most), sources: make([]*node, 0, most), assumed: map[assumptionSubject]bool{}}
-	last := f.addScope(t.mainScope, nil, treePosition{})
-	if len(t.finallyScope.nodes) > 0 {
+	most := len(t.byName) + t.guessedTaskCount + fewJoins
+	f := &flatGraphBuilder{tasks: make([]dag.Task, 0, most), nodes: make([]Node, 0, most), sources: make([]*taskNode, 0, most), assumed: map[planAssumptionKey]bool{}}
+	last := f.addTaskGroup(t.mainTasks, nil, enclosingFanOuts{})
+	if len(t.finallyTasks.nodes) > 0 {
 		for i := range last {
 			last[i].delay = [2]int64{}
 		}
-		f.addScope(t.finallyScope, last, treePosition{})
+		f.addTaskGroup(t.finallyTasks, last, enclosingFanOuts{})
 	}
-	g, tasks := f.buildWithStatusTasksFirst()
-	g.tree, t.omitted = t, map[*node]resolution{}
+	g, tasks := f.buildWithRealTasksFirst()
+	g.tree, t.omitted = t, map[*taskNode]resolution{}
 	var err error
 	if g.DAG, err = dag.New(t.settings, tasks); err != nil {
 		// The only possible error is an overflow, from durations that add up to decades. The durations and delays are then
@@ -86,7 +86,7 @@ func (t *tree) buildGraph() *Graph {
 	return g
 }
 
-func (f *graphBuilder) buildWithStatusTasksFirst() (*Graph, []dag.Task) {
+func (f *flatGraphBuilder) buildWithRealTasksFirst() (*Graph, []dag.Task) {
 	g := &Graph{Nodes: make([]Node, len(f.nodes)), Assumptions: f.assumptions}
 	position, next := make([]int, len(f.nodes)), 0
 	for _, listed := range []bool{true, false} {
@@ -100,7 +100,7 @@ func (f *graphBuilder) buildWithStatusTasksFirst() (*Graph, []dag.Task) {
 		}
 	}
 	tasks := make([]dag.Task, len(f.tasks))
-	g.sources = make([]*node, g.listed)
+	g.sources = make([]*taskNode, g.listed)
 	for i, at := range position {
 		for j := range f.tasks[i].Inputs {
 			edge := &f.tasks[i].Inputs[j]
@@ -109,7 +109,7 @@ func (f *graphBuilder) buildWithStatusTasksFirst() (*Graph, []dag.Task) {
 		f.nodes[i].Owner = position[f.nodes[i].Owner]
 		tasks[at], g.Nodes[at] = f.tasks[i], f.nodes[i]
 		if source := f.sources[i]; source != nil {
-			source.listedAt, g.sources[at] = at, source
+			source.indexInGraph, g.sources[at] = at, source
 		}
 	}
 	for _, edge := range f.itemOrderEdges {
@@ -118,8 +118,8 @@ func (f *graphBuilder) buildWithStatusTasksFirst() (*Graph, []dag.Task) {
 	return g, tasks
 }
 
-// addScope adds the tasks of one run of a graph to the flat Graph, and returns those that have no dependents in that graph.
-func (f *graphBuilder) addScope(s *scope, parents []lastTask, at treePosition) (last []lastTask) {
+// addTaskGroup adds the tasks of one run of a graph to the flat Graph, and returns those that have no dependents in that graph.
+func (f *flatGraphBuilder) addTaskGroup(s *taskGroup, parents []edgeSourceTask, at enclosingFanOuts) (last []edgeSourceTask) {
 	roots := 0
 	for _, n := range s.nodes {
 		if len(n.def.after) == 0 {
@@ -129,10 +129,10 @@ func (f *graphBuilder) addScope(s *scope, parents []lastTask, at treePosition) (
 	if at.limit = nil; s.graph.spec != nil && s.graph.spec.Parallelism > 0 {
 		at.limit = &FanOut{IsGraph: true, Parallelism: int(s.graph.spec.Parallelism)}
 	}
-	parents = f.insertJoinIfManyEdges(parents, roots, at)
-	exits, shared := make([][]lastTask, len(s.nodes)), make([][]lastTask, len(s.nodes))
+	parents = f.insertJoinTaskIfManyEdges(parents, roots, at)
+	exits, shared := make([][]edgeSourceTask, len(s.nodes)), make([][]edgeSourceTask, len(s.nodes))
 	for i, n := range s.nodes {
-		var own []lastTask
+		var own []edgeSourceTask
 		if len(n.def.after) == 0 {
 			own = parents
 		}
@@ -143,11 +143,11 @@ func (f *graphBuilder) addScope(s *scope, parents []lastTask, at treePosition) (
 				continue
 			}
 			for _, parent := range exits[def.index] {
-				own = append(own, lastTask{parent.task, delay})
+				own = append(own, edgeSourceTask{parent.task, delay})
 			}
 		}
-		exits[i] = f.addNode(n, own, at)
-		shared[i] = f.insertJoinIfManyEdges(exits[i], len(n.def.dependents), at)
+		exits[i] = f.addTaskWithInnerTasks(n, own, at)
+		shared[i] = f.insertJoinTaskIfManyEdges(exits[i], len(n.def.dependents), at)
 		if len(n.def.dependents) == 0 {
 			last = append(last, exits[i]...)
 		}
@@ -155,18 +155,18 @@ func (f *graphBuilder) addScope(s *scope, parents []lastTask, at treePosition) (
 	return last
 }
 
-func (f *graphBuilder) addNode(n *node, parents []lastTask, at treePosition) []lastTask {
-	n.listedAt = -1
-	f.recordAssumption(assumptionSubject{n.def, n.item != nil}, n.assumption)
+func (f *flatGraphBuilder) addTaskWithInnerTasks(n *taskNode, parents []edgeSourceTask, at enclosingFanOuts) []edgeSourceTask {
+	n.indexInGraph = -1
+	f.recordPlanAssumption(planAssumptionKey{n.def, n.item != nil}, n.assumption)
 	if n.def.spec.ForEach == nil || n.item != nil {
-		at = at.underGraphParallelism()
+		at = at.withGraphParallelismLimit()
 	}
 	if n.kind == Pod {
-		return []lastTask{{f.appendTask(n, Pod, n.task, parents, at), n.outputDelay}}
+		return []edgeSourceTask{{f.appendTask(n, Pod, n.task, parents, at), n.outputDelay}}
 	}
-	var own []lastTask
+	var own []edgeSourceTask
 	if n.kind != expanded {
-		own = []lastTask{{task: f.appendTask(n, n.kind, dag.Task{}, parents, at)}}
+		own = []edgeSourceTask{{task: f.appendTask(n, n.kind, dag.Task{}, parents, at)}}
 		if !n.in.guess {
 			at.owner = own[0].task
 		}
@@ -175,28 +175,28 @@ func (f *graphBuilder) addNode(n *node, parents []lastTask, at treePosition) []l
 	case n.inner == nil:
 		return own
 	case n.inner.graph == nil:
-		return f.addItems(n, parents, at)
+		return f.addFanOutItems(n, parents, at)
 	}
 	for _, failed := range n.failedTries {
-		parents = f.addScope(failed, parents, at)
+		parents = f.addTaskGroup(failed, parents, at)
 	}
-	last := f.addScope(n.inner, parents, at)
+	last := f.addTaskGroup(n.inner, parents, at)
 	// The graph's tasks have succeeded, but its outputs cannot be evaluated, so an extra task of kind Broken reports the
 	// error.
 	if n.err != nil {
-		return []lastTask{{task: f.appendTask(n, Broken, dag.Task{}, last, at)}}
+		return []edgeSourceTask{{task: f.appendTask(n, Broken, dag.Task{}, last, at)}}
 	}
 	return last
 }
 
-// addItems adds the items of a fan-out, and returns their last tasks.
-func (f *graphBuilder) addItems(n *node, parents []lastTask, at treePosition) []lastTask {
+// addFanOutItems adds the items of a fan-out, and returns their last tasks.
+func (f *flatGraphBuilder) addFanOutItems(n *taskNode, parents []edgeSourceTask, at enclosingFanOuts) []edgeSourceTask {
 	items, limit := n.inner.nodes, n.fanOut.Parallelism
-	parents = f.insertJoinIfManyEdges(parents, len(items), at)
-	exits := make([][]lastTask, len(items))
+	parents = f.insertJoinTaskIfManyEdges(parents, len(items), at)
+	exits := make([][]edgeSourceTask, len(items))
 	for i, item := range items {
 		first := len(f.tasks)
-		exits[i] = f.addNode(item, parents, treePosition{item: &Item{FanOut: n.fanOut, Outer: at.underGraphParallelism().item}, owner: at.owner})
+		exits[i] = f.addTaskWithInnerTasks(item, parents, enclosingFanOuts{item: &Item{FanOut: n.fanOut, Outer: at.withGraphParallelismLimit().item}, owner: at.owner})
 		if limit > 0 && i >= limit {
 			f.addItemOrderEdges(exits[i-limit], first)
 		}
@@ -206,7 +206,7 @@ func (f *graphBuilder) addItems(n *node, parents []lastTask, at treePosition) []
 
 // addItemOrderEdges adds edges from the last tasks of an earlier item to the first tasks of the newest item, whose tasks
 // begin at index first. These edges only guide the solver, so a few of them are enough.
-func (f *graphBuilder) addItemOrderEdges(from []lastTask, first int) {
+func (f *flatGraphBuilder) addItemOrderEdges(from []edgeSourceTask, first int) {
 	const most = 64
 	added := 0
 	for to := first; to < len(f.tasks) && added < most; to++ {
@@ -219,10 +219,10 @@ func (f *graphBuilder) addItemOrderEdges(from []lastTask, first int) {
 	}
 }
 
-// insertJoinIfManyEdges adds a Join, which is a dummy task that takes no time, after many parents and returns it in their
+// insertJoinTaskIfManyEdges adds a Join, which is a dummy task that takes no time, after many parents and returns it in their
 // place, if an edge from each parent to each dependent would be too many edges. A Join does not change the plan if the edges
 // have no delay. With delays the plan may count a delay twice, so a Join is then the last resort.
-func (f *graphBuilder) insertJoinIfManyEdges(parents []lastTask, dependents int, at treePosition) []lastTask {
+func (f *flatGraphBuilder) insertJoinTaskIfManyEdges(parents []edgeSourceTask, dependents int, at enclosingFanOuts) []edgeSourceTask {
 	const worthAJoin, mostPairs, mostEdges = 100, 20_000, 200_000
 	var longest [2]int64
 	for _, parent := range parents {
@@ -233,15 +233,15 @@ func (f *graphBuilder) insertJoinIfManyEdges(parents []lastTask, dependents int,
 		return parents
 	}
 	if !exact {
-		f.recordAssumption(assumptionSubject{}, "data between two large fan-outs goes through one place")
+		f.recordPlanAssumption(planAssumptionKey{}, "data between two large fan-outs goes through one place")
 	}
-	return []lastTask{{f.appendTask(nil, Join, dag.Task{}, parents, at), longest}}
+	return []edgeSourceTask{{f.appendTask(nil, Join, dag.Task{}, parents, at), longest}}
 }
 
 var noSpec = &v1alpha1.Task{}
 
 // appendTask appends a task to the flat Graph, and returns its index. n is nil for a dummy task that only joins many edges.
-func (f *graphBuilder) appendTask(n *node, kind NodeKind, task dag.Task, parents []lastTask, at treePosition) (taskIndex int) {
+func (f *flatGraphBuilder) appendTask(n *taskNode, kind NodeKind, task dag.Task, parents []edgeSourceTask, at enclosingFanOuts) (taskIndex int) {
 	index := len(f.tasks)
 	added, source := Node{Kind: kind, Item: at.item, Owner: at.owner}, n
 	if task.Spec == nil || task.Name != n.name {
@@ -250,7 +250,7 @@ func (f *graphBuilder) appendTask(n *node, kind NodeKind, task dag.Task, parents
 	if n != nil {
 		task.Name = n.name
 		added.Err, added.AllowFailure, added.Finally = n.err, n.allowsFailure(), n.in.finally
-		added.LikelyFiles, added.Entry = n.filesLikelyToConsume(), n.at.entryPrefix+n.def.spec.Name
+		added.LikelyFiles, added.Entry = n.filesLikelyToConsume(), n.at.historyNamePrefix+n.def.spec.Name
 	}
 	if n != nil && !n.in.guess {
 		added.Gate, added.Fingerprint = n.gate, n.fingerprint
@@ -273,15 +273,15 @@ func (f *graphBuilder) appendTask(n *node, kind NodeKind, task dag.Task, parents
 	return index
 }
 
-// assumptionSubject is what an assumption is about: a task of the spec, or that task's items.
-type assumptionSubject struct {
+// planAssumptionKey is what an assumption is about: a task of the spec, or that task's items.
+type planAssumptionKey struct {
 	def   *taskDef
 	items bool
 }
 
-// recordAssumption records, for the user to see, an assumption that the plan rests on. It keeps one assumption for each task of the
+// recordPlanAssumption records, for the user to see, an assumption that the plan rests on. It keeps one assumption for each task of the
 // spec and one for that task's items, and only the first few in all.
-func (f *graphBuilder) recordAssumption(about assumptionSubject, assumption string) {
+func (f *flatGraphBuilder) recordPlanAssumption(about planAssumptionKey, assumption string) {
 	const most = 8
 	if assumption != "" && len(f.assumptions) < most && (about.def == nil || !f.assumed[about]) && !slices.Contains(f.assumptions, assumption) {
 		f.assumptions, f.assumed[about] = append(f.assumptions, assumption), true
@@ -290,7 +290,7 @@ func (f *graphBuilder) recordAssumption(about assumptionSubject, assumption stri
 
 // inputDelayFrom returns the delay that the task's inputDelays give for a parent, in nanoseconds. For a fan-out it returns the
 // longest delay of any item.
-func (n *node) inputDelayFrom(parent *taskDef) (delay [2]int64, found bool) {
+func (n *taskNode) inputDelayFrom(parent *taskDef) (delay [2]int64, found bool) {
 	delay, found = n.inputDelays[parent.spec.Name]
 	if n.inner != nil && len(n.def.spec.InputDelays) > 0 {
 		for _, item := range n.inner.nodes {
@@ -304,18 +304,18 @@ func (n *node) inputDelayFrom(parent *taskDef) (delay [2]int64, found bool) {
 // updateGraphInPlace writes a task whose expressions have just been evaluated into the existing Graph, and reports whether that
 // is enough. If not, the Graph must be rebuilt from the tree. A plan stays valid when a task is omitted, so a large Graph is
 // rebuilt only after a fiftieth of its tasks have been omitted.
-func (t *tree) updateGraphInPlace(n *node, before *resolution) bool {
+func (t *taskTree) updateGraphInPlace(n *taskNode, before *resolution) bool {
 	const largeGraph, renewals = 500, 50
 	// If an earlier call marked the task as omitted in this Graph, that is undone first, so that the comparison below is
 	// with the task as it was planned.
 	if was, omitted := t.omitted[n]; omitted && t.graph != nil {
-		before, t.graph.Tasks[n.listedAt].Time = &was, was.task.Time
+		before, t.graph.Tasks[n.indexInGraph].Time = &was, was.task.Time
 		delete(t.omitted, n)
 	}
 	if !t.onlyMarked || t.graph == nil || n.in.guess || before.kind != Pod || before.task.Spec == nil {
 		return false
 	}
-	task, listed := &t.graph.Tasks[n.listedAt], &t.graph.Nodes[n.listedAt]
+	task, listed := &t.graph.Tasks[n.indexInGraph], &t.graph.Nodes[n.indexInGraph]
 	updated := n.task
 	switch {
 	case n.kind == Omitted && len(t.omitted) < (len(t.graph.Nodes)-largeGraph)/renewals:

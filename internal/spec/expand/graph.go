@@ -36,16 +36,16 @@ type Graph struct {
 	listed int
 	// sources has, for each task in the Workflow's status, the node of the task tree that the task came from. It is nil if the
 	// spec has no fan-outs, expressions or other fields to expand.
-	sources []*node
-	tree    *tree
+	sources []*taskNode
+	tree    *taskTree
 }
 
 // TaskForAttempt returns task i with all its values filled in, for one attempt.
 func (g *Graph) TaskForAttempt(i int, attempt naming.Attempt) (*dag.Task, *field.Error) {
-	if g.sources == nil || (!g.sources[i].def.readsAttempt && !g.sources[i].usesSharedSpec()) {
+	if g.sources == nil || (!g.sources[i].def.readsAttempt && !g.sources[i].sharesSpecWithSimilarTasks()) {
 		return &g.Tasks[i], nil
 	}
-	resolved, problem := g.tree.resolveAttempt(g.sources[i], attempt)
+	resolved, problem := g.tree.evaluateTaskForAttempt(g.sources[i], attempt)
 	return &resolved.task, problem
 }
 
@@ -131,13 +131,13 @@ const (
 	Join
 )
 
-// Gate says whether a task's dependencies allow it to start.
-type Gate uint8
+// DependencyGate says whether a task's dependencies allow it to start.
+type DependencyGate uint8
 
 // A task may start (Open), must wait for a parent (Blocked), or is to be skipped (ParentFailed). If its parents call for
 // different values, the task gets the greatest.
 const (
-	Open Gate = iota
+	Open DependencyGate = iota
 	Blocked
 	// ParentFailed means that a parent was skipped, or failed without allowFailure.
 	ParentFailed
@@ -146,7 +146,7 @@ const (
 // Node has what is known about a task, apart from its durations and edges in the DAG.
 type Node struct {
 	Kind NodeKind
-	Gate Gate
+	Gate DependencyGate
 	// Fingerprint is empty until the values that the task and its ancestors use are known.
 	Fingerprint string
 	// AllowFailure is true if the task, or a fan-out or graph around it, may fail.

@@ -15,14 +15,14 @@ import (
 // preRunChecker finds, before a run starts, the mistakes that the run would otherwise reach only after other tasks have run.
 type preRunChecker struct {
 	*dag.Checker
-	tree *tree
-	used expr.Usage
+	tree *taskTree
+	used expr.EvaluationCost
 	// exporters maps each URL to the first task that exports to it.
-	exporters map[string]*node
+	exporters map[string]*taskNode
 }
 
-// enclosingUncertainty says what is still uncertain about a task, because of the fan-outs and graphs that enclose it.
-type enclosingUncertainty struct {
+// taskUncertainty says what is still uncertain about a task, because of the fan-outs and graphs that enclose it.
+type taskUncertainty struct {
 	// conditional is true if the task might be omitted by a condition that is not known yet, or might get other values in an
 	// actual run.
 	conditional bool
@@ -33,14 +33,14 @@ type enclosingUncertainty struct {
 // checkBeforeRun returns a Checker with the mistakes that the run would reach later. A mistake that the run is certain to reach
 // is an error. A mistake is only a warning if a `when` condition may avoid it, or if the spec is a WorkflowTemplate's and a
 // run may give other parameters.
-func (t *tree) checkBeforeRun(isTemplate bool) *dag.Checker {
-	f := &preRunChecker{Checker: dag.NewChecker(nil), tree: t, exporters: map[string]*node{}}
-	f.checkScope(t.mainScope, enclosingUncertainty{conditional: isTemplate})
-	f.checkScope(t.finallyScope, enclosingUncertainty{conditional: isTemplate})
+func (t *taskTree) checkBeforeRun(isTemplate bool) *dag.Checker {
+	f := &preRunChecker{Checker: dag.NewChecker(nil), tree: t, exporters: map[string]*taskNode{}}
+	f.checkTaskGroup(t.mainTasks, taskUncertainty{conditional: isTemplate})
+	f.checkTaskGroup(t.finallyTasks, taskUncertainty{conditional: isTemplate})
 	return f.Checker
 }
 
-func (f *preRunChecker) checkScope(s *scope, around enclosingUncertainty) {
+func (f *preRunChecker) checkTaskGroup(s *taskGroup, around taskUncertainty) {
 	const mostErrors = 100
 	for _, n := range s.nodes {
 		if n.kind == Omitted || !n.resolved || f.used.Cost > expr.MaxCost || len(f.Errors) >= mostErrors {
@@ -52,11 +52,11 @@ func (f *preRunChecker) checkScope(s *scope, around enclosingUncertainty) {
 			f.checkExpressions(n, at)
 		}
 		if n.kind == Pod {
-			f.checkExports(n, at)
+			f.checkExportURLCollisions(n, at)
 		}
 		if n.inner != nil {
 			at.guessedItems = at.guessedItems || (n.fanOut != nil && n.fanOut.Guessed)
-			f.checkScope(n.inner, at)
+			f.checkTaskGroup(n.inner, at)
 		}
 	}
 }
@@ -70,7 +70,7 @@ func (f *preRunChecker) addErrorOrWarning(path *field.Path, message string, cert
 }
 
 // evaluators returns one evaluator for the expressions in a task's own fields, and one for those in its template.
-func (f *preRunChecker) evaluators(n *node) (forTask, forTemplate *evaluator) {
+func (f *preRunChecker) evaluators(n *taskNode) (forTask, forTemplate *exprEvaluator) {
 	e := f.tree.evaluatorFor(n)
 	e.used = &f.used
 	inputs, _ := e.evaluateInputs(n.def, true) // Inputs that cannot be evaluated are left out.
@@ -79,7 +79,7 @@ func (f *preRunChecker) evaluators(n *node) (forTask, forTemplate *evaluator) {
 
 // hasFinalValue reports whether a name that an expression reads, such as params.x, already has the value that it will have in
 // the run.
-func (e *evaluator) hasFinalValue(ref expr.Ref, at enclosingUncertainty) bool {
+func (e *exprEvaluator) hasFinalValue(ref expr.VariableRef, at taskUncertainty) bool {
 	switch ref[0] {
 	case "params":
 		return true
@@ -97,28 +97,28 @@ func (e *evaluator) hasFinalValue(ref expr.Ref, at enclosingUncertainty) bool {
 }
 
 // checkExpressions takes a task that waits for other tasks' results, and evaluates the expressions that need no result.
-func (f *preRunChecker) checkExpressions(n *node, at enclosingUncertainty) {
+func (f *preRunChecker) checkExpressions(n *taskNode, at taskUncertainty) {
 	own, inTemplate := f.evaluators(n)
 	for _, placed := range n.def.textsWithPaths {
 		e := own
 		if placed.inTemplate {
 			e = inTemplate
 		}
-		if err := placed.CheckEvaluableExpressions(e.vars, e.used, func(ref expr.Ref) bool { return e.hasFinalValue(ref, at) }); err != nil && !n.allowsFailure() {
+		if err := placed.CheckEvaluableExpressions(e.vars, e.used, func(ref expr.VariableRef) bool { return e.hasFinalValue(ref, at) }); err != nil && !n.allowsFailure() {
 			f.addErrorOrWarning(placed.path, err.Error(), !at.conditional)
 		}
 	}
 }
 
-// checkExports finds the tasks that would overwrite each other's exports.
-func (f *preRunChecker) checkExports(n *node, at enclosingUncertainty) {
+// checkExportURLCollisions finds the tasks that would overwrite each other's exports.
+func (f *preRunChecker) checkExportURLCollisions(n *taskNode, at taskUncertainty) {
 	for i, product := range n.def.spec.Produces {
 		if product.To == "" {
 			continue
 		}
-		target, perItem, known := f.exportTarget(n, product, at)
+		target, perItem, known := f.exportURLOf(n, product, at)
 		first, taken := f.exporters[target]
-		to, isOneObject := n.def.path.Child("produces").Index(i).Child("to"), dag.ExportsSingleObject(&product)
+		to, isOneObject := n.def.path.Child("produces").Index(i).Child("to"), dag.UploadsToURLAsOneObject(&product)
 		harm := "files of one name would overwrite each other"
 		if isOneObject {
 			harm = "only the last one's file would be kept"
@@ -136,9 +136,9 @@ func (f *preRunChecker) checkExports(n *node, at enclosingUncertainty) {
 	}
 }
 
-// exportTarget returns the URL that a task's produced file is exported to. perItem is true if the URL depends on the fan-out
+// exportURLOf returns the URL that a task's produced file is exported to. perItem is true if the URL depends on the fan-out
 // item. known is false if the URL depends on a value that is not known yet.
-func (f *preRunChecker) exportTarget(n *node, product v1alpha1.Product, at enclosingUncertainty) (target string, perItem, known bool) {
+func (f *preRunChecker) exportURLOf(n *taskNode, product v1alpha1.Product, at taskUncertainty) (target string, perItem, known bool) {
 	e, _ := f.evaluators(n)
 	known = true
 	render := func(source string) string {

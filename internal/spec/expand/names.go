@@ -12,8 +12,8 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// nameScope says which names the expressions in one field may read, and records which names they do read.
-type nameScope struct {
+// expressionScope says which names the expressions in one field may read, and records which names they do read.
+type expressionScope struct {
 	*compiler
 	// graph is nil where no task can be read, and task is nil outside a task.
 	graph *graphDef
@@ -36,40 +36,40 @@ type nameScope struct {
 	outerOutputs   []outputReference
 }
 
-var workflowFields = map[string]expr.Type{
+var workflowFields = map[string]expr.StaticType{
 	"name": expr.SafeString, "namespace": expr.SafeString, "uid": expr.SafeString, "phase": expr.SafeString,
 	"createdAt": expr.SafeOther, "scheduledAt": expr.SafeOther, "endedAt": expr.SafeOther, "failures": expr.Unknown,
 }
 
-var attemptFields = map[string]expr.Type{"number": expr.SafeOther, "podName": expr.SafeString}
+var attemptFields = map[string]expr.StaticType{"number": expr.SafeOther, "podName": expr.SafeString}
 
 // checkReference returns the type of a reference such as tasks.a.outputs.b, or an error if the reference cannot be read in this
-// field. It implements expr.Scope.
-func (n *nameScope) checkReference(ref expr.Ref, requiredSegments int) (expr.Type, error) {
+// field. It implements expr.VariableTypeLookup.
+func (n *expressionScope) checkReference(ref expr.VariableRef, requiredSegments int) (expr.StaticType, error) {
 	switch root := ref[0]; {
 	case !slices.Contains(expr.Variables, root):
-		return 0, fmt.Errorf("%s is not defined%s", root, n.hintForVariable(root))
+		return 0, fmt.Errorf("%s is not defined%s", root, n.hintForUnknownVariable(root))
 	case root == "params":
-		return expr.Unknown, checkMember(n, ref, 1, n.paramNames, "no parameter is named")
+		return expr.Unknown, checkReferenceSegment(n, ref, 1, n.paramNames, "no parameter is named")
 	case root == "workflow":
-		err := checkMember(n, ref, 1, workflowFields, "workflow has no field")
+		err := checkReferenceSegment(n, ref, 1, workflowFields, "workflow has no field")
 		if len(ref) > 1 && (ref[1] == "endedAt" || ref[1] == "failures") && n.graph != nil && n.graph == n.program.main {
 			err = fmt.Errorf("%s is known only to the finally tasks", ref[:2])
 		}
-		return memberType(ref, 1, workflowFields), err
+		return referencedFieldType(ref, 1, workflowFields), err
 	case n.anyTask:
 		return expr.Unknown, nil
 	case root == "attempt" && !n.perAttempt:
 		return 0, errors.New("attempt is defined only in what makes a task's pod")
 	case root == "attempt":
 		n.task.readsAttempt = true
-		return memberType(ref, 1, attemptFields), checkMember(n, ref, 1, attemptFields, "attempt has number and podName, and no")
+		return referencedFieldType(ref, 1, attemptFields), checkReferenceSegment(n, ref, 1, attemptFields, "attempt has number and podName, and no")
 	case root == "inputs":
 		return expr.Unknown, n.checkInputReference(ref, requiredSegments)
 	case root == "tasks":
 		return n.checkTaskReference(ref, requiredSegments)
 	case !n.perItem:
-		return 0, fmt.Errorf("%s is defined only for the items of a task with forEach%s; a graph takes it through inputs", root, n.templateUserNote())
+		return 0, fmt.Errorf("%s is defined only for the items of a task with forEach%s; a graph takes it through inputs", root, n.noteOnTaskUsingTemplate())
 	}
 	n.readsItem = true
 	if ref[0] == "index" {
@@ -78,7 +78,7 @@ func (n *nameScope) checkReference(ref expr.Ref, requiredSegments int) (expr.Typ
 	return expr.Unknown, nil
 }
 
-func (n *nameScope) hintForVariable(name string) string {
+func (n *expressionScope) hintForUnknownVariable(name string) string {
 	if n.paramNames[name] {
 		return "; did you mean params." + name + "?"
 	}
@@ -88,17 +88,17 @@ func (n *nameScope) hintForVariable(name string) string {
 	return "; an expression sees " + strings.Join(expr.Variables, ", ")
 }
 
-// templateUserNote returns a note for an error in a template, which says which task uses the template.
-func (n *nameScope) templateUserNote() string {
+// noteOnTaskUsingTemplate returns a note for an error in a template, which says which task uses the template.
+func (n *expressionScope) noteOnTaskUsingTemplate() string {
 	if !n.inTemplate {
 		return ""
 	}
 	return fmt.Sprintf(" (%s uses this template)", n.task.path)
 }
 
-// checkMember checks that one segment of a dotted reference, such as x in params.x, is among the known names. index is the
+// checkReferenceSegment checks that one segment of a dotted reference, such as x in params.x, is among the known names. index is the
 // segment's position. A reference that ends before that position is valid.
-func checkMember[T any](n *nameScope, ref expr.Ref, index int, known map[string]T, errorPrefix string) error {
+func checkReferenceSegment[T any](n *expressionScope, ref expr.VariableRef, index int, known map[string]T, errorPrefix string) error {
 	if len(ref) <= index {
 		return nil
 	}
@@ -111,19 +111,19 @@ func checkMember[T any](n *nameScope, ref expr.Ref, index int, known map[string]
 			return fmt.Errorf("%s %q; did you mean %s[%q]?", errorPrefix, ref[index], ref[:index], name)
 		}
 	}
-	return fmt.Errorf("%s %q%s%s", errorPrefix, ref[index], n.templateUserNote(), suggestName(n.compiler, ref[index], known))
+	return fmt.Errorf("%s %q%s%s", errorPrefix, ref[index], n.noteOnTaskUsingTemplate(), suggestName(n.compiler, ref[index], known))
 }
 
-// memberType returns the type of a dotted reference, such as workflow.name, if its last segment is at index and is one of the
+// referencedFieldType returns the type of a dotted reference, such as workflow.name, if its last segment is at index and is one of the
 // known names.
-func memberType(ref expr.Ref, index int, known map[string]expr.Type) expr.Type {
+func referencedFieldType(ref expr.VariableRef, index int, known map[string]expr.StaticType) expr.StaticType {
 	if len(ref) != index+1 {
 		return expr.Unknown
 	}
 	return known[ref[index]]
 }
 
-func (n *nameScope) checkInputReference(ref expr.Ref, requiredSegments int) error {
+func (n *expressionScope) checkInputReference(ref expr.VariableRef, requiredSegments int) error {
 	if len(ref) > 1 && requiredSegments == 1 {
 		n.optionalInputs = append(n.optionalInputs, ref[1])
 		return nil
@@ -133,15 +133,15 @@ func (n *nameScope) checkInputReference(ref expr.Ref, requiredSegments int) erro
 	for name := range n.ownInputs {
 		known[name] = true
 	}
-	return checkMember(n, ref, 1, known, "no input is named")
+	return checkReferenceSegment(n, ref, 1, known, "no input is named")
 }
 
-var taskFields = map[string]expr.Type{
+var taskFields = map[string]expr.StaticType{
 	"outputs": expr.Unknown, "files": expr.Unknown, "phase": expr.SafeString, "phases": expr.SafeOther,
 	"startedAt": expr.SafeOther, "finishedAt": expr.SafeOther, "exitCode": expr.SafeOther, "reason": expr.SafeString,
 }
 
-func (n *nameScope) checkTaskReference(ref expr.Ref, requiredSegments int) (expr.Type, error) {
+func (n *expressionScope) checkTaskReference(ref expr.VariableRef, requiredSegments int) (expr.StaticType, error) {
 	if n.graph == nil {
 		return 0, errors.New("no task can be read here")
 	}
@@ -162,20 +162,20 @@ func (n *nameScope) checkTaskReference(ref expr.Ref, requiredSegments int) (expr
 		if outer != nil {
 			maps.Copy(known, outer.byName)
 		}
-		return 0, checkMember(n, ref, 1, known, "no task here is named")
+		return 0, checkReferenceSegment(n, ref, 1, known, "no task here is named")
 	}
-	if err := checkMember(n, ref, 2, taskFields, "a task has no field"); err != nil || len(ref) <= 3 || (ref[2] != "files" && ref[2] != "outputs") {
-		return memberType(ref, 2, taskFields), err
+	if err := checkReferenceSegment(n, ref, 2, taskFields, "a task has no field"); err != nil || len(ref) <= 3 || (ref[2] != "files" && ref[2] != "outputs") {
+		return referencedFieldType(ref, 2, taskFields), err
 	}
 	if ref[2] == "files" {
 		if n.graph.byName[ref[1]] == def {
 			n.files = append(n.files, fileReference{def, ref[3]})
 		}
-		return expr.Unknown, checkMember(n, ref, 3, def.fileTypes(), "the task "+ref[1]+" produces no file")
+		return expr.Unknown, checkReferenceSegment(n, ref, 3, def.fileTypes(), "the task "+ref[1]+" produces no file")
 	}
 	if requiredSegments >= 4 && n.graph.byName[ref[1]] != def {
 		n.outerOutputs = append(n.outerOutputs, outputReference{def, ref[3]})
 	}
 	outputs := def.outputTypes()
-	return memberType(ref, 3, outputs), checkMember(n, ref, 3, outputs, "the task "+ref[1]+" has no output")
+	return referencedFieldType(ref, 3, outputs), checkReferenceSegment(n, ref, 3, outputs, "the task "+ref[1]+" has no output")
 }

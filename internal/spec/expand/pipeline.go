@@ -31,8 +31,8 @@ const (
 	// maxCost and maxBytes limit the evaluation steps and the bytes that all of a run's expressions take together.
 	maxCost  = 25 * expr.MaxCost
 	maxBytes = 256 << 20
-	// maxGuesses limits the tasks that a plan assumes for fan-outs and graphs whose contents are not known yet.
-	maxGuesses = 5000
+	// maxGuessedTasks limits the tasks that a plan assumes for fan-outs and graphs whose contents are not known yet.
+	maxGuessedTasks = 5000
 	// maxArgumentBytes is just under Linux's limit on each argument and environment variable. maxScriptBytes keeps a pod
 	// with its script small enough for etcd.
 	maxArgumentBytes = 128<<10 - 1<<10
@@ -66,7 +66,7 @@ type Pipeline struct {
 	// Exactly one of fixed and tree is set: fixed if the spec's graph never changes, and tree if it has expressions, fan-outs
 	// or other fields that are expanded during the run.
 	fixed *fixedGraph
-	tree  *tree
+	tree  *taskTree
 }
 
 // NeedsExpansion reports whether a spec uses any field that needs expanding. Other specs are not searched for expressions, so a
@@ -85,7 +85,7 @@ func NeedsExpansion(spec *v1alpha1.WorkflowSpec) bool {
 	// These fields do not change the graph's shape, so they make a spec dynamic only if it also has an expression.
 	if spec.Spread != "" || spec.Trials != nil || dag.UsesHistory(spec) || dag.AnyTask(spec, func(t v1alpha1.Task) bool { return t.Size != nil }) {
 		raw, _ := json.Marshal(spec) // A spec that came from JSON always encodes.
-		return expr.Contains(string(raw))
+		return expr.ContainsExpression(string(raw))
 	}
 	return false
 }
@@ -128,7 +128,7 @@ func New(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec, opts Options) (*Pip
 			errs = append(errs, node.Err)
 		}
 	}
-	if len(errs) == 0 && !hasRunThisSpec(wf) {
+	if len(errs) == 0 && !hasStartedCurrentSpec(wf) {
 		found := p.tree.checkBeforeRun(opts.Unbound)
 		errs, p.Warnings = found.Errors, append(p.Warnings, deduplicateErrors(found.Warnings)...)
 	}
@@ -138,8 +138,8 @@ func New(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec, opts Options) (*Pip
 	return p, nil
 }
 
-// hasRunThisSpec reports whether a run of the Workflow's current spec has started. Such a spec must no longer be refused.
-func hasRunThisSpec(wf *v1alpha1.Workflow) bool {
+// hasStartedCurrentSpec reports whether a run of the Workflow's current spec has started. Such a spec must no longer be refused.
+func hasStartedCurrentSpec(wf *v1alpha1.Workflow) bool {
 	return wf.Status.StartedAt != nil && wf.Status.ObservedGeneration == wf.Generation && wf.Status.Phase != v1alpha1.WorkflowInvalid
 }
 
@@ -155,15 +155,15 @@ func deduplicateErrors(errs field.ErrorList) field.ErrorList {
 	})
 }
 
-// IsDynamic reports whether the Pipeline's graph can change during a run.
-func (p *Pipeline) IsDynamic() bool { return p.tree != nil }
+// GraphCanChangeDuringRun reports whether the Pipeline's graph can change during a run.
+func (p *Pipeline) GraphCanChangeDuringRun() bool { return p.tree != nil }
 
 // Expand returns the graph that follows from the tasks' statuses. outcome is how spec.tasks have ended, and is empty until
 // they have. The Graph is valid until the next call. The same pointer is returned for as long as nothing changes but the
 // tasks' fingerprints and whether their parents allow them to start.
 func (p *Pipeline) Expand(tasks []v1alpha1.TaskStatus, outcome v1alpha1.WorkflowPhase) *Graph {
 	if p.tree != nil {
-		return p.tree.expand(&statusIndex{tasks: tasks}, outcome, false)
+		return p.tree.updateFromStatuses(&statusIndex{tasks: tasks}, outcome, false)
 	}
 	return p.fixed.applyAllStatuses(&statusIndex{tasks: tasks})
 }
@@ -179,9 +179,9 @@ func (p *Pipeline) Update(tasks []v1alpha1.TaskStatus, changed []int, outcome v1
 		return p.fixed.graph, changedNodes
 	}
 	for _, i := range changed {
-		p.tree.byName[tasks[i].Name].markForVisit()
+		p.tree.byName[tasks[i].Name].markForUpdate()
 	}
-	return p.tree.expand(&statusIndex{tasks: tasks}, outcome, true), p.tree.moved
+	return p.tree.updateFromStatuses(&statusIndex{tasks: tasks}, outcome, true), p.tree.changedTaskIndexes
 }
 
 // InitialGraph returns the graph of a run that has not started. That graph may lack fingerprints. The result is nil if a parameter
@@ -207,9 +207,9 @@ func (p *Pipeline) TasksForDryRun() []dag.Task {
 	return p.tree.tasksForDryRun()
 }
 
-// OriginOf returns the UID and the creation time that a Workflow's expressions read. They are kept in the status, so that
+// OriginalUIDAndCreationTime returns the UID and the creation time that a Workflow's expressions read. They are kept in the status, so that
 // they survive a restore from a backup.
-func OriginOf(wf *v1alpha1.Workflow) *v1alpha1.Origin {
+func OriginalUIDAndCreationTime(wf *v1alpha1.Workflow) *v1alpha1.Origin {
 	if wf.Status.Origin != nil {
 		return wf.Status.Origin
 	}

@@ -22,9 +22,9 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// resolvePod evaluates the expressions of a task that has a pod. While some results are missing, it evaluates only the
+// evaluatePodTaskFields evaluates the expressions of a task that has a pod. While some results are missing, it evaluates only the
 // durations, delays and size.
-func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
+func (t *taskTree) evaluatePodTaskFields(n *taskNode, e *exprEvaluator) *field.Error {
 	def := n.def
 	own, problem := e.evaluateInputs(def, n.pending)
 	if problem != nil {
@@ -37,9 +37,9 @@ func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 		inTemplate, e = e.withInputs(n.at.inputs, own), e.withInputs(own, n.at.inputs)
 	}
 
-	spec := replaceTaskExpressions(def.spec, def.path, func(s string, r fieldRole, path *field.Path) string {
+	spec := replaceTaskExpressions(def.spec, def.path, func(s string, r fieldPurpose, path *field.Path) string {
 		if n.pending && r != runTime && r != waitTime && r != workSize {
-			return standInForRole(r)
+			return dummyValueForField(r)
 		}
 		rendered, err := e.renderField(s, r)
 		switch {
@@ -50,7 +50,7 @@ func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 		case r == runTime && n.assumption == "":
 			n.assumption = fmt.Sprintf("%s takes %s", n.name, dag.GuessedDuration)
 		}
-		return standInForRole(r)
+		return dummyValueForField(r)
 	})
 	spec.Name = n.name
 	for i := 0; i < len(spec.Consumes) && !n.pending; i++ {
@@ -64,7 +64,7 @@ func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 	}
 	template := def.template.checked
 	if len(def.template.expressions) > 0 && !t.forDisplay && !n.pending && problem == nil {
-		template, problem = t.resolveTemplate(def.template, inTemplate)
+		template, problem = t.evaluatePodTemplate(def.template, inTemplate)
 	}
 	if problem != nil {
 		return problem
@@ -102,13 +102,13 @@ func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 	return nil
 }
 
-// itemsDifferOnlyInPods reports whether the items of a fan-out differ only in their pods. The items then have the same condition,
+// fanOutItemsDifferOnlyInPods reports whether the items of a fan-out differ only in their pods. The items then have the same condition,
 // durations and computed outputs.
-func (def *taskDef) itemsDifferOnlyInPods() bool {
+func (def *taskDef) fanOutItemsDifferOnlyInPods() bool {
 	spec := def.spec
 	computed := slices.ContainsFunc(spec.Outputs, func(o v1alpha1.Output) bool { return o.Value != nil || o.Default != nil })
 	return spec.When == nil && !computed && spec.Size == nil && len(spec.Consumes) == 0 &&
-		!expr.Contains(fmt.Sprint(spec.Duration, spec.OutputDelay, spec.InputDelays))
+		!expr.ContainsExpression(fmt.Sprint(spec.Duration, spec.OutputDelay, spec.InputDelays))
 }
 
 // templateSharingKey has those properties of an evaluated template that matter before a pod is created. Tasks for which they are
@@ -120,10 +120,10 @@ type templateSharingKey struct {
 	labelled, queued [2]bool
 }
 
-// switchToSharedSpec saves memory in large runs. It replaces the evaluated spec and template of a task in a fan-out or a graph with
+// shareSpecToSaveMemory saves memory in large runs. It replaces the evaluated spec and template of a task in a fan-out or a graph with
 // ones that many tasks share. Graph.TaskForAttempt evaluates the task's own values again when its pod is created.
-func (t *tree) switchToSharedSpec(n *node) {
-	standIn := &n.def.standIn
+func (t *taskTree) shareSpecToSaveMemory(n *taskNode) {
+	standIn := &n.def.withDummyValues
 	if n.kind != Pod || n.in.owner == nil || n.task.HasAutoDuration(placement.A) != standIn.HasAutoDuration(placement.A) || n.task.HasAutoDuration(placement.B) != standIn.HasAutoDuration(placement.B) {
 		return
 	}
@@ -135,28 +135,30 @@ func (t *tree) switchToSharedSpec(n *node) {
 	}
 	t.templateOf[kind] = cmp.Or(t.templateOf[kind], n.task.Template)
 	if n.task.Spec, n.task.Template = standIn.Spec, t.templateOf[kind]; t.graph != nil {
-		listed := &t.graph.Tasks[n.listedAt]
+		listed := &t.graph.Tasks[n.indexInGraph]
 		listed.Spec, listed.Template = n.task.Spec, n.task.Template
 	}
 }
 
-func (n *node) usesSharedSpec() bool { return n.kind == Pod && n.task.Spec == n.def.standIn.Spec }
-
-// resolveAttempt evaluates a task's expressions again with the `attempt` variable of one attempt, and leaves n unchanged. n
-// itself is always evaluated with a dummy value for that variable, so that all attempts have the same fingerprint.
-func (t *tree) resolveAttempt(n *node, attempt naming.Attempt) (*resolution, *field.Error) {
-	again := *n
-	e := t.evaluatorFor(&again)
-	e.vars["attempt"] = attemptVariable(int(attempt.Number), attempt.PodName(t.owner, types.UID(t.ownerUID)))
-	return &again.resolution, t.resolvePod(&again, e)
+func (n *taskNode) sharesSpecWithSimilarTasks() bool {
+	return n.kind == Pod && n.task.Spec == n.def.withDummyValues.Spec
 }
 
-func attemptVariable(number int, podName string) expr.Value {
+// evaluateTaskForAttempt evaluates a task's expressions again with the `attempt` variable of one attempt, and leaves n unchanged. n
+// itself is always evaluated with a dummy value for that variable, so that all attempts have the same fingerprint.
+func (t *taskTree) evaluateTaskForAttempt(n *taskNode, attempt naming.Attempt) (*resolution, *field.Error) {
+	again := *n
+	e := t.evaluatorFor(&again)
+	e.vars["attempt"] = attemptVariableForExpressions(int(attempt.Number), attempt.PodName(t.owner, types.UID(t.ownerUID)))
+	return &again.resolution, t.evaluatePodTaskFields(&again, e)
+}
+
+func attemptVariableForExpressions(number int, podName string) expr.Value {
 	return expr.MapOf(map[string]expr.Value{"number": expr.Int(number), "podName": expr.String(podName)})
 }
 
 // renderField returns the text of a field, or an error if a container could not be given that text.
-func (e *evaluator) renderField(s string, r fieldRole) (string, error) {
+func (e *exprEvaluator) renderField(s string, r fieldPurpose) (string, error) {
 	compiled := e.texts[s]
 	if r == runTime || r == waitTime {
 		rendered, err := compiled.Render(e.vars, e.used, expr.AsIs)
@@ -182,7 +184,7 @@ func (e *evaluator) renderField(s string, r fieldRole) (string, error) {
 	return rendered, err
 }
 
-func (t *tree) resolveTemplate(def *templateDef, e *evaluator) (*dag.Template, *field.Error) {
+func (t *taskTree) evaluatePodTemplate(def *templateDef, e *exprEvaluator) (*dag.Template, *field.Error) {
 	const mostTemplates = 1000
 	var problem *field.Error
 	spec := replaceTemplateStrings(def.spec, def.checked.Path, func(s string, slot strictjson.StringLocation) json.RawMessage {
@@ -214,8 +216,8 @@ func (t *tree) resolveTemplate(def *templateDef, e *evaluator) (*dag.Template, *
 }
 
 // evaluateTemplateString returns the JSON that replaces a string in a template, or nil to keep the string.
-func (e *evaluator) evaluateTemplateString(s string, slot strictjson.StringLocation) (json.RawMessage, error) {
-	if !slot.Inserted && !expr.Contains(s) {
+func (e *exprEvaluator) evaluateTemplateString(s string, slot strictjson.StringLocation) (json.RawMessage, error) {
+	if !slot.Inserted && !expr.ContainsExpression(s) {
 		return nil, nil
 	}
 	r := plainText

@@ -26,7 +26,7 @@ type resolution struct {
 	err     *field.Error
 	// assumption tells the user what was guessed about the task, such as "train has 3 items", if the guess matters to a plan.
 	assumption string
-	used       expr.Usage
+	used       expr.EvaluationCost
 
 	// task, outputDelay and inputDelays are set for a task that has a pod. The delays are in nanoseconds, and are indexed by
 	// the pool that the data leaves.
@@ -39,32 +39,32 @@ type resolution struct {
 	valuesOnSuccess map[string]expr.Value
 
 	// failedTries are the earlier, failed runs of a graph that is retried. inner is the current run, or a fan-out's items.
-	failedTries []*scope
-	inner       *scope
+	failedTries []*taskGroup
+	inner       *taskGroup
 	fanOut      *FanOut
 }
 
-// resolveNode evaluates the expressions of a task, fan-out or graph call. If they read other tasks' results that are not known
+// evaluateTaskExpressions evaluates the expressions of a task, fan-out or graph call. If they read other tasks' results that are not known
 // yet, errors are not reported, and what cannot be evaluated is guessed.
-func (t *tree) resolveNode(n *node) {
-	t.releaseNodeUsage(n)
+func (t *taskTree) evaluateTaskExpressions(n *taskNode) {
+	t.uncountTaskFromRunLimits(n)
 	before := n.resolution
-	n.resolution = resolution{resolved: true, pending: n.in.guess || !t.resultsAvailable(n, n.def.reads)}
-	problem := t.resolveByKind(n)
+	n.resolution = resolution{resolved: true, pending: n.in.guess || !t.canReadResultsOf(n, n.def.reads)}
+	problem := t.evaluateByKindOfTask(n)
 	t.used.Cost, t.used.Bytes = t.used.Cost+n.used.Cost, t.used.Bytes+n.used.Bytes
 	if problem != nil {
-		t.removeInnerNodes(n)
+		t.removeInnerTasks(n)
 	}
 	switch {
 	case problem != nil && !n.pending:
 		n.kind, n.err = Broken, problem
 	case n.pending && n.kind == Pod && n.task.Spec == nil:
-		n.task = n.def.standIn
+		n.task = n.def.withDummyValues
 	case n.pending && n.kind != Pod && (n.kind != Omitted || !n.in.guess):
 		n.kind = Unexpanded
 	}
 	if n.kind == Pod && t.settings.Learns && !t.forDisplay {
-		n.task.Variant = t.variantOf(n)
+		n.task.Variant = t.historyVariantOf(n)
 	}
 	if !t.updateGraphInPlace(n, &before) {
 		t.graph = nil
@@ -73,12 +73,12 @@ func (t *tree) resolveNode(n *node) {
 	// expressions are evaluated here.
 	if n.inner != nil && n.inner.guess {
 		for _, inner := range n.inner.nodes {
-			t.resolveNode(inner)
+			t.evaluateTaskExpressions(inner)
 		}
 	}
 }
 
-func (t *tree) resolveByKind(n *node) *field.Error {
+func (t *taskTree) evaluateByKindOfTask(n *taskNode) *field.Error {
 	spec := n.def.spec
 	isFanOut := spec.ForEach != nil && n.item == nil
 	if isFanOut || n.def.call != nil || spec.Fail != "" {
@@ -107,37 +107,37 @@ func (t *tree) resolveByKind(n *node) *field.Error {
 	}
 	switch {
 	case isFanOut:
-		return t.resolveFanOut(n, e)
+		return t.expandFanOutIntoItems(n, e)
 	case n.def.call != nil:
-		return t.resolveGraphCall(n, e, certain)
+		return t.expandGraphCall(n, e, certain)
 	case spec.Fail != "":
-		return resolveFailMessage(n, e)
+		return evaluateFailMessage(n, e)
 	}
-	if problem = t.resolvePod(n, e); problem == nil && t.forDisplay && !n.pending && n.def.itemsDifferOnlyInPods() {
+	if problem = t.evaluatePodTaskFields(n, e); problem == nil && t.forDisplay && !n.pending && n.def.fanOutItemsDifferOnlyInPods() {
 		t.sharedDisplayResolutions[n.def] = new(n.resolution)
 	}
 	return problem
 }
 
-// resultsAvailable reports whether task n can read the results of the given tasks yet. A task of spec.finally must also wait
+// canReadResultsOf reports whether task n can read the results of the given tasks yet. A task of spec.finally must also wait
 // for the run's outcome.
-func (t *tree) resultsAvailable(n *node, tasks []*taskDef) bool {
+func (t *taskTree) canReadResultsOf(n *taskNode, tasks []*taskDef) bool {
 	unended := func(def *taskDef) bool {
-		return gateForDependents(n.at.nodes[def.index].phase, def.spec.AllowFailure) != Open
+		return dependentsStateAfterParent(n.at.nodes[def.index].phase, def.spec.AllowFailure) != Open
 	}
 	return !slices.ContainsFunc(tasks, unended) && (!n.in.finally || t.outcome != "")
 }
 
 // evaluateWhen evaluates a task's `when` condition. A condition that cannot be evaluated yet is assumed to be true.
-func (t *tree) evaluateWhen(n *node, e *evaluator) (runs, certain bool, problem *field.Error) {
+func (t *taskTree) evaluateWhen(n *taskNode, e *exprEvaluator) (runs, certain bool, problem *field.Error) {
 	def := n.def
 	if def.spec.When == nil || def.whenPerItem != (n.item != nil) {
 		return true, true, nil
 	}
-	if !n.in.guess && !t.resultsAvailable(n, def.whenReads) {
+	if !n.in.guess && !t.canReadResultsOf(n, def.whenReads) {
 		return true, false, nil
 	}
-	runs, err := evaluateAs(e, def.spec.When, asBool)
+	runs, err := evaluateAndConvert(e, def.spec.When, asBool)
 	switch {
 	case err == nil:
 		return runs, true, nil
@@ -148,22 +148,22 @@ func (t *tree) evaluateWhen(n *node, e *evaluator) (runs, certain bool, problem 
 	return false, true, fieldError(def.path.Child("when"), err)
 }
 
-func (t *tree) resolveFanOut(n *node, e *evaluator) *field.Error {
+func (t *taskTree) expandFanOutIntoItems(n *taskNode, e *exprEvaluator) *field.Error {
 	spec, path := n.def.spec, n.def.path
 	n.fanOut = &FanOut{Name: n.name}
-	items, err := evaluateAs(e, spec.ForEach, asList)
+	items, err := evaluateAndConvert(e, spec.ForEach, asList)
 	n.fanOut.Items = len(items)
 	switch {
 	case err != nil && !n.pending:
 		return fieldError(path.Child("forEach"), err)
 	case err != nil:
 		n.fanOut.Items, n.fanOut.Guessed = 1, true
-		if expected, err := evaluateAs(e, spec.ExpectedItems, asCountAtLeast(0)); err == nil {
+		if expected, err := evaluateAndConvert(e, spec.ExpectedItems, integerConverterWithMinimum(0)); err == nil {
 			n.fanOut.Items = expected
 		}
 	}
 	if spec.Parallelism != nil {
-		if n.fanOut.Parallelism, err = evaluateAs(e, spec.Parallelism, asCountAtLeast(1)); err != nil && !n.pending {
+		if n.fanOut.Parallelism, err = evaluateAndConvert(e, spec.Parallelism, integerConverterWithMinimum(1)); err != nil && !n.pending {
 			return fieldError(path.Child("parallelism"), err)
 		}
 	}
@@ -174,7 +174,7 @@ func (t *tree) resolveFanOut(n *node, e *evaluator) *field.Error {
 		if n.def.call != nil {
 			each += len(n.def.call.tasks)
 		}
-		if room := max(maxGuesses-t.guesses, 0) / each; room < n.fanOut.Items {
+		if room := max(maxGuessedTasks-t.guessedTaskCount, 0) / each; room < n.fanOut.Items {
 			n.fanOut.Items, n.fanOut.Guessed = room, true
 		}
 	}
@@ -185,9 +185,9 @@ func (t *tree) resolveFanOut(n *node, e *evaluator) *field.Error {
 		n.kind = Empty
 		return nil
 	}
-	n.inner = t.newScope(n)
+	n.inner = t.newInnerTaskGroup(n)
 	for i := range n.fanOut.Items {
-		item := &node{def: n.def, at: n.at, position: int32(i), item: &unknownItem}
+		item := &taskNode{def: n.def, at: n.at, position: int32(i), item: &unknownItem}
 		if i < len(items) {
 			item.item = &items[i]
 		}
@@ -198,7 +198,7 @@ func (t *tree) resolveFanOut(n *node, e *evaluator) *field.Error {
 			name = strconv.Itoa(i)
 		}
 		item.name = n.name + "." + name
-		if err := t.addNodeToScope(n.inner, item); errors.Is(err, errNameTaken) {
+		if err := t.addTaskToGroup(n.inner, item); errors.Is(err, errNameTaken) {
 			return fieldError(path.Child("itemName"), err)
 		} else if err != nil {
 			return fieldError(path.Child("forEach"), fmt.Errorf("with these %d items, %w", n.fanOut.Items, err))
@@ -216,7 +216,7 @@ func formatItemCount(n int) string {
 	return fmt.Sprintf("%d items", n)
 }
 
-func (t *tree) resolveGraphCall(n *node, e *evaluator, certain bool) *field.Error {
+func (t *taskTree) expandGraphCall(n *taskNode, e *exprEvaluator, certain bool) *field.Error {
 	g, path := n.def.call, n.def.path
 	// If it is not yet known whether a graph calls itself again, the recursion is assumed to stop. Assuming that it
 	// continues would expand the graph without end.
@@ -235,7 +235,7 @@ func (t *tree) resolveGraphCall(n *node, e *evaluator, certain bool) *field.Erro
 		if _, given := n.def.spec.Inputs[input.Name]; given {
 			continue
 		}
-		value, err := e.withTextsAndVars(g.texts, nil).evaluateValue(input.Default)
+		value, err := e.withExpressionsAndVars(g.texts, nil).evaluateValue(input.Default)
 		if err == nil {
 			inputs[input.Name] = value
 		} else if !n.pending {
@@ -251,29 +251,29 @@ func (t *tree) resolveGraphCall(n *node, e *evaluator, certain bool) *field.Erro
 
 // newRunOfGraph returns a new group with a tree node for each task of the graph that n calls. It returns the group even with
 // an error. try is 0 for the graph's first run, and counts its retries after that.
-func (t *tree) newRunOfGraph(n *node, inputs map[string]expr.Value, try int) (*scope, error) {
-	g, s, prefix := n.def.call, t.newScope(n), n.name+"."
+func (t *taskTree) newRunOfGraph(n *taskNode, inputs map[string]expr.Value, try int) (*taskGroup, error) {
+	g, s, prefix := n.def.call, t.newInnerTaskGroup(n), n.name+"."
 	s.graph, s.inputs, s.depth, s.retried = g, inputs, n.at.depth+1, try < int(n.def.spec.Retries)
-	if s.entryPrefix = n.at.entryPrefix + n.def.spec.Name + "."; n.at.enclosingRunOf(g) != nil {
-		s.entryPrefix = n.at.enclosingRunOf(g).entryPrefix
+	if s.historyNamePrefix = n.at.historyNamePrefix + n.def.spec.Name + "."; n.at.enclosingRunOf(g) != nil {
+		s.historyNamePrefix = n.at.enclosingRunOf(g).historyNamePrefix
 	}
 	if try > 0 {
 		prefix += "retry-" + strconv.Itoa(try) + "."
 	}
 	for _, def := range g.tasks {
-		if err := t.addNodeToScope(s, &node{def: def, name: prefix + def.spec.Name, at: s}); err != nil {
+		if err := t.addTaskToGroup(s, &taskNode{def: def, name: prefix + def.spec.Name, at: s}); err != nil {
 			return s, err
 		}
 	}
 	return s, nil
 }
 
-func resolveFailMessage(n *node, e *evaluator) *field.Error {
+func evaluateFailMessage(n *taskNode, e *exprEvaluator) *field.Error {
 	message, path := n.def.spec.Fail, n.def.path.Child("fail")
 	if n.pending {
 		return nil
 	}
-	if expr.Contains(message) {
+	if expr.ContainsExpression(message) {
 		var err error
 		if message, err = e.texts[message].Render(e.vars, e.used, expr.AsIs); err != nil {
 			return fieldError(path, err)
@@ -285,7 +285,7 @@ func resolveFailMessage(n *node, e *evaluator) *field.Error {
 
 // enclosingRunOf returns the innermost run of graph g that is this group of tasks or encloses it, or nil. It detects a graph
 // that calls itself.
-func (s *scope) enclosingRunOf(g *graphDef) *scope {
+func (s *taskGroup) enclosingRunOf(g *graphDef) *taskGroup {
 	switch {
 	case s.graph == g:
 		return s
@@ -295,12 +295,12 @@ func (s *scope) enclosingRunOf(g *graphDef) *scope {
 	return s.owner.at.enclosingRunOf(g)
 }
 
-// resolveGraphOutputs evaluates a graph's outputs if its tasks have ended, and otherwise clears them.
-func (t *tree) resolveGraphOutputs(n *node) {
+// evaluateGraphOutputs evaluates a graph's outputs if its tasks have ended, and otherwise clears them.
+func (t *taskTree) evaluateGraphOutputs(n *taskNode) {
 	hadProblem := n.err != nil
 	n.values, n.err = map[string]expr.Value{}, nil
 	if g := n.inner.graph; n.phase != "" {
-		e := t.evaluatorInScope(n.inner, g.tasks, nil, g.texts, &expr.Usage{})
+		e := t.evaluatorInGroup(n.inner, g.tasks, nil, g.texts, &expr.EvaluationCost{})
 		for i, output := range g.spec.Outputs {
 			value, err := e.evaluateValue(&output.Value)
 			if err == nil {
@@ -315,26 +315,26 @@ func (t *tree) resolveGraphOutputs(n *node) {
 	}
 }
 
-func (t *tree) newScope(owner *node) *scope {
-	return &scope{owner: owner, guess: owner.pending, finally: owner.in.finally}
+func (t *taskTree) newInnerTaskGroup(owner *taskNode) *taskGroup {
+	return &taskGroup{owner: owner, guess: owner.pending, finally: owner.in.finally}
 }
 
-func (n *node) allowsFailure() bool {
+func (n *taskNode) allowsFailure() bool {
 	return n.def.spec.AllowFailure || n.in.retried || (n.in.owner != nil && n.in.owner.allowsFailure())
 }
 
 var errNameTaken = errors.New("give each item and task a name of its own")
 
-// addNodeToScope adds a new task or fan-out item to a group of siblings. It returns an error if that would exceed a limit of
+// addTaskToGroup adds a new task or fan-out item to a group of siblings. It returns an error if that would exceed a limit of
 // the run, or repeat a name.
-func (t *tree) addNodeToScope(s *scope, n *node) error {
+func (t *taskTree) addTaskToGroup(s *taskGroup, n *taskNode) error {
 	switch {
-	case s.guess && t.guesses >= maxGuesses, !s.guess && len(t.byName) >= MaxTasks:
+	case s.guess && t.guessedTaskCount >= maxGuessedTasks, !s.guess && len(t.byName) >= MaxTasks:
 		return fmt.Errorf("the run would pass the limit of %d tasks, items and graphs; give each task more of the work", MaxTasks)
 	case len(n.name) > maxNameBytes:
 		return fmt.Errorf("a task's path would be over the limit of %d bytes; shorten the names of its items and graphs", maxNameBytes)
 	case s.guess:
-		t.guesses++
+		t.guessedTaskCount++
 	case t.byName[n.name] != nil:
 		return fmt.Errorf("two tasks would be named %q; %w", n.name, errNameTaken)
 	default:
@@ -344,27 +344,27 @@ func (t *tree) addNodeToScope(s *scope, n *node) error {
 	return nil
 }
 
-// releaseNodeUsage stops counting a task against the run's limits. It subtracts what evaluating the task's expressions has
+// uncountTaskFromRunLimits stops counting a task against the run's limits. It subtracts what evaluating the task's expressions has
 // cost, and removes the items or graph tasks inside it.
-func (t *tree) releaseNodeUsage(n *node) {
+func (t *taskTree) uncountTaskFromRunLimits(n *taskNode) {
 	t.used.Cost, t.used.Bytes = t.used.Cost-n.used.Cost, t.used.Bytes-n.used.Bytes
-	t.removeInnerNodes(n)
+	t.removeInnerTasks(n)
 }
 
-func (t *tree) removeInnerNodes(n *node) {
+func (t *taskTree) removeInnerTasks(n *taskNode) {
 	if n.inner == nil {
 		return
 	}
 	for _, s := range append(slices.Clip(n.failedTries), n.inner) {
-		t.removeScopeNodes(s)
+		t.removeTasksOfGroup(s)
 	}
 	n.inner, n.failedTries = nil, nil
 }
 
-func (t *tree) removeScopeNodes(s *scope) {
+func (t *taskTree) removeTasksOfGroup(s *taskGroup) {
 	for _, inner := range s.nodes {
-		if t.releaseNodeUsage(inner); s.guess {
-			t.guesses--
+		if t.uncountTaskFromRunLimits(inner); s.guess {
+			t.guessedTaskCount--
 		} else {
 			delete(t.byName, inner.name)
 		}

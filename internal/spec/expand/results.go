@@ -35,11 +35,11 @@ func podResultOf(status *v1alpha1.TaskStatus) podResult {
 
 // eachLeaf calls visit for every leaf of the task tree under n, which is every task that has no items or graph tasks inside
 // it. That is n itself if it has none.
-func (n *node) eachLeaf(visit func(*node)) {
-	if n.innerScopes() == nil {
+func (n *taskNode) eachLeaf(visit func(*taskNode)) {
+	if n.innerTaskGroups() == nil {
 		visit(n)
 	}
-	for _, s := range n.innerScopes() {
+	for _, s := range n.innerTaskGroups() {
 		for _, inner := range s.nodes {
 			inner.eachLeaf(visit)
 		}
@@ -47,8 +47,8 @@ func (n *node) eachLeaf(visit func(*node)) {
 }
 
 // startAndFinishTimes returns when the first pod of a task, fan-out or graph started and the last one ended, or zeros.
-func (n *node) startAndFinishTimes() (startedAt, finishedAt time.Time) {
-	n.eachLeaf(func(leaf *node) {
+func (n *taskNode) startAndFinishTimes() (startedAt, finishedAt time.Time) {
+	n.eachLeaf(func(leaf *taskNode) {
 		if started := leaf.end.startedAt; !started.IsZero() && (startedAt.IsZero() || started.Before(startedAt)) {
 			startedAt = started
 		}
@@ -61,22 +61,22 @@ func (n *node) startAndFinishTimes() (startedAt, finishedAt time.Time) {
 
 // finalPhase returns the task's phase as expressions read it. A task that has not ended reads as Failed or Skipped. Only a
 // task of spec.finally sees such a task, after the run was stopped.
-func (n *node) finalPhase() expr.Value {
+func (n *taskNode) finalPhase() expr.Value {
 	switch {
 	case n.phase != "":
 		return expr.String(string(n.phase))
-	case n.hasFailedInnerNode():
+	case n.hasFailedInnerTask():
 		return expr.String(string(v1alpha1.TaskFailed))
 	}
 	return expr.String(string(v1alpha1.TaskSkipped))
 }
 
 // resultForExpressions returns what expressions read as tasks.NAME.
-func (n *node) resultForExpressions() expr.Value {
+func (n *taskNode) resultForExpressions() expr.Value {
 	if n.cachedResult != nil {
 		return *n.cachedResult
 	}
-	fields := map[string]expr.Value{"phase": n.finalPhase(), "reason": expr.String(n.end.reason), "outputs": expr.MapOf(n.outputValues()), "files": expr.MapOf(n.fileValues())}
+	fields := map[string]expr.Value{"phase": n.finalPhase(), "reason": expr.String(n.end.reason), "outputs": expr.MapOf(n.outputsForExpressions()), "files": expr.MapOf(n.filesForExpressions())}
 	if first, last := n.startAndFinishTimes(); !last.IsZero() {
 		fields["startedAt"], fields["finishedAt"] = expr.Time(first), expr.Time(last)
 	}
@@ -84,7 +84,7 @@ func (n *node) resultForExpressions() expr.Value {
 		fields["exitCode"] = expr.Int(int(n.end.exitCode))
 	}
 	if n.def.spec.ForEach != nil {
-		fields["phases"] = n.collectItemValues(map[string]expr.Type{"": expr.Unknown}, func(item *node) map[string]expr.Value {
+		fields["phases"] = n.collectItemValues(map[string]expr.StaticType{"": expr.Unknown}, func(item *taskNode) map[string]expr.Value {
 			return map[string]expr.Value{"": item.finalPhase()}
 		})[""]
 	}
@@ -95,9 +95,9 @@ func (n *node) resultForExpressions() expr.Value {
 	return result
 }
 
-func (n *node) outputValues() map[string]expr.Value {
+func (n *taskNode) outputsForExpressions() map[string]expr.Value {
 	if n.def.spec.ForEach != nil && n.item == nil {
-		return n.collectItemValues(n.def.outputTypes(), (*node).outputValues)
+		return n.collectItemValues(n.def.outputTypes(), (*taskNode).outputsForExpressions)
 	}
 	values := map[string]expr.Value{}
 	if maps.Copy(values, n.values); n.phase == v1alpha1.TaskSucceeded {
@@ -117,18 +117,18 @@ func (n *node) outputValues() map[string]expr.Value {
 	return values
 }
 
-// finallyOnlyFields returns workflow.endedAt and workflow.failures.
-func (t *tree) finallyOnlyFields() map[string]expr.Value {
+// workflowFieldsForFinallyTasks returns workflow.endedAt and workflow.failures.
+func (t *taskTree) workflowFieldsForFinallyTasks() map[string]expr.Value {
 	// A Workflow's status keeps the messages of only a limited number of tasks. Fewer than that are used here, so that
 	// workflow.failures is the same after the controller restarts.
 	const mostMessages = 40
 	var failures []expr.Value
 	var endedAt time.Time
-	for _, top := range t.mainScope.nodes {
+	for _, top := range t.mainTasks.nodes {
 		if _, last := top.startAndFinishTimes(); last.After(endedAt) {
 			endedAt = last
 		}
-		top.eachLeaf(func(n *node) {
+		top.eachLeaf(func(n *taskNode) {
 			if n.phase != v1alpha1.TaskFailed {
 				return
 			}

@@ -21,11 +21,11 @@ type taskDef struct {
 	// has `fail`.
 	call     *graphDef
 	template *templateDef
-	// standIn is the task with a valid dummy value in place of each expression.
-	standIn dag.Task
-	texts   compiledTexts
+	// withDummyValues is the task with a valid dummy value in place of each expression.
+	withDummyValues dag.Task
+	texts           compiledExpressions
 	// textsWithPaths lists the strings with expressions in the task and in its template, compiled, with their field paths.
-	textsWithPaths []textWithPath
+	textsWithPaths []expressionWithPath
 
 	// index is the task's position in graphDef.tasks.
 	index int
@@ -45,18 +45,18 @@ type taskDef struct {
 	readsAttempt bool
 	// reading caches which parameters and inputs the task's expressions read. It is nil until a run with a DurationHistory
 	// needs it.
-	reading *argumentReads
+	reading *paramsAndInputsRead
 }
 
-type textWithPath struct {
+type expressionWithPath struct {
 	*expr.Text
 	path       *field.Path
 	inTemplate bool
 }
 
 // outputTypes returns the types of the task's outputs, by name.
-func (def *taskDef) outputTypes() map[string]expr.Type {
-	types := map[string]expr.Type{}
+func (def *taskDef) outputTypes() map[string]expr.StaticType {
+	types := map[string]expr.StaticType{}
 	if def.call != nil {
 		for _, output := range def.call.spec.Outputs {
 			types[output.Name] = expr.Unknown
@@ -70,8 +70,8 @@ func (def *taskDef) outputTypes() map[string]expr.Type {
 	return types
 }
 
-func (c *compiler) declareTask(spec *v1alpha1.Task, path *field.Path) *taskDef {
-	def := &taskDef{spec: spec, path: path, texts: compiledTexts{}, call: c.graphs[spec.Graph]}
+func (c *compiler) newTaskDef(spec *v1alpha1.Task, path *field.Path) *taskDef {
+	def := &taskDef{spec: spec, path: path, texts: compiledExpressions{}, call: c.graphs[spec.Graph]}
 	switch {
 	case spec.Graph != "" && def.call == nil:
 		c.AddErrors(field.Invalid(path.Child("graph"), spec.Graph, "no graph has this name"+suggestName(c, spec.Graph, c.graphs)))
@@ -88,23 +88,23 @@ func (c *compiler) declareTask(spec *v1alpha1.Task, path *field.Path) *taskDef {
 // check, with dummy values in place of the expressions and with every dependency in dependsOn.
 func (c *compiler) compileTask(def *taskDef, g *graphDef, graphInputs map[string]bool) *v1alpha1.Task {
 	spec, at := def.spec, def.path
-	scope := func(perItem bool) *nameScope {
-		return &nameScope{compiler: c, graph: g, task: def, inputs: graphInputs, perItem: perItem && spec.ForEach != nil}
+	scope := func(perItem bool) *expressionScope {
+		return &expressionScope{compiler: c, graph: g, task: def, inputs: graphInputs, perItem: perItem && spec.ForEach != nil}
 	}
 	when, list, itemName, body := scope(true), scope(false), scope(true), scope(true)
-	c.compileValue(def.texts, spec.When, at.Child("when"), when, expr.Bool)
-	c.compileValue(def.texts, spec.ForEach, at.Child("forEach"), list, expr.List)
-	c.compileValue(def.texts, spec.Parallelism, at.Child("parallelism"), list, expr.Anything)
-	c.compileValue(def.texts, spec.ExpectedItems, at.Child("expectedItems"), list, expr.Anything)
-	if expr.Contains(spec.ItemName) {
-		c.compileText(def.texts, spec.ItemName, at.Child("itemName"), itemName, expr.Anything)
+	c.compileJSONExpressions(def.texts, spec.When, at.Child("when"), when, expr.Bool)
+	c.compileJSONExpressions(def.texts, spec.ForEach, at.Child("forEach"), list, expr.List)
+	c.compileJSONExpressions(def.texts, spec.Parallelism, at.Child("parallelism"), list, expr.Anything)
+	c.compileJSONExpressions(def.texts, spec.ExpectedItems, at.Child("expectedItems"), list, expr.Anything)
+	if expr.ContainsExpression(spec.ItemName) {
+		c.compileStringExpressions(def.texts, spec.ItemName, at.Child("itemName"), itemName, expr.Anything)
 	}
-	c.checkControlFields(def)
-	if body.perAttempt = spec.Graph == "" && spec.Fail == ""; expr.Contains(spec.Fail) {
-		c.compileText(def.texts, spec.Fail, at.Child("fail"), body, expr.Anything)
+	c.checkWhenAndFanOutFields(def)
+	if body.perAttempt = spec.Graph == "" && spec.Fail == ""; expr.ContainsExpression(spec.Fail) {
+		c.compileStringExpressions(def.texts, spec.Fail, at.Child("fail"), body, expr.Anything)
 	}
 	for _, name := range slices.Sorted(maps.Keys(spec.Inputs)) {
-		c.compileValue(def.texts, new(spec.Inputs[name]), at.Child("inputs").Key(name), body, expr.Anything)
+		c.compileJSONExpressions(def.texts, new(spec.Inputs[name]), at.Child("inputs").Key(name), body, expr.Anything)
 	}
 
 	var standIn *v1alpha1.Task
@@ -141,11 +141,11 @@ func unionOfTasks(lists ...[]*taskDef) (all []*taskDef) {
 	return all
 }
 
-// checkControlFields checks the literal values of the fields that say whether and how often a task runs.
-func (c *compiler) checkControlFields(def *taskDef) {
+// checkWhenAndFanOutFields checks the literal values of the fields that say whether and how often a task runs.
+func (c *compiler) checkWhenAndFanOutFields(def *taskDef) {
 	spec := def.spec
 	literal := func(name string, raw *v1alpha1.Value, check func(expr.Value) error) {
-		if raw == nil || expr.Contains(string(raw.Raw)) && (isString(raw) || name == "forEach") {
+		if raw == nil || expr.ContainsExpression(string(raw.Raw)) && (isString(raw) || name == "forEach") {
 			return
 		}
 		value, _ := expr.FromSpec(raw.Raw) // compileValue has reported any error.
@@ -155,8 +155,8 @@ func (c *compiler) checkControlFields(def *taskDef) {
 	}
 	literal("when", spec.When, func(v expr.Value) error { _, err := asBool(v); return err })
 	literal("forEach", spec.ForEach, func(v expr.Value) error { _, err := asList(v); return err })
-	literal("parallelism", spec.Parallelism, func(v expr.Value) error { _, err := asCount(v, 1); return err })
-	literal("expectedItems", spec.ExpectedItems, func(v expr.Value) error { _, err := asCount(v, 0); return err })
+	literal("parallelism", spec.Parallelism, func(v expr.Value) error { _, err := asIntegerWithMinimum(v, 1); return err })
+	literal("expectedItems", spec.ExpectedItems, func(v expr.Value) error { _, err := asIntegerWithMinimum(v, 0); return err })
 	if spec.ForEach == nil {
 		c.forbidFields(def, "this is for a task with forEach; add that, or remove this",
 			map[string]bool{"itemName": spec.ItemName != "", "parallelism": spec.Parallelism != nil, "expectedItems": spec.ExpectedItems != nil})
@@ -203,7 +203,7 @@ func (c *compiler) checkTaskWithoutPod(def *taskDef) *v1alpha1.Task {
 	return &v1alpha1.Task{Name: spec.Name, Graph: spec.Graph, Fail: spec.Fail}
 }
 
-func (c *compiler) compilePod(def *taskDef, scope *nameScope) *v1alpha1.Task {
+func (c *compiler) compilePod(def *taskDef, scope *expressionScope) *v1alpha1.Task {
 	spec := def.spec
 	writesOutput := slices.ContainsFunc(spec.Outputs, func(o v1alpha1.Output) bool { return o.Value == nil })
 	if c.program.needsRunner == nil && (spec.Script != "" || spec.Umask != nil || writesOutput || len(spec.Produces)+len(spec.Consumes) > 0) {
@@ -214,23 +214,23 @@ func (c *compiler) compilePod(def *taskDef, scope *nameScope) *v1alpha1.Task {
 	}
 	c.program.consumes = c.program.consumes || len(spec.Consumes) > 0
 	scope.ownInputs = spec.Inputs
-	standIn := replaceTaskExpressions(spec, def.path, func(s string, r fieldRole, path *field.Path) string {
-		c.compileText(def.texts, s, path, scope, expr.Anything)
-		return standInForRole(r)
+	standIn := replaceTaskExpressions(spec, def.path, func(s string, r fieldPurpose, path *field.Path) string {
+		c.compileStringExpressions(def.texts, s, path, scope, expr.Anything)
+		return dummyValueForField(r)
 	})
 	for i, output := range spec.Outputs {
-		c.compileValue(def.texts, output.Default, def.path.Child("outputs").Index(i).Child("default"), scope, expr.Anything)
-		c.compileValue(def.texts, output.Value, def.path.Child("outputs").Index(i).Child("value"), scope, expr.Anything)
+		c.compileJSONExpressions(def.texts, output.Default, def.path.Child("outputs").Index(i).Child("default"), scope, expr.Anything)
+		c.compileJSONExpressions(def.texts, output.Value, def.path.Child("outputs").Index(i).Child("value"), scope, expr.Anything)
 	}
 	scope.files = nil
 	for i := range spec.Consumes {
-		c.compileValue(def.texts, &spec.Consumes[i].From, def.path.Child("consumes").Index(i).Child("from"), scope, expr.Anything)
+		c.compileJSONExpressions(def.texts, &spec.Consumes[i].From, def.path.Child("consumes").Index(i).Child("from"), scope, expr.Anything)
 	}
 	def.fileReads = scope.files
 	if def.template != nil {
 		def.template.used, scope.inTemplate = true, true
 		for _, s := range def.template.expressions {
-			c.compileText(def.texts, s.text, s.path, scope, expr.Anything)
+			c.compileStringExpressions(def.texts, s.text, s.path, scope, expr.Anything)
 		}
 	}
 	c.warnOfUnquotedValues(def)

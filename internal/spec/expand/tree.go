@@ -13,13 +13,13 @@ import (
 	"github.com/duopool/duopool/internal/spec/pools"
 )
 
-// tree holds a run's tasks, with its fan-outs and graph calls expanded as far as the results so far allow. It has a tree node
+// taskTree holds a run's tasks, with its fan-outs and graph calls expanded as far as the results so far allow. It has a tree node
 // for each task. A fan-out's tree node has a child for each item, and a graph call's has one for each of the graph's tasks.
 //
 // An expansion is one pass that brings the tree up to date with the tasks' statuses. It updates each task after the tasks that
 // it depends on. It covers either all tasks, or only those that are marked as changed and those that they affect. A task's
 // expressions are evaluated again only if a result that they read has changed since the task's last update.
-type tree struct {
+type taskTree struct {
 	*program
 	nodePools  pools.Pools
 	forDisplay bool
@@ -31,19 +31,19 @@ type tree struct {
 	// runningVar is the `workflow` variable as the expressions in spec.tasks see it, with the phase Running.
 	runningVar expr.Value
 
-	mainScope, finallyScope *scope
+	mainTasks, finallyTasks *taskGroup
 	// outcome is how spec.tasks ended, and mainResultsHash is a hash of their results. The tasks of spec.finally run again if that
 	// hash changes.
-	outcome    v1alpha1.WorkflowPhase
-	endingHash string
+	outcome         v1alpha1.WorkflowPhase
+	mainResultsHash string
 	// finallyFields has the fields of the `workflow` variable that only the finally tasks see.
 	finallyFields map[string]expr.Value
 
 	// byName has the tasks that are known to exist, guessedTaskCount counts those only guessed, and used is the work and
 	// the memory that all their expressions have taken. Each of the three has a limit.
-	byName  map[string]*node
-	guesses int
-	used    expr.Usage
+	byName           map[string]*taskNode
+	guessedTaskCount int
+	used             expr.EvaluationCost
 	// templates caches evaluated templates by their content. templateOf has the templates that similar tasks share, to save
 	// memory, until their pods are created.
 	templates  map[string]*dag.Template
@@ -59,27 +59,27 @@ type tree struct {
 	graph *Graph
 	// omitted has the tasks that updateGraphInPlace has marked as omitted since graph was built, each with its values from
 	// before that.
-	omitted map[*node]resolution
+	omitted map[*taskNode]resolution
 
 	// These fields describe the current pass that updates the tree from the tasks' statuses. round counts those passes, and
 	// changedTaskIndexes has the indexes of the tasks in the flat Graph that the current pass has changed.
-	statuses   *statusIndex
-	onlyMarked bool
-	round      int
-	moved      []int
+	statuses           *statusIndex
+	onlyMarked         bool
+	round              int
+	changedTaskIndexes []int
 }
 
-// scope is a group of siblings in the task tree: the tasks of one run of a graph, or the items of a fan-out.
-type scope struct {
+// taskGroup is a group of siblings in the task tree: the tasks of one run of a graph, or the items of a fan-out.
+type taskGroup struct {
 	// owner is the fan-out or the graph call that contains these tasks. It is nil for spec.tasks and spec.finally.
-	owner *node
-	nodes []*node
+	owner *taskNode
+	nodes []*taskNode
 	// graph is the graph that these tasks belong to. It is nil if they are a fan-out's items.
 	graph  *graphDef
 	inputs map[string]expr.Value
 	depth  int
-	// entryPrefix goes before the name of each of the graph's tasks, to give the task's name in a DurationHistory.
-	entryPrefix string
+	// historyNamePrefix goes before the name of each of the graph's tasks, to give the task's name in a DurationHistory.
+	historyNamePrefix string
 	// guess is true if these tasks are only guessed, and not known to exist. finally is true within spec.finally.
 	guess, finally bool
 	// retried is true if the graph will run again should this run fail.
@@ -92,7 +92,7 @@ type scope struct {
 	// enclosing fan-out or graph call at each update: gate says whether its parents let it start, and seed is a hash of their
 	// fingerprints.
 	visited bool
-	gate    Gate
+	gate    DependencyGate
 	seed    string
 	// marked has the sorted indexes, within this group, of the tasks that must be brought up to date in the next pass.
 	marked []int32
@@ -101,12 +101,12 @@ type scope struct {
 	unended, unknown int
 }
 
-type node struct {
+type taskNode struct {
 	def  *taskDef
 	name string
 	// in is the group of siblings that holds this task. at is the group whose tasks and inputs this task's expressions read.
 	// They differ only for a fan-out's item, whose expressions read from the group that holds the fan-out.
-	in, at *scope
+	in, at *taskGroup
 	// position is the task's index among its siblings, which are the tasks of its graph or the items of its fan-out.
 	position int32
 	// item is the value of a fan-out's item, or &unknownItem if that value is not known. It is nil for a task that is not an
@@ -116,7 +116,7 @@ type node struct {
 	resolution
 	// These fields are the task's state as of its last update. gate says whether its parents allow it to start, and phase is
 	// empty until it has ended.
-	gate    Gate
+	gate    DependencyGate
 	phase   v1alpha1.TaskPhase
 	attempt int32
 	outputs *v1alpha1.Outputs
@@ -131,15 +131,15 @@ type node struct {
 	// changedIn is the number of the last update pass over the task tree (taskTree.round) in which this task's result changed.
 	changedIn    int
 	cachedResult *expr.Value
-	// listedAt is the task's index in the flat Graph, or -1 if the task is not listed in the Workflow's status.
-	listedAt int
+	// indexInGraph is the task's index in the flat Graph, or -1 if the task is not listed in the Workflow's status.
+	indexInGraph int
 }
 
-func newTree(p *program, wf *v1alpha1.Workflow, opts Options) *tree {
-	origin := OriginOf(wf)
-	t := &tree{
+func newTree(p *program, wf *v1alpha1.Workflow, opts Options) *taskTree {
+	origin := OriginalUIDAndCreationTime(wf)
+	t := &taskTree{
 		owner: wf.Name, ownerUID: origin.UID,
-		program: p, nodePools: opts.Pools, forDisplay: opts.ForDisplay, paramsVar: expr.MapOf(p.params), byName: map[string]*node{}, templates: map[string]*dag.Template{},
+		program: p, nodePools: opts.Pools, forDisplay: opts.ForDisplay, paramsVar: expr.MapOf(p.params), byName: map[string]*taskNode{}, templates: map[string]*dag.Template{},
 		templateOf: map[templateSharingKey]*dag.Template{}, sharedDisplayResolutions: map[*taskDef]*resolution{}, argumentTexts: map[string]string{},
 		workflow: map[string]expr.Value{
 			"name": expr.String(cmp.Or(wf.Name, wf.GenerateName+"xxxxx")), "namespace": expr.String(cmp.Or(wf.Namespace, "default")),
@@ -149,53 +149,53 @@ func newTree(p *program, wf *v1alpha1.Workflow, opts Options) *tree {
 	running := maps.Clone(t.workflow)
 	running["phase"] = expr.String(string(v1alpha1.WorkflowRunning))
 	t.runningVar = expr.MapOf(running)
-	t.mainScope, t.finallyScope = &scope{graph: p.main}, &scope{graph: cmp.Or(p.finally, &graphDef{}), finally: true}
-	for _, s := range []*scope{t.mainScope, t.finallyScope} {
+	t.mainTasks, t.finallyTasks = &taskGroup{graph: p.main}, &taskGroup{graph: cmp.Or(p.finally, &graphDef{}), finally: true}
+	for _, s := range []*taskGroup{t.mainTasks, t.finallyTasks} {
 		for _, def := range s.graph.tasks {
-			n := &node{def: def, name: def.spec.Name, in: s, at: s, position: int32(len(s.nodes))}
+			n := &taskNode{def: def, name: def.spec.Name, in: s, at: s, position: int32(len(s.nodes))}
 			s.nodes, t.byName[n.name] = append(s.nodes, n), n
 		}
 	}
 	return t
 }
 
-// innerScopes returns the groups of tasks inside a fan-out or a graph call, including a graph's failed runs. It returns nil if
+// innerTaskGroups returns the groups of tasks inside a fan-out or a graph call, including a graph's failed runs. It returns nil if
 // those tasks are only guessed.
-func (n *node) innerScopes() []*scope {
+func (n *taskNode) innerTaskGroups() []*taskGroup {
 	if n.inner == nil || n.inner.guess {
 		return nil
 	}
 	return append(slices.Clip(n.failedTries), n.inner)
 }
 
-// hasFailedInnerNode reports whether a task inside this fan-out or graph call has failed in a way that fails the whole. A
+// hasFailedInnerTask reports whether a task inside this fan-out or graph call has failed in a way that fails the whole. A
 // failed item always fails its fan-out, since allowFailure applies to the fan-out as a whole.
-func (n *node) hasFailedInnerNode() bool {
-	return n.inner != nil && slices.ContainsFunc(n.inner.nodes, func(inner *node) bool {
-		failed := inner.phase == v1alpha1.TaskFailed || (inner.phase == "" && inner.hasFailedInnerNode())
+func (n *taskNode) hasFailedInnerTask() bool {
+	return n.inner != nil && slices.ContainsFunc(n.inner.nodes, func(inner *taskNode) bool {
+		failed := inner.phase == v1alpha1.TaskFailed || (inner.phase == "" && inner.hasFailedInnerTask())
 		return failed && (inner.item != nil || !inner.def.spec.AllowFailure)
 	})
 }
 
 // tasksForDryRun returns the tasks whose pods a dry run should try. They are each task of the spec whose pod needs no expression
 // and, for each template that has expressions, the first task whose values are all known.
-func (t *tree) tasksForDryRun() (tasks []dag.Task) {
-	for _, g := range slices.Concat([]*graphDef{t.main, t.finallyScope.graph}, t.graphs) {
+func (t *taskTree) tasksForDryRun() (tasks []dag.Task) {
+	for _, g := range slices.Concat([]*graphDef{t.main, t.finallyTasks.graph}, t.graphs) {
 		for _, def := range g.tasks {
 			sourceHasExpression := func(env v1alpha1.EnvVar) bool {
-				return env.ValueFrom != nil && expr.Contains(string(env.ValueFrom.Raw))
+				return env.ValueFrom != nil && expr.ContainsExpression(string(env.ValueFrom.Raw))
 			}
 			if def.template != nil && len(def.template.expressions) == 0 && !slices.ContainsFunc(def.spec.Env, sourceHasExpression) {
-				tasks = append(tasks, def.standIn)
+				tasks = append(tasks, def.withDummyValues)
 			}
 		}
 	}
 	sampled := map[*templateDef]bool{}
-	for _, top := range slices.Concat(t.mainScope.nodes, t.finallyScope.nodes) {
-		top.eachLeaf(func(n *node) {
+	for _, top := range slices.Concat(t.mainTasks.nodes, t.finallyTasks.nodes) {
+		top.eachLeaf(func(n *taskNode) {
 			if n.kind == Pod && !n.pending && n.resolved && len(n.def.template.expressions) > 0 && !sampled[n.def.template] {
 				again := *n
-				_ = t.resolvePod(&again, t.evaluatorFor(&again)) // The same values were evaluated before without error.
+				_ = t.evaluatePodTaskFields(&again, t.evaluatorFor(&again)) // The same values were evaluated before without error.
 				tasks, sampled[n.def.template] = append(tasks, again.task), true
 			}
 		})

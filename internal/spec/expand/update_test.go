@@ -62,7 +62,7 @@ finally: [{name: last, args: ["${{ workflow.failures }}"], QUICK}]`,
 					t.Fatalf("seed %d: %s", seed, diff)
 				}
 			}
-			if g = p.Expand(linedUp(g, ended), v1alpha1.WorkflowFailed); p.IsDynamic() && g.NodesInStatus()[len(g.NodesInStatus())-1].Gate != Open {
+			if g = p.Expand(linedUp(g, ended), v1alpha1.WorkflowFailed); p.GraphCanChangeDuringRun() && g.NodesInStatus()[len(g.NodesInStatus())-1].Gate != Open {
 				t.Errorf("seed %d: the finally task is blocked: %v", seed, describeListed(g))
 			}
 		}
@@ -77,7 +77,7 @@ func TestFrozenTakesGuessesAsReal(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if g := frozen.Expand(nil, ""); len(g.NodesInStatus()) != 4 || len(g.ItemOrderEdges) != 1 || !g.TasksMayQueue() || frozen.IsDynamic() || !p.HasOutputsOrFiles() || p.NeedsRunner() == nil || p.UsesStorage() {
+	if g := frozen.Expand(nil, ""); len(g.NodesInStatus()) != 4 || len(g.ItemOrderEdges) != 1 || !g.TasksMayQueue() || frozen.GraphCanChangeDuringRun() || !p.HasOutputsOrFiles() || p.NeedsRunner() == nil || p.UsesStorage() {
 		t.Errorf("got %v", describeListed(g))
 	}
 }

@@ -15,24 +15,24 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// evaluator evaluates the expressions of one task, with the variables that the task sees.
-type evaluator struct {
-	texts compiledTexts
+// exprEvaluator evaluates the expressions of one task, with the variables that the task sees.
+type exprEvaluator struct {
+	texts compiledExpressions
 	vars  expr.Vars
-	used  *expr.Usage
+	used  *expr.EvaluationCost
 	// inArguments says whether values are escaped in the fields where the kubelet expands $(NAME).
 	inArguments expr.Escaping
 }
 
-func (t *tree) evaluatorFor(n *node) *evaluator {
-	e := t.evaluatorInScope(n.at, n.def.reads, n.def.readsOuter, n.def.texts, &n.used)
+func (t *taskTree) evaluatorFor(n *taskNode) *exprEvaluator {
+	e := t.evaluatorInGroup(n.at, n.def.reads, n.def.readsOuter, n.def.texts, &n.used)
 	if n.setItemVariables(e.vars); n.def.readsAttempt {
-		e.vars["attempt"] = attemptVariable(1, "pod")
+		e.vars["attempt"] = attemptVariableForExpressions(1, "pod")
 	}
 	return e
 }
 
-func (n *node) setItemVariables(vars expr.Vars) {
+func (n *taskNode) setItemVariables(vars expr.Vars) {
 	if n.item != nil {
 		vars["index"] = expr.Int(int(n.position))
 	}
@@ -41,7 +41,7 @@ func (n *node) setItemVariables(vars expr.Vars) {
 	}
 }
 
-func (t *tree) evaluatorInScope(s *scope, reads, readsOuter []*taskDef, texts compiledTexts, used *expr.Usage) *evaluator {
+func (t *taskTree) evaluatorInGroup(s *taskGroup, reads, readsOuter []*taskDef, texts compiledExpressions, used *expr.EvaluationCost) *exprEvaluator {
 	tasks := map[string]expr.Value{}
 	for _, def := range reads {
 		if n := s.nodes[def.index]; n.phase != "" {
@@ -57,34 +57,34 @@ func (t *tree) evaluatorInScope(s *scope, reads, readsOuter []*taskDef, texts co
 		maps.Copy(fields, t.finallyFields)
 		workflow = expr.MapOf(fields)
 		for _, def := range readsOuter {
-			tasks[def.spec.Name] = t.mainScope.nodes[def.index].resultForExpressions()
+			tasks[def.spec.Name] = t.mainTasks.nodes[def.index].resultForExpressions()
 		}
 	}
-	return &evaluator{texts, expr.Vars{"params": t.paramsVar, "inputs": expr.MapOf(s.inputs), "tasks": expr.MapOf(tasks), "workflow": workflow}, used, t.inArguments}
+	return &exprEvaluator{texts, expr.Vars{"params": t.paramsVar, "inputs": expr.MapOf(s.inputs), "tasks": expr.MapOf(tasks), "workflow": workflow}, used, t.inArguments}
 }
 
-// withTextsAndVars returns a copy of the evaluator that looks up compiled expressions in texts, and also sees extraVars.
-func (e *evaluator) withTextsAndVars(texts compiledTexts, extraVars expr.Vars) *evaluator {
+// withExpressionsAndVars returns a copy of the evaluator that looks up compiled expressions in texts, and also sees extraVars.
+func (e *exprEvaluator) withExpressionsAndVars(texts compiledExpressions, extraVars expr.Vars) *exprEvaluator {
 	vars := maps.Clone(e.vars)
 	maps.Copy(vars, extraVars)
-	return &evaluator{texts, vars, e.used, e.inArguments}
+	return &exprEvaluator{texts, vars, e.used, e.inArguments}
 }
 
 // withInputs returns an evaluator that sees both sets of inputs. If both have a name, the second set wins.
-func (e *evaluator) withInputs(first, second map[string]expr.Value) *evaluator {
+func (e *exprEvaluator) withInputs(first, second map[string]expr.Value) *exprEvaluator {
 	inputs := map[string]expr.Value{}
 	maps.Copy(inputs, first)
 	maps.Copy(inputs, second)
-	return e.withTextsAndVars(e.texts, expr.Vars{"inputs": expr.MapOf(inputs)})
+	return e.withExpressionsAndVars(e.texts, expr.Vars{"inputs": expr.MapOf(inputs)})
 }
 
 // evaluateValue evaluates a JSON value whose strings may have expressions.
-func (e *evaluator) evaluateValue(raw *v1alpha1.Value) (expr.Value, error) {
+func (e *exprEvaluator) evaluateValue(raw *v1alpha1.Value) (expr.Value, error) {
 	if raw == nil {
 		return expr.Null, nil
 	}
-	return expr.FromSpecWith(raw.Raw, func(s string) (expr.Value, error) {
-		if !expr.Contains(s) {
+	return expr.FromSpecReplacingStrings(raw.Raw, func(s string) (expr.Value, error) {
+		if !expr.ContainsExpression(s) {
 			return expr.String(s), nil
 		}
 		return e.texts[s].Value(e.vars, e.used)
@@ -92,7 +92,7 @@ func (e *evaluator) evaluateValue(raw *v1alpha1.Value) (expr.Value, error) {
 }
 
 // evaluateInputs evaluates a task's inputs. If skipErrors is true, inputs that cannot be evaluated are left out.
-func (e *evaluator) evaluateInputs(def *taskDef, skipErrors bool) (map[string]expr.Value, *field.Error) {
+func (e *exprEvaluator) evaluateInputs(def *taskDef, skipErrors bool) (map[string]expr.Value, *field.Error) {
 	inputs := map[string]expr.Value{}
 	for _, name := range slices.Sorted(maps.Keys(def.spec.Inputs)) {
 		value, err := e.evaluateValue(new(def.spec.Inputs[name]))
@@ -106,7 +106,7 @@ func (e *evaluator) evaluateInputs(def *taskDef, skipErrors bool) (map[string]ex
 }
 
 // evaluateOutputDefaults returns the default values of a task's outputs, leaving out any that cannot be evaluated.
-func (e *evaluator) evaluateOutputDefaults(def *taskDef) map[string]expr.Value {
+func (e *exprEvaluator) evaluateOutputDefaults(def *taskDef) map[string]expr.Value {
 	if len(def.spec.Outputs) == 0 {
 		return nil
 	}
@@ -120,7 +120,7 @@ func (e *evaluator) evaluateOutputDefaults(def *taskDef) map[string]expr.Value {
 }
 
 // evaluateOutput evaluates the value or the default of an output.
-func (e *evaluator) evaluateOutput(raw *v1alpha1.Value, format v1alpha1.OutputFormat) (expr.Value, error) {
+func (e *exprEvaluator) evaluateOutput(raw *v1alpha1.Value, format v1alpha1.OutputFormat) (expr.Value, error) {
 	value, err := e.evaluateValue(raw)
 	if err != nil || format == v1alpha1.OutputJSON {
 		return value, err
@@ -129,11 +129,11 @@ func (e *evaluator) evaluateOutput(raw *v1alpha1.Value, format v1alpha1.OutputFo
 	return expr.String(s), err
 }
 
-func (e *evaluator) evaluateItemName(source string, item *node) (string, error) {
+func (e *exprEvaluator) evaluateItemName(source string, item *taskNode) (string, error) {
 	switch {
 	case source == "":
 		return strconv.Itoa(int(item.position)), nil
-	case !expr.Contains(source):
+	case !expr.ContainsExpression(source):
 		return source, nil
 	}
 	vars := maps.Clone(e.vars)
@@ -145,8 +145,8 @@ func (e *evaluator) evaluateItemName(source string, item *node) (string, error) 
 	return name, err
 }
 
-// evaluateAs evaluates a field, and converts the result to the type that the field takes.
-func evaluateAs[T any](e *evaluator, raw *v1alpha1.Value, as func(expr.Value) (T, error)) (T, error) {
+// evaluateAndConvert evaluates a field, and converts the result to the type that the field takes.
+func evaluateAndConvert[T any](e *exprEvaluator, raw *v1alpha1.Value, as func(expr.Value) (T, error)) (T, error) {
 	value, err := e.evaluateValue(raw)
 	if err != nil {
 		var zero T
@@ -184,7 +184,7 @@ func asList(v expr.Value) ([]expr.Value, error) {
 	return items, nil
 }
 
-func asCount(v expr.Value, least int) (int, error) {
+func asIntegerWithMinimum(v expr.Value, least int) (int, error) {
 	s, err := v.Text()
 	n, malformed := strconv.Atoi(s)
 	if errors.Join(err, malformed) != nil || n < least {
@@ -193,6 +193,6 @@ func asCount(v expr.Value, least int) (int, error) {
 	return n, nil
 }
 
-func asCountAtLeast(least int) func(expr.Value) (int, error) {
-	return func(v expr.Value) (int, error) { return asCount(v, least) }
+func integerConverterWithMinimum(least int) func(expr.Value) (int, error) {
+	return func(v expr.Value) (int, error) { return asIntegerWithMinimum(v, least) }
 }

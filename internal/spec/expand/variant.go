@@ -17,8 +17,8 @@ import (
 // variant must be known when the run is planned, before the results that the task reads. So it is made from the task as it is
 // written, from the parameters and from the item, and never from other tasks' results.
 
-// argumentReads says where the values in a task's expressions come from.
-type argumentReads struct {
+// paramsAndInputsRead says where the values in a task's expressions come from.
+type paramsAndInputsRead struct {
 	params sets.Set[string]
 	// inputs is true if the task reads the inputs of the graph that it is in.
 	inputs bool
@@ -34,19 +34,19 @@ var (
 	plainItem = regexp.MustCompile(`^[-\w./]{1,24}$`)
 )
 
-// variantOf returns the version, arguments and fan-out item under which a DurationHistory records a task that has a pod.
-func (t *tree) variantOf(n *node) *dag.Variant {
-	variant := &dag.Variant{Version: t.versionOf(n), Item: itemOf(n)}
+// historyVariantOf returns the version, arguments and fan-out item under which a DurationHistory records a task that has a pod.
+func (t *taskTree) historyVariantOf(n *taskNode) *dag.TaskVariant {
+	variant := &dag.TaskVariant{Version: t.codeVersionOf(n), Item: stableFanOutItemName(n)}
 	if n.def.spec.Size == nil {
-		variant.Arguments = t.argumentsOf(n)
+		variant.Arguments = t.argumentsForHistory(n)
 	}
 	return variant
 }
 
-// versionOf returns the version of a task's code, or "" if the task's image cannot be evaluated yet. The value of an
+// codeVersionOf returns the version of a task's code, or "" if the task's image cannot be evaluated yet. The value of an
 // expression in a command or a script counts as an argument, and leaves the version alone. One in an image's name changes the
 // version.
-func (t *tree) versionOf(n *node) string {
+func (t *taskTree) codeVersionOf(n *taskNode) string {
 	def := n.def
 	var more []string
 	for _, s := range def.template.expressions {
@@ -55,7 +55,7 @@ func (t *tree) versionOf(n *node) string {
 			more = append(more, s.text)
 		case imageField.MatchString(path):
 			e := t.evaluatorFor(n)
-			e.used = &expr.Usage{}
+			e.used = &expr.EvaluationCost{}
 			own, _ := e.evaluateInputs(def, true) // Inputs that cannot be evaluated are left out.
 			image, err := e.withInputs(n.at.inputs, own).renderField(s.text, plainText)
 			if err != nil {
@@ -64,26 +64,26 @@ func (t *tree) versionOf(n *node) string {
 			more = append(more, image)
 		}
 	}
-	return dag.VersionOf(def.spec, def.template.checked, more...)
+	return dag.CodeVersionOf(def.spec, def.template.checked, more...)
 }
 
-// argumentsOf returns the text by which a DurationHistory tells apart runs of a task that had different arguments. A parameter
+// argumentsForHistory returns the text by which a DurationHistory tells apart runs of a task that had different arguments. A parameter
 // that is a number stays readable, so that `duopool history` can tell which parameter a duration follows.
-func (t *tree) argumentsOf(n *node) string {
+func (t *taskTree) argumentsForHistory(n *taskNode) string {
 	const maxLength = 100
 	names := sets.New[string]()
 	for at := n; at != nil; at = at.at.owner {
-		reads := t.argumentReadsOf(at.def)
+		reads := t.paramsAndInputsReadBy(at.def)
 		if maps.Copy(names, reads.params); !reads.inputs {
 			break
 		}
 	}
 	var words []string
-	if literal := dag.LiteralArguments(n.def.spec, n.def.template.checked); literal != "" {
+	if literal := dag.HashOfLiteralArgsAndEnv(n.def.spec, n.def.template.checked); literal != "" {
 		words = append(words, literal)
 	}
 	for _, name := range sets.List(names) {
-		words = append(words, name+"="+t.argumentFor(name))
+		words = append(words, name+"="+t.parameterTextForHistory(name))
 	}
 	if joined := strings.Join(words, " "); len(joined) <= maxLength {
 		return joined
@@ -91,8 +91,8 @@ func (t *tree) argumentsOf(n *node) string {
 	return dag.ShortHash(words...)
 }
 
-// argumentFor returns a parameter's value if that is a number, and otherwise a hash of the value.
-func (t *tree) argumentFor(param string) string {
+// parameterTextForHistory returns a parameter's value if that is a number, and otherwise a hash of the value.
+func (t *taskTree) parameterTextForHistory(param string) string {
 	if t.argumentTexts[param] == "" {
 		value := "null"
 		if known, found := t.params[param]; found {
@@ -106,11 +106,11 @@ func (t *tree) argumentFor(param string) string {
 	return t.argumentTexts[param]
 }
 
-func (t *tree) argumentReadsOf(def *taskDef) *argumentReads {
+func (t *taskTree) paramsAndInputsReadBy(def *taskDef) *paramsAndInputsRead {
 	if def.reading != nil {
 		return def.reading
 	}
-	def.reading = &argumentReads{params: sets.New[string]()}
+	def.reading = &paramsAndInputsRead{params: sets.New[string]()}
 	for _, placed := range def.textsWithPaths {
 		if path := placed.path.String(); imageField.MatchString(path) || (!placed.inTemplate && controlField.MatchString(path)) {
 			continue
@@ -129,9 +129,9 @@ func (t *tree) argumentReadsOf(def *taskDef) *argumentReads {
 	return def.reading
 }
 
-// itemOf returns a name for the fan-out items that a task is in, which stays the same from run to run. An item's index may
+// stableFanOutItemName returns a name for the fan-out items that a task is in, which stays the same from run to run. An item's index may
 // not, so an item with no itemName is known by its value. It returns "" for a task that is in no item, or in a guessed one.
-func itemOf(n *node) string {
+func stableFanOutItemName(n *taskNode) string {
 	var parts []string
 	for at := n; at != nil; at = at.at.owner {
 		switch {

@@ -11,53 +11,53 @@ import (
 	"github.com/duopool/duopool/internal/spec/dag"
 )
 
-func (t *tree) expand(statuses *statusIndex, outcome v1alpha1.WorkflowPhase, onlyMarked bool) *Graph {
-	t.statuses, t.onlyMarked, t.round, t.moved = statuses, onlyMarked, t.round+1, nil
-	mainVisited := !onlyMarked || len(t.mainScope.marked) > 0
-	t.visitScope(t.mainScope, Open, "")
+func (t *taskTree) updateFromStatuses(statuses *statusIndex, outcome v1alpha1.WorkflowPhase, onlyMarked bool) *Graph {
+	t.statuses, t.onlyMarked, t.round, t.changedTaskIndexes = statuses, onlyMarked, t.round+1, nil
+	mainVisited := !onlyMarked || len(t.mainTasks.marked) > 0
+	t.updateGroupFromStatuses(t.mainTasks, Open, "")
 	ending, gate := "", Blocked
 	if outcome != "" && t.finally != nil {
-		if ending, gate = t.endingHash, Open; mainVisited || outcome != t.outcome {
-			ending = dag.Hash(appendTaskResults([]string{string(outcome)}, t.mainScope)...)
+		if ending, gate = t.mainResultsHash, Open; mainVisited || outcome != t.outcome {
+			ending = dag.Hash(appendTaskResults([]string{string(outcome)}, t.mainTasks)...)
 		}
 	}
-	endingChanged := ending != t.endingHash
-	if t.outcome, t.endingHash = outcome, ending; endingChanged {
-		t.finallyFields = t.finallyOnlyFields()
-		for _, n := range t.finallyScope.nodes {
+	endingChanged := ending != t.mainResultsHash
+	if t.outcome, t.mainResultsHash = outcome, ending; endingChanged {
+		t.finallyFields = t.workflowFieldsForFinallyTasks()
+		for _, n := range t.finallyTasks.nodes {
 			n.resolved = false
 		}
 	}
-	t.visitScope(t.finallyScope, gate, ending)
+	t.updateGroupFromStatuses(t.finallyTasks, gate, ending)
 	if t.statuses = nil; t.graph == nil {
-		t.graph = t.buildGraph()
+		t.graph = t.buildFlatGraph()
 	}
 	return t.graph
 }
 
-// markForVisit makes the next update of the task tree cover this task, and every fan-out and graph call that encloses it.
-func (n *node) markForVisit() {
+// markForUpdate makes the next update of the task tree cover this task, and every fan-out and graph call that encloses it.
+func (n *taskNode) markForUpdate() {
 	for ; n != nil; n = n.in.owner {
-		n.in.markForVisit(n.position)
+		n.in.markTaskForUpdate(n.position)
 	}
 }
 
-func (s *scope) markForVisit(position int32) {
+func (s *taskGroup) markTaskForUpdate(position int32) {
 	if at, marked := slices.BinarySearch(s.marked, position); !marked {
 		s.marked = slices.Insert(s.marked, at, position)
 	}
 }
 
-// visitScope brings a group of sibling tasks up to date with the statuses, either all of them or only those marked as changed.
+// updateGroupFromStatuses brings a group of sibling tasks up to date with the statuses, either all of them or only those marked as changed.
 // It reports whether any result or fingerprint has changed. gate says whether the enclosing fan-out or graph call may start,
 // and seed is a hash of its parents' fingerprints.
-func (t *tree) visitScope(s *scope, gate Gate, seed string) (resultChanged, fingerprintChanged bool) {
+func (t *taskTree) updateGroupFromStatuses(s *taskGroup, gate DependencyGate, seed string) (resultChanged, fingerprintChanged bool) {
 	all := !t.onlyMarked || !s.visited || s.gate != gate || s.seed != seed
 	if s.visited, s.gate, s.seed = true, gate, seed; all {
 		s.marked, s.unended, s.unknown = make([]int32, len(s.nodes)), 0, 0
 		for i, n := range s.nodes {
 			s.marked[i] = int32(i)
-			s.adjustPendingCounts(n, 1)
+			s.adjustUnfinishedTaskCounts(n, 1)
 		}
 	}
 	// A task that changes marks its dependents for an update too. They come later in the group, so this loop reaches them all.
@@ -65,13 +65,13 @@ func (t *tree) visitScope(s *scope, gate Gate, seed string) (resultChanged, fing
 		n := s.nodes[s.marked[0]]
 		s.marked = s.marked[1:]
 		before := n.fingerprint
-		s.adjustPendingCounts(n, -1)
-		t.visitNode(n, gate)
-		s.adjustPendingCounts(n, 1)
+		s.adjustUnfinishedTaskCounts(n, -1)
+		t.updateTaskFromStatuses(n, gate)
+		s.adjustUnfinishedTaskCounts(n, 1)
 		resultChanged, fingerprintChanged = resultChanged || n.changedIn == t.round, fingerprintChanged || n.fingerprint != before
 		if !all && n.item == nil && (n.changedIn == t.round || n.fingerprint != before) {
 			for _, dependent := range n.def.dependents {
-				s.markForVisit(int32(dependent.index))
+				s.markTaskForUpdate(int32(dependent.index))
 			}
 		}
 	}
@@ -79,86 +79,86 @@ func (t *tree) visitScope(s *scope, gate Gate, seed string) (resultChanged, fing
 	return resultChanged, fingerprintChanged
 }
 
-func (s *scope) adjustPendingCounts(n *node, delta int) {
+func (s *taskGroup) adjustUnfinishedTaskCounts(n *taskNode, delta int) {
 	if n.phase == "" {
 		s.unended += delta
 	}
-	if s.awaitsFingerprint(n) {
+	if s.awaitsFingerprintOf(n) {
 		s.unknown += delta
 	}
 }
 
 // appendTaskResults appends the fingerprint, phase and attempt number of each task in a group, at any depth. The tasks of
 // spec.finally run again whenever that list changes.
-func appendTaskResults(list []string, s *scope) []string {
+func appendTaskResults(list []string, s *taskGroup) []string {
 	for _, n := range s.nodes {
 		list = append(list, n.fingerprint, string(n.phase), strconv.Itoa(int(n.attempt)))
-		for _, inner := range n.innerScopes() {
+		for _, inner := range n.innerTaskGroups() {
 			list = appendTaskResults(list, inner)
 		}
 	}
 	return list
 }
 
-// visitNode brings a task, and any tasks inside it, up to date with the statuses. gate says whether the enclosing fan-out or
+// updateTaskFromStatuses brings a task, and any tasks inside it, up to date with the statuses. gate says whether the enclosing fan-out or
 // graph is allowed to start.
-func (t *tree) visitNode(n *node, gate Gate) {
+func (t *taskTree) updateTaskFromStatuses(n *taskNode, gate DependencyGate) {
 	if n.item == nil {
 		for _, def := range n.def.after {
-			gate = max(gate, gateForDependents(n.at.nodes[def.index].phase, def.spec.AllowFailure))
+			gate = max(gate, dependentsStateAfterParent(n.at.nodes[def.index].phase, def.spec.AllowFailure))
 		}
 		n.resolved = n.resolved && !slices.ContainsFunc(n.def.reads, func(def *taskDef) bool { return n.at.nodes[def.index].changedIn == t.round })
 	}
 	parents, parentsChanged := t.parentFingerprints(n)
 	// To save memory, a task may have dropped its evaluated spec for one that it shares with similar tasks. Its fingerprint
 	// needs its own values, so they are evaluated again when its parents' fingerprints change.
-	fresh := !n.resolved || (parentsChanged && n.usesSharedSpec() && !n.pending && !slices.Contains(parents, ""))
+	fresh := !n.resolved || (parentsChanged && n.sharesSpecWithSimilarTasks() && !n.pending && !slices.Contains(parents, ""))
 	if fresh {
-		t.resolveNode(n)
+		t.evaluateTaskExpressions(n)
 	}
 	n.gate = gate
 	if parentsChanged || fresh {
 		n.parents = parents
 		n.seed, n.fingerprint = t.computeFingerprint(n)
-		t.switchToSharedSpec(n)
+		t.shareSpecToSaveMemory(n)
 	}
 
 	before, outputsBefore, endBefore := n.phase, n.outputs, n.end
 	n.phase, n.attempt, n.outputs, n.files, n.end = "", 0, nil, n.files[:0], podResult{}
 	innerChanged := false
 	if n.inner != nil && !n.inner.guess && len(n.inner.nodes) > 0 {
-		innerChanged = t.visitInner(n)
+		innerChanged = t.updateInnerTasks(n)
 	} else {
-		t.visitLeaf(n)
+		t.updateLeafTaskFromStatus(n)
 	}
 	sameOutputs := n.outputs == outputsBefore || (n.outputs != nil && outputsBefore != nil && maps.Equal(*n.outputs, *outputsBefore))
 	if (n.phase != "" || before != "") && (fresh || innerChanged || n.phase != before || !sameOutputs || n.end.attempt != endBefore.attempt) {
 		n.changedIn, n.cachedResult = t.round, nil
 	}
 	if n.changedIn == t.round && n.end.attempt.Number > 0 && n.def.readsAttempt {
-		resolved, _ := t.resolveAttempt(n, n.end.attempt) // The attempt's pod was made from the same values, so this cannot fail.
+		resolved, _ := t.evaluateTaskForAttempt(n, n.end.attempt) // The attempt's pod was made from the same values, so this cannot fail.
 		n.values, n.valuesOnSuccess = resolved.values, resolved.valuesOnSuccess
 	}
-	if t.graph == nil || n.listedAt < 0 {
+	if t.graph == nil || n.indexInGraph < 0 {
 		return
 	}
-	if listed := &t.graph.Nodes[n.listedAt]; fresh || listed.Gate != n.gate || listed.Fingerprint != n.fingerprint {
-		listed.Gate, listed.Fingerprint, t.moved = n.gate, n.fingerprint, append(t.moved, n.listedAt)
+	if listed := &t.graph.Nodes[n.indexInGraph]; fresh || listed.Gate != n.gate || listed.Fingerprint != n.fingerprint {
+		listed.Gate, listed.Fingerprint, t.changedTaskIndexes = n.gate, n.fingerprint, append(t.changedTaskIndexes, n.indexInGraph)
 	}
 }
 
 // statusOf returns a task's status. It returns nil if the task has no pod or no status.
-func (t *tree) statusOf(n *node) *v1alpha1.TaskStatus {
+func (t *taskTree) statusOf(n *taskNode) *v1alpha1.TaskStatus {
 	if n.kind != Pod {
 		return nil
 	}
-	if tasks := t.statuses.tasks; n.listedAt >= 0 && n.listedAt < len(tasks) && tasks[n.listedAt].Name == n.name {
-		t.statuses.next = n.listedAt
+	if tasks := t.statuses.tasks; n.indexInGraph >= 0 && n.indexInGraph < len(tasks) && tasks[n.indexInGraph].Name == n.name {
+		t.statuses.next = n.indexInGraph
 	}
 	return t.statuses.find(n.name)
 }
 
-func (t *tree) visitLeaf(n *node) {
+func (t *taskTree) updateLeafTaskFromStatus(n *taskNode) {
 	if status := t.statusOf(n); status != nil {
 		fingerprint := n.fingerprint
 		if t.forDisplay && !n.pending {
@@ -182,7 +182,7 @@ func (t *tree) visitLeaf(n *node) {
 	case n.gate == Open:
 		n.phase = PhaseWithoutPod(n.kind)
 	}
-	if n.phase == "" && n.inAbandonedGraphRun() {
+	if n.phase == "" && n.inFailedGraphRunToBeRetried() {
 		n.phase, n.gate = v1alpha1.TaskSkipped, ParentFailed
 	}
 }
@@ -201,10 +201,10 @@ func PhaseWithoutPod(kind NodeKind) v1alpha1.TaskPhase {
 	return ""
 }
 
-// visitInner brings the tasks inside a fan-out or a graph up to date with the statuses, and derives the phase and fingerprint
+// updateInnerTasks brings the tasks inside a fan-out or a graph up to date with the statuses, and derives the phase and fingerprint
 // of the whole from them. It reports whether any result has changed.
-func (t *tree) visitInner(n *node) (changed bool) {
-	changed, fingerprintChanged := t.visitInnerWithRetries(n)
+func (t *taskTree) updateInnerTasks(n *taskNode) (changed bool) {
+	changed, fingerprintChanged := t.updateInnerTasksWithRetries(n)
 	if n.inner.unknown > 0 {
 		n.fingerprint = ""
 	} else if fingerprintChanged || n.fingerprint == "" {
@@ -214,15 +214,15 @@ func (t *tree) visitInner(n *node) (changed bool) {
 	case n.inner.unended > 0:
 	case n.gate == ParentFailed:
 		n.phase = v1alpha1.TaskSkipped
-	case n.hasFailedInnerNode():
+	case n.hasFailedInnerTask():
 		n.phase = v1alpha1.TaskFailed
-	case n.inAbandonedGraphRun() && slices.ContainsFunc(n.inner.nodes, func(inner *node) bool { return inner.phase == v1alpha1.TaskSkipped }):
+	case n.inFailedGraphRunToBeRetried() && slices.ContainsFunc(n.inner.nodes, func(inner *taskNode) bool { return inner.phase == v1alpha1.TaskSkipped }):
 		n.phase = v1alpha1.TaskSkipped
 	default:
 		n.phase = v1alpha1.TaskSucceeded
 	}
 	if changed && n.inner.graph != nil {
-		t.resolveGraphOutputs(n)
+		t.evaluateGraphOutputs(n)
 	}
 	if n.err != nil {
 		n.phase = v1alpha1.TaskFailed
@@ -230,21 +230,21 @@ func (t *tree) visitInner(n *node) (changed bool) {
 	return changed
 }
 
-// visitInnerWithRetries brings the tasks inside a fan-out or a graph up to date with the statuses. If a run of a graph has
+// updateInnerTasksWithRetries brings the tasks inside a fan-out or a graph up to date with the statuses. If a run of a graph has
 // failed, it does the same for each further run of the graph that the calling task's retries allow.
-func (t *tree) visitInnerWithRetries(n *node) (changed, fingerprintChanged bool) {
+func (t *taskTree) updateInnerTasksWithRetries(n *taskNode) (changed, fingerprintChanged bool) {
 	tries, last := append(slices.Clip(n.failedTries), n.inner), n.inner
 	for try := 0; ; try++ {
 		n.failedTries, n.inner = tries[:try], tries[try]
-		results, fingerprints := t.visitScope(n.inner, n.gate, n.seed)
+		results, fingerprints := t.updateGroupFromStatuses(n.inner, n.gate, n.seed)
 		changed, fingerprintChanged = changed || results, fingerprintChanged || fingerprints
-		if abandon := t.failFast && n.inner.retried && n.hasFailedInnerNode(); abandon != n.inner.abandoned {
+		if abandon := t.failFast && n.inner.retried && n.hasFailedInnerTask(); abandon != n.inner.abandoned {
 			n.inner.abandoned = abandon
-			n.inner.resetVisited()
-			t.visitScope(n.inner, n.gate, n.seed)
+			n.inner.markAllTasksForUpdate()
+			t.updateGroupFromStatuses(n.inner, n.gate, n.seed)
 			changed, fingerprintChanged = true, true
 		}
-		again := n.inner.unended == 0 && n.inner.retried && n.gate == Open && n.hasFailedInnerNode()
+		again := n.inner.unended == 0 && n.inner.retried && n.gate == Open && n.hasFailedInnerTask()
 		if again && try+1 == len(tries) {
 			next, err := t.newRunOfGraph(n, n.inner.inputs, try+1)
 			if tries = append(tries, next); err != nil {
@@ -254,7 +254,7 @@ func (t *tree) visitInnerWithRetries(n *node) (changed, fingerprintChanged bool)
 		}
 		if !again {
 			for _, unused := range tries[try+1:] {
-				t.removeScopeNodes(unused)
+				t.removeTasksOfGroup(unused)
 			}
 			break
 		}
@@ -265,17 +265,17 @@ func (t *tree) visitInnerWithRetries(n *node) (changed, fingerprintChanged bool)
 	return changed, fingerprintChanged
 }
 
-// resetVisited makes the next update of a group cover every task in it, at any depth, and not only those that have changed.
-func (s *scope) resetVisited() {
+// markAllTasksForUpdate makes the next update of a group cover every task in it, at any depth, and not only those that have changed.
+func (s *taskGroup) markAllTasksForUpdate() {
 	s.visited = false
 	for _, n := range s.nodes {
-		for _, inner := range n.innerScopes() {
-			inner.resetVisited()
+		for _, inner := range n.innerTaskGroups() {
+			inner.markAllTasksForUpdate()
 		}
 	}
 }
 
-// inAbandonedGraphRun reports whether a task is in a failed run of a graph that is about to be retried.
-func (n *node) inAbandonedGraphRun() bool {
-	return n.in.abandoned || (n.in.owner != nil && n.in.owner.inAbandonedGraphRun())
+// inFailedGraphRunToBeRetried reports whether a task is in a failed run of a graph that is about to be retried.
+func (n *taskNode) inFailedGraphRunToBeRetried() bool {
+	return n.in.abandoned || (n.in.owner != nil && n.in.owner.inFailedGraphRunToBeRetried())
 }

@@ -86,14 +86,14 @@ func (c *compiler) evaluatesToString(def *taskDef, value *v1alpha1.Value) bool {
 	if is, known := compiled.EvaluatesToString(); known {
 		return is
 	}
-	result, err := compiled.Value(expr.Vars{"params": expr.MapOf(c.program.params)}, &expr.Usage{})
+	result, err := compiled.Value(expr.Vars{"params": expr.MapOf(c.program.params)}, &expr.EvaluationCost{})
 	return err == nil && result.IsString()
 }
 
 // warnOfNeedlessPod warns about a task that has no command and only computes outputs from expressions. Its author may
 // not expect that it still gets a pod, which runs its image's entrypoint.
 func (c *compiler) warnOfNeedlessPod(def *taskDef) {
-	spec, task := def.spec, &def.standIn
+	spec, task := def.spec, &def.withDummyValues
 	written := slices.ContainsFunc(spec.Outputs, func(o v1alpha1.Output) bool { return o.Value == nil })
 	if len(spec.Outputs) == 0 || written || len(spec.Args)+len(spec.Produces) > 0 || task.Template == nil {
 		return

@@ -30,9 +30,9 @@ var argoWriters = []string{"argo.toJSON", "argo.text", "argo.string", argoResult
 
 func argoFunctions() []cel.EnvOption {
 	return []cel.EnvOption{
-		declareUnaryFunction(argoFromJSON, cel.StringType, cel.DynType, parserAsCELFunction(decoder{onString: keepString, allDoubles: true}.decode)),
+		declareUnaryFunction(argoFromJSON, cel.StringType, cel.DynType, parserAsCELFunction(jsonValueDecoder{onString: keepString, allDoubles: true}.decode)),
 		declareUnaryFunction(argoItems, cel.StringType, cel.ListType(cel.DynType), parserAsCELFunction(parseLoopItems)),
-		declareUnaryFunction(argoResults, cel.ListType(cel.DynType), cel.StringType, joinResultsAsJSON),
+		declareUnaryFunction(argoResults, cel.ListType(cel.DynType), cel.StringType, joinLoopResultsAsJSON),
 		declareUnaryFunction("argo.toJSON", cel.DynType, cel.StringType, toEscapedJSON),
 		declareUnaryFunction("argo.text", cel.DynType, cel.StringType, argoSubstitutionText),
 		declareUnaryFunction("argo.string", cel.DynType, cel.StringType, func(v ref.Val) ref.Val { return types.String(formatLikeGo(Value{v})) }),
@@ -98,9 +98,9 @@ func decodePreservingJSONText(raw json.RawMessage) Value {
 	return Value{verbatimJSON{json: spelling}}
 }
 
-// joinResultsAsJSON joins the results of a loop's items into a JSON list without decoding them, as Argo's
+// joinLoopResultsAsJSON joins the results of a loop's items into a JSON list without decoding them, as Argo's
 // processAggregateNodeOutputs does.
-func joinResultsAsJSON(list ref.Val) ref.Val {
+func joinLoopResultsAsJSON(list ref.Val) ref.Val {
 	items, _ := Value{list}.Items()
 	results := make([]json.RawMessage, len(items))
 	for i, item := range items {

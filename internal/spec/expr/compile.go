@@ -12,28 +12,28 @@ import (
 	"github.com/google/cel-go/common/types"
 )
 
-// Ref is an expression's reference to a variable, as the list of its dotted names. For example, tasks.list.outputs.plots has
+// VariableRef is an expression's reference to a variable, as the list of its dotted names. For example, tasks.list.outputs.plots has
 // four names.
-type Ref []string
+type VariableRef []string
 
-func (r Ref) String() string { return strings.Join(r, ".") }
+func (r VariableRef) String() string { return strings.Join(r, ".") }
 
-// Type is what is known of a value's type before the run.
-type Type byte
+// StaticType is what is known of a value's type before the run.
+type StaticType byte
 
 // These are the types that a value can be known to have before the run. A value of type SafeString or SafeOther can never be
 // mistaken for code by a shell.
 const (
-	Unknown Type = iota
+	Unknown StaticType = iota
 	AnyString
 	SafeString
 	SafeOther
 )
 
-// Scope returns the type of the value that a reference such as params.size names, or an error if there is no such value. Only
+// VariableTypeLookup returns the type of the value that a reference such as params.size names, or an error if there is no such value. Only
 // the first `required` names of the reference must exist, because the expression tests for the name after them with has() or
 // `?`.
-type Scope func(ref Ref, required int) (Type, error)
+type VariableTypeLookup func(ref VariableRef, required int) (StaticType, error)
 
 // RequiredType is the type that a field requires when its whole value is one expression.
 type RequiredType struct {
@@ -51,19 +51,19 @@ var (
 // Compiler compiles strings that have ${{ }} expressions in them. It caches each expression, since many strings repeat the
 // same expressions.
 type Compiler struct {
-	uses     map[string][]refUse
-	compiled map[string]*expression
+	uses     map[string][]variableRefUse
+	compiled map[string]*compiledExpression
 }
 
-// refUse is one reference to a variable in an expression, such as a.b.?c. required is how many of its names must exist, which
+// variableRefUse is one reference to a variable in an expression, such as a.b.?c. required is how many of its names must exist, which
 // leaves out those from the first optional one on.
-type refUse struct {
-	ref      Ref
+type variableRefUse struct {
+	ref      VariableRef
 	required int
 }
 
 // Compile checks the syntax, the names and the types of the expressions in s.
-func (c *Compiler) Compile(s string, scope Scope, want RequiredType) (*Text, error) {
+func (c *Compiler) Compile(s string, scope VariableTypeLookup, want RequiredType) (*Text, error) {
 	literals, sources, err := splitAtExpressions(s)
 	if err != nil {
 		return nil, err
@@ -72,7 +72,7 @@ func (c *Compiler) Compile(s string, scope Scope, want RequiredType) (*Text, err
 	for _, source := range sources {
 		e, err := c.compileCached(source, scope)
 		if err != nil {
-			return nil, fmt.Errorf("%s: %w", &expression{source: source}, err)
+			return nil, fmt.Errorf("%s: %w", &compiledExpression{source: source}, err)
 		}
 		t.expressions = append(t.expressions, e)
 	}
@@ -97,9 +97,9 @@ func jsonFormatHint(got *types.Type) string {
 	return ""
 }
 
-func (c *Compiler) compileCached(source string, scope Scope) (*expression, error) {
+func (c *Compiler) compileCached(source string, scope VariableTypeLookup) (*compiledExpression, error) {
 	if c.uses == nil {
-		c.uses, c.compiled = map[string][]refUse{}, map[string]*expression{}
+		c.uses, c.compiled = map[string][]variableRefUse{}, map[string]*compiledExpression{}
 	}
 	uses, known := c.uses[source]
 	if !known {
@@ -107,10 +107,10 @@ func (c *Compiler) compileCached(source string, scope Scope) (*expression, error
 		if err != nil {
 			return nil, err
 		}
-		visitRefs(tree.NativeRep().Expr(), nil, func(_ ast.Expr, u refUse) { uses = append(uses, u) })
+		forEachVariableRef(tree.NativeRep().Expr(), nil, func(_ ast.Expr, u variableRefUse) { uses = append(uses, u) })
 		c.uses[source] = uses
 	}
-	refs, refTypes := make([]Ref, len(uses)), make([]Type, len(uses))
+	refs, refTypes := make([]VariableRef, len(uses)), make([]StaticType, len(uses))
 	for i, u := range uses {
 		var err error
 		if refTypes[i], err = scope(u.ref, u.required); err != nil {
@@ -141,7 +141,7 @@ func firstIssue(issues *cel.Issues) error {
 	return errors.New(strings.TrimSuffix(issues.Errors()[0].Message, " (in container '')"))
 }
 
-func compile(source string, refs []Ref, refTypes []Type) (*expression, error) {
+func compile(source string, refs []VariableRef, refTypes []StaticType) (*compiledExpression, error) {
 	tree, err := parse(source)
 	if err != nil {
 		return nil, err
@@ -154,8 +154,8 @@ func compile(source string, refs []Ref, refTypes []Type) (*expression, error) {
 		inner.SetKindCase(e)
 		e.SetKindCase(factory.NewCall(e.ID(), function, inner))
 	}
-	e := &expression{source: source, refs: refs}
-	e.harmless = !slices.ContainsFunc(refTypes, func(t Type) bool { return t != SafeString && t != SafeOther })
+	e := &compiledExpression{source: source, refs: refs}
+	e.harmless = !slices.ContainsFunc(refTypes, func(t StaticType) bool { return t != SafeString && t != SafeOther })
 	if root.Kind() == ast.CallKind {
 		e.outermost = root.AsCall().FunctionName()
 	}
@@ -163,7 +163,7 @@ func compile(source string, refs []Ref, refTypes []Type) (*expression, error) {
 	// The variables have no static types. So each reference that is known to be a string is wrapped in string(), which
 	// tells CEL's type checker its type.
 	next := 0
-	visitRefs(root, nil, func(node ast.Expr, u refUse) {
+	forEachVariableRef(root, nil, func(node ast.Expr, u variableRefUse) {
 		if t := refTypes[next]; u.required == len(u.ref) && (t == AnyString || t == SafeString) {
 			wrap(node, "string")
 		}
@@ -191,11 +191,11 @@ func compile(source string, refs []Ref, refTypes []Type) (*expression, error) {
 	return e, err
 }
 
-// visitRefs calls visit for each reference to a variable in a CEL syntax tree, with all the constant field names that follow
+// forEachVariableRef calls visit for each reference to a variable in a CEL syntax tree, with all the constant field names that follow
 // the variable. It skips references to loopVariables, which are the variables of the enclosing CEL loops.
-func visitRefs(e ast.Expr, loopVariables []string, visit func(node ast.Expr, u refUse)) {
+func forEachVariableRef(e ast.Expr, loopVariables []string, visit func(node ast.Expr, u variableRefUse)) {
 	if u := refFromSelectors(e); u.ref != nil {
-		if !slices.Contains(loopVariables, u.ref[0]) && !isBuiltIn(u.ref[0]) {
+		if !slices.Contains(loopVariables, u.ref[0]) && !isCELTypeOrNamespace(u.ref[0]) {
 			visit(e, u)
 		}
 		return
@@ -216,38 +216,38 @@ func visitRefs(e ast.Expr, loopVariables []string, visit func(node ast.Expr, u r
 		}
 	case ast.ComprehensionKind:
 		loop := e.AsComprehension()
-		visitRefs(loop.IterRange(), loopVariables, visit)
-		visitRefs(loop.AccuInit(), loopVariables, visit)
+		forEachVariableRef(loop.IterRange(), loopVariables, visit)
+		forEachVariableRef(loop.AccuInit(), loopVariables, visit)
 		loopVariables = slices.Concat(loopVariables, []string{loop.IterVar(), loop.IterVar2(), loop.AccuVar()})
 		children = []ast.Expr{loop.LoopCondition(), loop.LoopStep(), loop.Result()}
 	}
 	for _, child := range children {
-		visitRefs(child, loopVariables, visit)
+		forEachVariableRef(child, loopVariables, visit)
 	}
 }
 
 // refFromSelectors returns the names in an expression such as a.b["c"].?d. It returns no names for any other kind of expression.
-func refFromSelectors(e ast.Expr) refUse {
+func refFromSelectors(e ast.Expr) variableRefUse {
 	var operand ast.Expr
 	var name string
 	var plain bool
 	switch e.Kind() {
 	case ast.IdentKind:
-		return refUse{Ref{e.AsIdent()}, 1}
+		return variableRefUse{VariableRef{e.AsIdent()}, 1}
 	case ast.SelectKind:
 		operand, name, plain = e.AsSelect().Operand(), e.AsSelect().FieldName(), !e.AsSelect().IsTestOnly()
 	case ast.CallKind:
 		call := e.AsCall()
 		if !slices.Contains([]string{operators.Index, operators.OptIndex, operators.OptSelect}, call.FunctionName()) {
-			return refUse{}
+			return variableRefUse{}
 		}
 		constant, ok := call.Args()[1].AsLiteral().(types.String)
 		if !ok {
-			return refUse{}
+			return variableRefUse{}
 		}
 		operand, name, plain = call.Args()[0], string(constant), call.FunctionName() == operators.Index
 	default:
-		return refUse{}
+		return variableRefUse{}
 	}
 	u := refFromSelectors(operand)
 	if u.ref == nil {

@@ -13,28 +13,28 @@ import (
 // FromJSON parses JSON that a task wrote. A number with a decimal point or an exponent is a double, and any
 // other is an int. Empty input is null.
 func FromJSON(raw []byte) (Value, error) {
-	return decoder{onString: keepString}.decode(raw)
+	return jsonValueDecoder{onString: keepString}.decode(raw)
 }
 
 // FromSpec parses JSON that is part of a spec. Every whole number is an int: the API server stores 2.0 as 2, so the
 // CLI and the controller would otherwise disagree on its type. Empty input is null.
-func FromSpec(raw []byte) (Value, error) { return FromSpecWith(raw, keepString) }
+func FromSpec(raw []byte) (Value, error) { return FromSpecReplacingStrings(raw, keepString) }
 
-// FromSpecWith is like FromSpec, but replaces each string value with the result of onString. Keys are left alone.
-func FromSpecWith(raw []byte, onString func(string) (Value, error)) (Value, error) {
-	return decoder{onString: onString, wholeAsInt: true}.decode(raw)
+// FromSpecReplacingStrings is like FromSpec, but replaces each string value with the result of onString. Keys are left alone.
+func FromSpecReplacingStrings(raw []byte, onString func(string) (Value, error)) (Value, error) {
+	return jsonValueDecoder{onString: onString, wholeAsInt: true}.decode(raw)
 }
 
 func keepString(s string) (Value, error) { return String(s), nil }
 
-type decoder struct {
+type jsonValueDecoder struct {
 	tokens     *json.Decoder
 	onString   func(string) (Value, error)
 	wholeAsInt bool
 	allDoubles bool
 }
 
-func (d decoder) decode(raw []byte) (Value, error) {
+func (d jsonValueDecoder) decode(raw []byte) (Value, error) {
 	if len(raw) == 0 {
 		return Null, nil
 	}
@@ -47,7 +47,7 @@ func (d decoder) decode(raw []byte) (Value, error) {
 	return d.decodeValue()
 }
 
-func (d decoder) decodeValue() (Value, error) {
+func (d jsonValueDecoder) decodeValue() (Value, error) {
 	token, err := d.tokens.Token()
 	switch token := token.(type) {
 	case string:
@@ -62,7 +62,7 @@ func (d decoder) decodeValue() (Value, error) {
 	return Null, err
 }
 
-func (d decoder) decodeListOrMap(isMap bool) (Value, error) {
+func (d jsonValueDecoder) decodeListOrMap(isMap bool) (Value, error) {
 	var items []Value
 	entries := map[string]Value{}
 	for d.tokens.More() {
@@ -87,7 +87,7 @@ func (d decoder) decodeListOrMap(isMap bool) (Value, error) {
 	return ListOf(items), nil
 }
 
-func (d decoder) decodeNumber(digits string) (Value, error) {
+func (d jsonValueDecoder) decodeNumber(digits string) (Value, error) {
 	if d.allDoubles {
 		x, err := strconv.ParseFloat(digits, 64)
 		return Value{types.Double(x)}, err
@@ -100,7 +100,7 @@ func (d decoder) decodeNumber(digits string) (Value, error) {
 	}
 	x, err := strconv.ParseFloat(digits, 64)
 	switch {
-	case d.wholeAsInt && isWhole(x):
+	case d.wholeAsInt && isExactWholeNumber(x):
 		return Value{types.Int(x)}, nil
 	case d.wholeAsInt:
 		return Value{types.Double(x)}, err

@@ -27,8 +27,8 @@ const (
 	inKeyOrder = "@inKeyOrder"
 )
 
-// isBuiltIn reports whether an identifier is a type, or the namespace of functions such as math.ceil.
-func isBuiltIn(name string) bool {
+// isCELTypeOrNamespace reports whether an identifier is a type, or the namespace of functions such as math.ceil.
+func isCELTypeOrNamespace(name string) bool {
 	return slices.Contains([]string{
 		"argo", "base64", "cel", "lists", "math", "optional", "sets", "strings",
 		"bool", "bytes", "double", "int", "list", "map", "null_type", "optional_type", "string", "type", "uint",

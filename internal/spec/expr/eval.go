@@ -16,15 +16,15 @@ import (
 // Vars are the values of the variables, by name. A variable whose value is not known yet is left out.
 type Vars map[string]Value
 
-// Usage adds up what evaluating expressions has cost, in the units of MaxCost, and how many bytes of text it has made.
-type Usage struct {
+// EvaluationCost adds up what evaluating expressions has cost, in the units of MaxCost, and how many bytes of text it has made.
+type EvaluationCost struct {
 	Cost  int
 	Bytes int
 }
 
-type expression struct {
+type compiledExpression struct {
 	source string
-	refs   []Ref
+	refs   []VariableRef
 	result *cel.Type
 	// harmless is true if no value of the expression could be mistaken for code by a shell.
 	harmless bool
@@ -36,18 +36,18 @@ type expression struct {
 	program   cel.Program
 }
 
-func (e *expression) String() string {
+func (e *compiledExpression) String() string {
 	return opening + " " + text.SingleLine(e.source, 100) + " " + closing
 }
 
-type activation struct {
+type celActivation struct {
 	vars   Vars
 	budget costBudget
 }
 
-func (a *activation) Parent() interpreter.Activation { return nil }
+func (a *celActivation) Parent() interpreter.Activation { return nil }
 
-func (a *activation) ResolveName(name string) (any, bool) {
+func (a *celActivation) ResolveName(name string) (any, bool) {
 	if name == budgetVariable {
 		return &a.budget, true
 	}
@@ -55,8 +55,8 @@ func (a *activation) ResolveName(name string) (any, bool) {
 	return v.val, ok
 }
 
-func (e *expression) eval(vars Vars, used *Usage) (Value, error) {
-	input := &activation{vars: vars}
+func (e *compiledExpression) eval(vars Vars, used *EvaluationCost) (Value, error) {
+	input := &celActivation{vars: vars}
 	result, _, err := e.program.Eval(input)
 	used.Cost += min(input.budget.spent, MaxCost)
 	if input.budget.spent > MaxCost {
@@ -74,10 +74,10 @@ func (e *expression) eval(vars Vars, used *Usage) (Value, error) {
 }
 
 // addContextToError wraps an error with the expression's source and the values that it read.
-func (e *expression) addContextToError(err error, vars Vars) error {
+func (e *compiledExpression) addContextToError(err error, vars Vars) error {
 	var values []string
 	for _, ref := range e.refs {
-		if value := describeRef(ref, vars); !slices.Contains(values, value) {
+		if value := describeVariableValue(ref, vars); !slices.Contains(values, value) {
 			values = append(values, value)
 		}
 	}
@@ -87,9 +87,9 @@ func (e *expression) addContextToError(err error, vars Vars) error {
 	return fmt.Errorf("%s: %w, where %s", e, err, strings.Join(values[:min(len(values), 4)], " and "))
 }
 
-// describeRef describes, for an error message, the value that a reference such as tasks.a.outputs.b names. If that value is
+// describeVariableValue describes, for an error message, the value that a reference such as tasks.a.outputs.b names. If that value is
 // missing, it describes the longest prefix of the reference that exists.
-func describeRef(ref Ref, vars Vars) string {
+func describeVariableValue(ref VariableRef, vars Vars) string {
 	v, known := vars[ref[0]]
 	if !known {
 		return ref[0] + " is not known"

@@ -8,7 +8,7 @@ import (
 	"time"
 )
 
-func anything(ref Ref, _ int) (Type, error) {
+func anything(ref VariableRef, _ int) (StaticType, error) {
 	if ref.String() == "params.text" {
 		return AnyString, nil
 	}
@@ -26,7 +26,7 @@ func render(t testing.TB, source string, escaping Escaping) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return compiled.Render(Vars{"params": params, "item": Time(time.Unix(86400, 0))}, &Usage{}, escaping)
+	return compiled.Render(Vars{"params": params, "item": Time(time.Unix(86400, 0))}, &EvaluationCost{}, escaping)
 }
 
 func TestValuesAsText(t *testing.T) {

@@ -83,7 +83,7 @@ type costBudget struct {
 	patterns map[string]*compiledRegex
 }
 
-func budgetOf(frame *interpreter.ExecutionFrame) *costBudget {
+func costBudgetOf(frame *interpreter.ExecutionFrame) *costBudget {
 	variable, _ := frame.ResolveName(budgetVariable)
 	return variable.(*costBudget)
 }
@@ -106,7 +106,7 @@ func (l costTrackedLiteral) Eval(vars interpreter.Activation) ref.Val {
 
 func (l costTrackedLiteral) Exec(frame *interpreter.ExecutionFrame) ref.Val {
 	value := l.InterpretableConstructor.Exec(frame)
-	budgetOf(frame).charge(shallowSize(value))
+	costBudgetOf(frame).charge(shallowSize(value))
 	return value
 }
 
@@ -130,7 +130,7 @@ func (c costTrackedCall) Exec(frame *interpreter.ExecutionFrame) ref.Val {
 			return args[i]
 		}
 	}
-	b := budgetOf(frame)
+	b := costBudgetOf(frame)
 	_, accumulating := firstArgOrNil(args).(traits.MutableLister)
 	switch {
 	case accumulating, c.function == "cel.@mapInsert", c.function == "string", c.function == "dyn",
@@ -143,7 +143,7 @@ func (c costTrackedCall) Exec(frame *interpreter.ExecutionFrame) ref.Val {
 			weights[i] = deepSize(arg, maxElements)
 			b.charge(weights[i])
 		}
-		b.charge(costBeyondReadingArgs(c.function, args, weights))
+		b.charge(estimateExtraCallCost(c.function, args, weights))
 	default:
 		for _, arg := range args {
 			b.charge(shallowSize(arg))
@@ -167,9 +167,9 @@ func firstArgOrNil(args []ref.Val) ref.Val {
 
 var doubleClause = regexp.MustCompile(`%[.0-9]*[ef]`)
 
-// costBeyondReadingArgs estimates the work that a call of an expensive CEL function, one of deepFunctions or pairwiseFunctions,
+// estimateExtraCallCost estimates the work that a call of an expensive CEL function, one of deepFunctions or pairwiseFunctions,
 // does beyond reading its arguments. argSizes has each argument's number of elements, including nested ones.
-func costBeyondReadingArgs(function string, args []ref.Val, argSizes []int) int {
+func estimateExtraCallCost(function string, args []ref.Val, argSizes []int) int {
 	subject, isString := args[0].(types.String)
 	pairs := argSizes[0] * argSizes[min(1, len(args)-1)]
 	switch {

@@ -101,7 +101,7 @@ func TestChargedSearchMissesNoMatch(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if got, want := b.chargeForAllMatches(p, text, -1), len(p.FindAllString(text, -1)); got < want {
+		if got, want := b.chargeCostOfRegexMatches(p, text, -1), len(p.FindAllString(text, -1)); got < want {
 			t.Errorf("%q in %q: charged for %d matches of %d", source, text, got, want)
 		}
 	}

@@ -20,7 +20,7 @@ import (
 // maxExact is the magnitude up to which a double holds every whole number exactly.
 const maxExact = 1 << 53
 
-func isWhole(x float64) bool { return x == math.Trunc(x) && math.Abs(x) < maxExact }
+func isExactWholeNumber(x float64) bool { return x == math.Trunc(x) && math.Abs(x) < maxExact }
 
 // largeNumber is a number that a task wrote and that no CEL type can hold, such as a 128-bit seed. Its original digits are
 // used when it is written out or tested for equality. Arithmetic uses the nearest double.
@@ -141,7 +141,7 @@ func toDouble(v ref.Val) ref.Val {
 
 // toInt converts a double to an int, unless it has a fraction.
 func toInt(v ref.Val) ref.Val {
-	if x, ok := v.(types.Double); ok && isWhole(float64(x)) {
+	if x, ok := v.(types.Double); ok && isExactWholeNumber(float64(x)) {
 		return types.Int(x)
 	}
 	return v

@@ -43,7 +43,7 @@ func TestNumbersThatATaskWrote(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		got, err := compiled.Render(Vars{"item": written}, &Usage{}, AsIs)
+		got, err := compiled.Render(Vars{"item": written}, &EvaluationCost{}, AsIs)
 		if got != want && (err == nil || !strings.Contains(fmt.Sprint(err), "}}: "+want)) {
 			t.Errorf("%s: got %q, %v, want %q", source, got, err, want)
 		}

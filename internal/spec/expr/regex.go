@@ -102,7 +102,7 @@ func (b *costBudget) callRegex(function string, args []ref.Val) ref.Val {
 		if !isInt {
 			return types.NewErr("no such overload: %s", function)
 		}
-		b.chargeForAllMatches(p, s, int(most))
+		b.chargeCostOfRegexMatches(p, s, int(most))
 		return types.NewStringList(types.DefaultTypeAdapter, p.FindAllString(s, int(most)))
 	}
 	replacement, isText := args[2].(types.String)
@@ -110,19 +110,19 @@ func (b *costBudget) callRegex(function string, args []ref.Val) ref.Val {
 		return types.NewErr("no such overload: %s", function)
 	}
 	// Each $ in the replacement can repeat a match.
-	if b.chargeForAllMatches(p, s, -1)*len(replacement)+len(s)*(1+strings.Count(string(replacement), "$")) > maxBytes {
+	if b.chargeCostOfRegexMatches(p, s, -1)*len(replacement)+len(s)*(1+strings.Count(string(replacement), "$")) > maxBytes {
 		return types.WrapErr(errTooLarge)
 	}
 	return types.String(p.ReplaceAllString(s, string(replacement)))
 }
 
-// chargeForAllMatches adds the work of finding up to maxMatches matches of a regular expression to the evaluation's cost, and
+// chargeCostOfRegexMatches adds the work of finding up to maxMatches matches of a regular expression to the evaluation's cost, and
 // returns their number. The search for one match may read far past that match, as a*b|a does in a text of a's, so finding all
 // matches can take quadratic time. Package regexp cannot be interrupted. So this function first makes the same searches through
 // a reader that adds to the cost for each character that is read again.
-func (b *costBudget) chargeForAllMatches(p *compiledRegex, s string, maxMatches int) (matches int) {
+func (b *costBudget) chargeCostOfRegexMatches(p *compiledRegex, s string, maxMatches int) (matches int) {
 	const perMatch = 3
-	reader := &rereadCostReader{budget: b, text: s, size: p.size}
+	reader := &costTrackingRuneReader{budget: b, text: s, size: p.size}
 	for at := 0; at <= len(s) && matches != maxMatches; matches++ {
 		_, behind := utf8.DecodeLastRuneInString(s[:at])
 		search := p.Regexp
@@ -154,8 +154,8 @@ func (p *compiledRegex) regexpSkippingFirstRune() *regexp.Regexp {
 	return p.skippingFirstRune
 }
 
-// rereadCostReader feeds a text to a regular expression, and adds to the evaluation's cost whenever a character is read again.
-type rereadCostReader struct {
+// costTrackingRuneReader feeds a text to a regular expression, and adds to the evaluation's cost whenever a character is read again.
+type costTrackingRuneReader struct {
 	budget *costBudget
 	text   string
 	size   int
@@ -164,7 +164,7 @@ type rereadCostReader struct {
 	next, furthest, unpaid int
 }
 
-func (r *rereadCostReader) ReadRune() (rune, int, error) {
+func (r *costTrackingRuneReader) ReadRune() (rune, int, error) {
 	if r.next >= len(r.text) {
 		return 0, 0, io.EOF
 	}

@@ -17,14 +17,14 @@ import (
 
 const opening, closing = "${{", "}}"
 
-// Contains reports whether s has a ${{ }} expression in it.
-func Contains(s string) bool { return strings.Contains(s, opening) }
+// ContainsExpression reports whether s has a ${{ }} expression in it.
+func ContainsExpression(s string) bool { return strings.Contains(s, opening) }
 
 // Text is a compiled string that has ${{ }} expressions in it.
 type Text struct {
 	// literals holds the plain text before, between and after the expressions, so it has one more item than expressions.
 	literals    []string
-	expressions []*expression
+	expressions []*compiledExpression
 }
 
 // splitAtExpressions returns the literal parts of s and the sources of the expressions between them.
@@ -81,8 +81,8 @@ func (t *Text) IsSingleExpression() bool {
 }
 
 // Refs returns every reference to a variable, such as params.size, in the text's expressions.
-func (t *Text) Refs() []Ref {
-	var refs []Ref
+func (t *Text) Refs() []VariableRef {
+	var refs []VariableRef
 	for _, e := range t.expressions {
 		refs = append(refs, e.refs...)
 	}
@@ -90,7 +90,7 @@ func (t *Text) Refs() []Ref {
 }
 
 // Value returns the expression's value if the text is a single expression, and otherwise the rendered string.
-func (t *Text) Value(vars Vars, used *Usage) (Value, error) {
+func (t *Text) Value(vars Vars, used *EvaluationCost) (Value, error) {
 	if t.IsSingleExpression() {
 		return t.expressions[0].eval(vars, used)
 	}
@@ -109,7 +109,7 @@ const (
 )
 
 // Render returns the text with each expression's value in its place.
-func (t *Text) Render(vars Vars, used *Usage, escaping Escaping) (string, error) {
+func (t *Text) Render(vars Vars, used *EvaluationCost, escaping Escaping) (string, error) {
 	var out strings.Builder
 	for i, e := range t.expressions {
 		value, err := e.eval(vars, used)
@@ -170,9 +170,9 @@ func (t *Text) FirstUnquotedExpression(quoteFunction string) string {
 }
 
 // CheckEvaluableExpressions evaluates those expressions whose references are all known, and returns the first error.
-func (t *Text) CheckEvaluableExpressions(vars Vars, used *Usage, known func(Ref) bool) error {
+func (t *Text) CheckEvaluableExpressions(vars Vars, used *EvaluationCost, known func(VariableRef) bool) error {
 	for _, e := range t.expressions {
-		if slices.ContainsFunc(e.refs, func(ref Ref) bool { return !known(ref) }) {
+		if slices.ContainsFunc(e.refs, func(ref VariableRef) bool { return !known(ref) }) {
 			continue
 		}
 		if _, err := e.eval(vars, used); err != nil {
@@ -194,5 +194,5 @@ func (t *Text) EvaluatesToString() (isString, known bool) {
 
 // HasBranches reports whether any expression has &&, || or a conditional, and so may skip a part of itself.
 func (t *Text) HasBranches() bool {
-	return slices.ContainsFunc(t.expressions, func(e *expression) bool { return e.branches })
+	return slices.ContainsFunc(t.expressions, func(e *compiledExpression) bool { return e.branches })
 }

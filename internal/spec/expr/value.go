@@ -114,7 +114,7 @@ func (v Value) Text() (string, error) {
 
 // JSON returns the value as compact JSON, with the keys of maps in order.
 func (v Value) JSON() ([]byte, error) {
-	e := encoder{limit: maxBytes}
+	e := jsonValueEncoder{limit: maxBytes}
 	err := e.encode(v.val)
 	return e.Bytes(), err
 }
@@ -122,19 +122,19 @@ func (v Value) JSON() ([]byte, error) {
 // String returns the beginning of the value's JSON, for a message.
 func (v Value) String() string {
 	const longest = 80
-	e := encoder{limit: longest}
+	e := jsonValueEncoder{limit: longest}
 	if err := e.encode(v.val); err != nil && e.Len() == 0 {
 		return fmt.Sprint(v.val.Value())
 	}
 	return text.SingleLine(e.String(), longest)
 }
 
-type encoder struct {
+type jsonValueEncoder struct {
 	bytes.Buffer
 	limit int
 }
 
-func (e *encoder) encode(v ref.Val) error {
+func (e *jsonValueEncoder) encode(v ref.Val) error {
 	if e.Len() > e.limit {
 		return errTooLarge
 	}
@@ -172,7 +172,7 @@ func (e *encoder) encode(v ref.Val) error {
 	return nil
 }
 
-func (e *encoder) encodeText(v ref.Val) error {
+func (e *jsonValueEncoder) encodeText(v ref.Val) error {
 	s, err := Value{v}.Text()
 	if !strings.ContainsFunc(s, func(r rune) bool { return r < ' ' || r > '~' || r == '"' || r == '\\' }) {
 		e.WriteString(`"` + s + `"`)
@@ -185,7 +185,7 @@ func (e *encoder) encodeText(v ref.Val) error {
 	return err
 }
 
-func (e *encoder) encodeEach(openBracket byte, items traits.Iterator, encode func(ref.Val) error, closeBracket byte) error {
+func (e *jsonValueEncoder) encodeEach(openBracket byte, items traits.Iterator, encode func(ref.Val) error, closeBracket byte) error {
 	e.WriteByte(openBracket)
 	for i := 0; items.HasNext() == types.True; i++ {
 		if i > 0 {

@@ -13,15 +13,15 @@ import (
 	"github.com/duopool/duopool/internal/spec/expr"
 )
 
-// Argument is a value for a Workflow's parameter that is given on the command line or in a parameter file.
-type Argument struct {
+// ParameterArgument is a value for a Workflow's parameter that is given on the command line or in a parameter file.
+type ParameterArgument struct {
 	// Value is set if the argument's type is known, as it is in a parameter file. Otherwise Text has what the user typed.
 	Value *v1alpha1.Value
 	Text  string
 }
 
 // ReadArguments reads a file that maps the names of parameters to their values.
-func ReadArguments(path string, stdin io.Reader) (map[string]Argument, error) {
+func ReadArguments(path string, stdin io.Reader) (map[string]ParameterArgument, error) {
 	file, err := Open(path, stdin)
 	if err != nil {
 		return nil, err
@@ -41,19 +41,19 @@ func ReadArguments(path string, stdin io.Reader) (map[string]Argument, error) {
 	if err := json.Unmarshal(raw, &values); err != nil {
 		return nil, fmt.Errorf("%s: %w", file.Name, err)
 	}
-	arguments := map[string]Argument{}
+	arguments := map[string]ParameterArgument{}
 	for name, value := range values {
-		if arguments[name] = (Argument{Value: value}); value == nil {
+		if arguments[name] = (ParameterArgument{Value: value}); value == nil {
 			return nil, fmt.Errorf("%s:%d: %s has no value; give it one, or remove it", file.Name, docs[0].Line(name), name)
 		}
 	}
 	return arguments, nil
 }
 
-// valueFor converts the argument to the new value of a parameter. current is the value that the parameter has now, or nil.
+// toParameterValue converts the argument to the new value of a parameter. current is the value that the parameter has now, or nil.
 // Text that the user typed is read as JSON where possible. It stays a string if the current value is a string, or if there
 // is no current value and JSON would change how a number is written, as with 1.10.
-func (a Argument) valueFor(current *v1alpha1.Value) *v1alpha1.Value {
+func (a ParameterArgument) toParameterValue(current *v1alpha1.Value) *v1alpha1.Value {
 	if a.Value != nil {
 		return a.Value
 	}
@@ -73,7 +73,7 @@ func (a Argument) valueFor(current *v1alpha1.Value) *v1alpha1.Value {
 
 // applyArguments gives the arguments' values to the parameters that a spec or its WorkflowTemplate declares, and returns the names of
 // the arguments that it used. If the spec names a template that is not available, every argument is used.
-func applyArguments(spec, template *v1alpha1.WorkflowSpec, arguments map[string]Argument) (used []string) {
+func applyArguments(spec, template *v1alpha1.WorkflowSpec, arguments map[string]ParameterArgument) (used []string) {
 	for _, name := range slices.Sorted(maps.Keys(arguments)) {
 		var inTemplate *v1alpha1.Parameter
 		if template != nil {
@@ -92,7 +92,7 @@ func applyArguments(spec, template *v1alpha1.WorkflowSpec, arguments map[string]
 		if current == nil && inTemplate != nil {
 			current = inTemplate.Value
 		}
-		spec.Parameters[i].Value, used = arguments[name].valueFor(current), append(used, name)
+		spec.Parameters[i].Value, used = arguments[name].toParameterValue(current), append(used, name)
 	}
 	return used
 }

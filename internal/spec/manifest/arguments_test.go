@@ -26,7 +26,7 @@ func TestATypedArgumentIsJSONOnlyIfThatLosesNothing(t *testing.T) {
 		if c.current != "" {
 			current = &v1alpha1.Value{Raw: []byte(c.current)}
 		}
-		if got := string(Argument{Text: c.typed}.valueFor(current).Raw); got != c.want {
+		if got := string(ParameterArgument{Text: c.typed}.toParameterValue(current).Raw); got != c.want {
 			t.Errorf("%+v: got %s", c, got)
 		}
 	}
@@ -45,7 +45,7 @@ func TestArgumentsReachTheParametersOfATemplate(t *testing.T) {
 	docs := documents(t, strings.Replace(clean, "kind: Workflow", "kind: WorkflowTemplate", 1)+"  parameters: [{name: site, value: '1'}]\n---\n"+
 		"{apiVersion: duopool.io/v1alpha1, kind: CronWorkflow, metadata: {name: c}, spec: {schedule: '@daily', workflowSpec: {from: w}}}")
 	w := docs[1].Workflow(Options{
-		Arguments: map[string]Argument{"site": {Text: "2"}, "other": {Text: "3"}},
+		Arguments: map[string]ParameterArgument{"site": {Text: "2"}, "other": {Text: "3"}},
 		Template: func(_, _ string) (*v1alpha1.WorkflowSpec, error) {
 			_, spec := docs[0].Spec()
 			return spec, nil

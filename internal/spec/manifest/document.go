@@ -26,8 +26,8 @@ func (f *File) Documents() ([]*Document, error) {
 	if err != nil {
 		return nil, err
 	}
-	m := expandedSizeCounter{anchors: map[*yaml.Node]expandedSize{}}
-	total := expandedSize{}
+	m := aliasExpandedSizeCounter{anchors: map[*yaml.Node]aliasExpandedSize{}}
+	total := aliasExpandedSize{}
 	var docs []*Document
 	for _, root := range roots {
 		size, err := m.measure(root, 0)
@@ -46,12 +46,12 @@ func (f *File) appendObjects(docs []*Document, node *yaml.Node, list *Document) 
 	if node = resolveAlias(node); node.Kind != yaml.MappingNode {
 		return docs
 	}
-	doc := &Document{File: f, root: node, APIVersion: scalarValue(child(node, "apiVersion")), Kind: scalarValue(child(node, "kind"))}
+	doc := &Document{File: f, root: node, APIVersion: scalarValue(mapValueForKey(node, "apiVersion")), Kind: scalarValue(mapValueForKey(node, "kind"))}
 	// The items of a list such as a WorkflowList may leave out their kind, which then follows from the list's kind.
 	if doc.Kind == "" && doc.APIVersion == "" && list.Kind != "" {
 		doc.APIVersion, doc.Kind = list.APIVersion, strings.TrimSuffix(list.Kind, "List")
 	}
-	items := child(node, "items")
+	items := mapValueForKey(node, "items")
 	if items == nil || items.Kind != yaml.SequenceNode || !strings.HasSuffix(doc.Kind, "List") {
 		return append(docs, doc)
 	}

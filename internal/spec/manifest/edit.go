@@ -14,9 +14,9 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// Placeholder is a YAML comment that marks a duration as a guess in some imported files. WithDurations removes the comment
+// GuessedDurationComment is a YAML comment that marks a duration as a guess in some imported files. WithDurations removes the comment
 // from the tasks that have been measured.
-const Placeholder = "# placeholder: measure it with `duopool profile`"
+const GuessedDurationComment = "# placeholder: measure it with `duopool profile`"
 
 // WithDurations returns the text of the Workflow's file, with the measured durations written into their tasks. measured is
 // keyed by task name, and a pool that it gives no duration keeps the old one. Only the text of the durations is replaced,
@@ -24,7 +24,7 @@ const Placeholder = "# placeholder: measure it with `duopool profile`"
 func (w *Workflow) WithDurations(measured map[string]v1alpha1.PoolDurations) (string, error) {
 	want := w.Workflow(Options{}).Object.Spec
 	e := newEditor(w.File.Text)
-	nodes := child(child(w.root, "spec"), "tasks").Content
+	nodes := mapValueForKey(mapValueForKey(w.root, "spec"), "tasks").Content
 	for i := range want.Tasks {
 		task := &want.Tasks[i]
 		old := task.Duration
@@ -75,7 +75,7 @@ func (e *yamlEditor) setDuration(task *yaml.Node, old, want v1alpha1.PoolDuratio
 	switch {
 	case inherited && old == want && !e.changed[resolveAlias(p.value)]:
 	case !found || p.merged:
-		e.insertEntry(task, quoteIf("duration", quoted)+": "+formatDurationsAsFlowMap(want, quoted))
+		e.insertTaskField(task, quoteIf("duration", quoted)+": "+formatDurationsAsFlowMap(want, quoted))
 	case inherited || len(p.value.Content) == 0:
 		e.replace(p.value, formatDurationsAsFlowMap(want, quoted))
 	default:
@@ -88,8 +88,8 @@ func (e *yamlEditor) setDuration(task *yaml.Node, old, want v1alpha1.PoolDuratio
 	}
 	if found && !p.merged && measured {
 		start := e.byteOffsetOf(p.key)
-		if at := strings.Index(e.text[start:e.lineEnd(start)], " "+Placeholder); at >= 0 {
-			e.splices = append(e.splices, textEdit{from: start + at, to: start + at + len(" "+Placeholder)})
+		if at := strings.Index(e.text[start:e.lineEnd(start)], " "+GuessedDurationComment); at >= 0 {
+			e.splices = append(e.splices, textEdit{from: start + at, to: start + at + len(" "+GuessedDurationComment)})
 		}
 	}
 }
@@ -154,8 +154,8 @@ func (e *yamlEditor) replace(node *yaml.Node, text string) {
 	e.splices = append(e.splices, textEdit{from, to, text})
 }
 
-// insertEntry inserts a key and its value into a task, after the task's name or its merge key (<<), whichever comes last.
-func (e *yamlEditor) insertEntry(task *yaml.Node, text string) {
+// insertTaskField inserts a key and its value into a task, after the task's name or its merge key (<<), whichever comes last.
+func (e *yamlEditor) insertTaskField(task *yaml.Node, text string) {
 	var key, value *yaml.Node
 	for i := 0; i+1 < len(task.Content); i += 2 {
 		if k := task.Content[i]; k.Value == "name" || isMergeKey(k) {

@@ -100,7 +100,7 @@ func Read(name string, r io.Reader) (*File, error) {
 	}
 	file.encoding = encodingOf(raw)
 	if err == nil && (file.encoding == encoding.Nop || file.encoding == unicode.UTF8BOM) && !utf8.Valid(raw) {
-		return nil, fmt.Errorf("%s:%d: not UTF-8 or UTF-16; save the file as UTF-8", name, firstInvalidLine(raw))
+		return nil, fmt.Errorf("%s:%d: not UTF-8 or UTF-16; save the file as UTF-8", name, firstNonUTF8Line(raw))
 	}
 	if err == nil {
 		raw, err = file.encoding.NewDecoder().Bytes(raw)
@@ -142,7 +142,7 @@ func encodingOf(raw []byte) encoding.Encoding {
 	return encoding.Nop
 }
 
-func firstInvalidLine(raw []byte) int {
+func firstNonUTF8Line(raw []byte) int {
 	number := 0
 	for line := range bytes.Lines(raw) {
 		if number++; !utf8.Valid(line) {

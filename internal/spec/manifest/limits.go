@@ -8,27 +8,27 @@ import (
 
 var errTooDeep = fmt.Errorf("nested deeper than the limit of %d levels", maxDepth)
 
-// expandedSize is the size of a YAML node with its aliases expanded.
-type expandedSize struct {
+// aliasExpandedSize is the size of a YAML node with its aliases expanded.
+type aliasExpandedSize struct {
 	values, bytes, depth int
 }
 
-func (e *expandedSize) add(other expandedSize) {
+func (e *aliasExpandedSize) add(other aliasExpandedSize) {
 	e.values, e.bytes, e.depth = e.values+other.values, e.bytes+other.bytes, max(e.depth, other.depth)
 }
 
-func (e *expandedSize) tooLarge() bool { return e.values > maxValues || e.bytes > maxBytes }
+func (e *aliasExpandedSize) tooLarge() bool { return e.values > maxValues || e.bytes > maxBytes }
 
-// expandedSizeCounter computes the size that a YAML node would have with its aliases expanded, without expanding them, since a
+// aliasExpandedSizeCounter computes the size that a YAML node would have with its aliases expanded, without expanding them, since a
 // few lines of anchors can stand for gigabytes. Once a tree has been measured within the limits, other code may safely
 // recurse on it.
-type expandedSizeCounter struct {
-	anchors map[*yaml.Node]expandedSize
+type aliasExpandedSizeCounter struct {
+	anchors map[*yaml.Node]aliasExpandedSize
 	// line is the line number of the YAML node that was measured last, for error messages.
 	line int
 }
 
-func (m *expandedSizeCounter) measure(node *yaml.Node, depth int) (expandedSize, error) {
+func (m *aliasExpandedSizeCounter) measure(node *yaml.Node, depth int) (aliasExpandedSize, error) {
 	m.line = node.Line
 	node = resolveAlias(node)
 	size, known := m.anchors[node]
@@ -39,7 +39,7 @@ func (m *expandedSizeCounter) measure(node *yaml.Node, depth int) (expandedSize,
 	if known {
 		return size, nil
 	}
-	size = expandedSize{values: 1, bytes: len(node.Value)}
+	size = aliasExpandedSize{values: 1, bytes: len(node.Value)}
 	for _, item := range node.Content {
 		inner, err := m.measure(item, depth+1)
 		if err != nil {

@@ -192,7 +192,7 @@ func TestWithDurationsChangesNothingElse(t *testing.T) {
 	for name, c := range map[string]struct{ before, after string }{
 		"flow":        {"  - {name: x, args: [é], duration: {b: 1s,   a: '1h'}} # why\n", "  - {name: x, args: [é], duration: {b: 1s,   a: '7s'}} # why\n"},
 		"block":       {"  - name: x\r\n\r\n    duration:\r\n      a: 1h  # guess\r\n", "  - name: x\r\n\r\n    duration:\r\n      a: 7s  # guess\r\n"},
-		"placeholder": {"  - name: x\n    duration: {a: 1m} " + Placeholder + "\n", "  - name: x\n    duration: {a: 7s}\n"},
+		"placeholder": {"  - name: x\n    duration: {a: 1m} " + GuessedDurationComment + "\n", "  - name: x\n    duration: {a: 7s}\n"},
 		"missing":     {"  - name: x # c\r\n    args: [z]\r\n", "  - name: x # c\r\n    duration: {a: 7s}\r\n    args: [z]\r\n"},
 		"JSON":        {`  - {"name": "x"}`, `  - {"name": "x", "duration": {"a": "7s"}}`},
 		"alias":       {"  - {name: w, duration: &d {a: 1h, b: 1s}}\n  - {name: x, duration: *d}", "  - {name: w, duration: &d {a: 1h, b: 1s}}\n  - {name: x, duration: {a: 7s, b: 1s}}"},

@@ -59,8 +59,8 @@ func lookupEntry(node *yaml.Node, key string) (mapEntry, bool) {
 	return mapEntry{}, false
 }
 
-// child returns a map's value for a key, or nil.
-func child(node *yaml.Node, key string) *yaml.Node {
+// mapValueForKey returns a map's value for a key, or nil.
+func mapValueForKey(node *yaml.Node, key string) *yaml.Node {
 	if p, ok := lookupEntry(node, key); ok {
 		return resolveAlias(p.value)
 	}

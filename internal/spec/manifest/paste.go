@@ -8,9 +8,9 @@ import (
 	"unicode/utf8"
 )
 
-// pasteMarks are the stray characters and lines that copying from a web page or a chat can leave in a file, each with the
+// copyPasteLeftovers are the stray characters and lines that copying from a web page or a chat can leave in a file, each with the
 // replacement that repairs it.
-var pasteMarks = []struct {
+var copyPasteLeftovers = []struct {
 	pattern     *regexp.Regexp
 	replacement string
 	describe    func(match string) string
@@ -41,7 +41,7 @@ func (f *File) CopyPasteErrors() []string {
 	}
 	without := func(spared int) string {
 		text := f.Text
-		for i, mark := range pasteMarks {
+		for i, mark := range copyPasteLeftovers {
 			if i != spared {
 				text = mark.pattern.ReplaceAllLiteralString(text, mark.replacement)
 			}
@@ -49,21 +49,21 @@ func (f *File) CopyPasteErrors() []string {
 		return text
 	}
 	var found []string
-	for i, mark := range pasteMarks {
+	for i, mark := range copyPasteLeftovers {
 		at := mark.pattern.FindStringIndex(f.Text)
 		if at == nil {
 			continue
 		}
 		// A Markdown fence often has prose around it, so the file may stay unreadable after the fence is removed.
-		if with := countMistakes(without(i)); countMistakes(without(-1)) < with || (i == 0 && with == math.MaxInt) {
+		if with := countManifestDiagnostics(without(i)); countManifestDiagnostics(without(-1)) < with || (i == 0 && with == math.MaxInt) {
 			found = append(found, fmt.Sprintf("%s:%d: %s", f.Name, 1+strings.Count(f.Text[:at[0]], "\n"), mark.describe(f.Text[at[0]:at[1]])))
 		}
 	}
 	return found
 }
 
-// countMistakes counts the diagnostics of a text. It returns the largest int if the text has no object to check.
-func countMistakes(text string) int {
+// countManifestDiagnostics counts the diagnostics of a text. It returns the largest int if the text has no object to check.
+func countManifestDiagnostics(text string) int {
 	docs, _ := (&File{Text: text}).Documents() // An error leaves no documents.
 	count, objects := 0, 0
 	for _, doc := range docs {

@@ -120,7 +120,7 @@ func (c *jsonConverter) writeScalar(node *yaml.Node) {
 	if err != nil {
 		c.report(node, false, "JSON has no such value; put it in quotes")
 		raw = appendJSONString(nil, node.Value)
-	} else if c.inFreeFormField() && numberTextChanges(node.Value, string(raw)) {
+	} else if c.inFreeFormField() && numberSpellingChanges(node.Value, string(raw)) {
 		c.report(node, true, fmt.Sprintf("%s is read as the number %s; put it in quotes if its spelling matters, or write %[2]s", node.Value, raw))
 	}
 	c.out = append(c.out, raw...)
@@ -133,10 +133,10 @@ func (c *jsonConverter) inFreeFormField() bool {
 	})
 }
 
-// numberTextChanges reports whether a number is stored with other digits than it was written with, as 1.10 is stored as 1.1. It
+// numberSpellingChanges reports whether a number is stored with other digits than it was written with, as 1.10 is stored as 1.1. It
 // is false for a number with an exponent, such as 1e-5, since people write quantities in that way, and not versions or
 // names.
-func numberTextChanges(written, stored string) bool {
+func numberSpellingChanges(written, stored string) bool {
 	_, err := strconv.ParseFloat(stored, 64)
 	isQuantity := strings.ContainsAny(written, "eE") && !strings.HasPrefix(written, "0x")
 	return err == nil && written != stored && !isQuantity && !strings.Contains(stored, "e-")

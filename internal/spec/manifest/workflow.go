@@ -42,8 +42,8 @@ func (d *Document) IsWorkflow() bool {
 	if strings.HasPrefix(group, "duopool") {
 		return d.Kind != "WorkflowSlice" && !d.IsHistory()
 	}
-	spec := child(d.root, "spec")
-	return d.Kind == v1alpha1.WorkflowKind && group != "argoproj.io" && spec != nil && child(spec, "tasks") != nil && child(spec, "templates") != nil
+	spec := mapValueForKey(d.root, "spec")
+	return d.Kind == v1alpha1.WorkflowKind && group != "argoproj.io" && spec != nil && mapValueForKey(spec, "tasks") != nil && mapValueForKey(spec, "templates") != nil
 }
 
 // Options say how to check a Workflow.
@@ -53,7 +53,7 @@ type Options struct {
 	// Pools are the cluster's pools. nil means the default pools.
 	Pools pools.Pools
 	// Arguments replace the values of parameters, by name.
-	Arguments map[string]Argument
+	Arguments map[string]ParameterArgument
 	// Template, if not nil, returns the spec of the WorkflowTemplate with this name. It returns nil if it cannot tell
 	// whether the template exists, and an error if it knows that the template does not exist.
 	Template func(namespace, name string) (*v1alpha1.WorkflowSpec, error)

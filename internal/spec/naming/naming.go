@@ -71,13 +71,13 @@ func (a Attempt) MatchesPodName(workflow, pod string) bool {
 	return len(pod) == len(name) && strings.HasPrefix(pod, name[:len(name)-hashLength])
 }
 
-// PlaceholderPrefix returns the generateName of a Workflow's placeholder pods.
-func PlaceholderPrefix(workflow string) string {
+// PlaceholderPodPrefix returns the generateName of a Workflow's placeholder pods.
+func PlaceholderPodPrefix(workflow string) string {
 	return shorten(notInHostname.ReplaceAllString(workflow, "-"), 40) + "-placeholder-"
 }
 
-// Folder returns the folder in a store that holds the attempt's files, relative to the run's folder.
-func (a Attempt) Folder() string {
+// StoreFolder returns the folder in a store that holds the attempt's files, relative to the run's folder.
+func (a Attempt) StoreFolder() string {
 	return dag.Hash(a.Task, fmt.Sprint(a.Generation), fmt.Sprint(a.Number))
 }
 
@@ -92,9 +92,9 @@ func RecordName(workflow string, owner types.UID, runID string, restart int64) s
 	return shorten(workflow, 100) + "-" + ShortHash(fmt.Sprintf("%s/%d/%s", owner, restart, runID))
 }
 
-// CurrentRecord returns the name of the WorkflowRecord of the run that a status describes. A status that was written by a
+// CurrentRecordName returns the name of the WorkflowRecord of the run that a status describes. A status that was written by a
 // version of Duopool without records has no such name, so the name is then computed.
-func CurrentRecord(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) string {
+func CurrentRecordName(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) string {
 	if status.Record != "" {
 		return status.Record
 	}

@@ -20,8 +20,8 @@ func IsPattern(name string) bool {
 	return strings.ContainsAny(name, "*?") || (strings.Contains(name, "[") && !strings.HasSuffix(name, "/"))
 }
 
-// Split returns the folder that holds all of a pattern's matches, and the rest of the pattern.
-func Split(pattern string) (folder, rest string) {
+// SplitBeforeWildcard returns the folder that holds all of a pattern's matches, and the rest of the pattern.
+func SplitBeforeWildcard(pattern string) (folder, rest string) {
 	slash := strings.LastIndex(pattern[:strings.IndexAny(pattern, "*?[")], "/")
 	return path.Clean(pattern[:slash+1]), pattern[slash+1:]
 }
@@ -32,7 +32,7 @@ func Match(name string) (folder string, matches []string, ok bool, err error) {
 	if _, missing := os.Lstat(name); missing == nil || !IsPattern(name) {
 		return "", nil, false, nil
 	}
-	folder, rest := Split(name)
+	folder, rest := SplitBeforeWildcard(name)
 	m := &matcher{folder: folder, foldersOnly: strings.HasSuffix(rest, "/")}
 	if err := m.match("", strings.Split(path.Clean(rest), "/")); errors.Is(err, path.ErrBadPattern) {
 		return "", nil, false, nil

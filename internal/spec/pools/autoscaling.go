@@ -17,8 +17,8 @@ const (
 	GuessedIdleTime = 10 * time.Minute
 )
 
-// longestNodeTime is the largest bootTime or idleTime that the pools file may give.
-const longestNodeTime = 7 * 24 * time.Hour
+// maxBootOrIdleTime is the largest bootTime or idleTime that the pools file may give.
+const maxBootOrIdleTime = 7 * 24 * time.Hour
 
 // Autoscaling is a pool's `autoscaling` field, as it is written.
 type Autoscaling struct {
@@ -45,8 +45,8 @@ type Scaling struct {
 // Autoscaled reports whether an autoscaler adds and removes the pool's nodes.
 func (s Scaling) Autoscaled() bool { return s.SlotsPerNode > 0 }
 
-// NodeSlotsFor returns the number of slots on the node that is started for a pod which takes `width` slots.
-func (s Scaling) NodeSlotsFor(width int) int { return max(s.SlotsPerNode, width) }
+// SlotsOfNodeStartedFor returns the number of slots on the node that is started for a pod which takes `width` slots.
+func (s Scaling) SlotsOfNodeStartedFor(width int) int { return max(s.SlotsPerNode, width) }
 
 // Scaling returns the pool's `autoscaling` with its defaults. It returns the zero value for a nil pool.
 func (p *Pool) Scaling() Scaling {
@@ -95,7 +95,7 @@ func checkBootOrIdleTime(value v1alpha1.Duration, path *field.Path, hint string)
 	case value == v1alpha1.DurationAuto:
 	case value == "":
 		return field.ErrorList{field.Required(path, hint)}
-	case err != nil || d < 0 || d > longestNodeTime:
+	case err != nil || d < 0 || d > maxBootOrIdleTime:
 		return field.ErrorList{field.Invalid(path, string(value), "must be a duration from 0s to 168h, in the units h, m and s; "+hint)}
 	}
 	return nil

@@ -46,18 +46,18 @@ type Misfit struct {
 	Certain bool
 }
 
-// Misfit returns why a pod cannot run on the named pool, or nil if it can.
-func (ps Pools) Misfit(name v1alpha1.Pool, spec *corev1.PodSpec) *Misfit {
+// WhyPodCannotRun returns why a pod cannot run on the named pool, or nil if it can.
+func (ps Pools) WhyPodCannotRun(name v1alpha1.Pool, spec *corev1.PodSpec) *Misfit {
 	pool, excluded := ps[name], fmt.Sprintf("excludes every node of pool %s", name)
-	required := pool.Requirements()
+	required := pool.NodeSelectorRequirements()
 	for key, value := range spec.NodeSelector {
 		required = append(required, corev1.NodeSelectorRequirement{Key: key, Operator: corev1.NodeSelectorOpIn, Values: []string{value}})
 	}
-	if !satisfiable(required) {
+	if !anyLabelsCanSatisfy(required) {
 		return &Misfit{Field: "nodeSelector", Reason: excluded, Certain: true}
 	}
 	fits := func(term corev1.NodeSelectorTerm) bool {
-		return satisfiable(slices.Concat(required, term.MatchExpressions))
+		return anyLabelsCanSatisfy(slices.Concat(required, term.MatchExpressions))
 	}
 	if terms := requiredNodeAffinityTerms(spec); len(terms) > 0 && !slices.ContainsFunc(terms, fits) {
 		return &Misfit{Field: "affinity.nodeAffinity", Reason: excluded, Certain: true}
@@ -71,12 +71,12 @@ func (ps Pools) Misfit(name v1alpha1.Pool, spec *corev1.PodSpec) *Misfit {
 		}
 	}
 	if name == v1alpha1.PoolA && AcceleratorIn(pool.Resources) == "" {
-		return acceleratorMisfit(spec)
+		return whyPoolACannotRunGPUPod(spec)
 	}
 	return nil
 }
 
-func acceleratorMisfit(spec *corev1.PodSpec) *Misfit {
+func whyPoolACannotRunGPUPod(spec *corev1.PodSpec) *Misfit {
 	for i, c := range slices.Concat(spec.Containers, spec.InitContainers) {
 		if accelerator := AcceleratorIn(c.Resources); accelerator != "" {
 			path := fmt.Sprintf("containers[%d].resources", i)
@@ -96,9 +96,9 @@ func requiredNodeAffinityTerms(spec *corev1.PodSpec) []corev1.NodeSelectorTerm {
 	return spec.Affinity.NodeAffinity.RequiredDuringSchedulingIgnoredDuringExecution.NodeSelectorTerms
 }
 
-// satisfiable reports whether any set of labels could meet all the requirements. For each key it is enough to try three
+// anyLabelsCanSatisfy reports whether any set of labels could meet all the requirements. For each key it is enough to try three
 // cases: no label, each value that a requirement names, and one value that none names. Gt and Lt are treated as Exists.
-func satisfiable(requirements []corev1.NodeSelectorRequirement) bool {
+func anyLabelsCanSatisfy(requirements []corev1.NodeSelectorRequirement) bool {
 	const absent, unnamed = "\x00absent", "\x00unnamed"
 	byKey := map[string][]corev1.NodeSelectorRequirement{}
 	for _, r := range requirements {

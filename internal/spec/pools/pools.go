@@ -39,7 +39,7 @@ type Pool struct {
 	// MaxSlots is the capacity of a pool with `slots: auto` once an autoscaler has added all the nodes that it may.
 	MaxSlots *int32 `json:"maxSlots,omitempty"`
 	// Namespaces gives each namespace's share of the slots. The key "*" applies to all namespaces that are not listed.
-	Namespaces map[string]Share `json:"namespaces,omitempty"`
+	Namespaces map[string]NamespaceShare `json:"namespaces,omitempty"`
 
 	// PricePerSlotHour is what one slot costs for an hour, or nil. A Workflow's own pricePerHour replaces it.
 	PricePerSlotHour *v1alpha1.Price `json:"pricePerSlotHour,omitempty"`
@@ -147,8 +147,8 @@ func checkToleration(t corev1.Toleration, path *field.Path) field.ErrorList {
 // Contains reports whether the node is in the pool.
 func (p *Pool) Contains(node *corev1.Node) bool { return p.nodes.Matches(labels.Set(node.Labels)) }
 
-// Requirements returns the pool's selector as the expressions of one node affinity term.
-func (p *Pool) Requirements() []corev1.NodeSelectorRequirement {
+// NodeSelectorRequirements returns the pool's selector as the expressions of one node affinity term.
+func (p *Pool) NodeSelectorRequirements() []corev1.NodeSelectorRequirement {
 	var all []corev1.NodeSelectorRequirement
 	for _, key := range slices.Sorted(maps.Keys(p.Selector.MatchLabels)) {
 		all = append(all, corev1.NodeSelectorRequirement{Key: key, Operator: corev1.NodeSelectorOpIn, Values: []string{p.Selector.MatchLabels[key]}})

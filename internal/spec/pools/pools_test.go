@@ -22,7 +22,7 @@ func TestAGivenPoolReplacesItsDefaults(t *testing.T) {
 	if !a.Contains(node) || !b.Contains(node) || b.Contains(&corev1.Node{}) || len(b.Tolerations) > 0 || len(b.Resources.Limits) > 0 {
 		t.Errorf("got %+v and %+v", a, b)
 	}
-	if got := b.Requirements(); len(got) != 1 || got[0].Operator != corev1.NodeSelectorOpExists {
+	if got := b.NodeSelectorRequirements(); len(got) != 1 || got[0].Operator != corev1.NodeSelectorOpExists {
 		t.Errorf("got %+v", got)
 	}
 }
@@ -73,7 +73,7 @@ func TestWidthCountsAcceleratorsAsTheSchedulerDoes(t *testing.T) {
 		if err := yaml.UnmarshalStrict([]byte(spec), &pod); err != nil {
 			t.Fatal(err)
 		}
-		if onA, onB := Default().Width(v1alpha1.PoolA, &pod, 0), Default().Width(v1alpha1.PoolB, &pod, 0); onA != 1 || onB != want {
+		if onA, onB := Default().SlotsTakenByPod(v1alpha1.PoolA, &pod, 0), Default().SlotsTakenByPod(v1alpha1.PoolB, &pod, 0); onA != 1 || onB != want {
 			t.Errorf("%s: got %d and %d, want 1 and %d", spec, onA, onB, want)
 		}
 	}

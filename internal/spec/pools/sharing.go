@@ -21,8 +21,8 @@ const (
 	otherNamespace = "*"
 )
 
-// Share sets how many of a shared pool's slots one namespace gets.
-type Share struct {
+// NamespaceShare sets how many of a shared pool's slots one namespace gets.
+type NamespaceShare struct {
 	// Weight sets the namespace's share in proportion to the other namespaces that want slots. The default is 1.
 	Weight *int32 `json:"weight,omitempty"`
 	// MaxSlots is the most slots that the namespace may hold, even while the rest of the pool is idle.
@@ -76,8 +76,8 @@ func (p *Pool) checkSharing(path *field.Path) (errs field.ErrorList) {
 	return errs
 }
 
-// Width returns how many slots a template's pod takes on a shared pool, once its main container has the pool's resources.
-func (ps Pools) Width(name v1alpha1.Pool, spec *corev1.PodSpec, mainContainer int) int {
+// SlotsTakenByPod returns how many slots a template's pod takes on a shared pool, once its main container has the pool's resources.
+func (ps Pools) SlotsTakenByPod(name v1alpha1.Pool, spec *corev1.PodSpec, mainContainer int) int {
 	if name == v1alpha1.PoolA || ps == nil || mainContainer >= len(spec.Containers) {
 		return 1
 	}

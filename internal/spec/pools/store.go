@@ -48,7 +48,7 @@ var urlParameters = map[string][]string{
 	"azblob": {"anonymous", "cdn", "domain", "localemu", "prefix", "protocol", "storage_account"},
 }
 
-func unknownParameter(u *url.URL) string {
+func firstUnknownQueryParameter(u *url.URL) string {
 	for _, name := range slices.Sorted(maps.Keys(u.Query())) {
 		if known := urlParameters[u.Scheme]; known != nil && !slices.Contains(known, name) {
 			return name
@@ -72,8 +72,8 @@ func CheckURL(address string, schemes []string, path *field.Path) field.ErrorLis
 		problem = "must name a bucket and a key, with any # written as %23; a server goes in the query, as in s3://bucket?endpoint=http://server:9000"
 	case u.Query().Has("endpoint") && u.Scheme == "s3" && !strings.HasPrefix(u.Query().Get("endpoint"), "http"):
 		problem = "its endpoint must begin with http:// or https://"
-	case unknownParameter(u) != "":
-		name := unknownParameter(u)
+	case firstUnknownQueryParameter(u) != "":
+		name := firstUnknownQueryParameter(u)
 		problem = u.Scheme + ":// takes no parameter " + name + text.DidYouMean(name, slices.Values(urlParameters[u.Scheme]))
 	default:
 		return nil

@@ -107,9 +107,9 @@ func (s *Schedule) Next(t time.Time) time.Time {
 	return time.Time{}
 }
 
-// Latest returns the last tick that is after `since` and not after `now`, or zero if there is none. It looks at only a few
+// LatestTickBetween returns the last tick that is after `since` and not after `now`, or zero if there is none. It looks at only a few
 // ticks, however far in the past `since` is.
-func (s *Schedule) Latest(since, now time.Time) (latest time.Time) {
+func (s *Schedule) LatestTickBetween(since, now time.Time) (latest time.Time) {
 	if every, ok := s.ticks.(cron.ConstantDelaySchedule); ok {
 		if count := now.Sub(since.Truncate(time.Second)) / every.Delay; count > 0 {
 			return since.Truncate(time.Second).Add(count * every.Delay)

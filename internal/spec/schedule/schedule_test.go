@@ -48,7 +48,7 @@ func TestLatestIsTheLastOfAllTicksSince(t *testing.T) {
 			for tick := s.Next(since); !tick.After(since.Add(gap)); tick = s.Next(tick) {
 				want = tick
 			}
-			if got := s.Latest(since, since.Add(gap)); !got.Equal(want) {
+			if got := s.LatestTickBetween(since, since.Add(gap)); !got.Equal(want) {
 				t.Errorf("%s after %s: got %s, want %s", ticks, gap, got, want)
 			}
 		}

@@ -85,19 +85,19 @@ func (w *typeChecker) checkValue(value any, t reflect.Type, path *field.Path) an
 	case reflect.Slice:
 		items, ok := value.([]any)
 		for i, item := range items {
-			w.keepOrReport(item != nil, item, path.Index(i), "must not be empty; remove the item or give it a value")
+			w.keepValueOrReportError(item != nil, item, path.Index(i), "must not be empty; remove the item or give it a value")
 			items[i] = w.checkValue(item, t.Elem(), path.Index(i))
 		}
-		return w.keepOrReport(ok, value, path, "must be a list, such as [a, b]")
+		return w.keepValueOrReportError(ok, value, path, "must be a list, such as [a, b]")
 	case reflect.String:
 		return w.checkString(value, t, path)
 	case reflect.Bool:
 		_, ok := value.(bool)
-		return w.keepOrReport(ok, value, path, "must be true or false, without quotes")
+		return w.keepValueOrReportError(ok, value, path, "must be true or false, without quotes")
 	case reflect.Int, reflect.Int32, reflect.Int64:
 		number, _ := value.(json.Number)
 		_, err := strconv.ParseInt(string(number), 10, t.Bits())
-		return w.keepOrReport(err == nil, value, path, "must be a whole number in range, without quotes")
+		return w.keepValueOrReportError(err == nil, value, path, "must be a whole number in range, without quotes")
 	}
 	return value
 }
@@ -105,15 +105,15 @@ func (w *typeChecker) checkValue(value any, t reflect.Type, path *field.Path) an
 func (w *typeChecker) checkString(value any, t reflect.Type, path *field.Path) any {
 	switch value := value.(type) {
 	case string:
-		return w.keepOrReport(value != "" || !slices.Contains(w.notEmpty, t), value, path, "must not be empty; give a value or leave the field out")
+		return w.keepValueOrReportError(value != "" || !slices.Contains(w.notEmpty, t), value, path, "must not be empty; give a value or leave the field out")
 	case bool:
-		w.keepOrReport(false, value, path, "must be a string, but YAML reads yes, no, on, off, y and n as true or false; put it in quotes")
+		w.keepValueOrReportError(false, value, path, "must be a string, but YAML reads yes, no, on, off, y and n as true or false; put it in quotes")
 		return strconv.FormatBool(value)
 	case json.Number:
-		w.keepOrReport(false, value, path, "must be a string, not a number; put it in quotes")
+		w.keepValueOrReportError(false, value, path, "must be a string, not a number; put it in quotes")
 		return string(value)
 	}
-	return w.keepOrReport(false, value, path, "must be a string")
+	return w.keepValueOrReportError(false, value, path, "must be a string")
 }
 
 func (w *typeChecker) checkObject(value any, t reflect.Type, path *field.Path) any {
@@ -127,7 +127,7 @@ func (w *typeChecker) checkObject(value any, t reflect.Type, path *field.Path) a
 		if n := len(fields); n > 0 && n <= 4 {
 			message += " with the fields " + strings.Join(slices.Sorted(maps.Keys(fields)), ", ")
 		}
-		return w.keepOrReport(false, value, path, message)
+		return w.keepValueOrReportError(false, value, path, message)
 	}
 	for _, key := range slices.Sorted(maps.Keys(object)) {
 		switch {
@@ -151,16 +151,16 @@ func (w *typeChecker) checkUnmarshaler(value any, t reflect.Type, path *field.Pa
 	raw, err := json.Marshal(value)
 	if t == reflect.TypeFor[resource.Quantity]() {
 		ok := !hugeExponent.Match(raw) && json.Unmarshal(raw, &resource.Quantity{}) == nil
-		return w.keepOrReport(ok, value, path, "must be a quantity such as 2, 500m or 4Gi")
+		return w.keepValueOrReportError(ok, value, path, "must be a quantity such as 2, 500m or 4Gi")
 	}
 	if err == nil {
 		err = json.Unmarshal(raw, reflect.New(t).Interface())
 	}
-	return w.keepOrReport(err == nil, value, path, fmt.Sprint(err))
+	return w.keepValueOrReportError(err == nil, value, path, fmt.Sprint(err))
 }
 
-// keepOrReport returns value if ok is true. Otherwise it records an error with the message, and returns nil.
-func (w *typeChecker) keepOrReport(ok bool, value any, path *field.Path, message string) any {
+// keepValueOrReportError returns value if ok is true. Otherwise it records an error with the message, and returns nil.
+func (w *typeChecker) keepValueOrReportError(ok bool, value any, path *field.Path, message string) any {
 	if ok {
 		return value
 	}

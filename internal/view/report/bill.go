@@ -77,4 +77,4 @@ func (p *PlannedWorkflow) describeNodeUse() string {
 }
 
 // ParseBillOrCost parses a bill, or the cost if the bill is empty. A status that an older release wrote has only a cost.
-func ParseBillOrCost(bill, cost string) float64 { return record.Amount(cmp.Or(bill, cost)) }
+func ParseBillOrCost(bill, cost string) float64 { return record.ParseCost(cmp.Or(bill, cost)) }

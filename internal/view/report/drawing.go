@@ -9,8 +9,8 @@ import (
 	"time"
 )
 
-// Selection says which part of a run to draw.
-type Selection struct {
+// DrawingOptions says which part of a run to draw.
+type DrawingOptions struct {
 	// Task is the selected task or fan-out, if any.
 	Task string
 	// Find and Phase filter the tasks, by a part of their name and by their phase. Either may be empty.
@@ -38,7 +38,7 @@ const (
 )
 
 // Draw draws a run's graph and timeline. The run must come from WithExpandedGraph.
-func (r Run) Draw(f Selection) (d Drawing, err error) {
+func (r Run) Draw(f DrawingOptions) (d Drawing, err error) {
 	var tasks, rows []bar
 	var links []link
 	if r.graph != nil {
@@ -92,34 +92,34 @@ func (r Run) timeAxisLength(rows []bar) time.Duration {
 
 // isOrContainsSelectedTask reports whether a bar of the chart shows the task that the user has selected, or the fan-out that
 // contains that task.
-func (f Selection) isOrContainsSelectedTask(b *bar) bool {
-	return b.path == f.Task || (len(b.Parts) > 0 && strings.HasPrefix(f.Task, b.path+"."))
+func (f DrawingOptions) isOrContainsSelectedTask(b *bar) bool {
+	return b.exactName == f.Task || (len(b.Parts) > 0 && strings.HasPrefix(f.Task, b.exactName+"."))
 }
 
-func (f Selection) withSelectionLinks(bars []bar) []bar {
+func (f DrawingOptions) withSelectionLinks(bars []bar) []bar {
 	bars = slices.Clone(bars)
 	for i := range bars {
-		bars[i].Href, bars[i].selected = f.Link(bars[i].path), f.isOrContainsSelectedTask(&bars[i])
+		bars[i].Href, bars[i].selected = f.Link(bars[i].exactName), f.isOrContainsSelectedTask(&bars[i])
 	}
 	return bars
 }
 
-func (f Selection) selectedFanOutTasks(b *bar) []bar {
+func (f DrawingOptions) selectedFanOutTasks(b *bar) []bar {
 	if len(b.Parts) == 0 || !f.isOrContainsSelectedTask(b) {
 		return nil
 	}
 	parts := failuresFirst(b.Parts, selectedFanOutRows)
-	isSelected := func(part bar) bool { return part.path == f.Task }
+	isSelected := func(part bar) bool { return part.exactName == f.Task }
 	if i := slices.IndexFunc(b.Parts, isSelected); i >= 0 && !slices.ContainsFunc(parts, isSelected) {
 		parts = append(parts, b.Parts[i])
 	}
 	return f.withSelectionLinks(parts)
 }
 
-func (f Selection) filterTasks(tasks []bar) (found []bar) {
+func (f DrawingOptions) filterTasks(tasks []bar) (found []bar) {
 	words := strings.ToLower(f.Find)
 	for _, b := range tasks {
-		if !b.hidden && strings.HasPrefix(b.Phase, f.Phase) && strings.Contains(strings.ToLower(b.path), words) {
+		if !b.hidden && strings.HasPrefix(b.Phase, f.Phase) && strings.Contains(strings.ToLower(b.exactName), words) {
 			found = append(found, b)
 		}
 	}
@@ -129,7 +129,7 @@ func (f Selection) filterTasks(tasks []bar) (found []bar) {
 // rowsNearSelectedTask chooses the rows to draw when a graph has too many to label them all. It returns the rows nearest to the selected
 // task, the links between them with new indexes, and the name of that task. If no task is selected, it starts from the task
 // whose phase comes first in phaseDisplayOrder.
-func (f Selection) rowsNearSelectedTask(rows []bar, links []link) (near []bar, nearLinks []link, centreTask string) {
+func (f DrawingOptions) rowsNearSelectedTask(rows []bar, links []link) (near []bar, nearLinks []link, centreTask string) {
 	if len(rows) <= maxLabelledNodes {
 		return rows, links, ""
 	}

@@ -45,7 +45,7 @@ func collapseFanOuts(bars []bar, detail Detail) (rows []bar, rowOf []int) {
 			rowOf[i], rows[row].Parts = row, append(rows[row].Parts, b)
 		default:
 			rowOf[i], folded[b.fanOut] = len(rows), len(rows)
-			rows = append(rows, bar{Task: b.Task, path: b.fanOut.Name, fanOut: b.fanOut, Parts: append(make([]bar, 0, parts[b.fanOut]), b)})
+			rows = append(rows, bar{Task: b.Task, exactName: b.fanOut.Name, fanOut: b.fanOut, Parts: append(make([]bar, 0, parts[b.fanOut]), b)})
 		}
 	}
 	for _, row := range folded {

@@ -42,7 +42,7 @@ func collapseGraphFanOuts(g *expand.Graph, bars []bar, criticalPath []int) (rows
 	// behind has, for each graph node that is not drawn, the edges that end at it.
 	behind, position := map[int][]link{}, map[[2]int]int{}
 	for _, to := range g.TopologicalOrder() {
-		for _, l := range incomingLinks(g, to, bars, rowOf, behind, next) {
+		for _, l := range drawnEdgesIntoTask(g, to, bars, rowOf, behind, next) {
 			switch at, exists := position[[2]int{l.From, l.To}]; {
 			case l.To < 0:
 				if !slices.Contains(behind[to], l) {
@@ -68,7 +68,7 @@ func collapseGraphFanOuts(g *expand.Graph, bars []bar, criticalPath []int) (rows
 	return rows, links
 }
 
-func incomingLinks(g *expand.Graph, task int, bars []bar, rowOf []int, linksIntoHidden map[int][]link, nextOnCriticalPath map[int]int) (links []link) {
+func drawnEdgesIntoTask(g *expand.Graph, task int, bars []bar, rowOf []int, linksIntoHidden map[int][]link, nextOnCriticalPath map[int]int) (links []link) {
 	for _, edge := range g.Tasks[task].Inputs {
 		after, onPath := nextOnCriticalPath[edge.From]
 		l := link{From: rowOf[edge.From], To: rowOf[task], Critical: onPath && after == task}
@@ -86,14 +86,14 @@ func incomingLinks(g *expand.Graph, task int, bars []bar, rowOf []int, linksInto
 	return links
 }
 
-func (p *PlannedWorkflow) barsAndLinks() ([]bar, []link) {
+func (p *PlannedWorkflow) tasksAndEdgesToDraw() ([]bar, []link) {
 	return collapseGraphFanOuts(p.DAG, p.taskBars(), p.Graph.CriticalPath(p.Schedule))
 }
 
 // WriteDot writes a plan's graph for Graphviz. Transfers are dashed, and the critical path is thick.
 func WriteDot(w io.Writer, p *PlannedWorkflow) error {
 	out := bufio.NewWriter(w)
-	bars, links := p.barsAndLinks()
+	bars, links := p.tasksAndEdgesToDraw()
 	pen := map[bool]int{false: 1, true: 3}
 	fmt.Fprintf(out, "digraph %q {\n  label=%q;\n  rankdir=LR;\n  node [style=filled, fontname=Helvetica];\n", p.Name, p.Name+" "+p.headline())
 	for _, b := range bars {
@@ -116,7 +116,7 @@ func WriteDot(w io.Writer, p *PlannedWorkflow) error {
 // which is a keyword in Mermaid.
 func WriteMermaid(w io.Writer, p *PlannedWorkflow) error {
 	out := bufio.NewWriter(w)
-	bars, links := p.barsAndLinks()
+	bars, links := p.tasksAndEdgesToDraw()
 	fmt.Fprintln(out, "flowchart LR")
 	for _, b := range bars {
 		brackets := [2][2]string{{"[", "]"}, {"{{", "}}"}}[b.Pool]

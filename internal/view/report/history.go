@@ -36,8 +36,8 @@ type learnedTaskJSON struct {
 	B           *learnedDurationJSON `json:"b,omitempty"`
 	FailedTrial v1alpha1.Pool        `json:"failedTrial,omitempty"`
 	// GainsFromB says whether the task is faster on pool B. It is nil while the history cannot tell, and Doubt then says why.
-	GainsFromB *bool         `json:"gainsFromB,omitempty"`
-	Doubt      history.Doubt `json:"doubt,omitempty"`
+	GainsFromB *bool                `json:"gainsFromB,omitempty"`
+	Doubt      history.SpeedupDoubt `json:"doubt,omitempty"`
 	// AtLeastSecondsOnA and AtLeastSecondsOnB are the longest times that the task's newest version ran on each pool in a trial
 	// that was stopped before its end.
 	AtLeastSecondsOnA float64 `json:"atLeastSecondsOnA,omitempty"`
@@ -100,7 +100,7 @@ func summarizeTask(entry *v1alpha1.TaskHistory) learnedTaskJSON {
 			on[pool] = learnedDurationToJSON(*prediction.Model, compared.Size)
 			on[pool].OtherVersion = prediction.Outdated
 		}
-		setbacks := history.SetbacksOf(entry, pool, history.NewestVersion(entry))
+		setbacks := history.FailuresAndStoppedTrialsOf(entry, pool, history.NewestVersion(entry))
 		for _, stopped := range setbacks.Stopped {
 			atLeast[pool] = max(atLeast[pool], stopped.Duration.Parse().Seconds())
 		}
@@ -152,9 +152,9 @@ func (l *learnedDurationJSON) String() string {
 	return fmt.Sprintf("%s%s (%s)", formatDuration(time.Duration(l.Seconds*1e9).Round(time.Millisecond)), sure, countWithNoun(l.Samples, "sample"))
 }
 
-// withAge formats a learned duration for a table, with the age of its newest sample. atLeastSeconds is how long a trial ran
+// formatWithSampleAge formats a learned duration for a table, with the age of its newest sample. atLeastSeconds is how long a trial ran
 // before it was stopped, or 0.
-func (l *learnedDurationJSON) withAge(atLeastSeconds float64, now time.Time) string {
+func (l *learnedDurationJSON) formatWithSampleAge(atLeastSeconds float64, now time.Time) string {
 	switch {
 	case atLeastSeconds > 0 && (l == nil || l.OtherVersion):
 		return "over " + formatDuration(time.Duration(atLeastSeconds*1e9).Round(time.Millisecond))
@@ -164,30 +164,30 @@ func (l *learnedDurationJSON) withAge(atLeastSeconds float64, now time.Time) str
 	return strings.TrimSuffix(l.String(), ")") + ", " + kubeduration.ShortHumanDuration(max(now.Sub(history.TimeOf(l.LastMeasuredAt)), 0)) + " ago)"
 }
 
-var doubts = map[history.Doubt]string{
+var unknownSpeedupTexts = map[history.SpeedupDoubt]string{
 	history.NotMeasured:    "not known",
 	history.OtherVersion:   "not known: the task has changed since",
 	history.OtherWorkloads: "not known: the pools ran different work",
 	history.TooFewSamples:  "not known: too few samples",
 }
 
-func (task *learnedTaskJSON) verdict() string {
+func (task *learnedTaskJSON) describeSpeedupOnB() string {
 	switch {
 	case task.FailedTrial != "":
 		return "not known: its trial on " + sanitizeForDisplay(task.FailedTrial) + " failed"
 	case task.failedOn != "":
 		return "not known: it last failed on " + string(task.failedOn)
 	case task.GainsFromB == nil:
-		return doubts[task.Doubt]
+		return unknownSpeedupTexts[task.Doubt]
 	case *task.GainsFromB:
 		return fmt.Sprintf("%.1f times as fast", task.A.Seconds/max(task.B.Seconds, 1e-9))
 	}
 	return "no gain"
 }
 
-// sizeHint returns advice to set the task's `size` field, which says how much work it has, if its runs had different arguments.
+// suggestSizeField returns advice to set the task's `size` field, which says how much work it has, if its runs had different arguments.
 // It returns "" for any other task.
-func (task *learnedTaskJSON) sizeHint() string {
+func (task *learnedTaskJSON) suggestSizeField() string {
 	opening := "The runs of " + sanitizeForDisplay(task.Name) + " had different arguments, so they are not compared as equals. "
 	switch {
 	case !task.NeedsSize:
@@ -217,10 +217,10 @@ func (t Terminal) PrintHistory(stored *v1alpha1.DurationHistory, now time.Time) 
 		if task.UnevenItems {
 			uneven = append(uneven, sanitizeForDisplay(task.Name))
 		}
-		if hint := task.sizeHint(); hint != "" && len(hints) < maxHints {
+		if hint := task.suggestSizeField(); hint != "" && len(hints) < maxHints {
 			hints = append(hints, hint)
 		}
-		rows = append(rows, []string{sanitizeForDisplay(task.Name), size, task.A.withAge(task.AtLeastSecondsOnA, now), task.B.withAge(task.AtLeastSecondsOnB, now), task.verdict()})
+		rows = append(rows, []string{sanitizeForDisplay(task.Name), size, task.A.formatWithSampleAge(task.AtLeastSecondsOnA, now), task.B.formatWithSampleAge(task.AtLeastSecondsOnB, now), task.describeSpeedupOnB()})
 	}
 	if noGain != nil {
 		t.printParagraph("", "These gain nothing from a GPU: "+joinFirstFewNames(noGain)+".")

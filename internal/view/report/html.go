@@ -43,7 +43,7 @@ type workflowSection struct {
 func WritePlansHTML(w io.Writer, plans []*PlannedWorkflow) error {
 	sections := make([]workflowSection, len(plans))
 	for i, p := range plans {
-		bars, links := p.barsAndLinks()
+		bars, links := p.tasksAndEdgesToDraw()
 		sections[i] = workflowSection{
 			Name: p.Name, Verdict: p.headline(), Facts: p.summaryLines(), Table: p.baselineComparisonTable(), Tradeoff: p.tradeoffChart(),
 			Graph: drawDAG(bars, links), Timeline: newGanttChart(sortedByPlannedStart(bars), plannedTransfers(bars, links), latestEndTime(bars), fanOutTasksForStaticPage),
@@ -119,4 +119,4 @@ func (b bar) Tag() string {
 func (b bar) Glyph() string { return PhaseSymbol(b.Phase) }
 
 // Key identifies the task's element in the page, so that the browser can find the same element again when the page is updated.
-func (b bar) Key() string { return b.path }
+func (b bar) Key() string { return b.exactName }

@@ -123,7 +123,7 @@ func WritePlanJSON(w io.Writer, p *PlannedWorkflow) error {
 		MostAtOnceOnA: peak[placement.A], MostAtOnceOnB: peak[placement.B],
 		ProofSeconds: seconds(p.ProofTime), SolveSeconds: seconds(p.SolveTime), Tasks: []taskJSON{},
 	}
-	if out.Durations, out.Assumptions = p.Estimates.DescribeBasis(); p.Outlook != nil {
+	if out.Durations, out.Assumptions = p.Estimates.DescribeDurationSources(); p.Outlook != nil {
 		out.LikelyMakespanSeconds = &rangeJSON{seconds(p.Outlook.Likely.Low), seconds(p.Outlook.Likely.High)}
 	}
 	out.Baselines.AllA, out.Baselines.AllB, out.Baselines.FastestPool = outcome(p.AllA), outcome(p.AllB), outcome(p.FastestPool)
@@ -136,7 +136,7 @@ func WritePlanJSON(w io.Writer, p *PlannedWorkflow) error {
 			out.Explain.Alone, out.Explain.Replanned = new(outcome(move.Alone)), new(outcome(move.Replanned.Outcome()))
 		}
 	}
-	for _, point := range p.Front {
+	for _, point := range p.TradeoffPlans {
 		out.Tradeoff = append(out.Tradeoff, outcome(point.Outcome()))
 	}
 	if risk := p.TrialRisk; risk.Status() != nil {

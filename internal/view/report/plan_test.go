@@ -29,7 +29,7 @@ tasks:
 	p := &PlannedWorkflow{Name: "w", DAG: g, Estimates: estimate.New("", nil).EstimatesFor(g, nil), Plan: solved}
 	var frontErr error
 	p.Explained, err = solved.EvaluateMove(t.Context(), 1)
-	if p.Front, frontErr = solved.TimeCostTradeoff(t.Context()); err != nil || frontErr != nil {
+	if p.TradeoffPlans, frontErr = solved.TimeCostTradeoff(t.Context()); err != nil || frontErr != nil {
 		t.Fatal(errors.Join(err, frontErr))
 	}
 	expectParts(t, written(func(out Terminal) { out.PrintPlan(p, Detail{All: true}) }),

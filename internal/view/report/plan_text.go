@@ -23,10 +23,10 @@ func (t Terminal) PrintPlan(p *PlannedWorkflow, detail Detail) {
 	if p.Explained != nil {
 		t.printTaskExplanation(p)
 	}
-	if p.Front != nil {
+	if p.TradeoffPlans != nil {
 		t.printTradeoff(p)
 	}
-	if detail.All || (p.Explained == nil && p.Front == nil) {
+	if detail.All || (p.Explained == nil && p.TradeoffPlans == nil) {
 		t.printPlannedTasks(p, detail)
 	}
 }

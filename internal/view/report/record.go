@@ -22,15 +22,15 @@ import (
 // maxCellBytes is the length at which a parameter or an output is cut in a table.
 const maxCellBytes = 60
 
-func cell(value string) string {
+func formatValueForTable(value string) string {
 	if value == "" || text.SingleLine(value, len(value)) != value {
 		value = strconv.Quote(value)
 	}
 	return text.SingleLine(value, maxCellBytes)
 }
 
-// Record writes a run's record as text: its outcome, times, cost, parameters, outputs and kept files.
-func (t Terminal) Record(stored *v1alpha1.WorkflowRecord) {
+// PrintRecord writes a run's record as text: its outcome, times, cost, parameters, outputs and kept files.
+func (t Terminal) PrintRecord(stored *v1alpha1.WorkflowRecord) {
 	spec := &stored.Spec
 	t.printParagraph(bold, fmt.Sprintf("%s: %s, %s tasks succeeded", sanitizeForDisplay(spec.Workflow), sanitizeForDisplay(spec.Phase), sanitizeForDisplay(spec.Progress)))
 	t.printParagraph("", "This is the record "+sanitizeForDisplay(stored.Name)+". It has the run's results, and not its tasks or logs.")
@@ -50,8 +50,8 @@ func (t Terminal) Record(stored *v1alpha1.WorkflowRecord) {
 	}
 }
 
-// Compare writes runs side by side. A row in which the runs differ is marked.
-func (t Terminal) Compare(records []*v1alpha1.WorkflowRecord) {
+// PrintRunComparison writes runs side by side. A row in which the runs differ is marked.
+func (t Terminal) PrintRunComparison(records []*v1alpha1.WorkflowRecord) {
 	rows := comparisonRows(records)
 	for i, row := range rows {
 		mark := "  "
@@ -65,7 +65,7 @@ func (t Terminal) Compare(records []*v1alpha1.WorkflowRecord) {
 	t.printParagraph("", "* differs between the runs. -o json has the values as they were recorded.")
 	for _, stored := range records {
 		if len(stored.Spec.Omitted) > 0 {
-			t.printParagraph("", "The record of "+runName(stored, records)+" had no room for all of its "+sanitizeForDisplay(strings.Join(stored.Spec.Omitted, " and "))+".")
+			t.printParagraph("", "The record of "+unambiguousRunName(stored, records)+" had no room for all of its "+sanitizeForDisplay(strings.Join(stored.Spec.Omitted, " and "))+".")
 		}
 	}
 }
@@ -93,21 +93,25 @@ func comparisonRows(records []*v1alpha1.WorkflowRecord) (rows [][]string) {
 		for _, name := range sets.List(names) {
 			add(kind+" "+sanitizeForDisplay(name), func(r *v1alpha1.WorkflowRecord) string {
 				if value, found := values[r][name]; found {
-					return cellWithHash(value)
+					return formatValueWithHashIfCut(value)
 				}
 				return ""
 			})
 		}
 	}
-	add("RUN", func(r *v1alpha1.WorkflowRecord) string { return runName(r, records) })
+	add("RUN", func(r *v1alpha1.WorkflowRecord) string { return unambiguousRunName(r, records) })
 	add("phase", func(r *v1alpha1.WorkflowRecord) string { return sanitizeForDisplay(r.Spec.Phase) })
 	add("started", func(r *v1alpha1.WorkflowRecord) string { return r.Spec.StartedAt.Local().Format(time.DateTime) })
-	add("took", Took)
+	add("took", FormatRunDuration)
 	addUsage("time on A", func(u v1alpha1.Usage, _ bool) string { return formatRoundedDuration(u.TimeOnA.Parse()) })
 	addUsage("time on B", func(u v1alpha1.Usage, _ bool) string { return formatRoundedDuration(u.TimeOnB.Parse()) })
 	if slices.ContainsFunc(records, func(r *v1alpha1.WorkflowRecord) bool { return r.Spec.Priced }) {
-		addUsage("cost", func(u v1alpha1.Usage, priced bool) string { return moneyIf(priced, ParseBillOrCost("", u.Cost)) })
-		addUsage("bill", func(u v1alpha1.Usage, priced bool) string { return moneyIf(priced, ParseBillOrCost(u.Bill, u.Cost)) })
+		addUsage("cost", func(u v1alpha1.Usage, priced bool) string {
+			return formatMoneyIfPriced(priced, ParseBillOrCost("", u.Cost))
+		})
+		addUsage("bill", func(u v1alpha1.Usage, priced bool) string {
+			return formatMoneyIfPriced(priced, ParseBillOrCost(u.Bill, u.Cost))
+		})
 	}
 	addAll("parameter", func(r *v1alpha1.WorkflowRecord) map[string]string { return r.Spec.Parameters })
 	addAll("output", func(r *v1alpha1.WorkflowRecord) map[string]string {
@@ -120,33 +124,33 @@ func comparisonRows(records []*v1alpha1.WorkflowRecord) (rows [][]string) {
 	return rows
 }
 
-// cellWithHash formats a value for a table, as formatValueForTable does. It adds a hash to a value that is truncated or loses white
+// formatValueWithHashIfCut formats a value for a table, as formatValueForTable does. It adds a hash to a value that is truncated or loses white
 // space, so that two values that differ only in the lost part still look different.
-func cellWithHash(value string) string {
+func formatValueWithHashIfCut(value string) string {
 	if (len(value) > maxCellBytes/2 && len(strconv.Quote(value)) > maxCellBytes) || strings.Join(strings.Fields(value), " ") != value {
-		return cell(value) + " #" + dag.ShortHash(value)
+		return formatValueForTable(value) + " #" + dag.ShortHash(value)
 	}
-	return cell(value)
+	return formatValueForTable(value)
 }
 
-// Took formats how long a recorded run took. It returns "" if the run has not ended.
-func Took(stored *v1alpha1.WorkflowRecord) string {
+// FormatRunDuration formats how long a recorded run took. It returns "" if the run has not ended.
+func FormatRunDuration(stored *v1alpha1.WorkflowRecord) string {
 	if stored.Spec.FinishedAt == nil {
 		return ""
 	}
 	return formatRoundedDuration(stored.Spec.Makespan.Parse())
 }
 
-func moneyIf(priced bool, amount float64) string {
+func formatMoneyIfPriced(priced bool, amount float64) string {
 	if !priced {
 		return ""
 	}
 	return text.Money(amount)
 }
 
-// runName returns the name under which a run is shown among others. That is its Workflow's name, or its record's name if another
+// unambiguousRunName returns the name under which a run is shown among others. That is its Workflow's name, or its record's name if another
 // of the runs has the same Workflow name.
-func runName(stored *v1alpha1.WorkflowRecord, all []*v1alpha1.WorkflowRecord) string {
+func unambiguousRunName(stored *v1alpha1.WorkflowRecord, all []*v1alpha1.WorkflowRecord) string {
 	if slices.ContainsFunc(all, func(r *v1alpha1.WorkflowRecord) bool {
 		return r.Spec.Workflow == stored.Spec.Workflow && r.Name != stored.Name
 	}) {
@@ -177,8 +181,8 @@ type recordJSON struct {
 	Omitted []string `json:"omitted,omitempty"`
 }
 
-// ComparisonJSON writes runs as one JSON object.
-func ComparisonJSON(w io.Writer, records []*v1alpha1.WorkflowRecord) error {
+// WriteRunComparisonJSON writes runs as one JSON object.
+func WriteRunComparisonJSON(w io.Writer, records []*v1alpha1.WorkflowRecord) error {
 	var out comparisonJSON
 	for _, stored := range records {
 		spec, line := &stored.Spec, record.LineOf(stored)

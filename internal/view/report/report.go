@@ -25,8 +25,8 @@ type PlannedWorkflow struct {
 	*plan.Plan
 	// Explained is the result of --explain: the effect of moving one task to the other pool. TradeoffPlans is the result of
 	// --tradeoff: plans from the fastest to the cheapest. Each is nil without its flag.
-	Explained *plan.MoveEffect
-	Front     []*plan.Plan
+	Explained     *plan.MoveEffect
+	TradeoffPlans []*plan.Plan
 }
 
 // timeSpan is a time interval. Its ends are measured from the start of the run.
@@ -52,10 +52,10 @@ type bar struct {
 	// Waited is the time from the end of the task's parents to the task's start, or nil.
 	Waited *timeSpan
 
-	// path is the exact name of the task or the fan-out, whereas Name is for display. graphIndex is the task's index in the
+	// exactName is the exact name of the task or the fan-out, whereas Name is for display. graphIndex is the task's index in the
 	// graph, or -1.
-	path string
-	node int
+	exactName  string
+	graphIndex int
 	// noPod is true for a task that runs on no pool, such as an omitted task.
 	noPod bool
 	// Href is the address that selects this task, and selected is true if the user has selected it. Only the web UI sets them.
@@ -119,7 +119,7 @@ func (p *PlannedWorkflow) headline() string {
 	default:
 		finish += fmt.Sprintf(", not proven optimal: no plan beats %s (gap %s)", text.DurationRoundedDown(time.Duration(p.LowerBound)), formatPercent(float64(p.Makespan-p.LowerBound)/float64(p.Makespan)))
 	}
-	durations, assumptions := p.Estimates.DescribeBasis()
+	durations, assumptions := p.Estimates.DescribeDurationSources()
 	if durations != "" {
 		finish += " for " + durations
 	}
@@ -148,7 +148,7 @@ func (p *PlannedWorkflow) headline() string {
 // summaryLines returns the lines under a plan's headline. They give the plan's assumptions, its likely range of finish times, its
 // trials and its use of the pools.
 func (p *PlannedWorkflow) summaryLines() []string {
-	_, assumptions := p.Estimates.DescribeBasis()
+	_, assumptions := p.Estimates.DescribeDurationSources()
 	facts := []string{describeAssumptions(assumptions...)}
 	if p.Outlook != nil {
 		facts = append(facts, "Eight runs in ten finish in "+formatDurationRange(p.Outlook.Likely.Low, p.Outlook.Likely.High))
@@ -160,7 +160,7 @@ func (p *PlannedWorkflow) summaryLines() []string {
 		}
 		facts = append(facts, "To measure them there, it tries "+joinFirstFewNames(tried))
 	}
-	facts = append(facts, trialRisk(p.TrialRisk.Status(), p.DAG.Priced))
+	facts = append(facts, describeTrialRisk(p.TrialRisk.Status(), p.DAG.Priced))
 	return slices.DeleteFunc(append(facts, "Uses "+p.describePoolUsage(), p.describeNodeUse(), p.describePeakConcurrency()), func(fact string) bool { return fact == "" })
 }
 

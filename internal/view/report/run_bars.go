@@ -24,14 +24,14 @@ func (r Run) taskBar(statusIndex int) bar {
 	task, g := &r.Status.Tasks[statusIndex], r.graph
 	start := task.PlannedStart.Parse()
 	b := bar{
-		Task: statusIndex, Name: sanitizeForDisplay(task.Name), path: task.Name, node: -1, Pool: dag.PoolOf(task.Pool), noPod: task.Pool == "",
+		Task: statusIndex, Name: sanitizeForDisplay(task.Name), exactName: task.Name, graphIndex: -1, Pool: dag.PoolOf(task.Pool), noPod: task.Pool == "",
 		Phase: cmp.Or(sanitizeForDisplay(task.Phase), "Waiting"), Planned: timeSpan{start, start},
 	}
 	if g != nil {
 		j, listed := g.Index(task.Name)
 		if b.hidden = !listed && task.Kept; listed {
 			b.Planned.Finish += cmp.Or(task.PlannedDuration.Parse(), time.Duration(max(g.Tasks[j].Time[b.Pool], 0)))
-			b.node, b.fanOut, b.noPod = j, g.Nodes[j].OutermostFanOut(), b.noPod || g.Nodes[j].Kind != expand.Pod
+			b.graphIndex, b.fanOut, b.noPod = j, g.Nodes[j].OutermostFanOut(), b.noPod || g.Nodes[j].Kind != expand.Pod
 		}
 	}
 	if began := r.Status.StartedAt; task.StartedAt != nil && began != nil && !task.Kept {
@@ -55,11 +55,11 @@ func (r Run) barsInGraphOrder() (bars []bar, criticalPath []int) {
 	g := r.graph
 	bars = make([]bar, len(g.Nodes))
 	for j := range bars {
-		bars[j] = bar{Task: -1, node: j, noPod: true, hidden: j >= len(g.NodesInStatus()), Phase: "Waiting", path: g.Tasks[j].Name, fanOut: g.Nodes[j].OutermostFanOut()}
+		bars[j] = bar{Task: -1, graphIndex: j, noPod: true, hidden: j >= len(g.NodesInStatus()), Phase: "Waiting", exactName: g.Tasks[j].Name, fanOut: g.Nodes[j].OutermostFanOut()}
 	}
 	for i := range r.Status.Tasks {
-		if b := r.taskBar(i); b.node >= 0 {
-			bars[b.node] = b
+		if b := r.taskBar(i); b.graphIndex >= 0 {
+			bars[b.graphIndex] = b
 		}
 	}
 	// ends has each task's actual or expected end time. lastParent has each task's parent that ends last.
@@ -73,7 +73,7 @@ func (r Run) barsInGraphOrder() (bars []bar, criticalPath []int) {
 			}
 		}
 		if b.Task < 0 {
-			b.Name = sanitizeForDisplay(b.path)
+			b.Name = sanitizeForDisplay(b.exactName)
 		} else if !b.noPod {
 			b.Waited, ends[j] = r.waitBeforeFirstAttempt(b, ends[j]), expectedEnd(b, ends[j])
 		}
@@ -106,7 +106,7 @@ func (r Run) waitBeforeFirstAttempt(b *bar, readyAt time.Duration) *timeSpan {
 	case task.Attempt > 1:
 	case b.Actual != nil:
 		until = b.Actual.Start
-	case unstarted && r.graph.Nodes[b.node].Gate == expand.Open:
+	case unstarted && r.graph.Nodes[b.graphIndex].Gate == expand.Open:
 		until = r.Elapsed()
 	}
 	if until <= readyAt {

@@ -65,12 +65,12 @@ func TestATasksDetails(t *testing.T) {
 
 func TestADrawingEscapesNamesAndFollowsTheSelection(t *testing.T) {
 	r, link := after20s(enginetest.NewStages(t).Running), func(task string) string { return "?task=" + task }
-	d, err := r.Draw(Selection{Task: "each.<b>", Link: link})
+	d, err := r.Draw(DrawingOptions{Task: "each.<b>", Link: link})
 	if err != nil || d.Rows != 3 || strings.Contains(string(d.Timeline+d.Graph), "each.<b>") {
 		t.Fatalf("got %+v, %v", d, err)
 	}
 	expectParts(t, string(d.Timeline), "selected", "each.&lt;b&gt;")
-	if d, _ = r.Draw(Selection{Find: "EACH", Phase: "Succeeded", Link: link}); d.Rows != 1 {
+	if d, _ = r.Draw(DrawingOptions{Find: "EACH", Phase: "Succeeded", Link: link}); d.Rows != 1 {
 		t.Errorf("the search finds %d rows", d.Rows)
 	}
 
@@ -78,7 +78,7 @@ func TestADrawingEscapesNamesAndFollowsTheSelection(t *testing.T) {
 	for _, task := range wf.Spec.Tasks {
 		wf.Status.Tasks = append(wf.Status.Tasks, v1alpha1.TaskStatus{Name: task.Name, Pool: v1alpha1.PoolA, Phase: v1alpha1.TaskWaiting})
 	}
-	d, _ = after20s(wf).Draw(Selection{Task: "t200", Page: 9, Link: link})
+	d, _ = after20s(wf).Draw(DrawingOptions{Task: "t200", Page: 9, Link: link})
 	if expectParts(t, d.GraphNote, "The 30 tasks nearest to t200, of 250"); d.Page != 2 || d.Pages != 3 || !strings.Contains(string(d.Graph), "?task=t180") {
 		t.Errorf("got page %d of %d", d.Page, d.Pages)
 	}

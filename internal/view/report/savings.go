@@ -69,8 +69,8 @@ func totalToJSON(t record.Total) totalJSON {
 	}
 }
 
-// SavingsJSON writes savings as one JSON object.
-func SavingsJSON(w io.Writer, s Savings) error {
+// WriteSavingsJSON writes savings as one JSON object.
+func WriteSavingsJSON(w io.Writer, s Savings) error {
 	out := savingsJSON{Since: s.Since.UTC(), CutShort: s.CutShort, By: s.By, Priced: s.Priced, Total: totalToJSON(s.Total), Rows: []totalJSON{}}
 	for _, row := range s.Rows {
 		out.Rows = append(out.Rows, totalToJSON(row))
@@ -78,9 +78,9 @@ func SavingsJSON(w io.Writer, s Savings) error {
 	return writeJSON(w, out)
 }
 
-// SavingsCSV writes the savings as CSV, with a line for each group of runs. The column names are the field names of the JSON
+// WriteSavingsCSV writes the savings as CSV, with a line for each group of runs. The column names are the field names of the JSON
 // output.
-func SavingsCSV(w io.Writer, s Savings) error {
+func WriteSavingsCSV(w io.Writer, s Savings) error {
 	heading := []string{"name", "namespace", "runs", "unsuccessfulRuns", "unpricedRuns", "secondsOnA"}
 	for _, prefix := range []string{"", "allA.", "allB.", "fastestPool."} {
 		heading = append(heading, prefix+"secondsOnB", prefix+"gpuSeconds", prefix+"makespanSeconds", prefix+"cost", prefix+"bill")
@@ -91,7 +91,7 @@ func SavingsCSV(w io.Writer, s Savings) error {
 		for _, a := range []record.Amounts{t.Used, t.Rules[0], t.Rules[1], t.Rules[2]} {
 			figures = append(figures, a.SecondsOnB, a.GPUSeconds, a.MakespanSeconds, a.Cost, a.Bill)
 		}
-		row := []string{csvText(t.Name), csvText(t.Namespace)}
+		row := []string{escapeSpreadsheetFormulas(t.Name), escapeSpreadsheetFormulas(t.Namespace)}
 		for _, figure := range figures {
 			row = append(row, strconv.FormatFloat(withoutFloatNoise(figure), 'f', -1, 64))
 		}
@@ -100,9 +100,9 @@ func SavingsCSV(w io.Writer, s Savings) error {
 	return csv.NewWriter(w).WriteAll(rows)
 }
 
-// csvText returns a user's text as a cell that a spreadsheet shows as text. A spreadsheet takes a cell for a formula if it begins
+// escapeSpreadsheetFormulas returns a user's text as a cell that a spreadsheet shows as text. A spreadsheet takes a cell for a formula if it begins
 // with one of a few signs, and in some locales it begins a new cell at a semicolon.
-func csvText(s string) string {
+func escapeSpreadsheetFormulas(s string) string {
 	parts := strings.Split(text.ReplaceUnprintable(s), ";")
 	for i, part := range parts {
 		if first := []rune(strings.TrimLeft(part, ` "`) + " ")[0]; strings.ContainsRune("=+-@＝＋－＠", first) {
@@ -112,20 +112,20 @@ func csvText(s string) string {
 	return strings.Join(parts, ";")
 }
 
-// Savings writes, as text, what the runs have spent and what they have saved against the rules of thumb.
-func (t Terminal) Savings(s Savings) {
+// PrintSavings writes, as text, what the runs have spent and what they have saved against the rules of thumb.
+func (t Terminal) PrintSavings(s Savings) {
 	total, since := &s.Total, s.Since.Local().Format("2006-01-02 15:04")
 	if total.Runs == 0 {
 		t.printParagraph("", "No run has ended since "+since+".")
 		return
 	}
-	headline := fmt.Sprintf("%s since %s used %s on pool B", countWithNoun(int(total.Runs), "run"), since, totalTime(total.Used.SecondsOnB))
+	headline := fmt.Sprintf("%s since %s used %s on pool B", countWithNoun(int(total.Runs), "run"), since, formatTotalSeconds(total.Used.SecondsOnB))
 	if s.Priced {
 		headline += ", for a bill of " + text.Money(total.Used.Bill)
 	}
 	t.printParagraph(bold, headline)
-	t.printWholeTable(s.ruleTable())
-	t.printWholeTable(s.rowTable())
+	t.printWholeTable(s.baselineComparisonTable())
+	t.printWholeTable(s.savingsByGroupTable())
 	t.printLine("")
 	t.printParagraph("", "SAVED is against each task on its faster pool. The rules' figures are estimates from what each task really took.")
 	if total.Unsuccessful > 0 {
@@ -136,28 +136,28 @@ func (t Terminal) Savings(s Savings) {
 	}
 }
 
-// totalTime formats a sum of seconds.
-func totalTime(seconds float64) string {
+// formatTotalSeconds formats a sum of seconds.
+func formatTotalSeconds(seconds float64) string {
 	// Large sums are formatted as hours directly, because a year's use of a large pool would overflow a time.Duration.
 	if hours := seconds / 3600; math.Abs(hours) >= 1000 {
 		return fmt.Sprintf("%.0fh", hours)
 	}
 	if seconds < 0 {
-		return "-" + totalTime(-seconds)
+		return "-" + formatTotalSeconds(-seconds)
 	}
 	return formatRoundedDuration(time.Duration(seconds * float64(time.Second)))
 }
 
-func (s Savings) ruleTable() [][]string {
+func (s Savings) baselineComparisonTable() [][]string {
 	rows := [][]string{{"", "TIME TO FINISH", "TIME ON B", "BILL"}}
 	names := []string{"actual", "all on A", "all on B", "each on its faster pool"}
 	for i, a := range append([]record.Amounts{s.Total.Used}, s.Total.Rules[:]...) {
-		rows = append(rows, []string{names[i], totalTime(a.MakespanSeconds), totalTime(a.SecondsOnB), text.Money(a.Bill)})
+		rows = append(rows, []string{names[i], formatTotalSeconds(a.MakespanSeconds), formatTotalSeconds(a.SecondsOnB), text.Money(a.Bill)})
 	}
-	return s.withoutBills(rows, 1)
+	return s.dropBillColumnsIfUnpriced(rows, 1)
 }
 
-func (s Savings) rowTable() [][]string {
+func (s Savings) savingsByGroupTable() [][]string {
 	rows := [][]string{{strings.ToUpper(sanitizeForDisplay(strings.TrimPrefix(s.By, "label:"))), "RUNS", "TIME ON B", "SAVED", "BILL", "SAVED"}}
 	for _, row := range s.Rows {
 		name, rule := cmp.Or(sanitizeForDisplay(row.Name), "(none)"), row.Rules[2]
@@ -165,15 +165,15 @@ func (s Savings) rowTable() [][]string {
 			name = sanitizeForDisplay(row.Namespace) + "/" + name
 		}
 		rows = append(rows, []string{
-			name, strconv.FormatInt(row.Runs, 10), totalTime(row.Used.SecondsOnB), totalTime(withoutFloatNoise(rule.SecondsOnB - row.Used.SecondsOnB)),
+			name, strconv.FormatInt(row.Runs, 10), formatTotalSeconds(row.Used.SecondsOnB), formatTotalSeconds(withoutFloatNoise(rule.SecondsOnB - row.Used.SecondsOnB)),
 			text.Money(row.Used.Bill), text.Money(withoutFloatNoise(rule.Bill-row.Used.Bill) + 0),
 		})
 	}
-	return s.withoutBills(rows, 2)
+	return s.dropBillColumnsIfUnpriced(rows, 2)
 }
 
-// withoutBills drops a table's last columns if the runs have no prices.
-func (s Savings) withoutBills(rows [][]string, columns int) [][]string {
+// dropBillColumnsIfUnpriced drops a table's last columns if the runs have no prices.
+func (s Savings) dropBillColumnsIfUnpriced(rows [][]string, columns int) [][]string {
 	for i := 0; !s.Priced && i < len(rows); i++ {
 		rows[i] = rows[i][:len(rows[i])-columns]
 	}

@@ -11,12 +11,12 @@ import (
 )
 
 func savingsOf(names ...string) Savings {
-	var lines []record.Line
+	var lines []record.UsageLine
 	for _, name := range names {
 		used, rule := record.Amounts{SecondsOnB: 3600, Cost: 2, Bill: 3}, record.Amounts{SecondsOnB: 1800, Cost: 4, Bill: 8}
-		lines = append(lines, record.Line{Pipeline: name, Priced: true, Figures: record.Figures{Runs: 1, Unsuccessful: 1, Used: used, Rules: [3]record.Amounts{{}, {}, rule}}})
+		lines = append(lines, record.UsageLine{Pipeline: name, Priced: true, Figures: record.Figures{Runs: 1, Unsuccessful: 1, Used: used, Rules: [3]record.Amounts{{}, {}, rule}}})
 	}
-	return Savings{Savings: record.Sum(lines, time.Time{}, record.Grouping{}), By: "pipeline"}
+	return Savings{Savings: record.SumSavings(lines, time.Time{}, record.Grouping{}), By: "pipeline"}
 }
 
 func TestUsersTextNeverBecomesAFormula(t *testing.T) {
@@ -25,7 +25,7 @@ func TestUsersTextNeverBecomesAFormula(t *testing.T) {
 		"\t=1": "", "\r=1": "",
 	} {
 		var out strings.Builder
-		if err := SavingsCSV(&out, savingsOf(name)); err != nil {
+		if err := WriteSavingsCSV(&out, savingsOf(name)); err != nil {
 			t.Fatal(err)
 		}
 		rows, err := csv.NewReader(strings.NewReader(out.String())).ReadAll()
@@ -36,10 +36,10 @@ func TestUsersTextNeverBecomesAFormula(t *testing.T) {
 }
 
 func TestSavingsShowALossAsALoss(t *testing.T) {
-	expectParts(t, written(func(out Terminal) { out.Savings(savingsOf("fit", "fit")) }), "used 2h on pool B, for a bill of 6", "fit 2 2h -1h 6.00 10.00", "2 runs failed or did not finish")
-	expectParts(t, written(func(out Terminal) { out.Savings(savingsOf()) }), "No run has ended")
+	expectParts(t, written(func(out Terminal) { out.PrintSavings(savingsOf("fit", "fit")) }), "used 2h on pool B, for a bill of 6", "fit 2 2h -1h 6.00 10.00", "2 runs failed or did not finish")
+	expectParts(t, written(func(out Terminal) { out.PrintSavings(savingsOf()) }), "No run has ended")
 	var out strings.Builder
-	if err := SavingsJSON(&out, savingsOf("fit")); err != nil {
+	if err := WriteSavingsJSON(&out, savingsOf("fit")); err != nil {
 		t.Fatal(err)
 	}
 	expectParts(t, strings.Join(strings.Fields(out.String()), " "), `"total": { "name": "", "runs": 1,`, `"secondsOnB": 3600`, `"fastestPool": { "secondsOnB": 1800`)
@@ -54,11 +54,11 @@ func TestAComparisonMarksWhatDiffers(t *testing.T) {
 		return stored
 	}
 	both := []*v1alpha1.WorkflowRecord{run("one", "1"), run("ten", "10")}
-	expectParts(t, written(func(out Terminal) { out.Compare(both) }),
+	expectParts(t, written(func(out Terminal) { out.PrintRunComparison(both) }),
 		"RUN one ten", "1h cost 2.50 2.50", "* parameter epochs 1 10", "* parameter long", ` parameter site "\x1b[31m"`, "* output fit.10 - 0.9")
-	expectParts(t, written(func(out Terminal) { out.Record(both[0]) }), "parameter epochs 1", "fit model 0 B s3://b/m")
+	expectParts(t, written(func(out Terminal) { out.PrintRecord(both[0]) }), "parameter epochs 1", "fit model 0 B s3://b/m")
 	var out strings.Builder
-	if err := ComparisonJSON(&out, both); err != nil || !strings.Contains(out.String(), `"10": "0.9"`) {
+	if err := WriteRunComparisonJSON(&out, both); err != nil || !strings.Contains(out.String(), `"10": "0.9"`) {
 		t.Errorf("got %s, %v", &out, err)
 	}
 }
@@ -91,5 +91,5 @@ func TestATaskThatNeverRanIsNotReportedAsTried(t *testing.T) {
 			{Name: "slow", Pool: "A", PoolReason: v1alpha1.PoolReasonTrialGivenUp, Attempt: 2},
 		},
 	}}
-	expectParts(t, Run{Workflow: wf}.trials(), "Tried in order to measure them: done on B.", "them: next on B.", "slow off B", "up to 1h to the run, and 1m on pool B", "3 more trials")
+	expectParts(t, Run{Workflow: wf}.describeTrials(), "Tried in order to measure them: done on B.", "them: next on B.", "slow off B", "up to 1h to the run, and 1m on pool B", "3 more trials")
 }

@@ -15,9 +15,9 @@ import (
 
 // tradeoffTable returns a table, with its heading, of the plans from the fastest to the cheapest.
 func (p *PlannedWorkflow) tradeoffTable() [][]string {
-	fastest, bill := p.Front[0], billColumnOf(&p.DAG.Settings)
+	fastest, bill := p.TradeoffPlans[0], billColumnOf(&p.DAG.Settings)
 	rows := [][]string{{"FINISH", "TIME ON B", bill.heading(), "AGAINST THE FASTEST"}}
-	for i, point := range p.Front {
+	for i, point := range p.TradeoffPlans {
 		remark := ""
 		if i > 0 {
 			remark = DescribeRelativeChange(float64(point.Makespan), float64(fastest.Makespan), "sooner", "later", "as fast") + ", " + DescribeRelativeChange(point.Bill, fastest.Bill, "cheaper", "dearer", "same cost")
@@ -26,7 +26,7 @@ func (p *PlannedWorkflow) tradeoffTable() [][]string {
 	}
 	if p.DAG.Scaling[placement.B].Autoscaled() {
 		rows[0] = slices.Insert(rows[0], 3, "NODES ON B")
-		for i, point := range p.Front {
+		for i, point := range p.TradeoffPlans {
 			rows[i+1] = slices.Insert(rows[i+1], 3, strconv.Itoa(point.Nodes[placement.B]))
 		}
 	}
@@ -42,7 +42,7 @@ func formatAsTargetMakespan(p *plan.Plan) string {
 }
 
 func (p *PlannedWorkflow) tradeoffAdvice() string {
-	if len(p.Front) == 1 {
+	if len(p.TradeoffPlans) == 1 {
 		return "The fastest plan is also the cheapest found."
 	}
 	return "Set spec.targetMakespan to one of these finish times to run the cheapest plan found within it. spec.maxSlowdown and spec.targetCost choose by the other columns."
@@ -83,12 +83,12 @@ const plotLeft, plotRight, plotTop, plotBottom = 80, 620, 20, 250
 
 // tradeoffChart returns the chart of bill against finish time, or nil if the trade-off has not been computed.
 func (p *PlannedWorkflow) tradeoffChart() *tradeoffChart {
-	if p.Front == nil {
+	if p.TradeoffPlans == nil {
 		return nil
 	}
 	bill := billColumnOf(&p.DAG.Settings)
 	c := &tradeoffChart{BillHeading: strings.ToLower(bill.heading()), Table: p.tradeoffTable(), Advice: p.tradeoffAdvice()}
-	latest, dearest := max(p.Front[len(p.Front)-1].Makespan, p.Makespan, 1), max(p.Front[0].Bill, p.Bill, 1e-9)
+	latest, dearest := max(p.TradeoffPlans[len(p.TradeoffPlans)-1].Makespan, p.Makespan, 1), max(p.TradeoffPlans[0].Bill, p.Bill, 1e-9)
 	// A rule of thumb that is far slower or dearer than the plans would squeeze them into a corner of the chart, so it is shown
 	// only in the table.
 	const farWorse = 3
@@ -111,8 +111,8 @@ func (p *PlannedWorkflow) tradeoffChart() *tradeoffChart {
 		}
 	}
 
-	c.Steps = fmt.Sprintf("M%d %d", x(p.Front[0].Makespan), plotTop)
-	for _, point := range p.Front {
+	c.Steps = fmt.Sprintf("M%d %d", x(p.TradeoffPlans[0].Makespan), plotTop)
+	for _, point := range p.TradeoffPlans {
 		c.Steps += fmt.Sprintf("H%dV%d", x(point.Makespan), y(point.Bill))
 		add("front", "", point.Outcome())
 	}

@@ -10,9 +10,9 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// trials returns sentences on a run's trials: which tasks have had one, which will have one, which were moved back to the other
+// describeTrials returns sentences on a run's trials: which tasks have had one, which will have one, which were moved back to the other
 // pool, and what the trials may cost.
-func (r Run) trials() string {
+func (r Run) describeTrials() string {
 	var tried, toTry, givenUp []string
 	for _, task := range r.Status.Tasks {
 		onPool := sanitizeForDisplay(task.Name) + " on " + sanitizeForDisplay(task.Pool)
@@ -39,15 +39,15 @@ func (r Run) trials() string {
 	if risk != nil && r.Status.FinishedAt != nil {
 		risk = &v1alpha1.Trials{Withheld: risk.Withheld}
 	}
-	if sentence := trialRisk(risk, r.HasPrices()); sentence != "" {
+	if sentence := describeTrialRisk(risk, r.HasPrices()); sentence != "" {
 		sentences = append(sentences, sentence+".")
 	}
 	return strings.Join(sentences, " ")
 }
 
-// trialRisk says how much time and cost a run's trials may add, and how many trials are left out to meet the run's target. It
+// describeTrialRisk says how much time and cost a run's trials may add, and how many trials are left out to meet the run's target. It
 // returns "" if there is nothing to say.
-func trialRisk(risk *v1alpha1.Trials, priced bool) string {
+func describeTrialRisk(risk *v1alpha1.Trials, priced bool) string {
 	if risk == nil {
 		return ""
 	}

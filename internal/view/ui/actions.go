@@ -39,7 +39,7 @@ func handleAction(do func(context.Context, *http.Request) (actionResult, error))
 	}
 }
 
-func (s *Server) applyControlToRun(ctx context.Context, r *http.Request) (actionResult, error) {
+func (s *Server) applyActionToRun(ctx context.Context, r *http.Request) (actionResult, error) {
 	i := slices.IndexFunc(client.RunActions, func(c client.RunAction) bool { return c.Name == r.PathValue("control") })
 	if i < 0 {
 		return actionResult{}, fmt.Errorf("a run cannot be told to %q", r.PathValue("control"))
@@ -55,8 +55,8 @@ func (s *Server) applyControlToRun(ctx context.Context, r *http.Request) (action
 	return actionResult{Message: wf.Name + " is " + client.RunActions[i].Done + "."}, err
 }
 
-// enabledControls reports which actions, such as suspend or cancel, would have an effect on a Workflow. Only those get a button.
-func enabledControls(wf *v1alpha1.Workflow) map[string]bool {
+// enabledRunActions reports which actions, such as suspend or cancel, would have an effect on a Workflow. Only those get a button.
+func enabledRunActions(wf *v1alpha1.Workflow) map[string]bool {
 	can := map[string]bool{}
 	for _, control := range client.RunActions {
 		_, err := control.Patch(wf)

@@ -104,8 +104,8 @@ func watchObjectInPath[Object runtime.Object](v *pageRender, kind string, object
 	return found[0], nil
 }
 
-// namespaceScope says which namespaces a list covers.
-type namespaceScope struct {
+// namespaceFilter says which namespaces a list covers.
+type namespaceFilter struct {
 	// Namespace is the chosen namespace, or empty for all.
 	Namespace string
 	// Everywhere is true if all namespaces are watched. Choices then lists the namespaces that have objects.
@@ -115,7 +115,7 @@ type namespaceScope struct {
 
 // watchInChosenNamespaces returns the objects in the namespace that the page asks for, or in all namespaces that the user may see,
 // sorted by name.
-func watchInChosenNamespaces[Object runtime.Object, Kept metav1.Object](v *pageRender, q client.Query, objectType Object, trim func(Object) Kept) (kept []Kept, scope namespaceScope, err error) {
+func watchInChosenNamespaces[Object runtime.Object, Kept metav1.Object](v *pageRender, q client.Query, objectType Object, trim func(Object) Kept) (kept []Kept, scope namespaceFilter, err error) {
 	scope.Namespace = v.Param("namespace")
 	if !v.opts.OnlyNamespace {
 		kept, err = watchObjects(v, q, objectType, trim)
@@ -130,13 +130,13 @@ func watchInChosenNamespaces[Object runtime.Object, Kept metav1.Object](v *pageR
 		return cmp.Or(strings.Compare(a.GetNamespace(), b.GetNamespace()), strings.Compare(a.GetName(), b.GetName()))
 	})
 	for _, object := range kept {
-		scope.addChoices(object.GetNamespace())
+		scope.addSelectableNamespaces(object.GetNamespace())
 	}
-	scope.addChoices(scope.Namespace)
+	scope.addSelectableNamespaces(scope.Namespace)
 	return slices.DeleteFunc(kept, func(object Kept) bool { return scope.Namespace != "" && object.GetNamespace() != scope.Namespace }), scope, err
 }
 
-func (s *namespaceScope) addChoices(namespaces ...string) {
+func (s *namespaceFilter) addSelectableNamespaces(namespaces ...string) {
 	for _, namespace := range namespaces {
 		if at, found := slices.BinarySearch(s.Choices, namespace); !found && namespace != "" {
 			s.Choices = slices.Insert(s.Choices, at, namespace)

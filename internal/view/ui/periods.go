@@ -27,22 +27,22 @@ var periods = []chartPeriod{
 }
 
 // choosePeriod returns the period with this key, or else the shortest period that covers all finished runs.
-func choosePeriod(key string, lines []record.Line, now time.Time) chartPeriod {
+func choosePeriod(key string, lines []record.UsageLine, now time.Time) chartPeriod {
 	if i := slices.IndexFunc(periods, func(p chartPeriod) bool { return p.Key == key }); i >= 0 {
 		return periods[i]
 	}
 	for _, p := range periods {
-		first := p.stepStartTimes(now)[0]
-		if !slices.ContainsFunc(lines, func(line record.Line) bool { return line.Time().Before(first) }) {
+		first := p.columnStartTimes(now)[0]
+		if !slices.ContainsFunc(lines, func(line record.UsageLine) bool { return line.Time().Before(first) }) {
 			return p
 		}
 	}
 	return periods[len(periods)-1]
 }
 
-// stepStartTimes returns when the interval of each chart column begins. An interval of whole days begins at midnight, even if
+// columnStartTimes returns when the interval of each chart column begins. An interval of whole days begins at midnight, even if
 // daylight saving changes the length of a day.
-func (p chartPeriod) stepStartTimes(now time.Time) []time.Time {
+func (p chartPeriod) columnStartTimes(now time.Time) []time.Time {
 	starts := make([]time.Time, p.steps)
 	for i := range starts {
 		back := p.steps - 1 - i

@@ -17,7 +17,7 @@ import (
 )
 
 type poolsPage struct {
-	Scope   namespaceScope
+	Scope   namespaceFilter
 	Problem string
 	Pools   []*poolView
 }
@@ -130,6 +130,6 @@ func (v *pageRender) addWaitersFromSharedPool(pool *poolView, shared *v1alpha1.S
 func (v *pageRender) addWaitersFromStatuses(pool *poolView) {
 	runs, _, _ := v.watchRunSummaries() // An error is ignored, because the pods alone give most of the page.
 	for _, s := range runs {
-		pool.addWaiter(slotWaiter{Namespace: s.Namespace, Workflow: s.Name, Tasks: s.queued[dag.PoolOf(pool.Pool)], AtLeast: s.sliced, Reason: "A free slot, or room in a quota"})
+		pool.addWaiter(slotWaiter{Namespace: s.Namespace, Workflow: s.Name, Tasks: s.queued[dag.PoolOf(pool.Pool)], AtLeast: s.hasSlices, Reason: "A free slot, or room in a quota"})
 	}
 }

@@ -22,7 +22,7 @@ var pageFiles embed.FS
 var pageTemplates = sync.OnceValue(func() *template.Template {
 	return template.Must(template.New("").Funcs(template.FuncMap{
 		"glyph": report.PhaseSymbol, "lower": strings.ToLower, "count": text.CountWithNoun, "money": text.Money, "duration": text.Duration,
-		"printable": text.ReplaceUnprintable, "lines": printableLines, "path": objectPagePath, "clock": formatLocalTime, "hours": formatHours, "inHours": inHours, "poolName": poolName,
+		"printable": text.ReplaceUnprintable, "lines": printableLines, "path": objectPagePath, "clock": formatLocalTime, "hours": formatHours, "inHours": formatSecondsAsHours, "poolName": poolName,
 	}).ParseFS(pageFiles, "pages/*.html"))
 })
 
@@ -64,10 +64,10 @@ func formatTimeAgo(t, now time.Time) string {
 }
 
 // formatHours returns a long time in hours, and a short one in its own units.
-func formatHours(d time.Duration) string { return inHours(d.Seconds()) }
+func formatHours(d time.Duration) string { return formatSecondsAsHours(d.Seconds()) }
 
-// inHours is like formatHours, but takes seconds, because a sum over many runs may overflow a time.Duration.
-func inHours(seconds float64) string {
+// formatSecondsAsHours is like formatHours, but takes seconds, because a sum over many runs may overflow a time.Duration.
+func formatSecondsAsHours(seconds float64) string {
 	if math.Abs(seconds) < 3600 {
 		return text.Duration(time.Duration(seconds * float64(time.Second)).Round(100 * time.Millisecond))
 	}

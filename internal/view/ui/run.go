@@ -47,7 +47,7 @@ func (v *pageRender) renderRunPage() (page, error) {
 	r.Now, v.timeIndependent = v.now, client.IsRunOver(r.Workflow) && !outdated
 	p := runPage{
 		pageAddress: v.pageAddress, Run: r, Phase: string(cmp.Or(r.Status.Phase, v1alpha1.WorkflowPending)), Schedule: r.Labels[v1alpha1.LabelCronWorkflow],
-		Can: enabledControls(r.Workflow), Figures: headlineFigures(r), Tally: r.Tally(),
+		Can: enabledRunActions(r.Workflow), Figures: headlineFigures(r), Tally: r.Tally(),
 	}
 	p.Troubles, p.MoreTroubles = r.Troubles()
 	selected := v.Param("task")
@@ -59,7 +59,7 @@ func (v *pageRender) renderRunPage() (page, error) {
 	if selected != "" {
 		panel.Go(func() { p.Task = v.buildTaskPanel(cached, r, selected) })
 	}
-	p.Drawing, err = r.Draw(report.Selection{Task: selected, Find: v.Param("find"), Phase: v.Param("phase"), Page: v.intParam("page") - 1, Link: v.Select})
+	p.Drawing, err = r.Draw(report.DrawingOptions{Task: selected, Find: v.Param("find"), Phase: v.Param("phase"), Page: v.intParam("page") - 1, Link: v.Select})
 	panel.Wait()
 	if err != nil {
 		return page{}, err

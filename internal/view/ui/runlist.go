@@ -17,7 +17,7 @@ const runsOnAPage = 50
 
 type runList struct {
 	pageAddress
-	Scope namespaceScope
+	Scope namespaceFilter
 	// Problem is an error to show above the list, such as an invalid filter.
 	Problem string
 	// All and Phases count the runs that match the search. Unfiltered counts all runs in the chosen namespaces.

@@ -19,7 +19,7 @@ import (
 )
 
 type savingsPage struct {
-	Scope   namespaceScope
+	Scope   namespaceFilter
 	Problem string
 	Rules   []ruleOfThumb
 	Rule    ruleOfThumb
@@ -55,7 +55,7 @@ type savingsTotals struct {
 	PricedRuns int
 }
 
-func (t *savingsTotals) addRun(line *record.Line, against ruleOfThumb) {
+func (t *savingsTotals) addRunUsage(line *record.UsageLine, against ruleOfThumb) {
 	t.Runs += int(line.Runs)
 	for i, amounts := range []record.Amounts{line.Used, line.Rules[against.index]} {
 		t.GPUSeconds[i], t.TookSeconds[i] = t.GPUSeconds[i]+amounts.GPUSeconds, t.TookSeconds[i]+amounts.MakespanSeconds
@@ -71,34 +71,34 @@ func (t *savingsTotals) addRun(line *record.Line, against ruleOfThumb) {
 // SavedSeconds returns the GPU time that was saved against the rule. It is negative if the rule would have used less.
 func (t *savingsTotals) SavedSeconds() float64 { return t.GPUSeconds[1] - t.GPUSeconds[0] }
 
-// usageLines is the part of a DailyUsage or of a WorkflowRecord that the savings page needs. Each line is what one run, or a
+// cachedRunUsage is the part of a DailyUsage or of a WorkflowRecord that the savings page needs. Each line is what one run, or a
 // group of runs, has spent.
-type usageLines struct {
+type cachedRunUsage struct {
 	metav1.ObjectMeta
-	lines []record.Line
+	lines []record.UsageLine
 	err   error
 }
 
-// endedRuns returns what each run that has ended has spent. A run whose record cannot be read still counts while its Workflow
+// usageOfEndedRuns returns what each run that has ended has spent. A run whose record cannot be read still counts while its Workflow
 // exists. problem says why some runs may be missing.
-func (v *pageRender) endedRuns(workflows []*summary, scope *namespaceScope) (lines []record.Line, problem error) {
+func (v *pageRender) usageOfEndedRuns(workflows []*summary, scope *namespaceFilter) (lines []record.UsageLine, problem error) {
 	unsummed, _, unsummedErr := watchInChosenNamespaces(v, client.Query{Kind: v1alpha1.WorkflowRecordKind, Labels: client.UnsummedRecords}, &v1alpha1.WorkflowRecord{},
-		func(r *v1alpha1.WorkflowRecord) *usageLines {
-			return &usageLines{ObjectMeta: metav1.ObjectMeta{Namespace: r.Namespace, Name: r.Name}, lines: []record.Line{record.LineOf(r)}}
+		func(r *v1alpha1.WorkflowRecord) *cachedRunUsage {
+			return &cachedRunUsage{ObjectMeta: metav1.ObjectMeta{Namespace: r.Namespace, Name: r.Name}, lines: []record.UsageLine{record.LineOf(r)}}
 		})
-	days, daysScope, daysErr := watchInChosenNamespaces(v, client.Query{Kind: v1alpha1.DailyUsageKind}, &v1alpha1.DailyUsage{}, func(d *v1alpha1.DailyUsage) *usageLines {
-		kept := &usageLines{ObjectMeta: metav1.ObjectMeta{Namespace: d.Namespace, Name: d.Name}}
-		var day *record.Day
-		if day, kept.err = record.OpenDay(d); day != nil {
+	days, daysScope, daysErr := watchInChosenNamespaces(v, client.Query{Kind: v1alpha1.DailyUsageKind}, &v1alpha1.DailyUsage{}, func(d *v1alpha1.DailyUsage) *cachedRunUsage {
+		kept := &cachedRunUsage{ObjectMeta: metav1.ObjectMeta{Namespace: d.Namespace, Name: d.Name}}
+		var day *record.UnpackedDailyUsage
+		if day, kept.err = record.UnpackDailyUsage(d); day != nil {
 			kept.lines = day.Lines
 		}
 		return kept
 	})
-	scope.addChoices(daysScope.Choices...)
-	sources, problem := [][]record.Line{nil}, cmp.Or(unsummedErr, daysErr)
+	scope.addSelectableNamespaces(daysScope.Choices...)
+	sources, problem := [][]record.UsageLine{nil}, cmp.Or(unsummedErr, daysErr)
 	for _, s := range workflows {
-		if s.line != nil {
-			sources[0] = append(sources[0], *s.line)
+		if s.endedRunUsage != nil {
+			sources[0] = append(sources[0], *s.endedRunUsage)
 		}
 	}
 	for _, object := range slices.Concat(unsummed, days) {
@@ -106,13 +106,13 @@ func (v *pageRender) endedRuns(workflows []*summary, scope *namespaceScope) (lin
 	}
 	// If a run appears twice, the earlier source wins. The Workflows' statuses go last, because a record knows better whether its
 	// run has prices.
-	return record.Merge(append(sources[1:], sources[0])...), problem
+	return record.MergeUsageLines(append(sources[1:], sources[0])...), problem
 }
 
 func (v *pageRender) renderSavingsPage() (page, error) {
 	runs, in, err := v.watchRunSummaries()
 	v.timeIndependent = true
-	lines, recordsErr := v.endedRuns(runs, &in)
+	lines, recordsErr := v.usageOfEndedRuns(runs, &in)
 	p := savingsPage{Scope: in, Rules: rules, Periods: periods, Period: choosePeriod(v.Param("period"), lines, v.now), NoGain: v.tasksWithoutGPUGain(runs)}
 	if err != nil {
 		p.Problem = err.Error()
@@ -120,7 +120,7 @@ func (v *pageRender) renderSavingsPage() (page, error) {
 		p.Problem = "Deleted runs may be missing: " + recordsErr.Error()
 	}
 	p.Rule = rules[max(slices.IndexFunc(rules, func(r ruleOfThumb) bool { return r.Key == v.Param("rule") }), 0)]
-	starts := p.Period.stepStartTimes(v.now)
+	starts := p.Period.columnStartTimes(v.now)
 	buckets, pipelines := make([]savingsTotals, len(starts)), map[[2]string]*savingsTotals{}
 	for i := range lines {
 		line := &lines[i]
@@ -131,7 +131,7 @@ func (v *pageRender) renderSavingsPage() (page, error) {
 		pipelines[key] = cmp.Or(pipelines[key], &savingsTotals{Namespace: line.Namespace, Name: line.Pipeline})
 		next, _ := slices.BinarySearchFunc(starts, line.Time().Add(1), time.Time.Compare)
 		for _, t := range []*savingsTotals{&p.Total, &buckets[next-1], pipelines[key]} {
-			t.addRun(line, p.Rule)
+			t.addRunUsage(line, p.Rule)
 		}
 		p.Unsuccessful += int(line.Unsuccessful)
 	}
@@ -139,8 +139,8 @@ func (v *pageRender) renderSavingsPage() (page, error) {
 		return cmp.Or(cmp.Compare(b.SavedSeconds(), a.SavedSeconds()), strings.Compare(a.Namespace, b.Namespace), strings.Compare(a.Name, b.Name))
 	})
 	p.Pipelines = p.Pipelines[:min(len(p.Pipelines), mostSavingsRows)]
-	p.Figures = []headlineFigure{figureComparedWithRule("GPU time", p.Total.GPUSeconds, inHours), figureComparedWithRule("Time to finish, all runs together", p.Total.TookSeconds, inHours)}
-	p.Charts = []barChart{p.Period.newBarChart("GPU time", starts, inHours, func(i int) [2]float64 { return buckets[i].GPUSeconds })}
+	p.Figures = []headlineFigure{figureComparedWithRule("GPU time", p.Total.GPUSeconds, formatSecondsAsHours), figureComparedWithRule("Time to finish, all runs together", p.Total.TookSeconds, formatSecondsAsHours)}
+	p.Charts = []barChart{p.Period.newBarChart("GPU time", starts, formatSecondsAsHours, func(i int) [2]float64 { return buckets[i].GPUSeconds })}
 	if p.Total.PricedRuns > 0 {
 		p.Figures = append(p.Figures, figureComparedWithRule("Bill of the "+text.CountWithNoun(p.Total.PricedRuns, "run")+" with prices", p.Total.Cost, text.Money))
 		p.Charts = append(p.Charts, p.Period.newBarChart("Bill", starts, text.Money, func(i int) [2]float64 { return buckets[i].Cost }))

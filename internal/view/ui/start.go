@@ -66,8 +66,8 @@ func (s *Server) validateAndCreateRun(ctx context.Context, r *http.Request, wf *
 }
 
 // changedFormArguments returns the parameter values that the user has changed in the form.
-func changedFormArguments(r *http.Request, parameters []v1alpha1.Parameter) (arguments map[string]manifest.Argument, err error) {
-	arguments = map[string]manifest.Argument{}
+func changedFormArguments(r *http.Request, parameters []v1alpha1.Parameter) (arguments map[string]manifest.ParameterArgument, err error) {
+	arguments = map[string]manifest.ParameterArgument{}
 	// Line endings are normalised for the comparison, because a browser does not preserve carriage returns.
 	newlines := strings.NewReplacer("\r\n", "\n", "\r", "\n")
 	for _, field := range formFieldsOf(parameters) {
@@ -78,7 +78,7 @@ func changedFormArguments(r *http.Request, parameters []v1alpha1.Parameter) (arg
 		case slices.Contains([]string{"JSON", "boolean"}, field.Kind) && !json.Valid([]byte(typed)):
 			err = errors.Join(err, fmt.Errorf("%s: must be JSON, like its default %.60s; put text in double quotes", field.Name, field.Value))
 		default:
-			arguments[field.Name] = manifest.Argument{Text: typed}
+			arguments[field.Name] = manifest.ParameterArgument{Text: typed}
 		}
 	}
 	return arguments, err

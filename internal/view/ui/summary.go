@@ -35,12 +35,12 @@ type summary struct {
 	Message           string
 	started, finished time.Time
 	usage             *v1alpha1.Usage
-	// line is what the run has spent. It is nil until the run has ended.
-	line *record.Line
+	// endedRunUsage is what the run has spent. It is nil until the run has ended.
+	endedRunUsage *record.UsageLine
 	// queued counts, for each pool, the tasks in the status that wait only for a slot or for quota.
 	queued [2]int
-	// sliced is true if the Workflow has slices, which may hold further tasks.
-	sliced bool
+	// hasSlices is true if the Workflow has slices, which may hold further tasks.
+	hasSlices bool
 	// noGain lists the tasks whose durations in the spec show no gain from a GPU.
 	noGain []report.NoGain
 }
@@ -50,7 +50,7 @@ func summarizeWorkflow(wf *v1alpha1.Workflow) *summary {
 	s := &summary{
 		ObjectMeta: metav1.ObjectMeta{Namespace: wf.Namespace, Name: wf.Name, GenerateName: wf.GenerateName, Labels: wf.Labels, CreationTimestamp: wf.CreationTimestamp},
 		Pipeline:   naming.PipelineName(wf), from: wf.Spec.From,
-		Phase: string(cmp.Or(status.Phase, v1alpha1.WorkflowPending)), Progress: status.Progress, usage: status.Usage, sliced: len(status.Slices) > 0,
+		Phase: string(cmp.Or(status.Phase, v1alpha1.WorkflowPending)), Progress: status.Progress, usage: status.Usage, hasSlices: len(status.Slices) > 0,
 	}
 	s.seenAt = time.Now()
 	s.gpuTime, s.runningOnB = report.Run{Workflow: wf, Now: s.seenAt}.GPUTime()
@@ -61,7 +61,7 @@ func summarizeWorkflow(wf *v1alpha1.Workflow) *summary {
 		s.started = status.StartedAt.Time
 	}
 	if status.FinishedAt != nil {
-		s.finished, s.line = status.FinishedAt.Time, new(record.LineOfWorkflow(wf))
+		s.finished, s.endedRunUsage = status.FinishedAt.Time, new(record.LineOfWorkflow(wf))
 	}
 	for i := range status.Tasks {
 		if task := &status.Tasks[i]; task.Phase == v1alpha1.TaskWaiting && slices.Contains(noRoomReasons, task.Reason) {
@@ -92,7 +92,7 @@ func tasksWithoutGPUGainInSpec(spec *v1alpha1.WorkflowSpec) (tasks []report.NoGa
 	return tasks
 }
 
-func (v *pageRender) watchRunSummaries() ([]*summary, namespaceScope, error) {
+func (v *pageRender) watchRunSummaries() ([]*summary, namespaceFilter, error) {
 	return watchInChosenNamespaces(v, client.Query{Kind: v1alpha1.WorkflowKind}, &v1alpha1.Workflow{}, summarizeWorkflow)
 }
 

@@ -14,7 +14,7 @@ import (
 )
 
 type templateList struct {
-	Scope     namespaceScope
+	Scope     namespaceFilter
 	Problem   string
 	Templates []templateRow
 	Schedules []scheduleRow
@@ -37,7 +37,7 @@ type scheduleRow struct {
 func (v *pageRender) renderTemplateList() (page, error) {
 	templates, in, err := watchInChosenNamespaces(v, client.Query{Kind: v1alpha1.WorkflowTemplateKind}, &v1alpha1.WorkflowTemplate{}, keepWholeObject)
 	schedules, alsoIn, alsoErr := watchInChosenNamespaces(v, client.Query{Kind: v1alpha1.CronWorkflowKind}, &v1alpha1.CronWorkflow{}, keepWholeObject)
-	in.addChoices(alsoIn.Choices...)
+	in.addSelectableNamespaces(alsoIn.Choices...)
 	list := templateList{Scope: in}
 	if err = cmp.Or(err, alsoErr); err != nil {
 		list.Problem = err.Error()

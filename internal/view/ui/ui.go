@@ -91,7 +91,7 @@ func (s *Server) handler() http.Handler {
 		private.Handle("GET /live/page"+path, s.streamPageUpdates(draw))
 	}
 	private.HandleFunc("GET /live/log/{namespace}/{name}", s.streamLog)
-	private.Handle("POST /live/runs/{namespace}/{name}/{control}", handleAction(s.applyControlToRun))
+	private.Handle("POST /live/runs/{namespace}/{name}/{control}", handleAction(s.applyActionToRun))
 	private.Handle("POST /live/templates/{namespace}/{name}", handleAction(s.startRunOfTemplate))
 	private.Handle("POST /live/schedules/{namespace}/{name}", handleAction(s.startRunOfSchedule))
 

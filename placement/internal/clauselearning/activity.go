@@ -22,7 +22,7 @@ func newActivityHeap(n int32) activityHeap {
 	return h
 }
 
-func (h *activityHeap) bump(v int32) {
+func (h *activityHeap) raiseActivity(v int32) {
 	if h.bumped[v] == h.step {
 		return
 	}
@@ -33,7 +33,7 @@ func (h *activityHeap) bump(v int32) {
 	}
 }
 
-func (h *activityHeap) decay() {
+func (h *activityHeap) decayActivities() {
 	if h.step /= activityDecay; h.step > 1e100 {
 		h.step /= 1e100
 		for v := range h.activity {

@@ -14,7 +14,7 @@ import (
 // conflict is an increase of a bound that would have left a task with no pool on which it can meet the deadline.
 type conflict struct {
 	cause
-	end  taskEnd
+	end  taskStartOrFinish
 	pool model.Pool
 	to   int64
 }
@@ -23,33 +23,33 @@ type conflict struct {
 // condition of a learned clause, consists of two such bounds, one for each pool.
 type boundFact struct {
 	at   int64
-	end  taskEnd
+	end  taskStartOrFinish
 	pool model.Pool
 }
 
-// eventNote is what the analysis of the current conflict knows about one event, which is one increase of a bound.
-type eventNote struct {
+// boundEventAnalysis is what the analysis of the current conflict knows about one event, which is one increase of a bound.
+type boundEventAnalysis struct {
 	need     int64 // the value that the raised bound must reach to explain the conflict
 	implied  int64 // the clause that is being learned implies the raised bound up to this value
 	hopeless int64 // the clause that is being learned does not imply the raised bound from this value on
 }
 
-var blank = eventNote{-model.Never, -model.Never, model.Never + 1}
+var blank = boundEventAnalysis{-model.Never, -model.Never, model.Never + 1}
 
-type analysis struct {
+type conflictAnalysis struct {
 	conflict  conflict
 	conflicts int64
-	notes     []eventNote // one for each increase of a bound in Solver.trail
-	noted     []int32     // the indexes of the notes that must be reset after this conflict
-	open      int32       // how many increases of bounds since the last decision are needed to explain the conflict
-	openAt    []int32     // the same count as open, separately for each task's start and finish
-	needed    []int32     // the increases of bounds, as indexes into the trail, that go into the learned clause
-	strongest [][2]int32  // by task start or finish, and pool: the bound's latest increase that goes into the clause
-	facts     []boundFact // a stack of the bounds that explain the conflict and have yet to be traced to their causes
+	notes     []boundEventAnalysis // one for each increase of a bound in Solver.trail
+	noted     []int32              // the indexes of the notes that must be reset after this conflict
+	open      int32                // how many increases of bounds since the last decision are needed to explain the conflict
+	openAt    []int32              // the same count as open, separately for each task's start and finish
+	needed    []int32              // the increases of bounds, as indexes into the trail, that go into the learned clause
+	strongest [][2]int32           // by task start or finish, and pool: the bound's latest increase that goes into the clause
+	facts     []boundFact          // a stack of the bounds that explain the conflict and have yet to be traced to their causes
 }
 
-func newAnalysis(n int32) analysis {
-	a := analysis{openAt: make([]int32, 2*n), strongest: make([][2]int32, 2*n)}
+func newConflictAnalysis(n int32) conflictAnalysis {
+	a := conflictAnalysis{openAt: make([]int32, 2*n), strongest: make([][2]int32, 2*n)}
 	for x := range a.strongest {
 		a.strongest[x] = [2]int32{none, none}
 	}
@@ -65,7 +65,7 @@ func (s *Solver) resolveConflict() bool {
 		s.explainConflict()
 		level := int32(0)
 		for _, f := range s.facts {
-			if i := s.firstEventReaching(f.end, f.pool, f.at); i != none {
+			if i := s.firstEventReachingBound(f.end, f.pool, f.at); i != none {
 				level = max(level, s.trail[i].level)
 			}
 		}
@@ -75,7 +75,7 @@ func (s *Solver) resolveConflict() bool {
 		s.backtrack(int(level))
 		n, jump := s.deriveNogood()
 		s.backtrack(jump)
-		s.candidates.decay()
+		s.candidates.decayActivities()
 		why := cause{kind: byNogood}
 		if len(n.literals) > 1 {
 			why.from = s.add(n)
@@ -100,18 +100,18 @@ func (s *Solver) explainConflict() {
 
 // weakenConflictingBounds lowers two contradictory bounds, one on a task's start and one on its finish (x is one of the
 // two), as far as they still contradict each other. That makes the clause that is learned from the conflict more general.
-func (s *Solver) weakenConflictingBounds(x taskEnd, p model.Pool, bound, oppositeBound int64) (int64, int64) {
+func (s *Solver) weakenConflictingBounds(x taskStartOrFinish, p model.Pool, bound, oppositeBound int64) (int64, int64) {
 	surplus := bound + oppositeBound - s.time[x.task()][p] - 1
 	return bound - surplus/2, oppositeBound - (surplus - surplus/2)
 }
 
 // explainBound finds the earlier bounds that imply that x, a task's start or finish, has a bound of at least minBound on
 // pool p. It pushes them onto s.facts. `why` is the cause that raised the bound.
-func (s *Solver) explainBound(why cause, x taskEnd, p model.Pool, minBound int64) {
+func (s *Solver) explainBound(why cause, x taskStartOrFinish, p model.Pool, minBound int64) {
 	switch why.kind {
 	case byArc:
 		minBound -= s.time[x.task()][p]
-		s.facts = append(s.facts, boundFact{minBound, taskEnd(why.from), p}, boundFact{minBound - why.delay, taskEnd(why.from), p ^ 1})
+		s.facts = append(s.facts, boundFact{minBound, taskStartOrFinish(why.from), p}, boundFact{minBound - why.delay, taskStartOrFinish(why.from), p ^ 1})
 	case byNogood:
 		for _, l := range s.nogoods[why.from].literals {
 			for q, at := range l.at {
@@ -125,7 +125,7 @@ func (s *Solver) explainBound(why cause, x taskEnd, p model.Pool, minBound int64
 	}
 }
 
-func (s *Solver) explainEvent(i int32, need int64) {
+func (s *Solver) explainBoundEvent(i int32, need int64) {
 	e := &s.trail[i]
 	if e.kind != byCrossing {
 		s.explainBound(e.cause, e.end, e.pool, need)
@@ -143,7 +143,7 @@ func (s *Solver) deriveNogood() (n nogood, backjumpLevel int) {
 		s.notes = append(s.notes, blank)
 	}
 	s.needed = s.needed[:0]
-	s.markEventsBehindFacts()
+	s.markEventsCausingConflict()
 	i := int32(len(s.trail) - 1)
 	for ; ; i-- {
 		if s.notes[i].need == blank.need {
@@ -158,8 +158,8 @@ func (s *Solver) deriveNogood() (n nogood, backjumpLevel int) {
 		if e.kind == byNogood {
 			s.nogoods[e.from].used = s.conflicts
 		}
-		s.explainEvent(i, s.notes[i].need)
-		s.markEventsBehindFacts()
+		s.explainBoundEvent(i, s.notes[i].need)
+		s.markEventsCausingConflict()
 	}
 	pivot := s.trail[i].end
 	for s.openAt[pivot] = 0; s.open > 0; i-- {
@@ -177,18 +177,18 @@ func (s *Solver) deriveNogood() (n nogood, backjumpLevel int) {
 	return n, backjumpLevel
 }
 
-// markEventsBehindFacts empties s.facts, the stack of bounds that explain the conflict. For each of those bounds, it
+// markEventsCausingConflict empties s.facts, the stack of bounds that explain the conflict. For each of those bounds, it
 // finds the increase (event) that first made the bound hold, and marks it as needed for the explanation.
-func (s *Solver) markEventsBehindFacts() {
+func (s *Solver) markEventsCausingConflict() {
 	s.Work += int64(4 * len(s.facts))
 	for _, f := range s.facts {
-		i := s.firstEventReaching(f.end, f.pool, f.at)
+		i := s.firstEventReachingBound(f.end, f.pool, f.at)
 		if i == none {
 			continue
 		}
 		if s.notes[i].need == blank.need {
 			s.noted = append(s.noted, i)
-			s.candidates.bump(f.end.task())
+			s.candidates.raiseActivity(f.end.task())
 			if int(s.trail[i].level) == len(s.levels) {
 				s.open++
 				s.openAt[f.end]++

@@ -25,22 +25,22 @@ func (s *Solver) PreferPools(pools []model.Pool) {
 	s.guide = append(s.guide[:0], pools...)
 }
 
-func (s *Solver) undecided(v int32) bool {
-	b := &s.bound[headOf(v)]
+func (s *Solver) poolIsUndecided(v int32) bool {
+	b := &s.bound[finishOf(v)]
 	return max(b[0], b[1]) < model.Never
 }
 
-// makeDecision chooses a pool for one undecided task, which opens a new decision level. It returns false if it has
+// decidePoolOfNextTask chooses a pool for one undecided task, which opens a new decision level. It returns false if it has
 // instead completed a placement that meets the deadline.
-func (s *Solver) makeDecision() bool {
+func (s *Solver) decidePoolOfNextTask() bool {
 	for {
 		v, ok := s.candidates.pop()
 		if !ok && s.completePlacementGreedily() {
 			return false
 		}
-		if ok && s.undecided(v) {
+		if ok && s.poolIsUndecided(v) {
 			s.levels = append(s.levels, int32(len(s.trail)))
-			return s.raiseBound(headOf(v), s.preferredPool(v)^1, model.Never, cause{})
+			return s.raiseBound(finishOf(v), s.preferredPool(v)^1, model.Never, cause{})
 		}
 	}
 }
@@ -49,7 +49,7 @@ func (s *Solver) preferredPool(v int32) model.Pool {
 	if len(s.guide) > 0 {
 		return s.guide[v]
 	}
-	head, tail, time := &s.bound[headOf(v)], &s.bound[tailOf(v)], &s.time[v]
+	head, tail, time := &s.bound[finishOf(v)], &s.bound[startOf(v)], &s.time[v]
 	return model.PoolWithLowerValue(head[0]+tail[0]-time[0], head[1]+tail[1]-time[1]) ^ 1
 }
 
@@ -61,7 +61,7 @@ func (s *Solver) completePlacementGreedily() bool {
 	s.Work += int64(g.Size())
 	s.Makespan = 0
 	for v := range g.Len() {
-		ready, tail := g.ReadyTimes(v, s.Pools, s.finish), &s.bound[tailOf(v)]
+		ready, tail := g.ReadyTimes(v, s.Pools, s.finish), &s.bound[startOf(v)]
 		p := model.PoolWithLowerValue(ready[0]+tail[0], ready[1]+tail[1])
 		if s.greedyFollowsGuide && ready[s.guide[v]]+tail[s.guide[v]] <= 0 {
 			p = s.guide[v]
@@ -77,8 +77,8 @@ func (s *Solver) completePlacementGreedily() bool {
 		if !s.late[v] && s.finish[v] <= s.deadline {
 			continue
 		}
-		if s.undecided(v) {
-			s.candidates.bump(v)
+		if s.poolIsUndecided(v) {
+			s.candidates.raiseActivity(v)
 			s.candidates.push(v)
 		}
 		p := s.Pools[v]
@@ -92,9 +92,9 @@ func (s *Solver) completePlacementGreedily() bool {
 	return false
 }
 
-// requeueCandidate makes task v a candidate for branching again, after backtracking has undone the choice of its
+// requeueTaskForBranching makes task v a candidate for branching again, after backtracking has undone the choice of its
 // pool.
-func (b *brancher) requeueCandidate(v int32) {
+func (b *brancher) requeueTaskForBranching(v int32) {
 	if b.candidates.activity[v] > 0 {
 		b.candidates.push(v)
 	}

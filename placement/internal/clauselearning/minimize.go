@@ -8,7 +8,7 @@ const maxDepth = 12
 // minimizeNogood shortens the nogood (a set of bounds that cannot all hold) that is being learned. It leaves out each
 // increase of a bound in s.needed that earlier ones imply, and records the others in s.strongest. It takes the increases in
 // the order in which they happened, so that two cannot each justify dropping the other.
-func (s *Solver) minimizeNogood(pivot taskEnd) {
+func (s *Solver) minimizeNogood(pivot taskStartOrFinish) {
 	slices.Sort(s.needed)
 	var levels uint64
 	for _, i := range s.needed {
@@ -33,11 +33,11 @@ func (s *Solver) impliedByNogood(i int32, minBound int64, levels uint64, depth i
 		return false
 	}
 	base := len(s.facts)
-	s.explainEvent(i, minBound)
+	s.explainBoundEvent(i, minBound)
 	ok := true
 	for k := base; ok && k < len(s.facts); k++ {
 		f := s.facts[k]
-		j := s.firstEventReaching(f.end, f.pool, f.at)
+		j := s.firstEventReachingBound(f.end, f.pool, f.at)
 		ok = j == none || s.impliedByNogood(j, f.at, levels, depth-1)
 		s.Work += 4
 	}

@@ -13,16 +13,16 @@ type nogood struct {
 	used     int64 // the number of the last conflict that this learned clause helped to explain
 }
 
-type watch struct {
+type watchedLiteral struct {
 	at     [2]int64
 	nogood int32
 }
 
-type store struct {
+type nogoodStore struct {
 	nogoods  []nogood
-	watches  [][]watch // by task start or finish: the learned clauses to check when its bound rises
-	literals int       // the total number of literals in all learned clauses
-	room     int       // how many learned clauses may be stored before half of them are dropped
+	watches  [][]watchedLiteral // by task start or finish: the learned clauses to check when its bound rises
+	literals int                // the total number of literals in all learned clauses
+	room     int                // how many learned clauses may be stored before half of them are dropped
 }
 
 // The solver has room for firstRoom learned clauses (nogoods) at first. Whenever that room is full, half of them are dropped
@@ -40,25 +40,27 @@ const (
 	maxLiterals = 1 << 20
 )
 
-func newStore(n int32) store { return store{watches: make([][]watch, 2*n), room: firstRoom} }
+func newNogoodStore(n int32) nogoodStore {
+	return nogoodStore{watches: make([][]watchedLiteral, 2*n), room: firstRoom}
+}
 
-func (s *store) add(n nogood) int32 {
+func (s *nogoodStore) add(n nogood) int32 {
 	id := int32(len(s.nogoods))
 	s.nogoods = append(s.nogoods, n)
 	s.literals += len(n.literals)
-	s.watch(&n.literals[0], id)
-	s.watch(&n.literals[1], id)
+	s.watchLiteral(&n.literals[0], id)
+	s.watchLiteral(&n.literals[1], id)
 	return id
 }
 
-func (s *store) watch(l *literal, id int32) {
-	s.watches[l.end] = append(s.watches[l.end], watch{l.at, id})
+func (s *nogoodStore) watchLiteral(l *literal, id int32) {
+	s.watches[l.end] = append(s.watches[l.end], watchedLiteral{l.at, id})
 }
 
 // propagateNogoods is called after a bound of x, a task's start or finish, has risen. It checks each learned clause (nogood)
 // whose watched literal on x now holds, and either watches another literal or asserts the negation of the last one that does
 // not hold. It returns false on a conflict.
-func (s *Solver) propagateNogoods(x taskEnd) bool {
+func (s *Solver) propagateNogoods(x taskStartOrFinish) bool {
 	watches, b := s.watches[x], s.bound[x]
 	s.Work += int64(len(watches) / 2)
 	ok := true
@@ -86,7 +88,7 @@ func (s *Solver) propagateNogoods(x taskEnd) bool {
 			continue
 		}
 		literals[1], literals[k] = literals[k], literals[1]
-		s.watch(&literals[1], w.nogood)
+		s.watchLiteral(&literals[1], w.nogood)
 		*w, watches = watches[len(watches)-1], watches[:len(watches)-1]
 		i--
 	}
@@ -94,7 +96,7 @@ func (s *Solver) propagateNogoods(x taskEnd) bool {
 	return ok
 }
 
-func (s *store) full() bool { return len(s.nogoods) > s.room || s.literals > maxLiterals }
+func (s *nogoodStore) full() bool { return len(s.nogoods) > s.room || s.literals > maxLiterals }
 
 // pruneNogoodsIfFull drops the less useful half of the learned clauses (nogoods) if there is no room for more. The solver
 // must have undone all decisions, so that no recorded increase of a bound has one of those clauses as its cause.

@@ -6,12 +6,12 @@ import "math/bits"
 // the graph's edges. It returns false on a conflict.
 func (s *Solver) propagate() bool {
 	x := s.queue.pop()
-	return s.propagateNogoods(x) && s.propagateAlongArcs(x)
+	return s.propagateNogoods(x) && s.propagateAlongEdges(x)
 }
 
-// propagateAlongArcs passes a raised bound along the graph's edges. A later finish (head) of a task delays its children,
+// propagateAlongEdges passes a raised bound along the graph's edges. A later finish (head) of a task delays its children,
 // and an earlier latest start (tail) constrains its parents. It returns false on a conflict.
-func (s *Solver) propagateAlongArcs(x taskEnd) bool {
+func (s *Solver) propagateAlongEdges(x taskStartOrFinish) bool {
 	side := x & 1
 	arcs := s.g.Children(x.task())
 	if side == 1 {
@@ -21,7 +21,7 @@ func (s *Solver) propagateAlongArcs(x taskEnd) bool {
 	b := s.bound[x]
 	for i := range arcs {
 		a := &arcs[i]
-		y, t := headOf(a.Task)|side, &s.time[a.Task]
+		y, t := finishOf(a.Task)|side, &s.time[a.Task]
 		toA, toB := a.Delay[side^1], a.Delay[side]
 		if to := min(b[0], b[1]+toA) + t[0]; to > s.bound[y][0] && !s.raiseBound(y, 0, to, cause{byArc, int32(x), toA}) {
 			return false
@@ -47,7 +47,7 @@ func newQueue(n int32) propagationQueue {
 	return propagationQueue{words: make([]uint64, (2*n+63)/64), tasks: n}
 }
 
-func (q *propagationQueue) push(x taskEnd) {
+func (q *propagationQueue) push(x taskStartOrFinish) {
 	i := x.task()
 	if x&1 == 1 {
 		i = 2*q.tasks - 1 - i
@@ -60,7 +60,7 @@ func (q *propagationQueue) push(x taskEnd) {
 	}
 }
 
-func (q *propagationQueue) pop() taskEnd {
+func (q *propagationQueue) pop() taskStartOrFinish {
 	for q.words[q.first] == 0 {
 		q.first++
 	}
@@ -69,9 +69,9 @@ func (q *propagationQueue) pop() taskEnd {
 	*word &= *word - 1
 	q.size--
 	if i < q.tasks {
-		return headOf(i)
+		return finishOf(i)
 	}
-	return tailOf(2*q.tasks - 1 - i)
+	return startOf(2*q.tasks - 1 - i)
 }
 
 func (q *propagationQueue) clear() {

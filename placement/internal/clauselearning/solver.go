@@ -9,24 +9,24 @@ package clauselearning
 
 import "github.com/duopool/duopool/placement/internal/model"
 
-// taskEnd identifies the finish or the start of a task. It is 2*task for the head, which bounds the finish, and
+// taskStartOrFinish identifies the finish or the start of a task. It is 2*task for the head, which bounds the finish, and
 // 2*task+1 for the tail, which bounds the negated start.
-type taskEnd int32
+type taskStartOrFinish int32
 
-func headOf(v int32) taskEnd        { return taskEnd(2 * v) }
-func tailOf(v int32) taskEnd        { return taskEnd(2*v + 1) }
-func (x taskEnd) task() int32       { return int32(x >> 1) }
-func (x taskEnd) opposite() taskEnd { return x ^ 1 }
+func finishOf(v int32) taskStartOrFinish                { return taskStartOrFinish(2 * v) }
+func startOf(v int32) taskStartOrFinish                 { return taskStartOrFinish(2*v + 1) }
+func (x taskStartOrFinish) task() int32                 { return int32(x >> 1) }
+func (x taskStartOrFinish) opposite() taskStartOrFinish { return x ^ 1 }
 
-// Answer is the result of [Solver.Run].
-type Answer uint8
+// Feasibility is the result of [Solver.Run].
+type Feasibility uint8
 
 // These are the possible answers.
 const (
-	Unknown    Answer = iota // the limit on computation was reached; Run may be called again
-	Feasible                 // the placement in Solver.Pools meets the deadline
-	Infeasible               // no placement meets the deadline
-	TooDeep                  // the search has exceeded its memory limit
+	Unknown    Feasibility = iota // the limit on computation was reached; Run may be called again
+	Feasible                      // the placement in Solver.Pools meets the deadline
+	Infeasible                    // no placement meets the deadline
+	TooDeep                       // the search has exceeded its memory limit
 )
 
 // Solver searches for a placement of one graph that meets a deadline. It is deterministic.
@@ -49,8 +49,8 @@ type Solver struct {
 	levels []int32 // the index in trail of each decision
 	queue  propagationQueue
 
-	store
-	analysis
+	nogoodStore
+	conflictAnalysis
 	brancher
 }
 
@@ -60,17 +60,17 @@ func New(g *model.Graph, deadline int64) *Solver {
 	s := &Solver{
 		g: g, Pools: make([]model.Pool, n),
 		time: make([][2]int64, n), bound: make([][2]int64, 2*n), latest: make([][2]int32, 2*n),
-		queue: newQueue(n), store: newStore(n), analysis: newAnalysis(n), brancher: newBrancher(n),
+		queue: newQueue(n), nogoodStore: newNogoodStore(n), conflictAnalysis: newConflictAnalysis(n), brancher: newBrancher(n),
 	}
 	for v := range n {
 		for p, t := range g.Time[v] {
-			s.bound[headOf(v)][p], s.bound[tailOf(v)][p] = t, model.Never
+			s.bound[finishOf(v)][p], s.bound[startOf(v)][p] = t, model.Never
 			if t != model.Never {
-				s.time[v][p], s.bound[tailOf(v)][p] = t, -model.Never
+				s.time[v][p], s.bound[startOf(v)][p] = t, -model.Never
 			}
 		}
-		s.latest[headOf(v)], s.latest[tailOf(v)] = [2]int32{none, none}, [2]int32{none, none}
-		s.queue.push(headOf(v))
+		s.latest[finishOf(v)], s.latest[startOf(v)] = [2]int32{none, none}, [2]int32{none, none}
+		s.queue.push(finishOf(v))
 	}
 	s.TightenDeadline(deadline)
 	return s
@@ -82,16 +82,16 @@ func (s *Solver) Deadline() int64 { return s.deadline }
 // TightenDeadline lowers the deadline, and keeps all clauses that the search has learned from conflicts.
 func (s *Solver) TightenDeadline(deadline int64) {
 	s.deadline = deadline
-	s.AddTailBounds(s.time)
+	s.AddPathToEndBounds(s.time)
 }
 
-// AddTailBounds adds lower bounds, proven elsewhere, on the path from each task's start to the end of the graph. They
+// AddPathToEndBounds adds lower bounds, proven elsewhere, on the path from each task's start to the end of the graph. They
 // have the form that [model.Graph.BoundPathsToEnd] fills in.
-func (s *Solver) AddTailBounds(tail [][2]int64) {
+func (s *Solver) AddPathToEndBounds(tail [][2]int64) {
 	s.backtrack(0)
 	for v := range s.g.Len() {
 		at := [2]int64{tail[v][0] - s.deadline, tail[v][1] - s.deadline}
-		s.refuted = s.refuted || !s.assertLiteral(literal{tailOf(v), [2]int64{min(at[0], model.Never), min(at[1], model.Never)}}, cause{})
+		s.refuted = s.refuted || !s.assertLiteral(literal{startOf(v), [2]int64{min(at[0], model.Never), min(at[1], model.Never)}}, cause{})
 	}
 	s.Work += int64(s.g.Len())
 }
@@ -104,7 +104,7 @@ const (
 )
 
 // Run searches until it has an answer, or until its count of operations, s.Work, has grown by about budget.
-func (s *Solver) Run(budget int64) Answer {
+func (s *Solver) Run(budget int64) Feasibility {
 	for stop := s.Work + budget; !s.refuted; {
 		switch {
 		case s.Work > stop:
@@ -118,7 +118,7 @@ func (s *Solver) Run(budget int64) Answer {
 			s.restarted = s.conflicts
 			s.backtrack(0)
 			s.pruneNogoodsIfFull()
-		case !s.makeDecision():
+		case !s.decidePoolOfNextTask():
 			return Feasible
 		}
 	}

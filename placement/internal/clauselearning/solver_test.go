@@ -11,7 +11,7 @@ import (
 )
 
 // runChoppily stops, restarts and forgets far more often than Run would.
-func runChoppily(s *Solver) (answer Answer, forgot bool) {
+func runChoppily(s *Solver) (answer Feasibility, forgot bool) {
 	for budget := int64(50); ; budget += 50 {
 		if answer = s.Run(budget); answer != Unknown {
 			return answer, forgot
@@ -74,8 +74,8 @@ func TestNoScheduleMatchesANogood(t *testing.T) {
 			s.backtrack(0)
 			for _, v := range random.Perm(len(guide)) {
 				guide[v] = model.Pool(random.IntN(2))
-				s.candidates.decay()
-				s.candidates.bump(int32(v))
+				s.candidates.decayActivities()
+				s.candidates.raiseActivity(int32(v))
 				s.candidates.push(int32(v))
 			}
 			if s.PreferPools(guide); s.Run(math.MaxInt32) != Feasible {
@@ -97,7 +97,7 @@ func (s *Solver) limitsOf(n nogood) modeltest.FinishLimits {
 	limits := modeltest.NewFinishLimits(s.g, s.deadline)
 	for _, l := range n.literals {
 		for p, at := range l.at {
-			if v := l.end.task(); l.end == headOf(v) {
+			if v := l.end.task(); l.end == finishOf(v) {
 				limits.Earliest[v][p] = max(limits.Earliest[v][p], at)
 			} else {
 				limits.Latest[v][p] = min(limits.Latest[v][p], s.time[v][p]-at)

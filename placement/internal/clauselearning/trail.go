@@ -6,7 +6,7 @@ import "github.com/duopool/duopool/placement/internal/model"
 // the pool that the task runs on. So -Never allows any time on a pool, and Never rules the pool out. The negation of a
 // literal is a literal on the task's opposite end.
 type literal struct {
-	end taskEnd
+	end taskStartOrFinish
 	at  [2]int64
 }
 
@@ -25,7 +25,7 @@ func (s *Solver) negate(l *literal) literal {
 type boundEvent struct {
 	cause
 	old      int64
-	end      taskEnd
+	end      taskStartOrFinish
 	previous int32
 	level    int32
 	pool     model.Pool
@@ -59,7 +59,7 @@ func (s *Solver) assertLiteral(l literal, why cause) bool {
 
 // raiseBound increases the bound of x, a task's start or finish, on pool p. If that would leave the task with no pool on
 // which it can meet the deadline, it changes nothing, records the conflict and returns false.
-func (s *Solver) raiseBound(x taskEnd, p model.Pool, newBound int64, why cause) bool {
+func (s *Solver) raiseBound(x taskStartOrFinish, p model.Pool, newBound int64, why cause) bool {
 	if newBound+s.bound[x.opposite()][p] <= s.time[x.task()][p] && newBound < model.Never {
 		s.recordBoundChange(x, p, newBound, why)
 		return true
@@ -76,7 +76,7 @@ func (s *Solver) raiseBound(x taskEnd, p model.Pool, newBound int64, why cause) 
 	return true
 }
 
-func (s *Solver) recordBoundChange(x taskEnd, p model.Pool, newBound int64, why cause) {
+func (s *Solver) recordBoundChange(x taskStartOrFinish, p model.Pool, newBound int64, why cause) {
 	if len(s.levels) > 0 {
 		s.trail = append(s.trail, boundEvent{why, s.bound[x][p], x, s.latest[x][p], int32(len(s.levels)), p})
 		s.latest[x][p] = int32(len(s.trail) - 1)
@@ -86,9 +86,9 @@ func (s *Solver) recordBoundChange(x taskEnd, p model.Pool, newBound int64, why 
 	s.Work += 4
 }
 
-// firstEventReaching returns the index in s.trail of the increase that first raised the bound of x, a task's start or
+// firstEventReachingBound returns the index in s.trail of the increase that first raised the bound of x, a task's start or
 // finish, on pool p to minBound or more. It returns none if that bound held before any decision.
-func (s *Solver) firstEventReaching(x taskEnd, p model.Pool, minBound int64) int32 {
+func (s *Solver) firstEventReachingBound(x taskStartOrFinish, p model.Pool, minBound int64) int32 {
 	i := s.latest[x][p]
 	for i != none && s.trail[i].old >= minBound {
 		i = s.trail[i].previous
@@ -105,7 +105,7 @@ func (s *Solver) backtrack(level int) {
 		e := &s.trail[i]
 		s.bound[e.end][e.pool], s.latest[e.end][e.pool] = e.old, e.previous
 		if e.kind == byMirror {
-			s.requeueCandidate(e.end.task())
+			s.requeueTaskForBranching(e.end.task())
 		}
 	}
 	s.trail, s.levels = s.trail[:keep], s.levels[:level]

@@ -13,11 +13,11 @@ import (
 // Lower makes a placement cheaper. pools must meet the deadline, and keeps meeting it throughout, so ctx may end at any
 // time.
 func Lower(ctx context.Context, g *model.Graph, pools []model.Pool, deadline int64, price model.Price) {
-	s := newSplitter(ctx, g, deadline, func(g *model.Graph, v int32) bool { return pools[v] != g.CheaperPool(v, price) })
-	for members, part := range s.parts(ctx) {
-		p := newProblem(part, model.PlacementOfPart(pools, members), deadline, price)
+	s := newGraphSplitter(ctx, g, deadline, func(g *model.Graph, v int32) bool { return pools[v] != g.CheaperPool(v, price) })
+	for members, part := range s.independentSubgraphs(ctx) {
+		p := newSubproblem(part, model.PlacementOfSubgraph(pools, members), deadline, price)
 		p.solve(ctx, s.size)
-		model.CopyPlacementFromPart(pools, members, p.best)
+		model.CopyPlacementFromSubgraph(pools, members, p.best)
 	}
 }
 
@@ -35,7 +35,7 @@ type subproblem struct {
 	finish, remaining []int64
 }
 
-func newProblem(g *model.Graph, pools []model.Pool, deadline int64, price model.Price) *subproblem {
+func newSubproblem(g *model.Graph, pools []model.Pool, deadline int64, price model.Price) *subproblem {
 	n := g.Len()
 	p := &subproblem{
 		g: g, deadline: deadline, cheap: make([]model.Pool, n), premium: make([]float64, n),

@@ -27,7 +27,7 @@ func TestSplittingLosesNothing(t *testing.T) {
 		g, price := modeltest.Mesh(seed, 3, 4), prices[seed%5]
 		pools, deadline := modeltest.Optimum(g)
 		deadline += deadline * int64(seed%7/4) / 5
-		if s := newSplitter(t.Context(), g, deadline, func(*model.Graph, int32) bool { return true }); len(s.groups) > 1 {
+		if s := newGraphSplitter(t.Context(), g, deadline, func(*model.Graph, int32) bool { return true }); len(s.groups) > 1 {
 			split++
 		}
 		Lower(t.Context(), g, pools, deadline, price)
@@ -50,10 +50,10 @@ func TestEachHeuristicKeepsTheDeadlineAndComesClose(t *testing.T) {
 			pools, deadline := modeltest.Optimum(g)
 			deadline += deadline / 4
 			start += g.Cost(pools, price)
-			for members, part := range newSplitter(t.Context(), g, deadline, func(*model.Graph, int32) bool { return true }).parts(t.Context()) {
-				p := newProblem(part, model.PlacementOfPart(pools, members), deadline, price)
+			for members, part := range newGraphSplitter(t.Context(), g, deadline, func(*model.Graph, int32) bool { return true }).independentSubgraphs(t.Context()) {
+				p := newSubproblem(part, model.PlacementOfSubgraph(pools, members), deadline, price)
 				technique(p, t.Context(), 32)
-				model.CopyPlacementFromPart(pools, members, p.best)
+				model.CopyPlacementFromSubgraph(pools, members, p.best)
 			}
 			if g.EarliestSchedule(pools).Makespan > deadline {
 				t.Fatalf("%s, seed %d: %v is late", name, seed, pools)

@@ -14,7 +14,7 @@ func (p *subproblem) improveByMessagePassing(ctx context.Context, rounds int) {
 	if rounds == 0 || p.bestCost == 0 {
 		return
 	}
-	w := newNetwork(ctx, p)
+	w := newMessageNetwork(ctx, p)
 	pools := make([]model.Pool, p.g.Len())
 	var repairer *clauselearning.Solver
 	mend := func() bool {
@@ -28,16 +28,16 @@ func (p *subproblem) improveByMessagePassing(ctx context.Context, rounds int) {
 			w.passMessages(ctx, 0)
 		}
 		w.passMessages(ctx, 1)
-		if w.placeTasksByCurves(p, pools) <= p.deadline || ctx.Err() == nil && mend() {
+		if w.placeTasksByCostCurves(p, pools) <= p.deadline || ctx.Err() == nil && mend() {
 			p.makeCostSavingMoves(pools)
 		}
 	}
 }
 
-// placeTasksByCurves derives a placement from the cost curves (each edge's estimate of the cost beyond it, as a function
+// placeTasksByCostCurves derives a placement from the cost curves (each edge's estimate of the cost beyond it, as a function
 // of start time), after a backward pass has computed them. Each task in turn takes the pool that is cheaper at its real
 // start, counting the cost of the tasks after it.
-func (w *messageNetwork) placeTasksByCurves(p *subproblem, pools []model.Pool) (makespan int64) {
+func (w *messageNetwork) placeTasksByCostCurves(p *subproblem, pools []model.Pool) (makespan int64) {
 	g := w.g
 	for v := range g.Len() {
 		ready := g.ReadyTimes(v, pools, p.finish)

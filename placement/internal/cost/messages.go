@@ -46,16 +46,16 @@ type edgeToNeighbour struct {
 }
 
 type messageNetwork struct {
-	*windows
+	*startTimeWindows
 	views  [2]directedGraphView
 	step   [][2]float32   // by task and pool: the time between two sampled start times of a cost curve
 	own    [][2]float32   // by task and pool: the task's own cost
 	curves [][2]costCurve // by edge and pool: cost as a function of the start of the edge's task that the last pass reached later
 }
 
-func newNetwork(ctx context.Context, p *subproblem) *messageNetwork {
+func newMessageNetwork(ctx context.Context, p *subproblem) *messageNetwork {
 	n := p.g.Len()
-	w := &messageNetwork{windows: newWindows(ctx, p.g, p.deadline), step: make([][2]float32, n), own: make([][2]float32, n)}
+	w := &messageNetwork{startTimeWindows: newStartTimeWindows(ctx, p.g, p.deadline), step: make([][2]float32, n), own: make([][2]float32, n)}
 	for d := range w.views {
 		w.views[d] = directedGraphView{links: make([][]edgeToNeighbour, n), first: make([][2]int64, n)}
 	}
@@ -95,18 +95,18 @@ func (w *messageNetwork) passMessages(ctx context.Context, direction int) {
 		var belief [2]costCurve
 		for p := range model.Pool(2) {
 			if w.canRunOn(v, p) {
-				belief[p] = w.sumIncomingCurves(earlier, later, p, w.own[v][p], share)
+				belief[p] = w.sumIncomingCostCurves(earlier, later, p, w.own[v][p], share)
 			}
 		}
 		for _, l := range later {
-			w.sendMessage(view, v, l, &belief)
+			w.sendCostCurvesToNeighbour(view, v, l, &belief)
 		}
 	}
 }
 
-// sumIncomingCurves adds up a task's own cost on pool p and the cost curves of all its edges, and returns the sum
+// sumIncomingCostCurves adds up a task's own cost on pool p and the cost curves of all its edges, and returns the sum
 // multiplied by share.
-func (w *messageNetwork) sumIncomingCurves(earlier, later []edgeToNeighbour, p model.Pool, ownCost, share float32) (sum costCurve) {
+func (w *messageNetwork) sumIncomingCostCurves(earlier, later []edgeToNeighbour, p model.Pool, ownCost, share float32) (sum costCurve) {
 	for _, l := range earlier {
 		for k, c := range &w.curves[l.edge][p] {
 			sum[k] += c
@@ -123,9 +123,9 @@ func (w *messageNetwork) sumIncomingCurves(earlier, later []edgeToNeighbour, p m
 	return sum
 }
 
-// sendMessage replaces the cost curves that task v received over edge l with the curves that v sends back to
+// sendCostCurvesToNeighbour replaces the cost curves that task v received over edge l with the curves that v sends back to
 // that neighbour. belief has v's result of sumIncomingCostCurves for each pool.
-func (w *messageNetwork) sendMessage(view *directedGraphView, v int32, l edgeToNeighbour, belief *[2]costCurve) {
+func (w *messageNetwork) sendCostCurvesToNeighbour(view *directedGraphView, v int32, l edgeToNeighbour, belief *[2]costCurve) {
 	curves := &w.curves[l.edge]
 	var by [2]costCurve // for each sampled time, the least cost if v starts no later than that
 	for p := range model.Pool(2) {

@@ -11,15 +11,15 @@ import (
 // at the deadline, which is most of them. Such an edge's data always arrives before the child could start anyway, or so
 // early that no path from the child is late.
 
-type splitter struct {
-	*windows
+type graphSplitter struct {
+	*startTimeWindows
 	harmless [][2]int64 // by task and pool: if the task starts by this time, no path from it can be late
 	groups   [][]int32  // the tasks of each part in which some task could be cheaper
 	size     int        // the number of tasks and edges in those parts
 }
 
-func newSplitter(ctx context.Context, g *model.Graph, deadline int64, improvable func(*model.Graph, int32) bool) *splitter {
-	s := &splitter{windows: newWindows(ctx, g, deadline), harmless: make([][2]int64, g.Len())}
+func newGraphSplitter(ctx context.Context, g *model.Graph, deadline int64, improvable func(*model.Graph, int32) bool) *graphSplitter {
+	s := &graphSplitter{startTimeWindows: newStartTimeWindows(ctx, g, deadline), harmless: make([][2]int64, g.Len())}
 	if ctx.Err() != nil {
 		return s
 	}
@@ -58,8 +58,8 @@ func newSplitter(ctx context.Context, g *model.Graph, deadline int64, improvable
 }
 
 // edgeIsNeverCritical reports whether the edge from u to v can never make a placement miss the deadline.
-func (s *splitter) edgeIsNeverCritical(u, v int32, delay [2]int64) bool {
-	for q, arrival := range s.latestArrival(u, delay) {
+func (s *graphSplitter) edgeIsNeverCritical(u, v int32, delay [2]int64) bool {
+	for q, arrival := range s.latestOutputArrival(u, delay) {
 		if q := model.Pool(q); s.canRunOn(v, q) && arrival > max(s.earliestStart(v, q), s.harmless[v][q]) {
 			return false
 		}
@@ -67,12 +67,12 @@ func (s *splitter) edgeIsNeverCritical(u, v int32, delay [2]int64) bool {
 	return true
 }
 
-// parts yields, for each independent part, its tasks' numbers in the whole graph and its own graph. It stops when ctx ends.
-func (s *splitter) parts(ctx context.Context) iter.Seq2[[]int32, *model.Graph] {
+// independentSubgraphs yields, for each independent part, its tasks' numbers in the whole graph and its own graph. It stops when ctx ends.
+func (s *graphSplitter) independentSubgraphs(ctx context.Context) iter.Seq2[[]int32, *model.Graph] {
 	return func(yield func([]int32, *model.Graph) bool) {
-		cutter, rest := model.NewPartBuilder(s.g), &model.PathsOutsidePart{Head: s.head, Tail: s.tail, Cut: s.edgeIsNeverCritical}
+		cutter, rest := model.NewSubgraphBuilder(s.g), &model.PathsOutsideSubgraph{Head: s.head, Tail: s.tail, Cut: s.edgeIsNeverCritical}
 		for _, members := range s.groups {
-			if ctx.Err() != nil || !yield(members, cutter.BuildPart(members, rest)) {
+			if ctx.Err() != nil || !yield(members, cutter.BuildSubgraph(members, rest)) {
 				return
 			}
 		}

@@ -7,9 +7,9 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// windows has the range of times in which each task can start on each pool. It covers every placement that meets the
+// startTimeWindows has the range of times in which each task can start on each pool. It covers every placement that meets the
 // deadline and starts its tasks as soon as it can.
-type windows struct {
+type startTimeWindows struct {
 	g          *model.Graph // a copy in which no task may use a pool where it would miss the deadline
 	head, tail [][2]int64
 	latest     [][2]int64 // each task's latest start on each pool
@@ -19,10 +19,10 @@ type windows struct {
 // more, so there could otherwise be one round for each task.
 const maxClosingRounds = 12
 
-func newWindows(ctx context.Context, g *model.Graph, deadline int64) *windows {
+func newStartTimeWindows(ctx context.Context, g *model.Graph, deadline int64) *startTimeWindows {
 	n := g.Len()
 	g = g.WithTimes(slices.Clone(g.Time))
-	w := &windows{g: g, head: make([][2]int64, n), tail: make([][2]int64, n), latest: make([][2]int64, n)}
+	w := &startTimeWindows{g: g, head: make([][2]int64, n), tail: make([][2]int64, n), latest: make([][2]int64, n)}
 	for round := 0; ; round++ {
 		g.BoundPathsFromStart(w.head)
 		g.BoundPathsToEnd(w.tail)
@@ -33,7 +33,7 @@ func newWindows(ctx context.Context, g *model.Graph, deadline int64) *windows {
 	for v := range n {
 		var slowest [2]int64
 		for _, a := range g.Parents(v) {
-			arrival := w.latestArrival(a.Task, a.Delay)
+			arrival := w.latestOutputArrival(a.Task, a.Delay)
 			slowest = [2]int64{max(slowest[0], arrival[0]), max(slowest[1], arrival[1])}
 		}
 		for p := range model.Pool(2) {
@@ -43,7 +43,7 @@ func newWindows(ctx context.Context, g *model.Graph, deadline int64) *windows {
 	return w
 }
 
-func (w *windows) excludeTooSlowPools(deadline int64) (closed bool) {
+func (w *startTimeWindows) excludeTooSlowPools(deadline int64) (closed bool) {
 	for v := range w.g.Len() {
 		for p, length := range w.g.BoundPathThrough(v, w.head, w.tail) {
 			if length > deadline && w.g.Time[v][p] != model.Never {
@@ -54,12 +54,14 @@ func (w *windows) excludeTooSlowPools(deadline int64) (closed bool) {
 	return closed
 }
 
-func (w *windows) canRunOn(v int32, p model.Pool) bool { return w.g.Time[v][p] != model.Never }
+func (w *startTimeWindows) canRunOn(v int32, p model.Pool) bool { return w.g.Time[v][p] != model.Never }
 
-func (w *windows) earliestStart(v int32, p model.Pool) int64 { return w.head[v][p] - w.g.Time[v][p] }
+func (w *startTimeWindows) earliestStart(v int32, p model.Pool) int64 {
+	return w.head[v][p] - w.g.Time[v][p]
+}
 
-// latestArrival returns the latest that the output of u can reach each pool.
-func (w *windows) latestArrival(u int32, delay [2]int64) (arrival [2]int64) {
+// latestOutputArrival returns the latest that the output of u can reach each pool.
+func (w *startTimeWindows) latestOutputArrival(u int32, delay [2]int64) (arrival [2]int64) {
 	for p := range model.Pool(2) {
 		if w.canRunOn(u, p) {
 			finish := w.latest[u][p] + w.g.Time[u][p]

@@ -9,20 +9,20 @@ import (
 // ownership of both slices.
 func New(time [][2]int64, edges []Arc) *Graph {
 	g := &Graph{Time: time, children: make([]Arc, len(edges))}
-	g.firstChild = groupArcsByOwner(len(time), edges, g.children, false)
+	g.firstChild = groupArcsByTask(len(time), edges, g.children, false)
 	g.mergeDuplicateEdges()
 	g.parents = edges[:len(g.children)]
-	g.firstParent = groupArcsByOwner(len(time), g.children, g.parents, true)
+	g.firstParent = groupArcsByTask(len(time), g.children, g.parents, true)
 	return g
 }
 
 // blockBits is the base-2 logarithm of the number of tasks whose edges fit in the processor's cache.
 const blockBits = 12
 
-// groupArcsByOwner copies the arcs (edges as seen from one task, their Owner) of `from` into `to`, sorted by Owner, so that
+// groupArcsByTask copies the arcs (edges as seen from one task, their Owner) of `from` into `to`, sorted by Owner, so that
 // the arcs of task v are to[first[v]:first[v+1]]. If reverse is true, it swaps each arc's ends first. It sorts by block of
 // tasks and then within each block, because on a large graph one pass would miss the cache at every arc.
-func groupArcsByOwner(taskCount int, from, to []Arc, reverse bool) (first []int32) {
+func groupArcsByTask(taskCount int, from, to []Arc, reverse bool) (first []int32) {
 	end := make([]int32, taskCount>>blockBits+2) // the index at which each block ends, once the blocks are filled
 	for _, a := range from {
 		if reverse {

@@ -1,8 +1,8 @@
 package model
 
-// Incumbent holds the fastest placement found so far, and the highest lower bound proven on the makespan. Neither ever gets
+// BestSolution holds the fastest placement found so far, and the highest lower bound proven on the makespan. Neither ever gets
 // worse.
-type Incumbent struct {
+type BestSolution struct {
 	Pools      []Pool
 	Makespan   int64
 	LowerBound int64
@@ -12,24 +12,24 @@ type Incumbent struct {
 	Improved func()
 }
 
-// NewIncumbent returns a BestSolution with no placement yet, so that any placement of g improves it.
-func NewIncumbent(g *Graph) *Incumbent {
-	return &Incumbent{Pools: make([]Pool, g.Len()), Makespan: Never}
+// NewBestSolution returns a BestSolution with no placement yet, so that any placement of g improves it.
+func NewBestSolution(g *Graph) *BestSolution {
+	return &BestSolution{Pools: make([]Pool, g.Len()), Makespan: Never}
 }
 
 // KeepIfFaster keeps a copy of pools if it is the fastest yet, and reports whether it was.
-func (in *Incumbent) KeepIfFaster(pools []Pool, makespan int64) bool {
+func (in *BestSolution) KeepIfFaster(pools []Pool, makespan int64) bool {
 	if makespan >= in.Makespan {
 		return false
 	}
 	copy(in.Pools, pools)
 	in.Makespan = makespan
-	in.notify()
+	in.notifyImproved()
 	return true
 }
 
 // TryRulesOfThumb evaluates each placement of [Graph.RulesOfThumb], and keeps any that is the fastest yet.
-func (in *Incumbent) TryRulesOfThumb(g *Graph) {
+func (in *BestSolution) TryRulesOfThumb(g *Graph) {
 	finish := make([]int64, g.Len())
 	for _, pools := range g.RulesOfThumb() {
 		in.KeepIfFaster(pools, g.FillFinishTimes(pools, finish))
@@ -37,23 +37,23 @@ func (in *Incumbent) TryRulesOfThumb(g *Graph) {
 }
 
 // Merge adopts the other solution's placement and lower bound, where they are better.
-func (in *Incumbent) Merge(other *Incumbent) {
+func (in *BestSolution) Merge(other *BestSolution) {
 	in.RaiseLowerBound(other.LowerBound)
 	in.KeepIfFaster(other.Pools, other.Makespan)
 }
 
 // RaiseLowerBound records a proof that no placement is faster than bound.
-func (in *Incumbent) RaiseLowerBound(bound int64) {
+func (in *BestSolution) RaiseLowerBound(bound int64) {
 	if bound > in.LowerBound {
 		in.LowerBound = bound
-		in.notify()
+		in.notifyImproved()
 	}
 }
 
 // SearchCanStop reports whether the search can stop, because the makespan has reached the lower bound or the target.
-func (in *Incumbent) SearchCanStop() bool { return in.Makespan <= max(in.LowerBound, in.Target) }
+func (in *BestSolution) SearchCanStop() bool { return in.Makespan <= max(in.LowerBound, in.Target) }
 
-func (in *Incumbent) notify() {
+func (in *BestSolution) notifyImproved() {
 	if in.Improved != nil && in.Makespan != Never {
 		in.Improved()
 	}

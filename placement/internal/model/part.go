@@ -9,17 +9,19 @@ package model
 // part's i-th real task has the number Anchors+i in the part's graph.
 const Anchors = 2
 
-// PartBuilder extracts parts (subgraphs) from one graph, each in time linear in the part's edges.
-type PartBuilder struct {
+// SubgraphBuilder extracts parts (subgraphs) from one graph, each in time linear in the part's edges.
+type SubgraphBuilder struct {
 	g     *Graph
 	local []int32 // each task's number in the subgraph that is being built, or 0 if it is not in that subgraph
 }
 
-// NewPartBuilder returns a SubgraphBuilder for g.
-func NewPartBuilder(g *Graph) *PartBuilder { return &PartBuilder{g, make([]int32, g.Len())} }
+// NewSubgraphBuilder returns a SubgraphBuilder for g.
+func NewSubgraphBuilder(g *Graph) *SubgraphBuilder {
+	return &SubgraphBuilder{g, make([]int32, g.Len())}
+}
 
-// PathsOutsidePart describes the paths through the tasks that a part (a subgraph) leaves out.
-type PathsOutsidePart struct {
+// PathsOutsideSubgraph describes the paths through the tasks that a part (a subgraph) leaves out.
+type PathsOutsideSubgraph struct {
 	// Head has the length of the path from time 0 to each task's finish, and Tail of the path from its start to the end.
 	// They replace the tasks beyond each edge that is cut, and have the form that [Graph.BoundPathsFromStart] and
 	// [Graph.BoundPathsToEnd] fill in.
@@ -31,13 +33,13 @@ type PathsOutsidePart struct {
 	Cut func(u, v int32, delay [2]int64) bool
 }
 
-func (c *PartBuilder) cutsEdge(rest *PathsOutsidePart, u, v int32, delay [2]int64) bool {
+func (c *SubgraphBuilder) cutsEdge(rest *PathsOutsideSubgraph, u, v int32, delay [2]int64) bool {
 	return c.local[u] == 0 || c.local[v] == 0 || rest.Cut != nil && rest.Cut(u, v, delay)
 }
 
-// BuildPart returns the subgraph of the tasks in members, which must be in ascending order. The paths through the other
+// BuildSubgraph returns the subgraph of the tasks in members, which must be in ascending order. The paths through the other
 // tasks, which `rest` describes, become edges to extra zero-time tasks (anchors) at the subgraph's start and end.
-func (c *PartBuilder) BuildPart(members []int32, rest *PathsOutsidePart) *Graph {
+func (c *SubgraphBuilder) BuildSubgraph(members []int32, rest *PathsOutsideSubgraph) *Graph {
 	var edges []Arc
 	anchors := [][2]int64{{0, Never}, {Never, 0}}
 	time := append(make([][2]int64, 0, len(members)+2*Anchors), anchors...)
@@ -78,9 +80,9 @@ func (c *PartBuilder) BuildPart(members []int32, rest *PathsOutsidePart) *Graph 
 	return New(append(time, anchors...), edges)
 }
 
-// PlacementOfPart converts a placement of the whole graph to a placement of the subgraph that consists of the tasks in
+// PlacementOfSubgraph converts a placement of the whole graph to a placement of the subgraph that consists of the tasks in
 // members.
-func PlacementOfPart(pools []Pool, members []int32) []Pool {
+func PlacementOfSubgraph(pools []Pool, members []int32) []Pool {
 	part := append(make([]Pool, 0, len(members)+2*Anchors), 0, 1)
 	for _, v := range members {
 		part = append(part, pools[v])
@@ -88,8 +90,8 @@ func PlacementOfPart(pools []Pool, members []int32) []Pool {
 	return append(part, 0, 1)
 }
 
-// CopyPlacementFromPart copies a placement of a subgraph back into the placement of the whole graph.
-func CopyPlacementFromPart(pools []Pool, members []int32, part []Pool) {
+// CopyPlacementFromSubgraph copies a placement of a subgraph back into the placement of the whole graph.
+func CopyPlacementFromSubgraph(pools []Pool, members []int32, part []Pool) {
 	for i, v := range members {
 		pools[v] = part[Anchors+i]
 	}

@@ -54,9 +54,9 @@ func (g *Graph) MakespanLowerBound(head, tail [][2]int64) (bound int64) {
 	return bound
 }
 
-// PlaceForward places the tasks greedily, first to last. Each takes the pool on which its actual start plus its tail, the
+// PlaceGreedilyForward places the tasks greedily, first to last. Each takes the pool on which its actual start plus its tail, the
 // bound on the path from there to the end, is least. It fills in pools and finish, and returns the makespan.
-func (g *Graph) PlaceForward(tail [][2]int64, pools []Pool, finish []int64) (makespan int64) {
+func (g *Graph) PlaceGreedilyForward(tail [][2]int64, pools []Pool, finish []int64) (makespan int64) {
 	for v := range g.Len() {
 		ready := g.ReadyTimes(v, pools, finish)
 		p := PoolWithLowerValue(ready[0]+tail[v][0], ready[1]+tail[v][1])
@@ -66,9 +66,9 @@ func (g *Graph) PlaceForward(tail [][2]int64, pools []Pool, finish []int64) (mak
 	return makespan
 }
 
-// PlaceBackward is like PlaceGreedilyForward, but goes from the last task to the first and uses head, the bounds on
+// PlaceGreedilyBackward is like PlaceGreedilyForward, but goes from the last task to the first and uses head, the bounds on
 // the paths from time 0.
-func (g *Graph) PlaceBackward(head [][2]int64, pools []Pool, remaining []int64) (makespan int64) {
+func (g *Graph) PlaceGreedilyBackward(head [][2]int64, pools []Pool, remaining []int64) (makespan int64) {
 	for v := g.Len() - 1; v >= 0; v-- {
 		ahead := g.LongestPathAfter(v, pools, remaining)
 		p := PoolWithLowerValue(ahead[0]+head[v][0], ahead[1]+head[v][1])
@@ -78,9 +78,9 @@ func (g *Graph) PlaceBackward(head [][2]int64, pools []Pool, remaining []int64) 
 	return makespan
 }
 
-// RaiseTailFromChildren recomputes tail[v], the lower bound on the path from v's start to the end, from the bounds of v's
+// RaisePathToEndBound recomputes tail[v], the lower bound on the path from v's start to the end, from the bounds of v's
 // children. It never lowers the bound.
-func (g *Graph) RaiseTailFromChildren(v int32, tail [][2]int64) {
+func (g *Graph) RaisePathToEndBound(v int32, tail [][2]int64) {
 	for _, a := range g.Children(v) {
 		t := &tail[a.Task]
 		for p := range 2 {

@@ -13,10 +13,10 @@ func TestBoundsAndGreedyPlacementsEncloseTheOptimum(t *testing.T) {
 		g := modeltest.Mesh(seed, 3, 3)
 		head, tail, lengths, pools := make([][2]int64, 9), make([][2]int64, 9), make([]int64, 9), make([]model.Pool, 9)
 		g.BoundPathsFromStart(head)
-		best := model.NewIncumbent(g)
+		best := model.NewBestSolution(g)
 		best.RaiseLowerBound(max(g.BoundPathsToEnd(tail), g.MakespanLowerBound(head, tail)))
 		best.TryRulesOfThumb(g)
-		for _, place := range []func() int64{func() int64 { return g.PlaceForward(tail, pools, lengths) }, func() int64 { return g.PlaceBackward(head, pools, lengths) }} {
+		for _, place := range []func() int64{func() int64 { return g.PlaceGreedilyForward(tail, pools, lengths) }, func() int64 { return g.PlaceGreedilyBackward(head, pools, lengths) }} {
 			makespan, schedule := place(), g.EarliestSchedule(pools)
 			if g.FillRemainingPaths(pools, lengths); makespan != schedule.Makespan || makespan != slices.Max(lengths) || g.Check(schedule) != nil {
 				t.Fatalf("seed %d: a makespan of %d for %+v", seed, makespan, schedule)
@@ -36,14 +36,14 @@ func TestAPartKeepsTheLongestPathThroughItsMembers(t *testing.T) {
 		pools, finish, remaining := g.RulesOfThumb()[seed%3], make([]int64, 12), make([]int64, 12)
 		g.FillFinishTimes(pools, finish)
 		g.FillRemainingPaths(pools, remaining)
-		rest, want := &model.PathsOutsidePart{Head: make([][2]int64, 12), Tail: make([][2]int64, 12)}, int64(0)
+		rest, want := &model.PathsOutsideSubgraph{Head: make([][2]int64, 12), Tail: make([][2]int64, 12)}, int64(0)
 		for v, p := range pools {
 			rest.Head[v][p], rest.Head[v][p^1], rest.Tail[v][p], rest.Tail[v][p^1] = finish[v], model.Never, remaining[v], model.Never
 			if slices.Contains(members, int32(v)) {
 				want = max(want, finish[v]+remaining[v]-g.Time[v][p])
 			}
 		}
-		if got := model.NewPartBuilder(g).BuildPart(members, rest).EarliestSchedule(model.PlacementOfPart(pools, members)).Makespan; got != want {
+		if got := model.NewSubgraphBuilder(g).BuildSubgraph(members, rest).EarliestSchedule(model.PlacementOfSubgraph(pools, members)).Makespan; got != want {
 			t.Fatalf("seed %d: got %d, want %d", seed, got, want)
 		}
 	}

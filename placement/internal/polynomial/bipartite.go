@@ -9,7 +9,7 @@ import (
 // SolveBipartite solves a graph of depth two. Every path is a single edge, so a deadline only forbids pairs of pools, which
 // makes it a 2-SAT formula. The optimum is found by bisection on the deadline, with one linear check for each step. If ctx
 // ends first, best has valid bounds that have not met yet.
-func SolveBipartite(ctx context.Context, g *model.Graph, best *model.Incumbent) (hasShape bool) {
+func SolveBipartite(ctx context.Context, g *model.Graph, best *model.BestSolution) (hasShape bool) {
 	for v := range g.Len() {
 		if len(g.Parents(v)) > 0 && len(g.Children(v)) > 0 {
 			return false
@@ -18,7 +18,7 @@ func SolveBipartite(ctx context.Context, g *model.Graph, best *model.Incumbent) 
 	tail, finish := make([][2]int64, g.Len()), make([]int64, g.Len())
 	f := twoSAT{g: g, pools: make([]model.Pool, g.Len())}
 	best.RaiseLowerBound(g.BoundPathsToEnd(tail))
-	best.KeepIfFaster(f.pools, g.PlaceForward(tail, f.pools, finish))
+	best.KeepIfFaster(f.pools, g.PlaceGreedilyForward(tail, f.pools, finish))
 	if !best.SearchCanStop() {
 		head := make([][2]int64, g.Len())
 		g.BoundPathsFromStart(head)

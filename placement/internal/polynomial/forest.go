@@ -7,7 +7,7 @@ import "github.com/duopool/duopool/placement/internal/model"
 // SolveForest solves, in linear time, a graph in which every component is an out-tree or an in-tree. In an out-tree no task
 // has two parents that could want it on different pools. So the lower bounds of BoundPathsToEnd are exact, and
 // PlaceGreedilyForward attains them. An in-tree is the mirror image.
-func SolveForest(g *model.Graph, best *model.Incumbent) (hasShape bool) {
+func SolveForest(g *model.Graph, best *model.BestSolution) (hasShape bool) {
 	kinds, present := classifyBranching(g)
 	if present == mixed {
 		return false
@@ -16,11 +16,11 @@ func SolveForest(g *model.Graph, best *model.Incumbent) (hasShape bool) {
 	bounds, length := make([][2]int64, n), make([]int64, n)
 	pools := make([]model.Pool, n)
 	bound := g.BoundPathsToEnd(bounds)
-	g.PlaceForward(bounds, pools, length)
+	g.PlaceGreedilyForward(bounds, pools, length)
 	if present&joins != 0 {
 		backward := make([]model.Pool, n)
 		g.BoundPathsFromStart(bounds)
-		g.PlaceBackward(bounds, backward, length)
+		g.PlaceGreedilyBackward(bounds, backward, length)
 		for v := n - 1; v >= 0; v-- {
 			for _, a := range g.Children(v) {
 				kinds[v] |= kinds[a.Task]

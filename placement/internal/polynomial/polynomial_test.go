@@ -49,7 +49,7 @@ func seriesParallel(r *rand.Rand) *model.Graph {
 	return withRandomTimes(r, 10, join(0, 9, []int32{1, 2, 3, 4, 5, 6, 7, 8}))
 }
 
-func bipartite(g *model.Graph, best *model.Incumbent) bool {
+func bipartite(g *model.Graph, best *model.BestSolution) bool {
 	return SolveBipartite(context.Background(), g, best)
 }
 
@@ -57,8 +57,8 @@ func TestEachAlgorithmMatchesBruteForce(t *testing.T) {
 	for seed := range 300 {
 		r := rand.New(rand.NewPCG(uint64(seed), 0))
 		twoLayers := modeltest.Mesh(2*seed, 2, 6)
-		for g, solve := range map[*model.Graph]func(*model.Graph, *model.Incumbent) bool{outTreeAndInTree(r): SolveForest, seriesParallel(r): SolveSeriesParallel, twoLayers: bipartite} {
-			best := model.NewIncumbent(g)
+		for g, solve := range map[*model.Graph]func(*model.Graph, *model.BestSolution) bool{outTreeAndInTree(r): SolveForest, seriesParallel(r): SolveSeriesParallel, twoLayers: bipartite} {
+			best := model.NewBestSolution(g)
 			if _, want := modeltest.Optimum(g); !solve(g, best) || best.LowerBound != want || best.Makespan != want || g.EarliestSchedule(best.Pools).Makespan != want {
 				t.Fatalf("seed %d, %d tasks: got %+v, want %d", seed, g.Len(), best, want)
 			}
@@ -68,7 +68,7 @@ func TestEachAlgorithmMatchesBruteForce(t *testing.T) {
 
 func TestNoAlgorithmClaimsABridge(t *testing.T) {
 	g := withRandomTimes(rand.New(rand.NewPCG(1, 1)), 4, [][2]int32{{0, 1}, {0, 2}, {1, 2}, {1, 3}, {2, 3}})
-	if best := model.NewIncumbent(g); SolveForest(g, best) || SolveSeriesParallel(g, best) || bipartite(g, best) {
+	if best := model.NewBestSolution(g); SolveForest(g, best) || SolveSeriesParallel(g, best) || bipartite(g, best) {
 		t.Errorf("got %+v", best)
 	}
 }

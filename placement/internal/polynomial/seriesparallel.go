@@ -6,14 +6,14 @@ import "github.com/duopool/duopool/placement/internal/model"
 // graph, the parents of a task can be reduced to one by merging chains (series steps) and parallel paths (parallel steps)
 // among its ancestors alone. So the tasks are taken in order, and each is left with one merged path from a single earlier
 // task.
-func SolveSeriesParallel(g *model.Graph, best *model.Incumbent) (hasShape bool) {
+func SolveSeriesParallel(g *model.Graph, best *model.BestSolution) (hasShape bool) {
 	if !hasOneSourceAndOneSink(g) {
 		return false
 	}
-	r := reducer{g: g, nodes: make([]node, g.Len()), removed: make([]int32, 0, g.Len())}
+	r := seriesParallelReducer{g: g, nodes: make([]reducedTask, g.Len()), removed: make([]int32, 0, g.Len())}
 	for v := range g.Len() {
 		r.nodes[v].children = int32(len(g.Children(v)))
-		if v > 0 && !r.reduceParents(v) {
+		if v > 0 && !r.reduceToOneParent(v) {
 			return false
 		}
 	}
@@ -49,23 +49,23 @@ func hasOneSourceAndOneSink(g *model.Graph) bool {
 // placements of the tasks between them.
 type pathLengthByPools [2][2]int64
 
-type node struct {
+type reducedTask struct {
 	in, out      pathLengthByPools // the merged paths from the task's one remaining parent (above), and to its child (below)
 	above, below int32
 	children     int32            // the number of children that are left after merging parallel paths
 	choice       [2][2]model.Pool // the task's best pool, indexed by the pools of that parent and that child
 }
 
-type reducer struct {
+type seriesParallelReducer struct {
 	g       *model.Graph
-	nodes   []node
+	nodes   []reducedTask
 	removed []int32 // the tasks that have been merged into chains, in order
 	parents []int32 // the parents of the task that is being reduced, including removed ones
 	series  []int32 // the parents that have no other child, and so can be merged into a chain
 }
 
-// reduceParents merges chains and parallel paths until v has one parent, and reports whether that was possible.
-func (r *reducer) reduceParents(v int32) bool {
+// reduceToOneParent merges chains and parallel paths until v has one parent, and reports whether that was possible.
+func (r *seriesParallelReducer) reduceToOneParent(v int32) bool {
 	r.parents = r.parents[:0]
 	before := len(r.removed)
 	for _, a := range r.g.Parents(v) {
@@ -89,7 +89,7 @@ func (r *reducer) reduceParents(v int32) bool {
 
 // addOrMergePath adds a path with the lengths s from u to v. If there is such a path already, the two are merged by keeping
 // the longer lengths.
-func (r *reducer) addOrMergePath(u, v int32, s pathLengthByPools) {
+func (r *seriesParallelReducer) addOrMergePath(u, v int32, s pathLengthByPools) {
 	n := &r.nodes[u]
 	if n.below == v {
 		n.children--
@@ -106,7 +106,7 @@ func (r *reducer) addOrMergePath(u, v int32, s pathLengthByPools) {
 }
 
 // removeSeriesTask takes task u out of a chain, and returns the least lengths of the path across u, from its parent to its child.
-func (r *reducer) removeSeriesTask(u int32) (across pathLengthByPools) {
+func (r *seriesParallelReducer) removeSeriesTask(u int32) (across pathLengthByPools) {
 	n, time := &r.nodes[u], r.g.Time[u]
 	for p := range 2 {
 		for q := range 2 {

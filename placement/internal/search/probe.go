@@ -7,7 +7,7 @@ import "github.com/duopool/duopool/placement/internal/clauselearning"
 
 // probeDeadline runs the solver until it has found out whether its deadline can be met, or has spent the budget. It records the
 // answer in w.best.
-func (w *worker) probeDeadline(s *clauselearning.Solver, budget int64) (answer clauselearning.Answer) {
+func (w *worker) probeDeadline(s *clauselearning.Solver, budget int64) (answer clauselearning.Feasibility) {
 	for until := w.work + budget; answer == clauselearning.Unknown && w.work < until && w.shouldContinue(); {
 		if s.Deadline() >= w.best.Makespan {
 			s.TightenDeadline(w.best.Makespan - 1)
@@ -41,12 +41,12 @@ func (w *worker) bisectDeadline() {
 // each task. It then proves ever higher deadlines impossible, in steps that make each proof a few times as expensive as the
 // last. If a proof is too hard, the deadline is lowered, and the solver keeps what it has learned.
 func (w *worker) raiseLowerBound() {
-	tail := w.tightenTailBounds()
+	tail := w.tightenPathToEndBounds()
 	step, last := (w.best.Makespan-w.best.LowerBound)/16, int64(workPerPause)
 	for w.shouldContinue() {
 		s := w.newSolver(w.g, min(w.best.LowerBound+step, w.best.Makespan-1))
 		for answer := clauselearning.Unknown; answer != clauselearning.Infeasible && w.shouldContinue(); {
-			s.AddTailBounds(tail)
+			s.AddPathToEndBounds(tail)
 			switch answer = w.probeDeadline(s, max(4*last, s.Work)); answer {
 			case clauselearning.TooDeep:
 				return

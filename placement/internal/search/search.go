@@ -17,7 +17,7 @@ import (
 
 // MinimizeMakespan improves best until its makespan reaches the lower bound or the target, or ctx ends. Its choices depend on
 // counted work and not on time, so a search that ctx does not cut short always gives the same result.
-func MinimizeMakespan(ctx context.Context, g *model.Graph, best *model.Incumbent) {
+func MinimizeMakespan(ctx context.Context, g *model.Graph, best *model.BestSolution) {
 	if tryRelaxationAndGreedy(g, best); best.SearchCanStop() {
 		return
 	}
@@ -30,27 +30,27 @@ func MinimizeMakespan(ctx context.Context, g *model.Graph, best *model.Incumbent
 
 // tryRelaxationAndGreedy improves best with the quick lower bounds that come from letting each task run on both pools at
 // once, and with the greedy placements that those bounds suggest.
-func tryRelaxationAndGreedy(g *model.Graph, best *model.Incumbent) {
+func tryRelaxationAndGreedy(g *model.Graph, best *model.BestSolution) {
 	n := g.Len()
 	tail, length, pools := make([][2]int64, n), make([]int64, n), make([]model.Pool, n)
 	best.RaiseLowerBound(g.BoundPathsToEnd(tail))
-	if best.KeepIfFaster(pools, g.PlaceForward(tail, pools, length)); best.SearchCanStop() {
+	if best.KeepIfFaster(pools, g.PlaceGreedilyForward(tail, pools, length)); best.SearchCanStop() {
 		return
 	}
 	head := make([][2]int64, n)
 	g.BoundPathsFromStart(head)
 	if best.RaiseLowerBound(g.MakespanLowerBound(head, tail)); !best.SearchCanStop() {
-		best.KeepIfFaster(pools, g.PlaceBackward(head, pools, length))
+		best.KeepIfFaster(pools, g.PlaceGreedilyBackward(head, pools, length))
 	}
 }
 
 // runStrategiesInParallel runs the strategies concurrently. Each has its own copy of the best placement and bound, and they
 // exchange results only after equal amounts of work, so thread timing changes nothing.
-func runStrategiesInParallel(ctx context.Context, g *model.Graph, best *model.Incumbent, strategies ...func(*worker)) {
+func runStrategiesInParallel(ctx context.Context, g *model.Graph, best *model.BestSolution, strategies ...func(*worker)) {
 	var workers []*worker
 	var turns []func()
 	for _, strategy := range strategies {
-		w := &worker{g: g, best: model.NewIncumbent(g)}
+		w := &worker{g: g, best: model.NewBestSolution(g)}
 		next, stop := iter.Pull(func(yield func(struct{}) bool) {
 			w.pause = func() bool { return yield(struct{}{}) }
 			strategy(w)

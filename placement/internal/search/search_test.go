@@ -10,12 +10,12 @@ import (
 )
 
 func newWorker(g *model.Graph) *worker {
-	w := &worker{g: g, best: model.NewIncumbent(g), pause: func() bool { return true }}
+	w := &worker{g: g, best: model.NewBestSolution(g), pause: func() bool { return true }}
 	w.best.TryRulesOfThumb(g)
 	return w
 }
 
-func checkBounds(t *testing.T, seed int, g *model.Graph, best *model.Incumbent, optimum int64) {
+func checkBounds(t *testing.T, seed int, g *model.Graph, best *model.BestSolution, optimum int64) {
 	t.Helper()
 	if best.LowerBound > optimum || best.Makespan != g.EarliestSchedule(best.Pools).Makespan {
 		t.Fatalf("seed %d: got %+v, but the optimum is %d", seed, best, optimum)
@@ -51,12 +51,12 @@ func TestSharpenedTailsAreTrue(t *testing.T) {
 		g.BoundPathsToEnd(tail)
 		relaxed := slices.Clone(tail)
 		order := sortedTasks(g, func(v int32) int64 { return -min(tail[v][0], tail[v][1]) })
-		windows := splitIntoWindows(order, countTasksCrossingEachCut(g, order), 4+seed%5)
+		windows := splitIntoTaskWindows(order, countTasksCrossingEachCut(g, order), 4+seed%5)
 		w := newWorker(g)
-		if w.tightenTailBoundsByWindow(windows, tail); !slices.Equal(tail, relaxed) {
+		if w.tightenPathToEndBoundsByWindow(windows, tail); !slices.Equal(tail, relaxed) {
 			raised++
 		}
-		w.solveWindowsInTurn(windows, model.PathsOutsidePart{Tail: tail, OwnTails: true}, g.RulesOfThumb()[0])
+		w.solveTaskWindowsInTurn(windows, model.PathsOutsideSubgraph{Tail: tail, OwnTails: true}, g.RulesOfThumb()[0])
 		_, optimum := modeltest.Optimum(g)
 		checkBounds(t, seed, g, w.best, optimum)
 		remaining, deadline := make([]int64, g.Len()), model.Horizon
@@ -102,7 +102,7 @@ func TestSharpeningAloneSettlesAChainOfStages(t *testing.T) {
 	if tryRelaxationAndGreedy(w.g, w.best); w.best.SearchCanStop() {
 		t.Fatal("the graph is too easy")
 	}
-	if w.tightenTailBounds(); w.best.Makespan != w.best.LowerBound {
+	if w.tightenPathToEndBounds(); w.best.Makespan != w.best.LowerBound {
 		t.Errorf("makespan %d, bound %d", w.best.Makespan, w.best.LowerBound)
 	}
 }

@@ -12,18 +12,18 @@ import (
 // optimum of the task's descendants in that window, given their tails. The tails then fall short only at the cuts. A cut
 // through a single task loses nothing, so placing the windows in turn then attains the bound.
 
-// tightenTailBounds returns, for each task and pool, a lower bound on the path from the task's start to the end of the
+// tightenPathToEndBounds returns, for each task and pool, a lower bound on the path from the task's start to the end of the
 // graph. It tightens the bounds by solving ever larger groups of consecutive tasks (windows) exactly, until one is too hard.
-func (w *worker) tightenTailBounds() [][2]int64 {
+func (w *worker) tightenPathToEndBounds() [][2]int64 {
 	g := w.g
 	tail := make([][2]int64, g.Len())
 	g.BoundPathsToEnd(tail)
 	order := sortedTasks(g, func(v int32) int64 { return -min(tail[v][0], tail[v][1]) })
 	exits := countTasksCrossingEachCut(g, order)
 	for size := firstWindowSize; size <= len(order)/2 && w.shouldContinue(); size *= 2 {
-		windows := splitIntoWindows(order, exits, size)
-		unsolvedParts := w.tightenTailBoundsByWindow(windows, tail)
-		w.solveWindowsInTurn(windows, model.PathsOutsidePart{Tail: tail, OwnTails: true}, slices.Clone(w.best.Pools))
+		windows := splitIntoTaskWindows(order, exits, size)
+		unsolvedParts := w.tightenPathToEndBoundsByWindow(windows, tail)
+		w.solveTaskWindowsInTurn(windows, model.PathsOutsideSubgraph{Tail: tail, OwnTails: true}, slices.Clone(w.best.Pools))
 		if unsolvedParts > 0 {
 			break
 		}
@@ -50,9 +50,9 @@ func countTasksCrossingEachCut(g *model.Graph, order []int32) []int {
 	return exits
 }
 
-// splitIntoWindows cuts order into windows of maxSize/2 to maxSize consecutive tasks. It cuts where the fewest tasks
+// splitIntoTaskWindows cuts order into windows of maxSize/2 to maxSize consecutive tasks. It cuts where the fewest tasks
 // have a child beyond the cut, as counted in tasksCrossing.
-func splitIntoWindows(order []int32, tasksCrossing []int, maxSize int) (windows [][]int32) {
+func splitIntoTaskWindows(order []int32, tasksCrossing []int, maxSize int) (windows [][]int32) {
 	start := 0
 	for start+maxSize < len(order) {
 		cut := start + maxSize
@@ -66,12 +66,12 @@ func splitIntoWindows(order []int32, tasksCrossing []int, maxSize int) (windows 
 	return append(windows, order[start:])
 }
 
-// tightenTailBoundsByWindow raises tail, the lower bounds on the path from each task's start to the end, by solving
+// tightenPathToEndBoundsByWindow raises tail, the lower bounds on the path from each task's start to the end, by solving
 // small subgraphs within the given windows, which are groups of consecutive tasks. It returns how many of them it could not
 // solve exactly.
-func (w *worker) tightenTailBoundsByWindow(windows [][]int32, tail [][2]int64) (unsolvedParts int) {
-	g, cutter := w.g, model.NewPartBuilder(w.g)
-	rest := &model.PathsOutsidePart{Head: make([][2]int64, g.Len()), Tail: tail, OwnTails: true}
+func (w *worker) tightenPathToEndBoundsByWindow(windows [][]int32, tail [][2]int64) (unsolvedParts int) {
+	g, cutter := w.g, model.NewSubgraphBuilder(w.g)
+	rest := &model.PathsOutsideSubgraph{Head: make([][2]int64, g.Len()), Tail: tail, OwnTails: true}
 	head, window := make([][2]int64, g.Len()), make([]int, g.Len())
 	g.BoundPathsFromStart(head)
 	for i, members := range windows {
@@ -81,14 +81,14 @@ func (w *worker) tightenTailBoundsByWindow(windows [][]int32, tail [][2]int64) (
 	}
 	for i, members := range slices.Backward(windows) {
 		for _, v := range slices.Backward(members) {
-			g.RaiseTailFromChildren(v, tail)
+			g.RaisePathToEndBound(v, tail)
 			reach := i
 			if slices.ContainsFunc(g.Children(v), func(a model.Arc) bool { return window[a.Task] > i }) {
 				reach++
 			}
 			if (reach > i || len(g.Parents(v)) == 0) && unsolvedParts < len(windows) && w.shouldContinue() {
 				below := descendants(g, v, func(u int32) bool { return window[u] <= reach })
-				unsolvedParts += w.tightenFirstTaskTailBound(cutter.BuildPart(below, rest), &tail[v])
+				unsolvedParts += w.tightenFirstTaskPathToEndBound(cutter.BuildSubgraph(below, rest), &tail[v])
 			}
 			through := g.BoundPathThrough(v, head, tail)
 			w.best.RaiseLowerBound(min(through[0], through[1]))
@@ -97,19 +97,19 @@ func (w *worker) tightenTailBoundsByWindow(windows [][]int32, tail [][2]int64) (
 	return unsolvedParts
 }
 
-// tightenFirstTaskTailBound solves a subgraph that consists of one task and some of its descendants, once for each pool
+// tightenFirstTaskPathToEndBound solves a subgraph that consists of one task and some of its descendants, once for each pool
 // of that task. It stores the proven lower bounds in tail, and returns for how many pools it could not solve the subgraph
 // exactly.
-func (w *worker) tightenFirstTaskTailBound(part *model.Graph, tail *[2]int64) (unsolvedPools int) {
+func (w *worker) tightenFirstTaskPathToEndBound(part *model.Graph, tail *[2]int64) (unsolvedPools int) {
 	time := part.Time[model.Anchors]
 	for p, t := range time {
 		if t == model.Never {
 			continue
 		}
 		part.Time[model.Anchors][p], part.Time[model.Anchors][p^1] = t, model.Never
-		best := model.NewIncumbent(part)
+		best := model.NewBestSolution(part)
 		best.RaiseLowerBound(tail[p])
-		if w.solvePart(part, best, partBudgetPerTask*int64(part.Len())); !best.SearchCanStop() {
+		if w.solveSubgraph(part, best, partBudgetPerTask*int64(part.Len())); !best.SearchCanStop() {
 			unsolvedPools++
 		}
 		tail[p] = best.LowerBound

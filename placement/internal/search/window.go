@@ -37,7 +37,7 @@ func (w *worker) lowerMakespan() {
 		for end := size/2 + random.IntN(size/2); end-size/2 < len(order); end += size / 2 {
 			windows = append(windows, order[max(0, end-size):min(end, len(order))])
 		}
-		switch unsolvedWindows := w.solveWindowsInTurn(windows, model.PathsOutsidePart{Tail: tail}, pools); {
+		switch unsolvedWindows := w.solveTaskWindowsInTurn(windows, model.PathsOutsideSubgraph{Tail: tail}, pools); {
 		case 2*unsolvedWindows > len(windows):
 			size, stale = size-size/4, stale+1
 		case w.best.Makespan == makespan:
@@ -68,10 +68,10 @@ func sortedTasks(g *model.Graph, key func(v int32) int64) []int32 {
 	return order
 }
 
-// solveWindowsInTurn finds the best pools for each window of consecutive tasks in turn, starting from pools, and keeps
+// solveTaskWindowsInTurn finds the best pools for each window of consecutive tasks in turn, starting from pools, and keeps
 // the result in w.best if it is faster. The windows may overlap. It returns how many windows it could not solve exactly.
-func (w *worker) solveWindowsInTurn(windows [][]int32, rest model.PathsOutsidePart, pools []model.Pool) (unsolvedWindows int) {
-	g, cutter := w.g, model.NewPartBuilder(w.g)
+func (w *worker) solveTaskWindowsInTurn(windows [][]int32, rest model.PathsOutsideSubgraph, pools []model.Pool) (unsolvedWindows int) {
+	g, cutter := w.g, model.NewSubgraphBuilder(w.g)
 	finish := make([]int64, g.Len())
 	rest.Head = make([][2]int64, g.Len())
 	for _, window := range windows {
@@ -79,13 +79,13 @@ func (w *worker) solveWindowsInTurn(windows [][]int32, rest model.PathsOutsidePa
 			break
 		}
 		members := slices.Sorted(slices.Values(window))
-		part := cutter.BuildPart(members, &rest)
-		best, current := model.NewIncumbent(part), model.PlacementOfPart(pools, members)
+		part := cutter.BuildSubgraph(members, &rest)
+		best, current := model.NewBestSolution(part), model.PlacementOfSubgraph(pools, members)
 		best.KeepIfFaster(current, part.FillFinishTimes(current, make([]int64, part.Len())))
-		if w.solvePart(part, best, partBudgetPerTask*int64(len(members))); !best.SearchCanStop() {
+		if w.solveSubgraph(part, best, partBudgetPerTask*int64(len(members))); !best.SearchCanStop() {
 			unsolvedWindows++
 		}
-		model.CopyPlacementFromPart(pools, members, best.Pools)
+		model.CopyPlacementFromSubgraph(pools, members, best.Pools)
 		for _, v := range members {
 			p := pools[v]
 			finish[v] = g.ReadyTimes(v, pools, finish)[p] + g.Time[v][p]

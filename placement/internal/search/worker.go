@@ -12,7 +12,7 @@ const workPerPause = 500_000
 // worker runs one search strategy, and counts its operations so that it pauses at the same points in every run.
 type worker struct {
 	g    *model.Graph
-	best *model.Incumbent // the best so far; other workers' results are merged into it while this one pauses
+	best *model.BestSolution // the best so far; other workers' results are merged into it while this one pauses
 	// pause is called after every workPerPause operations, to let the workers exchange results. It reports whether to go on.
 	pause func() bool
 
@@ -31,7 +31,7 @@ func (w *worker) countWork(work int64) {
 
 // runSolverUntilPause runs the solver until the worker must next pause to check for cancellation and exchange results, or
 // until its count of operations, w.work, reaches workLimit.
-func (w *worker) runSolverUntilPause(s *clauselearning.Solver, workLimit int64) clauselearning.Answer {
+func (w *worker) runSolverUntilPause(s *clauselearning.Solver, workLimit int64) clauselearning.Feasibility {
 	before := s.Work
 	answer := s.Run(min(workLimit-w.work, workPerPause-w.work%workPerPause))
 	w.countWork(s.Work - before + 1)
@@ -46,7 +46,7 @@ func (w *worker) newSolver(g *model.Graph, deadline int64) *clauselearning.Solve
 
 // searchFasterPlacements uses s to look for ever faster placements near best. It stops when s proves that there is none, or
 // when the budget is spent.
-func (w *worker) searchFasterPlacements(s *clauselearning.Solver, best *model.Incumbent, budget int64) (answer clauselearning.Answer) {
+func (w *worker) searchFasterPlacements(s *clauselearning.Solver, best *model.BestSolution, budget int64) (answer clauselearning.Feasibility) {
 	for until := w.work + budget; w.work < until && w.shouldContinue() && !best.SearchCanStop() && answer != clauselearning.TooDeep; {
 		if s.Deadline() >= best.Makespan {
 			s.TightenDeadline(best.Makespan - 1)
@@ -58,7 +58,7 @@ func (w *worker) searchFasterPlacements(s *clauselearning.Solver, best *model.In
 	return answer
 }
 
-func recordAnswer(s *clauselearning.Solver, answer clauselearning.Answer, best *model.Incumbent) {
+func recordAnswer(s *clauselearning.Solver, answer clauselearning.Feasibility, best *model.BestSolution) {
 	switch answer {
 	case clauselearning.Feasible:
 		best.KeepIfFaster(s.Pools, s.Makespan)
@@ -67,8 +67,8 @@ func recordAnswer(s *clauselearning.Solver, answer clauselearning.Answer, best *
 	}
 }
 
-// solvePart improves best, the best placement and lower bound so far for the subgraph g, within the budget.
-func (w *worker) solvePart(g *model.Graph, best *model.Incumbent, budget int64) {
+// solveSubgraph improves best, the best placement and lower bound so far for the subgraph g, within the budget.
+func (w *worker) solveSubgraph(g *model.Graph, best *model.BestSolution, budget int64) {
 	w.countWork(8 * int64(g.Size()))
 	if tryRelaxationAndGreedy(g, best); !best.SearchCanStop() {
 		w.searchFasterPlacements(w.newSolver(g, best.Makespan), best, budget)

@@ -44,7 +44,7 @@ func lowerBoundFromTotalWork(ctx context.Context, g *model.Graph, limit [2]int, 
 	for side := 0; side < 2 && !outOfTime(); side++ {
 		slices.SortFunc(loads, func(a, b taskLoad) int { return cmp.Compare(b.margin[side], a.margin[side]) })
 		for _, w := range weights {
-			bound = max(bound, boundOverPrefixes(loads, limit, w))
+			bound = max(bound, makespanBoundOverTaskPrefixes(loads, limit, w))
 		}
 	}
 	return min(bound, knownMakespan)
@@ -99,7 +99,7 @@ func balancingPoolWeights(loads []taskLoad, limit [2]int) [2]float64 {
 	return [2]float64{1, math.Exp(low)}
 }
 
-func boundOverPrefixes(loads []taskLoad, limit [2]int, weight [2]float64) (bound int64) {
+func makespanBoundOverTaskPrefixes(loads []taskLoad, limit [2]int, weight [2]float64) (bound int64) {
 	// perWeight, the time that the slots need for one unit of weighted work, is reduced by the largest possible rounding
 	// error, so that the bound stays valid.
 	perWeight := (1 - float64(len(loads)+10)*0x1p-52) / (weight[0]*float64(limit[0]) + weight[1]*float64(limit[1]))

@@ -107,7 +107,7 @@ func scheduleInTaskOrder(g *model.Graph, pools []model.Pool, limit [2]int) model
 // ready task of least rank takes it. It fills in start and returns the makespan,
 // or Never if ctx ends first.
 func simulateDispatch(ctx context.Context, g *model.Graph, limit [2]int, pools []model.Pool, rank, start []int64) int64 {
-	w := &dispatch.Work{Tasks: make([]dispatch.Task, g.Len()), Options: make([]dispatch.Option, len(limit))}
+	w := &dispatch.Work{Tasks: make([]dispatch.Task, g.Len()), Options: make([]dispatch.PlacementOption, len(limit))}
 	for p, slots := range limit {
 		w.Options[p].PerWidth = w.AddResource(slots)
 	}

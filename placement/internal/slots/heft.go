@@ -30,7 +30,7 @@ func HEFT(ctx context.Context, g *model.Graph, limit [2]int, callerIndex []int32
 			next.Push(rank[v], callerIndex[v])
 		}
 	}
-	pools := [2]machines{{limit: limit[0]}, {limit: limit[1]}}
+	pools := [2]idleGapsBySlot{{limit: limit[0]}, {limit: limit[1]}}
 	for placed := 0; len(next) > 0; placed++ {
 		if placed%1024 == 1023 && ctx.Err() != nil {
 			return none
@@ -46,7 +46,7 @@ func HEFT(ctx context.Context, g *model.Graph, limit [2]int, callerIndex []int32
 				best, s.Pools[v], finish[v] = found, model.Pool(p), found.start+time
 			}
 		}
-		pools[s.Pools[v]].book(best, finish[v])
+		pools[s.Pools[v]].occupyGap(best, finish[v])
 		s.Start[v], s.Makespan = best.start, max(s.Makespan, finish[v])
 		for _, a := range g.Children(v) {
 			if waiting[a.Task]--; waiting[a.Task] == 0 {
@@ -78,8 +78,8 @@ func upwardRanks(g *model.Graph, limit [2]int, unit int64) []int64 {
 	return keys
 }
 
-// machines has the idle gaps of each used slot of a pool, in order of time. Each slot's last gap has no end.
-type machines struct {
+// idleGapsBySlot has the idle gaps of each used slot of a pool, in order of time. Each slot's last gap has no end.
+type idleGapsBySlot struct {
 	limit int
 	idle  [][]gap
 }
@@ -94,7 +94,7 @@ type startInGap struct {
 
 // earliestStartInGap returns the earliest start, from ready on, at which some slot is idle for the given duration. Of
 // several such slots it takes the first. The start is Never unless it is before startBefore.
-func (m *machines) earliestStartInGap(ready, duration, startBefore int64) startInGap {
+func (m *idleGapsBySlot) earliestStartInGap(ready, duration, startBefore int64) startInGap {
 	if duration == 0 {
 		return startInGap{start: ready}
 	}
@@ -119,7 +119,7 @@ func (m *machines) earliestStartInGap(ready, duration, startBefore int64) startI
 	return best
 }
 
-func (m *machines) book(at startInGap, finish int64) {
+func (m *idleGapsBySlot) occupyGap(at startInGap, finish int64) {
 	if finish == at.start {
 		return
 	}

@@ -18,24 +18,24 @@ const (
 	backward
 )
 
-// inserter builds a schedule one task at a time, putting each task into the earliest gap that fits. It takes the tasks in
+// scheduleBuilder builds a schedule one task at a time, putting each task into the earliest gap that fits. It takes the tasks in
 // the order in which the schedule of the opposite direction ends them. With the same pools, the result is never longer
 // than that schedule, and is often shorter.
-type inserter struct {
+type scheduleBuilder struct {
 	g        *model.Graph
 	pools    []model.Pool
 	end      [2][]int64 // each task's end in the forward schedule, and in the backward schedule
 	profiles [2]slotUsageProfile
-	order    []dispatch.Entry
+	order    []dispatch.HeapEntry
 	started  []bool
 	steps    int
 }
 
-func newInserter(g *model.Graph, limit [2]int) *inserter {
+func newInserter(g *model.Graph, limit [2]int) *scheduleBuilder {
 	n := g.Len()
-	b := &inserter{
+	b := &scheduleBuilder{
 		g: g, pools: make([]model.Pool, n), end: [2][]int64{make([]int64, n), make([]int64, n)},
-		profiles: [2]slotUsageProfile{{slots: limit[0]}, {slots: limit[1]}}, order: make([]dispatch.Entry, n), started: make([]bool, n),
+		profiles: [2]slotUsageProfile{{slots: limit[0]}, {slots: limit[1]}}, order: make([]dispatch.HeapEntry, n), started: make([]bool, n),
 	}
 	for _, v := range g.Started {
 		b.started[v] = true
@@ -43,25 +43,27 @@ func newInserter(g *model.Graph, limit [2]int) *inserter {
 	return b
 }
 
-// stepsTaken returns the computation spent so far, in elementary operations that take a few nanoseconds each.
-func (b *inserter) stepsTaken() int { return b.steps + b.profiles[0].work + b.profiles[1].work }
+// searchEffortSpent returns the computation spent so far, in elementary operations that take a few nanoseconds each.
+func (b *scheduleBuilder) searchEffortSpent() int {
+	return b.steps + b.profiles[0].work + b.profiles[1].work
+}
 
 // readyTimes returns when v can start on each pool, in a schedule that is built forward or backward in time as d says.
-func (b *inserter) readyTimes(d direction, v int32) [2]int64 {
+func (b *scheduleBuilder) readyTimes(d direction, v int32) [2]int64 {
 	if d == forward {
 		return b.g.ReadyTimes(v, b.pools, b.end[forward])
 	}
 	return b.g.LongestPathAfter(v, b.pools, b.end[backward])
 }
 
-// sortTasks sets the order in which tasks are inserted into a schedule that is built forward or backward in
+// sortTasksInInsertionOrder sets the order in which tasks are inserted into a schedule that is built forward or backward in
 // time, as d says. The task that ends last in the schedule of the opposite direction comes first.
-func (b *inserter) sortTasks(d direction) {
+func (b *scheduleBuilder) sortTasksInInsertionOrder(d direction) {
 	for v, end := range b.end[d^1] {
-		b.order[v] = dispatch.Entry{Key: end, Task: int32(v)}
+		b.order[v] = dispatch.HeapEntry{Key: end, Task: int32(v)}
 	}
 	tie := 1 - 2*int(d)
-	slices.SortFunc(b.order, func(x, y dispatch.Entry) int {
+	slices.SortFunc(b.order, func(x, y dispatch.HeapEntry) int {
 		if x.Key != y.Key {
 			return cmp.Compare(y.Key, x.Key)
 		}
@@ -71,18 +73,18 @@ func (b *inserter) sortTasks(d direction) {
 }
 
 // finishOn returns when v would end on pool p, given when it is ready on each pool.
-func (b *inserter) finishOn(v int32, p model.Pool, ready [2]int64) int64 {
+func (b *scheduleBuilder) finishOn(v int32, p model.Pool, ready [2]int64) int64 {
 	time := b.g.Time[v][p]
 	return b.profiles[p].earliestStart(ready[p], time, b.g.Width(v, p)) + time
 }
 
-func (b *inserter) occupySlots(v int32, end int64, sign int) {
+func (b *scheduleBuilder) occupySlots(v int32, end int64, sign int) {
 	p := b.pools[v]
 	b.profiles[p].takeSlots(end-b.g.Time[v][p], b.g.Time[v][p], sign*b.g.Width(v, p))
 }
 
 // slotTime returns the time that v takes on p, multiplied by the slots that it takes there.
-func (b *inserter) slotTime(v int32, p model.Pool) float64 {
+func (b *scheduleBuilder) slotTime(v int32, p model.Pool) float64 {
 	return float64(b.g.Time[v][p]) * float64(b.g.Width(v, p))
 }
 
@@ -91,12 +93,12 @@ type poolChooser func(v int32, ready [2]int64) model.Pool
 
 // buildSchedule makes a schedule, forward or backward in time as d says, and returns its makespan, or Never if it was
 // abandoned. If choose is nil, the tasks keep their pools.
-func (b *inserter) buildSchedule(ctx context.Context, d direction, choose poolChooser) (makespan int64) {
+func (b *scheduleBuilder) buildSchedule(ctx context.Context, d direction, choose poolChooser) (makespan int64) {
 	if ctx.Err() != nil {
 		return model.Never
 	}
-	began := b.stepsTaken()
-	b.sortTasks(d)
+	began := b.searchEffortSpent()
+	b.sortTasksInInsertionOrder(d)
 	b.profiles[0].reset()
 	b.profiles[1].reset()
 	if d == forward {
@@ -125,12 +127,12 @@ func (b *inserter) buildSchedule(ctx context.Context, d direction, choose poolCh
 
 // shouldAbandonPass reports whether to give up building a schedule after tasksDone tasks. It is true if ctx has ended, or if
 // a huge schedule has so many gaps that searching them has become quadratic.
-func (b *inserter) shouldAbandonPass(ctx context.Context, tasksDone, stepsAtStart int) bool {
-	return tasksDone%256 == 255 && (ctx.Err() != nil || b.stepsTaken()-stepsAtStart > 1<<30)
+func (b *scheduleBuilder) shouldAbandonPass(ctx context.Context, tasksDone, stepsAtStart int) bool {
+	return tasksDone%256 == 255 && (ctx.Err() != nil || b.searchEffortSpent()-stepsAtStart > 1<<30)
 }
 
 // loadSchedule makes s the working schedule, which later passes improve, by copying its pools and its tasks' end times.
-func (b *inserter) loadSchedule(s model.Schedule) {
+func (b *scheduleBuilder) loadSchedule(s model.Schedule) {
 	copy(b.pools, s.Pools)
 	for v, p := range s.Pools {
 		b.end[forward][v] = s.Start[v] + b.g.Time[v][p]
@@ -138,7 +140,7 @@ func (b *inserter) loadSchedule(s model.Schedule) {
 }
 
 // saveSchedule copies the working schedule, as it was last built forward in time or loaded, into s.
-func (b *inserter) saveSchedule(s *model.Schedule, makespan int64) {
+func (b *scheduleBuilder) saveSchedule(s *model.Schedule, makespan int64) {
 	s.Pools, s.Start, s.Makespan = append(s.Pools[:0], b.pools...), s.Start[:0], makespan
 	for v, p := range b.pools {
 		s.Start = append(s.Start, b.end[forward][v]-b.g.Time[v][p])

@@ -25,7 +25,7 @@ func (p *Planner) LowerCost(ctx context.Context) {
 	}
 	p.TryPlacement(ctx, cheap)
 	least := g.Cost(cheap, p.price)
-	began, budget := p.stepsTaken(), p.budgetForGraphSize(cheapeningEffort)
+	began, budget := p.searchEffortSpent(), p.budgetForGraphSize(cheapeningEffort)
 	p.loadSchedule(p.Best)
 	for progress := 0.0; progress < 1 && p.cost > least && ctx.Err() == nil; {
 		deadline := p.Deadline()
@@ -37,7 +37,7 @@ func (p *Planner) LowerCost(ctx context.Context) {
 		if p.repackAndMoveTasks(ctx, backward, deadline, shouldMove) == model.Never || p.keepCurrentIfBest(p.repackAndMoveTasks(ctx, forward, deadline, shouldMove)) == model.Never {
 			return
 		}
-		progress = float64(p.stepsTaken()-began) / float64(budget)
+		progress = float64(p.searchEffortSpent()-began) / float64(budget)
 	}
 	if p.cost > least {
 		p.searchExhaustively(true)
@@ -47,9 +47,9 @@ func (p *Planner) LowerCost(ctx context.Context) {
 // repackAndMoveTasks takes the schedule that was built in the opposite direction of time, and moves each task as early as it
 // can go in direction d. A task changes pool if shouldMove selects it and it still meets the deadline. All other tasks keep
 // their slots meanwhile, so a task can always go back to its old place.
-func (b *inserter) repackAndMoveTasks(ctx context.Context, d direction, deadline int64, shouldMove func(v int32) bool) (makespan int64) {
-	g, began := b.g, b.stepsTaken()
-	b.sortTasks(d)
+func (b *scheduleBuilder) repackAndMoveTasks(ctx context.Context, d direction, deadline int64, shouldMove func(v int32) bool) (makespan int64) {
+	g, began := b.g, b.searchEffortSpent()
+	b.sortTasksInInsertionOrder(d)
 	b.profiles[0].reset()
 	b.profiles[1].reset()
 	for i, e := range b.order {

@@ -16,9 +16,9 @@ func (p *Planner) perturbSchedule(ctx context.Context, makespan int64) int64 {
 	var choose poolChooser
 	switch p.random.IntN(3) {
 	case 0:
-		choose = p.chooserForRandomTimeRange(d, makespan)
+		choose = p.poolChooserForRandomTimeRange(d, makespan)
 	case 1:
-		choose = p.chooserForRandomSwap()
+		choose = p.poolChooserForRandomSwap()
 	default:
 		p.addNoiseToTaskOrder(d, makespan)
 	}
@@ -28,13 +28,13 @@ func (p *Planner) perturbSchedule(ctx context.Context, makespan int64) int64 {
 	case d == backward:
 		return p.keepCurrentIfBest(p.buildSchedule(ctx, forward, nil))
 	}
-	return p.closeGaps(ctx)
+	return p.closeIdleGaps(ctx)
 }
 
-// chooserForRandomTimeRange returns a poolChooser that lets some tasks in a random stretch of time pick their pool
+// poolChooserForRandomTimeRange returns a poolChooser that lets some tasks in a random stretch of time pick their pool
 // again. Each picks by the length of the path through it, plus a price for the slot time that it would take from other
 // tasks.
-func (p *Planner) chooserForRandomTimeRange(d direction, makespan int64) poolChooser {
+func (p *Planner) poolChooserForRandomTimeRange(d direction, makespan int64) poolChooser {
 	slotPrice, share := p.randomSlotPrices(), p.randomLogUniform(1/float64(p.g.Len()), 2)
 	middle, reach := p.random.Float64()*float64(makespan), p.randomLogUniform(0.02, 2)*float64(makespan)
 	return func(v int32, ready [2]int64) model.Pool {
@@ -49,8 +49,8 @@ func (p *Planner) chooserForRandomTimeRange(d direction, makespan int64) poolCho
 	}
 }
 
-// chooserForRandomSwap returns a poolChooser that moves one random task from A to B, or one from B to A, or both.
-func (p *Planner) chooserForRandomSwap() poolChooser {
+// poolChooserForRandomSwap returns a poolChooser that moves one random task from A to B, or one from B to A, or both.
+func (p *Planner) poolChooserForRandomSwap() poolChooser {
 	moved := [2]int32{-1, -1} // the task that leaves each pool, or -1
 	spared := model.Pool(p.random.IntN(3))
 	for range 32 {

@@ -22,7 +22,7 @@ type Planner struct {
 	target int64
 	cost   float64 // the cost of Best
 	random *rand.Rand
-	*inserter
+	*scheduleBuilder
 }
 
 // smallGraph is the number of tasks up to which the first schedule and the lower bound are so quick to compute that they are
@@ -32,11 +32,11 @@ const smallGraph = 1 << 15
 // NewPlanner returns a Planner whose first schedule is the best among the rules of thumb and unbounded, the fastest
 // placement for unlimited slots. All makespans up to target count as equally good. If ctx ends, it chooses among the
 // placements that it has had time to schedule.
-func NewPlanner(ctx context.Context, g *model.Graph, limit [2]int, price model.Price, target int64, unbounded *model.Incumbent) *Planner {
+func NewPlanner(ctx context.Context, g *model.Graph, limit [2]int, price model.Price, target int64, unbounded *model.BestSolution) *Planner {
 	p := &Planner{
 		Best: model.Schedule{Makespan: model.Never}, LowerBound: unbounded.LowerBound,
 		g: g, limit: limit, price: price, target: target,
-		random: rand.New(rand.NewPCG(1, 2)), inserter: newInserter(g, limit),
+		random: rand.New(rand.NewPCG(1, 2)), scheduleBuilder: newInserter(g, limit),
 	}
 	if (g.Len() > smallGraph && ctx.Err() != nil) || p.tryListSchedule(ctx, unbounded.Pools) == model.Never {
 		p.KeepIfBest(scheduleInTaskOrder(g, unbounded.Pools, limit))
@@ -74,7 +74,7 @@ func (p *Planner) overloadsAnyPool(pools []model.Pool) bool {
 func (p *Planner) TryPlacement(ctx context.Context, pools []model.Pool) (makespan int64) {
 	makespan = p.tryListSchedule(ctx, pools)
 	if makespan > p.goodEnoughMakespan() {
-		makespan = min(makespan, p.closeGaps(ctx))
+		makespan = min(makespan, p.closeIdleGaps(ctx))
 	}
 	return makespan
 }
@@ -101,7 +101,7 @@ func (p *Planner) keepCurrentIfBest(makespan int64) int64 {
 	if max(makespan, p.target) < p.Deadline() || cost < p.cost || cost == p.cost && makespan < p.Best.Makespan {
 		p.cost = cost
 		p.saveSchedule(&p.Best, makespan)
-		p.notify()
+		p.notifyImproved()
 	}
 	return makespan
 }
@@ -116,7 +116,7 @@ func (p *Planner) FinalSchedule(ctx context.Context) model.Schedule {
 	eager.Makespan = simulateDispatch(ctx, p.g, p.limit, eager.Pools, p.Best.Start, eager.Start)
 	if eager.Makespan <= p.Best.Makespan {
 		p.Best = eager
-		p.notify()
+		p.notifyImproved()
 	}
 	return p.Best
 }
@@ -141,11 +141,11 @@ func (p *Planner) budgetForGraphSize(maxSteps int) int {
 func (p *Planner) raiseLowerBound(bound int64) {
 	if bound > p.LowerBound {
 		p.LowerBound = bound
-		p.notify()
+		p.notifyImproved()
 	}
 }
 
-func (p *Planner) notify() {
+func (p *Planner) notifyImproved() {
 	if p.Improved != nil {
 		p.Improved()
 	}

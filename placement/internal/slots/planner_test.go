@@ -17,7 +17,7 @@ func TestEveryStepKeepsTheScheduleValidAndNoWorse(t *testing.T) {
 			names[v] = v
 		}
 		heft := HEFT(t.Context(), g, limit, names, 1)
-		unbounded := model.NewIncumbent(g)
+		unbounded := model.NewBestSolution(g)
 		unbounded.TryRulesOfThumb(g)
 		p := NewPlanner(t.Context(), g, limit, price, heft.Makespan*3/2, unbounded)
 		p.KeepIfBest(heft)

@@ -6,23 +6,23 @@ import "slices"
 // ends with no slots taken. Neighbouring intervals with the same number are merged, so a stretch in which the pool is full
 // is one interval however many tasks fill it.
 type slotUsageProfile struct {
-	slots int // the pool's slots, or 0 for no limit
-	steps []step
-	work  int // how many intervals have been examined, which counts towards the search's limit on computation
+	slots     int // the pool's slots, or 0 for no limit
+	intervals []slotUsageInterval
+	work      int // how many intervals have been examined, which counts towards the search's limit on computation
 }
 
-type step struct {
+type slotUsageInterval struct {
 	from  int64
 	taken int
 }
 
-func (f *slotUsageProfile) reset() { f.steps = append(f.steps[:0], step{}) }
+func (f *slotUsageProfile) reset() { f.intervals = append(f.intervals[:0], slotUsageInterval{}) }
 
-// stepAt returns the index of the interval of constant slot usage that contains time t.
-func (f *slotUsageProfile) stepAt(t int64) int {
+// intervalIndexAtTime returns the index of the interval of constant slot usage that contains time t.
+func (f *slotUsageProfile) intervalIndexAtTime(t int64) int {
 	i := 0
-	for n := len(f.steps); n > 1; n -= n / 2 {
-		if f.steps[i+n/2].from <= t {
+	for n := len(f.intervals); n > 1; n -= n / 2 {
+		if f.intervals[i+n/2].from <= t {
 			i += n / 2
 		}
 	}
@@ -34,9 +34,9 @@ func (f *slotUsageProfile) earliestStart(ready, length int64, width int) int64 {
 	if f.slots == 0 || length == 0 {
 		return ready
 	}
-	for i := f.stepAt(ready); i < len(f.steps) && f.steps[i].from < ready+length; i++ {
-		if f.steps[i].taken+width > f.slots {
-			ready = f.steps[i+1].from
+	for i := f.intervalIndexAtTime(ready); i < len(f.intervals) && f.intervals[i].from < ready+length; i++ {
+		if f.intervals[i].taken+width > f.slots {
+			ready = f.intervals[i+1].from
 		}
 		f.work++
 	}
@@ -48,27 +48,27 @@ func (f *slotUsageProfile) takeSlots(start, length int64, count int) {
 	if f.slots == 0 || length == 0 {
 		return
 	}
-	first := f.splitStepAt(start)
-	after := f.splitStepAt(start + length)
+	first := f.splitIntervalAtTime(start)
+	after := f.splitIntervalAtTime(start + length)
 	for i := first; i < after; i++ {
-		f.steps[i].taken += count
+		f.intervals[i].taken += count
 	}
-	f.work += after - first + (len(f.steps)-first)/16
-	f.mergeStepWithPrevious(after)
-	f.mergeStepWithPrevious(first)
+	f.work += after - first + (len(f.intervals)-first)/16
+	f.mergeIntervalWithPrevious(after)
+	f.mergeIntervalWithPrevious(first)
 }
 
-func (f *slotUsageProfile) splitStepAt(t int64) int {
-	i := f.stepAt(t)
-	if f.steps[i].from == t {
+func (f *slotUsageProfile) splitIntervalAtTime(t int64) int {
+	i := f.intervalIndexAtTime(t)
+	if f.intervals[i].from == t {
 		return i
 	}
-	f.steps = slices.Insert(f.steps, i+1, step{t, f.steps[i].taken})
+	f.intervals = slices.Insert(f.intervals, i+1, slotUsageInterval{t, f.intervals[i].taken})
 	return i + 1
 }
 
-func (f *slotUsageProfile) mergeStepWithPrevious(i int) {
-	if i > 0 && f.steps[i].taken == f.steps[i-1].taken {
-		f.steps = slices.Delete(f.steps, i, i+1)
+func (f *slotUsageProfile) mergeIntervalWithPrevious(i int) {
+	if i > 0 && f.intervals[i].taken == f.intervals[i-1].taken {
+		f.intervals = slices.Delete(f.intervals, i, i+1)
 	}
 }

@@ -14,8 +14,8 @@ func (p *Planner) ShortenSchedule(ctx context.Context) {
 	if p.shortEnough() || ctx.Err() != nil {
 		return
 	}
-	began, budget := p.stepsTaken(), p.budgetForGraphSize(shorteningEffort)
-	within := func(work int) bool { return !p.shortEnough() && ctx.Err() == nil && p.stepsTaken()-began < work }
+	began, budget := p.searchEffortSpent(), p.budgetForGraphSize(shorteningEffort)
+	within := func(work int) bool { return !p.shortEnough() && ctx.Err() == nil && p.searchEffortSpent()-began < work }
 
 	tail := make([][2]int64, p.g.Len())
 	p.g.BoundPathsToEnd(tail)
@@ -92,13 +92,13 @@ func (p *Planner) buildFromScratch(ctx context.Context, tail [][2]int64, r build
 		return poolWithLowerScore(score)
 	}
 	if p.keepCurrentIfBest(p.buildSchedule(ctx, forward, choose)) < model.Never {
-		p.closeGaps(ctx)
+		p.closeIdleGaps(ctx)
 	}
 }
 
-// closeGaps packs the current schedule towards its end and then back towards its start, which closes gaps. It keeps the
+// closeIdleGaps packs the current schedule towards its end and then back towards its start, which closes gaps. It keeps the
 // result if that is the best yet, and returns its makespan.
-func (p *Planner) closeGaps(ctx context.Context) (makespan int64) {
+func (p *Planner) closeIdleGaps(ctx context.Context) (makespan int64) {
 	if p.buildSchedule(ctx, backward, nil) == model.Never {
 		return model.Never
 	}

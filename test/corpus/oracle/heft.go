@@ -23,12 +23,12 @@ type busyInterval struct{ start, finish int64 }
 func HEFTOneAfterAnother(problems []sample.Graph, slots [2]int) (schedules []placement.Schedule) {
 	machines := [2][][]busyInterval{make([][]busyInterval, slots[0]), make([][]busyInterval, slots[1])} // each slot's tasks, sorted by start
 	for _, p := range problems {
-		schedules = append(schedules, heftAroundBookedTasks(p, slots, machines))
+		schedules = append(schedules, heftAroundBusyIntervals(p, slots, machines))
 	}
 	return schedules
 }
 
-func heftAroundBookedTasks(p sample.Graph, slots [2]int, machines [2][][]busyInterval) placement.Schedule {
+func heftAroundBusyIntervals(p sample.Graph, slots [2]int, machines [2][][]busyInterval) placement.Schedule {
 	into, order := incomingEdgesAndOrder(p)
 	rank := upwardRanks(p, slots, into, order)
 	order = orderByRank(into, rank)

@@ -67,7 +67,7 @@ func runUntilSIGTERM(messagePath string, command func(context.Context) error) (e
 	return 0, nil
 }
 
-func fetchInputs(f *runner.FetchJob) (exitCode int, _ error) {
+func fetchInputs(f *runner.FetchInstructions) (exitCode int, _ error) {
 	return runUntilSIGTERM(f.MessagePath, func(ctx context.Context) error {
 		root, err := os.OpenRoot(f.Into)
 		var own *store.Store
@@ -92,7 +92,7 @@ func fetchInput(ctx context.Context, poolStore *store.Store, input *runner.Input
 	case input.Text != nil:
 		err = root.WriteFile(input.Target, []byte(*input.Text), 0o644)
 	case input.From == nil:
-		err = fetchParts(ctx, poolStore, input, root)
+		err = downloadStoredInputFiles(ctx, poolStore, input, root)
 	default:
 		if err = fetchURL(ctx, input, root, namespace); err == nil && input.Unpack {
 			err = unpackArchive(root, input.Target)
@@ -116,10 +116,10 @@ func fetchURL(ctx context.Context, input *runner.Input, root *os.Root, namespace
 	if err != nil {
 		return err
 	}
-	return s.Import(ctx, root, input.Target, namespace)
+	return s.DownloadPlainObjects(ctx, root, input.Target, namespace)
 }
 
-func fetchParts(ctx context.Context, s *store.Store, input *runner.Input, root *os.Root) error {
+func downloadStoredInputFiles(ctx context.Context, s *store.Store, input *runner.Input, root *os.Root) error {
 	if input.NoSuchPath {
 		return fmt.Errorf("%w: its subPath names none of the items", store.ErrNoSuchPath)
 	}
@@ -139,7 +139,7 @@ func fetchParts(ctx context.Context, s *store.Store, input *runner.Input, root *
 	return group.Wait()
 }
 
-func transferFile(t *runner.TransferJob) (exitCode int, _ error) {
+func transferFile(t *runner.TransferInstructions) (exitCode int, _ error) {
 	return runUntilSIGTERM(t.MessagePath, func(ctx context.Context) error {
 		from, err := openStore(ctx, t.From)
 		to, otherErr := openUserGivenURL(ctx, t.To)
@@ -150,13 +150,13 @@ func transferFile(t *runner.TransferJob) (exitCode int, _ error) {
 		case t.PackAs != "":
 			return from.ExportAsArchive(ctx, t.Ref, to, t.Namespace, t.PackAs)
 		case t.Export:
-			return from.Export(ctx, t.Ref, to, t.Namespace)
+			return from.ExportAsPlainObjects(ctx, t.Ref, to, t.Namespace)
 		}
 		return from.CopyTo(ctx, t.Ref, to)
 	})
 }
 
-func printStoredFile(r *runner.ReadJob) (code int, err error) {
+func printStoredFile(r *runner.ReadInstructions) (code int, err error) {
 	ctx, out := context.Background(), bufio.NewWriterSize(os.Stdout, 256<<10)
 	for _, at := range r.Stores {
 		var s *store.Store
@@ -167,7 +167,7 @@ func printStoredFile(r *runner.ReadJob) (code int, err error) {
 		s.RetryTimeout = 20 * time.Second
 		switch {
 		case r.Kept != nil:
-			err = s.WriteKeptAsTar(ctx, *r.Kept, out)
+			err = s.WriteKeptFileAsTar(ctx, *r.Kept, out)
 		case r.Checksum == "":
 			err = s.ConcatenateObjects(ctx, r.Key, out)
 		default:
@@ -180,7 +180,7 @@ func printStoredFile(r *runner.ReadJob) (code int, err error) {
 	return runner.ExitNotFound, err
 }
 
-func removeRunFolders(r *runner.RemoveJob) (exitCode int, _ error) {
+func removeRunFolders(r *runner.RemoveInstructions) (exitCode int, _ error) {
 	return runUntilSIGTERM(r.MessagePath, func(ctx context.Context) (all error) {
 		for _, at := range r.Stores {
 			s, err := openStore(ctx, at)

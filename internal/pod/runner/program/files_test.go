@@ -40,7 +40,7 @@ func expectFile(t *testing.T, path, want string) {
 
 func TestAFileIsStoredCopiedFetchedExportedAndRemoved(t *testing.T) {
 	onA, onB, exported := runner.Location{URL: "file://" + t.TempDir() + "/run"}, runner.Location{URL: "file://" + t.TempDir() + "/run"}, t.TempDir()
-	job := runner.TaskJob{
+	job := runner.TaskInstructions{
 		Store: &runner.Location{URL: onA.URL + "/attempt"}, MessagePath: "message", MessageLimit: 1000, MemoryLimit: 64 << 20,
 		Files: []runner.FileToUpload{{Name: "f", Path: "out/*.txt"}, {Name: "g", Path: "none", Optional: true}, {Name: "h", Path: "out/b.csv"}},
 	}
@@ -49,28 +49,28 @@ func TestAFileIsStoredCopiedFetchedExportedAndRemoved(t *testing.T) {
 		t.Fatalf("got %+v", report.Files)
 	}
 	ref := runner.Ref{Key: runner.FileKey("attempt", "f"), Checksum: report.Files[0].Checksum}
-	succeed(t, subcommand(t, "transfer", runner.TransferJob{Ref: ref, From: onA, To: onB}))
-	succeed(t, subcommand(t, "transfer", runner.TransferJob{Ref: ref, From: onB, To: runner.Location{URL: "file://" + exported + "/plain"}, Export: true}))
-	succeed(t, subcommand(t, "transfer", runner.TransferJob{Ref: ref, From: onB, To: runner.Location{URL: "file://" + exported + "/packed"}, PackAs: "top"}))
-	succeed(t, subcommand(t, "remove", runner.RemoveJob{Stores: []runner.Location{onA}}))
+	succeed(t, subcommand(t, "transfer", runner.TransferInstructions{Ref: ref, From: onA, To: onB}))
+	succeed(t, subcommand(t, "transfer", runner.TransferInstructions{Ref: ref, From: onB, To: runner.Location{URL: "file://" + exported + "/plain"}, Export: true}))
+	succeed(t, subcommand(t, "transfer", runner.TransferInstructions{Ref: ref, From: onB, To: runner.Location{URL: "file://" + exported + "/packed"}, PackAs: "top"}))
+	succeed(t, subcommand(t, "remove", runner.RemoveInstructions{Stores: []runner.Location{onA}}))
 
-	fetch := subcommand(t, "fetch", runner.FetchJob{Store: &onB, Into: ".", Inputs: []runner.Input{
-		{Target: "items", Parts: []runner.InputPart{{Ref: ref, Under: "0"}}},
+	fetch := subcommand(t, "fetch", runner.FetchInstructions{Store: &onB, Into: ".", Inputs: []runner.Input{
+		{Target: "items", Parts: []runner.InputSourceFile{{Ref: ref, Under: "0"}}},
 		{Target: "text", Text: new("words"), Mode: 0o600},
 		{Target: "plain", From: &runner.Location{URL: "file://" + exported + "/plain/"}},
 		{Target: "packed", From: &runner.Location{URL: "file://" + exported + "/packed"}, Unpack: true},
-		{Target: "optional", Optional: true, Parts: []runner.InputPart{{Ref: ref, SubPath: "b.csv"}}},
+		{Target: "optional", Optional: true, Parts: []runner.InputSourceFile{{Ref: ref, SubPath: "b.csv"}}},
 	}})
 	succeed(t, fetch)
 	for path, want := range map[string]string{"items/0/a.txt": "one", "text": "words", "plain/a.txt": "one", "packed/a.txt": "one"} {
 		expectFile(t, filepath.Join(fetch.Dir, path), want)
 	}
 
-	_, archive := succeed(t, subcommand(t, "read", runner.ReadJob{Ref: ref, SubPath: "a.txt", Stores: []runner.Location{onA, onB}}))
+	_, archive := succeed(t, subcommand(t, "read", runner.ReadInstructions{Ref: ref, SubPath: "a.txt", Stores: []runner.Location{onA, onB}}))
 	if header, err := tar.NewReader(bytes.NewReader(archive)).Next(); err != nil || header.Size != 3 {
 		t.Errorf("read gives %+v, %v", header, err)
 	}
-	if code, _, _ := finish(t, subcommand(t, "read", runner.ReadJob{Ref: ref, Stores: []runner.Location{onA}})); code != runner.ExitNotFound {
+	if code, _, _ := finish(t, subcommand(t, "read", runner.ReadInstructions{Ref: ref, Stores: []runner.Location{onA}})); code != runner.ExitNotFound {
 		t.Errorf("reading a removed file exits with %d", code)
 	}
 }
@@ -78,10 +78,10 @@ func TestAFileIsStoredCopiedFetchedExportedAndRemoved(t *testing.T) {
 func TestAFileErrorReachesTheTerminationMessage(t *testing.T) {
 	store := &runner.Location{URL: "file://" + t.TempDir()}
 	for want, cmd := range map[string]*exec.Cmd{
-		"file f: the task left nothing at none": subcommand(t, "run", runner.TaskJob{Store: store, Files: []runner.FileToUpload{{Name: "f", Path: "none"}}, MessagePath: "message"}, "true"),
-		"must begin with s3://":                 subcommand(t, "check", runner.TaskJob{Store: &runner.Location{URL: "ftp://x"}, Files: []runner.FileToUpload{{}}, MessagePath: "message"}),
-		"fetching /in: no such path":            subcommand(t, "fetch", runner.FetchJob{Into: ".", Inputs: []runner.Input{{Path: "/in", NoSuchPath: true}}, MessagePath: "message"}),
-		"names no bucket":                       subcommand(t, "transfer", runner.TransferJob{From: *store, To: runner.Location{URL: "s3:///key"}, MessagePath: "message"}),
+		"file f: the task left nothing at none": subcommand(t, "run", runner.TaskInstructions{Store: store, Files: []runner.FileToUpload{{Name: "f", Path: "none"}}, MessagePath: "message"}, "true"),
+		"must begin with s3://":                 subcommand(t, "check", runner.TaskInstructions{Store: &runner.Location{URL: "ftp://x"}, Files: []runner.FileToUpload{{}}, MessagePath: "message"}),
+		"fetching /in: no such path":            subcommand(t, "fetch", runner.FetchInstructions{Into: ".", Inputs: []runner.Input{{Path: "/in", NoSuchPath: true}}, MessagePath: "message"}),
+		"names no bucket":                       subcommand(t, "transfer", runner.TransferInstructions{From: *store, To: runner.Location{URL: "s3:///key"}, MessagePath: "message"}),
 	} {
 		if code, report, _ := finish(t, cmd); code != 1 || !report.AboutFiles || !strings.Contains(report.Error, want) {
 			t.Errorf("got exit code %d with %+v, want %q", code, report, want)
@@ -90,7 +90,7 @@ func TestAFileErrorReachesTheTerminationMessage(t *testing.T) {
 }
 
 func TestTheLogIsUploadedWhenItsKeeperIsStopped(t *testing.T) {
-	job := runner.TaskJob{Store: &runner.Location{URL: "file://" + t.TempDir()}, LogFile: t.TempDir() + "/log"}
+	job := runner.TaskInstructions{Store: &runner.Location{URL: "file://" + t.TempDir()}, LogFile: t.TempDir() + "/log"}
 	keeper := subcommand(t, "collect", job)
 	if err := keeper.Start(); err != nil {
 		t.Fatal(err)
@@ -99,14 +99,14 @@ func TestTheLogIsUploadedWhenItsKeeperIsStopped(t *testing.T) {
 	if err := keeper.Process.Signal(syscall.SIGTERM); err != nil || keeper.Wait() != nil {
 		t.Fatal(err, keeper.ProcessState)
 	}
-	if _, log := succeed(t, subcommand(t, "read", runner.ReadJob{Ref: runner.Ref{Key: "log"}, Stores: []runner.Location{*job.Store}})); string(log) != "last words\n" {
+	if _, log := succeed(t, subcommand(t, "read", runner.ReadInstructions{Ref: runner.Ref{Key: "log"}, Stores: []runner.Location{*job.Store}})); string(log) != "last words\n" {
 		t.Errorf("got %q", log)
 	}
 }
 
 func TestACollectorReportsOnlyAfterASuccess(t *testing.T) {
 	for signal, want := range map[string]string{runner.SignalSucceeded: runner.SignalSucceeded, runner.SignalFailed: ""} {
-		cmd := subcommand(t, "collect", runner.TaskJob{SignalFile: "signal", Outputs: []runner.OutputSpec{{Name: "o", Path: "signal"}}, MessagePath: "message", MessageLimit: 1000})
+		cmd := subcommand(t, "collect", runner.TaskInstructions{SignalFile: "signal", Outputs: []runner.OutputSpec{{Name: "o", Path: "signal"}}, MessagePath: "message", MessageLimit: 1000})
 		if err := os.WriteFile(cmd.Dir+"/signal", []byte(signal+"\n"), 0o600); err != nil {
 			t.Fatal(err)
 		}

@@ -60,7 +60,7 @@ func waitForLogUploader(logFile string) {
 
 // uploadLogUntilStopped uploads the new part of the log at intervals, and once more when the context is cancelled. It runs in a container
 // of its own, so it outlives a task that is killed. A failure to upload does not fail the task.
-func uploadLogUntilStopped(stopped context.Context, job *runner.TaskJob) {
+func uploadLogUntilStopped(stopped context.Context, job *runner.TaskInstructions) {
 	if err := os.WriteFile(job.LogFile+uploaderReadySuffix, nil, 0o644); err != nil {
 		logf("%s", err)
 	}
@@ -78,7 +78,7 @@ func uploadLogUntilStopped(stopped context.Context, job *runner.TaskJob) {
 
 // uploadLogFromOffset uploads the log from offset on. Each segment is named by its offset, so a repeated upload only replaces the
 // same object.
-func uploadLogFromOffset(job *runner.TaskJob, offset *int64, isFinalUpload bool) error {
+func uploadLogFromOffset(job *runner.TaskInstructions, offset *int64, isFinalUpload bool) error {
 	f, err := os.Open(job.LogFile)
 	if err != nil {
 		return err

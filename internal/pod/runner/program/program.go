@@ -45,13 +45,13 @@ func Main(args []string) int {
 	case command == "install":
 		code, err = 0, installRunnerAndScript(args[1], args[2:])
 	case command == "run" && len(args) > 2:
-		code, err = decodeJSONAndRun(args[1], func(job *runner.TaskJob) (int, error) { return runTask(job, args[2:]) })
+		code, err = decodeJSONAndRun(args[1], func(job *runner.TaskInstructions) (int, error) { return runTask(job, args[2:]) })
 	case command == "interpret":
 		code, err = exitCannotStart, execScriptInterpreter(args[1], args[2:])
 	case command == "check":
 		code, err = decodeJSONAndRun(args[1], probeStore)
 	case command == "collect":
-		code, err = decodeJSONAndRun(args[1], runCollector)
+		code, err = decodeJSONAndRun(args[1], collectResultsOrUploadLog)
 	case command == "fetch":
 		code, err = decodeJSONAndRun(strings.Join(args[1:], ""), fetchInputs)
 	case command == "transfer":

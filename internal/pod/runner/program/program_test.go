@@ -32,7 +32,7 @@ func command(t *testing.T, outputs []runner.OutputSpec, script string) *exec.Cmd
 	if err != nil {
 		t.Fatal(err)
 	}
-	job, _ := json.Marshal(runner.TaskJob{Outputs: outputs, MessagePath: "message", MessageLimit: 1000})
+	job, _ := json.Marshal(runner.TaskInstructions{Outputs: outputs, MessagePath: "message", MessageLimit: 1000})
 	cmd := exec.Command(self, "run", string(job), "sh", "-c", script)
 	cmd.Dir, cmd.Env = t.TempDir(), append(os.Environ(), "BE_THE_RUNNER=1", "GORACE=atexit_sleep_ms=0")
 	return cmd
@@ -138,7 +138,7 @@ func TestOnlyAStoreThatMayRecoverPassesTheCheck(t *testing.T) {
 	} {
 		s, err := store.Open(t.Context(), runner.Location{URL: "s3://box?anonymous=true&endpoint=" + endpoint})
 		if err == nil {
-			err = checkStoreUntilAnswer(s, 0)
+			err = retryUntilStoreAnswers(s, 0)
 		}
 		if !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("%s: got %v, want %s", endpoint, err, want)

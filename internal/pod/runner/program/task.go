@@ -26,7 +26,7 @@ const (
 	storeCheckTimeout = 45 * time.Second
 )
 
-func runTask(job *runner.TaskJob, command []string) (exitCode int, _ error) {
+func runTask(job *runner.TaskInstructions, command []string) (exitCode int, _ error) {
 	if code, err := probeStore(job); err != nil {
 		return code, err
 	}
@@ -54,7 +54,7 @@ func runTask(job *runner.TaskJob, command []string) (exitCode int, _ error) {
 }
 
 // probeStore tests the store before the task starts, so that a wrong setting does not waste the task's work.
-func probeStore(job *runner.TaskJob) (exitCode int, _ error) {
+func probeStore(job *runner.TaskInstructions) (exitCode int, _ error) {
 	if len(job.Files) == 0 {
 		return 0, nil
 	}
@@ -62,7 +62,7 @@ func probeStore(job *runner.TaskJob) (exitCode int, _ error) {
 	defer syscall.Umask(syscall.Umask(0))
 	s, err := openStore(context.Background(), *job.Store)
 	if err == nil {
-		err = checkStoreUntilAnswer(s, storeCheckTimeout)
+		err = retryUntilStoreAnswers(s, storeCheckTimeout)
 	}
 	if err != nil {
 		return reportFileError(job.MessagePath, err)
@@ -70,9 +70,9 @@ func probeStore(job *runner.TaskJob) (exitCode int, _ error) {
 	return 0, nil
 }
 
-// checkStoreUntilAnswer returns an error if a store is set up wrongly. A store that answers that it is busy or broken passes, because
+// retryUntilStoreAnswers returns an error if a store is set up wrongly. A store that answers that it is busy or broken passes, because
 // its address is right and it may be back by the time the task ends.
-func checkStoreUntilAnswer(s *store.Store, timeout time.Duration) error {
+func retryUntilStoreAnswers(s *store.Store, timeout time.Duration) error {
 	s.RetryTimeout = 0
 	for deadline := time.Now().Add(timeout); ; time.Sleep(timeout / 20) {
 		switch err := s.CheckWritable(context.Background()); {
@@ -88,10 +88,10 @@ func checkStoreUntilAnswer(s *store.Store, timeout time.Duration) error {
 	}
 }
 
-// runCollector gathers a task's outputs and files, or uploads its log, from another container of the task's pod. In a sidecar,
+// collectResultsOrUploadLog gathers a task's outputs and files, or uploads its log, from another container of the task's pod. In a sidecar,
 // gathering begins when the kubelet stops the sidecar, which happens after the main container has ended. In an ordinary
 // container, gathering begins when the controller reports the main container's end through the file that SignalFile names.
-func runCollector(job *runner.TaskJob) (exitCode int, _ error) {
+func collectResultsOrUploadLog(job *runner.TaskInstructions) (exitCode int, _ error) {
 	stopped := contextUntilSIGTERM()
 	if job.LogFile != "" {
 		uploadLogUntilStopped(stopped, job)
@@ -112,7 +112,7 @@ func runCollector(job *runner.TaskJob) (exitCode int, _ error) {
 	return exitStopped, nil
 }
 
-func uploadAndReportResults(ctx context.Context, job *runner.TaskJob, stdout []byte) (exitCode int, _ error) {
+func uploadAndReportResults(ctx context.Context, job *runner.TaskInstructions, stdout []byte) (exitCode int, _ error) {
 	var r runner.Report
 	var failure error
 	if r.Outputs, failure = runner.CollectOutputs(job.Outputs, stdout); failure != nil {
@@ -129,7 +129,7 @@ func uploadAndReportResults(ctx context.Context, job *runner.TaskJob, stdout []b
 	return 0, errors.Join(failure, err)
 }
 
-func uploadFiles(ctx context.Context, job *runner.TaskJob) (uploaded []*runner.UploadedFile, err error) {
+func uploadFiles(ctx context.Context, job *runner.TaskInstructions) (uploaded []*runner.UploadedFile, err error) {
 	if len(job.Files) == 0 {
 		return nil, nil
 	}
