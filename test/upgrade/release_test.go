@@ -85,7 +85,7 @@ func (r *release) program(name string) string { return filepath.Join(r.source, "
 func (r *release) startController() *proc.Process {
 	kubeconfig, err := r.KubeconfigFor(localcluster.Controller, "")
 	r.Must(err)
-	controller, err := r.Cluster.StartProgram("released", r.program("duopool-controller"), append(r.flags, "--kubeconfig="+kubeconfig)...)
+	controller, err := r.StartProgram("released", r.program("duopool-controller"), append(r.flags, "--kubeconfig="+kubeconfig)...)
 	r.Must(err)
 	return controller
 }

@@ -168,12 +168,12 @@ type soleTenant struct {
 }
 
 func (l soleTenant) Report(pods iter.Seq[*taskpod.Pod], request *capacity.SlotRequest) {
-	l.SlotLedger.ReportPodsAndRequest(enginetest.LedgerKey(0), taskpod.PodsHoldingSlots(slices.Collect(pods), *l.now), request, *l.now)
+	l.ReportPodsAndRequest(enginetest.LedgerKey(0), taskpod.PodsHoldingSlots(slices.Collect(pods), *l.now), request, *l.now)
 	l.AssignFreeSlots(*l.now)
 }
 
 func (l soleTenant) Allocation() *capacity.SlotAllocation {
-	return l.SlotLedger.SlotAllocationFor(enginetest.LedgerKey(0), *l.now)
+	return l.SlotAllocationFor(enginetest.LedgerKey(0), *l.now)
 }
 
 func TestAChildGetsItsParentsSlotWithinOneDecision(t *testing.T) {
