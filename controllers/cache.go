@@ -21,7 +21,7 @@ import (
 	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
-// cacheOptions configures a cache that holds only Duopool's pods, each trimmed to a taskpod.Trimmed. So whole pods cannot
+// cacheOptions configures a cache that holds only Duopool's pods, each trimmed to a taskpod.TrimmedPod. So whole pods cannot
 // be read from this cache. It holds only the metadata of Workflows, which spares decoding a large status on each write.
 func cacheOptions(namespaces []string, podEvents fields.Selector) cache.Options {
 	ours, _ := labels.Parse(v1alpha1.LabelWorkflow) // Parsing this constant cannot fail.

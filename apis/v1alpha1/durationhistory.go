@@ -75,7 +75,7 @@ type PoolFailure struct {
 	// +optional
 	Version string `json:"version,omitempty"`
 
-	// item is the fan-out's item that failed, as in a sample.
+	// item names the fan-out item whose attempt failed, in the same way as a sample's item does.
 	// +optional
 	Item string `json:"item,omitempty"`
 

@@ -70,7 +70,7 @@ type Task struct {
 	// +optional
 	OutputDelay Delay `json:"outputDelay,omitzero"`
 
-	// inputDelays replace a parent's outputDelay, in both directions, on its edge to this task.
+	// inputDelays set the delay from a parent to this task, in place of that parent's outputDelay. Each replaces both aToB and bToA.
 	// +optional
 	// +listType=atomic
 	InputDelays []InputDelay `json:"inputDelays,omitempty"`

@@ -34,7 +34,7 @@ func (f *fixture) finish(name, workflow, cost string, keptFiles ...v1alpha1.Kept
 	stored := &v1alpha1.WorkflowRecord{}
 	f.Must(client.IgnoreNotFound(f.Get(f.T.Context(), client.ObjectKey{Namespace: "ns", Name: name}, stored)))
 	now := new(metav1.NewMicroTime(f.clock.Now()))
-	record.Update(stored, record.Run{
+	record.Update(stored, record.RunToRecord{
 		Workflow: &v1alpha1.Workflow{ObjectMeta: metav1.ObjectMeta{Namespace: "ns", Name: workflow}}, Spec: &v1alpha1.WorkflowSpec{},
 		Status: &v1alpha1.WorkflowStatus{Record: name, Phase: v1alpha1.WorkflowSucceeded, StartedAt: now, FinishedAt: now, Usage: &v1alpha1.Usage{Cost: cost}},
 	}, now.Time)
@@ -55,7 +55,7 @@ func (f *fixture) state() string {
 		f.Must(err)
 		lines = append(lines, day.Lines...)
 	}
-	total := record.SumSavings(lines, time.Time{}, record.Grouping{}).Total
+	total := record.SumSavings(lines, time.Time{}, record.SavingsGroupBy{}).Total
 	return fmt.Sprintf("%d runs for %g: %s", total.Runs, total.Used.Cost, f.ListNames(&v1alpha1.WorkflowRecordList{}))
 }
 

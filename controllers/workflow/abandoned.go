@@ -142,7 +142,7 @@ func (k *recordKeeper) closeRecordOfReplacedRun(ctx context.Context, s *workflow
 		attempts, omitted := k.loadAllAttempts(ctx, s, last)
 		_, err = k.createOrUpdateRecord(ctx, key, stored, func(stored *v1alpha1.WorkflowRecord) {
 			if stored.ResourceVersion == "" {
-				record.Update(stored, record.Run{Workflow: s.workflow, Spec: &v1alpha1.WorkflowSpec{}, Status: last, AttemptsOmitted: omitted}, k.clock.Now())
+				record.Update(stored, record.RunToRecord{Workflow: s.workflow, Spec: &v1alpha1.WorkflowSpec{}, Status: last, AttemptsOmitted: omitted}, k.clock.Now())
 			}
 			if record.StateOf(stored) == v1alpha1.RecordOpen {
 				record.CloseForNewRunID(stored, last, attempts, k.clock.Now())

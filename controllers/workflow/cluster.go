@@ -51,11 +51,11 @@ func (c *apiCluster) Accept(ctx context.Context, out *decision.Output) error {
 	return nil
 }
 
-func (c *apiCluster) Unwritten() (*v1alpha1.WorkflowStatus, taskstore.Changes) {
+func (c *apiCluster) Unwritten() (*v1alpha1.WorkflowStatus, taskstore.TaskChanges) {
 	if status := &c.state.status; status.needsWrite {
 		return &status.head, status.unstored
 	}
-	return nil, taskstore.Changes{}
+	return nil, taskstore.TaskChanges{}
 }
 
 func (c *apiCluster) WriteDue(urgent bool) bool {
@@ -73,7 +73,7 @@ func (c *apiCluster) WriteStatus(ctx context.Context) error {
 	return c.reconciler.writeStatus(ctx, c.state)
 }
 
-func (c *apiCluster) CreatePods(ctx context.Context, launches []decision.Launch) {
+func (c *apiCluster) CreatePods(ctx context.Context, launches []decision.PodToCreate) {
 	c.reconciler.createPods(ctx, c.state, launches)
 }
 
@@ -85,7 +85,7 @@ func (c *apiCluster) SignalPods(ctx context.Context, pods []*taskpod.Pod) error 
 	return c.reconciler.annotateMainContainerOutcome(ctx, c.state, pods)
 }
 
-func (c *apiCluster) Publish(ctx context.Context, effects driver.Effects) {
+func (c *apiCluster) Publish(ctx context.Context, effects driver.DeferredEffects) {
 	r, s := c.reconciler, c.state
 	r.recordEvents(s, effects.Events)
 	r.cleanUpPods(s, effects.Delete, r.records.podsReadyToLoseFinalizer(ctx, s, effects.Release))

@@ -29,7 +29,7 @@ const (
 // createPods creates pods in batches that double in size. When the API server refuses a pod for a temporary reason, the
 // later pods with the same template and pool get the same refusal without a request. So a full quota costs one request, and
 // not one for each ready task.
-func (r *reconciler) createPods(ctx context.Context, s *workflowState, launches []decision.Launch) {
+func (r *reconciler) createPods(ctx context.Context, s *workflowState, launches []decision.PodToCreate) {
 	if len(launches) == 0 {
 		return
 	}
@@ -61,7 +61,7 @@ func (r *reconciler) createPods(ctx context.Context, s *workflowState, launches 
 		for permits < min(size, len(launches)) && r.creations.TryAcquire(1) {
 			permits++
 		}
-		var batch []decision.Launch
+		var batch []decision.PodToCreate
 		for ; len(launches) > 0 && len(batch) < permits; launches = launches[1:] {
 			if err := waiting[templateAndPoolOf(launches[0])]; err != nil {
 				s.refusals.recordRefusal(launches[0], err, r.clock.Now())
@@ -87,7 +87,7 @@ func (r *reconciler) createPods(ctx context.Context, s *workflowState, launches 
 
 // createBatch creates pods in parallel. The caller must have acquired one unit of the semaphore r.creations for each pod,
 // and createBatch releases those units.
-func (r *reconciler) createBatch(ctx context.Context, s *workflowState, batch []decision.Launch) []error {
+func (r *reconciler) createBatch(ctx context.Context, s *workflowState, batch []decision.PodToCreate) []error {
 	ctx, cancel := context.WithTimeout(ctx, createTimeout)
 	defer cancel()
 	errs := make([]error, len(batch))
@@ -105,8 +105,8 @@ func (r *reconciler) createBatch(ctx context.Context, s *workflowState, batch []
 
 var errNameTaken = errors.New("a pod that is not this Workflow's has the name of this attempt's")
 
-func (r *reconciler) createPod(ctx context.Context, s *workflowState, launch decision.Launch) error {
-	pod := r.builder.Build(s.workflow, launch.Request)
+func (r *reconciler) createPod(ctx context.Context, s *workflowState, launch decision.PodToCreate) error {
+	pod := r.builder.Build(s.workflow, launch.BuildRequest)
 	create := func(pod *corev1.Pod) error {
 		return createUnlessFieldsDropped(ctx, r, pod, "Pod", func(pod *corev1.Pod) *corev1.PodSpec { return &pod.Spec })
 	}

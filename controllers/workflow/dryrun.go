@@ -74,7 +74,7 @@ func (s *dryRunTask) addValueFromVariables(variables []v1alpha1.EnvVar, path *fi
 // task shows before the first task runs. The returned error is a temporary one, after which the caller should try again.
 func (r *reconciler) dryRunSamplePods(ctx context.Context, wf *v1alpha1.Workflow, pipeline *expand.Pipeline) (field.ErrorList, error) {
 	var errs field.ErrorList
-	storage, claimNames := &taskpod.Storage{Claims: pipeline.Settings().Claims}, ""
+	storage, claimNames := &taskpod.StorageAccess{Claims: pipeline.Settings().Claims}, ""
 	for _, request := range storage.Claims {
 		claimNames += "/" + request.Name
 	}
@@ -107,8 +107,8 @@ func appendDistinctErrors(errs, newErrs field.ErrorList) field.ErrorList {
 	return errs
 }
 
-func (r *reconciler) dryRunPod(ctx context.Context, wf *v1alpha1.Workflow, s *dryRunTask, storage *taskpod.Storage) (field.ErrorList, error) {
-	pod := r.builder.Build(wf, taskpod.Request{Task: &s.Task, Attempt: naming.Attempt{Task: "dry-run"}, Pool: dag.PoolName(s.pool), Storage: storage})
+func (r *reconciler) dryRunPod(ctx context.Context, wf *v1alpha1.Workflow, s *dryRunTask, storage *taskpod.StorageAccess) (field.ErrorList, error) {
+	pod := r.builder.Build(wf, taskpod.BuildRequest{Task: &s.Task, Attempt: naming.Attempt{Task: "dry-run"}, Pool: dag.PoolName(s.pool), Storage: storage})
 	answer := pod.DeepCopy()
 	err := r.client.Create(ctx, answer, client.DryRunAll)
 	// A missing service account is not a mistake in the spec, since tasks wait for the account to be created. But its error

@@ -48,7 +48,7 @@ func logDecision(ctx context.Context, before *v1alpha1.WorkflowStatus, d *decisi
 		return
 	}
 	log.FromContext(ctx).Info("Decided", "phase", d.Status.Phase, "progress", d.Status.Progress,
-		"create", describeFirstFew(d.Create, func(l decision.Launch) string {
+		"create", describeFirstFew(d.Create, func(l decision.PodToCreate) string {
 			return strings.TrimSpace(fmt.Sprintf("%s #%d on %s %s", l.Attempt.Task, l.Attempt.Number, l.Pool, l.Attempt.Transfer))
 		}),
 		"ended", describeFirstFew(d.Ended, func(a decision.EndedAttempt) string { return a.Task + " " + string(a.Outcome) }),

@@ -37,7 +37,7 @@ type fixture struct {
 	recorder   *events.FakeRecorder
 	reconciler *reconciler
 	// informed has the pods that the informer has shown, by name.
-	informed map[string]*taskpod.Trimmed
+	informed map[string]*taskpod.TrimmedPod
 	// lastErr is the last error that a reconcile has returned.
 	lastErr error
 }
@@ -61,7 +61,7 @@ func (f *fixture) restart() {
 	r.summaries.loadAllWorkflows(f.T.Context(), f, nil, queue, func(*v1alpha1.Workflow) {})
 	r.records.loadOpenRecords(f.T.Context(), nil, queue)
 	r.start(f.T.Context(), queue, f.opts)
-	if f.reconciler, f.informed = r, map[string]*taskpod.Trimmed{}; r.sharer != nil {
+	if f.reconciler, f.informed = r, map[string]*taskpod.TrimmedPod{}; r.sharer != nil {
 		_, err := r.sharer.reportSlotsOfExistingPods(f.T.Context())
 		f.Must(err)
 		r.sharer.queue = queue
@@ -144,8 +144,8 @@ func (f *fixture) settle() {
 				queue.Done(pod)
 			}
 		}
-		if r.sharer != nil && r.sharer.ledger.NeedsPlanningRound() {
-			r.sharer.planAllWorkflows(ctx, r.sharer.ledger.NextPlanningRound(f.clock.Now()))
+		if r.sharer != nil && r.sharer.ledger.NeedsJointReplan() {
+			r.sharer.planAllWorkflows(ctx, r.sharer.ledger.NextJointReplan(f.clock.Now()))
 		}
 	}
 }

@@ -98,7 +98,7 @@ func (r *reconciler) rewriteDeletedSlices(s *workflowState) {
 	w := &s.status
 	for _, name := range s.deletedSlices.takeNames() {
 		if w.loaded && slices.Contains(w.head.Slices, name) {
-			w.layout, w.unstored = runstate.SliceLayout{}, taskstore.Changes{Relisted: true}
+			w.layout, w.unstored = runstate.SliceLayout{}, taskstore.TaskChanges{Relisted: true}
 			r.recorder.Eventf(s.workflowMetadata(), nil, corev1.EventTypeWarning, "SliceDeleted", "Store", "The WorkflowSlice %s was deleted; writing its content again", name)
 			return
 		}

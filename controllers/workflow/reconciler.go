@@ -187,7 +187,7 @@ func (r *reconciler) syncWorkflow(ctx context.Context, s *workflowState) error {
 	in := r.buildDecisionInput(s, pods)
 	switch {
 	case r.sharer != nil && uncounted == nil:
-		return r.decideAndApply(ctx, s, in, &sharedPoolsConnection{reconciler: r, state: s})
+		return r.decideAndApply(ctx, s, in, &slotLedgerClient{reconciler: r, state: s})
 	case uncounted != nil && in.Pipeline != nil:
 		in.Pipeline, in.Blocked = nil, &decision.SpecBlocker{Message: "Waiting to count the slots of the shared pools: " + uncounted.Error()}
 		s.requeueAt(in.Now.Add(recheckInterval))

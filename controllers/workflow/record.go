@@ -208,8 +208,8 @@ func (k *recordKeeper) get(ctx context.Context, key types.NamespacedName, object
 }
 
 // gatherRecordInput gathers all that a WorkflowRecord is made from: the run's spec, status, prices, attempts and file locations.
-func (k *recordKeeper) gatherRecordInput(ctx context.Context, s *workflowState, status *v1alpha1.WorkflowStatus, isLast bool) (run record.Run, err error) {
-	run = record.Run{Workflow: s.workflow, Spec: &s.workflow.Spec, Status: status, Graph: s.driver.Graph()}
+func (k *recordKeeper) gatherRecordInput(ctx context.Context, s *workflowState, status *v1alpha1.WorkflowStatus, isLast bool) (run record.RunToRecord, err error) {
+	run = record.RunToRecord{Workflow: s.workflow, Spec: &s.workflow.Spec, Status: status, Graph: s.driver.Graph()}
 	if pipeline := s.spec.pipeline; pipeline != nil {
 		run.Spec, s.record.prices = pipeline.Spec, record.PricesOf(pipeline.Settings())
 	} else {

@@ -27,7 +27,7 @@ type templateAndPool struct {
 	pool     v1alpha1.Pool
 }
 
-func templateAndPoolOf(launch decision.Launch) templateAndPool {
+func templateAndPoolOf(launch decision.PodToCreate) templateAndPool {
 	return templateAndPool{launch.Task.Template, launch.Pool}
 }
 
@@ -43,7 +43,7 @@ func newRefusalTracker() podRefusalTracker {
 
 // recordRefusal notes that a pod could not be created, and sets the time of the next try. The longer the creation has been
 // failing, the longer the wait. All pods with the same template and pool are tried again together.
-func (t *podRefusalTracker) recordRefusal(launch decision.Launch, err error, now time.Time) {
+func (t *podRefusalTracker) recordRefusal(launch decision.PodToCreate, err error, now time.Time) {
 	refusal := decision.PodRefusal{
 		Pool: launch.Pool, Reason: refusalReason(err), Message: refusalMessage(err), Since: now,
 		InDoubt: !apierrors.IsForbidden(err), PodsOverQuota: podsOverQuota(err),

@@ -60,11 +60,11 @@ type poolSharer struct {
 func newPoolSharer(r *reconciler, opts Options, core rest.Interface) *poolSharer {
 	nodePools := opts.Builder.Pools
 	s := &poolSharer{
-		ledger: capacity.NewLedger(nodePools), pools: nodePools, namespaces: opts.Namespaces, client: r.client, apiReader: r.apiReader, tracker: r.pods, summaries: &r.summaries, clock: opts.Clock,
+		ledger: capacity.NewSlotLedger(nodePools), pools: nodePools, namespaces: opts.Namespaces, client: r.client, apiReader: r.apiReader, tracker: r.pods, summaries: &r.summaries, clock: opts.Clock,
 		counted: make(chan struct{}), countOverdue: make(chan struct{}), sharedPlanDue: make(chan struct{}, 1),
 	}
 	if nodePools[v1alpha1.PoolA].HasAutoSlots() || nodePools[v1alpha1.PoolB].HasAutoSlots() {
-		s.slotCounter = &autoSlotCounter{PoolSlotCounter: capacity.NewCensus(nodePools), core: core, changed: make(chan struct{}, 1)}
+		s.slotCounter = &autoSlotCounter{PoolSlotCounter: capacity.NewPoolSlotCounter(nodePools), core: core, changed: make(chan struct{}, 1)}
 	}
 	return s
 }
@@ -200,7 +200,7 @@ func (s *poolSharer) enqueueWorkflows(keys []types.NamespacedName) {
 	for _, key := range keys {
 		s.queue.Add(reconcile.Request{NamespacedName: key})
 	}
-	if s.allWorkflowsReported() && s.ledger.NeedsPlanningRound() {
+	if s.allWorkflowsReported() && s.ledger.NeedsJointReplan() {
 		select {
 		case s.sharedPlanDue <- struct{}{}:
 		default:
@@ -218,19 +218,19 @@ func (s *poolSharer) runPlanningLoop(ctx context.Context) {
 		case <-s.sharedPlanDue:
 		}
 		began := s.clock.Now()
-		if round := s.ledger.NextPlanningRound(began); round != nil {
-			s.planAllWorkflows(ctx, round)
+		if replan := s.ledger.NextJointReplan(began); replan != nil {
+			s.planAllWorkflows(ctx, replan)
 			sharedPlanSeconds.Observe(s.clock.Since(began).Seconds())
 			s.clock.Sleep(s.clock.Since(began))
 		}
 	}
 }
 
-func (s *poolSharer) planAllWorkflows(ctx context.Context, round *capacity.PlanningRound) {
+func (s *poolSharer) planAllWorkflows(ctx context.Context, replan *capacity.JointReplan) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			log.FromContext(ctx).Error(fmt.Errorf("panic: %v", cause), "Could not plan the Workflows together; they keep to their plans")
 		}
 	}()
-	s.enqueueWorkflows(s.ledger.PlanAllWorkflows(ctx, round))
+	s.enqueueWorkflows(s.ledger.PlanAllWorkflows(ctx, replan))
 }

@@ -26,16 +26,16 @@ type slotRequestState struct {
 	failingSince time.Time
 }
 
-// sharedPoolsConnection lets one reconcile of a Workflow ask for slots of the shared pools, and see which slots it was given. It
+// slotLedgerClient lets one reconcile of a Workflow ask for slots of the shared pools, and see which slots it was given. It
 // implements driver.SharedPools.
-type sharedPoolsConnection struct {
+type slotLedgerClient struct {
 	reconciler *reconciler
 	state      *workflowState
 }
 
 // Report tells the poolSharer which pods the Workflow has and which shared slots it wants. It adds the pods that may be running
 // and are labelled with the Workflow's name but are not its own, such as orphans, since those pods hold slots too.
-func (c *sharedPoolsConnection) Report(ownPods iter.Seq[*taskpod.Pod], request *capacity.SlotRequest) {
+func (c *slotLedgerClient) Report(ownPods iter.Seq[*taskpod.Pod], request *capacity.SlotRequest) {
 	r, s := c.reconciler, c.state
 	pods := slices.AppendSeq(r.pods.podsNotOwnedBy(s.key, s.workflow.UID, func(pod *trackedPod) bool { return pod.Busy }), ownPods)
 	s.request.last = request
@@ -43,7 +43,7 @@ func (c *sharedPoolsConnection) Report(ownPods iter.Seq[*taskpod.Pod], request *
 	r.sharer.reportHeldAndWantedSlots(s.key, pods, request)
 }
 
-func (c *sharedPoolsConnection) Allocation() *capacity.SlotAllocation {
+func (c *slotLedgerClient) Allocation() *capacity.SlotAllocation {
 	return c.reconciler.sharer.ledger.SlotAllocationFor(c.state.key, c.reconciler.clock.Now())
 }
 
@@ -101,12 +101,12 @@ func (r *reconciler) arePodsGatedByKueue(ctx context.Context, wf *v1alpha1.Workf
 	if r.sharer == nil {
 		return false
 	}
-	labels, storage := decision.PodLabels(wf, pipeline.Spec), &taskpod.Storage{Claims: pipeline.Settings().Claims}
+	labels, storage := decision.PodLabels(wf, pipeline.Spec), &taskpod.StorageAccess{Claims: pipeline.Settings().Claims}
 	for _, s := range dryRunTasksFor(pipeline.TasksForDryRun()) {
 		if labels[naming.LabelKueueQueue] == "" && s.Template.On[s.pool].Labels[naming.LabelKueueQueue] == "" {
 			continue
 		}
-		pod := r.builder.Build(wf, taskpod.Request{Task: &s.Task, Attempt: naming.Attempt{Task: "dry-run"}, Pool: dag.PoolName(s.pool), Labels: labels, Storage: storage})
+		pod := r.builder.Build(wf, taskpod.BuildRequest{Task: &s.Task, Attempt: naming.Attempt{Task: "dry-run"}, Pool: dag.PoolName(s.pool), Labels: labels, Storage: storage})
 		pod.Spec.SchedulingGates = nil
 		// After an error, the Workflow's tasks queue for the shared slots like any others. If Kueue then gates their pods
 		// after all, those pods give the slots back.

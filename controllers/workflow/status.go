@@ -41,7 +41,7 @@ type statusWriter struct {
 	// latest is the status from the last decision. unstored says which tasks in latest differ from the tasks on the API
 	// server.
 	latest   v1alpha1.WorkflowStatus
-	unstored taskstore.Changes
+	unstored taskstore.TaskChanges
 	// template is the spec of the WorkflowTemplate version that latest.Template names.
 	template *v1alpha1.WorkflowSpec
 	// head is the status as it is stored in the Workflow object, and layout says which WorkflowSlices hold the rest of the
@@ -51,7 +51,7 @@ type statusWriter struct {
 	loaded bool
 	// unconfirmedWrite is the last status write if that write returned an error, and otherwise nil. The API server may have applied
 	// the write despite the error.
-	unconfirmedWrite *runstate.Write
+	unconfirmedWrite *runstate.PendingWrite
 	// slicesToDelete has the names of WorkflowSlices to delete. A slice that the stored status still refers to is spared.
 	slicesToDelete []string
 	// resourceVersion is the newest one known, which after a write is ahead of the cache's.
@@ -85,12 +85,12 @@ func (w *statusWriter) updateFromWorkflow(wf *v1alpha1.Workflow) (writtenByOther
 
 // resetToStoredState goes back to the stored state, and drops every change that was not written.
 func (w *statusWriter) resetToStoredState(stored runstate.State, layout runstate.SliceLayout) {
-	w.latest, w.template, w.layout, w.unstored = stored.Status, stored.Template, layout, taskstore.Changes{}
+	w.latest, w.template, w.layout, w.unstored = stored.Status, stored.Template, layout, taskstore.TaskChanges{}
 	// The tasks are copied because decisions change them in place, and the stored status must stay as it is.
 	w.latest.Tasks = slices.Clone(w.latest.Tasks)
 }
 
-func (w *statusWriter) markWriteStored(write *runstate.Write) {
+func (w *statusWriter) markWriteStored(write *runstate.PendingWrite) {
 	w.slicesToDelete = append(w.slicesToDelete, runstate.SliceNamesOf(&w.head)...)
 	write.ApplyTo(&w.head)
 	w.layout, w.unconfirmedWrite = write.Layout, nil
@@ -146,7 +146,7 @@ func (r *reconciler) writeStatus(ctx context.Context, s *workflowState) error {
 	if err := r.moveAttemptsToSlices(ctx, s); err != nil {
 		return err
 	}
-	write := w.layout.Pack(runstate.Request{
+	write := w.layout.Pack(runstate.SaveRequest{
 		Owner: &s.workflowMetadata().ObjectMeta, State: runstate.State{Status: w.latest, Template: w.template}, Room: s.spec.statusBudget,
 		// After a failed write, the whole list of tasks is sent. A patch of single fields would fail every time if it
 		// removes a field that an older CRD has pruned.
@@ -163,7 +163,7 @@ func (r *reconciler) writeStatus(ctx context.Context, s *workflowState) error {
 		return err
 	}
 	w.markWriteStored(write)
-	w.unstored = taskstore.Changes{}
+	w.unstored = taskstore.TaskChanges{}
 	w.markNoWriteNeeded()
 	return nil
 }

@@ -36,7 +36,7 @@ func (r *reconciler) checkStoreAndRunnerConfigured(pipeline *expand.Pipeline) (e
 
 // prepareStorage creates the run's volume claims, and the WorkflowSlice by which its files are later found and deleted. It runs
 // before the first pod of each generation, so that no file is ever written before that slice exists.
-func (r *reconciler) prepareStorage(ctx context.Context, s *workflowState, firstLaunch decision.Launch) error {
+func (r *reconciler) prepareStorage(ctx context.Context, s *workflowState, firstLaunch decision.PodToCreate) error {
 	storage := firstLaunch.Storage
 	if storage == nil || s.spec.storagePrepared {
 		return nil

@@ -40,12 +40,12 @@ func newPodTracker(clock clock.PassiveClock) *podTracker {
 // podEventHandler tracks pods and enqueues their Workflows.
 func (t *podTracker) podEventHandler() handler.TypedEventHandler[client.Object, reconcile.Request] {
 	seen := func(object client.Object, queue workQueue) {
-		if key, changed := t.put(object.GetNamespace(), &trackedPod{Pod: object.(*taskpod.Trimmed).Pod}); changed {
+		if key, changed := t.put(object.GetNamespace(), &trackedPod{Pod: object.(*taskpod.TrimmedPod).Pod}); changed {
 			queue.Add(reconcile.Request{NamespacedName: key})
 		}
 	}
 	gone := func(object client.Object, queue workQueue) {
-		pod := object.(*taskpod.Trimmed).Pod
+		pod := object.(*taskpod.TrimmedPod).Pod
 		key := types.NamespacedName{Namespace: object.GetNamespace(), Name: pod.Workflow}
 		t.remove(key, pod)
 		queue.Add(reconcile.Request{NamespacedName: key})
@@ -53,7 +53,7 @@ func (t *podTracker) podEventHandler() handler.TypedEventHandler[client.Object, 
 	return handler.Funcs{
 		CreateFunc: func(_ context.Context, e event.CreateEvent, queue workQueue) { seen(e.Object, queue) },
 		UpdateFunc: func(_ context.Context, e event.UpdateEvent, queue workQueue) {
-			if e.ObjectOld.(*taskpod.Trimmed).Pod.Workflow != e.ObjectNew.(*taskpod.Trimmed).Pod.Workflow {
+			if e.ObjectOld.(*taskpod.TrimmedPod).Pod.Workflow != e.ObjectNew.(*taskpod.TrimmedPod).Pod.Workflow {
 				gone(e.ObjectOld, queue)
 			}
 			seen(e.ObjectNew, queue)

@@ -71,7 +71,7 @@ func (b *bench) compareBills() error {
 
 // simulateWithAutoscaling plans and simulates the graph on an autoscaled pool B, with targetSeconds as its targetMakespan. All durations and
 // delays are multiplied by ten first.
-func (in inputGraph) simulateWithAutoscaling(autoscaling string, targetSeconds float64) (_ *plan.Plan, _ *simulate.Outcome, timeToPlan time.Duration, _ error) {
+func (in inputGraph) simulateWithAutoscaling(autoscaling string, targetSeconds float64) (_ *plan.Plan, _ *simulate.RunOutcome, timeToPlan time.Duration, _ error) {
 	nodePools, err := pools.Parse([]byte(`{a: {pricePerSlotHour: "0.17"}, b: {pricePerSlotHour: "1", autoscaling: ` + autoscaling + `}}`))
 	if err != nil {
 		return nil, nil, 0, err

@@ -33,11 +33,11 @@ func (b *bench) inputsToSimulate() []inputGraph {
 }
 
 // prepareSimulation prepares an input graph for simulation, after calling editSpec on the spec of its Workflow.
-func (in inputGraph) prepareSimulation(editSpec func(*v1alpha1.WorkflowSpec)) (*simulate.Subject, *expand.Pipeline, error) {
+func (in inputGraph) prepareSimulation(editSpec func(*v1alpha1.WorkflowSpec)) (*simulate.WorkflowToSimulate, *expand.Pipeline, error) {
 	return in.prepareSimulationOnPools(nil, editSpec)
 }
 
-func (in inputGraph) prepareSimulationOnPools(nodePools pools.Pools, editSpec func(*v1alpha1.WorkflowSpec)) (*simulate.Subject, *expand.Pipeline, error) {
+func (in inputGraph) prepareSimulationOnPools(nodePools pools.Pools, editSpec func(*v1alpha1.WorkflowSpec)) (*simulate.WorkflowToSimulate, *expand.Pipeline, error) {
 	wf, err := in.Workflow()
 	if err != nil {
 		return nil, nil, err

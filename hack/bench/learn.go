@@ -35,10 +35,10 @@ func setDurationsToAuto(tasks []v1alpha1.Task) {
 
 // simulateRunsFromEmptyHistory simulates several runs in a row, each of which learns from the earlier ones. Their history is empty at first.
 // typed is the same Workflow with the true durations written in its spec.
-func simulateRunsFromEmptyHistory(s *simulate.Subject, typed *expand.Pipeline, runs int) (outcomes []*simulate.Outcome, _ error) {
+func simulateRunsFromEmptyHistory(s *simulate.WorkflowToSimulate, typed *expand.Pipeline, runs int) (outcomes []*simulate.RunOutcome, _ error) {
 	truth, err := s.DurationsFrom(typed)
 	for s.Learn = true; err == nil && len(outcomes) < runs; {
-		var o *simulate.Outcome
+		var o *simulate.RunOutcome
 		o, err = s.Run(context.Background(), truth)
 		outcomes = append(outcomes, o)
 	}
@@ -65,7 +65,7 @@ func (b *bench) measureLearningOfDurations(interruptible bool) error {
 		if err != nil {
 			return err
 		}
-		learn := func(trials bool, runs int) ([]*simulate.Outcome, error) {
+		learn := func(trials bool, runs int) ([]*simulate.RunOutcome, error) {
 			s, _, err := in.prepareSimulation(func(spec *v1alpha1.WorkflowSpec) {
 				setDurationsToAuto(spec.Tasks)
 				spec.Interruptible, spec.Trials = &interruptible, &trials

@@ -75,7 +75,7 @@ func (b *bench) prepareWorkflowMix(names []string) (entries []simulate.WorkflowA
 		if err != nil {
 			return nil, nil, err
 		}
-		entries, problems = append(entries, simulate.WorkflowArrival{Subject: s, Truth: s.RandomDurations(1, 0)}), append(problems, b.inputs[i].problem)
+		entries, problems = append(entries, simulate.WorkflowArrival{WorkflowToSimulate: s, Truth: s.RandomDurations(1, 0)}), append(problems, b.inputs[i].problem)
 	}
 	return entries, problems, nil
 }

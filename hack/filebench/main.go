@@ -128,7 +128,7 @@ func (b *bench) installedClients() []s3Client {
 			// The runner's upload has succeeded, so it has written its report, which has the checksum that the download needs.
 			message, _ := os.ReadFile(b.tempPath("report"))
 			report, _ := runner.ParseReport(string(message))
-			part := runner.InputSourceFile{Ref: runner.Ref{Key: "files/f", Checksum: report.Files[0].Checksum}}
+			part := runner.InputSourceFile{UploadRef: runner.UploadRef{Key: "files/f", Checksum: report.Files[0].Checksum}}
 			job, _ := json.Marshal(runner.FetchInstructions{Store: store(bucket), Into: b.dir, MessagePath: b.tempPath("report"), Inputs: []runner.Input{{Target: filepath.Base(folder), Parts: []runner.InputSourceFile{part}}}})
 			return exec.Command(b.tempPath("duopool-runner"), "fetch", string(job))
 		},

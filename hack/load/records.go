@@ -129,7 +129,7 @@ func randomRecord(r *rand.Rand, began time.Time) *v1alpha1.WorkflowRecord {
 	wf.Spec.From = pipeline
 	wf.Spec.Parameters = []v1alpha1.Parameter{{Name: "rate", Value: &v1alpha1.Value{Raw: []byte(money())}}, {Name: "epochs", Value: &v1alpha1.Value{Raw: []byte("10")}}}
 	ended := metav1.NewMicroTime(began.Add(duration().Parse() / 2))
-	run := record.Run{Workflow: wf, Spec: &wf.Spec, Status: &v1alpha1.WorkflowStatus{
+	run := record.RunToRecord{Workflow: wf, Spec: &wf.Spec, Status: &v1alpha1.WorkflowStatus{
 		Phase: v1alpha1.WorkflowSucceeded, Progress: "10/10", StartedAt: new(metav1.NewMicroTime(began)), FinishedAt: &ended,
 		Usage: &v1alpha1.Usage{TimeOnA: duration(), TimeOnB: duration(), Cost: money(), Bill: money(), Baselines: &v1alpha1.Baselines{AllA: rule(), AllB: rule(), FastestPool: rule()}},
 		Tasks: []v1alpha1.TaskStatus{{Name: "score", Phase: v1alpha1.TaskSucceeded, Outputs: &v1alpha1.Outputs{"accuracy": money()}}},

@@ -87,7 +87,7 @@ func timeWithoutController(ctx context.Context, run func(*bench) (time.Duration,
 // timeDirectlyCreatedTaskPods is like timePlainPods, but creates the pods that the controller would build, with their labels, environment
 // variables and affinity. It also creates the Workflows that own the pods, since a user of the controller has to do that too.
 func (b *bench) timeDirectlyCreatedTaskPods(workflows []*v1alpha1.Workflow) (time.Duration, error) {
-	var requests []taskpod.Request
+	var requests []taskpod.BuildRequest
 	var owners []*v1alpha1.Workflow
 	for _, wf := range workflows {
 		graph, errs := dag.Build(&wf.Spec, pools.Default())
@@ -96,7 +96,7 @@ func (b *bench) timeDirectlyCreatedTaskPods(workflows []*v1alpha1.Workflow) (tim
 		}
 		for i := range graph.Tasks {
 			attempt := naming.Attempt{Task: graph.Tasks[i].Name, Generation: 1, Number: 1}
-			requests, owners = append(requests, taskpod.Request{Task: &graph.Tasks[i], Attempt: attempt, Pool: v1alpha1.PoolA}), append(owners, wf)
+			requests, owners = append(requests, taskpod.BuildRequest{Task: &graph.Tasks[i], Attempt: attempt, Pool: v1alpha1.PoolA}), append(owners, wf)
 		}
 	}
 	builder := taskpod.Builder{Pools: pools.Default()}

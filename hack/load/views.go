@@ -47,7 +47,7 @@ func measureCLIAndUIOnHugeRun(b *bench) error {
 	}
 	failed := &status.Tasks[tasks-7]
 	failed.Phase, failed.Failures, failed.Reason, failed.Message = v1alpha1.TaskFailed, 1, "Error", "exit code 1"
-	write := new(runstate.SliceLayout).Pack(runstate.Request{Owner: &wf.ObjectMeta, State: runstate.State{Status: status}, Room: 900 << 10, Relisted: true})
+	write := new(runstate.SliceLayout).Pack(runstate.SaveRequest{Owner: &wf.ObjectMeta, State: runstate.State{Status: status}, Room: 900 << 10, Relisted: true})
 	write.ApplyTo(&wf.Status)
 	err := inParallel(len(write.Create), func(i int) error { return b.Client.Create(b.ctx, write.Create[i]) })
 	if err = cmp.Or(err, b.Client.Status().Update(b.ctx, wf)); err != nil {

@@ -29,7 +29,7 @@ import (
 type fixture struct {
 	*testing.T
 	*clienttest.Server
-	enginetest.Stages
+	enginetest.StoredWorkflowSnapshots
 }
 
 const oneTask = `apiVersion: duopool.io/v1alpha1
@@ -42,7 +42,7 @@ spec:
 `
 
 func newFixture(t *testing.T) *fixture {
-	f := &fixture{T: t, Server: clienttest.New(t), Stages: enginetest.NewStages(t)}
+	f := &fixture{T: t, Server: clienttest.New(t), StoredWorkflowSnapshots: enginetest.NewStages(t)}
 	t.Chdir(t.TempDir())
 	t.Setenv("KUBECONFIG", "config")
 	f.write("config", "{current-context: c, contexts: [{name: c, context: {cluster: c, namespace: ns}}], clusters: [{name: c, cluster: {server: '"+f.URL+"'}}]}")

@@ -16,7 +16,7 @@ import (
 )
 
 func (a *app) compressCommand() *cobra.Command {
-	in := &input{}
+	in := &inputFiles{}
 	cmd := &cobra.Command{
 		Use:   "compress FILE...",
 		Short: "Print Workflows with their tasks compressed, for a graph that is too large for a cluster",

@@ -58,7 +58,7 @@ Once the Workflow is deleted, it fetches the files that have keep: true.`,
 			reader := a.storeReader(c, wf)
 			defer reader.Close(cmd.Context())
 			downloads, err := listTaskFileDownloads(wf, args[1], only, func(task *v1alpha1.TaskStatus, file *v1alpha1.FileStatus, w io.Writer) error {
-				read := runner.ReadInstructions{Ref: taskstatus.FileRef(task, file), SubPath: strings.Trim(path.Clean("/"+subPath), "/")}
+				read := runner.ReadInstructions{UploadRef: taskstatus.FileRef(task, file), SubPath: strings.Trim(path.Clean("/"+subPath), "/")}
 				return reader.Read(cmd.Context(), read, file.Store, w)
 			})
 			if err != nil {

@@ -20,7 +20,7 @@ import (
 // measureOptions are the flags that `duopool profile` and `duopool calibrate` share. Both commands write measured durations into
 // a manifest.
 type measureOptions struct {
-	input
+	inputFiles
 	inPlace bool
 	name    string
 }
@@ -45,7 +45,7 @@ func (a *app) readWorkflowToMeasure(m *measureOptions, args []string, defaultNam
 	if m.inPlace && args[0] == "-" {
 		return nil, usageErrorf("--in-place needs a file, not standard input")
 	}
-	workflows, err := a.readValidWorkflows(&m.input, args)
+	workflows, err := a.readValidWorkflows(&m.inputFiles, args)
 	if err != nil {
 		return nil, err
 	}
@@ -88,7 +88,7 @@ func measuredDurations(w *manifest.Workflow, runs ...*v1alpha1.Workflow) map[str
 	measured, index := map[string]v1alpha1.PoolDurations{}, history.NewIndex(learned)
 	for _, task := range w.Object.Spec.Tasks {
 		on := func(pool placement.Pool, typed v1alpha1.Duration) v1alpha1.Duration {
-			if model := history.Fit(index.Samples(history.Series{Entry: task.Name, Pool: pool})); model.HasSamples() && typed != "" && hasMeasurableDuration(task) {
+			if model := history.Fit(index.Samples(history.SampleListKey{Entry: task.Name, Pool: pool})); model.HasSamples() && typed != "" && hasMeasurableDuration(task) {
 				return roundMeasuredDuration(model.DurationAt(0, history.WithWork))
 			}
 			return ""

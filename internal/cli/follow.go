@@ -50,7 +50,7 @@ func (a *app) followRun(ctx context.Context, c *cluster, wf *v1alpha1.Workflow, 
 }
 
 // followRunAndPrintResult follows a run, prints how it ended, and fails unless it succeeded.
-func (a *app) followRunAndPrintResult(ctx context.Context, c *cluster, wf *v1alpha1.Workflow, detail report.Detail) error {
+func (a *app) followRunAndPrintResult(ctx context.Context, c *cluster, wf *v1alpha1.Workflow, detail report.DetailLevel) error {
 	wasOver := client.IsRunOver(wf)
 	wf, err := a.followRun(ctx, c, wf, a.stdout)
 	if ctx.Err() != nil {

@@ -20,7 +20,7 @@ import (
 )
 
 func (a *app) historyCommand() *cobra.Command {
-	in := &input{}
+	in := &inputFiles{}
 	var output string
 	var forget []string
 	cmd := &cobra.Command{
@@ -80,7 +80,7 @@ NAME is a DurationHistory, or a Workflow that has one. With -f it is read from a
 	return cmd
 }
 
-func (a *app) historyInFiles(in *input, name string) (*v1alpha1.DurationHistory, error) {
+func (a *app) historyInFiles(in *inputFiles, name string) (*v1alpha1.DurationHistory, error) {
 	docs, err := in.readDocuments(nil, a.stdin)
 	if err != nil {
 		return nil, in.addCopyPasteHints(err)

@@ -11,7 +11,7 @@ import (
 )
 
 func (a *app) importCommand() *cobra.Command {
-	in, opts := &input{}, argo.Options{Parameters: map[string]string{}}
+	in, opts := &inputFiles{}, argo.Options{Parameters: map[string]string{}}
 	var parameters []string
 	var strict bool
 	cmd := &cobra.Command{

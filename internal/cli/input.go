@@ -19,8 +19,8 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// input has the flags that name a command's input files, and what has been read from those files.
-type input struct {
+// inputFiles has the flags that name a command's input files, and what has been read from those files.
+type inputFiles struct {
 	filenames []string
 	recursive bool
 	poolsFile string
@@ -44,21 +44,21 @@ type input struct {
 	foreignDocuments int
 }
 
-func (in *input) addFileFlags(cmd *cobra.Command) {
+func (in *inputFiles) addFileFlags(cmd *cobra.Command) {
 	cmd.Flags().StringArrayVarP(&in.filenames, "filename", "f", nil, "another way to name a file, as with kubectl")
 	cmd.Flags().BoolVarP(&in.recursive, "recursive", "R", false, "read the folders within a folder too")
 	cmd.ValidArgsFunction = cobra.FixedCompletions([]string{"yaml", "yml", "json"}, cobra.ShellCompDirectiveFilterFileExt)
 }
 
 // addPoolsAndParameterFlags adds the flags of the commands that check Workflows as a cluster would.
-func (in *input) addPoolsAndParameterFlags(cmd *cobra.Command) {
+func (in *inputFiles) addPoolsAndParameterFlags(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&in.poolsFile, "pools", "", "the cluster's pools `file`, if they are not the default ones, or have slots, prices or autoscaling")
 	cmd.Flags().StringArrayVarP(&in.parameters, "parameter", "p", nil, "set a parameter, as `NAME=VALUE`")
 	cmd.Flags().StringVar(&in.parameterFile, "parameter-file", "", "a YAML or JSON `file` that maps parameters to values; -p wins over it")
 }
 
 // loadPoolsAndArguments reads the pools file and the parameter values that the flags give.
-func (in *input) loadPoolsAndArguments(stdin io.Reader) (err error) {
+func (in *inputFiles) loadPoolsAndArguments(stdin io.Reader) (err error) {
 	in.options.Arguments = map[string]manifest.ParameterArgument{}
 	if in.parameterFile != "" {
 		if in.options.Arguments, err = manifest.ReadArguments(in.parameterFile, stdin); err != nil {
@@ -77,7 +77,7 @@ func (in *input) loadPoolsAndArguments(stdin io.Reader) (err error) {
 }
 
 // addCopyPasteHints adds hints to an error if an input file is invalid because it was damaged by copying and pasting.
-func (in *input) addCopyPasteHints(err error) error {
+func (in *inputFiles) addCopyPasteHints(err error) error {
 	errs := []error{err}
 	for _, file := range in.files {
 		for _, damage := range file.CopyPasteErrors() {
@@ -88,7 +88,7 @@ func (in *input) addCopyPasteHints(err error) error {
 }
 
 // readDocuments returns the documents of all readable files, and an error for each file that could not be read.
-func (in *input) readDocuments(args []string, stdin io.Reader) ([]*manifest.Document, error) {
+func (in *inputFiles) readDocuments(args []string, stdin io.Reader) ([]*manifest.Document, error) {
 	named := slices.Concat(args, in.filenames)
 	if len(named) == 0 {
 		return nil, usageErrorf("give a file, a folder, or - for standard input")
@@ -110,7 +110,7 @@ func (in *input) readDocuments(args []string, stdin io.Reader) ([]*manifest.Docu
 }
 
 // readValidWorkflows reads and validates the input files, and prints every problem. It returns the Workflows only if all are valid.
-func (a *app) readValidWorkflows(in *input, args []string) (workflows []*manifest.Workflow, err error) {
+func (a *app) readValidWorkflows(in *inputFiles, args []string) (workflows []*manifest.Workflow, err error) {
 	if err := in.loadPoolsAndArguments(a.stdin); err != nil {
 		return nil, err
 	}
@@ -123,7 +123,7 @@ func (a *app) readValidWorkflows(in *input, args []string) (workflows []*manifes
 
 // validateDocuments validates the documents, prints their problems, and returns the Workflows among them. inputNames lists the files and
 // folders as the user gave them, and err is any error from reading those.
-func (a *app) validateDocuments(in *input, docs []*manifest.Document, err error, inputNames []string) ([]*manifest.Workflow, error) {
+func (a *app) validateDocuments(in *inputFiles, docs []*manifest.Document, err error, inputNames []string) ([]*manifest.Workflow, error) {
 	in.options.Template = in.newTemplateLookup(docs)
 	// A WorkflowTemplate is planned only if the input has nothing else to plan, so only then must its parameters have values.
 	in.options.NeedValues = in.options.NeedValues && !slices.ContainsFunc(docs, func(d *manifest.Document) bool { return d.IsWorkflow() && !isTemplate(d) })
@@ -171,7 +171,7 @@ func (a *app) validateDocuments(in *input, docs []*manifest.Document, err error,
 
 // readPlannableWorkflows returns the Workflows in the input that can be planned. It includes templates only if the input has nothing
 // else.
-func (a *app) readPlannableWorkflows(in *input, args []string) ([]*manifest.Workflow, error) {
+func (a *app) readPlannableWorkflows(in *inputFiles, args []string) ([]*manifest.Workflow, error) {
 	in.options.NeedValues = true
 	workflows, err := a.readValidWorkflows(in, args)
 	if !in.options.NeedValues {
@@ -208,7 +208,7 @@ func (a *app) dropSlotLimitsNeedingCluster(nodePools pools.Pools) pools.Pools {
 }
 
 // historyOf returns the name of a Workflow's history. It also returns the history's spec, if the input files contain it.
-func (in *input) historyOf(w *manifest.Workflow) (name string, spec *v1alpha1.DurationHistorySpec) {
+func (in *inputFiles) historyOf(w *manifest.Workflow) (name string, spec *v1alpha1.DurationHistorySpec) {
 	name = history.NameOf(w.Object, w.Pipeline.Spec)
 	for _, stored := range in.histories {
 		if stored.Name == name && (spec == nil || stored.Namespace == w.Object.Namespace) {
@@ -220,7 +220,7 @@ func (in *input) historyOf(w *manifest.Workflow) (name string, spec *v1alpha1.Du
 
 func isTemplate(d *manifest.Document) bool { return d.Kind == v1alpha1.WorkflowTemplateKind }
 
-func (in *input) newTemplateLookup(docs []*manifest.Document) func(namespace, name string) (*v1alpha1.WorkflowSpec, error) {
+func (in *inputFiles) newTemplateLookup(docs []*manifest.Document) func(namespace, name string) (*v1alpha1.WorkflowSpec, error) {
 	templates := map[string]*v1alpha1.WorkflowSpec{}
 	for _, doc := range docs {
 		if doc.IsWorkflow() && isTemplate(doc) {
@@ -239,7 +239,7 @@ func (in *input) newTemplateLookup(docs []*manifest.Document) func(namespace, na
 }
 
 // checkArguments returns an error for each parameter value, from -p or --parameter-file, whose name no Workflow declares.
-func (in *input) checkArguments(workflows []*manifest.Workflow) error {
+func (in *inputFiles) checkArguments(workflows []*manifest.Workflow) error {
 	unused, declared := sets.KeySet(in.options.Arguments), in.clusterTemplateParameters
 	for _, w := range workflows {
 		unused.Delete(w.UsedArguments...)

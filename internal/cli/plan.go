@@ -23,13 +23,13 @@ import (
 )
 
 type planOptions struct {
-	input
+	inputFiles
 	output        string
 	timeLimit     time.Duration
 	overrideLimit bool
 	explain       string
 	tradeoff      bool
-	detail        report.Detail
+	detail        report.DetailLevel
 }
 
 func (a *app) planCommand() *cobra.Command {
@@ -65,7 +65,7 @@ func (a *app) planCommand() *cobra.Command {
 	return cmd
 }
 
-func addDetailFlags(cmd *cobra.Command, detail *report.Detail) {
+func addDetailFlags(cmd *cobra.Command, detail *report.DetailLevel) {
 	cmd.Flags().BoolVar(&detail.All, "all", false, "list every task of a large Workflow, and of each fan-out")
 	cmd.Flags().StringArrayVar(&detail.Open, "open", nil, "list the tasks of this `fan-out`")
 }
@@ -77,7 +77,7 @@ func addOutputFlag(cmd *cobra.Command, output *string, formats []string) {
 }
 
 func (a *app) planAndPrint(ctx context.Context, o *planOptions, args []string) error {
-	workflows, err := a.readPlannableWorkflows(&o.input, args)
+	workflows, err := a.readPlannableWorkflows(&o.inputFiles, args)
 	if err != nil {
 		return err
 	}
@@ -132,7 +132,7 @@ func (a *app) planWorkflow(ctx context.Context, o *planOptions, w *manifest.Work
 	estimates := estimate.New(o.historyOf(w)).EstimatesFor(g, nil)
 	problem := estimates.Problem()
 	if o.offlinePools.Shared() {
-		room := capacity.NewLedger(o.offlinePools).LimitsFor(cmp.Or(w.Object.Namespace, metav1.NamespaceDefault))
+		room := capacity.NewSlotLedger(o.offlinePools).LimitsFor(cmp.Or(w.Object.Namespace, metav1.NamespaceDefault))
 		problem = problem.WithWidths(g.DAG, room)
 		if task, misfit := problem.FirstTooWideTask(room); misfit {
 			return nil, fmt.Errorf("task %s can never fit: it needs more slots than the pools file allows its namespace on any pool that it can run on", g.Tasks[task].Name)

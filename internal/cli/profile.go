@@ -161,7 +161,7 @@ func (a *app) runWorkflowCopyOnPool(ctx context.Context, c *cluster, w *manifest
 		return nil, errors.Join(fmt.Errorf("interrupted, so %s is deleted", wf.Name), c.Delete(cleanUp, v1alpha1.WorkflowKind, wf.Namespace, wf.Name))
 	}
 	if err == nil && errorUnlessSucceeded(wf) != nil {
-		newTerminal(a.stderr).PrintRun(a.newRunReport(wf), report.Detail{})
+		newTerminal(a.stderr).PrintRun(a.newRunReport(wf), report.DetailLevel{})
 		err = fmt.Errorf("the run on pool %s did not succeed; %s is kept, for its logs", pool, wf.Name)
 	}
 	return wf, err

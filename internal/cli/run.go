@@ -22,7 +22,7 @@ import (
 )
 
 func (a *app) runCommand() *cobra.Command {
-	in := &input{}
+	in := &inputFiles{}
 	var detach, force bool
 	var from, name string
 	cmd := &cobra.Command{
@@ -83,7 +83,7 @@ func (a *app) getTemplateSpec(ctx context.Context, namespace, name string) (*v1a
 }
 
 // workflowFromTemplate returns a Workflow that runs a template.
-func (a *app) workflowFromTemplate(ctx context.Context, in *input, template, name string) ([]*manifest.Workflow, error) {
+func (a *app) workflowFromTemplate(ctx context.Context, in *inputFiles, template, name string) ([]*manifest.Workflow, error) {
 	template, err := parseNameOfKind(template, v1alpha1.WorkflowTemplateKind)
 	if err != nil {
 		return nil, err
@@ -168,7 +168,7 @@ func (a *app) applyAndFollow(ctx context.Context, workflows []*manifest.Workflow
 		if whole, err := c.WithSlices(ctx, wf); err == nil {
 			wf = whole
 		}
-		if failure := a.followRunAndPrintResult(ctx, c, wf, report.Detail{}); errors.Is(failure, errReported) {
+		if failure := a.followRunAndPrintResult(ctx, c, wf, report.DetailLevel{}); errors.Is(failure, errReported) {
 			err = failure
 		} else if failure != nil {
 			return failure

@@ -72,7 +72,7 @@ func (s *savingsCommand) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	savings := report.Savings{Savings: record.SumSavings(lines, since, grouping), By: s.by, ShowNamespaces: s.everywhere && grouping == record.Grouping{}}
+	savings := report.Savings{Savings: record.SumSavings(lines, since, grouping), By: s.by, ShowNamespaces: s.everywhere && grouping == record.SavingsGroupBy{}}
 	if savings.CutShort {
 		s.printToStderr("Runs are known by the label %s only since %s. To keep it for longer from now on, add it to the chart's records.labels.",
 			grouping.LabelKey, savings.Since.Local().Format(time.DateTime))
@@ -87,7 +87,7 @@ func (s *savingsCommand) run(ctx context.Context) error {
 	return nil
 }
 
-func (s *savingsCommand) readUsageOfEndedRuns(ctx context.Context, grouping record.Grouping) ([]record.UsageLine, error) {
+func (s *savingsCommand) readUsageOfEndedRuns(ctx context.Context, grouping record.SavingsGroupBy) ([]record.UsageLine, error) {
 	c, err := s.connect()
 	if err != nil {
 		return nil, err

@@ -14,7 +14,7 @@ import (
 )
 
 type simulateOptions struct {
-	input
+	inputFiles
 	output, actual string
 	runs           int
 	seed           uint64
@@ -58,17 +58,17 @@ If the file of --pools gives slots, all the Workflows arrive at time 0, in order
 }
 
 func (a *app) simulateAndPrint(ctx context.Context, o *simulateOptions, args []string) error {
-	workflows, err := a.readPlannableWorkflows(&o.input, args)
+	workflows, err := a.readPlannableWorkflows(&o.inputFiles, args)
 	if err != nil {
 		return err
 	}
 	var actual []*manifest.Workflow
 	if o.actual != "" {
-		if actual, err = a.readPlannableWorkflows(&input{poolsFile: o.poolsFile, parameters: o.parameters, parameterFile: o.parameterFile}, []string{o.actual}); err != nil {
+		if actual, err = a.readPlannableWorkflows(&inputFiles{poolsFile: o.poolsFile, parameters: o.parameters, parameterFile: o.parameterFile}, []string{o.actual}); err != nil {
 			return err
 		}
 	}
-	cases := make([]*simulation, len(workflows))
+	cases := make([]*workflowSimulation, len(workflows))
 	for i, w := range workflows {
 		if cases[i], err = o.prepareSimulation(w, workflows[:i], actual); err != nil {
 			return fmt.Errorf("%s: %w", w.Name(), err)
@@ -109,9 +109,9 @@ func (o *simulateOptions) printResults(out io.Writer, results []*report.Simulati
 	return nil
 }
 
-// simulation is the state of simulating one Workflow.
-type simulation struct {
-	subject *simulate.Subject
+// workflowSimulation is the state of simulating one Workflow.
+type workflowSimulation struct {
+	subject *simulate.WorkflowToSimulate
 	// given has the true durations from --actual. It is nil if they are drawn at random.
 	given  simulate.TrueDurations
 	runs   int
@@ -120,14 +120,14 @@ type simulation struct {
 
 // prepareSimulation sets up the simulation of w. actual has the Workflows from --actual, with the true durations. earlier has the
 // Workflows that precede w in the input, so that the nth Workflow with a name is matched with the nth of that name in actual.
-func (o *simulateOptions) prepareSimulation(w *manifest.Workflow, earlier, actual []*manifest.Workflow) (*simulation, error) {
+func (o *simulateOptions) prepareSimulation(w *manifest.Workflow, earlier, actual []*manifest.Workflow) (*workflowSimulation, error) {
 	_, stored := o.historyOf(w)
 	subject, err := simulate.NewSubject(w.Object, w.Pipeline, stored)
 	if err != nil {
 		return nil, err
 	}
 	subject.Learn = o.learn
-	s := &simulation{subject: subject, runs: o.numberOfRuns(subject, w), result: &report.Simulation{
+	s := &workflowSimulation{subject: subject, runs: o.numberOfRuns(subject, w), result: &report.Simulation{
 		Name: w.Name(), Namespace: w.Object.Namespace, Settings: w.Pipeline.Settings(), Learning: o.learn, Given: actual != nil,
 	}}
 	if s.result.Durations, s.result.Assumptions = subject.DescribeEstimates(); actual == nil {
@@ -148,7 +148,7 @@ func (o *simulateOptions) prepareSimulation(w *manifest.Workflow, earlier, actua
 	return s, nil
 }
 
-func (o *simulateOptions) simulateTogether(ctx context.Context, group []*simulation) (results []*report.Simulation, _ error) {
+func (o *simulateOptions) simulateTogether(ctx context.Context, group []*workflowSimulation) (results []*report.Simulation, _ error) {
 	runs := 1
 	for _, s := range group {
 		runs, results = max(runs, s.runs), append(results, s.result)
@@ -160,7 +160,7 @@ func (o *simulateOptions) simulateTogether(ctx context.Context, group []*simulat
 	for run := range runs {
 		entries := make([]simulate.WorkflowArrival, len(group))
 		for i, s := range group {
-			if entries[i] = (simulate.WorkflowArrival{Subject: s.subject, Truth: s.given}); s.given == nil {
+			if entries[i] = (simulate.WorkflowArrival{WorkflowToSimulate: s.subject, Truth: s.given}); s.given == nil {
 				entries[i].Truth = s.subject.RandomDurations(o.seed, run)
 			}
 		}
@@ -176,7 +176,7 @@ func (o *simulateOptions) simulateTogether(ctx context.Context, group []*simulat
 }
 
 // numberOfRuns returns how many runs to simulate. The default number is chosen so that the simulation takes a few seconds.
-func (o *simulateOptions) numberOfRuns(subject *simulate.Subject, w *manifest.Workflow) int {
+func (o *simulateOptions) numberOfRuns(subject *simulate.WorkflowToSimulate, w *manifest.Workflow) int {
 	switch {
 	case o.runs > 0:
 		return o.runs

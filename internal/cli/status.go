@@ -8,7 +8,7 @@ import (
 
 func (a *app) statusCommand() *cobra.Command {
 	var watch, attempts bool
-	var detail report.Detail
+	var detail report.DetailLevel
 	var output string
 	cmd := &cobra.Command{
 		Use:               "status NAME",

@@ -9,7 +9,7 @@ import (
 )
 
 func (a *app) validateCommand() *cobra.Command {
-	in := &input{checkHistories: true}
+	in := &inputFiles{checkHistories: true}
 	cmd := &cobra.Command{
 		Use:   "validate FILE...",
 		Short: "Report every mistake in Workflows, templates and schedules, with file, line and field",

@@ -56,7 +56,7 @@ func TestOnlyAControlWithAnEffectGivesAPatch(t *testing.T) {
 
 func TestAWorkflowComesWithItsSlicesOrShowsThatOneIsLost(t *testing.T) {
 	s, wf := clienttest.New(t), &v1alpha1.Workflow{ObjectMeta: metav1.ObjectMeta{Name: "w"}, Spec: v1alpha1.WorkflowSpec{From: "t"}}
-	write := new(runstate.SliceLayout).Pack(runstate.Request{Owner: &wf.ObjectMeta, Room: 1 << 20, State: runstate.State{Template: &v1alpha1.WorkflowSpec{Timeout: "1h"}}})
+	write := new(runstate.SliceLayout).Pack(runstate.SaveRequest{Owner: &wf.ObjectMeta, Room: 1 << 20, State: runstate.State{Template: &v1alpha1.WorkflowSpec{Timeout: "1h"}}})
 	write.ApplyTo(&wf.Status)
 	attempts := runstate.PackAttempts(&wf.ObjectMeta, slices.Repeat([]v1alpha1.Attempt{{Task: "first"}}, 100), 0)[0]
 	wf.Status.AttemptSlices, wf.Status.Attempts = []string{attempts.Name}, []v1alpha1.Attempt{{Task: "second"}}

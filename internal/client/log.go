@@ -51,7 +51,7 @@ func (c *Client) CopyLog(ctx context.Context, wf *v1alpha1.Workflow, opts LogOpt
 func (s *StoreReader) copyLog(ctx context.Context, attempt naming.Attempt, write func(line string)) error {
 	log, writer := io.Pipe()
 	go func() {
-		writer.CloseWithError(s.Read(ctx, runner.ReadInstructions{Ref: runner.Ref{Key: runner.LogKey(attempt.StoreFolder())}}, "", writer))
+		writer.CloseWithError(s.Read(ctx, runner.ReadInstructions{UploadRef: runner.UploadRef{Key: runner.LogKey(attempt.StoreFolder())}}, "", writer))
 	}()
 	for lines := bufio.NewReader(log); ; {
 		line, err := lines.ReadString('\n')

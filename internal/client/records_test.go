@@ -44,7 +44,7 @@ func TestAKeptFileInAnUnknownStoreStartsNoPod(t *testing.T) {
 	s := clienttest.New(t)
 	stored, storage := s.PutRecord("r", "fit", 0, false), &taskpod.StorageRecord{}
 	storage.Pod.Spec.Containers = make([]corev1.Container, 1)
-	stored.Spec.Data = runstate.ToData(record.Data{Storage: storage})
+	stored.Spec.Data = runstate.ToData(record.CompressedDetails{Storage: storage})
 	reader, err := s.NewKeptFileReader(stored, nil)
 	if err == nil {
 		err = reader.ReadKeptFile(t.Context(), v1alpha1.KeptFile{Store: "other"}, io.Discard)

@@ -19,24 +19,24 @@ import (
 	"github.com/duopool/duopool/internal/engine/decision"
 )
 
-// Query selects objects of one of Duopool's kinds, or pods.
-type Query struct {
+// ObjectQuery selects objects of one of Duopool's kinds, or pods.
+type ObjectQuery struct {
 	Kind, Namespace string
 	// Labels and Fields are selectors.
 	Labels, Fields string
 }
 
-// PodKind is the Kind of a Query for pods.
+// PodKind is the Kind of an ObjectQuery for pods.
 const PodKind = "Pod"
 
-// QueryByName returns the Query for one object.
-func QueryByName(kind, namespace, name string) Query {
-	return Query{Kind: kind, Namespace: namespace, Fields: fields.OneTermEqualSelector(metav1.ObjectNameField, name).String()}
+// QueryByName returns the ObjectQuery for one object.
+func QueryByName(kind, namespace, name string) ObjectQuery {
+	return ObjectQuery{Kind: kind, Namespace: namespace, Fields: fields.OneTermEqualSelector(metav1.ObjectNameField, name).String()}
 }
 
 // ListWatch returns a ListWatch for the objects that q selects. It calls onResponse after each request, with the request's
 // error or nil.
-func (c *Client) ListWatch(q Query, onResponse func(error)) *cache.ListWatch {
+func (c *Client) ListWatch(q ObjectQuery, onResponse func(error)) *cache.ListWatch {
 	group := c.Duopool
 	if q.Kind == PodKind {
 		group = c.Core

@@ -17,7 +17,7 @@ func TestAWatchThatGetsNoAnswerCountsAsFailed(t *testing.T) {
 		t.Fatal(err)
 	}
 	var answer error
-	_, _ = c.ListWatch(Query{Kind: PodKind}, func(err error) { answer = err }).WatchWithContext(t.Context(), metav1.ListOptions{})
+	_, _ = c.ListWatch(ObjectQuery{Kind: PodKind}, func(err error) { answer = err }).WatchWithContext(t.Context(), metav1.ListOptions{})
 	if answer == nil {
 		t.Error("it passes for an answer")
 	}

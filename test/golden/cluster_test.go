@@ -62,7 +62,7 @@ type run struct {
 func newCluster(t *testing.T, seed uint64, poolsFile string) *cluster {
 	c := &cluster{t: t, seed: seed, pools: poolsOf(t, cmp.Or(poolsFile, "{}")), now: epoch}
 	if c.pools.Shared() {
-		c.ledger = capacity.NewLedger(c.pools)
+		c.ledger = capacity.NewSlotLedger(c.pools)
 	}
 	return c
 }
@@ -162,8 +162,8 @@ func (c *cluster) advance() bool {
 	}
 	idle := (next == nil || next.wakeAt.After(c.now)) && (len(c.agenda) == 0 || c.agenda[0].at.After(c.now))
 	switch {
-	case idle && c.ledger != nil && c.ledger.NeedsPlanningRound():
-		c.wake(c.ledger.PlanAllWorkflows(c.t.Context(), c.ledger.NextPlanningRound(c.now)))
+	case idle && c.ledger != nil && c.ledger.NeedsJointReplan():
+		c.wake(c.ledger.PlanAllWorkflows(c.t.Context(), c.ledger.NextJointReplan(c.now)))
 	case len(c.agenda) > 0 && (next == nil || !c.agenda[0].at.After(next.wakeAt)):
 		due := c.agenda[0]
 		c.now, c.agenda = due.at, c.agenda[1:]
@@ -227,7 +227,7 @@ func (r *run) delete(name string) {
 }
 
 // refuses reports whether the API server refuses a pod, for a while or for good.
-func (r *run) refuses(launch decision.Launch) bool {
+func (r *run) refuses(launch decision.PodToCreate) bool {
 	old, seen := r.input.Refusals[launch.Attempt]
 	refusal := decision.PodRefusal{Pool: launch.Pool, Reason: taskstatus.ReasonQuotaExceeded, Message: "exceeded quota", Since: r.now, RetryAt: r.now.Add(5 * time.Second)}
 	if seen && old.Pool == launch.Pool {
@@ -244,11 +244,11 @@ func (r *run) refuses(launch decision.Launch) bool {
 	return true
 }
 
-func (r *run) create(launch decision.Launch) {
+func (r *run) create(launch decision.PodToCreate) {
 	if r.wakeAt = r.now; r.refuses(launch) {
 		return
 	}
-	built := taskpod.Builder{Pools: r.cluster.pools, RunnerImage: "runner"}.Build(r.workflow, launch.Request)
+	built := taskpod.Builder{Pools: r.cluster.pools, RunnerImage: "runner"}.Build(r.workflow, launch.BuildRequest)
 	r.trace.linef("  %s %s #%d.%d %s %s %s", r.now.Sub(epoch), launch.Attempt.Task, launch.Attempt.Generation, launch.Attempt.Number, launch.Pool, digest(built), launch.Attempt.Transfer)
 	pod := taskpod.Observe(built)
 	pod.CreatedAt = r.now.Truncate(time.Second)
@@ -290,13 +290,13 @@ func (r *run) create(launch decision.Launch) {
 	default:
 		results := resultsOf(built, launch, 2+d.IntN(4))
 		then(takes, func(pod *taskpod.Pod) {
-			pod.State, pod.Busy, pod.FinishedAt, pod.Results = taskpod.Succeeded, false, r.now.Truncate(time.Second), results
+			pod.State, pod.Busy, pod.FinishedAt, pod.OutputsAndFiles = taskpod.Succeeded, false, r.now.Truncate(time.Second), results
 		})
 	}
 }
 
 // resultsOf returns what the runner reports of a pod that has succeeded, and has written this value.
-func resultsOf(pod *corev1.Pod, launch decision.Launch, value int) taskpod.Results {
+func resultsOf(pod *corev1.Pod, launch decision.PodToCreate, value int) taskpod.OutputsAndFiles {
 	report := runner.Report{Outputs: map[string]string{}}
 	for _, output := range launch.Task.Spec.Outputs {
 		report.Outputs[output.Name] = fmt.Sprint(value)
@@ -308,5 +308,5 @@ func resultsOf(pod *corev1.Pod, launch decision.Launch, value int) taskpod.Resul
 	pod.Status.ContainerStatuses = []corev1.ContainerStatus{
 		{Name: "main", State: corev1.ContainerState{Terminated: &corev1.ContainerStateTerminated{Message: runner.ReportPrefix + string(message)}}},
 	}
-	return taskpod.Observe(pod).Results
+	return taskpod.Observe(pod).OutputsAndFiles
 }

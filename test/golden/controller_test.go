@@ -60,7 +60,7 @@ func (r *run) Allocation() *capacity.SlotAllocation {
 	return r.ledger.SlotAllocationFor(r.key(), r.now)
 }
 
-func (r *run) CreatePods(_ context.Context, launches []decision.Launch) {
+func (r *run) CreatePods(_ context.Context, launches []decision.PodToCreate) {
 	for _, launch := range launches {
 		r.create(launch)
 	}
@@ -73,7 +73,7 @@ func (r *run) WithdrawPods(_ context.Context, pods []*taskpod.Pod) error {
 	return nil
 }
 
-func (r *run) Publish(_ context.Context, effects driver.Effects) {
+func (r *run) Publish(_ context.Context, effects driver.DeferredEffects) {
 	r.events = append(r.events, effects.Events...)
 	for _, pod := range effects.Delete {
 		r.delete(pod.Name)

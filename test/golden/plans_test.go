@@ -74,7 +74,7 @@ func TestSimulations(t *testing.T) {
 				if err != nil {
 					t.Fatal(err)
 				}
-				entries = append(entries, simulate.WorkflowArrival{Subject: subject, Truth: subject.RandomDurations(1, 0), Arrival: time.Duration(i/2) * 20 * time.Second})
+				entries = append(entries, simulate.WorkflowArrival{WorkflowToSimulate: subject, Truth: subject.RandomDurations(1, 0), Arrival: time.Duration(i/2) * 20 * time.Second})
 			}
 			outcomes, err := simulate.RunTogether(t.Context(), nodePools, entries)
 			if err != nil {

@@ -45,7 +45,7 @@ func TestStoredBytes(t *testing.T) {
 		if len(slices) > 0 {
 			state.Status.Attempts = nil
 		}
-		write := new(runstate.SliceLayout).Pack(runstate.Request{Owner: &wf.ObjectMeta, State: state, Relisted: true, Room: room})
+		write := new(runstate.SliceLayout).Pack(runstate.SaveRequest{Owner: &wf.ObjectMeta, State: state, Relisted: true, Room: room})
 		var stored v1alpha1.WorkflowStatus
 		write.ApplyTo(&stored)
 		named := len(stored.Slices)

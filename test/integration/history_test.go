@@ -16,7 +16,7 @@ import (
 	"github.com/duopool/duopool/test/harness"
 )
 
-func (e *env) history(name string) history.Index {
+func (e *env) history(name string) history.SampleListIndex {
 	e.Helper()
 	stored := &v1alpha1.DurationHistory{}
 	e.Must(e.Client.Get(e.Context(), e.Key(name), stored))
@@ -65,7 +65,7 @@ tasks: [{name: fit, size: "`+fmt.Sprint(100+i)+`", duration: {b: auto}, command:
 	e.ExpectContains(e.says(0, "history", "w0"), "shared has measured 1 task")
 	e.MustKubectl("delete", "dwf", "--all")
 	e.expectSamples(e.history("shared").Entry("fit").B, runs)
-	e.expectSamples(e.history("shared").Samples(history.Series{Subject: history.Startup, Pool: 1}), runs)
+	e.expectSamples(e.history("shared").Samples(history.SampleListKey{Subject: history.Startup, Pool: 1}), runs)
 	e.ExpectContains(e.says(0, "list", "histories"), "shared")
 	e.ExpectContains(e.says(1, "history", "shard"), `did you mean "shared"`)
 	e.ExpectContains(e.scrape(metrics), `duopool_run_seconds_on_b_total{placement="actual"}`, `duopool_run_seconds_total{placement="fastestPool"}`)
@@ -148,7 +148,7 @@ tasks:
 - {name: use, command: ["true"], consumes: [{from: "${{ tasks.make.files.f }}", path: /given}], duration: {b: auto}}`)
 	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 	learned := e.history("w")
-	crossings := learned.Samples(history.Series{Subject: history.Transfer})
+	crossings := learned.Samples(history.SampleListKey{Subject: history.Transfer})
 	if len(crossings) != 1 || crossings[0].Size != 5000 || learned.Entry("use").B[0].Size != 5000 || learned.Entry("make").A[0].ProducedBytes != 5000 {
 		t.Fatalf("learned %+v", learned)
 	}

@@ -160,7 +160,7 @@ func TestStoredFilesOpenAndAreWrittenAlike(t *testing.T) {
 			continue
 		}
 		file, folder := (*task.Files)[0], naming.Attempt{Task: task.Name, Generation: task.Generation, Number: task.Attempt}.StoreFolder()
-		err := old.Download(t.Context(), runner.Ref{Key: runner.FileKey(folder, file.Name), Checksum: file.Checksum}, "", root, file.Name)
+		err := old.Download(t.Context(), runner.UploadRef{Key: runner.FileKey(folder, file.Name), Checksum: file.Checksum}, "", root, file.Name)
 		if checksums[file.Name] = file.Checksum; err == nil && task.Name == "make" {
 			err = old.ConcatenateObjects(t.Context(), runner.LogKey(folder), &log)
 		}

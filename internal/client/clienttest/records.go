@@ -13,13 +13,13 @@ import (
 // it also stores a DailyUsage with the run's usage figures.
 func (s *Server) PutRecord(name, workflow string, age time.Duration, summed bool) *v1alpha1.WorkflowRecord {
 	stored, ended := &v1alpha1.WorkflowRecord{}, new(metav1.NewMicroTime(time.Now().Add(-age)))
-	record.Update(stored, record.Run{
+	record.Update(stored, record.RunToRecord{
 		Workflow: &v1alpha1.Workflow{ObjectMeta: metav1.ObjectMeta{Namespace: "ns", Name: workflow, UID: "gone", Labels: map[string]string{"team": "vision"}}},
 		Spec:     &v1alpha1.WorkflowSpec{Parameters: []v1alpha1.Parameter{{Name: "run", Value: &v1alpha1.Value{Raw: []byte(`"` + name + `"`)}}}},
 		Status: &v1alpha1.WorkflowStatus{
 			Record: name, Phase: v1alpha1.WorkflowSucceeded, Progress: "1/1", StartedAt: ended, FinishedAt: ended, Usage: &v1alpha1.Usage{TimeOnB: "1h", Cost: "2"},
 		},
-		Data: record.Data{Attempts: []v1alpha1.Attempt{{Task: "fit", Number: 1, Trial: true, Outcome: v1alpha1.AttemptSucceeded}}},
+		CompressedDetails: record.CompressedDetails{Attempts: []v1alpha1.Attempt{{Task: "fit", Number: 1, Trial: true, Outcome: v1alpha1.AttemptSucceeded}}},
 	}, ended.Time)
 	if s.Put(stored); summed {
 		day := record.AddRecords(nil, []*v1alpha1.WorkflowRecord{stored})[0]

@@ -129,13 +129,13 @@ func (a *Accountant) usageOf(s poolTime, nodeTime [2]float64) *v1alpha1.Usage {
 	return usage
 }
 
-func (a *Accountant) priceTimeSpent(s poolTime, nodeTime [2]float64) plan.Spending {
+func (a *Accountant) priceTimeSpent(s poolTime, nodeTime [2]float64) plan.PricedPoolTime {
 	if graph := a.run.Graph; graph == nil {
 		a.tariff, a.tariffGraph = plan.Tariff{Settings: &dag.Settings{Scaling: [2]pools.Scaling{a.run.NodeSupply()[placement.A].Scaling, a.run.NodeSupply()[placement.B].Scaling}}}, nil
 	} else if graph != a.tariffGraph {
 		a.tariff, a.tariffGraph = plan.TariffOf(graph.DAG), graph
 	}
-	return a.tariff.Price(plan.Amounts{TaskTime: s.onPool, GPUTime: float64(s.onGPUs), NodeTime: nodeTime})
+	return a.tariff.Price(plan.PoolTimeUsed{TaskTime: s.onPool, GPUTime: float64(s.onGPUs), NodeTime: nodeTime})
 }
 
 // timeOnPool returns how long a task's latest attempt had held its pool at the time until, downloads included.

@@ -46,7 +46,7 @@ func (a *Accountant) CompareWithRulesOfThumb() {
 	for n, rule := range rules.All() {
 		underRule := a.poolTimeUnderRule(pools, placements[n], took)
 		rule.Makespan = max(rule.Makespan+overhead, 0)
-		rule.Spending = a.priceTimeSpent(underRule, nodeTimeUnderRule(a.storedNodeTime(), own.NodeTime, rule.NodeTime))
+		rule.PricedPoolTime = a.priceTimeSpent(underRule, nodeTimeUnderRule(a.storedNodeTime(), own.NodeTime, rule.NodeTime))
 		gpuTimes[n], showGPUTime = taskstatus.FormatDuration(time.Duration(underRule.onGPUs)), showGPUTime || underRule.hasWideAttempts()
 	}
 	priced := a.priceTimeSpent(spent, a.storedNodeTime())

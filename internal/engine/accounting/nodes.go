@@ -137,7 +137,7 @@ func nodeTimeUnderRule(billed, modelOfRun, modelOfRule [2]float64) [2]float64 {
 // WithNodeTime returns a status's usage with the bill for this much time of the autoscaled nodes. It is for a run whose
 // Workflow is gone before a decision could record its end.
 func WithNodeTime(status *v1alpha1.WorkflowStatus, graph *expand.Graph, nodeTime [2]float64) *v1alpha1.Usage {
-	a := New(&decision.Draft{Output: decision.Output{Status: *status}, Findings: decision.Findings{Graph: graph}})
+	a := New(&decision.Draft{Output: decision.Output{Status: *status}, LifecycleResults: decision.LifecycleResults{Graph: graph}})
 	a.run.Status.Usage = cmp.Or(status.Usage, &v1alpha1.Usage{})
 	return a.usageOf(a.timeSpent(), nodeTime)
 }

@@ -34,7 +34,7 @@ type Placing interface {
 // Files tells the Admitter where a task's input files are stored. Package transfers documents the methods.
 type Files interface {
 	InputStateOf(task int) transfers.InputState
-	InputLocations(task int) map[taskpod.FileID]runner.Ref
+	InputLocations(task int) map[taskpod.FileID]runner.UploadRef
 }
 
 // Lifecycle fails a task whose pod cannot be built.
@@ -70,18 +70,18 @@ type Admitter struct {
 	permits   parallelismPermitTracker
 
 	// ready has the tasks that SelectReadyTasks has found, and free is how many of them the run's own limits let start.
-	ready []candidate
+	ready []readyTask
 	free  remainingLimits
 	// positions is the latest answer to the run's request for shared slots: which tasks have slots, and where the others are in
 	// the queue. selection says which ready tasks start, given that answer.
 	positions map[naming.Attempt]capacity.QueuePosition
-	selection selection
+	selection tasksToStartOrHold
 	// unplaceable has the ready tasks that no pool can ever take.
 	unplaceable []int
 }
 
-// candidate is a ready task. To start, it needs only a slot, or room under the parallelism of its fan-out.
-type candidate struct {
+// readyTask is a ready task. To start, it needs only a slot, or room under the parallelism of its fan-out.
+type readyTask struct {
 	task    int
 	pool    placement.Pool
 	rank    int64
@@ -101,7 +101,7 @@ func New(run *decision.Draft, placing Placing, files Files, lifecycle Lifecycle,
 // SelectReadyTasks finds the ready tasks, and selects those that could start or should ask for a shared pool's slots.
 func (a *Admitter) SelectReadyTasks() {
 	run := a.run
-	a.ready, a.unplaceable, a.selection = nil, nil, selection{}
+	a.ready, a.unplaceable, a.selection = nil, nil, tasksToStartOrHold{}
 	if run.Allocation != nil {
 		a.positions = run.Allocation.Positions
 	}
@@ -145,13 +145,13 @@ func (a *Admitter) StartSelectedTasks() {
 		switch v.outcome {
 		case starts:
 			tasks.RecheckInNextDecision(v.task)
-			a.createPod(v.candidate)
+			a.createPod(v.readyTask)
 		case throttled:
 			tasks.RecheckInNextDecision(v.task)
 			taskstatus.SetWaitReason(tasks.Edit(v.task), taskstatus.ReasonPendingPods)
 		case tooWide:
 			tasks.RecheckInNextDecision(v.task)
-			a.setTooWideStatus(v.candidate)
+			a.setTooWideStatus(v.readyTask)
 		case queues:
 			queued[v.pool]++
 			a.setQueuedStatus(v, queued[v.pool])
@@ -167,10 +167,10 @@ func (a *Admitter) StartSelectedTasks() {
 func (a *Admitter) FillWaitLists() {
 	for _, v := range a.selection.verdicts {
 		if v.belongsOnWaitList() {
-			a.waitLists.add(a.waitListOf(v.candidate), v.task, v.rank, a.run.Graph.Tasks[v.task].Width(v.pool))
+			a.waitLists.add(a.waitListOf(v.readyTask), v.task, v.rank, a.run.Graph.Tasks[v.task].Width(v.pool))
 		}
 	}
-	a.ready, a.selection, a.positions = nil, selection{}, nil
+	a.ready, a.selection, a.positions = nil, tasksToStartOrHold{}, nil
 }
 
 // UnplaceableTasks returns the ready tasks that need more slots than any of their pools can ever give.

@@ -56,7 +56,7 @@ func (a *Admitter) newRemainingLimits() remainingLimits {
 	if run.Pods.CountMarkedForDeletion() >= maxUndeleted {
 		free.newPods = 0
 	}
-	for pool, pending := range [2]taskstore.Trait{taskstore.PendingOnA, taskstore.PendingOnB} {
+	for pool, pending := range [2]taskstore.TaskTrait{taskstore.PendingOnA, taskstore.PendingOnB} {
 		free.slots[pool] = cmp.Or(run.Graph.Slots[pool], unlimited) - busy[pool]
 		free.pendingPods[pool] = cmp.Or(maxPending, unlimited) - run.Tasks.Count(pending)
 		limit, held := a.nodes.NodeSlotUsage(placement.Pool(pool))

@@ -12,7 +12,7 @@ import (
 )
 
 // createPod adds the next pod of a task to the decision, or fails the task if an expression in that pod has an error.
-func (a *Admitter) createPod(c candidate) {
+func (a *Admitter) createPod(c readyTask) {
 	run, task := a.run, a.run.Tasks.Edit(c.task)
 	spec, err := run.Graph.TaskForAttempt(c.task, taskstatus.NextAttempt(task))
 	if err != nil {
@@ -28,7 +28,7 @@ func (a *Admitter) createPod(c candidate) {
 	// If the task keeps losing pods on the same few nodes, then no scheduler extender is steering its pods away from
 	// those nodes. The pod then avoids them by node affinity.
 	request.AvoidByAffinity = int(task.Disruptions) > 2*len(request.AvoidNodes)
-	run.Create = append(run.Create, decision.Launch{Request: request, ReadyAt: c.readyAt})
+	run.Create = append(run.Create, decision.PodToCreate{BuildRequest: request, ReadyAt: c.readyAt})
 }
 
 // parentNodes returns the nodes on which the parents of task i ran. The node with the most parents comes first.

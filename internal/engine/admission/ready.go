@@ -71,7 +71,7 @@ func (a *Admitter) addReadyTaskIfDelaysEnded(i int, task *v1alpha1.TaskStatus) {
 			return
 		}
 	}
-	a.ready = append(a.ready, candidate{
+	a.ready = append(a.ready, readyTask{
 		task: i, pool: pool, rank: a.placing.Rank(i), holdsSlot: refused, needsSharedSlots: run.IsShared(pool) && !a.queuesInKueue(i, pool),
 		readyAt: decision.Later(decision.Later(run.Status.StartedAt.Time, inputs.ParentsEnded), notBefore),
 	})

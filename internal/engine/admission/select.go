@@ -8,9 +8,9 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// selection says which ready tasks start and why the others wait. Computing a selection has no side effects, so it can be
+// tasksToStartOrHold says which ready tasks start and why the others wait. Computing a selection has no side effects, so it can be
 // computed again once the shared pools have given the run slots.
-type selection struct {
+type tasksToStartOrHold struct {
 	// verdicts says of each ready task whether it starts or waits. The tasks that start, or ask for slots, are in the order in
 	// which they get slots.
 	verdicts []admissionVerdict
@@ -21,7 +21,7 @@ type selection struct {
 }
 
 type admissionVerdict struct {
-	candidate
+	readyTask
 	outcome admissionOutcome
 	// reason names the run's own limit that keeps the task from starting, if one does.
 	reason string
@@ -85,7 +85,7 @@ var resourceNeedsByTaskKind = []dispatch.PlacementOption{
 	{},
 }
 
-func resourceNeedsIndexOf(c *candidate) int32 {
+func resourceNeedsIndexOf(c *readyTask) int32 {
 	switch {
 	case c.holdsSlot:
 		return 4
@@ -97,7 +97,7 @@ func resourceNeedsIndexOf(c *candidate) int32 {
 
 // readyTaskSelector holds the state of one call of selectTasks.
 type readyTaskSelector struct {
-	selection
+	tasksToStartOrHold
 	admitter *Admitter
 	// starting is the queue that applies the run's own limits. Its task n is Admitter.ready[n].
 	starting *dispatch.Queue
@@ -107,10 +107,10 @@ type readyTaskSelector struct {
 	asking [2]*dispatch.Queue
 }
 
-func (a *Admitter) selectTasks() selection {
-	s := readyTaskSelector{admitter: a, selection: selection{left: a.free}}
+func (a *Admitter) selectTasks() tasksToStartOrHold {
+	s := readyTaskSelector{admitter: a, tasksToStartOrHold: tasksToStartOrHold{left: a.free}}
 	if len(a.ready) == 0 {
-		return s.selection
+		return s.tasksToStartOrHold
 	}
 	work, fanOuts := a.dispatchWorkOfReadyTasks()
 	permitsOnly := *work
@@ -130,15 +130,16 @@ func (a *Admitter) selectTasks() selection {
 	}
 	for n, c := range a.ready {
 		if !decided[n] {
-			s.verdicts = append(s.verdicts, admissionVerdict{candidate: c, outcome: heldBack, reason: s.heldBackReason(int32(n))})
+			s.verdicts = append(s.verdicts, admissionVerdict{readyTask: c, outcome: heldBack, reason: s.heldBackReason(int32(n))})
 		}
 	}
 	s.recordRemainingLimits(fanOuts)
-	return s.selection
+	return s.tasksToStartOrHold
 }
 
-// dispatchWorkOfReadyTasks returns the ready tasks for the dispatcher, and the dispatcher's resource for each fan-out's unused
-// parallelism. The tasks of each item that does not count against that parallelism yet form one group.
+// dispatchWorkOfReadyTasks returns the ready tasks as input for the dispatcher. For each fan-out, it also returns a resource that
+// counts how many more items may start. The tasks of an item that has not started are grouped, so that together they take one
+// unit of that resource.
 func (a *Admitter) dispatchWorkOfReadyTasks() (*dispatch.Work, map[*expand.FanOut]dispatch.Resource) {
 	free := &a.free
 	work := &dispatch.Work{
@@ -174,7 +175,7 @@ func (a *Admitter) dispatchWorkOfReadyTasks() (*dispatch.Work, map[*expand.FanOu
 
 // decideStartOrWait decides whether ready task n starts or waits. The run's own limits must have room for the task.
 func (s *readyTaskSelector) decideStartOrWait(n int32) admissionVerdict {
-	v := admissionVerdict{candidate: s.admitter.ready[n], outcome: starts}
+	v := admissionVerdict{readyTask: s.admitter.ready[n], outcome: starts}
 	if s.asking[v.pool].WaitsForGroupResource(n) {
 		v.outcome, v.reason = heldBack, taskstatus.ReasonParallelism
 	} else if v.needsSharedSlots {

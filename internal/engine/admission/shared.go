@@ -60,7 +60,7 @@ func (a *Admitter) countUnrequestedTasks(pool placement.Pool) (backlog capacity.
 		backlog = capacity.TaskBacklog{Tasks: list.tasks.Len(), Slots: list.slots}
 	}
 	for n := range a.selection.verdicts {
-		if v := &a.selection.verdicts[n]; v.belongsOnWaitList() && v.request == nil && a.waitListOf(v.candidate) == key {
+		if v := &a.selection.verdicts[n]; v.belongsOnWaitList() && v.request == nil && a.waitListOf(v.readyTask) == key {
 			backlog.Tasks++
 			backlog.Slots += a.run.Graph.Tasks[v.task].Width(pool)
 		}
@@ -111,7 +111,7 @@ func queuePlaceToShow(run *decision.Draft, shown *v1alpha1.QueuePlace, ahead int
 	return &place
 }
 
-func (a *Admitter) setTooWideStatus(c candidate) {
+func (a *Admitter) setTooWideStatus(c readyTask) {
 	run, task := a.run, a.run.Tasks.Edit(c.task)
 	if a.placing.CanMoveToOtherPool(c.task) {
 		taskstatus.SetReason(task, taskstatus.ReasonPlanning, "")

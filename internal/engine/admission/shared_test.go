@@ -76,11 +76,11 @@ func TestAQueuedTaskSaysWhereItStands(t *testing.T) {
 func TestARequestInDoubtKeepsItsSlot(t *testing.T) {
 	s := enginetest.NewSharedWorld(t, "b: {slots: 1}")
 	doubted := enginetest.NewWorld(t, hog)
-	doubted.Refuses = func(decision.Launch) bool { return true }
+	doubted.Refuses = func(decision.PodToCreate) bool { return true }
 	s.Worlds = append(s.Worlds, doubted)
 	for len(doubted.Refusals) == 0 {
 		s.Decide(0)
-		if round := s.Ledger.NextPlanningRound(enginetest.Epoch); round != nil {
+		if round := s.Ledger.NextJointReplan(enginetest.Epoch); round != nil {
 			s.Ledger.PlanAllWorkflows(t.Context(), round)
 		}
 	}
@@ -97,7 +97,7 @@ func TestARequestInDoubtKeepsItsSlot(t *testing.T) {
 func TestTimeInTheQueueAfterARefusalFailsNothing(t *testing.T) {
 	s := enginetest.NewSharedWorld(t, "b: {slots: 1}")
 	w := enginetest.NewWorld(t, "pendingTimeout: 1m\n"+hog)
-	w.Refuses, s.Worlds = func(decision.Launch) bool { return true }, append(s.Worlds, w)
+	w.Refuses, s.Worlds = func(decision.PodToCreate) bool { return true }, append(s.Worlds, w)
 	s.At(0)
 	other := s.Add(hog)
 	w.Refuses = nil
@@ -118,7 +118,7 @@ func TestALargeRunsPaceDoesNotGiveItsSlotsAway(t *testing.T) {
 	for round := 0; len(out.Create) == 0 && round < 10; round++ {
 		out = d.Decide()
 		d.Ledger.ReportPodsAndRequest(enginetest.LedgerKey(0), nil, out.SlotRequest, d.In.Now)
-		if round := d.Ledger.NextPlanningRound(d.In.Now); round != nil {
+		if round := d.Ledger.NextJointReplan(d.In.Now); round != nil {
 			d.Ledger.PlanAllWorkflows(t.Context(), round)
 		}
 		d.Ledger.AssignFreeSlots(d.In.Now)

@@ -106,7 +106,7 @@ func (w *waitLists) listsWithStartableTasks(roomFor func(waitListKey) int) (list
 	return lists
 }
 
-func (a *Admitter) waitListOf(c candidate) waitListKey {
+func (a *Admitter) waitListOf(c readyTask) waitListKey {
 	key := waitListKey{pool: c.pool, needsSharedSlots: c.needsSharedSlots}
 	if item := a.permits.outermostUnadmittedItem(a.run.Graph.Nodes[c.task].Item); item != nil {
 		key.fanOut = item.FanOut

@@ -40,7 +40,7 @@ type Decider struct {
 	Planner placing.Planner
 	// Ledger gives out the slots of the shared pools. It is only needed if a pool is shared.
 	Ledger admission.SharedSlotLedger
-	Memory Memory
+	Memory StateOutsideStatus
 
 	// pods is nil until the first decision.
 	pods *taskstore.PodIndex
@@ -48,11 +48,11 @@ type Decider struct {
 	parts *engineParts
 }
 
-// Memory is what a Decider remembers that is in neither the status nor the pods. It is safe to copy, because copies
+// StateOutsideStatus is what a Decider remembers that is in neither the status nor the pods. It is safe to copy, because copies
 // share no mutable data.
-type Memory struct {
-	Placing placing.Memory
-	Scaling scaling.Memory
+type StateOutsideStatus struct {
+	Placing placing.StateOutsideStatus
+	Scaling scaling.PlaceholderPauses
 }
 
 // engineParts holds the components of the engine, along with the state that they have cached about the tasks.
@@ -80,7 +80,7 @@ type runWideInputs struct {
 	generation    int64
 	limitedStatus bool
 	sharing       bool
-	poolLimits    [2]plan.PoolLimit
+	poolLimits    [2]plan.RunSlotLimit
 	contended     [2]bool
 }
 
@@ -194,7 +194,7 @@ func (d *Decider) reuseOrBuildParts(in *decision.Input) *engineParts {
 	return p
 }
 
-// Reset forgets the pods and the tasks, and keeps the Memory. Call it if the next Input's status is not the one that the
+// Reset forgets the pods and the tasks, and keeps the StateOutsideStatus. Call it if the next Input's status is not the one that the
 // last decision returned.
 func (d *Decider) Reset() { d.pods, d.parts = nil, nil }
 

@@ -83,7 +83,7 @@ func newReferee(t *testing.T, random *rand.Rand, seen map[string]int) *referee {
 		})
 	}
 	r.World = enginetest.NewWorld(t, r.spec())
-	r.Refuses = func(decision.Launch) bool {
+	r.Refuses = func(decision.PodToCreate) bool {
 		refused := random.IntN(5) == 0
 		if refused {
 			seen["refusal"]++

@@ -14,14 +14,14 @@ import (
 type taskCache struct {
 	version   int
 	estimates *estimate.Estimates
-	// joins has the InputTimes of each Join whose parents have all ended. A Join is a graph node with no pod that links many
+	// joins has the InputArrivalTimes of each Join whose parents have all ended. A Join is a graph node with no pod that links many
 	// parents to many children.
-	joins map[int]InputTimes
+	joins map[int]InputArrivalTimes
 }
 
 func (d *Draft) currentCache() *taskCache {
 	if version := d.Tasks.Version(); d.cache.version != version {
-		d.cache = taskCache{version: version, joins: map[int]InputTimes{}}
+		d.cache = taskCache{version: version, joins: map[int]InputArrivalTimes{}}
 	}
 	return &d.cache
 }
@@ -45,20 +45,20 @@ func (d *Draft) SetGraph(graph *expand.Graph) {
 	}
 }
 
-// InputTimes says when a task's inputs are available.
-type InputTimes struct {
+// InputArrivalTimes says when a task's inputs are available.
+type InputArrivalTimes struct {
 	// ParentsEnded is when the task's last parent ended.
 	ParentsEnded time.Time
 	// UsableOn is, for each pool, when the last delay of an input from the other pool ends. It is zero if there is none.
 	UsableOn [2]time.Time
 }
 
-// InputTimesOf returns the InputTimes of task i, whose parents must all have ended. A graph node of the kind Join stands for
+// InputTimesOf returns the InputArrivalTimes of task i, whose parents must all have ended. A graph node of the kind Join stands for
 // the edges between many parents and many children, so the search goes on to the Join's own parents. That gives every edge
 // exactly its own delay.
-func (d *Draft) InputTimesOf(i int) (times InputTimes) {
+func (d *Draft) InputTimesOf(i int) (times InputArrivalTimes) {
 	for _, edge := range d.Graph.Tasks[i].Inputs {
-		parent := d.inputTimesThrough(edge)
+		parent := d.inputArrivalTimesViaEdge(edge)
 		times.ParentsEnded = Later(times.ParentsEnded, parent.ParentsEnded)
 		for pool := range times.UsableOn {
 			times.UsableOn[pool] = Later(times.UsableOn[pool], parent.UsableOn[pool])
@@ -67,7 +67,7 @@ func (d *Draft) InputTimesOf(i int) (times InputTimes) {
 	return times
 }
 
-func (d *Draft) inputTimesThrough(edge placement.Edge) (times InputTimes) {
+func (d *Draft) inputArrivalTimesViaEdge(edge placement.Edge) (times InputArrivalTimes) {
 	switch d.Graph.Nodes[edge.From].Kind {
 	case expand.Join:
 		joins := d.currentCache().joins

@@ -81,7 +81,7 @@ func TestEachEdgeThroughAJoinHasItsOwnDelay(t *testing.T) {
 
 func TestARefusalCountsOnlyOnItsPoolAndOnASharedPoolOnlyWhileFresh(t *testing.T) {
 	w := enginetest.NewWorld(t, "tasks: [{name: a, duration: {a: 1s}}]")
-	w.Refuses = func(decision.Launch) bool { return true }
+	w.Refuses = func(decision.PodToCreate) bool { return true }
 	w.At(0)
 	w.Now = w.Now.Add(time.Minute)
 	d, task := draftOf(w), w.Task("a")
@@ -89,7 +89,7 @@ func TestARefusalCountsOnlyOnItsPoolAndOnASharedPoolOnlyWhileFresh(t *testing.T)
 	moved.Pool = v1alpha1.PoolB
 	_, onItsPool := d.RefusalOf(&task)
 	_, onTheOther := d.RefusalOf(&moved)
-	d.Allocation = &capacity.SlotAllocation{Limits: [2]plan.PoolLimit{{Shared: true, Slots: 3, Widest: 1}}}
+	d.Allocation = &capacity.SlotAllocation{Limits: [2]plan.RunSlotLimit{{Shared: true, Slots: 3, Widest: 1}}}
 	if _, stale := d.RefusalOf(&task); !onItsPool || onTheOther || stale || d.ProblemAsIfAlone(plan.NewProblem(d.Graph)).Settings.Slots != [2]int{3, 0} {
 		t.Error(onItsPool, onTheOther, stale)
 	}

@@ -29,7 +29,7 @@ type Draft struct {
 	Output
 	Tasks *taskstore.Store
 	Pods  *taskstore.PodIndex
-	Findings
+	LifecycleResults
 
 	// cache holds what has been worked out for one version of Tasks.
 	cache taskCache
@@ -38,8 +38,8 @@ type Draft struct {
 	scans  fullScanSchedule
 }
 
-// Findings are what package lifecycle has found out in this decision, for the later parts to read.
-type Findings struct {
+// LifecycleResults are what package lifecycle has found out in this decision, for the later parts to read.
+type LifecycleResults struct {
 	// Graph is nil if there is no Pipeline. Once package lifecycle has run, each task in Graph.NodesInStatus has the same index
 	// in Tasks.
 	Graph *expand.Graph
@@ -59,7 +59,7 @@ func NewDraft(pods *taskstore.PodIndex) *Draft { return &Draft{Tasks: taskstore.
 
 // Begin starts a decision. The decision changes in.LastStatus.Tasks in place.
 func (d *Draft) Begin(in Input) {
-	d.Input, d.Output, d.Findings, d.supply = in, Output{Status: in.LastStatus}, Findings{}, nil
+	d.Input, d.Output, d.LifecycleResults, d.supply = in, Output{Status: in.LastStatus}, LifecycleResults{}, nil
 	d.Status.Tasks, d.Status.Conditions, d.Status.Attempts = nil, slices.Clone(in.LastStatus.Conditions), slices.Clip(in.LastStatus.Attempts)
 	if d.Estimator == nil {
 		d.Estimator = estimate.New("", nil)
@@ -161,10 +161,10 @@ func (d *Draft) ProblemAsIfAlone(p plan.Problem) plan.Problem {
 }
 
 // BasePodRequest returns the fields that all of the run's pods have in common.
-func (d *Draft) BasePodRequest() taskpod.Request {
-	request := taskpod.Request{Labels: PodLabels(d.Workflow, d.Pipeline.Spec)}
+func (d *Draft) BasePodRequest() taskpod.BuildRequest {
+	request := taskpod.BuildRequest{Labels: PodLabels(d.Workflow, d.Pipeline.Spec)}
 	if d.Status.StorageID != "" {
-		request.Storage = &taskpod.Storage{ID: d.Status.StorageID, Stores: d.Graph.Stores, Claims: d.Graph.Claims, KeepLogs: d.Pipeline.KeepsLogs}
+		request.Storage = &taskpod.StorageAccess{ID: d.Status.StorageID, Stores: d.Graph.Stores, Claims: d.Graph.Claims, KeepLogs: d.Pipeline.KeepsLogs}
 	}
 	return request
 }

@@ -14,13 +14,13 @@ import (
 type Output struct {
 	Status v1alpha1.WorkflowStatus
 	// Changes say how the tasks differ from the tasks of the Input's LastStatus.
-	Changes taskstore.Changes
+	Changes taskstore.TaskChanges
 
 	// Replaced is the last status of the run that a new runID has just ended, without its tasks. Otherwise it is nil.
 	Replaced *v1alpha1.WorkflowStatus
 
 	// Create lists the pods to create, the most urgent first.
-	Create []Launch
+	Create []PodToCreate
 	// Fetch lists the pods whose outputs have yet to be read from their logs.
 	Fetch []*taskpod.Pod
 	// Signal lists the pods whose collector, the runner's container that gathers results, must be told how the main
@@ -58,9 +58,9 @@ type Effects struct {
 	Transferred []CompletedTransfer
 }
 
-// Launch is a pod to create.
-type Launch struct {
-	taskpod.Request
+// PodToCreate is a pod to create.
+type PodToCreate struct {
+	taskpod.BuildRequest
 	// ReadyAt is the earliest time at which the pod could have been created.
 	ReadyAt time.Time
 }

@@ -28,14 +28,14 @@ type Cluster interface {
 	Accept(ctx context.Context, out *decision.Output) error
 	// Unwritten returns the status that is stored, and how the accepted status's tasks differ from it.
 	// It returns nil if the accepted status is the stored one.
-	Unwritten() (stored *v1alpha1.WorkflowStatus, changes taskstore.Changes)
+	Unwritten() (stored *v1alpha1.WorkflowStatus, changes taskstore.TaskChanges)
 	// WriteDue reports whether to write now a status whose write could also wait. urgent is true if the deletion of pods
 	// waits for the write. If it reports false, the Cluster must trigger another decision later.
 	WriteDue(urgent bool) bool
 	WriteStatus(ctx context.Context) error
 
 	// CreatePods reports each failure as a Refusal in the Input of the next decision.
-	CreatePods(ctx context.Context, launches []decision.Launch)
+	CreatePods(ctx context.Context, launches []decision.PodToCreate)
 	// DeletePlaceholders returns once the placeholders' slots are free. CreatePlaceholders reports a failure as
 	// PlaceholdersRefused in the Input of the next decisions.
 	DeletePlaceholders(ctx context.Context, pods []*taskpod.Pod) error
@@ -45,7 +45,7 @@ type Cluster interface {
 	SignalPods(ctx context.Context, pods []*taskpod.Pod) error
 
 	// Publish carries out the effects of all decisions that the stored status now includes.
-	Publish(ctx context.Context, effects Effects)
+	Publish(ctx context.Context, effects DeferredEffects)
 	DeleteWorkflow(ctx context.Context) error
 }
 
@@ -109,7 +109,7 @@ func (d *Driver) Sync(ctx context.Context, in decision.Input, shared SharedPools
 			return err
 		}
 	}
-	cluster.Publish(ctx, d.pending.Effects)
+	cluster.Publish(ctx, d.pending.DeferredEffects)
 	if d.pending = (pendingEffects{}); out.Expired {
 		return cluster.DeleteWorkflow(ctx)
 	}
@@ -166,7 +166,7 @@ func (d *Driver) Reset() {
 // if the decision rests on something that a restarted controller could not work out from the stored status and the pods.
 // That is a new spec, plan or phase, the wait that justifies a withdrawal, the end of an earlier attempt, or a result
 // that an expression can read. unwritten says how the decision's tasks differ from the stored ones.
-func MustWriteStatusBeforeActing(stored *v1alpha1.WorkflowStatus, unwritten taskstore.Changes, out *decision.Output) bool {
+func MustWriteStatusBeforeActing(stored *v1alpha1.WorkflowStatus, unwritten taskstore.TaskChanges, out *decision.Output) bool {
 	next := &out.Status
 	runChanged := next.ObservedGeneration != stored.ObservedGeneration || next.ObservedRetry != stored.ObservedRetry ||
 		next.Phase != stored.Phase || next.Outcome != stored.Outcome || next.StorageID != stored.StorageID
@@ -176,7 +176,7 @@ func MustWriteStatusBeforeActing(stored *v1alpha1.WorkflowStatus, unwritten task
 	// status.origin is set only in a run whose graph depends on its tasks' results.
 	expansionChanged := next.Origin != nil && (unwritten.Relisted || unwritten.Results)
 	graphChanged := next.PlanInputs != stored.PlanInputs || next.TaskGeneration != stored.TaskGeneration || expansionChanged
-	return slices.ContainsFunc(out.Create, func(launch decision.Launch) bool { return graphChanged || launch.Attempt.Number > 1 })
+	return slices.ContainsFunc(out.Create, func(launch decision.PodToCreate) bool { return graphChanged || launch.Attempt.Number > 1 })
 }
 
 // Graph returns the graph of the latest decision, or nil.

@@ -28,7 +28,7 @@ type recorder struct {
 	shared   driver.SharedPools
 	accepted decision.Output
 	stored   v1alpha1.WorkflowStatus
-	changes  taskstore.Changes
+	changes  taskstore.TaskChanges
 	pods     map[string]*taskpod.Pod
 	writes   []string
 	writeDue bool
@@ -45,9 +45,9 @@ func (r *recorder) Accept(_ context.Context, out *decision.Output) error {
 	return nil
 }
 
-func (r *recorder) Unwritten() (*v1alpha1.WorkflowStatus, taskstore.Changes) {
+func (r *recorder) Unwritten() (*v1alpha1.WorkflowStatus, taskstore.TaskChanges) {
 	if enginetest.JSON(r.stored) == enginetest.JSON(r.accepted.Status) {
-		return nil, taskstore.Changes{}
+		return nil, taskstore.TaskChanges{}
 	}
 	return &r.stored, r.changes
 }
@@ -56,12 +56,12 @@ func (r *recorder) WriteDue(urgent bool) bool { return r.writeDue || urgent }
 
 func (r *recorder) WriteStatus(context.Context) error {
 	if r.writeErr == nil {
-		r.stored, r.changes, r.writes = *r.accepted.Status.DeepCopy(), taskstore.Changes{}, append(r.writes, "status")
+		r.stored, r.changes, r.writes = *r.accepted.Status.DeepCopy(), taskstore.TaskChanges{}, append(r.writes, "status")
 	}
 	return r.writeErr
 }
 
-func (r *recorder) CreatePods(_ context.Context, launches []decision.Launch) {
+func (r *recorder) CreatePods(_ context.Context, launches []decision.PodToCreate) {
 	for _, l := range launches {
 		pod := &taskpod.Pod{Name: l.Attempt.PodName("w", ""), Attempt: l.Attempt, Pool: l.Pool, Node: "n", Busy: true, HasFinalizer: true, CreatedAt: r.in.Now}
 		r.pods[l.Attempt.Task], r.in.ChangedPods, r.writes = pod, append(r.in.ChangedPods, pod), append(r.writes, "create "+l.Attempt.Task)
@@ -85,7 +85,7 @@ func (r *recorder) DeletePlaceholders(_ context.Context, pods []*taskpod.Pod) er
 	return nil
 }
 
-func (r *recorder) Publish(_ context.Context, effects driver.Effects) {
+func (r *recorder) Publish(_ context.Context, effects driver.DeferredEffects) {
 	for _, event := range effects.Events {
 		r.writes = append(r.writes, event.Reason)
 	}
@@ -181,7 +181,7 @@ func TestAChildGetsItsParentsSlotWithinOneDecision(t *testing.T) {
 	ledger := soleTenant{enginetest.NewSharedWorld(t, "a: {slots: 1}").Ledger, &r.in.Now}
 	r.shared = ledger
 	r.expect("status")
-	ledger.PlanAllWorkflows(t.Context(), ledger.NextPlanningRound(r.in.Now))
+	ledger.PlanAllWorkflows(t.Context(), ledger.NextJointReplan(r.in.Now))
 	r.expect("status, create a, Planned")
 	r.end("a", taskpod.Succeeded)
 	if r.expect("create b"); ledger.Status(placement.A, r.in.Now).HeldSlots != 1 || !r.accepted.RequeueAt.After(r.in.Now) {

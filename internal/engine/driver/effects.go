@@ -5,17 +5,17 @@ import (
 	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
-// Effects are the effects of one or more decisions. Each pod is listed at most once in Delete, and once in Release.
-type Effects struct {
+// DeferredEffects are the effects of one or more decisions. Each pod is listed at most once in Delete, and once in Release.
+type DeferredEffects struct {
 	decision.Effects
 	// RunFinished is true if the run has finished in one of those decisions, and has not started again.
 	RunFinished bool
 }
 
-// pendingEffects collects Effects until a status is stored. A decision whose write fails may be made again, and would
+// pendingEffects collects DeferredEffects until a status is stored. A decision whose write fails may be made again, and would
 // otherwise send its Events twice.
 type pendingEffects struct {
-	Effects
+	DeferredEffects
 	// deleteIndex and releaseIndex find a pod in Delete and in Release by its name.
 	deleteIndex, releaseIndex map[string]int
 }

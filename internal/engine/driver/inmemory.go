@@ -23,8 +23,8 @@ func (s *StatusInMemory) Accept(_ context.Context, out *decision.Output) error {
 }
 
 // Unwritten always returns nil.
-func (*StatusInMemory) Unwritten() (*v1alpha1.WorkflowStatus, taskstore.Changes) {
-	return nil, taskstore.Changes{}
+func (*StatusInMemory) Unwritten() (*v1alpha1.WorkflowStatus, taskstore.TaskChanges) {
+	return nil, taskstore.TaskChanges{}
 }
 
 // WriteDue is never asked, since no status is unwritten.

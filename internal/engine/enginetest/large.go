@@ -81,7 +81,7 @@ func (r *LargeRun) Settle() *LargeRun {
 		acted = out.Changes.Any() || len(out.Create)+len(out.Delete) > 0
 		if r.Ledger != nil {
 			r.Ledger.ReportPodsAndRequest(LedgerKey(0), taskpod.PodsHoldingSlots(slices.Collect(r.Decider.BusyPods()), r.In.Now), out.SlotRequest, r.In.Now)
-			if round := r.Ledger.NextPlanningRound(r.In.Now); round != nil {
+			if round := r.Ledger.NextJointReplan(r.In.Now); round != nil {
 				acted = len(r.Ledger.PlanAllWorkflows(r.Context(), round)) > 0 || acted
 			}
 			acted = len(r.Ledger.AssignFreeSlots(r.In.Now)) > 0 || acted

@@ -93,8 +93,8 @@ func SetTerminationMessage(pod *taskpod.Pod, message string) {
 
 // SetResults gives a pod the results of a termination message. sources is the pod's taskpod.OutputSources in JSON.
 func SetResults(pod *taskpod.Pod, sources, message string) {
-	pod.Results = taskpod.Observe(&corev1.Pod{
+	pod.OutputsAndFiles = taskpod.Observe(&corev1.Pod{
 		ObjectMeta: metav1.ObjectMeta{Annotations: map[string]string{v1alpha1.AnnotationOutputs: sources, v1alpha1.AnnotationMainContainer: "m"}},
 		Status:     corev1.PodStatus{ContainerStatuses: []corev1.ContainerStatus{{Name: "m", State: corev1.ContainerState{Terminated: &corev1.ContainerStateTerminated{Message: message}}}}},
-	}).Results
+	}).OutputsAndFiles
 }

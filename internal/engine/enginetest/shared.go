@@ -32,7 +32,7 @@ func NewSharedWorld(t testing.TB, poolsFile string) *SharedWorld {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return &SharedWorld{TB: t, Ledger: capacity.NewLedger(parsed)}
+	return &SharedWorld{TB: t, Ledger: capacity.NewSlotLedger(parsed)}
 }
 
 // LedgerKey returns the namespace and name under which World i asks for the shared pools' slots. Each namespace has 50 Worlds.
@@ -79,7 +79,7 @@ func (s *SharedWorld) At(offset time.Duration) {
 				quiet = -1
 			}
 		}
-		if round := s.Ledger.NextPlanningRound(Epoch.Add(offset)); round != nil {
+		if round := s.Ledger.NextJointReplan(Epoch.Add(offset)); round != nil {
 			s.Ledger.PlanAllWorkflows(s.Context(), round)
 			quiet = -1
 		}

@@ -8,8 +8,8 @@ import (
 	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
-// Stages has one Workflow, ns/w, as the controller stores it at several points of a run. Tests of the views show these.
-type Stages struct {
+// StoredWorkflowSnapshots has one Workflow, ns/w, as the controller stores it at several points of a run. Tests of the views show these.
+type StoredWorkflowSnapshots struct {
 	// Running has had one item fail, and that item's second attempt is running.
 	Running *v1alpha1.Workflow
 	// Succeeded and Failed are two ends of that run.
@@ -17,7 +17,7 @@ type Stages struct {
 }
 
 // NewStages runs a Workflow with prices, an output, a fan-out on pool B and a file that is copied to pool A.
-func NewStages(t testing.TB) (stages Stages) {
+func NewStages(t testing.TB) (stages StoredWorkflowSnapshots) {
 	for _, end := range []taskpod.AttemptState{taskpod.Succeeded, taskpod.Failed} {
 		w := NewWorld(t, `pools: {a: {pricePerHour: '360', store: {url: 's3://a'}}, b: {pricePerHour: '3600', store: {url: 's3://b'}}}
 tasks:

@@ -83,7 +83,7 @@ func JSON[T any](value T) string {
 }
 
 // decideWithNewDecider makes a decision with a new Decider, and changes nothing in the Input.
-func decideWithNewDecider(in decision.Input, memory decide.Memory, a *recordedPlannerAnswers) (decision.Output, decide.Memory) {
+func decideWithNewDecider(in decision.Input, memory decide.StateOutsideStatus, a *recordedPlannerAnswers) (decision.Output, decide.StateOutsideStatus) {
 	decider := decide.Decider{Planner: a, Ledger: a, Memory: memory}
 	in.LastStatus.Tasks = slices.Clone(in.LastStatus.Tasks)
 	out := decider.Decide(in)

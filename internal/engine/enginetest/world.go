@@ -36,7 +36,7 @@ type World struct {
 	decision.Input
 	Status v1alpha1.WorkflowStatus
 	Pods   []*taskpod.Pod
-	Memory decide.Memory
+	Memory decide.StateOutsideStatus
 	// History is what Restart gives the Estimator.
 	History *v1alpha1.DurationHistorySpec
 
@@ -47,7 +47,7 @@ type World struct {
 	// yet.
 	SlowToStop, SolverBusy bool
 	// Refuses, unless it is nil, says which creations a quota refuses.
-	Refuses func(decision.Launch) bool
+	Refuses func(decision.PodToCreate) bool
 
 	// Last is the latest decision. Created has every pod, Args the args of each, and Events every Event.
 	Last    decision.Output
@@ -180,7 +180,7 @@ func (w *World) Step() (acted bool) {
 	return after != before || len(out.Create)+len(out.Withdraw)+len(out.Delete)+len(out.CreatePlaceholders)+len(out.DeletePlaceholders) > 0
 }
 
-func (w *World) createPod(launch decision.Launch) {
+func (w *World) createPod(launch decision.PodToCreate) {
 	if w.Refuses != nil && w.Refuses(launch) {
 		refusal := decision.PodRefusal{Pool: launch.Pool, Reason: taskstatus.ReasonQuotaExceeded, Message: "exceeded quota", Since: w.Now, RetryAt: w.Now.Add(time.Second)}
 		if old, ok := w.Refusals[launch.Attempt]; ok && old.Pool == launch.Pool {
@@ -198,7 +198,7 @@ func (w *World) createPod(launch decision.Launch) {
 }
 
 // podFor returns a new pod that has got a node at once.
-func podFor(launch decision.Launch, now time.Time) *taskpod.Pod {
+func podFor(launch decision.PodToCreate, now time.Time) *taskpod.Pod {
 	return &taskpod.Pod{
 		Name: launch.Attempt.PodName("w", ""), Attempt: launch.Attempt, Pool: launch.Pool, Node: "node", HasFinalizer: true, Busy: true,
 		CreatedAt: now, Width: launch.Task.Width(dag.PoolOf(launch.Pool)),

@@ -32,7 +32,7 @@ func TestAnOrphanIsStoppedBeforeItsTaskGetsAPod(t *testing.T) {
 func TestFinishedPodsMakeRoomInAQuota(t *testing.T) {
 	w := enginetest.NewWorld(t, chain)
 	w.At(0)
-	w.Refuses = func(decision.Launch) bool { return true }
+	w.Refuses = func(decision.PodToCreate) bool { return true }
 	w.SucceedWithOutput("a", "1")
 	for over, frees := range []bool{false, true, false} {
 		for attempt, refusal := range w.Refusals {
@@ -47,7 +47,7 @@ func TestFinishedPodsMakeRoomInAQuota(t *testing.T) {
 
 func TestAPodThatIsRefusedForGoodUsesUpTheRetries(t *testing.T) {
 	w := enginetest.NewWorld(t, chain)
-	w.Refuses = func(decision.Launch) bool { return true }
+	w.Refuses = func(decision.PodToCreate) bool { return true }
 	w.At(0)
 	for attempt := range w.Refusals {
 		w.Refusals[attempt] = decision.PodRefusal{Pool: "A", Reason: taskstatus.ReasonPodRefused, Message: "denied"}

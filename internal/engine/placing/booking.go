@@ -23,8 +23,8 @@ import (
 // with its own plan.
 const maxSharedScheduleWait = 10 * time.Second
 
-// sharedPoolMemory is the part of Memory that is only used where a pool is shared.
-type sharedPoolMemory struct {
+// sharedPoolPlanState is the part of StateOutsideStatus that is only used where a pool is shared.
+type sharedPoolPlanState struct {
 	// plansMade counts the solo plans, which are made as if the run had the shared pools to itself. soloPools is the
 	// placement of the latest one.
 	plansMade int

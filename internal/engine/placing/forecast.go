@@ -21,7 +21,7 @@ type unexpandedItemPlacement struct {
 }
 
 // ForecastStale reports whether the status has an expected finish from before the tasks last changed.
-func (m *Memory) ForecastStale() bool { return m.forecastStale }
+func (m *StateOutsideStatus) ForecastStale() bool { return m.forecastStale }
 
 // RenewForecast works out the expected finish again after a change, and from time to time without one.
 // unplaceable lists the ready tasks that no shared pool can ever take. A run with such a task has no expected finish.

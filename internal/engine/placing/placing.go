@@ -24,10 +24,10 @@ type Files interface {
 	TimeToCopy(task int, pool placement.Pool) time.Duration
 }
 
-// Memory is what a run remembers of its plans that is not in its status. A restart of the controller loses it, which only makes
+// StateOutsideStatus is what a run remembers of its plans that is not in its status. A restart of the controller loses it, which only makes
 // the run less precise until the next plan, review or joint plan of all Workflows. The zero value is ready to use. It is safe
 // to copy, because copies share no mutable data.
-type Memory struct {
+type StateOutsideStatus struct {
 	// forecastStale is true if tasks have changed since the last forecast.
 	forecastStale bool
 	// renewForecastAt is when to renew the forecast even if no task has changed, since a task may be stuck or overdue.
@@ -35,13 +35,13 @@ type Memory struct {
 	guesses         unexpandedItemPlacement
 	// review is the latest review of the tasks that have not started, or nil.
 	review *ReviewResult
-	shared sharedPoolMemory
+	shared sharedPoolPlanState
 }
 
 // Placer places the tasks of one run.
 type Placer struct {
 	run     *decision.Draft
-	memory  *Memory
+	memory  *StateOutsideStatus
 	planner Planner
 	files   Files
 
@@ -66,7 +66,7 @@ type Placer struct {
 }
 
 // New returns the Placer of a run.
-func New(run *decision.Draft, memory *Memory, planner Planner, files Files) *Placer {
+func New(run *decision.Draft, memory *StateOutsideStatus, planner Planner, files Files) *Placer {
 	p := &Placer{run: run, memory: memory, planner: planner, files: files, withdrawer: podWithdrawer{run: run}}
 	p.trials = trialLimitEnforcer{run: run, files: files, withdrawer: &p.withdrawer}
 	return p

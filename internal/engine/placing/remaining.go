@@ -27,7 +27,7 @@ func (p *Placer) remainingProblem(whole plan.Problem, pinMoved bool) plan.Proble
 
 // costOfRunningTasks returns what the running tasks have spent so far, which the status's usage does not hold yet.
 func (p *Placer) costOfRunningTasks(whole *plan.Problem) float64 {
-	var used plan.Amounts
+	var used plan.PoolTimeUsed
 	for pod := range p.run.Pods.Busy() {
 		if pod.IsTask() && !pod.StartedAt.IsZero() {
 			pool, ran := dag.PoolOf(pod.Pool), max(p.run.Now.Sub(pod.StartedAt), 0)
@@ -40,8 +40,8 @@ func (p *Placer) costOfRunningTasks(whole *plan.Problem) float64 {
 }
 
 // progressOf returns how far each of the graph's tasks has come.
-func progressOf(run *decision.Draft, pinMoved bool) []plan.Progress {
-	progress, tasks := make([]plan.Progress, len(run.Graph.Nodes)), run.Tasks.Statuses()[:run.Tasks.CountInGraph()]
+func progressOf(run *decision.Draft, pinMoved bool) []plan.TaskProgress {
+	progress, tasks := make([]plan.TaskProgress, len(run.Graph.Nodes)), run.Tasks.Statuses()[:run.Tasks.CountInGraph()]
 	for i := range tasks {
 		task, state := &tasks[i], &progress[i]
 		state.Pool, state.Ran = dag.PoolOf(task.Pool), task.Attempt > 0
@@ -74,7 +74,7 @@ func progressOf(run *decision.Draft, pinMoved bool) []plan.Progress {
 }
 
 // adjustProgressForNodeWait corrects the progress of a pending task on an autoscaled pool. Its time counts only once its pod has a node.
-func adjustProgressForNodeWait(run *decision.Draft, task *v1alpha1.TaskStatus, state *plan.Progress) {
+func adjustProgressForNodeWait(run *decision.Draft, task *v1alpha1.TaskStatus, state *plan.TaskProgress) {
 	switch pod := run.LatestPod(task); {
 	case pod == nil:
 	case pod.Node == "":

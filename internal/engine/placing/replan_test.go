@@ -76,7 +76,7 @@ func TestNoTaskChangesPoolTwice(t *testing.T) {
 		w, pools := enginetest.NewWorld(t, spec), map[string]string{}
 		for step := time.Duration(0); !w.Status.Phase.Finished(); step++ {
 			if random.IntN(20) == 0 {
-				w.Memory = decide.Memory{}
+				w.Memory = decide.StateOutsideStatus{}
 			}
 			w.At(step * 4 * time.Second)
 			for _, task := range w.Status.Tasks {

@@ -52,7 +52,7 @@ func TestFailedTrialGoesBackAndIsNotRepeated(t *testing.T) {
 func TestTrialThatFindsNoRoomIsGivenUp(t *testing.T) {
 	for _, quota := range []bool{false, true} {
 		w := worldWithHistory(t, "tasks: [{name: t, duration: {a: auto, b: auto}}]", twiceOnA)
-		w.Refuses = func(l decision.Launch) bool { return quota && l.Pool == v1alpha1.PoolB }
+		w.Refuses = func(l decision.PodToCreate) bool { return quota && l.Pool == v1alpha1.PoolB }
 		if w.At(0); !quota {
 			pod := w.Pod("t")
 			pod.Node, pod.Reason, pod.UnschedulableSince = "", "Unschedulable", enginetest.Epoch

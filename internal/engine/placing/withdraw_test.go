@@ -32,7 +32,7 @@ func TestTimeBehindAGateIsNotTimeUnschedulable(t *testing.T) {
 func TestQuotaClocksSurviveEditsAndRestarts(t *testing.T) {
 	for setting, want := range map[string]v1alpha1.WorkflowPhase{"pools: {b: {fallbackAfter: 1m}}": running, "pendingTimeout: 1m": failed} {
 		w := enginetest.NewWorld(t, setting+either)
-		w.Refuses = func(l decision.Launch) bool { return l.Pool == v1alpha1.PoolB }
+		w.Refuses = func(l decision.PodToCreate) bool { return l.Pool == v1alpha1.PoolB }
 		w.At(0)
 		// Either forgets the refusals.
 		w.Edit("timeout: 9h\n" + setting + either)

@@ -81,7 +81,7 @@ func (p *Placer) applySoloPlanLimits(whole *plan.Problem) {
 	}
 }
 
-func progressForSharedSchedule(run *decision.Draft, unplaceable []int) []plan.Progress {
+func progressForSharedSchedule(run *decision.Draft, unplaceable []int) []plan.TaskProgress {
 	progress := progressOf(run, true)
 	for i := range run.Tasks.CountInGraph() {
 		switch task, state := &run.Tasks.Statuses()[i], &progress[i]; {

@@ -55,11 +55,11 @@ func IsPriced(u *v1alpha1.Usage) bool {
 func (p *Prices) withAttempts(before *v1alpha1.Usage, attempts []v1alpha1.Attempt) *v1alpha1.Usage {
 	old := ptr.Deref(before, v1alpha1.Usage{})
 	tariff := plan.Tariff{Settings: &dag.Settings{Priced: p.Priced, PricePerHour: p.PricePerHour, PricedBySlot: p.PricedBySlot}}
-	total := plan.Spending{Cost: ParseCost(old.Cost), Bill: ParseCost(cmp.Or(old.Bill, old.Cost))}
+	total := plan.PricedPoolTime{Cost: ParseCost(old.Cost), Bill: ParseCost(cmp.Or(old.Bill, old.Cost))}
 	total.TaskTime = [2]int64{int64(old.TimeOnA.Parse()), int64(old.TimeOnB.Parse())}
 	gpuTime := ptr.Deref(old.GPUTime, v1alpha1.GPUTime{Actual: old.TimeOnB}).Actual.Parse()
 	for _, attempt := range attempts {
-		var used plan.Amounts
+		var used plan.PoolTimeUsed
 		pool, ran := dag.PoolOf(attempt.Pool), attempt.Duration.Parse()
 		if used.TaskTime[pool] = int64(ran); pool == placement.B {
 			onGPUs := ran * time.Duration(max(attempt.GPUs, 1))
@@ -125,7 +125,7 @@ func CloseAbandoned(record *v1alpha1.WorkflowRecord, pods []*taskpod.Pod, messag
 	spec := &record.Spec
 	spec.Usage, spec.Phase, spec.Message = cmp.Or(data.Prices, &Prices{}).withAttempts(spec.Usage, attempts), v1alpha1.WorkflowCancelled, message
 	setFinishAndMakespan(spec, &spec.StartedAt, new(metav1.NewMicroTime(now)))
-	setData(spec, Data{Attempts: append(data.Attempts, attempts...), Storage: data.Storage})
+	setData(spec, CompressedDetails{Attempts: append(data.Attempts, attempts...), Storage: data.Storage})
 	metav1.SetMetaDataLabel(&record.ObjectMeta, v1alpha1.LabelRecordState, string(v1alpha1.RecordClosed))
 }
 
@@ -135,7 +135,7 @@ func CloseForNewRunID(record *v1alpha1.WorkflowRecord, last *v1alpha1.WorkflowSt
 	data, _ := DataOf(record) // A damaged record loses only the way to its kept files.
 	record.Spec.Usage = cmp.Or(last.Usage, record.Spec.Usage)
 	record.Spec.Data = ""
-	setData(&record.Spec, Data{Attempts: attempts, Storage: data.Storage, Prices: data.Prices})
+	setData(&record.Spec, CompressedDetails{Attempts: attempts, Storage: data.Storage, Prices: data.Prices})
 	CloseAbandoned(record, nil, "Stopped by a new runID", now)
 }
 

@@ -121,7 +121,7 @@ func (d *UnpackedDailyUsage) SumExpiredRuns(hasExpired func(*UsageLine) bool, la
 		}
 		key := sumKey{line.Time().UTC().Format(time.DateOnly), line.Pipeline, fmt.Sprint(line.KeptKeys, line.Labels), line.Priced}
 		if i, found := sums[key]; found {
-			lines[i].Add(&line.Figures)
+			lines[i].Add(&line.UsageWithBaselines)
 			lines[i].FinishedAt = max(lines[i].FinishedAt, line.FinishedAt)
 			continue
 		}

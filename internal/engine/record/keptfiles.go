@@ -23,7 +23,7 @@ func KeepsFiles(spec *v1alpha1.WorkflowSpec) bool {
 func isKept(product v1alpha1.Product) bool { return product.Keep && product.To == "" }
 
 // addKeptFiles adds the files whose export with keep has succeeded.
-func addKeptFiles(spec *v1alpha1.WorkflowRecordSpec, run Run) {
+func addKeptFiles(spec *v1alpha1.WorkflowRecordSpec, run RunToRecord) {
 	const bytesBesideTexts = 80
 	size := 0
 	for i := 0; run.Storage != nil && i < len(run.Status.Tasks); i++ {
@@ -46,7 +46,7 @@ func addKeptFiles(spec *v1alpha1.WorkflowRecordSpec, run Run) {
 
 // keepsFile reports whether a task's exported file has keep, and not a URL of its own. Without a Graph, it goes by every task of the
 // spec whose name is a part of this task's path.
-func (run Run) keepsFile(task, file string) bool {
+func (run RunToRecord) keepsFile(task, file string) bool {
 	keepsIt := func(spec *v1alpha1.Task) bool {
 		return slices.ContainsFunc(spec.Produces, func(p v1alpha1.Product) bool { return p.Name == file && isKept(p) })
 	}

@@ -28,23 +28,23 @@ type UsageLine struct {
 	KeptKeys []string          `json:"k,omitempty"`
 	// Priced is true if the costs and bills are money, and false if they are seconds on pool B.
 	Priced bool `json:"m,omitempty"`
-	Figures
+	UsageWithBaselines
 }
 
-// Figures are what some runs have spent, and what the rules of thumb would have spent.
-type Figures struct {
+// UsageWithBaselines are what some runs have spent, and what the rules of thumb would have spent.
+type UsageWithBaselines struct {
 	Runs int64 `json:"n"`
 	// Unsuccessful counts the runs that failed or were cancelled. For those runs, each rule of thumb is counted as spending
 	// what the run spent.
-	Unsuccessful int64   `json:"f,omitempty"`
-	SecondsOnA   float64 `json:"a,omitempty"`
-	Used         Amounts `json:"u"`
+	Unsuccessful int64       `json:"f,omitempty"`
+	SecondsOnA   float64     `json:"a,omitempty"`
+	Used         TimeAndCost `json:"u"`
 	// Rules has all on A, all on B, and each task on its faster pool.
-	Rules [3]Amounts `json:"b"`
+	Rules [3]TimeAndCost `json:"b"`
 }
 
-// Amounts are the figures in which runs are compared with the rules of thumb.
-type Amounts struct {
+// TimeAndCost are the figures in which runs are compared with the rules of thumb.
+type TimeAndCost struct {
 	SecondsOnB      float64 `json:"s,omitempty"`
 	GPUSeconds      float64 `json:"g,omitempty"`
 	MakespanSeconds float64 `json:"t,omitempty"`
@@ -53,7 +53,7 @@ type Amounts struct {
 }
 
 // Add adds other runs' figures.
-func (f *Figures) Add(other *Figures) {
+func (f *UsageWithBaselines) Add(other *UsageWithBaselines) {
 	f.Runs, f.Unsuccessful, f.SecondsOnA = f.Runs+other.Runs, f.Unsuccessful+other.Unsuccessful, f.SecondsOnA+other.SecondsOnA
 	f.Used.add(other.Used)
 	for i := range f.Rules {
@@ -61,13 +61,13 @@ func (f *Figures) Add(other *Figures) {
 	}
 }
 
-func (a *Amounts) add(other Amounts) {
+func (a *TimeAndCost) add(other TimeAndCost) {
 	a.SecondsOnB, a.GPUSeconds, a.MakespanSeconds = a.SecondsOnB+other.SecondsOnB, a.GPUSeconds+other.GPUSeconds, a.MakespanSeconds+other.MakespanSeconds
 	a.Cost, a.Bill = a.Cost+other.Cost, a.Bill+other.Bill
 }
 
 // WithoutCosts returns the figures with no cost and no bill. Runs without prices are added to runs with prices in that form.
-func (f Figures) WithoutCosts() Figures {
+func (f UsageWithBaselines) WithoutCosts() UsageWithBaselines {
 	f.Used.Cost, f.Used.Bill = 0, 0
 	for i := range f.Rules {
 		f.Rules[i].Cost, f.Rules[i].Bill = 0, 0
@@ -83,8 +83,8 @@ func LineOf(record *v1alpha1.WorkflowRecord) UsageLine {
 	spec := &record.Spec
 	usage := ptr.Deref(spec.Usage, v1alpha1.Usage{})
 	gpus := ptr.Deref(usage.GPUTime, v1alpha1.GPUTime{})
-	amounts := func(makespan, onB, onGPUs v1alpha1.Duration, cost, bill string) Amounts {
-		return Amounts{
+	amounts := func(makespan, onB, onGPUs v1alpha1.Duration, cost, bill string) TimeAndCost {
+		return TimeAndCost{
 			SecondsOnB: onB.Parse().Seconds(), GPUSeconds: cmp.Or(onGPUs, onB).Parse().Seconds(), MakespanSeconds: makespan.Parse().Seconds(),
 			Cost: ParseCost(cost), Bill: ParseCost(cmp.Or(bill, cost)),
 		}
@@ -92,7 +92,7 @@ func LineOf(record *v1alpha1.WorkflowRecord) UsageLine {
 	used := amounts(spec.Makespan, usage.TimeOnB, gpus.Actual, usage.Cost, usage.Bill)
 	line := UsageLine{
 		Record: record.Name, Namespace: record.Namespace, FinishedAt: cmp.Or(spec.FinishedAt, &spec.StartedAt).Unix(), Pipeline: spec.Pipeline, Labels: spec.Labels,
-		Priced: spec.Priced, Figures: Figures{Runs: 1, SecondsOnA: usage.TimeOnA.Parse().Seconds(), Used: used, Rules: [3]Amounts{used, used, used}},
+		Priced: spec.Priced, UsageWithBaselines: UsageWithBaselines{Runs: 1, SecondsOnA: usage.TimeOnA.Parse().Seconds(), Used: used, Rules: [3]TimeAndCost{used, used, used}},
 	}
 	if spec.Phase != v1alpha1.WorkflowSucceeded {
 		line.Unsuccessful = 1

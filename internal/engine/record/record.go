@@ -42,8 +42,8 @@ const (
 	OmittedAttempts   = "attempts"
 )
 
-// Data is what a record's field data holds. Users store it, so fields may only be added.
-type Data struct {
+// CompressedDetails is what a record's field data holds. Users store it, so fields may only be added.
+type CompressedDetails struct {
 	Attempts []v1alpha1.Attempt `json:"attempts,omitempty"`
 	// Storage is set if the record lists kept files.
 	Storage *taskpod.StorageRecord `json:"storage,omitempty"`
@@ -56,19 +56,19 @@ type Data struct {
 }
 
 // DataOf unpacks a record's field data.
-func DataOf(record *v1alpha1.WorkflowRecord) (Data, error) {
+func DataOf(record *v1alpha1.WorkflowRecord) (CompressedDetails, error) {
 	if record.Spec.Data == "" {
-		return Data{}, nil
+		return CompressedDetails{}, nil
 	}
-	data, err := runstate.FromData[Data](record.Spec.Data)
+	data, err := runstate.FromData[CompressedDetails](record.Spec.Data)
 	if err != nil {
-		return Data{}, fmt.Errorf("the WorkflowRecord %s is damaged: %w", record.Name, err)
+		return CompressedDetails{}, fmt.Errorf("the WorkflowRecord %s is damaged: %w", record.Name, err)
 	}
 	return data, nil
 }
 
 // setData packs data into a record. It leaves out the oldest attempts if they do not fit.
-func setData(spec *v1alpha1.WorkflowRecordSpec, data Data) {
+func setData(spec *v1alpha1.WorkflowRecordSpec, data CompressedDetails) {
 	for spec.Data = runstate.ToData(data); len(spec.Data) > maxDataBytes && len(data.Attempts) > 0; spec.Data = runstate.ToData(data) {
 		fitting := int(0.95 * float64(len(data.Attempts)) * maxDataBytes / float64(len(spec.Data)))
 		data.Attempts = data.Attempts[len(data.Attempts)-fitting:]
@@ -92,22 +92,22 @@ func StateOf(record metav1.Object) v1alpha1.RecordState {
 	return v1alpha1.RecordState(record.GetLabels()[v1alpha1.LabelRecordState])
 }
 
-// Run is all that a record is made from.
-type Run struct {
+// RunToRecord is all that a record is made from.
+type RunToRecord struct {
 	// Workflow gives the metadata, and Spec is the spec that runs, with that of its WorkflowTemplate merged in.
 	Workflow *v1alpha1.Workflow
 	Spec     *v1alpha1.WorkflowSpec
 	Status   *v1alpha1.WorkflowStatus
 	// Graph may be nil. Without it, the record lacks the outputs that expressions compute.
 	Graph *expand.Graph
-	Data
+	CompressedDetails
 	// AttemptsOmitted is true if Attempts lacks some of the run's attempts.
 	AttemptsOmitted bool
 }
 
 // Update makes a record describe a run as it is now. A new record must be empty. The record keeps the day and the time of its
 // run's first start.
-func Update(record *v1alpha1.WorkflowRecord, run Run, now time.Time) {
+func Update(record *v1alpha1.WorkflowRecord, run RunToRecord, now time.Time) {
 	wf, status := run.Workflow, run.Status
 	spec := v1alpha1.WorkflowRecordSpec{
 		Workflow: wf.Name, WorkflowUID: string(wf.UID), RunID: status.RunID, Pipeline: naming.PipelineName(wf), Labels: wf.Labels,
@@ -135,7 +135,7 @@ func Update(record *v1alpha1.WorkflowRecord, run Run, now time.Time) {
 			spec.Message = ready.Message
 		}
 	}
-	setData(&spec, run.Data)
+	setData(&spec, run.CompressedDetails)
 	record.Namespace, record.Name, record.Spec = wf.Namespace, naming.CurrentRecordName(wf, status), spec
 	metav1.SetMetaDataLabel(&record.ObjectMeta, v1alpha1.LabelWorkflow, naming.LabelValue(wf.Name))
 	metav1.SetMetaDataLabel(&record.ObjectMeta, v1alpha1.LabelDay, spec.StartedAt.UTC().Format(time.DateOnly))

@@ -17,11 +17,11 @@ import (
 	"github.com/duopool/duopool/internal/spec/dag"
 )
 
-func runOf(w *enginetest.World) Run {
+func runOf(w *enginetest.World) RunToRecord {
 	w.Workflow.Name, w.Workflow.Namespace = "w", "ns"
-	return Run{
+	return RunToRecord{
 		Workflow: w.Workflow, Spec: &w.Workflow.Spec, Status: &w.Status, Graph: w.Pipeline.Expand(w.Status.Tasks, w.Status.Outcome),
-		Data: Data{Attempts: w.Status.Attempts, Prices: PricesOf(w.Pipeline.Settings()), CountedPods: CountedPods(&w.Status, w.Pods)},
+		CompressedDetails: CompressedDetails{Attempts: w.Status.Attempts, Prices: PricesOf(w.Pipeline.Settings()), CountedPods: CountedPods(&w.Status, w.Pods)},
 	}
 }
 
@@ -60,7 +60,7 @@ func TestARecordHasWhatARunDidAndSpent(t *testing.T) {
 		t.Errorf("got %swant %s", got, want)
 	}
 	wf := *w.Workflow
-	if wf.Status = w.Status; LineOfWorkflow(&wf).Figures != line.Figures {
+	if wf.Status = w.Status; LineOfWorkflow(&wf).UsageWithBaselines != line.UsageWithBaselines {
 		t.Errorf("the Workflow alone gives %+v", LineOfWorkflow(&wf))
 	}
 }
@@ -107,7 +107,7 @@ func TestANewRunIDLeavesTheStoppedAttemptsToTheOldRun(t *testing.T) {
 
 func TestARecordStaysSmallWhateverTheRunHas(t *testing.T) {
 	status := &v1alpha1.WorkflowStatus{Phase: v1alpha1.WorkflowSucceeded}
-	run := Run{Workflow: &v1alpha1.Workflow{}, Spec: &v1alpha1.WorkflowSpec{}, Status: status}
+	run := RunToRecord{Workflow: &v1alpha1.Workflow{}, Spec: &v1alpha1.WorkflowSpec{}, Status: status}
 	for i := range 60_000 {
 		name := dag.Hash(fmt.Sprint(i))
 		run.Attempts = append(run.Attempts, v1alpha1.Attempt{Task: name, Node: dag.Hash(name)})
@@ -131,12 +131,12 @@ func TestOnlyFilesWithKeepAreListed(t *testing.T) {
 		"file:///duopool/store/runs/id":                        "duopool.io/ns/kept/w/fit.0/model.tar",
 	} {
 		record := &v1alpha1.WorkflowRecord{}
-		Update(record, Run{
+		Update(record, RunToRecord{
 			Workflow: &v1alpha1.Workflow{ObjectMeta: metav1.ObjectMeta{Namespace: "ns", Name: "w"}}, Spec: spec,
 			Status: &v1alpha1.WorkflowStatus{Tasks: []v1alpha1.TaskStatus{{Name: "fit.0", Files: &v1alpha1.Files{
 				{Name: "model", Store: "s", Folder: true, Export: exported}, {Name: "late", Store: "s", Export: &v1alpha1.Transfer{}}, {Name: "report", Store: "s", Export: exported},
 			}}}},
-			Data: Data{Storage: &taskpod.StorageRecord{StorageID: "id", Stores: map[string]runner.Location{"s": {URL: location}}}},
+			CompressedDetails: CompressedDetails{Storage: &taskpod.StorageRecord{StorageID: "id", Stores: map[string]runner.Location{"s": {URL: location}}}},
 		}, enginetest.Epoch)
 		if kept := record.Spec.KeptFiles; !KeepsFiles(spec) || len(kept) != 1 || kept[0].URL != want {
 			t.Fatalf("got %+v", kept)
@@ -182,7 +182,7 @@ func TestEachRunCountsOnceHoweverOftenItIsAddedAndFolded(t *testing.T) {
 	}
 	days, _ := stored(t, AddRecords(nil, records[:4000]))
 	days, lines := stored(t, AddRecords(days, slices.Concat(records[2000:], records[6000:])))
-	if total := SumSavings(MergeUsageLines([]UsageLine{LineOf(records[0])}, lines), enginetest.Epoch, Grouping{}).Total; len(days) != 3 || total.Runs != runs || total.Used.Bill != 2*runs {
+	if total := SumSavings(MergeUsageLines([]UsageLine{LineOf(records[0])}, lines), enginetest.Epoch, SavingsGroupBy{}).Total; len(days) != 3 || total.Runs != runs || total.Used.Bill != 2*runs {
 		t.Fatalf("got %+v in %d objects", total, len(days))
 	}
 	for _, before := range []int64{1000, 5000, 5000} {
@@ -192,10 +192,10 @@ func TestEachRunCountsOnceHoweverOftenItIsAddedAndFolded(t *testing.T) {
 		days, lines = stored(t, days)
 	}
 	lines = MergeUsageLines(lines)
-	if byTeam := SumSavings(lines, enginetest.Epoch, Grouping{LabelKey: "team"}); len(lines) != 2000+2*6 || byTeam.CutShort || byTeam.Rows[0].Runs != runs/2 || byTeam.Total.Used.Bill != 2*runs {
+	if byTeam := SumSavings(lines, enginetest.Epoch, SavingsGroupBy{LabelKey: "team"}); len(lines) != 2000+2*6 || byTeam.CutShort || byTeam.Rows[0].Runs != runs/2 || byTeam.Total.Used.Bill != 2*runs {
 		t.Errorf("got %+v from %d lines", byTeam, len(lines))
 	}
-	if byCommit := SumSavings(lines, enginetest.Epoch, Grouping{LabelKey: "commit"}); !byCommit.CutShort || byCommit.Total.Runs != 2000 || !byCommit.Since.Equal(enginetest.Epoch.Add(5000*time.Second)) {
+	if byCommit := SumSavings(lines, enginetest.Epoch, SavingsGroupBy{LabelKey: "commit"}); !byCommit.CutShort || byCommit.Total.Runs != 2000 || !byCommit.Since.Equal(enginetest.Epoch.Add(5000*time.Second)) {
 		t.Errorf("got %+v since %s", byCommit.Total, byCommit.Since)
 	}
 	if StateOf(days[0].Object) != v1alpha1.RecordSummed || StateOf(days[2].Object) != v1alpha1.RecordClosed {
@@ -205,10 +205,10 @@ func TestEachRunCountsOnceHoweverOftenItIsAddedAndFolded(t *testing.T) {
 
 func TestSecondsAreNeverAddedToMoney(t *testing.T) {
 	priced, unpriced := LineOf(closedRecord(0, "2", nil)), LineOf(closedRecord(1, "60", nil))
-	if s := SumSavings([]UsageLine{priced, unpriced}, enginetest.Epoch, Grouping{Namespace: true}); !s.Priced || s.Total.Used.Cost != 2 || s.Total.Unpriced != 1 || s.Rows[0].Name != "ns" {
+	if s := SumSavings([]UsageLine{priced, unpriced}, enginetest.Epoch, SavingsGroupBy{Namespace: true}); !s.Priced || s.Total.Used.Cost != 2 || s.Total.Unpriced != 1 || s.Rows[0].Name != "ns" {
 		t.Errorf("got %+v", s)
 	}
-	if s := SumSavings([]UsageLine{priced, unpriced}, unpriced.Time(), Grouping{}); s.Priced || s.Total.Used.Cost != 60 {
+	if s := SumSavings([]UsageLine{priced, unpriced}, unpriced.Time(), SavingsGroupBy{}); s.Priced || s.Total.Used.Cost != 60 {
 		t.Errorf("got %+v", s)
 	}
 }

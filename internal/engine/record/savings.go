@@ -23,25 +23,25 @@ func MergeUsageLines(sources ...[]UsageLine) (lines []UsageLine) {
 	return lines
 }
 
-// Grouping says by what SumSavings groups the runs. The zero Grouping is by pipeline.
-type Grouping struct {
+// SavingsGroupBy says by what SumSavings groups the runs. The zero SavingsGroupBy is by pipeline.
+type SavingsGroupBy struct {
 	Namespace bool
 	LabelKey  string
 }
 
 // ParseGrouping parses "pipeline", "namespace" or "label:KEY".
-func ParseGrouping(by string) (_ Grouping, valid bool) {
+func ParseGrouping(by string) (_ SavingsGroupBy, valid bool) {
 	if key, byLabel := strings.CutPrefix(by, "label:"); byLabel {
-		return Grouping{LabelKey: key}, len(validation.IsQualifiedName(key)) == 0
+		return SavingsGroupBy{LabelKey: key}, len(validation.IsQualifiedName(key)) == 0
 	}
-	return Grouping{Namespace: by == "namespace"}, by == "namespace" || by == "pipeline"
+	return SavingsGroupBy{Namespace: by == "namespace"}, by == "namespace" || by == "pipeline"
 }
 
-// Total is the sum of some runs.
-type Total struct {
+// UsageTotal is the sum of some runs.
+type UsageTotal struct {
 	// Name is the pipeline, the namespace or the label's value. Namespace is only set for a pipeline.
 	Namespace, Name string
-	Figures
+	UsageWithBaselines
 	// Unpriced counts the runs with no prices. If other runs have prices, the costs and bills leave these out.
 	Unpriced int64
 }
@@ -54,14 +54,14 @@ type Savings struct {
 	CutShort bool
 	// Priced is true if any run has prices. Otherwise the costs and bills are seconds on pool B.
 	Priced bool
-	Total  Total
+	Total  UsageTotal
 	// Rows are in order of their bill, highest first.
-	Rows []Total
+	Rows []UsageTotal
 }
 
 // SumSavings adds up the runs that have ended since a time. Runs whose records have expired are only known as sums, and such a
 // sum counts in full if its last run has ended since that time.
-func SumSavings(lines []UsageLine, since time.Time, by Grouping) Savings {
+func SumSavings(lines []UsageLine, since time.Time, by SavingsGroupBy) Savings {
 	s := Savings{Since: since.Truncate(time.Second)}
 	for i := range lines {
 		if line := &lines[i]; by.LabelKey != "" && line.Record == "" && !slices.Contains(line.KeptKeys, by.LabelKey) && !line.Time().Before(s.Since) {
@@ -75,12 +75,12 @@ func SumSavings(lines []UsageLine, since time.Time, by Grouping) Savings {
 		line := &lines[i]
 		key := by.keyOf(line)
 		if _, found := rows[key]; !found {
-			rows[key], s.Rows = len(s.Rows), append(s.Rows, Total{Namespace: key[0], Name: key[1]})
+			rows[key], s.Rows = len(s.Rows), append(s.Rows, UsageTotal{Namespace: key[0], Name: key[1]})
 		}
 		s.Rows[rows[key]].AddLine(line, s.Priced)
 		s.Total.AddLine(line, s.Priced)
 	}
-	slices.SortFunc(s.Rows, func(a, b Total) int {
+	slices.SortFunc(s.Rows, func(a, b UsageTotal) int {
 		return cmp.Or(cmp.Compare(b.Used.Bill, a.Used.Bill), strings.Compare(a.Namespace, b.Namespace), strings.Compare(a.Name, b.Name))
 	})
 	return s
@@ -88,7 +88,7 @@ func SumSavings(lines []UsageLine, since time.Time, by Grouping) Savings {
 
 // AddLine adds to the total what one run, or one sum of runs, has spent. If inMoney is true, runs with no prices add nothing to
 // the costs and bills.
-func (t *Total) AddLine(line *UsageLine, inMoney bool) {
+func (t *UsageTotal) AddLine(line *UsageLine, inMoney bool) {
 	if !line.Priced {
 		t.Unpriced += line.Runs
 	}
@@ -96,10 +96,10 @@ func (t *Total) AddLine(line *UsageLine, inMoney bool) {
 		t.Add(new(line.WithoutCosts()))
 		return
 	}
-	t.Add(&line.Figures)
+	t.Add(&line.UsageWithBaselines)
 }
 
-func (by Grouping) keyOf(line *UsageLine) [2]string {
+func (by SavingsGroupBy) keyOf(line *UsageLine) [2]string {
 	switch {
 	case by.LabelKey != "":
 		return [2]string{"", line.Labels[by.LabelKey]}

@@ -65,7 +65,7 @@ func withoutLargeOutputs(tasks []v1alpha1.TaskStatus) []v1alpha1.TaskStatus {
 
 // packOutputs returns the slices for the large outputs of a chunk's tasks. An attempt's outputs never change, so a stored
 // slice is reused as long as all outputs in it are still current.
-func (p *packer) packOutputs(tasks []v1alpha1.TaskStatus, stored map[outputKey]outputSlice) []outputSlice {
+func (p *slicePacker) packOutputs(tasks []v1alpha1.TaskStatus, stored map[outputKey]outputSlice) []outputSlice {
 	var outputs []storedOutput
 	unstored := sets.New[outputKey]()
 	for i := range tasks {

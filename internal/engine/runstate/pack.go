@@ -43,8 +43,8 @@ type taskChunk struct {
 	outputs []outputSlice
 }
 
-// Request says what to write.
-type Request struct {
+// SaveRequest says what to write.
+type SaveRequest struct {
 	// Owner must have the resourceVersion that the write is conditional on.
 	Owner *metav1.ObjectMeta
 	State State
@@ -55,15 +55,15 @@ type Request struct {
 	Room int
 }
 
-type packer struct {
-	Write
-	Request
+type slicePacker struct {
+	PendingWrite
+	SaveRequest
 	old *SliceLayout
 }
 
 // Pack returns what to write, given the layout of what is stored. It takes time only for the chunks that have changed.
-func (l *SliceLayout) Pack(req Request) *Write {
-	p := &packer{Write: Write{status: req.State.Status, Layout: SliceLayout{current: true}}, Request: req, old: l}
+func (l *SliceLayout) Pack(req SaveRequest) *PendingWrite {
+	p := &slicePacker{PendingWrite: PendingWrite{status: req.State.Status, Layout: SliceLayout{current: true}}, SaveRequest: req, old: l}
 	p.whole = p.Relisted || !l.current
 	inline := len(p.status.Tasks)
 	if p.Room > 0 {
@@ -75,7 +75,7 @@ func (l *SliceLayout) Pack(req Request) *Write {
 	p.status.Tasks, p.whole = nil, p.whole || p.Layout.inlineChunks != l.inlineChunks || (len(p.Changed) > inline/2 && inline > tasksPerChunk)
 	if p.whole {
 		p.status.Tasks = withoutLargeOutputs(p.State.Status.Tasks[:inline])
-		return &p.Write
+		return &p.PendingWrite
 	}
 	p.replaced = map[int]v1alpha1.TaskStatus{}
 	for i := range p.Changed {
@@ -83,10 +83,10 @@ func (l *SliceLayout) Pack(req Request) *Write {
 			p.replaced[i] = withoutLargeOutputs(p.State.Status.Tasks[i : i+1])[0]
 		}
 	}
-	return &p.Write
+	return &p.PendingWrite
 }
 
-func (p *packer) packTemplate() {
+func (p *slicePacker) packTemplate() {
 	if spec := p.State.Template; spec != nil {
 		if p.Layout.template, p.Layout.templateSpec = p.old.template, spec; p.old.templateSpec != spec {
 			p.Layout.template = p.addSlice(sliceContent{Template: spec}.json())
@@ -95,16 +95,16 @@ func (p *packer) packTemplate() {
 	}
 }
 
-func (p *packer) tasksOfChunk(chunk int) []v1alpha1.TaskStatus {
+func (p *slicePacker) tasksOfChunk(chunk int) []v1alpha1.TaskStatus {
 	tasks := p.State.Status.Tasks
 	return tasks[chunk*tasksPerChunk : min((chunk+1)*tasksPerChunk, len(tasks))]
 }
 
-func (p *packer) jsonOfChunk(chunk int) []byte {
+func (p *slicePacker) jsonOfChunk(chunk int) []byte {
 	return sliceContent{Tasks: withoutLargeOutputs(p.tasksOfChunk(chunk))}.json()
 }
 
-func (p *packer) packChunks() {
+func (p *slicePacker) packChunks() {
 	chunks, changed := make([]taskChunk, (len(p.State.Status.Tasks)+tasksPerChunk-1)/tasksPerChunk), sets.New[int]()
 	for i := range p.Changed {
 		changed.Insert(i / tasksPerChunk)
@@ -147,7 +147,7 @@ func (p *packer) packChunks() {
 	}
 }
 
-func (p *packer) storeChunkInSlice(c *taskChunk, raw []byte) {
+func (p *slicePacker) storeChunkInSlice(c *taskChunk, raw []byte) {
 	if c.name == "" {
 		c.name = p.addSlice(raw)
 	}
@@ -155,7 +155,7 @@ func (p *packer) storeChunkInSlice(c *taskChunk, raw []byte) {
 
 // countInlineChunks returns how many chunks of tasks stay in the status. If they do not all fit, then only the first chunk
 // stays, or none.
-func (p *packer) countInlineChunks(chunks []taskChunk) int {
+func (p *slicePacker) countInlineChunks(chunks []taskChunk) int {
 	const nameBytes = 48
 	bare := p.status
 	bare.Tasks = nil
@@ -198,7 +198,7 @@ func (l *SliceLayout) indexReusableSlices(all bool, changed sets.Set[int]) store
 }
 
 // addSlice adds a slice, and returns its name.
-func (p *packer) addSlice(raw []byte) string {
+func (p *slicePacker) addSlice(raw []byte) string {
 	slice := ownedSlice(p.Owner, raw)
 	p.Create = append(p.Create, slice)
 	return slice.Name

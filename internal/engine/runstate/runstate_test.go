@@ -40,7 +40,7 @@ type written struct {
 func (s *store) write(state State) written {
 	s.Helper()
 	s.version++
-	req := Request{Owner: &metav1.ObjectMeta{Name: "w", ResourceVersion: fmt.Sprint(s.version)}, State: state, Room: MaxObjectBytes, Changed: sets.New[int]()}
+	req := SaveRequest{Owner: &metav1.ObjectMeta{Name: "w", ResourceVersion: fmt.Sprint(s.version)}, State: state, Room: MaxObjectBytes, Changed: sets.New[int]()}
 	if s.noSlices {
 		req.Room = 0
 	}

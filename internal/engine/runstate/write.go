@@ -12,8 +12,8 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// Write holds the slices and the status that must be written in order to store a State.
-type Write struct {
+// PendingWrite holds the slices and the status that must be written in order to store a State.
+type PendingWrite struct {
 	// Create lists the slices that must exist before the status is written.
 	Create []*v1alpha1.WorkflowSlice
 	// Layout describes what is stored once the status has been written.
@@ -26,9 +26,9 @@ type Write struct {
 	replaced map[int]v1alpha1.TaskStatus
 }
 
-// ApplyTo updates a copy of the stored status to what this Write stores. It changes that status's list of tasks in
+// ApplyTo updates a copy of the stored status to what this PendingWrite stores. It changes that status's list of tasks in
 // place.
-func (w *Write) ApplyTo(stored *v1alpha1.WorkflowStatus) {
+func (w *PendingWrite) ApplyTo(stored *v1alpha1.WorkflowStatus) {
 	tasks := stored.Tasks
 	if *stored = w.status; !w.whole {
 		stored.Tasks = tasks
@@ -61,7 +61,7 @@ func conditionalPatch(resourceVersion string, operations []patchOperation) []byt
 
 // Patch returns a JSON patch with only what differs from the stored status. The patch fails unless the Workflow still
 // has the given resourceVersion.
-func (w *Write) Patch(stored *v1alpha1.WorkflowStatus, resourceVersion string) []byte {
+func (w *PendingWrite) Patch(stored *v1alpha1.WorkflowStatus, resourceVersion string) []byte {
 	if w.whole {
 		return ReplaceStatusPatch(&w.status, resourceVersion)
 	}

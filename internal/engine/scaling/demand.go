@@ -27,7 +27,7 @@ type slotDemand struct {
 // forecastSlotDemand works out, from the schedule of the rest of the run, how many slots of a pool the run needs within a
 // node's boot time.
 func forecastSlotDemand(run *decision.Draft, pool placement.Pool, expected *placement.Schedule) (d slotDemand) {
-	// A forecast counts the time that tasks have run in whole milliseconds.
+	// A forecast rounds each task's elapsed time to whole milliseconds. This margin keeps that rounding from hiding a task's start.
 	const rounding = 2 * time.Millisecond
 	boot := run.NodeSupply()[pool].BootTime
 	window, longerWindow := int64(boot+rounding), int64(boot+boot/4+5*time.Second)

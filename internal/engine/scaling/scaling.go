@@ -20,9 +20,9 @@ type Placing interface {
 	ExpectedSchedule() *placement.Schedule
 }
 
-// Memory records on which pools the run has paused its placeholders because they did harm. A restart of the controller
+// PlaceholderPauses records on which pools the run has paused its placeholders because they did harm. A restart of the controller
 // loses it, which only means that placeholders are tried once more.
-type Memory struct{ pauses [2]placeholderPause }
+type PlaceholderPauses struct{ pauses [2]placeholderPause }
 
 // placeholderPause keeps a pool free of placeholders until a time, or until another task has ended.
 type placeholderPause struct {
@@ -36,7 +36,7 @@ type placeholderPause struct {
 // SyncPlaceholders after that.
 type Scaler struct {
 	run     *decision.Draft
-	memory  *Memory
+	memory  *PlaceholderPauses
 	placing Placing
 
 	// demands has the slots of each pool that the last forecast says the run needs within a node's boot time. forecastAt is
@@ -54,7 +54,7 @@ type Scaler struct {
 }
 
 // New returns the Scaler of a run.
-func New(run *decision.Draft, memory *Memory, placing Placing) *Scaler {
+func New(run *decision.Draft, memory *PlaceholderPauses, placing Placing) *Scaler {
 	return &Scaler{run: run, memory: memory, placing: placing, shapes: map[*dag.PoolPod]string{}}
 }
 

@@ -34,7 +34,7 @@ func TestAPlaceholderIsReplacedByItsTask(t *testing.T) {
 	for _, nodeIsReady := range []bool{true, false} {
 		w := withPlaceholder(t)
 		first := w.Placeholders[0]
-		w.Memory = decide.Memory{}
+		w.Memory = decide.StateOutsideStatus{}
 		if w.At(99 * s); len(w.Placeholders) != 1 || w.Placeholders[0] != first {
 			t.Fatalf("a restart has left %+v", w.Placeholders)
 		}

@@ -43,10 +43,10 @@ func randomLimits(seed uint64, tied bool) string {
 		r.IntN(2)*r.IntN(5), slots(), slots(), tasks(2+r.IntN(2), true), r.IntN(3), tasks(2, false))
 }
 
-func planAndRun(t *testing.T, spec string) (*plan.Plan, *Outcome) {
+func planAndRun(t *testing.T, spec string) (*plan.Plan, *RunOutcome) {
 	t.Helper()
 	s := subject(t, spec)
-	o := must[*Outcome](t)(s.Run(t.Context(), s.RandomDurations(1, 0)))
+	o := must[*RunOutcome](t)(s.Run(t.Context(), s.RandomDurations(1, 0)))
 	return s.firstPlan, o
 }
 
@@ -96,7 +96,7 @@ func TestPlansCountParallelismAsTheRunDoes(t *testing.T) {
 			t.Errorf("%s: planned %d with the bound %d, and took %s", spec, p.Makespan, p.LowerBound, o.Makespan)
 		}
 		s := subject(t, spec)
-		if o := must[[]*Outcome](t)(RunTogether(t.Context(), shared, []WorkflowArrival{{Subject: s, Truth: s.RandomDurations(1, 0)}}))[0]; o.Makespan != want {
+		if o := must[[]*RunOutcome](t)(RunTogether(t.Context(), shared, []WorkflowArrival{{WorkflowToSimulate: s, Truth: s.RandomDurations(1, 0)}}))[0]; o.Makespan != want {
 			t.Errorf("%s: took %s on shared pools", spec, o.Makespan)
 		}
 	}

@@ -28,7 +28,7 @@ import (
 
 // WorkflowArrival is a Workflow to simulate, with its tasks' true durations and the time at which it is submitted.
 type WorkflowArrival struct {
-	*Subject
+	*WorkflowToSimulate
 	Truth TrueDurations
 	// Arrival counts from the start of the simulation.
 	Arrival time.Duration
@@ -45,9 +45,9 @@ type cluster struct {
 	now  time.Time
 }
 
-// Run runs the Subject once and by itself, with these true durations.
-func (s *Subject) Run(ctx context.Context, truth TrueDurations) (*Outcome, error) {
-	outcomes, err := RunTogether(ctx, nil, []WorkflowArrival{{Subject: s, Truth: truth}})
+// Run runs the WorkflowToSimulate once and by itself, with these true durations.
+func (s *WorkflowToSimulate) Run(ctx context.Context, truth TrueDurations) (*RunOutcome, error) {
+	outcomes, err := RunTogether(ctx, nil, []WorkflowArrival{{WorkflowToSimulate: s, Truth: truth}})
 	if err != nil {
 		return nil, err
 	}
@@ -55,10 +55,10 @@ func (s *Subject) Run(ctx context.Context, truth TrueDurations) (*Outcome, error
 }
 
 // RunTogether runs several Workflows on the same pools. nodePools may be nil if no pool is shared.
-func RunTogether(ctx context.Context, nodePools pools.Pools, entries []WorkflowArrival) (outcomes []*Outcome, err error) {
+func RunTogether(ctx context.Context, nodePools pools.Pools, entries []WorkflowArrival) (outcomes []*RunOutcome, err error) {
 	c := &cluster{}
 	if nodePools.Shared() {
-		c.ledger = capacity.NewLedger(nodePools)
+		c.ledger = capacity.NewSlotLedger(nodePools)
 	}
 	for _, e := range entries {
 		if e.clock.After(c.now) {
@@ -70,9 +70,9 @@ func RunTogether(ctx context.Context, nodePools pools.Pools, entries []WorkflowA
 	}
 	for i, e := range entries {
 		r := &run{
-			Subject: e.Subject, truth: e.Truth, began: c.now.Add(e.Arrival), wakeAt: c.now.Add(e.Arrival), ledger: c.ledger, sharesCluster: c.ledger != nil && len(entries) > 1, attempts: map[*taskpod.Pod]int{},
+			WorkflowToSimulate: e.WorkflowToSimulate, truth: e.Truth, began: c.now.Add(e.Arrival), wakeAt: c.now.Add(e.Arrival), ledger: c.ledger, sharesCluster: c.ledger != nil && len(entries) > 1, attempts: map[*taskpod.Pod]int{},
 			key:     types.NamespacedName{Namespace: cmp.Or(e.workflow.Namespace, metav1.NamespaceDefault), Name: strconv.Itoa(i)},
-			planner: planner{InlinePlanner: placing.InlinePlanner{Context: ctx}, subject: e.Subject},
+			planner: planner{InlinePlanner: placing.InlinePlanner{Context: ctx}, subject: e.WorkflowToSimulate},
 			input: decision.Input{
 				Workflow: e.workflow, Pipeline: e.pipeline, Estimator: estimate.New(e.historyName, e.history), DetailBudget: decision.Unlimited, PostponeForecast: true,
 			},
@@ -170,7 +170,7 @@ func (c *cluster) dispatchSharedSlots(ctx context.Context) []*run {
 	}
 	affected := c.ledger.AssignFreeSlots(c.now)
 	if len(affected) == 0 {
-		if round := c.ledger.NextPlanningRound(c.now); round != nil {
+		if round := c.ledger.NextJointReplan(c.now); round != nil {
 			affected = c.ledger.PlanAllWorkflows(ctx, round)
 		}
 	}

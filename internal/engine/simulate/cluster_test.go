@@ -29,8 +29,8 @@ func entry(t testing.TB, gpus int, spec string) WorkflowArrival {
 	if len(errs) > 0 {
 		t.Fatal(errs)
 	}
-	s := must[*Subject](t)(NewSubject(wf, pipeline, nil))
-	return WorkflowArrival{Subject: s, Truth: s.RandomDurations(1, 0)}
+	s := must[*WorkflowToSimulate](t)(NewSubject(wf, pipeline, nil))
+	return WorkflowArrival{WorkflowToSimulate: s, Truth: s.RandomDurations(1, 0)}
 }
 
 func (e WorkflowArrival) at(arrival time.Duration) WorkflowArrival {
@@ -42,12 +42,12 @@ func items(n int, duration string) string {
 	return fmt.Sprintf(`tasks: [{name: t, forEach: "${{ lists.range(%d) }}", duration: {%s}}]`, n, duration)
 }
 
-func together(t *testing.T, file string, entries ...WorkflowArrival) []*Outcome {
+func together(t *testing.T, file string, entries ...WorkflowArrival) []*RunOutcome {
 	t.Helper()
-	return must[[]*Outcome](t)(RunTogether(t.Context(), must[pools.Pools](t)(pools.Parse([]byte(file))), entries))
+	return must[[]*RunOutcome](t)(RunTogether(t.Context(), must[pools.Pools](t)(pools.Parse([]byte(file))), entries))
 }
 
-func expectFinishes(t *testing.T, outcomes []*Outcome, want string) {
+func expectFinishes(t *testing.T, outcomes []*RunOutcome, want string) {
 	t.Helper()
 	var got []string
 	for _, o := range outcomes {

@@ -14,11 +14,11 @@ import (
 // pipelineRuns runs changing versions of a pipeline, which all share one history.
 type pipelineRuns struct {
 	*testing.T
-	last *Subject
+	last *WorkflowToSimulate
 }
 
 // run runs a spec with every duration auto. The durations in the spec are the true ones.
-func (p *pipelineRuns) run(spec string) *Outcome {
+func (p *pipelineRuns) run(spec string) *RunOutcome {
 	p.Helper()
 	s := subject(p, withAutoDurations(spec))
 	if s.Learn = true; p.last != nil {

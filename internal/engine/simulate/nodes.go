@@ -14,7 +14,7 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// NodeLifetime is one node of an autoscaled pool. Its times count from the arrival of the run whose Outcome lists it.
+// NodeLifetime is one node of an autoscaled pool. Its times count from the arrival of the run whose RunOutcome lists it.
 type NodeLifetime struct {
 	Name               string
 	Pool               placement.Pool
@@ -140,7 +140,7 @@ func (a *autoscaledPools) scaleUp(now time.Time) (affected []*run) {
 	return affected
 }
 
-// addNodesToOutcomes gives each Outcome the nodes that its run has asked for or has used. All runs must have ended.
+// addNodesToOutcomes gives each RunOutcome the nodes that its run has asked for or has used. All runs must have ended.
 func (a *autoscaledPools) addNodesToOutcomes() {
 	users := map[*nodes.Node][]*run{}
 	for _, pod := range a.pods {

@@ -16,8 +16,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// subjectOn returns the Subject of a spec on the pools of a pools file.
-func subjectOn(t *testing.T, nodePools pools.Pools, spec string) *Subject {
+// subjectOn returns the WorkflowToSimulate of a spec on the pools of a pools file.
+func subjectOn(t *testing.T, nodePools pools.Pools, spec string) *WorkflowToSimulate {
 	t.Helper()
 	wf := &v1alpha1.Workflow{}
 	wf.Name, wf.UID = "w", "uid"
@@ -72,7 +72,7 @@ func randomAutoscaling(random *rand.Rand, slotsPerNode int, ahead bool) string {
 
 // checkNodes holds the runs to their nodes: no task runs on a node that is not there or is full. It returns the seconds for which
 // each pool's nodes were there, with each node counted once.
-func checkNodes(t *testing.T, slotsPerNode int, outcomes ...*Outcome) (seconds [2]float64) {
+func checkNodes(t *testing.T, slotsPerNode int, outcomes ...*RunOutcome) (seconds [2]float64) {
 	t.Helper()
 	nodes, tasks := map[string]NodeLifetime{}, map[string][]TaskRun{}
 	for _, o := range outcomes {
@@ -148,7 +148,7 @@ func TestWorkflowsOnASharedPoolPayForEachNodeOnce(t *testing.T) {
 		var entries []WorkflowArrival
 		for range 3 {
 			s := subjectOn(t, nodePools, randomDAG(random, false))
-			entries = append(entries, WorkflowArrival{Subject: s, Truth: s.RandomDurations(1, 0)})
+			entries = append(entries, WorkflowArrival{WorkflowToSimulate: s, Truth: s.RandomDurations(1, 0)})
 		}
 		outcomes, err := RunTogether(t.Context(), nodePools, entries)
 		if err != nil {
@@ -164,7 +164,7 @@ func TestWorkflowsOnASharedPoolPayForEachNodeOnce(t *testing.T) {
 func TestALaterRunReusesANodeThatIsPaidFor(t *testing.T) {
 	nodePools := parsePools(t, `b: {slots: 4, pricePerSlotHour: "3600", autoscaling: {bootTime: 3m, idleTime: 10m}}`)
 	first, second := subjectOn(t, nodePools, "tasks: [{name: a, template: t, duration: {b: 1m}}]"), subjectOn(t, nodePools, "tasks: [{name: a, template: t, duration: {a: 2m, b: 30s}}]")
-	outcomes, err := RunTogether(t.Context(), nodePools, []WorkflowArrival{{Subject: first, Truth: first.RandomDurations(1, 0)}, {Subject: second, Truth: second.RandomDurations(1, 0), Arrival: 5 * time.Minute}})
+	outcomes, err := RunTogether(t.Context(), nodePools, []WorkflowArrival{{WorkflowToSimulate: first, Truth: first.RandomDurations(1, 0)}, {WorkflowToSimulate: second, Truth: second.RandomDurations(1, 0), Arrival: 5 * time.Minute}})
 	if err != nil {
 		t.Fatal(err)
 	}

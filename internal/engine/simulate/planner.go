@@ -8,14 +8,14 @@ import (
 // planner plans for one simulated run. Simulated time stands still while it works.
 type planner struct {
 	placing.InlinePlanner
-	subject *Subject
+	subject *WorkflowToSimulate
 	// firstPlan is nil until the run has been planned.
 	firstPlan *plan.Plan
 	// finishedReview is a long review's result that the next decision is to take, or nil.
 	finishedReview *placing.ReviewResult
 }
 
-// Plan solves a Subject's first plan only once, since all its runs with the same history share that plan.
+// Plan solves a WorkflowToSimulate's first plan only once, since all its runs with the same history share that plan.
 func (p *planner) Plan(request placing.PlanRequest) *plan.Plan {
 	if p.firstPlan != nil {
 		return p.InlinePlanner.Plan(request)

@@ -14,7 +14,7 @@ import (
 	"github.com/duopool/duopool/internal/spec/dag"
 )
 
-func (r *run) CreatePods(_ context.Context, launches []decision.Launch) {
+func (r *run) CreatePods(_ context.Context, launches []decision.PodToCreate) {
 	for _, launch := range launches {
 		now, pool := r.input.Now, dag.PoolOf(launch.Pool)
 		pod := &taskpod.Pod{
@@ -82,7 +82,7 @@ func (r *run) WithdrawPods(_ context.Context, pods []*taskpod.Pod) error {
 }
 
 // Publish removes the pods whose outcome is stored, and stops any of them that still run.
-func (r *run) Publish(_ context.Context, effects driver.Effects) {
+func (r *run) Publish(_ context.Context, effects driver.DeferredEffects) {
 	pods := slices.Concat(effects.Release, effects.Delete)
 	for _, pod := range pods {
 		r.stopPod(pod)

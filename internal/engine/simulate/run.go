@@ -19,20 +19,20 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Outcome is how one run went. Its times count from the run's arrival.
-type Outcome struct {
+// RunOutcome is how one run went. Its times count from the run's arrival.
+type RunOutcome struct {
 	Phase    v1alpha1.WorkflowPhase
 	Makespan time.Duration
 	// Busy is the time on each pool, startup included, as in a plan.
 	Busy     [2]int64
-	Spending plan.Spending
+	Spending plan.PricedPoolTime
 	Tasks    []TaskRun
 	// Nodes lists the nodes of the autoscaled pools that the run has asked for or has used.
 	Nodes []NodeLifetime
 	// Moved counts the tasks that ran on another pool than the first plan gave them.
 	Moved int
 	// Rules are what the rules of thumb would have done with the same true durations.
-	Rules plan.Rules
+	Rules plan.BaselineOutcomes
 	// Alone is how long the first plan would have taken with no other Workflow on the shared pools. It is 0 if no pool is
 	// shared.
 	Alone time.Duration
@@ -54,7 +54,7 @@ type TaskRun struct {
 
 // run is one Workflow in the simulated cluster.
 type run struct {
-	*Subject
+	*WorkflowToSimulate
 	key types.NamespacedName
 	// ledger is nil if no pool is shared.
 	ledger *capacity.SlotLedger
@@ -73,8 +73,8 @@ type run struct {
 	began   time.Time
 	events  podEventHeap
 	wakeAt  time.Time
-	outcome Outcome
-	// attempts maps each pod to its index in the Outcome's list of attempts.
+	outcome RunOutcome
+	// attempts maps each pod to its index in the RunOutcome's list of attempts.
 	attempts         map[*taskpod.Pod]int
 	placeholdersMade int
 }
@@ -95,7 +95,7 @@ func (r *run) syncUntilIdle(ctx context.Context) error {
 		if shared != nil {
 			r.Report(slices.Values(r.pods), r.Last.SlotRequest)
 		}
-		// An Outcome has its own list of attempts, so the status need not keep one.
+		// A RunOutcome has its own list of attempts, so the status need not keep one.
 		r.input.LastStatus, r.input.LastStatus.Attempts, r.wakeAt = r.Last.Status, nil, r.Last.RequeueAt
 		again = len(r.Last.Create)+len(r.Last.Withdraw)+len(r.Last.Delete)+len(r.Last.CreatePlaceholders)+len(r.Last.DeletePlaceholders) > 0 || r.planner.finishedReview != nil || r.wakeAt.Equal(r.input.Now)
 	}
@@ -163,7 +163,7 @@ func (r *run) completeOutcome() error {
 		expected.Unmeasured = nil
 	}
 	o.Spending = r.spending(&actual)
-	own := plan.Outcome{Schedule: r.actualSchedule(&actual), Spending: o.Spending}
+	own := plan.Outcome{Schedule: r.actualSchedule(&actual), PricedPoolTime: o.Spending}
 	// A run that did not succeed, or that shared the cluster, cannot fairly be compared with the rules of thumb.
 	if o.Phase != v1alpha1.WorkflowSucceeded || r.sharesCluster {
 		if own, err = actual.Evaluate(graph, own.Pools); err != nil {
@@ -178,8 +178,8 @@ func (r *run) completeOutcome() error {
 }
 
 // spending returns what the run has spent. Its nodes are billed as the controller would bill them.
-func (r *run) spending(p *plan.Problem) plan.Spending {
-	used := plan.Amounts{TaskTime: r.outcome.Busy}
+func (r *run) spending(p *plan.Problem) plan.PricedPoolTime {
+	used := plan.PoolTimeUsed{TaskTime: r.outcome.Busy}
 	for _, task := range r.outcome.Tasks {
 		if task.Pool == placement.B {
 			used.GPUTime += float64(task.Finish-task.Start) * float64(task.Width)

@@ -42,19 +42,19 @@ func compile(t testing.TB, spec string) (*v1alpha1.Workflow, *expand.Pipeline) {
 	return wf, pipeline
 }
 
-func subject(t testing.TB, spec string) *Subject {
+func subject(t testing.TB, spec string) *WorkflowToSimulate {
 	t.Helper()
 	wf, pipeline := compile(t, spec)
-	return must[*Subject](t)(NewSubject(wf, pipeline, nil))
+	return must[*WorkflowToSimulate](t)(NewSubject(wf, pipeline, nil))
 }
 
-func runWith(t *testing.T, s *Subject, actual string) *Outcome {
+func runWith(t *testing.T, s *WorkflowToSimulate, actual string) *RunOutcome {
 	t.Helper()
 	_, pipeline := compile(t, actual)
-	return must[*Outcome](t)(s.Run(t.Context(), must[TrueDurations](t)(s.DurationsFrom(pipeline))))
+	return must[*RunOutcome](t)(s.Run(t.Context(), must[TrueDurations](t)(s.DurationsFrom(pipeline))))
 }
 
-func poolsOf(o *Outcome) string {
+func poolsOf(o *RunOutcome) string {
 	var words []string
 	for _, task := range o.Tasks {
 		words = append(words, task.Name+":"+task.Pool.String())
@@ -104,16 +104,16 @@ func TestNoDecisionSeesATrueDurationEarly(t *testing.T) {
 	for seed := range 30 {
 		spec := []string{"spread: 30%\n", "", "history: h\n"}[seed%3] + randomTasks(seed, 25)
 		first := subject(t, "spread: 30%\n"+randomTasks(seed, 25)).RandomDurations(1, seed)
-		one := must[*Outcome](t)(subject(t, spec).Run(t.Context(), first))
+		one := must[*RunOutcome](t)(subject(t, spec).Run(t.Context(), first))
 		changed := one.Tasks[seed%15]
-		other := must[*Outcome](t)(subject(t, spec).Run(t.Context(), func(task string) [2]PodTimes {
+		other := must[*RunOutcome](t)(subject(t, spec).Run(t.Context(), func(task string) [2]PodTimes {
 			times := first(task)
 			if task == changed.Name {
 				times[0].Duration, times[1].Duration = 9*times[0].Duration, 9*times[1].Duration
 			}
 			return times
 		}))
-		before := func(o *Outcome) (starts []TaskRun) {
+		before := func(o *RunOutcome) (starts []TaskRun) {
 			for _, task := range o.Tasks {
 				if task.Finish = 0; task.Start < changed.Finish {
 					starts = append(starts, task)
@@ -172,7 +172,7 @@ func TestTargetIsMetInNineRunsOfTen(t *testing.T) {
 		s := subject(t, fmt.Sprintf("targetMakespan: %s\n%s", target, spec))
 		var onB int64
 		for run := range runs {
-			o := must[*Outcome](t)(s.Run(t.Context(), s.RandomDurations(1, run)))
+			o := must[*RunOutcome](t)(s.Run(t.Context(), s.RandomDurations(1, run)))
 			if onB += o.Busy[placement.B] / runs; o.Makespan <= target {
 				met++
 			}
@@ -198,7 +198,7 @@ func TestFromNothingTheFourthRunIsTheBest(t *testing.T) {
 		best := runWith(t, subject(t, spec), spec)
 		s := subject(t, automatic(randomTasks(seed, 20)))
 		s.Learn = true
-		var last *Outcome
+		var last *RunOutcome
 		for range 4 {
 			if last = runWith(t, s, spec); len(last.Tasks) != 20 {
 				t.Fatalf("seed %d: %d pods for 20 tasks", seed, len(last.Tasks))
@@ -253,7 +253,7 @@ tasks:
 - {name: each, forEach: "${{ tasks.list.outputs.o }}", expectedItems: 12, duration: {b: 2s}}
 - {name: again, dependsOn: [each], forEach: "${{ lists.range(12) }}", duration: {a: 4s}}
 finally: [{name: notify, duration: {a: 8s}}]`)
-	if o := must[*Outcome](t)(s.Run(t.Context(), s.RandomDurations(1, 0))); len(o.Tasks) != 26 || o.Makespan != 15*time.Second || o.Phase != v1alpha1.WorkflowSucceeded {
+	if o := must[*RunOutcome](t)(s.Run(t.Context(), s.RandomDurations(1, 0))); len(o.Tasks) != 26 || o.Makespan != 15*time.Second || o.Phase != v1alpha1.WorkflowSucceeded {
 		t.Errorf("got %+v", o)
 	}
 }

@@ -15,8 +15,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Subject is a Workflow to simulate. It is not safe for concurrent use.
-type Subject struct {
+// WorkflowToSimulate is a Workflow to simulate. It is not safe for concurrent use.
+type WorkflowToSimulate struct {
 	// Learn lets each run add to the history that the next one reads.
 	Learn bool
 
@@ -35,8 +35,8 @@ type Subject struct {
 
 // NewSubject prepares a Workflow for simulation. stored is its history, or nil. If the graph depends on what tasks write,
 // the simulation uses the graph that the first plan guesses.
-func NewSubject(wf *v1alpha1.Workflow, pipeline *expand.Pipeline, stored *v1alpha1.DurationHistorySpec) (_ *Subject, err error) {
-	s := &Subject{
+func NewSubject(wf *v1alpha1.Workflow, pipeline *expand.Pipeline, stored *v1alpha1.DurationHistorySpec) (_ *WorkflowToSimulate, err error) {
+	s := &WorkflowToSimulate{
 		workflow: wf.DeepCopy(), pipeline: pipeline, historyName: history.NameOf(wf, pipeline.Spec), history: &v1alpha1.DurationHistorySpec{},
 		first: map[string]estimate.Task{}, clock: time.Date(2100, 1, 1, 0, 0, 0, 0, time.UTC),
 	}
@@ -57,19 +57,19 @@ func NewSubject(wf *v1alpha1.Workflow, pipeline *expand.Pipeline, stored *v1alph
 	return s, err
 }
 
-func (s *Subject) estimates() *estimate.Estimates {
+func (s *WorkflowToSimulate) estimates() *estimate.Estimates {
 	return estimate.New(s.historyName, s.history).EstimatesFor(s.pipeline.InitialGraph(), nil)
 }
 
 // DescribeEstimates describes where the expected durations come from, and lists the assumptions about the graph.
-func (s *Subject) DescribeEstimates() (durations string, assumptions []string) {
+func (s *WorkflowToSimulate) DescribeEstimates() (durations string, assumptions []string) {
 	return s.estimates().DescribeDurationSources()
 }
 
 // HasSpread reports whether any duration has a spread.
-func (s *Subject) HasSpread() bool { return s.estimates().Problem().Noise != nil }
+func (s *WorkflowToSimulate) HasSpread() bool { return s.estimates().Problem().Noise != nil }
 
-func (s *Subject) addToHistory(measured []history.Measurement, now time.Time) {
+func (s *WorkflowToSimulate) addToHistory(measured []history.Measurement, now time.Time) {
 	history.Merge(s.history, measured)
 	s.firstPlan, s.clock = nil, now.Add(time.Hour).Truncate(time.Second)
 }
@@ -84,7 +84,7 @@ type PodTimes struct {
 
 // RandomDurations returns random durations that are log-normal around the estimates. Each task is slower or faster by the same
 // factor on both pools.
-func (s *Subject) RandomDurations(seed uint64, run int) TrueDurations {
+func (s *WorkflowToSimulate) RandomDurations(seed uint64, run int) TrueDurations {
 	return func(task string) (times [2]PodTimes) {
 		name := fnv.New64a()
 		fmt.Fprintf(name, "%s/%s/%d", s.workflow.Name, task, run)
@@ -100,7 +100,7 @@ func (s *Subject) RandomDurations(seed uint64, run int) TrueDurations {
 }
 
 // DurationsFrom returns true durations that are taken from another version of the Workflow.
-func (s *Subject) DurationsFrom(actual *expand.Pipeline) (TrueDurations, error) {
+func (s *WorkflowToSimulate) DurationsFrom(actual *expand.Pipeline) (TrueDurations, error) {
 	own, g := s.pipeline.InitialGraph(), actual.InitialGraph()
 	estimates, byName := estimate.New("", nil).EstimatesFor(g, nil), map[string][2]PodTimes{}
 	for i := range own.Tasks {
@@ -127,7 +127,7 @@ func (s *Subject) DurationsFrom(actual *expand.Pipeline) (TrueDurations, error) 
 }
 
 // ProblemWithTrueDurations returns the problem that somebody who knew the true durations would solve.
-func (s *Subject) ProblemWithTrueDurations(truth TrueDurations) plan.Problem {
+func (s *WorkflowToSimulate) ProblemWithTrueDurations(truth TrueDurations) plan.Problem {
 	g := s.pipeline.InitialGraph()
 	p := plan.NewProblem(g)
 	for i := range p.Tasks {

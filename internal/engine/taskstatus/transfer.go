@@ -90,6 +90,6 @@ func ActiveAttempts(task *v1alpha1.TaskStatus) (attempts []naming.Attempt) {
 }
 
 // FileRef returns the key and the checksum by which the runner finds one of the task's files in a store.
-func FileRef(task *v1alpha1.TaskStatus, file *v1alpha1.FileStatus) runner.Ref {
-	return runner.Ref{Key: runner.FileKey(LatestAttempt(task).StoreFolder(), file.Name), Checksum: file.Checksum}
+func FileRef(task *v1alpha1.TaskStatus, file *v1alpha1.FileStatus) runner.UploadRef {
+	return runner.UploadRef{Key: runner.FileKey(LatestAttempt(task).StoreFolder(), file.Name), Checksum: file.Checksum}
 }

@@ -8,8 +8,8 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// Changes say how the tasks of one status differ from the tasks of an earlier status.
-type Changes struct {
+// TaskChanges say how the tasks of one status differ from the tasks of an earlier status.
+type TaskChanges struct {
 	// Relisted is true if the list of tasks is a new one. Otherwise Tasks has the indexes of the tasks that differ.
 	Relisted bool
 	Tasks    sets.Set[int]
@@ -17,7 +17,7 @@ type Changes struct {
 	Results bool
 }
 
-func (c *Changes) record(i int, before, after *v1alpha1.TaskStatus) {
+func (c *TaskChanges) record(i int, before, after *v1alpha1.TaskStatus) {
 	if c.Tasks == nil {
 		c.Tasks = sets.New[int]()
 	}
@@ -26,8 +26,8 @@ func (c *Changes) record(i int, before, after *v1alpha1.TaskStatus) {
 		(before.Phase == v1alpha1.TaskFailed) != (after.Phase == v1alpha1.TaskFailed)
 }
 
-// Add extends the Changes with those of a later decision.
-func (c *Changes) Add(later Changes) {
+// Add extends the TaskChanges with those of a later decision.
+func (c *TaskChanges) Add(later TaskChanges) {
 	c.Relisted, c.Results = c.Relisted || later.Relisted, c.Results || later.Results
 	switch {
 	case c.Relisted:
@@ -40,4 +40,4 @@ func (c *Changes) Add(later Changes) {
 }
 
 // Any reports whether any task differs.
-func (c *Changes) Any() bool { return c.Relisted || len(c.Tasks) > 0 }
+func (c *TaskChanges) Any() bool { return c.Relisted || len(c.Tasks) > 0 }

@@ -10,13 +10,13 @@ import (
 	"github.com/duopool/duopool/internal/spec/expand"
 )
 
-// Trait is a yes-or-no fact about a task. The Store counts the tasks that have each trait.
-type Trait uint8
+// TaskTrait is a yes-or-no fact about a task. The Store counts the tasks that have each trait.
+type TaskTrait uint8
 
 // These are the traits. A main task is any task of the graph that is not a finally task.
 const (
 	// FailedMain and FailedFinally are tasks that have failed without allowFailure.
-	FailedMain Trait = iota
+	FailedMain TaskTrait = iota
 	FailedFinally
 	// UnfinishedFinally is a finally task that waits or is active.
 	UnfinishedFinally
@@ -50,9 +50,9 @@ const (
 
 type traitSet uint32
 
-func (t traitSet) has(trait Trait) bool { return t&(1<<trait) != 0 }
+func (t traitSet) has(trait TaskTrait) bool { return t&(1<<trait) != 0 }
 
-func (t *traitSet) set(trait Trait, holds bool) {
+func (t *traitSet) set(trait TaskTrait, holds bool) {
 	if holds {
 		*t |= 1 << trait
 	}
@@ -73,13 +73,13 @@ type taskCounts struct {
 }
 
 // Count returns the number of tasks that have a trait.
-func (s *Store) Count(trait Trait) int {
+func (s *Store) Count(trait TaskTrait) int {
 	s.refreshStaleCounts()
 	return s.counts.byTrait[trait]
 }
 
 // First returns the first task that has a trait, or nil. The trait must be Retrying or one before it.
-func (s *Store) First(trait Trait) *v1alpha1.TaskStatus {
+func (s *Store) First(trait TaskTrait) *v1alpha1.TaskStatus {
 	s.refreshStaleCounts()
 	if first, found := s.counts.members[trait].Min(); found {
 		return new(s.statuses[first.Task])
@@ -199,7 +199,7 @@ func (s *Store) lacksNode(task *v1alpha1.TaskStatus) bool {
 
 func (s *Store) setTraits(i int, traits traitSet) {
 	for changed := s.entries[i].traits ^ traits; changed != 0; changed &= changed - 1 {
-		trait := Trait(bits.TrailingZeros32(uint32(changed)))
+		trait := TaskTrait(bits.TrailingZeros32(uint32(changed)))
 		if traits.has(trait) {
 			s.counts.byTrait[trait]++
 		} else {

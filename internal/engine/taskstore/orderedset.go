@@ -9,10 +9,12 @@ import (
 
 // OrderedSet holds tasks in the order of their keys, and tasks with equal keys in the order of their indexes.
 // The zero value is an empty set.
-type OrderedSet struct{ tree *btree.BTreeG[Member] }
+type OrderedSet struct {
+	tree *btree.BTreeG[OrderedSetEntry]
+}
 
-// Member is a task's index and the key that orders it.
-type Member struct {
+// OrderedSetEntry is a task's index and the key that orders it.
+type OrderedSetEntry struct {
 	Key  int64
 	Task int
 }
@@ -20,15 +22,15 @@ type Member struct {
 // Add inserts a task.
 func (s *OrderedSet) Add(key int64, task int) {
 	if s.tree == nil {
-		s.tree = btree.NewG(16, func(a, b Member) bool { return cmp.Or(cmp.Compare(a.Key, b.Key), a.Task-b.Task) < 0 })
+		s.tree = btree.NewG(16, func(a, b OrderedSetEntry) bool { return cmp.Or(cmp.Compare(a.Key, b.Key), a.Task-b.Task) < 0 })
 	}
-	s.tree.ReplaceOrInsert(Member{key, task})
+	s.tree.ReplaceOrInsert(OrderedSetEntry{key, task})
 }
 
 // Remove deletes a task, if it was added with this key.
 func (s *OrderedSet) Remove(key int64, task int) {
 	if s.tree != nil {
-		s.tree.Delete(Member{key, task})
+		s.tree.Delete(OrderedSetEntry{key, task})
 	}
 }
 
@@ -53,7 +55,7 @@ func (s *OrderedSet) Len() int {
 func (s *OrderedSet) All() iter.Seq[int] {
 	return func(yield func(int) bool) {
 		if s.tree != nil {
-			s.tree.Ascend(func(m Member) bool { return yield(m.Task) })
+			s.tree.Ascend(func(m OrderedSetEntry) bool { return yield(m.Task) })
 		}
 	}
 }
@@ -70,17 +72,17 @@ func (s *OrderedSet) First(count int) (tasks []int) {
 }
 
 // Min returns the first member.
-func (s *OrderedSet) Min() (_ Member, found bool) {
+func (s *OrderedSet) Min() (_ OrderedSetEntry, found bool) {
 	if s.tree == nil {
-		return Member{}, false
+		return OrderedSetEntry{}, false
 	}
 	return s.tree.Min()
 }
 
 // Max returns the last member.
-func (s *OrderedSet) Max() (_ Member, found bool) {
+func (s *OrderedSet) Max() (_ OrderedSetEntry, found bool) {
 	if s.tree == nil {
-		return Member{}, false
+		return OrderedSetEntry{}, false
 	}
 	return s.tree.Max()
 }

@@ -43,11 +43,11 @@ type Store struct {
 	recheckNext    []int
 	recheckAllNext bool
 
-	transaction
+	currentDecision
 }
 
-// transaction is what the Store knows of the decision that is under way.
-type transaction struct {
+// currentDecision is what the Store knows of the decision that is under way.
+type currentDecision struct {
 	now                         time.Time
 	toRecheck                   []int
 	toRecheckSorted, recheckAll bool
@@ -83,7 +83,7 @@ func New(pods *PodIndex) *Store { return &Store{pods: pods} }
 // Begin starts a decision. The Store changes statuses in place, and after the first decision the caller must pass the
 // slice that End returned. changed names the tasks to which something has happened since then.
 func (s *Store) Begin(now time.Time, statuses []v1alpha1.TaskStatus, changed []string) {
-	s.transaction, s.statuses = transaction{now: now, yieldedTask: -1}, statuses
+	s.currentDecision, s.statuses = currentDecision{now: now, yieldedTask: -1}, statuses
 	s.counts.staleRemovedTasks = true
 	if s.version == 0 {
 		s.resetPerTaskState()
@@ -112,7 +112,7 @@ func (s *Store) Begin(now time.Time, statuses []v1alpha1.TaskStatus, changed []s
 
 // End finishes a decision. It returns the statuses, how they have changed, and when the next decision is due.
 // That time is zero if no deadline lies ahead.
-func (s *Store) End() (statuses []v1alpha1.TaskStatus, changes Changes, nextWake time.Time) {
+func (s *Store) End() (statuses []v1alpha1.TaskStatus, changes TaskChanges, nextWake time.Time) {
 	changes.Relisted = s.relisted
 	for n := range s.originals {
 		i, before := s.originals[n].index, &s.originals[n].status
@@ -126,7 +126,7 @@ func (s *Store) End() (statuses []v1alpha1.TaskStatus, changes Changes, nextWake
 		s.entries[i].needsRecheck, s.entries[i].hasOriginal = false, false
 	}
 	s.wakeAtEarliestTaskDeadline()
-	nextWake, s.transaction = s.nextWake, transaction{}
+	nextWake, s.currentDecision = s.nextWake, currentDecision{}
 	return s.statuses, changes, nextWake
 }
 

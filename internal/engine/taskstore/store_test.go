@@ -77,7 +77,7 @@ func TestOnlyRealChangesAreReportedAndVisitedAgain(t *testing.T) {
 	if changes.Add(later); !changes.Tasks.Equal(sets.New(1, 2)) || !changes.Results {
 		t.Fatalf("got %+v", changes)
 	}
-	if changes.Add(Changes{Relisted: true}); changes.Tasks != nil || !changes.Any() {
+	if changes.Add(TaskChanges{Relisted: true}); changes.Tasks != nil || !changes.Any() {
 		t.Fatalf("got %+v", changes)
 	}
 	expectRechecks(t, s, 0, nil, 0, 2)

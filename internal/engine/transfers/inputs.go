@@ -91,11 +91,11 @@ func (m *Manager) InputStateOf(i int) (state InputState) {
 }
 
 // InputLocations returns where the runner finds each of other tasks' files that task i reads.
-func (m *Manager) InputLocations(i int) map[taskpod.FileID]runner.Ref {
+func (m *Manager) InputLocations(i int) map[taskpod.FileID]runner.UploadRef {
 	if len(m.run.Graph.Tasks[i].Consumes) == 0 {
 		return nil
 	}
-	locations := map[taskpod.FileID]runner.Ref{}
+	locations := map[taskpod.FileID]runner.UploadRef{}
 	for _, ref := range m.filesConsumedBy(i) {
 		if file, stored := m.findStoredFile(ref); stored {
 			locations[taskpod.FileID{Task: ref.Task, Name: ref.Name}] = taskstatus.FileRef(new(m.run.Tasks.Get(file.producer)), &file.FileStatus)

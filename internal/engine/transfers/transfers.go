@@ -143,11 +143,11 @@ func (m *Manager) startTransfer(producer int, ref taskstatus.TransferRef) {
 	request := run.BasePodRequest()
 	request.Task, _ = run.Graph.TaskForAttempt(producer, taskstatus.LatestAttempt(ref.Task)) // That attempt has run, so its expressions are valid.
 	request.Attempt, request.Pool = ref.Attempt(transfer.Attempt+1), v1alpha1.PoolA
-	request.Transfer = &taskpod.TransferRequest{Ref: taskstatus.FileRef(ref.Task, &file), File: file, From: from}
+	request.Transfer = &taskpod.TransferRequest{UploadRef: taskstatus.FileRef(ref.Task, &file), File: file, From: from}
 	if !ref.Export {
 		request.Transfer.To, _ = m.storeByID(transfer.Store)
 	}
-	run.Create = append(run.Create, decision.Launch{Request: request, ReadyAt: run.Now})
+	run.Create = append(run.Create, decision.PodToCreate{BuildRequest: request, ReadyAt: run.Now})
 }
 
 // checkBackoffAndRefusal reports whether a waiting transfer's backoff has ended. It fails the transfer if the API server keeps

@@ -63,7 +63,7 @@ func TestACopyThatCannotSucceedFailsItsReaderUntilARetry(t *testing.T) {
 func TestARefusedCopyFailsTheRunInTheSameDecision(t *testing.T) {
 	w := enginetest.NewWorld(t, crossingFile)
 	w.At(0)
-	w.Refuses = func(decision.Launch) bool { return true }
+	w.Refuses = func(decision.PodToCreate) bool { return true }
 	w.SucceedWithFile("make", false)
 	w.ExpectTask("use", "Waiting Transferring: copying the file f of make: QuotaExceeded")
 	for attempt := range w.Refusals {

@@ -20,21 +20,21 @@ type schedulingStrategy struct {
 	lookahead float64
 }
 
-// calendars holds, for each pool, the two timelines of free slots that a Workflow's tasks must fit into: one for the whole
+// workflowCalendars holds, for each pool, the two timelines of free slots that a Workflow's tasks must fit into: one for the whole
 // pool, and one for the limit of the Workflow's namespace (its tenant).
-type calendars struct {
+type workflowCalendars struct {
 	pool, tenant [2]freeSlotCalendar
 }
 
-func (d *calendars) clone() calendars {
-	return calendars{[2]freeSlotCalendar{d.pool[0].clone(), d.pool[1].clone()}, [2]freeSlotCalendar{d.tenant[0].clone(), d.tenant[1].clone()}}
+func (d *workflowCalendars) clone() workflowCalendars {
+	return workflowCalendars{[2]freeSlotCalendar{d.pool[0].clone(), d.pool[1].clone()}, [2]freeSlotCalendar{d.tenant[0].clone(), d.tenant[1].clone()}}
 }
 
 // workflowScheduler finds a pool and a start time for each remaining task of one Workflow, and marks the task's slots as taken for that
 // time.
 type workflowScheduler struct {
 	*preparedWorkflow
-	*calendars
+	*workflowCalendars
 	// own enforces the Workflow's own `slots` setting, which counts tasks and not accelerators.
 	own  [2]freeSlotCalendar
 	work int
@@ -43,8 +43,8 @@ type workflowScheduler struct {
 // scheduleWorkflow reserves slots for each remaining task of one Workflow, at the earliest time that the task fits. It
 // returns the resulting plan and its makespan. d, the timelines of free slots, must already account for the tasks that have
 // started.
-func (s *search) scheduleWorkflow(j *preparedWorkflow, d *calendars, old *workflowPlan, r schedulingStrategy) (_ *workflowPlan, makespan int64) {
-	b := &workflowScheduler{preparedWorkflow: j, calendars: d, work: 80*len(j.tasksToSchedule) + 3*len(j.Problem.Edges) + len(j.tasks)}
+func (s *scheduleSearch) scheduleWorkflow(j *preparedWorkflow, d *workflowCalendars, old *workflowPlan, r schedulingStrategy) (_ *workflowPlan, makespan int64) {
+	b := &workflowScheduler{preparedWorkflow: j, workflowCalendars: d, work: 80*len(j.tasksToSchedule) + 3*len(j.Problem.Edges) + len(j.tasks)}
 	for pool, slots := range j.Problem.Settings.Slots {
 		b.own[pool] = newFreeSlotCalendar(slots, j.appendSlotChanges(nil, placement.Pool(pool), old, nil, false))
 	}
@@ -151,7 +151,7 @@ type poolAndNamespaceCalendars struct {
 // freeSlotsAtQueuePosition returns the slots that are free over time for the Workflow at the given position in the queue
 // (c.order). All tasks of the Workflows ahead of it have taken their slots, and of the other Workflows only the tasks that
 // have started.
-func (s *search) freeSlotsAtQueuePosition(c *candidatePlan, position int) poolAndNamespaceCalendars {
+func (s *scheduleSearch) freeSlotsAtQueuePosition(c *candidatePlan, position int) poolAndNamespaceCalendars {
 	d := poolAndNamespaceCalendars{tenants: make([][2]freeSlotCalendar, len(s.Tenants))}
 	for pool := range placement.Pool(2) {
 		byTenant, all := make([][]slotChange, len(s.Tenants)), []slotChange(nil)
@@ -180,7 +180,7 @@ func (s *search) freeSlotsAtQueuePosition(c *candidatePlan, position int) poolAn
 
 // fairShare returns how many of a pool's slots a namespace (tenant) gets when all namespaces compete for the pool: a share
 // in proportion to its weight, but no more than its limit.
-func (s *search) fairShare(tenant int, pool placement.Pool) int {
+func (s *scheduleSearch) fairShare(tenant int, pool placement.Pool) int {
 	total, own := 0, &s.Tenants[tenant]
 	for _, t := range s.Tenants {
 		total += t.Weight[pool]

@@ -85,7 +85,7 @@ const (
 // Plan returns a Schedule for each Workflow in p.Jobs. It minimises the mean finish time of each namespace's Workflows, and
 // changes a Workflow's pools only for a clear gain. When ctx ends, it returns the best plan so far.
 func Plan(ctx context.Context, p *Workload) []Schedule {
-	s := &search{Workload: p, ctx: ctx, random: rand.New(rand.NewPCG(1, 2)), jobs: prepareWorkflowsForSearch(p)}
+	s := &scheduleSearch{Workload: p, ctx: ctx, random: rand.New(rand.NewPCG(1, 2)), jobs: prepareWorkflowsForSearch(p)}
 	s.run()
 	bookings := make([]Schedule, len(s.jobs))
 	for i, j := range s.jobs {

@@ -10,8 +10,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// search holds the state of one call of Plan.
-type search struct {
+// scheduleSearch holds the state of one call of Plan.
+type scheduleSearch struct {
 	*Workload
 	ctx      context.Context
 	random   *rand.Rand
@@ -40,7 +40,7 @@ type candidatePlan struct {
 	score  float64
 }
 
-func (s *search) run() {
+func (s *scheduleSearch) run() {
 	if len(s.jobs) == 0 {
 		return
 	}
@@ -66,13 +66,13 @@ func (s *search) run() {
 	}
 }
 
-func (s *search) withinBudgetShare(share float64) bool {
+func (s *scheduleSearch) withinBudgetShare(share float64) bool {
 	return float64(s.work) < share*float64(s.budget) && s.ctx.Err() == nil
 }
 
 // buildInitialPlans makes the first candidate plans. It fits the new Workflows around the others, and then schedules
 // all Workflows afresh in a few orders.
-func (s *search) buildInitialPlans() {
+func (s *scheduleSearch) buildInitialPlans() {
 	isNew := func(i int) bool { return s.jobs[i].New }
 	if first := slices.IndexFunc(s.best.order, isNew); first >= 0 {
 		c, end := s.best.clone(), len(s.jobs)
@@ -106,7 +106,7 @@ func (s *search) buildInitialPlans() {
 	}
 }
 
-func (s *search) defaultSchedulingStrategies() []schedulingStrategy {
+func (s *scheduleSearch) defaultSchedulingStrategies() []schedulingStrategy {
 	return []schedulingStrategy{
 		{keep: true}, {useSoloPools: true, ordering: byLeastPath}, {ordering: s.heftOrdering()},
 		{ordering: byLeastPath, lookahead: 1, slotPrice: [2]float64{2, 2}},
@@ -116,7 +116,7 @@ func (s *search) defaultSchedulingStrategies() []schedulingStrategy {
 }
 
 // heftOrdering returns the ordering that weighs each pool by its number of slots, as HEFT does.
-func (s *search) heftOrdering() taskOrdering {
+func (s *scheduleSearch) heftOrdering() taskOrdering {
 	if min(s.Slots[0], s.Slots[1]) == 0 {
 		return 0
 	}
@@ -125,7 +125,7 @@ func (s *search) heftOrdering() taskOrdering {
 
 // tryRandomChange tries one random change to the best plan so far: it schedules one Workflow with another strategy, and may
 // also move that Workflow in the queue.
-func (s *search) tryRandomChange() {
+func (s *scheduleSearch) tryRandomChange() {
 	c, n := s.best.clone(), len(s.jobs)
 	from := s.random.IntN(n)
 	chosen, end := c.order[from], from+1
@@ -155,7 +155,7 @@ func (s *search) tryRandomChange() {
 
 // mutateStrategy returns a random way to choose a Workflow's pools and task order: either a small variation of r, or a
 // wholly new one.
-func (s *search) mutateStrategy(r schedulingStrategy, tasks int) schedulingStrategy {
+func (s *scheduleSearch) mutateStrategy(r schedulingStrategy, tasks int) schedulingStrategy {
 	if r.keep || r.useSoloPools || r.slotPrice == [2]float64{} || s.random.IntN(2) == 0 {
 		scale := s.randomLogUniform(0.2, 2*float64(tasks+len(s.jobs)))
 		r = schedulingStrategy{ordering: []taskOrdering{byLeastPath, s.heftOrdering(), 0.5, 0.9}[s.random.IntN(4)], lookahead: float64(s.random.IntN(2)), slotPrice: [2]float64{scale, scale}}
@@ -164,19 +164,19 @@ func (s *search) mutateStrategy(r schedulingStrategy, tasks int) schedulingStrat
 	return r
 }
 
-func (s *search) randomLogUniform(low, high float64) float64 {
+func (s *scheduleSearch) randomLogUniform(low, high float64) float64 {
 	return low * math.Pow(high/low, s.random.Float64())
 }
 
 // rescheduleWorkflows schedules the Workflows at the queue positions from to end-1 again. For each, it tries the given
 // strategies for choosing pools and task order, and keeps the best. delayWeight is the share of a Workflow's time on a pool
 // that is assumed to delay each later Workflow.
-func (s *search) rescheduleWorkflows(c *candidatePlan, from, end int, delayWeight float64, strategies func(job int) []schedulingStrategy) {
+func (s *scheduleSearch) rescheduleWorkflows(c *candidatePlan, from, end int, delayWeight float64, strategies func(job int) []schedulingStrategy) {
 	all := s.freeSlotsAtQueuePosition(c, from)
 	for position := from; position < end; position++ {
 		i := c.order[position]
 		j, old, least := s.jobs[i], c.plans[i], math.Inf(1)
-		before := calendars{all.pool, all.tenants[j.Tenant]}
+		before := workflowCalendars{all.pool, all.tenants[j.Tenant]}
 		for _, r := range strategies(i) {
 			d := before.clone()
 			s.work += 200 + len(d.pool[0].spans) + len(d.pool[1].spans)
@@ -198,7 +198,7 @@ func (c *candidatePlan) clone() *candidatePlan {
 	return &candidatePlan{offset: slices.Clone(c.offset), plans: slices.Clone(c.plans), order: slices.Clone(c.order), split: c.split, start: c.start}
 }
 
-func (s *search) sortWorkflowsInQueueOrder(c *candidatePlan) {
+func (s *scheduleSearch) sortWorkflowsInQueueOrder(c *candidatePlan) {
 	c.order = c.order[:0]
 	for i := range s.jobs {
 		c.order = append(c.order, i)
@@ -209,7 +209,7 @@ func (s *search) sortWorkflowsInQueueOrder(c *candidatePlan) {
 }
 
 // keepIfBest simulates and scores a candidate plan, and keeps it if it is the best yet.
-func (s *search) keepIfBest(c *candidatePlan) {
+func (s *scheduleSearch) keepIfBest(c *candidatePlan) {
 	s.simulateCandidatePlan(c)
 	if c.score = s.scoreOf(c); s.best == nil || c.score < s.best.score-1e-9 {
 		s.best = c
@@ -220,7 +220,7 @@ func (s *search) keepIfBest(c *candidatePlan) {
 // of the mean finish time of the namespace's Workflows. With logarithms, a namespace gains nothing from having larger or
 // more Workflows. Each lower priority counts a tenth as much. Each Workflow's own finish also counts a little, so that a
 // small Workflow does not wait long for a large one's sake.
-func (s *search) scoreOf(c *candidatePlan) (score float64) {
+func (s *scheduleSearch) scoreOf(c *candidatePlan) (score float64) {
 	const classes, ownShare = 4, 0.1
 	type group struct{ jobs, finishes, logs float64 }
 	groups := make([][classes]group, len(s.Tenants))

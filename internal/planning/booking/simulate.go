@@ -29,7 +29,7 @@ type workflowAndTaskIndex struct{ job, task int32 }
 
 func indexOfWorkflowAndPool(job int32, pool placement.Pool) int32 { return 2*job + int32(pool) }
 
-func (s *search) combineTasksOfAllWorkflows() *tasksOfAllWorkflows {
+func (s *scheduleSearch) combineTasksOfAllWorkflows() *tasksOfAllWorkflows {
 	last := s.jobs[len(s.jobs)-1]
 	b := &tasksOfAllWorkflows{idOf: make([]int32, last.first+len(last.tasks))}
 	b.poolSlots = [2][]dispatch.Resource{b.AddResource(s.Slots[placement.A]), b.AddResource(s.Slots[placement.B])}
@@ -54,7 +54,7 @@ func (s *search) combineTasksOfAllWorkflows() *tasksOfAllWorkflows {
 
 // simulateCandidatePlan simulates the queue under a candidate plan, and stores each task's start and each Workflow's finish
 // in the candidate.
-func (s *search) simulateCandidatePlan(c *candidatePlan) {
+func (s *scheduleSearch) simulateCandidatePlan(c *candidatePlan) {
 	b := s.combined
 	for id, live := range b.origins {
 		t, assigned, task := &b.Tasks[id], c.plans[live.job], &s.jobs[live.job].tasks[live.task]
@@ -72,7 +72,7 @@ func (s *search) simulateCandidatePlan(c *candidatePlan) {
 			visit(b.idOf[j.first+int(a.task)], a.delayBetween(pools[live.task], pools[a.task]))
 		}
 	}
-	p := &fairShareTaskPicker{search: s, queue: dispatch.NewQueue(&b.Work), order: c.order, positionOf: make([]int32, len(s.jobs)), inReadyWorkflows: make([]bool, len(b.Options)), tenants: make([]namespaceQueueState, len(s.Tenants))}
+	p := &fairShareTaskPicker{scheduleSearch: s, queue: dispatch.NewQueue(&b.Work), order: c.order, positionOf: make([]int32, len(s.jobs)), inReadyWorkflows: make([]bool, len(b.Options)), tenants: make([]namespaceQueueState, len(s.Tenants))}
 	for position, i := range c.order {
 		j := s.jobs[i]
 		p.positionOf[i], s.work = int32(position), s.work+70*len(j.tasksToSchedule)+2*len(j.Problem.Edges)+len(j.tasks)+4*len(s.Tenants)*len(j.tasksToSchedule)
@@ -92,7 +92,7 @@ func (s *search) simulateCandidatePlan(c *candidatePlan) {
 // (tenant) that holds the fewest slots for its weight, and within that namespace to the first Workflow in the order. It
 // leaves out capacity's rules for starved Workflows, and for filling the gap before a wide task.
 type fairShareTaskPicker struct {
-	*search
+	*scheduleSearch
 	queue *dispatch.Queue
 	// order lists the Workflows in the order in which they get slots, and positionOf gives each Workflow's index in order.
 	order      []int

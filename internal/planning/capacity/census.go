@@ -98,8 +98,8 @@ type otherPod struct {
 	takes ResourceAmount
 }
 
-// NewCensus returns a counter of the slots of the pools with `slots: auto`, which knows no nodes or pods yet.
-func NewCensus(nodePools pools.Pools) *PoolSlotCounter {
+// NewPoolSlotCounter returns a counter of the slots of the pools with `slots: auto`, which knows no nodes or pods yet.
+func NewPoolSlotCounter(nodePools pools.Pools) *PoolSlotCounter {
 	return &PoolSlotCounter{pools: nodePools, nodes: map[string]Node{}, pods: map[types.UID]otherPod{}, taken: map[string]ResourceAmount{}}
 }
 

@@ -31,7 +31,7 @@ func TestSupplyFollowsNodesAndOtherPods(t *testing.T) {
 		"{a: {slots: auto, maxSlots: 2}, b: {slots: auto}}": {{Slots: 2, Widest: 2, HeldByOthers: 2}, {Slots: 3, Widest: 8}},
 	} {
 		nodePools := parse(t, file)
-		c := NewCensus(nodePools)
+		c := NewPoolSlotCounter(nodePools)
 		for name, n := range map[string]struct{ pool, spec, has, ready string }{
 			"cpu":      {"A", "", "cpu: 8", "True"},
 			"gpu":      {"B", "taints: [{key: nvidia.com/gpu, effect: NoSchedule}]", "cpu: 8, nvidia.com/gpu: 4", "True"},
@@ -57,7 +57,7 @@ func TestSupplyFollowsNodesAndOtherPods(t *testing.T) {
 }
 
 func TestLostSlotsAreExpectedBackForAWhile(t *testing.T) {
-	c, start := NewCensus(parse(t, "b: {slots: auto}")), time.Unix(1e9, 0)
+	c, start := NewPoolSlotCounter(parse(t, "b: {slots: auto}")), time.Unix(1e9, 0)
 	for _, step := range []struct {
 		at   time.Duration
 		gpus int64

@@ -55,7 +55,7 @@ type ReadyTask struct {
 // SlotAllocation is the answer to a Workflow's request for slots: which of its tasks may start, and where the others are in the
 // queue.
 type SlotAllocation struct {
-	Limits [2]plan.PoolLimit
+	Limits [2]plan.RunSlotLimit
 	// Positions says where the Workflow's ready tasks are in the queue for slots. It has each task that has been given its
 	// slots, and the first MaxPositions of those that still wait.
 	Positions map[naming.Attempt]QueuePosition
@@ -181,9 +181,9 @@ type slotHolding struct {
 	drainedAt time.Time
 }
 
-// NewLedger returns an empty record of the shared pools' slots, in which no Workflow holds any slots. A pool with `slots:
+// NewSlotLedger returns an empty record of the shared pools' slots, in which no Workflow holds any slots. A pool with `slots:
 // auto` has no slots until SetPoolSlots is called.
-func NewLedger(nodePools pools.Pools) *SlotLedger {
+func NewSlotLedger(nodePools pools.Pools) *SlotLedger {
 	l := &SlotLedger{
 		pools:    [2]*pools.Pool{nodePools[v1alpha1.PoolA], nodePools[v1alpha1.PoolB]},
 		accounts: map[types.NamespacedName]*workflowSlotAccount{}, servedAt: [2]map[string]time.Time{{}, {}},
@@ -204,9 +204,9 @@ func (l *SlotLedger) SetPoolSlots(pool placement.Pool, supply PoolSlots) (affect
 	if l.supply[pool] = supply; old.Slots == supply.Slots && old.Missing == supply.Missing && old.Widest == supply.Widest {
 		return nil
 	}
-	l.nextEffort, l.inputsChanged = max(l.nextEffort, quickRound), true
+	l.nextEffort, l.inputsChanged = max(l.nextEffort, quickReplan), true
 	if change := supply.expectedSlots() - old.expectedSlots(); 10*max(change, -change) >= old.Slots {
-		l.nextEffort = thoroughRound
+		l.nextEffort = thoroughReplan
 	}
 	for key, a := range l.accounts {
 		if len(a.waiting[pool]) > 0 || (a.work != nil && old.Widest != supply.Widest) {
@@ -328,18 +328,18 @@ func (l *SlotLedger) SlotAllocationFor(key types.NamespacedName, now time.Time) 
 
 // LimitsFor returns the most slots that one Workflow of a namespace could get on each shared pool, in all and for a single
 // pod.
-func (l *SlotLedger) LimitsFor(namespace string) [2]plan.PoolLimit {
+func (l *SlotLedger) LimitsFor(namespace string) [2]plan.RunSlotLimit {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.limitsFor(namespace)
 }
 
-func (l *SlotLedger) limitsFor(namespace string) (limits [2]plan.PoolLimit) {
+func (l *SlotLedger) limitsFor(namespace string) (limits [2]plan.RunSlotLimit) {
 	for pool, p := range l.pools {
 		if !p.Shared() {
 			continue
 		}
-		limits[pool] = plan.PoolLimit{Shared: true, Slots: l.supply[pool].expectedSlots(), Widest: l.supply[pool].Widest}
+		limits[pool] = plan.RunSlotLimit{Shared: true, Slots: l.supply[pool].expectedSlots(), Widest: l.supply[pool].Widest}
 		if _, limit := p.ShareOf(namespace); limit != nil {
 			limits[pool].Slots, limits[pool].Widest = min(limits[pool].Slots, int(*limit)), min(limits[pool].Widest, int(*limit))
 		}

@@ -40,7 +40,7 @@ func parse(t *testing.T, file string) pools.Pools {
 
 func sharing(t *testing.T, b string) *tenants {
 	t.Helper()
-	return &tenants{T: t, SlotLedger: NewLedger(parse(t, "b: "+b)), now: time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)}
+	return &tenants{T: t, SlotLedger: NewSlotLedger(parse(t, "b: "+b)), now: time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)}
 }
 
 // add reports a Workflow with a task of each width. Its name is NAMESPACE/NAME.
@@ -244,7 +244,7 @@ func TestNoSlotIsGivenTwiceOrLeftIdle(t *testing.T) {
 				c.add(fmt.Sprintf("n%d/w%d", r.IntN(3), step), r.Int32N(3), time.Duration(r.IntN(9))*time.Minute, 1, 1+r.IntN(widest), 1)
 			}
 			if r.IntN(10) == 0 {
-				c.SlotLedger = NewLedger(parse(t, "b: "+file))
+				c.SlotLedger = NewSlotLedger(parse(t, "b: "+file))
 			}
 			running := slices.DeleteFunc(slices.Clone(c.workflows), func(w *workflow) bool { return len(w.pods) == 0 || r.IntN(3) > 0 })
 			c.end(time.Minute, running...)

@@ -127,11 +127,11 @@ func TestTasksThatEachTakeAPartOfAFileShareItsSize(t *testing.T) {
 	e := estimatesOf(t, withFiles, "{}")
 	e.statuses[0].Files = &v1alpha1.Files{{Name: "f", Bytes: 1000}}
 	file := []dag.ConsumedFile{{FileRef: dag.FileRef{Task: "make", Name: "f"}}}
-	if e.graph.Tasks[1].Consumes = []dag.Consumption{{Files: file, Consumption: &v1alpha1.Consumption{}}}; e.Task(1).Size != 1000 {
+	if e.graph.Tasks[1].Consumes = []dag.ConsumesEntry{{Files: file, Consumption: &v1alpha1.Consumption{}}}; e.Task(1).Size != 1000 {
 		t.Fatalf("got %+v", e.Task(1))
 	}
-	part := dag.Consumption{Files: file, Consumption: &v1alpha1.Consumption{SubPath: "x"}}
-	e.graph.Tasks[1].Consumes, e.graph.Tasks[2].Consumes = []dag.Consumption{part}, []dag.Consumption{part}
+	part := dag.ConsumesEntry{Files: file, Consumption: &v1alpha1.Consumption{SubPath: "x"}}
+	e.graph.Tasks[1].Consumes, e.graph.Tasks[2].Consumes = []dag.ConsumesEntry{part}, []dag.ConsumesEntry{part}
 	if e.Task(1).Size != 500 {
 		t.Errorf("got %+v", e.Task(1))
 	}

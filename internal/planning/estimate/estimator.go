@@ -26,24 +26,24 @@ type Estimator struct {
 	// Name is the history's name, or is empty if the run has no history.
 	Name string
 
-	stored   history.Index
+	stored   history.SampleListIndex
 	measured []history.Measurement
 	seen     map[measurementKey]bool
 	// tasks has each task's measurements, by the task's name in the history. series has the samples of pod startups and of
 	// transfers.
 	tasks  map[string]*taskMeasurements
-	series map[history.Series]*fittedSamples
+	series map[history.SampleListKey]*fittedSamples
 }
 
 // measurementKey identifies a Measurement within a Workflow.
 type measurementKey struct {
-	subject    history.Subject
+	subject    history.MeasurementKind
 	task, file string
 	generation int64
 	attempt    int32
 }
 
-// fittedSamples holds the samples of one history.Series, and the model that is fitted to them. model is nil while it is out of
+// fittedSamples holds the samples of one history.SampleListKey, and the model that is fitted to them. model is nil while it is out of
 // date.
 type fittedSamples struct {
 	// earlier has the samples of other runs, and own has this run's latest samples.
@@ -58,7 +58,7 @@ type fittedSamples struct {
 
 // New returns an Estimator for a history. spec is nil if there is none, or it cannot be read.
 func New(name string, spec *v1alpha1.DurationHistorySpec) *Estimator {
-	return &Estimator{Name: name, stored: history.NewIndex(spec), seen: map[measurementKey]bool{}, tasks: map[string]*taskMeasurements{}, series: map[history.Series]*fittedSamples{}}
+	return &Estimator{Name: name, stored: history.NewIndex(spec), seen: map[measurementKey]bool{}, tasks: map[string]*taskMeasurements{}, series: map[history.SampleListKey]*fittedSamples{}}
 }
 
 // Measurements returns all that RecordMeasurements has found, oldest first. The list only ever grows.
@@ -73,9 +73,9 @@ func (e *Estimates) RecordMeasurements(workflow string, startedAt *metav1.MicroT
 	run := runID(workflow, startedAt)
 	for _, i := range tasks {
 		task := &e.statuses[i]
-		add := func(s history.Series, file string, at *metav1.MicroTime, sample func() v1alpha1.Sample) {
+		add := func(s history.SampleListKey, file string, at *metav1.MicroTime, sample func() v1alpha1.Sample) {
 			if key := (measurementKey{s.Subject, task.Name, file, task.Generation, task.Attempt}); at != nil && !at.Before(startedAt) && !e.seen[key] {
-				e.addMeasurement(run, key, at, history.Measurement{Series: s, Sample: sample()})
+				e.addMeasurement(run, key, at, history.Measurement{SampleListKey: s, Sample: sample()})
 			}
 		}
 		entry, pool := e.graph.Nodes[i].Entry, dag.PoolOf(task.Pool)
@@ -83,18 +83,18 @@ func (e *Estimates) RecordMeasurements(workflow string, startedAt *metav1.MicroT
 			continue
 		}
 		if m := task.Measured; m != nil {
-			add(history.Series{Entry: entry, Pool: pool}, "", task.FinishedAt, func() v1alpha1.Sample {
+			add(history.SampleListKey{Entry: entry, Pool: pool}, "", task.FinishedAt, func() v1alpha1.Sample {
 				sample := e.sampleOf(i, m.Duration)
 				sample.ProducedBytes = bytesProducedBy(task)
 				return sample
 			})
 			if m.Startup != "" {
-				add(history.Series{Subject: history.Startup, Pool: pool}, "", task.FinishedAt, func() v1alpha1.Sample { return v1alpha1.Sample{Duration: m.Startup} })
+				add(history.SampleListKey{Subject: history.Startup, Pool: pool}, "", task.FinishedAt, func() v1alpha1.Sample { return v1alpha1.Sample{Duration: m.Startup} })
 			}
 		}
 		for _, file := range ptr.Deref(task.Files, nil) {
 			if t := file.Transfer; t != nil && t.Phase == v1alpha1.TaskSucceeded && t.StartedAt != nil {
-				add(history.Series{Subject: history.Transfer, Pool: pool}, file.Name, t.FinishedAt, func() v1alpha1.Sample {
+				add(history.SampleListKey{Subject: history.Transfer, Pool: pool}, file.Name, t.FinishedAt, func() v1alpha1.Sample {
 					return v1alpha1.Sample{Duration: v1alpha1.Duration(max(t.FinishedAt.Sub(t.StartedAt.Time), 0).Round(time.Millisecond).String()), Size: max(file.Bytes, 1)}
 				})
 			}
@@ -133,7 +133,7 @@ func (e *Estimates) RecordFailedAndStoppedAttempts(workflow string, startedAt *m
 		if startedAt == nil || !listed || !e.hasPod(i) || attempt.Node == "" || attempt.Generation != e.statuses[i].Generation || attempt.FinishedAt.Before(startedAt) {
 			continue
 		}
-		series := history.Series{Entry: e.graph.Nodes[i].Entry, Pool: dag.PoolOf(attempt.Pool)}
+		series := history.SampleListKey{Entry: e.graph.Nodes[i].Entry, Pool: dag.PoolOf(attempt.Pool)}
 		switch {
 		case attempt.Outcome == v1alpha1.AttemptFailed && (attempt.Trial || e.poolChoiceNeedsMeasuring(i)):
 			series.Subject = history.Failure
@@ -143,7 +143,7 @@ func (e *Estimates) RecordFailedAndStoppedAttempts(workflow string, startedAt *m
 			continue
 		}
 		if key := (measurementKey{series.Subject, attempt.Task, "", attempt.Generation, attempt.Number}); !e.seen[key] {
-			e.addMeasurement(runID(workflow, startedAt), key, &attempt.FinishedAt, history.Measurement{Series: series, Sample: e.sampleOf(i, attempt.Duration)})
+			e.addMeasurement(runID(workflow, startedAt), key, &attempt.FinishedAt, history.Measurement{SampleListKey: series, Sample: e.sampleOf(i, attempt.Duration)})
 		}
 	}
 }
@@ -166,13 +166,13 @@ func (e *Estimator) addMeasurement(run string, key measurementKey, at *metav1.Mi
 		e.measurementsOfTask(m.Entry).add(m)
 		return
 	}
-	s := e.seriesOf(m.Series)
+	s := e.seriesOf(m.SampleListKey)
 	// After a restart, the history holds some of the run's own samples already.
 	s.earlier = slices.DeleteFunc(s.earlier, func(stored v1alpha1.Sample) bool { return stored.ID == m.Sample.ID })
 	s.own, s.model = appendOwnSample(s.own, m.Sample), nil
 }
 
-func (e *Estimator) seriesOf(key history.Series) *fittedSamples {
+func (e *Estimator) seriesOf(key history.SampleListKey) *fittedSamples {
 	s := e.series[key]
 	if s == nil {
 		s = &fittedSamples{earlier: slices.Clone(e.stored.Samples(key))}
@@ -182,7 +182,7 @@ func (e *Estimator) seriesOf(key history.Series) *fittedSamples {
 }
 
 // fittedSeries returns a series with its model up to date.
-func (e *Estimator) fittedSeries(key history.Series) *fittedSamples {
+func (e *Estimator) fittedSeries(key history.SampleListKey) *fittedSamples {
 	s := e.seriesOf(key)
 	if s.model != nil {
 		return s

@@ -65,7 +65,7 @@ func (e *Estimates) TransferTime(bytes int64, from placement.Pool) time.Duration
 		return 0
 	}
 	for _, direction := range []placement.Pool{from, from.Other()} {
-		if s := e.fittedSeries(history.Series{Subject: history.Transfer, Pool: direction}); s.model.HasSamples() {
+		if s := e.fittedSeries(history.SampleListKey{Subject: history.Transfer, Pool: direction}); s.model.HasSamples() {
 			return s.durationAt(max(bytes, 1), history.WithBytes)
 		}
 	}
@@ -102,7 +102,7 @@ func (e *Estimates) carriesFiles(edge *placement.Edge) bool {
 	if len(parent.Spec.Produces) == 0 || len(child.Spec.Consumes) == 0 {
 		return false
 	}
-	return slices.ContainsFunc(child.Consumes, func(c dag.Consumption) bool {
+	return slices.ContainsFunc(child.Consumes, func(c dag.ConsumesEntry) bool {
 		return (c.URL == "" && c.Text == nil && len(c.Files) == 0) || slices.ContainsFunc(c.Files, func(f dag.ConsumedFile) bool { return f.Task == parent.Name })
 	})
 }

@@ -31,7 +31,7 @@ func (e *Estimates) StartupTime(pool placement.Pool) time.Duration {
 }
 
 func (e *Estimates) startupSeries(pool placement.Pool) *fittedSamples {
-	return e.fittedSeries(history.Series{Subject: history.Startup, Pool: pool})
+	return e.fittedSeries(history.SampleListKey{Subject: history.Startup, Pool: pool})
 }
 
 // startupTrialDue reports whether a task should get a trial on a pool where it runs faster, but which the plan avoids

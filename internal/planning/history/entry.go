@@ -162,7 +162,7 @@ func trimSamples(samples []v1alpha1.Sample) []v1alpha1.Sample {
 	if !durationsVaryByWorkload(samples) {
 		return dropExcessSamples(samples, maxSamples)
 	}
-	counts, most := map[workload]int{}, 0
+	counts, most := map[itemAndArguments]int{}, 0
 	for _, s := range samples {
 		counts[workloadOf(s)]++
 		most = max(most, counts[workloadOf(s)])

@@ -19,41 +19,41 @@ const (
 	maxBytes         = 1000 << 10
 )
 
-// Subject says what a Measurement has measured.
-type Subject uint8
+// MeasurementKind says what a Measurement has measured.
+type MeasurementKind uint8
 
 // The subjects. A Transfer's Pool is the pool that the data left. AtLeast is a trial that was stopped, and Failure an attempt
 // that failed.
 const (
-	Duration Subject = iota
+	Duration MeasurementKind = iota
 	Startup
 	Transfer
 	AtLeast
 	Failure
 )
 
-// Series names one list of samples in a history. Entry is the task's name there, and is empty for startups and transfers.
-type Series struct {
-	Subject Subject
+// SampleListKey names one list of samples in a history. Entry is the task's name there, and is empty for startups and transfers.
+type SampleListKey struct {
+	Subject MeasurementKind
 	Entry   string
 	Pool    placement.Pool
 }
 
 // Measurement is something to add to a history.
 type Measurement struct {
-	Series
+	SampleListKey
 	Sample v1alpha1.Sample
 }
 
-// Index looks up the lists of samples in a history.
-type Index struct {
+// SampleListIndex looks up the lists of samples in a history.
+type SampleListIndex struct {
 	spec    *v1alpha1.DurationHistorySpec
 	entries map[string]int
 }
 
-// NewIndex returns an Index of spec, which may be nil. If several entries have the same name, the last one is used.
-func NewIndex(spec *v1alpha1.DurationHistorySpec) Index {
-	index := Index{cmp.Or(spec, &v1alpha1.DurationHistorySpec{}), map[string]int{}}
+// NewIndex returns a SampleListIndex of spec, which may be nil. If several entries have the same name, the last one is used.
+func NewIndex(spec *v1alpha1.DurationHistorySpec) SampleListIndex {
+	index := SampleListIndex{cmp.Or(spec, &v1alpha1.DurationHistorySpec{}), map[string]int{}}
 	for i, entry := range index.spec.Tasks {
 		index.entries[entry.Name] = i
 	}
@@ -61,7 +61,7 @@ func NewIndex(spec *v1alpha1.DurationHistorySpec) Index {
 }
 
 // Entry returns a task's entry, or nil.
-func (x Index) Entry(name string) *v1alpha1.TaskHistory {
+func (x SampleListIndex) Entry(name string) *v1alpha1.TaskHistory {
 	if i, ok := x.entries[name]; ok {
 		return &x.spec.Tasks[i]
 	}
@@ -69,14 +69,14 @@ func (x Index) Entry(name string) *v1alpha1.TaskHistory {
 }
 
 // Samples returns a series' samples.
-func (x Index) Samples(s Series) []v1alpha1.Sample {
+func (x SampleListIndex) Samples(s SampleListKey) []v1alpha1.Sample {
 	if s.Subject == Duration && x.Entry(s.Entry) == nil {
 		return nil
 	}
 	return *x.sampleListOf(s)
 }
 
-func (x Index) sampleListOf(s Series) *[]v1alpha1.Sample {
+func (x SampleListIndex) sampleListOf(s SampleListKey) *[]v1alpha1.Sample {
 	switch s.Subject {
 	case Startup:
 		return samplesOnPool(&x.spec.Startup, s.Pool)
@@ -102,7 +102,7 @@ func Merge(spec *v1alpha1.DurationHistorySpec, measurements []Measurement) {
 			AddToEntry(x.Entry(m.Entry), m)
 			continue
 		}
-		list := x.sampleListOf(m.Series)
+		list := x.sampleListOf(m.SampleListKey)
 		*list = dropExcessSamples(insertSample(*list, m.Sample), maxSamples)
 	}
 	shrinkToMaxBytes(spec)

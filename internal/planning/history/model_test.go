@@ -92,7 +92,7 @@ func runOfItems(run, entries, items int) (all []Measurement) {
 		for item := range items {
 			at := time.Date(2026, 1, 1, run, 0, item, 0, time.UTC).Format(time.RFC3339)
 			all = append(all, Measurement{
-				Series{Entry: fmt.Sprint("task-", entry), Pool: placement.Pool(run % 2)},
+				SampleListKey{Entry: fmt.Sprint("task-", entry), Pool: placement.Pool(run % 2)},
 				v1alpha1.Sample{Duration: "1m23.456s", Size: 1 << 30, ID: fmt.Sprintf("%08d-%08d", run, item), At: v1alpha1.Timestamp(at)},
 			})
 		}

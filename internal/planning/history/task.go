@@ -65,7 +65,7 @@ type TaskModel struct {
 // samplesByWorkload has a task's samples split by their item, by their arguments, or by both.
 type samplesByWorkload struct {
 	byItem, byArguments bool
-	groups              map[workload]*workloadSamples
+	groups              map[itemAndArguments]*workloadSamples
 	// paired lists the groups that have samples on both pools, in the order of their first samples.
 	paired []*workloadSamples
 }
@@ -128,7 +128,7 @@ func (m *TaskModel) fit(samples []v1alpha1.Sample) Prediction {
 }
 
 func (m *TaskModel) groupBy(item, arguments bool) *samplesByWorkload {
-	g := &samplesByWorkload{byItem: item, byArguments: arguments, groups: map[workload]*workloadSamples{}}
+	g := &samplesByWorkload{byItem: item, byArguments: arguments, groups: map[itemAndArguments]*workloadSamples{}}
 	for pool := range m.samples {
 		for _, s := range m.samples[pool] {
 			key := g.keyOf(workloadOf(s))
@@ -142,7 +142,7 @@ func (m *TaskModel) groupBy(item, arguments bool) *samplesByWorkload {
 	return g
 }
 
-func (g *samplesByWorkload) keyOf(w workload) workload {
+func (g *samplesByWorkload) keyOf(w itemAndArguments) itemAndArguments {
 	if !g.byItem {
 		w.item = ""
 	}
@@ -165,7 +165,7 @@ func (m *TaskModel) Predict(item, arguments string) [2]Prediction {
 		return m.pooled
 	}
 	for _, g := range m.groupings {
-		if own := g.groups[g.keyOf(workload{item, arguments})]; own != nil {
+		if own := g.groups[g.keyOf(itemAndArguments{item, arguments})]; own != nil {
 			return m.fillInUnmeasuredPool(m.fitGroup(own), g)
 		}
 	}

@@ -91,8 +91,8 @@ func TestSizeIsSuggestedForTheParameterThatDiffers(t *testing.T) {
 	}
 }
 
-func measurement(subject Subject, pool placement.Pool, second int, item, version string) Measurement {
-	return Measurement{Series{subject, "t", pool}, v1alpha1.Sample{
+func measurement(subject MeasurementKind, pool placement.Pool, second int, item, version string) Measurement {
+	return Measurement{SampleListKey{subject, "t", pool}, v1alpha1.Sample{
 		Duration: "5s", ID: fmt.Sprint("r-", second), At: v1alpha1.Timestamp(time.Unix(int64(second), 0).UTC().Format(time.RFC3339)), Item: item, Version: version,
 	}}
 }
@@ -129,7 +129,7 @@ func TestMergingARunAgainChangesNothing(t *testing.T) {
 		// Each item runs until it succeeds.
 		for item := range 1 + r.IntN(3) {
 			for subject := Failure; subject != Duration && r.IntN(6) > 0; {
-				subject = []Subject{Duration, Failure, AtLeast}[r.IntN(3)]
+				subject = []MeasurementKind{Duration, Failure, AtLeast}[r.IntN(3)]
 				run = append(run, measurement(subject, placement.Pool(r.IntN(2)), len(run), fmt.Sprint(item), "v"))
 			}
 		}

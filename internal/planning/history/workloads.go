@@ -9,10 +9,10 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// workload is the fan-out item and the arguments with which a task ran in one sample. This package calls that pair a workload.
-type workload struct{ item, arguments string }
+// itemAndArguments is the fan-out item and the arguments with which a task ran in one sample. This package calls that pair a workload.
+type itemAndArguments struct{ item, arguments string }
 
-func workloadOf(s v1alpha1.Sample) workload { return workload{s.Item, s.Arguments} }
+func workloadOf(s v1alpha1.Sample) itemAndArguments { return itemAndArguments{s.Item, s.Arguments} }
 
 // durationSimilarity says whether a task takes the same time for all its items, or for all its arguments.
 type durationSimilarity uint8
@@ -37,7 +37,7 @@ const (
 
 // sizeAdjustedDuration is one sample's duration in seconds, corrected for the sample's size.
 type sizeAdjustedDuration struct {
-	workload
+	itemAndArguments
 	seconds float64
 }
 
@@ -61,13 +61,13 @@ func sizeAdjustedDurations(samples []v1alpha1.Sample) []sizeAdjustedDuration {
 
 // compareItems says whether the items that ran with the same arguments took the same time.
 func compareItems(timings []sizeAdjustedDuration) durationSimilarity {
-	return compareGroupsWithinSets(timings, alikeRatioOfNewItems, func(w workload) (string, string) { return w.arguments, w.item })
+	return compareGroupsWithinSets(timings, alikeRatioOfNewItems, func(w itemAndArguments) (string, string) { return w.arguments, w.item })
 }
 
 // compareArguments says whether a task took the same time with all its arguments. If byItem is true, only durations of the same
 // item are compared.
 func compareArguments(timings []sizeAdjustedDuration, byItem bool) durationSimilarity {
-	return compareGroupsWithinSets(timings, alikeRatio, func(w workload) (string, string) {
+	return compareGroupsWithinSets(timings, alikeRatio, func(w itemAndArguments) (string, string) {
 		if byItem {
 			return w.item, w.arguments
 		}
@@ -87,10 +87,10 @@ func durationsVaryByWorkload(samples []v1alpha1.Sample) bool {
 // compareGroupsWithinSets splits the measured durations into sets, and each set into groups, and says whether the groups of
 // each set take about the same time. ratioWithoutRepeats is the largest ratio that counts as the same while no group has two
 // durations.
-func compareGroupsWithinSets(timings []sizeAdjustedDuration, ratioWithoutRepeats float64, split func(workload) (set, group string)) (result durationSimilarity) {
+func compareGroupsWithinSets(timings []sizeAdjustedDuration, ratioWithoutRepeats float64, split func(itemAndArguments) (set, group string)) (result durationSimilarity) {
 	sets := map[string]map[string][]float64{}
 	for _, t := range timings {
-		set, group := split(t.workload)
+		set, group := split(t.itemAndArguments)
 		if sets[set] == nil {
 			sets[set] = map[string][]float64{}
 		}

@@ -32,7 +32,7 @@ func withinBudget(bill, budget float64) bool { return bill <= budget*(1+1e-9)+5e
 // billSearch looks for the placement and the NodeLimit that have the lowest bill and finish by a deadline. The solver supplies
 // the lower bound and the first placements. Each placement is judged by simulating the run with it.
 type billSearch struct {
-	*scheduler
+	*placementSimulator
 	// relaxed is the problem in which nodes cost nothing, which is what the solver is given. relaxedGraph has its tasks
 	// and edges.
 	relaxed      Problem
@@ -62,11 +62,11 @@ type candidatePlan struct {
 
 // solveForLowestBill returns the plan with the lowest bill that it finds among those that finish by opts.Target, or among the
 // fastest if none does. If the problem has a TargetCost, it returns the fastest plan that it finds within that budget.
-func (p *Problem) solveForLowestBill(ctx context.Context, opts placement.Options, effort int) (_ solution, err error) {
+func (p *Problem) solveForLowestBill(ctx context.Context, opts placement.Options, effort int) (_ pricedPlacement, err error) {
 	began := time.Now()
-	s := &billSearch{scheduler: newScheduler(new(*p)), relaxed: p.withoutNodeCosts(), deadline: opts.Target, random: rand.New(rand.NewPCG(1, 2))}
+	s := &billSearch{placementSimulator: newScheduler(new(*p)), relaxed: p.withoutNodeCosts(), deadline: opts.Target, random: rand.New(rand.NewPCG(1, 2))}
 	if s.relaxedGraph, err = placement.NewGraph(s.relaxed.Tasks, s.relaxed.Edges); err != nil {
-		return solution{}, err
+		return pricedPlacement{}, err
 	}
 	if p.Settings.TargetCost != nil {
 		opts.Target, s.deadline, effort = 0, 0, effort/budgetSteps
@@ -75,7 +75,7 @@ func (p *Problem) solveForLowestBill(ctx context.Context, opts placement.Options
 	defer cancel()
 	result, err := s.relaxed.solveForAchievableSchedule(solverTime, s.relaxedGraph, opts)
 	if err != nil {
-		return solution{}, err
+		return pricedPlacement{}, err
 	}
 	s.best = s.simulateWithNodeLimit([2]int{}, result.Pools[:len(p.Tasks)], result.Start[:len(p.Tasks)])
 	// Where nodes are not started ahead of their tasks, the simulated run may be slower than the solver's schedule. The
@@ -94,7 +94,7 @@ func (p *Problem) solveForLowestBill(ctx context.Context, opts placement.Options
 	}
 	result.Schedule, result.LowerBound, result.SolveTime = s.best.Schedule, min(result.LowerBound, s.best.Makespan), time.Since(began)
 	result.Optimal = result.Makespan == result.LowerBound
-	return solution{result, s.best.Spending, s.best.nodeLimit}, err
+	return pricedPlacement{result, s.best.PricedPoolTime, s.best.nodeLimit}, err
 }
 
 // budgetSteps is how many deadlines findFastestWithinBudget tries.

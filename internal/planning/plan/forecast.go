@@ -34,8 +34,8 @@ func (p *Problem) LimitsParallelism() bool {
 	return p.Settings.Parallelism > 0 || len(p.GroupLimits.Limits) > 0
 }
 
-// scheduler simulates runs of one Problem with different placements. It uses package dispatch.
-type scheduler struct {
+// placementSimulator simulates runs of one Problem with different placements. It uses package dispatch.
+type placementSimulator struct {
 	*Problem
 	work dispatch.Work
 	// edges are sorted by their parent, and those of task t begin at firstEdge[t].
@@ -49,8 +49,8 @@ type scheduler struct {
 	nodes     *nodeAwareQueue
 }
 
-func newScheduler(p *Problem) *scheduler {
-	s := &scheduler{Problem: p, edges: make([]placement.Edge, len(p.Edges)), firstEdge: make([]int32, len(p.Tasks)+1)}
+func newScheduler(p *Problem) *placementSimulator {
+	s := &placementSimulator{Problem: p, edges: make([]placement.Edge, len(p.Edges)), firstEdge: make([]int32, len(p.Tasks)+1)}
 	w := &s.work
 	w.Tasks, w.Options = make([]dispatch.Task, len(p.Tasks)), make([]dispatch.PlacementOption, len(p.Settings.Slots))
 	for _, e := range p.Edges {
@@ -85,11 +85,11 @@ func newScheduler(p *Problem) *scheduler {
 	return s
 }
 
-func (s *scheduler) edgesFrom(task int) []placement.Edge {
+func (s *placementSimulator) edgesFrom(task int) []placement.Edge {
 	return s.edges[s.firstEdge[task]:s.firstEdge[task+1]]
 }
 
-func (s *scheduler) topologicalOrder() []int {
+func (s *placementSimulator) topologicalOrder() []int {
 	if s.order != nil {
 		return s.order
 	}
@@ -118,7 +118,7 @@ func delayOf(e placement.Edge, pools []placement.Pool) int64 {
 
 // rankByLongestPath returns a number for each task that orders the tasks for slots, lowest first. The task with the longest
 // path after it goes first.
-func (s *scheduler) rankByLongestPath(pools []placement.Pool) []int64 {
+func (s *placementSimulator) rankByLongestPath(pools []placement.Pool) []int64 {
 	rank := make([]int64, len(s.Tasks))
 	for _, task := range slices.Backward(s.topologicalOrder()) {
 		for _, e := range s.edgesFrom(task) {
@@ -129,7 +129,7 @@ func (s *scheduler) rankByLongestPath(pools []placement.Pool) []int64 {
 	return rank
 }
 
-func (s *scheduler) simulate(pools []placement.Pool, rank []int64) placement.Schedule {
+func (s *placementSimulator) simulate(pools []placement.Pool, rank []int64) placement.Schedule {
 	w, out := &s.work, placement.Schedule{Pools: pools, Start: make([]int64, len(pools)), Finish: make([]int64, len(pools))}
 	for i, pool := range pools {
 		task := &w.Tasks[i]
@@ -160,7 +160,7 @@ func (s *scheduler) simulate(pools []placement.Pool, rank []int64) placement.Sch
 	return out
 }
 
-func (s *scheduler) simulateAndPrice(pools []placement.Pool, rank []int64) Outcome {
+func (s *placementSimulator) simulateAndPrice(pools []placement.Pool, rank []int64) Outcome {
 	schedule := s.simulate(pools, rank)
 	if s.nodes == nil {
 		return s.Price(schedule)

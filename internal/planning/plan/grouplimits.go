@@ -10,8 +10,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// GroupLimits says which tasks count against the parallelism of a fan-out or a graph. The zero value has none.
-type GroupLimits struct {
+// ParallelismLimits says which tasks count against the parallelism of a fan-out or a graph. The zero value has none.
+type ParallelismLimits struct {
 	// Limits has the parallelism of each limited fan-out or graph. Items has their items, each of which uses one unit of that
 	// parallelism while it runs. An item's Resource is an index into Limits.
 	Limits []int
@@ -22,8 +22,8 @@ type GroupLimits struct {
 	Edges []placement.Edge
 }
 
-// groupLimitsOf returns a graph's GroupLimits. It leaves out each limit that is at least the number of its items.
-func groupLimitsOf(g *expand.Graph) (t GroupLimits) {
+// groupLimitsOf returns a graph's ParallelismLimits. It leaves out each limit that is at least the number of its items.
+func groupLimitsOf(g *expand.Graph) (t ParallelismLimits) {
 	if !g.HasGroupLimits {
 		return t
 	}
@@ -58,14 +58,14 @@ func groupLimitsOf(g *expand.Graph) (t GroupLimits) {
 		t.ItemOf[i] = number(g.Nodes[i].Item)
 	}
 	if len(t.Limits) == 0 {
-		return GroupLimits{}
+		return ParallelismLimits{}
 	}
 	return t
 }
 
 // forRemainingTasks returns the limits for the rest of a run. It marks the items that have begun, and drops the edges to tasks
 // that no longer wait.
-func (t GroupLimits) forRemainingTasks(progress []Progress) GroupLimits {
+func (t ParallelismLimits) forRemainingTasks(progress []TaskProgress) ParallelismLimits {
 	t.Items = slices.Clone(t.Items)
 	for task, item := range t.ItemOf {
 		for ; item != 0 && (progress[task].Stage == Started || progress[task].Ran); item = t.Items[item].Outer {
@@ -78,7 +78,7 @@ func (t GroupLimits) forRemainingTasks(progress []Progress) GroupLimits {
 
 // AddTo adds the limits on parallelism to the dispatcher's input w. Each limit becomes a resource, and each item becomes a
 // group of tasks that together hold one unit of it. An item's index plus offset is the index of its group in w.
-func (t *GroupLimits) AddTo(w *dispatch.Work) (offset int32) {
+func (t *ParallelismLimits) AddTo(w *dispatch.Work) (offset int32) {
 	if len(t.Items) == 0 {
 		return 0
 	}
@@ -98,7 +98,7 @@ func (t *GroupLimits) AddTo(w *dispatch.Work) (offset int32) {
 
 // GroupOf returns the index of the dispatcher's group for a task's fan-out item, or 0 if no limit covers the task. offset is
 // what AddTo has returned.
-func (t *GroupLimits) GroupOf(task int, offset int32) int32 {
+func (t *ParallelismLimits) GroupOf(task int, offset int32) int32 {
 	if t.ItemOf == nil || t.ItemOf[task] == 0 {
 		return 0
 	}
@@ -106,7 +106,7 @@ func (t *GroupLimits) GroupOf(task int, offset int32) int32 {
 }
 
 // parallelismLowerBound returns a lower bound on the makespan that follows from the limits on parallelism.
-func (s *scheduler) parallelismLowerBound() (bound int64) {
+func (s *placementSimulator) parallelismLowerBound() (bound int64) {
 	least, before, after := s.minDurationsAndPaths()
 	whole, byLimit := workUnderParallelismLimit{before: math.MaxInt64, after: math.MaxInt64}, make([]workUnderParallelismLimit, len(s.GroupLimits.Limits))
 	for i := range byLimit {
@@ -128,7 +128,7 @@ func (s *scheduler) parallelismLowerBound() (bound int64) {
 
 // minDurationsAndPaths returns each task's duration on its faster pool. With those durations, it also returns the length of the
 // longest path before each task's start and after its end.
-func (s *scheduler) minDurationsAndPaths() (durations, pathBefore, pathAfter []int64) {
+func (s *placementSimulator) minDurationsAndPaths() (durations, pathBefore, pathAfter []int64) {
 	durations, pathBefore, pathAfter = make([]int64, len(s.Tasks)), make([]int64, len(s.Tasks)), make([]int64, len(s.Tasks))
 	for _, task := range s.topologicalOrder() {
 		times := s.Tasks[task].Time
@@ -151,7 +151,7 @@ func (s *scheduler) minDurationsAndPaths() (durations, pathBefore, pathAfter []i
 // needs before and after that.
 type itemTimeBounds struct{ length, before, after int64 }
 
-func (s *scheduler) minItemTimeBounds(least, before, after []int64) []itemTimeBounds {
+func (s *placementSimulator) minItemTimeBounds(least, before, after []int64) []itemTimeBounds {
 	spans := slices.Repeat([]itemTimeBounds{{0, math.MaxInt64, math.MaxInt64}}, len(s.GroupLimits.Items))
 	// pathIn is the longest path to a task's start that stays in its innermost item.
 	pathIn := make([]int64, len(s.GroupLimits.ItemOf))

@@ -72,10 +72,10 @@ graphs: [{name: g, tasks: [{name: one, duration: {a: 2s}}, {name: two, dependsOn
 	if status := solved.Status(); status.Makespan != "9s" || !status.Optimal || status.Baselines.AllA.TimeSaved != "24s" || status.Baselines.AllA.CostSaved != "-5" {
 		t.Fatalf("got %+v", status)
 	}
-	progress := make([]Progress, len(p.Tasks))
+	progress := make([]TaskProgress, len(p.Tasks))
 	for i := range progress {
 		if solved.Start[i] == 0 && solved.Finish[i] > 0 {
-			progress[i] = Progress{Stage: Started, Elapsed: 1500 * time.Millisecond, Ran: true}
+			progress[i] = TaskProgress{Stage: Started, Elapsed: 1500 * time.Millisecond, Ran: true}
 		}
 	}
 	if left := time.Duration(Forecast(RemainingProblem(p, progress, time.Second), solved.Pools, solved.Start).Makespan); left != 7500*time.Millisecond {
@@ -89,7 +89,7 @@ func TestRemainingKeepsWhatIsLeftOfDelaysAndTargets(t *testing.T) {
 		Tasks: slices.Repeat([]placement.Task{{Time: [2]int64{9 * s, s}}}, 4), Edges: []placement.Edge{{From: 0, To: 1, Delay: [2]int64{5 * s, s}}, {From: 0, To: 2}},
 		Settings: dag.Settings{TargetMakespan: time.Minute},
 	}
-	got := RemainingProblem(whole, []Progress{{Stage: Done, Elapsed: 2 * time.Second}, {Avoid: [2]bool{false, true}}, {Stage: Started, Pool: placement.B, Elapsed: time.Hour}, {Stage: Dropped}}, time.Hour)
+	got := RemainingProblem(whole, []TaskProgress{{Stage: Done, Elapsed: 2 * time.Second}, {Avoid: [2]bool{false, true}}, {Stage: Started, Pool: placement.B, Elapsed: time.Hour}, {Stage: Dropped}}, time.Hour)
 	want := []placement.Task{{Time: [2]int64{0, none}}, {Time: [2]int64{9 * s, none}}, {Time: [2]int64{none, 1e6}, Started: true}, {Time: [2]int64{0, none}}}
 	if !slices.Equal(got.Tasks, want) || !slices.Equal(got.Edges, []placement.Edge{{From: 0, To: 1, Delay: [2]int64{3 * s, 0}}}) || got.Settings.TargetMakespan != 1 {
 		t.Errorf("got %+v", got)
@@ -106,7 +106,7 @@ tasks:
 - {name: wide, template: four, duration: {a: 1h, b: 10s}}
 - {name: narrow, template: one, forEach: [1, 2, 3], duration: {b: 10s}}`)
 	for slots, want := range map[int]time.Duration{8: 20 * time.Second, 4: 30 * time.Second, 3: time.Hour} {
-		limits := [2]PoolLimit{{}, {Shared: true, Slots: slots, Widest: slots}}
+		limits := [2]RunSlotLimit{{}, {Shared: true, Slots: slots, Widest: slots}}
 		p := NewProblem(g).WithWidths(g.DAG, limits)
 		if _, found := p.FirstTooWideTask(limits); found || time.Duration(solve(t, p.AloneOnSharedPools(limits)).Makespan) != want {
 			t.Errorf("with %d slots: %s", slots, time.Duration(solve(t, p.AloneOnSharedPools(limits)).Makespan))

@@ -20,7 +20,7 @@ const noNodeLimit = math.MaxInt32
 // is first admitted, and its pod then waits for a simulated autoscaler.
 type nodeAwareQueue struct {
 	*dispatch.Queue
-	s *scheduler
+	s *placementSimulator
 	// arrivals lists, soonest first, when slots become available on the pools whose nodes are started ahead of their tasks.
 	arrivals []slotArrival
 	// onDemand has an Autoscaler for each pool whose nodes are not started ahead. pods is indexed by task, and bound has the
@@ -38,7 +38,7 @@ type slotArrival struct {
 	slots int
 }
 
-func newNodeAwareQueue(s *scheduler) *nodeAwareQueue {
+func newNodeAwareQueue(s *placementSimulator) *nodeAwareQueue {
 	for pool, resource := range s.nodeSlots {
 		if resource != nil {
 			s.work.Capacity[resource[0]] = cmp.Or(s.NodeLimit[pool], noNodeLimit)
@@ -155,7 +155,7 @@ func (p *nodeAwareQueue) price(schedule placement.Schedule) Outcome {
 			out.NodeTime[pool], most[pool] = autoscaler.BilledSlotTime(), autoscaler.PeakNodeCount()
 		}
 	}
-	out.Spending = p.s.Tariff().Price(out.Amounts)
+	out.PricedPoolTime = p.s.Tariff().Price(out.PoolTimeUsed)
 	out.Nodes = most
 	return out
 }

@@ -8,7 +8,7 @@ import (
 
 // pathTimeCalculator works out times along a problem's edges, as if no task ever had to queue.
 type pathTimeCalculator struct {
-	scheduler *scheduler
+	scheduler *placementSimulator
 	// order lists the tasks with parents first, and incoming has each task's edges from its parents.
 	order    []int
 	incoming [][]placement.Edge

@@ -21,7 +21,7 @@ type Problem struct {
 	Tasks       []placement.Task
 	Edges       []placement.Edge
 	Settings    dag.Settings
-	GroupLimits GroupLimits
+	GroupLimits ParallelismLimits
 	// Noise says how much each task's duration varies. It is nil if no duration has a spread.
 	Noise   []risk.DurationUncertainty
 	Untried []UntriedPool
@@ -72,13 +72,13 @@ func (p Problem) WithNodes(supply [2]nodes.AutoscaledPool) Problem {
 // Plan is a solved Problem. Its times are in nanoseconds.
 type Plan struct {
 	placement.Result
-	Spending
+	PricedPoolTime
 	// Problem has the NodeLimit that the plan keeps to.
 	Problem Problem
 	// Deadline is the finish that the plan has derived from MaxSlowdown or TargetCost, or 0.
 	Deadline int64
 	Graph    *placement.Graph
-	Rules
+	BaselineOutcomes
 	// Trials are the tasks that are on their pool in order to be measured there.
 	Trials []int
 	// TrialDeadlines has a deadline for some of the Trials, by task index. A trial that may be stopped must end by its
@@ -128,7 +128,7 @@ func Solve(ctx context.Context, p Problem, progress func(makespan, lowerBound in
 	if plan.Optimal = plan.Makespan == plan.LowerBound; plan.Outlook != nil {
 		plan.Outlook.setSchedule(&plan.Problem, plan.Schedule)
 	}
-	plan.Rules, err = p.EvaluateRulesOfThumb(plan.Graph, p.PlaceByRules(plan.Pools), plan.Outcome())
+	plan.BaselineOutcomes, err = p.EvaluateRulesOfThumb(plan.Graph, p.PlaceByRules(plan.Pools), plan.Outcome())
 	return plan, err
 }
 
@@ -136,30 +136,30 @@ func (p *Problem) solverOptions() placement.Options {
 	return placement.Options{Price: p.Settings.PricePerHour, Target: int64(p.Settings.TargetMakespan), Slots: p.Settings.Slots}
 }
 
-// solution is a placement, with the NodeLimit that it keeps to and what it spends.
-type solution struct {
+// pricedPlacement is a placement, with the NodeLimit that it keeps to and what it spends.
+type pricedPlacement struct {
 	placement.Result
-	Spending
+	PricedPoolTime
 	nodeLimit [2]int
 }
 
 // solve returns the best solution that it finds. graph has the problem's tasks and edges.
-func (p *Problem) solve(ctx context.Context, graph *placement.Graph, opts placement.Options, effort int) (solution, error) {
+func (p *Problem) solve(ctx context.Context, graph *placement.Graph, opts placement.Options, effort int) (pricedPlacement, error) {
 	if p.needsBillSearch() {
 		return p.solveForLowestBill(ctx, opts, effort)
 	}
 	result, err := p.solveForAchievableSchedule(ctx, graph, opts)
-	return solution{Result: result, Spending: p.Price(result.Schedule).Spending}, err
+	return pricedPlacement{Result: result, PricedPoolTime: p.Price(result.Schedule).PricedPoolTime}, err
 }
 
-func (p *Plan) setSolution(s solution) {
-	p.Result, p.Spending, p.Problem.NodeLimit = s.Result, s.Spending, s.nodeLimit
+func (p *Plan) setSolution(s pricedPlacement) {
+	p.Result, p.PricedPoolTime, p.Problem.NodeLimit = s.Result, s.PricedPoolTime, s.nodeLimit
 }
 
 // Outcome returns the plan's schedule and what that spends.
-func (p *Plan) Outcome() Outcome { return Outcome{p.Schedule, p.Spending} }
+func (p *Plan) Outcome() Outcome { return Outcome{p.Schedule, p.PricedPoolTime} }
 
-func (p *Plan) setOutcome(o Outcome) { p.Schedule, p.Spending = o.Schedule, o.Spending }
+func (p *Plan) setOutcome(o Outcome) { p.Schedule, p.PricedPoolTime = o.Schedule, o.PricedPoolTime }
 
 // TargetMet says whether the plan meets targetMakespan or targetCost. With a spread, it must meet targetMakespan in nine runs
 // of ten. It returns nil if there is no such target.

@@ -20,7 +20,7 @@ func (p *Problem) solveForAchievableSchedule(ctx context.Context, graph *placeme
 	if err != nil || !p.tasksMayQueue() {
 		return solved, err
 	}
-	s := &scheduleSearch{scheduler: newScheduler(p), target: opts.Target}
+	s := &scheduleSearch{placementSimulator: newScheduler(p), target: opts.Target}
 	s.best = s.simulate(solved.Pools, solved.Start)
 	if !p.LimitsParallelism() && s.best.Makespan <= solved.Makespan {
 		return solved, nil
@@ -70,7 +70,7 @@ func (p *Problem) solveWithItemOrder(ctx context.Context, graph *placement.Graph
 
 // scheduleSearch keeps the best of the schedules that have been simulated.
 type scheduleSearch struct {
-	*scheduler
+	*placementSimulator
 	target int64
 	best   placement.Schedule
 }

@@ -7,22 +7,22 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// TaskStage is how far a task has come, as far as planning cares.
-type TaskStage int
+// TaskProgressStage is how far a task has come, as far as planning cares.
+type TaskProgressStage int
 
 // The stages of a task.
 const (
 	// NotStarted tasks have yet to start, so their pool can still be chosen.
-	NotStarted TaskStage = iota
+	NotStarted TaskProgressStage = iota
 	Started
 	Done
 	// Dropped tasks will not run: they failed, or follow one that did.
 	Dropped
 )
 
-// Progress says how far one task of a run has come.
-type Progress struct {
-	Stage TaskStage
+// TaskProgress says how far one task of a run has come.
+type TaskProgress struct {
+	Stage TaskProgressStage
 	// Pool is where a Started or Done task is.
 	Pool placement.Pool
 	// Elapsed is how long a Started task has run, startup included, or how long ago a Done one ended.
@@ -38,7 +38,7 @@ type Progress struct {
 // RemainingProblem returns the problem of finishing a run that began elapsed ago. The problem's time 0 is now. A task that has
 // started is tied to its pool for the time that it has left. A task that is done takes no time, but its edges keep what is
 // left of their delays.
-func RemainingProblem(whole Problem, progress []Progress, elapsed time.Duration) Problem {
+func RemainingProblem(whole Problem, progress []TaskProgress, elapsed time.Duration) Problem {
 	p := whole
 	p.Tasks, p.Noise, p.GroupLimits = slices.Clone(whole.Tasks), slices.Clone(whole.Noise), whole.GroupLimits.forRemainingTasks(progress)
 	for i, state := range progress {
@@ -73,7 +73,7 @@ func RemainingProblem(whole Problem, progress []Progress, elapsed time.Duration)
 // ExtendOverdueTasks assumes that an overdue task needs as much more time as it is already overdue. Otherwise a slot or a
 // node would be reserved for its children for as long as it overruns. p must have been made from whole and progress by
 // RemainingProblem.
-func (p *Problem) ExtendOverdueTasks(whole *Problem, progress []Progress) {
+func (p *Problem) ExtendOverdueTasks(whole *Problem, progress []TaskProgress) {
 	for i, state := range progress {
 		if state.Stage == Started {
 			left := &p.Tasks[i].Time[state.Pool]
@@ -83,7 +83,7 @@ func (p *Problem) ExtendOverdueTasks(whole *Problem, progress []Progress) {
 }
 
 // problemSinceLatestStart returns the problem of a whole run, without the tasks that had ended before the run last started.
-func problemSinceLatestStart(whole Problem, progress []Progress, elapsed time.Duration) *Problem {
+func problemSinceLatestStart(whole Problem, progress []TaskProgress, elapsed time.Duration) *Problem {
 	whole.Tasks = slices.Clone(whole.Tasks)
 	for i, state := range progress {
 		if state.Stage == Done && state.Elapsed > elapsed {
@@ -93,7 +93,7 @@ func problemSinceLatestStart(whole Problem, progress []Progress, elapsed time.Du
 	return &whole
 }
 
-func remainingTask(task placement.Task, state Progress) placement.Task {
+func remainingTask(task placement.Task, state TaskProgress) placement.Task {
 	if state.Stage == NotStarted {
 		for _, pool := range []placement.Pool{placement.A, placement.B} {
 			if state.Avoid[pool] && task.Time[pool.Other()] != placement.Unavailable {

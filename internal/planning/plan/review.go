@@ -20,7 +20,7 @@ type Review struct {
 	Pools []placement.Pool
 	Start []int64
 	// Goal holds the deadline and the rate of cost to time by which placements are scored. It is zero if the run has none yet.
-	Goal risk.Goal
+	Goal risk.TimeCostObjective
 	// Solve makes the review run the solver too. That takes longer, but finds changes that need many tasks to move
 	// together.
 	Solve bool
@@ -64,7 +64,7 @@ func (r *Review) Run(ctx context.Context) (*UncertainForecast, error) {
 	}
 	if !p.tasksMayQueue() {
 		problem := p.noisyGraph()
-		problem.Goal = o.Goal
+		problem.TimeCostObjective = o.Goal
 		o.Policy = risk.OptimizePlacement(ctx, problem, 0, starts...)
 		o.Pools = o.Policy.Pools
 	}
@@ -101,14 +101,14 @@ func (p *Problem) reviewForLowestBill(ctx context.Context, o *UncertainForecast,
 
 // deriveGoal works out the deadline and the rate of cost to time by which placements are scored, for a run that has no such
 // Goal, either because a restart has lost it or because its plan had no spread.
-func (p *Problem) deriveGoal(o *UncertainForecast) risk.Goal {
+func (p *Problem) deriveGoal(o *UncertainForecast) risk.TimeCostObjective {
 	finishes := p.sampleMakespans(o.Pools, o.Start, reviewEffort)
 	usual := risk.Quantile(finishes, 0.5)
 	margin := risk.Quantile(finishes, targetQuantile) - usual
-	return risk.Goal{Rate: risk.CostToTimeRate(p.noisyGraph(), max(usual, 1)), Deadline: max(int64(p.Settings.TargetMakespan)-margin, 0)}
+	return risk.TimeCostObjective{Rate: risk.CostToTimeRate(p.noisyGraph(), max(usual, 1)), Deadline: max(int64(p.Settings.TargetMakespan)-margin, 0)}
 }
 
-func (p *Problem) solveForGoal(ctx context.Context, goal risk.Goal) (placement.Result, error) {
+func (p *Problem) solveForGoal(ctx context.Context, goal risk.TimeCostObjective) (placement.Result, error) {
 	graph, err := placement.NewGraph(p.Tasks, p.Edges)
 	if err != nil {
 		return placement.Result{}, err
@@ -122,7 +122,7 @@ func (p *Problem) solveForGoal(ctx context.Context, goal risk.Goal) (placement.R
 
 // scorePlacement returns a placement's mean finish plus its cost, which the Goal's rate converts to time. Lower is better.
 // Package risk uses the same score.
-func (p *Problem) scorePlacement(pools []placement.Pool, rank []int64, goal risk.Goal) (score float64) {
+func (p *Problem) scorePlacement(pools []placement.Pool, rank []int64, goal risk.TimeCostObjective) (score float64) {
 	finishes, price := p.sampleMakespans(pools, rank, reviewEffort), p.noisyGraph().Price
 	for _, finish := range finishes {
 		score += float64(max(finish, goal.Deadline)) / float64(len(finishes))

@@ -10,8 +10,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// PoolLimit is the most that a shared pool could give one Workflow, if no other Workflow wanted any of it.
-type PoolLimit struct {
+// RunSlotLimit is the most that a shared pool could give one Workflow, if no other Workflow wanted any of it.
+type RunSlotLimit struct {
 	// Shared is false for a pool whose slots have no limit.
 	Shared bool
 	// Slots is the most slots that the Workflow can hold now, and Widest is the most that one of its tasks can.
@@ -19,10 +19,10 @@ type PoolLimit struct {
 }
 
 // Fits reports whether a task of this width can start on the pool, once other Workflows leave it.
-func (r PoolLimit) Fits(width int) bool { return !r.Shared || width <= min(r.Slots, r.Widest) }
+func (r RunSlotLimit) Fits(width int) bool { return !r.Shared || width <= min(r.Slots, r.Widest) }
 
 // WithWidths returns the problem with each task's width on the shared pools. d is the graph that it was made from.
-func (p Problem) WithWidths(d *dag.DAG, limits [2]PoolLimit) Problem {
+func (p Problem) WithWidths(d *dag.DAG, limits [2]RunSlotLimit) Problem {
 	p.Tasks = slices.Clone(p.Tasks)
 	for i := range p.Tasks {
 		for pool := range placement.Pool(2) {
@@ -34,14 +34,14 @@ func (p Problem) WithWidths(d *dag.DAG, limits [2]PoolLimit) Problem {
 	return p
 }
 
-func taskFitsPool(task *placement.Task, pool placement.Pool, limits [2]PoolLimit) bool {
+func taskFitsPool(task *placement.Task, pool placement.Pool, limits [2]RunSlotLimit) bool {
 	// A task that is done takes no time, and has no other pool.
 	done := task.Time[pool] == 0 && task.Time[pool.Other()] == placement.Unavailable
 	return done || (task.Time[pool] >= 0 && limits[pool].Fits(task.Width[pool]))
 }
 
 // FirstTooWideTask returns a task for which neither pool has room, if there is one.
-func (p Problem) FirstTooWideTask(limits [2]PoolLimit) (task int, found bool) {
+func (p Problem) FirstTooWideTask(limits [2]RunSlotLimit) (task int, found bool) {
 	task = slices.IndexFunc(p.Tasks, func(t placement.Task) bool {
 		return !taskFitsPool(&t, placement.A, limits) && !taskFitsPool(&t, placement.B, limits)
 	})
@@ -51,7 +51,7 @@ func (p Problem) FirstTooWideTask(limits [2]PoolLimit) (task int, found bool) {
 // WithinPoolLimits returns the problem in which no task may use a pool that is too small for it, if its other pool is large
 // enough. A task that fits neither pool is narrowed until it fits, since a pool may have grown by the time that the task
 // is ready.
-func (p Problem) WithinPoolLimits(limits [2]PoolLimit) Problem {
+func (p Problem) WithinPoolLimits(limits [2]RunSlotLimit) Problem {
 	p.Tasks = slices.Clone(p.Tasks)
 	for i := range p.Tasks {
 		task := &p.Tasks[i]
@@ -72,7 +72,7 @@ func (p Problem) WithinPoolLimits(limits [2]PoolLimit) Problem {
 // The solver takes only one limit for each pool. But a Workflow's own slots count tasks, and shared slots count
 // accelerators. Where both limits matter, narrow tasks are widened until no more of them fit into the shared slots than
 // the Workflow's own slots allow.
-func (p Problem) AloneOnSharedPools(limits [2]PoolLimit) Problem {
+func (p Problem) AloneOnSharedPools(limits [2]RunSlotLimit) Problem {
 	p = p.WithinPoolLimits(limits)
 	for pool, own := range p.Settings.Slots {
 		if !limits[pool].Shared {

@@ -10,8 +10,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Amounts are what a plan or a run uses of the pools, in nanoseconds.
-type Amounts struct {
+// PoolTimeUsed are what a plan or a run uses of the pools, in nanoseconds.
+type PoolTimeUsed struct {
 	// TaskTime is the tasks' time on each pool.
 	TaskTime [2]int64
 	// GPUTime is the tasks' time on pool B, with each task counted once for each of its GPUs.
@@ -20,9 +20,9 @@ type Amounts struct {
 	NodeTime [2]float64
 }
 
-// Spending is Amounts with their price. With no prices, a second on pool B costs 1 and pool A is free.
-type Spending struct {
-	Amounts
+// PricedPoolTime is PoolTimeUsed with their price. With no prices, a second on pool B costs 1 and pool A is free.
+type PricedPoolTime struct {
+	PoolTimeUsed
 	// Cost is the price of the tasks' time. Bill has the price of the nodes' time in its place on each autoscaled pool.
 	Cost, Bill float64
 	// Nodes is the most nodes in use at once on each autoscaled pool.
@@ -32,7 +32,7 @@ type Spending struct {
 // Outcome is a schedule and what it spends.
 type Outcome struct {
 	placement.Schedule
-	Spending
+	PricedPoolTime
 }
 
 // Tariff turns the time used on the pools into a cost and a bill. Plans, rules of thumb and real runs are all priced
@@ -55,9 +55,9 @@ func TariffOf(d *dag.DAG) Tariff {
 	return t
 }
 
-// Price returns the cost and the bill of some Amounts.
-func (t Tariff) Price(used Amounts) Spending {
-	s, spent := t.Settings, Spending{Amounts: used}
+// Price returns the cost and the bill of some PoolTimeUsed.
+func (t Tariff) Price(used PoolTimeUsed) PricedPoolTime {
+	s, spent := t.Settings, PricedPoolTime{PoolTimeUsed: used}
 	perHour := s.PricePerHour
 	if !s.Priced {
 		perHour = [2]float64{placement.B: time.Hour.Seconds()}
@@ -95,7 +95,7 @@ func (p *Problem) nodeWidth(task int, pool placement.Pool) int {
 
 // Price returns what a schedule spends if each of its tasks gets a node just in time.
 func (p *Problem) Price(s placement.Schedule) Outcome {
-	used, most := Amounts{TaskTime: s.Busy}, [2]int{}
+	used, most := PoolTimeUsed{TaskTime: s.Busy}, [2]int{}
 	var uses [2][]nodes.SlotUse
 	for task, pool := range s.Pools {
 		if pool == placement.B {

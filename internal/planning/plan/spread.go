@@ -22,7 +22,7 @@ type UncertainForecast struct {
 	// NodeLimit is the most slots of each autoscaled pool's nodes that the run may use at once, or 0 for no limit.
 	NodeLimit [2]int
 	Likely    MakespanRange
-	Goal      risk.Goal
+	Goal      risk.TimeCostObjective
 	// Policy chooses each task's pool again when the task is ready. It is nil if tasks may have to wait for a slot or for a
 	// limit on parallelism.
 	Policy *risk.PlacementPolicy
@@ -109,7 +109,7 @@ func (p *Plan) moveRiskyTasksToFasterPool(ctx context.Context, measured Problem)
 	r := measured.noisyGraph()
 	r.Rate = risk.CostToTimeRate(r, p.Makespan)
 	r.Deadline = p.Deadline
-	if p.Outlook = (&UncertainForecast{Goal: r.Goal}); measured.tasksMayQueue() || p.Deadline > 0 || measured.needsBillSearch() {
+	if p.Outlook = (&UncertainForecast{Goal: r.TimeCostObjective}); measured.tasksMayQueue() || p.Deadline > 0 || measured.needsBillSearch() {
 		return nil
 	}
 	var best *risk.PlacementPolicy
@@ -123,7 +123,7 @@ func (p *Plan) moveRiskyTasksToFasterPool(ctx context.Context, measured Problem)
 			best = free
 		}
 	}
-	p.Outlook.Policy, p.Outlook.Goal = best, r.Goal
+	p.Outlook.Policy, p.Outlook.Goal = best, r.TimeCostObjective
 	outcome, err := p.Problem.Evaluate(p.Graph, best.Pools)
 	p.setOutcome(outcome)
 	p.SolveTime += time.Since(began)

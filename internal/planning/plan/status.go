@@ -23,7 +23,7 @@ func (p *Plan) Status() *v1alpha1.PlanStatus {
 		NodesOnA:   int32(p.Nodes[placement.A]),
 		NodesOnB:   int32(p.Nodes[placement.B]),
 		TargetMet:  p.TargetMet(),
-		Baselines:  p.CompareWith(p.Makespan, p.Spending),
+		Baselines:  p.CompareWith(p.Makespan, p.PricedPoolTime),
 	}
 	if p.Outlook != nil {
 		status.LikelyMakespan = p.Outlook.Likely.StatusAfter(0)
@@ -39,7 +39,7 @@ func (r MakespanRange) StatusAfter(elapsed time.Duration) *v1alpha1.DurationRang
 
 // CompareWith returns the rules of thumb as the status's baselines, for a plan or a run that has this makespan and has spent
 // this much.
-func (r *Rules) CompareWith(makespan int64, spent Spending) v1alpha1.Baselines {
+func (r *BaselineOutcomes) CompareWith(makespan int64, spent PricedPoolTime) v1alpha1.Baselines {
 	baseline := func(rule Outcome) v1alpha1.Baseline {
 		return v1alpha1.Baseline{
 			Makespan:  formatDuration(rule.Makespan),
@@ -54,8 +54,8 @@ func (r *Rules) CompareWith(makespan int64, spent Spending) v1alpha1.Baselines {
 	return v1alpha1.Baselines{AllA: baseline(r.AllA), AllB: baseline(r.AllB), FastestPool: baseline(r.FastestPool)}
 }
 
-// Usage returns the Spending as a status shows it.
-func (s Spending) Usage() *v1alpha1.Usage {
+// Usage returns the PricedPoolTime as a status shows it.
+func (s PricedPoolTime) Usage() *v1alpha1.Usage {
 	return &v1alpha1.Usage{TimeOnA: formatDuration(s.TaskTime[placement.A]), TimeOnB: formatDuration(s.TaskTime[placement.B]), Cost: formatDecimal(s.Cost), Bill: formatDecimal(s.Bill)}
 }
 

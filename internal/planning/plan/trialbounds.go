@@ -68,7 +68,7 @@ func (t *trialPlanner) costOf(task int, pool placement.Pool, time int64) float64
 
 // CostOfTask returns the price of a task's time on a pool.
 func (p *Problem) CostOfTask(task int, pool placement.Pool, time int64) float64 {
-	var used Amounts
+	var used PoolTimeUsed
 	if used.TaskTime[pool] = time; pool == placement.B {
 		used.GPUTime = float64(time) * float64(p.nodeWidth(task, pool))
 	}

@@ -10,8 +10,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// MoveEffect is what putting one task on its other pool would do.
-type MoveEffect struct {
+// EffectOfMovingTask is what putting one task on its other pool would do.
+type EffectOfMovingTask struct {
 	Task int
 	// Possible is false if the task has only one pool.
 	Possible bool
@@ -22,9 +22,9 @@ type MoveEffect struct {
 }
 
 // EvaluateMove works out what moving a task would do.
-func (p *Plan) EvaluateMove(ctx context.Context, task int) (*MoveEffect, error) {
+func (p *Plan) EvaluateMove(ctx context.Context, task int) (*EffectOfMovingTask, error) {
 	here := p.Pools[task]
-	move := &MoveEffect{Task: task, Possible: p.Problem.Tasks[task].Time[here.Other()] != placement.Unavailable}
+	move := &EffectOfMovingTask{Task: task, Possible: p.Problem.Tasks[task].Time[here.Other()] != placement.Unavailable}
 	if !move.Possible {
 		return move, nil
 	}

@@ -22,7 +22,7 @@ type NoisyGraph struct {
 	Noise []DurationUncertainty
 	// Price is the cost of a unit of time on each pool.
 	Price [2]float64
-	Goal
+	TimeCostObjective
 }
 
 // DurationUncertainty says how far a task's real time may be from its estimate.
@@ -33,9 +33,9 @@ type DurationUncertainty struct {
 	Expected, Ran int64
 }
 
-// Goal weighs time against cost. A run keeps the Goal of its first plan. Otherwise each new plan would trade away, for lower
+// TimeCostObjective weighs time against cost. A run keeps the TimeCostObjective of its first plan. Otherwise each new plan would trade away, for lower
 // cost, the safety margin that the previous plan left.
-type Goal struct {
+type TimeCostObjective struct {
 	// Rate is the time that a unit of cost is worth.
 	Rate float64
 	// Deadline is a time before which finishing sooner is worth nothing.
@@ -46,7 +46,7 @@ type Goal struct {
 // this share of its makespan. The share falls in proportion to the spread.
 const costWeight = 0.15
 
-// CostToTimeRate returns Goal.Rate, the time that a unit of cost is worth, for a graph that can finish in about the given
+// CostToTimeRate returns TimeCostObjective.Rate, the time that a unit of cost is worth, for a graph that can finish in about the given
 // makespan. If the durations have no spread, the rate is so low that cost only breaks ties.
 func CostToTimeRate(p *NoisyGraph, makespan int64) float64 {
 	const least = 0.001
@@ -69,7 +69,7 @@ func CostToTimeRate(p *NoisyGraph, makespan int64) float64 {
 // PlacementPolicy is a placement, with the data that ChoosePool needs to reconsider each task's pool when the task becomes ready.
 type PlacementPolicy struct {
 	Pools []placement.Pool
-	// Finish is the mean makespan over the random scenarios. Score adds the cost, converted into time at Goal.Rate.
+	// Finish is the mean makespan over the random scenarios. Score adds the cost, converted into time at TimeCostObjective.Rate.
 	Finish, Score float64
 
 	price [2]float64

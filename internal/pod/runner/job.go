@@ -79,8 +79,8 @@ type UploadedFile struct {
 	Checksum string `json:"c"`
 }
 
-// Ref identifies an uploaded file or folder.
-type Ref struct {
+// UploadRef identifies an uploaded file or folder.
+type UploadRef struct {
 	// Key is the path under which the file is stored, relative to the run's folder in the store. FileKey builds it.
 	Key      string `json:"k"`
 	Checksum string `json:"c"`
@@ -128,7 +128,7 @@ type Input struct {
 // InputSourceFile is one stored file or folder that goes into an Input. SubPath selects a path inside that stored folder, and Under is
 // where to put the download, relative to the Input's Target.
 type InputSourceFile struct {
-	Ref
+	UploadRef
 	SubPath string `json:"s,omitempty"`
 	Under   string `json:"u,omitempty"`
 }
@@ -136,7 +136,7 @@ type InputSourceFile struct {
 // TransferInstructions tells the runner to copy a stored file from the run's folder in one store to the run's folder in another, or to
 // export the file as plain objects.
 type TransferInstructions struct {
-	Ref
+	UploadRef
 	From      Location `json:"from"`
 	To        Location `json:"to"`
 	Export    bool     `json:"export,omitempty"`
@@ -149,14 +149,14 @@ type TransferInstructions struct {
 	MessagePath string `json:"messagePath"`
 }
 
-// ReadInstructions tells the runner to write a stored file to standard output as a tar archive. If Ref has no Checksum, Ref names a log,
+// ReadInstructions tells the runner to write a stored file to standard output as a tar archive. If UploadRef has no Checksum, UploadRef names a log,
 // which is written as it is. The runner tries the Stores in order.
 type ReadInstructions struct {
-	Ref
+	UploadRef
 	SubPath string     `json:"subPath,omitempty"`
 	Stores  []Location `json:"stores"`
 	// Kept is set to read a file that was produced with `keep: true`, and so outlives its run. Each of the Stores is then the
-	// location of that file itself, and Ref is unused.
+	// location of that file itself, and UploadRef is unused.
 	Kept *FileKeptAfterRun `json:"kept,omitempty"`
 }
 

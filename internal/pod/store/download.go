@@ -39,7 +39,7 @@ type downloader struct {
 }
 
 // Download writes a stored file or folder, or only what is at subPath in it, to target in root.
-func (s *Store) Download(ctx context.Context, ref runner.Ref, subPath string, root *os.Root, target string) error {
+func (s *Store) Download(ctx context.Context, ref runner.UploadRef, subPath string, root *os.Root, target string) error {
 	m, _, err := s.readManifest(ctx, ref)
 	if err != nil {
 		return err
@@ -65,9 +65,9 @@ func (s *Store) Download(ctx context.Context, ref runner.Ref, subPath string, ro
 // explainMissingPath returns the error for a subPath that a stored folder lacks. That is ErrNoSuchPath, unless the path
 // leads through a symbolic link. The producing task did then see a file at the path, so a different error keeps an optional
 // input from being silently left out.
-func (s *Store) explainMissingPath(ctx context.Context, ref runner.Ref, m chunkManifest, subPath string) error {
+func (s *Store) explainMissingPath(ctx context.Context, ref runner.UploadRef, m chunkManifest, subPath string) error {
 	for above := path.Dir(subPath); above != "." && above != "/"; above = path.Dir(above) {
-		i := slices.IndexFunc(m.Chunks, func(c chunk) bool { some, _ := c.overlapsFolder(above); return some })
+		i := slices.IndexFunc(m.Chunks, func(c uploadChunk) bool { some, _ := c.overlapsFolder(above); return some })
 		if i < 0 {
 			continue
 		}
@@ -189,7 +189,7 @@ func (d *downloader) createLinksAndSetModes() error {
 }
 
 // CopyTo copies a stored file or folder to another Store, and checks all of it on the way.
-func (s *Store) CopyTo(ctx context.Context, ref runner.Ref, to *Store) error {
+func (s *Store) CopyTo(ctx context.Context, ref runner.UploadRef, to *Store) error {
 	m, raw, err := s.readManifest(ctx, ref)
 	if err != nil {
 		return err

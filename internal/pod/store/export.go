@@ -20,7 +20,7 @@ import (
 )
 
 // WriteTar writes a stored file or folder, or what is at subPath in it, as an archive whose first entry is ".".
-func (s *Store) WriteTar(ctx context.Context, ref runner.Ref, subPath string, w io.Writer) error {
+func (s *Store) WriteTar(ctx context.Context, ref runner.UploadRef, subPath string, w io.Writer) error {
 	m, _, err := s.readManifest(ctx, ref)
 	if err != nil {
 		return err
@@ -72,14 +72,14 @@ func (p *filePiece) tarHeader(subPath string) *tar.Header {
 
 // ExportAsPlainObjects writes a stored file as a plain object, at the key that the destination's URL names. A folder becomes one object
 // for each file, under that key. If the key ends in .tar, .tar.gz or .tgz, a folder becomes one archive instead.
-func (s *Store) ExportAsPlainObjects(ctx context.Context, ref runner.Ref, destination *Store, namespace string) error {
+func (s *Store) ExportAsPlainObjects(ctx context.Context, ref runner.UploadRef, destination *Store, namespace string) error {
 	return s.exportThroughTar(ctx, ref, destination, namespace, func(ctx context.Context, archive io.Reader, total int64) error {
 		return destination.uploadTarWholeOrAsFiles(ctx, archive, total, namespace)
 	})
 }
 
 // ExportAsArchive writes a stored file or folder as a gzipped archive whose top entry has the given name.
-func (s *Store) ExportAsArchive(ctx context.Context, ref runner.Ref, destination *Store, namespace, topEntryName string) error {
+func (s *Store) ExportAsArchive(ctx context.Context, ref runner.UploadRef, destination *Store, namespace, topEntryName string) error {
 	return s.exportThroughTar(ctx, ref, destination, namespace, func(ctx context.Context, archive io.Reader, total int64) error {
 		return destination.uploadOutputOfFunc(ctx, total, func(w io.Writer) error {
 			zipper, _ := gzip.NewWriterLevel(w, gzip.BestSpeed) // The level is valid.
@@ -103,7 +103,7 @@ func (s *Store) ExportAsArchive(ctx context.Context, ref runner.Ref, destination
 	})
 }
 
-func (s *Store) exportThroughTar(ctx context.Context, ref runner.Ref, destination *Store, namespace string, write func(context.Context, io.Reader, int64) error) error {
+func (s *Store) exportThroughTar(ctx context.Context, ref runner.UploadRef, destination *Store, namespace string, write func(context.Context, io.Reader, int64) error) error {
 	if err := checkKeyInNamespace(destination.folder, namespace); err != nil {
 		return err
 	}

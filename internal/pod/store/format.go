@@ -21,10 +21,10 @@ const (
 )
 
 type chunkManifest struct {
-	Chunks []chunk `json:"chunks"`
+	Chunks []uploadChunk `json:"chunks"`
 }
 
-type chunk struct {
+type uploadChunk struct {
 	IndexBytes    int64  `json:"indexBytes"`
 	IndexChecksum uint32 `json:"indexCRC"`
 	DataBytes     int64  `json:"dataBytes"`
@@ -58,7 +58,7 @@ func manifestKey(key string) string { return key + "/manifest" }
 
 func chunkKey(key string, number int) string { return fmt.Sprintf("%s/%08d", key, number) }
 
-func (s *Store) readManifest(ctx context.Context, ref runner.Ref) (m chunkManifest, raw []byte, err error) {
+func (s *Store) readManifest(ctx context.Context, ref runner.UploadRef) (m chunkManifest, raw []byte, err error) {
 	err = s.read(ctx, manifestKey(ref.Key), 0, -1, func(r io.Reader) (err error) {
 		if raw, err = io.ReadAll(r); err == nil && manifestChecksum(raw) != ref.Checksum {
 			return errChecksum
@@ -71,7 +71,7 @@ func (s *Store) readManifest(ctx context.Context, ref runner.Ref) (m chunkManife
 	return m, raw, err
 }
 
-func (c *chunk) readIndex(r io.Reader) (pieces []filePiece, err error) {
+func (c *uploadChunk) readIndex(r io.Reader) (pieces []filePiece, err error) {
 	raw := make([]byte, min(c.IndexBytes, indexBytes))
 	if _, err := io.ReadFull(r, raw); err != nil {
 		return nil, err
@@ -95,7 +95,7 @@ func relativeToFolder(path []byte, folder string) (string, bool) {
 
 // overlapsFolder reports whether some of the files, folders and links in a chunk may be inside a folder, and whether all of
 // them are. They are stored in the order of a directory walk, so a folder's contents are contiguous.
-func (c *chunk) overlapsFolder(folder string) (some, all bool) {
+func (c *uploadChunk) overlapsFolder(folder string) (some, all bool) {
 	_, firstInside := relativeToFolder(c.First, folder)
 	_, lastInside := relativeToFolder(c.Last, folder)
 	inWalkOrder := func(path string) string { return strings.ReplaceAll(path, "/", "\x00") }
@@ -105,7 +105,7 @@ func (c *chunk) overlapsFolder(folder string) (some, all bool) {
 
 // readChunk calls use with those entries of a chunk's index that are inside a folder, and with their contents. It does not
 // download the contents of the chunk's other files. After a failure it may call use again.
-func (s *Store) readChunk(ctx context.Context, name string, c *chunk, folder string, use func([]filePiece, io.Reader) error) error {
+func (s *Store) readChunk(ctx context.Context, name string, c *uploadChunk, folder string, use func([]filePiece, io.Reader) error) error {
 	if _, all := c.overlapsFolder(folder); all {
 		return s.read(ctx, name, 0, -1, func(r io.Reader) error {
 			pieces, err := c.readIndex(r)

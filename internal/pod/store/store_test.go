@@ -148,16 +148,16 @@ func describe(t *testing.T, root string) (all []string) {
 	return all
 }
 
-func upload(t *testing.T, s *Store, path string) runner.Ref {
+func upload(t *testing.T, s *Store, path string) runner.UploadRef {
 	t.Helper()
 	stored, err := s.Upload(t.Context(), "f", path)
 	check(t, err)
-	return runner.Ref{Key: "f", Checksum: stored.Checksum}
+	return runner.UploadRef{Key: "f", Checksum: stored.Checksum}
 }
 
 func tempRoot(t *testing.T) *os.Root { return must(os.OpenRoot(t.TempDir())) }
 
-func expectDownload(t *testing.T, s *Store, ref runner.Ref, source, subPath string) {
+func expectDownload(t *testing.T, s *Store, ref runner.UploadRef, source, subPath string) {
 	t.Helper()
 	root := tempRoot(t)
 	check(t, s.Download(t.Context(), ref, subPath, root, "in"))

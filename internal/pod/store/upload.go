@@ -27,7 +27,7 @@ type uploader struct {
 	only map[string][]string
 
 	stored runner.UploadedFile
-	chunks []*chunk
+	chunks []*uploadChunk
 	// pieces are the files, parts of files, folders and links in the chunk that is being filled.
 	pieces               []filePiece
 	dataBytes, indexRoom int64
@@ -159,7 +159,7 @@ func (u *uploader) addToChunk(p filePiece) error {
 
 func (u *uploader) flushChunk() {
 	pieces, name := u.pieces, chunkKey(u.key, len(u.chunks))
-	c := &chunk{DataBytes: u.dataBytes, First: pieces[0].Path, Last: pieces[len(pieces)-1].Path}
+	c := &uploadChunk{DataBytes: u.dataBytes, First: pieces[0].Path, Last: pieces[len(pieces)-1].Path}
 	u.chunks, u.pieces, u.dataBytes, u.indexRoom = append(u.chunks, c), nil, 0, indexBytes
 	u.group.Go(func() error {
 		buffer := u.buffers.get()

@@ -19,7 +19,7 @@ func TestAVolumeHoldsPackedExportsAndLogs(t *testing.T) {
 	check(t, errors.Join(os.WriteFile(source+"/wanted", noise(9), 0o644), os.WriteFile(source+"/other", nil, 0o644)))
 	own := at("run")
 	stored := must(own.UploadPaths(t.Context(), "f", source, []string{"wanted"}))
-	check(t, own.ExportAsArchive(t.Context(), runner.Ref{Key: "f", Checksum: stored.Checksum}, at("packed"), "ns", "top"))
+	check(t, own.ExportAsArchive(t.Context(), runner.UploadRef{Key: "f", Checksum: stored.Checksum}, at("packed"), "ns", "top"))
 	root := tempRoot(t)
 	check(t, at("packed").DownloadPlainObjects(t.Context(), root, "in", "ns"))
 	archive := tar.NewReader(must(gzip.NewReader(bytes.NewReader(must(root.ReadFile("in"))))))

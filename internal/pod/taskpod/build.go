@@ -37,8 +37,8 @@ type Builder struct {
 	PlaceholderPriorityClass string
 }
 
-// Request says which pod to build.
-type Request struct {
+// BuildRequest says which pod to build.
+type BuildRequest struct {
 	Task    *dag.Task
 	Attempt naming.Attempt
 	Pool    v1alpha1.Pool
@@ -54,9 +54,9 @@ type Request struct {
 	// Labels go on the pod unless its template has them.
 	Labels map[string]string
 	// Storage is nil for a run that uses no files and no volume claims.
-	Storage *Storage
+	Storage *StorageAccess
 	// Files has the stored location of each file that this task consumes from another task.
-	Files map[FileID]runner.Ref
+	Files map[FileID]runner.UploadRef
 	// Transfer, if set, asks for a pod that copies one of the task's files, instead of the pod that runs the task.
 	Transfer *TransferRequest
 }
@@ -65,7 +65,7 @@ type Request struct {
 type FileID struct{ Task, Name string }
 
 // Build returns the requested pod of wf.
-func (b Builder) Build(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
+func (b Builder) Build(wf *v1alpha1.Workflow, req BuildRequest) *corev1.Pod {
 	if req.Transfer != nil {
 		return b.buildTransferPod(wf, req)
 	}
@@ -104,7 +104,7 @@ func (b Builder) Build(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 	return pod
 }
 
-func buildPodMetadata(wf *v1alpha1.Workflow, req Request, template metav1.ObjectMeta, mainContainerName string) metav1.ObjectMeta {
+func buildPodMetadata(wf *v1alpha1.Workflow, req BuildRequest, template metav1.ObjectMeta, mainContainerName string) metav1.ObjectMeta {
 	meta := metav1.ObjectMeta{
 		Name:            req.Attempt.PodName(wf.Name, wf.UID),
 		Namespace:       wf.Namespace,

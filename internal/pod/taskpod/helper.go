@@ -20,7 +20,7 @@ import (
 
 // TransferRequest says which file a transfer pod copies, and between which stores.
 type TransferRequest struct {
-	runner.Ref
+	runner.UploadRef
 	File v1alpha1.FileStatus
 	// From and To are the stores to copy between. To is zero for an export, which copies the file out of the run's folder, to
 	// a URL that the user gave or to a place where it is kept after the run.
@@ -32,7 +32,7 @@ const scratchFolder = duopoolMountFolder + "/scratch"
 
 // runnerOnlyPod returns a pod on pool A that runs only the runner. It has the service account, labels and network settings of
 // the template's pods.
-func (b Builder) runnerOnlyPod(namespace string, template *dag.Template, storage *Storage) *corev1.Pod {
+func (b Builder) runnerOnlyPod(namespace string, template *dag.Template, storage *StorageAccess) *corev1.Pod {
 	like := template.On[placement.A].DeepCopy()
 	pod := &corev1.Pod{
 		// Workload identities and service meshes select pods by their labels and annotations.
@@ -64,7 +64,7 @@ func (b Builder) runnerOnlyPod(namespace string, template *dag.Template, storage
 
 // runAsRootIfStoreIsVolume makes one of Duopool's own containers run as root, if a store is a volume and the task itself is
 // allowed to run as root. The reason is that the volume may be writable only by root.
-func runAsRootIfStoreIsVolume(pod *corev1.Pod, c *corev1.Container, storage *Storage) {
+func runAsRootIfStoreIsVolume(pod *corev1.Pod, c *corev1.Container, storage *StorageAccess) {
 	ofPod := cmp.Or(pod.Spec.SecurityContext, &corev1.PodSecurityContext{})
 	nonRoot := cmp.Or(c.SecurityContext.RunAsNonRoot, ofPod.RunAsNonRoot, new(false))
 	onVolume := storage.Stores[0].Store != nil && (storage.Stores[0].Volume != nil || storage.Stores[1].Volume != nil)
@@ -73,7 +73,7 @@ func runAsRootIfStoreIsVolume(pod *corev1.Pod, c *corev1.Container, storage *Sto
 	}
 }
 
-func (b Builder) buildTransferPod(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
+func (b Builder) buildTransferPod(wf *v1alpha1.Workflow, req BuildRequest) *corev1.Pod {
 	pod, t := b.runnerOnlyPod(wf.Namespace, req.Task.Template, req.Storage), req.Transfer
 	pod.ObjectMeta = buildPodMetadata(wf, req, pod.ObjectMeta, "main")
 	// A transfer is not one of the task's attempts, so a selector for the task's pods must not match it.
@@ -82,7 +82,7 @@ func (b Builder) buildTransferPod(wf *v1alpha1.Workflow, req Request) *corev1.Po
 	pod.Annotations[v1alpha1.AnnotationTask], pod.Annotations[v1alpha1.AnnotationTransfer] = req.Attempt.Task, req.Attempt.Transfer
 
 	access := storeMounter{pod, &pod.Spec.Containers[0]}
-	job := runner.TransferInstructions{Ref: t.Ref, From: *access.runFolder(t.From, req.Storage), Export: t.To.Store == nil, Namespace: wf.Namespace, MessagePath: corev1.TerminationMessagePathDefault}
+	job := runner.TransferInstructions{UploadRef: t.UploadRef, From: *access.runFolder(t.From, req.Storage), Export: t.To.Store == nil, Namespace: wf.Namespace, MessagePath: corev1.TerminationMessagePathDefault}
 	if helper := &pod.Spec.Containers[0]; job.Export {
 		job.Repeated = req.Attempt.Number > 1
 		helper.VolumeMounts = append(helper.VolumeMounts, addEmptyDir(pod, "duopool-scratch", scratchFolder))
@@ -131,7 +131,7 @@ type StorageRecord struct {
 
 // StorageRecord returns what is needed to reach a run's files without its spec. The pod that reads or deletes the files gets
 // its settings from template.
-func (b Builder) StorageRecord(wf *v1alpha1.Workflow, template *dag.Template, storage *Storage) StorageRecord {
+func (b Builder) StorageRecord(wf *v1alpha1.Workflow, template *dag.Template, storage *StorageAccess) StorageRecord {
 	pod, stores := b.runnerOnlyPod(wf.Namespace, template, storage), map[string]runner.Location{}
 	for _, store := range storage.Stores {
 		stores[store.ID] = *storeMounter{pod, &pod.Spec.Containers[0]}.runFolder(store, storage)

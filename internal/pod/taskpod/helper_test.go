@@ -17,7 +17,7 @@ func helperLike(t *testing.T, pod string) *corev1.Pod {
 	if len(errs) > 0 {
 		t.Fatal(errs)
 	}
-	return Builder{Pools: pools.Default()}.runnerOnlyPod("ns", d.Tasks[0].Template, &Storage{})
+	return Builder{Pools: pools.Default()}.runnerOnlyPod("ns", d.Tasks[0].Template, &StorageAccess{})
 }
 
 func TestHelperTakesItsTemplatesNetworkAndNoAgent(t *testing.T) {

@@ -39,17 +39,17 @@ type Outcome struct {
 	// MayHaveBeenGated is true if UnschedulableSince may include time behind a scheduling gate. The
 	// condition PodScheduled is False in both states, so it keeps one transition time for both.
 	MayHaveBeenGated bool
-	Doubt            ExitCauseDoubt
+	Doubt            ExitCauseUncertainty
 }
 
-// ExitCauseDoubt says whether a main container that seems to have ended by itself may yet turn out to have been stopped by the
+// ExitCauseUncertainty says whether a main container that seems to have ended by itself may yet turn out to have been stopped by the
 // kubelet. A kubelet that evicts a pod, or whose node shuts down, says so only when it reports the pod's final phase
 // (mergePodStatus in pkg/kubelet/status/status_manager.go).
-type ExitCauseDoubt int
+type ExitCauseUncertainty int
 
 // These values say how likely it is that the kubelet stopped the container.
 const (
-	NoDoubt ExitCauseDoubt = iota
+	NoDoubt ExitCauseUncertainty = iota
 	// CauseMayFollow means that the container probably ended by itself. That is the verdict unless the kubelet reports another
 	// cause within a few seconds.
 	CauseMayFollow
@@ -70,7 +70,7 @@ func outcomeOf(pod *corev1.Pod) Outcome {
 	return own
 }
 
-func doubtAboutExitCause(pod *corev1.Pod, containerOutcome Outcome) ExitCauseDoubt {
+func doubtAboutExitCause(pod *corev1.Pod, containerOutcome Outcome) ExitCauseUncertainty {
 	running := func(s corev1.ContainerStatus) bool { return s.State.Running != nil }
 	switch {
 	case inTerminalPhase(pod):

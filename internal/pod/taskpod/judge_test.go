@@ -102,7 +102,7 @@ func TestDoubtAboutAnEnd(t *testing.T) {
 	sandbox := func(ready string) string {
 		return `, conditions: [{type: PodReadyToStartContainers, status: "` + ready + `"}]`
 	}
-	for status, want := range map[string]ExitCauseDoubt{
+	for status, want := range map[string]ExitCauseUncertainty{
 		"phase: Running, " + mainEnded(0, "Completed") + sandbox("True"):    NoDoubt,
 		"phase: Running, " + mainEnded(0, "Completed") + sandbox("False"):   SandboxStopped,
 		"phase: Running, " + mainEnded(1, "Error") + sandbox("False"):       SandboxStopped,

@@ -60,7 +60,7 @@ type Pod struct {
 	DownloadTime time.Duration
 
 	Outcome
-	Results
+	OutputsAndFiles
 }
 
 // Deleted reports whether the pod's deletion has been asked for.
@@ -145,7 +145,7 @@ func Observe(pod *corev1.Pod) *Pod {
 		AwaitsKueue:     AwaitsKueue(pod),
 		KueueSelector:   unmatchedKueueSelector(pod),
 		Outcome:         outcomeOf(pod),
-		Results:         resultsOf(pod),
+		OutputsAndFiles: resultsOf(pod),
 	}
 	if scheduled := findCondition(pod, corev1.PodScheduled, corev1.ConditionTrue); scheduled != nil {
 		p.ScheduledAt = scheduled.LastTransitionTime.Time

@@ -91,7 +91,7 @@ func (b Builder) BuildPlaceholder(wf *v1alpha1.Workflow, req PlaceholderRequest)
 	spec.AutomountServiceAccountToken, spec.EnableServiceLinks = new(false), new(false)
 	if main.Image, main.SecurityContext = pauseImage, likeMain.SecurityContext; b.RunnerImage != "" {
 		main.Image, main.ImagePullPolicy, main.Command = likeMain.Image, likeMain.ImagePullPolicy, []string{path.Join(runnerFolder, runner.ProgramFile), "wait"}
-		(&runnerInjector{Builder: b, Request: Request{Task: &dag.Task{Spec: &v1alpha1.Task{}}}, pod: pod, main: main}).addInstallContainer()
+		(&runnerInjector{Builder: b, BuildRequest: BuildRequest{Task: &dag.Task{Spec: &v1alpha1.Task{}}}, pod: pod, main: main}).addInstallContainer()
 	}
 	return pod
 }

@@ -36,7 +36,7 @@ spec:
 	}
 	for runnerImage, image := range map[string]string{"runner": "model", "": pauseImage} {
 		builder := Builder{Pools: pools.Default(), RunnerImage: runnerImage, PlaceholderPriorityClass: "low"}
-		task := builder.Build(wf, Request{Task: &d.Tasks[0], Attempt: naming.Attempt{Task: "a", Generation: 1, Number: 1}, Pool: "B"})
+		task := builder.Build(wf, BuildRequest{Task: &d.Tasks[0], Attempt: naming.Attempt{Task: "a", Generation: 1, Number: 1}, Pool: "B"})
 		pod := builder.BuildPlaceholder(wf, PlaceholderRequest{Task: &d.Tasks[0], Pool: "B", Shape: "shape", Lifetime: time.Minute})
 		requests, spec := resourcehelper.PodRequests(pod, resourcehelper.PodResourcesOptions{}), &pod.Spec
 		if !cmp.Equal(spec.Affinity, task.Spec.Affinity) || !cmp.Equal(spec.Tolerations, task.Spec.Tolerations) || spec.NodeSelector["zone"] != "x" ||

@@ -33,8 +33,8 @@ type ProducedFile struct {
 	Exported bool   `json:"exported,omitempty"`
 }
 
-// Results is what a pod shows of its task's outputs and files. It is zero for a task that has none.
-type Results struct {
+// OutputsAndFiles is what a pod shows of its task's outputs and files. It is zero for a task that has none.
+type OutputsAndFiles struct {
 	// sources is OutputSources in JSON. It is kept as a string so that Pod values can be compared with ==.
 	sources string
 	// MainContainer names the container from whose log the outputs in OutputSources.FromLog are read.
@@ -53,10 +53,10 @@ type Results struct {
 }
 
 // HasOutputs reports whether the pod's task has outputs or files.
-func (r *Results) HasOutputs() bool { return r.sources != "" }
+func (r *OutputsAndFiles) HasOutputs() bool { return r.sources != "" }
 
 // Sources says which container reports the task's outputs and files, and which outputs are read from its log.
-func (r *Results) Sources() (sources OutputSources) {
+func (r *OutputsAndFiles) Sources() (sources OutputSources) {
 	_ = json.Unmarshal([]byte(r.sources), &sources) // If the annotation is corrupt, the outputs count as missing.
 	return sources
 }
@@ -67,8 +67,8 @@ func (p *Pod) MainContainerOutcomePatch() []byte {
 	return fmt.Appendf(nil, `{"metadata":{"uid":%q,"annotations":{%q:%q}}}`, p.UID, v1alpha1.AnnotationMainOutcome, p.Signal)
 }
 
-func resultsOf(pod *corev1.Pod) Results {
-	r := Results{sources: pod.Annotations[v1alpha1.AnnotationOutputs]}
+func resultsOf(pod *corev1.Pod) OutputsAndFiles {
+	r := OutputsAndFiles{sources: pod.Annotations[v1alpha1.AnnotationOutputs]}
 	if !r.HasOutputs() {
 		return r
 	}

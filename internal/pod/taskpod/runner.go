@@ -37,15 +37,15 @@ const (
 // collect its outputs, move its files and keep its log.
 type runnerInjector struct {
 	Builder
-	Request
+	BuildRequest
 	pod  *corev1.Pod
 	main *corev1.Container
 	// installed is true once the pod has the init container that installs the runner.
 	installed bool
 }
 
-func (b Builder) addRunner(pod *corev1.Pod, main *corev1.Container, req Request) {
-	r, task := &runnerInjector{Builder: b, Request: req, pod: pod, main: main}, req.Task.Spec
+func (b Builder) addRunner(pod *corev1.Pod, main *corev1.Container, req BuildRequest) {
+	r, task := &runnerInjector{Builder: b, BuildRequest: req, pod: pod, main: main}, req.Task.Spec
 	if task.Script != "" {
 		main.Command, main.Args = slices.Clone(task.Command), slices.Concat([]string{path.Join(runnerFolder, runner.ScriptFile)}, task.Args)
 		if _, named := text.ParseShebang(task.Script); len(main.Command) == 0 && named != "" {
@@ -56,7 +56,7 @@ func (b Builder) addRunner(pod *corev1.Pod, main *corev1.Container, req Request)
 		r.addInstallContainer()
 	}
 	for _, product := range task.Produces {
-		inInput := slices.ContainsFunc(req.Task.Consumes, func(c dag.Consumption) bool { return isWithin(product.Path, c.Path) })
+		inInput := slices.ContainsFunc(req.Task.Consumes, func(c dag.ConsumesEntry) bool { return isWithin(product.Path, c.Path) })
 		if dag.NeedsEmptyDirAt(product.Path, len(main.Command) > 0) && dag.MountContaining(main, product.Path) == nil && !inInput {
 			r.mountEmptyDir(product.Path)
 		}
@@ -142,7 +142,7 @@ func (r *runnerInjector) addFetchContainer() {
 		}
 		for _, file := range consumption.Files {
 			if part, wanted := partOfFileInsideSubPath(file.Under, subPath); wanted {
-				part.Ref, job.Store = r.Files[FileID{file.Task, file.Name}], access.runFolder(r.poolStore(), r.Storage)
+				part.UploadRef, job.Store = r.Files[FileID{file.Task, file.Name}], access.runFolder(r.poolStore(), r.Storage)
 				input.Parts = append(input.Parts, part)
 			}
 		}

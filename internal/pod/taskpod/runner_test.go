@@ -28,7 +28,7 @@ tasks:
 - {name: t, duration: {a: 1s, b: 1s}, %s}`
 
 // requestFor returns the request for the pod of a task "t" with these fields, in a Workflow with two stores and a claim.
-func requestFor(t *testing.T, fields string) (*v1alpha1.Workflow, Request) {
+func requestFor(t *testing.T, fields string) (*v1alpha1.Workflow, BuildRequest) {
 	t.Helper()
 	wf := &v1alpha1.Workflow{ObjectMeta: metav1.ObjectMeta{Namespace: "ns", Name: "w", UID: "uid"}, Spec: *parse[v1alpha1.WorkflowSpec](t, fmt.Sprintf(twoStores, fields))}
 	pipeline, errs := expand.New(wf, &wf.Spec, expand.Options{})
@@ -38,8 +38,8 @@ func requestFor(t *testing.T, fields string) (*v1alpha1.Workflow, Request) {
 	made := v1alpha1.TaskStatus{Name: "make", Phase: v1alpha1.TaskSucceeded, Attempt: 1, Fingerprint: pipeline.InitialGraph().Nodes[0].Fingerprint, Files: &v1alpha1.Files{{Name: "f"}}}
 	g, attempt := pipeline.Expand([]v1alpha1.TaskStatus{made}, ""), naming.Attempt{Task: "t", Number: 1}
 	task, _ := g.TaskForAttempt(1, attempt)
-	return wf, Request{
-		Task: task, Attempt: attempt, Pool: v1alpha1.PoolA, Storage: &Storage{ID: "id", Stores: g.Stores, Claims: g.Claims}, Files: map[FileID]runner.Ref{{"make", "f"}: {Key: "the-key"}},
+	return wf, BuildRequest{
+		Task: task, Attempt: attempt, Pool: v1alpha1.PoolA, Storage: &StorageAccess{ID: "id", Stores: g.Stores, Claims: g.Claims}, Files: map[FileID]runner.UploadRef{{"make", "f"}: {Key: "the-key"}},
 	}
 }
 
@@ -107,10 +107,10 @@ func TestATransferPodCopiesOrExportsOneFile(t *testing.T) {
 
 func TestACollectorIsSignalledOnceMainHasEnded(t *testing.T) {
 	pod := builder.Build(requestFor(t, "produces: [{name: f, path: /out/}]"))
-	end := func(name string, exitCode int32, message string) Results {
+	end := func(name string, exitCode int32, message string) OutputsAndFiles {
 		state := corev1.ContainerState{Terminated: &corev1.ContainerStateTerminated{ExitCode: exitCode, Message: message}}
 		pod.Status.ContainerStatuses = append([]corev1.ContainerStatus{{Name: name, State: state}}, pod.Status.ContainerStatuses...)
-		return Observe(pod).Results
+		return Observe(pod).OutputsAndFiles
 	}
 	if got := end("main", 0, ""); !got.Collecting || got.Signal != runner.SignalSucceeded || !strings.Contains(string(Observe(pod).MainContainerOutcomePatch()), runner.SignalSucceeded) {
 		t.Errorf("got %+v", got)

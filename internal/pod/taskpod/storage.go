@@ -17,8 +17,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Storage is what a run's pods need in order to reach its files and its volume claims.
-type Storage struct {
+// StorageAccess is what a run's pods need in order to reach its files and its volume claims.
+type StorageAccess struct {
 	// ID is the Workflow's status.storageID. It names the run's folder in each store, and is part of its volume claims' names.
 	ID string
 	// Stores is indexed by pool. Both are zero if no store is configured.
@@ -27,7 +27,7 @@ type Storage struct {
 	KeepLogs bool
 }
 
-func mountClaims(pod *corev1.Pod, workflow string, storage *Storage) {
+func mountClaims(pod *corev1.Pod, workflow string, storage *StorageAccess) {
 	for _, claim := range storage.Claims {
 		i := claim.VolumeIndexIn(&pod.Spec)
 		if i == len(pod.Spec.Volumes) {
@@ -90,13 +90,13 @@ func (a storeMounter) namespaceFolder(store dag.Store, elements ...string) *runn
 	return &runner.Location{URL: (&url.URL{Scheme: "file", Path: path.Join(slices.Concat([]string{mounted}, elements)...)}).String()}
 }
 
-func (a storeMounter) runFolder(store dag.Store, storage *Storage, elements ...string) *runner.Location {
+func (a storeMounter) runFolder(store dag.Store, storage *StorageAccess, elements ...string) *runner.Location {
 	return a.namespaceFolder(store, slices.Concat([]string{"runs", storage.ID}, elements)...)
 }
 
 // userURLLocation returns the location of a URL that the user gave. A URL with no query is assumed to be on the same server as a
 // pool's store with the same scheme. The URL gets a store's credentials only if it is on that store's server.
-func (a storeMounter) userURLLocation(address, subPath string, secret secretRef, storage *Storage, pool placement.Pool) *runner.Location {
+func (a storeMounter) userURLLocation(address, subPath string, secret secretRef, storage *StorageAccess, pool placement.Pool) *runner.Location {
 	shared := storage.Stores[placement.A]
 	u, _ := url.Parse(address) // Package dag has validated the URL.
 	if subPath != "" {

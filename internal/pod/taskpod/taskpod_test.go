@@ -47,7 +47,7 @@ spec:
 		t.Fatal(errs)
 	}
 	attempt := naming.Attempt{Task: "Embed.1", Generation: 3, Number: 2}
-	got := Builder{Pools: pools.Default(), SchedulerName: "second"}.Build(wf, Request{Task: &d.Tasks[0], Attempt: attempt, Pool: "B", ParentNodes: []string{"n1", "n2"}})
+	got := Builder{Pools: pools.Default(), SchedulerName: "second"}.Build(wf, BuildRequest{Task: &d.Tasks[0], Attempt: attempt, Pool: "B", ParentNodes: []string{"n1", "n2"}})
 	const ours = `{name: DUOPOOL_POOL, value: B}, {name: DUOPOOL_WORKFLOW, value: photos}, {name: DUOPOOL_TASK, value: Embed.1}, {name: DUOPOOL_ATTEMPT, value: "2"}`
 	want := parse[corev1.Pod](t, `
 metadata:

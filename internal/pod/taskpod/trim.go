@@ -8,22 +8,22 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// Trimmed is what an informer's cache holds in place of a whole pod, to save memory. Even an empty corev1.Pod would take
+// TrimmedPod is what an informer's cache holds in place of a whole pod, to save memory. Even an empty corev1.Pod would take
 // over a kilobyte.
-type Trimmed struct {
+type TrimmedPod struct {
 	metav1.TypeMeta
 	metav1.ObjectMeta
 	Pod *Pod
 }
 
 // DeepCopyObject implements runtime.Object. The copy shares the Pod field with the original, because a Pod never changes.
-func (t *Trimmed) DeepCopyObject() runtime.Object {
-	return &Trimmed{ObjectMeta: *t.DeepCopy(), Pod: t.Pod}
+func (t *TrimmedPod) DeepCopyObject() runtime.Object {
+	return &TrimmedPod{ObjectMeta: *t.DeepCopy(), Pod: t.Pod}
 }
 
 // TrimPod returns what a cache holds of a pod. The owner references are kept only if no Workflow owns the pod.
-func TrimPod(pod *corev1.Pod) *Trimmed {
-	t := &Trimmed{ObjectMeta: metav1.ObjectMeta{Namespace: pod.Namespace, Name: pod.Name, UID: pod.UID, ResourceVersion: pod.ResourceVersion}, Pod: Observe(pod)}
+func TrimPod(pod *corev1.Pod) *TrimmedPod {
+	t := &TrimmedPod{ObjectMeta: metav1.ObjectMeta{Namespace: pod.Namespace, Name: pod.Name, UID: pod.UID, ResourceVersion: pod.ResourceVersion}, Pod: Observe(pod)}
 	if t.Pod.Owner == "" {
 		t.OwnerReferences = pod.OwnerReferences
 	}

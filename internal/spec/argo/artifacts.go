@@ -59,7 +59,7 @@ func (b *resolvedTemplateCall) resolveInputArtifact(declared jsonObject) {
 }
 
 // popArtifactSource translates the fields of an Argo artifact that say where its file is, and removes those fields from o.
-func (s *scope) popArtifactSource(o jsonObject) (a translatedArtifact) {
+func (s *variableScope) popArtifactSource(o jsonObject) (a translatedArtifact) {
 	from, source := o.pop("from"), o.pop("fromExpression")
 	switch {
 	case asText(source.raw) != "":
@@ -78,7 +78,7 @@ func (s *scope) popArtifactSource(o jsonObject) (a translatedArtifact) {
 		a = s.popArtifactURLOrContent(o)
 		archive := s.decodeObject(o.fieldAt("archive"))
 		if a.unpack = a.external && !archive.has("none"); a.external && archive.has("zip") {
-			s.noteBehaviorChange(archive.located, "a zip archive is not packed or unpacked")
+			s.noteBehaviorChange(archive.jsonWithPosition, "a zip archive is not packed or unpacked")
 		}
 	}
 	if subPath := o.pop("subPath"); asText(subPath.raw) != "" && a.subPath != nil {
@@ -94,7 +94,7 @@ func (s *scope) popArtifactSource(o jsonObject) (a translatedArtifact) {
 }
 
 // translateArtifactVariable translates an Argo variable that names an artifact, such as inputs.artifacts.NAME.
-func (s *scope) translateArtifactVariable(name string) (translatedArtifact, error) {
+func (s *variableScope) translateArtifactVariable(name string) (translatedArtifact, error) {
 	parts := strings.SplitN(name, ".", 5)
 	switch {
 	case len(parts) == 3 && parts[0] == "inputs" && parts[1] == "artifacts":
@@ -119,7 +119,7 @@ var escapeInURL = strings.NewReplacer("%", "%25", "?", "%3F", "#", "%23")
 
 // popArtifactURLOrContent translates the field of an artifact that gives its URL or its content: s3, gcs, azure, http or raw. The field of
 // any other kind of storage stays in o, so that the caller reports it as unsupported.
-func (s *scope) popArtifactURLOrContent(o jsonObject) (a translatedArtifact) {
+func (s *variableScope) popArtifactURLOrContent(o jsonObject) (a translatedArtifact) {
 	address := func(scheme string, place jsonObject, bucket, key string, query translatedText) {
 		name, own := s.translateField(place.pop(bucket)), slices.Clone(s.translateField(place.pop(key)))
 		for i := range own {
@@ -128,7 +128,7 @@ func (s *scope) popArtifactURLOrContent(o jsonObject) (a translatedArtifact) {
 			}
 		}
 		if len(name) == 0 {
-			s.noteDifferenceFromArgo(place.located, "it names no bucket, so it is under the URL of pool A's store, which should be Argo's default repository")
+			s.noteDifferenceFromArgo(place.jsonWithPosition, "it names no bucket, so it is under the URL of pool A's store, which should be Argo's default repository")
 			query = nil
 		}
 		a.from, a.external = slices.Concat(literalText(scheme+"://"), name, literalText("/"), own, query), true
@@ -163,13 +163,13 @@ func (s *scope) popArtifactURLOrContent(o jsonObject) (a translatedArtifact) {
 	return a
 }
 
-func (s *scope) popS3FieldsAsURLQuery(s3 jsonObject) (query translatedText) {
+func (s *variableScope) popS3FieldsAsURLQuery(s3 jsonObject) (query translatedText) {
 	scheme := map[bool]string{false: "https://", true: "http://"}[popAndDecode[bool](s.importer, s3, "insecure")]
 	endpoint, region := s.translateField(s3.pop("endpoint")), s.translateField(s3.pop("region"))
 	if host, _ := endpoint.asConstant(); len(endpoint) > 0 && host != "s3.amazonaws.com" {
 		query = slices.Concat(literalText("&endpoint="+scheme), endpoint)
 	} else if len(endpoint) > 0 && len(region) == 0 {
-		s.noteDifferenceFromArgo(s3.located, "it names no region, so it is taken to be where pool A's store is; add ?region= to its URL if it is not")
+		s.noteDifferenceFromArgo(s3.jsonWithPosition, "it names no region, so it is taken to be where pool A's store is; add ?region= to its URL if it is not")
 	}
 	if len(region) > 0 {
 		query = slices.Concat(query, literalText("&region="), region)
@@ -182,7 +182,7 @@ func (s *scope) popS3FieldsAsURLQuery(s3 jsonObject) (query translatedText) {
 
 // popCredentialSecretRefs translates an artifact's references to Secrets. defaultKeyByField maps each of Argo's fields, such as
 // accessKeySecret, to the key of the Secret that Duopool reads by default.
-func (s *scope) popCredentialSecretRefs(a *translatedArtifact, storage jsonObject, defaultKeyByField map[string]string) {
+func (s *variableScope) popCredentialSecretRefs(a *translatedArtifact, storage jsonObject, defaultKeyByField map[string]string) {
 	renamed, keys := false, map[string]string{}
 	for _, field := range slices.Sorted(maps.Keys(defaultKeyByField)) {
 		ref := s.decodeObject(storage.pop(field))
@@ -192,7 +192,7 @@ func (s *scope) popCredentialSecretRefs(a *translatedArtifact, storage jsonObjec
 		name, _ := s.readConstantField(ref.fieldAt("name"))
 		key, _ := s.readConstantField(ref.fieldAt("key"))
 		if a.secret != "" && a.secret != name {
-			s.noteBehaviorChange(ref.located, "the credentials must all be in one Secret")
+			s.noteBehaviorChange(ref.jsonWithPosition, "the credentials must all be in one Secret")
 		}
 		a.secret, keys[defaultKeyByField[field]], renamed = name, key, renamed || key != defaultKeyByField[field]
 	}
@@ -203,7 +203,7 @@ func (s *scope) popCredentialSecretRefs(a *translatedArtifact, storage jsonObjec
 
 // translateInputArtifacts translates the Argo template's input artifacts into the task's `consumes`. s holds the variables that
 // the artifacts' paths can read.
-func (b *resolvedTemplateCall) translateInputArtifacts(s *scope, pod *corev1.PodSpec) (consumes []v1alpha1.Consumption) {
+func (b *resolvedTemplateCall) translateInputArtifacts(s *variableScope, pod *corev1.PodSpec) (consumes []v1alpha1.Consumption) {
 	for _, declared := range b.template.artifacts {
 		file, ok := b.files[asText(declared.fieldAt("name").raw)]
 		if !ok {
@@ -241,13 +241,13 @@ func isOnSharedVolume(pod *corev1.PodSpec, filePath string) bool {
 	})
 }
 
-func (s *scope) translateOutputArtifact(o jsonObject, name string, r *taskOutputs) v1alpha1.Product {
+func (s *variableScope) translateOutputArtifact(o jsonObject, name string, r *taskOutputs) v1alpha1.Product {
 	// A trailing slash is dropped, because it would make Duopool create the folder before the task starts.
 	where := s.translateField(o.pop("path")).String()
 	product := v1alpha1.Product{Name: name, Path: strings.TrimRight(where, "/")}
 	r.exported[name] = s.defaults.collectsArtifacts && !o.has("artifactGC") || deletesArtifactsWithWorkflow(s.decodeObject(o.fieldAt("artifactGC")))
 	if place := o.fieldAt("http"); place.raw != nil || o.has("raw") {
-		s.noteBehaviorChange(o.located, "an artifact can be exported only to S3, GCS or Azure")
+		s.noteBehaviorChange(o.jsonWithPosition, "an artifact can be exported only to S3, GCS or Azure")
 		o.pop("http")
 		o.pop("raw")
 	}

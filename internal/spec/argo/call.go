@@ -10,18 +10,18 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// call is one use of an Argo template, with the arguments that are passed to the template.
-type call struct {
-	caller *scope
+// templateCall is one use of an Argo template, with the arguments that are passed to the template.
+type templateCall struct {
+	caller *variableScope
 	// template is nil if the imported files do not define the template that is called.
 	template              *argoTemplate
-	at                    located
-	parameters, artifacts map[string]located
+	at                    jsonWithPosition
+	parameters, artifacts map[string]jsonWithPosition
 }
 
-func (s *scope) newTemplateCall(t *argoTemplate, stepOrHook jsonObject) *call {
+func (s *variableScope) newTemplateCall(t *argoTemplate, stepOrHook jsonObject) *templateCall {
 	arguments := s.decodeObject(stepOrHook.pop("arguments"))
-	c := &call{caller: s, template: t, at: stepOrHook.located, parameters: map[string]located{}, artifacts: s.itemsByName(arguments.pop("artifacts"))}
+	c := &templateCall{caller: s, template: t, at: stepOrHook.jsonWithPosition, parameters: map[string]jsonWithPosition{}, artifacts: s.itemsByName(arguments.pop("artifacts"))}
 	for name, item := range s.itemsByName(arguments.pop("parameters")) {
 		argument := s.decodeObject(item)
 		for _, key := range []string{"name", "description", "enum", "globalName"} {
@@ -39,7 +39,7 @@ func (s *scope) newTemplateCall(t *argoTemplate, stepOrHook jsonObject) *call {
 }
 
 // readHookCallAndCondition reads an Argo lifecycle hook. It returns the hook's call of a template, and the condition under which the hook runs.
-func (s *scope) readHookCallAndCondition(hook jsonObject) (_ *call, condition celExpr) {
+func (s *variableScope) readHookCallAndCondition(hook jsonObject) (_ *templateCall, condition celExpr) {
 	c, when := s.newTemplateCall(s.templateFor(hook), hook), always
 	if source := hook.pop("expression"); asText(source.raw) != "" {
 		var err error
@@ -56,19 +56,19 @@ func (s *scope) readHookCallAndCondition(hook jsonObject) (_ *call, condition ce
 // the caller's variables. It follows ProcessArgs in Argo's workflow/common/util.go.
 type resolvedTemplateCall struct {
 	*importer
-	*call
+	*templateCall
 	arguments map[string]*resolvedArgument
 	files     map[string]translatedArtifact
 }
 
 type resolvedArgument struct {
-	input
+	translatedInput
 	// isDefault is true if the value is the template's default, and reads no argument of the call.
 	isDefault bool
 }
 
-func (c *call) resolveInputs() *resolvedTemplateCall {
-	b := &resolvedTemplateCall{importer: c.caller.importer, call: c, arguments: map[string]*resolvedArgument{}, files: map[string]translatedArtifact{}}
+func (c *templateCall) resolveInputs() *resolvedTemplateCall {
+	b := &resolvedTemplateCall{importer: c.caller.importer, templateCall: c, arguments: map[string]*resolvedArgument{}, files: map[string]translatedArtifact{}}
 	// Argo substitutes inputs a second time when it builds the pod, so a default value can refer to other inputs.
 	pending := slices.Clone(c.template.parameters)
 	for len(pending) > 0 && b.countWorkAgainstLimit(len(pending)) {
@@ -86,12 +86,12 @@ func (c *call) resolveInputs() *resolvedTemplateCall {
 	return b
 }
 
-func mentionsInput(value located, input string) bool {
+func mentionsInput(value jsonWithPosition, input string) bool {
 	return slices.ContainsFunc(inputName.FindAllSubmatch(value.raw, -1), func(m [][]byte) bool { return string(m[1]) == input })
 }
 
 func (b *resolvedTemplateCall) resolveInputParameter(d inputDeclaration) {
-	s, value := *b.caller, b.call.parameters[d.name]
+	s, value := *b.caller, b.templateCall.parameters[d.name]
 	a := &resolvedArgument{}
 	if value.raw == nil {
 		if b.reportUnusedFields(d.rest); d.defaultValue.raw == nil {
@@ -119,10 +119,10 @@ func (b *resolvedTemplateCall) resolveInputParameter(d inputDeclaration) {
 
 // scopeWithInlinedInputs returns the variables that the called template can read. Each input among them translates directly to
 // the expression that the caller passes.
-func (b *resolvedTemplateCall) scopeWithInlinedInputs() *scope {
-	s := &scope{importer: b.importer, template: b.template, inputs: map[string]*input{}, files: b.files, inPod: !b.template.isGraph()}
+func (b *resolvedTemplateCall) scopeWithInlinedInputs() *variableScope {
+	s := &variableScope{importer: b.importer, template: b.template, inputs: map[string]*translatedInput{}, files: b.files, inPod: !b.template.isGraph()}
 	for name, a := range b.arguments {
-		s.inputs[name] = &input{value: a.value, constantValue: a.constantValue, holdsPodName: a.holdsPodName}
+		s.inputs[name] = &translatedInput{value: a.value, constantValue: a.constantValue, holdsPodName: a.holdsPodName}
 	}
 	return s
 }
@@ -130,7 +130,7 @@ func (b *resolvedTemplateCall) scopeWithInlinedInputs() *scope {
 // inlinedGraph returns the called template as a graph whose tasks are written directly into the caller's list of tasks, so that
 // no task has to call the graph.
 func (b *resolvedTemplateCall) inlinedGraph() *graphConverter {
-	return &graphConverter{scope: b.scopeWithInlinedInputs()}
+	return &graphConverter{variableScope: b.scopeWithInlinedInputs()}
 }
 
 // taskOutputs describes the outputs and files that other steps can read from a task.
@@ -138,7 +138,7 @@ type taskOutputs struct {
 	// outputs and files map the names of Argo's output parameters and artifacts to the names that they have in Duopool.
 	outputs, files map[string]string
 	// defaults has the default values of a graph's outputs.
-	defaults map[string]located
+	defaults map[string]jsonWithPosition
 	// stdout is Duopool's name for the output that Argo calls outputs.result, or is empty if there is no such output.
 	// logOnly is true if that output can be read only from the pod's log.
 	stdout  string
@@ -153,12 +153,12 @@ type taskOutputs struct {
 
 // translateIntoTask sets a task's fields so that the task runs the called Argo template. listPath names the list of the generated
 // manifest that the task is in, such as "tasks/" or "finally/". It is used to attach YAML comments to the task.
-func (c *call) translateIntoTask(task *v1alpha1.Task, listPath string) *taskOutputs {
+func (c *templateCall) translateIntoTask(task *v1alpha1.Task, listPath string) *taskOutputs {
 	im := c.caller.importer
 	switch t := c.template; {
 	case t == nil || !im.countWorkAgainstLimit(5+len(t.fields.raw)/bytesPerWork):
 	case im.depth > maxNesting:
-		im.noteBehaviorChange(t.fields.located, "it nests too deeply, with values that must be known before the run")
+		im.noteBehaviorChange(t.fields.jsonWithPosition, "it nests too deeply, with values that must be known before the run")
 	case t.isGraph():
 		return c.resolveInputs().translateIntoGraphTask(task)
 	case t.kind == "container" || t.kind == "script":
@@ -178,7 +178,7 @@ func (c *call) translateIntoTask(task *v1alpha1.Task, listPath string) *taskOutp
 // one graph, unless they differ in a value that must be known before the run.
 func (b *resolvedTemplateCall) translateIntoGraphTask(task *v1alpha1.Task) *taskOutputs {
 	t, identity := b.template, fmt.Sprint(b.template.id, b.inExitHandler && b.usesExitHandlerVariables())
-	s := &scope{importer: b.importer, template: t, inputs: map[string]*input{}, files: map[string]translatedArtifact{}}
+	s := &variableScope{importer: b.importer, template: t, inputs: map[string]*translatedInput{}, files: map[string]translatedArtifact{}}
 	spec, given := v1alpha1.Graph{}, map[string]v1alpha1.Value{}
 	for _, d := range t.parameters {
 		a, key := b.arguments[d.name], t.id+"/"+d.name
@@ -187,17 +187,17 @@ func (b *resolvedTemplateCall) translateIntoGraphTask(task *v1alpha1.Task) *task
 		}
 		if b.mustBeConstant[key] && a.constantValue != nil {
 			if constant, err := a.constantValue(); err == nil {
-				s.inputs[d.name], identity = &input{value: literalText(constant)}, identity+fmt.Sprintf("/%s=%q", d.name, constant)
+				s.inputs[d.name], identity = &translatedInput{value: literalText(constant)}, identity+fmt.Sprintf("/%s=%q", d.name, constant)
 				continue
 			}
 		}
-		s.inputs[d.name] = &input{value: expressionText(variableExpr("inputs").field(d.name, textKind)), holdsPodName: a.holdsPodName, constantValue: func() (string, error) {
+		s.inputs[d.name] = &translatedInput{value: expressionText(variableExpr("inputs").field(d.name, textKind)), holdsPodName: a.holdsPodName, constantValue: func() (string, error) {
 			b.mustBeConstant[key] = true
 			return "", errNotConstant
 		}}
 		declared := v1alpha1.GraphInput{Name: d.name}
 		if identity += fmt.Sprint("/", d.name, a.holdsPodName); d.defaultValue.raw != nil && !mentionsMoreThanGlobals.Match(d.defaultValue.raw) && b.declaresAllParametersIn(d.defaultValue) {
-			declared.Default = jsonValue((&scope{importer: b.importer}).translateField(d.defaultValue).forJSONField())
+			declared.Default = jsonValue((&variableScope{importer: b.importer}).translateField(d.defaultValue).forJSONField())
 		}
 		if spec.Inputs = append(spec.Inputs, declared); !a.isDefault || declared.Default == nil {
 			given[d.name] = *jsonValue(a.value.forJSONField())
@@ -215,7 +215,7 @@ func (b *resolvedTemplateCall) translateIntoGraphTask(task *v1alpha1.Task) *task
 	}
 	g := b.graphs[identity]
 	if g == nil {
-		g = &graphConverter{scope: s}
+		g = &graphConverter{variableScope: s}
 		b.graphs[identity] = g
 		g.convertAndAddToSpecGraphs(spec)
 	}

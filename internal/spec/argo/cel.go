@@ -27,11 +27,11 @@ const (
 func (k valueKind) isText() bool   { return k == textKind || k == safeTextKind }
 func (k valueKind) isNumber() bool { return k == intKind || k == floatKind }
 
-// precedence is how tightly an expression's outermost operator binds.
-type precedence uint8
+// operatorPrecedence is how tightly an expression's outermost operator binds.
+type operatorPrecedence uint8
 
 const (
-	primary precedence = iota
+	primary operatorPrecedence = iota
 	unaryLevel
 	productLevel
 	sumLevel
@@ -45,7 +45,7 @@ const (
 type celExpr struct {
 	source string
 	kind   valueKind
-	level  precedence
+	level  operatorPrecedence
 }
 
 var (
@@ -57,7 +57,7 @@ func (c celExpr) String() string { return c.source }
 
 // parenthesizeIfLooser returns the expression's text, in parentheses if its outermost operator binds less tightly than the
 // precedence `loosest`.
-func (c celExpr) parenthesizeIfLooser(loosest precedence) string {
+func (c celExpr) parenthesizeIfLooser(loosest operatorPrecedence) string {
 	if c.level > loosest {
 		return "(" + c.source + ")"
 	}
@@ -104,7 +104,7 @@ func doubleLiteral(x float64) celExpr {
 	if !strings.ContainsAny(source, ".e") {
 		source += ".0"
 	}
-	return celExpr{source, floatKind, map[bool]precedence{true: unaryLevel}[x < 0]}
+	return celExpr{source, floatKind, map[bool]operatorPrecedence{true: unaryLevel}[x < 0]}
 }
 
 func listLiteral(items ...celExpr) celExpr {
@@ -143,7 +143,7 @@ func (c celExpr) selectField(name, optionalMark string, k valueKind) celExpr {
 
 func variableExpr(name string) celExpr { return celExpr{source: name} }
 
-var operatorLevels = map[string]precedence{"*": productLevel, "/": productLevel, "%": productLevel, "+": sumLevel, "-": sumLevel, "&&": andLevel, "||": orLevel}
+var operatorLevels = map[string]operatorPrecedence{"*": productLevel, "/": productLevel, "%": productLevel, "+": sumLevel, "-": sumLevel, "&&": andLevel, "||": orLevel}
 
 func binaryExpr(left celExpr, operator string, right celExpr, k valueKind) celExpr {
 	own, known := operatorLevels[operator]

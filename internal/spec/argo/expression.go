@@ -16,20 +16,20 @@ import (
 // exprTranslator converts one of Argo's expressions, which are in the language expr-lang, into CEL. It records the first error,
 // and then continues with dummy values.
 type exprTranslator struct {
-	*scope
+	*variableScope
 	// locals has the local variables that expr-lang's `let` defines, by name. The key "#" is the current element in the
 	// innermost call of a function such as filter or map.
 	locals map[string]celExpr
 	err    error
 }
 
-func (s *scope) translateExpression(source string) (celExpr, error) {
+func (s *variableScope) translateExpression(source string) (celExpr, error) {
 	tree, err := parser.Parse(source)
 	if err != nil {
 		first, _, _ := strings.Cut(err.Error(), "\n")
 		return celExpr{}, errors.New(first)
 	}
-	t := &exprTranslator{scope: s, locals: map[string]celExpr{}}
+	t := &exprTranslator{variableScope: s, locals: map[string]celExpr{}}
 	result := t.translateKeepingItemAsMap(tree.Node)
 	if t.err == nil {
 		t.err = checkTypes(result)

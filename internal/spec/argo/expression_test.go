@@ -28,12 +28,12 @@ var valueSets = []map[string]string{
 }
 
 // newScope returns a scope in which the parameters are declared, with no values to fill in.
-func newScope() *scope {
+func newScope() *variableScope {
 	im := &importer{source: &argoSourceObject{}}
 	for name := range valueSets[0] {
 		im.parameters = append(im.parameters, &workflowParameter{name: name, value: new("")})
 	}
-	return &scope{importer: im}
+	return &variableScope{importer: im}
 }
 
 func evaluateCEL(c celExpr, values map[string]string) (string, error) {

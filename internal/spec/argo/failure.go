@@ -14,7 +14,7 @@ import (
 
 // reportReadOfFailedStep reports a change of behaviour if an output of the step `from` is read even after that step has failed.
 // Argo keeps what a failed step's pod wrote, and Duopool does not.
-func (s *scope) reportReadOfFailedStep(from *argoStep, field string) {
+func (s *variableScope) reportReadOfFailedStep(from *argoStep, field string) {
 	if from.result == nil || from.loop != nil || from.task.Graph != "" || !strings.HasPrefix(field, "outputs.") {
 		return
 	}
@@ -24,7 +24,7 @@ func (s *scope) reportReadOfFailedStep(from *argoStep, field string) {
 		reached = s.runsAfterFailure(from)
 	}
 	if reached && !slices.ContainsFunc(from.task.Outputs, isComputed) {
-		s.noteBehaviorChange(from.fields.located, fmt.Sprintf("%s of %s is read even if it has failed; Argo keeps what a failed step wrote, and Duopool does not, "+
+		s.noteBehaviorChange(from.fields.jsonWithPosition, fmt.Sprintf("%s of %s is read even if it has failed; Argo keeps what a failed step wrote, and Duopool does not, "+
 			"so have the step exit with 0 and write its outcome to an output", field, from.name))
 	}
 }
@@ -84,7 +84,7 @@ func (s *argoStep) addTaskFailingOnError(listPath string) {
 	switch {
 	case !s.mayFail || !s.result.mayError || (s.continueOnFailure && s.continueOnError):
 	case s.erroredCondition() == never:
-		g.noteBehaviorChange(s.fields.located, "Argo would call a missing output or file here an Error, and not go on as after a failure; "+
+		g.noteBehaviorChange(s.fields.jsonWithPosition, "Argo would call a missing output or file here an Error, and not go on as after a failure; "+
 			"Duopool cannot tell the two apart in a loop or a graph, so add continueOn.error, or give the output a default")
 	case g.template.kind != "dag":
 		s.followUpTasks = append(s.followUpTasks, v1alpha1.Task{

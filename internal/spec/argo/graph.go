@@ -10,7 +10,7 @@ import (
 
 // graphConverter holds the state of the conversion of one of Argo's dag or steps templates.
 type graphConverter struct {
-	*scope
+	*variableScope
 	name   string
 	result taskOutputs
 	// order has the steps sorted so that each comes after the steps that it depends on.
@@ -34,7 +34,7 @@ func (g *graphConverter) convertAndAddToSpecGraphs(spec v1alpha1.Graph) {
 	outputs := g.decodeObject(t.fields.fieldAt("outputs"))
 	parameters, artifacts := g.decodeList(outputs.pop("parameters")), g.decodeList(outputs.pop("artifacts"))
 	g.reportUnusedFields(outputs)
-	g.result = taskOutputs{outputs: map[string]string{}, files: map[string]string{}, defaults: map[string]located{}}
+	g.result = taskOutputs{outputs: map[string]string{}, files: map[string]string{}, defaults: map[string]jsonWithPosition{}}
 	var taken []string
 	for _, item := range parameters {
 		o := g.decodeObject(item)
@@ -74,7 +74,7 @@ func (g *graphConverter) convertAndAddToSpecGraphs(spec v1alpha1.Graph) {
 }
 
 // translateComputedOutput translates an output parameter that no pod writes (resolveParameter in Argo's workflow/controller/scope.go).
-func (s *scope) translateComputedOutput(output jsonObject) (value translatedText) {
+func (s *variableScope) translateComputedOutput(output jsonObject) (value translatedText) {
 	from := s.decodeObject(output.pop("valueFrom"))
 	otherwise, parameter, source := from.pop("default"), from.pop("parameter"), from.pop("expression")
 	optional, mayBeMissing := s.translateOptionalOutput(strings.Trim(asText(parameter.raw), "{} "))
@@ -128,7 +128,7 @@ func (g *graphConverter) convertSteps(listPath string) {
 	}
 }
 
-func (g *graphConverter) newStep(item located, listPath string) *argoStep {
+func (g *graphConverter) newStep(item jsonWithPosition, listPath string) *argoStep {
 	o := g.decodeObject(item)
 	s := &argoStep{graph: g, fields: o, name: popAndDecode[string](g.importer, o, "name")}
 	if g.steps[s.name] != nil {
@@ -138,13 +138,13 @@ func (g *graphConverter) newStep(item located, listPath string) *argoStep {
 	continueOn := g.decodeObject(o.pop("continueOn"))
 	onFailure, onError := popAndDecode[bool](g.importer, continueOn, "failed"), popAndDecode[bool](g.importer, continueOn, "error")
 	if s.continueOnFailure, s.continueOnError, s.mayFail = onFailure, onError, onFailure; onError && !onFailure {
-		g.noteBehaviorChange(continueOn.located, "continueOn.error does not carry over without continueOn.failed, so neither is allowed here")
+		g.noteBehaviorChange(continueOn.jsonWithPosition, "continueOn.error does not carry over without continueOn.failed, so neither is allowed here")
 	}
 	g.steps[s.name], g.comments[listPath+s.task.Name] = s, item.comment()
 	return s
 }
 
-func (g *graphConverter) readSteps(groups located, listPath string) {
+func (g *graphConverter) readSteps(groups jsonWithPosition, listPath string) {
 	var before []*argoStep
 	for _, group := range g.decodeList(groups) {
 		first := len(g.order)
@@ -186,7 +186,7 @@ func (g *graphConverter) readDAG(dag jsonObject, listPath string) {
 	var place func(s *argoStep)
 	place = func(s *argoStep) {
 		if state[s] == open {
-			g.fail(s.fields.located, "it is part of a cycle")
+			g.fail(s.fields.jsonWithPosition, "it is part of a cycle")
 		}
 		if state[s] != 0 {
 			return

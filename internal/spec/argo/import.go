@@ -109,7 +109,7 @@ func importAll(docs []*manifest.Document, opts Options) ([]ImportedManifest, err
 		switch im := converted[i]; {
 		case s.referenced || im.err != nil && strings.HasSuffix(s.doc.Kind, "Template") && im.entrypoint == "":
 			if firstErr = cmp.Or(firstErr, im.err); !s.referenced {
-				unused = append(unused, warningAt(s.spec.located, "not imported: nothing refers to this template, and it has no entrypoint"))
+				unused = append(unused, warningAt(s.spec.jsonWithPosition, "not imported: nothing refers to this template, and it has no entrypoint"))
 			}
 		case im.err != nil:
 			return nil, im.err
@@ -149,7 +149,7 @@ func readArgoObject(doc *manifest.Document) (*argoSourceObject, error) {
 		}
 	}
 	im, s := &importer{}, &argoSourceObject{doc: doc}
-	s.root = im.decodeObject(located{raw: raw, source: s})
+	s.root = im.decodeObject(jsonWithPosition{raw: raw, source: s})
 	s.metadata = decode[argoObjectMetadata](im, s.root.fieldAt("metadata"))
 	s.name = cmp.Or(strings.TrimRight(cmp.Or(s.metadata.Name, s.metadata.GenerateName), "-."), "imported")
 	s.spec = im.decodeObject(s.root.fieldAt("spec"))
@@ -185,7 +185,7 @@ type importer struct {
 	// volumeUsers has the runAsUser of each pod that writes to a shared volume. withoutUmask has the source positions of such
 	// pods whose umask cannot be set, because they have no command.
 	volumeUsers  map[string]bool
-	withoutUmask []located
+	withoutUmask []jsonWithPosition
 	// inExitHandler is true while the exit handler is being converted.
 	inExitHandler bool
 
@@ -216,7 +216,7 @@ const (
 
 func (im *importer) countWorkAgainstLimit(work int) (mayContinue bool) {
 	if im.work += work; im.work > maxWork {
-		im.fail(im.source.spec.located, "it expands to more tasks and text than a Workflow can hold")
+		im.fail(im.source.spec.jsonWithPosition, "it expands to more tasks and text than a Workflow can hold")
 	}
 	return im.err == nil
 }
@@ -270,7 +270,7 @@ func (im *importer) referToTemplateViaSpecFrom() (templateImporter *importer) {
 // findWorkflowTemplate returns the WorkflowTemplate or ClusterWorkflowTemplate that a reference names, or nil if the imported files do
 // not have it. It prefers a template in the Workflow's namespace to one with no namespace. Like Argo, it never picks one
 // from another namespace.
-func (s *scope) findWorkflowTemplate(ref jsonObject) *argoSourceObject {
+func (s *variableScope) findWorkflowTemplate(ref jsonObject) *argoSourceObject {
 	name, _ := s.readConstantField(ref.pop("name"))
 	kind := map[bool]string{false: namespacedTemplate, true: clusterTemplate}[popAndDecode[bool](s.importer, ref, "clusterScope")]
 	namespace := s.source.metadata.Namespace
@@ -292,7 +292,7 @@ func (s *scope) findWorkflowTemplate(ref jsonObject) *argoSourceObject {
 		return nil
 	}
 	if last := found[len(found)-1]; !bytes.Equal(found[0].spec.raw, last.spec.raw) {
-		s.noteBehaviorChange(ref.located, fmt.Sprintf("the input has several of this name; the one at %s:%d is used, so give only the right one", last.doc.File.Name, last.doc.Line("")))
+		s.noteBehaviorChange(ref.jsonWithPosition, fmt.Sprintf("the input has several of this name; the one at %s:%d is used, so give only the right one", last.doc.File.Name, last.doc.Line("")))
 	}
 	return found[len(found)-1]
 }

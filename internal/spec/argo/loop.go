@@ -66,7 +66,7 @@ func (l *stepLoop) translateItemVariable(field string) translatedText {
 }
 
 // readLoop reads the withItems, withParam or withSequence of an Argo step. It returns nil if the step has none of them.
-func (s *scope) readLoop(step jsonObject) *stepLoop {
+func (s *variableScope) readLoop(step jsonObject) *stepLoop {
 	items, param, sequence := step.pop("withItems"), step.pop("withParam"), step.pop("withSequence")
 	switch {
 	case len(s.decodeList(items)) > 0:
@@ -105,7 +105,7 @@ func itemsKeepTextWhenStoredInSpec(listJSON string, itemsExpr celExpr) bool {
 	return err == nil && written == spelled
 }
 
-func (s *scope) readLiteralLoop(list located) *stepLoop {
+func (s *variableScope) readLiteralLoop(list jsonWithPosition) *stepLoop {
 	l := &stepLoop{items: []json.RawMessage{}, allText: true, plainFields: true}
 	var sources []celExpr
 	for _, item := range s.decodeList(list) {
@@ -142,7 +142,7 @@ func (s *scope) readLiteralLoop(list located) *stepLoop {
 var sequenceFormat = regexp.MustCompile(`^([^%]*)%(0?)(\d?\d?)d([^%]*)$`)
 
 // readSequenceLoop translates withSequence as Argo's expandSequence does. It counts down if the end is below the start.
-func (s *scope) readSequenceLoop(o jsonObject) *stepLoop {
+func (s *variableScope) readSequenceLoop(o jsonObject) *stepLoop {
 	bound := func(key string) (value celExpr, n int, known bool) {
 		at := o.pop(key)
 		w := s.translateField(at)
@@ -168,7 +168,7 @@ func (s *scope) readSequenceLoop(o jsonObject) *stepLoop {
 		countKnown = false
 		l.list = celFromPattern(listKind, "cel.bind(first, §0, cel.bind(last, §1, lists.range(math.abs(last - first) + 1).map(i, first <= last ? first + i : first - i)))", start, end)
 	case !hasCount:
-		s.fail(o.located, "give count or end")
+		s.fail(o.jsonWithPosition, "give count or end")
 	default:
 		l.list = celFromPattern(listKind, "lists.range(§0).map(i, §1)", count, binaryExpr(start, "+", i, intKind))
 	}
@@ -185,7 +185,7 @@ func (s *scope) readSequenceLoop(o jsonObject) *stepLoop {
 
 // applyWithSequenceFormat applies the printf format of Argo's withSequence to the loop's items. It writes a short list out in full, and
 // otherwise pads each number at run time. count is the number of items, and is negative if that is not known.
-func (s *scope) applyWithSequenceFormat(l *stepLoop, at located, format string, count int) {
+func (s *variableScope) applyWithSequenceFormat(l *stepLoop, at jsonWithPosition, format string, count int) {
 	const longestWritten = 1000
 	m := sequenceFormat.FindStringSubmatch(format)
 	switch text, err := evaluateConstant(l.list); {
@@ -194,7 +194,7 @@ func (s *scope) applyWithSequenceFormat(l *stepLoop, at located, format string, 
 	case err == nil && count >= 0 && count <= longestWritten && len(format) < bytesPerWork && !strings.Contains(format, "*") && !longWidth.MatchString(format):
 		var names []celExpr
 		l.items, l.allText, l.format = []json.RawMessage{}, true, nil
-		for _, n := range decode[[]int](s.importer, located{raw: []byte(text), source: at.source}) {
+		for _, n := range decode[[]int](s.importer, jsonWithPosition{raw: []byte(text), source: at.source}) {
 			l.items, names = append(l.items, encodeJSON(escapeLiteralDollarBraces(fmt.Sprintf(format, n)))), append(names, stringLiteral(fmt.Sprintf(format, n)))
 		}
 		l.list = listLiteral(names...)

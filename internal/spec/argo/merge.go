@@ -36,7 +36,7 @@ func (s argoSchema) LookupPatchMetadataForSlice(field string) (_ strategicpatch.
 // workflowTemplateRef in this way, and a template with templateDefaults. Each field keeps the source position of the
 // object that it came from.
 func (im *importer) strategicMerge(base, override jsonObject) jsonObject {
-	result := jsonObject{located: override.located, fields: maps.Clone(base.fields)}
+	result := jsonObject{jsonWithPosition: override.jsonWithPosition, fields: maps.Clone(base.fields)}
 	for key, value := range override.fields {
 		old, inBoth := result.fields[key]
 		// An empty value overrides nothing, because Argo's types omit empty fields.
@@ -49,7 +49,9 @@ func (im *importer) strategicMerge(base, override jsonObject) jsonObject {
 		wrap := func(raw json.RawMessage) []byte { return encodeJSON(map[string]json.RawMessage{key: raw}) }
 		if key == "container" || key == "script" {
 			own := im.decodeObject(value)
-			maps.DeleteFunc(own.fields, func(_ string, field located) bool { return string(field.raw) == `""` || string(field.raw) == "[]" })
+			maps.DeleteFunc(own.fields, func(_ string, field jsonWithPosition) bool {
+				return string(field.raw) == `""` || string(field.raw) == "[]"
+			})
 			value.raw = own.encode()
 		}
 		raw, err := strategicpatch.StrategicMergePatchUsingLookupPatchMeta(wrap(old.raw), wrap(value.raw), argoSchema{})
@@ -57,7 +59,7 @@ func (im *importer) strategicMerge(base, override jsonObject) jsonObject {
 			im.noteBehaviorChange(value, "Argo could not merge this with "+old.path+" either: "+err.Error())
 			continue
 		}
-		value.raw = decode[map[string]json.RawMessage](im, located{raw: raw, source: value.source})[key]
+		value.raw = decode[map[string]json.RawMessage](im, jsonWithPosition{raw: raw, source: value.source})[key]
 		if result.fields[key] = value; value.raw == nil {
 			delete(result.fields, key)
 		}

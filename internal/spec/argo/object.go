@@ -13,8 +13,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/manifest"
 )
 
-// located is a JSON value with its position in the imported files. raw is nil if the value is absent.
-type located struct {
+// jsonWithPosition is a JSON value with its position in the imported files. raw is nil if the value is absent.
+type jsonWithPosition struct {
 	raw    json.RawMessage
 	source *argoSourceObject
 	path   string
@@ -23,11 +23,11 @@ type located struct {
 // jsonObject is a JSON object from the imported files. Each field is removed when it is converted, so that the fields that
 // remain can be reported as unsupported.
 type jsonObject struct {
-	located
-	fields map[string]located
+	jsonWithPosition
+	fields map[string]jsonWithPosition
 }
 
-func (l located) comment() string {
+func (l jsonWithPosition) comment() string {
 	if l.source == nil || l.raw == nil {
 		return ""
 	}
@@ -36,11 +36,11 @@ func (l located) comment() string {
 
 func (o jsonObject) has(key string) bool { return o.fields[key].raw != nil }
 
-func (o jsonObject) fieldAt(key string) located {
+func (o jsonObject) fieldAt(key string) jsonWithPosition {
 	if value, ok := o.fields[key]; ok {
 		return value
 	}
-	return located{source: o.source, path: strings.TrimPrefix(o.path+"."+key, ".")}
+	return jsonWithPosition{source: o.source, path: strings.TrimPrefix(o.path+"."+key, ".")}
 }
 
 // encode returns, as a JSON object, the fields that have not been removed.
@@ -59,14 +59,14 @@ func (o jsonObject) set(key string, raw json.RawMessage) {
 	o.fields[key] = value
 }
 
-func (o jsonObject) pop(key string) located {
+func (o jsonObject) pop(key string) jsonWithPosition {
 	defer delete(o.fields, key)
 	return o.fieldAt(key)
 }
 
-func (o jsonObject) clone() jsonObject { return jsonObject{o.located, maps.Clone(o.fields)} }
+func (o jsonObject) clone() jsonObject { return jsonObject{o.jsonWithPosition, maps.Clone(o.fields)} }
 
-func decode[T any](im *importer, value located) T {
+func decode[T any](im *importer, value jsonWithPosition) T {
 	var decoded T
 	if value.raw != nil {
 		var wrongType *json.UnmarshalTypeError
@@ -81,8 +81,8 @@ func decode[T any](im *importer, value located) T {
 
 func popAndDecode[T any](im *importer, o jsonObject, key string) T { return decode[T](im, o.pop(key)) }
 
-func (im *importer) decodeObject(value located) jsonObject {
-	o := jsonObject{value, map[string]located{}}
+func (im *importer) decodeObject(value jsonWithPosition) jsonObject {
+	o := jsonObject{value, map[string]jsonWithPosition{}}
 	for key, raw := range decode[map[string]json.RawMessage](im, value) {
 		if string(raw) != "null" {
 			o.set(key, raw)
@@ -91,22 +91,22 @@ func (im *importer) decodeObject(value located) jsonObject {
 	return o
 }
 
-func (im *importer) decodeList(list located) []located {
-	var items []located
+func (im *importer) decodeList(list jsonWithPosition) []jsonWithPosition {
+	var items []jsonWithPosition
 	for i, raw := range decode[[]json.RawMessage](im, list) {
-		items = append(items, located{raw: raw, source: list.source, path: fmt.Sprintf("%s[%d]", list.path, i)})
+		items = append(items, jsonWithPosition{raw: raw, source: list.source, path: fmt.Sprintf("%s[%d]", list.path, i)})
 	}
 	return items
 }
 
-func warningAt(at located, message string) manifest.Diagnostic {
+func warningAt(at jsonWithPosition, message string) manifest.Diagnostic {
 	if at.source == nil {
 		return manifest.Diagnostic{Field: at.path, Message: message, Warning: true}
 	}
 	return manifest.Diagnostic{File: at.source.doc.File.Name, Line: at.source.doc.Line(at.path), Field: at.path, Message: message, Warning: true}
 }
 
-func (im *importer) fail(at located, message string) {
+func (im *importer) fail(at jsonWithPosition, message string) {
 	if im.err == nil {
 		p := warningAt(at, message)
 		p.Warning = false
@@ -115,7 +115,7 @@ func (im *importer) fail(at located, message string) {
 }
 
 // noteDifferenceFromArgo warns the user of a difference from Argo that does not change what the tasks do.
-func (im *importer) noteDifferenceFromArgo(at located, message string) {
+func (im *importer) noteDifferenceFromArgo(at jsonWithPosition, message string) {
 	if im.noted == nil {
 		im.noted = map[manifest.Diagnostic]bool{}
 	}
@@ -126,12 +126,12 @@ func (im *importer) noteDifferenceFromArgo(at located, message string) {
 }
 
 // noteBehaviorChange reports a difference from Argo that changes what the tasks do.
-func (im *importer) noteBehaviorChange(at located, message string) {
+func (im *importer) noteBehaviorChange(at jsonWithPosition, message string) {
 	im.unfaithful = true
 	im.noteDifferenceFromArgo(at, message)
 }
 
-func (im *importer) noteErrorAsBehaviorChange(at located, err error) {
+func (im *importer) noteErrorAsBehaviorChange(at jsonWithPosition, err error) {
 	if err != nil {
 		for line := range strings.Lines(err.Error()) {
 			im.noteBehaviorChange(at, strings.TrimSpace(line))

@@ -17,7 +17,7 @@ type workflowParameter struct {
 	name, description string
 	// value is nil if whoever starts the run must give one.
 	value *string
-	at    located
+	at    jsonWithPosition
 	// fixed is true if the import has used the value as a constant, so that a run must not change it.
 	fixed bool
 	// resolving is true while the value is being translated, to detect a value that refers to itself.
@@ -40,7 +40,7 @@ func (im *importer) parameterNames() (names []string) {
 }
 
 // declareParameter returns the Workflow's parameter with this name. It adds the parameter if there is none yet.
-func (im *importer) declareParameter(name string, at located) *workflowParameter {
+func (im *importer) declareParameter(name string, at jsonWithPosition) *workflowParameter {
 	if i := im.parameterIndex(name); i >= 0 {
 		return im.parameters[i]
 	}
@@ -52,7 +52,7 @@ func (im *importer) declareParameter(name string, at located) *workflowParameter
 	return p
 }
 
-func (im *importer) readParameters(list located) {
+func (im *importer) readParameters(list jsonWithPosition) {
 	for _, item := range im.decodeList(list) {
 		o := im.decodeObject(item)
 		p := im.declareParameter(popAndDecode[string](im, o, "name"), item)
@@ -79,7 +79,7 @@ func (im *importer) readParameters(list located) {
 
 var anyTag = regexp.MustCompile(`(?s)\{\{.*?\}\}`)
 
-func (s *scope) translateWorkflowParameter(name string) (translatedText, error) {
+func (s *variableScope) translateWorkflowParameter(name string) (translatedText, error) {
 	// An Argo template may read a workflow parameter that only the Workflows which call it declare, so a missing parameter is
 	// added here.
 	p := s.declareParameter(name, s.spec.fieldAt("arguments"))
@@ -88,7 +88,7 @@ func (s *scope) translateWorkflowParameter(name string) (translatedText, error) 
 	}
 	p.resolving = true
 	defer func() { p.resolving = false }()
-	globals := &scope{importer: s.importer, wantsConstants: s.wantsConstants, inPod: s.inPod, sawPodName: s.sawPodName}
+	globals := &variableScope{importer: s.importer, wantsConstants: s.wantsConstants, inPod: s.inPod, sawPodName: s.sawPodName}
 	value := variableExpr("params").field(name, textKind)
 	switch {
 	case p.value == nil && s.wantsConstants:
@@ -143,7 +143,7 @@ func (im *importer) writeParametersToSpec() (guardTask *v1alpha1.Task) {
 var parameterName = regexp.MustCompile(`workflow\.parameters(?:\.|\[\\?['"])([-\w]+)`)
 
 // declaresAllParametersIn reports whether the Workflow has every parameter that a value reads.
-func (im *importer) declaresAllParametersIn(value located) bool {
+func (im *importer) declaresAllParametersIn(value jsonWithPosition) bool {
 	return !slices.ContainsFunc(parameterName.FindAllSubmatch(value.raw, -1), func(m [][]byte) bool { return im.parameterIndex(string(m[1])) < 0 })
 }
 
@@ -153,7 +153,7 @@ func checkGivenParametersExist(sources []*argoSourceObject, given map[string]str
 	var known []string
 	for _, s := range sources {
 		quiet := &importer{}
-		holders := []located{s.spec.fieldAt("arguments")}
+		holders := []jsonWithPosition{s.spec.fieldAt("arguments")}
 		for _, template := range quiet.decodeList(s.spec.fieldAt("templates")) {
 			holders = append(holders, quiet.decodeObject(template).fieldAt("inputs"))
 		}

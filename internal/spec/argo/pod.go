@@ -37,19 +37,19 @@ type podBuilder struct {
 	// containers.
 	spec, main   jsonObject
 	init, others []jsonObject
-	script       located
+	script       jsonWithPosition
 	// sources are the fields of the Argo manifests that the pod was made from. They give warnings their line numbers.
-	sources []located
+	sources []jsonWithPosition
 }
 
 // buildPod builds a template's pod as Argo's workflow/controller/workflowpod.go does.
-func (b *resolvedTemplateCall) buildPod(templateFields jsonObject, s *scope) *podBuilder {
-	p := &podBuilder{importer: b.importer, sources: slices.Concat(slices.Collect(maps.Values(templateFields.fields)), b.defaults.volumes, []located{b.defaults.patch, b.defaults.metadata})}
-	slices.SortFunc(p.sources, func(x, y located) int { return strings.Compare(x.path, y.path) })
-	spec := jsonObject{templateFields.located, map[string]located{}}
+func (b *resolvedTemplateCall) buildPod(templateFields jsonObject, s *variableScope) *podBuilder {
+	p := &podBuilder{importer: b.importer, sources: slices.Concat(slices.Collect(maps.Values(templateFields.fields)), b.defaults.volumes, []jsonWithPosition{b.defaults.patch, b.defaults.metadata})}
+	slices.SortFunc(p.sources, func(x, y jsonWithPosition) int { return strings.Compare(x.path, y.path) })
+	spec := jsonObject{templateFields.jsonWithPosition, map[string]jsonWithPosition{}}
 	p.spec = spec
 	for _, key := range podFields {
-		candidates := []located{b.defaults.fields[key], templateFields.pop(key)}
+		candidates := []jsonWithPosition{b.defaults.fields[key], templateFields.pop(key)}
 		// The calling dag or steps template takes precedence over the Workflow, as in Argo's addSchedulingConstraints.
 		if around := b.caller.template; around != nil && slices.Contains([]string{"nodeSelector", "affinity", "tolerations"}, key) {
 			candidates = slices.Insert(candidates, 1, around.fields.fieldAt(key))
@@ -67,23 +67,23 @@ func (b *resolvedTemplateCall) buildPod(templateFields jsonObject, s *scope) *po
 	if resources := spec.pop("podResources"); resources.raw != nil {
 		spec.fields["resources"] = resources
 	}
-	p.unpatched = decodeKubernetesType[corev1.PodSpec](b.importer, located{raw: spec.encode(), source: templateFields.source, path: templateFields.path})
-	for _, value := range []located{b.defaults.metadata, templateFields.pop("metadata")} {
+	p.unpatched = decodeKubernetesType[corev1.PodSpec](b.importer, jsonWithPosition{raw: spec.encode(), source: templateFields.source, path: templateFields.path})
+	for _, value := range []jsonWithPosition{b.defaults.metadata, templateFields.pop("metadata")} {
 		meta := decode[argoObjectMetadata](b.importer, value)
 		p.metadata.Labels, p.metadata.Annotations = mergeMaps(p.metadata.Labels, meta.Labels), mergeMaps(p.metadata.Annotations, meta.Annotations)
 	}
 	container := b.decodeObject(templateFields.pop(b.template.kind))
 	p.script = container.pop("source")
 	container.raw = container.encode()
-	main := decodeKubernetesType[corev1.Container](b.importer, container.located)
+	main := decodeKubernetesType[corev1.Container](b.importer, container.jsonWithPosition)
 	main.Name = "main"
 	p.unpatched.Containers = append([]corev1.Container{main}, p.readExtraContainers(templateFields.pop("sidecars"), main)...)
 	p.unpatched.InitContainers = p.readExtraContainers(templateFields.pop("initContainers"), main)
 	p.addMountedVolumes(slices.Concat(b.decodeList(templateFields.pop("volumes")), b.defaults.volumes), s)
 	p.addArgoEnvVars(templateFields.fieldAt("podSpecPatch"))
 
-	patched := located{raw: encodeJSON(p.unpatched), source: templateFields.source, path: templateFields.path}
-	for _, patch := range []located{b.defaults.patch, templateFields.pop("podSpecPatch")} {
+	patched := jsonWithPosition{raw: encodeJSON(p.unpatched), source: templateFields.source, path: templateFields.path}
+	for _, patch := range []jsonWithPosition{b.defaults.patch, templateFields.pop("podSpecPatch")} {
 		patched.raw = s.applyPodSpecPatch(patched.raw, patch)
 	}
 	p.splitOutContainers(b.decodeObject(patched))
@@ -91,10 +91,10 @@ func (b *resolvedTemplateCall) buildPod(templateFields jsonObject, s *scope) *po
 }
 
 // decodeKubernetesType decodes a Kubernetes type. Unknown fields are dropped, as Argo drops them.
-func decodeKubernetesType[T any](im *importer, value located) T {
+func decodeKubernetesType[T any](im *importer, value jsonWithPosition) T {
 	decoded, errs := strictjson.Decode[T](value.raw, nil)
 	for _, err := range errs {
-		at := located{source: value.source, path: value.path + "." + err.Field}
+		at := jsonWithPosition{source: value.source, path: value.path + "." + err.Field}
 		if strings.HasPrefix(err.Detail, "unknown field") {
 			im.noteDifferenceFromArgo(at, "is left out, as under Argo: "+err.Detail)
 		} else {
@@ -105,13 +105,13 @@ func decodeKubernetesType[T any](im *importer, value located) T {
 }
 
 // readExtraContainers reads sidecars or init containers.
-func (p *podBuilder) readExtraContainers(list located, main corev1.Container) []corev1.Container {
+func (p *podBuilder) readExtraContainers(list jsonWithPosition, main corev1.Container) []corev1.Container {
 	var containers []corev1.Container
 	for _, item := range p.decodeList(list) {
 		o := p.decodeObject(item)
 		mirror := popAndDecode[bool](p.importer, o, "mirrorVolumeMounts")
 		o.raw = o.encode()
-		c := decodeKubernetesType[corev1.Container](p.importer, o.located)
+		c := decodeKubernetesType[corev1.Container](p.importer, o.jsonWithPosition)
 		for _, mount := range main.VolumeMounts {
 			if mirror && !slices.ContainsFunc(c.VolumeMounts, func(own corev1.VolumeMount) bool { return own.MountPath == mount.MountPath }) {
 				c.VolumeMounts = append(c.VolumeMounts, mount)
@@ -124,7 +124,7 @@ func (p *podBuilder) readExtraContainers(list located, main corev1.Container) []
 
 // addMountedVolumes gives a pod only the volumes that it mounts. It looks for each in the template, then in the Workflow,
 // and then among the Workflow's claims.
-func (p *podBuilder) addMountedVolumes(volumes []located, s *scope) {
+func (p *podBuilder) addMountedVolumes(volumes []jsonWithPosition, s *variableScope) {
 	spec, used := &p.unpatched, map[string]bool{}
 	nameOf := func(name string) string {
 		if constant, err := s.resolveTagsToConstant(name); err == nil {
@@ -175,7 +175,7 @@ var (
 )
 
 // addArgoEnvVars sets each of Argo's environment variables that the pod mentions.
-func (p *podBuilder) addArgoEnvVars(patch located) {
+func (p *podBuilder) addArgoEnvVars(patch jsonWithPosition) {
 	text := slices.Concat(encodeJSON(p.unpatched), p.script.raw, patch.raw, p.defaults.patch.raw)
 	text = argoLabel.ReplaceAll(text, []byte("$1"))
 	for _, found := range argoInternals.FindAll(text, -1) {
@@ -215,7 +215,7 @@ var (
 
 // applyPodSpecPatch applies a podSpecPatch to a pod's spec. Argo substitutes {{tags}} before it parses the patch. Here a tag that is
 // a value or a key in the patch stays an expression, and the value of any other tag must be known before the run.
-func (s *scope) applyPodSpecPatch(spec json.RawMessage, patch located) json.RawMessage {
+func (s *variableScope) applyPodSpecPatch(spec json.RawMessage, patch jsonWithPosition) json.RawMessage {
 	text := asText(patch.raw)
 	if strings.TrimSpace(text) == "" {
 		return spec
@@ -264,7 +264,7 @@ func (s *scope) applyPodSpecPatch(spec json.RawMessage, patch located) json.RawM
 
 // splitOutContainers moves the containers out of the spec, and drops Argo's own containers, which a patch may have named.
 func (p *podBuilder) splitOutContainers(spec jsonObject) {
-	p.spec, p.main = spec, jsonObject{fields: map[string]located{}}
+	p.spec, p.main = spec, jsonObject{fields: map[string]jsonWithPosition{}}
 	for _, list := range []string{"initContainers", "containers"} {
 		for _, item := range p.decodeList(spec.pop(list)) {
 			switch c, name := p.decodeObject(item), asText(p.decodeObject(item).fieldAt("name").raw); {
@@ -283,17 +283,17 @@ func (p *podBuilder) splitOutContainers(spec jsonObject) {
 
 // findArgoFieldContaining returns the field of the Argo manifests that a piece of the pod's text came from, so that a warning can give
 // its line.
-func (p *podBuilder) findArgoFieldContaining(text string) located {
+func (p *podBuilder) findArgoFieldContaining(text string) jsonWithPosition {
 	for _, source := range p.sources {
 		if first, _, _ := strings.Cut(text, "\n"); source.raw != nil && bytes.Contains(encodeJSON(source.raw), bytes.Trim(encodeJSON(first), `"`)) {
 			return source
 		}
 	}
-	return p.spec.located
+	return p.spec.jsonWithPosition
 }
 
 // toTemplateJSON returns the pod as JSON for a Duopool template, with Argo's {{tags}} translated into expressions.
-func (p *podBuilder) toTemplateJSON(s *scope) json.RawMessage {
+func (p *podBuilder) toTemplateJSON(s *variableScope) json.RawMessage {
 	computed := p.extractMapsWithComputedKeys(s)
 	var init []json.RawMessage
 	for i, c := range slices.Concat(p.init, p.others) {
@@ -327,7 +327,7 @@ func (p *podBuilder) toTemplateJSON(s *scope) json.RawMessage {
 
 // extractMapsWithComputedKeys finds each nodeSelector, and each map of resources, that has a key which is known only at run time. It
 // replaces the map with a marker string, and returns, for each marker, an expression that builds the map.
-func (p *podBuilder) extractMapsWithComputedKeys(s *scope) map[string]celExpr {
+func (p *podBuilder) extractMapsWithComputedKeys(s *variableScope) map[string]celExpr {
 	computed := map[string]celExpr{}
 	take := func(holder jsonObject, key string) {
 		entries := p.decodeObject(holder.fieldAt(key)).fields

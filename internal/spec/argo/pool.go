@@ -31,7 +31,7 @@ func (b *resolvedTemplateCall) choosePool(task *v1alpha1.Task, p *podBuilder, li
 		task.Duration.B = v1alpha1.DurationAuto
 		hint = "if it also runs without a GPU, add a: auto, and move what asks for one from the pod of its template to onB"
 		if !byResource {
-			b.noteDifferenceFromArgo(p.spec.located, "it selects GPU nodes, so it goes on pool B, where it also gets that pool's GPU")
+			b.noteDifferenceFromArgo(p.spec.jsonWithPosition, "it selects GPU nodes, so it goes on pool B, where it also gets that pool's GPU")
 		}
 	case mayUseGPU.Match(slices.Concat(p.main.encode(), p.script.raw)):
 		hint = "if it is faster with a GPU, add b: auto; it can read DUOPOOL_POOL"

@@ -60,7 +60,7 @@ func run(t *testing.T, text string) (v1alpha1.WorkflowPhase, []*corev1.Pod) {
 			return d.Status.Phase, pods
 		}
 		for _, launch := range d.Create {
-			pod := taskpod.Builder{Pools: pools.Default()}.Build(wf.Object, launch.Request)
+			pod := taskpod.Builder{Pools: pools.Default()}.Build(wf.Object, launch.BuildRequest)
 			ended := &taskpod.Pod{Attempt: launch.Attempt, Pool: launch.Pool, CreatedAt: in.Now}
 			ended.State, ended.FinishedAt = taskpod.Succeeded, in.Now
 			if all := wordsOf(pod); len(all) > 0 && all[len(all)-1] == "fail" {

@@ -16,15 +16,15 @@ import (
 
 // podDefaults has the Workflow's settings that apply to all its pods.
 type podDefaults struct {
-	fields                                   map[string]located
-	metadata, patch, retryStrategy, template located
-	volumes                                  []located
+	fields                                   map[string]jsonWithPosition
+	metadata, patch, retryStrategy, template jsonWithPosition
+	volumes                                  []jsonWithPosition
 	// collectsArtifacts is true if Argo deletes artifacts with the Workflow.
 	collectsArtifacts bool
 }
 
 func (im *importer) convertWorkflowSpec() {
-	s, globals := im.source, &scope{importer: im}
+	s, globals := im.source, &variableScope{importer: im}
 	im.spec = s.spec.clone()
 	if ref := im.spec.pop("workflowTemplateRef"); ref.raw != nil {
 		if im.base = globals.findWorkflowTemplate(im.decodeObject(ref)); im.base == nil {
@@ -85,7 +85,7 @@ func (im *importer) readMetadata() {
 	if im.source.doc.Kind == workflowKind {
 		labels, annotations = im.metadata.Labels, im.metadata.Annotations
 	}
-	for _, value := range []located{im.source.schedule.fieldAt("workflowMetadata"), im.spec.pop("workflowMetadata")} {
+	for _, value := range []jsonWithPosition{im.source.schedule.fieldAt("workflowMetadata"), im.spec.pop("workflowMetadata")} {
 		more := decode[argoObjectMetadata](im, value)
 		labels, annotations = mergeMaps(labels, more.Labels), mergeMaps(annotations, more.Annotations)
 		if from := im.decodeObject(value).fieldAt("labelsFrom"); from.raw != nil {
@@ -112,10 +112,10 @@ func mergeMaps(a, b map[string]string) map[string]string {
 	return a
 }
 
-func (im *importer) readPodDefaults(globals *scope) {
+func (im *importer) readPodDefaults(globals *variableScope) {
 	d, spec := &im.defaults, im.spec
 	d.metadata, d.patch, d.retryStrategy, d.template = spec.pop("podMetadata"), spec.pop("podSpecPatch"), spec.pop("retryStrategy"), spec.pop("templateDefaults")
-	d.fields, d.volumes = map[string]located{}, im.decodeList(spec.pop("volumes"))
+	d.fields, d.volumes = map[string]jsonWithPosition{}, im.decodeList(spec.pop("volumes"))
 	for _, key := range podFields {
 		if key == "priorityClassName" {
 			d.fields[key] = spec.pop("podPriorityClassName")
@@ -143,7 +143,7 @@ func deletesArtifactsWithWorkflow(artifactGC jsonObject) bool {
 	return strings.HasPrefix(asText(artifactGC.fieldAt("strategy").raw), "OnWorkflow")
 }
 
-func (im *importer) readRunSettings(globals *scope) {
+func (im *importer) readRunSettings(globals *variableScope) {
 	out, spec := &im.out, im.spec
 	// After a failure, Argo starts nothing that depends on the failed task, and stops nothing else. Argo's failFast only
 	// marks the DAG as failed sooner (assessDAGPhase in workflow/controller/dag.go).
@@ -169,8 +169,8 @@ func (im *importer) readRunSettings(globals *scope) {
 
 // callWithWorkflowArguments returns a call of a template with the Workflow's own arguments, which is how Argo starts the entrypoint and the
 // exit handler.
-func (im *importer) callWithWorkflowArguments(globals *scope, t *argoTemplate, arguments jsonObject, declareInputs bool) *call {
-	c := &call{caller: globals, template: t, at: arguments.located, parameters: map[string]located{}, artifacts: im.itemsByName(arguments.fieldAt("artifacts"))}
+func (im *importer) callWithWorkflowArguments(globals *variableScope, t *argoTemplate, arguments jsonObject, declareInputs bool) *templateCall {
+	c := &templateCall{caller: globals, template: t, at: arguments.jsonWithPosition, parameters: map[string]jsonWithPosition{}, artifacts: im.itemsByName(arguments.fieldAt("artifacts"))}
 	for _, in := range t.parameters {
 		_, given := im.opts.Parameters[in.name]
 		// An input with no argument becomes a parameter too, because `argo submit -p` can still set it.
@@ -188,7 +188,7 @@ func (im *importer) callWithWorkflowArguments(globals *scope, t *argoTemplate, a
 	return c
 }
 
-func (im *importer) convertEntrypoint(globals *scope, arguments jsonObject) {
+func (im *importer) convertEntrypoint(globals *variableScope, arguments jsonObject) {
 	t := im.lookUpTemplate(nil, im.entrypoint, im.source.spec.fieldAt("entrypoint"))
 	if t == nil {
 		return
@@ -206,10 +206,10 @@ func (im *importer) convertEntrypoint(globals *scope, arguments jsonObject) {
 	im.out.Tasks = []v1alpha1.Task{task}
 }
 
-func (im *importer) convertExitHandler(globals *scope, arguments jsonObject) {
+func (im *importer) convertExitHandler(globals *variableScope, arguments jsonObject) {
 	hooks, named := im.decodeObject(im.spec.pop("hooks")), im.spec.pop("onExit")
 	var t *argoTemplate
-	var c *call
+	var c *templateCall
 	im.inExitHandler = true
 	when := always
 	if hook := im.decodeObject(hooks.pop("exit")); asText(named.raw) != "" {

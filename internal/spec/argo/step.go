@@ -53,7 +53,7 @@ func (s *argoStep) convertToTask(listPath string) {
 		s.task.DependsOn = append(s.task.DependsOn, parent.lastTaskName())
 	}
 	s.dependsHolds = s.dependsCondition()
-	own := *g.scope
+	own := *g.variableScope
 	own.runsAfterFailure = s.runsAfterFailureOf
 	s.loop = own.readLoop(s.fields)
 	own.loop = s.loop
@@ -79,7 +79,7 @@ func (s *argoStep) convertExitHook(listPath string) {
 	hooks := g.decodeObject(s.fields.pop("hooks"))
 	hook := g.decodeObject(hooks.pop("exit"))
 	if named := s.fields.pop("onExit"); asText(named.raw) != "" {
-		hook = jsonObject{named, map[string]located{"template": named}}
+		hook = jsonObject{named, map[string]jsonWithPosition{"template": named}}
 	}
 	for key := range hooks.fields {
 		g.noteBehaviorChange(hooks.fieldAt(key), unsupportedFieldMessages["hooks"])
@@ -88,10 +88,10 @@ func (s *argoStep) convertExitHook(listPath string) {
 	case hook.raw == nil:
 		return
 	case s.loop != nil:
-		g.noteBehaviorChange(hook.located, "a hook for each item does not carry over; it never runs")
+		g.noteBehaviorChange(hook.jsonWithPosition, "a hook for each item does not carry over; it never runs")
 		return
 	}
-	own := *g.scope
+	own := *g.variableScope
 	var when celExpr
 	own.runsAfterFailure = func(other *argoStep) bool {
 		return (other == s || s.runsAfterFailureOf(other)) && !isFalseAfterFailureOf(when, other)
@@ -151,7 +151,7 @@ func (s *argoStep) translateStepVariable(field string) (translatedText, error) {
 		return expressionText(s.aggregateLoopOutput(name, field == "outputs.result")), nil
 	}
 	if otherwise := s.result.defaults[name]; otherwise.raw != nil && s.mayLackOutputs() {
-		return expressionText(celFromPattern(textKind, "§0.orValue(§1)", s.outputsExpr().optionalField(name), (&scope{importer: s.graph.importer}).translateField(otherwise).toCEL())), nil
+		return expressionText(celFromPattern(textKind, "§0.orValue(§1)", s.outputsExpr().optionalField(name), (&variableScope{importer: s.graph.importer}).translateField(otherwise).toCEL())), nil
 	}
 	return expressionText(s.outputsExpr().field(name, textKind)), nil
 }
@@ -175,7 +175,7 @@ func (s *argoStep) outputName(field string) (string, error) {
 		s.task.Outputs = append(s.task.Outputs, v1alpha1.Output{Name: r.stdout, Stdout: true})
 	}
 	if r.logOnly {
-		s.graph.noteBehaviorChange(s.fields.located, "its template has no command, so its result would hold standard error too; give it the image's entrypoint as its command")
+		s.graph.noteBehaviorChange(s.fields.jsonWithPosition, "its template has no command, so its result would hold standard error too; give it the image's entrypoint as its command")
 	}
 	return r.stdout, nil
 }
@@ -202,7 +202,7 @@ func (s *argoStep) aggregateLoopOutput(name string, isResult bool) celExpr {
 
 // translateOptionalOutput translates an Argo variable into a CEL optional value. It returns false unless the variable is a step's
 // output that may be missing and has no default.
-func (s *scope) translateOptionalOutput(name string) (celExpr, bool) {
+func (s *variableScope) translateOptionalOutput(name string) (celExpr, bool) {
 	parts := strings.SplitN(name, ".", 3)
 	if len(parts) < 3 || (parts[0] != "steps" && parts[0] != "tasks") {
 		return celExpr{}, false

@@ -67,7 +67,7 @@ func (b *resolvedTemplateCall) translateIntoPodTask(task *v1alpha1.Task, listPat
 // variablesForPodAndTask returns two sets of variables for translating an Argo template: one for its pod, and one for the task's own fields.
 // In the task's fields, an input of the enclosing graph would hide the task's input of the same name. So there such an input is
 // replaced by the expression that the caller passes.
-func (b *resolvedTemplateCall) variablesForPodAndTask(outputs jsonObject) (inPod, inTask *scope) {
+func (b *resolvedTemplateCall) variablesForPodAndTask(outputs jsonObject) (inPod, inTask *variableScope) {
 	inPod, inTask = b.scopeWithInlinedInputs(), b.scopeWithInlinedInputs()
 	for name := range b.arguments {
 		inPod.inputs[name].value = expressionText(variableExpr("inputs").field(name, textKind))
@@ -75,8 +75,8 @@ func (b *resolvedTemplateCall) variablesForPodAndTask(outputs jsonObject) (inPod
 			inTask.inputs[name] = inPod.inputs[name]
 		}
 	}
-	paths := map[string]located{}
-	for prefix, items := range map[string]map[string]located{"outputs.artifacts.": b.itemsByName(outputs.fieldAt("artifacts")), "outputs.parameters.": b.itemsByName(outputs.fieldAt("parameters"))} {
+	paths := map[string]jsonWithPosition{}
+	for prefix, items := range map[string]map[string]jsonWithPosition{"outputs.artifacts.": b.itemsByName(outputs.fieldAt("artifacts")), "outputs.parameters.": b.itemsByName(outputs.fieldAt("parameters"))} {
 		for name, item := range items {
 			if paths[prefix+name+".path"] = b.decodeObject(item).fieldAt("path"); prefix == "outputs.parameters." {
 				paths[prefix+name+".path"] = b.decodeObject(b.decodeObject(item).fieldAt("valueFrom")).fieldAt("path")
@@ -91,7 +91,7 @@ func (b *resolvedTemplateCall) variablesForPodAndTask(outputs jsonObject) (inPod
 }
 
 // hasInputNamed reports whether the graph that is being translated may have an input of this name in the imported Workflow.
-func (s *scope) hasInputNamed(name string) bool {
+func (s *variableScope) hasInputNamed(name string) bool {
 	reads := func(w translatedText) bool {
 		return slices.ContainsFunc(w, func(p textPart) bool { return p.value.source == variableExpr("inputs").field(name, dynamic).source })
 	}
@@ -101,7 +101,7 @@ func (s *scope) hasInputNamed(name string) bool {
 
 // attachScript passes the script as a file, whose path follows the arguments, as Argo's executeScript does. It reports
 // whether the task has a command.
-func (p *podBuilder) attachScript(task *v1alpha1.Task, s *scope) (hasCommand bool) {
+func (p *podBuilder) attachScript(task *v1alpha1.Task, s *variableScope) (hasCommand bool) {
 	command, args := decode[[]string](s.importer, p.main.fieldAt("command")), decode[[]string](s.importer, p.main.fieldAt("args"))
 	switch {
 	case asText(p.script.raw) == "":
@@ -140,7 +140,7 @@ func (p *podBuilder) setUmaskForSharedVolumes(task *v1alpha1.Task, hasCommand bo
 	if p.volumeUsers[cmp.Or(userIn(p.main), userIn(p.spec))] = true; hasCommand {
 		task.Umask = new(int32(0))
 	} else {
-		p.withoutUmask = append(p.withoutUmask, p.spec.located)
+		p.withoutUmask = append(p.withoutUmask, p.spec.jsonWithPosition)
 	}
 }
 
@@ -154,9 +154,9 @@ func (im *importer) reportMissingUmasks() {
 	}
 }
 
-func (s *scope) translatePodOutputs(task *v1alpha1.Task, outputs jsonObject, hasCommand bool, main *corev1.Container) *taskOutputs {
+func (s *variableScope) translatePodOutputs(task *v1alpha1.Task, outputs jsonObject, hasCommand bool, main *corev1.Container) *taskOutputs {
 	r := &taskOutputs{outputs: map[string]string{}, files: map[string]string{}, exported: map[string]bool{}, read: map[string]bool{}, stdout: "result", logOnly: !hasCommand}
-	checkFolder := func(at located, isProduct bool) {
+	checkFolder := func(at jsonWithPosition, isProduct bool) {
 		file := strings.TrimRight(asText(at.raw), "/")
 		inScratch := strings.HasPrefix(file, "/tmp/") || strings.HasPrefix(file, "/mnt/") || dag.MountContaining(main, file) != nil || (isProduct && dag.NeedsEmptyDirAt(file, false))
 		if !hasCommand && !inScratch {
@@ -217,7 +217,7 @@ var digitsOnly = regexp.MustCompile(`^\d+$`)
 func (b *resolvedTemplateCall) translateIntoSleepTask(task *v1alpha1.Task) *taskOutputs {
 	fields := b.template.fields.clone()
 	pause := b.decodeObject(fields.pop("suspend"))
-	b.noteDifferenceFromArgo(pause.located, "becomes a task that sleeps in busybox, and cannot be resumed early")
+	b.noteDifferenceFromArgo(pause.jsonWithPosition, "becomes a task that sleeps in busybox, and cannot be resumed early")
 	length := b.scopeWithInlinedInputs().translateField(pause.pop("duration")).toCEL()
 	task.Args = []string{celFromPattern(intKind, "cel.bind(d, §0, d.matches('^[0-9]+$') ? int(d) : duration(d).getSeconds())", length).wrapInDelimiters()}
 	if constant, err := evaluateConstant(length); err == nil && digitsOnly.MatchString(constant) {

@@ -29,7 +29,7 @@ type argoTemplate struct {
 type inputDeclaration struct {
 	name string
 	// defaultValue is the input's value if the call gives no argument.
-	at, defaultValue located
+	at, defaultValue jsonWithPosition
 	// rest has the declaration's other fields.
 	rest jsonObject
 }
@@ -47,7 +47,7 @@ func (t *argoTemplate) parameterNames() (names []string) {
 }
 
 // lookUpTemplate returns the template with this name. If there is none, it records an error and returns nil.
-func (im *importer) lookUpTemplate(workflowTemplate *argoSourceObject, name string, at located) *argoTemplate {
+func (im *importer) lookUpTemplate(workflowTemplate *argoSourceObject, name string, at jsonWithPosition) *argoTemplate {
 	list := im.spec.fieldAt("templates")
 	if workflowTemplate != nil {
 		list = workflowTemplate.spec.fieldAt("templates")
@@ -62,7 +62,7 @@ func (im *importer) lookUpTemplate(workflowTemplate *argoSourceObject, name stri
 	return nil
 }
 
-func (im *importer) readTemplate(value located, home *argoSourceObject) *argoTemplate {
+func (im *importer) readTemplate(value jsonWithPosition, home *argoSourceObject) *argoTemplate {
 	id := fmt.Sprintf("%p/%p/%s", home, value.source, value.path)
 	if t := im.templates[id]; t != nil {
 		return t
@@ -77,7 +77,7 @@ func (im *importer) readTemplate(value located, home *argoSourceObject) *argoTem
 	}
 	// A WorkflowTemplate's podMetadata applies to its templates (addPodMetadata in Argo's
 	// workflow/templateresolution/context.go).
-	inherited := jsonObject{fields: map[string]located{"metadata": im.defaults.metadata}}
+	inherited := jsonObject{fields: map[string]jsonWithPosition{"metadata": im.defaults.metadata}}
 	if home != nil {
 		inherited.fields["metadata"] = home.spec.fieldAt("podMetadata")
 	}
@@ -113,7 +113,7 @@ func (im *importer) readTemplate(value located, home *argoSourceObject) *argoTem
 }
 
 // templateFor returns the template that a step or a hook names, or nil if the imported files do not have that template.
-func (s *scope) templateFor(stepOrHook jsonObject) *argoTemplate {
+func (s *variableScope) templateFor(stepOrHook jsonObject) *argoTemplate {
 	var home *argoSourceObject
 	if s.template != nil {
 		home = s.template.home
@@ -124,7 +124,7 @@ func (s *scope) templateFor(stepOrHook jsonObject) *argoTemplate {
 		return s.readTemplate(inline, home)
 	case ref.raw != nil:
 		if home, named = s.findWorkflowTemplate(ref), ref.pop("template"); home == nil {
-			s.noteBehaviorChange(ref.located, "this template is not in the input; give its file too")
+			s.noteBehaviorChange(ref.jsonWithPosition, "this template is not in the input; give its file too")
 			return nil
 		}
 	}
@@ -136,8 +136,8 @@ func (s *scope) templateFor(stepOrHook jsonObject) *argoTemplate {
 }
 
 // itemsByName returns a list's items by their names.
-func (im *importer) itemsByName(list located) map[string]located {
-	all := map[string]located{}
+func (im *importer) itemsByName(list jsonWithPosition) map[string]jsonWithPosition {
+	all := map[string]jsonWithPosition{}
 	for _, item := range slices.Backward(im.decodeList(list)) {
 		all[asText(im.decodeObject(item).fieldAt("name").raw)] = item
 	}

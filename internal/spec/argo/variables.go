@@ -12,16 +12,16 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// scope holds the variables that Argo's {{tags}} can read in one part of the imported files.
-type scope struct {
+// variableScope holds the variables that Argo's {{tags}} can read in one part of the imported files.
+type variableScope struct {
 	*importer
 	// template is the Argo template that is being translated. It is nil for the Workflow's own fields.
 	template *argoTemplate
 	// inputs has the template's parameters, and files has its artifacts.
-	inputs map[string]*input
+	inputs map[string]*translatedInput
 	files  map[string]translatedArtifact
 	// paths has the values of Argo's variables that give a file's path, such as inputs.artifacts.NAME.path.
-	paths map[string]located
+	paths map[string]jsonWithPosition
 	steps map[string]*argoStep
 	loop  *stepLoop
 	// runsAfterFailure reports whether this part of the Workflow runs after a given step has failed. If it is nil, the
@@ -38,8 +38,8 @@ type scope struct {
 	sawPodName *bool
 }
 
-// input is the translated value of one input parameter of an Argo template.
-type input struct {
+// translatedInput is the translated value of one input parameter of an Argo template.
+type translatedInput struct {
 	value translatedText
 	// constantValue returns the input's value as a constant. It is nil if the input can have no constant value.
 	constantValue func() (string, error)
@@ -56,7 +56,7 @@ var (
 )
 
 // translateVariable translates one of the variables that Argo's docs/variables.md lists.
-func (s *scope) translateVariable(name string) (translatedText, error) {
+func (s *variableScope) translateVariable(name string) (translatedText, error) {
 	root, rest, _ := strings.Cut(name, ".")
 	switch {
 	case s.paths[name].raw != nil:
@@ -90,7 +90,7 @@ func (s *scope) translateVariable(name string) (translatedText, error) {
 }
 
 // translateComputedVariable translates a variable whose name is computed at run time.
-func (s *scope) translateComputedVariable(name translatedText) (translatedText, error) {
+func (s *variableScope) translateComputedVariable(name translatedText) (translatedText, error) {
 	if constant, ok := name.asConstant(); ok {
 		return s.translateVariable(constant)
 	}
@@ -106,7 +106,7 @@ func (s *scope) translateComputedVariable(name translatedText) (translatedText, 
 	return nil, errors.New("only a parameter's name can be built from another tag")
 }
 
-func (s *scope) variablesAsCELMap(prefix string, names []string) (celExpr, error) {
+func (s *variableScope) variablesAsCELMap(prefix string, names []string) (celExpr, error) {
 	var entries []celExpr
 	for _, name := range names {
 		value, err := s.translateVariable(prefix + name)
@@ -120,7 +120,7 @@ func (s *scope) variablesAsCELMap(prefix string, names []string) (celExpr, error
 
 // parametersAsJSON returns the named parameters as a JSON list of names and values, which is what Argo substitutes for
 // {{workflow.parameters}} or {{inputs.parameters}}.
-func (s *scope) parametersAsJSON(prefix string, names []string) (translatedText, error) {
+func (s *variableScope) parametersAsJSON(prefix string, names []string) (translatedText, error) {
 	var entries []celExpr
 	plain := prefix == "workflow.parameters."
 	for _, name := range names {
@@ -142,7 +142,7 @@ func (s *scope) parametersAsJSON(prefix string, names []string) (translatedText,
 	return expressionText(celFromPattern(textKind, "argo.toJSON(§0)", listLiteral(entries...))), nil
 }
 
-func (s *scope) translateInputParameter(name string) (translatedText, error) {
+func (s *variableScope) translateInputParameter(name string) (translatedText, error) {
 	in := s.inputs[name]
 	switch {
 	case in == nil:
@@ -172,7 +172,7 @@ func formatTime(t celExpr, layout string) translatedText {
 	return expressionText(celFromPattern(textKind, "formatTime(§0, §1)", t, stringLiteral(layout)))
 }
 
-func (s *scope) translateWorkflowVariable(name string) (translatedText, error) {
+func (s *variableScope) translateWorkflowVariable(name string) (translatedText, error) {
 	root, rest, _ := strings.Cut(name, ".")
 	createdAt := workflow.field("createdAt", timeKind)
 	switch {
@@ -222,7 +222,7 @@ func (im *importer) recordConstantVariables(labels, annotations map[string]strin
 }
 
 // readConstantInt reads an integer that may be written as a string, and must be known before the run.
-func (s *scope) readConstantInt(value located) (int, bool) {
+func (s *variableScope) readConstantInt(value jsonWithPosition) (int, bool) {
 	if value.raw == nil {
 		return 0, false
 	}
@@ -235,7 +235,7 @@ func (s *scope) readConstantInt(value located) (int, bool) {
 }
 
 // translateSecondsToDuration returns a number of seconds, which may be an expression, as a duration.
-func (s *scope) translateSecondsToDuration(value located) string {
+func (s *variableScope) translateSecondsToDuration(value jsonWithPosition) string {
 	w := s.translateField(value)
 	if constant, ok := w.asConstant(); value.raw == nil || (ok && constant == "0") {
 		return ""

@@ -25,7 +25,7 @@ type conditionParser struct {
 
 // translateWhen translates a `when`. If that is not possible, it reports the difference and returns a condition that is always
 // true.
-func (s *scope) translateWhen(when located) celExpr {
+func (s *variableScope) translateWhen(when jsonWithPosition) celExpr {
 	w := s.translateField(when)
 	if constant, ok := w.asConstant(); ok && strings.TrimSpace(constant) == "" {
 		return always

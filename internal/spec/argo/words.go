@@ -118,7 +118,7 @@ var (
 
 // translateTags translates Argo's {{tags}} in a string. As in Argo's util/template, a tag ends at the first }} after its {{. A tag
 // that cannot be translated stays as text, and is reported.
-func (s *scope) translateTags(text string) (parts translatedText, problems error) {
+func (s *variableScope) translateTags(text string) (parts translatedText, problems error) {
 	for {
 		before, rest, opened := strings.Cut(text, "{{")
 		tag, after, closed := strings.Cut(rest, "}}")
@@ -138,7 +138,7 @@ func (s *scope) translateTags(text string) (parts translatedText, problems error
 
 // translateTag translates the text between {{ and }}. textAfter is the text that follows the }}. A nested tag also consumes the
 // start of textAfter, and rest is the part of textAfter that remains.
-func (s *scope) translateTag(tag, textAfter string) (_ translatedText, rest string, _ error) {
+func (s *variableScope) translateTag(tag, textAfter string) (_ translatedText, rest string, _ error) {
 	if source, isExpression := strings.CutPrefix(strings.TrimSpace(tag), "="); isExpression {
 		value, err := s.translateExpression(source)
 		filled := formatAsArgoTagValue(value)
@@ -195,7 +195,7 @@ func evaluateConstant(c celExpr) (string, error) {
 
 // translateField translates Argo's {{tags}} in a string field, and reports any that it cannot translate. A number or a boolean
 // is read as its text.
-func (s *scope) translateField(value located) translatedText {
+func (s *variableScope) translateField(value jsonWithPosition) translatedText {
 	w, err := s.translateTags(asText(value.raw))
 	s.noteErrorAsBehaviorChange(value, err)
 	return w
@@ -203,13 +203,13 @@ func (s *scope) translateField(value located) translatedText {
 
 // readConstantField returns a string with its {{tags}} replaced by their current values, for a field that takes no expression. Any
 // parameter that the string reads is marked as fixed, so that a run must not change it.
-func (s *scope) readConstantField(value located) (string, bool) {
+func (s *variableScope) readConstantField(value jsonWithPosition) (string, bool) {
 	text, err := s.resolveTagsToConstant(asText(value.raw))
 	s.noteErrorAsBehaviorChange(value, err)
 	return text, err == nil
 }
 
-func (s *scope) resolveTagsToConstant(text string) (string, error) {
+func (s *variableScope) resolveTagsToConstant(text string) (string, error) {
 	fixing := *s
 	fixing.wantsConstants = true
 	w, err := fixing.translateTags(text)

@@ -133,7 +133,7 @@ func (im *importer) formatYAMLNode(node *yaml.Node, path string) {
 		case key == "duration" && value.Kind == yaml.MappingNode:
 			value.Style, value.LineComment = yaml.FlowStyle, im.comments[commentKeyForYAMLPath(path)+"/duration"]
 		case key == "mode" && strings.Contains(path, "/consumes/"):
-			value.Value = fmt.Sprintf("0%o", decode[int](im, located{raw: []byte(value.Value)}))
+			value.Value = fmt.Sprintf("0%o", decode[int](im, jsonWithPosition{raw: []byte(value.Value)}))
 		case path == "/spec" && key == "suspend" && im.unfaithful:
 			value.LineComment = "# remove once the warnings at the top are dealt with"
 		}

@@ -46,7 +46,7 @@ type Task struct {
 	Time [2]int64
 	// Inputs are the edges from the task's parents.
 	Inputs   []placement.Edge
-	Consumes []Consumption
+	Consumes []ConsumesEntry
 	// Timeout limits each attempt. It is 0 if there is no limit.
 	Timeout time.Duration
 	// Size is the amount of work by which learned durations are scaled. It is 0 if the task gives no size, or the size is

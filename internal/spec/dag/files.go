@@ -60,9 +60,9 @@ func ParseFileRef(s string) (FileRef, bool) {
 	return FileRef{Task: values.Get("task"), Name: values.Get("name"), Version: values.Get("version"), Items: values["item"]}, err == nil
 }
 
-// Consumption is one input file or folder of a task: an entry of its `consumes`, with its `from` parsed. An entry that is
-// optional and null has no Consumption.
-type Consumption struct {
+// ConsumesEntry is one input file or folder of a task: an entry of its `consumes`, with its `from` parsed. An entry that is
+// optional and null has no ConsumesEntry.
+type ConsumesEntry struct {
 	*v1alpha1.Consumption
 	// Exactly one of URL, Text and Files is set, except that an empty list of files sets none.
 	URL   string
@@ -175,7 +175,7 @@ func (c *Checker) checkConsumes(task *Task) {
 			c.AddErrors(field.Invalid(at.Child("mode"), spec.Mode, "must be permissions from 0 to 0777"))
 		}
 
-		consumption, address := Consumption{Consumption: spec}, ""
+		consumption, address := ConsumesEntry{Consumption: spec}, ""
 		isText := json.Unmarshal(spec.From.Raw, &address) == nil
 		switch _, isRef := ParseFileRef(address); {
 		case len(spec.From.Raw) == 0 || string(spec.From.Raw) == "null":
@@ -209,7 +209,7 @@ const DummyFilePath = "/tmp/x"
 
 // addFilesFromJSON adds the files that a JSON value refers to. The value may have nested lists and maps, and jsonPath has the keys
 // and indexes that lead to it.
-func (c *Consumption) addFilesFromJSON(raw json.RawMessage, jsonPath []jsonPathElement) error {
+func (c *ConsumesEntry) addFilesFromJSON(raw json.RawMessage, jsonPath []jsonPathElement) error {
 	var single string
 	var list []json.RawMessage
 	var named map[string]json.RawMessage

@@ -13,7 +13,7 @@ import (
 
 // poolMismatch says why a pod cannot run on a pool, with the path of the field that is the cause.
 type poolMismatch struct {
-	*pools.Misfit
+	*pools.PodPoolMismatch
 	path *field.Path
 }
 

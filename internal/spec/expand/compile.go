@@ -16,9 +16,9 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// program is a spec with expressions, fan-outs or other fields to expand, after it has been checked and its expressions have
+// compiledSpec is a spec with expressions, fan-outs or other fields to expand, after it has been checked and its expressions have
 // been compiled.
-type program struct {
+type compiledSpec struct {
 	settings    dag.Settings
 	params      map[string]expr.Value
 	scheduledAt time.Time
@@ -74,7 +74,7 @@ type compiler struct {
 	spec        *v1alpha1.WorkflowSpec
 	opts        Options
 
-	program    program
+	program    compiledSpec
 	paramNames map[string]bool
 	// inputNames has the name of every input that any task gives or any graph declares. It is built on first use.
 	inputNames map[string]bool
@@ -90,7 +90,7 @@ func newCompiler(spec *v1alpha1.WorkflowSpec, opts Options) *compiler {
 	}
 }
 
-func (c *compiler) compile() *program {
+func (c *compiler) compile() *compiledSpec {
 	root, p := field.NewPath("spec"), &c.program
 	p.settings, p.failFast = c.CheckSettings(c.spec, root), c.spec.FailurePolicy != v1alpha1.Continue
 	p.inArguments = expr.Escaping(!c.spec.ExpandValues)

@@ -62,7 +62,7 @@ func (t *taskTree) buildFlatGraph() *Graph {
 		f.addTaskGroup(t.finallyTasks, last, enclosingFanOuts{})
 	}
 	g, tasks := f.buildWithRealTasksFirst()
-	g.tree, t.omitted = t, map[*taskNode]resolution{}
+	g.tree, t.omitted = t, map[*taskNode]evaluatedTask{}
 	var err error
 	if g.DAG, err = dag.New(t.settings, tasks); err != nil {
 		// The only possible error is an overflow, from durations that add up to decades. The durations and delays are then
@@ -304,7 +304,7 @@ func (n *taskNode) inputDelayFrom(parent *taskDef) (delay [2]int64, found bool) 
 // updateGraphInPlace writes a task whose expressions have just been evaluated into the existing Graph, and reports whether that
 // is enough. If not, the Graph must be rebuilt from the tree. A plan stays valid when a task is omitted, so a large Graph is
 // rebuilt only after a fiftieth of its tasks have been omitted.
-func (t *taskTree) updateGraphInPlace(n *taskNode, before *resolution) bool {
+func (t *taskTree) updateGraphInPlace(n *taskNode, before *evaluatedTask) bool {
 	const largeGraph, renewals = 500, 50
 	// If an earlier call marked the task as omitted in this Graph, that is undone first, so that the comparison below is
 	// with the task as it was planned.

@@ -146,11 +146,11 @@ func (n *taskNode) sharesSpecWithSimilarTasks() bool {
 
 // evaluateTaskForAttempt evaluates a task's expressions again with the `attempt` variable of one attempt, and leaves n unchanged. n
 // itself is always evaluated with a dummy value for that variable, so that all attempts have the same fingerprint.
-func (t *taskTree) evaluateTaskForAttempt(n *taskNode, attempt naming.Attempt) (*resolution, *field.Error) {
+func (t *taskTree) evaluateTaskForAttempt(n *taskNode, attempt naming.Attempt) (*evaluatedTask, *field.Error) {
 	again := *n
 	e := t.evaluatorFor(&again)
 	e.vars["attempt"] = attemptVariableForExpressions(int(attempt.Number), attempt.PodName(t.owner, types.UID(t.ownerUID)))
-	return &again.resolution, t.evaluatePodTaskFields(&again, e)
+	return &again.evaluatedTask, t.evaluatePodTaskFields(&again, e)
 }
 
 func attemptVariableForExpressions(number int, podName string) expr.Value {

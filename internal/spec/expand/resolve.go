@@ -17,8 +17,8 @@ import (
 // in the flat Graph that is built from that tree.
 const expanded = Join + 1
 
-// resolution is the result of evaluating the expressions of one task, fan-out or graph call.
-type resolution struct {
+// evaluatedTask is the result of evaluating the expressions of one task, fan-out or graph call.
+type evaluatedTask struct {
 	resolved bool
 	// pending is true if the task reads other tasks' results that are not known yet. The other fields are then guesses.
 	pending bool
@@ -48,8 +48,8 @@ type resolution struct {
 // yet, errors are not reported, and what cannot be evaluated is guessed.
 func (t *taskTree) evaluateTaskExpressions(n *taskNode) {
 	t.uncountTaskFromRunLimits(n)
-	before := n.resolution
-	n.resolution = resolution{resolved: true, pending: n.in.guess || !t.canReadResultsOf(n, n.def.reads)}
+	before := n.evaluatedTask
+	n.evaluatedTask = evaluatedTask{resolved: true, pending: n.in.guess || !t.canReadResultsOf(n, n.def.reads)}
 	problem := t.evaluateByKindOfTask(n)
 	t.used.Cost, t.used.Bytes = t.used.Cost+n.used.Cost, t.used.Bytes+n.used.Bytes
 	if problem != nil {
@@ -114,7 +114,7 @@ func (t *taskTree) evaluateByKindOfTask(n *taskNode) *field.Error {
 		return evaluateFailMessage(n, e)
 	}
 	if problem = t.evaluatePodTaskFields(n, e); problem == nil && t.forDisplay && !n.pending && n.def.fanOutItemsDifferOnlyInPods() {
-		t.sharedDisplayResolutions[n.def] = new(n.resolution)
+		t.sharedDisplayResolutions[n.def] = new(n.evaluatedTask)
 	}
 	return problem
 }

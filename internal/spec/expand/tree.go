@@ -20,7 +20,7 @@ import (
 // it depends on. It covers either all tasks, or only those that are marked as changed and those that they affect. A task's
 // expressions are evaluated again only if a result that they read has changed since the task's last update.
 type taskTree struct {
-	*program
+	*compiledSpec
 	nodePools  pools.Pools
 	forDisplay bool
 	paramsVar  expr.Value
@@ -50,7 +50,7 @@ type taskTree struct {
 	templateOf map[templateSharingKey]*dag.Template
 	// sharedDisplayResolutions is used only with Options.ForDisplay. For a task whose items differ only in their pods, it has the
 	// evaluated values of one item, which the other items reuse.
-	sharedDisplayResolutions map[*taskDef]*resolution
+	sharedDisplayResolutions map[*taskDef]*evaluatedTask
 	// argumentTexts caches the text that stands for each parameter's value in a DurationHistory, since a parameter may be
 	// large and many fan-out items may read it.
 	argumentTexts map[string]string
@@ -59,7 +59,7 @@ type taskTree struct {
 	graph *Graph
 	// omitted has the tasks that updateGraphInPlace has marked as omitted since graph was built, each with its values from
 	// before that.
-	omitted map[*taskNode]resolution
+	omitted map[*taskNode]evaluatedTask
 
 	// These fields describe the current pass that updates the tree from the tasks' statuses. round counts those passes, and
 	// changedTaskIndexes has the indexes of the tasks in the flat Graph that the current pass has changed.
@@ -113,7 +113,7 @@ type taskNode struct {
 	// item.
 	item *expr.Value
 
-	resolution
+	evaluatedTask
 	// These fields are the task's state as of its last update. gate says whether its parents allow it to start, and phase is
 	// empty until it has ended.
 	gate    DependencyGate
@@ -135,12 +135,12 @@ type taskNode struct {
 	indexInGraph int
 }
 
-func newTree(p *program, wf *v1alpha1.Workflow, opts Options) *taskTree {
+func newTree(p *compiledSpec, wf *v1alpha1.Workflow, opts Options) *taskTree {
 	origin := OriginalUIDAndCreationTime(wf)
 	t := &taskTree{
 		owner: wf.Name, ownerUID: origin.UID,
-		program: p, nodePools: opts.Pools, forDisplay: opts.ForDisplay, paramsVar: expr.MapOf(p.params), byName: map[string]*taskNode{}, templates: map[string]*dag.Template{},
-		templateOf: map[templateSharingKey]*dag.Template{}, sharedDisplayResolutions: map[*taskDef]*resolution{}, argumentTexts: map[string]string{},
+		compiledSpec: p, nodePools: opts.Pools, forDisplay: opts.ForDisplay, paramsVar: expr.MapOf(p.params), byName: map[string]*taskNode{}, templates: map[string]*dag.Template{},
+		templateOf: map[templateSharingKey]*dag.Template{}, sharedDisplayResolutions: map[*taskDef]*evaluatedTask{}, argumentTexts: map[string]string{},
 		workflow: map[string]expr.Value{
 			"name": expr.String(cmp.Or(wf.Name, wf.GenerateName+"xxxxx")), "namespace": expr.String(cmp.Or(wf.Namespace, "default")),
 			"uid": expr.String(origin.UID), "createdAt": expr.Time(origin.CreatedAt.Time), "scheduledAt": expr.Time(cmp.Or(p.scheduledAt, origin.CreatedAt.Time)),

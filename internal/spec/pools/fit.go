@@ -38,8 +38,8 @@ func AcceleratorIn(resources corev1.ResourceRequirements) corev1.ResourceName {
 	return ""
 }
 
-// Misfit says why a pod cannot run on a pool.
-type Misfit struct {
+// PodPoolMismatch says why a pod cannot run on a pool.
+type PodPoolMismatch struct {
 	// Field is the path of the field in the pod's spec that keeps the pod off the pool, and Reason says why it does.
 	Field, Reason string
 	// Certain is true if no node can fit the pod, and false if an unusual cluster might have such a node.
@@ -47,27 +47,27 @@ type Misfit struct {
 }
 
 // WhyPodCannotRun returns why a pod cannot run on the named pool, or nil if it can.
-func (ps Pools) WhyPodCannotRun(name v1alpha1.Pool, spec *corev1.PodSpec) *Misfit {
+func (ps Pools) WhyPodCannotRun(name v1alpha1.Pool, spec *corev1.PodSpec) *PodPoolMismatch {
 	pool, excluded := ps[name], fmt.Sprintf("excludes every node of pool %s", name)
 	required := pool.NodeSelectorRequirements()
 	for key, value := range spec.NodeSelector {
 		required = append(required, corev1.NodeSelectorRequirement{Key: key, Operator: corev1.NodeSelectorOpIn, Values: []string{value}})
 	}
 	if !anyLabelsCanSatisfy(required) {
-		return &Misfit{Field: "nodeSelector", Reason: excluded, Certain: true}
+		return &PodPoolMismatch{Field: "nodeSelector", Reason: excluded, Certain: true}
 	}
 	fits := func(term corev1.NodeSelectorTerm) bool {
 		return anyLabelsCanSatisfy(slices.Concat(required, term.MatchExpressions))
 	}
 	if terms := requiredNodeAffinityTerms(spec); len(terms) > 0 && !slices.ContainsFunc(terms, fits) {
-		return &Misfit{Field: "affinity.nodeAffinity", Reason: excluded, Certain: true}
+		return &PodPoolMismatch{Field: "affinity.nodeAffinity", Reason: excluded, Certain: true}
 	}
 	// A pod that selects the other pool's nodes probably cannot run on this pool. That is not certain, because pools that
 	// use different label keys could have nodes in common.
 	selected := labels.Set(spec.NodeSelector)
 	for otherName, other := range ps {
 		if other.nodes.Matches(selected) && !other.nodes.Matches(labels.Set{}) && !pool.nodes.Matches(selected) {
-			return &Misfit{Field: "nodeSelector", Reason: fmt.Sprintf("selects the nodes of pool %s", otherName)}
+			return &PodPoolMismatch{Field: "nodeSelector", Reason: fmt.Sprintf("selects the nodes of pool %s", otherName)}
 		}
 	}
 	if name == v1alpha1.PoolA && AcceleratorIn(pool.Resources) == "" {
@@ -76,14 +76,14 @@ func (ps Pools) WhyPodCannotRun(name v1alpha1.Pool, spec *corev1.PodSpec) *Misfi
 	return nil
 }
 
-func whyPoolACannotRunGPUPod(spec *corev1.PodSpec) *Misfit {
+func whyPoolACannotRunGPUPod(spec *corev1.PodSpec) *PodPoolMismatch {
 	for i, c := range slices.Concat(spec.Containers, spec.InitContainers) {
 		if accelerator := AcceleratorIn(c.Resources); accelerator != "" {
 			path := fmt.Sprintf("containers[%d].resources", i)
 			if i >= len(spec.Containers) {
 				path = fmt.Sprintf("initContainers[%d].resources", i-len(spec.Containers))
 			}
-			return &Misfit{Field: path, Reason: fmt.Sprintf("asks for %s, which pool A does not offer", accelerator)}
+			return &PodPoolMismatch{Field: path, Reason: fmt.Sprintf("asks for %s, which pool A does not offer", accelerator)}
 		}
 	}
 	return nil

@@ -19,7 +19,7 @@ func TestMisfit(t *testing.T) {
 		return "affinity: {nodeAffinity: {requiredDuringSchedulingIgnoredDuringExecution: {nodeSelectorTerms: [" + terms + "]}}}"
 	}
 	const notCPU, hasSpot = "{matchExpressions: [{key: kind, operator: NotIn, values: [cpu]}]}", "{matchExpressions: [{key: spot, operator: Exists}]}"
-	for pod, want := range map[string]Misfit{
+	for pod, want := range map[string]PodPoolMismatch{
 		"nodeSelector: {kind: cpu, zone: z}":                                             {},
 		"nodeSelector: {kind: big}":                                                      {"nodeSelector", "excludes every node of pool A", true},
 		"nodeSelector: {gpu: 'yes'}":                                                     {"nodeSelector", "selects the nodes of pool B", false},
@@ -32,7 +32,7 @@ func TestMisfit(t *testing.T) {
 		if err := yaml.UnmarshalStrict([]byte(pod), &spec); err != nil {
 			t.Fatal(err)
 		}
-		if got := nodePools.WhyPodCannotRun(v1alpha1.PoolA, &spec); (got == nil) != (want == Misfit{}) || got != nil && *got != want {
+		if got := nodePools.WhyPodCannotRun(v1alpha1.PoolA, &spec); (got == nil) != (want == PodPoolMismatch{}) || got != nil && *got != want {
 			t.Errorf("%s: got %+v, want %+v", pod, got, want)
 		}
 	}

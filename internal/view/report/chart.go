@@ -14,7 +14,7 @@ type ganttChart struct {
 }
 
 type ganttRow struct {
-	bar
+	displayedTask
 	Plan barExtent
 	// Ran is nil if the task has not started. Transfer is nil if none of the task's inputs comes from the other pool.
 	Ran, Transfer *barExtent
@@ -41,7 +41,7 @@ const maxFanOutRows = 1000
 
 // newGanttChart draws the bars in the given order, on a time axis of length axisLength. fanOutTasksToShow chooses which tasks of
 // each fan-out get a row.
-func newGanttChart(bars []bar, transfers map[int]timeSpan, axisLength time.Duration, fanOutTasksToShow func(b *bar) []bar) ganttChart {
+func newGanttChart(bars []displayedTask, transfers map[int]timeSpan, axisLength time.Duration, fanOutTasksToShow func(b *displayedTask) []displayedTask) ganttChart {
 	at := func(t time.Duration) float64 {
 		return math.Round(float64(min(max(t, 0), axisLength))/float64(axisLength)*1e5) / 1e3
 	}
@@ -51,10 +51,10 @@ func newGanttChart(bars []bar, transfers map[int]timeSpan, axisLength time.Durat
 		}
 		return &barExtent{at(s.Start), math.Round((at(s.Finish)-at(s.Start))*1e3) / 1e3}
 	}
-	var rowsOf func(bars []bar) []ganttRow
-	rowsOf = func(bars []bar) (rows []ganttRow) {
+	var rowsOf func(bars []displayedTask) []ganttRow
+	rowsOf = func(bars []displayedTask) (rows []ganttRow) {
 		for _, b := range bars {
-			row := ganttRow{bar: b, Plan: *place(&b.Planned), Ran: place(b.Actual), Copy: place(b.Crossed), Wait: place(b.Waited)}
+			row := ganttRow{displayedTask: b, Plan: *place(&b.Planned), Ran: place(b.Actual), Copy: place(b.Crossed), Wait: place(b.Waited)}
 			if row.Rows = rowsOf(fanOutTasksToShow(&b)); len(row.Rows) > 0 {
 				row.Unlisted = len(b.Parts) - len(row.Rows)
 			}
@@ -73,13 +73,13 @@ func newGanttChart(bars []bar, transfers map[int]timeSpan, axisLength time.Durat
 }
 
 // fanOutTasksForStaticPage chooses up to maxFanOutRows tasks of a fan-out, failed tasks first, for a static page that cannot load more.
-func fanOutTasksForStaticPage(b *bar) []bar {
+func fanOutTasksForStaticPage(b *displayedTask) []displayedTask {
 	return failuresFirst(sortedByPlannedStart(firstByPhaseUrgency(b.Parts, maxFanOutRows)), maxFanOutRows)
 }
 
 // plannedTransfers returns, for each task, the planned transfer that arrives last, since that is the one that can delay
 // the task.
-func plannedTransfers(bars []bar, links []link) map[int]timeSpan {
+func plannedTransfers(bars []displayedTask, links []drawnEdge) map[int]timeSpan {
 	transfers := map[int]timeSpan{}
 	for _, l := range links {
 		sent := bars[l.From].Planned.Finish

@@ -39,15 +39,15 @@ const (
 
 // Draw draws a run's graph and timeline. The run must come from WithExpandedGraph.
 func (r Run) Draw(f DrawingOptions) (d Drawing, err error) {
-	var tasks, rows []bar
-	var links []link
+	var tasks, rows []displayedTask
+	var links []drawnEdge
 	if r.graph != nil {
 		var path []int
 		tasks, path = r.barsInGraphOrder()
 		rows, links = collapseGraphFanOuts(r.graph, tasks, path)
 	} else {
 		tasks = r.taskBars()
-		rows, _ = collapseFanOuts(tasks, Detail{})
+		rows, _ = collapseFanOuts(tasks, DetailLevel{})
 	}
 	if len(rows) == 0 {
 		return d, nil
@@ -83,7 +83,7 @@ func renderHTMLFragment[Data dagDiagram | ganttChart | bool](templateName string
 
 // timeAxisLength returns the length of the time axis. If a run finished much sooner than planned, as with guessed durations, the
 // rest of the plan is cut off.
-func (r Run) timeAxisLength(rows []bar) time.Duration {
+func (r Run) timeAxisLength(rows []displayedTask) time.Duration {
 	if actual := r.Elapsed(); r.Status.FinishedAt != nil && actual > 0 && latestEndTime(rows) > 2*actual {
 		return actual + actual/4
 	}
@@ -92,11 +92,11 @@ func (r Run) timeAxisLength(rows []bar) time.Duration {
 
 // isOrContainsSelectedTask reports whether a bar of the chart shows the task that the user has selected, or the fan-out that
 // contains that task.
-func (f DrawingOptions) isOrContainsSelectedTask(b *bar) bool {
+func (f DrawingOptions) isOrContainsSelectedTask(b *displayedTask) bool {
 	return b.exactName == f.Task || (len(b.Parts) > 0 && strings.HasPrefix(f.Task, b.exactName+"."))
 }
 
-func (f DrawingOptions) withSelectionLinks(bars []bar) []bar {
+func (f DrawingOptions) withSelectionLinks(bars []displayedTask) []displayedTask {
 	bars = slices.Clone(bars)
 	for i := range bars {
 		bars[i].Href, bars[i].selected = f.Link(bars[i].exactName), f.isOrContainsSelectedTask(&bars[i])
@@ -104,19 +104,19 @@ func (f DrawingOptions) withSelectionLinks(bars []bar) []bar {
 	return bars
 }
 
-func (f DrawingOptions) selectedFanOutTasks(b *bar) []bar {
+func (f DrawingOptions) selectedFanOutTasks(b *displayedTask) []displayedTask {
 	if len(b.Parts) == 0 || !f.isOrContainsSelectedTask(b) {
 		return nil
 	}
 	parts := failuresFirst(b.Parts, selectedFanOutRows)
-	isSelected := func(part bar) bool { return part.exactName == f.Task }
+	isSelected := func(part displayedTask) bool { return part.exactName == f.Task }
 	if i := slices.IndexFunc(b.Parts, isSelected); i >= 0 && !slices.ContainsFunc(parts, isSelected) {
 		parts = append(parts, b.Parts[i])
 	}
 	return f.withSelectionLinks(parts)
 }
 
-func (f DrawingOptions) filterTasks(tasks []bar) (found []bar) {
+func (f DrawingOptions) filterTasks(tasks []displayedTask) (found []displayedTask) {
 	words := strings.ToLower(f.Find)
 	for _, b := range tasks {
 		if !b.hidden && strings.HasPrefix(b.Phase, f.Phase) && strings.Contains(strings.ToLower(b.exactName), words) {
@@ -129,11 +129,11 @@ func (f DrawingOptions) filterTasks(tasks []bar) (found []bar) {
 // rowsNearSelectedTask chooses the rows to draw when a graph has too many to label them all. It returns the rows nearest to the selected
 // task, the links between them with new indexes, and the name of that task. If no task is selected, it starts from the task
 // whose phase comes first in phaseDisplayOrder.
-func (f DrawingOptions) rowsNearSelectedTask(rows []bar, links []link) (near []bar, nearLinks []link, centreTask string) {
+func (f DrawingOptions) rowsNearSelectedTask(rows []displayedTask, links []drawnEdge) (near []displayedTask, nearLinks []drawnEdge, centreTask string) {
 	if len(rows) <= maxLabelledNodes {
 		return rows, links, ""
 	}
-	first := slices.IndexFunc(rows, func(b bar) bool { return f.isOrContainsSelectedTask(&b) })
+	first := slices.IndexFunc(rows, func(b displayedTask) bool { return f.isOrContainsSelectedTask(&b) })
 	if first < 0 {
 		first = firstByPhaseUrgency(rows, 1)[0].Task
 	}

@@ -57,7 +57,7 @@ func (r Run) copiesToOtherPool(task *v1alpha1.TaskStatus) (sum transferTotals) {
 
 // fileTable returns a table of the files of the tasks that are shown, or nil if they have none. A fan-out gets one row for
 // each file name.
-func (r Run) fileTable(shown []bar) [][]string {
+func (r Run) fileTable(shown []displayedTask) [][]string {
 	type total struct {
 		name              string
 		bytes             int64
@@ -67,7 +67,7 @@ func (r Run) fileTable(shown []bar) [][]string {
 	for _, b := range shown {
 		var totals []*total
 		byName := map[string]*total{}
-		for _, part := range append([]bar{b}, b.Parts[min(len(b.Parts), 1):]...) {
+		for _, part := range append([]displayedTask{b}, b.Parts[min(len(b.Parts), 1):]...) {
 			files := r.Status.Tasks[part.Task].Files
 			if files == nil {
 				continue

@@ -13,15 +13,15 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Detail says how much of a large Workflow to list.
-type Detail struct {
+// DetailLevel says how much of a large Workflow to list.
+type DetailLevel struct {
 	// All asks for every task to be listed. Open has the names given with --open: fan-outs whose tasks are listed, and tasks
 	// whose outputs are shown in full.
 	All  bool
 	Open []string
 }
 
-func (d Detail) listsTasksOf(name string) bool {
+func (d DetailLevel) listsTasksOf(name string) bool {
 	return d.All || slices.ContainsFunc(d.Open, func(open string) bool {
 		return name == open || strings.HasPrefix(open, name+".") || strings.HasPrefix(name, open+".")
 	})
@@ -29,7 +29,7 @@ func (d Detail) listsTasksOf(name string) bool {
 
 // collapseFanOuts returns a row for each task, but collapses each fan-out into a single row unless detail asks for its tasks. rowOf maps
 // the index of each bar to the index of its row, or to -1 if the bar is hidden.
-func collapseFanOuts(bars []bar, detail Detail) (rows []bar, rowOf []int) {
+func collapseFanOuts(bars []displayedTask, detail DetailLevel) (rows []displayedTask, rowOf []int) {
 	rowOf, folded := make([]int, len(bars)), map[*expand.FanOut]int{}
 	parts := map[*expand.FanOut]int{}
 	for i := range bars {
@@ -45,7 +45,7 @@ func collapseFanOuts(bars []bar, detail Detail) (rows []bar, rowOf []int) {
 			rowOf[i], rows[row].Parts = row, append(rows[row].Parts, b)
 		default:
 			rowOf[i], folded[b.fanOut] = len(rows), len(rows)
-			rows = append(rows, bar{Task: b.Task, exactName: b.fanOut.Name, fanOut: b.fanOut, Parts: append(make([]bar, 0, parts[b.fanOut]), b)})
+			rows = append(rows, displayedTask{Task: b.Task, exactName: b.fanOut.Name, fanOut: b.fanOut, Parts: append(make([]displayedTask, 0, parts[b.fanOut]), b)})
 		}
 	}
 	for _, row := range folded {
@@ -59,17 +59,17 @@ var phaseDisplayOrder = map[string]int{"Failed": -5, "Running": -4, "Pending": -
 
 // failuresFirst returns up to limit bars, with those of failed tasks first. If there are more bars than that, it keeps those
 // whose phases come first in phaseDisplayOrder.
-func failuresFirst(bars []bar, limit int) []bar {
+func failuresFirst(bars []displayedTask, limit int) []displayedTask {
 	if len(bars) > limit {
 		return firstByPhaseUrgency(bars, limit)
 	}
 	rank := map[string]int{string(v1alpha1.TaskFailed): -1}
-	return slices.SortedStableFunc(slices.Values(bars), func(a, b bar) int { return rank[a.Phase] - rank[b.Phase] })
+	return slices.SortedStableFunc(slices.Values(bars), func(a, b displayedTask) int { return rank[a.Phase] - rank[b.Phase] })
 }
 
 // firstByPhaseUrgency returns the first limit bars in the order of phaseDisplayOrder, which starts with failed and running tasks. It
 // avoids sorting all the bars.
-func firstByPhaseUrgency(bars []bar, limit int) (first []bar) {
+func firstByPhaseUrgency(bars []displayedTask, limit int) (first []displayedTask) {
 	byUrgency := map[int][]int{}
 	for i := range bars {
 		if u := phaseDisplayOrder[bars[i].Phase]; len(byUrgency[u]) < limit {
@@ -84,7 +84,7 @@ func firstByPhaseUrgency(bars []bar, limit int) (first []bar) {
 	return first
 }
 
-func (b *bar) summarizeFanOutTasks() {
+func (b *displayedTask) summarizeFanOutTasks() {
 	b.Name = fmt.Sprintf("%s (%s)", sanitizeForDisplay(b.fanOut.Name), countWithNoun(b.fanOut.Items, "item"))
 	if b.fanOut.Guessed {
 		b.Name = fmt.Sprintf("%s (%d expected)", sanitizeForDisplay(b.fanOut.Name), b.fanOut.Items)
@@ -112,8 +112,10 @@ func (s timeSpan) union(other timeSpan) timeSpan {
 }
 
 // Pools returns "A" or "B", or "A+B" for a fan-out with tasks on both pools.
-func (b bar) Pools() string {
-	if b.Pool == placement.B && slices.ContainsFunc(b.Parts, func(part bar) bool { return part.Pool == placement.A && part.Phase != string(v1alpha1.TaskOmitted) }) {
+func (b displayedTask) Pools() string {
+	if b.Pool == placement.B && slices.ContainsFunc(b.Parts, func(part displayedTask) bool {
+		return part.Pool == placement.A && part.Phase != string(v1alpha1.TaskOmitted)
+	}) {
 		return "A+B"
 	}
 	return b.Pool.String()
@@ -121,7 +123,7 @@ func (b bar) Pools() string {
 
 // describeProgress returns a task's phase. For a fan-out, it says how many tasks are in the phase that comes first in phaseDisplayOrder,
 // such as "2/10 Failed".
-func (b bar) describeProgress() string {
+func (b displayedTask) describeProgress() string {
 	if len(b.Parts) == 0 {
 		return b.Phase
 	}
@@ -139,8 +141,8 @@ func (b bar) describeProgress() string {
 
 // hintToOpenFanOut tells the user how to list the tasks of the first fan-out that is collapsed into one row. It is empty if no
 // fan-out is collapsed.
-func hintToOpenFanOut(rows []bar) string {
-	if i := slices.IndexFunc(rows, func(b bar) bool { return len(b.Parts) > 0 }); i >= 0 {
+func hintToOpenFanOut(rows []displayedTask) string {
+	if i := slices.IndexFunc(rows, func(b displayedTask) bool { return len(b.Parts) > 0 }); i >= 0 {
 		return "A fan-out is one row; --open " + text.ShellQuote(sanitizeForDisplay(rows[i].fanOut.Name)) + " lists its tasks, and --all every task."
 	}
 	return ""

@@ -35,7 +35,7 @@ func (t Terminal) poolLegend() string {
 }
 
 // printGanttChart writes a table with a task's bar drawn at the end of each row. rows has the heading, and then one row for each bar.
-func (t Terminal) printGanttChart(rows [][]string, bars []bar, axisLength time.Duration) {
+func (t Terminal) printGanttChart(rows [][]string, bars []displayedTask, axisLength time.Duration) {
 	lines := alignColumns(rows)
 	// Long names are shortened to make room for the bars.
 	if excess := utf8.RuneCountInString(lines[0]) + minBarAreaWidth - t.Width; excess > 0 && !t.Unbounded {
@@ -87,7 +87,7 @@ func columnsCoveredBy(s timeSpan, width int, axisLength time.Duration) (from, to
 }
 
 // taskBarText draws a task's bar. In a run, the bar shows when the task ran, and dots show when it was planned.
-func (t Terminal) taskBarText(b bar, width int, axisLength time.Duration) string {
+func (t Terminal) taskBarText(b displayedTask, width int, axisLength time.Duration) string {
 	if width == 0 {
 		return ""
 	}
@@ -111,7 +111,7 @@ func (t Terminal) taskBarText(b bar, width int, axisLength time.Duration) string
 }
 
 // printPoolLoadChart draws, for each pool, the average number of running tasks over time.
-func (t Terminal) printPoolLoadChart(bars []bar, axisLength time.Duration) {
+func (t Terminal) printPoolLoadChart(bars []displayedTask, axisLength time.Duration) {
 	const label = "Pool A  "
 	levels := []rune(" .:-=+*#")
 	if t.Color {

@@ -15,8 +15,8 @@ import (
 // poolFills are the pools' colours, from Okabe and Ito's palette for colour blindness.
 var poolFills = [2]string{placement.A: "#56B4E9", placement.B: "#E69F00"}
 
-// link is an edge of a drawn graph. From and To are the indexes of the boxes that it joins, each a task or a whole fan-out.
-type link struct {
+// drawnEdge is an edge of a drawn graph. From and To are the indexes of the boxes that it joins, each a task or a whole fan-out.
+type drawnEdge struct {
 	From, To int
 	// Crossing is true for an edge between the pools. Only such an edge has a Delay.
 	Crossing, Critical bool
@@ -26,8 +26,8 @@ type link struct {
 // collapseGraphFanOuts prepares a graph for drawing. It returns a row for each task or whole fan-out, with Task set to the row's
 // index, and the edges between the rows. Graph nodes that only the planner needs get no row, and an edge into one is continued to
 // its dependents.
-func collapseGraphFanOuts(g *expand.Graph, bars []bar, criticalPath []int) (rows []bar, links []link) {
-	rows, rowOf := collapseFanOuts(bars, Detail{})
+func collapseGraphFanOuts(g *expand.Graph, bars []displayedTask, criticalPath []int) (rows []displayedTask, links []drawnEdge) {
+	rows, rowOf := collapseFanOuts(bars, DetailLevel{})
 	// A run shows a fan-out whose items are not known yet as one row. The tasks that the plan guesses for that fan-out are
 	// mapped to this row.
 	for i, node := range g.Nodes {
@@ -40,7 +40,7 @@ func collapseGraphFanOuts(g *expand.Graph, bars []bar, criticalPath []int) (rows
 		next[criticalPath[i]] = task
 	}
 	// behind has, for each graph node that is not drawn, the edges that end at it.
-	behind, position := map[int][]link{}, map[[2]int]int{}
+	behind, position := map[int][]drawnEdge{}, map[[2]int]int{}
 	for _, to := range g.TopologicalOrder() {
 		for _, l := range drawnEdgesIntoTask(g, to, bars, rowOf, behind, next) {
 			switch at, exists := position[[2]int{l.From, l.To}]; {
@@ -57,7 +57,7 @@ func collapseGraphFanOuts(g *expand.Graph, bars []bar, criticalPath []int) (rows
 			}
 		}
 	}
-	slices.SortStableFunc(links, func(a, b link) int { return cmp.Compare(a.To, b.To) })
+	slices.SortStableFunc(links, func(a, b drawnEdge) int { return cmp.Compare(a.To, b.To) })
 	parts := len(rows)
 	for i := range rows {
 		rows[i].Task = i
@@ -68,13 +68,13 @@ func collapseGraphFanOuts(g *expand.Graph, bars []bar, criticalPath []int) (rows
 	return rows, links
 }
 
-func drawnEdgesIntoTask(g *expand.Graph, task int, bars []bar, rowOf []int, linksIntoHidden map[int][]link, nextOnCriticalPath map[int]int) (links []link) {
+func drawnEdgesIntoTask(g *expand.Graph, task int, bars []displayedTask, rowOf []int, linksIntoHidden map[int][]drawnEdge, nextOnCriticalPath map[int]int) (links []drawnEdge) {
 	for _, edge := range g.Tasks[task].Inputs {
 		after, onPath := nextOnCriticalPath[edge.From]
-		l := link{From: rowOf[edge.From], To: rowOf[task], Critical: onPath && after == task}
+		l := drawnEdge{From: rowOf[edge.From], To: rowOf[task], Critical: onPath && after == task}
 		if l.From < 0 {
 			for _, earlier := range linksIntoHidden[edge.From] {
-				links = append(links, link{From: earlier.From, To: l.To, Critical: l.Critical && earlier.Critical})
+				links = append(links, drawnEdge{From: earlier.From, To: l.To, Critical: l.Critical && earlier.Critical})
 			}
 			continue
 		}
@@ -86,7 +86,7 @@ func drawnEdgesIntoTask(g *expand.Graph, task int, bars []bar, rowOf []int, link
 	return links
 }
 
-func (p *PlannedWorkflow) tasksAndEdgesToDraw() ([]bar, []link) {
+func (p *PlannedWorkflow) tasksAndEdgesToDraw() ([]displayedTask, []drawnEdge) {
 	return collapseGraphFanOuts(p.DAG, p.taskBars(), p.Graph.CriticalPath(p.Schedule))
 }
 

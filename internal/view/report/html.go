@@ -74,7 +74,7 @@ func writePage(w io.Writer, sections []workflowSection) error {
 }
 
 // Description is a task's tooltip.
-func (b bar) Description() string {
+func (b displayedTask) Description() string {
 	s := fmt.Sprintf("%s: pool %s, planned from %s to %s", b.Name, b.Pools(), formatDuration(b.Planned.Start), formatDuration(b.Planned.Finish))
 	if b.Actual != nil {
 		s += fmt.Sprintf(", ran from %s to %s", formatRoundedDuration(b.Actual.Start), formatRoundedDuration(b.Actual.Finish))
@@ -95,7 +95,7 @@ func (b bar) Description() string {
 }
 
 // Classes returns the CSS classes for a task's box in the graph and for its row in the timeline.
-func (b bar) Classes() string {
+func (b displayedTask) Classes() string {
 	phase, _, _ := strings.Cut(strings.ToLower(b.Phase), " ")
 	classes := b.Pool.String() + " " + phase
 	if b.Critical {
@@ -108,7 +108,7 @@ func (b bar) Classes() string {
 }
 
 // Tag returns the label that shows a task's pool, or a fan-out's pools. It is empty if the task has no pod.
-func (b bar) Tag() string {
+func (b displayedTask) Tag() string {
 	if b.noPod {
 		return ""
 	}
@@ -116,7 +116,7 @@ func (b bar) Tag() string {
 }
 
 // Glyph returns the symbol for the task's phase.
-func (b bar) Glyph() string { return PhaseSymbol(b.Phase) }
+func (b displayedTask) Glyph() string { return PhaseSymbol(b.Phase) }
 
 // Key identifies the task's element in the page, so that the browser can find the same element again when the page is updated.
-func (b bar) Key() string { return b.exactName }
+func (b displayedTask) Key() string { return b.exactName }

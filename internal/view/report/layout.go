@@ -21,13 +21,13 @@ type dagDiagram struct {
 }
 
 type diagramNode struct {
-	bar
+	displayedTask
 	X, Y, Width, Height int
 	Label, Detail       string
 }
 
 type edgeCurve struct {
-	link
+	drawnEdge
 	Path string
 	// Label is the delay of a transfer, and is drawn at X and Y.
 	Label string
@@ -36,7 +36,7 @@ type edgeCurve struct {
 
 const maxLabelledNodes = 60
 
-func drawDAG(bars []bar, links []link) dagDiagram {
+func drawDAG(bars []displayedTask, links []drawnEdge) dagDiagram {
 	edges := make([]layered.Edge, len(links))
 	for i, l := range links {
 		edges[i] = layered.Edge{From: l.From, To: l.To}
@@ -55,7 +55,7 @@ func drawDAG(bars []bar, links []link) dagDiagram {
 var onCriticalPath = map[bool]int{true: 1}
 
 // drawTasksAsCards draws each task as a card, which is a box with the task's name. It routes the edges between the cards.
-func drawTasksAsCards(bars []bar, links []link, edges []layered.Edge) dagDiagram {
+func drawTasksAsCards(bars []displayedTask, links []drawnEdge, edges []layered.Edge) dagDiagram {
 	const margin, height, gapY, padding, letter = 12, 44, 14, 46, 8.1
 	layout := layered.Arrange(len(bars), edges, height, gapY)
 	// In a tall picture, edges need more room to fan out.
@@ -63,7 +63,7 @@ func drawTasksAsCards(bars []bar, links []link, edges []layered.Edge) dagDiagram
 	d := dagDiagram{Labelled: true, Height: layout.Height + 2*margin, Nodes: make([]diagramNode, len(bars))}
 	widths := make([]int, layout.Layers)
 	for i, b := range bars {
-		n := diagramNode{bar: b, Y: margin + layout.Y[i] - height/2, Height: height, Label: b.cardTitle(), Detail: b.cardSubtitle()}
+		n := diagramNode{displayedTask: b, Y: margin + layout.Y[i] - height/2, Height: height, Label: b.cardTitle(), Detail: b.cardSubtitle()}
 		letters := max(7, float64(utf8.RuneCountInString(n.Label)), 0.85*float64(utf8.RuneCountInString(n.Detail)))
 		d.Nodes[i], widths[layout.Layer[i]] = n, max(widths[layout.Layer[i]], padding+int(letter*letters))
 	}
@@ -86,7 +86,7 @@ func drawTasksAsCards(bars []bar, links []link, edges []layered.Edge) dagDiagram
 		// The edge's curve ends this many SVG units before the task's box, to leave room for the arrowhead.
 		const head = 6
 		endY := margin + layout.Y[l.To]
-		c := edgeCurve{link: l, Path: path.String() + svgCurveSegment(lefts[layer]-gapX, y, lefts[layer]-head, endY), X: lefts[layer] - gapX/2 - head/2, Y: (y+endY)/2 - 5}
+		c := edgeCurve{drawnEdge: l, Path: path.String() + svgCurveSegment(lefts[layer]-gapX, y, lefts[layer]-head, endY), X: lefts[layer] - gapX/2 - head/2, Y: (y+endY)/2 - 5}
 		// Steep edges get no label, because their labels would overlap.
 		if l.Delay > 0 && max(y-endY, endY-y) <= 2*height {
 			c.Label = formatDuration(l.Delay)
@@ -100,7 +100,7 @@ func svgCurveSegment(x1, y1, x2, y2 int) string {
 	return fmt.Sprintf("C%d %d %[1]d %[3]d %d %[3]d", (x1+x2)/2, y1, y2, x2)
 }
 
-func (b bar) cardTitle() string {
+func (b displayedTask) cardTitle() string {
 	const longest = 24
 	name, items := []rune(b.Name), ""
 	if len(b.Parts) > 0 {
@@ -115,7 +115,7 @@ func (b bar) cardTitle() string {
 }
 
 // cardSubtitle returns the second line of a task's box in the graph: the task's duration or its phase.
-func (b bar) cardSubtitle() string {
+func (b displayedTask) cardSubtitle() string {
 	switch {
 	case b.Phase == "":
 		return formatDuration(b.Planned.Finish - b.Planned.Start)
@@ -127,7 +127,7 @@ func (b bar) cardSubtitle() string {
 
 // drawTasksAsDots draws a large graph with a dot for each task. Tasks at the same depth share a column, which is wrapped into
 // several if they are many, so that the picture stays about as tall as a screen.
-func drawTasksAsDots(bars []bar, links []link, layerOf []int) dagDiagram {
+func drawTasksAsDots(bars []displayedTask, links []drawnEdge, layerOf []int) dagDiagram {
 	const size, gapX, gapY, leastRows = 12, 40, 4, 40
 	d := dagDiagram{Nodes: make([]diagramNode, len(bars))}
 	layers, parents := make([][]int, slices.Max(layerOf)+1), make([][]int, len(bars))
@@ -156,14 +156,14 @@ func drawTasksAsDots(bars []bar, links []link, layerOf []int) dagDiagram {
 		columns := max((len(layer)+rows-1)/rows, 1)
 		top := gapY + (tallest-(len(layer)+columns-1)/columns)/2*(size+gapY)
 		for i, task := range layer {
-			d.Nodes[task] = diagramNode{bar: bars[task], X: x + i%columns*(size+gapY), Y: top + i/columns*(size+gapY), Width: size, Height: size}
+			d.Nodes[task] = diagramNode{displayedTask: bars[task], X: x + i%columns*(size+gapY), Y: top + i/columns*(size+gapY), Width: size, Height: size}
 		}
 		x += columns*(size+gapY) + gapX
 	}
 	d.Width, d.Height = x-gapX, tallest*(size+gapY)+gapY
 	for _, l := range links {
 		from, to := &d.Nodes[l.From], &d.Nodes[l.To]
-		d.Curves = append(d.Curves, edgeCurve{link: l, Path: fmt.Sprintf("M%d %d", from.X+size, from.Y+size/2) + svgCurveSegment(from.X+size, from.Y+size/2, to.X, to.Y+size/2)})
+		d.Curves = append(d.Curves, edgeCurve{drawnEdge: l, Path: fmt.Sprintf("M%d %d", from.X+size, from.Y+size/2) + svgCurveSegment(from.X+size, from.Y+size/2, to.X, to.Y+size/2)})
 	}
 	return d
 }

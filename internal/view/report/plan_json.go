@@ -109,13 +109,13 @@ type taskJSON struct {
 // seconds converts nanoseconds with a single division, so that 20808 ms prints as exactly 20.808.
 func seconds[T ~int64](nanoseconds T) float64 { return float64(nanoseconds) / 1e9 }
 
-func outcomeToJSON(makespan int64, s plan.Spending) outcomeJSON {
+func outcomeToJSON(makespan int64, s plan.PricedPoolTime) outcomeJSON {
 	return outcomeJSON{seconds(makespan), seconds(s.TaskTime[placement.A]), seconds(s.TaskTime[placement.B]), s.Cost, s.Bill, s.Nodes[placement.A], s.Nodes[placement.B]}
 }
 
 // WritePlanJSON writes a plan as one JSON object.
 func WritePlanJSON(w io.Writer, p *PlannedWorkflow) error {
-	outcome := func(o plan.Outcome) outcomeJSON { return outcomeToJSON(o.Makespan, o.Spending) }
+	outcome := func(o plan.Outcome) outcomeJSON { return outcomeToJSON(o.Makespan, o.PricedPoolTime) }
 	peak := p.Peak()
 	out := planJSON{
 		Name: p.Name, Method: string(p.Method), Optimal: p.Optimal, outcomeJSON: outcome(p.Outcome()),

@@ -32,7 +32,7 @@ tasks:
 	if p.TradeoffPlans, frontErr = solved.TimeCostTradeoff(t.Context()); err != nil || frontErr != nil {
 		t.Fatal(errors.Join(err, frontErr))
 	}
-	expectParts(t, written(func(out Terminal) { out.PrintPlan(p, Detail{All: true}) }),
+	expectParts(t, written(func(out Terminal) { out.PrintPlan(p, DetailLevel{All: true}) }),
 		"w finishes in 8s, proven optimal", "Uses 5s on pool B (GPU) and 2s on pool A (CPU); cost 52.00", "all on A 22s 0s 22.00 64% sooner, 136% dearer",
 		"end runs on pool B, from 3s to 8s, on the critical path.", "On pool A: 20s, as typed.", "alone 22s (+14s) 0s (-5s) 22.00", "22s 0s 22.00 175% later, 58% cheaper", "end B * 3s 8s")
 	for _, format := range []struct {
@@ -55,7 +55,7 @@ func TestSimulatedRunsAreSummedUp(t *testing.T) {
 	s := &Simulation{Name: "w", Settings: &dag.Settings{TargetMakespan: 5 * time.Second}}
 	for i := range 10 {
 		took := time.Duration(i+1) * time.Second
-		outcome := &simulate.Outcome{Phase: v1alpha1.WorkflowSucceeded, Makespan: took, Alone: time.Second, Busy: [2]int64{0, int64(took)}, Tasks: []simulate.TaskRun{{Pool: placement.B, Width: 1, Finish: took}}}
+		outcome := &simulate.RunOutcome{Phase: v1alpha1.WorkflowSucceeded, Makespan: took, Alone: time.Second, Busy: [2]int64{0, int64(took)}, Tasks: []simulate.TaskRun{{Pool: placement.B, Width: 1, Finish: took}}}
 		if outcome.Rules.AllA.Makespan = int64(11 * time.Second); i == 0 {
 			outcome.Phase = v1alpha1.WorkflowFailed
 		}

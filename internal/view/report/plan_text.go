@@ -12,7 +12,7 @@ import (
 
 // PrintPlan writes a plan as text: first its finish time, then a comparison with the rules of thumb, and then its tasks. The tasks
 // of a large graph are summarised unless detail.All is set.
-func (t Terminal) PrintPlan(p *PlannedWorkflow, detail Detail) {
+func (t Terminal) PrintPlan(p *PlannedWorkflow, detail DetailLevel) {
 	t.printParagraph(bold, p.Name+" "+p.headline())
 	for _, fact := range p.summaryLines() {
 		t.printParagraph("", fact)
@@ -31,16 +31,16 @@ func (t Terminal) PrintPlan(p *PlannedWorkflow, detail Detail) {
 	}
 }
 
-func (t Terminal) printPlannedTasks(p *PlannedWorkflow, detail Detail) {
-	tasks := slices.DeleteFunc(p.taskBars(), func(b bar) bool { return b.hidden })
+func (t Terminal) printPlannedTasks(p *PlannedWorkflow, detail DetailLevel) {
+	tasks := slices.DeleteFunc(p.taskBars(), func(b displayedTask) bool { return b.hidden })
 	bars, _ := collapseFanOuts(tasks, detail)
 	bars = sortedByPlannedStart(bars)
 	total, footer := latestEndTime(bars), hintToOpenFanOut(bars)
 	if len(bars) > maxTaskRows && !detail.All && len(detail.Open) == 0 {
 		t.printPoolLoadChart(tasks, total)
-		onB := len(slices.DeleteFunc(slices.Clone(tasks), func(b bar) bool { return b.Pool != placement.B }))
+		onB := len(slices.DeleteFunc(slices.Clone(tasks), func(b displayedTask) bool { return b.Pool != placement.B }))
 		footer = fmt.Sprintf("%d on A and %d on B. ", len(tasks)-onB, onB)
-		bars = slices.DeleteFunc(bars, func(b bar) bool { return !b.Critical })
+		bars = slices.DeleteFunc(bars, func(b displayedTask) bool { return !b.Critical })
 		shown := min(len(bars), maxTaskRows/2)
 		footer += fmt.Sprintf("Shown: %d of the %s on the critical path; --all lists every task.", shown, countWithNoun(len(bars), "task"))
 		bars = bars[:shown]

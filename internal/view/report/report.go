@@ -25,7 +25,7 @@ type PlannedWorkflow struct {
 	*plan.Plan
 	// Explained is the result of --explain: the effect of moving one task to the other pool. TradeoffPlans is the result of
 	// --tradeoff: plans from the fastest to the cheapest. Each is nil without its flag.
-	Explained     *plan.MoveEffect
+	Explained     *plan.EffectOfMovingTask
 	TradeoffPlans []*plan.Plan
 }
 
@@ -34,8 +34,8 @@ type timeSpan struct {
 	Start, Finish time.Duration
 }
 
-// bar is one task, or one collapsed fan-out, as it is shown in a chart or a table.
-type bar struct {
+// displayedTask is one task, or one collapsed fan-out, as it is shown in a chart or a table.
+type displayedTask struct {
 	// Task is the task's index in the plan or in the status. In the rows that collapseGraphFanOuts returns, it is the row's
 	// index.
 	Task     int
@@ -67,15 +67,15 @@ type bar struct {
 	// fanOut is the outermost fan-out that contains the task, or nil.
 	fanOut *expand.FanOut
 	// Parts has the bars of a fan-out's tasks, if this bar stands for the whole fan-out.
-	Parts []bar
+	Parts []displayedTask
 }
 
 // taskBars returns a chart bar for each of the plan's tasks, in the order of its graph.
-func (p *PlannedWorkflow) taskBars() []bar {
-	bars := make([]bar, len(p.DAG.Tasks))
+func (p *PlannedWorkflow) taskBars() []displayedTask {
+	bars := make([]displayedTask, len(p.DAG.Tasks))
 	for i := range bars {
 		node := &p.DAG.Nodes[i]
-		bars[i] = bar{
+		bars[i] = displayedTask{
 			Task: i, Name: sanitizeForDisplay(p.DAG.Tasks[i].Name), Pool: p.Pools[i], Planned: timeSpan{time.Duration(p.Start[i]), time.Duration(p.Finish[i])},
 			hidden: node.Kind != expand.Pod && node.Kind != expand.Guess, guess: node.Kind == expand.Guess, fanOut: node.OutermostFanOut(),
 		}
@@ -86,14 +86,14 @@ func (p *PlannedWorkflow) taskBars() []bar {
 	return bars
 }
 
-func sortedByPlannedStart(bars []bar) []bar {
-	return slices.SortedStableFunc(slices.Values(bars), func(a, b bar) int {
+func sortedByPlannedStart(bars []displayedTask) []displayedTask {
+	return slices.SortedStableFunc(slices.Values(bars), func(a, b displayedTask) int {
 		return cmp.Or(cmp.Compare(a.Planned.Start, b.Planned.Start), cmp.Compare(a.Planned.Finish, b.Planned.Finish))
 	})
 }
 
 // latestEndTime returns when the last bar ends. It is never 0, so callers can divide by it.
-func latestEndTime(bars []bar) time.Duration {
+func latestEndTime(bars []displayedTask) time.Duration {
 	last := time.Duration(1)
 	for _, b := range bars {
 		last = max(last, b.Planned.Finish)

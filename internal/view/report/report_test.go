@@ -53,7 +53,7 @@ func TestPlanFitsTheTerminal(t *testing.T) {
 		for _, width := range []int{50, 80, 200} {
 			for _, color := range []bool{false, true} {
 				var out strings.Builder
-				Terminal{Out: &out, Width: width, Color: color}.PrintPlan(p, Detail{})
+				Terminal{Out: &out, Width: width, Color: color}.PrintPlan(p, DetailLevel{})
 				plain := colors.ReplaceAllString(out.String(), "")
 				if colored := plain != out.String() || strings.ContainsAny(plain, "█▓"); colored != color || strings.Count(plain, "\n") > 60 {
 					t.Errorf("with colour %v:\n%s", color, &out)
@@ -82,7 +82,7 @@ func failedRun(t *testing.T) Run {
 
 func TestFailureLeadsAndStaysText(t *testing.T) {
 	var out strings.Builder
-	Terminal{Out: &out, Width: 80}.PrintRun(failedRun(t), Detail{})
+	Terminal{Out: &out, Width: 80}.PrintRun(failedRun(t), DetailLevel{})
 	if firstLines := strings.Join(strings.Split(out.String(), "\n")[:4], "\n"); !strings.Contains(firstLines, "Task t99 failed") || strings.ContainsAny(out.String(), "\x1b\a") {
 		t.Errorf("got %q", &out)
 	}
@@ -153,12 +153,12 @@ func TestPageKeepsAPodsWordsAsText(t *testing.T) {
 }
 
 func TestOfManyTasksTheFailedOnesAreShownFirst(t *testing.T) {
-	bars := make([]bar, 5000)
+	bars := make([]displayedTask, 5000)
 	for i := range bars {
-		bars[i] = bar{Task: i, Phase: "Succeeded"}
+		bars[i] = displayedTask{Task: i, Phase: "Succeeded"}
 	}
 	bars[4000].Phase, bars[4999].Phase = "Running", "Failed"
-	row := newGanttChart([]bar{{Parts: bars}}, nil, 1, fanOutTasksForStaticPage).Rows[0]
+	row := newGanttChart([]displayedTask{{Parts: bars}}, nil, 1, fanOutTasksForStaticPage).Rows[0]
 	if row.Rows[0].Task != 4999 || row.Rows[1].Task != 4000 || len(row.Rows) != maxFanOutRows || row.Unlisted != 5000-maxFanOutRows {
 		t.Errorf("%d rows and %d more, from %d and %d", len(row.Rows), row.Unlisted, row.Rows[0].Task, row.Rows[1].Task)
 	}

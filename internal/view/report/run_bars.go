@@ -12,18 +12,18 @@ import (
 
 // taskBars returns a bar for each task in the Workflow's status. The run's graph, if it has one, supplies the planned durations and
 // the fan-outs.
-func (r Run) taskBars() []bar {
-	bars := make([]bar, len(r.Status.Tasks))
+func (r Run) taskBars() []displayedTask {
+	bars := make([]displayedTask, len(r.Status.Tasks))
 	for i := range bars {
 		bars[i] = r.taskBar(i)
 	}
 	return bars
 }
 
-func (r Run) taskBar(statusIndex int) bar {
+func (r Run) taskBar(statusIndex int) displayedTask {
 	task, g := &r.Status.Tasks[statusIndex], r.graph
 	start := task.PlannedStart.Parse()
-	b := bar{
+	b := displayedTask{
 		Task: statusIndex, Name: sanitizeForDisplay(task.Name), exactName: task.Name, graphIndex: -1, Pool: dag.PoolOf(task.Pool), noPod: task.Pool == "",
 		Phase: cmp.Or(sanitizeForDisplay(task.Phase), "Waiting"), Planned: timeSpan{start, start},
 	}
@@ -51,11 +51,11 @@ func (r Run) taskBar(statusIndex int) bar {
 }
 
 // barsInGraphOrder returns a chart bar for each graph node, and the critical path, which is the chain of tasks that ends last.
-func (r Run) barsInGraphOrder() (bars []bar, criticalPath []int) {
+func (r Run) barsInGraphOrder() (bars []displayedTask, criticalPath []int) {
 	g := r.graph
-	bars = make([]bar, len(g.Nodes))
+	bars = make([]displayedTask, len(g.Nodes))
 	for j := range bars {
-		bars[j] = bar{Task: -1, graphIndex: j, noPod: true, hidden: j >= len(g.NodesInStatus()), Phase: "Waiting", exactName: g.Tasks[j].Name, fanOut: g.Nodes[j].OutermostFanOut()}
+		bars[j] = displayedTask{Task: -1, graphIndex: j, noPod: true, hidden: j >= len(g.NodesInStatus()), Phase: "Waiting", exactName: g.Tasks[j].Name, fanOut: g.Nodes[j].OutermostFanOut()}
 	}
 	for i := range r.Status.Tasks {
 		if b := r.taskBar(i); b.graphIndex >= 0 {
@@ -88,7 +88,7 @@ func (r Run) barsInGraphOrder() (bars []bar, criticalPath []int) {
 	return bars, criticalPath
 }
 
-func expectedEnd(b *bar, readyAt time.Duration) time.Duration {
+func expectedEnd(b *displayedTask, readyAt time.Duration) time.Duration {
 	switch {
 	case b.Actual != nil:
 		return b.Actual.Finish
@@ -100,7 +100,7 @@ func expectedEnd(b *bar, readyAt time.Duration) time.Duration {
 
 // waitBeforeFirstAttempt returns the interval in which a task was ready but its first attempt had not started. It returns nil after a retry,
 // because the status then no longer has the first attempt's start.
-func (r Run) waitBeforeFirstAttempt(b *bar, readyAt time.Duration) *timeSpan {
+func (r Run) waitBeforeFirstAttempt(b *displayedTask, readyAt time.Duration) *timeSpan {
 	task, until := &r.Status.Tasks[b.Task], time.Duration(0)
 	switch unstarted := task.Phase == v1alpha1.TaskWaiting || task.Phase == v1alpha1.TaskPending; {
 	case task.Attempt > 1:

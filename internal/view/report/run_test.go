@@ -36,12 +36,12 @@ func expectParts(t *testing.T, text string, parts ...string) {
 
 func TestARunAtEachStage(t *testing.T) {
 	stages := enginetest.NewStages(t)
-	expectParts(t, written(func(out Terminal) { out.PrintRun(after20s(stages.Running), Detail{Open: []string{"each"}}) }),
+	expectParts(t, written(func(out Terminal) { out.PrintRun(after20s(stages.Running), DetailLevel{Open: []string{"each"}}) }),
 		"w: Running, 2/4 tasks succeeded, after 20s", "Planned 3s (on guesses); expected 20s", "guesses that each has 1 item", "attempt 1 ended with Error: exit code 1",
 		"each.<b> B Running (attempt 2) 1s-2s 15s-20s", "last A Waiting 2s-3s Dependencies", `list out ["x", "<b>"]`, "each.x f 1 B Pending -")
-	expectParts(t, written(func(out Terminal) { out.PrintRun(after20s(stages.Succeeded), Detail{}) }),
+	expectParts(t, written(func(out Terminal) { out.PrintRun(after20s(stages.Succeeded), DetailLevel{}) }),
 		"actual 18s", "Used 1s on pool B, at a cost of 1.00.", "each (2 items) B 2/2 Succeeded 1s-2s 15s-16s", "~~ files crossing", "--open each", "f 2 B 2 B in 15s")
-	expectParts(t, written(func(out Terminal) { out.PrintRun(after20s(stages.Failed), Detail{}) }), "failed on attempt 2", "See `logs w each.<b>`", "1/2 Failed", "last A Skipped")
+	expectParts(t, written(func(out Terminal) { out.PrintRun(after20s(stages.Failed), DetailLevel{}) }), "failed on attempt 2", "See `logs w each.<b>`", "1/2 Failed", "last A Skipped")
 	expectParts(t, written(func(out Terminal) { out.PrintAttempts(stages.Failed.Status.Attempts) }), "each.<b> 1 B node", "0s Failed each.<b> 2 B node", "1s Failed")
 	expectParts(t, fmt.Sprint(after20s(stages.Running).Comparison()), "[so far 20s 5s] [planned 3s 1s] [all on A 1m2s 0s] [B where possible 3s 2s]")
 	if got := after20s(stages.Failed).DescribeChangesSince(&stages.Running.Status); len(got) != 2 || !strings.Contains(got[0], "each.<b> on B, attempt 2: Error: exit code 1") {

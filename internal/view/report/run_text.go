@@ -14,7 +14,7 @@ import (
 )
 
 // PrintRun writes a run's status: first any problems, then planned and actual times, and then outputs.
-func (t Terminal) PrintRun(r Run, detail Detail) {
+func (t Terminal) PrintRun(r Run, detail DetailLevel) {
 	t.printParagraph(bold, r.Headline())
 	for _, fact := range r.summaryLines() {
 		if fact != "" {
@@ -39,7 +39,7 @@ func (t Terminal) PrintRun(r Run, detail Detail) {
 }
 
 // printRunTasks writes the table of a run's tasks, and returns the bars that it has shown.
-func (t Terminal) printRunTasks(r Run, bars []bar, detail Detail) []bar {
+func (t Terminal) printRunTasks(r Run, bars []displayedTask, detail DetailLevel) []displayedTask {
 	total, tasks := r.timeAxisLength(bars), len(bars)
 	if tasks > maxTaskRows && !detail.All && len(detail.Open) == 0 {
 		bars = failuresFirst(bars, maxTaskRows/2)
@@ -66,7 +66,7 @@ func (t Terminal) printRunTasks(r Run, bars []bar, detail Detail) []bar {
 	t.printGanttChart(rows, bars, max(total.Round(100*time.Millisecond), time.Millisecond))
 	t.printLine("")
 	legend := t.poolLegend() + "  .. planned"
-	if slices.ContainsFunc(bars, func(b bar) bool { return b.Crossed != nil }) {
+	if slices.ContainsFunc(bars, func(b displayedTask) bool { return b.Crossed != nil }) {
 		legend += "  ~~ files crossing"
 	}
 	t.printLine(legend)
@@ -79,7 +79,7 @@ func (t Terminal) printRunTasks(r Run, bars []bar, detail Detail) []bar {
 }
 
 // printTaskOutputs writes the outputs of the tasks that are shown. A long value is truncated unless its task is in detail.Open.
-func (t Terminal) printTaskOutputs(r Run, shown []bar, detail Detail) {
+func (t Terminal) printTaskOutputs(r Run, shown []displayedTask, detail DetailLevel) {
 	const longest = 60
 	rows, cutOf := [][]string{{"TASK", "OUTPUT", "VALUE"}}, ""
 	for _, b := range shown {

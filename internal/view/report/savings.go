@@ -58,11 +58,11 @@ type amountsJSON struct {
 // withoutFloatNoise rounds to six decimal places, to hide the floating-point errors of a sum.
 func withoutFloatNoise(x float64) float64 { return math.Round(x*1e6) / 1e6 }
 
-func amountsToJSON(a record.Amounts) amountsJSON {
+func amountsToJSON(a record.TimeAndCost) amountsJSON {
 	return amountsJSON{withoutFloatNoise(a.SecondsOnB), withoutFloatNoise(a.GPUSeconds), withoutFloatNoise(a.MakespanSeconds), withoutFloatNoise(a.Cost), withoutFloatNoise(a.Bill)}
 }
 
-func totalToJSON(t record.Total) totalJSON {
+func totalToJSON(t record.UsageTotal) totalJSON {
 	return totalJSON{
 		Name: t.Name, Namespace: t.Namespace, Runs: t.Runs, UnsuccessfulRuns: t.Unsuccessful, UnpricedRuns: t.Unpriced, SecondsOnA: withoutFloatNoise(t.SecondsOnA),
 		amountsJSON: amountsToJSON(t.Used), Baselines: baselinesJSON[amountsJSON]{amountsToJSON(t.Rules[0]), amountsToJSON(t.Rules[1]), amountsToJSON(t.Rules[2])},
@@ -88,7 +88,7 @@ func WriteSavingsCSV(w io.Writer, s Savings) error {
 	rows := [][]string{append(heading, "priced")}
 	for _, t := range s.Rows {
 		figures := []float64{float64(t.Runs), float64(t.Unsuccessful), float64(t.Unpriced), t.SecondsOnA}
-		for _, a := range []record.Amounts{t.Used, t.Rules[0], t.Rules[1], t.Rules[2]} {
+		for _, a := range []record.TimeAndCost{t.Used, t.Rules[0], t.Rules[1], t.Rules[2]} {
 			figures = append(figures, a.SecondsOnB, a.GPUSeconds, a.MakespanSeconds, a.Cost, a.Bill)
 		}
 		row := []string{escapeSpreadsheetFormulas(t.Name), escapeSpreadsheetFormulas(t.Namespace)}
@@ -151,7 +151,7 @@ func formatTotalSeconds(seconds float64) string {
 func (s Savings) baselineComparisonTable() [][]string {
 	rows := [][]string{{"", "TIME TO FINISH", "TIME ON B", "BILL"}}
 	names := []string{"actual", "all on A", "all on B", "each on its faster pool"}
-	for i, a := range append([]record.Amounts{s.Total.Used}, s.Total.Rules[:]...) {
+	for i, a := range append([]record.TimeAndCost{s.Total.Used}, s.Total.Rules[:]...) {
 		rows = append(rows, []string{names[i], formatTotalSeconds(a.MakespanSeconds), formatTotalSeconds(a.SecondsOnB), text.Money(a.Bill)})
 	}
 	return s.dropBillColumnsIfUnpriced(rows, 1)
@@ -164,9 +164,13 @@ func (s Savings) savingsByGroupTable() [][]string {
 		if s.ShowNamespaces {
 			name = sanitizeForDisplay(row.Namespace) + "/" + name
 		}
+		bill, saved := text.Money(row.Used.Bill), text.Money(withoutFloatNoise(rule.Bill-row.Used.Bill)+0)
+		if row.Unpriced == row.Runs {
+			bill, saved = "-", "-"
+		}
 		rows = append(rows, []string{
 			name, strconv.FormatInt(row.Runs, 10), formatTotalSeconds(row.Used.SecondsOnB), formatTotalSeconds(withoutFloatNoise(rule.SecondsOnB - row.Used.SecondsOnB)),
-			text.Money(row.Used.Bill), text.Money(withoutFloatNoise(rule.Bill-row.Used.Bill) + 0),
+			bill, saved,
 		})
 	}
 	return s.dropBillColumnsIfUnpriced(rows, 2)

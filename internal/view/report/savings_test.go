@@ -13,10 +13,10 @@ import (
 func savingsOf(names ...string) Savings {
 	var lines []record.UsageLine
 	for _, name := range names {
-		used, rule := record.Amounts{SecondsOnB: 3600, Cost: 2, Bill: 3}, record.Amounts{SecondsOnB: 1800, Cost: 4, Bill: 8}
-		lines = append(lines, record.UsageLine{Pipeline: name, Priced: true, Figures: record.Figures{Runs: 1, Unsuccessful: 1, Used: used, Rules: [3]record.Amounts{{}, {}, rule}}})
+		used, rule := record.TimeAndCost{SecondsOnB: 3600, Cost: 2, Bill: 3}, record.TimeAndCost{SecondsOnB: 1800, Cost: 4, Bill: 8}
+		lines = append(lines, record.UsageLine{Pipeline: name, Priced: true, UsageWithBaselines: record.UsageWithBaselines{Runs: 1, Unsuccessful: 1, Used: used, Rules: [3]record.TimeAndCost{{}, {}, rule}}})
 	}
-	return Savings{Savings: record.SumSavings(lines, time.Time{}, record.Grouping{}), By: "pipeline"}
+	return Savings{Savings: record.SumSavings(lines, time.Time{}, record.SavingsGroupBy{}), By: "pipeline"}
 }
 
 func TestUsersTextNeverBecomesAFormula(t *testing.T) {

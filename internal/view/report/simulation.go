@@ -87,8 +87,8 @@ type distributionJSON struct {
 }
 
 // Add records the outcome of one run.
-func (s *Simulation) Add(o *simulate.Outcome) {
-	rule := func(r plan.Outcome) outcomeJSON { return outcomeToJSON(r.Makespan, r.Spending) }
+func (s *Simulation) Add(o *simulate.RunOutcome) {
+	rule := func(r plan.Outcome) outcomeJSON { return outcomeToJSON(r.Makespan, r.PricedPoolTime) }
 	run := simulatedRunJSON{
 		Name: s.Name, Namespace: s.Namespace, AloneSeconds: seconds(o.Alone), Phase: o.Phase, outcomeJSON: outcomeToJSON(int64(o.Makespan), o.Spending), MovedTasks: o.Moved, Tasks: []taskJSON{},
 		Baselines: baselinesJSON[outcomeJSON]{rule(o.Rules.AllA), rule(o.Rules.AllB), rule(o.Rules.FastestPool)},

@@ -95,7 +95,7 @@ func (r Run) Task(name string) *Task {
 		return r.summarizeTaskGroup(name)
 	}
 	b := r.taskBar(i)
-	t := &Task{Name: name, Status: &r.Status.Tasks[i], Files: r.fileTable([]bar{{Task: i}})}
+	t := &Task{Name: name, Status: &r.Status.Tasks[i], Files: r.fileTable([]displayedTask{{Task: i}})}
 	if !b.noPod && b.Planned != (timeSpan{}) {
 		t.Planned = b.Planned.String()
 	}
@@ -112,17 +112,17 @@ func (r Run) Task(name string) *Task {
 }
 
 func (r Run) summarizeTaskGroup(name string) *Task {
-	var all bar
+	var all displayedTask
 	selected := r.TaskMatcher(name)
 	for i := range r.Status.Tasks {
 		if task := &r.Status.Tasks[i]; task.Files != nil && selected(task.Name) {
-			all.Parts = append(all.Parts, bar{Task: i})
+			all.Parts = append(all.Parts, displayedTask{Task: i})
 		}
 	}
 	t := &Task{Name: name, Tally: r.countTasks(selected)}
 	if len(all.Parts) > 0 {
 		all.Task = all.Parts[0].Task
-		t.Files = r.fileTable([]bar{all})
+		t.Files = r.fileTable([]displayedTask{all})
 	}
 	if len(t.Phases) == 0 {
 		return nil

@@ -65,7 +65,7 @@ func (p pageAddress) With(namesAndValues ...string) string {
 
 // watchObjects returns the objects that a query selects, from a cache that a watch keeps up to date. trim reduces each object to the
 // part that is cached. The page is rendered again when the objects change.
-func watchObjects[Object runtime.Object, Kept any](v *pageRender, q client.Query, objectType Object, trim func(Object) Kept) ([]Kept, error) {
+func watchObjects[Object runtime.Object, Kept any](v *pageRender, q client.ObjectQuery, objectType Object, trim func(Object) Kept) ([]Kept, error) {
 	if q.Namespace != "" && len(validation.IsDNS1123Label(q.Namespace)) > 0 {
 		return nil, fmt.Errorf("%q cannot be the name of a namespace", q.Namespace)
 	}
@@ -115,7 +115,7 @@ type namespaceFilter struct {
 
 // watchInChosenNamespaces returns the objects in the namespace that the page asks for, or in all namespaces that the user may see,
 // sorted by name.
-func watchInChosenNamespaces[Object runtime.Object, Kept metav1.Object](v *pageRender, q client.Query, objectType Object, trim func(Object) Kept) (kept []Kept, scope namespaceFilter, err error) {
+func watchInChosenNamespaces[Object runtime.Object, Kept metav1.Object](v *pageRender, q client.ObjectQuery, objectType Object, trim func(Object) Kept) (kept []Kept, scope namespaceFilter, err error) {
 	scope.Namespace = v.Param("namespace")
 	if !v.opts.OnlyNamespace {
 		kept, err = watchObjects(v, q, objectType, trim)

@@ -37,7 +37,7 @@ type poolView struct {
 }
 
 type slotHolder struct {
-	*taskpod.Trimmed
+	*taskpod.TrimmedPod
 	Href, For string
 }
 
@@ -54,14 +54,14 @@ type slotWaiter struct {
 const mostPoolRows = 100
 
 func (v *pageRender) renderPoolsPage() (page, error) {
-	pods, in, err := watchInChosenNamespaces(v, client.Query{Kind: client.PodKind, Labels: v1alpha1.LabelTask, Fields: taskpod.UnfinishedSelector}, &corev1.Pod{}, taskpod.TrimPod)
+	pods, in, err := watchInChosenNamespaces(v, client.ObjectQuery{Kind: client.PodKind, Labels: v1alpha1.LabelTask, Fields: taskpod.UnfinishedSelector}, &corev1.Pod{}, taskpod.TrimPod)
 	p := poolsPage{Scope: in, Pools: []*poolView{{Pool: v1alpha1.PoolB}, {Pool: v1alpha1.PoolA}}}
 	if err != nil {
 		p.Problem = err.Error()
 	}
-	slices.SortStableFunc(pods, func(a, b *taskpod.Trimmed) int { return a.Pod.CreatedAt.Compare(b.Pod.CreatedAt) })
+	slices.SortStableFunc(pods, func(a, b *taskpod.TrimmedPod) int { return a.Pod.CreatedAt.Compare(b.Pod.CreatedAt) })
 	// An error is ignored: reading SharedPools takes a cluster-wide right, and the page works without them.
-	reports, _ := watchObjects(v, client.Query{Kind: v1alpha1.SharedPoolKind}, &v1alpha1.SharedPool{}, keepWholeObject)
+	reports, _ := watchObjects(v, client.ObjectQuery{Kind: v1alpha1.SharedPoolKind}, &v1alpha1.SharedPool{}, keepWholeObject)
 	var copies []v1alpha1.SharedPool
 	for _, shared := range reports {
 		copies = append(copies, *shared)
@@ -84,7 +84,7 @@ func formatTimeBetween(from, to time.Time) string {
 	return text.Duration(max(to.Sub(from), 0).Round(time.Second))
 }
 
-func (v *pageRender) addHoldingAndPendingPods(pool *poolView, pods []*taskpod.Trimmed) {
+func (v *pageRender) addHoldingAndPendingPods(pool *poolView, pods []*taskpod.TrimmedPod) {
 	for _, trimmed := range pods {
 		pod := trimmed.Pod
 		if occupies, _ := pod.OccupiesSlots(v.now); !occupies || pod.Pool != pool.Pool {

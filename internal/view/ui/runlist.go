@@ -33,7 +33,7 @@ type phaseFilterOption struct {
 }
 
 type runRow struct {
-	*summary
+	*runSummary
 	Began              time.Time
 	Ago, Took, GPUTime string
 }
@@ -51,7 +51,7 @@ func (v *pageRender) renderRunList() (page, error) {
 	if err = cmp.Or(err, mistake); err != nil {
 		list.Problem = err.Error()
 	}
-	runs = slices.DeleteFunc(runs, func(s *summary) bool { return !matches(s) })
+	runs = slices.DeleteFunc(runs, func(s *runSummary) bool { return !matches(s) })
 	list.All = len(runs)
 	counts := map[string]int{}
 	for _, s := range runs {
@@ -63,7 +63,7 @@ func (v *pageRender) renderRunList() (page, error) {
 			list.Phases = append(list.Phases, phaseFilterOption{name, counts[name]})
 		}
 	}
-	runs = slices.DeleteFunc(runs, func(s *summary) bool { return wanted != "" && s.Phase != wanted })
+	runs = slices.DeleteFunc(runs, func(s *runSummary) bool { return wanted != "" && s.Phase != wanted })
 	pages := (len(runs) + runsOnAPage - 1) / runsOnAPage
 	at := max(min(v.intParam("page"), pages)-1, 0)
 	list.Runs, list.Pager = v.runRows(runs, at*runsOnAPage, runsOnAPage), v.paginationLinks(at, pages, len(runs))
@@ -72,23 +72,25 @@ func (v *pageRender) renderRunList() (page, error) {
 
 // newRunSearchFilter returns a filter for a search. Text with an equals sign is a label selector, and any other text is a part of a
 // name.
-func newRunSearchFilter(search string) (func(*summary) bool, error) {
+func newRunSearchFilter(search string) (func(*runSummary) bool, error) {
 	if !strings.Contains(search, "=") {
 		search = strings.ToLower(strings.TrimSpace(search))
-		return func(s *summary) bool { return strings.Contains(s.Name, search) || strings.Contains(s.Pipeline, search) }, nil
+		return func(s *runSummary) bool {
+			return strings.Contains(s.Name, search) || strings.Contains(s.Pipeline, search)
+		}, nil
 	}
 	selector, err := labels.Parse(search)
 	if err != nil {
 		err = fmt.Errorf("the filter has an equals sign, but is no label selector such as team=vision: %w", err)
 	}
-	return func(s *summary) bool { return err == nil && selector.Matches(labels.Set(s.Labels)) }, err
+	return func(s *runSummary) bool { return err == nil && selector.Matches(labels.Set(s.Labels)) }, err
 }
 
 // runRows sorts the runs with the newest first, and returns rows for up to limit of them, starting at offset.
-func (v *pageRender) runRows(runs []*summary, offset, limit int) (rows []runRow) {
-	slices.SortStableFunc(runs, func(a, b *summary) int { return b.startTime().Compare(a.startTime()) })
+func (v *pageRender) runRows(runs []*runSummary, offset, limit int) (rows []runRow) {
+	slices.SortStableFunc(runs, func(a, b *runSummary) int { return b.startTime().Compare(a.startTime()) })
 	for _, s := range runs[offset:min(offset+limit, len(runs))] {
-		row := runRow{summary: s, Began: s.startTime(), Ago: formatTimeAgo(s.startTime(), v.now)}
+		row := runRow{runSummary: s, Began: s.startTime(), Ago: formatTimeAgo(s.startTime(), v.now)}
 		if !s.started.IsZero() {
 			row.Took = text.Duration(max(cmp.Or(s.finished, v.now).Sub(s.started), 0).Round(time.Second))
 			row.GPUTime = formatHours((s.gpuTime + time.Duration(s.runningOnB)*v.now.Sub(s.seenAt)).Round(time.Second))

@@ -38,7 +38,7 @@ type savingsPage struct {
 // ruleOfThumb is a rule of thumb that the savings page can compare the runs with.
 type ruleOfThumb struct {
 	Key, Name string
-	// index is the rule's position in record.Figures.Rules.
+	// index is the rule's position in record.UsageWithBaselines.Rules.
 	index int
 }
 
@@ -57,7 +57,7 @@ type savingsTotals struct {
 
 func (t *savingsTotals) addRunUsage(line *record.UsageLine, against ruleOfThumb) {
 	t.Runs += int(line.Runs)
-	for i, amounts := range []record.Amounts{line.Used, line.Rules[against.index]} {
+	for i, amounts := range []record.TimeAndCost{line.Used, line.Rules[against.index]} {
 		t.GPUSeconds[i], t.TookSeconds[i] = t.GPUSeconds[i]+amounts.GPUSeconds, t.TookSeconds[i]+amounts.MakespanSeconds
 		if line.Priced {
 			t.Cost[i] += amounts.Bill
@@ -81,12 +81,12 @@ type cachedRunUsage struct {
 
 // usageOfEndedRuns returns what each run that has ended has spent. A run whose record cannot be read still counts while its Workflow
 // exists. problem says why some runs may be missing.
-func (v *pageRender) usageOfEndedRuns(workflows []*summary, scope *namespaceFilter) (lines []record.UsageLine, problem error) {
-	unsummed, _, unsummedErr := watchInChosenNamespaces(v, client.Query{Kind: v1alpha1.WorkflowRecordKind, Labels: client.UnsummedRecords}, &v1alpha1.WorkflowRecord{},
+func (v *pageRender) usageOfEndedRuns(workflows []*runSummary, scope *namespaceFilter) (lines []record.UsageLine, problem error) {
+	unsummed, _, unsummedErr := watchInChosenNamespaces(v, client.ObjectQuery{Kind: v1alpha1.WorkflowRecordKind, Labels: client.UnsummedRecords}, &v1alpha1.WorkflowRecord{},
 		func(r *v1alpha1.WorkflowRecord) *cachedRunUsage {
 			return &cachedRunUsage{ObjectMeta: metav1.ObjectMeta{Namespace: r.Namespace, Name: r.Name}, lines: []record.UsageLine{record.LineOf(r)}}
 		})
-	days, daysScope, daysErr := watchInChosenNamespaces(v, client.Query{Kind: v1alpha1.DailyUsageKind}, &v1alpha1.DailyUsage{}, func(d *v1alpha1.DailyUsage) *cachedRunUsage {
+	days, daysScope, daysErr := watchInChosenNamespaces(v, client.ObjectQuery{Kind: v1alpha1.DailyUsageKind}, &v1alpha1.DailyUsage{}, func(d *v1alpha1.DailyUsage) *cachedRunUsage {
 		kept := &cachedRunUsage{ObjectMeta: metav1.ObjectMeta{Namespace: d.Namespace, Name: d.Name}}
 		var day *record.UnpackedDailyUsage
 		if day, kept.err = record.UnpackDailyUsage(d); day != nil {
@@ -165,9 +165,9 @@ type historySummary struct {
 	noGain []report.NoGain
 }
 
-func (v *pageRender) tasksWithoutGPUGain(runs []*summary) (rows []noGPUGainRow) {
+func (v *pageRender) tasksWithoutGPUGain(runs []*runSummary) (rows []noGPUGainRow) {
 	// An error is ignored: without the right to read histories, the page uses the durations in the specs.
-	histories, _, _ := watchInChosenNamespaces(v, client.Query{Kind: v1alpha1.DurationHistoryKind}, &v1alpha1.DurationHistory{}, func(h *v1alpha1.DurationHistory) *historySummary {
+	histories, _, _ := watchInChosenNamespaces(v, client.ObjectQuery{Kind: v1alpha1.DurationHistoryKind}, &v1alpha1.DurationHistory{}, func(h *v1alpha1.DurationHistory) *historySummary {
 		return &historySummary{metav1.ObjectMeta{Namespace: h.Namespace, Name: h.Name}, report.TasksWithoutGPUGain(h)}
 	})
 	seen := map[[3]string]bool{}
@@ -184,7 +184,7 @@ func (v *pageRender) tasksWithoutGPUGain(runs []*summary) (rows []noGPUGainRow) 
 	for _, s := range runs {
 		add(s.Namespace, s.Pipeline, "as typed", s.noGain)
 	}
-	templates, _, _ := watchInChosenNamespaces(v, client.Query{Kind: v1alpha1.WorkflowTemplateKind}, &v1alpha1.WorkflowTemplate{}, keepWholeObject)
+	templates, _, _ := watchInChosenNamespaces(v, client.ObjectQuery{Kind: v1alpha1.WorkflowTemplateKind}, &v1alpha1.WorkflowTemplate{}, keepWholeObject)
 	for _, t := range templates {
 		if !dag.UsesHistory(&t.Spec) {
 			add(t.Namespace, t.Name, "as typed", tasksWithoutGPUGainInSpec(&t.Spec))

@@ -20,8 +20,8 @@ import (
 	"github.com/duopool/duopool/internal/view/report"
 )
 
-// summary is the part of a Workflow that the UI's lists of runs need. A whole Workflow can be a megabyte.
-type summary struct {
+// runSummary is the part of a Workflow that the UI's lists of runs need. A whole Workflow can be a megabyte.
+type runSummary struct {
 	metav1.ObjectMeta
 	// Pipeline is the name that the runs of one template or schedule have in common.
 	Pipeline string
@@ -45,9 +45,9 @@ type summary struct {
 	noGain []report.NoGain
 }
 
-func summarizeWorkflow(wf *v1alpha1.Workflow) *summary {
+func summarizeWorkflow(wf *v1alpha1.Workflow) *runSummary {
 	status := &wf.Status
-	s := &summary{
+	s := &runSummary{
 		ObjectMeta: metav1.ObjectMeta{Namespace: wf.Namespace, Name: wf.Name, GenerateName: wf.GenerateName, Labels: wf.Labels, CreationTimestamp: wf.CreationTimestamp},
 		Pipeline:   naming.PipelineName(wf), from: wf.Spec.From,
 		Phase: string(cmp.Or(status.Phase, v1alpha1.WorkflowPending)), Progress: status.Progress, usage: status.Usage, hasSlices: len(status.Slices) > 0,
@@ -92,12 +92,12 @@ func tasksWithoutGPUGainInSpec(spec *v1alpha1.WorkflowSpec) (tasks []report.NoGa
 	return tasks
 }
 
-func (v *pageRender) watchRunSummaries() ([]*summary, namespaceFilter, error) {
-	return watchInChosenNamespaces(v, client.Query{Kind: v1alpha1.WorkflowKind}, &v1alpha1.Workflow{}, summarizeWorkflow)
+func (v *pageRender) watchRunSummaries() ([]*runSummary, namespaceFilter, error) {
+	return watchInChosenNamespaces(v, client.ObjectQuery{Kind: v1alpha1.WorkflowKind}, &v1alpha1.Workflow{}, summarizeWorkflow)
 }
 
 // Percent returns the percentage of the run's tasks that have succeeded.
-func (s *summary) Percent() int {
+func (s *runSummary) Percent() int {
 	before, after, _ := strings.Cut(s.Progress, "/")
 	done, _ := strconv.Atoi(before) // An empty Progress counts as 0.
 	all, _ := strconv.Atoi(after)
@@ -105,4 +105,4 @@ func (s *summary) Percent() int {
 }
 
 // startTime returns when the latest run started, or the creation time if none has.
-func (s *summary) startTime() time.Time { return cmp.Or(s.started, s.CreationTimestamp.Time) }
+func (s *runSummary) startTime() time.Time { return cmp.Or(s.started, s.CreationTimestamp.Time) }

@@ -90,7 +90,7 @@ func (v *pageRender) attemptRows(wf *v1alpha1.Workflow, task *v1alpha1.TaskStatu
 	}
 	selector := labels.Set{v1alpha1.LabelWorkflow: naming.LabelValue(wf.Name), v1alpha1.LabelTask: naming.LabelValue(task.Name)}
 	// An error is ignored: without the right to list pods, only the status is used.
-	pods, _ := watchObjects(v, client.Query{Kind: client.PodKind, Namespace: wf.Namespace, Labels: selector.String()}, &corev1.Pod{}, taskpod.TrimPod)
+	pods, _ := watchObjects(v, client.ObjectQuery{Kind: client.PodKind, Namespace: wf.Namespace, Labels: selector.String()}, &corev1.Pod{}, taskpod.TrimPod)
 	for id := taskstatus.LatestAttempt(task); id.Number > max(task.Attempt-mostAttempts, 0); id.Number-- {
 		a := attemptRow{Number: id.Number, Phase: "Ended", Href: v.With("task", task.Name, "attempt", strconv.Itoa(int(id.Number)))}
 		for _, pod := range pods {

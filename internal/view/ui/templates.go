@@ -35,8 +35,8 @@ type scheduleRow struct {
 }
 
 func (v *pageRender) renderTemplateList() (page, error) {
-	templates, in, err := watchInChosenNamespaces(v, client.Query{Kind: v1alpha1.WorkflowTemplateKind}, &v1alpha1.WorkflowTemplate{}, keepWholeObject)
-	schedules, alsoIn, alsoErr := watchInChosenNamespaces(v, client.Query{Kind: v1alpha1.CronWorkflowKind}, &v1alpha1.CronWorkflow{}, keepWholeObject)
+	templates, in, err := watchInChosenNamespaces(v, client.ObjectQuery{Kind: v1alpha1.WorkflowTemplateKind}, &v1alpha1.WorkflowTemplate{}, keepWholeObject)
+	schedules, alsoIn, alsoErr := watchInChosenNamespaces(v, client.ObjectQuery{Kind: v1alpha1.CronWorkflowKind}, &v1alpha1.CronWorkflow{}, keepWholeObject)
 	in.addSelectableNamespaces(alsoIn.Choices...)
 	list := templateList{Scope: in}
 	if err = cmp.Or(err, alsoErr); err != nil {
@@ -56,13 +56,13 @@ func (v *pageRender) renderTemplateList() (page, error) {
 	return renderTemplate("templates", "Templates and schedules", list)
 }
 
-func runsOfTemplate(runs []*summary, t *v1alpha1.WorkflowTemplate) []*summary {
-	return slices.DeleteFunc(slices.Clone(runs), func(s *summary) bool { return s.Namespace != t.Namespace || s.from != t.Name })
+func runsOfTemplate(runs []*runSummary, t *v1alpha1.WorkflowTemplate) []*runSummary {
+	return slices.DeleteFunc(slices.Clone(runs), func(s *runSummary) bool { return s.Namespace != t.Namespace || s.from != t.Name })
 }
 
 // runsOfSchedule returns a schedule's runs, including those that were started by hand.
-func runsOfSchedule(runs []*summary, c *v1alpha1.CronWorkflow) []*summary {
-	return slices.DeleteFunc(slices.Clone(runs), func(s *summary) bool {
+func runsOfSchedule(runs []*runSummary, c *v1alpha1.CronWorkflow) []*runSummary {
+	return slices.DeleteFunc(slices.Clone(runs), func(s *runSummary) bool {
 		return s.Namespace != c.Namespace || (s.Labels[v1alpha1.LabelCronWorkflow] != c.Name && (s.GenerateName != c.Name+"-" || s.from != c.Spec.WorkflowSpec.From))
 	})
 }
@@ -118,9 +118,9 @@ func (v *pageRender) renderScheduleForm() (page, error) {
 }
 
 // runSummariesIn returns the runs in a namespace, sorted by name. It returns none if the user may not list them.
-func (v *pageRender) runSummariesIn(namespace string) []*summary {
-	runs, _ := watchObjects(v, client.Query{Kind: v1alpha1.WorkflowKind, Namespace: namespace}, &v1alpha1.Workflow{}, summarizeWorkflow)
-	slices.SortFunc(runs, func(a, b *summary) int { return strings.Compare(a.Name, b.Name) })
+func (v *pageRender) runSummariesIn(namespace string) []*runSummary {
+	runs, _ := watchObjects(v, client.ObjectQuery{Kind: v1alpha1.WorkflowKind, Namespace: namespace}, &v1alpha1.Workflow{}, summarizeWorkflow)
+	slices.SortFunc(runs, func(a, b *runSummary) int { return strings.Compare(a.Name, b.Name) })
 	return runs
 }
 

@@ -26,13 +26,13 @@ import (
 // fixture is a UI that is being served, and the objects behind it.
 type fixture struct {
 	*testing.T
-	enginetest.Stages
+	enginetest.StoredWorkflowSnapshots
 	cluster *clienttest.Server
 	server  *Server
 }
 
 func newFixture(t *testing.T) *fixture {
-	f := &fixture{T: t, Stages: enginetest.NewStages(t), cluster: clienttest.New(t)}
+	f := &fixture{T: t, StoredWorkflowSnapshots: enginetest.NewStages(t), cluster: clienttest.New(t)}
 	command := func(_ string, args ...string) string { return strings.Join(args, " ") }
 	var err error
 	if f.server, err = Listen(t.Context(), "0", Options{Client: f.cluster.Client, Namespace: "ns", Command: command}); err != nil {

@@ -22,7 +22,7 @@ type watchCaches struct {
 	client *client.Client
 
 	mu      sync.Mutex
-	byQuery map[client.Query]*watchCache
+	byQuery map[client.ObjectQuery]*watchCache
 }
 
 // watchCache is a local copy of the objects that one query selects, kept up to date by a watch.
@@ -42,7 +42,7 @@ type watchCache struct {
 
 // watchCacheFor returns the cache for a query, and starts its watch if necessary. trim reduces each object to the part that is
 // cached.
-func watchCacheFor[Object runtime.Object, Kept any](caches *watchCaches, q client.Query, objectType Object, trim func(Object) Kept) *watchCache {
+func watchCacheFor[Object runtime.Object, Kept any](caches *watchCaches, q client.ObjectQuery, objectType Object, trim func(Object) Kept) *watchCache {
 	caches.mu.Lock()
 	defer caches.mu.Unlock()
 	if m := caches.byQuery[q]; m != nil && m.idle.Reset(watchIdleTimeout) {
@@ -67,7 +67,7 @@ func watchCacheFor[Object runtime.Object, Kept any](caches *watchCaches, q clien
 		}
 	})
 	if caches.byQuery == nil {
-		caches.byQuery = map[client.Query]*watchCache{}
+		caches.byQuery = map[client.ObjectQuery]*watchCache{}
 	}
 	caches.byQuery[q] = m
 	// A user is waiting for the page, so the watch retries sooner than a controller's would.

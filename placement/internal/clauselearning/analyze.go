@@ -13,7 +13,7 @@ import (
 
 // conflict is an increase of a bound that would have left a task with no pool on which it can meet the deadline.
 type conflict struct {
-	cause
+	boundChangeCause
 	end  taskStartOrFinish
 	pool model.Pool
 	to   int64
@@ -76,7 +76,7 @@ func (s *Solver) resolveConflict() bool {
 		n, jump := s.deriveNogood()
 		s.backtrack(jump)
 		s.candidates.decayActivities()
-		why := cause{kind: byNogood}
+		why := boundChangeCause{kind: byNogood}
 		if len(n.literals) > 1 {
 			why.from = s.add(n)
 		}
@@ -95,7 +95,7 @@ func (s *Solver) explainConflict() {
 		c.to, far = s.weakenConflictingBounds(c.end, c.pool, c.to, far)
 		s.facts = append(s.facts, boundFact{far, c.end.opposite(), c.pool})
 	}
-	s.explainBound(c.cause, c.end, c.pool, c.to)
+	s.explainBound(c.boundChangeCause, c.end, c.pool, c.to)
 }
 
 // weakenConflictingBounds lowers two contradictory bounds, one on a task's start and one on its finish (x is one of the
@@ -107,7 +107,7 @@ func (s *Solver) weakenConflictingBounds(x taskStartOrFinish, p model.Pool, boun
 
 // explainBound finds the earlier bounds that imply that x, a task's start or finish, has a bound of at least minBound on
 // pool p. It pushes them onto s.facts. `why` is the cause that raised the bound.
-func (s *Solver) explainBound(why cause, x taskStartOrFinish, p model.Pool, minBound int64) {
+func (s *Solver) explainBound(why boundChangeCause, x taskStartOrFinish, p model.Pool, minBound int64) {
 	switch why.kind {
 	case byArc:
 		minBound -= s.time[x.task()][p]
@@ -128,7 +128,7 @@ func (s *Solver) explainBound(why cause, x taskStartOrFinish, p model.Pool, minB
 func (s *Solver) explainBoundEvent(i int32, need int64) {
 	e := &s.trail[i]
 	if e.kind != byCrossing {
-		s.explainBound(e.cause, e.end, e.pool, need)
+		s.explainBound(e.boundChangeCause, e.end, e.pool, need)
 		return
 	}
 	near, far := s.weakenConflictingBounds(e.end, e.pool, e.old, s.trail[i+1].old) // the next event closes the pool at the opposite end

@@ -40,7 +40,7 @@ func (s *Solver) decidePoolOfNextTask() bool {
 		}
 		if ok && s.poolIsUndecided(v) {
 			s.levels = append(s.levels, int32(len(s.trail)))
-			return s.raiseBound(finishOf(v), s.preferredPool(v)^1, model.Never, cause{})
+			return s.raiseBound(finishOf(v), s.preferredPool(v)^1, model.Never, boundChangeCause{})
 		}
 	}
 }

@@ -84,7 +84,7 @@ func (s *Solver) propagateNogoods(x taskStartOrFinish) bool {
 		}
 		s.Work += int64(k)
 		if k == len(literals) {
-			ok = s.assertLiteral(denial, cause{kind: byNogood, from: w.nogood})
+			ok = s.assertLiteral(denial, boundChangeCause{kind: byNogood, from: w.nogood})
 			continue
 		}
 		literals[1], literals[k] = literals[k], literals[1]

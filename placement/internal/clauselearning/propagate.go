@@ -23,10 +23,10 @@ func (s *Solver) propagateAlongEdges(x taskStartOrFinish) bool {
 		a := &arcs[i]
 		y, t := finishOf(a.Task)|side, &s.time[a.Task]
 		toA, toB := a.Delay[side^1], a.Delay[side]
-		if to := min(b[0], b[1]+toA) + t[0]; to > s.bound[y][0] && !s.raiseBound(y, 0, to, cause{byArc, int32(x), toA}) {
+		if to := min(b[0], b[1]+toA) + t[0]; to > s.bound[y][0] && !s.raiseBound(y, 0, to, boundChangeCause{byArc, int32(x), toA}) {
 			return false
 		}
-		if to := min(b[1], b[0]+toB) + t[1]; to > s.bound[y][1] && !s.raiseBound(y, 1, to, cause{byArc, int32(x), toB}) {
+		if to := min(b[1], b[0]+toB) + t[1]; to > s.bound[y][1] && !s.raiseBound(y, 1, to, boundChangeCause{byArc, int32(x), toB}) {
 			return false
 		}
 	}

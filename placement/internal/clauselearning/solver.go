@@ -91,7 +91,7 @@ func (s *Solver) AddPathToEndBounds(tail [][2]int64) {
 	s.backtrack(0)
 	for v := range s.g.Len() {
 		at := [2]int64{tail[v][0] - s.deadline, tail[v][1] - s.deadline}
-		s.refuted = s.refuted || !s.assertLiteral(literal{startOf(v), [2]int64{min(at[0], model.Never), min(at[1], model.Never)}}, cause{})
+		s.refuted = s.refuted || !s.assertLiteral(literal{startOf(v), [2]int64{min(at[0], model.Never), min(at[1], model.Never)}}, boundChangeCause{})
 	}
 	s.Work += int64(s.g.Len())
 }

@@ -23,7 +23,7 @@ func (s *Solver) negate(l *literal) literal {
 // boundEvent is one increase of one bound. The events of a bound form a linked list, so that an explanation can use the
 // earliest event that is strong enough.
 type boundEvent struct {
-	cause
+	boundChangeCause
 	old      int64
 	end      taskStartOrFinish
 	previous int32
@@ -35,8 +35,8 @@ type boundEvent struct {
 // held before any decision.
 const none = -1
 
-// cause records why the search raised a bound on a task's start or finish, so that a conflict can be traced back.
-type cause struct {
+// boundChangeCause records why the search raised a bound on a task's start or finish, so that a conflict can be traced back.
+type boundChangeCause struct {
 	kind  causeKind
 	from  int32 // for byArc the neighbouring task's start or finish, and for byNogood the learned clause's index
 	delay int64 // for byArc: the edge's delay, which applies if the neighbour is on the other pool
@@ -52,14 +52,14 @@ const (
 	byMirror   // the pool was ruled out for the task's start and so also for its finish, or the reverse
 )
 
-func (s *Solver) assertLiteral(l literal, why cause) bool {
+func (s *Solver) assertLiteral(l literal, why boundChangeCause) bool {
 	return (l.at[0] <= s.bound[l.end][0] || s.raiseBound(l.end, 0, l.at[0], why)) &&
 		(l.at[1] <= s.bound[l.end][1] || s.raiseBound(l.end, 1, l.at[1], why))
 }
 
 // raiseBound increases the bound of x, a task's start or finish, on pool p. If that would leave the task with no pool on
 // which it can meet the deadline, it changes nothing, records the conflict and returns false.
-func (s *Solver) raiseBound(x taskStartOrFinish, p model.Pool, newBound int64, why cause) bool {
+func (s *Solver) raiseBound(x taskStartOrFinish, p model.Pool, newBound int64, why boundChangeCause) bool {
 	if newBound+s.bound[x.opposite()][p] <= s.time[x.task()][p] && newBound < model.Never {
 		s.recordBoundChange(x, p, newBound, why)
 		return true
@@ -70,13 +70,13 @@ func (s *Solver) raiseBound(x taskStartOrFinish, p model.Pool, newBound int64, w
 	}
 	s.recordBoundChange(x, p, newBound, why)
 	if newBound < model.Never {
-		s.recordBoundChange(x, p, model.Never, cause{kind: byCrossing})
+		s.recordBoundChange(x, p, model.Never, boundChangeCause{kind: byCrossing})
 	}
-	s.recordBoundChange(x.opposite(), p, model.Never, cause{kind: byMirror})
+	s.recordBoundChange(x.opposite(), p, model.Never, boundChangeCause{kind: byMirror})
 	return true
 }
 
-func (s *Solver) recordBoundChange(x taskStartOrFinish, p model.Pool, newBound int64, why cause) {
+func (s *Solver) recordBoundChange(x taskStartOrFinish, p model.Pool, newBound int64, why boundChangeCause) {
 	if len(s.levels) > 0 {
 		s.trail = append(s.trail, boundEvent{why, s.bound[x][p], x, s.latest[x][p], int32(len(s.levels)), p})
 		s.latest[x][p] = int32(len(s.trail) - 1)

@@ -81,10 +81,10 @@ func upwardRanks(g *model.Graph, limit [2]int, unit int64) []int64 {
 // idleGapsBySlot has the idle gaps of each used slot of a pool, in order of time. Each slot's last gap has no end.
 type idleGapsBySlot struct {
 	limit int
-	idle  [][]gap
+	idle  [][]idleGap
 }
 
-type gap struct{ from, to int64 }
+type idleGap struct{ from, to int64 }
 
 // startInGap is a possible start time for a task, with the slot (machine) and the idle gap in which it lies.
 type startInGap struct {
@@ -102,7 +102,7 @@ func (m *idleGapsBySlot) earliestStartInGap(ready, duration, startBefore int64) 
 	for machine, gaps := range m.idle {
 		i := len(gaps) - 1
 		if i > 0 && gaps[i-1].to >= ready+duration {
-			i, _ = slices.BinarySearchFunc(gaps, ready+duration, func(g gap, end int64) int { return int(min(g.to-end, 0)) })
+			i, _ = slices.BinarySearchFunc(gaps, ready+duration, func(g idleGap, end int64) int { return int(min(g.to-end, 0)) })
 		}
 		for ; i < len(gaps) && max(gaps[i].from, ready) < startBefore; i++ {
 			if start := max(gaps[i].from, ready); start+duration <= gaps[i].to {
@@ -124,9 +124,9 @@ func (m *idleGapsBySlot) occupyGap(at startInGap, finish int64) {
 		return
 	}
 	if at.machine == len(m.idle) {
-		m.idle = append(m.idle, []gap{{0, model.Never}})
+		m.idle = append(m.idle, []idleGap{{0, model.Never}})
 	}
 	old := m.idle[at.machine][at.gap]
-	left := slices.DeleteFunc([]gap{{old.from, at.start}, {finish, old.to}}, func(g gap) bool { return g.from == g.to })
+	left := slices.DeleteFunc([]idleGap{{old.from, at.start}, {finish, old.to}}, func(g idleGap) bool { return g.from == g.to })
 	m.idle[at.machine] = slices.Replace(m.idle[at.machine], at.gap, at.gap+1, left...)
 }

@@ -9,12 +9,12 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// direction is the direction of time in a pass. In a backward pass, children come first, and a task's "end" is the time
+// timeDirection is the direction of time in a pass. In a backward pass, children come first, and a task's "end" is the time
 // from its start to the end of the schedule.
-type direction uint8
+type timeDirection uint8
 
 const (
-	forward direction = iota
+	forward timeDirection = iota
 	backward
 )
 
@@ -49,7 +49,7 @@ func (b *scheduleBuilder) searchEffortSpent() int {
 }
 
 // readyTimes returns when v can start on each pool, in a schedule that is built forward or backward in time as d says.
-func (b *scheduleBuilder) readyTimes(d direction, v int32) [2]int64 {
+func (b *scheduleBuilder) readyTimes(d timeDirection, v int32) [2]int64 {
 	if d == forward {
 		return b.g.ReadyTimes(v, b.pools, b.end[forward])
 	}
@@ -58,7 +58,7 @@ func (b *scheduleBuilder) readyTimes(d direction, v int32) [2]int64 {
 
 // sortTasksInInsertionOrder sets the order in which tasks are inserted into a schedule that is built forward or backward in
 // time, as d says. The task that ends last in the schedule of the opposite direction comes first.
-func (b *scheduleBuilder) sortTasksInInsertionOrder(d direction) {
+func (b *scheduleBuilder) sortTasksInInsertionOrder(d timeDirection) {
 	for v, end := range b.end[d^1] {
 		b.order[v] = dispatch.HeapEntry{Key: end, Task: int32(v)}
 	}
@@ -93,7 +93,7 @@ type poolChooser func(v int32, ready [2]int64) model.Pool
 
 // buildSchedule makes a schedule, forward or backward in time as d says, and returns its makespan, or Never if it was
 // abandoned. If choose is nil, the tasks keep their pools.
-func (b *scheduleBuilder) buildSchedule(ctx context.Context, d direction, choose poolChooser) (makespan int64) {
+func (b *scheduleBuilder) buildSchedule(ctx context.Context, d timeDirection, choose poolChooser) (makespan int64) {
 	if ctx.Err() != nil {
 		return model.Never
 	}

@@ -47,7 +47,7 @@ func (p *Planner) LowerCost(ctx context.Context) {
 // repackAndMoveTasks takes the schedule that was built in the opposite direction of time, and moves each task as early as it
 // can go in direction d. A task changes pool if shouldMove selects it and it still meets the deadline. All other tasks keep
 // their slots meanwhile, so a task can always go back to its old place.
-func (b *scheduleBuilder) repackAndMoveTasks(ctx context.Context, d direction, deadline int64, shouldMove func(v int32) bool) (makespan int64) {
+func (b *scheduleBuilder) repackAndMoveTasks(ctx context.Context, d timeDirection, deadline int64, shouldMove func(v int32) bool) (makespan int64) {
 	g, began := b.g, b.searchEffortSpent()
 	b.sortTasksInInsertionOrder(d)
 	b.profiles[0].reset()

@@ -9,7 +9,7 @@ import (
 // perturbSchedule rebuilds the current schedule with one random change to its pools or to its order of tasks. The change is made
 // during a forward or a backward pass, chosen at random. It returns the new makespan.
 func (p *Planner) perturbSchedule(ctx context.Context, makespan int64) int64 {
-	d := direction(p.random.IntN(2))
+	d := timeDirection(p.random.IntN(2))
 	if d == forward && p.buildSchedule(ctx, backward, nil) == model.Never {
 		return model.Never
 	}
@@ -34,7 +34,7 @@ func (p *Planner) perturbSchedule(ctx context.Context, makespan int64) int64 {
 // poolChooserForRandomTimeRange returns a poolChooser that lets some tasks in a random stretch of time pick their pool
 // again. Each picks by the length of the path through it, plus a price for the slot time that it would take from other
 // tasks.
-func (p *Planner) poolChooserForRandomTimeRange(d direction, makespan int64) poolChooser {
+func (p *Planner) poolChooserForRandomTimeRange(d timeDirection, makespan int64) poolChooser {
 	slotPrice, share := p.randomSlotPrices(), p.randomLogUniform(1/float64(p.g.Len()), 2)
 	middle, reach := p.random.Float64()*float64(makespan), p.randomLogUniform(0.02, 2)*float64(makespan)
 	return func(v int32, ready [2]int64) model.Pool {
@@ -68,7 +68,7 @@ func (p *Planner) poolChooserForRandomSwap() poolChooser {
 
 // addNoiseToTaskOrder randomly changes the order in which the next pass in direction d inserts the tasks. The order stays
 // topological.
-func (p *Planner) addNoiseToTaskOrder(d direction, makespan int64) {
+func (p *Planner) addNoiseToTaskOrder(d timeDirection, makespan int64) {
 	n, key := p.g.Len(), p.end[d^1]
 	noise, share := p.randomLogUniform(0.002, 0.5)*float64(makespan), p.randomLogUniform(1/float64(n), 2)
 	for i := range n {

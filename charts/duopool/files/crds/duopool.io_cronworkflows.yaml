@@ -303,8 +303,9 @@ spec:
                             the task runs in place of a pod.
                           type: string
                         inputDelays:
-                          description: inputDelays replace a parent's outputDelay,
-                            in both directions, on its edge to this task.
+                          description: inputDelays set the delay from a parent to
+                            this task, in place of that parent's outputDelay. Each
+                            replaces both aToB and bToA.
                           items:
                             description: InputDelay is the delay of one edge.
                             properties:
@@ -744,8 +745,9 @@ spec:
                                   which the task runs in place of a pod.
                                 type: string
                               inputDelays:
-                                description: inputDelays replace a parent's outputDelay,
-                                  in both directions, on its edge to this task.
+                                description: inputDelays set the delay from a parent
+                                  to this task, in place of that parent's outputDelay.
+                                  Each replaces both aToB and bToA.
                                 items:
                                   description: InputDelay is the delay of one edge.
                                   properties:
@@ -1374,8 +1376,9 @@ spec:
                             the task runs in place of a pod.
                           type: string
                         inputDelays:
-                          description: inputDelays replace a parent's outputDelay,
-                            in both directions, on its edge to this task.
+                          description: inputDelays set the delay from a parent to
+                            this task, in place of that parent's outputDelay. Each
+                            replaces both aToB and bToA.
                           items:
                             description: InputDelay is the delay of one edge.
                             properties:

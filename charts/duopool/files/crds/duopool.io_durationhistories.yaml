@@ -373,8 +373,8 @@ spec:
                             format: date-time
                             type: string
                           item:
-                            description: item is the fan-out's item that failed, as
-                              in a sample.
+                            description: item names the fan-out item whose attempt
+                              failed, in the same way as a sample's item does.
                             type: string
                           onOtherPool:
                             description: |-

@@ -220,8 +220,9 @@ spec:
                         task runs in place of a pod.
                       type: string
                     inputDelays:
-                      description: inputDelays replace a parent's outputDelay, in
-                        both directions, on its edge to this task.
+                      description: inputDelays set the delay from a parent to this
+                        task, in place of that parent's outputDelay. Each replaces
+                        both aToB and bToA.
                       items:
                         description: InputDelay is the delay of one edge.
                         properties:
@@ -658,8 +659,9 @@ spec:
                               the task runs in place of a pod.
                             type: string
                           inputDelays:
-                            description: inputDelays replace a parent's outputDelay,
-                              in both directions, on its edge to this task.
+                            description: inputDelays set the delay from a parent to
+                              this task, in place of that parent's outputDelay. Each
+                              replaces both aToB and bToA.
                             items:
                               description: InputDelay is the delay of one edge.
                               properties:
@@ -1283,8 +1285,9 @@ spec:
                         task runs in place of a pod.
                       type: string
                     inputDelays:
-                      description: inputDelays replace a parent's outputDelay, in
-                        both directions, on its edge to this task.
+                      description: inputDelays set the delay from a parent to this
+                        task, in place of that parent's outputDelay. Each replaces
+                        both aToB and bToA.
                       items:
                         description: InputDelay is the delay of one edge.
                         properties:

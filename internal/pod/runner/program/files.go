@@ -133,7 +133,7 @@ func downloadStoredInputFiles(ctx context.Context, s *store.Store, input *runner
 	group.SetLimit(4)
 	for _, part := range input.Parts {
 		group.Go(func() error {
-			return s.Download(ctx, part.Ref, part.SubPath, root, path.Join(input.Target, part.Under))
+			return s.Download(ctx, part.UploadRef, part.SubPath, root, path.Join(input.Target, part.Under))
 		})
 	}
 	return group.Wait()
@@ -148,11 +148,11 @@ func transferFile(t *runner.TransferInstructions) (exitCode int, _ error) {
 		}
 		switch to.AbortsOldUploads = t.Repeated; {
 		case t.PackAs != "":
-			return from.ExportAsArchive(ctx, t.Ref, to, t.Namespace, t.PackAs)
+			return from.ExportAsArchive(ctx, t.UploadRef, to, t.Namespace, t.PackAs)
 		case t.Export:
-			return from.ExportAsPlainObjects(ctx, t.Ref, to, t.Namespace)
+			return from.ExportAsPlainObjects(ctx, t.UploadRef, to, t.Namespace)
 		}
-		return from.CopyTo(ctx, t.Ref, to)
+		return from.CopyTo(ctx, t.UploadRef, to)
 	})
 }
 
@@ -171,7 +171,7 @@ func printStoredFile(r *runner.ReadInstructions) (code int, err error) {
 		case r.Checksum == "":
 			err = s.ConcatenateObjects(ctx, r.Key, out)
 		default:
-			err = s.WriteTar(ctx, r.Ref, r.SubPath, out)
+			err = s.WriteTar(ctx, r.UploadRef, r.SubPath, out)
 		}
 		if !errors.Is(err, store.ErrNotFound) {
 			return 0, errors.Join(err, out.Flush())

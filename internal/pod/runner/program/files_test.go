@@ -48,29 +48,29 @@ func TestAFileIsStoredCopiedFetchedExportedAndRemoved(t *testing.T) {
 	if report.Files[0].Bytes != 3 || report.Files[1] != nil || report.Files[2].Bytes != 4 {
 		t.Fatalf("got %+v", report.Files)
 	}
-	ref := runner.Ref{Key: runner.FileKey("attempt", "f"), Checksum: report.Files[0].Checksum}
-	succeed(t, subcommand(t, "transfer", runner.TransferInstructions{Ref: ref, From: onA, To: onB}))
-	succeed(t, subcommand(t, "transfer", runner.TransferInstructions{Ref: ref, From: onB, To: runner.Location{URL: "file://" + exported + "/plain"}, Export: true}))
-	succeed(t, subcommand(t, "transfer", runner.TransferInstructions{Ref: ref, From: onB, To: runner.Location{URL: "file://" + exported + "/packed"}, PackAs: "top"}))
+	ref := runner.UploadRef{Key: runner.FileKey("attempt", "f"), Checksum: report.Files[0].Checksum}
+	succeed(t, subcommand(t, "transfer", runner.TransferInstructions{UploadRef: ref, From: onA, To: onB}))
+	succeed(t, subcommand(t, "transfer", runner.TransferInstructions{UploadRef: ref, From: onB, To: runner.Location{URL: "file://" + exported + "/plain"}, Export: true}))
+	succeed(t, subcommand(t, "transfer", runner.TransferInstructions{UploadRef: ref, From: onB, To: runner.Location{URL: "file://" + exported + "/packed"}, PackAs: "top"}))
 	succeed(t, subcommand(t, "remove", runner.RemoveInstructions{Stores: []runner.Location{onA}}))
 
 	fetch := subcommand(t, "fetch", runner.FetchInstructions{Store: &onB, Into: ".", Inputs: []runner.Input{
-		{Target: "items", Parts: []runner.InputSourceFile{{Ref: ref, Under: "0"}}},
+		{Target: "items", Parts: []runner.InputSourceFile{{UploadRef: ref, Under: "0"}}},
 		{Target: "text", Text: new("words"), Mode: 0o600},
 		{Target: "plain", From: &runner.Location{URL: "file://" + exported + "/plain/"}},
 		{Target: "packed", From: &runner.Location{URL: "file://" + exported + "/packed"}, Unpack: true},
-		{Target: "optional", Optional: true, Parts: []runner.InputSourceFile{{Ref: ref, SubPath: "b.csv"}}},
+		{Target: "optional", Optional: true, Parts: []runner.InputSourceFile{{UploadRef: ref, SubPath: "b.csv"}}},
 	}})
 	succeed(t, fetch)
 	for path, want := range map[string]string{"items/0/a.txt": "one", "text": "words", "plain/a.txt": "one", "packed/a.txt": "one"} {
 		expectFile(t, filepath.Join(fetch.Dir, path), want)
 	}
 
-	_, archive := succeed(t, subcommand(t, "read", runner.ReadInstructions{Ref: ref, SubPath: "a.txt", Stores: []runner.Location{onA, onB}}))
+	_, archive := succeed(t, subcommand(t, "read", runner.ReadInstructions{UploadRef: ref, SubPath: "a.txt", Stores: []runner.Location{onA, onB}}))
 	if header, err := tar.NewReader(bytes.NewReader(archive)).Next(); err != nil || header.Size != 3 {
 		t.Errorf("read gives %+v, %v", header, err)
 	}
-	if code, _, _ := finish(t, subcommand(t, "read", runner.ReadInstructions{Ref: ref, Stores: []runner.Location{onA}})); code != runner.ExitNotFound {
+	if code, _, _ := finish(t, subcommand(t, "read", runner.ReadInstructions{UploadRef: ref, Stores: []runner.Location{onA}})); code != runner.ExitNotFound {
 		t.Errorf("reading a removed file exits with %d", code)
 	}
 }
@@ -99,7 +99,7 @@ func TestTheLogIsUploadedWhenItsKeeperIsStopped(t *testing.T) {
 	if err := keeper.Process.Signal(syscall.SIGTERM); err != nil || keeper.Wait() != nil {
 		t.Fatal(err, keeper.ProcessState)
 	}
-	if _, log := succeed(t, subcommand(t, "read", runner.ReadInstructions{Ref: runner.Ref{Key: "log"}, Stores: []runner.Location{*job.Store}})); string(log) != "last words\n" {
+	if _, log := succeed(t, subcommand(t, "read", runner.ReadInstructions{UploadRef: runner.UploadRef{Key: "log"}, Stores: []runner.Location{*job.Store}})); string(log) != "last words\n" {
 		t.Errorf("got %q", log)
 	}
 }

@@ -22,7 +22,7 @@ type RemainingWork struct {
 	// tasks.
 	Whole plan.Problem
 	// Progress is each task's progress at the time At, when the run had gone on for Elapsed.
-	Progress []plan.Progress
+	Progress []plan.TaskProgress
 	At       time.Time
 	Elapsed  time.Duration
 	// Pools and Rank are each task's pool and rank in the run's current plan. SoloPools has the pools that the tasks would
@@ -48,14 +48,14 @@ type WorkflowSchedule struct {
 type replanEffort int
 
 const (
-	quickRound replanEffort = iota + 1
-	thoroughRound
+	quickReplan replanEffort = iota + 1
+	thoroughReplan
 )
 
 func (l *SlotLedger) updateRemainingWork(a *workflowSlotAccount, request *SlotRequest) {
 	if request == nil {
 		if a.work != nil {
-			l.nextEffort = thoroughRound
+			l.nextEffort = thoroughReplan
 		}
 		a.work, a.booking = nil, nil
 		return
@@ -64,20 +64,20 @@ func (l *SlotLedger) updateRemainingWork(a *workflowSlotAccount, request *SlotRe
 	switch {
 	case d == nil:
 	case a.work == nil:
-		l.nextEffort, a.arrival = thoroughRound, request.Arrival
+		l.nextEffort, a.arrival = thoroughReplan, request.Arrival
 	case a.priority != request.Priority:
-		l.nextEffort = thoroughRound
+		l.nextEffort = thoroughReplan
 	case d.Key != a.work.Key:
-		l.nextEffort = max(l.nextEffort, quickRound)
+		l.nextEffort = max(l.nextEffort, quickReplan)
 	case d.Unplaceable != a.work.Unplaceable || (d.Drifted != nil && d.Drifted == a.booking):
-		l.nextEffort, l.inputsChanged = max(l.nextEffort, quickRound), true
+		l.nextEffort, l.inputsChanged = max(l.nextEffort, quickReplan), true
 	}
 	a.priority, a.work = request.Priority, d
 }
 
-// PlanningRound is the input of one plan for all Workflows. Planning takes long, so it works on this copy and does not hold
+// JointReplan is the input of one plan for all Workflows. Planning takes long, so it works on this copy and does not hold
 // the lock that guards the record of slots.
-type PlanningRound struct {
+type JointReplan struct {
 	at      time.Time
 	problem booking.Workload
 	entries []workflowToPlan
@@ -87,26 +87,26 @@ type workflowToPlan struct {
 	account *workflowSlotAccount
 	work    *RemainingWork
 	last    *WorkflowSchedule
-	limits  [2]plan.PoolLimit
+	limits  [2]plan.RunSlotLimit
 }
 
-// NeedsPlanningRound reports whether all Workflows need to be planned together again, in which case NextPlanningRound
+// NeedsJointReplan reports whether all Workflows need to be planned together again, in which case NextJointReplan
 // returns the input.
-func (l *SlotLedger) NeedsPlanningRound() bool {
+func (l *SlotLedger) NeedsJointReplan() bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.nextEffort != 0
 }
 
-// NextPlanningRound returns the input for a new plan for all Workflows, or nil if the current plan still holds.
-func (l *SlotLedger) NextPlanningRound(now time.Time) *PlanningRound {
+// NextJointReplan returns the input for a new plan for all Workflows, or nil if the current plan still holds.
+func (l *SlotLedger) NextJointReplan(now time.Time) *JointReplan {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.nextEffort == 0 {
 		return nil
 	}
-	r, tenants := &PlanningRound{at: now, problem: booking.Workload{Effort: booking.Quick, InputsChanged: l.inputsChanged}}, map[string]int{}
-	if l.nextEffort == thoroughRound {
+	r, tenants := &JointReplan{at: now, problem: booking.Workload{Effort: booking.Quick, InputsChanged: l.inputsChanged}}, map[string]int{}
+	if l.nextEffort == thoroughReplan {
 		r.problem.Effort = booking.Thorough
 	}
 	l.nextEffort, l.inputsChanged = 0, false
@@ -141,7 +141,7 @@ func (l *SlotLedger) namespaceShareOf(namespace string) (t booking.NamespaceShar
 
 // PlanAllWorkflows computes the plan for all Workflows in r, and stores each Workflow's part of it. It returns the Workflows
 // that must be reconciled to act on their new part.
-func (l *SlotLedger) PlanAllWorkflows(ctx context.Context, r *PlanningRound) (affected []types.NamespacedName) {
+func (l *SlotLedger) PlanAllWorkflows(ctx context.Context, r *JointReplan) (affected []types.NamespacedName) {
 	for i, e := range r.entries {
 		job := &r.problem.Jobs[i]
 		job.Problem, job.SoloPools, job.New = e.work.problemLeftAt(r.at, e.limits), e.work.SoloPools, e.last == nil || e.last.Key != e.work.Key
@@ -177,7 +177,7 @@ func (b *WorkflowSchedule) differsFrom(last *WorkflowSchedule) bool {
 
 // problemLeftAt returns the placement problem that is left at the time now, assuming that the running tasks have kept
 // running since their progress was reported.
-func (d *RemainingWork) problemLeftAt(now time.Time, limits [2]plan.PoolLimit) plan.Problem {
+func (d *RemainingWork) problemLeftAt(now time.Time, limits [2]plan.RunSlotLimit) plan.Problem {
 	later, progress := max(now.Sub(d.At), 0), slices.Clone(d.Progress)
 	for i := range progress {
 		progress[i].Elapsed += later
