@@ -10,7 +10,7 @@ COPY go.mod go.sum ./
 RUN go mod download
 COPY . .
 RUN CGO_ENABLED=0 GOOS=linux GOARCH=${TARGETARCH} go build -trimpath -buildvcs=false -tags=disable_grpc_modules \
-    -ldflags "-s -w -X github.com/duopool/duopool/internal/version.stamped=${VERSION}" \
+    -ldflags "-s -w -X github.com/duopool/duopool/internal/version.versionFromLinker=${VERSION}" \
     -o /out/ ./cmd/...
 
 FROM ${BASE_IMAGE}

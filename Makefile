@@ -12,7 +12,7 @@ TAGS := disable_grpc_modules
 export GOFLAGS := $(shell go env GOFLAGS) -trimpath -gcflags=all=-dwarf=false -tags=$(TAGS)
 export CGO_ENABLED := 0
 
-LDFLAGS := -s -w -X github.com/duopool/duopool/internal/version.stamped=$(VERSION)
+LDFLAGS := -s -w -X github.com/duopool/duopool/internal/version.versionFromLinker=$(VERSION)
 CONTROL_PLANE := etcd kube-apiserver kube-controller-manager kube-scheduler kubectl
 CLUSTER_PACKAGES := ./test/chart ./test/integration ./test/upgrade
 UNIT_PACKAGES = $(filter-out $(CLUSTER_PACKAGES),$(patsubst github.com/duopool/duopool/%,./%,$(shell go list ./...)))

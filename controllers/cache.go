@@ -28,7 +28,7 @@ func cacheOptions(namespaces []string, podEvents fields.Selector) cache.Options 
 	opts := cache.Options{
 		// No controller changes an object that it has read from the cache, so the copies can be skipped.
 		DefaultUnsafeDisableDeepCopy: new(true),
-		DefaultTransform:             trimObject,
+		DefaultTransform:             dropFieldsUnusedInCache,
 		ByObject: map[client.Object]cache.ByObject{
 			&corev1.Pod{}:   {Label: ours, Transform: asCacheTransform(taskpod.TrimPod)},
 			&corev1.Event{}: {Field: podEvents, Transform: asCacheTransform(taskpod.TrimEvent)},
@@ -37,11 +37,11 @@ func cacheOptions(namespaces []string, podEvents fields.Selector) cache.Options 
 			// The label selectors of Duopool's own kinds are set here, and not in ByObject, so that the manager can start
 			// before the CRDs exist.
 			if _, isSlice := object.(*v1alpha1.WorkflowSlice); isSlice {
-				source = listWatchWithLabel(toolscache.ToListerWatcherWithContext(source), v1alpha1.LabelStorage)
+				source = listWatchWithLabelSelector(toolscache.ToListerWatcherWithContext(source), v1alpha1.LabelStorage)
 			}
 			_, isWorkflow := object.(*metav1.PartialObjectMetadata)
 			if _, isScheduledRun := object.(*v1alpha1.Workflow); isScheduledRun {
-				source = listWatchWithLabel(toolscache.ToListerWatcherWithContext(source), v1alpha1.LabelCronWorkflow)
+				source = listWatchWithLabelSelector(toolscache.ToListerWatcherWithContext(source), v1alpha1.LabelCronWorkflow)
 			}
 			// A Role that was copied from an earlier release may allow listing only pods and Workflows, so a Forbidden
 			// error for any other kind must not keep the controller from starting. With a list of namespaces, the same goes
@@ -61,9 +61,9 @@ func cacheOptions(namespaces []string, podEvents fields.Selector) cache.Options 
 	return opts
 }
 
-// trimObject drops the fields that no controller reads from the cache. Of a whole Workflow, it keeps what the CronWorkflow
+// dropFieldsUnusedInCache drops the fields that no controller reads from the cache. Of a whole Workflow, it keeps what the CronWorkflow
 // controller reads.
-func trimObject(object any) (any, error) {
+func dropFieldsUnusedInCache(object any) (any, error) {
 	if whole, ok := object.(metav1.Object); ok {
 		whole.SetManagedFields(nil)
 	}
@@ -88,7 +88,7 @@ func asCacheTransform[Whole, Trimmed client.Object](trim func(Whole) Trimmed) to
 	}
 }
 
-func listWatchWithLabel(source toolscache.ListerWatcherWithContext, label string) toolscache.ListerWatcher {
+func listWatchWithLabelSelector(source toolscache.ListerWatcherWithContext, label string) toolscache.ListerWatcher {
 	return &toolscache.ListWatch{
 		ListWithContextFunc: func(ctx context.Context, opts metav1.ListOptions) (runtime.Object, error) {
 			opts.LabelSelector = label

@@ -83,7 +83,7 @@ func NewManager(config *rest.Config, base manager.Options, opts Options) (manage
 			KeepLogs:        opts.KeepLogs,
 			MaxFinishedPods: opts.MaxFinishedPods,
 			Namespaces:      opts.Namespaces,
-			OnRecordClosed:  archiver.RecordClosed,
+			OnRecordClosed:  archiver.NotifyRunEnded,
 			Clock:           clock.RealClock{},
 		}),
 		cron.Add(mgr, clock.RealClock{}),

@@ -128,14 +128,14 @@ func (c *clusterCache) dropUnusedFields(object runtime.Object) {
 func (c *clusterCache) resourcesUsedForScoring(all corev1.ResourceList) corev1.ResourceList {
 	kept := maps.Clone(all)
 	maps.DeleteFunc(kept, func(name corev1.ResourceName, _ resource.Quantity) bool {
-		return name != corev1.ResourceCPU && name != corev1.ResourcePods && !c.isDevice(name)
+		return name != corev1.ResourceCPU && name != corev1.ResourcePods && !c.isAcceleratorOrPoolBDevice(name)
 	})
 	return kept
 }
 
-// isDevice reports whether a resource is an accelerator, or another extended resource that pool B gives its pods. Other
+// isAcceleratorOrPoolBDevice reports whether a resource is an accelerator, or another extended resource that pool B gives its pods. Other
 // extended resources, such as network interfaces, do not count.
-func (c *clusterCache) isDevice(name corev1.ResourceName) bool {
+func (c *clusterCache) isAcceleratorOrPoolBDevice(name corev1.ResourceName) bool {
 	_, ofPool := c.poolResources[name]
 	return pools.IsAccelerator(name) || (ofPool && strings.Contains(string(name), "/"))
 }
@@ -170,7 +170,7 @@ func (c *clusterCache) nodeUtilization(node *corev1.Node) float64 {
 	capacity := node.Status.Allocatable
 	fullest, hasDevices := 0.0, false
 	for name, quantity := range capacity {
-		if c.isDevice(name) && quantity.Sign() > 0 {
+		if c.isAcceleratorOrPoolBDevice(name) && quantity.Sign() > 0 {
 			fullest, hasDevices = max(fullest, share(name, quantity)), true
 		}
 	}

@@ -48,14 +48,14 @@ func (e *extender) prioritize(ctx context.Context, args *extenderv1.ExtenderArgs
 		e.addScoresForFullerNodes(nodes, scores)
 	}
 	if avoided := args.Pod.Annotations[v1alpha1.AnnotationAvoidNodes]; avoided != "" {
-		lowerAvoidedNodes(strings.Split(avoided, ","), scores)
+		lowerScoresOfAvoidedNodes(strings.Split(avoided, ","), scores)
 	}
 	return scores
 }
 
-// lowerAvoidedNodes scores the nodes on which a task was disrupted well below all other nodes. It keeps the order of
+// lowerScoresOfAvoidedNodes scores the nodes on which a task was disrupted well below all other nodes. It keeps the order of
 // the other nodes.
-func lowerAvoidedNodes(nodes []string, scores extenderv1.HostPriorityList) {
+func lowerScoresOfAvoidedNodes(nodes []string, scores extenderv1.HostPriorityList) {
 	for i := range scores {
 		if slices.Contains(nodes, scores[i].Host) {
 			scores[i].Score = 0

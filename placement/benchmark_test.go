@@ -13,7 +13,7 @@ import (
 func BenchmarkProof(b *testing.B) {
 	for _, n := range []int{100_000, 1_000_000} {
 		r := sample.Rand(1)
-		for i, shape := range []sample.Shape{sample.OutTree(r, n), sample.SeriesParallel(r, n), sample.Mesh(r, 2, n/2, 4)} {
+		for i, shape := range []sample.Shape{sample.OutTree(r, n), sample.SeriesParallel(r, n), sample.RandomLayers(r, 2, n/2, 4)} {
 			b.Run(fmt.Sprintf("%s/%d", []string{"tree", "series-parallel", "bipartite"}[i], n), func(b *testing.B) {
 				benchmark(b, shape.WithRandomTimes(sample.Rand(2), sample.Spread), placement.Options{SkipCost: true})
 			})
@@ -21,7 +21,7 @@ func BenchmarkProof(b *testing.B) {
 	}
 	b.Run("search", func(b *testing.B) {
 		r := sample.Rand(1)
-		benchmark(b, sample.Mesh(r, 15, 20, 3).WithRandomTimes(r, sample.Balanced), placement.Options{SkipCost: true})
+		benchmark(b, sample.RandomLayers(r, 15, 20, 3).WithRandomTimes(r, sample.Balanced), placement.Options{SkipCost: true})
 	})
 }
 

@@ -13,12 +13,12 @@ import (
 func TestCorpus(t *testing.T) {
 	t.Parallel()
 	for _, c := range corpus.CasesOrSkip(t) {
-		if c.Hard() && c.Tasks > 250 {
+		if c.IsDesignedToBeHard() && c.Tasks > 250 {
 			continue
 		}
 		t.Run(c.Name, func(t *testing.T) {
 			t.Parallel()
-			p, err := c.Problem()
+			p, err := c.TasksAndEdges()
 			if err != nil {
 				t.Fatal(err)
 			}

@@ -74,7 +74,7 @@ type Graph struct {
 // NewGraph checks tasks and edges, and keeps no reference to either slice. Tasks may come in any order. If an edge is
 // repeated, the longest delay in each direction counts.
 func NewGraph(tasks []Task, edges []Edge) (*Graph, error) {
-	if err := validate(tasks, edges); err != nil {
+	if err := validateTasksAndEdges(tasks, edges); err != nil {
 		return nil, err
 	}
 	unit := greatestCommonTimeUnit(tasks, edges)
@@ -113,15 +113,15 @@ func NewGraph(tasks []Task, edges []Edge) (*Graph, error) {
 	}
 	slices.Sort(dag.Started)
 	g := &Graph{dag: dag, id: order, unit: unit}
-	if g.mayOverflow() {
+	if g.makespanMayOverflow() {
 		return nil, ErrOverflow
 	}
 	return g, nil
 }
 
-// restrictedToSlots returns a copy of the graph in which no task may use a pool that has too few slots for it.
-func (g *Graph) restrictedToSlots(slots [2]int) (*Graph, error) {
-	dag, tooWide := g.dag.RestrictedToSlots(slots)
+// withoutTooNarrowPools returns a copy of the graph in which no task may use a pool that has too few slots for it.
+func (g *Graph) withoutTooNarrowPools(slots [2]int) (*Graph, error) {
+	dag, tooWide := g.dag.WithoutTooNarrowPools(slots)
 	if dag == nil {
 		return nil, fmt.Errorf("task %d is wider than the slots %v of each pool that it can run on", g.id[tooWide], slots)
 	}
@@ -140,7 +140,7 @@ func divideTimesByUnit(times [2]int64, unit int64) [2]int64 {
 // maxSize lets the solvers number the tasks, the edges and the bounds on each task's start and finish in an int32.
 const maxSize = 1 << 28
 
-func validate(tasks []Task, edges []Edge) error {
+func validateTasksAndEdges(tasks []Task, edges []Edge) error {
 	if len(tasks) > maxSize || len(edges) > maxSize {
 		return fmt.Errorf("more than %d tasks or edges", maxSize)
 	}
@@ -189,16 +189,16 @@ func greatestCommonTimeUnit(tasks []Task, edges []Edge) int64 {
 	return max(unit, 1)
 }
 
-// mayOverflow reports whether a schedule could be too long for an int64. The longest possible schedule runs one task at a
+// makespanMayOverflow reports whether a schedule could be too long for an int64. The longest possible schedule runs one task at a
 // time, each on its slower pool and followed by its longest delay.
-func (g *Graph) mayOverflow() bool {
+func (g *Graph) makespanMayOverflow() bool {
 	room := min(math.MaxInt64/g.unit, model.Horizon)
 	for v := range g.dag.Len() {
 		var delay int64
 		for _, a := range g.dag.Children(v) {
 			delay = max(delay, a.Delay[A], a.Delay[B])
 		}
-		if room -= delay + g.dag.TimeOnSlowerPool(v); room < 0 {
+		if room -= delay + g.dag.DurationOnSlowerPool(v); room < 0 {
 			return true
 		}
 	}

@@ -26,7 +26,7 @@ func TestNewGraphRefuses(t *testing.T) {
 		"edge 0 has a negative delay": {Tasks: two, Edges: []placement.Edge{{To: 1, Delay: [2]int64{0, -1}}}},
 		"tasks [1] form a cycle":      {Tasks: two, Edges: []placement.Edge{{From: 1, To: 1}}},
 	} {
-		if _, err := p.Graph(); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := p.ValidateAndBuild(); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
@@ -35,7 +35,7 @@ func TestNewGraphRefuses(t *testing.T) {
 		{Tasks: []placement.Task{task(1<<60, 1), task(1, 1)}},
 		{Tasks: two, Edges: []placement.Edge{{To: 1, Delay: [2]int64{math.MaxInt64, 0}}}},
 	} {
-		if _, err := p.Graph(); !errors.Is(err, placement.ErrOverflow) {
+		if _, err := p.ValidateAndBuild(); !errors.Is(err, placement.ErrOverflow) {
 			t.Errorf("%+v: got %v, want an overflow", p, err)
 		}
 	}
@@ -48,7 +48,7 @@ func TestCycleErrorSpellsACycle(t *testing.T) {
 		p.Edges = append(p.Edges, placement.Edge{From: len(p.Tasks) - 1, To: r.IntN(len(p.Tasks))})
 		p = p.Shuffled(r)
 		var cycle *placement.CycleError
-		if _, err := p.Graph(); !errors.As(err, &cycle) || len(cycle.Tasks) == 0 {
+		if _, err := p.ValidateAndBuild(); !errors.As(err, &cycle) || len(cycle.Tasks) == 0 {
 			t.Fatalf("seed %d: got %v", seed, err)
 		}
 		for i, from := range cycle.Tasks {
@@ -84,17 +84,17 @@ func TestEvaluateRefuses(t *testing.T) {
 func TestEvaluateAndCriticalPath(t *testing.T) {
 	for seed := range 1000 {
 		r := sample.Rand(seed)
-		p := sample.Random(r, 1+r.IntN(20), r.Float64()/3).WithRandomTimes(r, timings[seed%3]).Shuffled(r)
+		p := sample.RandomShape(r, 1+r.IntN(20), r.Float64()/3).WithRandomTimes(r, timings[seed%3]).Shuffled(r)
 		if seed%4 == 0 {
 			startSome(p)
 		}
 		g, pools, slots := graph(t, p), rulesOfThumb(p)[r.IntN(3)], [2]int{r.IntN(2) * 2, r.IntN(2)}
 		s, err := g.Evaluate(pools, slots)
-		if err = errors.Join(err, oracle.Check(p, slots, s)); err != nil {
+		if err = errors.Join(err, oracle.CheckSchedule(p, slots, s)); err != nil {
 			t.Fatalf("seed %d: %v", seed, err)
 		}
-		if slots == [2]int{} && s.Makespan != oracle.Makespan(p, pools) {
-			t.Fatalf("seed %d: makespan %d, want %d", seed, s.Makespan, oracle.Makespan(p, pools))
+		if slots == [2]int{} && s.Makespan != oracle.MakespanWithUnlimitedSlots(p, pools) {
+			t.Fatalf("seed %d: makespan %d, want %d", seed, s.Makespan, oracle.MakespanWithUnlimitedSlots(p, pools))
 		}
 		path := g.CriticalPath(s)
 		if s.Start[path[0]] != 0 || s.Finish[path[len(path)-1]] != s.Makespan {

@@ -41,7 +41,7 @@ func (g *Graph) Evaluate(pools []Pool, slots [2]int) (Schedule, error) {
 	if err := validateSlots(slots); err != nil {
 		return Schedule{}, err
 	}
-	g, err := g.restrictedToSlots(slots)
+	g, err := g.withoutTooNarrowPools(slots)
 	if err != nil {
 		return Schedule{}, err
 	}
@@ -66,7 +66,7 @@ func (g *Graph) schedulePlacement(pools []model.Pool, limit [2]int) model.Schedu
 	if limit == [2]int{} {
 		return g.dag.EarliestSchedule(pools)
 	}
-	return slots.ListSchedule(context.Background(), g.dag, pools, limit)
+	return slots.ScheduleLongestPathFirst(context.Background(), g.dag, pools, limit)
 }
 
 // toPublicSchedule converts a schedule to the caller's task numbers and unit of time.

@@ -29,7 +29,7 @@ func TestSlotsMatchBruteForce(t *testing.T) {
 	bound := 0
 	for seed := range 3000 {
 		r := sample.Rand(seed)
-		p := sample.Random(r, 2+r.IntN(5), r.Float64()/2).WithRandomTimes(r, timings[seed%3]).Shuffled(r)
+		p := sample.RandomShape(r, 2+r.IntN(5), r.Float64()/2).WithRandomTimes(r, timings[seed%3]).Shuffled(r)
 		if seed%4 == 0 {
 			startSome(p)
 		}
@@ -57,7 +57,7 @@ func TestWideTasksMatchBruteForce(t *testing.T) {
 	mattered := 0
 	for seed := range 2000 {
 		r := sample.Rand(seed)
-		p := sample.Random(r, 2+r.IntN(5), r.Float64()/2).WithRandomTimes(r, timings[seed%3]).Shuffled(r)
+		p := sample.RandomShape(r, 2+r.IntN(5), r.Float64()/2).WithRandomTimes(r, timings[seed%3]).Shuffled(r)
 		if seed%4 == 0 {
 			startSome(p)
 		}
@@ -75,7 +75,7 @@ func TestWideTasksMatchBruteForce(t *testing.T) {
 			t.Fatalf("seed %d, %+v: got %+v, want %+v", seed, opts, got, want)
 		}
 		evaluated, err := graph(t, p).Evaluate(got.Pools, opts.Slots)
-		if err != nil || oracle.Check(p, opts.Slots, evaluated) != nil {
+		if err != nil || oracle.CheckSchedule(p, opts.Slots, evaluated) != nil {
 			t.Fatalf("seed %d: evaluated %+v, %v", seed, evaluated, err)
 		}
 		if want.Makespan > narrow {
@@ -98,10 +98,10 @@ func TestSlotsOnLargerGraphs(t *testing.T) {
 	t.Parallel()
 	for seed := range 150 {
 		r := sample.Rand(seed)
-		p := sample.Random(r, 13+r.IntN(20), r.Float64()/5).WithRandomTimes(r, timings[seed%3]).Shuffled(r)
+		p := sample.RandomShape(r, 13+r.IntN(20), r.Float64()/5).WithRandomTimes(r, timings[seed%3]).Shuffled(r)
 		opts := placement.Options{Slots: [2]int{1 + r.IntN(5), 1 + r.IntN(2)}}
 		heft := oracle.HEFT(p, opts.Slots)
-		if err := oracle.Check(p, opts.Slots, heft); err != nil {
+		if err := oracle.CheckSchedule(p, opts.Slots, heft); err != nil {
 			t.Fatalf("seed %d: HEFT: %v", seed, err)
 		}
 		got := solve(t.Context(), t, p, opts)
@@ -122,7 +122,7 @@ func TestAnUnboundedOptimumThatFitsStands(t *testing.T) {
 	t.Parallel()
 	for seed := range 200 {
 		r := sample.Rand(seed)
-		p := sample.Mesh(r, 4, 6, 2).WithRandomTimes(r, timings[seed%3])
+		p := sample.RandomLayers(r, 4, 6, 2).WithRandomTimes(r, timings[seed%3])
 		want := solve(t.Context(), t, p, placement.Options{})
 		got := solve(t.Context(), t, p, placement.Options{Slots: want.Peak()})
 		if !got.Optimal || got.Makespan != want.Makespan || got.Busy[placement.B] > want.Busy[placement.B] {
@@ -149,8 +149,8 @@ func TestNoPlanIsLongerThanHEFTs(t *testing.T) {
 	t.Parallel()
 	for seed := range 600 {
 		r := sample.Rand(seed)
-		p := sample.Random(r, 2+r.IntN(60), r.Float64()/5).WithRandomTimes(r, timings[seed%3]).Shuffled(r)
-		g, err := p.Graph()
+		p := sample.RandomShape(r, 2+r.IntN(60), r.Float64()/5).WithRandomTimes(r, timings[seed%3]).Shuffled(r)
+		g, err := p.ValidateAndBuild()
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -159,7 +159,7 @@ func TestNoPlanIsLongerThanHEFTs(t *testing.T) {
 		opts := placement.Options{Slots: [2]int{1 + r.IntN(5), 1 + r.IntN(2)}, Progress: func(_, _ int64) { stop() }}
 		got, err := placement.Solve(ctx, g, opts)
 		stop()
-		if err = errors.Join(err, oracle.Check(p, opts.Slots, got.Schedule)); err != nil {
+		if err = errors.Join(err, oracle.CheckSchedule(p, opts.Slots, got.Schedule)); err != nil {
 			t.Fatalf("seed %d: %v", seed, err)
 		}
 		if heft := oracle.HEFT(p, opts.Slots); got.Makespan > heft.Makespan {
@@ -171,20 +171,20 @@ func TestNoPlanIsLongerThanHEFTs(t *testing.T) {
 func TestALargeGraphWithNoTimeStillGetsAValidPlan(t *testing.T) {
 	t.Parallel()
 	r := sample.Rand(1)
-	p := sample.Mesh(r, 200, 200, 2).WithRandomTimes(r, sample.Spread)
+	p := sample.RandomLayers(r, 200, 200, 2).WithRandomTimes(r, sample.Spread)
 	for v := range p.Tasks {
 		p.Tasks[v].Width = [2]int{1, 1 + v%3}
 	}
 	startSome(p)
 	ctx, stop := context.WithCancel(t.Context())
 	stop()
-	g, err := p.Graph()
+	g, err := p.ValidateAndBuild()
 	if err != nil {
 		t.Fatal(err)
 	}
 	slots := [2]int{32, 4}
 	got, err := placement.Solve(ctx, g, placement.Options{Slots: slots})
-	if err = errors.Join(err, oracle.Check(p, slots, got.Schedule)); err != nil {
+	if err = errors.Join(err, oracle.CheckSchedule(p, slots, got.Schedule)); err != nil {
 		t.Fatal(err)
 	}
 }

@@ -67,24 +67,24 @@ func Solve(ctx context.Context, g *Graph, opts Options) (Result, error) {
 	if err := opts.validate(); err != nil {
 		return Result{}, err
 	}
-	g, err := g.restrictedToSlots(opts.Slots)
+	g, err := g.withoutTooNarrowPools(opts.Slots)
 	if err != nil {
 		return Result{}, err
 	}
 	s := solver{
-		Options: opts, g: g, began: time.Now(), price: opts.relativePrice(), target: max(opts.Target, 0) / g.unit,
+		Options: opts, g: g, began: time.Now(), price: opts.normalizedPrices(), target: max(opts.Target, 0) / g.unit,
 		best: model.NewBestSolution(g.dag), reported: [2]int64{model.Never, -1},
 	}
 	if deadline, ok := ctx.Deadline(); ok {
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithDeadline(ctx, deadline.Add(-time.Duration(g.dag.Size())*timeToFinish))
+		ctx, cancel = context.WithDeadline(ctx, deadline.Add(-time.Duration(g.dag.TaskAndEdgeCount())*timeToFinish))
 		defer cancel()
 	}
 	s.target = min(s.target, model.Horizon)
 	if opts.Slots == [2]int{} {
-		return s.checkedResult(s.solveWithoutSlotLimits(ctx))
+		return s.checkPlanAndBuildResult(s.solveWithoutSlotLimits(ctx))
 	}
-	return s.checkedResult(s.solveWithSlotLimits(ctx))
+	return s.checkPlanAndBuildResult(s.solveWithSlotLimits(ctx))
 }
 
 func (o *Options) validate() error {
@@ -96,8 +96,8 @@ func (o *Options) validate() error {
 	return validateSlots(o.Slots)
 }
 
-// relativePrice scales the prices so that the higher one is 1, which keeps costs from overflowing.
-func (o *Options) relativePrice() model.Price {
+// normalizedPrices scales the prices so that the higher one is 1, which keeps costs from overflowing.
+func (o *Options) normalizedPrices() model.Price {
 	dearer := max(o.Price[A], o.Price[B])
 	if dearer == 0 {
 		return model.Price{0, 1}

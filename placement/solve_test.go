@@ -14,11 +14,11 @@ import (
 	"github.com/duopool/duopool/test/corpus/sample"
 )
 
-var timings = []sample.Timing{sample.Awkward, sample.Balanced, sample.Spread}
+var timings = []sample.TimeDistributions{sample.Awkward, sample.Balanced, sample.Spread}
 
 func graph(t testing.TB, p sample.Graph) *placement.Graph {
 	t.Helper()
-	g, err := p.Graph()
+	g, err := p.ValidateAndBuild()
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -30,7 +30,7 @@ func solve(ctx context.Context, t *testing.T, p sample.Graph, opts placement.Opt
 	t.Helper()
 	r, err := placement.Solve(ctx, graph(t, p), opts)
 	if err == nil {
-		err = oracle.Check(p, opts.Slots, r.Schedule)
+		err = oracle.CheckSchedule(p, opts.Slots, r.Schedule)
 	}
 	if err != nil {
 		t.Fatalf("%v\n%+v\n%.2000v", err, opts, p)
@@ -61,9 +61,9 @@ func TestEachMethodMatchesBruteForce(t *testing.T) {
 			return tree(r).DisjointUnion(tree(r).Reversed()).DisjointUnion(sample.Shape{Tasks: 1})
 		}},
 		{"series-parallel", placement.MethodSeriesParallel, false, func(r *rand.Rand) sample.Shape { return sample.SeriesParallel(r, 2+r.IntN(11)) }},
-		{"bipartite", placement.MethodBipartite, false, func(r *rand.Rand) sample.Shape { return sample.Mesh(r, 2, 3+r.IntN(4), 2+r.IntN(3)) }},
-		{"mesh", placement.MethodSearch, false, func(r *rand.Rand) sample.Shape { return sample.Mesh(r, 3+r.IntN(2), 3, 3) }},
-		{"random", placement.MethodSearch, false, func(r *rand.Rand) sample.Shape { return sample.Random(r, 6+r.IntN(7), 0.2+r.Float64()/2) }},
+		{"bipartite", placement.MethodBipartite, false, func(r *rand.Rand) sample.Shape { return sample.RandomLayers(r, 2, 3+r.IntN(4), 2+r.IntN(3)) }},
+		{"mesh", placement.MethodSearch, false, func(r *rand.Rand) sample.Shape { return sample.RandomLayers(r, 3+r.IntN(2), 3, 3) }},
+		{"random", placement.MethodSearch, false, func(r *rand.Rand) sample.Shape { return sample.RandomShape(r, 6+r.IntN(7), 0.2+r.Float64()/2) }},
 	} {
 		t.Run(family.name, func(t *testing.T) {
 			t.Parallel()
@@ -94,7 +94,7 @@ func TestPricesAndTargetsMatchBruteForce(t *testing.T) {
 	prices := [][2]float64{{}, {1, 4}, {4, 1}, {1, 0}, {2, 2}}
 	for seed := range 3000 {
 		r := sample.Rand(seed)
-		p := sample.Random(r, 1+r.IntN(10), r.Float64()/2).WithRandomTimes(r, timings[seed%3]).Shuffled(r)
+		p := sample.RandomShape(r, 1+r.IntN(10), r.Float64()/2).WithRandomTimes(r, timings[seed%3]).Shuffled(r)
 		opts := placement.Options{Price: prices[seed%5]}
 		opts.Target = int64(float64(oracle.BruteForce(p, opts).Makespan) * (0.8 + r.Float64()))
 		got, want := solve(t.Context(), t, p, opts), oracle.BruteForce(p, opts)
@@ -149,7 +149,7 @@ func TestWithNoTimeTheBoundIsTrueAndNoRuleOfThumbIsBetter(t *testing.T) {
 	unproven := 0
 	for seed := range 1500 {
 		r := sample.Rand(seed)
-		p := sample.Mesh(r, 2+seed%2, 4, 3).WithRandomTimes(r, timings[seed%3])
+		p := sample.RandomLayers(r, 2+seed%2, 4, 3).WithRandomTimes(r, timings[seed%3])
 		opts := placement.Options{Slots: [2]int{r.IntN(2) * 2, r.IntN(2)}}
 		got := solve(cancelled(), t, p, opts)
 		if opts.Slots == [2]int{} && got.LowerBound > oracle.BruteForce(p, opts).Makespan {
@@ -173,7 +173,7 @@ func TestWithNoTimeTheBoundIsTrueAndNoRuleOfThumbIsBetter(t *testing.T) {
 func TestProgressImprovesAndCanCancel(t *testing.T) {
 	t.Parallel()
 	r := sample.Rand(1)
-	p := sample.Mesh(r, 100, 12, 3).WithRandomTimes(r, sample.Balanced) // far too hard to finish
+	p := sample.RandomLayers(r, 100, 12, 3).WithRandomTimes(r, sample.Balanced) // far too hard to finish
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	var calls [][2]int64
@@ -195,7 +195,7 @@ func TestProgressImprovesAndCanCancel(t *testing.T) {
 func TestTheSameInputGivesTheSamePlan(t *testing.T) {
 	t.Parallel()
 	r := sample.Rand(2)
-	p := sample.Mesh(r, 8, 8, 3).WithRandomTimes(r, sample.Balanced)
+	p := sample.RandomLayers(r, 8, 8, 3).WithRandomTimes(r, sample.Balanced)
 	for _, opts := range []placement.Options{{}, {Target: 24_000}, {Slots: [2]int{5, 2}}} {
 		first, second := solve(t.Context(), t, p, opts), solve(t.Context(), t, p, opts)
 		if diff := cmp.Diff(first.Schedule, second.Schedule); diff != "" {
@@ -214,7 +214,7 @@ func TestDeepAndWideGraphs(t *testing.T) {
 	}
 	r := sample.Rand(1)
 	for method, shape := range map[placement.Method]sample.Shape{
-		placement.MethodTree: chain, placement.MethodSeriesParallel: fan, placement.MethodBipartite: sample.Mesh(r, 2, n/2, 2),
+		placement.MethodTree: chain, placement.MethodSeriesParallel: fan, placement.MethodBipartite: sample.RandomLayers(r, 2, n/2, 2),
 	} {
 		got := solve(t.Context(), t, shape.WithRandomTimes(sample.Rand(1), sample.Balanced), placement.Options{SkipCost: true})
 		if !got.Optimal || got.Method != method {
@@ -227,7 +227,7 @@ func TestHugeTimesScaleExactly(t *testing.T) {
 	t.Parallel()
 	for seed := range 300 {
 		r := sample.Rand(seed)
-		p := sample.Mesh(r, 2+seed%2, 3, 2).WithRandomTimes(r, sample.Awkward)
+		p := sample.RandomLayers(r, 2+seed%2, 3, 2).WithRandomTimes(r, sample.Awkward)
 		opts := placement.Options{Slots: [2]int{0, seed % 3 / 2}}
 		want := solve(t.Context(), t, p, opts)
 		// The added task keeps the unit at 1, so the sums come near the limit.

@@ -76,7 +76,7 @@ func (s *solver) solveWithSlotLimits(ctx context.Context) (model.Schedule, int64
 		return p.FinalSchedule(ctx), p.LowerBound
 	}
 	s.best.KeepIfFaster(p.Best.Pools, s.g.dag.EarliestSchedule(p.Best.Pools).Makespan)
-	if p.Deadline() == tried || !tryCheapest(0.5, p.Deadline()) {
+	if p.MaxAcceptableMakespan() == tried || !tryCheapest(0.5, p.MaxAcceptableMakespan()) {
 		p.LowerCost(ctx)
 	}
 	return p.FinalSchedule(ctx), p.LowerBound
@@ -118,7 +118,7 @@ func (s *solver) minimizeMakespan(ctx context.Context) {
 func (s *solver) cheapestPlacement(ctx context.Context, deadline int64) []model.Pool {
 	g := s.g.dag
 	pools, finish := slices.Clone(s.best.Pools), make([]int64, g.Len())
-	for _, rule := range g.RulesOfThumb() {
+	for _, rule := range g.BaselinePlacements() {
 		if g.Cost(rule, s.price) < g.Cost(pools, s.price) && g.FillFinishTimes(rule, finish) <= deadline {
 			pools = rule
 		}
@@ -136,10 +136,10 @@ func (s *solver) reportProgress(makespan, bound int64) {
 	}
 }
 
-// checkedResult builds the Result, after checking the plan against the graph and the slots so that a solver's bug cannot
+// checkPlanAndBuildResult builds the Result, after checking the plan against the graph and the slots so that a solver's bug cannot
 // return an invalid plan.
-func (s *solver) checkedResult(plan model.Schedule, bound int64) (Result, error) {
-	if err := s.g.dag.Check(plan); err != nil {
+func (s *solver) checkPlanAndBuildResult(plan model.Schedule, bound int64) (Result, error) {
+	if err := s.g.dag.CheckSchedule(plan); err != nil {
 		return Result{}, fmt.Errorf("internal error in the %s method: %w", s.method, err)
 	}
 	r := Result{Schedule: s.g.toPublicSchedule(plan), LowerBound: bound * s.g.unit, Method: s.method, ProofTime: s.proofTime}

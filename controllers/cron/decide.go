@@ -39,8 +39,8 @@ type cronDecision struct {
 // because concurrencyPolicy is Replace.
 const reasonReplacing = "Replacing"
 
-// observedState is all the input of decideRunsAndStatus apart from the CronWorkflow itself.
-type observedState struct {
+// cronDecisionInput is all the input of decideRunsAndStatus apart from the CronWorkflow itself.
+type cronDecisionInput struct {
 	// ticks is the parsed schedule, or nil if the spec is invalid. problem says what is wrong with the spec or its
 	// WorkflowTemplate, or is empty.
 	ticks   *schedule.Schedule
@@ -52,7 +52,7 @@ type observedState struct {
 }
 
 // decideRunsAndStatus works out a CronWorkflow's next status, and which runs to create, cancel and delete. It does no I/O.
-func decideRunsAndStatus(cw *v1alpha1.CronWorkflow, o observedState) cronDecision {
+func decideRunsAndStatus(cw *v1alpha1.CronWorkflow, o cronDecisionInput) cronDecision {
 	d := cronDecision{status: *cw.Status.DeepCopy()}
 	active := d.updateStatusFromRuns(cw, o.runs)
 	d.status.ObservedGeneration, d.status.NextScheduleTime = cw.Generation, nil
@@ -83,7 +83,7 @@ func decideRunsAndStatus(cw *v1alpha1.CronWorkflow, o observedState) cronDecisio
 }
 
 // decideDueTick decides on a tick that is due, and returns the reason and the message of the Ready condition.
-func (d *cronDecision) decideDueTick(cw *v1alpha1.CronWorkflow, tick time.Time, active []*v1alpha1.Workflow, o observedState) (reason, message string) {
+func (d *cronDecision) decideDueTick(cw *v1alpha1.CronWorkflow, tick time.Time, active []*v1alpha1.Workflow, o cronDecisionInput) (reason, message string) {
 	policy, ready := cmp.Or(cw.Spec.ConcurrencyPolicy, v1alpha1.AllowConcurrent), meta.FindStatusCondition(cw.Status.Conditions, v1alpha1.ConditionReady)
 	awaited := o.stoppingRunName
 	if len(active) > 0 {
@@ -158,14 +158,14 @@ func (d *cronDecision) updateStatusFromRuns(cw *v1alpha1.CronWorkflow, runs []*v
 // hasRunEnded reports whether a run no longer holds up later ticks. That includes a run that was invalid from the start, and
 // an invalid run that was cancelled, since neither will ever finish.
 func hasRunEnded(wf *v1alpha1.Workflow) bool {
-	return isInvalidAndNeverStarted(wf) || (isInvalid(wf) && wf.Spec.Cancel) || decision.FinishedAndUnchanged(wf, &wf.Status)
+	return isInvalidAndNeverStarted(wf) || (isCurrentSpecInvalid(wf) && wf.Spec.Cancel) || decision.FinishedAndNotEditedOrRetried(wf, &wf.Status)
 }
 
 func isInvalidAndNeverStarted(wf *v1alpha1.Workflow) bool {
-	return isInvalid(wf) && wf.Status.StartedAt == nil
+	return isCurrentSpecInvalid(wf) && wf.Status.StartedAt == nil
 }
 
-func isInvalid(wf *v1alpha1.Workflow) bool {
+func isCurrentSpecInvalid(wf *v1alpha1.Workflow) bool {
 	return wf.Status.Phase == v1alpha1.WorkflowInvalid && wf.Status.ObservedGeneration == wf.Generation
 }
 

@@ -59,7 +59,7 @@ func TestDecisions(t *testing.T) {
 			return all
 		}
 		ticks, _ := schedule.Parse(&cw.Spec)
-		d := decideRunsAndStatus(cw, observedState{ticks: ticks, runs: runs, now: midnight.Add(v1alpha1.Duration(c.now).Parse())})
+		d := decideRunsAndStatus(cw, cronDecisionInput{ticks: ticks, runs: runs, now: midnight.Add(v1alpha1.Duration(c.now).Parse())})
 		if got := fmt.Sprint(hours(d.toCreate), hours(append(d.toCancel, d.superseded...)...), hours(d.expired...), " ", d.status.Conditions[0].Reason); got != c.want {
 			t.Errorf("%s: got %s, want %s", name, got, c.want)
 		}
@@ -78,7 +78,7 @@ func newStepper(spec v1alpha1.CronWorkflowSpec) stepper {
 	return stepper{&v1alpha1.CronWorkflow{ObjectMeta: metav1.ObjectMeta{Name: "c", CreationTimestamp: metav1.NewTime(midnight)}, Spec: spec}, midnight}
 }
 
-func (s stepper) expect(t *testing.T, after time.Duration, o observedState, reason string, creates bool) {
+func (s stepper) expect(t *testing.T, after time.Duration, o cronDecisionInput, reason string, creates bool) {
 	t.Helper()
 	o.ticks, _ = schedule.Parse(&s.Spec)
 	o.now = s.midnight.Add(after)
@@ -90,27 +90,27 @@ func (s stepper) expect(t *testing.T, after time.Duration, o observedState, reas
 
 func TestAnEditOfTheScheduleStartsNoTickOfThePast(t *testing.T) {
 	s := newStepper(v1alpha1.CronWorkflowSpec{Schedule: "0 3 * * *"})
-	s.expect(t, time.Minute, observedState{}, "Scheduled", false)
+	s.expect(t, time.Minute, cronDecisionInput{}, "Scheduled", false)
 	s.Spec.Schedule = "0 1 * * *"
-	s.expect(t, 2*time.Hour, observedState{}, "Scheduled", false)
+	s.expect(t, 2*time.Hour, cronDecisionInput{}, "Scheduled", false)
 	s.Spec.TimeZone = "Etc/GMT+2"
-	s.expect(t, 4*time.Hour, observedState{}, "Scheduled", false)
-	s.expect(t, 27*time.Hour, observedState{}, "Scheduled", true)
+	s.expect(t, 4*time.Hour, cronDecisionInput{}, "Scheduled", false)
+	s.expect(t, 27*time.Hour, cronDecisionInput{}, "Scheduled", true)
 }
 
 func TestReplaceWaitsForPodsEvenPastTheDeadline(t *testing.T) {
 	s := newStepper(v1alpha1.CronWorkflowSpec{Schedule: "@hourly", ConcurrencyPolicy: v1alpha1.ReplaceConcurrent, StartingDeadlineSeconds: new(int64(10))})
 	old := newRunForTick(s.CronWorkflow, s.midnight.Add(time.Hour))
-	s.expect(t, 2*time.Hour, observedState{runs: []*v1alpha1.Workflow{old}}, "Replacing", false)
+	s.expect(t, 2*time.Hour, cronDecisionInput{runs: []*v1alpha1.Workflow{old}}, "Replacing", false)
 	old.Spec.Cancel, old.Status.Phase = true, v1alpha1.WorkflowCancelled
-	s.expect(t, 121*time.Minute, observedState{runs: []*v1alpha1.Workflow{old}, stoppingRunName: old.Name}, "Replacing", false)
-	s.expect(t, 122*time.Minute, observedState{runs: []*v1alpha1.Workflow{old}}, "Scheduled", true)
+	s.expect(t, 121*time.Minute, cronDecisionInput{runs: []*v1alpha1.Workflow{old}, stoppingRunName: old.Name}, "Replacing", false)
+	s.expect(t, 122*time.Minute, cronDecisionInput{runs: []*v1alpha1.Workflow{old}}, "Scheduled", true)
 }
 
 func TestNoRunStartsWithoutItsTemplate(t *testing.T) {
 	s := newStepper(v1alpha1.CronWorkflowSpec{Schedule: "@hourly"})
-	if s.expect(t, 3*time.Hour, observedState{problem: "missing"}, "TemplateUnavailable", false); s.Status.Conditions[0].Status != metav1.ConditionFalse {
+	if s.expect(t, 3*time.Hour, cronDecisionInput{problem: "missing"}, "TemplateUnavailable", false); s.Status.Conditions[0].Status != metav1.ConditionFalse {
 		t.Errorf("got %+v", s.Status)
 	}
-	s.expect(t, 3*time.Hour, observedState{}, "Scheduled", true)
+	s.expect(t, 3*time.Hour, cronDecisionInput{}, "Scheduled", true)
 }

@@ -49,7 +49,7 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 	}
 	var d cronDecision
 	if cw != nil {
-		d = decideRunsAndStatus(cw, r.observeState(ctx, cw, runs))
+		d = decideRunsAndStatus(cw, r.gatherDecisionInput(ctx, cw, runs))
 	}
 	// Read again from the API server before starting a run, cancelling one or removing its finalizer, because the cache may
 	// be stale.
@@ -58,7 +58,7 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 			return reconcile.Result{}, err
 		}
 		if cw != nil {
-			o := r.observeState(ctx, cw, runs)
+			o := r.gatherDecisionInput(ctx, cw, runs)
 			if o.stoppingRunName, err = r.findEndedRunWithRunningPod(ctx, cw, o.runs); err != nil {
 				return reconcile.Result{}, err
 			}
@@ -98,7 +98,7 @@ func readCronWorkflowAndRuns(ctx context.Context, from client.Reader, req reconc
 	return cw, runs, nil
 }
 
-func (r *reconciler) observeState(ctx context.Context, cw *v1alpha1.CronWorkflow, labelled []*v1alpha1.Workflow) observedState {
+func (r *reconciler) gatherDecisionInput(ctx context.Context, cw *v1alpha1.CronWorkflow, labelled []*v1alpha1.Workflow) cronDecisionInput {
 	// A run that was restored from a backup has no owner, so it is recognised by its name.
 	runs := slices.DeleteFunc(slices.Clone(labelled), func(wf *v1alpha1.Workflow) bool {
 		return !metav1.IsControlledBy(wf, cw) && (len(wf.OwnerReferences) > 0 || wf.Name != runNameForTick(cw, tickOf(wf)))
@@ -109,14 +109,14 @@ func (r *reconciler) observeState(ctx context.Context, cw *v1alpha1.CronWorkflow
 		errs = append(errs, checkWorkflowSpec(cw)...)
 	}
 	if len(errs) > 0 {
-		return observedState{problem: text.SingleLine(errs.ToAggregate().Error(), 1400), runs: runs, now: r.clock.Now()}
+		return cronDecisionInput{problem: text.SingleLine(errs.ToAggregate().Error(), 1400), runs: runs, now: r.clock.Now()}
 	}
-	return observedState{ticks: ticks, problem: r.templateProblem(ctx, cw), runs: runs, now: r.clock.Now()}
+	return cronDecisionInput{ticks: ticks, problem: r.whyWorkflowTemplateCannotRun(ctx, cw), runs: runs, now: r.clock.Now()}
 }
 
-// templateProblem says why the WorkflowTemplate of a CronWorkflow's runs cannot be run, or returns "". If the template
+// whyWorkflowTemplateCannotRun says why the WorkflowTemplate of a CronWorkflow's runs cannot be run, or returns "". If the template
 // cannot be read, it also returns "", and the run itself reports what is wrong.
-func (r *reconciler) templateProblem(ctx context.Context, cw *v1alpha1.CronWorkflow) string {
+func (r *reconciler) whyWorkflowTemplateCannotRun(ctx context.Context, cw *v1alpha1.CronWorkflow) string {
 	name, template := cw.Spec.WorkflowSpec.From, &v1alpha1.WorkflowTemplate{}
 	if name == "" {
 		return ""
@@ -162,7 +162,7 @@ func checkWorkflowSpec(cw *v1alpha1.CronWorkflow) field.ErrorList {
 	wf.CreationTimestamp = cw.CreationTimestamp
 	var errs field.ErrorList
 	if wf.Spec.From != "" {
-		errs = expand.CheckSpecUsingTemplate(&wf.Spec)
+		errs = expand.CheckSpecWithTemplateRef(&wf.Spec)
 	} else {
 		_, errs = expand.New(wf, &wf.Spec, expand.Options{})
 	}

@@ -15,9 +15,9 @@ import (
 	"github.com/duopool/duopool/internal/spec/naming"
 )
 
-// Expire deletes the WorkflowRecords whose runs ended longer ago than Options.Keep. In the DailyUsages, it replaces those runs'
+// DeleteExpiredRecords deletes the WorkflowRecords whose runs ended longer ago than Options.Keep. In the DailyUsages, it replaces those runs'
 // own usage figures with sums over many runs.
-func (a *Archiver) Expire(ctx context.Context) (all error) {
+func (a *Archiver) DeleteExpiredRecords(ctx context.Context) (all error) {
 	cutoff := a.opts.Clock.Now().Add(-a.opts.Keep)
 	for _, namespace := range a.opts.Namespaces {
 		for next := ""; ; {
@@ -26,7 +26,7 @@ func (a *Archiver) Expire(ctx context.Context) (all error) {
 				client.MatchingLabels{v1alpha1.LabelRecordState: string(v1alpha1.RecordClosed)})
 			all = errors.Join(all, err)
 			for i := range page.Items {
-				if dayKeyOf(&page.Items[i]).day <= cutoff.UTC().Format(time.DateOnly) {
+				if namespaceAndDayOf(&page.Items[i]).day <= cutoff.UTC().Format(time.DateOnly) {
 					all = errors.Join(all, a.expireRecordsOfDay(ctx, &page.Items[i], cutoff))
 				}
 			}
@@ -47,7 +47,7 @@ func (a *Archiver) expireRecordsOfDay(ctx context.Context, object *v1alpha1.Dail
 	}
 	expired := sets.New[string]()
 	for i := range day.Lines {
-		if line := &day.Lines[i]; line.Record != "" && line.Time().Before(cutoff) {
+		if line := &day.Lines[i]; line.Record != "" && line.FinishTime().Before(cutoff) {
 			expired.Insert(line.Record)
 		}
 	}
@@ -58,7 +58,7 @@ func (a *Archiver) expireRecordsOfDay(ctx context.Context, object *v1alpha1.Dail
 			failures = errors.Join(failures, err)
 		}
 	}
-	day.SumExpiredRuns(func(line *record.UsageLine) bool { return expired.Has(line.Record) }, a.opts.LabelKeys)
+	day.ReplaceExpiredRunsWithSums(func(line *record.UsageLine) bool { return expired.Has(line.Record) }, a.opts.LabelKeys)
 	return errors.Join(failures, a.writeDailyUsageIfChanged(ctx, day))
 }
 
@@ -78,16 +78,16 @@ func (a *Archiver) deleteRecordIfExpired(ctx context.Context, key types.Namespac
 	if client.IgnoreNotFound(err) != nil || (err == nil && naming.CurrentRecordName(wf, &wf.Status) == key.Name) {
 		return false, err
 	}
-	if keeps, err := a.listsFilesStillInStore(ctx, stored); keeps || err != nil {
+	if keeps, err := a.recordListsFilesStillInStore(ctx, stored); keeps || err != nil {
 		return err == nil, err
 	}
 	err = client.IgnoreNotFound(a.writer.Delete(ctx, stored, client.Preconditions{ResourceVersion: &stored.ResourceVersion}))
 	return err == nil, err
 }
 
-// listsFilesStillInStore reports whether a WorkflowRecord lists a file that was saved with `keep`, and that no later run has
+// recordListsFilesStillInStore reports whether a WorkflowRecord lists a file that was saved with `keep`, and that no later run has
 // overwritten.
-func (a *Archiver) listsFilesStillInStore(ctx context.Context, stored *v1alpha1.WorkflowRecord) (bool, error) {
+func (a *Archiver) recordListsFilesStillInStore(ctx context.Context, stored *v1alpha1.WorkflowRecord) (bool, error) {
 	remaining := slices.Clone(stored.Spec.KeptFiles)
 	if len(remaining) == 0 {
 		return false, nil

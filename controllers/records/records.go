@@ -67,8 +67,8 @@ func NewArchiver(writer client.Writer, reader client.Reader, opts Options) *Arch
 	return &Archiver{writer: writer, reader: reader, opts: opts}
 }
 
-// RecordClosed tells the Archiver that a run has ended, so that there is a WorkflowRecord to add to a DailyUsage.
-func (a *Archiver) RecordClosed() { a.upToDate.Store(false) }
+// NotifyRunEnded tells the Archiver that a run has ended, so that there is a WorkflowRecord to add to a DailyUsage.
+func (a *Archiver) NotifyRunEnded() { a.upToDate.Store(false) }
 
 // Start runs the Archiver until ctx ends.
 func (a *Archiver) Start(ctx context.Context) error {
@@ -79,12 +79,12 @@ func (a *Archiver) Start(ctx context.Context) error {
 	for expiredAt := (time.Time{}); ; {
 		var err error
 		if !a.upToDate.Swap(true) {
-			if err = a.Sum(ctx); err != nil && !meta.IsNoMatchError(err) {
+			if err = a.AddEndedRunsToDailyUsage(ctx); err != nil && !meta.IsNoMatchError(err) {
 				a.upToDate.Store(false)
 			}
 		}
 		if now := a.opts.Clock.Now(); now.Sub(expiredAt) >= min(expireInterval, shortest) {
-			expiredAt, err = now, errors.Join(err, a.Expire(ctx))
+			expiredAt, err = now, errors.Join(err, a.DeleteExpiredRecords(ctx))
 		}
 		if err != nil && ctx.Err() == nil {
 			log.FromContext(ctx).Error(err, "Could not sum up or delete some WorkflowRecords; will try again")
@@ -97,21 +97,21 @@ func (a *Archiver) Start(ctx context.Context) error {
 	}
 }
 
-// dayKey identifies the DailyUsages of one namespace and day.
-type dayKey struct{ namespace, day string }
+// namespaceAndDay identifies the DailyUsages of one namespace and day.
+type namespaceAndDay struct{ namespace, day string }
 
-func dayKeyOf(object metav1.Object) dayKey {
-	return dayKey{object.GetNamespace(), object.GetLabels()[v1alpha1.LabelDay]}
+func namespaceAndDayOf(object metav1.Object) namespaceAndDay {
+	return namespaceAndDay{object.GetNamespace(), object.GetLabels()[v1alpha1.LabelDay]}
 }
 
-// Sum copies the usage figures of each closed WorkflowRecord, which is that of an ended run, into the DailyUsage of its day. It
+// AddEndedRunsToDailyUsage copies the usage figures of each closed WorkflowRecord, which is that of an ended run, into the DailyUsage of its day. It
 // then labels the record as Summed.
-func (a *Archiver) Sum(ctx context.Context) (all error) {
+func (a *Archiver) AddEndedRunsToDailyUsage(ctx context.Context) (all error) {
 	for _, namespace := range a.opts.Namespaces {
 		err := a.forEachPageOfRecords(ctx, namespace, client.MatchingLabels{v1alpha1.LabelRecordState: string(v1alpha1.RecordClosed)}, func(page []v1alpha1.WorkflowRecord) {
-			byDay := map[dayKey][]*v1alpha1.WorkflowRecord{}
+			byDay := map[namespaceAndDay][]*v1alpha1.WorkflowRecord{}
 			for i := range page {
-				byDay[dayKeyOf(&page[i])] = append(byDay[dayKeyOf(&page[i])], &page[i])
+				byDay[namespaceAndDayOf(&page[i])] = append(byDay[namespaceAndDayOf(&page[i])], &page[i])
 			}
 			for key, records := range byDay {
 				all = errors.Join(all, a.addRecordsToDailyUsage(ctx, key, records))
@@ -122,7 +122,7 @@ func (a *Archiver) Sum(ctx context.Context) (all error) {
 	return all
 }
 
-func (a *Archiver) addRecordsToDailyUsage(ctx context.Context, key dayKey, records []*v1alpha1.WorkflowRecord) error {
+func (a *Archiver) addRecordsToDailyUsage(ctx context.Context, key namespaceAndDay, records []*v1alpha1.WorkflowRecord) error {
 	list := &v1alpha1.DailyUsageList{}
 	if err := a.reader.List(ctx, list, client.InNamespace(key.namespace), client.MatchingLabels{v1alpha1.LabelDay: key.day}); err != nil {
 		return err

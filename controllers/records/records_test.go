@@ -62,7 +62,7 @@ func (f *fixture) state() string {
 func (f *fixture) expectAfter(days int, want string) {
 	f.T.Helper()
 	f.clock.Step(time.Duration(days) * 24 * time.Hour)
-	f.Must(errors.Join(f.Sum(f.T.Context()), f.Expire(f.T.Context())))
+	f.Must(errors.Join(f.AddEndedRunsToDailyUsage(f.T.Context()), f.DeleteExpiredRecords(f.T.Context())))
 	if got := f.state(); got != want {
 		f.T.Fatalf("got %q, want %q", got, want)
 	}
@@ -106,7 +106,7 @@ func TestAFailureAtAnyWriteCountsNoRunTwiceAndLosesNone(t *testing.T) {
 			}
 			return nil
 		}
-		if err := errors.Join(f.Sum(t.Context()), f.Expire(t.Context())); err == nil {
+		if err := errors.Join(f.AddEndedRunsToDailyUsage(t.Context()), f.DeleteExpiredRecords(t.Context())); err == nil {
 			t.Fatalf("the failure of write %d was not reported", failAt)
 		}
 		f.expectAfter(0, "3 runs for 6: ")
@@ -120,7 +120,7 @@ func TestTheArchiverSumsARecordOnceItIsToldOfIt(t *testing.T) {
 	stopped := make(chan error)
 	go func() { stopped <- f.Start(ctx) }()
 	f.finish("r", "w", "2")
-	f.RecordClosed()
+	f.NotifyRunEnded()
 	f.Must(wait.PollUntilContextTimeout(ctx, time.Millisecond, time.Minute, true, func(context.Context) (bool, error) {
 		f.clock.Step(sumInterval)
 		return f.state() == "1 runs for 2: r", nil

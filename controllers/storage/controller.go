@@ -75,7 +75,7 @@ func Add(mgr manager.Manager, clock clock.PassiveClock, runnerImage string) erro
 	return builder.ControllerManagedBy(mgr).Named("storage").
 		For(&v1alpha1.WorkflowSlice{}).
 		Owns(&corev1.Pod{}).
-		WatchesMetadata(&v1alpha1.Workflow{}, handler.EnqueueRequestsFromMapFunc(r.storageRecordRequests), builder.WithPredicates(gone)).
+		WatchesMetadata(&v1alpha1.Workflow{}, handler.EnqueueRequestsFromMapFunc(r.requestsForStorageSlices), builder.WithPredicates(gone)).
 		WithOptions(controller.Options{
 			MaxConcurrentReconciles: 4,
 			RateLimiter:             workqueue.NewTypedItemExponentialFailureRateLimiter[reconcile.Request](100*time.Millisecond, time.Minute),
@@ -83,7 +83,7 @@ func Add(mgr manager.Manager, clock clock.PassiveClock, runnerImage string) erro
 		Complete(r)
 }
 
-func (r *reconciler) storageRecordRequests(ctx context.Context, wf client.Object) (requests []reconcile.Request) {
+func (r *reconciler) requestsForStorageSlices(ctx context.Context, wf client.Object) (requests []reconcile.Request) {
 	records := &v1alpha1.WorkflowSliceList{}
 	_ = r.client.List(ctx, records, client.InNamespace(wf.GetNamespace())) // Listing from a synced cache cannot fail.
 	for i := range records.Items {
@@ -154,7 +154,7 @@ func (r *reconciler) removeFiles(ctx context.Context, slice *v1alpha1.WorkflowSl
 	case outcome.State == taskpod.Succeeded:
 		log.FromContext(ctx).Info("Deleted the files of a Workflow", "workflow", record.Workflow)
 	case outcome.State == taskpod.Failed:
-		r.warnOfFilesLeft(ctx, slice, record, outcome.Message)
+		r.warnFilesNotRemoved(ctx, slice, record, outcome.Message)
 	case outcome.State == taskpod.Disrupted && !outcome.Deleted():
 		return client.IgnoreNotFound(r.client.Delete(ctx, pod.DeepCopy()))
 	default:
@@ -163,7 +163,7 @@ func (r *reconciler) removeFiles(ctx context.Context, slice *v1alpha1.WorkflowSl
 	return client.IgnoreNotFound(r.client.Delete(ctx, slice.DeepCopy()))
 }
 
-func (r *reconciler) createFileRemovalPod(ctx context.Context, slice *v1alpha1.WorkflowSlice, record *taskpod.StorageRecord) error {
+func (r *reconciler) createFileRemovalPod(ctx context.Context, slice *v1alpha1.WorkflowSlice, record *taskpod.RunFilesLocator) error {
 	// The cache may still show a WorkflowSlice that has been deleted along with the pod that removed its files. No new pod must
 	// be created for such a slice.
 	if err := r.apiReader.Get(ctx, client.ObjectKeyFromObject(slice), &v1alpha1.WorkflowSlice{}); err != nil {
@@ -183,12 +183,12 @@ func (r *reconciler) createFileRemovalPod(ctx context.Context, slice *v1alpha1.W
 		return nil
 	}
 	if apierrors.IsForbidden(err) || apierrors.IsInvalid(err) || apierrors.IsBadRequest(err) {
-		r.warnOfFilesLeft(ctx, slice, record, "the pod that deletes them was refused, and is asked for again each minute: "+err.Error())
+		r.warnFilesNotRemoved(ctx, slice, record, "the pod that deletes them was refused, and is asked for again each minute: "+err.Error())
 	}
 	return client.IgnoreAlreadyExists(err)
 }
 
-func (r *reconciler) warnOfFilesLeft(ctx context.Context, slice *v1alpha1.WorkflowSlice, record *taskpod.StorageRecord, cause string) {
+func (r *reconciler) warnFilesNotRemoved(ctx context.Context, slice *v1alpha1.WorkflowSlice, record *taskpod.RunFilesLocator, cause string) {
 	message := text.SingleLine("The files of the Workflow "+record.Workflow+" stay in runs/"+record.StorageID+": "+cause, 1000)
 	log.FromContext(ctx).Info(message)
 	r.recorder.Eventf(slice, nil, corev1.EventTypeWarning, "FilesLeft", "Delete", "%s", message)

@@ -37,7 +37,7 @@ func newFixture(t *testing.T, recordedNamespace string) *fixture {
 		ObjectMeta: metav1.ObjectMeta{Annotations: map[string]string{v1alpha1.AnnotationMainContainer: "main"}},
 		Spec:       corev1.PodSpec{Containers: []corev1.Container{{Name: "main", Image: "old"}}},
 	}
-	f.slice = runstate.NewStorageRecordSlice(taskpod.StorageRecord{Namespace: recordedNamespace, Workflow: "w", StorageID: "first", Pod: pod})
+	f.slice = runstate.NewStorageRecordSlice(taskpod.RunFilesLocator{Namespace: recordedNamespace, Workflow: "w", StorageID: "first", Pod: pod})
 	f.slice.Namespace = "ns"
 	f.Must(f.Create(t.Context(), f.slice))
 	return f
@@ -62,7 +62,7 @@ func TestFilesStayWhileTheirWorkflowExistsEvenAfterARestore(t *testing.T) {
 			wf.Status.StorageID = "first"
 			f.Must(f.Status().Update(t.Context(), wf))
 		}
-		if f.expect(true, !stay); len(f.reconciler.storageRecordRequests(t.Context(), wf)) != 1 {
+		if f.expect(true, !stay); len(f.reconciler.requestsForStorageSlices(t.Context(), wf)) != 1 {
 			t.Error("the Workflow's record is not found")
 		}
 	}

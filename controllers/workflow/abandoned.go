@@ -26,24 +26,24 @@ import (
 // run's WorkflowRecord without waiting for them. The garbage collector deletes them within moments, unless they were orphaned.
 const podDeletionTimeout = 10 * time.Second
 
-// openRecordIndex remembers which WorkflowRecords are open, which means that their runs have not ended. So the deletion of a Workflow
+// unfinishedRunRecordIndex remembers which WorkflowRecords are open, which means that their runs have not ended. So the deletion of a Workflow
 // causes no API request unless it has such a record.
-type openRecordIndex struct {
+type unfinishedRunRecordIndex struct {
 	mu sync.Mutex
 	// byWorkflow has each Workflow's open WorkflowRecords (those of runs that have not ended), by the record's name.
-	byWorkflow map[types.NamespacedName]map[string]*openRecord
+	byWorkflow map[types.NamespacedName]map[string]*unfinishedRunRecord
 }
 
-type openRecord struct {
+type unfinishedRunRecord struct {
 	workflowUID types.UID
 	// goneSince is when the Workflow was first seen to be deleted, or zero. goneSince and failures need no lock, because only
 	// that Workflow's reconciles use them.
 	goneSince time.Time
-	failures  failureWindow
+	failures  apiRetryWindow
 }
 
-// trackIfOpen remembers a WorkflowRecord if it is open, which means that its run has not ended, and otherwise forgets it.
-func (o *openRecordIndex) trackIfOpen(stored *v1alpha1.WorkflowRecord) {
+// trackIfRunUnfinished remembers a WorkflowRecord if it is open, which means that its run has not ended, and otherwise forgets it.
+func (o *unfinishedRunRecordIndex) trackIfRunUnfinished(stored *v1alpha1.WorkflowRecord) {
 	key := types.NamespacedName{Namespace: stored.Namespace, Name: stored.Spec.Workflow}
 	if o.forgetRecord(key, stored.Name); record.StateOf(stored) != v1alpha1.RecordOpen {
 		return
@@ -51,15 +51,15 @@ func (o *openRecordIndex) trackIfOpen(stored *v1alpha1.WorkflowRecord) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if o.byWorkflow == nil {
-		o.byWorkflow = map[types.NamespacedName]map[string]*openRecord{}
+		o.byWorkflow = map[types.NamespacedName]map[string]*unfinishedRunRecord{}
 	}
 	if o.byWorkflow[key] == nil {
-		o.byWorkflow[key] = map[string]*openRecord{}
+		o.byWorkflow[key] = map[string]*unfinishedRunRecord{}
 	}
-	o.byWorkflow[key][stored.Name] = &openRecord{workflowUID: types.UID(stored.Spec.WorkflowUID)}
+	o.byWorkflow[key][stored.Name] = &unfinishedRunRecord{workflowUID: types.UID(stored.Spec.WorkflowUID)}
 }
 
-func (o *openRecordIndex) forgetRecord(key types.NamespacedName, name string) {
+func (o *unfinishedRunRecordIndex) forgetRecord(key types.NamespacedName, name string) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if delete(o.byWorkflow[key], name); len(o.byWorkflow[key]) == 0 {
@@ -67,18 +67,18 @@ func (o *openRecordIndex) forgetRecord(key types.NamespacedName, name string) {
 	}
 }
 
-func (o *openRecordIndex) recordsOfWorkflow(key types.NamespacedName) map[string]*openRecord {
+func (o *unfinishedRunRecordIndex) recordsOfWorkflow(key types.NamespacedName) map[string]*unfinishedRunRecord {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	return maps.Clone(o.byWorkflow[key])
 }
 
-// loadOpenRecords finds the WorkflowRecords that an earlier controller has left open (not marked as ended), and has their Workflows
+// loadRecordsOfUnfinishedRuns finds the WorkflowRecords that an earlier controller has left open (not marked as ended), and has their Workflows
 // reconciled. It is called before the first reconcile, since the pods of a deleted Workflow must keep their finalizers until its
 // record is closed.
-func (k *recordKeeper) loadOpenRecords(ctx context.Context, namespaces []string, queue workQueue) {
+func (k *recordKeeper) loadRecordsOfUnfinishedRuns(ctx context.Context, namespaces []string, queue workQueue) {
 	for _, namespace := range orAllNamespaces(namespaces) {
-		var failures failureWindow
+		var failures apiRetryWindow
 		list := &v1alpha1.WorkflowRecordList{}
 		for {
 			err := k.apiReader.List(ctx, list, client.InNamespace(namespace), client.MatchingLabels{v1alpha1.LabelRecordState: string(v1alpha1.RecordOpen)})
@@ -92,21 +92,21 @@ func (k *recordKeeper) loadOpenRecords(ctx context.Context, namespaces []string,
 			break
 		}
 		for i := range list.Items {
-			k.open.trackIfOpen(&list.Items[i])
+			k.open.trackIfRunUnfinished(&list.Items[i])
 			queue.Add(reconcile.Request{NamespacedName: types.NamespacedName{Namespace: list.Items[i].Namespace, Name: list.Items[i].Spec.Workflow}})
 		}
 	}
 }
 
-// mayLackClosedRecord reports whether a finished Workflow's WorkflowRecord may be missing, or may not show the run's end yet. That happens
+// mayLackRecordOfRunEnd reports whether a finished Workflow's WorkflowRecord may be missing, or may not show the run's end yet. That happens
 // only if the run finished under a Duopool version with no records, or while the API server refused its record.
-func (k *recordKeeper) mayLackClosedRecord(key types.NamespacedName, summary workflowSummary) bool {
+func (k *recordKeeper) mayLackRecordOfRunEnd(key types.NamespacedName, summary workflowSummary) bool {
 	return summary.predatesRecords || len(k.open.recordsOfWorkflow(key)) > 0
 }
 
-// finishedRunLacksClosedRecord reports whether a Workflow is stored as finished while its WorkflowRecord may be missing, or may not show the run's
-// end yet. Unlike mayLackClosedRecord, it needs the Workflow's state to be in memory.
-func (k *recordKeeper) finishedRunLacksClosedRecord(s *workflowState) bool {
+// runEndIsNotRecorded reports whether a Workflow is stored as finished while its WorkflowRecord may be missing, or may not show the run's
+// end yet. Unlike mayLackRecordOfRunEnd, it needs the Workflow's state to be in memory.
+func (k *recordKeeper) runEndIsNotRecorded(s *workflowState) bool {
 	status := &s.status.latest
 	return status.Phase.Finished() && !s.status.needsWrite && !s.record.finishedRunChecked && (status.Record == "" || k.open.recordsOfWorkflow(s.key)[status.Record] != nil)
 }
@@ -115,12 +115,12 @@ func (k *recordKeeper) finishedRunLacksClosedRecord(s *workflowState) bool {
 func (k *recordKeeper) writeRecordOfFinishedRun(ctx context.Context, s *workflowState) error {
 	status := &s.status.latest
 	name := naming.CurrentRecordName(s.workflow, status)
-	if !k.finishedRunLacksClosedRecord(s) {
+	if !k.runEndIsNotRecorded(s) {
 		return nil
 	}
 	err := k.tryRecordWrite(s, func() error {
 		stored := &v1alpha1.WorkflowRecord{}
-		err := k.get(ctx, types.NamespacedName{Namespace: s.key.Namespace, Name: name}, stored)
+		err := k.getWithTimeout(ctx, types.NamespacedName{Namespace: s.key.Namespace, Name: name}, stored)
 		if client.IgnoreNotFound(err) != nil || (err == nil && record.StateOf(stored) != v1alpha1.RecordOpen) {
 			return err
 		}
@@ -134,7 +134,7 @@ func (k *recordKeeper) writeRecordOfFinishedRun(ctx context.Context, s *workflow
 func (k *recordKeeper) closeRecordOfReplacedRun(ctx context.Context, s *workflowState) error {
 	last := s.record.replacedRunStatus
 	key, stored := types.NamespacedName{Namespace: s.key.Namespace, Name: naming.CurrentRecordName(s.workflow, last)}, &v1alpha1.WorkflowRecord{}
-	err := k.get(ctx, key, stored)
+	err := k.getWithTimeout(ctx, key, stored)
 	if client.IgnoreNotFound(err) != nil {
 		return err
 	}
@@ -165,7 +165,7 @@ func (k *recordKeeper) writeRecordOfDeletedWorkflow(ctx context.Context, s *work
 	}
 	billsNodes := s.nodes != nil && s.driver.Graph() != nil && !status.Phase.Finished()
 	if billsNodes {
-		status.Usage = accounting.WithNodeTime(&status, s.driver.Graph(), s.nodes.BilledSlotTime(k.clock.Now()))
+		status.Usage = accounting.UsageWithNodeBill(&status, s.driver.Graph(), s.nodes.BilledSlotTime(k.clock.Now()))
 	} else {
 		status.Nodes = nil
 	}
@@ -212,7 +212,7 @@ func isPodStillStopping(pod *taskpod.Pod, workflowGoneSince, now time.Time) bool
 	return now.Before(workflowGoneSince.Add(podDeletionTimeout))
 }
 
-func (k *recordKeeper) closeRecordIfWorkflowGone(ctx context.Context, key types.NamespacedName, name string, open *openRecord) error {
+func (k *recordKeeper) closeRecordIfWorkflowGone(ctx context.Context, key types.NamespacedName, name string, open *unfinishedRunRecord) error {
 	// The caches may lag behind an earlier controller, so the API server is asked for both the Workflow and its pods.
 	wf := &v1alpha1.Workflow{}
 	if err := k.apiReader.Get(ctx, key, wf); client.IgnoreNotFound(err) != nil {
@@ -230,7 +230,7 @@ func (k *recordKeeper) closeRecordIfWorkflowGone(ctx context.Context, key types.
 		return err
 	}
 	stored := &v1alpha1.WorkflowRecord{}
-	if err := k.get(ctx, types.NamespacedName{Namespace: key.Namespace, Name: name}, stored); err != nil || record.StateOf(stored) != v1alpha1.RecordOpen {
+	if err := k.getWithTimeout(ctx, types.NamespacedName{Namespace: key.Namespace, Name: name}, stored); err != nil || record.StateOf(stored) != v1alpha1.RecordOpen {
 		return client.IgnoreNotFound(err)
 	}
 	record.CloseAbandoned(stored, pods, "The Workflow was deleted before the run had ended", k.clock.Now())
@@ -244,7 +244,7 @@ func (k *recordKeeper) closeRecordIfWorkflowGone(ctx context.Context, key types.
 // isTaskPodWithFinalizer reports whether a pod runs a task of the Workflow with this UID, and still has its finalizer. It goes by the
 // pod's name, since a pod that was orphaned has no owner.
 func isTaskPodWithFinalizer(pod *taskpod.Pod, workflowUID types.UID) bool {
-	return pod.IsTask() && pod.HasFinalizer && (pod.Owner == workflowUID || strings.HasSuffix(pod.Name, pod.Attempt.PodSuffix(workflowUID)))
+	return pod.RunsTaskAttempt() && pod.HasFinalizer && (pod.Owner == workflowUID || strings.HasSuffix(pod.Name, pod.Attempt.PodSuffix(workflowUID)))
 }
 
 func (t *podTracker) taskPodsWithFinalizer(key types.NamespacedName, workflowUID types.UID) (pods []*taskpod.Pod) {

@@ -33,10 +33,10 @@ type nodeCapacity struct {
 	capacity.Node
 }
 
-type podRequests struct {
+type podResourceRequests struct {
 	metav1.ObjectMeta
 	node     string
-	requests capacity.ResourceAmount
+	requests capacity.CPUAndGPUAmount
 }
 
 // start begins to watch the nodes and pods. It returns true once it has counted each pool's slots and has given the counts to the
@@ -47,7 +47,7 @@ func (c *autoSlotCounter) start(ctx context.Context, s *poolSharer) bool {
 	}
 	nodes := startTrimmingInformer(ctx, c.core, onError, "nodes", fields.Everything(), &corev1.Node{},
 		func(node *corev1.Node) *nodeCapacity {
-			return &nodeCapacity{identityOf(node), capacity.NodeOf(node, s.pools)}
+			return &nodeCapacity{minimalObjectMeta(node), capacity.NodeOf(node, s.pools)}
 		},
 		func(node *nodeCapacity, gone bool) {
 			if gone {
@@ -56,10 +56,10 @@ func (c *autoSlotCounter) start(ctx context.Context, s *poolSharer) bool {
 				c.notifyIfChanged(c.SetNode(node.Name, node.Node))
 			}
 		})
-	pods := startTrimmingInformer(ctx, c.core, onError, "pods", fields.ParseSelectorOrDie("spec.nodeName!=,"+taskpod.UnfinishedSelector), &corev1.Pod{}, s.podRequestsOf,
-		func(pod *podRequests, gone bool) {
+	pods := startTrimmingInformer(ctx, c.core, onError, "pods", fields.ParseSelectorOrDie("spec.nodeName!=,"+taskpod.UnfinishedSelector), &corev1.Pod{}, s.podResourceRequestsOf,
+		func(pod *podResourceRequests, gone bool) {
 			if gone {
-				c.notifyIfChanged(c.SetPod(pod.UID, "", capacity.ResourceAmount{}))
+				c.notifyIfChanged(c.SetPod(pod.UID, "", capacity.CPUAndGPUAmount{}))
 			} else {
 				c.notifyIfChanged(c.SetPod(pod.UID, pod.node, pod.requests))
 			}
@@ -106,12 +106,12 @@ func (c *autoSlotCounter) updateSharedPoolSlotCounts(s *poolSharer) {
 	}
 }
 
-// podRequestsOf returns the resources that a pod requests of its node. For a task's pod or a placeholder it leaves out the
+// podResourceRequestsOf returns the resources that a pod requests of its node. For a task's pod or a placeholder it leaves out the
 // request on the pod's own pool, because that request is already counted as slots that the pod's Workflow holds.
-func (s *poolSharer) podRequestsOf(pod *corev1.Pod) *podRequests {
-	counted := &podRequests{identityOf(pod), pod.Spec.NodeName, capacity.RequestsOf(pod)}
+func (s *poolSharer) podResourceRequestsOf(pod *corev1.Pod) *podResourceRequests {
+	counted := &podResourceRequests{minimalObjectMeta(pod), pod.Spec.NodeName, capacity.RequestsOf(pod)}
 	if metav1.HasLabel(pod.ObjectMeta, v1alpha1.LabelWorkflow) && (len(s.namespaces) == 0 || slices.Contains(s.namespaces, pod.Namespace)) {
-		if task := taskpod.Observe(pod); task.IsTask() || task.Placeholder != "" {
+		if task := taskpod.Observe(pod); task.RunsTaskAttempt() || task.Placeholder != "" {
 			counted.requests[dag.PoolOf(task.Pool)] = 0
 		}
 	}

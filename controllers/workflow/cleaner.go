@@ -49,7 +49,7 @@ type podCleaner struct {
 	apiReader    client.Reader
 	pods         *podTracker
 	clock        clock.Clock
-	summaries    *summaryStore
+	summaries    *workflowSummaryCache
 	bulkDeleteMu sync.Mutex
 	// creating counts the batches of pods that are being created. lastBatchEndedAt is when the last batch ended, in Unix
 	// nanoseconds.
@@ -166,13 +166,13 @@ func (c *podCleaner) deletePodOrRemoveFinalizer(ctx context.Context, action clea
 	defer cancel()
 	var err error
 	if action == deletePod || action == deleteInBulk {
-		err = c.client.Delete(ctx, podNamed(pod.namespace, pod.name), client.Preconditions{UID: &pod.uid})
+		err = c.client.Delete(ctx, podWithNameOnly(pod.namespace, pod.name), client.Preconditions{UID: &pod.uid})
 	} else {
-		err = c.client.Patch(ctx, podNamed(pod.namespace, pod.name), client.RawPatch(types.StrategicMergePatchType, taskpod.RemoveFinalizerPatch(pod.uid)))
+		err = c.client.Patch(ctx, podWithNameOnly(pod.namespace, pod.name), client.RawPatch(types.StrategicMergePatchType, taskpod.RemoveFinalizerPatch(pod.uid)))
 	}
 	// A Conflict or an Invalid error may mean that a new pod has this name, in which case the pod to clean up is already gone.
 	if apierrors.IsConflict(err) || apierrors.IsInvalid(err) {
-		current := podNamed(pod.namespace, pod.name)
+		current := podWithNameOnly(pod.namespace, pod.name)
 		if readErr := c.apiReader.Get(ctx, client.ObjectKeyFromObject(current), current); readErr != nil {
 			err = readErr
 		} else if current.UID != pod.uid {
@@ -182,6 +182,6 @@ func (c *podCleaner) deletePodOrRemoveFinalizer(ctx context.Context, action clea
 	return client.IgnoreNotFound(err)
 }
 
-func podNamed(namespace, name string) *corev1.Pod {
+func podWithNameOnly(namespace, name string) *corev1.Pod {
 	return &corev1.Pod{ObjectMeta: metav1.ObjectMeta{Namespace: namespace, Name: name}}
 }

@@ -14,13 +14,13 @@ import (
 	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
-// apiCluster is the driver.Cluster that carries out one Workflow's decisions on the API server.
-type apiCluster struct {
+// apiServerCluster is the driver.Cluster that carries out one Workflow's decisions on the API server.
+type apiServerCluster struct {
 	reconciler *reconciler
 	state      *workflowState
 }
 
-func (c *apiCluster) Accept(ctx context.Context, out *decision.Output) error {
+func (c *apiServerCluster) AcceptDecision(ctx context.Context, out *decision.Output) error {
 	r, s := c.reconciler, c.state
 	logDecision(ctx, &s.status.latest, out)
 	s.status.takeStatusFromDecision(out, r.clock.Now())
@@ -45,20 +45,20 @@ func (c *apiCluster) Accept(ctx context.Context, out *decision.Output) error {
 	}
 	// The controller never reads a finished run's measured durations again, so they must be in the DurationHistory before
 	// the run is stored as finished.
-	if out.Status.Phase.Finished() && s.status.needsWrite && r.recordHistory(ctx, s, true) {
+	if out.Status.Phase.Finished() && s.status.needsWrite && r.writeSamplesToHistory(ctx, s, true) {
 		return errHistoryPending
 	}
 	return nil
 }
 
-func (c *apiCluster) Unwritten() (*v1alpha1.WorkflowStatus, taskstore.TaskChanges) {
+func (c *apiServerCluster) UnwrittenStatusChanges() (*v1alpha1.WorkflowStatus, taskstore.TaskChanges) {
 	if status := &c.state.status; status.needsWrite {
 		return &status.head, status.unstored
 	}
 	return nil, taskstore.TaskChanges{}
 }
 
-func (c *apiCluster) WriteDue(urgent bool) bool {
+func (c *apiServerCluster) IsStatusWriteDue(urgent bool) bool {
 	now := c.reconciler.clock.Now()
 	wait := c.state.status.nextWriteTime(urgent).Sub(now)
 	if wait > 0 {
@@ -69,23 +69,23 @@ func (c *apiCluster) WriteDue(urgent bool) bool {
 	return wait <= 0
 }
 
-func (c *apiCluster) WriteStatus(ctx context.Context) error {
+func (c *apiServerCluster) WriteStatus(ctx context.Context) error {
 	return c.reconciler.writeStatus(ctx, c.state)
 }
 
-func (c *apiCluster) CreatePods(ctx context.Context, launches []decision.PodToCreate) {
+func (c *apiServerCluster) CreatePods(ctx context.Context, launches []decision.PodToCreate) {
 	c.reconciler.createPods(ctx, c.state, launches)
 }
 
-func (c *apiCluster) WithdrawPods(ctx context.Context, pods []*taskpod.Pod) error {
+func (c *apiServerCluster) WithdrawPods(ctx context.Context, pods []*taskpod.Pod) error {
 	return c.reconciler.withdrawPods(ctx, c.state, pods)
 }
 
-func (c *apiCluster) SignalPods(ctx context.Context, pods []*taskpod.Pod) error {
+func (c *apiServerCluster) AnnotateMainContainerOutcome(ctx context.Context, pods []*taskpod.Pod) error {
 	return c.reconciler.annotateMainContainerOutcome(ctx, c.state, pods)
 }
 
-func (c *apiCluster) Publish(ctx context.Context, effects driver.DeferredEffects) {
+func (c *apiServerCluster) ApplyDeferredEffects(ctx context.Context, effects driver.DeferredEffects) {
 	r, s := c.reconciler, c.state
 	r.recordEvents(s, effects.Events)
 	r.cleanUpPods(s, effects.Delete, r.records.podsReadyToLoseFinalizer(ctx, s, effects.Release))
@@ -99,7 +99,7 @@ func (c *apiCluster) Publish(ctx context.Context, effects driver.DeferredEffects
 	}
 }
 
-func (c *apiCluster) DeleteWorkflow(ctx context.Context) error {
+func (c *apiServerCluster) DeleteWorkflow(ctx context.Context) error {
 	s := c.state
 	return c.reconciler.client.Delete(ctx, s.workflowMetadata(), client.Preconditions{UID: &s.workflow.UID, ResourceVersion: &s.status.resourceVersion})
 }

@@ -88,9 +88,9 @@ func Add(mgr manager.Manager, opts Options) error {
 			if r.fleet != nil {
 				r.watchNodes(ctx, core.RESTClient())
 			}
-			r.records.loadOpenRecords(ctx, opts.Namespaces, queue)
+			r.records.loadRecordsOfUnfinishedRuns(ctx, opts.Namespaces, queue)
 			r.start(ctx, queue, opts)
-			go r.deleteUnsharedPools(ctx, opts.Namespaces)
+			go r.deleteStaleSharedPoolObjects(ctx, opts.Namespaces)
 			for _, namespace := range orAllNamespaces(opts.Namespaces) {
 				go r.watchSliceDeletions(ctx, metadataClient, namespace, queue)
 			}
@@ -124,12 +124,12 @@ func newReconciler(cached client.Client, apiReader client.Reader, core corev1cli
 		validPods:       lru.New(4 * dag.MaxTasks),
 		creations:       semaphore.NewWeighted(maxConcurrentCreations),
 	}
-	r.cleaner, r.fleet = newPodCleaner(r, opts.Clock), fleet.New(opts.Builder.Pools.Scaling())
+	r.cleaner, r.fleet = newPodCleaner(r, opts.Clock), fleet.New(opts.Builder.Pools.AutoscalingSettings())
 	if r.records = (&recordKeeper{reconciler: r, onClosed: opts.OnRecordClosed}); opts.OnRecordClosed == nil {
 		r.records.onClosed = func() {}
 	}
 	r.states.fleet, r.states.clock = r.fleet, opts.Clock
-	if opts.Builder.Pools.Shared() {
+	if opts.Builder.Pools.AnyShared() {
 		r.sharer = newPoolSharer(r, opts, core.RESTClient())
 	}
 	return r

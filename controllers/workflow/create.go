@@ -38,7 +38,7 @@ func (r *reconciler) createPods(ctx context.Context, s *workflowState, launches 
 	if len(launches) > maxPodsPerSync {
 		s.requeueAt(r.clock.Now())
 	}
-	if err := r.prepareStorage(ctx, s, launches[0]); err != nil {
+	if err := r.createClaimsAndStorageSlice(ctx, s, launches[0]); err != nil {
 		for _, launch := range launches {
 			s.refusals.recordRefusal(launch, err, r.clock.Now())
 		}
@@ -71,7 +71,7 @@ func (r *reconciler) createPods(ctx context.Context, s *workflowState, launches 
 		}
 		r.creations.Release(int64(permits - len(batch)))
 		asked += len(batch)
-		for i, err := range r.createBatch(ctx, s, batch) {
+		for i, err := range r.createPodsInParallel(ctx, s, batch) {
 			if err == nil {
 				delete(s.refusals.byAttempt, batch[i].Attempt)
 				continue
@@ -85,9 +85,9 @@ func (r *reconciler) createPods(ctx context.Context, s *workflowState, launches 
 	}
 }
 
-// createBatch creates pods in parallel. The caller must have acquired one unit of the semaphore r.creations for each pod,
-// and createBatch releases those units.
-func (r *reconciler) createBatch(ctx context.Context, s *workflowState, batch []decision.PodToCreate) []error {
+// createPodsInParallel creates pods in parallel. The caller must have acquired one unit of the semaphore r.creations for each pod,
+// and createPodsInParallel releases those units.
+func (r *reconciler) createPodsInParallel(ctx context.Context, s *workflowState, batch []decision.PodToCreate) []error {
 	ctx, cancel := context.WithTimeout(ctx, createTimeout)
 	defer cancel()
 	errs := make([]error, len(batch))
@@ -112,7 +112,7 @@ func (r *reconciler) createPod(ctx context.Context, s *workflowState, launch dec
 	}
 	err := taskpod.CreateWithinNamespaceLimits(pod, create, func() taskpod.NamespaceLimits { return bounds.ReadNamespaceLimits(ctx, r.apiReader, pod.Namespace) })
 	if err == nil {
-		r.pods.putFromResponse(pod)
+		r.pods.trackPodFromAPIResponse(pod)
 		if launch.Transfer == nil {
 			startLagSeconds.Observe(max(r.clock.Since(launch.ReadyAt), 0).Seconds())
 		}

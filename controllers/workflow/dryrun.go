@@ -43,7 +43,7 @@ func dryRunTasksFor(tasks []dag.Task) []*dryRunTask {
 	for i := range tasks {
 		task := &tasks[i]
 		for _, pool := range []placement.Pool{placement.A, placement.B} {
-			if !task.RunsOn(pool) {
+			if !task.CanRunOn(pool) {
 				continue
 			}
 			kind := templateAndPool{task.Template, dag.PoolName(pool)}
@@ -54,13 +54,13 @@ func dryRunTasksFor(tasks []dag.Task) []*dryRunTask {
 				}
 				all = append(all, byKind[kind])
 			}
-			byKind[kind].addValueFromVariables(task.Spec.Env, task.Path.Child("env"))
+			byKind[kind].addEnvVarsThatUseValueFrom(task.Spec.Env, task.Path.Child("env"))
 		}
 	}
 	return all
 }
 
-func (s *dryRunTask) addValueFromVariables(variables []v1alpha1.EnvVar, path *field.Path) {
+func (s *dryRunTask) addEnvVarsThatUseValueFrom(variables []v1alpha1.EnvVar, path *field.Path) {
 	for i, env := range variables {
 		if env.ValueFrom != nil && !s.seenValueFroms[string(env.ValueFrom.Raw)] {
 			env.Name = fmt.Sprintf("DUOPOOL_SOURCE_%d", len(s.seenValueFroms))
@@ -70,9 +70,9 @@ func (s *dryRunTask) addValueFromVariables(variables []v1alpha1.EnvVar, path *fi
 	}
 }
 
-// dryRunSamplePods has the API server validate one pod for each template and pool that a Workflow could use. So a mistake in the last
+// dryRunPodPerTemplateAndPool has the API server validate one pod for each template and pool that a Workflow could use. So a mistake in the last
 // task shows before the first task runs. The returned error is a temporary one, after which the caller should try again.
-func (r *reconciler) dryRunSamplePods(ctx context.Context, wf *v1alpha1.Workflow, pipeline *expand.Pipeline) (field.ErrorList, error) {
+func (r *reconciler) dryRunPodPerTemplateAndPool(ctx context.Context, wf *v1alpha1.Workflow, pipeline *expand.Pipeline) (field.ErrorList, error) {
 	var errs field.ErrorList
 	storage, claimNames := &taskpod.StorageAccess{Claims: pipeline.Settings().Claims}, ""
 	for _, request := range storage.Claims {

@@ -40,22 +40,22 @@ type outputFetcher struct {
 	queue workQueue
 }
 
-// outputFetches holds a Workflow's log reads that are under way or done, by the pod's name.
-type outputFetches struct {
+// workflowOutputFetches holds a Workflow's log reads that are under way or done, by the pod's name.
+type workflowOutputFetches struct {
 	mu      sync.Mutex
 	cancel  map[string]context.CancelFunc
 	fetched map[string]decision.FetchedOutputs
 	running chan struct{}
 }
 
-func (f *outputFetches) results() map[string]decision.FetchedOutputs {
+func (f *workflowOutputFetches) fetchedOutputsByPod() map[string]decision.FetchedOutputs {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	return maps.Clone(f.fetched)
 }
 
 // cancelAllExcept stops and forgets the reads of all pods but the named ones.
-func (f *outputFetches) cancelAllExcept(names map[string]bool) {
+func (f *workflowOutputFetches) cancelAllExcept(names map[string]bool) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for name, cancel := range f.cancel {
@@ -88,7 +88,7 @@ func (o *outputFetcher) setPodsToFetch(s *workflowState, pods []*taskpod.Pod) {
 	}
 }
 
-func (o *outputFetcher) fetchUntilDone(ctx context.Context, key types.NamespacedName, pod *taskpod.Pod, f *outputFetches) {
+func (o *outputFetcher) fetchUntilDone(ctx context.Context, key types.NamespacedName, pod *taskpod.Pod, f *workflowOutputFetches) {
 	began := o.clock.Now()
 	for delay := 200 * time.Millisecond; ; delay = min(2*delay, 10*time.Second) {
 		select {
@@ -135,7 +135,7 @@ func (o *outputFetcher) readOutputsFromLog(ctx context.Context, namespace string
 	}
 	result, sources := decision.FetchedOutputs{Outputs: map[string]string{}}, pod.Sources()
 	if report, _ := runner.ParseReport(pod.Report); report.InLog != nil { // The decision has already handled a bad report.
-		err := read(&corev1.PodLogOptions{Container: sources.Reporter, TailLines: new(report.InLog.TailLines())}, func(log io.Reader) error {
+		err := read(&corev1.PodLogOptions{Container: sources.Reporter, TailLines: new(report.InLog.TailLinesToRequest())}, func(log io.Reader) error {
 			outputs, err := report.InLog.ReadOutputs(log)
 			maps.Copy(result.Outputs, outputs)
 			return err

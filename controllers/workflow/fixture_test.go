@@ -59,13 +59,13 @@ func (f *fixture) restart() {
 	queue := workqueue.NewTypedRateLimitingQueue(workqueue.DefaultTypedControllerRateLimiter[reconcile.Request]())
 	f.T.Cleanup(queue.ShutDown)
 	r.summaries.loadAllWorkflows(f.T.Context(), f, nil, queue, func(*v1alpha1.Workflow) {})
-	r.records.loadOpenRecords(f.T.Context(), nil, queue)
+	r.records.loadRecordsOfUnfinishedRuns(f.T.Context(), nil, queue)
 	r.start(f.T.Context(), queue, f.opts)
 	if f.reconciler, f.informed = r, map[string]*taskpod.TrimmedPod{}; r.sharer != nil {
 		_, err := r.sharer.reportSlotsOfExistingPods(f.T.Context())
 		f.Must(err)
 		r.sharer.queue = queue
-		r.sharer.holdSlotsUntilWorkflowsReport()
+		r.sharer.pauseGrantsUntilSlotsReported()
 		close(r.sharer.counted)
 	}
 }

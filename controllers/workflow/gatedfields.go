@@ -40,7 +40,7 @@ func createUnlessFieldsDropped[O client.Object, S kube.PodOrClaimSpec](ctx conte
 // droppedFieldsError returns an Invalid error if the response to a dry run lacks a field that was sent, and otherwise nil.
 func droppedFieldsError[S kube.PodOrClaimSpec](kind, name string, sent, returned *S) error {
 	var errs field.ErrorList
-	for _, dropped := range kube.DroppedFields(sent, returned) {
+	for _, dropped := range kube.FieldsDroppedByAPIServer(sent, returned) {
 		errs = append(errs, field.Forbidden(dropped.Path, dropped.AdviceMessage()))
 	}
 	if len(errs) == 0 {

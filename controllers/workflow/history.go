@@ -35,36 +35,36 @@ const (
 	historyRequestTimeout = 5 * time.Second
 )
 
-// runHistory tracks what a run has read from its DurationHistory and has added to it.
+// durationHistoryState tracks what a run has read from its DurationHistory and has added to it.
 //
 // A run's measurements are also in the run's status, and merging them into the history twice changes nothing. So after the
 // controller restarts, an unfinished run simply records all its measurements again. A run is stored as finished only once
 // they are recorded.
-type runHistory struct {
+type durationHistoryState struct {
 	estimator *estimate.Estimator
 	// recorded counts how many of the estimator's measurements have been written to the history.
 	recorded int
 	// nextRecord is the earliest time for another write.
 	nextRecord time.Time
-	failureWindow
+	apiRetryWindow
 }
 
-func (h *runHistory) unrecordedMeasurements() []history.Measurement {
+func (h *durationHistoryState) unrecordedMeasurements() []history.Measurement {
 	if h.estimator == nil {
 		return nil
 	}
 	return h.estimator.Measurements()[h.recorded:]
 }
 
-// failureWindow tracks how long the API requests for a DurationHistory or a WorkflowRecord have been failing. A run can do
+// apiRetryWindow tracks how long the API requests for a DurationHistory or a WorkflowRecord have been failing. A run can do
 // without both, so it waits for them only for a limited time.
-type failureWindow struct {
+type apiRetryWindow struct {
 	// failingSince is zero unless the last request failed.
 	failingSince time.Time
 }
 
 // shouldRetry notes the result of a request, and reports whether the run should wait for another try.
-func (h *failureWindow) shouldRetry(err error, now time.Time) bool {
+func (h *apiRetryWindow) shouldRetry(err error, now time.Time) bool {
 	if err == nil {
 		h.failingSince = time.Time{}
 		return false
@@ -90,8 +90,8 @@ func (l *historyLocks) lockFor(key types.NamespacedName) *sync.Mutex {
 // the API server, so that a run sees the measurements of a run that has only just ended. If the read has failed and is worth
 // another try, it returns a SpecBlocker, which says why the run cannot start yet.
 func (r *reconciler) readHistory(ctx context.Context, s *workflowState) *decision.SpecBlocker {
-	r.recordHistory(ctx, s, true)
-	name, stored := history.NameOf(s.workflow, s.spec.pipeline.Spec), &v1alpha1.DurationHistory{}
+	r.writeSamplesToHistory(ctx, s, true)
+	name, stored := history.NameForWorkflow(s.workflow, s.spec.pipeline.Spec), &v1alpha1.DurationHistory{}
 	var err error
 	if name != "" {
 		ctx, cancel := context.WithTimeout(ctx, historyRequestTimeout)
@@ -104,17 +104,17 @@ func (r *reconciler) readHistory(ctx context.Context, s *workflowState) *decisio
 		return &decision.SpecBlocker{Message: "Waiting to read the DurationHistory: " + err.Error()}
 	}
 	if err != nil {
-		r.warnOfHistory(s, "Running without the DurationHistory %s: %v", name, err)
+		r.warnHistoryUnusable(s, "Running without the DurationHistory %s: %v", name, err)
 	} else if mistakes := dag.CheckHistory(&stored.Spec); len(mistakes) > 0 {
-		r.warnOfHistory(s, "Leaving out parts of the DurationHistory %s: %s", name, describeErrors(mistakes[:1]))
+		r.warnHistoryUnusable(s, "Leaving out parts of the DurationHistory %s: %s", name, describeErrors(mistakes[:1]))
 	}
-	s.history = runHistory{estimator: estimate.New(name, &stored.Spec)}
+	s.history = durationHistoryState{estimator: estimate.New(name, &stored.Spec)}
 	return nil
 }
 
-// recordHistory adds the durations that the run has measured to its DurationHistory. Unless urgent is set, it writes at most once
+// writeSamplesToHistory adds the durations that the run has measured to its DurationHistory. Unless urgent is set, it writes at most once
 // in each historyWriteInterval. It returns true if the write has failed and the caller should wait for another try.
-func (r *reconciler) recordHistory(ctx context.Context, s *workflowState, urgent bool) (retryLater bool) {
+func (r *reconciler) writeSamplesToHistory(ctx context.Context, s *workflowState, urgent bool) (retryLater bool) {
 	h, now := &s.history, r.clock.Now()
 	unrecorded := h.unrecordedMeasurements()
 	if len(unrecorded) == 0 {
@@ -131,7 +131,7 @@ func (r *reconciler) recordHistory(ctx context.Context, s *workflowState, urgent
 	case err == nil:
 		h.recorded += len(unrecorded)
 	case !retryLater && (firstTry || urgent):
-		r.warnOfHistory(s, "Could not add to the DurationHistory %s: %v", h.estimator.Name, err)
+		r.warnHistoryUnusable(s, "Could not add to the DurationHistory %s: %v", h.estimator.Name, err)
 	case !urgent:
 		s.requeueAt(h.nextRecord)
 	}
@@ -164,6 +164,6 @@ func (r *reconciler) mergeIntoHistory(ctx context.Context, key types.NamespacedN
 
 var errHistoryPending = errors.New("the run has ended, and waits to add to its DurationHistory")
 
-func (r *reconciler) warnOfHistory(s *workflowState, format string, args ...any) {
+func (r *reconciler) warnHistoryUnusable(s *workflowState, format string, args ...any) {
 	r.recordEvents(s, []decision.Event{{Warning: true, Reason: "HistoryUnusable", Message: text.SingleLine(fmt.Sprintf(format, args...), 1000)}})
 }

@@ -24,19 +24,19 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// deletedSlices names a Workflow's slices that were deleted since its last reconcile, by anybody.
-type deletedSlices struct {
+// deletedSliceNames names a Workflow's slices that were deleted since its last reconcile, by anybody.
+type deletedSliceNames struct {
 	mu    sync.Mutex
 	names []string
 }
 
-func (d *deletedSlices) add(name string) {
+func (d *deletedSliceNames) add(name string) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.names = append(d.names, name)
 }
 
-func (d *deletedSlices) takeNames() (names []string) {
+func (d *deletedSliceNames) takeNames() (names []string) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	names, d.names = d.names, nil
@@ -116,7 +116,7 @@ func (r *reconciler) reportUnreadableSlices(ctx context.Context, s *workflowStat
 		r.enqueueCleanup(s.key, deletePod, running)
 		message = "Cancelled, with no finally task run, since " + message
 	}
-	stalled := summary.WithStateLost(s.workflow, w.head, message, r.clock.Now())
+	stalled := summary.StatusForUnreadableState(s.workflow, w.head, message, r.clock.Now())
 	if equalIgnoringTasks(stalled, w.head) {
 		return nil
 	}

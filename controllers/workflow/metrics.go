@@ -113,8 +113,8 @@ func recordMakespanMetrics(status *v1alpha1.WorkflowStatus) {
 // is otherwise just the time on pool B. alreadyCounted is the usage that an earlier success of the same Workflow has added,
 // or nil.
 func recordUsageMetrics(status *v1alpha1.WorkflowStatus, alreadyCounted *v1alpha1.Usage, hasPrices bool) {
-	before := usageByPlacement(alreadyCounted, "")
-	for placement, outcome := range usageByPlacement(status.Usage, status.ExpectedMakespan) {
+	before := usageOfRunAndBaselines(alreadyCounted, "")
+	for placement, outcome := range usageOfRunAndBaselines(status.Usage, status.ExpectedMakespan) {
 		runSeconds.WithLabelValues(placement).Add(outcome.Makespan.Parse().Seconds())
 		runSecondsOnB.WithLabelValues(placement).Add(max(outcome.TimeOnB.Parse()-before[placement].TimeOnB.Parse(), 0).Seconds())
 		costBefore, _ := strconv.ParseFloat(before[placement].Cost, 64) // An empty cost counts as 0.
@@ -127,9 +127,9 @@ func recordUsageMetrics(status *v1alpha1.WorkflowStatus, alreadyCounted *v1alpha
 	}
 }
 
-// usageByPlacement returns the figures of a successful run and of its baselines, by the value of the label "placement". It
+// usageOfRunAndBaselines returns the figures of a successful run and of its baselines, by the value of the label "placement". It
 // returns nil for any other run.
-func usageByPlacement(usage *v1alpha1.Usage, makespan v1alpha1.Duration) map[string]v1alpha1.Baseline {
+func usageOfRunAndBaselines(usage *v1alpha1.Usage, makespan v1alpha1.Duration) map[string]v1alpha1.Baseline {
 	if usage == nil || usage.Baselines == nil {
 		return nil
 	}
@@ -141,7 +141,7 @@ func usageByPlacement(usage *v1alpha1.Usage, makespan v1alpha1.Duration) map[str
 
 // phaseCollector reports how many Workflows are in each phase. It reads the counts at each scrape, so the gauge cannot go
 // stale.
-type phaseCollector struct{ summaries *summaryStore }
+type phaseCollector struct{ summaries *workflowSummaryCache }
 
 func (c phaseCollector) Describe(descs chan<- *prometheus.Desc) { descs <- workflowsDesc }
 

@@ -46,12 +46,12 @@ func (r *reconciler) watchNodes(ctx context.Context, core rest.Interface) {
 	waiting, cancel := context.WithTimeout(ctx, longestWait)
 	defer cancel()
 	if toolscache.WaitForCacheSync(waiting.Done(), synced) {
-		r.fleet.ForgetUnseenNodes()
+		r.fleet.ForgetNodesNotInCluster()
 	}
 }
 
 func autoscaledNodeOf(node *corev1.Node, nodePools pools.Pools) *autoscaledNode {
-	trimmed, counted := &autoscaledNode{ObjectMeta: identityOf(node)}, capacity.NodeOf(node, nodePools)
+	trimmed, counted := &autoscaledNode{ObjectMeta: minimalObjectMeta(node)}, capacity.NodeOf(node, nodePools)
 	for pool := range placement.Pool(2) {
 		p := nodePools[dag.PoolName(pool)]
 		if !counted.InPool[pool] || p.Autoscaling == nil {

@@ -26,7 +26,7 @@ const (
 
 // CreatePlaceholders creates placeholders until one is refused. A run can finish without placeholders, so a refusal is only
 // reported in an Event.
-func (c *apiCluster) CreatePlaceholders(ctx context.Context, requests []taskpod.PlaceholderRequest) {
+func (c *apiServerCluster) CreatePlaceholders(ctx context.Context, requests []taskpod.PlaceholderRequest) {
 	r, s := c.reconciler, c.state
 	if len(requests) == 0 || len(s.refusals.byAttempt) > 0 {
 		return
@@ -44,7 +44,7 @@ func (c *apiCluster) CreatePlaceholders(ctx context.Context, requests []taskpod.
 			create := func(pod *corev1.Pod) error { return r.client.Create(ctx, pod) }
 			err := taskpod.CreateWithinNamespaceLimits(pod, create, func() taskpod.NamespaceLimits { return bounds.ReadNamespaceLimits(ctx, r.apiReader, pod.Namespace) })
 			if err == nil {
-				r.pods.putFromResponse(pod)
+				r.pods.trackPodFromAPIResponse(pod)
 			}
 			return err
 		})
@@ -57,7 +57,7 @@ func (c *apiCluster) CreatePlaceholders(ctx context.Context, requests []taskpod.
 	s.requeueAt(r.clock.Now())
 }
 
-func (c *apiCluster) DeletePlaceholders(ctx context.Context, pods []*taskpod.Pod) error {
+func (c *apiServerCluster) DeletePlaceholders(ctx context.Context, pods []*taskpod.Pod) error {
 	return c.reconciler.deletePlaceholders(ctx, c.state.key, pods)
 }
 
@@ -67,7 +67,7 @@ func (r *reconciler) deletePlaceholders(ctx context.Context, key types.Namespace
 	group.SetLimit(parallelPlaceholderRequests)
 	for _, pod := range pods {
 		group.Go(func() error {
-			err := r.client.Delete(ctx, podNamed(key.Namespace, pod.Name), client.Preconditions{UID: &pod.UID}, client.GracePeriodSeconds(0))
+			err := r.client.Delete(ctx, podWithNameOnly(key.Namespace, pod.Name), client.Preconditions{UID: &pod.UID}, client.GracePeriodSeconds(0))
 			if client.IgnoreNotFound(err) != nil && !apierrors.IsConflict(err) {
 				return fmt.Errorf("deleting a placeholder: %w", err)
 			}
@@ -86,8 +86,8 @@ func (r *reconciler) deleteStrayPlaceholders(ctx context.Context, key types.Name
 	return r.deletePlaceholders(ctx, key, strays)
 }
 
-// ownPlaceholders returns the placeholders that a Workflow owns, each updated with the autoscaler's Events about it.
-func (r *reconciler) ownPlaceholders(s *workflowState) []*taskpod.Pod {
+// placeholdersOwnedBy returns the placeholders that a Workflow owns, each updated with the autoscaler's Events about it.
+func (r *reconciler) placeholdersOwnedBy(s *workflowState) []*taskpod.Pod {
 	own := slices.DeleteFunc(r.pods.placeholders(s.key), func(pod *taskpod.Pod) bool { return pod.Owner != s.workflow.UID })
 	r.warnings.addWarningsToPods(own)
 	return own

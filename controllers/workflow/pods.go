@@ -55,7 +55,7 @@ func (r *reconciler) takePodChanges(ctx context.Context, s *workflowState) (c po
 	for attempt := range missing {
 		pod, err := r.readPod(ctx, s.key.Namespace, attempt.PodName(s.key.Name, s.workflow.UID))
 		if client.IgnoreNotFound(err) != nil {
-			s.driver.ForgetPods()
+			s.driver.RequireAllPodsInNextSync()
 			return c, err
 		}
 		if err == nil && pod.BuiltFor(s.workflow.UID) {
@@ -90,13 +90,13 @@ func (r *reconciler) readPod(ctx context.Context, namespace, name string) (*task
 	if err := r.apiReader.Get(ctx, types.NamespacedName{Namespace: namespace, Name: name}, pod); err != nil {
 		return nil, err
 	}
-	r.pods.putFromResponse(pod)
+	r.pods.trackPodFromAPIResponse(pod)
 	return taskpod.Observe(pod), nil
 }
 
 // listPodsIntoTracker reads a Workflow's pods from the API server, and gives them to the tracker.
 func (r *reconciler) listPodsIntoTracker(ctx context.Context, key types.NamespacedName) error {
-	return forEachPod(ctx, r.apiReader, func(pod *corev1.Pod) { r.pods.putFromResponse(pod) },
+	return forEachPod(ctx, r.apiReader, func(pod *corev1.Pod) { r.pods.trackPodFromAPIResponse(pod) },
 		client.InNamespace(key.Namespace), client.MatchingLabels{v1alpha1.LabelWorkflow: naming.LabelValue(key.Name)})
 }
 
@@ -120,7 +120,7 @@ func forEachPod(ctx context.Context, reader client.Reader, visit func(*corev1.Po
 // withdrawPods deletes each pod unless it has changed since it was seen. So a pod that has just got a node is not deleted.
 func (r *reconciler) withdrawPods(ctx context.Context, s *workflowState, pods []*taskpod.Pod) error {
 	for _, pod := range pods {
-		err := r.client.Delete(ctx, podNamed(s.key.Namespace, pod.Name), client.Preconditions{UID: &pod.UID, ResourceVersion: &pod.ResourceVersion})
+		err := r.client.Delete(ctx, podWithNameOnly(s.key.Namespace, pod.Name), client.Preconditions{UID: &pod.UID, ResourceVersion: &pod.ResourceVersion})
 		if client.IgnoreNotFound(err) != nil && !apierrors.IsConflict(err) {
 			return err
 		}

@@ -35,10 +35,10 @@ type reconciler struct {
 	keepLogs        bool
 	maxFinishedPods *int32
 
-	states    stateStore
-	summaries summaryStore
+	states    workflowStateCache
+	summaries workflowSummaryCache
 	pods      *podTracker
-	warnings  warningTracker
+	warnings  podWarningEventTracker
 	cleaner   *podCleaner
 	fetcher   *outputFetcher
 	histories historyLocks
@@ -83,17 +83,17 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 	}
 	gone := err != nil || cached.DeletionTimestamp != nil
 	if s := r.states.removeIfGoneOrReplaced(key, cached.UID, gone); s != nil {
-		r.recordHistory(ctx, s, true)
+		r.writeSamplesToHistory(ctx, s, true)
 		r.records.writeRecordOfDeletedWorkflow(ctx, s)
 	}
 	if gone {
 		r.summaries.remove(key)
-		return r.resultWithRequeueAt(r.syncLeftoverPods(ctx, key, "", time.Time{}))
+		return r.resultWithRequeueAt(r.syncPodsOfEndedWorkflow(ctx, key, "", time.Time{}))
 	}
 	s := r.states.findIfUpToDate(cached)
 	if known := r.summaries.getIfUpToDate(cached); s == nil && known.finishedAndUnchanged && (known.expiresAt.IsZero() || known.expiresAt.After(r.clock.Now())) &&
-		!r.pods.anyPodNeedsFinalizerRemoved(key) && !r.records.mayLackClosedRecord(key, known) {
-		return r.resultWithRequeueAt(r.syncLeftoverPods(ctx, key, cached.UID, known.expiresAt))
+		!r.pods.anyPodNeedsFinalizerRemoved(key) && !r.records.mayLackRecordOfRunEnd(key, known) {
+		return r.resultWithRequeueAt(r.syncPodsOfEndedWorkflow(ctx, key, cached.UID, known.expiresAt))
 	}
 	if s == nil {
 		wf := &v1alpha1.Workflow{}
@@ -116,7 +116,7 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 		}
 	}()
 	err, synced = r.syncWorkflow(ctx, s), true
-	err = cmp.Or(err, r.reportIfNoSlotsNeeded(ctx, s, err))
+	err = cmp.Or(err, r.dropSlotRequestIfIdleOrFailing(ctx, s, err))
 	s.requeueAt(releaseAgainAt)
 	r.summaries.put(s.workflow, &s.status.head, s.status.resourceVersion, s.record.finishedRunChecked)
 	if err == nil && !s.status.needsWrite && r.isFinishedWithNoPodFinalizers(s) && len(s.status.slicesToDelete) == 0 {
@@ -129,10 +129,10 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 	return r.resultWithRequeueAt(s.nextSync, err)
 }
 
-// syncLeftoverPods handles the pods that are left of a Workflow that is gone or finished. It reports the shared slots that they
+// syncPodsOfEndedWorkflow handles the pods that are left of a Workflow that is gone or finished. It reports the shared slots that they
 // hold, deletes placeholders, and removes the finalizer from unowned pods. It returns when to reconcile again, which is no
 // later than next unless next is zero.
-func (r *reconciler) syncLeftoverPods(ctx context.Context, key types.NamespacedName, owner types.UID, next time.Time) (requeueAt time.Time, _ error) {
+func (r *reconciler) syncPodsOfEndedWorkflow(ctx context.Context, key types.NamespacedName, owner types.UID, next time.Time) (requeueAt time.Time, _ error) {
 	again, err := r.reportPodsHoldingSharedSlots(ctx, key, nil)
 	releaseAgainAt, releaseErr := r.removeFinalizersOfUnownedPods(ctx, key, owner)
 	for _, at := range []time.Time{again, releaseAgainAt} {
@@ -155,15 +155,15 @@ func (r *reconciler) resultWithRequeueAt(next time.Time, err error) (reconcile.R
 
 func (r *reconciler) syncWorkflow(ctx context.Context, s *workflowState) error {
 	s.nextSync = time.Time{}
-	if err := r.readPodsOnTakeover(ctx, s); err != nil {
+	if err := r.readPodsAfterLeaderChange(ctx, s); err != nil {
 		return err
 	}
-	if !s.status.loaded && r.isFinishedWithNoPodFinalizers(s) && !r.records.finishedRunLacksClosedRecord(s) {
+	if !s.status.loaded && r.isFinishedWithNoPodFinalizers(s) && !r.records.runEndIsNotRecorded(s) {
 		s.request.last = nil
 		// All that is left to do is to delete the Workflow after its ttlAfterFinished, which needs neither its slices nor
 		// its pods.
-		defer s.driver.ForgetPods()
-		return r.decideAndApply(ctx, s, decision.Input{Workflow: s.workflow, LastStatus: s.status.latest, Placeholders: r.ownPlaceholders(s), DetailBudget: decision.Unlimited, Now: r.clock.Now()}, nil)
+		defer s.driver.RequireAllPodsInNextSync()
+		return r.decideAndApply(ctx, s, decision.Input{Workflow: s.workflow, LastStatus: s.status.latest, Placeholders: r.placeholdersOwnedBy(s), DetailBudget: decision.Unlimited, Now: r.clock.Now()}, nil)
 	}
 	if !s.status.loaded {
 		if loaded, err := r.loadSlices(ctx, s); !loaded {
@@ -187,7 +187,7 @@ func (r *reconciler) syncWorkflow(ctx context.Context, s *workflowState) error {
 	in := r.buildDecisionInput(s, pods)
 	switch {
 	case r.sharer != nil && uncounted == nil:
-		return r.decideAndApply(ctx, s, in, &slotLedgerClient{reconciler: r, state: s})
+		return r.decideAndApply(ctx, s, in, &sharedPoolsClient{reconciler: r, state: s})
 	case uncounted != nil && in.Pipeline != nil:
 		in.Pipeline, in.Blocked = nil, &decision.SpecBlocker{Message: "Waiting to count the slots of the shared pools: " + uncounted.Error()}
 		s.requeueAt(in.Now.Add(recheckInterval))
@@ -203,9 +203,9 @@ func (r *reconciler) buildDecisionInput(s *workflowState, pods podChanges) decis
 	}
 	return decision.Input{
 		Workflow: s.workflow, LastStatus: s.status.latest, Pipeline: s.spec.pipeline, Template: s.spec.template.version, Blocked: s.spec.blocked,
-		Estimator: s.history.estimator, Fetched: s.fetches.results(), Refusals: s.refusals.byAttempt,
+		Estimator: s.history.estimator, Fetched: s.fetches.fetchedOutputsByPod(), Refusals: s.refusals.byAttempt,
 		ChangedPods: pods.changed, DeletedPods: pods.gone, Orphans: r.pods.orphanedPods(s.key, s.workflow.UID),
-		Nodes: s.nodes, Placeholders: r.ownPlaceholders(s), PlaceholdersRefused: refused,
+		Nodes: s.nodes, Placeholders: r.placeholdersOwnedBy(s), PlaceholdersRefused: refused,
 		KueueAdmits: s.spec.kueueAdmits, OthersRun: r.summaries.anyOtherWorkflowActive(s.key),
 		MaxFinishedPods: r.maxFinishedPods, DetailBudget: s.spec.detailBudget, PostponeForecast: now.Before(s.status.earliestWriteTime()), Now: now,
 	}
@@ -214,11 +214,11 @@ func (r *reconciler) buildDecisionInput(s *workflowState, pods podChanges) decis
 // decideAndApply has the driver make one decision and carry it out. It then does the work that is not urgent: adding to the
 // DurationHistory, and deleting unused WorkflowSlices.
 func (r *reconciler) decideAndApply(ctx context.Context, s *workflowState, in decision.Input, shared driver.SharedPools) error {
-	if err := s.driver.Sync(ctx, in, shared, &apiCluster{reconciler: r, state: s}); err != nil {
+	if err := s.driver.Sync(ctx, in, shared, &apiServerCluster{reconciler: r, state: s}); err != nil {
 		return err
 	}
 	if !s.status.latest.Phase.Finished() {
-		r.recordHistory(ctx, s, false)
+		r.writeSamplesToHistory(ctx, s, false)
 	}
 	r.deleteUnusedSlices(ctx, s)
 	return nil

@@ -264,7 +264,7 @@ func TestASharedSlotIsNotGivenTwiceAcrossARestart(t *testing.T) {
 	}
 	f.opts.Builder.Pools = pools.Default()
 	f.restart()
-	if f.reconciler.deleteUnsharedPools(t.Context(), nil); f.ListNames(&v1alpha1.SharedPoolList{}) != "" {
+	if f.reconciler.deleteStaleSharedPoolObjects(t.Context(), nil); f.ListNames(&v1alpha1.SharedPoolList{}) != "" {
 		t.Error("a pool that is no longer shared is still reported")
 	}
 }

@@ -62,7 +62,7 @@ type runRecordState struct {
 	finishedRunChecked bool
 
 	writtenAt, refusedUntil time.Time
-	failures                failureWindow
+	failures                apiRetryWindow
 }
 
 // recordMatchesRunPhase reports whether the stored WorkflowRecord is known to match a status. The record must be open while the run goes on,
@@ -80,7 +80,7 @@ func (rr *runRecordState) recordMatchesRunPhase(wf *v1alpha1.Workflow, status *v
 // recordKeeper writes the runs' WorkflowRecords.
 type recordKeeper struct {
 	*reconciler
-	open openRecordIndex
+	open unfinishedRunRecordIndex
 	// onClosed is called after each write of the WorkflowRecord of a run that has ended.
 	onClosed func()
 }
@@ -194,14 +194,14 @@ func (k *recordKeeper) createOrUpdateRecord(ctx context.Context, key types.Names
 	if err != nil {
 		return nil, err
 	}
-	if k.open.trackIfOpen(known); record.StateOf(known) != v1alpha1.RecordOpen {
+	if k.open.trackIfRunUnfinished(known); record.StateOf(known) != v1alpha1.RecordOpen {
 		k.onClosed()
 	}
 	return known, nil
 }
 
-// get reads an object from the API server. Its time limit keeps a slow answer about a record from holding up the run.
-func (k *recordKeeper) get(ctx context.Context, key types.NamespacedName, object client.Object) error {
+// getWithTimeout reads an object from the API server. Its time limit keeps a slow answer about a record from holding up the run.
+func (k *recordKeeper) getWithTimeout(ctx context.Context, key types.NamespacedName, object client.Object) error {
 	ctx, cancel := context.WithTimeout(ctx, historyRequestTimeout)
 	defer cancel()
 	return k.apiReader.Get(ctx, key, object)
@@ -216,7 +216,7 @@ func (k *recordKeeper) gatherRecordInput(ctx context.Context, s *workflowState, 
 		if s.status.template != nil {
 			run.Spec, _ = expand.MergeWithTemplate(run.Spec, s.status.template) // The Workflow's status already reports any error.
 		}
-		run.Spec, _ = expand.Decompress(run.Spec)
+		run.Spec, _ = expand.DecompressTasks(run.Spec)
 	}
 	if s.record.prices != nil {
 		run.Prices = new(*s.record.prices)
@@ -225,14 +225,14 @@ func (k *recordKeeper) gatherRecordInput(ctx context.Context, s *workflowState, 
 		}
 	}
 	if !status.Phase.Finished() {
-		run.CountedPods = record.CountedPods(status, k.pods.taskPodsWithFinalizer(s.key, s.workflow.UID))
+		run.CountedPods = record.PodsCountedInUsage(status, k.pods.taskPodsWithFinalizer(s.key, s.workflow.UID))
 	}
 	run.Attempts, run.AttemptsOmitted = k.loadAllAttempts(ctx, s, status)
 	if extra := len(run.Attempts) - maxOpenRecordAttempts; extra > 0 && !status.Phase.Finished() && !isLast {
 		run.Attempts, run.AttemptsOmitted = run.Attempts[extra:], true
 	}
 	if status.StorageID != "" && record.KeepsFiles(run.Spec) && slices.ContainsFunc(status.Tasks, func(t v1alpha1.TaskStatus) bool { return t.Files != nil }) {
-		run.Storage, err = k.readFileStorageRecord(ctx, s.key.Namespace, status.StorageID)
+		run.Storage, err = k.readRunStorageRecord(ctx, s.key.Namespace, status.StorageID)
 	}
 	return run, err
 }
@@ -246,7 +246,7 @@ func (k *recordKeeper) loadAllAttempts(ctx context.Context, s *workflowState, st
 	}
 	attempts, err := runstate.LoadAttempts(&v1alpha1.WorkflowStatus{AttemptSlices: status.AttemptSlices[len(rr.attemptSlices):]}, func(name string) (*v1alpha1.WorkflowSlice, error) {
 		slice := &v1alpha1.WorkflowSlice{}
-		return slice, k.get(ctx, types.NamespacedName{Namespace: s.key.Namespace, Name: name}, slice)
+		return slice, k.getWithTimeout(ctx, types.NamespacedName{Namespace: s.key.Namespace, Name: name}, slice)
 	})
 	if err == nil {
 		rr.attemptSlices, rr.slicedAttempts = status.AttemptSlices, append(rr.slicedAttempts, attempts...)
@@ -255,8 +255,8 @@ func (k *recordKeeper) loadAllAttempts(ctx context.Context, s *workflowState, st
 	return slices.Concat(rr.slicedAttempts, status.Attempts), err != nil || len(rr.slicedAttempts) == maxInMemory
 }
 
-// readFileStorageRecord returns how to reach a run's stores, or nil if the WorkflowSlice that says so is gone.
-func (k *recordKeeper) readFileStorageRecord(ctx context.Context, namespace, storageID string) (*taskpod.StorageRecord, error) {
+// readRunStorageRecord returns how to reach a run's stores, or nil if the WorkflowSlice that says so is gone.
+func (k *recordKeeper) readRunStorageRecord(ctx context.Context, namespace, storageID string) (*taskpod.RunFilesLocator, error) {
 	list := &v1alpha1.WorkflowSliceList{}
 	if err := k.client.List(ctx, list, client.InNamespace(namespace), client.MatchingLabels{v1alpha1.LabelStorage: storageID}); err != nil || len(list.Items) == 0 {
 		return nil, err

@@ -19,7 +19,7 @@ func (f *fixture) expectRecords(want string) {
 	slices.SortFunc(list.Items, func(a, b v1alpha1.WorkflowRecord) int { return a.Spec.StartedAt.Compare(b.Spec.StartedAt.Time) })
 	var got []string
 	for i := range list.Items {
-		data, err := record.DataOf(&list.Items[i])
+		data, err := record.UnpackRunDetails(&list.Items[i])
 		f.Must(err)
 		got = append(got, fmt.Sprint(record.StateOf(&list.Items[i]), " ", list.Items[i].Spec.Phase, " ", len(data.Attempts)))
 	}

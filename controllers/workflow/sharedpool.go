@@ -80,9 +80,9 @@ func sharedPoolName(pool v1alpha1.Pool, namespaces []string) string {
 	return name
 }
 
-// deleteUnsharedPools deletes the SharedPool objects of pools that are no longer shared. A controller that is limited to
+// deleteStaleSharedPoolObjects deletes the SharedPool objects of pools that are no longer shared. A controller that is limited to
 // some namespaces may lack the right to delete them. Clients can then tell from updatedAt that the object is stale.
-func (r *reconciler) deleteUnsharedPools(ctx context.Context, namespaces []string) {
+func (r *reconciler) deleteStaleSharedPoolObjects(ctx context.Context, namespaces []string) {
 	for _, pool := range []v1alpha1.Pool{v1alpha1.PoolA, v1alpha1.PoolB} {
 		if r.builder.Pools[pool].Shared() {
 			continue

@@ -36,7 +36,7 @@ type poolSharer struct {
 	client     client.Client
 	apiReader  client.Reader
 	tracker    *podTracker
-	summaries  *summaryStore
+	summaries  *workflowSummaryCache
 	clock      clock.WithDelayedExecution
 	// slotCounter counts the pools' slots from the cluster's nodes. It is nil unless a pool has `slots: auto`.
 	slotCounter *autoSlotCounter
@@ -90,7 +90,7 @@ func (s *poolSharer) start(ctx context.Context, queue workQueue) {
 		if err != nil {
 			return
 		}
-		s.holdSlotsUntilWorkflowsReport()
+		s.pauseGrantsUntilSlotsReported()
 		close(s.counted)
 		s.enqueueWorkflows(holders)
 		go s.publishPoolStatusLoop(ctx)
@@ -104,7 +104,7 @@ func (s *poolSharer) reportSlotsOfExistingPods(ctx context.Context) (workflows [
 	holders := map[types.NamespacedName]bool{}
 	for _, namespace := range orAllNamespaces(s.namespaces) {
 		err := forEachPod(ctx, s.apiReader, func(pod *corev1.Pod) {
-			key := s.tracker.putFromResponse(pod)
+			key := s.tracker.trackPodFromAPIResponse(pod)
 			holders[key] = true
 		}, client.InNamespace(namespace), client.HasLabels{v1alpha1.LabelWorkflow}, client.MatchingFieldsSelector{Selector: fields.ParseSelectorOrDie(taskpod.UnfinishedSelector)})
 		// Deleting a namespace also deletes the controller's rights in it, so Forbidden is no error for a single
@@ -121,7 +121,7 @@ func (s *poolSharer) reportSlotsOfExistingPods(ctx context.Context) (workflows [
 	return keys, nil
 }
 
-func (s *poolSharer) holdSlotsUntilWorkflowsReport() {
+func (s *poolSharer) pauseGrantsUntilSlotsReported() {
 	const longestWait = 5 * time.Second
 	awaitingReport := s.summaries.workflowsInPhase(v1alpha1.WorkflowRunning)
 	s.mu.Lock()
@@ -134,7 +134,7 @@ func (s *poolSharer) holdSlotsUntilWorkflowsReport() {
 	})
 }
 
-func (s *poolSharer) allWorkflowsReported() bool {
+func (s *poolSharer) allWorkflowsReportedSlots() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return len(s.awaitingReport) == 0
@@ -189,7 +189,7 @@ func (s *poolSharer) reportHeldAndWantedSlots(key types.NamespacedName, pods []*
 
 // grantFreeSlots gives out the free slots, and returns the Workflows that got any.
 func (s *poolSharer) grantFreeSlots() (grantedWorkflows []types.NamespacedName) {
-	if !s.allWorkflowsReported() {
+	if !s.allWorkflowsReportedSlots() {
 		return nil
 	}
 	return s.ledger.AssignFreeSlots(s.clock.Now())
@@ -200,7 +200,7 @@ func (s *poolSharer) enqueueWorkflows(keys []types.NamespacedName) {
 	for _, key := range keys {
 		s.queue.Add(reconcile.Request{NamespacedName: key})
 	}
-	if s.allWorkflowsReported() && s.ledger.NeedsJointReplan() {
+	if s.allWorkflowsReportedSlots() && s.ledger.NeedsJointReplan() {
 		select {
 		case s.sharedPlanDue <- struct{}{}:
 		default:

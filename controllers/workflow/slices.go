@@ -113,7 +113,7 @@ func (r *reconciler) loadSlices(ctx context.Context, s *workflowState) (loaded b
 	case s.workflow.Spec.RunID != w.head.RunID:
 		state = runstate.State{Status: v1alpha1.WorkflowStatus{TaskGeneration: w.head.TaskGeneration, Origin: w.head.Origin, StorageID: w.head.StorageID}}
 	// A finished run needed its slices only for its WorkflowRecord, which can do with the figures in the status.
-	case r.isFinishedWithNoPodFinalizers(s) && r.records.finishedRunLacksClosedRecord(s):
+	case r.isFinishedWithNoPodFinalizers(s) && r.records.runEndIsNotRecorded(s):
 		s.requeueAt(r.clock.Now())
 		return false, r.records.writeRecordOfFinishedRun(ctx, s)
 	default:

@@ -26,16 +26,16 @@ type slotRequestState struct {
 	failingSince time.Time
 }
 
-// slotLedgerClient lets one reconcile of a Workflow ask for slots of the shared pools, and see which slots it was given. It
+// sharedPoolsClient lets one reconcile of a Workflow ask for slots of the shared pools, and see which slots it was given. It
 // implements driver.SharedPools.
-type slotLedgerClient struct {
+type sharedPoolsClient struct {
 	reconciler *reconciler
 	state      *workflowState
 }
 
-// Report tells the poolSharer which pods the Workflow has and which shared slots it wants. It adds the pods that may be running
+// ReportPodsAndSlotRequest tells the poolSharer which pods the Workflow has and which shared slots it wants. It adds the pods that may be running
 // and are labelled with the Workflow's name but are not its own, such as orphans, since those pods hold slots too.
-func (c *slotLedgerClient) Report(ownPods iter.Seq[*taskpod.Pod], request *capacity.SlotRequest) {
+func (c *sharedPoolsClient) ReportPodsAndSlotRequest(ownPods iter.Seq[*taskpod.Pod], request *capacity.SlotRequest) {
 	r, s := c.reconciler, c.state
 	pods := slices.AppendSeq(r.pods.podsNotOwnedBy(s.key, s.workflow.UID, func(pod *trackedPod) bool { return pod.Busy }), ownPods)
 	s.request.last = request
@@ -43,14 +43,14 @@ func (c *slotLedgerClient) Report(ownPods iter.Seq[*taskpod.Pod], request *capac
 	r.sharer.reportHeldAndWantedSlots(s.key, pods, request)
 }
 
-func (c *slotLedgerClient) Allocation() *capacity.SlotAllocation {
+func (c *sharedPoolsClient) SlotAllocation() *capacity.SlotAllocation {
 	return c.reconciler.sharer.ledger.SlotAllocationFor(c.state.key, c.reconciler.clock.Now())
 }
 
-// reportIfNoSlotsNeeded runs after each reconcile. If a Workflow's reconciles keep failing, it takes back the Workflow's request for
+// dropSlotRequestIfIdleOrFailing runs after each reconcile. If a Workflow's reconciles keep failing, it takes back the Workflow's request for
 // shared slots, since slots granted to that Workflow would stay idle. For a Workflow with no request, it only reports which
 // pods hold slots.
-func (r *reconciler) reportIfNoSlotsNeeded(ctx context.Context, s *workflowState, reconcileErr error) error {
+func (r *reconciler) dropSlotRequestIfIdleOrFailing(ctx context.Context, s *workflowState, reconcileErr error) error {
 	const longestFailure = 10 * time.Second
 	c := &s.request
 	if reconcileErr == nil {

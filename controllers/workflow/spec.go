@@ -24,15 +24,15 @@ import (
 
 const recheckInterval = 2 * time.Second
 
-// specCache holds what is worked out once for each generation of a Workflow.
-type specCache struct {
+// compiledSpecCache holds what is worked out once for each generation of a Workflow.
+type compiledSpecCache struct {
 	// generation is the Workflow's generation that was last checked. The check sets pipeline if the spec can be run, and
 	// otherwise sets blocked to the reason.
 	generation int64
 	pipeline   *expand.Pipeline
 	blocked    *decision.SpecBlocker
 	// template is zero unless the pipeline was made from a WorkflowTemplate.
-	template templateCopy
+	template workflowTemplateSnapshot
 	// recheckAt is when to check the spec again, if the result can change without an edit. Otherwise it is zero.
 	recheckAt time.Time
 
@@ -50,15 +50,15 @@ type specCache struct {
 	specBytes, detailBudget, statusBudget int
 }
 
-// templateCopy is the version of a WorkflowTemplate that a run uses.
-type templateCopy struct {
+// workflowTemplateSnapshot is the version of a WorkflowTemplate that a run uses.
+type workflowTemplateSnapshot struct {
 	version *v1alpha1.TemplateVersion
 	spec    *v1alpha1.WorkflowSpec
 }
 
-// updateSizeBudgets updates the size of the spec, and the room that is left for the status, from a newer copy of the Workflow.
+// updateStatusByteBudgets updates the size of the spec, and the room that is left for the status, from a newer copy of the Workflow.
 // previous may be nil.
-func (c *specCache) updateSizeBudgets(wf, previous *v1alpha1.Workflow) {
+func (c *compiledSpecCache) updateStatusByteBudgets(wf, previous *v1alpha1.Workflow) {
 	if previous == nil || previous.Generation != wf.Generation {
 		c.specBytes = dag.SpecBytes(&wf.Spec)
 	}
@@ -74,7 +74,7 @@ func (c *specCache) updateSizeBudgets(wf, previous *v1alpha1.Workflow) {
 // and has been neither edited nor retried since.
 func (r *reconciler) checkSpec(ctx context.Context, s *workflowState) {
 	c, wf := &s.spec, s.workflow
-	if decision.FinishedAndUnchanged(wf, &s.status.latest) {
+	if decision.FinishedAndNotEditedOrRetried(wf, &s.status.latest) {
 		c.generation, c.pipeline, c.blocked, c.recheckAt = 0, nil, nil, time.Time{}
 		s.refusals = podRefusalTracker{}
 		return
@@ -82,7 +82,7 @@ func (r *reconciler) checkSpec(ctx context.Context, s *workflowState) {
 	if c.generation != wf.Generation || (!c.recheckAt.IsZero() && !c.recheckAt.After(r.clock.Now())) {
 		c.generation, c.recheckAt, c.storagePrepared = wf.Generation, time.Time{}, false
 		var templateIsFinal bool
-		c.template, templateIsFinal, c.blocked = r.findTemplate(ctx, s)
+		c.template, templateIsFinal, c.blocked = r.findWorkflowTemplate(ctx, s)
 		if c.pipeline = nil; c.blocked == nil {
 			c.pipeline, c.blocked = r.compilePipeline(ctx, wf, c.template.spec, &s.status.latest)
 		}
@@ -106,37 +106,37 @@ func (r *reconciler) checkSpec(ctx context.Context, s *workflowState) {
 	s.requeueAt(c.recheckAt)
 }
 
-// findTemplate returns the version of the WorkflowTemplate that a run began with, or else the current version. It reads
+// findWorkflowTemplate returns the version of the WorkflowTemplate that a run began with, or else the current version. It reads
 // from the API server, so that a Workflow sees a template that was applied along with it. isFinal is true if no later
 // change to the WorkflowTemplate could alter the result.
-func (r *reconciler) findTemplate(ctx context.Context, s *workflowState) (_ templateCopy, isFinal bool, _ *decision.SpecBlocker) {
+func (r *reconciler) findWorkflowTemplate(ctx context.Context, s *workflowState) (_ workflowTemplateSnapshot, isFinal bool, _ *decision.SpecBlocker) {
 	spec, status := &s.workflow.Spec, &s.status.latest
 	if spec.From == "" {
-		return templateCopy{}, false, nil
+		return workflowTemplateSnapshot{}, false, nil
 	}
 	if status.Template != nil && status.Template.Name == spec.From && status.RunID == spec.RunID && s.status.template != nil {
-		return templateCopy{status.Template, s.status.template}, true, nil
+		return workflowTemplateSnapshot{status.Template, s.status.template}, true, nil
 	}
-	if errs := expand.CheckSpecUsingTemplate(spec); len(errs) > 0 {
-		return templateCopy{}, true, invalidSpecBlocker(errs)
+	if errs := expand.CheckSpecWithTemplateRef(spec); len(errs) > 0 {
+		return workflowTemplateSnapshot{}, true, invalidSpecBlocker(errs)
 	}
 	template := &v1alpha1.WorkflowTemplate{}
 	switch err := r.apiReader.Get(ctx, types.NamespacedName{Namespace: s.key.Namespace, Name: spec.From}, template); {
 	case apierrors.IsNotFound(err):
-		return templateCopy{}, false, invalidSpecBlocker(field.ErrorList{field.Invalid(field.NewPath("spec", "from"), spec.From,
-			"no WorkflowTemplate in this namespace has this name"+text.DidYouMean(spec.From, r.templateNames(ctx, s.key.Namespace)))})
+		return workflowTemplateSnapshot{}, false, invalidSpecBlocker(field.ErrorList{field.Invalid(field.NewPath("spec", "from"), spec.From,
+			"no WorkflowTemplate in this namespace has this name"+text.DidYouMean(spec.From, r.workflowTemplateNames(ctx, s.key.Namespace)))})
 	case err == nil && template.Spec.Suspend:
-		return templateCopy{}, false, invalidSpecBlocker(field.ErrorList{field.Invalid(field.NewPath("spec", "from"), spec.From,
+		return workflowTemplateSnapshot{}, false, invalidSpecBlocker(field.ErrorList{field.Invalid(field.NewPath("spec", "from"), spec.From,
 			"this WorkflowTemplate is suspended; remove its spec.suspend once it is fit to run")})
 	case err != nil:
-		return templateCopy{}, false, &decision.SpecBlocker{Message: "Waiting to read the WorkflowTemplate: " + err.Error()}
+		return workflowTemplateSnapshot{}, false, &decision.SpecBlocker{Message: "Waiting to read the WorkflowTemplate: " + err.Error()}
 	}
 	version := &v1alpha1.TemplateVersion{Name: template.Name, Generation: template.Generation, TTLAfterFinished: template.Spec.TTLAfterFinished}
-	return templateCopy{version, &template.Spec}, false, nil
+	return workflowTemplateSnapshot{version, &template.Spec}, false, nil
 }
 
-// templateNames lists the namespace's WorkflowTemplates for a "did you mean" hint. After an error there is simply no hint.
-func (r *reconciler) templateNames(ctx context.Context, namespace string) iter.Seq[string] {
+// workflowTemplateNames lists the namespace's WorkflowTemplates for a "did you mean" hint. After an error there is simply no hint.
+func (r *reconciler) workflowTemplateNames(ctx context.Context, namespace string) iter.Seq[string] {
 	list := &metav1.PartialObjectMetadataList{}
 	list.SetGroupVersionKind(v1alpha1.GroupVersion.WithKind(v1alpha1.WorkflowTemplateKind + "List"))
 	_ = r.apiReader.List(ctx, list, client.InNamespace(namespace), client.Limit(500))
@@ -162,12 +162,12 @@ func (r *reconciler) compilePipeline(ctx context.Context, wf *v1alpha1.Workflow,
 	}
 	admitted := status.ObservedGeneration == wf.Generation && status.Phase != v1alpha1.WorkflowPending && status.Phase != v1alpha1.WorkflowInvalid
 	if !admitted {
-		errs = append(errs, dag.CheckSize(wf)...)
+		errs = append(errs, dag.CheckWorkflowSizeLimits(wf)...)
 	}
 	// The dry run of the pods is skipped for a cancelled Workflow, so that the cancellation does not wait for it.
 	if !admitted && len(errs) == 0 && !wf.Spec.Cancel {
 		var err error
-		if errs, err = r.dryRunSamplePods(ctx, wf, pipeline); err != nil {
+		if errs, err = r.dryRunPodPerTemplateAndPool(ctx, wf, pipeline); err != nil {
 			return nil, &decision.SpecBlocker{Message: "Waiting to check the pods: " + refusalMessage(err)}
 		}
 	}

@@ -30,22 +30,22 @@ type workflowState struct {
 	driver   *driver.Driver
 	planner  *driver.Planner
 	status   statusWriter
-	spec     specCache
+	spec     compiledSpecCache
 	refusals podRefusalTracker
-	history  runHistory
+	history  durationHistoryState
 	record   runRecordState
-	fetches  outputFetches
+	fetches  workflowOutputFetches
 	request  slotRequestState
 	// nodes tracks the autoscaled nodes that this run pays for. It is nil unless a pool is autoscaled.
 	nodes                    *fleet.BillingAccount
 	placeholdersRefusedUntil time.Time
 	nextSync                 time.Time
 	// deletedSlices is the only field that is also written from outside a reconcile.
-	deletedSlices deletedSlices
+	deletedSlices deletedSliceNames
 }
 
-// stateStore holds a workflowState for each unfinished Workflow.
-type stateStore struct {
+// workflowStateCache holds a workflowState for each unfinished Workflow.
+type workflowStateCache struct {
 	byKey sync.Map
 	// unwritten counts the Workflows whose status has yet to be written.
 	unwritten atomic.Int64
@@ -55,16 +55,16 @@ type stateStore struct {
 }
 
 // findIfUpToDate returns the state of a Workflow. It returns nil if there is none, or if wf is newer than the copy in that state.
-func (store *stateStore) findIfUpToDate(wf *metav1.PartialObjectMetadata) *workflowState {
+func (store *workflowStateCache) findIfUpToDate(wf *metav1.PartialObjectMetadata) *workflowState {
 	kept, _ := store.byKey.Load(client.ObjectKeyFromObject(wf))
-	if s, ok := kept.(*workflowState); ok && s.workflow.UID == wf.UID && !isNewerVersion(wf.ResourceVersion, s.status.resourceVersion) {
+	if s, ok := kept.(*workflowState); ok && s.workflow.UID == wf.UID && !isNewerResourceVersion(wf.ResourceVersion, s.status.resourceVersion) {
 		return s
 	}
 	return nil
 }
 
 // getOrCreate returns the state of a Workflow, updated from wf. It creates the state if there is none for wf's UID.
-func (store *stateStore) getOrCreate(wf *v1alpha1.Workflow, newPlanner func(types.NamespacedName) *driver.Planner) *workflowState {
+func (store *workflowStateCache) getOrCreate(wf *v1alpha1.Workflow, newPlanner func(types.NamespacedName) *driver.Planner) *workflowState {
 	key := client.ObjectKeyFromObject(wf)
 	kept, _ := store.byKey.Load(key)
 	s, _ := kept.(*workflowState)
@@ -79,7 +79,7 @@ func (store *stateStore) getOrCreate(wf *v1alpha1.Workflow, newPlanner func(type
 }
 
 // remove drops the state of a Workflow and stops its work in the background. It returns that state, or nil.
-func (store *stateStore) remove(key types.NamespacedName) *workflowState {
+func (store *workflowStateCache) remove(key types.NamespacedName) *workflowState {
 	kept, _ := store.byKey.LoadAndDelete(key)
 	s, ok := kept.(*workflowState)
 	if ok {
@@ -95,7 +95,7 @@ func (store *stateStore) remove(key types.NamespacedName) *workflowState {
 
 // removeIfGoneOrReplaced drops and returns the state that is kept under key, if its Workflow is gone or has a UID other than uid. Otherwise
 // it returns nil.
-func (store *stateStore) removeIfGoneOrReplaced(key types.NamespacedName, uid types.UID, gone bool) *workflowState {
+func (store *workflowStateCache) removeIfGoneOrReplaced(key types.NamespacedName, uid types.UID, gone bool) *workflowState {
 	kept, _ := store.byKey.Load(key)
 	if s, ok := kept.(*workflowState); !ok || (!gone && s.workflow.UID == uid) {
 		return nil
@@ -106,10 +106,10 @@ func (store *stateStore) removeIfGoneOrReplaced(key types.NamespacedName, uid ty
 // updateFromWorkflow updates the state from a copy of the Workflow, unless that copy is no newer than the version that the state
 // already has.
 func (s *workflowState) updateFromWorkflow(wf *v1alpha1.Workflow) {
-	if s.workflow != nil && !isNewerVersion(wf.ResourceVersion, s.status.resourceVersion) {
+	if s.workflow != nil && !isNewerResourceVersion(wf.ResourceVersion, s.status.resourceVersion) {
 		return
 	}
-	s.spec.updateSizeBudgets(wf, s.workflow)
+	s.spec.updateStatusByteBudgets(wf, s.workflow)
 	s.workflow = wf
 	if writtenByOthers := s.status.updateFromWorkflow(wf); writtenByOthers {
 		s.cachesTrusted = false
@@ -117,9 +117,9 @@ func (s *workflowState) updateFromWorkflow(wf *v1alpha1.Workflow) {
 	}
 }
 
-// isNewerVersion reports whether resourceVersion a is later than b. If they cannot be compared, any other
+// isNewerResourceVersion reports whether resourceVersion a is later than b. If they cannot be compared, any other
 // version counts as later.
-func isNewerVersion(a, b string) bool {
+func isNewerResourceVersion(a, b string) bool {
 	order, err := resourceversion.CompareResourceVersion(a, b)
 	return order > 0 || (err != nil && a != b)
 }
@@ -141,9 +141,9 @@ func (s *workflowState) workflowMetadata() *metav1.PartialObjectMetadata {
 	}
 }
 
-// readPodsOnTakeover reads a Workflow's pods from the API server once, when this process takes the Workflow over from an
+// readPodsAfterLeaderChange reads a Workflow's pods from the API server once, when this process takes the Workflow over from an
 // earlier leader. The cache may not show that leader's last pods yet.
-func (r *reconciler) readPodsOnTakeover(ctx context.Context, s *workflowState) error {
+func (r *reconciler) readPodsAfterLeaderChange(ctx context.Context, s *workflowState) error {
 	// A Workflow with no tasks in its stored status has no pods, since its first pod is created only after a status write.
 	if s.cachesTrusted || len(s.status.head.Tasks)+len(s.status.head.Slices) == 0 {
 		s.cachesTrusted = true
@@ -164,5 +164,5 @@ func (r *reconciler) readPodsOnTakeover(ctx context.Context, s *workflowState) e
 // isFinishedWithNoPodFinalizers reports whether a Workflow has finished, and each of its pods has lost Duopool's finalizer or is
 // queued to lose it.
 func (r *reconciler) isFinishedWithNoPodFinalizers(s *workflowState) bool {
-	return decision.FinishedAndUnchanged(s.workflow, &s.status.latest) && !r.pods.anyPodNeedsFinalizerRemoved(s.key)
+	return decision.FinishedAndNotEditedOrRetried(s.workflow, &s.status.latest) && !r.pods.anyPodNeedsFinalizerRemoved(s.key)
 }

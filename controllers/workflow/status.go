@@ -74,7 +74,7 @@ func (w *statusWriter) updateFromWorkflow(wf *v1alpha1.Workflow) (writtenByOther
 		return false
 	}
 	if w.unconfirmedWrite != nil {
-		if w.markWriteStored(w.unconfirmedWrite); equality.Semantic.DeepEqual(wf.Status, w.head) {
+		if w.markWriteSucceeded(w.unconfirmedWrite); equality.Semantic.DeepEqual(wf.Status, w.head) {
 			return false
 		}
 	}
@@ -90,7 +90,7 @@ func (w *statusWriter) resetToStoredState(stored runstate.State, layout runstate
 	w.latest.Tasks = slices.Clone(w.latest.Tasks)
 }
 
-func (w *statusWriter) markWriteStored(write *runstate.PendingWrite) {
+func (w *statusWriter) markWriteSucceeded(write *runstate.PendingWrite) {
 	w.slicesToDelete = append(w.slicesToDelete, runstate.SliceNamesOf(&w.head)...)
 	write.ApplyTo(&w.head)
 	w.layout, w.unconfirmedWrite = write.Layout, nil
@@ -162,7 +162,7 @@ func (r *reconciler) writeStatus(ctx context.Context, s *workflowState) error {
 	if err := r.patchStatus(ctx, s, write.Patch(&w.head, w.resourceVersion)); err != nil {
 		return err
 	}
-	w.markWriteStored(write)
+	w.markWriteSucceeded(write)
 	w.unstored = taskstore.TaskChanges{}
 	w.markNoWriteNeeded()
 	return nil

@@ -24,32 +24,32 @@ import (
 // checkStoreAndRunnerConfigured returns an error if a pipeline needs a store and has none, or needs the runner and the controller has no
 // runner image.
 func (r *reconciler) checkStoreAndRunnerConfigured(pipeline *expand.Pipeline) (errs field.ErrorList) {
-	if at := pipeline.NeedsStore(); at != nil && pipeline.Settings().Stores[0].Store == nil {
+	if at := pipeline.FieldThatNeedsStore(); at != nil && pipeline.Settings().Stores[0].Store == nil {
 		errs = append(errs, field.Forbidden(at, "this needs a store, and neither pool has one; set the chart's values pools.a.store.url and "+
 			"pools.a.store.secretName, or pools.a.store.volume, or give spec.pools.a.store"))
 	}
-	if at := pipeline.NeedsRunner(); at != nil && r.builder.RunnerImage == "" {
+	if at := pipeline.FieldThatNeedsRunner(); at != nil && r.builder.RunnerImage == "" {
 		errs = append(errs, field.Forbidden(at, "a script, outputs, files and kept logs need the controller's flag --runner-image, which the Helm chart sets"))
 	}
 	return errs
 }
 
-// prepareStorage creates the run's volume claims, and the WorkflowSlice by which its files are later found and deleted. It runs
+// createClaimsAndStorageSlice creates the run's volume claims, and the WorkflowSlice by which its files are later found and deleted. It runs
 // before the first pod of each generation, so that no file is ever written before that slice exists.
-func (r *reconciler) prepareStorage(ctx context.Context, s *workflowState, firstLaunch decision.PodToCreate) error {
+func (r *reconciler) createClaimsAndStorageSlice(ctx context.Context, s *workflowState, firstLaunch decision.PodToCreate) error {
 	storage := firstLaunch.Storage
 	if storage == nil || s.spec.storagePrepared {
 		return nil
 	}
-	if s.spec.pipeline.NeedsStore() != nil {
-		record := runstate.NewStorageRecordSlice(r.builder.StorageRecord(s.workflow, firstLaunch.Task.Template, storage))
+	if s.spec.pipeline.FieldThatNeedsStore() != nil {
+		record := runstate.NewStorageRecordSlice(r.builder.RunFilesLocator(s.workflow, firstLaunch.Task.Template, storage))
 		if err := r.createSlices(ctx, []*v1alpha1.WorkflowSlice{record}); err != nil {
 			return err
 		}
 	}
 	for _, request := range storage.Claims {
 		pvc := &corev1.PersistentVolumeClaim{Spec: *request.Spec.DeepCopy(), ObjectMeta: metav1.ObjectMeta{
-			Namespace: s.key.Namespace, Name: naming.ClaimName(s.key.Name, storage.ID, request.Name),
+			Namespace: s.key.Namespace, Name: naming.VolumeClaimName(s.key.Name, storage.ID, request.Name),
 			Labels: map[string]string{v1alpha1.LabelWorkflow: naming.LabelValue(s.key.Name)},
 		}}
 		if !request.Keep {
@@ -73,12 +73,12 @@ func (r *reconciler) prepareStorage(ctx context.Context, s *workflowState, first
 // gathers the task's outputs and files, reads that annotation.
 func (r *reconciler) annotateMainContainerOutcome(ctx context.Context, s *workflowState, pods []*taskpod.Pod) error {
 	for _, pod := range pods {
-		patched := podNamed(s.key.Namespace, pod.Name)
+		patched := podWithNameOnly(s.key.Namespace, pod.Name)
 		err := r.client.Patch(ctx, patched, client.RawPatch(types.MergePatchType, pod.MainContainerOutcomePatch()))
 		if client.IgnoreNotFound(err) != nil {
 			return err
 		} else if err == nil {
-			r.pods.putFromResponse(patched)
+			r.pods.trackPodFromAPIResponse(patched)
 		}
 	}
 	return nil

@@ -31,8 +31,8 @@ type workflowSummary struct {
 	expiresAt time.Time
 }
 
-// summaryStore has a summary of every Workflow.
-type summaryStore struct {
+// workflowSummaryCache has a summary of every Workflow.
+type workflowSummaryCache struct {
 	mu     sync.Mutex
 	byKey  map[types.NamespacedName]workflowSummary
 	phases map[v1alpha1.WorkflowPhase]int
@@ -40,7 +40,7 @@ type summaryStore struct {
 	loaded bool
 }
 
-func (s *summaryStore) put(wf *v1alpha1.Workflow, stored *v1alpha1.WorkflowStatus, resourceVersion string, recordWritten bool) {
+func (s *workflowSummaryCache) put(wf *v1alpha1.Workflow, stored *v1alpha1.WorkflowStatus, resourceVersion string, recordWritten bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.byKey == nil {
@@ -50,19 +50,19 @@ func (s *summaryStore) put(wf *v1alpha1.Workflow, stored *v1alpha1.WorkflowStatu
 	s.removeLocked(key)
 	s.byKey[key] = workflowSummary{
 		uid: wf.UID, resourceVersion: resourceVersion, phase: cmp.Or(stored.Phase, v1alpha1.WorkflowPending),
-		finishedAndUnchanged: decision.FinishedAndUnchanged(wf, stored), expiresAt: decision.ExpiresAt(wf, stored),
+		finishedAndUnchanged: decision.FinishedAndNotEditedOrRetried(wf, stored), expiresAt: decision.ExpiresAt(wf, stored),
 		predatesRecords: stored.Phase.Finished() && stored.Record == "" && !recordWritten,
 	}
 	s.phases[s.byKey[key].phase]++
 }
 
-func (s *summaryStore) remove(key types.NamespacedName) {
+func (s *workflowSummaryCache) remove(key types.NamespacedName) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.removeLocked(key)
 }
 
-func (s *summaryStore) removeLocked(key types.NamespacedName) {
+func (s *workflowSummaryCache) removeLocked(key types.NamespacedName) {
 	if known, found := s.byKey[key]; found {
 		s.phases[known.phase]--
 		delete(s.byKey, key)
@@ -70,7 +70,7 @@ func (s *summaryStore) removeLocked(key types.NamespacedName) {
 }
 
 // anyOtherWorkflowActive reports whether any Workflow but this one is Pending or Running.
-func (s *summaryStore) anyOtherWorkflowActive(key types.NamespacedName) bool {
+func (s *workflowSummaryCache) anyOtherWorkflowActive(key types.NamespacedName) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	count := s.phases[v1alpha1.WorkflowPending] + s.phases[v1alpha1.WorkflowRunning]
@@ -81,16 +81,16 @@ func (s *summaryStore) anyOtherWorkflowActive(key types.NamespacedName) bool {
 }
 
 // getIfUpToDate returns the summary of a Workflow, or the zero value if the Workflow has changed since the summary was made.
-func (s *summaryStore) getIfUpToDate(wf metav1.Object) workflowSummary {
+func (s *workflowSummaryCache) getIfUpToDate(wf metav1.Object) workflowSummary {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if known := s.byKey[types.NamespacedName{Namespace: wf.GetNamespace(), Name: wf.GetName()}]; known.uid == wf.GetUID() && !isNewerVersion(wf.GetResourceVersion(), known.resourceVersion) {
+	if known := s.byKey[types.NamespacedName{Namespace: wf.GetNamespace(), Name: wf.GetName()}]; known.uid == wf.GetUID() && !isNewerResourceVersion(wf.GetResourceVersion(), known.resourceVersion) {
 		return known
 	}
 	return workflowSummary{}
 }
 
-func (s *summaryStore) workflowsInPhase(phase v1alpha1.WorkflowPhase) sets.Set[types.NamespacedName] {
+func (s *workflowSummaryCache) workflowsInPhase(phase v1alpha1.WorkflowPhase) sets.Set[types.NamespacedName] {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	keys := sets.New[types.NamespacedName]()
@@ -103,7 +103,7 @@ func (s *summaryStore) workflowsInPhase(phase v1alpha1.WorkflowPhase) sets.Set[t
 }
 
 // countPhases returns how many Workflows are in each phase. It returns nil until the existing Workflows have been loaded.
-func (s *summaryStore) countPhases() map[v1alpha1.WorkflowPhase]int {
+func (s *workflowSummaryCache) countPhases() map[v1alpha1.WorkflowPhase]int {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !s.loaded {
@@ -119,7 +119,7 @@ func (s *summaryStore) countPhases() map[v1alpha1.WorkflowPhase]int {
 
 // loadAllWorkflows lists all Workflows before the first reconcile, stores a summary of each, and calls visit for each. That saves one
 // request for each finished Workflow. Runs work without these summaries, so an error is only logged.
-func (s *summaryStore) loadAllWorkflows(ctx context.Context, reader client.Reader, namespaces []string, queue workQueue, visit func(*v1alpha1.Workflow)) {
+func (s *workflowSummaryCache) loadAllWorkflows(ctx context.Context, reader client.Reader, namespaces []string, queue workQueue, visit func(*v1alpha1.Workflow)) {
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
 	for _, namespace := range orAllNamespaces(namespaces) {

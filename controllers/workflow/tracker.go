@@ -25,16 +25,16 @@ type podTracker struct {
 	mu         sync.Mutex
 	byWorkflow map[types.NamespacedName]*workflowPodSets
 	// podsWithFinalizer has the pods that still have Duopool's finalizer.
-	podsWithFinalizer map[types.UID]podName
+	podsWithFinalizer map[types.UID]workflowAndPodName
 }
 
-type podName struct {
+type workflowAndPodName struct {
 	workflow types.NamespacedName
 	name     string
 }
 
 func newPodTracker(clock clock.PassiveClock) *podTracker {
-	return &podTracker{clock: clock, byWorkflow: map[types.NamespacedName]*workflowPodSets{}, podsWithFinalizer: map[types.UID]podName{}}
+	return &podTracker{clock: clock, byWorkflow: map[types.NamespacedName]*workflowPodSets{}, podsWithFinalizer: map[types.UID]workflowAndPodName{}}
 }
 
 // podEventHandler tracks pods and enqueues their Workflows.
@@ -62,8 +62,8 @@ func (t *podTracker) podEventHandler() handler.TypedEventHandler[client.Object, 
 	}
 }
 
-// putFromResponse records a pod that a request has returned, and returns its Workflow.
-func (t *podTracker) putFromResponse(pod *corev1.Pod) (workflow types.NamespacedName) {
+// trackPodFromAPIResponse records a pod that a request has returned, and returns its Workflow.
+func (t *podTracker) trackPodFromAPIResponse(pod *corev1.Pod) (workflow types.NamespacedName) {
 	key, _ := t.put(pod.Namespace, &trackedPod{Pod: taskpod.Observe(pod), readAt: t.clock.Now()})
 	return key
 }
@@ -79,7 +79,7 @@ func (t *podTracker) put(namespace string, pod *trackedPod) (workflow types.Name
 		t.byWorkflow[key] = group
 	}
 	old := group.all[pod.Name]
-	if old != nil && !isNewerVersion(pod.ResourceVersion, old.ResourceVersion) {
+	if old != nil && !isNewerResourceVersion(pod.ResourceVersion, old.ResourceVersion) {
 		if pod.ResourceVersion == old.ResourceVersion && !old.readAt.IsZero() {
 			old.readAt = pod.readAt
 			group.unconfirmed.setMembership(old, !old.readAt.IsZero())
@@ -90,7 +90,7 @@ func (t *podTracker) put(namespace string, pod *trackedPod) (workflow types.Name
 		delete(t.podsWithFinalizer, old.UID)
 	}
 	if pod.HasFinalizer {
-		t.podsWithFinalizer[pod.UID] = podName{key, pod.Name}
+		t.podsWithFinalizer[pod.UID] = workflowAndPodName{key, pod.Name}
 	}
 	if old == nil || old.UID != pod.UID {
 		group.replacePod(old, pod)
@@ -98,9 +98,9 @@ func (t *podTracker) put(namespace string, pod *trackedPod) (workflow types.Name
 	}
 	// Deleting a pod overwrites the timestamps that show whether its task had already finished. So a certain success or a
 	// disruption that was seen before the deletion stays the pod's outcome.
-	if pod.queued = old.queued; pod.Outcome != old.Outcome && ((old.State == taskpod.Succeeded && old.Doubt == taskpod.NoDoubt) || old.State == taskpod.Disrupted) {
+	if pod.queued = old.queued; pod.AttemptOutcome != old.AttemptOutcome && ((old.State == taskpod.Succeeded && old.Doubt == taskpod.NoDoubt) || old.State == taskpod.Disrupted) {
 		pod.Pod = new(*pod.Pod)
-		pod.Outcome = old.Outcome
+		pod.AttemptOutcome = old.AttemptOutcome
 	}
 	group.replacePod(old, pod)
 	// A change of only the finalizer or the resourceVersion needs no reconcile. The exception is a pod with no node,

@@ -23,13 +23,13 @@ func TestTrackerKeepsASuccessThatADeletionOverwrites(t *testing.T) {
 		}},
 	}
 	tracker := newPodTracker(clock.RealClock{})
-	key := tracker.putFromResponse(pod)
+	key := tracker.trackPodFromAPIResponse(pod)
 
 	pod.ResourceVersion, pod.DeletionGracePeriodSeconds, pod.DeletionTimestamp = "2", new(int64(30)), new(metav1.Unix(now.Unix()+30, 0))
 	if alone := taskpod.Observe(pod); alone.State != taskpod.Disrupted {
-		t.Fatalf("by itself the deleted pod reads %+v, so this test shows nothing", alone.Outcome)
+		t.Fatalf("by itself the deleted pod reads %+v, so this test shows nothing", alone.AttemptOutcome)
 	}
-	tracker.putFromResponse(pod)
+	tracker.trackPodFromAPIResponse(pod)
 	changed, _ := tracker.takeChangedAndGonePods(key, false)
 	if got := changed[0]; got.State != taskpod.Succeeded || !got.Deleted() {
 		t.Errorf("got %+v", got)
@@ -43,7 +43,7 @@ func TestOnlyAChangeThatADecisionReadsWakesTheWorkflow(t *testing.T) {
 	}
 	f := newFixture(t, "{}")
 	handler, queue := f.reconciler.pods.podEventHandler(), f.reconciler.queue
-	f.reconciler.pods.putFromResponse(pod)
+	f.reconciler.pods.trackPodFromAPIResponse(pod)
 	for i, c := range []struct {
 		change func()
 		wakes  int

@@ -13,25 +13,25 @@ import (
 	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
-// warningTracker keeps the Events that explain a pod's state, until they expire. For each pod it keeps the most informative
+// podWarningEventTracker keeps the Events that explain a pod's state, until they expire. For each pod it keeps the most informative
 // Warning Event, the autoscaler's Event that a node is starting, and each container's Killing Event.
-type warningTracker struct {
+type podWarningEventTracker struct {
 	mu       sync.Mutex
-	warnings map[warningKey]taskpod.WarningEvent
+	warnings map[podWarningEventKey]taskpod.WarningEvent
 }
 
-type warningKey struct {
+type podWarningEventKey struct {
 	pod              types.UID
 	stoppedContainer string
 	nodeStarting     bool
 }
 
-func warningKeyOf(pod types.UID, w taskpod.WarningEvent) warningKey {
-	return warningKey{pod, w.StoppedContainer, w.Reason == taskpod.ReasonNodeStarting}
+func podWarningEventKeyOf(pod types.UID, w taskpod.WarningEvent) podWarningEventKey {
+	return podWarningEventKey{pod, w.StoppedContainer, w.Reason == taskpod.ReasonNodeStarting}
 }
 
 // eventHandler tracks Events, and enqueues the Workflows of their pods.
-func (t *warningTracker) eventHandler(pods *podTracker) handler.TypedEventHandler[*corev1.Event, reconcile.Request] {
+func (t *podWarningEventTracker) eventHandler(pods *podTracker) handler.TypedEventHandler[*corev1.Event, reconcile.Request] {
 	seen := func(e *corev1.Event, queue workQueue) {
 		warning, matters := taskpod.WarningOf(e)
 		if !matters {
@@ -58,37 +58,37 @@ func (t *warningTracker) eventHandler(pods *podTracker) handler.TypedEventHandle
 	}
 }
 
-func (t *warningTracker) put(pod types.UID, warning taskpod.WarningEvent) {
+func (t *podWarningEventTracker) put(pod types.UID, warning taskpod.WarningEvent) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.warnings == nil {
-		t.warnings = map[warningKey]taskpod.WarningEvent{}
+		t.warnings = map[podWarningEventKey]taskpod.WarningEvent{}
 	}
-	if key := warningKeyOf(pod, warning); warning.MoreInformativeThan(t.warnings[key]) {
+	if key := podWarningEventKeyOf(pod, warning); warning.MoreInformativeThan(t.warnings[key]) {
 		t.warnings[key] = warning
 	}
 }
 
-func (t *warningTracker) remove(pod types.UID, expired taskpod.WarningEvent) {
+func (t *podWarningEventTracker) remove(pod types.UID, expired taskpod.WarningEvent) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if key := warningKeyOf(pod, expired); expired.MoreInformativeThan(t.warnings[key]) {
+	if key := podWarningEventKeyOf(pod, expired); expired.MoreInformativeThan(t.warnings[key]) {
 		delete(t.warnings, key)
 	}
 }
 
 // addWarningsToPods replaces each pod that has a warning with a copy whose outcome takes that warning into account.
-func (t *warningTracker) addWarningsToPods(pods []*taskpod.Pod) {
+func (t *podWarningEventTracker) addWarningsToPods(pods []*taskpod.Pod) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for i, pod := range pods {
-		if warning, ok := t.warnings[warningKey{pod: pod.UID}]; ok {
+		if warning, ok := t.warnings[podWarningEventKey{pod: pod.UID}]; ok {
 			pods[i] = pod.WithWarning(warning)
 		}
-		if coming, ok := t.warnings[warningKey{pod: pod.UID, nodeStarting: true}]; ok {
+		if coming, ok := t.warnings[podWarningEventKey{pod: pod.UID, nodeStarting: true}]; ok {
 			pods[i] = pods[i].WithWarning(coming)
 		}
-		if stop, ok := t.warnings[warningKey{pod: pod.UID, stoppedContainer: pod.MaybeStoppedContainer}]; ok && pod.MaybeStoppedContainer != "" {
+		if stop, ok := t.warnings[podWarningEventKey{pod: pod.UID, stoppedContainer: pod.MaybeStoppedContainer}]; ok && pod.MaybeStoppedContainer != "" {
 			pods[i] = pods[i].WithWarning(stop)
 		}
 	}

@@ -48,6 +48,6 @@ func startTrimmingInformer[Whole runtime.Object, Trimmed metav1.Object](ctx cont
 	return handler.HasSynced
 }
 
-func identityOf(object metav1.Object) metav1.ObjectMeta {
+func minimalObjectMeta(object metav1.Object) metav1.ObjectMeta {
 	return metav1.ObjectMeta{Namespace: object.GetNamespace(), Name: object.GetName(), UID: object.GetUID(), ResourceVersion: object.GetResourceVersion()}
 }

@@ -27,10 +27,10 @@ var billsFile = flag.String("bills", "", "a `file` with the columns name, nodes,
 // like those of cluster-autoscaler.
 var nodeKinds = map[string]string{"slow": "{bootTime: 3m, idleTime: 10m}", "quick": "{bootTime: 2m, idleTime: 30s}"}
 
-// compareBills compares plans for autoscaled nodes with reference plans that ignore nodes, whose real finish times and bills are in
+// compareBillsWithReferencePlans compares plans for autoscaled nodes with reference plans that ignore nodes, whose real finish times and bills are in
 // the bills file. Each graph is planned with the reference finish time as its target. The simulated bill is then compared with
 // the reference bill, and with the planned bill.
-func (b *bench) compareBills() error {
+func (b *bench) compareBillsWithReferencePlans() error {
 	if *corpusDir == "" {
 		fmt.Println("this section needs -corpus")
 		return nil
@@ -40,7 +40,7 @@ func (b *bench) compareBills() error {
 		return err
 	}
 	benchmark.PrintRow("graph", "nodes", "bill over theirs", "finish over theirs", "most nodes", "planned over simulated", "time to plan")
-	overTheirs, overSimulated, seconds := map[string]benchmark.Series{}, benchmark.Series{}, benchmark.Series{}
+	overTheirs, overSimulated, seconds := map[string]benchmark.Measurements{}, benchmark.Measurements{}, benchmark.Measurements{}
 	for _, line := range strings.Split(strings.TrimSpace(string(content)), "\n")[1:] {
 		var name, kind string
 		var finish, bill float64

@@ -27,8 +27,8 @@ var (
 	hindsight    = flag.Bool("hindsight", true, "also solve each run with its true durations")
 )
 
-// inputsToSimulate returns the graphs for the benchmarks that simulate runs: those from real applications, with up to 2,200 tasks.
-func (b *bench) inputsToSimulate() []inputGraph {
+// graphsToSimulate returns the graphs for the benchmarks that simulate runs: those from real applications, with up to 2,200 tasks.
+func (b *bench) graphsToSimulate() []inputGraph {
 	return slices.DeleteFunc(slices.Clone(b.inputs), func(in inputGraph) bool { return !in.IsFromRealApplication() || in.Path == "" || in.Tasks > 2200 })
 }
 
@@ -47,27 +47,27 @@ func (in inputGraph) prepareSimulationOnPools(nodePools pools.Pools, editSpec fu
 	if len(errs) > 0 {
 		return nil, nil, errs.ToAggregate()
 	}
-	s, err := simulate.NewSubject(wf, pipeline, nil)
+	s, err := simulate.NewWorkflowToSimulate(wf, pipeline, nil)
 	return s, pipeline, err
 }
 
-func (b *bench) measureDrift() error {
+func (b *bench) measureRunsAtEachSpread() error {
 	for spread := range strings.SplitSeq(*driftSpreads, ",") {
-		if err := b.measureDriftAtSpread(v1alpha1.Percentage(spread), false); err != nil {
+		if err := b.measureRunsAtSpread(v1alpha1.Percentage(spread), false); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (b *bench) measureDriftWithSlots() error { return b.measureDriftAtSpread("30%", true) }
+func (b *bench) measureRunsWithLimitedSlots() error { return b.measureRunsAtSpread("30%", true) }
 
-// measureDriftAtSpread simulates runs whose durations vary at random by the given spread. It compares them with the rule of thumb that
+// measureRunsAtSpread simulates runs whose durations vary at random by the given spread. It compares them with the rule of thumb that
 // puts each task on its faster pool. The figure for a graph is Duopool's mean over all runs divided by the rule's mean.
-func (b *bench) measureDriftAtSpread(spread v1alpha1.Percentage, limitSlots bool) error {
+func (b *bench) measureRunsAtSpread(spread v1alpha1.Percentage, limitSlots bool) error {
 	benchmark.PrintRow("spread "+string(spread), "finish", "on B", "worst run", "fixed plan", "hindsight", "moved", "time")
-	var finishes, onB, worst, fixed, fixedOnB, knowing benchmark.Series
-	for _, in := range b.inputsToSimulate() {
+	var finishes, onB, worst, fixed, fixedOnB, knowing benchmark.Measurements
+	for _, in := range b.graphsToSimulate() {
 		s, pipeline, err := in.prepareSimulation(func(spec *v1alpha1.WorkflowSpec) {
 			if spec.Spread = spread; limitSlots {
 				spec.Pools.A.Slots, spec.Pools.B.Slots = new(int32(corpus.HEFTSlots[0])), new(int32(corpus.HEFTSlots[1]))
@@ -82,7 +82,7 @@ func (b *bench) measureDriftAtSpread(spread v1alpha1.Percentage, limitSlots bool
 		}
 		var sum struct{ finish, onB, rule, ruleOnB, fixed, fixedOnB, knowing, moved int64 }
 		var took time.Duration
-		var runs benchmark.Series
+		var runs benchmark.Measurements
 		for run := range *driftRuns {
 			truth, began := s.RandomDurations(*driftSeed, run), time.Now()
 			o, err := s.Run(context.Background(), truth)
@@ -91,7 +91,7 @@ func (b *bench) measureDriftAtSpread(spread v1alpha1.Percentage, limitSlots bool
 			}
 			took += time.Since(began)
 			actual, rule := s.ProblemWithTrueDurations(truth), o.Rules.FastestPool
-			best, err := makespanWithHindsight(actual)
+			best, err := makespanIfDurationsKnown(actual)
 			if err != nil {
 				return err
 			}
@@ -113,7 +113,7 @@ func (b *bench) measureDriftAtSpread(spread v1alpha1.Percentage, limitSlots bool
 	return nil
 }
 
-func makespanWithHindsight(p plan.Problem) (int64, error) {
+func makespanIfDurationsKnown(p plan.Problem) (int64, error) {
 	if !*hindsight {
 		return 0, nil
 	}
@@ -132,8 +132,8 @@ func makespanWithHindsight(p plan.Problem) (int64, error) {
 func (b *bench) measureTargetsMet() error {
 	benchmark.PrintRow("graph", "target", "met", "on B")
 	for _, margin := range []float64{1.02, 1.25} {
-		var met, onB benchmark.Series
-		for _, in := range b.inputsToSimulate() {
+		var met, onB benchmark.Measurements
+		for _, in := range b.graphsToSimulate() {
 			_, pipeline, err := in.prepareSimulation(func(spec *v1alpha1.WorkflowSpec) { spec.Spread = "30%" })
 			if err != nil {
 				return err

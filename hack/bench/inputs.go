@@ -19,18 +19,18 @@ type inputGraph struct {
 	inComparisons bool
 }
 
-func loadInputs(dir string, pattern *regexp.Regexp) ([]inputGraph, error) {
+func loadInputGraphs(dir string, pattern *regexp.Regexp) ([]inputGraph, error) {
 	if dir == "" {
-		return slices.DeleteFunc(generateInputs(), func(in inputGraph) bool { return !pattern.MatchString(in.Name) }), nil
+		return slices.DeleteFunc(generateInputGraphs(), func(in inputGraph) bool { return !pattern.MatchString(in.Name) }), nil
 	}
-	cases, err := corpus.Read(dir)
+	cases, err := corpus.ReadCases(dir)
 	if err != nil {
 		return nil, err
 	}
 	var inputs []inputGraph
 	for _, c := range cases {
 		if pattern.MatchString(c.Name) {
-			p, err := c.Problem()
+			p, err := c.TasksAndEdges()
 			if err != nil {
 				return nil, err
 			}
@@ -40,7 +40,7 @@ func loadInputs(dir string, pattern *regexp.Regexp) ([]inputGraph, error) {
 	return inputs, nil
 }
 
-func generateInputs() (inputs []inputGraph) {
+func generateInputGraphs() (inputs []inputGraph) {
 	r := sample.Rand(1)
 	add := func(name string, p sample.Graph) {
 		const unknown = corpus.Unknown
@@ -54,19 +54,19 @@ func generateInputs() (inputs []inputGraph) {
 		for i, e := range p.Edges {
 			p.Edges[i].Delay = [2]int64{e.Delay[0] * 1e6, e.Delay[1] * 1e6}
 		}
-		inputs = append(inputs, inputGraph{c, p, !c.Hard()})
+		inputs = append(inputs, inputGraph{c, p, !c.IsDesignedToBeHard()})
 	}
 	add("out-tree-1000", sample.OutTree(r, 1000).WithRandomTimes(r, sample.Spread))
 	add("series-parallel-1000", sample.SeriesParallel(r, 1000).WithRandomTimes(r, sample.Spread))
-	add("bipartite-1000", sample.Mesh(r, 2, 500, 3).WithRandomTimes(r, sample.Spread))
+	add("bipartite-1000", sample.RandomLayers(r, 2, 500, 3).WithRandomTimes(r, sample.Spread))
 	add("cholesky-10", sample.Cholesky(r, 10))
 	add("cholesky-18", sample.Cholesky(r, 18))
-	add("layers-10x50", sample.Mesh(r, 10, 50, 3).WithRandomTimes(r, sample.Spread))
-	add("stages-20x100", sample.ChainOfMeshes(r, 20, 2, 50).WithRandomTimes(r, sample.Spread))
+	add("layers-10x50", sample.RandomLayers(r, 10, 50, 3).WithRandomTimes(r, sample.Spread))
+	add("stages-20x100", sample.ChainOfLayeredStages(r, 20, 2, 50).WithRandomTimes(r, sample.Spread))
 	add("hard-3sat-120", sample.RandomFormula(r, 120, 511).ToPlacementGraph())
-	add("hard-mesh-15x20", sample.Mesh(r, 15, 20, 3).WithRandomTimes(r, sample.Balanced))
-	add("hard-mesh-60x10", sample.Mesh(r, 60, 10, 3).WithRandomTimes(r, sample.Balanced))
-	add("hard-stages-10000x6", sample.ChainOfMeshes(r, 10_000, 2, 3).WithRandomTimes(r, sample.Balanced))
+	add("hard-mesh-15x20", sample.RandomLayers(r, 15, 20, 3).WithRandomTimes(r, sample.Balanced))
+	add("hard-mesh-60x10", sample.RandomLayers(r, 60, 10, 3).WithRandomTimes(r, sample.Balanced))
+	add("hard-stages-10000x6", sample.ChainOfLayeredStages(r, 10_000, 2, 3).WithRandomTimes(r, sample.Balanced))
 	return inputs
 }
 

@@ -45,18 +45,18 @@ func simulateRunsFromEmptyHistory(s *simulate.WorkflowToSimulate, typed *expand.
 	return outcomes, err
 }
 
-func (b *bench) measureLearning() error {
-	return cmp.Or(b.measureLearningOfDurations(false), b.measureLearningOfDurations(true))
+func (b *bench) measureDurationLearning() error {
+	return cmp.Or(b.measureRunsWithAutoDurations(false), b.measureRunsWithAutoDurations(true))
 }
 
-// measureLearningOfDurations simulates six runs of each graph, with all durations set to `auto` so that they must be learned. It compares each run
+// measureRunsWithAutoDurations simulates six runs of each graph, with all durations set to `auto` so that they must be learned. It compares each run
 // with the best placement, and with a run that makes no trials.
-func (b *bench) measureLearningOfDurations(interruptible bool) error {
+func (b *bench) measureRunsWithAutoDurations(interruptible bool) error {
 	const runs = 6
 	benchmark.PrintRow(fmt.Sprint("interruptible: ", interruptible), "run 1", "run 2", "run 3", "run 4", "run 5", "run 6", "run 6 on B")
-	var overBest, overNoTrials [runs]benchmark.Series
-	var onB benchmark.Series
-	for _, in := range b.inputsToSimulate() {
+	var overBest, overNoTrials [runs]benchmark.Measurements
+	var onB benchmark.Measurements
+	for _, in := range b.graphsToSimulate() {
 		_, typed, err := in.prepareSimulation(func(*v1alpha1.WorkflowSpec) {})
 		if err != nil {
 			return err
@@ -121,7 +121,7 @@ func (b *bench) measureLearningOfUnevenItems() error {
 		setDurationsToAuto(wf.Spec.Graphs[0].Tasks)
 		wf.Spec.Interruptible = &interruptible
 		pipeline, _ := expand.New(wf, &wf.Spec, expand.Options{}) // Only its durations differ from the valid spec above.
-		s, err := simulate.NewSubject(wf, pipeline, nil)
+		s, err := simulate.NewWorkflowToSimulate(wf, pipeline, nil)
 		if err != nil {
 			return err
 		}
@@ -131,7 +131,7 @@ func (b *bench) measureLearningOfUnevenItems() error {
 		}
 		benchmark.PrintRow(fmt.Sprint("interruptible: ", interruptible), "finish over the best", "time on B over the best")
 		for run, o := range outcomes {
-			figures := benchmark.Series{benchmark.Ratio(int64(o.Makespan), best.Makespan), benchmark.Ratio(o.Busy[placement.B], best.Busy[placement.B])}
+			figures := benchmark.Measurements{benchmark.Ratio(int64(o.Makespan), best.Makespan), benchmark.Ratio(o.Busy[placement.B], best.Busy[placement.B])}
 			benchmark.PrintRow(fmt.Sprint("run ", run+1), figures[:1].FormatLast(), figures.FormatLast())
 		}
 	}

@@ -22,7 +22,7 @@ const timeLimit = 10 * time.Second
 
 type bench struct {
 	inputs       []inputGraph
-	otherSolvers []otherSolver
+	otherSolvers []thirdPartySolver
 }
 
 var (
@@ -45,26 +45,26 @@ func main() {
 		return benchmark.Section{Name: name, Run: func(context.Context) error { return run() }}
 	}
 	benchmark.Main(
-		section("speed", b.compareProofTimes), section("process", b.timeWholePlanCommand), section("cost", b.compareTimeOnB), section("hard", b.measureHardGraphs), section("slots", b.compareWithHEFT),
-		section("scale", b.measureLargeGraphs), section("overrun", b.measureTimeLimitOverrun), section("small", b.timeSmallGraphs), section("drift", b.measureDrift),
-		section("drift-slots", b.measureDriftWithSlots), section("target", b.measureTargetsMet), section("learn", b.measureLearning), section("share", b.measureSharedPools),
-		section("bills", b.compareBills), section("uneven", b.measureLearningOfUnevenItems),
+		section("speed", b.compareTimesToProveOptimal), section("process", b.timeWholePlanCommand), section("cost", b.compareTimeOnBWithBestKnown), section("hard", b.measureGapToBoundOnHardGraphs), section("slots", b.compareWithHEFT),
+		section("scale", b.measureLargeGraphs), section("overrun", b.measureTimeLimitOverrun), section("small", b.timeSmallGraphs), section("drift", b.measureRunsAtEachSpread),
+		section("drift-slots", b.measureRunsWithLimitedSlots), section("target", b.measureTargetsMet), section("learn", b.measureDurationLearning), section("share", b.measureSharedPools),
+		section("bills", b.compareBillsWithReferencePlans), section("uneven", b.measureLearningOfUnevenItems),
 	)
 }
 
 func newBench() (*bench, error) {
 	b := &bench{}
 	if _, err := exec.LookPath("cbc"); *useCBC && err == nil {
-		b.otherSolvers = append(b.otherSolvers, otherSolver{"CBC", *peerLimit, runCBC})
+		b.otherSolvers = append(b.otherSolvers, thirdPartySolver{"CBC", *peerLimit, runCBC})
 	} else if *useCBC {
 		fmt.Println("cbc is not installed (Debian: coinor-cbc), so it is left out")
 	}
 	if *useCPSAT {
-		b.otherSolvers = append(b.otherSolvers, otherSolver{"CP-SAT", *peerLimit, runCPSAT})
+		b.otherSolvers = append(b.otherSolvers, thirdPartySolver{"CP-SAT", *peerLimit, runCPSAT})
 	}
 	pattern, err := regexp.Compile(*match)
 	if err == nil {
-		b.inputs, err = loadInputs(*corpusDir, pattern)
+		b.inputs, err = loadInputGraphs(*corpusDir, pattern)
 	}
 	return b, err
 }
@@ -72,7 +72,7 @@ func newBench() (*bench, error) {
 // solveAndVerify plans the graph p within the default time limit. It then checks the plan with the package oracle, which shares
 // no code with the solver.
 func solveAndVerify(name string, p sample.Graph, opts placement.Options) (placement.Result, error) {
-	g, err := p.Graph()
+	g, err := p.ValidateAndBuild()
 	if err != nil {
 		return placement.Result{}, fmt.Errorf("%s: %w", name, err)
 	}
@@ -80,7 +80,7 @@ func solveAndVerify(name string, p sample.Graph, opts placement.Options) (placem
 	defer cancel()
 	r, err := placement.Solve(ctx, g, opts)
 	if err == nil {
-		err = oracle.Check(p, opts.Slots, r.Schedule)
+		err = oracle.CheckSchedule(p, opts.Slots, r.Schedule)
 	}
 	if err != nil {
 		return r, fmt.Errorf("%s: %w", name, err)

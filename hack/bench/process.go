@@ -35,7 +35,7 @@ func timeProcess(timeout time.Duration, program string, args ...string) (time.Du
 // timeWholePlanCommand times the whole `duopool plan` command, and compares it with two runs of the CBC solver that do the same work. The
 // first run finds the least makespan, and the second finds the least time on pool B within that makespan.
 func (b *bench) timeWholePlanCommand() error {
-	cbc := slices.IndexFunc(b.otherSolvers, func(p otherSolver) bool { return p.name == "CBC" })
+	cbc := slices.IndexFunc(b.otherSolvers, func(p thirdPartySolver) bool { return p.name == "CBC" })
 	if cbc < 0 || !slices.ContainsFunc(b.inputs, func(in inputGraph) bool { return in.Path != "" }) {
 		fmt.Println("this section needs cbc and a corpus")
 		return nil
@@ -45,7 +45,7 @@ func (b *bench) timeWholePlanCommand() error {
 		return err
 	}
 	defer os.RemoveAll(dir)
-	duopool, err := benchmark.BuildCommand(dir, "duopool")
+	duopool, err := benchmark.CompileDuopoolCommand(dir, "duopool")
 	if err != nil {
 		return err
 	}
@@ -54,7 +54,7 @@ func (b *bench) timeWholePlanCommand() error {
 		return err
 	}
 	benchmark.PrintRow("graph", "duopool plan", "CBC, both steps")
-	var speedups benchmark.Series
+	var speedups benchmark.Measurements
 	for _, in := range b.inputs {
 		if !in.inComparisons {
 			continue
@@ -85,6 +85,6 @@ func timeCBCForMakespanAndCost(in inputGraph, limit time.Duration) (took time.Du
 	if err != nil || fastest.pools == nil {
 		return 0, false, err
 	}
-	cheapest, err := solveWithCBC(in.Tasks, mixedIntegerProgram(in.problem, oracle.Makespan(in.problem, fastest.pools)), limit)
+	cheapest, err := solveWithCBC(in.Tasks, mixedIntegerProgram(in.problem, oracle.MakespanWithUnlimitedSlots(in.problem, fastest.pools)), limit)
 	return fastest.time + cheapest.time, cheapest.pools != nil, err
 }

@@ -11,11 +11,11 @@ import (
 	"github.com/duopool/duopool/test/corpus/oracle"
 )
 
-// compareTimeOnB compares each plan's time on pool B with the lowest value known for its graph, and with the time on B when each task
+// compareTimeOnBWithBestKnown compares each plan's time on pool B with the lowest value known for its graph, and with the time on B when each task
 // runs on its faster pool.
-func (b *bench) compareTimeOnB() error {
+func (b *bench) compareTimeOnBWithBestKnown() error {
 	benchmark.PrintRow("graph", "on B", "faster pool", "least known", "ratio", "time")
-	var ratios, savings benchmark.Series
+	var ratios, savings benchmark.Measurements
 	var slowest time.Duration
 	for _, in := range b.inputs {
 		if !in.inComparisons && in.LeastOnB == corpus.Unknown {
@@ -55,14 +55,14 @@ func timeOnBOfFasterPoolRule(in inputGraph) (onB int64) {
 	return onB
 }
 
-// measureHardGraphs solves the graphs on which the search may reach its time limit, and prints how far each plan is from its lower bound.
-func (b *bench) measureHardGraphs() error {
+// measureGapToBoundOnHardGraphs solves the graphs on which the search may reach its time limit, and prints how far each plan is from its lower bound.
+func (b *bench) measureGapToBoundOnHardGraphs() error {
 	benchmark.PrintRow("graph", "makespan", "bound", "gap", "best known", "proof")
-	var gaps benchmark.Series
+	var gaps benchmark.Measurements
 	var proven int
 	var overrun time.Duration
 	for _, in := range b.inputs {
-		if !in.Hard() {
+		if !in.IsDesignedToBeHard() {
 			continue
 		}
 		r, err := in.solveAndCheckBounds(placement.Options{})
@@ -88,7 +88,7 @@ func (b *bench) measureHardGraphs() error {
 func (b *bench) compareWithHEFT() error {
 	benchmark.PrintRow("graph", "makespan", "HEFT", "ratio", "optimal", "as dispatched", "time")
 	limit := corpus.HEFTSlots
-	var ratios, replays, overBound benchmark.Series
+	var ratios, replays, overBound benchmark.Measurements
 	var proven int
 	var slowest time.Duration
 	for _, in := range b.inputs {
@@ -108,7 +108,7 @@ func (b *bench) compareWithHEFT() error {
 		if r.Optimal {
 			proven++
 		}
-		replay := benchmark.Ratio(oracle.ReplayedMakespan(in.problem, limit, r.Schedule), r.Makespan)
+		replay := benchmark.Ratio(oracle.MakespanAsControllerWouldRun(in.problem, limit, r.Schedule), r.Makespan)
 		ratios, replays = append(ratios, benchmark.Ratio(r.Makespan, heft)), append(replays, replay)
 		overBound, slowest = append(overBound, benchmark.Ratio(r.Makespan, r.LowerBound)), max(slowest, r.SolveTime)
 		benchmark.PrintRow(in.Name, benchmark.FormatSeconds(r.Makespan), benchmark.FormatSeconds(heft), fmt.Sprintf("%.3f", benchmark.Ratio(r.Makespan, heft)),

@@ -33,7 +33,7 @@ var families = []graphShapeGenerator{
 	{"out-tree", func(n int) sample.Graph { return withRandomDurations(sample.OutTree(sample.Rand(1), n)) }},
 	{"in-tree", func(n int) sample.Graph { return withRandomDurations(sample.OutTree(sample.Rand(1), n).Reversed()) }},
 	{"series-parallel", func(n int) sample.Graph { return withRandomDurations(sample.SeriesParallel(sample.Rand(1), n)) }},
-	{"bipartite", func(n int) sample.Graph { return withRandomDurations(sample.Mesh(sample.Rand(1), 2, n/2, 4)) }},
+	{"bipartite", func(n int) sample.Graph { return withRandomDurations(sample.RandomLayers(sample.Rand(1), 2, n/2, 4)) }},
 	{"cholesky", func(n int) sample.Graph { return sample.Cholesky(sample.Rand(1), int(math.Cbrt(6*float64(n)))) }},
 }
 
@@ -73,7 +73,7 @@ func (*bench) measureTimeLimitOverrun() error {
 	limits := []time.Duration{time.Millisecond, time.Second, 3 * time.Second, 10 * time.Second}
 	benchmark.PrintRow("family", "slots", "late, at a limit of 1 ms", "1 s", "3 s", "10 s")
 	for _, f := range families {
-		g, err := f.generate(1_000_000).Graph()
+		g, err := f.generate(1_000_000).ValidateAndBuild()
 		if err != nil {
 			return err
 		}
@@ -122,7 +122,7 @@ func printSolveTimesAsJSON(familyAndSize string) error {
 	for range 3 {
 		debug.FreeOSMemory() // This makes every run get new memory from the system, as the first run does.
 		began := time.Now()
-		g, err := p.Graph()
+		g, err := p.ValidateAndBuild()
 		if err != nil {
 			return err
 		}
@@ -134,7 +134,7 @@ func printSolveTimesAsJSON(familyAndSize string) error {
 	if debug.FreeOSMemory(); !r.Optimal {
 		return fmt.Errorf("%s is not proven", familyAndSize)
 	}
-	if err := oracle.Check(p, [2]int{}, r.Schedule); err != nil {
+	if err := oracle.CheckSchedule(p, [2]int{}, r.Schedule); err != nil {
 		return err
 	}
 	return json.NewEncoder(os.Stdout).Encode(m)

@@ -37,9 +37,9 @@ func (b *bench) measureSharedPools() error {
 		return err
 	}
 	benchmark.PrintRow("mix", "mean finish", "over HEFT", "slow-down", "HEFT's", "B in use", "HEFT's", "time")
-	var overHEFT benchmark.Series
+	var overHEFT benchmark.Measurements
 	for _, mix := range workflowMixes {
-		entries, problems, err := b.prepareWorkflowMix(strings.Fields(mix.graphs))
+		entries, problems, err := b.prepareConcurrentWorkflows(strings.Fields(mix.graphs))
 		if err != nil {
 			return err
 		}
@@ -52,7 +52,7 @@ func (b *bench) measureSharedPools() error {
 			return err
 		}
 		took := time.Since(began)
-		var ours, heft workflowMixStats
+		var ours, heft concurrentWorkflowStats
 		for i, s := range oracle.HEFTOneAfterAnother(problems, slots) {
 			ours.addWorkflow(int64(outcomes[i].Makespan), outcomes[i].Busy, outcomes[i].Alone)
 			heft.addWorkflow(s.Makespan, s.Busy, outcomes[i].Alone)
@@ -64,8 +64,8 @@ func (b *bench) measureSharedPools() error {
 	return nil
 }
 
-// prepareWorkflowMix prepares the named graphs for simulation. It returns nothing if one of them is not among the inputs.
-func (b *bench) prepareWorkflowMix(names []string) (entries []simulate.WorkflowArrival, problems []sample.Graph, _ error) {
+// prepareConcurrentWorkflows prepares the named graphs for simulation. It returns nothing if one of them is not among the inputs.
+func (b *bench) prepareConcurrentWorkflows(names []string) (entries []simulate.WorkflowArrival, problems []sample.Graph, _ error) {
 	for _, name := range names {
 		i := slices.IndexFunc(b.inputs, func(in inputGraph) bool { return in.Name == name })
 		if i < 0 {
@@ -80,17 +80,19 @@ func (b *bench) prepareWorkflowMix(names []string) (entries []simulate.WorkflowA
 	return entries, problems, nil
 }
 
-type workflowMixStats struct {
-	finishes, slowDowns benchmark.Series
+type concurrentWorkflowStats struct {
+	finishes, slowDowns benchmark.Measurements
 	onB                 int64
 }
 
-func (m *workflowMixStats) addWorkflow(finish int64, timeOnPools [2]int64, makespanAlone time.Duration) {
+func (m *concurrentWorkflowStats) addWorkflow(finish int64, timeOnPools [2]int64, makespanAlone time.Duration) {
 	m.finishes, m.slowDowns, m.onB = append(m.finishes, float64(finish)), append(m.slowDowns, benchmark.Ratio(finish, int64(makespanAlone))), m.onB+timeOnPools[placement.B]
 }
 
-func (m *workflowMixStats) worstSlowDown() string { return fmt.Sprintf("%.1f", m.slowDowns.Max()) }
+func (m *concurrentWorkflowStats) worstSlowDown() string {
+	return fmt.Sprintf("%.1f", m.slowDowns.Max())
+}
 
-func (m *workflowMixStats) poolBUtilization(slots [2]int) string {
+func (m *concurrentWorkflowStats) poolBUtilization(slots [2]int) string {
 	return fmt.Sprintf("%.0f%%", 100*float64(m.onB)/float64(slots[placement.B])/m.finishes.Max())
 }

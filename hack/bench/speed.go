@@ -10,8 +10,8 @@ import (
 	"github.com/duopool/duopool/test/corpus/sample"
 )
 
-// otherSolver is a general-purpose solver, such as CBC, that is given the same problem as Duopool for comparison.
-type otherSolver struct {
+// thirdPartySolver is a general-purpose solver, such as CBC, that is given the same problem as Duopool for comparison.
+type thirdPartySolver struct {
 	name  string
 	limit time.Duration
 	run   func(p sample.Graph, limit time.Duration) (solverAnswer, error)
@@ -26,19 +26,19 @@ type solverAnswer struct {
 	startUp time.Duration
 }
 
-// compareProofTimes times how long Duopool takes to prove each graph's makespan optimal, in one run with no warm-up. It compares that time
+// compareTimesToProveOptimal times how long Duopool takes to prove each graph's makespan optimal, in one run with no warm-up. It compares that time
 // with the search times of the other solvers.
-func (b *bench) compareProofTimes() error {
+func (b *bench) compareTimesToProveOptimal() error {
 	header := []string{"tasks", "method", "proof"}
 	for _, p := range b.otherSolvers {
 		header = append(header, p.name)
 	}
 	benchmark.PrintRow("graph", header...)
-	speedups := make([]benchmark.Series, len(b.otherSolvers))
-	var times benchmark.Series
+	speedups := make([]benchmark.Measurements, len(b.otherSolvers))
+	var times benchmark.Measurements
 	var proven, all int
 	for _, in := range b.inputs {
-		if in.Hard() {
+		if in.IsDesignedToBeHard() {
 			continue
 		}
 		r, err := in.solveAndCheckBounds(placement.Options{SkipCost: true})
@@ -47,7 +47,7 @@ func (b *bench) compareProofTimes() error {
 		}
 		// The other solvers' times include their preprocessing, so Duopool's time includes building the graph.
 		began := time.Now()
-		if _, err := in.problem.Graph(); err != nil {
+		if _, err := in.problem.ValidateAndBuild(); err != nil {
 			return err
 		}
 		r.ProofTime += time.Since(began)
@@ -79,12 +79,12 @@ func (b *bench) compareProofTimes() error {
 
 // timeAgainstDuopool runs the other solver on a graph, and returns the table cell for its time. It adds to speedups only if the placement
 // that the solver calls optimal is as fast as Duopool's.
-func (p otherSolver) timeAgainstDuopool(in inputGraph, r placement.Result, speedups *benchmark.Series) (tableCell string, err error) {
+func (p thirdPartySolver) timeAgainstDuopool(in inputGraph, r placement.Result, speedups *benchmark.Measurements) (tableCell string, err error) {
 	v, err := p.run(in.problem, p.limit)
 	if err != nil || v.pools == nil {
 		return ">" + p.limit.String(), err
 	}
-	switch makespan := oracle.Makespan(in.problem, v.pools); {
+	switch makespan := oracle.MakespanWithUnlimitedSlots(in.problem, v.pools); {
 	case makespan < r.LowerBound:
 		return "", fmt.Errorf("its makespan of %d refutes the bound %d", makespan, r.LowerBound)
 	case makespan > r.Makespan:
@@ -100,10 +100,10 @@ func (*bench) timeSmallGraphs() error {
 	for _, n := range []int{5, 10, 20, 40} {
 		var cells []string
 		for _, slots := range [][2]int{{}, {4, 1}} {
-			var times benchmark.Series
+			var times benchmark.Measurements
 			for seed := range 200 {
 				r := sample.Rand(seed)
-				result, err := solveAndVerify("small", sample.Random(r, n, 3/float64(n)).WithRandomTimes(r, sample.Spread), placement.Options{Slots: slots})
+				result, err := solveAndVerify("small", sample.RandomShape(r, n, 3/float64(n)).WithRandomTimes(r, sample.Spread), placement.Options{Slots: slots})
 				if err != nil {
 					return err
 				}

@@ -44,15 +44,15 @@ func (b *Browser) Open(address string) error {
 	return chromedp.Do(b.ctx, chromedp.Navigate("about:blank"), chromedp.Navigate(address))
 }
 
-// Evaluate returns the value of a JavaScript expression as text. In the expression, $ finds one element and $$ finds all.
-func (b *Browser) Evaluate(expression string) (string, error) {
+// EvaluateJavaScript returns the value of a JavaScript expression as text. In the expression, $ finds one element and $$ finds all.
+func (b *Browser) EvaluateJavaScript(expression string) (string, error) {
 	const helpers = "const $ = (s) => document.querySelector(s), $$ = (s) => [...document.querySelectorAll(s)];"
 	return chromedp.Run(b.ctx, chromedp.Evaluate[string]("(() => {"+helpers+"return String("+expression+") })()"))
 }
 
 // Click clicks the middle of an element with the mouse.
 func (b *Browser) Click(selector string) error {
-	middle, err := b.Evaluate(fmt.Sprintf(`(e => { e.scrollIntoView({block: "nearest"}); const r = e.getBoundingClientRect(); return [r.x + r.width / 2, r.y + r.height / 2].join(" ") })($(%q))`, selector))
+	middle, err := b.EvaluateJavaScript(fmt.Sprintf(`(e => { e.scrollIntoView({block: "nearest"}); const r = e.getBoundingClientRect(); return [r.x + r.width / 2, r.y + r.height / 2].join(" ") })($(%q))`, selector))
 	var x, y float64
 	if err == nil {
 		_, err = fmt.Sscan(middle, &x, &y)
@@ -63,8 +63,8 @@ func (b *Browser) Click(selector string) error {
 	return chromedp.Do(b.ctx, chromedp.MouseClickXY(x, y))
 }
 
-// Type presses keys.
-func (b *Browser) Type(keys string) error { return chromedp.Do(b.ctx, chromedp.KeyEvent(keys)) }
+// PressKeys presses keys.
+func (b *Browser) PressKeys(keys string) error { return chromedp.Do(b.ctx, chromedp.KeyEvent(keys)) }
 
 // Screenshot writes what the window shows to a PNG file.
 func (b *Browser) Screenshot(path string) error {

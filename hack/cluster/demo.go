@@ -24,7 +24,7 @@ func runDemo(ctx context.Context, c *localcluster.Cluster) error {
 		fmt.Printf("\n$ %s\n", command)
 		words := strings.Fields(command)
 		for i := range words {
-			words[i] = strings.ReplaceAll(words[i], "$OUT", c.Path("out"))
+			words[i] = strings.ReplaceAll(words[i], "$OUT", c.FilePath("out"))
 		}
 		cmd := c.Command(ctx, words[0], words[1:]...)
 		cmd.Dir, cmd.Stdout, cmd.Stderr = c.Root, os.Stdout, os.Stderr

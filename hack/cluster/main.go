@@ -44,7 +44,7 @@ func runCluster(ctx context.Context, demo bool) error {
 	if err != nil {
 		return err
 	}
-	if _, err := c.StartNodes(ctx, nil, standin.DefaultNodes()...); err != nil {
+	if _, err := c.StartSimulatedNodes(ctx, nil, standin.DefaultNodes()...); err != nil {
 		return err
 	}
 	if demo {
@@ -56,7 +56,7 @@ func runCluster(ctx context.Context, demo bool) error {
 	}
 	dir := filepath.Join(c.Root, ".cluster")
 	defer os.RemoveAll(dir)
-	if err := shareKubeconfigAndPrograms(c, dir, ui); err != nil {
+	if err := exportKubeconfigAndCLIs(c, dir, ui); err != nil {
 		return err
 	}
 	select {
@@ -67,9 +67,9 @@ func runCluster(ctx context.Context, demo bool) error {
 	}
 }
 
-// shareKubeconfigAndPrograms copies the kubeconfig into dir and links the programs there. It then prints how to use them from another
+// exportKubeconfigAndCLIs copies the kubeconfig into dir and links the programs there. It then prints how to use them from another
 // terminal.
-func shareKubeconfigAndPrograms(c *localcluster.Cluster, dir, uiAddress string) error {
+func exportKubeconfigAndCLIs(c *localcluster.Cluster, dir, uiAddress string) error {
 	kubeconfig, err := os.ReadFile(c.Kubeconfig)
 	err = errors.Join(err, os.RemoveAll(dir), os.Mkdir(dir, 0o700),
 		os.WriteFile(filepath.Join(dir, "kubeconfig"), kubeconfig, 0o600),

@@ -44,13 +44,13 @@ type s3Client struct {
 
 func main() {
 	section := func(files string) benchmark.Section {
-		return benchmark.Section{Name: files, Run: func(ctx context.Context) error { return compareClients(ctx, files) }}
+		return benchmark.Section{Name: files, Run: func(ctx context.Context) error { return compareS3Clients(ctx, files) }}
 	}
 	benchmark.Main(section("large"), section("small"))
 }
 
-// compareClients times each client on the large file or on the small files.
-func compareClients(ctx context.Context, fileSize string) error {
+// compareS3Clients times each client on the large file or on the small files.
+func compareS3Clients(ctx context.Context, fileSize string) error {
 	dir, err := os.MkdirTemp("", "duopool-filebench-")
 	if err != nil {
 		return err
@@ -61,8 +61,8 @@ func compareClients(ctx context.Context, fileSize string) error {
 		return err
 	}
 	defer b.server.Stop()
-	_, err = benchmark.BuildCommand(dir, "duopool-runner")
-	if err = errors.Join(err, b.makeFiles(fileSize)); err != nil {
+	_, err = benchmark.CompileDuopoolCommand(dir, "duopool-runner")
+	if err = errors.Join(err, b.createFilesToUpload(fileSize)); err != nil {
 		return err
 	}
 	clients := slices.DeleteFunc(b.installedClients(), func(c s3Client) bool { return *clientName != "" && c.name != *clientName })
@@ -85,7 +85,7 @@ func compareClients(ctx context.Context, fileSize string) error {
 }
 
 type clientMeasurements struct {
-	up, down  benchmark.Series
+	up, down  benchmark.Measurements
 	peakBytes int64
 }
 
@@ -93,7 +93,7 @@ func (b *bench) tempPath(elements ...string) string {
 	return filepath.Join(append([]string{b.dir}, elements...)...)
 }
 
-func (b *bench) makeFiles(fileSize string) (err error) {
+func (b *bench) createFilesToUpload(fileSize string) (err error) {
 	write := func(path string, content io.Reader) {
 		err = errors.Join(err, os.MkdirAll(filepath.Dir(path), 0o700))
 		f, failure := os.Create(path)
@@ -129,7 +129,7 @@ func (b *bench) installedClients() []s3Client {
 			message, _ := os.ReadFile(b.tempPath("report"))
 			report, _ := runner.ParseReport(string(message))
 			part := runner.InputSourceFile{UploadRef: runner.UploadRef{Key: "files/f", Checksum: report.Files[0].Checksum}}
-			job, _ := json.Marshal(runner.FetchInstructions{Store: store(bucket), Into: b.dir, MessagePath: b.tempPath("report"), Inputs: []runner.Input{{Target: filepath.Base(folder), Parts: []runner.InputSourceFile{part}}}})
+			job, _ := json.Marshal(runner.FetchInstructions{Store: store(bucket), Into: b.dir, MessagePath: b.tempPath("report"), Inputs: []runner.InputToFetch{{Target: filepath.Base(folder), Parts: []runner.InputSourceFile{part}}}})
 			return exec.Command(b.tempPath("duopool-runner"), "fetch", string(job))
 		},
 	}}
@@ -158,11 +158,11 @@ func (b *bench) installedClients() []s3Client {
 }
 
 func (b *bench) timeUploadAndDownloads(ctx context.Context, c s3Client, folder string, r *clientMeasurements) error {
-	timed := func(cmd *exec.Cmd, into *benchmark.Series) error {
+	timed := func(cmd *exec.Cmd, into *benchmark.Measurements) error {
 		// The disk is synced first, so that this client is not slowed by writing out data that the previous client left in
 		// memory.
 		if syscall.Sync(); *touch {
-			if err := touchMemory(*largeBytes); err != nil {
+			if err := prefaultVMMemory(*largeBytes); err != nil {
 				return err
 			}
 		}
@@ -186,9 +186,9 @@ func (b *bench) timeUploadAndDownloads(ctx context.Context, c s3Client, folder s
 	return errors.Join(err, b.server.DeleteBucket(ctx, bucket))
 }
 
-// touchMemory uses and frees memory, so that a virtual machine takes back the free pages that it has returned to its host.
+// prefaultVMMemory uses and frees memory, so that a virtual machine takes back the free pages that it has returned to its host.
 // Faulting those pages in can take longer than a download, and would slow whichever client happens to get them. A separate
 // process uses the memory, because the clients would otherwise inherit this process's peak memory figure.
-func touchMemory(bytes int64) error {
+func prefaultVMMemory(bytes int64) error {
 	return exec.Command("dd", "if=/dev/zero", "of=/dev/null", "count=1", fmt.Sprint("bs=", bytes)).Run()
 }

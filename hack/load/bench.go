@@ -42,11 +42,13 @@ type bench struct {
 	flags []string
 }
 
-func (b *bench) addNodes() error { return b.kubelet.AddNodes(b.ctx, standin.DefaultNodes()...) }
+func (b *bench) addSimulatedNodes() error {
+	return b.kubelet.AddNodes(b.ctx, standin.DefaultNodes()...)
+}
 
 // addNodesAndStartController adds the default set of simulated nodes to the cluster, and starts a controller.
 func (b *bench) addNodesAndStartController() error {
-	if err := b.addNodes(); err != nil {
+	if err := b.addSimulatedNodes(); err != nil {
 		return err
 	}
 	return b.restartController()
@@ -123,8 +125,8 @@ func fanOutTasks(items int) []v1alpha1.Task {
 	}}
 }
 
-// timeWorkflows creates Workflows and returns the time until all their statuses say that they have succeeded.
-func (b *bench) timeWorkflows(workflows ...*v1alpha1.Workflow) (time.Duration, error) {
+// timeWorkflowsUntilSucceeded creates Workflows and returns the time until all their statuses say that they have succeeded.
+func (b *bench) timeWorkflowsUntilSucceeded(workflows ...*v1alpha1.Workflow) (time.Duration, error) {
 	const succeeded = `duopool_workflows{phase="Succeeded"}`
 	want, began := b.readControllerMetric(succeeded)+float64(len(workflows)), time.Now()
 	err := inParallel(len(workflows), func(i int) error { return b.Client.Create(b.ctx, workflows[i]) })

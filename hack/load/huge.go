@@ -108,7 +108,7 @@ func (h *hugeFanOutRun) startedTaskCount() int {
 // awaitFractionStarted waits until more than the given fraction of the tasks have had a pod.
 func (h *hugeFanOutRun) awaitFractionStarted(fraction float64) error {
 	return h.await(func() bool {
-		h.sampleMemoryAndSize()
+		h.recordMemoryAndWorkflowSize()
 		return float64(h.startedTaskCount()) > fraction*float64(*hugeTasks)
 	})
 }
@@ -137,9 +137,9 @@ func (h *hugeFanOutRun) awaitEnd() error {
 	})
 }
 
-// sampleMemoryAndSize records the controller's memory and the Workflow object's size. It does so at most every five seconds, because its API
+// recordMemoryAndWorkflowSize records the controller's memory and the Workflow object's size. It does so at most every five seconds, because its API
 // requests compete with the controller's.
-func (h *hugeFanOutRun) sampleMemoryAndSize() {
+func (h *hugeFanOutRun) recordMemoryAndWorkflowSize() {
 	if time.Since(h.sampledAt) < 5*time.Second {
 		return
 	}

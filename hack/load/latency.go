@@ -28,7 +28,7 @@ func measureStartLatency(b *bench) error {
 // timeTaskChain runs a chain of tasks on alternating pools, and times it by watching the pods. A task is ready once its parent has
 // ended and the delay has passed. startLags has the time from then until each task's pod is created, and stepTimes has the time
 // from then until the task ends.
-func (b *bench) timeTaskChain(name string, delay time.Duration) (startLags, stepTimes benchmark.Series, err error) {
+func (b *bench) timeTaskChain(name string, delay time.Duration) (startLags, stepTimes benchmark.Measurements, err error) {
 	var mu sync.Mutex
 	created, ended := map[string]time.Time{}, map[string]time.Time{}
 	err = b.watchPods(v1alpha1.LabelWorkflow+"="+name, func(pod *corev1.Pod) {
@@ -51,7 +51,7 @@ func (b *bench) timeTaskChain(name string, delay time.Duration) (startLags, step
 		}
 	}
 	if err == nil {
-		_, err = b.timeWorkflows(wf)
+		_, err = b.timeWorkflowsUntilSucceeded(wf)
 	}
 	mu.Lock()
 	defer mu.Unlock()

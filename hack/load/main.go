@@ -37,7 +37,7 @@ func withCluster(ctx context.Context, run func(*bench) error) error {
 	mode := func(pod *corev1.Pod) standin.PodMode {
 		return map[string]standin.PodMode{instantImage: standin.Instant, manualImage: standin.Manual}[pod.Spec.Containers[0].Image]
 	}
-	if b.kubelet, err = c.StartNodes(ctx, mode); err != nil {
+	if b.kubelet, err = c.StartSimulatedNodes(ctx, mode); err != nil {
 		return err
 	}
 	return run(b)

@@ -30,7 +30,7 @@ func measureControllerMemory(b *bench) error {
 	}
 	ended := make(chan error)
 	go func() {
-		_, err := b.timeWorkflows(workflows...)
+		_, err := b.timeWorkflowsUntilSucceeded(workflows...)
 		ended <- err
 	}()
 	for peak := 0.0; ; peak = max(peak, b.controllerMemoryMB()) {
@@ -50,7 +50,7 @@ func measureMemoryAfterRuns(b *bench) error {
 		return err
 	}
 	for batch := range slices.Chunk(smallWorkflows(*finishedWorkflows), 1000) {
-		if _, err := b.timeWorkflows(batch...); err != nil {
+		if _, err := b.timeWorkflowsUntilSucceeded(batch...); err != nil {
 			return err
 		}
 	}

@@ -57,7 +57,7 @@ func measureYearOfRecords(b *bench) error {
 		by, since string
 		wantRuns  int
 	}{{"pipeline", "400d", days * *runsPerDay}, {"label:team", "400d", days * *runsPerDay}, {"label:commit", "400d", 0}} {
-		var seconds benchmark.Series
+		var seconds benchmark.Measurements
 		var got struct{ Total struct{ Runs int } }
 		for range 5 {
 			began := time.Now()
@@ -94,7 +94,7 @@ func (b *bench) storeRecordsOfPastDay(age int, withRecords bool) error {
 	}
 	if age > 0 {
 		for _, day := range record.AddRecords(nil, all) {
-			day.SumExpiredRuns(func(*record.UsageLine) bool { return !withRecords }, []string{"team"})
+			day.ReplaceExpiredRunsWithSums(func(*record.UsageLine) bool { return !withRecords }, []string{"team"})
 			day.Pack()
 			if err := b.Client.Create(b.ctx, day.Object); err != nil {
 				return err

@@ -50,7 +50,7 @@ func measureControllerWorkPerTaskEnd(b *bench) error {
 		}},
 	}
 	var subjects []*taskEndBenchmark
-	err := b.addNodes()
+	err := b.addSimulatedNodes()
 	for _, shape := range shapes {
 		for _, size := range []int{shape.tasks, 10 * shape.tasks} {
 			tasks, pods := shape.make(size)

@@ -21,8 +21,8 @@ import (
 
 // configureSharedPoolB writes a pools file in which pool B is shared and has the given slots. The next controller that starts reads the file.
 func (b *bench) configureSharedPoolB(slots string) error {
-	b.flags = []string{"--pools=" + b.Path("pools.yaml")}
-	return os.WriteFile(b.Path("pools.yaml"), []byte("b: {tolerations: [{operator: Exists}], resources: {limits: {nvidia.com/gpu: 1}}, slots: "+slots+"}"), 0o600)
+	b.flags = []string{"--pools=" + b.FilePath("pools.yaml")}
+	return os.WriteFile(b.FilePath("pools.yaml"), []byte("b: {tolerations: [{operator: Exists}], resources: {limits: {nvidia.com/gpu: 1}}, slots: "+slots+"}"), 0o600)
 }
 
 // measureSlotHandover times how long one slot takes to pass from one Workflow to the next, while at least 200 Workflows wait for it.
@@ -62,7 +62,7 @@ func measureSlotHandover(b *bench) error {
 	}
 	mu.Lock()
 	defer mu.Unlock()
-	var lags benchmark.Series
+	var lags benchmark.Measurements
 	for i := range timed {
 		lags = append(lags, float64(created[i+1].Sub(ended[i])))
 	}

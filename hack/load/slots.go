@@ -26,7 +26,7 @@ func compareWithAndWithoutSlots(b *bench) error {
 		for i := range wf.Spec.Tasks {
 			wf.Spec.Tasks[i].Duration = v1alpha1.PoolDurations{A: "6s", B: "1s"}
 		}
-		took, err := b.timeWorkflows(wf)
+		took, err := b.timeWorkflowsUntilSucceeded(wf)
 		if err != nil {
 			return err
 		}

@@ -46,7 +46,7 @@ func measureLargeWorkflow(ctx context.Context) error {
 // compareWithPlainClient compares the controller's throughput with that of a plain client that creates as many pods directly. Each
 // measurement gets a new cluster, so that it is not slowed by the pods of an earlier one.
 func compareWithPlainClient(ctx context.Context, description string, newWorkflows func() []*v1alpha1.Workflow) error {
-	var ratios, samePodRatios benchmark.Series
+	var ratios, samePodRatios benchmark.Measurements
 	for range *pairs {
 		ours, pods := newWorkflows(), 0
 		for _, wf := range ours {
@@ -58,7 +58,7 @@ func compareWithPlainClient(ctx context.Context, description string, newWorkflow
 		var requests string
 		err := cmp.Or(plainErr, samePodsErr, withCluster(ctx, func(b *bench) (err error) {
 			if err = b.addNodesAndStartController(); err == nil {
-				took, err = b.timeWorkflows(ours...)
+				took, err = b.timeWorkflowsUntilSucceeded(ours...)
 				requests = b.formatRequestsPerTask(pods)
 			}
 			return err
@@ -76,7 +76,7 @@ func compareWithPlainClient(ctx context.Context, description string, newWorkflow
 
 func timeWithoutController(ctx context.Context, run func(*bench) (time.Duration, error)) (took time.Duration, err error) {
 	err = withCluster(ctx, func(b *bench) (err error) {
-		if err = b.addNodes(); err == nil {
+		if err = b.addSimulatedNodes(); err == nil {
 			took, err = run(b)
 		}
 		return err

@@ -39,7 +39,7 @@ func measureCLIAndUIOnHugeRun(b *bench) error {
 	}, pipeline.InitialGraph()
 	rule := v1alpha1.Baseline{Makespan: "1s", TimeOnB: "0"}
 	status.Plan.Baselines = v1alpha1.Baselines{AllA: rule, AllB: rule, FastestPool: rule}
-	for i, node := range g.NodesInStatus() {
+	for i, node := range g.TaskNodesListedInStatus() {
 		status.Tasks = append(status.Tasks, v1alpha1.TaskStatus{
 			Name: g.Tasks[i].Name, Pool: v1alpha1.PoolA, Phase: v1alpha1.TaskSucceeded, Fingerprint: node.Fingerprint, Generation: 1, Attempt: 1,
 			PlannedStart: "0s", StartedAt: at(i), FinishedAt: at(i + 50),
@@ -64,11 +64,11 @@ func (b *bench) timeCLIAndWebUI(workflowName string) error {
 		}
 		fmt.Printf("duopool %s: %.1f s\n", command, time.Since(began).Seconds())
 	}
-	return b.timeUI(workflowName)
+	return b.timeWebUIRunPages(workflowName)
 }
 
-// timeUI times how long a newly started UI takes to show the run's graph and timeline.
-func (b *bench) timeUI(workflowName string) error {
+// timeWebUIRunPages times how long a newly started UI takes to show the run's graph and timeline.
+func (b *bench) timeWebUIRunPages(workflowName string) error {
 	tab, stop, err := browser.Start(b.ctx)
 	if errors.Is(err, browser.ErrMissing) {
 		fmt.Println("the web UI is not timed:", err)
@@ -91,7 +91,7 @@ func (b *bench) timeUI(workflowName string) error {
 func (b *bench) timeRunPage(tab *browser.Browser, processName, workflowName string, fromList bool) (time.Duration, error) {
 	awaitAll := func(selectors ...string) error {
 		return wait.PollUntilContextTimeout(b.ctx, 50*time.Millisecond, time.Minute, true, func(context.Context) (bool, error) {
-			shown, err := tab.Evaluate(fmt.Sprintf(`%q.split(",").every($)`, strings.Join(selectors, ",")))
+			shown, err := tab.EvaluateJavaScript(fmt.Sprintf(`%q.split(",").every($)`, strings.Join(selectors, ",")))
 			return shown == "true", err
 		})
 	}

@@ -106,19 +106,19 @@ func (c *Cluster) Stop() {
 	_ = os.RemoveAll(c.Dir) // Anything left over is only in the temporary folder.
 }
 
-// Path returns the path of a file in the cluster's folder.
-func (c *Cluster) Path(name string) string { return filepath.Join(c.Dir, name) }
+// FilePath returns the path of a file in the cluster's folder.
+func (c *Cluster) FilePath(name string) string { return filepath.Join(c.Dir, name) }
 
 // Command returns a command that runs a program, such as kubectl or duopool, with the cluster's kubeconfig.
 func (c *Cluster) Command(ctx context.Context, program string, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(ctx, c.ProgramPath(program), args...)
-	cmd.Env = append(os.Environ(), "KUBECONFIG="+c.Kubeconfig, "KUBECACHEDIR="+c.Path("kubectl-cache"))
+	cmd.Env = append(os.Environ(), "KUBECONFIG="+c.Kubeconfig, "KUBECACHEDIR="+c.FilePath("kubectl-cache"))
 	return cmd
 }
 
 // StartProgram starts a program that logs to name.log in the cluster's folder. Stopping the cluster also stops the program.
 func (c *Cluster) StartProgram(name, program string, args ...string) (*proc.Process, error) {
-	p, err := proc.Start(exec.Command(c.ProgramPath(program), args...), c.Path(name+".log"))
+	p, err := proc.Start(exec.Command(c.ProgramPath(program), args...), c.FilePath(name+".log"))
 	if err != nil {
 		return nil, fmt.Errorf("starting %s: %w", name, err)
 	}
@@ -130,7 +130,7 @@ func (c *Cluster) StartProgram(name, program string, args ...string) (*proc.Proc
 
 // LogTail returns the end of name.log.
 func (c *Cluster) LogTail(name string) string {
-	content, _ := os.ReadFile(c.Path(name + ".log")) // A missing log counts as empty.
+	content, _ := os.ReadFile(c.FilePath(name + ".log")) // A missing log counts as empty.
 	return string(content[max(len(content)-4000, 0):])
 }
 

@@ -83,9 +83,9 @@ func (c *Cluster) writeCertificate(apiServer net.IP) error {
 func (c *Cluster) KubeconfigFor(user, server string) (string, error) {
 	const name = "duopool-local"
 	server = cmp.Or(server, c.opts.APIAddress)
-	path := c.Path(user + "-" + rand.Text()[:6] + ".kubeconfig")
+	path := c.FilePath(user + "-" + rand.Text()[:6] + ".kubeconfig")
 	return path, clientcmd.WriteToFile(clientcmdapi.Config{
-		Clusters:       map[string]*clientcmdapi.Cluster{name: {Server: "https://" + server, CertificateAuthority: c.Path(CertFile)}},
+		Clusters:       map[string]*clientcmdapi.Cluster{name: {Server: "https://" + server, CertificateAuthority: c.FilePath(CertFile)}},
 		AuthInfos:      map[string]*clientcmdapi.AuthInfo{user: {Token: c.tokens[user]}},
 		Contexts:       map[string]*clientcmdapi.Context{name: {Cluster: name, AuthInfo: user}},
 		CurrentContext: name,
@@ -93,5 +93,5 @@ func (c *Cluster) KubeconfigFor(user, server string) (string, error) {
 }
 
 func (c *Cluster) writeFile(name string, content []byte) error {
-	return os.WriteFile(c.Path(name), content, 0o600)
+	return os.WriteFile(c.FilePath(name), content, 0o600)
 }

@@ -39,7 +39,7 @@ func (c *Cluster) installDuopool(ctx context.Context) error {
 	if c.opts.Bare {
 		return nil
 	}
-	if err := c.ApplyConfig(ctx, cmp.Or(c.opts.Config, filepath.Join(c.Root, "config"))); err != nil {
+	if err := c.ApplyCRDsAndRole(ctx, cmp.Or(c.opts.Config, filepath.Join(c.Root, "config"))); err != nil {
 		return err
 	}
 	return c.kubectlEach(ctx,
@@ -49,9 +49,9 @@ func (c *Cluster) installDuopool(ctx context.Context) error {
 	)
 }
 
-// ApplyConfig installs or upgrades the CRDs and the controller's role, from a folder that is laid out like the repository's
+// ApplyCRDsAndRole installs or upgrades the CRDs and the controller's role, from a folder that is laid out like the repository's
 // config/.
-func (c *Cluster) ApplyConfig(ctx context.Context, configDir string) error {
+func (c *Cluster) ApplyCRDsAndRole(ctx context.Context, configDir string) error {
 	return c.kubectlEach(ctx,
 		[]string{"apply", "--server-side", "-k", filepath.Join(configDir, "crd")},
 		[]string{"apply", "--server-side", "-f", filepath.Join(configDir, "rbac", "role.yaml")},
@@ -77,10 +77,10 @@ const RunnerImageFlag = "--runner-image=duopool"
 func (c *Cluster) WritePoolsFileWithStores() (poolsFlag string, _ error) {
 	defaults := pools.Default()
 	for name, pool := range defaults {
-		pool.Store = &v1alpha1.Store{Volume: &runtime.RawExtension{Raw: fmt.Appendf(nil, `{"hostPath": {"path": %q}}`, c.Path("store-"+string(name)))}}
+		pool.Store = &v1alpha1.Store{Volume: &runtime.RawExtension{Raw: fmt.Appendf(nil, `{"hostPath": {"path": %q}}`, c.FilePath("store-"+string(name)))}}
 	}
 	file, err := json.Marshal(map[string]*pools.Pool{"a": defaults[v1alpha1.PoolA], "b": defaults[v1alpha1.PoolB]})
-	return "--pools=" + c.Path("pools.json"), errors.Join(err, c.writeFile("pools.json", file))
+	return "--pools=" + c.FilePath("pools.json"), errors.Join(err, c.writeFile("pools.json", file))
 }
 
 // StartController runs a controller that logs to name.log. proxyAddress is the address of a proxy in front of the API
@@ -93,11 +93,11 @@ func (c *Cluster) StartController(name, proxyAddress string, flags ...string) (*
 	return c.StartProgram(name, "duopool-controller", append([]string{"--kubeconfig=" + kubeconfig}, flags...)...)
 }
 
-// StartNodes starts a simulated kubelet, and registers the given nodes with the cluster.
-func (c *Cluster) StartNodes(ctx context.Context, mode standin.PodModeFunc, nodes ...standin.Node) (*standin.Kubelet, error) {
+// StartSimulatedNodes starts a simulated kubelet, and registers the given nodes with the cluster.
+func (c *Cluster) StartSimulatedNodes(ctx context.Context, mode standin.PodModeFunc, nodes ...standin.Node) (*standin.Kubelet, error) {
 	fmt.Fprintln(c.opts.Progress, "starting the stand-in nodes")
 	kubelet, err := standin.Start(ctx, standin.Config{
-		Client: c.Clientset, Dir: c.Path("pods"), CertFile: c.Path(CertFile), KeyFile: c.Path(KeyFile), Mode: mode,
+		Client: c.Clientset, Dir: c.FilePath("pods"), CertFile: c.FilePath(CertFile), KeyFile: c.FilePath(KeyFile), Mode: mode,
 		Runner: cmp.Or(c.opts.Runner, c.ProgramPath("duopool-runner")), Sandbox: c.ProgramPath("sandbox"),
 	})
 	if err != nil {

@@ -44,10 +44,10 @@ func Start(ctx context.Context, dir, host string) (*Server, error) {
 	if err != nil {
 		return nil, fmt.Errorf("finding SeaweedFS: %w", err)
 	}
-	return start(ctx, filepath.Join(strings.TrimSpace(string(tools)), "weed"), dir, host)
+	return startSeaweedFS(ctx, filepath.Join(strings.TrimSpace(string(tools)), "weed"), dir, host)
 }
 
-func start(ctx context.Context, weedPath, dir, host string) (_ *Server, err error) {
+func startSeaweedFS(ctx context.Context, weedPath, dir, host string) (_ *Server, err error) {
 	s3Port := freePort()
 	s := &Server{Endpoint: "http://" + net.JoinHostPort(host, s3Port), AccessKey: rand.Text(), SecretKey: rand.Text()}
 	users := fmt.Sprintf(`{"identities": [{"name": "test", "credentials": [{"accessKey": %q, "secretKey": %q}], "actions": ["Admin"]}]}`, s.AccessKey, s.SecretKey)

@@ -14,7 +14,7 @@ func TestAServerThatDiesAtItsStartGivesItsMessage(t *testing.T) {
 	if err := os.WriteFile(weed, []byte(script), 0o700); err != nil {
 		t.Fatal(err)
 	}
-	_, err := start(t.Context(), weed, dir, "127.0.0.1")
+	_, err := startSeaweedFS(t.Context(), weed, dir, "127.0.0.1")
 	for _, want := range []string{"exited with code 2", "flag provided but not defined: -s3.port"} {
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got the error %v, want one with %q", err, want)

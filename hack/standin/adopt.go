@@ -8,9 +8,9 @@ import (
 	"k8s.io/client-go/util/retry"
 )
 
-// AdoptNodes makes the Kubelet serve the nodes that other programs register: it marks each Ready, and runs its pods.
+// AdoptExternalNodes makes the Kubelet serve the nodes that other programs register: it marks each Ready, and runs its pods.
 // Karpenter's KWOK provider needs this, because it only creates the Node objects.
-func (k *Kubelet) AdoptNodes() error {
+func (k *Kubelet) AdoptExternalNodes() error {
 	k.mu.Lock()
 	k.adopts = true
 	k.mu.Unlock()

@@ -15,7 +15,7 @@ import (
 )
 
 // runContainer runs a container's command until it ends or is told to stop, and reports success.
-func (r *podRun) runContainer(c corev1.Container, status *corev1.ContainerStatus, stop <-chan struct{}) (succeeded bool) {
+func (r *simulatedPod) runContainer(c corev1.Container, status *corev1.ContainerStatus, stop <-chan struct{}) (succeeded bool) {
 	startedAt := metav1.Now()
 	process, err := r.startContainerProcess(c)
 	if err != nil {
@@ -54,7 +54,7 @@ func (r *podRun) runContainer(c corev1.Container, status *corev1.ContainerStatus
 	return process.ExitCode() == 0
 }
 
-func (r *podRun) gracePeriod() time.Duration {
+func (r *simulatedPod) gracePeriod() time.Duration {
 	select {
 	case <-r.deleted:
 		return r.grace
@@ -63,20 +63,22 @@ func (r *podRun) gracePeriod() time.Duration {
 	}
 }
 
-func (r *podRun) dir() string { return filepath.Join(r.kubelet.Dir, string(r.pod.UID)) }
+func (r *simulatedPod) dir() string { return filepath.Join(r.kubelet.Dir, string(r.pod.UID)) }
 
-func (r *podRun) logPath(container string) string { return filepath.Join(r.dir(), container+".log") }
+func (r *simulatedPod) logPath(container string) string {
+	return filepath.Join(r.dir(), container+".log")
+}
 
-func (r *podRun) homeDir() string { return filepath.Join(r.dir(), "home") }
+func (r *simulatedPod) homeDir() string { return filepath.Join(r.dir(), "home") }
 
-func (r *podRun) baseEnv() []string {
+func (r *simulatedPod) baseEnv() []string {
 	// The AWS metadata service is disabled, so that a pod does not use this machine's own cloud credentials.
 	return []string{"PATH=" + os.Getenv("PATH"), "HOME=" + r.homeDir(), "HOSTNAME=" + r.pod.Name, "AWS_EC2_METADATA_DISABLED=true"}
 }
 
 var variableReference = regexp.MustCompile(`\$\$|\$\([^)]*\)`)
 
-func (r *podRun) startContainerProcess(c corev1.Container) (*proc.Process, error) {
+func (r *simulatedPod) startContainerProcess(c corev1.Container) (*proc.Process, error) {
 	if err := os.MkdirAll(r.homeDir(), 0o700); err != nil {
 		return nil, err
 	}
@@ -126,9 +128,9 @@ func terminatedState(code int32, startedAt metav1.Time) corev1.ContainerState {
 
 const containerIDPrefix = "stand-in://"
 
-// EndedAt returns when a container ended. The time is exact if this package ran the container, because it puts the time in
+// ContainerEndTime returns when a container ended. The time is exact if this package ran the container, because it puts the time in
 // the container's ID. Otherwise the time is rounded down to a second.
-func EndedAt(end *corev1.ContainerStateTerminated) time.Time {
+func ContainerEndTime(end *corev1.ContainerStateTerminated) time.Time {
 	if exact, err := time.Parse(containerIDPrefix+time.RFC3339Nano, end.ContainerID); err == nil {
 		return exact
 	}

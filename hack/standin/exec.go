@@ -16,7 +16,7 @@ import (
 
 // serveExec runs a command with a container's volumes. It has no terminal and no standard input.
 func (k *Kubelet) serveExec(w http.ResponseWriter, r *http.Request) {
-	run := k.findPodRun(r.PathValue("namespace"), r.PathValue("pod"))
+	run := k.findSimulatedPod(r.PathValue("namespace"), r.PathValue("pod"))
 	opts, err := remotecommand.NewOptions(r)
 	if run == nil || err != nil || opts.Stdin || opts.TTY {
 		http.Error(w, "a stand-in node runs only commands that need no input, in a pod that it has", http.StatusBadRequest)
@@ -27,7 +27,7 @@ func (k *Kubelet) serveExec(w http.ResponseWriter, r *http.Request) {
 }
 
 // ExecInContainer runs a command with a running container's volumes. remotecommand.ServeExec calls it for `kubectl exec`.
-func (r *podRun) ExecInContainer(_ context.Context, _, _, container string, argv []string, _ io.Reader, stdout, stderr io.WriteCloser, _ bool, _ <-chan remotecommand.TerminalSize, _ time.Duration) error {
+func (r *simulatedPod) ExecInContainer(_ context.Context, _, _, container string, argv []string, _ io.Reader, stdout, stderr io.WriteCloser, _ bool, _ <-chan remotecommand.TerminalSize, _ time.Duration) error {
 	i := slices.IndexFunc(r.pod.Spec.Containers, func(c corev1.Container) bool { return c.Name == container })
 	if i < 0 || len(argv) == 0 || !r.isContainerRunning(container) {
 		return errors.New("the container does not run")

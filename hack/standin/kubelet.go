@@ -60,15 +60,15 @@ type Kubelet struct {
 
 	mu    sync.Mutex
 	nodes map[string]bool
-	// adopts is true after AdoptNodes. The Kubelet then runs the pods of every node, because a pod can be bound to a new node
+	// adopts is true after AdoptExternalNodes. The Kubelet then runs the pods of every node, because a pod can be bound to a new node
 	// before that node is in the field nodes.
 	adopts bool
-	pods   map[types.UID]*podRun
+	pods   map[types.UID]*simulatedPod
 }
 
 // Start returns a Kubelet with no nodes. The caller must Stop it.
 func Start(ctx context.Context, config Config) (*Kubelet, error) {
-	k := &Kubelet{Config: config, nodes: map[string]bool{}, pods: map[types.UID]*podRun{}}
+	k := &Kubelet{Config: config, nodes: map[string]bool{}, pods: map[types.UID]*simulatedPod{}}
 	k.sandboxed = k.canSandbox()
 	k.ctx, k.cancel = context.WithCancel(context.WithoutCancel(ctx))
 	informer := coreinformers.NewFilteredPodInformer(k.Client, metav1.NamespaceAll, 0, nil, func(o *metav1.ListOptions) {
@@ -83,7 +83,7 @@ func Start(ctx context.Context, config Config) (*Kubelet, error) {
 			}
 		},
 	})
-	if err = errors.Join(err, k.startLogAndExecServer(), k.provisionClaims()); err != nil {
+	if err = errors.Join(err, k.startLogAndExecServer(), k.startVolumeProvisioner()); err != nil {
 		k.cancel()
 		return nil, err
 	}
@@ -112,7 +112,7 @@ func (k *Kubelet) onPodChanged(pod *corev1.Pod) {
 	}
 	run := k.pods[pod.UID]
 	if run == nil {
-		run = newPodRun(k, pod, mode)
+		run = newSimulatedPod(k, pod, mode)
 		k.pods[pod.UID] = run
 		k.workers.Go(run.runPodLifecycle)
 	}

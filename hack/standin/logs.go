@@ -43,7 +43,7 @@ func (k *Kubelet) startLogAndExecServer() error {
 }
 
 func (k *Kubelet) serveContainerLogs(w http.ResponseWriter, r *http.Request) {
-	run, container := k.findPodRun(r.PathValue("namespace"), r.PathValue("pod")), r.PathValue("container")
+	run, container := k.findSimulatedPod(r.PathValue("namespace"), r.PathValue("pod")), r.PathValue("container")
 	if run == nil {
 		http.Error(w, "no such pod on this node", http.StatusNotFound)
 		return
@@ -85,7 +85,7 @@ func (k *Kubelet) serveContainerLogs(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-func (k *Kubelet) findPodRun(namespace, name string) *podRun {
+func (k *Kubelet) findSimulatedPod(namespace, name string) *simulatedPod {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	for _, run := range k.pods {
@@ -96,7 +96,7 @@ func (k *Kubelet) findPodRun(namespace, name string) *podRun {
 	return nil
 }
 
-func (r *podRun) isContainerRunning(container string) bool {
+func (r *simulatedPod) isContainerRunning(container string) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return slices.ContainsFunc(slices.Concat(r.status.InitContainerStatuses, r.status.ContainerStatuses), func(s corev1.ContainerStatus) bool {

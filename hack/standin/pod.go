@@ -15,8 +15,8 @@ import (
 	"k8s.io/apimachinery/pkg/util/wait"
 )
 
-// podRun runs one pod on a simulated node, from its start to its deletion.
-type podRun struct {
+// simulatedPod runs one pod on a simulated node, from its start to its deletion.
+type simulatedPod struct {
 	kubelet *Kubelet
 	pod     *corev1.Pod
 	mode    PodMode
@@ -33,7 +33,7 @@ type podRun struct {
 	status corev1.PodStatus
 }
 
-func newPodRun(k *Kubelet, pod *corev1.Pod, mode PodMode) *podRun {
+func newSimulatedPod(k *Kubelet, pod *corev1.Pod, mode PodMode) *simulatedPod {
 	waiting := func(containers []corev1.Container) []corev1.ContainerStatus {
 		statuses := make([]corev1.ContainerStatus, len(containers))
 		for i, c := range containers {
@@ -42,13 +42,13 @@ func newPodRun(k *Kubelet, pod *corev1.Pod, mode PodMode) *podRun {
 		}
 		return statuses
 	}
-	return &podRun{kubelet: k, pod: pod, mode: mode, deleted: make(chan struct{}), status: corev1.PodStatus{
+	return &simulatedPod{kubelet: k, pod: pod, mode: mode, deleted: make(chan struct{}), status: corev1.PodStatus{
 		Phase: corev1.PodPending, StartTime: new(metav1.Now()),
 		InitContainerStatuses: waiting(pod.Spec.InitContainers), ContainerStatuses: waiting(pod.Spec.Containers),
 	}}
 }
 
-func (r *podRun) markDeleted(graceSeconds *int64) {
+func (r *simulatedPod) markDeleted(graceSeconds *int64) {
 	r.deleteOnce.Do(func() {
 		if graceSeconds != nil {
 			r.grace = time.Duration(*graceSeconds) * time.Second
@@ -57,7 +57,7 @@ func (r *podRun) markDeleted(graceSeconds *int64) {
 	})
 }
 
-func (r *podRun) runPodLifecycle() {
+func (r *simulatedPod) runPodLifecycle() {
 	if r.mode == Instant {
 		r.succeedAtOnce()
 	} else {
@@ -75,7 +75,7 @@ func (r *podRun) runPodLifecycle() {
 	}
 }
 
-func (r *podRun) succeedAtOnce() {
+func (r *simulatedPod) succeedAtOnce() {
 	r.updateStatus(func() {
 		for _, statuses := range [][]corev1.ContainerStatus{r.status.InitContainerStatuses, r.status.ContainerStatuses} {
 			for i := range statuses {
@@ -86,7 +86,7 @@ func (r *podRun) succeedAtOnce() {
 	})
 }
 
-func (r *podRun) runContainers() {
+func (r *simulatedPod) runContainers() {
 	// Native sidecars run until the other containers have ended.
 	var sidecars, containers sync.WaitGroup
 	stopSidecars := make(chan struct{})
@@ -116,14 +116,14 @@ func (r *podRun) runContainers() {
 
 // setFinalPhaseIfAllEnded sets the pod's final phase if all containers have ended, so that one status write has both the phase and
 // the last container's exit.
-func (r *podRun) setFinalPhaseIfAllEnded() {
+func (r *simulatedPod) setFinalPhaseIfAllEnded() {
 	notEnded := func(s corev1.ContainerStatus) bool { return s.State.Terminated == nil }
 	if !slices.ContainsFunc(slices.Concat(r.status.InitContainerStatuses, r.status.ContainerStatuses), notEnded) {
 		r.setFinalPhase()
 	}
 }
 
-func (r *podRun) setFinalPhase() {
+func (r *simulatedPod) setFinalPhase() {
 	r.status.Phase = corev1.PodSucceeded
 	unsuccessful := func(s corev1.ContainerStatus) bool {
 		return s.State.Terminated == nil || s.State.Terminated.ExitCode != 0
@@ -134,7 +134,7 @@ func (r *podRun) setFinalPhase() {
 }
 
 // updateStatus calls change to modify the pod's status, and then patches the status fields that a kubelet is responsible for.
-func (r *podRun) updateStatus(change func()) {
+func (r *simulatedPod) updateStatus(change func()) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	change()
@@ -155,7 +155,7 @@ func (r *podRun) updateStatus(change func()) {
 }
 
 // sendKillingEvent sends the Event that a kubelet sends before it stops a running container.
-func (r *podRun) sendKillingEvent(c corev1.Container) {
+func (r *simulatedPod) sendKillingEvent(c corev1.Container) {
 	list := "containers"
 	if slices.ContainsFunc(r.pod.Spec.InitContainers, func(other corev1.Container) bool { return other.Name == c.Name }) {
 		list = "initContainers"
@@ -171,7 +171,7 @@ func (r *podRun) sendKillingEvent(c corev1.Container) {
 }
 
 // retryRequest repeats a request until it succeeds, or until it can no longer succeed.
-func (r *podRun) retryRequest(request func(context.Context) error) {
+func (r *simulatedPod) retryRequest(request func(context.Context) error) {
 	_ = wait.PollUntilContextCancel(r.kubelet.ctx, 200*time.Millisecond, true, func(ctx context.Context) (bool, error) {
 		err := request(ctx)
 		return err == nil || apierrors.IsNotFound(err) || apierrors.IsInvalid(err) || apierrors.IsConflict(err), nil

@@ -26,16 +26,16 @@ func (k *Kubelet) canSandbox() bool {
 	return os.MkdirAll(root, 0o700) == nil && cmd.Run() == nil
 }
 
-// Sandboxed reports whether containers run in the sandbox, and so see their volumes at the mountPaths in their specs.
-func (k *Kubelet) Sandboxed() bool { return k.sandboxed }
+// RunsContainersInSandbox reports whether containers run in the sandbox, and so see their volumes at the mountPaths in their specs.
+func (k *Kubelet) RunsContainersInSandbox() bool { return k.sandboxed }
 
-func (r *podRun) terminationMessagePath(container string) string {
+func (r *simulatedPod) terminationMessagePath(container string) string {
 	return filepath.Join(r.dir(), container+".message")
 }
 
 // buildCommand returns the command that runs argv with a container's volumes mounted. If the sandbox does not work on this
 // machine, nothing is mounted, and each mount path in argv is replaced with the volume's local folder.
-func (r *podRun) buildCommand(c corev1.Container, argv []string) (*exec.Cmd, error) {
+func (r *simulatedPod) buildCommand(c corev1.Container, argv []string) (*exec.Cmd, error) {
 	if argv[0] == "/duopool-runner" {
 		argv[0] = r.kubelet.Runner
 	}
@@ -82,7 +82,7 @@ func (r *podRun) buildCommand(c corev1.Container, argv []string) (*exec.Cmd, err
 
 // rewriteMountPaths replaces, in argv, the paths of the task's own mounts with their local folders. The task's script is an
 // argument of the container duopool-install, so that container's arguments are rewritten with the main container's mounts.
-func (r *podRun) rewriteMountPaths(c corev1.Container, argv []string) {
+func (r *simulatedPod) rewriteMountPaths(c corev1.Container, argv []string) {
 	mounts := c.VolumeMounts
 	if c.Name == "duopool-install" {
 		mounts = r.pod.Spec.Containers[0].VolumeMounts
@@ -114,17 +114,17 @@ func rewritePaths(text string, folderByMountPath map[string]string) string {
 	})
 }
 
-func (r *podRun) volumesDir() string { return filepath.Join(r.dir(), "volumes") }
+func (r *simulatedPod) volumesDir() string { return filepath.Join(r.dir(), "volumes") }
 
 // removeVolumes deletes the volumes of a pod that has ended, as a kubelet does. The pod's copy of the runner takes tens of
 // megabytes.
-func (r *podRun) removeVolumes() {
+func (r *simulatedPod) removeVolumes() {
 	_ = os.RemoveAll(r.volumesDir()) // Anything left is removed with the cluster's folder.
 }
 
 // prepareVolumeFolder returns the local folder of one of the pod's volumes, and writes a Secret's files there. It returns "" for a type
 // of volume that this package does not support.
-func (r *podRun) prepareVolumeFolder(name string) (string, error) {
+func (r *simulatedPod) prepareVolumeFolder(name string) (string, error) {
 	r.volumesMu.Lock()
 	defer r.volumesMu.Unlock()
 	own := filepath.Join(r.volumesDir(), name)
@@ -134,7 +134,7 @@ func (r *podRun) prepareVolumeFolder(name string) (string, error) {
 	case v.HostPath != nil:
 		return v.HostPath.Path, nil
 	case v.PersistentVolumeClaim != nil:
-		return r.kubelet.claimFolder(r.pod.Namespace, v.PersistentVolumeClaim.ClaimName), nil
+		return r.kubelet.volumeClaimFolder(r.pod.Namespace, v.PersistentVolumeClaim.ClaimName), nil
 	case v.Secret != nil:
 		secret, err := r.kubelet.Client.CoreV1().Secrets(r.pod.Namespace).Get(r.kubelet.ctx, v.Secret.SecretName, metav1.GetOptions{})
 		if err = errors.Join(err, os.MkdirAll(own, 0o700)); err != nil {

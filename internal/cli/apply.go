@@ -33,11 +33,11 @@ var manualEditConflict = regexp.MustCompile(`^conflict with "(duopool|kubectl(-[
 // apply sends a manifest with server-side apply. It sends only the fields that the file sets, so that Duopool's field manager
 // owns no others. For a WorkflowTemplate or a CronWorkflow, the returned object has only metadata.
 func (c *cluster) apply(ctx context.Context, w *manifest.Workflow, force bool) (*v1alpha1.Workflow, error) {
-	body, err := buildApplyRequestBody(w, len(dag.CheckSize(w.Object)) > 0)
+	body, err := buildApplyRequestBody(w, len(dag.CheckWorkflowSizeLimits(w.Object)) > 0)
 	if err != nil {
 		return nil, err
 	}
-	resource := client.ResourceOf(w.Kind)
+	resource := client.ResourceNameOfKind(w.Kind)
 	if w.Object.Name == "" && resource == client.WorkflowResource {
 		return client.CreateWorkflow(ctx, c.Client, w.Object.Namespace, body)
 	}
@@ -82,7 +82,7 @@ func buildApplyRequestBody(w *manifest.Workflow, compress bool) ([]byte, error) 
 	// values.
 	if len(w.UsedArguments) > 0 && !isTemplate(w.Document) {
 		spec, err := runtime.DefaultUnstructuredConverter.ToUnstructured(&v1alpha1.WorkflowSpec{Parameters: w.Object.Spec.Parameters})
-		if err := errors.Join(err, unstructured.SetNestedField(object.Object, spec["parameters"], specPath(w, "parameters")...)); err != nil {
+		if err := errors.Join(err, unstructured.SetNestedField(object.Object, spec["parameters"], specFieldPath(w, "parameters")...)); err != nil {
 			return nil, err
 		}
 	}

@@ -7,7 +7,7 @@ import (
 )
 
 func (a *app) calibrateCommand() *cobra.Command {
-	m := &measureOptions{}
+	m := &measureDurationsOptions{}
 	var from string
 	cmd := &cobra.Command{
 		Use:   "calibrate FILE --from NAME",
@@ -44,7 +44,7 @@ Each task that succeeded gets its time on the pool where it ran. Comments, order
 	// These calls fail only if the flag does not exist.
 	_ = cmd.MarkFlagRequired("from")
 	_ = cmd.RegisterFlagCompletionFunc("from", func(cmd *cobra.Command, _ []string, word string) ([]string, cobra.ShellCompDirective) {
-		return a.completeName(cmd, nil, word)
+		return a.completeWorkflowOrTaskName(cmd, nil, word)
 	})
 	return cmd
 }

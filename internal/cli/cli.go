@@ -103,8 +103,8 @@ Exit codes: 0 done, 1 a bad input or a failed run, 2 a wrong call.`,
 	add("With a cluster:", append([]*cobra.Command{
 		a.runCommand(), a.uiCommand(), a.listCommand(), a.statusCommand(), a.logsCommand(), a.cpCommand(), a.deleteCommand(), a.historyCommand(), a.poolsCommand(),
 		newSavingsCommand(a), newCompareCommand(a), a.profileCommand(), a.calibrateCommand(),
-	}, a.runActionCommands()...)...)
-	root.AddCommand(a.optionsCommand(), &cobra.Command{
+	}, a.newRunActionCommands()...)...)
+	root.AddCommand(a.kubectlOptionsCommand(), &cobra.Command{
 		Use: "version", Short: "Print the version", Example: a.formatExamples("version"), Args: cobra.NoArgs,
 		Run: func(*cobra.Command, []string) { fmt.Fprintln(a.stdout, version.String()) },
 	})

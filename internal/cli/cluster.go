@@ -82,7 +82,7 @@ func (c *cluster) getWorkflow(ctx context.Context, arg string) (*v1alpha1.Workfl
 	if err != nil {
 		return nil, err
 	}
-	return c.Workflow(ctx, c.namespace, name)
+	return c.GetWorkflowWithSlices(ctx, c.namespace, name)
 }
 
 func (a *app) storeReader(c *cluster, wf *v1alpha1.Workflow) *client.StoreReader {
@@ -102,12 +102,12 @@ func (a *app) connectAndGetWorkflow(ctx context.Context, name string) (*cluster,
 	return c, wf, err
 }
 
-// completeName provides shell completion. It completes a Workflow's name as the first argument, and a task's name as the second
+// completeWorkflowOrTaskName provides shell completion. It completes a Workflow's name as the first argument, and a task's name as the second
 // if the command takes one.
-func (a *app) completeName(cmd *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
+func (a *app) completeWorkflowOrTaskName(cmd *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
 	var names []string
 	if c, err := a.connect(); err == nil && len(args) == 0 {
-		names = c.Names(cmd.Context(), v1alpha1.WorkflowKind, c.namespace)
+		names = c.ObjectNamesOrNil(cmd.Context(), v1alpha1.WorkflowKind, c.namespace)
 	} else if err == nil && len(args) == 1 && strings.Contains(cmd.Use, "TASK") {
 		if wf, err := c.getWorkflow(cmd.Context(), args[0]); err == nil {
 			// Unprintable names are dropped, because the shell would show them unescaped.

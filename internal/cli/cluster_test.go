@@ -42,7 +42,7 @@ spec:
 `
 
 func newFixture(t *testing.T) *fixture {
-	f := &fixture{T: t, Server: clienttest.New(t), StoredWorkflowSnapshots: enginetest.NewStages(t)}
+	f := &fixture{T: t, Server: clienttest.New(t), StoredWorkflowSnapshots: enginetest.NewStoredWorkflowSnapshots(t)}
 	t.Chdir(t.TempDir())
 	t.Setenv("KUBECONFIG", "config")
 	f.write("config", "{current-context: c, contexts: [{name: c, context: {cluster: c, namespace: ns}}], clusters: [{name: c, cluster: {server: '"+f.URL+"'}}]}")
@@ -77,7 +77,7 @@ func (f *fixture) finishEachRun(end taskpod.AttemptState) {
 			w.Workflow.Annotations = wf.Annotations
 			w.Settle()
 			w.Start("a")
-			w.Finish("a", end, map[v1alpha1.Pool]time.Duration{v1alpha1.PoolA: 7 * time.Second, v1alpha1.PoolB: 3 * time.Second}[w.Pod("a").Pool])
+			w.EndTaskPodAndSettle("a", end, map[v1alpha1.Pool]time.Duration{v1alpha1.PoolA: 7 * time.Second, v1alpha1.PoolB: 3 * time.Second}[w.Pod("a").Pool])
 			wf.Generation, wf.Status = w.Workflow.Generation, w.Status
 		}
 	}
@@ -91,7 +91,7 @@ func TestRunExitsWithTheOutcome(t *testing.T) {
 	f.finishEachRun(taskpod.Succeeded)
 	f.write("h.yaml", "{apiVersion: duopool.io/v1alpha1, kind: DurationHistory, metadata: {name: h}, spec: {}}")
 	f.expect("run w.yaml h.yaml -p site=south", 0, "durationhistory.duopool.io/h created", "1/1 tasks succeeded")
-	if wf, err := f.Workflow(t.Context(), "ns", "w"); err != nil || string(wf.Spec.Parameters[0].Value.Raw) != `"south"` {
+	if wf, err := f.GetWorkflowWithSlices(t.Context(), "ns", "w"); err != nil || string(wf.Spec.Parameters[0].Value.Raw) != `"south"` {
 		t.Errorf("got %+v, %v", wf, err)
 	}
 	f.expect("history h", 0, "h has measured 0 tasks")
@@ -118,7 +118,7 @@ func TestRunUndoesACancelOfTheCLIsOwn(t *testing.T) {
 		f := newFixture(t)
 		f.PutFromYAML(&v1alpha1.Workflow{}, "{metadata: {name: w, managedFields: [{manager: "+manager+", operation: Update, fieldsV1: {'f:spec': {'f:cancel': {}}}}]}, spec: {cancel: true}}")
 		f.expect("run -d w.yaml", 0)
-		if wf, err := f.Workflow(t.Context(), "ns", "w"); err != nil || wf.Spec.Cancel != stays {
+		if wf, err := f.GetWorkflowWithSlices(t.Context(), "ns", "w"); err != nil || wf.Spec.Cancel != stays {
 			t.Errorf("after a cancel by %s: %+v, %v", manager, wf.Spec, err)
 		}
 	}
@@ -159,7 +159,7 @@ func TestProfileAndCalibrateWriteTheMeasuredDurations(t *testing.T) {
 	f.expect("run w.yaml", 0)
 	f.expect("calibrate w.yaml --from w", 0, "duration: {a: 7s, b: 1s}}] # kept")
 	f.expect("profile w.yaml -i", 0, "will run twice")
-	if edited, _ := os.ReadFile("w.yaml"); string(edited) != strings.Replace(oneTask, "{a: 1s, b: 1s}", "{a: 7s, b: 3s}", 1) || len(f.Names(t.Context(), v1alpha1.WorkflowKind, "ns")) != 1 {
+	if edited, _ := os.ReadFile("w.yaml"); string(edited) != strings.Replace(oneTask, "{a: 1s, b: 1s}", "{a: 7s, b: 3s}", 1) || len(f.ObjectNamesOrNil(t.Context(), v1alpha1.WorkflowKind, "ns")) != 1 {
 		t.Errorf("got %s", edited)
 	}
 }

@@ -52,8 +52,8 @@ func (a *app) printCompressed(w *manifest.Workflow, isFirstDocument bool) error 
 	return err
 }
 
-// specPath returns the path to a field of the Workflow's spec in its document.
-func specPath(w *manifest.Workflow, name string) []string {
+// specFieldPath returns the path to a field of the Workflow's spec in its document.
+func specFieldPath(w *manifest.Workflow, name string) []string {
 	if w.Kind == v1alpha1.CronWorkflowKind {
 		return []string{"spec", "workflowSpec", name}
 	}
@@ -64,16 +64,16 @@ func specPath(w *manifest.Workflow, name string) []string {
 // cluster.
 func compressTasks(w *manifest.Workflow, document *unstructured.Unstructured) error {
 	compressed := *w.Object
-	if tasks, found, _ := unstructured.NestedFieldNoCopy(document.Object, specPath(w, "tasks")...); found {
+	if tasks, found, _ := unstructured.NestedFieldNoCopy(document.Object, specFieldPath(w, "tasks")...); found {
 		raw, err := json.Marshal(tasks)
-		compressed.Spec.Tasks, compressed.Spec.CompressedTasks = nil, expand.Compress(raw)
-		unstructured.RemoveNestedField(document.Object, specPath(w, "tasks")...)
-		if err := errors.Join(err, unstructured.SetNestedField(document.Object, compressed.Spec.CompressedTasks, specPath(w, "compressedTasks")...)); err != nil {
+		compressed.Spec.Tasks, compressed.Spec.CompressedTasks = nil, expand.CompressTasks(raw)
+		unstructured.RemoveNestedField(document.Object, specFieldPath(w, "tasks")...)
+		if err := errors.Join(err, unstructured.SetNestedField(document.Object, compressed.Spec.CompressedTasks, specFieldPath(w, "compressedTasks")...)); err != nil {
 			return err
 		}
 	}
-	_, errs := expand.Decompress(&compressed.Spec)
-	if errs = append(errs, dag.CheckSize(&compressed)...); len(errs) > 0 {
+	_, errs := expand.DecompressTasks(&compressed.Spec)
+	if errs = append(errs, dag.CheckWorkflowSizeLimits(&compressed)...); len(errs) > 0 {
 		return fmt.Errorf("%s is too large for a cluster, even with its tasks compressed: %s", w.Name(), errs[0].Detail)
 	}
 	return nil

@@ -12,7 +12,7 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-func (a *app) runActionCommands() []*cobra.Command {
+func (a *app) newRunActionCommands() []*cobra.Command {
 	commands := make([]*cobra.Command, len(client.RunActions))
 	for i, control := range client.RunActions {
 		examples := []string{control.Name + " photos"}
@@ -21,7 +21,7 @@ func (a *app) runActionCommands() []*cobra.Command {
 		}
 		commands[i] = &cobra.Command{
 			Use: control.Name + " NAME", Short: control.Summary, Example: a.formatExamples(examples...),
-			Args: requireArgs("a Workflow's name", 1), ValidArgsFunction: a.completeName,
+			Args: requireArgs("a Workflow's name", 1), ValidArgsFunction: a.completeWorkflowOrTaskName,
 			RunE: func(cmd *cobra.Command, args []string) error {
 				kind, name, err := splitKindAndName(args[0], v1alpha1.WorkflowKind)
 				if err != nil {

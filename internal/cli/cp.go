@@ -41,7 +41,7 @@ It reads the store through a pod, so it takes the rights to create pods and to e
 Once the Workflow is deleted, it fetches the files that have keep: true.`,
 		Example:           a.formatExamples("cp video join out", "cp video split --file parts --sub-path 003.mp4"),
 		Args:              cobra.MatchAll(requireArgs("a Workflow's name and a task's", 3), cobra.MinimumNArgs(2)),
-		ValidArgsFunction: a.completeName,
+		ValidArgsFunction: a.completeWorkflowOrTaskName,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			c, wf, err := a.connectAndGetWorkflow(cmd.Context(), args[0])
 			folder := append(args, ".")[2]
@@ -53,12 +53,12 @@ Once the Workflow is deleted, it fetches the files that have keep: true.`,
 				if subPath != "" {
 					return usageErrorf("a kept folder is one archive, so --sub-path cannot pick from it; fetch it whole")
 				}
-				return copyKeptFiles(cmd.Context(), a, c, stored, args[1], only, folder)
+				return downloadFilesOfDeletedRun(cmd.Context(), a, c, stored, args[1], only, folder)
 			}
 			reader := a.storeReader(c, wf)
 			defer reader.Close(cmd.Context())
 			downloads, err := listTaskFileDownloads(wf, args[1], only, func(task *v1alpha1.TaskStatus, file *v1alpha1.FileStatus, w io.Writer) error {
-				read := runner.ReadInstructions{UploadRef: taskstatus.FileRef(task, file), SubPath: strings.Trim(path.Clean("/"+subPath), "/")}
+				read := runner.ReadFileInstructions{UploadRef: taskstatus.FileRef(task, file), SubPath: strings.Trim(path.Clean("/"+subPath), "/")}
 				return reader.Read(cmd.Context(), read, file.Store, w)
 			})
 			if err != nil {

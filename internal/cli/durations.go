@@ -17,15 +17,15 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// measureOptions are the flags that `duopool profile` and `duopool calibrate` share. Both commands write measured durations into
+// measureDurationsOptions are the flags that `duopool profile` and `duopool calibrate` share. Both commands write measured durations into
 // a manifest.
-type measureOptions struct {
+type measureDurationsOptions struct {
 	inputFiles
 	inPlace bool
 	name    string
 }
 
-func (m *measureOptions) addFlags(cmd *cobra.Command) {
+func (m *measureDurationsOptions) addFlags(cmd *cobra.Command) {
 	cmd.Args = requireArgs("a file", 1)
 	cmd.Flags().BoolVarP(&m.inPlace, "in-place", "i", false, "write the file, in place of printing it")
 	cmd.Flags().StringVar(&m.name, "workflow", "", "which Workflow, by `name`, if the file has several")
@@ -41,7 +41,7 @@ func (m *measureOptions) addFlags(cmd *cobra.Command) {
 
 // readWorkflowToMeasure reads the Workflow whose durations are to be measured. If the file has several Workflows, it takes the one that
 // --workflow names, or else the one named defaultName.
-func (a *app) readWorkflowToMeasure(m *measureOptions, args []string, defaultName string) (*manifest.Workflow, error) {
+func (a *app) readWorkflowToMeasure(m *measureDurationsOptions, args []string, defaultName string) (*manifest.Workflow, error) {
 	if m.inPlace && args[0] == "-" {
 		return nil, usageErrorf("--in-place needs a file, not standard input")
 	}
@@ -88,7 +88,7 @@ func measuredDurations(w *manifest.Workflow, runs ...*v1alpha1.Workflow) map[str
 	measured, index := map[string]v1alpha1.PoolDurations{}, history.NewIndex(learned)
 	for _, task := range w.Object.Spec.Tasks {
 		on := func(pool placement.Pool, typed v1alpha1.Duration) v1alpha1.Duration {
-			if model := history.Fit(index.Samples(history.SampleListKey{Entry: task.Name, Pool: pool})); model.HasSamples() && typed != "" && hasMeasurableDuration(task) {
+			if model := history.FitDurationModel(index.Samples(history.SampleListKey{Entry: task.Name, Pool: pool})); model.HasSamples() && typed != "" && hasMeasurableDuration(task) {
 				return roundMeasuredDuration(model.DurationAt(0, history.WithWork))
 			}
 			return ""
@@ -109,11 +109,11 @@ func roundMeasuredDuration(d time.Duration) v1alpha1.Duration {
 	return v1alpha1.Duration(max(d.Round(unit), unit).String())
 }
 
-func (a *app) writeMeasuredDurations(m *measureOptions, w *manifest.Workflow, measured map[string]v1alpha1.PoolDurations) error {
+func (a *app) writeMeasuredDurations(m *measureDurationsOptions, w *manifest.Workflow, measured map[string]v1alpha1.PoolDurations) error {
 	if len(measured) == 0 {
 		return errors.New("no task of the file has succeeded there, so there is nothing to measure")
 	}
-	edited, err := w.WithDurations(measured)
+	edited, err := w.FileTextWithDurations(measured)
 	if err != nil {
 		return err
 	}

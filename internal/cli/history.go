@@ -53,7 +53,7 @@ NAME is a DurationHistory, or a Workflow that has one. With -f it is read from a
 				if err != nil {
 					return err
 				}
-				if stored, err = c.ForgetTasks(cmd.Context(), stored, forget); err != nil {
+				if stored, err = c.RemoveTasksFromHistory(cmd.Context(), stored, forget); err != nil {
 					return err
 				}
 				a.printToStderr("The history %s has forgotten %s.", stored.Name, strings.Join(forget, ", "))
@@ -73,7 +73,7 @@ NAME is a DurationHistory, or a Workflow that has one. With -f it is read from a
 	addOutputFlag(cmd, &output, []string{"text", "json"})
 	cmd.ValidArgsFunction = func(cmd *cobra.Command, _ []string, _ string) (names []string, _ cobra.ShellCompDirective) {
 		if c, err := a.connect(); err == nil {
-			names = c.Names(cmd.Context(), v1alpha1.DurationHistoryKind, c.namespace)
+			names = c.ObjectNamesOrNil(cmd.Context(), v1alpha1.DurationHistoryKind, c.namespace)
 		}
 		return names, cobra.ShellCompDirectiveNoFileComp
 	}
@@ -113,7 +113,7 @@ func (a *app) historyInCluster(ctx context.Context, name string) (*v1alpha1.Dura
 // because it probably has more measurements.
 func (a *app) createHistoryIfAbsent(ctx context.Context, c *cluster, stored *v1alpha1.DurationHistory) {
 	stored.ObjectMeta = metav1.ObjectMeta{Name: stored.Name, Namespace: cmp.Or(stored.Namespace, c.namespace), Labels: stored.Labels}
-	err := c.Duopool.Post().Namespace(stored.Namespace).Resource(client.ResourceOf(v1alpha1.DurationHistoryKind)).Param("fieldManager", client.FieldManager).Body(stored).Do(ctx).Error()
+	err := c.Duopool.Post().Namespace(stored.Namespace).Resource(client.ResourceNameOfKind(v1alpha1.DurationHistoryKind)).Param("fieldManager", client.FieldManager).Body(stored).Do(ctx).Error()
 	switch {
 	case err == nil:
 		fmt.Fprintf(a.stdout, "durationhistory.duopool.io/%s created\n", stored.Name)

@@ -24,7 +24,7 @@ type inputFiles struct {
 	filenames []string
 	recursive bool
 	poolsFile string
-	options   manifest.Options
+	options   manifest.CheckOptions
 	// offlinePools is options.Pools, without the slot limits that can only be counted from a cluster's nodes. readPlannableWorkflows
 	// sets it.
 	offlinePools  pools.Pools
@@ -57,8 +57,8 @@ func (in *inputFiles) addPoolsAndParameterFlags(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&in.parameterFile, "parameter-file", "", "a YAML or JSON `file` that maps parameters to values; -p wins over it")
 }
 
-// loadPoolsAndArguments reads the pools file and the parameter values that the flags give.
-func (in *inputFiles) loadPoolsAndArguments(stdin io.Reader) (err error) {
+// loadPoolsAndParameterValues reads the pools file and the parameter values that the flags give.
+func (in *inputFiles) loadPoolsAndParameterValues(stdin io.Reader) (err error) {
 	in.options.Arguments = map[string]manifest.ParameterArgument{}
 	if in.parameterFile != "" {
 		if in.options.Arguments, err = manifest.ReadArguments(in.parameterFile, stdin); err != nil {
@@ -111,7 +111,7 @@ func (in *inputFiles) readDocuments(args []string, stdin io.Reader) ([]*manifest
 
 // readValidWorkflows reads and validates the input files, and prints every problem. It returns the Workflows only if all are valid.
 func (a *app) readValidWorkflows(in *inputFiles, args []string) (workflows []*manifest.Workflow, err error) {
-	if err := in.loadPoolsAndArguments(a.stdin); err != nil {
+	if err := in.loadPoolsAndParameterValues(a.stdin); err != nil {
 		return nil, err
 	}
 	docs, err := in.readDocuments(args, a.stdin)
@@ -151,7 +151,7 @@ func (a *app) validateDocuments(in *inputFiles, docs []*manifest.Document, err e
 		}
 	}
 	if err == nil && len(workflows) > 0 {
-		err = in.checkArguments(workflows)
+		err = in.checkParametersAreDeclared(workflows)
 	}
 	switch {
 	case err != nil:
@@ -183,7 +183,7 @@ func (a *app) readPlannableWorkflows(in *inputFiles, args []string) ([]*manifest
 		if w.Pipeline == nil {
 			return nil, fmt.Errorf("%s runs the WorkflowTemplate %s; add its file", w.Name(), w.Object.Spec.From)
 		}
-		used[history.NameOf(w.Object, w.Pipeline.Spec)] = true
+		used[history.NameForWorkflow(w.Object, w.Pipeline.Spec)] = true
 	}
 	for _, stored := range in.histories {
 		if !used[stored.Name] && err == nil {
@@ -209,7 +209,7 @@ func (a *app) dropSlotLimitsNeedingCluster(nodePools pools.Pools) pools.Pools {
 
 // historyOf returns the name of a Workflow's history. It also returns the history's spec, if the input files contain it.
 func (in *inputFiles) historyOf(w *manifest.Workflow) (name string, spec *v1alpha1.DurationHistorySpec) {
-	name = history.NameOf(w.Object, w.Pipeline.Spec)
+	name = history.NameForWorkflow(w.Object, w.Pipeline.Spec)
 	for _, stored := range in.histories {
 		if stored.Name == name && (spec == nil || stored.Namespace == w.Object.Namespace) {
 			spec = &stored.Spec
@@ -238,8 +238,8 @@ func (in *inputFiles) newTemplateLookup(docs []*manifest.Document) func(namespac
 	}
 }
 
-// checkArguments returns an error for each parameter value, from -p or --parameter-file, whose name no Workflow declares.
-func (in *inputFiles) checkArguments(workflows []*manifest.Workflow) error {
+// checkParametersAreDeclared returns an error for each parameter value, from -p or --parameter-file, whose name no Workflow declares.
+func (in *inputFiles) checkParametersAreDeclared(workflows []*manifest.Workflow) error {
 	unused, declared := sets.KeySet(in.options.Arguments), in.clusterTemplateParameters
 	for _, w := range workflows {
 		unused.Delete(w.UsedArguments...)

@@ -42,7 +42,7 @@ func (k *kubeFlags) addFlags(root *cobra.Command) {
 	})
 }
 
-func (a *app) optionsCommand() *cobra.Command {
+func (a *app) kubectlOptionsCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "options", Short: "List kubectl's flags, which every command takes", Example: a.formatExamples("options"), Args: cobra.NoArgs,
 		Run: func(cmd *cobra.Command, _ []string) {

@@ -48,7 +48,7 @@ func (a *app) logsCommand() *cobra.Command {
 		Short:             "Print the logs of one task, of a fan-out, or of all with their names",
 		Example:           a.formatExamples("logs photos embed", "logs photos --follow", "logs photos embed --attempt 1"),
 		Args:              requireArgs("a Workflow's name", 2),
-		ValidArgsFunction: a.completeName,
+		ValidArgsFunction: a.completeWorkflowOrTaskName,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			c, wf, err := a.connectAndGetWorkflow(cmd.Context(), args[0])
 			if err != nil {

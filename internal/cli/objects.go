@@ -71,7 +71,7 @@ func (a *app) listCommand() *cobra.Command {
 // printObjectTable prints the objects of a kind. It asks the API server for a table, as kubectl does, so that the objects' statuses need
 // not be downloaded.
 func (a *app) printObjectTable(ctx context.Context, c *cluster, kind, selector string, deleted bool) error {
-	result := c.Duopool.Get().Namespace(c.namespace).Resource(client.ResourceOf(kind)).Param("labelSelector", selector).
+	result := c.Duopool.Get().Namespace(c.namespace).Resource(client.ResourceNameOfKind(kind)).Param("labelSelector", selector).
 		SetHeader("Accept", "application/json;as=Table;g=meta.k8s.io;v=v1").Do(ctx)
 	raw, _ := result.Raw()
 	var table metav1.Table
@@ -82,7 +82,7 @@ func (a *app) printObjectTable(ctx context.Context, c *cluster, kind, selector s
 		replacePlannedWithActualTimes(&table)
 	}
 	if deleted {
-		if err := c.addDeletedRuns(ctx, &table, selector); err != nil {
+		if err := c.addRowsForDeletedRuns(ctx, &table, selector); err != nil {
 			return err
 		}
 	}
@@ -149,7 +149,7 @@ Deleting a schedule deletes its runs. Deleting a template leaves its runs as the
 		Example: a.formatExamples("delete photos survey", "delete template/survey schedule/nightly"),
 		Args:    requireArgs("a Workflow's name", math.MaxInt),
 		ValidArgsFunction: func(cmd *cobra.Command, _ []string, word string) ([]string, cobra.ShellCompDirective) {
-			return a.completeName(cmd, nil, word)
+			return a.completeWorkflowOrTaskName(cmd, nil, word)
 		},
 		RunE: func(cmd *cobra.Command, args []string) error {
 			kinds := make([]string, len(args))

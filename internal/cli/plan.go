@@ -131,13 +131,13 @@ func (a *app) planWorkflow(ctx context.Context, o *planOptions, w *manifest.Work
 	g := w.Pipeline.InitialGraph()
 	estimates := estimate.New(o.historyOf(w)).EstimatesFor(g, nil)
 	problem := estimates.Problem()
-	if o.offlinePools.Shared() {
-		room := capacity.NewSlotLedger(o.offlinePools).LimitsFor(cmp.Or(w.Object.Namespace, metav1.NamespaceDefault))
-		problem = problem.WithWidths(g.DAG, room)
+	if o.offlinePools.AnyShared() {
+		room := capacity.NewSlotLedger(o.offlinePools).RunSlotLimitsFor(cmp.Or(w.Object.Namespace, metav1.NamespaceDefault))
+		problem = problem.WithTaskWidths(g.DAG, room)
 		if task, misfit := problem.FirstTooWideTask(room); misfit {
 			return nil, fmt.Errorf("task %s can never fit: it needs more slots than the pools file allows its namespace on any pool that it can run on", g.Tasks[task].Name)
 		}
-		problem = problem.AloneOnSharedPools(room)
+		problem = problem.WithSharedPoolsToItself(room)
 	}
 	if o.overrideLimit {
 		problem.Settings.SolverTimeLimit = o.timeLimit
@@ -152,7 +152,7 @@ func (a *app) planWorkflow(ctx context.Context, o *planOptions, w *manifest.Work
 	if task, ok := g.DAG.Index(o.explain); ok && o.explain != "" {
 		p.Explained, err = solved.EvaluateMove(ctx, task)
 	}
-	if (o.tradeoff || (o.output == "html" && g.Autoscaled())) && err == nil {
+	if (o.tradeoff || (o.output == "html" && g.HasAutoscaledPool())) && err == nil {
 		p.TradeoffPlans, err = solved.TimeCostTradeoff(ctx)
 	}
 	return p, err

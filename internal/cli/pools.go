@@ -25,7 +25,7 @@ func (a *app) poolsCommand() *cobra.Command {
 			if output != "text" && output != "json" {
 				return usageErrorf("-o must be text or json, not %q", output)
 			}
-			shared, err := a.sharedPools(cmd.Context())
+			shared, err := a.fetchSharedPoolStatuses(cmd.Context())
 			switch {
 			case err != nil:
 				return err
@@ -43,13 +43,13 @@ func (a *app) poolsCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) sharedPools(ctx context.Context) ([]v1alpha1.SharedPoolStatus, error) {
+func (a *app) fetchSharedPoolStatuses(ctx context.Context) ([]v1alpha1.SharedPoolStatus, error) {
 	c, err := a.connect()
 	if err != nil {
 		return nil, err
 	}
 	list := &v1alpha1.SharedPoolList{}
-	if err := c.Duopool.Get().Resource(client.ResourceOf(v1alpha1.SharedPoolKind)).Do(ctx).Into(list); apierrors.IsForbidden(err) {
+	if err := c.Duopool.Get().Resource(client.ResourceNameOfKind(v1alpha1.SharedPoolKind)).Do(ctx).Into(list); apierrors.IsForbidden(err) {
 		return nil, errors.Join(err, fmt.Errorf("the pools show every namespace, so this takes a cluster-wide right; `%s status NAME` shows the places of your own tasks", a.name))
 	} else if err != nil {
 		return nil, client.ExplainMissingCRD(err)

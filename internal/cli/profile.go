@@ -21,7 +21,7 @@ import (
 )
 
 func (a *app) profileCommand() *cobra.Command {
-	m := &measureOptions{}
+	m := &measureDurationsOptions{}
 	var yes bool
 	cmd := &cobra.Command{
 		Use:   "profile FILE",
@@ -45,7 +45,7 @@ that pool; one with both, or with none yet, is measured on both. Comments, order
 	return cmd
 }
 
-func (a *app) profileWorkflow(ctx context.Context, m *measureOptions, w *manifest.Workflow, skipConfirmation bool) error {
+func (a *app) profileWorkflow(ctx context.Context, m *measureDurationsOptions, w *manifest.Workflow, skipConfirmation bool) error {
 	if w.Object.Spec.Suspend || w.Object.Spec.Cancel {
 		return fmt.Errorf("%s is suspended or cancelled; remove spec.suspend and spec.cancel once it is fit to run", w.Name())
 	}
@@ -61,7 +61,7 @@ func (a *app) profileWorkflow(ctx context.Context, m *measureOptions, w *manifes
 			trial[task.Name] = v1alpha1.PoolDurations{B: other}
 		}
 	}
-	if _, err := w.WithDurations(trial); err != nil {
+	if _, err := w.FileTextWithDurations(trial); err != nil {
 		return err
 	}
 	c, err := a.connect()
@@ -135,7 +135,7 @@ func (a *app) runWorkflowCopyOnPool(ctx context.Context, c *cluster, w *manifest
 	// where it can.
 	wf.Spec.TargetMakespan, wf.Spec.MaxSlowdown, wf.Spec.TargetCost, wf.Spec.TTLAfterFinished, wf.Spec.Timeout = "", "", "", "", ""
 	// This copy of the Workflow adds its measurements to the original's history, if there is one.
-	wf.Spec.History = history.NameOf(w.Object, w.Pipeline.Spec)
+	wf.Spec.History = history.NameForWorkflow(w.Object, w.Pipeline.Spec)
 	g := w.Pipeline.InitialGraph()
 	for i := range wf.Spec.Tasks {
 		d := &wf.Spec.Tasks[i].Duration
@@ -143,7 +143,7 @@ func (a *app) runWorkflowCopyOnPool(ctx context.Context, c *cluster, w *manifest
 		// run on this pool.
 		j, listed := g.Index(wf.Spec.Tasks[i].Name)
 		switch {
-		case d.A == "" || d.B == "" || (listed && !g.Tasks[j].RunsOn(pool)):
+		case d.A == "" || d.B == "" || (listed && !g.Tasks[j].CanRunOn(pool)):
 		case pool == placement.A:
 			d.B = ""
 		default:

@@ -38,7 +38,7 @@ shows it. The Workflow need not exist any more.`,
 		Example: a.formatExamples("compare fit-x7k2p fit-m4q9z", "compare fit fit-3c1f0a9b27 -o json"),
 		Args:    requireArgs("the names of at least two runs", math.MaxInt),
 		ValidArgsFunction: func(cmd *cobra.Command, _ []string, word string) ([]string, cobra.ShellCompDirective) {
-			return a.completeName(cmd, nil, word)
+			return a.completeWorkflowOrTaskName(cmd, nil, word)
 		},
 		RunE: func(cmd *cobra.Command, args []string) error {
 			switch {
@@ -75,7 +75,7 @@ func (c *cluster) getRecord(ctx context.Context, arg string) (*v1alpha1.Workflow
 	if err != nil {
 		return nil, err
 	}
-	return c.Record(ctx, c.namespace, name)
+	return c.GetRecordOrLatestOfWorkflow(ctx, c.namespace, name)
 }
 
 // getRecordIfWorkflowIsGone falls back on a run's record after its Workflow could not be read. openErr is the error from reading the
@@ -98,7 +98,7 @@ func printStatusFromRecord(a *app, stored *v1alpha1.WorkflowRecord, output strin
 	case output != "text":
 		return fmt.Errorf("only the record of %s is left, which is too little for a page; leave out -o", stored.Spec.Workflow)
 	case attempts:
-		data, err := record.DataOf(stored)
+		data, err := record.UnpackRunDetails(stored)
 		if err != nil {
 			return err
 		}
@@ -114,9 +114,9 @@ func printStatusFromRecord(a *app, stored *v1alpha1.WorkflowRecord, output strin
 	return nil
 }
 
-// copyKeptFiles does the work of `duopool cp` for a run of which only the record is left. It downloads a task's files that have
+// downloadFilesOfDeletedRun does the work of `duopool cp` for a run of which only the record is left. It downloads a task's files that have
 // `keep: true`, which outlive their Workflow.
-func copyKeptFiles(ctx context.Context, a *app, c *cluster, stored *v1alpha1.WorkflowRecord, taskName, onlyFileName, folder string) error {
+func downloadFilesOfDeletedRun(ctx context.Context, a *app, c *cluster, stored *v1alpha1.WorkflowRecord, taskName, onlyFileName, folder string) error {
 	others, err := c.RecordsOfWorkflow(ctx, stored.Namespace, stored.Spec.Workflow)
 	if err != nil {
 		return err
@@ -152,9 +152,9 @@ func copyKeptFiles(ctx context.Context, a *app, c *cluster, stored *v1alpha1.Wor
 	return a.copyFiles(downloads, folder)
 }
 
-// addDeletedRuns adds to a table of Workflows a row for each run of which only the record is left. A run that a new runID has
+// addRowsForDeletedRuns adds to a table of Workflows a row for each run of which only the record is left. A run that a new runID has
 // replaced is listed under its record's name, as is any but the latest run of a name.
-func (c *cluster) addDeletedRuns(ctx context.Context, table *metav1.Table, selector string) error {
+func (c *cluster) addRowsForDeletedRuns(ctx context.Context, table *metav1.Table, selector string) error {
 	selected, err := labels.Parse(selector)
 	if err != nil {
 		return usageErrorf("-l: %s", err)

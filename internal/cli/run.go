@@ -88,7 +88,7 @@ func (a *app) workflowFromTemplate(ctx context.Context, in *inputFiles, template
 	if err != nil {
 		return nil, err
 	}
-	if err := cmp.Or(in.loadPoolsAndArguments(a.stdin), a.checkNameIsFree(ctx, name, template)); err != nil {
+	if err := cmp.Or(in.loadPoolsAndParameterValues(a.stdin), a.checkNameIsFree(ctx, name, template)); err != nil {
 		return nil, err
 	}
 	wf := v1alpha1.Workflow{TypeMeta: metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind}, Spec: v1alpha1.WorkflowSpec{From: template}}
@@ -165,7 +165,7 @@ func (a *app) applyAndFollow(ctx context.Context, workflows []*manifest.Workflow
 		}
 		// An error from reading the slices is ignored. A slice may just have been replaced, and following the run reads the new
 		// one.
-		if whole, err := c.WithSlices(ctx, wf); err == nil {
+		if whole, err := c.LoadSlicesAndTemplate(ctx, wf); err == nil {
 			wf = whole
 		}
 		if failure := a.followRunAndPrintResult(ctx, c, wf, report.DetailLevel{}); errors.Is(failure, errReported) {
@@ -185,7 +185,7 @@ func (c *cluster) setNamespaceAndCheckSize(w *manifest.Workflow) error {
 	case c.namespaceGiven && own != c.namespace:
 		return fmt.Errorf("%s is in the namespace %q, but --namespace says %q; drop one of them", w.Name(), own, c.namespace)
 	}
-	if len(dag.CheckSize(w.Object)) == 0 {
+	if len(dag.CheckWorkflowSizeLimits(w.Object)) == 0 {
 		return nil
 	}
 	_, err := buildApplyRequestBody(w, true)

@@ -59,7 +59,7 @@ func parseSince(since string, now time.Time) (time.Time, error) {
 
 func (s *savingsCommand) run(ctx context.Context) error {
 	since, err := parseSince(s.since, time.Now())
-	grouping, valid := record.ParseGrouping(s.by)
+	grouping, valid := record.ParseSavingsGroupBy(s.by)
 	switch {
 	case err != nil:
 		return err

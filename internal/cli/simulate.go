@@ -75,11 +75,11 @@ func (a *app) simulateAndPrint(ctx context.Context, o *simulateOptions, args []s
 		}
 	}
 	together := 1
-	if o.offlinePools.Shared() {
+	if o.offlinePools.AnyShared() {
 		together = len(cases)
 	}
 	for group := range slices.Chunk(cases, together) {
-		results, err := o.simulateTogether(ctx, group)
+		results, err := o.simulateConcurrentWorkflows(ctx, group)
 		if err != nil {
 			return err
 		}
@@ -122,7 +122,7 @@ type workflowSimulation struct {
 // Workflows that precede w in the input, so that the nth Workflow with a name is matched with the nth of that name in actual.
 func (o *simulateOptions) prepareSimulation(w *manifest.Workflow, earlier, actual []*manifest.Workflow) (*workflowSimulation, error) {
 	_, stored := o.historyOf(w)
-	subject, err := simulate.NewSubject(w.Object, w.Pipeline, stored)
+	subject, err := simulate.NewWorkflowToSimulate(w.Object, w.Pipeline, stored)
 	if err != nil {
 		return nil, err
 	}
@@ -148,13 +148,13 @@ func (o *simulateOptions) prepareSimulation(w *manifest.Workflow, earlier, actua
 	return s, nil
 }
 
-func (o *simulateOptions) simulateTogether(ctx context.Context, group []*workflowSimulation) (results []*report.Simulation, _ error) {
+func (o *simulateOptions) simulateConcurrentWorkflows(ctx context.Context, group []*workflowSimulation) (results []*report.Simulation, _ error) {
 	runs := 1
 	for _, s := range group {
 		runs, results = max(runs, s.runs), append(results, s.result)
 	}
 	// Planning Workflows together takes much longer than planning one.
-	if o.offlinePools.Shared() && o.runs == 0 {
+	if o.offlinePools.AnyShared() && o.runs == 0 {
 		runs = min(runs, 10)
 	}
 	for run := range runs {

@@ -15,7 +15,7 @@ func (a *app) statusCommand() *cobra.Command {
 		Short:             "Show how far a run has come, what holds it up, and planned against actual times",
 		Example:           a.formatExamples("status photos", "status photos --watch", "status photos -o html > run.html"),
 		Args:              requireArgs("a Workflow's name", 1),
-		ValidArgsFunction: a.completeName,
+		ValidArgsFunction: a.completeWorkflowOrTaskName,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if output != "text" && output != "html" {
 				return usageErrorf("-o must be text or html, not %q; `kubectl get dwf NAME -o json` gives the data", output)
@@ -32,7 +32,7 @@ func (a *app) statusCommand() *cobra.Command {
 				}
 				return printStatusFromRecord(a, stored, output, attempts, watch)
 			case attempts:
-				all, err := c.Attempts(cmd.Context(), wf)
+				all, err := c.LoadEndedAttempts(cmd.Context(), wf)
 				if err == nil {
 					newTerminal(a.stdout).PrintAttempts(all)
 				}

@@ -36,7 +36,7 @@ It acts with your kubeconfig, and listens on loopback. The address that it print
 nobody can use it. It opens at the run NAME, or at a LINK that somebody has shared.`,
 		Example:           a.formatExamples("ui", "ui photos -n research", "ui --no-browser --port 9000"),
 		Args:              cobra.MaximumNArgs(1),
-		ValidArgsFunction: a.completeName,
+		ValidArgsFunction: a.completeWorkflowOrTaskName,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			c, err := a.connect()
 			if err != nil {
@@ -58,11 +58,11 @@ nobody can use it. It opens at the run NAME, or at a LINK that somebody has shar
 			if err != nil {
 				return fmt.Errorf("%w; give another --port, or 0 for any", err)
 			}
-			go server.Preload(cmd.Context(), first)
-			fmt.Fprintln(a.stdout, server.Address(first))
+			go server.PreloadRunForPage(cmd.Context(), first)
+			fmt.Fprintln(a.stdout, server.PageURLWithToken(first))
 			a.printToStderr("Keep that address to yourself: it acts with your rights. Ctrl-C stops the UI.")
 			if !noBrowser {
-				defer a.openBrowser(server.Address(first))()
+				defer a.openBrowser(server.PageURLWithToken(first))()
 			}
 			return server.Serve(cmd.Context())
 		},

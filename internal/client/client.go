@@ -60,8 +60,8 @@ func New(config *rest.Config) (c *Client, err error) {
 	return c, err
 }
 
-// ResourceOf returns the name of one of Duopool's kinds in a URL.
-func ResourceOf(kind string) string {
+// ResourceNameOfKind returns the name of one of Duopool's kinds in a URL.
+func ResourceNameOfKind(kind string) string {
 	if kind == v1alpha1.DurationHistoryKind {
 		return "durationhistories"
 	}
@@ -83,20 +83,20 @@ func (e *NotFoundError) Error() string { return e.message }
 
 // Get reads one of Duopool's objects.
 func (c *Client) Get(ctx context.Context, kind, namespace, name string, into runtime.Object) error {
-	return c.suggestNameIfNotFound(ctx, kind, namespace, name, c.Duopool.Get().Namespace(namespace).Resource(ResourceOf(kind)).Name(name).Do(ctx).Into(into))
+	return c.suggestNameIfNotFound(ctx, kind, namespace, name, c.Duopool.Get().Namespace(namespace).Resource(ResourceNameOfKind(kind)).Name(name).Do(ctx).Into(into))
 }
 
 // suggestNameIfNotFound turns a NotFound error into one that suggests the most similar existing name.
 func (c *Client) suggestNameIfNotFound(ctx context.Context, kind, namespace, name string, err error) error {
 	if err = ExplainMissingCRD(err); apierrors.IsNotFound(err) {
-		return &NotFoundError{fmt.Sprintf("no %s %q in the namespace %s%s", kind, name, namespace, text.DidYouMean(name, slices.Values(c.Names(ctx, kind, namespace))))}
+		return &NotFoundError{fmt.Sprintf("no %s %q in the namespace %s%s", kind, name, namespace, text.DidYouMean(name, slices.Values(c.ObjectNamesOrNil(ctx, kind, namespace))))}
 	}
 	return err
 }
 
-// Names returns the names of a namespace's objects of one kind, for suggestions. After an error it returns none.
-func (c *Client) Names(ctx context.Context, kind, namespace string) []string {
-	names, _ := ListNames(ctx, c.Duopool.Get().Namespace(namespace).Resource(ResourceOf(kind)))
+// ObjectNamesOrNil returns the names of a namespace's objects of one kind, for suggestions. After an error it returns none.
+func (c *Client) ObjectNamesOrNil(ctx context.Context, kind, namespace string) []string {
+	names, _ := ListNames(ctx, c.Duopool.Get().Namespace(namespace).Resource(ResourceNameOfKind(kind)))
 	return names
 }
 
@@ -130,7 +130,7 @@ func (c *Client) PatchWorkflow(ctx context.Context, wf *v1alpha1.Workflow, patch
 // PatchCronWorkflow applies a JSON merge patch to a CronWorkflow.
 func (c *Client) PatchCronWorkflow(ctx context.Context, namespace, name, patch string) error {
 	const kind = v1alpha1.CronWorkflowKind
-	return c.suggestNameIfNotFound(ctx, kind, namespace, name, c.Duopool.Patch(types.MergePatchType).Namespace(namespace).Resource(ResourceOf(kind)).Name(name).
+	return c.suggestNameIfNotFound(ctx, kind, namespace, name, c.Duopool.Patch(types.MergePatchType).Namespace(namespace).Resource(ResourceNameOfKind(kind)).Name(name).
 		Param("fieldManager", FieldManager).Body([]byte(patch)).Do(ctx).Error())
 }
 
@@ -143,5 +143,5 @@ func CreateWorkflow[Body *v1alpha1.Workflow | []byte](ctx context.Context, c *Cl
 
 // Delete deletes one of Duopool's objects.
 func (c *Client) Delete(ctx context.Context, kind, namespace, name string) error {
-	return c.suggestNameIfNotFound(ctx, kind, namespace, name, c.Duopool.Delete().Namespace(namespace).Resource(ResourceOf(kind)).Name(name).Do(ctx).Error())
+	return c.suggestNameIfNotFound(ctx, kind, namespace, name, c.Duopool.Delete().Namespace(namespace).Resource(ResourceNameOfKind(kind)).Name(name).Do(ctx).Error())
 }

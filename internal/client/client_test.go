@@ -40,7 +40,7 @@ func TestErrorsSayWhatToDo(t *testing.T) {
 }
 
 func TestOnlyAControlWithAnEffectGivesAPatch(t *testing.T) {
-	stages := enginetest.NewStages(t)
+	stages := enginetest.NewStoredWorkflowSnapshots(t)
 	for wf, want := range map[*v1alpha1.Workflow]string{stages.Running: "[suspend resume cancel]", stages.Failed: "[retry resume]", stages.Succeeded: "[resume]"} {
 		var possible []string
 		for _, control := range client.RunActions {
@@ -61,22 +61,22 @@ func TestAWorkflowComesWithItsSlicesOrShowsThatOneIsLost(t *testing.T) {
 	attempts := runstate.PackAttempts(&wf.ObjectMeta, slices.Repeat([]v1alpha1.Attempt{{Task: "first"}}, 100), 0)[0]
 	wf.Status.AttemptSlices, wf.Status.Attempts = []string{attempts.Name}, []v1alpha1.Attempt{{Task: "second"}}
 	s.Put(wf)
-	if got, err := s.Workflow(t.Context(), "ns", "w"); err != nil || len(got.Status.Slices) == 0 {
+	if got, err := s.GetWorkflowWithSlices(t.Context(), "ns", "w"); err != nil || len(got.Status.Slices) == 0 {
 		t.Fatalf("without its slice: %+v, %v", got, err)
 	}
 	s.Put(write.Create[0])
 	s.Put(attempts)
-	got, err := s.Workflow(t.Context(), "ns", "w")
+	got, err := s.GetWorkflowWithSlices(t.Context(), "ns", "w")
 	if err != nil || len(got.Status.Slices) > 0 || got.Spec.Timeout != "1h" {
 		t.Fatalf("got %+v, %v", got, err)
 	}
-	if all, err := s.Attempts(t.Context(), got); err != nil || len(all) != 101 || all[0].Task != "first" {
+	if all, err := s.LoadEndedAttempts(t.Context(), got); err != nil || len(all) != 101 || all[0].Task != "first" {
 		t.Errorf("got %+v, %v", all, err)
 	}
 }
 
 func TestWatchEndsWithTheRunItsDeletionOrARefusal(t *testing.T) {
-	stages := enginetest.NewStages(t)
+	stages := enginetest.NewStoredWorkflowSnapshots(t)
 	for want, change := range map[string]func(*clienttest.Server){
 		"<nil>":         func(s *clienttest.Server) { s.Put(stages.Failed) },
 		"w was deleted": func(s *clienttest.Server) { _ = s.Delete(t.Context(), v1alpha1.WorkflowKind, "ns", "w") },
@@ -93,7 +93,7 @@ func TestWatchEndsWithTheRunItsDeletionOrARefusal(t *testing.T) {
 }
 
 func TestALogThatIsCutIsResumedWithoutRepeats(t *testing.T) {
-	s, wf, attempt := clienttest.New(t), enginetest.NewStages(t).Running, naming.Attempt{Task: "list", Number: 1}
+	s, wf, attempt := clienttest.New(t), enginetest.NewStoredWorkflowSnapshots(t).Running, naming.Attempt{Task: "list", Number: 1}
 	pod := &corev1.Pod{}
 	s.PutFromYAML(pod, "{metadata: {name: "+attempt.PodName(wf.Name, wf.UID)+", annotations: {duopool.io/main-container: m}}, status: {containerStatuses: [{name: m, state: {running: {}}}]}}")
 	const start = "2026-01-01T00:00:05.1Z same\n2026-01-01T00:00:05.2Z same\n2026-01-01T00:00:05.3Z sa"
@@ -115,13 +115,13 @@ func TestALogThatIsCutIsResumedWithoutRepeats(t *testing.T) {
 }
 
 func TestAStoreReaderStartsOnePodAndDeletesIt(t *testing.T) {
-	s, wf := clienttest.New(t), enginetest.NewStages(t).Succeeded
+	s, wf := clienttest.New(t), enginetest.NewStoredWorkflowSnapshots(t).Succeeded
 	wf.Status.StorageID = "id"
-	expectError(t, s.NewStoreReader(wf, nil).Read(t.Context(), runner.ReadInstructions{}, "", io.Discard), "is missing; restore it")
+	expectError(t, s.NewStoreReader(wf, nil).Read(t.Context(), runner.ReadFileInstructions{}, "", io.Discard), "is missing; restore it")
 
 	template := corev1.PodTemplateSpec{Spec: corev1.PodSpec{Containers: []corev1.Container{{Name: "main"}}}}
 	template.Annotations = map[string]string{v1alpha1.AnnotationMainContainer: "main"}
-	s.Put(runstate.NewStorageRecordSlice(taskpod.StorageRecord{Namespace: "ns", Workflow: "w", StorageID: "id", Pod: template, Stores: map[string]runner.Location{"a": {URL: "s3://a"}}}))
+	s.Put(runstate.NewStorageRecordSlice(taskpod.RunFilesLocator{Namespace: "ns", Workflow: "w", StorageID: "id", Pod: template, Stores: map[string]runner.Location{"a": {URL: "s3://a"}}}))
 	s.Admit = func(pod clienttest.Object) {
 		pod.(*corev1.Pod).Status = corev1.PodStatus{Phase: corev1.PodRunning, ContainerStatuses: []corev1.ContainerStatus{{Name: "main", State: corev1.ContainerState{Running: &corev1.ContainerStateRunning{}}}}}
 	}

@@ -11,9 +11,9 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// ForgetTasks removes tasks' entries from a history, and returns the history as it then is. If any name is not in the history, it
+// RemoveTasksFromHistory removes tasks' entries from a history, and returns the history as it then is. If any name is not in the history, it
 // changes nothing.
-func (c *Client) ForgetTasks(ctx context.Context, history *v1alpha1.DurationHistory, names []string) (*v1alpha1.DurationHistory, error) {
+func (c *Client) RemoveTasksFromHistory(ctx context.Context, history *v1alpha1.DurationHistory, names []string) (*v1alpha1.DurationHistory, error) {
 	const kind = v1alpha1.DurationHistoryKind
 	updated := &v1alpha1.DurationHistory{}
 	// A run may add to the history at any moment, and what it adds must not be lost.
@@ -32,6 +32,6 @@ func (c *Client) ForgetTasks(ctx context.Context, history *v1alpha1.DurationHist
 			}
 		}
 		stored.Spec.Tasks = slices.DeleteFunc(stored.Spec.Tasks, func(entry v1alpha1.TaskHistory) bool { return slices.Contains(names, entry.Name) })
-		return c.Duopool.Put().Namespace(stored.Namespace).Resource(ResourceOf(kind)).Name(stored.Name).Param("fieldManager", FieldManager).Body(stored).Do(ctx).Into(updated)
+		return c.Duopool.Put().Namespace(stored.Namespace).Resource(ResourceNameOfKind(kind)).Name(stored.Name).Param("fieldManager", FieldManager).Body(stored).Do(ctx).Into(updated)
 	})
 }

@@ -34,7 +34,7 @@ func (c *Client) CopyLog(ctx context.Context, wf *v1alpha1.Workflow, opts LogOpt
 		}
 	}
 	stream := logStream{client: c, namespace: wf.Namespace, pod: opts.Attempt.PodName(wf.Name, wf.UID), container: opts.Container, follow: opts.Follow, print: withoutTrailer}
-	err := stream.copy(ctx)
+	err := stream.printUntilComplete(ctx)
 	mayBeKept := opts.Store != nil && opts.Container == "" && wf.Status.StorageID != ""
 	// The store is tried after any error, because a pod whose node is gone fails with errors other than NotFound.
 	if gone := apierrors.IsNotFound(err); err != nil && len(stream.printed) == 0 && mayBeKept && ctx.Err() == nil {
@@ -51,7 +51,7 @@ func (c *Client) CopyLog(ctx context.Context, wf *v1alpha1.Workflow, opts LogOpt
 func (s *StoreReader) copyLog(ctx context.Context, attempt naming.Attempt, write func(line string)) error {
 	log, writer := io.Pipe()
 	go func() {
-		writer.CloseWithError(s.Read(ctx, runner.ReadInstructions{UploadRef: runner.UploadRef{Key: runner.LogKey(attempt.StoreFolder())}}, "", writer))
+		writer.CloseWithError(s.Read(ctx, runner.ReadFileInstructions{UploadRef: runner.UploadRef{Key: runner.LogKey(attempt.StoreFolder())}}, "", writer))
 	}()
 	for lines := bufio.NewReader(log); ; {
 		line, err := lines.ReadString('\n')

@@ -43,7 +43,7 @@ type logStream struct {
 	printed map[int64]int
 }
 
-func (s *logStream) copy(ctx context.Context) error {
+func (s *logStream) printUntilComplete(ctx context.Context) error {
 	s.printed = map[int64]int{}
 	for failures, complete := 0, false; ; {
 		container, running, err := s.findContainer(ctx)

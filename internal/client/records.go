@@ -19,8 +19,8 @@ import (
 // UnsummedRecords is the label selector for the WorkflowRecords of runs that have ended, and that no DailyUsage includes yet.
 const UnsummedRecords = v1alpha1.LabelRecordState + "=" + string(v1alpha1.RecordClosed)
 
-func (c *Client) listRequest(kind, namespace, selector string) *rest.Request {
-	return c.Duopool.Get().Namespace(namespace).Resource(ResourceOf(kind)).Param("labelSelector", selector)
+func (c *Client) newListRequest(kind, namespace, selector string) *rest.Request {
+	return c.Duopool.Get().Namespace(namespace).Resource(ResourceNameOfKind(kind)).Param("labelSelector", selector)
 }
 
 // ForEachRecord calls visit for each WorkflowRecord in a namespace, or in all namespaces if that is empty. The selector applies
@@ -28,7 +28,7 @@ func (c *Client) listRequest(kind, namespace, selector string) *rest.Request {
 func (c *Client) ForEachRecord(ctx context.Context, namespace, selector string, visit func(*v1alpha1.WorkflowRecord)) error {
 	for next := ""; ; {
 		page := &v1alpha1.WorkflowRecordList{}
-		if err := c.listRequest(v1alpha1.WorkflowRecordKind, namespace, selector).Param("limit", "500").Param("continue", next).Do(ctx).Into(page); err != nil {
+		if err := c.newListRequest(v1alpha1.WorkflowRecordKind, namespace, selector).Param("limit", "500").Param("continue", next).Do(ctx).Into(page); err != nil {
 			return ExplainMissingCRD(err)
 		}
 		for i := range page.Items {
@@ -52,13 +52,13 @@ func (c *Client) RecordsOfWorkflow(ctx context.Context, namespace, workflow stri
 	return records, err
 }
 
-// Record returns the record with a name, or else the record of the latest run of a Workflow with that name.
-func (c *Client) Record(ctx context.Context, namespace, name string) (*v1alpha1.WorkflowRecord, error) {
+// GetRecordOrLatestOfWorkflow returns the record with a name, or else the record of the latest run of a Workflow with that name.
+func (c *Client) GetRecordOrLatestOfWorkflow(ctx context.Context, namespace, name string) (*v1alpha1.WorkflowRecord, error) {
 	if len(validation.IsDNS1123Subdomain(name)) > 0 {
 		return nil, &NotFoundError{fmt.Sprintf("%q cannot be the name of a run", name)}
 	}
 	stored := &v1alpha1.WorkflowRecord{}
-	err := ExplainMissingCRD(c.Duopool.Get().Namespace(namespace).Resource(ResourceOf(v1alpha1.WorkflowRecordKind)).Name(name).Do(ctx).Into(stored))
+	err := ExplainMissingCRD(c.Duopool.Get().Namespace(namespace).Resource(ResourceNameOfKind(v1alpha1.WorkflowRecordKind)).Name(name).Do(ctx).Into(stored))
 	if !apierrors.IsNotFound(err) {
 		return stored, err
 	}
@@ -78,15 +78,15 @@ func (c *Client) UsageOfEndedRuns(ctx context.Context, namespace string) ([]reco
 	// once. They are read from the API server's cache, since before Kubernetes 1.31 any other list would have etcd send every
 	// record.
 	unsummed, days := &v1alpha1.WorkflowRecordList{}, &v1alpha1.DailyUsageList{}
-	if err := c.listRequest(v1alpha1.WorkflowRecordKind, namespace, UnsummedRecords).Param("resourceVersion", "0").Do(ctx).Into(unsummed); err != nil {
+	if err := c.newListRequest(v1alpha1.WorkflowRecordKind, namespace, UnsummedRecords).Param("resourceVersion", "0").Do(ctx).Into(unsummed); err != nil {
 		return nil, ExplainMissingCRD(err)
 	}
-	if err := c.listRequest(v1alpha1.DailyUsageKind, namespace, "").Do(ctx).Into(days); err != nil {
+	if err := c.newListRequest(v1alpha1.DailyUsageKind, namespace, "").Do(ctx).Into(days); err != nil {
 		return nil, ExplainMissingCRD(err)
 	}
 	sources := make([][]record.UsageLine, 1+len(days.Items))
 	for i := range unsummed.Items {
-		sources[0] = append(sources[0], record.LineOf(&unsummed.Items[i]))
+		sources[0] = append(sources[0], record.UsageLineOfRecord(&unsummed.Items[i]))
 	}
 	var group errgroup.Group
 	group.SetLimit(runtime.GOMAXPROCS(0))

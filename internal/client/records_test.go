@@ -22,12 +22,12 @@ func TestARecordIsFoundByItsNameOrItsWorkflows(t *testing.T) {
 	s.PutRecord("a-later", "fit", time.Hour, false)
 	s.PutRecord("b-earlier", "fit", 2*time.Hour, true)
 	for name, want := range map[string]string{"fit": "a-later", "b-earlier": "b-earlier"} {
-		if got, err := s.Record(t.Context(), "ns", name); err != nil || got.Name != want {
+		if got, err := s.GetRecordOrLatestOfWorkflow(t.Context(), "ns", name); err != nil || got.Name != want {
 			t.Errorf("%s: got %v, %v", name, got, err)
 		}
 	}
 	for _, name := range []string{"fat", "a,b=c"} {
-		if _, err := s.Record(t.Context(), "ns", name); !errors.As(err, new(*client.NotFoundError)) {
+		if _, err := s.GetRecordOrLatestOfWorkflow(t.Context(), "ns", name); !errors.As(err, new(*client.NotFoundError)) {
 			t.Errorf("%s: got %v", name, err)
 		}
 	}
@@ -42,9 +42,9 @@ func TestARecordIsFoundByItsNameOrItsWorkflows(t *testing.T) {
 
 func TestAKeptFileInAnUnknownStoreStartsNoPod(t *testing.T) {
 	s := clienttest.New(t)
-	stored, storage := s.PutRecord("r", "fit", 0, false), &taskpod.StorageRecord{}
+	stored, storage := s.PutRecord("r", "fit", 0, false), &taskpod.RunFilesLocator{}
 	storage.Pod.Spec.Containers = make([]corev1.Container, 1)
-	stored.Spec.Data = runstate.ToData(record.CompressedDetails{Storage: storage})
+	stored.Spec.Data = runstate.EncodeCompressedJSON(record.RunDetails{Storage: storage})
 	reader, err := s.NewKeptFileReader(stored, nil)
 	if err == nil {
 		err = reader.ReadKeptFile(t.Context(), v1alpha1.KeptFile{Store: "other"}, io.Discard)
@@ -57,10 +57,10 @@ func TestAKeptFileInAnUnknownStoreStartsNoPod(t *testing.T) {
 func TestForgettingKeepsTheOtherTasks(t *testing.T) {
 	s, stored := clienttest.New(t), &v1alpha1.DurationHistory{}
 	s.PutFromYAML(stored, "{metadata: {name: h, namespace: ns}, spec: {tasks: [{name: a}, {name: b}]}}")
-	if _, err := s.ForgetTasks(t.Context(), stored, []string{"a", "c"}); err == nil {
+	if _, err := s.RemoveTasksFromHistory(t.Context(), stored, []string{"a", "c"}); err == nil {
 		t.Error("an unknown task was accepted")
 	}
-	if got, err := s.ForgetTasks(t.Context(), stored, []string{"a"}); err != nil || len(got.Spec.Tasks) != 1 || got.Spec.Tasks[0].Name != "b" {
+	if got, err := s.RemoveTasksFromHistory(t.Context(), stored, []string{"a"}); err != nil || len(got.Spec.Tasks) != 1 || got.Spec.Tasks[0].Name != "b" {
 		t.Errorf("got %+v, %v", got, err)
 	}
 }

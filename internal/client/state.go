@@ -15,14 +15,14 @@ import (
 	"github.com/duopool/duopool/internal/spec/naming"
 )
 
-// Workflow gets a Workflow with its slices loaded. If the controller replaces a slice in the meantime, it starts again.
-func (c *Client) Workflow(ctx context.Context, namespace, name string) (*v1alpha1.Workflow, error) {
+// GetWorkflowWithSlices gets a Workflow with its slices loaded. If the controller replaces a slice in the meantime, it starts again.
+func (c *Client) GetWorkflowWithSlices(ctx context.Context, namespace, name string) (*v1alpha1.Workflow, error) {
 	for version := ""; ; {
 		wf := &v1alpha1.Workflow{}
 		if err := c.Get(ctx, v1alpha1.WorkflowKind, namespace, name, wf); err != nil {
 			return nil, err
 		}
-		whole, err := c.WithSlices(ctx, wf)
+		whole, err := c.LoadSlicesAndTemplate(ctx, wf)
 		switch {
 		case !apierrors.IsNotFound(err):
 			return whole, err
@@ -36,8 +36,8 @@ func (c *Client) Workflow(ctx context.Context, namespace, name string) (*v1alpha
 	}
 }
 
-// Attempts returns all ended attempts of a run, in the order in which they ended.
-func (c *Client) Attempts(ctx context.Context, wf *v1alpha1.Workflow) ([]v1alpha1.Attempt, error) {
+// LoadEndedAttempts returns all ended attempts of a run, in the order in which they ended.
+func (c *Client) LoadEndedAttempts(ctx context.Context, wf *v1alpha1.Workflow) ([]v1alpha1.Attempt, error) {
 	return runstate.LoadAttempts(&wf.Status, func(name string) (*v1alpha1.WorkflowSlice, error) {
 		slice := &v1alpha1.WorkflowSlice{}
 		if err := c.Duopool.Get().Namespace(wf.Namespace).Resource("workflowslices").Name(name).Do(ctx).Into(slice); err != nil {
@@ -70,9 +70,9 @@ func (c *Client) cachedOrListedSlices(ctx context.Context, wf *v1alpha1.Workflow
 	return known
 }
 
-// WithSlices returns a copy of a Workflow whose status has all its tasks and outputs, read from its WorkflowSlices. The
+// LoadSlicesAndTemplate returns a copy of a Workflow whose status has all its tasks and outputs, read from its WorkflowSlices. The
 // copy's spec is merged with the spec of its WorkflowTemplate.
-func (c *Client) WithSlices(ctx context.Context, wf *v1alpha1.Workflow) (*v1alpha1.Workflow, error) {
+func (c *Client) LoadSlicesAndTemplate(ctx context.Context, wf *v1alpha1.Workflow) (*v1alpha1.Workflow, error) {
 	var mu sync.Mutex
 	known, used := c.cachedOrListedSlices(ctx, wf), map[types.NamespacedName]*v1alpha1.WorkflowSlice{}
 	state, _, err := runstate.Load(&wf.Status, func(name string) (*v1alpha1.WorkflowSlice, error) {
@@ -101,7 +101,7 @@ func (c *Client) WithSlices(ctx context.Context, wf *v1alpha1.Workflow) (*v1alph
 		merged, _ := expand.MergeWithTemplate(&wf.Spec, state.Template) // The Workflow's status already reports any error.
 		whole.Spec = *merged
 	}
-	spec, _ := expand.Decompress(&whole.Spec) // The Workflow's status already reports any error.
+	spec, _ := expand.DecompressTasks(&whole.Spec) // The Workflow's status already reports any error.
 	whole.Spec = *spec
 	return &whole, nil
 }

@@ -43,7 +43,7 @@ type StoreReader struct {
 	onProgress func(message string)
 
 	once   sync.Once
-	record *taskpod.StorageRecord
+	record *taskpod.RunFilesLocator
 	pod    *corev1.Pod
 	err    error
 }
@@ -58,7 +58,7 @@ func (c *Client) NewStoreReader(wf *v1alpha1.Workflow, onProgress func(message s
 // NewKeptFileReader returns a StoreReader for the files that a WorkflowRecord lists, which outlive their run because they have
 // `keep`. The caller must Close it.
 func (c *Client) NewKeptFileReader(stored *v1alpha1.WorkflowRecord, onProgress func(message string)) (*StoreReader, error) {
-	data, err := record.DataOf(stored)
+	data, err := record.UnpackRunDetails(stored)
 	if err != nil {
 		return nil, err
 	}
@@ -69,13 +69,13 @@ func (c *Client) NewKeptFileReader(stored *v1alpha1.WorkflowRecord, onProgress f
 	return &StoreReader{client: c, namespace: stored.Namespace, owner: owner, record: data.Storage, onProgress: onProgress}, nil
 }
 
-func (s *StoreReader) findStorageRecord(ctx context.Context) error {
+func (s *StoreReader) loadStoreAccessSettings(ctx context.Context) error {
 	records := &v1alpha1.WorkflowSliceList{}
 	err := s.client.Duopool.Get().Namespace(s.namespace).Resource("workflowslices").
 		Param("labelSelector", v1alpha1.LabelStorage+"="+s.wf.Status.StorageID).Do(ctx).Into(records)
 	if err != nil {
 		return err
-	} else if len(records.Items) == 0 && s.wf.Status.StorageID != "" && storesFiles(s.wf) {
+	} else if len(records.Items) == 0 && s.wf.Status.StorageID != "" && anyTaskHasStoredFiles(s.wf) {
 		return fmt.Errorf("the WorkflowSlice that says how to reach the files of %s is missing; restore it, or look in the store for a folder whose name has %s",
 			s.wf.Name, s.wf.Status.StorageID)
 	} else if len(records.Items) == 0 {
@@ -88,7 +88,7 @@ func (s *StoreReader) findStorageRecord(ctx context.Context) error {
 
 func (s *StoreReader) startReaderPod(ctx context.Context) error {
 	if s.record == nil {
-		if err := s.findStorageRecord(ctx); err != nil {
+		if err := s.loadStoreAccessSettings(ctx); err != nil {
 			return err
 		}
 	}
@@ -118,7 +118,7 @@ func (s *StoreReader) startReaderPod(ctx context.Context) error {
 	})
 }
 
-func storesFiles(wf *v1alpha1.Workflow) bool {
+func anyTaskHasStoredFiles(wf *v1alpha1.Workflow) bool {
 	return slices.ContainsFunc(wf.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return task.Files != nil })
 }
 
@@ -132,7 +132,7 @@ func (s *StoreReader) readNamespaceLimits(ctx context.Context) taskpod.Namespace
 }
 
 // Read writes a stored file or log to w. It looks in the store with the ID storeID first.
-func (s *StoreReader) Read(ctx context.Context, read runner.ReadInstructions, storeID string, w io.Writer) error {
+func (s *StoreReader) Read(ctx context.Context, read runner.ReadFileInstructions, storeID string, w io.Writer) error {
 	if s.once.Do(func() { s.err = s.startReaderPod(ctx) }); s.err != nil {
 		return s.err
 	}
@@ -153,11 +153,11 @@ func (s *StoreReader) ReadKeptFile(ctx context.Context, file v1alpha1.KeptFile, 
 	if s.once.Do(func() { s.err = s.startReaderPod(ctx) }); s.err != nil {
 		return s.err
 	}
-	return s.execReadInPod(ctx, runner.ReadInstructions{Stores: []runner.Location{location}, Kept: &runner.FileKeptAfterRun{Bytes: file.Bytes, Folder: file.Folder}}, w)
+	return s.execReadInPod(ctx, runner.ReadFileInstructions{Stores: []runner.Location{location}, Kept: &runner.FileKeptAfterRun{Bytes: file.Bytes, Folder: file.Folder}}, w)
 }
 
 // execReadInPod runs duopool-runner in the StoreReader's pod to read one file or log from a store, and copies the output to w.
-func (s *StoreReader) execReadInPod(ctx context.Context, read runner.ReadInstructions, w io.Writer) error {
+func (s *StoreReader) execReadInPod(ctx context.Context, read runner.ReadFileInstructions, w io.Writer) error {
 	address := s.client.Core.Post().Namespace(s.pod.Namespace).Resource("pods").Name(s.pod.Name).SubResource("exec").VersionedParams(
 		&corev1.PodExecOptions{Container: s.pod.Spec.Containers[0].Name, Command: taskpod.StoredFileReadCommand(read), Stdout: true, Stderr: true}, s.client.parameters).URL()
 	// A WebSocket is tried first, as in kubectl, because more proxies support it.

@@ -47,7 +47,7 @@ func (c *Client) ListWatch(q ObjectQuery, onResponse func(error)) *cache.ListWat
 		if opts.ResourceVersion == "0" {
 			opts.ResourceVersion = ""
 		}
-		return group.Get().NamespaceIfScoped(q.Namespace, q.Namespace != "").Resource(ResourceOf(q.Kind)).VersionedParams(&opts, c.parameters)
+		return group.Get().NamespaceIfScoped(q.Namespace, q.Namespace != "").Resource(ResourceNameOfKind(q.Kind)).VersionedParams(&opts, c.parameters)
 	}
 	return &cache.ListWatch{
 		ListWithContextFunc: func(ctx context.Context, opts metav1.ListOptions) (runtime.Object, error) {
@@ -76,7 +76,7 @@ func (c *Client) ListWatch(q ObjectQuery, onResponse func(error)) *cache.ListWat
 // IsRunOver reports whether a run has nothing more to do until somebody changes it.
 func IsRunOver(wf *v1alpha1.Workflow) bool {
 	invalid := wf.Status.Phase == v1alpha1.WorkflowInvalid && wf.Status.ObservedGeneration == wf.Generation
-	return invalid || decision.FinishedAndUnchanged(wf, &wf.Status)
+	return invalid || decision.FinishedAndNotEditedOrRetried(wf, &wf.Status)
 }
 
 // WatchUntilRunIsOver calls onUpdate with each version of a Workflow, until the run has finished or is invalid. It reconnects if the
@@ -105,12 +105,12 @@ func (c *Client) WatchUntilRunIsOver(ctx context.Context, wf *v1alpha1.Workflow,
 			return false, errDeleted
 		}
 		// A missing slice has been replaced, and the next version of the Workflow will name the new slice.
-		whole, err := c.WithSlices(ctx, current)
+		whole, err := c.LoadSlicesAndTemplate(ctx, current)
 		if err != nil && !apierrors.IsForbidden(err) && !IsRunOver(current) {
 			return false, nil
 		}
 		if err != nil {
-			whole, err = c.Workflow(ctx, current.Namespace, current.Name)
+			whole, err = c.GetWorkflowWithSlices(ctx, current.Namespace, current.Name)
 		}
 		if err != nil {
 			return false, err

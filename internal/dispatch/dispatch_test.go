@@ -174,8 +174,8 @@ func TestASkippedTaskTakesNothingAndATakenUnitIsGone(t *testing.T) {
 		t.Fatalf("task %d is first, with %d free", task, q.FreeUnits(0))
 	}
 	q.Start(1, 0)
-	q.TakeUnit(0)
-	if task, _ := q.FirstStartableTask(0); task != 3 || !q.WaitsForGroupResource(2) || q.WaitsForGroupResource(3) || q.FreeUnits(0) != 1 {
+	q.MarkOneUnitUsed(0)
+	if task, _ := q.FirstStartableTask(0); task != 3 || !q.WaitsForParallelismPermit(2) || q.WaitsForParallelismPermit(3) || q.FreeUnits(0) != 1 {
 		t.Errorf("task %d is first, with %d free", task, q.FreeUnits(0))
 	}
 }

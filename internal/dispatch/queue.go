@@ -12,10 +12,10 @@ type Queue struct {
 	ready []Heap
 	state []taskState
 
-	groups []groupState
+	groups []parallelismGroupState
 	// parked holds, for each Resource, the ready tasks that have been set aside because their group (such as a fan-out's
 	// item) is waiting for a unit of that Resource.
-	parked [][]tasksAwaitingGroup
+	parked [][]tasksAwaitingPermit
 	// resumed is true once each group of tasks that was already under way at time 0, such as a half-finished item of a
 	// fan-out, has been offered its unit of parallelism.
 	resumed bool
@@ -29,14 +29,14 @@ type taskState struct {
 	requeuedFor Resource
 }
 
-type groupState struct {
+type parallelismGroupState struct {
 	held bool
 	// unended counts the tasks of the group and of its nested groups that have a Duration and have not ended.
 	unended int32
 	parked  []int32
 }
 
-type tasksAwaitingGroup struct {
+type tasksAwaitingPermit struct {
 	option int32
 	tasks  Heap
 }
@@ -47,7 +47,7 @@ func NewQueue(w *Work) *Queue {
 	if len(w.Groups) == 0 {
 		return q
 	}
-	q.groups, q.parked = make([]groupState, len(w.Groups)), make([][]tasksAwaitingGroup, len(w.Capacity))
+	q.groups, q.parked = make([]parallelismGroupState, len(w.Groups)), make([][]tasksAwaitingPermit, len(w.Capacity))
 	for i := range w.Tasks {
 		for g := w.Tasks[i].Group; g != 0 && w.Tasks[i].Duration > 0; g = w.Groups[g].Outer {
 			q.groups[g].unended++
@@ -80,7 +80,7 @@ func (q *Queue) Add(task int32, _ int64) {
 func (q *Queue) Next(int64) (task int32, found bool) {
 	var best HeapEntry
 	for option := range int32(len(q.ready)) {
-		if first, ready := q.FirstStartableTask(option); ready && q.Fits(first) && (!found || q.ready[option][0].before(best)) {
+		if first, ready := q.FirstStartableTask(option); ready && q.TaskWidthFitsFreeResources(first) && (!found || q.ready[option][0].before(best)) {
 			best, found = q.ready[option][0], true
 		}
 	}
@@ -91,7 +91,7 @@ func (q *Queue) Next(int64) (task int32, found bool) {
 // on parallelism holds back. It checks the task's groups and the PerTask resources, but not the PerWidth resources.
 func (q *Queue) FirstStartableTask(option int32) (task int32, found bool) {
 	if !q.resumed {
-		q.acquireBegunGroupsResources()
+		q.acquirePermitsForBegunGroups()
 	}
 	for _, r := range q.work.Options[option].PerTask {
 		if q.free[r] <= 0 {
@@ -100,29 +100,29 @@ func (q *Queue) FirstStartableTask(option int32) (task int32, found bool) {
 	}
 	for heap := &q.ready[option]; q.HasReadyTask(option); {
 		task = (*heap)[0].Task
-		awaited := q.groupBlockingTask(task)
+		awaited := q.parallelismGroupBlocking(task)
 		if awaited == 0 {
 			return task, true
 		}
 		heap.Pop()
-		q.parkUntilGroupCanStart(task, awaited)
+		q.parkUntilGroupGetsPermit(task, awaited)
 	}
 	return 0, false
 }
 
-// Fits reports whether enough of each PerWidth resource is free for a task.
-func (q *Queue) Fits(task int32) bool {
+// TaskWidthFitsFreeResources reports whether enough of each PerWidth resource is free for a task.
+func (q *Queue) TaskWidthFitsFreeResources(task int32) bool {
 	t := &q.work.Tasks[task]
 	for _, r := range q.work.Options[t.Option].PerWidth {
-		if !q.HasEnoughFor(r, task) {
+		if !q.HasFreeUnitsForWidth(r, task) {
 			return false
 		}
 	}
 	return true
 }
 
-// HasEnoughFor reports whether a task's Width of a resource is free. A task that is wider than the resource takes all of it.
-func (q *Queue) HasEnoughFor(r Resource, task int32) bool {
+// HasFreeUnitsForWidth reports whether a task's Width of a resource is free. A task that is wider than the resource takes all of it.
+func (q *Queue) HasFreeUnitsForWidth(r Resource, task int32) bool {
 	return q.free[r] >= min(int(q.work.Tasks[task].Width), q.work.Capacity[r])
 }
 
@@ -131,7 +131,7 @@ func (q *Queue) Start(task int32, _ int64) {
 	q.state[task].started = true
 	q.adjustFreeUnitsForTask(task, -1)
 	for g := q.work.Tasks[task].Group; g != 0; g = q.work.Groups[g].Outer {
-		q.acquireGroupResource(g)
+		q.acquireParallelismPermit(g)
 	}
 	q.requeueNextParkedTask(task)
 }
@@ -142,16 +142,18 @@ func (q *Queue) DropReadyTask(task int32) {
 	q.requeueNextParkedTask(task)
 }
 
-// TakeUnit marks one unit of a resource as used, without giving it to any task of the Work.
-func (q *Queue) TakeUnit(r Resource) { q.free[r]-- }
+// MarkOneUnitUsed marks one unit of a resource as used, without giving it to any task of the Work.
+func (q *Queue) MarkOneUnitUsed(r Resource) { q.free[r]-- }
 
 // AdjustFreeUnits adds to the free units of a resource, or subtracts if units is negative, without involving any task of the
 // Work.
 func (q *Queue) AdjustFreeUnits(r Resource, units int) { q.free[r] += units }
 
-// WaitsForGroupResource reports whether a task cannot start because a group that contains it (such as a fan-out's item) is
+// WaitsForParallelismPermit reports whether a task cannot start because a group that contains it (such as a fan-out's item) is
 // still waiting for its unit of parallelism.
-func (q *Queue) WaitsForGroupResource(task int32) bool { return q.groupBlockingTask(task) != 0 }
+func (q *Queue) WaitsForParallelismPermit(task int32) bool {
+	return q.parallelismGroupBlocking(task) != 0
+}
 
 // End frees the resources of a task that has ended, and the resource of each group in which it was the last task.
 func (q *Queue) End(task int32, _ int64) {
@@ -178,21 +180,21 @@ func (q *Queue) adjustFreeUnitsForTask(task int32, sign int) {
 	}
 }
 
-// acquireBegunGroupsResources gives a unit of its resource, if one is free, to each group of tasks that was already under
+// acquirePermitsForBegunGroups gives a unit of its resource, if one is free, to each group of tasks that was already under
 // way at time 0, such as a half-finished item of a fan-out. It runs after the tasks marked Started have taken their
 // resources, because the groups of those tasks have priority.
-func (q *Queue) acquireBegunGroupsResources() {
+func (q *Queue) acquirePermitsForBegunGroups() {
 	q.resumed = true
 	for g, group := range q.work.Groups {
 		if g > 0 && group.Begun && q.groups[g].unended > 0 && q.free[group.Resource] > 0 && (group.Outer == 0 || q.groups[group.Outer].held) {
-			q.acquireGroupResource(int32(g))
+			q.acquireParallelismPermit(int32(g))
 		}
 	}
 }
 
-// groupBlockingTask returns a group that contains the task and cannot get its resource because none is free. It returns 0 if
+// parallelismGroupBlocking returns a group that contains the task and cannot get its resource because none is free. It returns 0 if
 // there is no such group.
-func (q *Queue) groupBlockingTask(task int32) int32 {
+func (q *Queue) parallelismGroupBlocking(task int32) int32 {
 	for g := q.work.Tasks[task].Group; g != 0; g = q.work.Groups[g].Outer {
 		if !q.groups[g].held && q.free[q.work.Groups[g].Resource] <= 0 {
 			return g
@@ -201,7 +203,7 @@ func (q *Queue) groupBlockingTask(task int32) int32 {
 	return 0
 }
 
-func (q *Queue) acquireGroupResource(g int32) {
+func (q *Queue) acquireParallelismPermit(g int32) {
 	group := &q.groups[g]
 	if group.held {
 		return
@@ -217,26 +219,26 @@ func (q *Queue) acquireGroupResource(g int32) {
 	group.parked = nil
 }
 
-// parkUntilGroupCanStart sets a ready task aside until its group g, such as a fan-out's item, gets the resource that it needs, or some of that
+// parkUntilGroupGetsPermit sets a ready task aside until its group g, such as a fan-out's item, gets the resource that it needs, or some of that
 // resource is free.
-func (q *Queue) parkUntilGroupCanStart(task, g int32) {
+func (q *Queue) parkUntilGroupGetsPermit(task, g int32) {
 	q.requeueNextParkedTask(task)
 	t := &q.work.Tasks[task]
 	q.state[task].parked, q.groups[g].parked = true, append(q.groups[g].parked, task)
 	q.parkedTasksFor(q.work.Groups[g].Resource, t.Option).tasks.Push(t.Rank, task)
 }
 
-func (q *Queue) parkedTasksFor(r Resource, option int32) *tasksAwaitingGroup {
-	i := slices.IndexFunc(q.parked[r], func(p tasksAwaitingGroup) bool { return p.option == option })
+func (q *Queue) parkedTasksFor(r Resource, option int32) *tasksAwaitingPermit {
+	i := slices.IndexFunc(q.parked[r], func(p tasksAwaitingPermit) bool { return p.option == option })
 	if i < 0 {
-		i, q.parked[r] = len(q.parked[r]), append(q.parked[r], tasksAwaitingGroup{option: option})
+		i, q.parked[r] = len(q.parked[r]), append(q.parked[r], tasksAwaitingPermit{option: option})
 	}
 	return &q.parked[r][i]
 }
 
 // requeueFirstParkedTask puts only the first task that was set aside to wait for a resource back in its heap of ready tasks.
 // Putting back all items of a large fan-out whenever one item ends would take quadratic time.
-func (q *Queue) requeueFirstParkedTask(r Resource, parked *tasksAwaitingGroup) {
+func (q *Queue) requeueFirstParkedTask(r Resource, parked *tasksAwaitingPermit) {
 	for q.free[r] > 0 && len(parked.tasks) > 0 {
 		if task := parked.tasks.Pop().Task; q.state[task].parked {
 			q.state[task] = taskState{requeued: true, requeuedFor: r}

@@ -82,9 +82,9 @@ func GatedFields[S PodOrClaimSpec](spec *S) []GatedField {
 	return appendGatedFields(nil, reflect.ValueOf(spec), field.NewPath("spec"))
 }
 
-// DroppedFields lists the gated fields that were sent to the API server, and that its answer lacks. It compares
+// FieldsDroppedByAPIServer lists the gated fields that were sent to the API server, and that its answer lacks. It compares
 // fields by name and not by path, because admission webhooks insert containers and volumes.
-func DroppedFields[S PodOrClaimSpec](sent, answer *S) []GatedField {
+func FieldsDroppedByAPIServer[S PodOrClaimSpec](sent, answer *S) []GatedField {
 	kept := GatedFields(answer)
 	return slices.DeleteFunc(GatedFields(sent), func(f GatedField) bool {
 		return slices.ContainsFunc(kept, func(k GatedField) bool { return k.Name == f.Name })

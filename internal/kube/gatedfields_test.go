@@ -49,7 +49,7 @@ containers: [{name: main, volumeMounts: [{name: a, mountPath: /a, recursiveReadO
 func TestDroppedFieldsIgnoreWhatAWebhookInserts(t *testing.T) {
 	sent := podSpec(t, `{hostUsers: false, volumes: [{name: model, image: {reference: model}}]}`)
 	answer := podSpec(t, `{volumes: [{name: injected, emptyDir: {}}, {name: model, image: {reference: model}}]}`)
-	if got := paths(DroppedFields(sent, answer)); !slices.Equal(got, []string{"spec.hostUsers"}) {
+	if got := paths(FieldsDroppedByAPIServer(sent, answer)); !slices.Equal(got, []string{"spec.hostUsers"}) {
 		t.Errorf("got %v", got)
 	}
 }

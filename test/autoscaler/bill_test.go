@@ -65,8 +65,8 @@ func TestForecastsAndBillsHoldUnderKarpenter(t *testing.T) {
 		// The clusters are started one after another, and the runs then go on side by side.
 		today := startCluster(t, localcluster.Options{})
 		const learned = "autoscaling: {bootTime: auto, idleTime: auto, slotsPerNode: %d}"
-		must(t, os.WriteFile(today.Path("pools.yaml"), poolsFile(fmt.Sprintf(learned, 4), scenario.poolB+fmt.Sprintf(learned, 1)), 0o600))
-		_, err := today.StartController("controller", "", "--pools="+today.Path("pools.yaml"), localcluster.RunnerImageFlag, "--placeholder-priority-class=placeholder")
+		must(t, os.WriteFile(today.FilePath("pools.yaml"), poolsFile(fmt.Sprintf(learned, 4), scenario.poolB+fmt.Sprintf(learned, 1)), 0o600))
+		_, err := today.StartController("controller", "", "--pools="+today.FilePath("pools.yaml"), localcluster.RunnerImageFlag, "--placeholder-priority-class=placeholder")
 		must(t, err)
 		t.Run(scenario.name, func(t *testing.T) {
 			t.Parallel()
@@ -79,8 +79,8 @@ func TestForecastsAndBillsHoldUnderKarpenter(t *testing.T) {
 
 		old := startCluster(t, localcluster.Options{Config: filepath.Join(source, "config")})
 		kubeconfig, err := old.KubeconfigFor(localcluster.Controller, "")
-		must(t, errors.Join(err, os.WriteFile(old.Path("pools.yaml"), poolsFile("", scenario.poolB), 0o600)))
-		_, err = old.StartProgram("controller", filepath.Join(source, "duopool-controller"), "--kubeconfig="+kubeconfig, "--pools="+old.Path("pools.yaml"))
+		must(t, errors.Join(err, os.WriteFile(old.FilePath("pools.yaml"), poolsFile("", scenario.poolB), 0o600)))
+		_, err = old.StartProgram("controller", filepath.Join(source, "duopool-controller"), "--kubeconfig="+kubeconfig, "--pools="+old.FilePath("pools.yaml"))
 		must(t, err)
 		t.Run(scenario.name+" at "+released, func(t *testing.T) {
 			t.Parallel()
@@ -105,7 +105,7 @@ func buildRelease(t *testing.T) (source string) {
 
 // teachTimes has one node of each pool come and go, from which the controller learns the times that are `auto`.
 func (c *autoscaled) teachTimes(n *harness.Namespace) {
-	n.Apply("first", common+"tasks:"+task("cpu", 1, 0, "")+task("gpu", 0, 1, ""))
+	n.ApplyWorkflow("first", common+"tasks:"+task("cpu", 1, 0, "")+task("gpu", 0, 1, ""))
 	n.ExpectContains(n.AwaitTask("first", "gpu", "NodeStarting").Message, "a node is on its way", "nodeclaim/gpu-")
 	n.ExpectContains(n.AwaitPhase("first", v1alpha1.WorkflowSucceeded).Status.Plan.Assumptions, "a node of pool B takes 2m to come")
 	c.takeClaims(n)
@@ -114,12 +114,12 @@ func (c *autoscaled) teachTimes(n *harness.Namespace) {
 // measure runs Workflows at once on a cluster with no nodes. It describes each figure that is further off than promised.
 func (c *autoscaled) measure(n *harness.Namespace, specs []string) (off []string) {
 	for i, spec := range specs {
-		n.Apply(fmt.Sprint("run-", i), common+spec)
+		n.ApplyWorkflow(fmt.Sprint("run-", i), common+spec)
 	}
 	var planned, reported float64
 	for i := range specs {
 		name := fmt.Sprint("run-", i)
-		n.Await(name, "its first task", func(wf *v1alpha1.Workflow) bool { return wf.Status.Usage != nil })
+		n.AwaitWorkflow(name, "its first task", func(wf *v1alpha1.Workflow) bool { return wf.Status.Usage != nil })
 		status := n.AwaitPhase(name, v1alpha1.WorkflowSucceeded).Status
 		forecast, took := status.Plan.Makespan.Parse().Seconds(), status.FinishedAt.Sub(status.StartedAt.Time).Seconds()
 		planned, reported = planned+report.ParseBillOrCost(status.Plan.Bill, status.Plan.Cost), reported+report.ParseBillOrCost(status.Usage.Bill, status.Usage.Cost)

@@ -111,10 +111,10 @@ func startCluster(t *testing.T, opts localcluster.Options) *autoscaled {
 	must(t, err)
 	t.Cleanup(cluster.Stop)
 	c := &autoscaled{Cluster: cluster, claims: map[string]*nodeClaim{}}
-	kubelet, err := c.StartNodes(t.Context(), nil)
+	kubelet, err := c.StartSimulatedNodes(t.Context(), nil)
 	must(t, err)
 	module, err := exec.Command("go", "list", "-C", filepath.Join(c.Root, "hack", "karpenter"), "-m", "-f", "{{.Dir}}", "sigs.k8s.io/karpenter").Output()
-	must(t, errors.Join(err, kubelet.AdoptNodes(), c.EnsureTools(t.Context(), "karpenter"), os.WriteFile(c.Path("types.json"), instanceTypes(), 0o600)))
+	must(t, errors.Join(err, kubelet.AdoptExternalNodes(), c.EnsureTools(t.Context(), "karpenter"), os.WriteFile(c.FilePath("types.json"), instanceTypes(), 0o600)))
 
 	source := strings.TrimSpace(string(module))
 	for _, args := range [][]string{
@@ -130,8 +130,8 @@ func startCluster(t *testing.T, opts localcluster.Options) *autoscaled {
 		must(t, err)
 	}
 	port := func() string { _, port, _ := net.SplitHostPort(proc.FreeAddress()); return port }
-	karpenter, err := proc.Start(c.Command(context.Background(), "karpenter", "--disable-leader-election", "--instance-types-file-path="+c.Path("types.json"),
-		"--metrics-port="+port(), "--health-probe-port="+port()), c.Path("karpenter.log"))
+	karpenter, err := proc.Start(c.Command(context.Background(), "karpenter", "--disable-leader-election", "--instance-types-file-path="+c.FilePath("types.json"),
+		"--metrics-port="+port(), "--health-probe-port="+port()), c.FilePath("karpenter.log"))
 	must(t, err)
 	t.Cleanup(func() {
 		if karpenter.Stop(0); t.Failed() {

@@ -133,9 +133,9 @@ func TestOnlyAutoscaledPoolsGetTheirRightsAndPriorityClass(t *testing.T) {
 		}
 	}
 	got := renderPools(t, autoscaled)
-	want := pools.Scaling{BootTime: 3 * time.Minute, IdleTime: pools.GuessedIdleTime, IdleGuessed: true, SlotsPerNode: 4}
-	if prices, _ := got.SlotPrices(); got.Scaling()[1] != want || prices[1] != 2.5 {
-		t.Errorf("got %+v at %v", got.Scaling(), prices)
+	want := pools.AutoscalingSettings{BootTime: 3 * time.Minute, IdleTime: pools.GuessedIdleTime, IdleGuessed: true, SlotsPerNode: 4}
+	if prices, _ := got.SlotPrices(); got.AutoscalingSettings()[1] != want || prices[1] != 2.5 {
+		t.Errorf("got %+v at %v", got.AutoscalingSettings(), prices)
 	}
 }
 

@@ -45,8 +45,8 @@ func (c Case) IsFromRealApplication() bool {
 	return slices.Contains([]string{"wf", "cholesky", "starpu", "dnn"}, family)
 }
 
-// Hard reports whether the graph was made to be hard.
-func (c Case) Hard() bool { return strings.HasPrefix(c.Name, "hard-") }
+// IsDesignedToBeHard reports whether the graph was made to be hard.
+func (c Case) IsDesignedToBeHard() bool { return strings.HasPrefix(c.Name, "hard-") }
 
 // Dir returns $DUOPOOL_CORPUS, or else ../shared/corpus from the root of the
 // module that holds the working directory. The folder need not exist.
@@ -66,7 +66,7 @@ func Dir() string {
 // CasesOrSkip returns the cases in Dir, and skips the test if there is no such folder.
 func CasesOrSkip(t testing.TB) []Case {
 	t.Helper()
-	cases, err := Read(Dir())
+	cases, err := ReadCases(Dir())
 	if os.IsNotExist(err) {
 		t.Skipf("no corpus in %s; set DUOPOOL_CORPUS to run this", Dir())
 	}
@@ -76,8 +76,8 @@ func CasesOrSkip(t testing.TB) []Case {
 	return cases
 }
 
-// Read lists the cases in dir.
-func Read(dir string) ([]Case, error) {
+// ReadCases lists the cases in dir.
+func ReadCases(dir string) ([]Case, error) {
 	file, err := os.Open(filepath.Join(dir, "expected.tsv"))
 	if err != nil {
 		return nil, err
@@ -132,8 +132,8 @@ func (c Case) Workflow() (*v1alpha1.Workflow, error) {
 	return &workflow, nil
 }
 
-// Problem returns the case's tasks and edges, as the CLI and the controller read them.
-func (c Case) Problem() (sample.Graph, error) {
+// TasksAndEdges returns the case's tasks and edges, as the CLI and the controller read them.
+func (c Case) TasksAndEdges() (sample.Graph, error) {
 	workflow, err := c.Workflow()
 	if err != nil {
 		return sample.Graph{}, err

@@ -31,12 +31,12 @@ func testPoolsOrderDelaysAndData(n *harness.Namespace) {
 	script := func(work string) string {
 		return strconv.Quote(stamp("times") + "echo $DUOPOOL_TASK:$DUOPOOL_POOL:$NODE >>places; " + work + "; " + stamp("times"))
 	}
-	n.Apply("w", shared(n, `
+	n.ApplyWorkflow("w", shared(n, `
 tasks:
 - {name: write, duration: {a: 1s}, outputDelay: {aToB: 3s}, args: [`+script("echo hello >data")+`]}
 - {name: shout, dependsOn: [write], duration: {a: 1h, b: 1s}, outputDelay: {bToA: 2s}, args: [`+script("tr a-z A-Z <data >shouted")+`]}
 - {name: check, dependsOn: [shout], duration: {a: 1s, b: 1h}, args: [`+script("grep HELLO shouted")+`]}`))
-	n.PodRecorder.AuditWorkflowPods(n.AwaitPhase("w", v1alpha1.WorkflowSucceeded))
+	n.PodRecorder.ExpectPodsFollowedSpec(n.AwaitPhase("w", v1alpha1.WorkflowSucceeded))
 	if got := strings.Join(read(n, "places"), " "); got != "write:A:cpu shout:B:gpu check:A:cpu" {
 		n.Errorf("the containers saw %s", got)
 	}
@@ -89,7 +89,7 @@ tasks:
 		}
 		chain += fmt.Sprintf("- {name: t%d, duration: {a: 1s}, %s}\n", i, own)
 	}
-	n.Apply(name, shared(n, chain))
+	n.ApplyWorkflow(name, shared(n, chain))
 	n.MustKubectl("wait", "dwf/"+name, "--for=condition=Ready", "--timeout=4m")
 	var gaps []float64
 	for t := seconds(n, name); len(t) > 2; t = t[2:] {
@@ -104,7 +104,7 @@ tasks:
 
 // The GPU node has two GPUs, so the third task runs only if a sidecar has given one back.
 func testSidecars(n *harness.Namespace) {
-	n.Apply("w", `
+	n.ApplyWorkflow("w", `
 templates:
 - name: plain
   pod:
@@ -121,17 +121,17 @@ tasks:
 - {name: a, template: plain, duration: {b: 1s}}
 - {name: b, template: plain, duration: {b: 1s}}
 - {name: c, template: native, dependsOn: [a, b], duration: {b: 1s}}`)
-	n.PodRecorder.AuditWorkflowPods(n.AwaitPhase("w", v1alpha1.WorkflowSucceeded))
+	n.PodRecorder.ExpectPodsFollowedSpec(n.AwaitPhase("w", v1alpha1.WorkflowSucceeded))
 	kept := n.AwaitPod("c", 1, func(pod *corev1.Pod) bool { return pod.Status.Phase == corev1.PodSucceeded })
 	n.ExpectContains(n.MustKubectl("logs", kept.Name), "kept")
 	n.Eventually("the other pods to go", func() bool { return len(n.Pods()) == 1 })
 }
 
 func testFailures(n *harness.Namespace) {
-	n.Apply("image", `
+	n.ApplyWorkflow("image", `
 templates: [{name: t, pod: {spec: {containers: [{name: main, image: "localhost/missing:1"}]}}}]
 tasks: [{name: image, duration: {a: 1s}}]`)
-	n.Apply("w", `
+	n.ApplyWorkflow("w", `
 failurePolicy: Continue
 templates:
 - {name: plain, pod: {spec: {containers: [{name: main, image: "busybox:1.37", resources: {limits: {memory: 32Mi}}}]}}}
@@ -146,24 +146,24 @@ tasks:
 	for task, says := range map[string]string{
 		"exit": "exit code 3 (Error): out of paper", "typo": "executable file not found", "oom": "exit code 137", "init": "init container setup",
 	} {
-		if status := harness.Task(wf, task); !strings.Contains(status.Message, says) || status.Attempt != 1 {
+		if status := harness.StatusOfTask(wf, task); !strings.Contains(status.Message, says) || status.Attempt != 1 {
 			n.Errorf("want %q of %+v", says, status)
 		}
 	}
-	n.Logf("the OOM kill reads: %s", harness.Task(wf, "oom").Message)
+	n.Logf("the OOM kill reads: %s", harness.StatusOfTask(wf, "oom").Message)
 	kept := n.AwaitPod("init", 1, func(pod *corev1.Pod) bool { return pod.Status.Phase == corev1.PodFailed && len(pod.Finalizers) == 0 })
 	n.ExpectContains(n.MustKubectl("logs", kept.Name, "-c", "setup"), "no disk")
 
-	n.Await("image", "the missing image to show", func(wf *v1alpha1.Workflow) bool {
+	n.AwaitWorkflow("image", "the missing image to show", func(wf *v1alpha1.Workflow) bool {
 		return strings.Contains(harness.ReadyMessage(wf), "localhost/missing")
 	})
-	n.Patch("image", `{"spec":{"pendingTimeout":"1s"}}`)
+	n.PatchWorkflow("image", `{"spec":{"pendingTimeout":"1s"}}`)
 	n.ExpectContains(harness.ReadyMessage(n.AwaitPhase("image", v1alpha1.WorkflowFailed)), "pendingTimeout", "ImagePull")
 }
 
 func testEvictionsAndVolumes(n *harness.Namespace) {
 	const fill = "dd if=/dev/zero of=/s/big bs=1M count=5; sleep 600 & wait"
-	n.Apply("w", `
+	n.ApplyWorkflow("w", `
 failurePolicy: Continue
 templates:
 - name: t
@@ -175,7 +175,7 @@ tasks:
 - {name: killed, duration: {a: 1s}, args: ["`+fill+`"]}
 - {name: polite, duration: {a: 1s}, args: ["trap 'exit 0' TERM; `+fill+`"]}
 - {name: after, dependsOn: [polite], duration: {a: 1s}, args: ["true"]}`)
-	n.Apply("secret", `
+	n.ApplyWorkflow("secret", `
 templates: [{name: t, pod: {spec: {volumes: [{name: key, secret: {secretName: late}}], containers: [{name: main, image: "busybox:1.37",
   command: [sh, -c, "for i in 1 2 3; do echo $i; sleep 1; done"], volumeMounts: [{name: key, mountPath: /key}]}]}}}]
 tasks: [{name: read, duration: {a: 1s}}]`)
@@ -187,7 +187,7 @@ tasks: [{name: read, duration: {a: 1s}}]`)
 
 	wf := n.AwaitPhase("w", v1alpha1.WorkflowFailed)
 	for _, task := range []string{"killed", "polite"} {
-		n.ExpectContains(harness.Task(wf, task).Reason+harness.Task(wf, task).Message, "StorageLimitExceeded", `EmptyDir volume "s"`)
+		n.ExpectContains(harness.StatusOfTask(wf, task).Reason+harness.StatusOfTask(wf, task).Message, "StorageLimitExceeded", `EmptyDir volume "s"`)
 	}
 	n.PodRecorder.ExpectPodCounts(map[string]int{"killed": 1, "polite": 1, "read": 1})
 }

@@ -19,14 +19,14 @@ import (
 // midRun starts a Workflow, calls during while its first task runs, and checks that it ends well.
 func midRun(n *harness.Namespace, during func()) {
 	gate := n.NewTaskGate("a")
-	n.Apply("w", shared(n, fmt.Sprintf(`
+	n.ApplyWorkflow("w", shared(n, fmt.Sprintf(`
 tasks:
 - {name: a, duration: {a: 1s}, outputDelay: {aToB: 2s}, args: [%q]}
 - {name: b, dependsOn: [a], duration: {b: 1s}}`, gate.WaitScript())))
 	n.AwaitTask("w", "a", "Running")
 	during()
 	gate.Open()
-	n.PodRecorder.AuditWorkflowPods(n.AwaitPhase("w", v1alpha1.WorkflowSucceeded))
+	n.PodRecorder.ExpectPodsFollowedSpec(n.AwaitPhase("w", v1alpha1.WorkflowSucceeded))
 	n.PodRecorder.ExpectPodCounts(map[string]int{"a": 1, "b": 1})
 }
 
@@ -55,7 +55,7 @@ func testKillingTheLeader(n *harness.Namespace) {
 // Both pods end with exit code 0 and are deleted unseen, but only one had finished.
 func testDeletionWhileDown(n *harness.Namespace) {
 	gate := n.NewTaskGate("finished")
-	n.Apply("w", shared(n, fmt.Sprintf(`
+	n.ApplyWorkflow("w", shared(n, fmt.Sprintf(`
 tasks:
 - {name: finished, duration: {a: 1s}, args: [%q]}
 - {name: stopped, duration: {a: 1s}, args: ['[ $DUOPOOL_ATTEMPT = 1 ] || exit 0; trap "exit 0" TERM; echo up; while :; do sleep 0.1; done']}`, gate.WaitScript())))

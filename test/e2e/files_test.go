@@ -71,7 +71,7 @@ func testVideo(n *harness.Namespace) {
 func testFilesUnderRestrictedPodSecurity(n *harness.Namespace) {
 	createStoreSecret(n)
 	n.MustKubectl("label", "namespace", n.Namespace, "pod-security.kubernetes.io/enforce=restricted")
-	n.Apply("w", `
+	n.ApplyWorkflow("w", `
 failurePolicy: Continue
 keepLogs: true
 templates:
@@ -101,7 +101,7 @@ tasks:
 - {name: fails, args: ["echo out of paper; exit 3"], produces: [{name: out, path: /out/}], duration: {a: 1s}}
 - {name: oom, script: "echo last words; sleep 1; exec tail /dev/zero", duration: {a: 1s}}`)
 	wf := n.AwaitPhase("w", v1alpha1.WorkflowFailed)
-	if harness.Task(wf, "check").Phase != v1alpha1.TaskSucceeded {
+	if harness.StatusOfTask(wf, "check").Phase != v1alpha1.TaskSucceeded {
 		n.Errorf("got %+v", wf.Status)
 	}
 	for _, task := range []string{"fails", "oom"} {
@@ -117,7 +117,7 @@ tasks:
 func testVolumeStoreThatFillsUp(n *harness.Namespace) {
 	folder := n.TempDir()
 	// node.sh mounts /run/small.
-	n.Apply("w", fmt.Sprintf(`
+	n.ApplyWorkflow("w", fmt.Sprintf(`
 failurePolicy: Continue
 pools: {a: {store: {volume: {hostPath: {path: %s}}}}, b: {store: {volume: {hostPath: {path: /run/small}}}}}
 tasks:
@@ -125,7 +125,7 @@ tasks:
 - {name: reads, script: grep 1 /in, consumes: [{from: "${{ tasks.small.files.f }}", path: /in}], duration: {a: 1s}}
 - {name: large, script: head -c 3000000 /dev/zero > /f, produces: [{name: f, path: /f}], duration: {b: 1s}}`, folder))
 	wf := n.AwaitPhase("w", v1alpha1.WorkflowFailed)
-	n.ExpectContains(wf.Status.Progress+harness.Task(wf, "large").Message, "2/3", "the disk is full")
+	n.ExpectContains(wf.Status.Progress+harness.StatusOfTask(wf, "large").Message, "2/3", "the disk is full")
 	duopool(n, "delete", "w")
 	n.Eventually("the files to go", func() bool {
 		left, err := filepath.Glob(filepath.Join(folder, "duopool.io", n.Namespace, "runs", "*"))
@@ -153,7 +153,7 @@ func testTaskWithNoCommandStoresWhatItSaw(n *harness.Namespace) {
 	n.Must(err)
 	proxy.Start()
 	defer proxy.Close()
-	n.Apply("w", fmt.Sprintf(`
+	n.ApplyWorkflow("w", fmt.Sprintf(`
 pools: {a: {store: {url: "s3://%s?endpoint=%s", secretName: store}}}
 templates: [{name: t, pod: {spec: {containers: [{name: main, image: "busybox:1.37", resources: {limits: {cpu: 200m, memory: 256Mi}}}]}}}]
 tasks:
@@ -165,7 +165,7 @@ tasks:
 		n.Errorf("the pod is %s", pod.Status.QOSClass)
 	}
 	n.MustKubectl("delete", "pod", pod.Name, "--grace-period=2")
-	if task := harness.Task(n.AwaitPhase("w", v1alpha1.WorkflowSucceeded), "a"); task.Failures != 0 || task.Disruptions != 1 {
+	if task := harness.StatusOfTask(n.AwaitPhase("w", v1alpha1.WorkflowSucceeded), "a"); task.Failures != 0 || task.Disruptions != 1 {
 		n.Errorf("got %+v", task)
 	}
 	duopool(n, "delete", "w")

@@ -22,7 +22,7 @@ func testInstall(n *harness.Namespace) {
 	n.MustKubectl("label", "namespace", system, "pod-security.kubernetes.io/enforce=restricted")
 	n.ExpectContains(helm(n, "install", "duopool", "charts/duopool", image, storeValues(), "--wait"), "kubectl get nodes -l 'duopool.io/pool=B'")
 	n.MustKubectl("apply", "-f", filepath.Join(n.Root, "examples", "photos.yaml"))
-	n.PodRecorder.AuditWorkflowPods(n.AwaitPhase("photos", v1alpha1.WorkflowSucceeded))
+	n.PodRecorder.ExpectPodsFollowedSpec(n.AwaitPhase("photos", v1alpha1.WorkflowSucceeded))
 
 	exec := func(args ...string) (string, error) {
 		return n.TryKubectl("", append([]string{"exec", "-n", system, "deployment/duopool-scheduler", "-c", "extender", "--"}, args...)...)
@@ -88,13 +88,13 @@ func testRights(n *harness.Namespace) {
 		{"no-pods", "label dwf w kueue.x-k8s.io/queue-name=q", policy},
 		{"no-pods", "label dwf w other=y", "labeled"},
 	} {
-		out, _ := n.TryKubectl(harness.Manifest("w", oneTask), append(strings.Fields(c.command), "--as="+c.user)...)
+		out, _ := n.TryKubectl(harness.WorkflowYAML("w", oneTask), append(strings.Fields(c.command), "--as="+c.user)...)
 		n.ExpectContains(out, c.says)
 	}
 	n.MustKubectl("create", "role", "pods", "--verb=create", "--resource=pods")
 	n.MustKubectl("create", "rolebinding", "no-claims", "--role=pods", "--user=no-claims")
 	n.MustKubectl("create", "rolebinding", "no-claims-workflows", "--role=workflows", "--user=no-claims")
-	claims := harness.Manifest("claims", oneTask+"\nsuspend: true\nvolumeClaims: [{name: c, spec: {accessModes: [ReadWriteOnce], resources: {requests: {storage: 1Gi}}}}]")
+	claims := harness.WorkflowYAML("claims", oneTask+"\nsuspend: true\nvolumeClaims: [{name: c, spec: {accessModes: [ReadWriteOnce], resources: {requests: {storage: 1Gi}}}}]")
 	for user, says := range map[string]string{"no-claims": "right to create persistentvolumeclaims", "editor": "created"} {
 		n.Eventually(user+" to be told "+says, func() bool {
 			out, _ := n.TryKubectl(claims, "create", "-f", "-", "--dry-run=server", "--as="+user)
@@ -122,7 +122,7 @@ func testRights(n *harness.Namespace) {
 }
 
 func testUninstall(n *harness.Namespace) {
-	n.Apply("w", shared(n, `tasks: [{name: a, duration: {a: 1s}, args: [sleep 9999]}]`))
+	n.ApplyWorkflow("w", shared(n, `tasks: [{name: a, duration: {a: 1s}, args: [sleep 9999]}]`))
 	n.AwaitTask("w", "a", "Running")
 	helm(n, "uninstall", "duopool", "--wait")
 	awaitNoPods(n, "app.kubernetes.io/name=duopool")
@@ -140,8 +140,8 @@ func testLimitedAndWithoutScheduler(n *harness.Namespace) {
 	helm(n, "install", "duopool", "charts/duopool", image, "--set=scheduler.enabled=false,controller.replicas=1,namespaces={"+n.Namespace+",doomed}", "--wait")
 	n.MustKubectl("delete", "namespace", "doomed")
 	n.MustKubectl("delete", "pods", "-n", system, "-l", "app.kubernetes.io/component=controller")
-	n.Apply("w", oneTask)
-	n.PodRecorder.AuditWorkflowPods(n.AwaitPhase("w", v1alpha1.WorkflowSucceeded))
+	n.ApplyWorkflow("w", oneTask)
+	n.PodRecorder.ExpectPodsFollowedSpec(n.AwaitPhase("w", v1alpha1.WorkflowSucceeded))
 	if pod := n.AwaitPod("a", 1, nil); pod.Spec.SchedulerName != "default-scheduler" || pod.Spec.NodeName != "gpu" {
 		n.Errorf("%s put the pod on %s", pod.Spec.SchedulerName, pod.Spec.NodeName)
 	}
@@ -160,6 +160,6 @@ func testKustomize(n *harness.Namespace) {
 		fmt.Appendf(nil, "resources: [%s]\nimages: [{name: duopool, newName: localhost/duopool, newTag: e2e}]\n", base), 0o600))
 	_, err = n.Kubectl(n.Context(), "", "apply", "--server-side", "--force-conflicts", "-k", overlay)
 	n.Must(err)
-	n.Apply("w", "tasks: [{name: a, script: 'true', duration: {b: 1s}}]")
-	n.PodRecorder.AuditWorkflowPods(n.AwaitPhase("w", v1alpha1.WorkflowSucceeded))
+	n.ApplyWorkflow("w", "tasks: [{name: a, script: 'true', duration: {b: 1s}}]")
+	n.PodRecorder.ExpectPodsFollowedSpec(n.AwaitPhase("w", v1alpha1.WorkflowSucceeded))
 }

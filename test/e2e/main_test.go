@@ -93,7 +93,7 @@ func startCluster(t *testing.T) {
 	n.Must(cluster.EnsureTools(t.Context(), "kubelet"))
 	n.Must(cluster.EnsureTools(t.Context(), "helm"))
 	// Pods have a route only to that address.
-	s3, err = s3server.Start(t.Context(), cluster.Path("s3"), apiServer)
+	s3, err = s3server.Start(t.Context(), cluster.FilePath("s3"), apiServer)
 	n.Must(err)
 	t.Cleanup(s3.Stop)
 	for i := range buckets {
@@ -106,7 +106,7 @@ func startCluster(t *testing.T) {
 	} {
 		_, err := cluster.StartProgram(node[0], "unshare", append([]string{
 			"--mount", "--uts", filepath.Join(cluster.Root, "test", "e2e", "node.sh"), node[0], fmt.Sprint(11 + i),
-			cluster.ProgramPath("kubelet"), cluster.Path(localcluster.CertFile), "--kubeconfig=" + cluster.Kubeconfig,
+			cluster.ProgramPath("kubelet"), cluster.FilePath(localcluster.CertFile), "--kubeconfig=" + cluster.Kubeconfig,
 		}, node[1:]...)...)
 		n.Must(err)
 	}
@@ -128,7 +128,7 @@ func helm(n *harness.Namespace, args ...string) string {
 	n.Helper()
 	cmd := n.Command(n.Context(), "helm", append(args, "--namespace", system)...)
 	cmd.Dir = n.Root
-	cmd.Env = append(cmd.Env, "HELM_CACHE_HOME="+n.Path("helm"), "HELM_CONFIG_HOME="+n.Path("helm"))
+	cmd.Env = append(cmd.Env, "HELM_CACHE_HOME="+n.FilePath("helm"), "HELM_CONFIG_HOME="+n.FilePath("helm"))
 	out, err := cmd.CombinedOutput()
 	if err != nil {
 		n.Fatalf("helm %v: %s", args, out)
@@ -170,7 +170,7 @@ templates:
 // read returns the words that tasks have written to a file in the shared folder.
 func read(n *harness.Namespace, name string) []string {
 	n.Helper()
-	content, err := os.ReadFile(n.Path(name))
+	content, err := os.ReadFile(n.FilePath(name))
 	n.Must(err)
 	return strings.Fields(string(content))
 }

@@ -24,7 +24,7 @@ func testExamples(n *harness.Namespace) {
 // Duopool's own image has no shell. The image entrypoint has only an entrypoint, which runs its argument.
 func testOutputsUnderRestrictedPodSecurity(n *harness.Namespace) {
 	n.MustKubectl("label", "namespace", n.Namespace, "pod-security.kubernetes.io/enforce=restricted")
-	n.Apply("w", `
+	n.ApplyWorkflow("w", `
 failurePolicy: Continue
 templates:
 - name: locked
@@ -68,12 +68,12 @@ tasks:
 - {name: fails, inputs: {image: "busybox:1.37"}, script: "echo 1; echo out of paper >&2; exit 3", outputs: [{name: o, stdout: true}], duration: {a: 1s}}`)
 	wf := n.AwaitPhase("w", v1alpha1.WorkflowFailed)
 	for _, name := range []string{"check.0", "check.1"} {
-		if task := harness.Task(wf, name); task.Outputs == nil || (*task.Outputs)["said"] != "0 262144 e2e" {
+		if task := harness.StatusOfTask(wf, name); task.Outputs == nil || (*task.Outputs)["said"] != "0 262144 e2e" {
 			n.Errorf("got %+v in %+v", task, wf.Status)
 		}
 	}
-	n.ExpectContains(harness.Task(wf, "missing").Message, "output result", "give the output a default")
-	n.ExpectContains(harness.Task(wf, "fails").Message, "exit code 3", "out of paper")
+	n.ExpectContains(harness.StatusOfTask(wf, "missing").Message, "output result", "give the output a default")
+	n.ExpectContains(harness.StatusOfTask(wf, "fails").Message, "exit code 3", "out of paper")
 	n.PodRecorder.ExpectPodCounts(map[string]int{"noshell": 1, "wrapped": 1, "entrypoint": 1, "check.0": 1, "check.1": 1, "missing": 1, "fails": 1})
 }
 
@@ -82,7 +82,7 @@ func testLearningFromNothing(n *harness.Namespace) {
 	for run := 1; run <= 4; run++ {
 		duopool(n, "run", "--from", "learning", "--name", fmt.Sprint("run-", run))
 		wf := n.Workflow(fmt.Sprint("run-", run))
-		pools := harness.Task(wf, "parse").Pool + harness.Task(wf, "train").Pool
+		pools := harness.StatusOfTask(wf, "parse").Pool + harness.StatusOfTask(wf, "train").Pool
 		if n.Logf("run %d: on %s, in %s", run, pools, wf.Status.ExpectedMakespan); run == 4 && pools != "AB" {
 			n.Errorf("got %+v", wf.Status)
 		}

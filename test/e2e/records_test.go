@@ -16,9 +16,9 @@ import (
 // for the containers, and shares no code with the controller's sum.
 func testSavingsAgreeWithThePods(n *harness.Namespace) {
 	const prices = "pools: {a: {pricePerHour: '360'}, b: {pricePerHour: '3600'}}\n"
-	n.Apply("retried", prices+shared(n, `tasks: [{name: retried, retries: 1, args: ["sleep 4; [ $DUOPOOL_ATTEMPT = 2 ]"], duration: {b: 4s}}]`))
-	n.Apply("failed", prices+shared(n, `tasks: [{name: failed, args: ["sleep 5; false"], duration: {a: 5s}}]`))
-	n.Apply("deleted", prices+shared(n, `tasks: [{name: deleted, args: ["sleep 600"], duration: {b: 1m}}]`))
+	n.ApplyWorkflow("retried", prices+shared(n, `tasks: [{name: retried, retries: 1, args: ["sleep 4; [ $DUOPOOL_ATTEMPT = 2 ]"], duration: {b: 4s}}]`))
+	n.ApplyWorkflow("failed", prices+shared(n, `tasks: [{name: failed, args: ["sleep 5; false"], duration: {a: 5s}}]`))
+	n.ApplyWorkflow("deleted", prices+shared(n, `tasks: [{name: deleted, args: ["sleep 600"], duration: {b: 1m}}]`))
 	n.AwaitPod("deleted", 1, harness.FirstContainerRunning)
 	n.AwaitPhase("failed", v1alpha1.WorkflowFailed)
 	n.AwaitPhase("retried", v1alpha1.WorkflowSucceeded)

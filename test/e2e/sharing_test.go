@@ -17,7 +17,7 @@ func fourWorkflows(n *harness.Namespace, round string) (littleOnB int) {
 	var names []string
 	for i, seconds := range [][2]int{{40, 4}, {7, 5}, {40, 4}, {7, 5}} {
 		names = append(names, fmt.Sprint(round, "-", i))
-		n.Apply(names[i], shared(n, fmt.Sprintf(`
+		n.ApplyWorkflow(names[i], shared(n, fmt.Sprintf(`
 pools: {a: {startup: 2s}, b: {startup: 2s}}
 tasks: [{name: t, forEach: [1, 2], duration: {a: %[1]ds, b: %[2]ds}, args: ['if [ $DUOPOOL_POOL = A ]; then sleep %[1]d; else sleep %[2]d; fi']}]`, seconds[0], seconds[1])))
 		n.AwaitPhase(names[i], v1alpha1.WorkflowRunning)

@@ -30,7 +30,7 @@ func testFieldsThatTheClusterLacks(n *harness.Namespace) {
 		{"securityContext: {supplementalGroupsPolicy: Strict}", "securityContext.supplementalGroupsPolicy"},
 	} {
 		name, spec := fmt.Sprint("w", i), "{"+c.spec+", "+container+"}"
-		n.Apply(name, "suspend: true\n"+oneTask+"\ntemplates: [{name: t, pod: {spec: "+spec+"}}]")
+		n.ApplyWorkflow(name, "suspend: true\n"+oneTask+"\ntemplates: [{name: t, pod: {spec: "+spec+"}}]")
 		if serverKeeps(n, spec) {
 			n.AwaitPhase(name, v1alpha1.WorkflowSuspended)
 			continue
@@ -40,7 +40,7 @@ func testFieldsThatTheClusterLacks(n *harness.Namespace) {
 
 	// This pod is not known until the first task has run, so no dry run at the start can find its field.
 	if !serverKeeps(n, "{hostnameOverride: other, "+container+"}") {
-		n.Apply("late", `
+		n.ApplyWorkflow("late", `
 templates:
 - {name: plain, pod: {spec: {`+container+`}}}
 - {name: named, pod: {spec: {hostnameOverride: "${{ tasks.first.outputs.name }}", `+container+`}}}

@@ -61,7 +61,7 @@ type run struct {
 
 func newCluster(t *testing.T, seed uint64, poolsFile string) *cluster {
 	c := &cluster{t: t, seed: seed, pools: poolsOf(t, cmp.Or(poolsFile, "{}")), now: epoch}
-	if c.pools.Shared() {
+	if c.pools.AnyShared() {
 		c.ledger = capacity.NewSlotLedger(c.pools)
 	}
 	return c
@@ -98,7 +98,7 @@ func (r *run) readSpec() {
 	wf := r.workflow.DeepCopy()
 	wf.Status = r.input.LastStatus
 	r.input.Workflow, r.input.Pipeline, r.input.Refusals = wf, compile(r.t, wf, r.pools), map[naming.Attempt]decision.PodRefusal{}
-	r.input.Estimator, r.wakeAt = estimate.New(history.NameOf(wf, &wf.Spec), r.history), r.now
+	r.input.Estimator, r.wakeAt = estimate.New(history.NameForWorkflow(wf, &wf.Spec), r.history), r.now
 }
 
 // planInterventions has the run's owner edit, suspend, cancel and retry it, and the controller restart.
@@ -273,7 +273,7 @@ func (r *run) create(launch decision.PodToCreate) {
 		elapsed += time.Duration(d.IntN(90)) * time.Second
 	}
 	node := fmt.Sprint("node-", d.IntN(3))
-	then(200*time.Millisecond, func(pod *taskpod.Pod) { pod.Node, pod.Outcome = node, taskpod.Outcome{} })
+	then(200*time.Millisecond, func(pod *taskpod.Pod) { pod.Node, pod.AttemptOutcome = node, taskpod.AttemptOutcome{} })
 	then(time.Duration(d.IntN(2000))*time.Millisecond, func(pod *taskpod.Pod) { pod.State, pod.StartedAt = taskpod.Running, r.now.Truncate(time.Second) })
 	takes := 3 * time.Second
 	if launch.Transfer == nil {
@@ -297,7 +297,7 @@ func (r *run) create(launch decision.PodToCreate) {
 
 // resultsOf returns what the runner reports of a pod that has succeeded, and has written this value.
 func resultsOf(pod *corev1.Pod, launch decision.PodToCreate, value int) taskpod.OutputsAndFiles {
-	report := runner.Report{Outputs: map[string]string{}}
+	report := runner.TerminationReport{Outputs: map[string]string{}}
 	for _, output := range launch.Task.Spec.Outputs {
 		report.Outputs[output.Name] = fmt.Sprint(value)
 	}

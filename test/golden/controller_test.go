@@ -17,7 +17,7 @@ import (
 
 // controller is what a restart loses. The run is the driver's Cluster and its SharedPools.
 type controller struct {
-	driver.StatusInMemory
+	driver.SimulatedClusterBase
 	driver  *driver.Driver
 	planner *placing.InlinePlanner
 }
@@ -40,7 +40,7 @@ func (r *run) sync() {
 	}
 }
 
-func (r *run) Accept(_ context.Context, out *decision.Output) error {
+func (r *run) AcceptDecision(_ context.Context, out *decision.Output) error {
 	// A status write brings about another reconcile.
 	if r.input.LastStatus, r.wakeAt = out.Status, out.RequeueAt; out.Changes.Any() {
 		r.wakeAt = r.now
@@ -51,12 +51,12 @@ func (r *run) Accept(_ context.Context, out *decision.Output) error {
 	return nil
 }
 
-func (r *run) Report(pods iter.Seq[*taskpod.Pod], request *capacity.SlotRequest) {
+func (r *run) ReportPodsAndSlotRequest(pods iter.Seq[*taskpod.Pod], request *capacity.SlotRequest) {
 	r.ledger.ReportPodsAndRequest(r.key(), taskpod.PodsHoldingSlots(slices.Collect(pods), r.now), request, r.now)
 	r.wake(slices.DeleteFunc(r.ledger.AssignFreeSlots(r.now), func(key types.NamespacedName) bool { return key == r.key() }))
 }
 
-func (r *run) Allocation() *capacity.SlotAllocation {
+func (r *run) SlotAllocation() *capacity.SlotAllocation {
 	return r.ledger.SlotAllocationFor(r.key(), r.now)
 }
 
@@ -73,7 +73,7 @@ func (r *run) WithdrawPods(_ context.Context, pods []*taskpod.Pod) error {
 	return nil
 }
 
-func (r *run) Publish(_ context.Context, effects driver.DeferredEffects) {
+func (r *run) ApplyDeferredEffects(_ context.Context, effects driver.DeferredEffects) {
 	r.events = append(r.events, effects.Events...)
 	for _, pod := range effects.Delete {
 		r.delete(pod.Name)

@@ -57,7 +57,7 @@ func TestFingerprints(t *testing.T) {
 	for _, wf := range plannedWorkflows(t) {
 		graph := compile(t, wf, poolsOf(t, poolsWithStore)).InitialGraph()
 		p.linef("%s: plan inputs %s", wf.Name, graph.PlanInputs)
-		for i, node := range graph.NodesInStatus() {
+		for i, node := range graph.TaskNodesListedInStatus() {
 			p.linef("  %s %s", graph.Tasks[i].Name, node.Fingerprint)
 		}
 	}
@@ -70,7 +70,7 @@ func TestSimulations(t *testing.T) {
 		simulateTogether := func(nodePools pools.Pools, workflows ...*v1alpha1.Workflow) {
 			var entries []simulate.WorkflowArrival
 			for i, wf := range workflows {
-				subject, err := simulate.NewSubject(wf, compile(t, wf, nodePools), nil)
+				subject, err := simulate.NewWorkflowToSimulate(wf, compile(t, wf, nodePools), nil)
 				if err != nil {
 					t.Fatal(err)
 				}

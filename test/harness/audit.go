@@ -10,10 +10,10 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// AuditWorkflowPods checks the recorded pods of Workflows that have not been edited. Each pod must be on a node of its pool, and must
+// ExpectPodsFollowedSpec checks the recorded pods of Workflows that have not been edited. Each pod must be on a node of its pool, and must
 // have been created after its parents succeeded and their delays passed. A task must have one pod for each attempt, and
 // none after it has succeeded. A pool must never have had more pods at once than slots.
-func (w *PodRecorder) AuditWorkflowPods(workflows ...*v1alpha1.Workflow) {
+func (w *PodRecorder) ExpectPodsFollowedSpec(workflows ...*v1alpha1.Workflow) {
 	w.n.Helper()
 	nodes := &corev1.NodeList{}
 	w.n.Must(w.n.Client.List(w.n.Context(), nodes))
@@ -23,21 +23,21 @@ func (w *PodRecorder) AuditWorkflowPods(workflows ...*v1alpha1.Workflow) {
 	}
 	all := w.Pods()
 	for _, wf := range workflows {
-		byTask := map[string][]PodHistory{}
+		byTask := map[string][]RecordedPod{}
 		for _, s := range all {
 			if metav1.IsControlledBy(s.Pod, wf) {
 				byTask[s.Pod.Labels[v1alpha1.LabelTask]] = append(byTask[s.Pod.Labels[v1alpha1.LabelTask]], s)
 			}
 		}
 		for _, task := range wf.Spec.Tasks {
-			w.auditTask(wf, task, byTask, poolOf)
+			w.checkPodsOfTask(wf, task, byTask, poolOf)
 		}
-		w.auditSlots(wf, v1alpha1.PoolA, wf.Spec.Pools.A.Slots)
-		w.auditSlots(wf, v1alpha1.PoolB, wf.Spec.Pools.B.Slots)
+		w.checkSlotLimitWasKept(wf, v1alpha1.PoolA, wf.Spec.Pools.A.Slots)
+		w.checkSlotLimitWasKept(wf, v1alpha1.PoolB, wf.Spec.Pools.B.Slots)
 	}
 }
 
-func (w *PodRecorder) auditSlots(wf *v1alpha1.Workflow, pool v1alpha1.Pool, slots *int32) {
+func (w *PodRecorder) checkSlotLimitWasKept(wf *v1alpha1.Workflow, pool v1alpha1.Pool, slots *int32) {
 	w.n.Helper()
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -46,10 +46,10 @@ func (w *PodRecorder) auditSlots(wf *v1alpha1.Workflow, pool v1alpha1.Pool, slot
 	}
 }
 
-func (w *PodRecorder) auditTask(wf *v1alpha1.Workflow, task v1alpha1.Task, byTask map[string][]PodHistory, poolOf map[string]string) {
+func (w *PodRecorder) checkPodsOfTask(wf *v1alpha1.Workflow, task v1alpha1.Task, byTask map[string][]RecordedPod, poolOf map[string]string) {
 	w.n.Helper()
 	pods, attempts := byTask[task.Name], map[string]bool{}
-	if Task(wf, task.Name).Phase == v1alpha1.TaskSucceeded && !slices.ContainsFunc(pods, func(s PodHistory) bool { return s.exitedZero }) {
+	if StatusOfTask(wf, task.Name).Phase == v1alpha1.TaskSucceeded && !slices.ContainsFunc(pods, func(s RecordedPod) bool { return s.exitedZero }) {
 		w.n.Errorf("%s: %s is called Succeeded, but no pod of it exited with 0", wf.Name, task.Name)
 	}
 	for i, s := range pods {
@@ -68,12 +68,12 @@ func (w *PodRecorder) auditTask(wf *v1alpha1.Workflow, task v1alpha1.Task, byTas
 			w.n.Errorf("%s ran again after %s had succeeded", s.Pod.Name, pods[i-1].Pod.Name)
 		}
 		for _, parent := range task.DependsOn {
-			w.auditEdge(s, byTask[parent], edgeDelay(wf, parent, task))
+			w.checkChildWaitedForParent(s, byTask[parent], edgeDelay(wf, parent, task))
 		}
 	}
 }
 
-func (w *PodRecorder) auditEdge(child PodHistory, parents []PodHistory, delay v1alpha1.Delay) {
+func (w *PodRecorder) checkChildWaitedForParent(child RecordedPod, parents []RecordedPod, delay v1alpha1.Delay) {
 	w.n.Helper()
 	if len(parents) == 0 {
 		w.n.Errorf("%s was created although a parent never was", child.Pod.Name)

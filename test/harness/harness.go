@@ -112,9 +112,9 @@ func (n *Namespace) MustKubectl(args ...string) string {
 	return out
 }
 
-// Manifest returns the YAML of a Workflow with the given spec, which must be YAML with no indentation. If the spec has no
+// WorkflowYAML returns the YAML of a Workflow with the given spec, which must be YAML with no indentation. If the spec has no
 // templates, Manifest adds one that runs `true` in busybox.
-func Manifest(name, spec string) string {
+func WorkflowYAML(name, spec string) string {
 	if !strings.Contains(spec, "templates:") {
 		spec += "\ntemplates: [{name: step, pod: {spec: {containers: [{name: main, image: 'busybox:1.37', command: ['true']}]}}}]"
 	}
@@ -122,18 +122,18 @@ func Manifest(name, spec string) string {
 		name, strings.ReplaceAll(strings.TrimSpace(spec), "\n", "\n  "))
 }
 
-// Apply creates a Workflow, or replaces the spec of one that exists. spec is YAML with no indentation, as for Manifest.
-func (n *Namespace) Apply(name, spec string) {
+// ApplyWorkflow creates a Workflow, or replaces the spec of one that exists. spec is YAML with no indentation, as for Manifest.
+func (n *Namespace) ApplyWorkflow(name, spec string) {
 	n.Helper()
 	wf := &v1alpha1.Workflow{}
-	raw, err := yaml.YAMLToJSON([]byte(Manifest(name, spec)))
+	raw, err := yaml.YAMLToJSON([]byte(WorkflowYAML(name, spec)))
 	n.Must(err)
 	wf.Namespace, wf.Name = n.Namespace, name
 	n.Must(n.Client.Patch(n.Context(), wf, client.RawPatch(types.ApplyPatchType, raw), client.FieldOwner("test"), client.ForceOwnership))
 }
 
-// Patch applies a JSON merge patch to a Workflow.
-func (n *Namespace) Patch(name, patch string) {
+// PatchWorkflow applies a JSON merge patch to a Workflow.
+func (n *Namespace) PatchWorkflow(name, patch string) {
 	n.Helper()
 	n.Must(n.Client.Patch(n.Context(), n.Workflow(name), client.RawPatch(types.MergePatchType, []byte(patch))))
 }
@@ -146,8 +146,8 @@ func (n *Namespace) Workflow(name string) *v1alpha1.Workflow {
 	return wf
 }
 
-// Await waits until the controller has observed a Workflow's latest generation, and the Workflow meets a condition.
-func (n *Namespace) Await(name, description string, condition func(*v1alpha1.Workflow) bool) (wf *v1alpha1.Workflow) {
+// AwaitWorkflow waits until the controller has observed a Workflow's latest generation, and the Workflow meets a condition.
+func (n *Namespace) AwaitWorkflow(name, description string, condition func(*v1alpha1.Workflow) bool) (wf *v1alpha1.Workflow) {
 	n.Helper()
 	n.Eventually(name+": "+description, func() bool {
 		wf = n.Workflow(name)
@@ -159,7 +159,7 @@ func (n *Namespace) Await(name, description string, condition func(*v1alpha1.Wor
 // AwaitPhase waits for a phase, and fails at once if the Workflow ends in another.
 func (n *Namespace) AwaitPhase(name string, phase v1alpha1.WorkflowPhase) *v1alpha1.Workflow {
 	n.Helper()
-	wf := n.Await(name, string(phase), func(wf *v1alpha1.Workflow) bool {
+	wf := n.AwaitWorkflow(name, string(phase), func(wf *v1alpha1.Workflow) bool {
 		retrySeen := wf.Annotations[v1alpha1.AnnotationRetry] == wf.Status.ObservedRetry
 		return retrySeen && (wf.Status.Phase == phase || wf.Status.Phase.Finished() || wf.Status.Phase == v1alpha1.WorkflowInvalid)
 	})
@@ -172,8 +172,8 @@ func (n *Namespace) AwaitPhase(name string, phase v1alpha1.WorkflowPhase) *v1alp
 // AwaitTask waits until either a task's phase or its reason equals phaseOrReason.
 func (n *Namespace) AwaitTask(name, task, phaseOrReason string) v1alpha1.TaskStatus {
 	n.Helper()
-	return Task(n.Await(name, "task "+task+" "+phaseOrReason, func(wf *v1alpha1.Workflow) bool {
-		return string(Task(wf, task).Phase) == phaseOrReason || Task(wf, task).Reason == phaseOrReason
+	return StatusOfTask(n.AwaitWorkflow(name, "task "+task+" "+phaseOrReason, func(wf *v1alpha1.Workflow) bool {
+		return string(StatusOfTask(wf, task).Phase) == phaseOrReason || StatusOfTask(wf, task).Reason == phaseOrReason
 	}), task)
 }
 
@@ -224,8 +224,8 @@ func FirstContainerRunning(pod *corev1.Pod) bool {
 	return len(pod.Status.ContainerStatuses) > 0 && pod.Status.ContainerStatuses[0].State.Running != nil
 }
 
-// Task returns a task's status, which is zero if there is none.
-func Task(wf *v1alpha1.Workflow, name string) v1alpha1.TaskStatus {
+// StatusOfTask returns a task's status, which is zero if there is none.
+func StatusOfTask(wf *v1alpha1.Workflow, name string) v1alpha1.TaskStatus {
 	for _, task := range wf.Status.Tasks {
 		if task.Name == name {
 			return task

@@ -25,8 +25,8 @@ type PodRecorder struct {
 	n *Namespace
 
 	mu              sync.Mutex
-	pods            []*PodHistory
-	byUID           map[types.UID]*PodHistory
+	pods            []*RecordedPod
+	byUID           map[types.UID]*RecordedPod
 	watchEventCount int
 	// live counts the pods whose main container may be running, and peak is the highest that count has been. In the count
 	// for a whole pool, a task's pod counts once for each of its GPUs and at least once, and any other pod does not count.
@@ -61,8 +61,8 @@ func (s podCountKey) slotsCountedFor(pod *corev1.Pod) int {
 	return max(int(gpus.Value()), 1)
 }
 
-// PodHistory is what the watch has shown of one pod, from its creation to its end.
-type PodHistory struct {
+// RecordedPod is what the watch has shown of one pod, from its creation to its end.
+type RecordedPod struct {
 	// Pod is the last version seen.
 	Pod *corev1.Pod
 	// SeenAt is when the watch first showed the pod, which is no earlier than the pod's creation. EndedAt is when the main
@@ -79,7 +79,7 @@ type PodHistory struct {
 }
 
 func watchPods(n *Namespace) *PodRecorder {
-	w := &PodRecorder{n: n, byUID: map[types.UID]*PodHistory{}, live: map[podCountKey]int{}, peak: map[podCountKey]int{}, atPeak: map[podCountKey]string{}}
+	w := &PodRecorder{n: n, byUID: map[types.UID]*RecordedPod{}, live: map[podCountKey]int{}, peak: map[podCountKey]int{}, atPeak: map[podCountKey]string{}}
 	api := n.Clientset.CoreV1().Pods(n.Namespace)
 	list, err := api.List(n.Context(), metav1.ListOptions{})
 	n.Must(err)
@@ -103,7 +103,7 @@ func (w *PodRecorder) recordPodChange(pod *corev1.Pod, gone bool) {
 	w.watchEventCount++
 	s := w.byUID[pod.UID]
 	if s == nil {
-		s = &PodHistory{SeenAt: time.Now(), Created: w.watchEventCount, countKeys: podCountKeysOf(pod)}
+		s = &RecordedPod{SeenAt: time.Now(), Created: w.watchEventCount, countKeys: podCountKeysOf(pod)}
 		w.pods, w.byUID[pod.UID] = append(w.pods, s), s
 		for _, share := range s.countKeys {
 			w.live[share] += share.slotsCountedFor(pod)
@@ -113,12 +113,12 @@ func (w *PodRecorder) recordPodChange(pod *corev1.Pod, gone bool) {
 		}
 	}
 	s.Pod = pod
-	over := gone || initFailed(pod) || pod.Status.Phase == corev1.PodFailed || (pod.DeletionTimestamp != nil && *pod.DeletionGracePeriodSeconds == 0)
+	over := gone || initContainerFailed(pod) || pod.Status.Phase == corev1.PodFailed || (pod.DeletionTimestamp != nil && *pod.DeletionGracePeriodSeconds == 0)
 	for _, status := range pod.Status.ContainerStatuses {
 		if end := status.State.Terminated; end != nil && status.Name == pod.Annotations[v1alpha1.AnnotationMainContainer] {
 			over = true
 			if end.ExitCode == 0 && !s.exitedZero {
-				s.exitedZero, s.EndedAt = true, standin.EndedAt(end)
+				s.exitedZero, s.EndedAt = true, standin.ContainerEndTime(end)
 				if s.RacedDeletion = pod.DeletionTimestamp != nil; !s.RacedDeletion || endedBeforeNodeSawDeletion(pod, end) {
 					s.Succeeded = w.watchEventCount
 				}
@@ -144,9 +144,9 @@ func (w *PodRecorder) describeLivePods(scope podCountKey, newest *corev1.Pod) st
 	return all
 }
 
-// initFailed reports whether an init container has failed, so that the pod's main container can never start. The kubelet
+// initContainerFailed reports whether an init container has failed, so that the pod's main container can never start. The kubelet
 // reports that failure before it sets the pod's phase to Failed.
-func initFailed(pod *corev1.Pod) bool {
+func initContainerFailed(pod *corev1.Pod) bool {
 	for i, status := range pod.Status.InitContainerStatuses {
 		if end := status.State.Terminated; end != nil && end.ExitCode != 0 && i < len(pod.Spec.InitContainers) && pod.Spec.InitContainers[i].RestartPolicy == nil {
 			return true
@@ -162,7 +162,7 @@ func endedBeforeNodeSawDeletion(pod *corev1.Pod, end *corev1.ContainerStateTermi
 }
 
 // Pods returns every task pod that has existed, in the order of creation, once the watch has caught up.
-func (w *PodRecorder) Pods() []PodHistory {
+func (w *PodRecorder) Pods() []RecordedPod {
 	w.n.Helper()
 	// The watch delivers events in order. So once it has shown this marker pod, it has shown every earlier pod, even those
 	// that are gone.
@@ -175,7 +175,7 @@ func (w *PodRecorder) Pods() []PodHistory {
 	}
 	w.n.Must(w.n.Client.Create(w.n.Context(), marker))
 	w.n.Must(w.n.Client.Delete(w.n.Context(), marker))
-	var pods []PodHistory
+	var pods []RecordedPod
 	w.n.Eventually("the pod recorder to catch up", func() bool {
 		w.mu.Lock()
 		defer w.mu.Unlock()

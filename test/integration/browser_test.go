@@ -70,12 +70,12 @@ func (t *tab) awaits(expression string, parts ...string) {
 	met := false
 	defer func() {
 		if !met {
-			page, _ := t.browser.Evaluate("document.body.innerText")
+			page, _ := t.browser.EvaluateJavaScript("document.body.innerText")
 			t.Logf("it is %q, on the page:\n%.3000s", got, page)
 		}
 	}()
 	t.Eventually(fmt.Sprintf("%s to have %q", expression, parts), func() bool {
-		got, _ = t.browser.Evaluate(expression)
+		got, _ = t.browser.EvaluateJavaScript(expression)
 		got = strings.Join(strings.Fields(got), " ")
 		for _, part := range parts {
 			if !strings.Contains(got, part) {
@@ -112,5 +112,5 @@ func (t *tab) focus(selector string) {
 
 func (t *tab) types(keys string) {
 	t.Helper()
-	t.Must(t.browser.Type(keys))
+	t.Must(t.browser.PressKeys(keys))
 }

@@ -81,7 +81,7 @@ graphs:
 func (c *chaos) auditPipelines(workflows []*v1alpha1.Workflow) {
 	seen := c.PodRecorder.Pods()
 	for _, wf := range workflows {
-		expected, last := c.pipelines[wf.Name], map[string]harness.PodHistory{}
+		expected, last := c.pipelines[wf.Name], map[string]harness.RecordedPod{}
 		for _, s := range seen {
 			if expected == nil || !metav1.IsControlledBy(s.Pod, wf) {
 				continue

@@ -41,7 +41,7 @@ finally: [{name: tidy, duration: {a: 1s}}]`, last), run
 func (c *chaos) cancelThoseDue() {
 	for name, run := range c.stopped {
 		if !run.cancelAt.IsZero() && time.Now().After(run.cancelAt) {
-			c.Patch(name, `{"spec":{"cancel":true}}`)
+			c.PatchWorkflow(name, `{"spec":{"cancel":true}}`)
 			run.cancelAt = time.Time{}
 		}
 	}
@@ -58,13 +58,13 @@ func (c *chaos) auditStopped(name string) {
 	})
 	wf = c.Workflow(name)
 	for _, s := range c.PodRecorder.Pods() {
-		task := harness.Task(wf, s.Pod.Labels[v1alpha1.LabelTask])
+		task := harness.StatusOfTask(wf, s.Pod.Labels[v1alpha1.LabelTask])
 		// A pod that a fault has deleted has taken its log, and so its output, with it.
 		if metav1.IsControlledBy(s.Pod, wf) && s.Succeeded != 0 && !s.RacedDeletion && !c.deleted[s.Pod.UID] && task.Phase != v1alpha1.TaskSucceeded {
 			c.Errorf("%s succeeded, but its task is %+v", s.Pod.Name, task)
 		}
 	}
-	if tidy := harness.Task(wf, "tidy"); wf.Status.StartedAt != nil && tidy.Phase != v1alpha1.TaskSucceeded {
+	if tidy := harness.StatusOfTask(wf, "tidy"); wf.Status.StartedAt != nil && tidy.Phase != v1alpha1.TaskSucceeded {
 		c.Errorf("%s: the finally task is %+v", name, tidy)
 	}
 }

@@ -84,8 +84,8 @@ func TestChaosOnSharedPools(t *testing.T) {
 	}
 	// If a slot had leaked, these would not all start.
 	e.proxy.inject(nil)
-	e.Apply("a", manual+fanOut(6, "duration: {a: 1h}"))
-	e.Apply("b", gpus(3)+"tasks: [{name: wide, duration: {b: 1h}}]")
+	e.ApplyWorkflow("a", manual+fanOut(6, "duration: {a: 1h}"))
+	e.ApplyWorkflow("b", gpus(3)+"tasks: [{name: wide, duration: {b: 1h}}]")
 	e.AwaitTask("b", "wide", "Pending")
 	for i := range 6 {
 		e.AwaitTask("a", fmt.Sprint("t", i), "Pending")
@@ -106,7 +106,7 @@ func runChaos(e *env) {
 		}
 		pass.ServeHTTP(w, r)
 	})
-	if kubelet.Sandboxed() {
+	if kubelet.RunsContainersInSandbox() {
 		c.stores = c.newStores()
 		c.stores.inject(func(w http.ResponseWriter, r *http.Request, pass http.Handler) {
 			if f := c.armedStore.Swap(nil); f != nil {
@@ -138,7 +138,7 @@ func runChaos(e *env) {
 		c.ExpectContains(harness.ReadyMessage(c.AwaitPhase(name, v1alpha1.WorkflowFailed)), cause)
 	}
 	c.auditPipelines(workflows)
-	c.PodRecorder.AuditWorkflowPods(slices.DeleteFunc(workflows, func(wf *v1alpha1.Workflow) bool { return c.pipelines[wf.Name] != nil })...)
+	c.PodRecorder.ExpectPodsFollowedSpec(slices.DeleteFunc(workflows, func(wf *v1alpha1.Workflow) bool { return c.pipelines[wf.Name] != nil })...)
 	c.Eventually("every pod to be released", func() bool {
 		return !slices.ContainsFunc(c.Pods(), func(pod corev1.Pod) bool { return len(pod.Finalizers) > 0 })
 	})
@@ -164,10 +164,10 @@ func (c *chaos) applyDoomed() map[string]string {
 	}
 	const writes = "tasks: [{name: a, duration: {a: 1s}, script: echo 1 > /f, produces: [{name: f, path: /f}]}]"
 	c.secret("wrong", map[string]string{"AWS_ACCESS_KEY_ID": "nobody", "AWS_SECRET_ACCESS_KEY": "wrong"})
-	c.Apply("credentials", strings.ReplaceAll(c.stores.spec(), "secretName: store", "secretName: wrong")+writes)
-	c.Apply("bucket", strings.ReplaceAll(c.stores.spec(), c.stores.a, "absent")+writes)
-	c.Apply("path", c.stores.spec()+strings.Replace(writes, "> /f", "> /other", 1))
-	c.Apply("disk", "pools: {a: {store: {volume: {hostPath: {path: "+standin.SmallDisk+"}}}}}\n"+strings.Replace(writes, "echo 1", "seq 99999", 1))
+	c.ApplyWorkflow("credentials", strings.ReplaceAll(c.stores.spec(), "secretName: store", "secretName: wrong")+writes)
+	c.ApplyWorkflow("bucket", strings.ReplaceAll(c.stores.spec(), c.stores.a, "absent")+writes)
+	c.ApplyWorkflow("path", c.stores.spec()+strings.Replace(writes, "> /f", "> /other", 1))
+	c.ApplyWorkflow("disk", "pools: {a: {store: {volume: {hostPath: {path: "+standin.SmallDisk+"}}}}}\n"+strings.Replace(writes, "echo 1", "seq 99999", 1))
 	return map[string]string{"credentials": "check the credentials", "bucket": "NoSuchBucket", "path": "left nothing at /f", "disk": "the disk is full"}
 }
 
@@ -189,7 +189,7 @@ func (c *chaos) keepBusy() {
 			spec, c.pipelines[name] = randomPipeline(c.graphs, "")
 		}
 		c.busy = append(c.busy, name)
-		c.Apply(name, spec)
+		c.ApplyWorkflow(name, spec)
 	}
 	c.checked = time.Now()
 }

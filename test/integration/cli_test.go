@@ -40,7 +40,7 @@ func (e *env) says(code int, args ...string) string {
 func TestCLIRunsAndSteers(t *testing.T) {
 	e := running(t)
 	mended, gate := e.NewTaskGate("mended"), e.NewTaskGate("last")
-	file := e.file("w.yaml", harness.Manifest("w", `
+	file := e.file("w.yaml", harness.WorkflowYAML("w", `
 tasks:
 - {name: greet, duration: {a: 1s}, command: [echo, hello]}
 - {name: check, dependsOn: [greet], duration: {b: 1s}, command: `+mended.FailIfClosedCommandYAML()+`}
@@ -81,7 +81,7 @@ tasks:
 
 func TestCLIMeasuresDurations(t *testing.T) {
 	e := running(t)
-	original := harness.Manifest("w", `
+	original := harness.WorkflowYAML("w", `
 tasks:
 # This comment stays.
 - name: either
@@ -108,7 +108,7 @@ tasks:
 
 func TestCalibrateTakesTheTimesOfTheContainer(t *testing.T) {
 	e := running(t)
-	file := e.file("w.yaml", harness.Manifest("w", manual+`tasks: [{name: a, duration: {a: 9h, b: 8h}}]`))
+	file := e.file("w.yaml", harness.WorkflowYAML("w", manual+`tasks: [{name: a, duration: {a: 9h, b: 8h}}]`))
 	e.duopool(0, "run", file, "--detach")
 	start := time.Now().Add(-time.Hour)
 	e.report(e.bound("a", 1), mainIs(corev1.PodSucceeded, corev1.ContainerState{Terminated: &corev1.ContainerStateTerminated{
@@ -124,7 +124,7 @@ func TestCalibrateTakesTheTimesOfTheContainer(t *testing.T) {
 func TestHintsWorkWhenTyped(t *testing.T) {
 	e := running(t)
 	hints := func(name, spec string) (commands []string) {
-		stdout, _ := e.duopool(1, "run", e.file("w.yaml", harness.Manifest(name, spec)))
+		stdout, _ := e.duopool(1, "run", e.file("w.yaml", harness.WorkflowYAML(name, spec)))
 		for _, hint := range regexp.MustCompile("`duopool ([^`]*)`").FindAllStringSubmatch(stdout, -1) {
 			args := strings.Fields(hint[1])
 			if out, err := e.Command(t.Context(), "duopool", args...).CombinedOutput(); err != nil {
@@ -143,7 +143,7 @@ func TestHintsWorkWhenTyped(t *testing.T) {
 
 func TestRunAfterKubectlApplyAndAfterCancel(t *testing.T) {
 	e := running(t)
-	manifest := func(spec string) string { return e.file("w.yaml", harness.Manifest("w", spec)) }
+	manifest := func(spec string) string { return e.file("w.yaml", harness.WorkflowYAML("w", spec)) }
 	const sleeps = `tasks: [{name: a, duration: {a: 1s}, command: [sleep, "9999"]}]`
 	e.MustKubectl("apply", "-f", manifest("suspend: true\n"+oneTask))
 	e.duopool(0, "run", manifest(sleeps), "--detach")
@@ -160,7 +160,7 @@ func TestRunAfterKubectlApplyAndAfterCancel(t *testing.T) {
 func TestFollowedLogSurvivesACutConnection(t *testing.T) {
 	e := running(t)
 	gate := e.NewTaskGate("cut")
-	e.Apply("w", `tasks: [{name: a, duration: {a: 1s}, command: [sh, -c, "seq 3; printf 4; `+gate.WaitScript()+`; echo 4; seq 5 6; printf end"]}]`)
+	e.ApplyWorkflow("w", `tasks: [{name: a, duration: {a: 1s}, command: [sh, -c, "seq 3; printf 4; `+gate.WaitScript()+`; echo 4; seq 5 6; printf end"]}]`)
 	kubeconfig, err := e.KubeconfigFor(localcluster.Admin, e.interpose().address)
 	e.Must(err)
 	cmd := e.Command(t.Context(), "duopool", "logs", "w", "a", "-f", "-n", e.Namespace.Namespace, "--kubeconfig", kubeconfig)

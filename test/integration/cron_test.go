@@ -18,10 +18,10 @@ import (
 	"github.com/duopool/duopool/test/harness"
 )
 
-// schedule applies the CronWorkflow c, with fields of its own and a spec as harness.Manifest takes it.
+// schedule applies the CronWorkflow c, with fields of its own and a spec as harness.WorkflowYAML takes it.
 func (e *env) schedule(fields, spec string) {
 	e.Helper()
-	_, workflowSpec, _ := strings.Cut(harness.Manifest("w", spec), "spec:")
+	_, workflowSpec, _ := strings.Cut(harness.WorkflowYAML("w", spec), "spec:")
 	text := "apiVersion: duopool.io/v1alpha1\nkind: CronWorkflow\nmetadata: {name: c}\nspec:" + strings.ReplaceAll("\n"+fields+"\nworkflowSpec:"+workflowSpec, "\n", "\n  ")
 	e.MustKubectl("apply", "--server-side", "-f", e.file("c.yaml", text))
 }
@@ -122,10 +122,10 @@ func TestScheduleForbidsReplacesAndKeepsHistory(t *testing.T) {
 	})
 }
 
-// template applies a WorkflowTemplate with a spec as harness.Manifest takes it.
+// template applies a WorkflowTemplate with a spec as harness.WorkflowYAML takes it.
 func (e *env) template(name, spec string) {
 	e.Helper()
-	e.MustKubectl("apply", "-f", e.file("template.yaml", strings.Replace(harness.Manifest(name, spec), "kind: Workflow", "kind: WorkflowTemplate", 1)))
+	e.MustKubectl("apply", "-f", e.file("template.yaml", strings.Replace(harness.WorkflowYAML(name, spec), "kind: Workflow", "kind: WorkflowTemplate", 1)))
 }
 
 func TestForbidHoldsWhenItsTemplateComesLate(t *testing.T) {
@@ -162,7 +162,7 @@ func TestReplaceWaitsForTheOldRunsFinally(t *testing.T) {
 func TestCommandsActOnlyOnTheKindThatIsNamed(t *testing.T) {
 	e := running(t)
 	e.schedule("schedule: 0 0 1 1 *", oneTask)
-	e.Apply("c", manual+"tasks: [{name: a, duration: {a: 1h}}]")
+	e.ApplyWorkflow("c", manual+"tasks: [{name: a, duration: {a: 1h}}]")
 	e.template("c", oneTask)
 	e.template("other", oneTask)
 	for _, args := range [][]string{{"cancel", "schedule/c"}, {"retry", "template/c"}, {"logs", "schedule/c"}} {

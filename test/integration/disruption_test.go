@@ -17,7 +17,7 @@ const polite = `[sh, -c, 'trap "exit 0" TERM; [ $DUOPOOL_ATTEMPT = 4 ] && exit; 
 
 func TestDeletedAndEvictedPodsRunAgainWithoutRetries(t *testing.T) {
 	e := running(t)
-	e.Apply("w", `tasks: [{name: a, duration: {a: 1s}, command: `+polite+`}]`)
+	e.ApplyWorkflow("w", `tasks: [{name: a, duration: {a: 1s}, command: `+polite+`}]`)
 	up := func(attempt int) *corev1.Pod {
 		pod := e.AwaitPod("a", attempt, harness.FirstContainerRunning)
 		e.Eventually("the trap to be set", func() bool { return e.MustKubectl("logs", pod.Name) != "" })
@@ -37,7 +37,7 @@ func TestDeletedAndEvictedPodsRunAgainWithoutRetries(t *testing.T) {
 	e.start()
 
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
-	if task := harness.Task(wf, "a"); task.Attempt != 4 || task.Disruptions != 3 || task.Failures != 0 {
+	if task := harness.StatusOfTask(wf, "a"); task.Attempt != 4 || task.Disruptions != 3 || task.Failures != 0 {
 		t.Errorf("got %+v", task)
 	}
 	if peak := e.PodRecorder.PeakSlotsInUse(v1alpha1.PoolA); peak != 1 {
@@ -49,7 +49,7 @@ func TestPreemptedPodRunsAgain(t *testing.T) {
 	e := idle(t)
 	_, gpu := e.dedicate(1)
 	e.start()
-	e.Apply("w", `tasks: [{name: a, duration: {b: 1s}, command: [sh, -c, "[ $DUOPOOL_ATTEMPT = 2 ] || sleep 9999"]}]`)
+	e.ApplyWorkflow("w", `tasks: [{name: a, duration: {b: 1s}, command: [sh, -c, "[ $DUOPOOL_ATTEMPT = 2 ] || sleep 9999"]}]`)
 	e.AwaitPod("a", 1, harness.FirstContainerRunning)
 	e.MustKubectl("create", "priorityclass", gpu, "--value=1000")
 	e.Eventually("the priority class to be known", func() bool {
@@ -64,7 +64,7 @@ func TestPreemptedPodRunsAgain(t *testing.T) {
 
 func TestNodeThatLeavesAPodTerminating(t *testing.T) {
 	e := running(t)
-	e.Apply("w", manual+oneTask)
+	e.ApplyWorkflow("w", manual+oneTask)
 	pod := e.bound("a", 1)
 	e.report(pod, started())
 	e.Must(e.Client.Delete(t.Context(), pod))
@@ -80,7 +80,7 @@ func TestNodeThatVanishes(t *testing.T) {
 	e := idle(t)
 	cpu, _ := e.dedicate(1)
 	e.start()
-	e.Apply("w", manual+oneTask)
+	e.ApplyWorkflow("w", manual+oneTask)
 	pod := e.bound("a", 1)
 	e.report(pod, started())
 	// The controller manager collects the pod after about a minute.
@@ -93,7 +93,7 @@ func TestNodeThatVanishes(t *testing.T) {
 // The statuses are those that containerd's CRI server and the kubelet's shutdown manager write.
 func TestTaskThatItsNodeCutShortRunsAgainElsewhere(t *testing.T) {
 	e := running(t)
-	e.Apply("w", manual+`tasks: [{name: a, duration: {a: 1s}}, {name: child, dependsOn: [a], duration: {a: 1s}}]`)
+	e.ApplyWorkflow("w", manual+`tasks: [{name: a, duration: {a: 1s}}, {name: child, dependsOn: [a], duration: {a: 1s}}]`)
 	rebooted := e.bound("a", 1)
 	e.report(rebooted, exited(corev1.PodFailed, 255, "Unknown"))
 
@@ -101,7 +101,7 @@ func TestTaskThatItsNodeCutShortRunsAgainElsewhere(t *testing.T) {
 	if shutDown.Spec.NodeName == rebooted.Spec.NodeName {
 		t.Errorf("the second attempt is on %s too", rebooted.Spec.NodeName)
 	}
-	e.Await("w", "attempt 2", func(wf *v1alpha1.Workflow) bool { return harness.Task(wf, "a").Attempt == 2 })
+	e.AwaitWorkflow("w", "attempt 2", func(wf *v1alpha1.Workflow) bool { return harness.StatusOfTask(wf, "a").Attempt == 2 })
 	e.ExpectContains(e.says(0, "status", "w"), "Task a is on attempt 2; attempt 1 ended with ContainerStatusUnknown")
 	e.report(shutDown, func(s *corev1.PodStatus) {
 		exited(corev1.PodRunning, 0, "Completed")(s)
@@ -124,7 +124,7 @@ func TestTaskThatItsNodeCutShortRunsAgainElsewhere(t *testing.T) {
 
 	e.report(e.bound("a", 4), succeeded())
 	e.report(e.bound("child", 1), succeeded())
-	if task := harness.Task(e.AwaitPhase("w", v1alpha1.WorkflowSucceeded), "a"); task.Disruptions != 3 || task.Failures != 0 {
+	if task := harness.StatusOfTask(e.AwaitPhase("w", v1alpha1.WorkflowSucceeded), "a"); task.Disruptions != 3 || task.Failures != 0 {
 		t.Errorf("got %+v", task)
 	}
 }
@@ -141,7 +141,7 @@ func (e *env) warn(pod *corev1.Pod, reason, message string) {
 
 func TestUnscheduledPodDeletedWhileTheControllerIsDown(t *testing.T) {
 	e := running(t)
-	e.Apply("w", oneTask+"templates: [{name: t, pod: {spec: {schedulerName: absent, containers: [{name: m, image: instant}]}}}]")
+	e.ApplyWorkflow("w", oneTask+"templates: [{name: t, pod: {spec: {schedulerName: absent, containers: [{name: m, image: instant}]}}}]")
 	e.ExpectContains(e.AwaitTask("w", "a", "NotScheduled").Message, "the scheduler absent")
 	e.kill()
 	e.Must(e.Client.Delete(t.Context(), e.AwaitPod("a", 1, nil)))

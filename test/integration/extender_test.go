@@ -94,7 +94,7 @@ func TestChainStaysOnOneNode(t *testing.T) {
 	for i := 1; i < 10; i++ {
 		spec += fmt.Sprintf("- {name: t%d, dependsOn: [t%d], duration: {a: 1s}}\n", i, i-1)
 	}
-	e.Apply("w", spec)
+	e.ApplyWorkflow("w", spec)
 	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 	pods := e.Pods()
 	for _, pod := range pods {
@@ -106,7 +106,7 @@ func TestChainStaysOnOneNode(t *testing.T) {
 
 func TestAFanOutDoesNotPileUpOnItsParentsNode(t *testing.T) {
 	e := onTwoNodes(t)
-	e.Apply("w", manual+"tasks: [{name: split, duration: {a: 1h}}, {name: each, dependsOn: [split], forEach: '${{ lists.range(30) }}', duration: {a: 1h}}]")
+	e.ApplyWorkflow("w", manual+"tasks: [{name: split, duration: {a: 1h}}, {name: each, dependsOn: [split], forEach: '${{ lists.range(30) }}', duration: {a: 1h}}]")
 	split := e.bound("split", 1)
 	e.report(split, succeeded())
 	onParentsNode := 0

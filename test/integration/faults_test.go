@@ -26,7 +26,7 @@ var onceEach = map[string]int{"a": 1, "b": 1}
 
 func (e *env) endsWithOnePodEach() {
 	e.Helper()
-	e.PodRecorder.AuditWorkflowPods(e.AwaitPhase("w", v1alpha1.WorkflowSucceeded))
+	e.PodRecorder.ExpectPodsFollowedSpec(e.AwaitPhase("w", v1alpha1.WorkflowSucceeded))
 	e.PodRecorder.ExpectPodCounts(onceEach)
 }
 
@@ -34,14 +34,14 @@ func TestStaleCaches(t *testing.T) {
 	e := idle(t)
 	p := e.interpose()
 	e.start()
-	e.Apply("w", manual+"suspend: true"+crossing)
+	e.ApplyWorkflow("w", manual+"suspend: true"+crossing)
 	e.AwaitPhase("w", v1alpha1.WorkflowSuspended)
 
 	// The controller hears of no pod, and is woken by edits.
 	p.stale["pods"].Lock()
-	e.Patch("w", `{"spec":{"suspend":false}}`)
+	e.PatchWorkflow("w", `{"spec":{"suspend":false}}`)
 	a := e.bound("a", 1)
-	e.Patch("w", `{"spec":{"timeout":"1h"}}`)
+	e.PatchWorkflow("w", `{"spec":{"timeout":"1h"}}`)
 	e.AwaitPhase("w", v1alpha1.WorkflowRunning)
 
 	// Then it hears of pods, but not of its own writes, while a's pod goes for good.
@@ -68,7 +68,7 @@ func TestWritesThatTimeOutButGoThrough(t *testing.T) {
 		}
 	})
 	e.start()
-	e.Apply("w", crossing)
+	e.ApplyWorkflow("w", crossing)
 	e.endsWithOnePodEach()
 	if lost.Load() < 4 {
 		t.Errorf("only %d answers were lost", lost.Load())
@@ -95,7 +95,7 @@ func TestErrorsAreWaitedOut(t *testing.T) {
 		}
 	})
 	e.start()
-	e.Apply("w", manual+crossing)
+	e.ApplyWorkflow("w", manual+crossing)
 	a := e.bound("a", 1)
 
 	p.inject(func(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
@@ -112,7 +112,7 @@ func TestErrorsAreWaitedOut(t *testing.T) {
 
 func TestRestartCutsNoDelayShort(t *testing.T) {
 	e := running(t)
-	e.Apply("w", manual+crossing)
+	e.ApplyWorkflow("w", manual+crossing)
 	a := e.bound("a", 1)
 	e.kill()
 	// The worst case: the pod says that it ended almost a second before it did.
@@ -130,7 +130,7 @@ func TestRestartCutsNoDelayShort(t *testing.T) {
 func TestSuccessOutlivesItsPod(t *testing.T) {
 	e := running(t)
 	gate := e.NewTaskGate("a")
-	e.Apply("w", `tasks: [{name: a, duration: {a: 1s}, command: `+gate.WaitCommandYAML()+`}, {name: b, dependsOn: [a], duration: {a: 1s}}]`)
+	e.ApplyWorkflow("w", `tasks: [{name: a, duration: {a: 1s}, command: `+gate.WaitCommandYAML()+`}, {name: b, dependsOn: [a], duration: {a: 1s}}]`)
 	e.AwaitPod("a", 1, harness.FirstContainerRunning)
 	e.kill()
 	gate.Open()
@@ -145,7 +145,7 @@ func TestChangeOfLeader(t *testing.T) {
 	e := idle(t)
 	e.flags = []string{"--leader-elect", "--leader-election-namespace=" + e.Namespace.Namespace}
 	leader := e.start()
-	e.Apply("w", manual+crossing)
+	e.ApplyWorkflow("w", manual+crossing)
 	a := e.bound("a", 1)
 	holder := func() string {
 		lease := &coordinationv1.Lease{}

@@ -21,7 +21,7 @@ import (
 // withMounts is idle, for a test whose tasks need their volumes at their paths.
 func withMounts(t *testing.T) *env {
 	t.Helper()
-	if !kubelet.Sandboxed() {
+	if !kubelet.RunsContainersInSandbox() {
 		t.Skip("this machine gives no process a mount namespace")
 	}
 	return idle(t)
@@ -74,14 +74,14 @@ func TestFilesCrossOnceAndGoWithTheirWorkflow(t *testing.T) {
 		}
 		pass.ServeHTTP(w, r)
 	})
-	e.Apply("w", s.spec()+splitAndJoin("v1"))
+	e.ApplyWorkflow("w", s.spec()+splitAndJoin("v1"))
 	e.AwaitTask("w", "each.x.work", "Transferring")
 	e.Eventually("the copy to be tried again", func() bool { return throttled.Load() > 3 })
 	e.PodRecorder.ExpectPodCounts(map[string]int{"split": 1})
 	s.inject(nil)
 
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
-	if said := (*harness.Task(wf, "join").Outputs)["said"]; said != "v1 . ./x ./x/n ./y ./y/empty ./y/link ./y/n 2 4 750 n" {
+	if said := (*harness.StatusOfTask(wf, "join").Outputs)["said"]; said != "v1 . ./x ./x/n ./y ./y/empty ./y/link ./y/n 2 4 750 n" {
 		t.Errorf("join saw %s", said)
 	}
 	e.ExpectContains(e.says(0, "status", "w"), "split parts 4 B 4 B in", "each (2 items) out 4 B 4 B in", "~~ files crossing")
@@ -90,7 +90,7 @@ func TestFilesCrossOnceAndGoWithTheirWorkflow(t *testing.T) {
 		return strings.Contains(e.scrape(metrics), `duopool_transfer_bytes_total{kind="crossing"} 8`)
 	})
 
-	e.Apply("w", s.spec()+splitAndJoin("v2"))
+	e.ApplyWorkflow("w", s.spec()+splitAndJoin("v2"))
 	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 	e.PodRecorder.ExpectPodCounts(map[string]int{"split": 1, "each.x.work": 1, "each.y.work": 1, "join": 2})
 	if pods := e.transferPods(); len(pods) != 3 || slices.ContainsFunc(pods, func(pod corev1.Pod) bool { return !strings.HasPrefix(pod.Spec.NodeName, "cpu") }) {
@@ -132,9 +132,9 @@ func TestFileFailuresNameTheirCause(t *testing.T) {
 		"forged":      {reads("from: 'duopool-file:task=other&name=f'"), "no task of this run has stored"},
 	}
 	for name, c := range cases {
-		e.Apply(name, c.spec)
+		e.ApplyWorkflow(name, c.spec)
 	}
-	e.Apply("storeless", writes)
+	e.ApplyWorkflow("storeless", writes)
 	e.ExpectContains(harness.ReadyMessage(e.AwaitPhase("storeless", v1alpha1.WorkflowInvalid)), "spec.tasks[0].produces", "pools.a.store.url")
 	for name, c := range cases {
 		e.ExpectContains(harness.ReadyMessage(e.AwaitPhase(name, v1alpha1.WorkflowFailed)), c.says)
@@ -155,15 +155,15 @@ func TestFailedCopyAndExportAreRetriedWithoutTheirTasks(t *testing.T) {
 			pass.ServeHTTP(w, r)
 		}
 	})
-	e.Apply("w", s.spec()+fmt.Sprintf(`failurePolicy: Continue
+	e.ApplyWorkflow("w", s.spec()+fmt.Sprintf(`failurePolicy: Continue
 tasks:
 - {name: make, duration: {a: 1s}, script: echo made > /f, produces: [{name: f, path: /f, keep: true}]}
 - {name: use, retries: 3, duration: {b: 1s}, script: grep made /in, consumes: [{from: "${{ tasks.make.files.f }}", path: /in}]}
 - {name: publish, retries: 3, duration: {a: 1s}, script: echo out > /d/f, produces: [{name: d, path: /d/, to: "s3://%s/public"}]}
 - {name: import, dependsOn: [publish], duration: {a: 1s}, script: grep out /in, consumes: [{from: "s3://%[1]s/public", subPath: f, path: /in}]}`, s.b))
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowFailed)
-	e.ExpectContains(harness.Task(wf, "use").Message, "copying the file f of make", "AccessDenied")
-	e.ExpectContains(harness.Task(wf, "publish").Message, "exporting d", "AccessDenied")
+	e.ExpectContains(harness.StatusOfTask(wf, "use").Message, "copying the file f of make", "AccessDenied")
+	e.ExpectContains(harness.StatusOfTask(wf, "publish").Message, "exporting d", "AccessDenied")
 	s.inject(nil)
 	e.duopool(0, "retry", "w")
 	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
@@ -187,7 +187,7 @@ func TestOutageDoesNotRunATaskAgain(t *testing.T) {
 		refused.Add(1)
 		panic(http.ErrAbortHandler)
 	})
-	e.Apply("w", s.spec()+"tasks: [{name: a, duration: {a: 1s}, script: echo 1 > /f, produces: [{name: f, path: /f}]}]")
+	e.ApplyWorkflow("w", s.spec()+"tasks: [{name: a, duration: {a: 1s}, script: echo 1 > /f, produces: [{name: f, path: /f}]}]")
 	e.Eventually("the upload to be tried again", func() bool { return refused.Load() > 3 })
 	e.AwaitTask("w", "a", "Running")
 	s.inject(nil)
@@ -200,13 +200,13 @@ func TestFallbackMovesWhatMustNowCross(t *testing.T) {
 	s, gate := e.newStores(), e.NewTaskGate("make")
 	_, gpu := e.dedicate(1)
 	e.start()
-	e.Apply("w", strings.Replace(s.spec(), "b: {", "b: {fallbackAfter: 0s, ", 1)+`tasks:
+	e.ApplyWorkflow("w", strings.Replace(s.spec(), "b: {", "b: {fallbackAfter: 0s, ", 1)+`tasks:
 - {name: make, duration: {b: 1s}, script: "`+gate.WaitScript()+`; echo made > /f", produces: [{name: f, path: /f}]}
 - {name: use, duration: {a: 1h, b: 1s}, script: grep made /in, consumes: [{from: "${{ tasks.make.files.f }}", path: /in}]}`)
 	e.AwaitTask("w", "make", "Running")
 	e.MustKubectl("cordon", gpu)
 	gate.Open()
-	if wf := e.AwaitPhase("w", v1alpha1.WorkflowSucceeded); harness.Task(wf, "use").Pool != v1alpha1.PoolA || len(e.transferPods()) != 1 {
+	if wf := e.AwaitPhase("w", v1alpha1.WorkflowSucceeded); harness.StatusOfTask(wf, "use").Pool != v1alpha1.PoolA || len(e.transferPods()) != 1 {
 		t.Errorf("got %+v", wf.Status)
 	}
 }
@@ -217,7 +217,7 @@ func TestLogsOutliveTheirPods(t *testing.T) {
 	e.Must(err)
 	e.flags = append(e.flags, stores, "--keep-logs")
 	e.start()
-	e.Apply("w", `
+	e.ApplyWorkflow("w", `
 failurePolicy: Continue
 tasks:
 - {name: fails, retries: 1, duration: {b: 1s}, command: [sh, -c, "echo attempt $DUOPOOL_ATTEMPT; echo out of paper >&2; exit 3"]}
@@ -239,7 +239,7 @@ tasks:
 func TestVolumeClaims(t *testing.T) {
 	e := withMounts(t)
 	e.start()
-	e.Apply("w", `
+	e.ApplyWorkflow("w", `
 volumeClaims:
 - {name: work, spec: {accessModes: [ReadWriteOnce], resources: {requests: {storage: 1Gi}}}}
 - {name: cache, keep: true, spec: {accessModes: [ReadWriteMany], resources: {requests: {storage: 1Gi}}}}

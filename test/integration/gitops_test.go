@@ -18,7 +18,7 @@ import (
 func TestApplyingAgainChangesNothing(t *testing.T) {
 	e := running(t)
 	for name, how := range map[string]string{"server": "--server-side=true", "client": "--server-side=false"} {
-		file := e.file("w.yaml", harness.Manifest(name, `
+		file := e.file("w.yaml", harness.WorkflowYAML(name, `
 pools: {a: {pricePerHour: "0.10"}, b: {pricePerHour: "2.50"}}
 tasks: [{name: `+name+`, duration: {a: 90s, b: 0.5m}, env: [{name: X, valueFrom: {fieldRef: {fieldPath: metadata.name}}}]}]`))
 		e.MustKubectl("apply", how, "-f", file)
@@ -45,7 +45,7 @@ func TestFluxAndArgoCDReadEachPhase(t *testing.T) {
 			t.Errorf("%v: got %s and %s, want %s and %s", object.Object["status"], result.Status, health, flux, argo)
 		}
 	}
-	e.Apply("w", manual+oneTask)
+	e.ApplyWorkflow("w", manual+oneTask)
 	expect("w", kstatus.InProgressStatus, "Progressing")
 	e.interpose().inject(func(w http.ResponseWriter, r *http.Request, pass http.Handler) {
 		if r.URL.Query().Has("dryRun") {
@@ -66,12 +66,12 @@ func TestFluxAndArgoCDReadEachPhase(t *testing.T) {
 		argo  string
 	}{
 		{func() { e.bound("a", 1) }, v1alpha1.WorkflowRunning, kstatus.InProgressStatus, "Progressing"},
-		{func() { e.Patch("w", `{"spec":{"suspend":true}}`) }, v1alpha1.WorkflowSuspended, kstatus.InProgressStatus, "Suspended"},
+		{func() { e.PatchWorkflow("w", `{"spec":{"suspend":true}}`) }, v1alpha1.WorkflowSuspended, kstatus.InProgressStatus, "Suspended"},
 		{func() { e.report(e.bound("a", 1), exited(corev1.PodFailed, 1, "Error")) }, v1alpha1.WorkflowFailed, kstatus.FailedStatus, "Degraded"},
-		{func() { e.Patch("w", `{"spec":{"runID":"2","cancel":true}}`) }, v1alpha1.WorkflowCancelled, kstatus.FailedStatus, "Degraded"},
-		{func() { e.Patch("w", `{"spec":{"timeout":"0s"}}`) }, v1alpha1.WorkflowInvalid, kstatus.FailedStatus, "Degraded"},
+		{func() { e.PatchWorkflow("w", `{"spec":{"runID":"2","cancel":true}}`) }, v1alpha1.WorkflowCancelled, kstatus.FailedStatus, "Degraded"},
+		{func() { e.PatchWorkflow("w", `{"spec":{"timeout":"0s"}}`) }, v1alpha1.WorkflowInvalid, kstatus.FailedStatus, "Degraded"},
 		{func() {
-			e.Patch("w", `{"spec":{"timeout":null,"cancel":null,"suspend":null}}`)
+			e.PatchWorkflow("w", `{"spec":{"timeout":null,"cancel":null,"suspend":null}}`)
 			e.report(e.AwaitPod("a", 1, func(p *corev1.Pod) bool { return p.Status.Phase == corev1.PodPending && p.Spec.NodeName != "" }), succeeded())
 		}, v1alpha1.WorkflowSucceeded, kstatus.CurrentStatus, "Healthy"},
 	} {
@@ -81,7 +81,7 @@ func TestFluxAndArgoCDReadEachPhase(t *testing.T) {
 	}
 	// An edit that no controller has seen is not healthy either.
 	e.kill()
-	e.Patch("w", `{"spec":{"runID":"3"}}`)
+	e.PatchWorkflow("w", `{"spec":{"runID":"3"}}`)
 	expect("w", kstatus.InProgressStatus, "Progressing")
 }
 

@@ -19,7 +19,7 @@ func TestHelpersFitALimitRange(t *testing.T) {
 	s := e.newStores()
 	e.MustKubectl("apply", "-f", e.file("range.yaml", "---\n{apiVersion: v1, kind: LimitRange, metadata: {name: small}, spec: {limits: [{type: Container, max: {cpu: 500m, memory: 1Gi}}]}}"))
 	e.start()
-	e.Apply("w", s.spec()+small+"tasks: [{name: a, duration: {a: 1s}, script: echo x > /f, produces: [{name: f, path: /f, to: 's3://"+s.b+"/f'}]}]")
+	e.ApplyWorkflow("w", s.spec()+small+"tasks: [{name: a, duration: {a: 1s}, script: echo x > /f, produces: [{name: f, path: /f, to: 's3://"+s.b+"/f'}]}]")
 	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 	e.duopool(0, "cp", "w", "a", e.TempDir())
 	e.MustKubectl("delete", "dwf", "w")
@@ -30,7 +30,7 @@ func TestEachItemKeepsItsOwnFiles(t *testing.T) {
 	e := withMounts(t)
 	s := e.newStores()
 	e.start()
-	e.Apply("w", s.spec()+`tasks:
+	e.ApplyWorkflow("w", s.spec()+`tasks:
 - name: fit
   forEach: [rate=0, rate=0.5, a/b, a%2Fb, `+strings.Repeat("é/", 70)+`]
   itemName: ${{ item }}
@@ -43,7 +43,7 @@ func TestEachItemKeepsItsOwnFiles(t *testing.T) {
   script: echo $(find /all -type f | wc -l) $(cat /all/*/name.txt | sort -u | wc -l)
   outputs: [{name: files, stdout: true}]
   duration: {a: 1s}`)
-	if outputs := *harness.Task(e.AwaitPhase("w", v1alpha1.WorkflowSucceeded), "count").Outputs; outputs["files"] != "5 5" {
+	if outputs := *harness.StatusOfTask(e.AwaitPhase("w", v1alpha1.WorkflowSucceeded), "count").Outputs; outputs["files"] != "5 5" {
 		t.Errorf("got %v", outputs)
 	}
 	var copied []string

@@ -48,7 +48,7 @@ func TestRunsThatEndTogetherAllTeach(t *testing.T) {
 	e.start()
 	gate := e.NewTaskGate("all")
 	for i := range runs {
-		e.Apply(fmt.Sprint("w", i), `
+		e.ApplyWorkflow(fmt.Sprint("w", i), `
 history: shared
 tasks: [{name: fit, size: "`+fmt.Sprint(100+i)+`", duration: {b: auto}, command: [sh, -c, "`+gate.WaitScript()+`"]}]`)
 	}
@@ -64,7 +64,7 @@ tasks: [{name: fit, size: "`+fmt.Sprint(100+i)+`", duration: {b: auto}, command:
 	e.ExpectContains(e.says(0, "status", "w0"), "on pool B. Each task on its faster pool would have taken")
 	e.ExpectContains(e.says(0, "history", "w0"), "shared has measured 1 task")
 	e.MustKubectl("delete", "dwf", "--all")
-	e.expectSamples(e.history("shared").Entry("fit").B, runs)
+	e.expectSamples(e.history("shared").TaskHistory("fit").B, runs)
 	e.expectSamples(e.history("shared").Samples(history.SampleListKey{Subject: history.Startup, Pool: 1}), runs)
 	e.ExpectContains(e.says(0, "list", "histories"), "shared")
 	e.ExpectContains(e.says(1, "history", "shard"), `did you mean "shared"`)
@@ -93,7 +93,7 @@ func TestCrashesNeitherLoseNorRepeatSamples(t *testing.T) {
 		return e.controller
 	}
 	first := crash(loseAnswer)
-	e.Apply("w", `
+	e.ApplyWorkflow("w", `
 tasks:
 - {name: each, forEach: [1, 2, 3], duration: {a: auto}}
 - {name: last, dependsOn: [each], duration: {a: auto}, command: [sh, -c, "`+gate.WaitScript()+`"]}`)
@@ -109,8 +109,8 @@ tasks:
 	p.inject(nil)
 	e.start()
 	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
-	e.expectSamples(e.history("w").Entry("each").A, 3)
-	e.expectSamples(e.history("w").Entry("last").A, 1)
+	e.expectSamples(e.history("w").TaskHistory("each").A, 3)
+	e.expectSamples(e.history("w").TaskHistory("last").A, 1)
 }
 
 func TestBrokenHistoryStopsNoRun(t *testing.T) {
@@ -124,35 +124,35 @@ func TestBrokenHistoryStopsNoRun(t *testing.T) {
 	})
 	e.start()
 	const task = "\ntasks: [{name: t, duration: {a: 1s, b: 5s}}]"
-	e.duopool(0, "run", e.file("w.yaml", harness.Manifest("damaged", "history: damaged"+task)+`---
+	e.duopool(0, "run", e.file("w.yaml", harness.WorkflowYAML("damaged", "history: damaged"+task)+`---
 apiVersion: duopool.io/v1alpha1
 kind: DurationHistory
 metadata: {name: damaged}
 spec: {tasks: [{name: t, a: [{duration: auto}, {duration: 1h}]}]}`))
 	e.ExpectContains(e.AwaitEvent("HistoryUnusable"), "spec.tasks[0].a[0].duration")
-	if wf := e.Workflow("damaged"); harness.Task(wf, "t").Pool != v1alpha1.PoolB || wf.Status.Plan.Makespan != "5s" {
+	if wf := e.Workflow("damaged"); harness.StatusOfTask(wf, "t").Pool != v1alpha1.PoolB || wf.Status.Plan.Makespan != "5s" {
 		t.Errorf("the sound sample was not used: %+v", wf.Status)
 	}
-	e.Apply("forbidden", "history: forbidden"+task)
+	e.ApplyWorkflow("forbidden", "history: forbidden"+task)
 	e.AwaitPhase("forbidden", v1alpha1.WorkflowSucceeded)
 }
 
 func TestTransfersAndTheirBytesAreLearned(t *testing.T) {
 	e := running(t)
-	if !kubelet.Sandboxed() {
+	if !kubelet.RunsContainersInSandbox() {
 		t.Skip("tasks cannot be given files here")
 	}
-	e.Apply("w", e.newStores().spec()+`
+	e.ApplyWorkflow("w", e.newStores().spec()+`
 tasks:
 - {name: make, script: "head -c 5000 /dev/zero > f", produces: [{name: f, path: f}], duration: {a: auto}}
 - {name: use, command: ["true"], consumes: [{from: "${{ tasks.make.files.f }}", path: /given}], duration: {b: auto}}`)
 	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 	learned := e.history("w")
 	crossings := learned.Samples(history.SampleListKey{Subject: history.Transfer})
-	if len(crossings) != 1 || crossings[0].Size != 5000 || learned.Entry("use").B[0].Size != 5000 || learned.Entry("make").A[0].ProducedBytes != 5000 {
+	if len(crossings) != 1 || crossings[0].Size != 5000 || learned.TaskHistory("use").B[0].Size != 5000 || learned.TaskHistory("make").A[0].ProducedBytes != 5000 {
 		t.Fatalf("learned %+v", learned)
 	}
-	e.Patch("w", `{"spec":{"runID":"2"}}`)
+	e.PatchWorkflow("w", `{"spec":{"runID":"2"}}`)
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 	if p := wf.Status.Plan; p.Makespan.Parse()-p.TimeOnA.Parse()-p.TimeOnB.Parse() != crossings[0].Duration.Parse() {
 		t.Errorf("the plan %+v does not count the transfer's %s", p, crossings[0].Duration)

@@ -108,10 +108,10 @@ func TestSchemaControllerAndCLIAgree(t *testing.T) {
 	e := running(t)
 	for i, c := range specs {
 		name := fmt.Sprintf("w%d", i)
-		text := harness.Manifest(name, c.spec+"\nsuspend: "+fmt.Sprint(c.verdict == valid))
+		text := harness.WorkflowYAML(name, c.spec+"\nsuspend: "+fmt.Sprint(c.verdict == valid))
 		docs, err := (&manifest.File{Name: name, Text: text}).Documents()
 		e.Must(err)
-		problems := docs[0].Workflow(manifest.Options{}).Diagnostics
+		problems := docs[0].Workflow(manifest.CheckOptions{}).Diagnostics
 		if offline := c.verdict == bySchema || c.verdict == byController; offline != (len(problems) > 0) {
 			t.Errorf("%s is %s, but the CLI says %v", c.spec, c.verdict, problems)
 		} else if offline {

@@ -57,7 +57,7 @@ func TestKueueAdmitsThePodsThatNameAQueue(t *testing.T) {
 	e := idle(t)
 	serveQueueGate(e.Namespace)
 	queued := func(name, spec string) {
-		_, err := e.TryKubectl(strings.Replace(harness.Manifest(name, spec), "metadata: {", "metadata: {labels: {kueue.x-k8s.io/queue-name: team}, ", 1), "create", "-f", "-")
+		_, err := e.TryKubectl(strings.Replace(harness.WorkflowYAML(name, spec), "metadata: {", "metadata: {labels: {kueue.x-k8s.io/queue-name: team}, ", 1), "create", "-f", "-")
 		e.Must(err)
 	}
 	admit := func(task string) *corev1.Pod {
@@ -67,7 +67,7 @@ func TestKueueAdmitsThePodsThatNameAQueue(t *testing.T) {
 	}
 	e.share("", "slots: 1")
 	e.start()
-	e.Apply("holder", manual+onB("holder"))
+	e.ApplyWorkflow("holder", manual+onB("holder"))
 	holder := e.bound("holder", 1)
 	queued("kueue", manual+onB("gated"))
 	e.AwaitTask("kueue", "gated", "SchedulingGated")

@@ -11,7 +11,7 @@ import (
 
 func TestRetriesWithBackoff(t *testing.T) {
 	e := running(t)
-	e.Apply("w", `
+	e.ApplyWorkflow("w", `
 failurePolicy: Continue
 tasks:
 - {name: flaky, retries: 5, duration: {a: 1s}, command: [test, $(DUOPOOL_ATTEMPT), "=", "2"]}
@@ -21,15 +21,15 @@ tasks:
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowFailed)
 	e.PodRecorder.ExpectPodCounts(map[string]int{"flaky": 2, "broken": 2, "after-flaky": 1})
 	e.ExpectContains(harness.ReadyMessage(wf), "Task broken failed", "exit code 2", "no such file")
-	e.ExpectContains(harness.Task(wf, "after-broken").Reason, "ParentFailed")
+	e.ExpectContains(harness.StatusOfTask(wf, "after-broken").Reason, "ParentFailed")
 	e.ExpectContains(wf.Status.Progress, "2/4")
-	e.PodRecorder.AuditWorkflowPods(wf)
+	e.PodRecorder.ExpectPodsFollowedSpec(wf)
 }
 
 func TestFailFastThenRetry(t *testing.T) {
 	e := running(t)
 	slow, first, mended := e.NewTaskGate("slow"), e.NewTaskGate("first"), e.NewTaskGate("mended")
-	e.Apply("w", `
+	e.ApplyWorkflow("w", `
 tasks:
 - {name: first, duration: {a: 1s}, command: `+first.WaitCommandYAML()+`}
 - {name: slow, duration: {a: 1s}, command: `+slow.WaitCommandYAML()+`}
@@ -52,11 +52,11 @@ tasks:
 
 func TestTimeouts(t *testing.T) {
 	e := running(t)
-	e.Apply("task", `tasks: [{name: a, duration: {a: 1s}, timeout: 1s, retries: 1, command: [sleep, "9999"]}]`)
-	e.Apply("pending", manual+"pendingTimeout: 1s\ntasks: [{name: b, duration: {a: 1s}}]")
-	e.Apply("whole", `{timeout: 2s, tasks: [{name: c, duration: {a: 1s}, command: [sleep, "9999"]}], templates: [{name: t, pod: {spec: {containers: [{name: m, image: x}]}}}]}`)
-	e.ExpectContains(harness.Task(e.AwaitPhase("task", v1alpha1.WorkflowFailed), "a").Message, "timeout of 1s")
-	e.ExpectContains(harness.Task(e.AwaitPhase("pending", v1alpha1.WorkflowFailed), "b").Reason, "PendingTimeout")
+	e.ApplyWorkflow("task", `tasks: [{name: a, duration: {a: 1s}, timeout: 1s, retries: 1, command: [sleep, "9999"]}]`)
+	e.ApplyWorkflow("pending", manual+"pendingTimeout: 1s\ntasks: [{name: b, duration: {a: 1s}}]")
+	e.ApplyWorkflow("whole", `{timeout: 2s, tasks: [{name: c, duration: {a: 1s}, command: [sleep, "9999"]}], templates: [{name: t, pod: {spec: {containers: [{name: m, image: x}]}}}]}`)
+	e.ExpectContains(harness.StatusOfTask(e.AwaitPhase("task", v1alpha1.WorkflowFailed), "a").Message, "timeout of 1s")
+	e.ExpectContains(harness.StatusOfTask(e.AwaitPhase("pending", v1alpha1.WorkflowFailed), "b").Reason, "PendingTimeout")
 	e.ExpectContains(harness.ReadyMessage(e.AwaitPhase("whole", v1alpha1.WorkflowFailed)), "timeout of 2s")
 	e.Eventually("every pod to be deleted", func() bool {
 		for _, pod := range e.Pods() {
@@ -71,24 +71,24 @@ func TestTimeouts(t *testing.T) {
 func TestSuspendCancelAndTTL(t *testing.T) {
 	e := running(t)
 	gate := e.NewTaskGate("a")
-	e.Apply("w", `
+	e.ApplyWorkflow("w", `
 tasks:
 - {name: a, duration: {a: 1s}, command: `+gate.WaitCommandYAML()+`}
 - {name: b, dependsOn: [a], duration: {a: 1s}, command: [sleep, "9999"]}`)
 	e.AwaitPod("a", 1, harness.FirstContainerRunning)
-	e.Patch("w", `{"spec":{"suspend":true}}`)
+	e.PatchWorkflow("w", `{"spec":{"suspend":true}}`)
 	e.AwaitPhase("w", v1alpha1.WorkflowSuspended)
 	gate.Open()
 	e.AwaitTask("w", "a", "Succeeded")
 	e.PodRecorder.ExpectPodCounts(map[string]int{"a": 1})
 
-	e.Patch("w", `{"spec":{"suspend":false}}`)
+	e.PatchWorkflow("w", `{"spec":{"suspend":false}}`)
 	pod := e.AwaitPod("b", 1, harness.FirstContainerRunning)
-	e.Patch("w", `{"spec":{"cancel":true}}`)
+	e.PatchWorkflow("w", `{"spec":{"cancel":true}}`)
 	e.AwaitPhase("w", v1alpha1.WorkflowCancelled)
 	e.AwaitGone(pod)
 
-	e.Patch("w", `{"spec":{"ttlAfterFinished":"1s"}}`)
+	e.PatchWorkflow("w", `{"spec":{"ttlAfterFinished":"1s"}}`)
 	e.Eventually("the Workflow and its pods to be deleted", func() bool {
 		return apierrors.IsNotFound(e.Client.Get(t.Context(), e.Key("w"), &v1alpha1.Workflow{})) && len(e.Pods()) == 0
 	})

@@ -44,7 +44,7 @@ func TestMain(m *testing.M) {
 	var err error
 	if cluster, err = localcluster.Start(context.Background(), localcluster.Options{Progress: os.Stderr, Race: harness.RaceDetectorEnabled()}); err == nil {
 		defer cluster.Stop()
-		kubelet, err = cluster.StartNodes(context.Background(), modeOf, standin.DefaultNodes()...)
+		kubelet, err = cluster.StartSimulatedNodes(context.Background(), modeOf, standin.DefaultNodes()...)
 	}
 	if err != nil {
 		panic(err)
@@ -90,7 +90,7 @@ func (e *env) start() *proc.Process {
 	e.controller = controller
 	e.Cleanup(func() {
 		controller.Stop(0)
-		log, _ := os.ReadFile(e.Path(name + ".log"))
+		log, _ := os.ReadFile(e.FilePath(name + ".log"))
 		if strings.Contains(string(log), "DATA RACE") || strings.Contains(string(log), "panic") {
 			e.Errorf("the controller raced or panicked:\n%.8000s", log)
 		} else if e.Failed() && e.started < 4 {

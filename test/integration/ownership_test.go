@@ -27,24 +27,24 @@ func TestAwkwardNames(t *testing.T) {
 	prefix := strings.Repeat("a.b-", 63)
 	names := []string{prefix + "1", prefix + "2", "w"}
 	for _, name := range names {
-		e.Apply(name, spec)
+		e.ApplyWorkflow(name, spec)
 	}
 	for _, name := range names {
-		e.PodRecorder.AuditWorkflowPods(e.AwaitPhase(name, v1alpha1.WorkflowSucceeded))
+		e.PodRecorder.ExpectPodsFollowedSpec(e.AwaitPhase(name, v1alpha1.WorkflowSucceeded))
 	}
 	e.PodRecorder.ExpectPodCounts(want)
 }
 
 func TestOthersPodsAreNotTakenForOurs(t *testing.T) {
 	e := running(t)
-	e.Apply("w", manual+oneTask)
+	e.ApplyWorkflow("w", manual+oneTask)
 	first := e.bound("a", 1)
 
 	// A Workflow made again under the same name does not inherit a success.
 	e.kill()
 	e.report(first, succeeded())
 	e.MustKubectl("delete", "dwf", "w")
-	e.Apply("w", manual+oneTask)
+	e.ApplyWorkflow("w", manual+oneTask)
 	e.start()
 	e.AwaitGone(first)
 	ours := e.bound("a", 1)
@@ -69,7 +69,7 @@ func TestOthersPodsAreNotTakenForOurs(t *testing.T) {
 
 func TestPodThatLosesItsLabelIsStillOurs(t *testing.T) {
 	e := running(t)
-	e.Apply("w", manual+oneTask)
+	e.ApplyWorkflow("w", manual+oneTask)
 	pod := e.bound("a", 1)
 	e.AwaitTask("w", "a", "Pending")
 	e.MustKubectl("label", "pod", pod.Name, v1alpha1.LabelWorkflow+"-")
@@ -81,7 +81,7 @@ func TestPodThatLosesItsLabelIsStillOurs(t *testing.T) {
 func TestDeletionLeavesNothingBehind(t *testing.T) {
 	e := running(t)
 	start := func() {
-		e.Apply("w", fanOut(3, `duration: {a: 1s}, command: [sleep, "9999"]`))
+		e.ApplyWorkflow("w", fanOut(3, `duration: {a: 1s}, command: [sleep, "9999"]`))
 		for _, task := range []string{"t0", "t1", "t2"} {
 			e.AwaitPod(task, 1, harness.FirstContainerRunning)
 		}
@@ -105,7 +105,7 @@ func TestDeletionLeavesNothingBehind(t *testing.T) {
 // has ended, and writes the status after it has created the object.
 func TestRestoreFromABackupRunsEachTaskOnceAtATime(t *testing.T) {
 	e := running(t)
-	e.Apply("w", `
+	e.ApplyWorkflow("w", `
 tasks:
 - {name: done, duration: {a: 1s}}
 - {name: a, dependsOn: [done], duration: {a: 1s}, command: [sh, -c, "[ $DUOPOOL_ATTEMPT = 2 ] || sleep 9999"]}`)
@@ -149,10 +149,10 @@ func TestControllerStartsWithoutOneOfItsNamespaces(t *testing.T) {
 	})
 	e.flags = []string{"--namespaces=" + other.Namespace}
 	e.start()
-	e.Apply("w", oneTask)
+	e.ApplyWorkflow("w", oneTask)
 	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 
-	other.Apply("w", oneTask)
+	other.ApplyWorkflow("w", oneTask)
 	e.proxy.inject(nil)
 	other.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 }

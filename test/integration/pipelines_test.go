@@ -46,7 +46,7 @@ func TestExamplesRun(t *testing.T) {
 func TestLargeOutputsSurviveARestart(t *testing.T) {
 	e := running(t)
 	gate := e.NewTaskGate("read")
-	e.Apply("w", `
+	e.ApplyWorkflow("w", `
 failurePolicy: Continue
 tasks:
 - name: write
@@ -72,8 +72,8 @@ tasks:
 	e.start()
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowFailed)
 	e.ExpectContains(wf.Status.Progress, "13/15")
-	e.ExpectContains(harness.Task(wf, "missing").Message, "output result", "give the output a default")
-	e.ExpectContains(harness.Task(wf, "huge").Message, "output zeros", "256 KiB")
+	e.ExpectContains(harness.StatusOfTask(wf, "missing").Message, "output result", "give the output a default")
+	e.ExpectContains(harness.StatusOfTask(wf, "huge").Message, "output zeros", "256 KiB")
 	if shown := e.says(0, "status", "w", "--open", "write.5"); len(shown) < 256<<10 {
 		t.Errorf("status shows only %s", shown)
 	}
@@ -82,7 +82,7 @@ tasks:
 func TestRunThatOutgrowsItsStatus(t *testing.T) {
 	e := running(t)
 	gate := e.NewTaskGate("last")
-	e.Apply("w", `
+	e.ApplyWorkflow("w", `
 tasks:
 - name: each
   forEach: ${{ lists.range(4000) }}
@@ -110,12 +110,12 @@ tasks:
 	e.kill()
 	lost := e.slices()[0]
 	e.Must(e.Client.Delete(t.Context(), &lost))
-	e.Patch("w", `{"spec":{"timeout":"9h"}}`)
+	e.PatchWorkflow("w", `{"spec":{"timeout":"9h"}}`)
 	e.start()
 	e.ExpectContains(harness.ReadyMessage(e.AwaitPhase("w", v1alpha1.WorkflowInvalid)), lost.Name, "restore it")
 	lost.ObjectMeta = metav1.ObjectMeta{Namespace: lost.Namespace, Name: lost.Name, Labels: lost.Labels}
 	e.Must(e.Client.Create(t.Context(), &lost))
-	e.Await("w", "its state to be whole", func(wf *v1alpha1.Workflow) bool { return wf.Status.Phase == v1alpha1.WorkflowSucceeded })
+	e.AwaitWorkflow("w", "its state to be whole", func(wf *v1alpha1.Workflow) bool { return wf.Status.Phase == v1alpha1.WorkflowSucceeded })
 	e.PodRecorder.ExpectPodCounts(map[string]int{"each.1332": 1, "each.2665": 1, "each.3998": 1, "wait": 1, "last": 1})
 }
 
@@ -123,7 +123,7 @@ func TestRunKeepsTheVersionOfItsTemplate(t *testing.T) {
 	e := running(t)
 	gate := e.NewTaskGate("first")
 	template := func(version string) {
-		text := harness.Manifest("t", fmt.Sprintf(`
+		text := harness.WorkflowYAML("t", fmt.Sprintf(`
 parameters: [{name: who, value: nobody}]
 tasks:
 - {name: first, duration: {a: 1s}, command: %s}
@@ -140,10 +140,10 @@ tasks:
 	e.start()
 	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 	e.ExpectContains(e.says(0, "logs", "w", "second"), "old for me")
-	e.Patch("w", `{"spec":{"parameters":[{"name":"who","value":"you"}]}}`)
+	e.PatchWorkflow("w", `{"spec":{"parameters":[{"name":"who","value":"you"}]}}`)
 	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 	e.ExpectContains(e.says(0, "logs", "w", "second"), "old for you")
-	e.Patch("w", `{"spec":{"runID":"2"}}`)
+	e.PatchWorkflow("w", `{"spec":{"runID":"2"}}`)
 	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 	e.ExpectContains(e.says(0, "logs", "w", "second"), "new for you")
 	e.PodRecorder.ExpectPodCounts(map[string]int{"first": 2, "second": 3})
@@ -153,7 +153,7 @@ func TestAnyTextCanNameAnItem(t *testing.T) {
 	e := running(t)
 	marker := filepath.Join(t.TempDir(), "ran")
 	names := fmt.Sprintf(`["a b", "A/B", "\e[2J", "日本", %q, %q]`, "'; touch "+marker+" #", strings.Repeat("x", 200))
-	e.Apply("w", `tasks: [{name: each, forEach: `+names+`, itemName: "${{ item }}", script: "printf %s ${{ shellQuote(item) }}", outputs: [{name: o, stdout: true}], duration: {a: 1s}}]`)
+	e.ApplyWorkflow("w", `tasks: [{name: each, forEach: `+names+`, itemName: "${{ item }}", script: "printf %s ${{ shellQuote(item) }}", outputs: [{name: o, stdout: true}], duration: {a: 1s}}]`)
 	for _, task := range e.AwaitPhase("w", v1alpha1.WorkflowSucceeded).Status.Tasks {
 		if task.Name != "each."+(*task.Outputs)["o"] {
 			t.Errorf("%q gave %q", task.Name, *task.Outputs)

@@ -13,7 +13,7 @@ import (
 
 func TestSlotsHoldAcrossRestartsInPlanOrder(t *testing.T) {
 	e := running(t)
-	e.Apply("w", manual+`
+	e.ApplyWorkflow("w", manual+`
 pools: {b: {slots: 1}}
 tasks:
 - {name: short, duration: {b: 1s}}
@@ -25,7 +25,7 @@ tasks:
 		pod := e.bound(task, 1)
 		e.kill()
 		e.start()
-		e.Patch("w", `{"spec":{"timeout":"`+time.Duration(len(task)*int(time.Hour)).String()+`"}}`)
+		e.PatchWorkflow("w", `{"spec":{"timeout":"`+time.Duration(len(task)*int(time.Hour)).String()+`"}}`)
 		e.AwaitTask("w", task, "Pending")
 		e.report(pod, succeeded())
 	}
@@ -40,13 +40,13 @@ func TestFanOutUsesBothPoolsWithSlots(t *testing.T) {
 	e := idle(t)
 	e.dedicate(2)
 	e.start()
-	e.Apply("w", "pools: {b: {slots: 2}}\n"+fanOut(40, "duration: {a: 4s, b: 1s}"))
+	e.ApplyWorkflow("w", "pools: {b: {slots: 2}}\n"+fanOut(40, "duration: {a: 4s, b: 1s}"))
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 	if p := wf.Status.Plan; p.Makespan != "4s" || p.Baselines.AllB.Makespan != "20s" {
 		t.Errorf("plan: %+v", p)
 	}
-	e.Apply("tied", "pools: {b: {slots: 2}}\n"+fanOut(12, "duration: {b: 1s}"))
-	e.PodRecorder.AuditWorkflowPods(wf, e.AwaitPhase("tied", v1alpha1.WorkflowSucceeded))
+	e.ApplyWorkflow("tied", "pools: {b: {slots: 2}}\n"+fanOut(12, "duration: {b: 1s}"))
+	e.PodRecorder.ExpectPodsFollowedSpec(wf, e.AwaitPhase("tied", v1alpha1.WorkflowSucceeded))
 	if peak := e.PodRecorder.PeakSlotsInUse(v1alpha1.PoolB); peak != 2 {
 		t.Errorf("at most %d pods were on B at once, want 2", peak)
 	}
@@ -57,7 +57,7 @@ func TestFallbackWhenGPUNodesAreCordonedHalfWay(t *testing.T) {
 	_, gpu := e.dedicate(2)
 	e.start()
 	gate := e.NewTaskGate("first")
-	e.Apply("w", `
+	e.ApplyWorkflow("w", `
 pools: {b: {fallbackAfter: 1s}}
 tasks:
 - {name: first, duration: {a: 1h, b: 1s}, outputDelay: {bToA: 6s}, command: `+gate.WaitCommandYAML()+`}
@@ -73,14 +73,14 @@ tasks:
 	e.MustKubectl("uncordon", gpu)
 
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
-	e.PodRecorder.AuditWorkflowPods(wf)
+	e.PodRecorder.ExpectPodsFollowedSpec(wf)
 	e.PodRecorder.ExpectPodCounts(map[string]int{"first": 1, "left": 2, "right": 2, "last": 1})
 	for _, s := range e.PodRecorder.Pods() {
 		if onB := s.Pod.Labels[v1alpha1.LabelPool] == "B"; onB && s.Pod.Spec.NodeName != "" && s.Pod.Labels[v1alpha1.LabelTask] != "first" {
 			t.Errorf("%s ran on B", s.Pod.Name)
 		}
 	}
-	if f := wf.Status.Fallback; f.From != v1alpha1.PoolB || f.MovedTasks != 3 || wf.Status.Plan.Makespan != "3s" || harness.Task(wf, "left").Disruptions != 0 {
+	if f := wf.Status.Fallback; f.From != v1alpha1.PoolB || f.MovedTasks != 3 || wf.Status.Plan.Makespan != "3s" || harness.StatusOfTask(wf, "left").Disruptions != 0 {
 		t.Errorf("got %+v", wf.Status)
 	}
 }
@@ -99,7 +99,7 @@ func (e *env) awaitCordonSeen(node string) {
 func TestFallbackOnQuota(t *testing.T) {
 	e := running(t)
 	e.MustKubectl("create", "quota", "gpus", "--hard=requests.nvidia.com/gpu=0")
-	e.Apply("w", `
+	e.ApplyWorkflow("w", `
 pools: {b: {fallbackAfter: 1s}}
 tasks: [{name: free, duration: {a: 1m, b: 1s}}, {name: tied, dependsOn: [free], duration: {b: 1s}}]`)
 	e.AwaitTask("w", "tied", "QuotaExceeded")
@@ -107,7 +107,7 @@ tasks: [{name: free, duration: {a: 1m, b: 1s}}, {name: tied, dependsOn: [free], 
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 	e.ExpectContains(wf.Status.Fallback.Reason+" "+wf.Status.Fallback.Message, "QuotaExceeded", "exceeded quota: gpus")
 	e.AwaitPod("free", 1, func(pod *corev1.Pod) bool { return pod.Labels[v1alpha1.LabelPool] == "A" })
-	e.PodRecorder.AuditWorkflowPods(wf)
+	e.PodRecorder.ExpectPodsFollowedSpec(wf)
 }
 
 func TestSchedulingGateDoesNotCountTowardsFallback(t *testing.T) {
@@ -120,7 +120,7 @@ func TestSchedulingGateDoesNotCountTowardsFallback(t *testing.T) {
 templates: [{name: t, pod: {spec: {containers: [{name: m, image: instant}]}}, onB: {spec: {schedulingGates: [{name: example.com/queue}]}}}]
 pools: {b: {fallbackAfter: 1h}}
 tasks: [{name: a, duration: {%s}}]`
-	e.Apply("w", fmt.Sprintf(spec, "a: 1m, b: 1s"))
+	e.ApplyWorkflow("w", fmt.Sprintf(spec, "a: 1m, b: 1s"))
 	if gated := e.AwaitTask("w", "a", "SchedulingGated"); gated.BlockedSince != nil {
 		t.Errorf("got %+v", gated)
 	}
@@ -133,20 +133,20 @@ tasks: [{name: a, duration: {%s}}]`
 	}
 
 	// An edit that takes the pool away moves the task.
-	e.Apply("w", fmt.Sprintf(spec, "a: 1m"))
-	if task := harness.Task(e.AwaitPhase("w", v1alpha1.WorkflowSucceeded), "a"); task.Pool != v1alpha1.PoolA || task.Disruptions != 0 {
+	e.ApplyWorkflow("w", fmt.Sprintf(spec, "a: 1m"))
+	if task := harness.StatusOfTask(e.AwaitPhase("w", v1alpha1.WorkflowSucceeded), "a"); task.Pool != v1alpha1.PoolA || task.Disruptions != 0 {
 		t.Errorf("got %+v", task)
 	}
 }
 
 func TestTemplateThatSelectsOnePoolIsPlannedThere(t *testing.T) {
 	e := running(t)
-	e.Apply("w", `
+	e.ApplyWorkflow("w", `
 propagateLabels: [team, tier]
 templates: [{name: t, pod: {metadata: {labels: {tier: own}}, spec: {nodeSelector: {duopool.io/pool: B}, containers: [{name: m, image: instant}]}}}]
 suspend: true
 tasks: [{name: a, duration: {a: 1s, b: 1s}}]`)
-	e.Patch("w", `{"metadata":{"labels":{"team":"vision","tier":"gold","private":"x"}},"spec":{"suspend":false}}`)
+	e.PatchWorkflow("w", `{"metadata":{"labels":{"team":"vision","tier":"gold","private":"x"}},"spec":{"suspend":false}}`)
 	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 	e.ExpectContains(e.AwaitEvent("SpecWarning"), "spec.templates[0].pod.spec.nodeSelector", "pool B only")
 	if labels := e.AwaitPod("a", 1, nil).Labels; labels["team"] != "vision" || labels["tier"] != "own" || labels["private"] != "" {

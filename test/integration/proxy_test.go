@@ -39,7 +39,7 @@ func (e *env) interpose() *proxy {
 	e.Must(err)
 	transport, err := rest.TransportFor(rest.AnonymousClientConfig(e.Config))
 	e.Must(err)
-	cert, err := tls.LoadX509KeyPair(e.Path(localcluster.CertFile), e.Path(localcluster.KeyFile))
+	cert, err := tls.LoadX509KeyPair(e.FilePath(localcluster.CertFile), e.FilePath(localcluster.KeyFile))
 	e.Must(err)
 
 	p, quiet := &proxy{stale: map[string]*sync.RWMutex{"pods": {}, "workflows": {}}}, log.New(io.Discard, "", 0)

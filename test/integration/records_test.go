@@ -38,10 +38,10 @@ func (e *env) records() []v1alpha1.WorkflowRecord {
 func TestEveryRunLeavesOneRecordHoweverItGoes(t *testing.T) {
 	e := running(t)
 	const spec = "tasks: [{name: %s, command: %s, duration: {b: 1s}}]\n"
-	e.Apply("expires", fmt.Sprintf(spec, "e", "['true']")+"ttlAfterFinished: 0s")
-	e.Apply("fails", fmt.Sprintf(spec, "f", "['false']"))
+	e.ApplyWorkflow("expires", fmt.Sprintf(spec, "e", "['true']")+"ttlAfterFinished: 0s")
+	e.ApplyWorkflow("fails", fmt.Sprintf(spec, "f", "['false']"))
 	for _, name := range []string{"deleted", "crashed"} {
-		e.Apply(name, fmt.Sprintf(spec, name, e.NewTaskGate("never").WaitCommandYAML()))
+		e.ApplyWorkflow(name, fmt.Sprintf(spec, name, e.NewTaskGate("never").WaitCommandYAML()))
 		e.AwaitPod(name, 1, harness.FirstContainerRunning)
 	}
 	e.AwaitPhase("fails", v1alpha1.WorkflowFailed)
@@ -68,7 +68,7 @@ func TestAKeptModelIsFetchedAfterItsRunIsGone(t *testing.T) {
 	e := idle(t)
 	s := e.newStores()
 	e.start()
-	e.Apply("fit", s.spec()+`
+	e.ApplyWorkflow("fit", s.spec()+`
 tasks:
 - name: train
   script: mkdir /tmp/logs; echo weights > /tmp/model; echo loss > /tmp/logs/a; echo x > /tmp/scratch
@@ -93,14 +93,14 @@ func TestASlowTrialIsStoppedOnACluster(t *testing.T) {
 	_, err := e.TryKubectl("{apiVersion: duopool.io/v1alpha1, kind: DurationHistory, metadata: {name: w}, spec: {tasks: [{name: t, b: [{duration: 1s}, {duration: 1s}]}]}}", "apply", "-f", "-")
 	e.Must(err)
 	// The task's long successor leaves the trial room for its whole limit.
-	e.Apply("w", `
+	e.ApplyWorkflow("w", `
 interruptible: true
 tasks:
 - {name: t, command: [sh, -c, 'trap "" TERM; [ $DUOPOOL_POOL = B ] || sleep 600'], duration: {a: auto, b: auto}}
 - {name: last, dependsOn: [t], duration: {a: 1h}}`)
-	task := harness.Task(e.AwaitPhase("w", v1alpha1.WorkflowSucceeded), "t")
+	task := harness.StatusOfTask(e.AwaitPhase("w", v1alpha1.WorkflowSucceeded), "t")
 	e.ExpectContains(e.AwaitEvent("TrialStopped"), "on pool A, where it was being tried")
-	if entry := e.history("w").Entry("t"); task.Pool != v1alpha1.PoolB || task.Failures > 0 || len(entry.A) > 0 || len(entry.AtLeast.A) != 1 {
+	if entry := e.history("w").TaskHistory("t"); task.Pool != v1alpha1.PoolB || task.Failures > 0 || len(entry.A) > 0 || len(entry.AtLeast.A) != 1 {
 		t.Errorf("got %+v, and learned %+v", task, entry)
 	}
 }

@@ -24,7 +24,7 @@ func TestExampleRunsAsPlanned(t *testing.T) {
 	e.MustKubectl("apply", "-f", filepath.Join(e.Root, "examples", "photos.yaml"))
 	wf := e.AwaitPhase("photos", v1alpha1.WorkflowSucceeded)
 
-	e.PodRecorder.AuditWorkflowPods(wf)
+	e.PodRecorder.ExpectPodsFollowedSpec(wf)
 	e.PodRecorder.ExpectPodCounts(map[string]int{"fetch": 1, "thumbnails": 1, "detect": 1, "crop": 1, "embed": 1, "index": 1})
 	if p := wf.Status.Plan; p.Makespan != "14s" || !p.Optimal || p.TimeOnB != "6s" || p.Baselines.FastestPool.TimeSaved != "5s" {
 		t.Errorf("plan: %+v", p)
@@ -63,7 +63,7 @@ func TestMontageFromTheCorpus(t *testing.T) {
 	if p := wf.Status.Plan; p.Makespan != "20.808s" || !p.Optimal {
 		t.Errorf("plan: %+v", p)
 	}
-	e.PodRecorder.AuditWorkflowPods(wf)
+	e.PodRecorder.ExpectPodsFollowedSpec(wf)
 	if pods := len(e.PodRecorder.Pods()); pods != 58 {
 		t.Errorf("got %d pods, want 58", pods)
 	}
@@ -71,32 +71,32 @@ func TestMontageFromTheCorpus(t *testing.T) {
 
 func TestTaskIsJudgedByItsMainContainer(t *testing.T) {
 	e := running(t)
-	e.Apply("w", manual+`tasks: [{name: a, duration: {a: 1s}}, {name: b, dependsOn: [a], duration: {a: 1s}}]`)
+	e.ApplyWorkflow("w", manual+`tasks: [{name: a, duration: {a: 1s}}, {name: b, dependsOn: [a], duration: {a: 1s}}]`)
 	e.report(e.bound("a", 1), exited(corev1.PodRunning, 0, "Completed"))
 	e.report(e.bound("b", 1), exited(corev1.PodRunning, 3, "Error"))
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowFailed)
 	e.ExpectContains(harness.ReadyMessage(wf), "Task b failed", "exit code 3 (Error)")
-	if code := harness.Task(wf, "b").ExitCode; code != 3 {
+	if code := harness.StatusOfTask(wf, "b").ExitCode; code != 3 {
 		t.Errorf("exit code %d, want 3", code)
 	}
 }
 
 func TestSidecarIsStoppedWhenItsTaskEnds(t *testing.T) {
 	e := running(t)
-	e.Apply("w", `
+	e.ApplyWorkflow("w", `
 templates:
 - {name: step, pod: {spec: {containers: [{name: proxy, image: x, command: [sleep, "9999"]}, {name: main, image: x, command: ["true"]}]}}}
 pools: {b: {slots: 1}}
 tasks: [{name: a, duration: {b: 1s}}, {name: b, dependsOn: [a], duration: {b: 1s}}]`)
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 	e.Eventually("the pods to give their GPUs back", func() bool { return len(e.Pods()) == 0 })
-	e.PodRecorder.AuditWorkflowPods(wf)
+	e.PodRecorder.ExpectPodsFollowedSpec(wf)
 	e.PodRecorder.ExpectPodCounts(map[string]int{"a": 1, "b": 1})
 }
 
 func TestFailuresAreReportedAsWhatTheyAre(t *testing.T) {
 	e := running(t)
-	e.Apply("w", `
+	e.ApplyWorkflow("w", `
 failurePolicy: Continue
 templates:
 - {name: manual, pod: {spec: {containers: [{name: main, image: manual}]}}}
@@ -110,13 +110,13 @@ tasks:
 - {name: init, template: init, duration: {a: 1s}}`)
 	e.report(e.bound("oom", 1), exited(corev1.PodFailed, 137, "OOMKilled"))
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowFailed)
-	e.ExpectContains(harness.Task(wf, "oom").Reason, "OOMKilled")
-	e.ExpectContains(harness.Task(wf, "init").Message, "init container setup ended with exit code 7")
+	e.ExpectContains(harness.StatusOfTask(wf, "oom").Reason, "OOMKilled")
+	e.ExpectContains(harness.StatusOfTask(wf, "init").Message, "init container setup ended with exit code 7")
 }
 
 func TestTemplateCannotLeaveItsPool(t *testing.T) {
 	e := running(t)
-	e.Apply("w", `
+	e.ApplyWorkflow("w", `
 templates:
 - name: step
   pod:

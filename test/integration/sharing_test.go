@@ -33,8 +33,8 @@ func onB(task string) string { return "tasks: [{name: " + task + ", duration: {b
 
 func (e *env) awaitAhead(name, task string, ahead int32) v1alpha1.TaskStatus {
 	e.Helper()
-	return harness.Task(e.Await(name, fmt.Sprint(ahead, " ahead of ", task), func(wf *v1alpha1.Workflow) bool {
-		place := harness.Task(wf, task).Queue
+	return harness.StatusOfTask(e.AwaitWorkflow(name, fmt.Sprint(ahead, " ahead of ", task), func(wf *v1alpha1.Workflow) bool {
+		place := harness.StatusOfTask(wf, task).Queue
 		return place != nil && place.Ahead == ahead
 	}), task)
 }
@@ -53,16 +53,16 @@ func TestWorkflowsQueueForASharedPoolAcrossRestarts(t *testing.T) {
 	e.share("", "slots: 2")
 	e.flags = append(e.flags, "--metrics-bind-address="+metrics)
 	e.start()
-	e.Apply("first", gpus(2)+onB("first"))
+	e.ApplyWorkflow("first", gpus(2)+onB("first"))
 	first := e.bound("first", 1)
-	e.Apply("low", gpus(2)+onB("low"))
+	e.ApplyWorkflow("low", gpus(2)+onB("low"))
 	e.awaitAhead("low", "low", 0)
-	e.Apply("high", "priority: 1\n"+strings.Replace(gpus(2), "Seconds: 1", "Seconds: 600", 1)+onB("high"))
+	e.ApplyWorkflow("high", "priority: 1\n"+strings.Replace(gpus(2), "Seconds: 1", "Seconds: 600", 1)+onB("high"))
 	e.ExpectContains(e.awaitAhead("low", "low", 1).Message, "1 task ahead of it for pool B; it should start at")
 	e.ExpectContains(e.says(0, "status", "low"), "Queued: 1 task ahead of it")
-	e.Apply("either", gpus(1)+"tasks: [{name: either, duration: {a: 10m, b: 1m}}]")
+	e.ApplyWorkflow("either", gpus(1)+"tasks: [{name: either, duration: {a: 10m, b: 1m}}]")
 	e.AwaitPod("either", 1, func(pod *corev1.Pod) bool { return pod.Labels[v1alpha1.LabelPool] == "A" })
-	e.Apply("huge", gpus(3)+onB("huge"))
+	e.ApplyWorkflow("huge", gpus(3)+onB("huge"))
 	e.ExpectContains(e.AwaitTask("huge", "huge", "TooLargeForPool").Message, "can never fit", "needs 3 slots")
 	if expected := e.Workflow("huge").Status.ExpectedFinishAt; expected != nil {
 		t.Errorf("a run that cannot go on is expected to finish at %s", expected)
@@ -96,11 +96,11 @@ func TestNamespacesGetTheirSharesWhateverTheirPriorities(t *testing.T) {
 	e.share("", fmt.Sprintf(`slots: 4, namespaces: {%s: {weight: 3}}`, e.Namespace.Namespace))
 	e.flags = append(e.flags, "--namespaces="+other.Namespace)
 	e.start()
-	e.Apply("first", gpus(4)+onB("first"))
+	e.ApplyWorkflow("first", gpus(4)+onB("first"))
 	first := e.bound("first", 1)
 	// No Kueue gates its pods, so the label lets it skip nothing.
-	other.Apply("w", "priority: 1000\n"+strings.Replace(manual, "pod: {", "pod: {metadata: {labels: {kueue.x-k8s.io/queue-name: q}}, ", 1)+fanOut(8, "duration: {b: 1h}"))
-	e.Apply("w", manual+fanOut(8, "duration: {b: 1h}"))
+	other.ApplyWorkflow("w", "priority: 1000\n"+strings.Replace(manual, "pod: {", "pod: {metadata: {labels: {kueue.x-k8s.io/queue-name: q}}, ", 1)+fanOut(8, "duration: {b: 1h}"))
+	e.ApplyWorkflow("w", manual+fanOut(8, "duration: {b: 1h}"))
 	e.awaitPools("16 tasks waiting")
 	e.report(first, succeeded())
 	e.awaitPools(e.Namespace.Namespace+" 3 - 3 5", other.Namespace+" 1 - 1 7")
@@ -118,7 +118,7 @@ func TestAutoSlotsFollowTheNodes(t *testing.T) {
 	stranger := e.place(`{nodeSelector: {kubernetes.io/hostname: `+gpu+`}, tolerations: [{operator: Exists}], terminationGracePeriodSeconds: 0,
 		containers: [{name: c, image: manual, resources: {limits: {nvidia.com/gpu: 2}}}]}`, nil, nil)
 	e.start()
-	e.Apply("w", manual+fanOut(6, "duration: {b: 1h}"))
+	e.ApplyWorkflow("w", manual+fanOut(6, "duration: {b: 1h}"))
 	e.ExpectContains(harness.ReadyMessage(e.AwaitPhase("w", v1alpha1.WorkflowPending)), "needs the rights to list and watch all nodes and pods")
 	t.Cleanup(func() { _, _ = e.Kubectl(context.Background(), "", "delete", "clusterrolebinding", ns) })
 	e.MustKubectl("create", "clusterrole", ns, "--verb=list,watch", "--resource=nodes")
@@ -137,7 +137,7 @@ func TestAutoSlotsFollowTheNodes(t *testing.T) {
 	e.Must(kubelet.AddNodes(e.Context(), standin.Node{Name: gpu + "-2", Pool: v1alpha1.PoolB, GPUs: 2, Dedicated: ns}))
 	e.awaitPools("5 of 2 slots held, 1 task waiting")
 	// There are GPUs enough, but on no one node.
-	e.Apply("wide", gpus(4)+onB("wide"))
+	e.ApplyWorkflow("wide", gpus(4)+onB("wide"))
 	e.ExpectContains(e.AwaitTask("wide", "wide", "TooLargeForPool").Message, "allow one pod 3")
 }
 
@@ -145,7 +145,7 @@ func TestPoolThatIsNoLongerSharedIsNotShown(t *testing.T) {
 	e := idle(t)
 	e.share("", "slots: 2")
 	e.start()
-	e.Apply("w", gpus(1)+onB("a"))
+	e.ApplyWorkflow("w", gpus(1)+onB("a"))
 	e.awaitPools("1 of 2")
 	e.kill()
 	e.flags = nil

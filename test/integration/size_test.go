@@ -25,8 +25,8 @@ func TestThreeThousandTasksAndTenThousandEdgesFit(t *testing.T) {
 		}
 		fmt.Fprintf(&spec, "- {name: process-chunk-%d, duration: {a: 1m10s, b: 25s}, outputDelay: {aToB: 5s, bToA: 5s}, dependsOn: [%s]}\n", i, strings.Join(parents, ","))
 	}
-	e.Apply("w", spec.String())
-	wf := e.Await("w", "a plan", func(wf *v1alpha1.Workflow) bool {
+	e.ApplyWorkflow("w", spec.String())
+	wf := e.AwaitWorkflow("w", "a plan", func(wf *v1alpha1.Workflow) bool {
 		return wf.Status.Plan != nil || wf.Status.Phase == v1alpha1.WorkflowInvalid
 	})
 	if len(wf.Status.Tasks) != 3000 {
@@ -45,11 +45,11 @@ func TestStatusOfManyLongFailuresFitsEtcd(t *testing.T) {
 			fanOut(tasks, "template: t, duration: {a: 1s}")
 	}
 	const room = 1536<<10 - 48<<10 - tasks*(229+54)
-	e.Apply("over", spec(room+2000))
+	e.ApplyWorkflow("over", spec(room+2000))
 	e.ExpectContains(harness.ReadyMessage(e.AwaitPhase("over", v1alpha1.WorkflowInvalid)), "too large", "split the Workflow")
 	e.PodRecorder.ExpectPodCounts(map[string]int{})
 
-	e.Apply("w", spec(room-2000))
+	e.ApplyWorkflow("w", spec(room-2000))
 	e.MustKubectl("wait", "dwf/w", "--for=condition=Stalled", "--timeout=4m")
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowFailed)
 	for _, task := range wf.Status.Tasks {
@@ -70,11 +70,11 @@ tasks:
 - {name: each, forEach: "${{ lists.range(%d) }}", parallelism: 2, args: ["${{ item == 1 ? '%s' : 'same' }}"], duration: {a: 1h}}`, *largeRun, word)
 	}
 	progress := func(succeeded int) {
-		e.Await("w", "progress", func(wf *v1alpha1.Workflow) bool {
+		e.AwaitWorkflow("w", "progress", func(wf *v1alpha1.Workflow) bool {
 			return wf.Status.Progress == fmt.Sprintf("%d/%d", succeeded, *largeRun)
 		})
 	}
-	e.Apply("w", spec("first"))
+	e.ApplyWorkflow("w", spec("first"))
 	for _, task := range []string{"each.0", "each.1"} {
 		e.report(e.bound(task, 1), succeeded())
 	}
@@ -94,7 +94,7 @@ tasks:
 	progress(3)
 	e.bound("each.4", 1)
 
-	e.Apply("w", spec("second"))
+	e.ApplyWorkflow("w", spec("second"))
 	progress(2)
 	e.report(e.bound("each.3", 2), succeeded())
 	e.AwaitPod("each.1", 1, func(pod *corev1.Pod) bool { return pod.Spec.Containers[0].Args[0] == "second" })
@@ -142,7 +142,7 @@ func TestAFixedGraphTooLargeToListRunsCompressed(t *testing.T) {
 	for i := 1; i <= 5000; i++ {
 		fmt.Fprintf(&spec, "- {name: t%d, dependsOn: [t%d], duration: {a: 1h}}\n", i, i-1)
 	}
-	file := e.file("w.yaml", harness.Manifest("w", spec.String()))
+	file := e.file("w.yaml", harness.WorkflowYAML("w", spec.String()))
 	e.duopool(0, "run", "--detach", file)
 	e.report(e.bound("t0", 1), succeeded())
 	e.bound("t1", 1)
@@ -155,13 +155,13 @@ func TestAFixedGraphTooLargeToListRunsCompressed(t *testing.T) {
 	if wf := e.Workflow("w"); wf.Generation != 1 || len(wf.Spec.Tasks) > 0 {
 		t.Errorf("generation %d has %d tasks", wf.Generation, len(wf.Spec.Tasks))
 	}
-	e.Patch("w", `{"spec":{"compressedTasks":"bm90IGd6aXBwZWQgYXQgYWxs"}}`)
+	e.PatchWorkflow("w", `{"spec":{"compressedTasks":"bm90IGd6aXBwZWQgYXQgYWxs"}}`)
 	e.ExpectContains(harness.ReadyMessage(e.AwaitPhase("w", v1alpha1.WorkflowInvalid)), "spec.compressedTasks", "duopool compress")
 }
 
 func TestLogsOfManyTasksPutFailuresFirst(t *testing.T) {
 	e := running(t)
-	e.Apply("w", `
+	e.ApplyWorkflow("w", `
 failurePolicy: Continue
 maxFinishedPods: 3
 tasks:

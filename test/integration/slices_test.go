@@ -10,7 +10,7 @@ import (
 
 func TestLostSlicesAreWrittenAgainAndStopNoCancel(t *testing.T) {
 	e := running(t)
-	e.Apply("w", `tasks:
+	e.ApplyWorkflow("w", `tasks:
 - {name: first, script: "head -c 9000 /dev/urandom | base64", outputs: [{name: big, stdout: true}], duration: {a: 1s}}
 - {name: work, dependsOn: [first], command: [sleep, "3600"], duration: {a: 1h}}`)
 	e.AwaitTask("w", "work", "Running")
@@ -32,7 +32,7 @@ func TestLostSlicesAreWrittenAgainAndStopNoCancel(t *testing.T) {
 func TestAttemptsAndTheirTimeOutliveARetryAndARestart(t *testing.T) {
 	e := running(t)
 	mended := e.NewTaskGate("mended")
-	e.Apply("w", fmt.Sprintf(`tasks:
+	e.ApplyWorkflow("w", fmt.Sprintf(`tasks:
 - {name: train, command: [sleep, "2"], duration: {b: 2s}}
 - {name: upload, dependsOn: [train], command: %s, duration: {a: 1s}}`, mended.FailIfClosedCommandYAML()))
 	before := e.AwaitPhase("w", v1alpha1.WorkflowFailed).Status.Usage

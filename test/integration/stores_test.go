@@ -22,7 +22,7 @@ import (
 var (
 	s3Server *s3server.Server
 	startS3  = sync.OnceValue(func() (err error) {
-		s3Server, err = s3server.Start(context.Background(), cluster.Path("s3"), "127.0.0.1")
+		s3Server, err = s3server.Start(context.Background(), cluster.FilePath("s3"), "127.0.0.1")
 		return err
 	})
 )

@@ -20,7 +20,7 @@ import (
 
 func TestUIHasOnlyTheUsersRights(t *testing.T) {
 	e := running(t)
-	e.Apply("w", "suspend: true\n"+fanOut(1, "duration: {a: 1s}"))
+	e.ApplyWorkflow("w", "suspend: true\n"+fanOut(1, "duration: {a: 1s}"))
 	e.MustKubectl("create", "role", "look", "--verb=get,list,watch", "--resource=workflows.duopool.io")
 	e.MustKubectl("create", "rolebinding", "look", "--role=look", "--user=reader")
 	b := e.startUI("--as=reader").browse()
@@ -35,7 +35,7 @@ func TestUIHasOnlyTheUsersRights(t *testing.T) {
 
 func TestUIKeepsOtherUsersAndPagesOut(t *testing.T) {
 	e := idle(t)
-	e.Apply("private", fanOut(1, "duration: {a: 1s}"))
+	e.ApplyWorkflow("private", fanOut(1, "duration: {a: 1s}"))
 	ui := e.startUI("-n", e.Namespace.Namespace)
 	cancel := "/live/runs/" + e.Namespace.Namespace + "/private/cancel"
 	ask := func(method, path, host string, header http.Header) (int, string) {

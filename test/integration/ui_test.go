@@ -23,7 +23,7 @@ func TestUIShowsAFailureAndSteersTheRun(t *testing.T) {
 	b.open("/runs?namespace=NS")
 	b.shows("main", "No runs yet")
 	mended, first, second := e.NewTaskGate("mended"), e.NewTaskGate("first"), e.NewTaskGate("second")
-	e.Apply("w", fmt.Sprintf(`
+	e.ApplyWorkflow("w", fmt.Sprintf(`
 tasks:
 - {name: greet, duration: {a: 2s, b: 1s}, outputDelay: {bToA: 1h}, command: [echo, %[1]q], outputs: [{name: said, stdout: true}]}
 - {name: each, forEach: [%[1]q], itemName: "i${{ item }}", duration: {b: 1s}}
@@ -65,8 +65,8 @@ tasks:
 
 func TestUIFiltersAndWorksByKeyboardAndInTheDark(t *testing.T) {
 	e := running(t)
-	e.Apply("apples", "tasks: [{name: a, duration: {a: 1s}}, {name: b, dependsOn: [a], duration: {b: 1s}}]")
-	e.Apply("pears", "suspend: true\n"+fanOut(250, "duration: {a: 1s}"))
+	e.ApplyWorkflow("apples", "tasks: [{name: a, duration: {a: 1s}}, {name: b, dependsOn: [a], duration: {b: 1s}}]")
+	e.ApplyWorkflow("pears", "suspend: true\n"+fanOut(250, "duration: {a: 1s}"))
 	e.MustKubectl("label", "dwf/pears", "team=fruit")
 	e.AwaitPhase("apples", v1alpha1.WorkflowSucceeded)
 	b := e.startUI("-n", e.Namespace.Namespace).browse()
@@ -101,7 +101,7 @@ func TestUIFiltersAndWorksByKeyboardAndInTheDark(t *testing.T) {
 
 func TestUIStartsTemplatesAndSchedules(t *testing.T) {
 	e := running(t)
-	_, err := e.TryKubectl(strings.Replace(harness.Manifest("greet", `
+	_, err := e.TryKubectl(strings.Replace(harness.WorkflowYAML("greet", `
 parameters: [{name: who, description: Whom to greet.}, {name: times, value: 1}, {name: loud, value: false}, {name: kept, value: "007"}]
 tasks: [{name: say, forEach: "${{ lists.range(params.times) }}", command: [echo, "${{ params.who }} ${{ params.loud }} ${{ params.kept }}"], duration: {a: 1s}}]`),
 		"kind: Workflow", "kind: WorkflowTemplate", 1)+`---
@@ -135,9 +135,9 @@ func TestUIShowsPoolsAndSavings(t *testing.T) {
 	e.share("", "slots: 1")
 	e.start()
 	gate := e.NewTaskGate("hold")
-	e.Apply("holder", "tasks: [{name: hog, duration: {b: 1h}, command: "+gate.WaitCommandYAML()+"}]")
+	e.ApplyWorkflow("holder", "tasks: [{name: hog, duration: {b: 1h}, command: "+gate.WaitCommandYAML()+"}]")
 	e.AwaitTask("holder", "hog", "Running")
-	e.Apply("waiter", `pools: {a: {pricePerHour: "1"}, b: {pricePerHour: "9"}}`+"\ntasks: [{name: next, duration: {b: 1s}}, {name: plain, duration: {a: 1s, b: 2s}}]")
+	e.ApplyWorkflow("waiter", `pools: {a: {pricePerHour: "1"}, b: {pricePerHour: "9"}}`+"\ntasks: [{name: next, duration: {b: 1s}}, {name: plain, duration: {a: 1s, b: 2s}}]")
 	b := e.startUI("-n", e.Namespace.Namespace).browse()
 	b.open("/pools")
 	b.shows("#pool-B .heading", "1 of 1 held, 1 waiting")
@@ -163,7 +163,7 @@ func TestUIReconnects(t *testing.T) {
 	})
 	between.server.CloseClientConnections()
 	b.shows("#connection:not([hidden])", "The cluster does not answer")
-	e.Apply("meanwhile", fanOut(1, "duration: {a: 1s}"))
+	e.ApplyWorkflow("meanwhile", fanOut(1, "duration: {a: 1s}"))
 	between.inject(nil)
 	b.shows(".runs", "meanwhile")
 	b.holds(`$("#connection").hidden`)
@@ -182,7 +182,7 @@ func TestUIFindsAKeptLogAndFiles(t *testing.T) {
 	e.Must(err)
 	e.flags = append(e.flags, stores)
 	e.start()
-	e.Apply("w", `
+	e.ApplyWorkflow("w", `
 keepLogs: true
 tasks:
 - {name: make, script: "echo kept words; echo 123 > /out/n", produces: [{name: out, path: /out/}], duration: {a: 1s}}

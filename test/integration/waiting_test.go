@@ -15,7 +15,7 @@ import (
 func TestQuotaIsWaitedOut(t *testing.T) {
 	e := running(t)
 	e.MustKubectl("create", "quota", "q", "--hard=pods=0")
-	e.Apply("w", fanOut(12, "duration: {a: 1s}"))
+	e.ApplyWorkflow("w", fanOut(12, "duration: {a: 1s}"))
 	e.ExpectContains(e.AwaitTask("w", "t11", "QuotaExceeded").Message, "exceeded quota: q")
 	e.ExpectContains(harness.ReadyMessage(e.Workflow("w")), "exceeded quota")
 	e.MustKubectl("patch", "quota", "q", "-p", `{"spec":{"hard":{"pods":"4"}}}`)
@@ -29,7 +29,7 @@ func TestQuotaIsWaitedOut(t *testing.T) {
 func TestOwnFinishedPodsGiveWayToAQuotaOnTheirCount(t *testing.T) {
 	e := running(t)
 	e.MustKubectl("create", "quota", "q", "--hard=count/pods=2")
-	e.Apply("w", `
+	e.ApplyWorkflow("w", `
 tasks:
 - {name: a, duration: {a: 1s}}
 - {name: b, dependsOn: [a], duration: {a: 1s}}
@@ -38,12 +38,12 @@ tasks:
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 	e.ExpectContains(e.AwaitEvent("FreedQuota"), "count/pods")
 	e.MustKubectl("delete", "quota", "q")
-	e.PodRecorder.AuditWorkflowPods(wf)
+	e.PodRecorder.ExpectPodsFollowedSpec(wf)
 }
 
 func TestVolumeThatCannotBeMountedIsNamed(t *testing.T) {
 	e := running(t)
-	e.Apply("w", manual+oneTask)
+	e.ApplyWorkflow("w", manual+oneTask)
 	e.warn(e.bound("a", 1), "FailedMount", `MountVolume.SetUp failed for volume "key" : secret "not-made-yet" not found`)
 	e.ExpectContains(e.AwaitTask("w", "a", "FailedMount").Message, "not-made-yet")
 }
@@ -53,16 +53,16 @@ func TestStatusSaysWhatATaskWaitsFor(t *testing.T) {
 	_, gpu := e.dedicate(1)
 	e.MustKubectl("cordon", gpu)
 	e.start()
-	e.Apply("w", manual+`tasks: [{name: node, duration: {b: 1s}}, {name: image, duration: {a: 1s}}]`)
+	e.ApplyWorkflow("w", manual+`tasks: [{name: node, duration: {b: 1s}}, {name: image, duration: {a: 1s}}]`)
 	e.ExpectContains(e.AwaitTask("w", "node", "Unschedulable").Message, "nodes are available")
 	e.report(e.bound("image", 1), mainIs(corev1.PodPending, corev1.ContainerState{
 		Waiting: &corev1.ContainerStateWaiting{Reason: "ImagePullBackOff", Message: "Back-off pulling \x1b[31mimage"},
 	}))
 	e.ExpectContains(e.AwaitTask("w", "image", "ImagePullBackOff").Message, "Back-off pulling [31mimage")
 
-	e.Apply("account", oneTask+"templates: [{name: t, pod: {spec: {serviceAccountName: late, containers: [{name: m, image: instant}]}}}]")
+	e.ApplyWorkflow("account", oneTask+"templates: [{name: t, pod: {spec: {serviceAccountName: late, containers: [{name: m, image: instant}]}}}]")
 	e.ExpectContains(e.AwaitTask("account", "a", "CreateFailed").Message, `serviceaccount "late" not found`)
-	e.Apply("typo", "pendingTimeout: 1s\n"+oneTask+"templates: [{name: t, pod: {spec: {serviceAccountName: typo, containers: [{name: m, image: instant}]}}}]")
+	e.ApplyWorkflow("typo", "pendingTimeout: 1s\n"+oneTask+"templates: [{name: t, pod: {spec: {serviceAccountName: typo, containers: [{name: m, image: instant}]}}}]")
 	e.ExpectContains(harness.ReadyMessage(e.AwaitPhase("typo", v1alpha1.WorkflowFailed)), "pendingTimeout", `"typo" not found`)
 	e.MustKubectl("create", "serviceaccount", "late")
 	e.AwaitPhase("account", v1alpha1.WorkflowSucceeded)
@@ -75,8 +75,8 @@ func TestPodRefusedForGoodFailsItsTask(t *testing.T) {
 		_, err := e.TryKubectl("", "run", "probe", "--image=x", "--dry-run=server")
 		return err != nil
 	})
-	e.Apply("w", `tasks: [{name: a, retries: 5, duration: {a: 1s}}]`)
-	task := harness.Task(e.AwaitPhase("w", v1alpha1.WorkflowFailed), "a")
+	e.ApplyWorkflow("w", `tasks: [{name: a, retries: 5, duration: {a: 1s}}]`)
+	task := harness.StatusOfTask(e.AwaitPhase("w", v1alpha1.WorkflowFailed), "a")
 	e.ExpectContains(task.Reason+" "+task.Message, "PodRefused", "violates PodSecurity")
 }
 
@@ -104,17 +104,17 @@ func TestSlowSolveHoldsUpNoOtherWorkflow(t *testing.T) {
 	e.flags = []string{"--max-solver-time=1h"}
 	e.start()
 	hard := "solverTimeLimit: 1000h\n" + mesh(80, 14)
-	e.Apply("hard", hard)
+	e.ApplyWorkflow("hard", hard)
 	e.AwaitPhase("hard", v1alpha1.WorkflowPending)
-	e.Apply("easy", oneTask)
+	e.ApplyWorkflow("easy", oneTask)
 	e.AwaitPhase("easy", v1alpha1.WorkflowSucceeded)
 	e.AwaitPhase("hard", v1alpha1.WorkflowPending)
 
 	e.kill()
-	e.Patch("hard", `{"spec":{"suspend":true}}`)
+	e.PatchWorkflow("hard", `{"spec":{"suspend":true}}`)
 	e.flags = []string{"--max-solver-time=500ms"}
 	e.start()
-	wf := e.Await("hard", "a plan within the cap", func(wf *v1alpha1.Workflow) bool { return wf.Status.Plan != nil })
+	wf := e.AwaitWorkflow("hard", "a plan within the cap", func(wf *v1alpha1.Workflow) bool { return wf.Status.Plan != nil })
 	if wf.Status.Plan.Optimal {
 		t.Error("the graph is too easy for this test")
 	}

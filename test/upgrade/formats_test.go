@@ -83,7 +83,7 @@ func TestStoredRunOpensWholeAndNothingInItIsOutdated(t *testing.T) {
 		t.Fatal(errs, moreErrs)
 	}
 	graph := pipeline.Expand(state.Status.Tasks, "")
-	for i, node := range graph.NodesInStatus() {
+	for i, node := range graph.TaskNodesListedInStatus() {
 		if task := state.Status.Tasks[i]; task.Name != graph.Tasks[i].Name || task.Fingerprint != node.Fingerprint {
 			t.Errorf("%s has the fingerprint %q, and is now %s with %q", task.Name, task.Fingerprint, graph.Tasks[i].Name, node.Fingerprint)
 		}
@@ -103,7 +103,7 @@ func TestStoredRecordAndHistoryOpen(t *testing.T) {
 	// A released sample has no version, and counts as the current one.
 	for _, entry := range learned.Spec.Tasks {
 		for pool, predicted := range history.FitTask(&entry, "current").Predict("item", "arguments") {
-			if want := history.Fit([2][]v1alpha1.Sample{entry.A, entry.B}[pool]); want.HasSamples() && (predicted.Outdated || !reflect.DeepEqual(*predicted.Model, want)) {
+			if want := history.FitDurationModel([2][]v1alpha1.Sample{entry.A, entry.B}[pool]); want.HasSamples() && (predicted.Outdated || !reflect.DeepEqual(*predicted.Model, want)) {
 				t.Errorf("%s is predicted as %+v", entry.Name, predicted)
 			}
 		}
@@ -121,7 +121,7 @@ func expectSameBytes[T any](t *testing.T, raw string) {
 func TestStoredJobsAndReportsKeepTheirBytes(t *testing.T) {
 	formats := map[string]func(*testing.T, string){
 		"run": expectSameBytes[runner.TaskInstructions], "collect": expectSameBytes[runner.TaskInstructions], "fetch": expectSameBytes[runner.FetchInstructions], "transfer": expectSameBytes[runner.TransferInstructions],
-		"report": expectSameBytes[runner.Report],
+		"report": expectSameBytes[runner.TerminationReport],
 	}
 	seen := map[string]bool{}
 	for _, pod := range storedObjects[corev1.Pod](t, "Pod") {

@@ -74,9 +74,9 @@ func newRelease(t *testing.T, commit string) *release {
 	t.Cleanup(c.Stop)
 	r.Namespace = harness.New(t, c)
 	r.Must(os.Symlink(r.program("duopool-runner"), r.runner))
-	kubelet, err := c.StartNodes(t.Context(), nil, standin.DefaultNodes()...)
+	kubelet, err := c.StartSimulatedNodes(t.Context(), nil, standin.DefaultNodes()...)
 	r.Must(err)
-	r.sandboxed = kubelet.Sandboxed()
+	r.sandboxed = kubelet.RunsContainersInSandbox()
 	return r
 }
 
@@ -92,7 +92,7 @@ func (r *release) startController() *proc.Process {
 
 // upgrade installs today's CRDs and runner, and starts today's controller.
 func (r *release) upgrade() {
-	r.Must(errors.Join(r.ApplyConfig(r.Context(), filepath.Join(r.Root, "config")), os.Remove(r.runner), os.Symlink(r.ProgramPath("duopool-runner"), r.runner)))
+	r.Must(errors.Join(r.ApplyCRDsAndRole(r.Context(), filepath.Join(r.Root, "config")), os.Remove(r.runner), os.Symlink(r.ProgramPath("duopool-runner"), r.runner)))
 	_, err := r.StartController("today", "", r.flags...)
 	r.Must(err)
 }

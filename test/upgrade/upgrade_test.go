@@ -14,9 +14,9 @@ import (
 func (r *release) finishFixedGraphs() {
 	old := r.startController()
 	unseen, through, mended := r.NewTaskGate("unseen"), r.NewTaskGate("through"), r.NewTaskGate("mended")
-	r.Apply("finished", `tasks: [{name: finished, duration: {a: 1s}}]`)
-	r.Apply("failed", `tasks: [{name: failed, duration: {a: 1s}, command: `+mended.FailIfClosedCommandYAML()+`}]`)
-	r.Apply("w", `
+	r.ApplyWorkflow("finished", `tasks: [{name: finished, duration: {a: 1s}}]`)
+	r.ApplyWorkflow("failed", `tasks: [{name: failed, duration: {a: 1s}, command: `+mended.FailIfClosedCommandYAML()+`}]`)
+	r.ApplyWorkflow("w", `
 tasks:
 - {name: done, duration: {a: 1s}, outputDelay: {aToB: 1s}}
 - {name: unseen, dependsOn: [done], duration: {a: 9s, b: 1s}, outputDelay: {bToA: 2s}, command: `+unseen.WaitCommandYAML()+`}
@@ -38,7 +38,7 @@ tasks:
 	r.MustKubectl("annotate", "dwf", "failed", v1alpha1.AnnotationRetry+"=1")
 
 	after := r.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
-	r.PodRecorder.AuditWorkflowPods(after, r.AwaitPhase("failed", v1alpha1.WorkflowSucceeded))
+	r.PodRecorder.ExpectPodsFollowedSpec(after, r.AwaitPhase("failed", v1alpha1.WorkflowSucceeded))
 	r.PodRecorder.ExpectPodCounts(map[string]int{"finished": 1, "failed": 2, "done": 1, "unseen": 1, "through": 1, "last": 1})
 	r.ExpectContains(r.MustKubectl("logs", r.AwaitPod("last", 1, nil).Name), "${{ not an expression }}")
 	if *after.Status.Plan != *before.Status.Plan || after.Status.PlanInputs != before.Status.PlanInputs || !after.Status.StartedAt.Equal(before.Status.StartedAt) {
@@ -100,10 +100,10 @@ func (r *release) finishPipelines() {
 		_, err := r.TryKubectl(manifest, "apply", "-f", "-")
 		r.Must(err)
 	}
-	apply(strings.Replace(harness.Manifest("pipeline", fmt.Sprintf(pipeline, unseen.WaitScript(), through.WaitScript())), "kind: Workflow", "kind: WorkflowTemplate", 1))
+	apply(strings.Replace(harness.WorkflowYAML("pipeline", fmt.Sprintf(pipeline, unseen.WaitScript(), through.WaitScript())), "kind: Workflow", "kind: WorkflowTemplate", 1))
 	apply("{apiVersion: duopool.io/v1alpha1, kind: Workflow, metadata: {name: w}, spec: {from: pipeline}}")
 	apply("{apiVersion: duopool.io/v1alpha1, kind: CronWorkflow, metadata: {name: yearly}, spec: {schedule: 0 0 1 1 *, workflowSpec: {from: pipeline}}}")
-	r.Apply("finished", "tasks: [{name: finished, forEach: [1], duration: {a: 1s}}]")
+	r.ApplyWorkflow("finished", "tasks: [{name: finished, forEach: [1], duration: {a: 1s}}]")
 	finished := r.AwaitPhase("finished", v1alpha1.WorkflowSucceeded)
 	r.AwaitPod("unseen", 1, harness.FirstContainerRunning)
 	r.AwaitPod("through", 1, harness.FirstContainerRunning)

@@ -65,8 +65,8 @@ func ExitOnError(err error) {
 	}
 }
 
-// BuildCommand compiles one of Duopool's commands into a folder, and returns the program's path.
-func BuildCommand(folder, command string) (string, error) {
+// CompileDuopoolCommand compiles one of Duopool's commands into a folder, and returns the program's path.
+func CompileDuopoolCommand(folder, command string) (string, error) {
 	program := filepath.Join(folder, command)
 	if out, err := exec.Command("go", "build", "-o", program, path.Join("github.com/duopool/duopool/cmd", command)).CombinedOutput(); err != nil {
 		return "", fmt.Errorf("%w: %s", err, out)

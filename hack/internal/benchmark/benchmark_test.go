@@ -21,7 +21,7 @@ func TestSectionsRunInTheOrderAskedForUntilOneFails(t *testing.T) {
 }
 
 func TestSeries(t *testing.T) {
-	s := Series{8, 1, 2, 4}
+	s := Measurements{8, 1, 2, 4}
 	if got := fmt.Sprintf("%g %g %.3f %s %s", s.Median(), s.Mean(), s.GeometricMean(), s.FormatLast(), s.FormatMedianAndRange()); got != "3 3.75 2.828 4.000 3.00 (1.00 to 8.00)" {
 		t.Errorf("got %s", got)
 	}

@@ -39,11 +39,11 @@ func Ratio(a, b int64) float64 {
 	return float64(a) / float64(b)
 }
 
-// Series is a list of measurements of one figure. The quantiles of an empty Series are NaN.
-type Series []float64
+// Measurements is a list of measurements of one figure. The quantiles of an empty Series are NaN.
+type Measurements []float64
 
 // GeometricMean returns the geometric mean, which is the right average for ratios.
-func (s Series) GeometricMean() float64 {
+func (s Measurements) GeometricMean() float64 {
 	var sum float64
 	for _, x := range s {
 		sum += math.Log(x)
@@ -52,7 +52,7 @@ func (s Series) GeometricMean() float64 {
 }
 
 // Quantile returns the value below which the fraction q of the measurements lie.
-func (s Series) Quantile(q float64) float64 {
+func (s Measurements) Quantile(q float64) float64 {
 	if len(s) == 0 {
 		return math.NaN()
 	}
@@ -61,13 +61,13 @@ func (s Series) Quantile(q float64) float64 {
 }
 
 // Median returns the middle measurement.
-func (s Series) Median() float64 { return s.Quantile(0.5) }
+func (s Measurements) Median() float64 { return s.Quantile(0.5) }
 
 // Max returns the largest measurement.
-func (s Series) Max() float64 { return s.Quantile(1) }
+func (s Measurements) Max() float64 { return s.Quantile(1) }
 
 // Mean returns the arithmetic mean.
-func (s Series) Mean() (mean float64) {
+func (s Measurements) Mean() (mean float64) {
 	for _, x := range s {
 		mean += x / float64(len(s))
 	}
@@ -75,14 +75,14 @@ func (s Series) Mean() (mean float64) {
 }
 
 // FormatLast formats the newest measurement.
-func (s Series) FormatLast() string { return fmt.Sprintf("%.3f", s[len(s)-1]) }
+func (s Measurements) FormatLast() string { return fmt.Sprintf("%.3f", s[len(s)-1]) }
 
 // FormatMedianAndRange formats the median, with the smallest and the largest measurement.
-func (s Series) FormatMedianAndRange() string {
+func (s Measurements) FormatMedianAndRange() string {
 	return fmt.Sprintf("%.2f (%.2f to %.2f)", s.Median(), s.Quantile(0), s.Max())
 }
 
 // FormatMedianAndP95 formats the median and the 95th percentile of measurements in nanoseconds.
-func (s Series) FormatMedianAndP95() string {
+func (s Measurements) FormatMedianAndP95() string {
 	return fmt.Sprintf("median %s, 95th percentile %s", FormatDuration(time.Duration(s.Median())), FormatDuration(time.Duration(s.Quantile(0.95))))
 }

@@ -84,7 +84,7 @@ func (s *Server) must(err error) {
 }
 
 // Put creates or replaces an object. The namespace defaults to "ns".
-func (s *Server) Put(object Object) { s.recordChange(watch.Modified, object) }
+func (s *Server) Put(object Object) { s.appendWatchEvent(watch.Modified, object) }
 
 // PutFromYAML decodes YAML into object, and then creates or replaces that object on the server.
 func (s *Server) PutFromYAML(object Object, manifest string) {
@@ -92,7 +92,7 @@ func (s *Server) PutFromYAML(object Object, manifest string) {
 	s.Put(object)
 }
 
-func (s *Server) recordChange(change watch.EventType, object Object) Object {
+func (s *Server) appendWatchEvent(change watch.EventType, object Object) Object {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	object = object.DeepCopyObject().(Object)
@@ -106,7 +106,7 @@ func (s *Server) recordChange(change watch.EventType, object Object) Object {
 	return object
 }
 
-func (s *Server) changesFrom(version int) ([]watch.Event, <-chan struct{}) {
+func (s *Server) changesAfterResourceVersion(version int) ([]watch.Event, <-chan struct{}) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.changes[version:], s.changed
@@ -137,13 +137,13 @@ func requestSelectsObject(r *http.Request, object Object) bool {
 	if selected, byName := strings.CutPrefix(r.FormValue("fieldSelector"), "metadata.name="); byName {
 		name = selected
 	}
-	return client.ResourceOf(object.GetObjectKind().GroupVersionKind().Kind) == r.PathValue("resource") && selector.Matches(labels.Set(object.GetLabels())) &&
+	return client.ResourceNameOfKind(object.GetObjectKind().GroupVersionKind().Kind) == r.PathValue("resource") && selector.Matches(labels.Set(object.GetLabels())) &&
 		cmp.Or(r.PathValue("namespace"), object.GetNamespace()) == object.GetNamespace() && cmp.Or(name, object.GetName()) == object.GetName()
 }
 
 func (s *Server) kindOf(r *http.Request) (found schema.GroupVersionKind) {
 	for kind := range s.scheme.AllKnownTypes() {
-		if client.ResourceOf(kind.Kind) == r.PathValue("resource") {
+		if client.ResourceNameOfKind(kind.Kind) == r.PathValue("resource") {
 			found = kind
 		}
 	}
@@ -151,7 +151,7 @@ func (s *Server) kindOf(r *http.Request) (found schema.GroupVersionKind) {
 }
 
 func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
-	changes, _ := s.changesFrom(0)
+	changes, _ := s.changesAfterResourceVersion(0)
 	byName := map[string]Object{}
 	for _, change := range changes {
 		if object := change.Object.(Object); requestSelectsObject(r, object) {
@@ -175,7 +175,7 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
 	case byName[name] == nil:
 		WriteAPIError(w, apierrors.NewNotFound(schema.GroupResource{Resource: r.PathValue("resource")}, name))
 	case r.Method == http.MethodDelete:
-		writeJSON(w, http.StatusOK, s.recordChange(watch.Deleted, byName[name]))
+		writeJSON(w, http.StatusOK, s.appendWatchEvent(watch.Deleted, byName[name]))
 	default:
 		writeJSON(w, http.StatusOK, byName[name])
 	}
@@ -197,7 +197,7 @@ func (s *Server) serveCreateOrPatch(w http.ResponseWriter, r *http.Request, old 
 	if s.Admit != nil {
 		s.Admit(object)
 	}
-	writeJSON(w, http.StatusOK, s.recordChange(watch.Modified, object))
+	writeJSON(w, http.StatusOK, s.appendWatchEvent(watch.Modified, object))
 }
 
 func (s *Server) serveWatch(w http.ResponseWriter, r *http.Request) {
@@ -208,7 +208,7 @@ func (s *Server) serveWatch(w http.ResponseWriter, r *http.Request) {
 	}
 	w.Header().Set("Content-Type", runtime.ContentTypeJSON)
 	for version, _ := strconv.Atoi(r.FormValue("resourceVersion")); ; {
-		changes, changed := s.changesFrom(version)
+		changes, changed := s.changesAfterResourceVersion(version)
 		for _, change := range changes {
 			if version++; requestSelectsObject(r, change.Object.(Object)) {
 				_ = json.NewEncoder(w).Encode(metav1.WatchEvent{Type: string(change.Type), Object: runtime.RawExtension{Object: change.Object}})

@@ -19,7 +19,7 @@ func (s *Server) PutRecord(name, workflow string, age time.Duration, summed bool
 		Status: &v1alpha1.WorkflowStatus{
 			Record: name, Phase: v1alpha1.WorkflowSucceeded, Progress: "1/1", StartedAt: ended, FinishedAt: ended, Usage: &v1alpha1.Usage{TimeOnB: "1h", Cost: "2"},
 		},
-		CompressedDetails: record.CompressedDetails{Attempts: []v1alpha1.Attempt{{Task: "fit", Number: 1, Trial: true, Outcome: v1alpha1.AttemptSucceeded}}},
+		RunDetails: record.RunDetails{Attempts: []v1alpha1.Attempt{{Task: "fit", Number: 1, Trial: true, Outcome: v1alpha1.AttemptSucceeded}}},
 	}, ended.Time)
 	if s.Put(stored); summed {
 		day := record.AddRecords(nil, []*v1alpha1.WorkflowRecord{stored})[0]

@@ -37,7 +37,7 @@ func (a *Accountant) ChargeAttempt(task *v1alpha1.TaskStatus, outcome v1alpha1.A
 	if task.Phase == v1alpha1.TaskSkipped {
 		return
 	}
-	spent, ran := a.timeSpent(), a.timeOnPool(task, leftPoolAt)
+	spent, ran := a.poolTimeSpentSoFar(), a.timeOnPool(task, leftPoolAt)
 	attempt := v1alpha1.Attempt{
 		Task: task.Name, Generation: task.Generation, Number: task.Attempt, Pool: task.Pool,
 		FinishedAt: *leftPoolAt, Duration: taskstatus.FormatDuration(ran), Outcome: outcome, Trial: task.PoolReason == v1alpha1.PoolReasonTrial,
@@ -60,10 +60,10 @@ func (a *Accountant) ChargeAttempt(task *v1alpha1.TaskStatus, outcome v1alpha1.A
 	a.setUsage(spent)
 }
 
-// CarryOverUsage keeps the usage of a run that is about to start again, and drops its comparison with the rules of thumb.
-func (a *Accountant) CarryOverUsage() {
+// KeepUsageForRestart keeps the usage of a run that is about to start again, and drops its comparison with the rules of thumb.
+func (a *Accountant) KeepUsageForRestart() {
 	if a.run.Status.StartedAt != nil {
-		a.setUsage(a.timeSpent())
+		a.setUsage(a.poolTimeSpentSoFar())
 	}
 }
 
@@ -87,12 +87,12 @@ type poolTime struct {
 
 func (s poolTime) hasWideAttempts() bool { return s.onGPUs != s.onPool[placement.B] }
 
-func (a *Accountant) timeSpent() (s poolTime) {
+func (a *Accountant) poolTimeSpentSoFar() (s poolTime) {
 	usage := a.run.Status.Usage
 	if usage != nil {
 		s.onPool = [2]int64{int64(usage.TimeOnA.Parse()), int64(usage.TimeOnB.Parse())}
 	} else {
-		s.onPool = a.timeOfEndedTasks()
+		s.onPool = a.poolTimeOfEndedTasks()
 	}
 	if s.onGPUs = s.onPool[placement.B]; usage != nil && usage.GPUTime != nil {
 		s.onGPUs = int64(usage.GPUTime.Actual.Parse())
@@ -103,11 +103,11 @@ func (a *Accountant) timeSpent() (s poolTime) {
 	return s
 }
 
-// timeOfEndedTasks adds up the time that the ended tasks spent on each pool. It takes the place of status.usage in a run
+// poolTimeOfEndedTasks adds up the time that the ended tasks spent on each pool. It takes the place of status.usage in a run
 // that Duopool's first release started, since that release stored no usage.
-func (a *Accountant) timeOfEndedTasks() (onPool [2]int64) {
+func (a *Accountant) poolTimeOfEndedTasks() (onPool [2]int64) {
 	for i := range a.run.Tasks.Len() {
-		if task := a.run.Tasks.Get(i); a.run.EndedInThisRun(&task) {
+		if task := a.run.Tasks.Get(i); a.run.EndedSinceLatestRunStart(&task) {
 			onPool[dag.PoolOf(task.Pool)] += int64(a.timeOnPool(&task, task.FinishedAt))
 		}
 	}
@@ -131,7 +131,7 @@ func (a *Accountant) usageOf(s poolTime, nodeTime [2]float64) *v1alpha1.Usage {
 
 func (a *Accountant) priceTimeSpent(s poolTime, nodeTime [2]float64) plan.PricedPoolTime {
 	if graph := a.run.Graph; graph == nil {
-		a.tariff, a.tariffGraph = plan.Tariff{Settings: &dag.Settings{Scaling: [2]pools.Scaling{a.run.NodeSupply()[placement.A].Scaling, a.run.NodeSupply()[placement.B].Scaling}}}, nil
+		a.tariff, a.tariffGraph = plan.Tariff{Settings: &dag.Settings{Scaling: [2]pools.AutoscalingSettings{a.run.NodeSupply()[placement.A].AutoscalingSettings, a.run.NodeSupply()[placement.B].AutoscalingSettings}}}, nil
 	} else if graph != a.tariffGraph {
 		a.tariff, a.tariffGraph = plan.TariffOf(graph.DAG), graph
 	}

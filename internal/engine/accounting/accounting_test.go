@@ -16,14 +16,14 @@ pools: {a: {pricePerHour: "36"}, b: {pricePerHour: "360"}}
 tasks:
 - {name: train, retries: 1, duration: {a: 100s, b: 10s}}
 - {name: aside, duration: {a: 8s, b: 4s}}`)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	w.Start("train")
 	w.Start("aside")
-	w.Finish("train", taskpod.Failed, 3*time.Second)
-	w.At(5 * time.Second)
+	w.EndTaskPodAndSettle("train", taskpod.Failed, 3*time.Second)
+	w.SetClockAndSettle(5 * time.Second)
 	w.Start("train")
-	w.Finish("aside", taskpod.Succeeded, 8*time.Second)
-	w.Finish("train", taskpod.Succeeded, 25*time.Second)
+	w.EndTaskPodAndSettle("aside", taskpod.Succeeded, 8*time.Second)
+	w.EndTaskPodAndSettle("train", taskpod.Succeeded, 25*time.Second)
 	u := w.Status.Usage
 	got := fmt.Sprint(u.TimeOnA, " ", u.TimeOnB, " ", u.Cost, " ", u.Baselines.AllA, u.Baselines.FastestPool)
 	// train took twice its estimate, so on A it would have taken 200 s; and 5 s were lost to its first attempt.
@@ -41,18 +41,18 @@ tasks:
 - {name: train, template: four, retries: 1, duration: {a: 100s, b: 10s}}
 - {name: score, template: one, duration: {b: 5s}}
 - {name: aside, template: four, duration: {a: 8s, b: 4s}}`)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	w.Start("train")
 	w.Start("score")
 	w.Start("aside")
-	w.Finish("train", taskpod.Failed, 3*time.Second)
+	w.EndTaskPodAndSettle("train", taskpod.Failed, 3*time.Second)
 	if got := w.Status.Usage.GPUTime; got == nil || *got != (v1alpha1.GPUTime{Actual: "12s"}) {
 		t.Errorf("after the first attempt: %+v", got)
 	}
-	w.Finish("score", taskpod.Succeeded, 5*time.Second)
+	w.EndTaskPodAndSettle("score", taskpod.Succeeded, 5*time.Second)
 	w.Start("train")
-	w.Finish("aside", taskpod.Succeeded, 8*time.Second)
-	w.Finish("train", taskpod.Succeeded, 15*time.Second)
+	w.EndTaskPodAndSettle("aside", taskpod.Succeeded, 8*time.Second)
+	w.EndTaskPodAndSettle("train", taskpod.Succeeded, 15*time.Second)
 	if u := w.Status.Usage; u.TimeOnB != "18s" || u.GPUTime == nil || *u.GPUTime != (v1alpha1.GPUTime{Actual: "57s", AllA: "5s", AllB: "1m13s", FastestPool: "1m13s"}) {
 		t.Errorf("%s on B, and %+v", u.TimeOnB, u.GPUTime)
 	}
@@ -63,7 +63,7 @@ func TestWhatWasSpentStaysSpent(t *testing.T) {
 	w := enginetest.NewWorld(t, fmt.Sprintf(spec, "v1"))
 	run := func(task string, state taskpod.AttemptState, took time.Duration) {
 		w.Start(task)
-		w.Finish(task, state, w.Now.Sub(enginetest.Epoch)+took)
+		w.EndTaskPodAndSettle(task, state, w.Now.Sub(enginetest.Epoch)+took)
 	}
 	expect := func(want string) {
 		t.Helper()
@@ -76,17 +76,17 @@ func TestWhatWasSpentStaysSpent(t *testing.T) {
 			t.Fatalf("got %s, want %s, from %+v", got, want, w.Status.Attempts)
 		}
 	}
-	w.At(0)
+	w.SetClockAndSettle(0)
 	run("train", taskpod.Succeeded, 5*s)
 	run("upload", taskpod.Failed, s)
 	w.Retry()
 	run("upload", taskpod.Succeeded, s)
 	expect("2s 5s 3 0 -5")
-	w.Edit(fmt.Sprintf(spec, "v2"))
+	w.ReplaceSpec(fmt.Sprintf(spec, "v2"))
 	w.Settle()
 	run("upload", taskpod.Succeeded, s)
 	expect("3s 5s 4 0 -5")
-	w.Edit("runID: again\n" + fmt.Sprintf(spec, "v2"))
+	w.ReplaceSpec("runID: again\n" + fmt.Sprintf(spec, "v2"))
 	w.Settle()
 	run("train", taskpod.Succeeded, 4*s)
 	run("upload", taskpod.Succeeded, s)
@@ -95,10 +95,10 @@ func TestWhatWasSpentStaysSpent(t *testing.T) {
 
 func TestNoSavingIsClaimedAgainstAGuess(t *testing.T) {
 	w := enginetest.NewWorld(t, "history: h\ntasks: [{name: t, duration: {a: auto, b: auto}}]")
-	w.At(0)
-	w.At(s)
+	w.SetClockAndSettle(0)
+	w.SetClockAndSettle(s)
 	w.Start("t")
-	w.Finish("t", taskpod.Succeeded, 3*s)
+	w.EndTaskPodAndSettle("t", taskpod.Succeeded, 3*s)
 	for _, rules := range []v1alpha1.Baselines{w.Status.Plan.Baselines, *w.Status.Usage.Baselines} {
 		for _, rule := range []v1alpha1.Baseline{rules.AllA, rules.AllB, rules.FastestPool} {
 			if rule.TimeOnB != "0s" || rule.CostSaved != "0" || rule.TimeSaved != "0s" {

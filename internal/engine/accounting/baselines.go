@@ -20,7 +20,7 @@ import (
 // is that of the latest start of the run, so a result from before a retry or an edit counts only toward the time on the pools.
 func (a *Accountant) CompareWithRulesOfThumb() {
 	run := a.run
-	expected := a.withNodesAtStart(run.ProblemAsIfAlone(run.Estimates().Problem()))
+	expected := a.problemWithInitialNodes(run.ProblemIgnoringOtherRuns(run.DurationEstimates().Problem()))
 	pools, took := a.lastAttemptPoolsAndTimes(&expected)
 	actual := a.problemWithActualTimes(expected, took)
 	graph, err := placement.NewGraph(actual.Tasks, actual.Edges)
@@ -31,22 +31,22 @@ func (a *Accountant) CompareWithRulesOfThumb() {
 	if err != nil {
 		return
 	}
-	placements := expected.PlaceByRules(pools)
-	rules, err := actual.EvaluateRulesOfThumb(graph, placements, own)
+	placements := expected.BaselinePlacements(pools)
+	rules, err := actual.EvaluateBaselines(graph, placements, own)
 	if err != nil {
 		return
 	}
 
-	makespan, spent := int64(run.Elapsed().Round(time.Millisecond)), a.timeSpent()
+	makespan, spent := int64(run.Elapsed().Round(time.Millisecond)), a.poolTimeSpentSoFar()
 	// The rules get the run's own waits too, but not the time that trials may have lost.
 	overhead := makespan - own.Makespan
 	overhead -= min(spent.lostToTrials[placement.A]+spent.lostToTrials[placement.B], max(overhead, 0))
 	showGPUTime := spent.hasWideAttempts()
 	var gpuTimes [3]v1alpha1.Duration
 	for n, rule := range rules.All() {
-		underRule := a.poolTimeUnderRule(pools, placements[n], took)
+		underRule := a.poolTimeOfBaseline(pools, placements[n], took)
 		rule.Makespan = max(rule.Makespan+overhead, 0)
-		rule.PricedPoolTime = a.priceTimeSpent(underRule, nodeTimeUnderRule(a.storedNodeTime(), own.NodeTime, rule.NodeTime))
+		rule.PricedPoolTime = a.priceTimeSpent(underRule, estimateBaselineNodeTime(a.storedNodeTime(), own.NodeTime, rule.NodeTime))
 		gpuTimes[n], showGPUTime = taskstatus.FormatDuration(time.Duration(underRule.onGPUs)), showGPUTime || underRule.hasWideAttempts()
 	}
 	priced := a.priceTimeSpent(spent, a.storedNodeTime())
@@ -74,7 +74,7 @@ func (a *Accountant) lastAttemptPoolsAndTimes(expected *plan.Problem) (pools []p
 		if expected.Tasks[i].Time[pools[i]] == placement.Unavailable {
 			pools[i] = pools[i].Other()
 		}
-		estimates := a.run.Estimates().Task(i).On
+		estimates := a.run.DurationEstimates().ForTask(i).On
 		for pool := range placement.Pool(2) {
 			ratio := 1.0
 			if own := estimates[pools[i]].Duration; own > 0 {
@@ -102,7 +102,7 @@ func podEndTime(task *v1alpha1.TaskStatus) *metav1.MicroTime {
 func (a *Accountant) problemWithActualTimes(p plan.Problem, durations [][2]int64) plan.Problem {
 	p.Tasks = slices.Clone(p.Tasks)
 	for i := range p.Tasks {
-		counts := i < a.run.Tasks.CountInGraph() && a.run.EndedInThisRun(new(a.run.Tasks.Get(i)))
+		counts := i < a.run.Tasks.CountInGraph() && a.run.EndedSinceLatestRunStart(new(a.run.Tasks.Get(i)))
 		for pool, time := range p.Tasks[i].Time {
 			switch {
 			case time == placement.Unavailable:
@@ -116,10 +116,10 @@ func (a *Accountant) problemWithActualTimes(p plan.Problem, durations [][2]int64
 	return p
 }
 
-// poolTimeUnderRule returns what the run would have spent with its tasks on the rule's pools in place of its own.
-func (a *Accountant) poolTimeUnderRule(actualPools, rulePools []placement.Pool, durations [][2]int64) (s poolTime) {
+// poolTimeOfBaseline returns what the run would have spent with its tasks on the rule's pools in place of its own.
+func (a *Accountant) poolTimeOfBaseline(actualPools, rulePools []placement.Pool, durations [][2]int64) (s poolTime) {
 	// What the last attempts do not account for was spent on attempts that failed or were outdated by an edit.
-	wasted := a.timeSpent().withoutLostTrials()
+	wasted := a.poolTimeSpentSoFar().withoutUnsuccessfulTrials()
 	var anyStays, anyRetried, retriedStays [2]bool
 	anyMoves := false
 	for i, pool := range actualPools {
@@ -153,8 +153,8 @@ func (a *Accountant) poolTimeUnderRule(actualPools, rulePools []placement.Pool, 
 	return s
 }
 
-// withoutLostTrials returns the spending less the trials that did not succeed, which no rule of thumb would have made.
-func (s poolTime) withoutLostTrials() poolTime {
+// withoutUnsuccessfulTrials returns the spending less the trials that did not succeed, which no rule of thumb would have made.
+func (s poolTime) withoutUnsuccessfulTrials() poolTime {
 	if onB := s.onPool[placement.B]; onB > 0 {
 		s.onGPUs -= int64(float64(s.onGPUs) / float64(onB) * float64(s.lostToTrials[placement.B]))
 	}

@@ -42,7 +42,7 @@ func (a *Accountant) ReportPodsForNodeBilling() {
 		}
 	}
 	for _, pod := range run.ChangedPods {
-		if holds, _ := pod.HoldsOrAwaitsNode(run.Now); !holds && pod.IsTask() && !pod.FinishedAt.IsZero() {
+		if holds, _ := pod.HoldsOrAwaitsNode(run.Now); !holds && pod.RunsTaskAttempt() && !pod.FinishedAt.IsZero() {
 			ended := toNodeBillingPod(pod)
 			ended.EndedAt = pod.FinishedAt
 			pods = append(pods, ended)
@@ -61,7 +61,7 @@ func toNodeBillingPod(pod *taskpod.Pod) fleet.Pod {
 // resumeNodeBilling restores the run's billed node time from the status, as after a restart of the controller. If the run
 // began before its pool had autoscaling, the time of its attempts so far counts as the billed time.
 func (a *Accountant) resumeNodeBilling() {
-	spent := a.timeSpent()
+	spent := a.poolTimeSpentSoFar()
 	billed, at := a.storedNodeTime(), time.Time{}
 	for pool, attempts := range [2]int64{spent.onPool[placement.A], spent.onGPUs} {
 		if stored := a.run.NodeStatus(placement.Pool(pool)); stored.BilledAt != nil {
@@ -96,9 +96,9 @@ func (a *Accountant) UpdateBill(runFinished bool) {
 	}
 	billed := run.Nodes.BilledSlotTime(run.Now)
 	run.EditNodeStatus(func(pool placement.Pool, entry *v1alpha1.PoolNodes) {
-		entry.BilledSlotSeconds, entry.BilledAt = strconv.FormatFloat(math.Round(max(billed[pool], 0)/1e6)/1e3, 'f', -1, 64), run.Timestamp()
+		entry.BilledSlotSeconds, entry.BilledAt = strconv.FormatFloat(math.Round(max(billed[pool], 0)/1e6)/1e3, 'f', -1, 64), run.NowForStatus()
 		entry.BootTime, entry.IdleTime = "", ""
-		scaling := run.NodeSupply()[pool].Scaling
+		scaling := run.NodeSupply()[pool].AutoscalingSettings
 		if !scaling.BootGuessed {
 			entry.BootTime = taskstatus.FormatDuration(scaling.BootTime)
 		}
@@ -106,11 +106,11 @@ func (a *Accountant) UpdateBill(runFinished bool) {
 			entry.IdleTime = taskstatus.FormatDuration(scaling.IdleTime)
 		}
 	})
-	a.setUsage(a.timeSpent())
+	a.setUsage(a.poolTimeSpentSoFar())
 }
 
-// withNodesAtStart returns a problem with the nodes that the run found when it began, and with its limit on nodes.
-func (a *Accountant) withNodesAtStart(p plan.Problem) plan.Problem {
+// problemWithInitialNodes returns a problem with the nodes that the run found when it began, and with its limit on nodes.
+func (a *Accountant) problemWithInitialNodes(p plan.Problem) plan.Problem {
 	p.NodeLimit = a.run.NodeLimit()
 	for pool := range placement.Pool(2) {
 		supply := &p.Nodes[pool]
@@ -122,10 +122,10 @@ func (a *Accountant) withNodesAtStart(p plan.Problem) plan.Problem {
 	return p
 }
 
-// nodeTimeUnderRule estimates the node time that a rule of thumb would have been billed. It multiplies the rule's
+// estimateBaselineNodeTime estimates the node time that a rule of thumb would have been billed. It multiplies the rule's
 // simulated node time by the ratio of the run's billed time to the run's own simulated time. So a rule is neither
 // charged for a node that the run got for free, nor spared the time that the run really waited.
-func nodeTimeUnderRule(billed, modelOfRun, modelOfRule [2]float64) [2]float64 {
+func estimateBaselineNodeTime(billed, modelOfRun, modelOfRule [2]float64) [2]float64 {
 	for pool := range modelOfRule {
 		if modelOfRun[pool] > 0 {
 			modelOfRule[pool] *= billed[pool] / modelOfRun[pool]
@@ -134,10 +134,10 @@ func nodeTimeUnderRule(billed, modelOfRun, modelOfRule [2]float64) [2]float64 {
 	return modelOfRule
 }
 
-// WithNodeTime returns a status's usage with the bill for this much time of the autoscaled nodes. It is for a run whose
+// UsageWithNodeBill returns a status's usage with the bill for this much time of the autoscaled nodes. It is for a run whose
 // Workflow is gone before a decision could record its end.
-func WithNodeTime(status *v1alpha1.WorkflowStatus, graph *expand.Graph, nodeTime [2]float64) *v1alpha1.Usage {
+func UsageWithNodeBill(status *v1alpha1.WorkflowStatus, graph *expand.Graph, nodeTime [2]float64) *v1alpha1.Usage {
 	a := New(&decision.Draft{Output: decision.Output{Status: *status}, LifecycleResults: decision.LifecycleResults{Graph: graph}})
 	a.run.Status.Usage = cmp.Or(status.Usage, &v1alpha1.Usage{})
-	return a.usageOf(a.timeSpent(), nodeTime)
+	return a.usageOf(a.poolTimeSpentSoFar(), nodeTime)
 }

@@ -14,20 +14,20 @@ const autoscaledPools = `{a: {pricePerSlotHour: "360"}, b: {pricePerSlotHour: "3
 
 func TestTheBillHasTheBootAndTheIdleTimeAlsoAcrossARestart(t *testing.T) {
 	for _, restart := range []bool{false, true} {
-		w := enginetest.NewWorldOn(t, autoscaledPools, "tasks: [{name: one, duration: {a: 100s, b: 10s}}, {name: two, dependsOn: [one], duration: {a: 100s, b: 10s}}]")
-		w.At(0)
+		w := enginetest.NewWorldWithPools(t, autoscaledPools, "tasks: [{name: one, duration: {a: 100s, b: 10s}}, {name: two, dependsOn: [one], duration: {a: 100s, b: 10s}}]")
+		w.SetClockAndSettle(0)
 		w.MarkNodesStarting()
 		w.Now = enginetest.Epoch.Add(30 * time.Second)
 		w.Bind(w.Pod("one"), "gpu")
-		w.Finish("one", taskpod.Succeeded, 40*time.Second)
+		w.EndTaskPodAndSettle("one", taskpod.Succeeded, 40*time.Second)
 		w.Bind(w.Pod("two"), "gpu")
 		if restart {
 			next := fleet.New(w.Pipeline.InitialGraph().Scaling)
 			next.RestoreFromStatus(&w.Status, w.Now)
 			w.Nodes = next.NewBillingAccount()
-			w.At(45 * time.Second)
+			w.SetClockAndSettle(45 * time.Second)
 		}
-		w.Finish("two", taskpod.Succeeded, 50*time.Second)
+		w.EndTaskPodAndSettle("two", taskpod.Succeeded, 50*time.Second)
 		usage := w.Status.Usage
 		if w.Status.Plan.Bill != "110" || usage.Bill != "110" || usage.Cost != "20" || usage.Baselines.AllB.Bill != "110" {
 			t.Errorf("restart %t: planned %s, and used %s", restart, w.Status.Plan.Bill, enginetest.JSON(usage))
@@ -40,22 +40,22 @@ func TestTheBillHasTheBootAndTheIdleTimeAlsoAcrossARestart(t *testing.T) {
 
 func TestACancelledRunPaysForTheNodeThatItHasAskedFor(t *testing.T) {
 	const spec = "tasks: [{name: one, duration: {b: 10s}}]"
-	w := enginetest.NewWorldOn(t, autoscaledPools, spec)
-	w.At(0)
+	w := enginetest.NewWorldWithPools(t, autoscaledPools, spec)
+	w.SetClockAndSettle(0)
 	w.MarkNodesStarting()
-	w.Edit("cancel: true\n" + spec)
-	if w.At(5 * time.Second); w.Status.Usage == nil || w.Status.Usage.Bill != "90" {
+	w.ReplaceSpec("cancel: true\n" + spec)
+	if w.SetClockAndSettle(5 * time.Second); w.Status.Usage == nil || w.Status.Usage.Bill != "90" {
 		t.Errorf("got %s", enginetest.JSON(w.Status))
 	}
 }
 
 func TestAWaitForANodeIsNotMeasuredAsStartup(t *testing.T) {
-	w := enginetest.NewWorldOn(t, autoscaledPools, "history: h\ntasks: [{name: one, duration: {b: auto}}]")
-	w.At(0)
+	w := enginetest.NewWorldWithPools(t, autoscaledPools, "history: h\ntasks: [{name: one, duration: {b: auto}}]")
+	w.SetClockAndSettle(0)
 	w.MarkNodesStarting()
 	w.Now = enginetest.Epoch.Add(90 * time.Second)
 	w.Bind(w.Pod("one"), "gpu")
-	w.Finish("one", taskpod.Succeeded, 95*time.Second)
+	w.EndTaskPodAndSettle("one", taskpod.Succeeded, 95*time.Second)
 	if got := w.Task("one").Measured; got.Duration != "5s" || got.Startup.Parse() != 0 {
 		t.Errorf("got %+v", got)
 	}

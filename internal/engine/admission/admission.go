@@ -22,8 +22,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Placing tells the Admitter what the plan intends for each task. Package placing documents the methods.
-type Placing interface {
+// TaskPlanSource tells the Admitter what the plan intends for each task. Package placing documents the methods.
+type TaskPlanSource interface {
 	PlacementPending() bool
 	Rank(task int) int64
 	ExpectedDurationAndStart(task int) (duration time.Duration, startAt time.Time)
@@ -31,19 +31,19 @@ type Placing interface {
 	SetPlannedDuration(task int)
 }
 
-// Files tells the Admitter where a task's input files are stored. Package transfers documents the methods.
-type Files interface {
-	InputStateOf(task int) transfers.InputState
+// InputFileLocator tells the Admitter where a task's input files are stored. Package transfers documents the methods.
+type InputFileLocator interface {
+	InputFilesStateOf(task int) transfers.InputFilesState
 	InputLocations(task int) map[taskpod.FileID]runner.UploadRef
 }
 
-// Lifecycle fails a task whose pod cannot be built.
-type Lifecycle interface {
+// TaskFailer fails a task whose pod cannot be built.
+type TaskFailer interface {
 	FailForExpression(task int, err *field.Error)
 }
 
-// Nodes knows how many nodes of the autoscaled pools the run may have. Package scaling documents the method.
-type Nodes interface {
+// NodeSlotCounter knows how many nodes of the autoscaled pools the run may have. Package scaling documents the method.
+type NodeSlotCounter interface {
 	NodeSlotUsage(pool placement.Pool) (limit, held int)
 }
 
@@ -55,13 +55,13 @@ type SharedSlotLedger interface {
 }
 
 // Admitter starts the tasks of one run. A decision calls RecheckFrontOfWaitLists, SelectReadyTasks, AcquireSharedSlots and
-// StartSelectedTasks in this order, more than once if a task is requeued, and then FillWaitLists.
+// StartSelectedTasks in this order, more than once if a task is requeued, and then PutUnstartedTasksOnWaitLists.
 type Admitter struct {
 	run       *decision.Draft
-	placing   Placing
-	files     Files
-	lifecycle Lifecycle
-	nodes     Nodes
+	placing   TaskPlanSource
+	files     InputFileLocator
+	lifecycle TaskFailer
+	nodes     NodeSlotCounter
 	ledger    SharedSlotLedger
 	// version is the task store's Version for which the fields waitLists and permits were built. Both hold task indexes, which
 	// may change with the Version.
@@ -94,7 +94,7 @@ type readyTask struct {
 }
 
 // New returns the Admitter of a run. ledger is only used if a pool is shared.
-func New(run *decision.Draft, placing Placing, files Files, lifecycle Lifecycle, nodes Nodes, ledger SharedSlotLedger) *Admitter {
+func New(run *decision.Draft, placing TaskPlanSource, files InputFileLocator, lifecycle TaskFailer, nodes NodeSlotCounter, ledger SharedSlotLedger) *Admitter {
 	return &Admitter{run: run, placing: placing, files: files, lifecycle: lifecycle, nodes: nodes, ledger: ledger}
 }
 
@@ -113,13 +113,13 @@ func (a *Admitter) SelectReadyTasks() {
 	}
 	a.syncWaitListsAndPermits()
 	a.free = a.newRemainingLimits()
-	if run.Tasks.Count(taskstore.Waiting) > 0 {
+	if run.Tasks.CountWithTrait(taskstore.Waiting) > 0 {
 		if run.Status.StartedAt == nil && pause == "" {
-			run.Status.StartedAt = run.Timestamp()
+			run.Status.StartedAt = run.NowForStatus()
 		}
 		a.findReadyTasks(pause)
 	}
-	a.selection = a.selectTasks()
+	a.selection = a.decideWhichTasksStart()
 }
 
 // AcquireSharedSlots asks the shared pools for the slots of the tasks that SelectReadyTasks has selected, and selects again
@@ -128,12 +128,12 @@ func (a *Admitter) SelectReadyTasks() {
 func (a *Admitter) AcquireSharedSlots() {
 	const maxRounds = 3
 	for round := 0; round < maxRounds && len(a.selection.requested) > 0; round++ {
-		positions := a.ledger.RequestSlots(a.SlotRequest())
+		positions := a.ledger.RequestSlots(a.SharedSlotRequest())
 		if maps.Equal(positions, a.positions) {
 			return
 		}
 		a.positions = positions
-		a.selection = a.selectTasks()
+		a.selection = a.decideWhichTasksStart()
 	}
 }
 
@@ -160,21 +160,21 @@ func (a *Admitter) StartSelectedTasks() {
 		}
 	}
 	// Some tasks that were next on a wait list have turned out to lack something else, which leaves room for those behind them.
-	a.takeFromWaitLists(&a.selection.left, tasks.Requeue)
+	a.takeFromWaitLists(&a.selection.left, tasks.RecheckInThisDecision)
 }
 
-// FillWaitLists puts the ready tasks that did not start on their wait lists.
-func (a *Admitter) FillWaitLists() {
+// PutUnstartedTasksOnWaitLists puts the ready tasks that did not start on their wait lists.
+func (a *Admitter) PutUnstartedTasksOnWaitLists() {
 	for _, v := range a.selection.verdicts {
 		if v.belongsOnWaitList() {
-			a.waitLists.add(a.waitListOf(v.readyTask), v.task, v.rank, a.run.Graph.Tasks[v.task].Width(v.pool))
+			a.waitLists.add(a.waitListKeyOf(v.readyTask), v.task, v.rank, a.run.Graph.Tasks[v.task].Width(v.pool))
 		}
 	}
 	a.ready, a.selection, a.positions = nil, tasksToStartOrHold{}, nil
 }
 
-// UnplaceableTasks returns the ready tasks that need more slots than any of their pools can ever give.
-func (a *Admitter) UnplaceableTasks() []int { return a.unplaceable }
+// TasksTooWideForAnyPool returns the ready tasks that need more slots than any of their pools can ever give.
+func (a *Admitter) TasksTooWideForAnyPool() []int { return a.unplaceable }
 
 // pauseReason returns why no task may start just now, or "".
 func (a *Admitter) pauseReason() string {

@@ -24,15 +24,15 @@ func TestParallelismCountsItemsAndNotPods(t *testing.T) {
 	w := enginetest.NewWorld(t, `
 tasks: [{name: each, forEach: [a, b, c], itemName: "${{ item }}", parallelism: 2, graph: g}]
 graphs: [{name: g, tasks: [{name: one, `+quick+`}, {name: two, dependsOn: [one], `+quick+`}, {name: three, dependsOn: [one], `+quick+`}]}]`)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	w.FinishInOneSecond("each.b.one", taskpod.Succeeded)
-	w.ExpectBusy("each.a.one", "each.b.three", "each.b.two")
+	w.ExpectRunningPods("each.a.one", "each.b.three", "each.b.two")
 	if reason := w.Task("each.c.one").Reason; reason != "Parallelism" {
 		t.Errorf("it waits for %s", reason)
 	}
 	w.FinishInOneSecond("each.b.two", taskpod.Succeeded)
 	w.FinishInOneSecond("each.b.three", taskpod.Succeeded)
-	w.ExpectBusy("each.a.one", "each.c.one")
+	w.ExpectRunningPods("each.a.one", "each.c.one")
 }
 
 func TestDelayBetweenTwoLargeFanOuts(t *testing.T) {
@@ -40,14 +40,14 @@ func TestDelayBetweenTwoLargeFanOuts(t *testing.T) {
 tasks:
 - {name: map, forEach: "${{ lists.range(150) }}", duration: {a: 1s}, outputDelay: {aToB: 1m}}
 - {name: reduce, dependsOn: [map], forEach: "${{ lists.range(150) }}", duration: {b: 1s}}`)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	for _, pod := range w.Pods {
-		w.End(pod, taskpod.Succeeded, enginetest.Epoch.Add(s))
+		w.EndPod(pod, taskpod.Succeeded, enginetest.Epoch.Add(s))
 	}
-	w.At(s)
-	w.At(61*s - 1)
+	w.SetClockAndSettle(s)
+	w.SetClockAndSettle(61*s - 1)
 	w.Expect(running, 150)
-	w.At(61 * s)
+	w.SetClockAndSettle(61 * s)
 	w.Expect(running, 300)
 }
 
@@ -56,7 +56,7 @@ func TestParallelismOfAGraphAndOfARun(t *testing.T) {
 parallelism: 3
 tasks: [{name: a, graph: g}, {name: b, graph: g}]
 graphs: [{name: g, parallelism: 2, tasks: [{name: each, forEach: [0, 1, 2], `+quick+`}]}]`)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	for range 6 {
 		var busy []string
 		for _, pod := range w.Pods {
@@ -81,13 +81,13 @@ func TestDelayCountsFromTheLatestPossibleEnd(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			w := enginetest.NewWorld(t, crossing)
-			w.At(0)
-			w.End(w.Pod("a"), taskpod.Succeeded, enginetest.Epoch.Add(2400*ms))
-			w.At(c.seen)
-			w.ExpectWake(c.due)
-			w.At(c.due - 1)
+			w.SetClockAndSettle(0)
+			w.EndPod(w.Pod("a"), taskpod.Succeeded, enginetest.Epoch.Add(2400*ms))
+			w.SetClockAndSettle(c.seen)
+			w.ExpectRequeueAt(c.due)
+			w.SetClockAndSettle(c.due - 1)
 			w.Expect(running, 1)
-			w.At(c.due)
+			w.SetClockAndSettle(c.due)
 			w.Expect(running, 2)
 		})
 	}
@@ -101,7 +101,7 @@ func TestPodWhoseCreationIsInDoubtKeepsItsSlot(t *testing.T) {
 	w.Refusals = map[naming.Attempt]decision.PodRefusal{doubted: {Pool: "A", Reason: "CreateFailed", Since: enginetest.Epoch, RetryAt: enginetest.Epoch.Add(s)}}
 	w.Settle()
 	w.Expect(running, 0)
-	w.ExpectWake(s)
+	w.ExpectRequeueAt(s)
 }
 
 // After a retry, more items have begun than there are permits.
@@ -140,7 +140,7 @@ graphs:
 				overbooked++
 			}
 			if w.Now = w.Now.Add(s); len(busy) > 0 {
-				w.End(busy[random.IntN(len(busy))], []taskpod.AttemptState{taskpod.Succeeded, taskpod.Succeeded, taskpod.Failed}[random.IntN(3)], w.Now)
+				w.EndPod(busy[random.IntN(len(busy))], []taskpod.AttemptState{taskpod.Succeeded, taskpod.Succeeded, taskpod.Failed}[random.IntN(3)], w.Now)
 			}
 		}
 	}
@@ -183,11 +183,11 @@ func TestALargeRunKeepsJustAheadOfTheScheduler(t *testing.T) {
 
 func TestPendingPodsAreBoundedForEachPool(t *testing.T) {
 	w := enginetest.NewWorld(t, "maxPendingPods: 2\n"+enginetest.FanOutSpec(4, "duration: {b: 1s}")+"- {name: cpu, duration: {a: 1s}}")
-	w.At(0)
-	w.ExpectBusy("cpu", "each.0", "each.1")
+	w.SetClockAndSettle(0)
+	w.ExpectRunningPods("cpu", "each.0", "each.1")
 	w.Pod("each.1").State = taskpod.Running
-	w.At(time.Second)
-	w.ExpectBusy("cpu", "each.0", "each.1", "each.2")
+	w.SetClockAndSettle(time.Second)
+	w.ExpectRunningPods("cpu", "each.0", "each.1", "each.2")
 }
 
 // unfinishedItems counts the items that have had a pod, and still have a waiting task.

@@ -51,14 +51,14 @@ func (a *Admitter) newRemainingLimits() remainingLimits {
 		if run.OthersRun {
 			free.newPods = MaxUnscheduledBesideOthers
 		}
-		free.newPods -= run.Tasks.Count(taskstore.Unscheduled)
+		free.newPods -= run.Tasks.CountWithTrait(taskstore.Unscheduled)
 	}
 	if run.Pods.CountMarkedForDeletion() >= maxUndeleted {
 		free.newPods = 0
 	}
 	for pool, pending := range [2]taskstore.TaskTrait{taskstore.PendingOnA, taskstore.PendingOnB} {
 		free.slots[pool] = cmp.Or(run.Graph.Slots[pool], unlimited) - busy[pool]
-		free.pendingPods[pool] = cmp.Or(maxPending, unlimited) - run.Tasks.Count(pending)
+		free.pendingPods[pool] = cmp.Or(maxPending, unlimited) - run.Tasks.CountWithTrait(pending)
 		limit, held := a.nodes.NodeSlotUsage(placement.Pool(pool))
 		free.nodeLimit[pool] = cmp.Or(limit, unlimited)
 		free.nodeSlots[pool] = free.nodeLimit[pool] - held

@@ -54,9 +54,9 @@ type itemParallelismState struct {
 
 func newPermitTracker(graph *expand.Graph) parallelismPermitTracker {
 	p := parallelismPermitTracker{graph: graph, items: map[*expand.Item]*itemParallelismState{}, fanOuts: map[*expand.FanOut]*fanOutParallelismState{}}
-	for i := range graph.NodesInStatus() {
+	for i := range graph.TaskNodesListedInStatus() {
 		var inner *itemParallelismState
-		for item := range graph.Nodes[i].Item.ItemsWithParallelismLimit() {
+		for item := range graph.Nodes[i].Item.EnclosingItemsWithParallelism() {
 			state := p.items[item]
 			if state == nil {
 				state = &itemParallelismState{item: item, firstTask: int32(i)}
@@ -72,7 +72,7 @@ func newPermitTracker(graph *expand.Graph) parallelismPermitTracker {
 		}
 	}
 	if len(p.items) > 0 {
-		p.tasks = make([]taskActivity, len(graph.NodesInStatus()))
+		p.tasks = make([]taskActivity, len(graph.TaskNodesListedInStatus()))
 	}
 	return p
 }
@@ -92,10 +92,10 @@ func (p *parallelismPermitTracker) taskRangeOf(item *expand.Item) (first, last i
 	return int(p.items[item].firstTask), int(p.items[item].lastTask)
 }
 
-// innermostUnadmittedItem returns the first item, from this one outward, whose fan-out has a parallelism and has not given the
+// innermostItemWithoutPermit returns the first item, from this one outward, whose fan-out has a parallelism and has not given the
 // item a unit of it. It returns nil if there is none.
-func (p *parallelismPermitTracker) innermostUnadmittedItem(from *expand.Item) *expand.Item {
-	for item := range from.ItemsWithParallelismLimit() {
+func (p *parallelismPermitTracker) innermostItemWithoutPermit(from *expand.Item) *expand.Item {
+	for item := range from.EnclosingItemsWithParallelism() {
 		if !p.items[item].holdsPermit {
 			return item
 		}
@@ -103,10 +103,10 @@ func (p *parallelismPermitTracker) innermostUnadmittedItem(from *expand.Item) *e
 	return nil
 }
 
-// outermostUnadmittedItem returns the last item, from this one outward, whose fan-out has a parallelism and has not given the
+// outermostItemWithoutPermit returns the last item, from this one outward, whose fan-out has a parallelism and has not given the
 // item a unit of it. It returns nil if there is none.
-func (p *parallelismPermitTracker) outermostUnadmittedItem(from *expand.Item) (outermost *expand.Item) {
-	for item := range from.ItemsWithParallelismLimit() {
+func (p *parallelismPermitTracker) outermostItemWithoutPermit(from *expand.Item) (outermost *expand.Item) {
+	for item := range from.EnclosingItemsWithParallelism() {
 		if !p.items[item].holdsPermit {
 			outermost = item
 		}
@@ -122,12 +122,12 @@ func (p *parallelismPermitTracker) setTaskActivity(i int, current taskActivity) 
 		return
 	}
 	p.tasks[i] = current
-	for item := range p.graph.Nodes[i].Item.ItemsWithParallelismLimit() {
+	for item := range p.graph.Nodes[i].Item.EnclosingItemsWithParallelism() {
 		state := p.items[item]
 		state.hasPod += boolDelta(before.hasPod, current.hasPod)
 		state.begun += boolDelta(before.begun, current.begun)
 		state.waiting += boolDelta(before.waiting, current.waiting)
-		p.markChanged(state)
+		p.markItemForPermitRecheck(state)
 	}
 }
 
@@ -141,7 +141,7 @@ func boolDelta(before, after bool) int32 {
 	return 0
 }
 
-func (p *parallelismPermitTracker) markChanged(state *itemParallelismState) {
+func (p *parallelismPermitTracker) markItemForPermitRecheck(state *itemParallelismState) {
 	if !state.isChanged {
 		state.isChanged, p.changed = true, append(p.changed, state)
 	}
@@ -159,7 +159,7 @@ func (p *parallelismPermitTracker) reassignPermits() (affected []*expand.Item) {
 			affected = append(affected, state.item)
 		}
 		for _, inner := range state.inner {
-			p.markChanged(inner)
+			p.markItemForPermitRecheck(inner)
 		}
 	}
 	// When an item gains or loses its unit of parallelism, the items inside it change too, so the list may grow.
@@ -182,8 +182,8 @@ func (p *parallelismPermitTracker) reassignPermits() (affected []*expand.Item) {
 
 func (f *fanOutParallelismState) removeIdleItem(state *itemParallelismState) {
 	first := int(state.firstTask)
-	f.idleHolders.Set(first, false)
-	f.idleWaiters.Set(first, false)
+	f.idleHolders.SetMembership(first, false)
+	f.idleWaiters.SetMembership(first, false)
 	delete(f.idle, first)
 }
 
@@ -196,8 +196,8 @@ func (f *fanOutParallelismState) addIdleItem(state *itemParallelismState) {
 }
 
 func (f *fanOutParallelismState) setIdleItemHoldsPermit(firstTask int, holdsPermit bool) {
-	f.idleHolders.Set(firstTask, holdsPermit)
-	f.idleWaiters.Set(firstTask, !holdsPermit)
+	f.idleHolders.SetMembership(firstTask, holdsPermit)
+	f.idleWaiters.SetMembership(firstTask, !holdsPermit)
 }
 
 // givePermitsToIdleItems gives the units of parallelism that no pod uses to the earliest items that are between two pods, and

@@ -24,15 +24,15 @@ func (a *Admitter) createPod(c readyTask) {
 	request := run.BasePodRequest()
 	request.Task, request.Attempt, request.Pool = spec, taskstatus.NextAttempt(task), task.Pool
 	request.Trial = task.PoolReason == v1alpha1.PoolReasonTrial
-	request.Files, request.ParentNodes, request.AvoidNodes = a.files.InputLocations(c.task), parentNodes(run, c.task), taskstatus.AvoidedNodes(task)
+	request.Files, request.ParentNodes, request.AvoidNodes = a.files.InputLocations(c.task), nodesWhereParentsRan(run, c.task), taskstatus.AvoidedNodes(task)
 	// If the task keeps losing pods on the same few nodes, then no scheduler extender is steering its pods away from
 	// those nodes. The pod then avoids them by node affinity.
 	request.AvoidByAffinity = int(task.Disruptions) > 2*len(request.AvoidNodes)
 	run.Create = append(run.Create, decision.PodToCreate{BuildRequest: request, ReadyAt: c.readyAt})
 }
 
-// parentNodes returns the nodes on which the parents of task i ran. The node with the most parents comes first.
-func parentNodes(run *decision.Draft, i int) []string {
+// nodesWhereParentsRan returns the nodes on which the parents of task i ran. The node with the most parents comes first.
+func nodesWhereParentsRan(run *decision.Draft, i int) []string {
 	const maxNodes = 8
 	parentsOn := map[string]int{}
 	for _, edge := range run.Graph.Tasks[i].Inputs {

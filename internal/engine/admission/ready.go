@@ -16,7 +16,7 @@ import (
 // or is empty.
 func (a *Admitter) findReadyTasks(pauseReason string) {
 	run := a.run
-	mainTasksStopped := !run.Tasks.AnyRemovedTaskHasBusyPod() && run.Tasks.Count(taskstore.BusyMain) == 0 && !run.ReadingStoppedPod
+	mainTasksStopped := !run.Tasks.AnyRemovedTaskHasBusyPod() && run.Tasks.CountWithTrait(taskstore.BusyMain) == 0 && !run.ReadingStoppedPod
 	for i, task := range run.Tasks.GraphTasksToRecheck() {
 		switch node := &run.Graph.Nodes[i]; {
 		case task.Phase != v1alpha1.TaskWaiting:
@@ -34,15 +34,15 @@ func (a *Admitter) findReadyTasks(pauseReason string) {
 }
 
 func (a *Admitter) checkInputFiles(i int, task *v1alpha1.TaskStatus) (allPresent bool) {
-	inputs := a.files.InputStateOf(i)
-	if inputs == (transfers.InputState{}) {
+	inputs := a.files.InputFilesStateOf(i)
+	if inputs == (transfers.InputFilesState{}) {
 		return true
 	}
 	taskstatus.SetReason(task, taskstatus.ReasonTransferring, inputs.Message)
 	// An input can never reach the task's pool. The task is requeued so that package lifecycle fails it in this
 	// decision.
 	if inputs.Failure != "" {
-		a.run.Tasks.Requeue(i)
+		a.run.Tasks.RecheckInThisDecision(i)
 	}
 	return false
 }
@@ -51,7 +51,7 @@ func (a *Admitter) checkInputFiles(i int, task *v1alpha1.TaskStatus) (allPresent
 // pool, its retry backoff, and the pause after the API server has refused its pod.
 func (a *Admitter) addReadyTaskIfDelaysEnded(i int, task *v1alpha1.TaskStatus) {
 	run, pool := a.run, dag.PoolOf(task.Pool)
-	inputs := run.InputTimesOf(i)
+	inputs := run.InputArrivalTimesOf(i)
 	// notBefore leaves out the time at which the parents ended, since rounding may have put that time a microsecond into
 	// the future.
 	notBefore := inputs.UsableOn[pool]
@@ -59,15 +59,15 @@ func (a *Admitter) addReadyTaskIfDelaysEnded(i int, task *v1alpha1.TaskStatus) {
 		notBefore = decision.Later(notBefore, task.FinishedAt.Add(taskstatus.Backoff(task.Failures, task.Disruptions)))
 	}
 	if notBefore.After(run.Now) {
-		run.Tasks.WakeAt(notBefore)
+		run.Tasks.RequestDecisionAt(notBefore)
 		taskstatus.SetWaitReason(task, taskstatus.ReasonTransferDelay)
 		return
 	}
-	refusal, refused := run.RefusalOf(task)
+	refusal, refused := run.RefusalOfNextPod(task)
 	if refused {
 		a.free.takeSlot(pool, run.Graph.Tasks[i].Width(pool))
 		if refusal.RetryAt.After(run.Now) {
-			run.Tasks.WakeAt(refusal.RetryAt)
+			run.Tasks.RequestDecisionAt(refusal.RetryAt)
 			return
 		}
 	}

@@ -95,7 +95,7 @@ func resourceNeedsIndexOf(c *readyTask) int32 {
 	return int32(c.pool)
 }
 
-// readyTaskSelector holds the state of one call of selectTasks.
+// readyTaskSelector holds the state of one call of decideWhichTasksStart.
 type readyTaskSelector struct {
 	tasksToStartOrHold
 	admitter *Admitter
@@ -107,7 +107,7 @@ type readyTaskSelector struct {
 	asking [2]*dispatch.Queue
 }
 
-func (a *Admitter) selectTasks() tasksToStartOrHold {
+func (a *Admitter) decideWhichTasksStart() tasksToStartOrHold {
 	s := readyTaskSelector{admitter: a, tasksToStartOrHold: tasksToStartOrHold{left: a.free}}
 	if len(a.ready) == 0 {
 		return s.tasksToStartOrHold
@@ -152,7 +152,7 @@ func (a *Admitter) dispatchWorkOfReadyTasks() (*dispatch.Work, map[*expand.FanOu
 	fanOuts, groups := map[*expand.FanOut]dispatch.Resource{}, map[*expand.Item]int32{}
 	var groupOf func(innermost *expand.Item) int32
 	groupOf = func(innermost *expand.Item) int32 {
-		item := a.permits.innermostUnadmittedItem(innermost)
+		item := a.permits.innermostItemWithoutPermit(innermost)
 		if item == nil || groups[item] != 0 {
 			return groups[item]
 		}
@@ -176,7 +176,7 @@ func (a *Admitter) dispatchWorkOfReadyTasks() (*dispatch.Work, map[*expand.FanOu
 // decideStartOrWait decides whether ready task n starts or waits. The run's own limits must have room for the task.
 func (s *readyTaskSelector) decideStartOrWait(n int32) admissionVerdict {
 	v := admissionVerdict{readyTask: s.admitter.ready[n], outcome: starts}
-	if s.asking[v.pool].WaitsForGroupResource(n) {
+	if s.asking[v.pool].WaitsForParallelismPermit(n) {
 		v.outcome, v.reason = heldBack, taskstatus.ReasonParallelism
 	} else if v.needsSharedSlots {
 		s.requestSharedSlots(n, &v)
@@ -187,7 +187,7 @@ func (s *readyTaskSelector) decideStartOrWait(n int32) admissionVerdict {
 	}
 	s.starting.Start(n, 0)
 	if v.needsSharedSlots && !v.holdsSlot {
-		if s.starting.TakeUnit(newPods); s.starting.FreeUnits(newPods) < 0 {
+		if s.starting.MarkOneUnitUsed(newPods); s.starting.FreeUnits(newPods) < 0 {
 			v.outcome = throttled
 		}
 	}
@@ -212,7 +212,7 @@ func (s *readyTaskSelector) requestSharedSlots(n int32, v *admissionVerdict) {
 	}
 	if v.position == nil || !v.position.Granted {
 		// A run asks for no more slots than its own slots setting would let it use.
-		s.starting.TakeUnit(slotsResource(v.pool))
+		s.starting.MarkOneUnitUsed(slotsResource(v.pool))
 		s.starting.AdjustFreeUnits(nodeSlotsResource(v.pool), -a.run.Graph.Tasks[v.task].Width(v.pool))
 		v.outcome = queues
 	}
@@ -221,11 +221,11 @@ func (s *readyTaskSelector) requestSharedSlots(n int32, v *admissionVerdict) {
 func (s *readyTaskSelector) heldBackReason(n int32) (reason string) {
 	pool := s.admitter.ready[n].pool
 	switch {
-	case s.starting.WaitsForGroupResource(n), s.asking[pool].WaitsForGroupResource(n), s.starting.FreeUnits(parallelism) <= 0:
+	case s.starting.WaitsForParallelismPermit(n), s.asking[pool].WaitsForParallelismPermit(n), s.starting.FreeUnits(parallelism) <= 0:
 		return taskstatus.ReasonParallelism
 	case s.starting.FreeUnits(slotsResource(pool)) <= 0:
 		return taskstatus.ReasonNoFreeSlot
-	case s.admitter.run.Autoscaled(pool) && s.starting.FreeUnits(pendingPodsResource(pool)) > 0 && (s.starting.FreeUnits(newPods) > 0 || !s.starting.HasEnoughFor(nodeSlotsResource(pool), n)):
+	case s.admitter.run.Autoscaled(pool) && s.starting.FreeUnits(pendingPodsResource(pool)) > 0 && (s.starting.FreeUnits(newPods) > 0 || !s.starting.HasFreeUnitsForWidth(nodeSlotsResource(pool), n)):
 		return taskstatus.ReasonNoFreeNode
 	}
 	return taskstatus.ReasonPendingPods

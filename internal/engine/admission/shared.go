@@ -20,9 +20,9 @@ import (
 // messages, and this leaves most of them to other tasks.
 const maxQueueMessages = 20
 
-// SlotRequest returns the run's request for the slots that its ready tasks need on shared pools. It must be called before
-// FillWaitLists.
-func (a *Admitter) SlotRequest() *capacity.SlotRequest {
+// SharedSlotRequest returns the run's request for the slots that its ready tasks need on shared pools. It must be called before
+// PutUnstartedTasksOnWaitLists.
+func (a *Admitter) SharedSlotRequest() *capacity.SlotRequest {
 	run := a.run
 	request := &capacity.SlotRequest{Priority: run.Pipeline.Spec.Priority, Arrival: run.Now.Add(-run.Elapsed()), Ready: slices.Clip(a.selection.requested)}
 	// A request to create a pod that has timed out may still succeed, so the task keeps its slots until that is no
@@ -34,11 +34,11 @@ func (a *Admitter) SlotRequest() *capacity.SlotRequest {
 		}
 		if !slices.ContainsFunc(request.Ready, func(task capacity.ReadyTask) bool { return task.Attempt == attempt }) {
 			request.Ready = append(request.Ready, a.sharedSlotRequestFor(i, refusal.Since))
-			run.Tasks.WakeAt(refusal.DoubtEnds)
+			run.Tasks.RequestDecisionAt(refusal.DoubtEnds)
 		}
 	}
 	for pool := range placement.Pool(2) {
-		request.Backlog[pool] = a.countUnrequestedTasks(pool)
+		request.Backlog[pool] = a.backlogBeyondSlotRequest(pool)
 	}
 	return request
 }
@@ -50,8 +50,8 @@ func (a *Admitter) sharedSlotRequestFor(i int, since time.Time) capacity.ReadyTa
 	return capacity.ReadyTask{Attempt: taskstatus.NextAttempt(&task), Pool: pool, Width: a.run.Graph.Tasks[i].Width(pool), Duration: duration, Since: since, StartAt: startAt}
 }
 
-// countUnrequestedTasks counts the ready tasks that are left out of the request only because so many tasks are ahead of them.
-func (a *Admitter) countUnrequestedTasks(pool placement.Pool) (backlog capacity.TaskBacklog) {
+// backlogBeyondSlotRequest counts the ready tasks that are left out of the request only because so many tasks are ahead of them.
+func (a *Admitter) backlogBeyondSlotRequest(pool placement.Pool) (backlog capacity.TaskBacklog) {
 	if a.selection.left.requests[pool] > 0 || a.run.Graph.Slots[pool] > 0 || a.run.Autoscaled(pool) {
 		return backlog
 	}
@@ -60,7 +60,7 @@ func (a *Admitter) countUnrequestedTasks(pool placement.Pool) (backlog capacity.
 		backlog = capacity.TaskBacklog{Tasks: list.tasks.Len(), Slots: list.slots}
 	}
 	for n := range a.selection.verdicts {
-		if v := &a.selection.verdicts[n]; v.belongsOnWaitList() && v.request == nil && a.waitListOf(v.readyTask) == key {
+		if v := &a.selection.verdicts[n]; v.belongsOnWaitList() && v.request == nil && a.waitListKeyOf(v.readyTask) == key {
 			backlog.Tasks++
 			backlog.Slots += a.run.Graph.Tasks[v.task].Width(pool)
 		}
@@ -102,7 +102,7 @@ func queuePlaceToShow(run *decision.Draft, shown *v1alpha1.QueuePlace, ahead int
 	if 10*max(place.Ahead-shown.Ahead, shown.Ahead-place.Ahead) < place.Ahead {
 		place.Ahead = shown.Ahead
 	}
-	if place.ExpectedStartAt != nil && shown.ExpectedStartAt != nil && run.TimesAreClose(place.ExpectedStartAt.Time, shown.ExpectedStartAt.Time, 10) {
+	if place.ExpectedStartAt != nil && shown.ExpectedStartAt != nil && run.TimesTooCloseToUpdate(place.ExpectedStartAt.Time, shown.ExpectedStartAt.Time, 10) {
 		place.ExpectedStartAt = shown.ExpectedStartAt
 	}
 	if place == *shown {

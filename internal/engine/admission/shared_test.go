@@ -36,11 +36,11 @@ tasks:
 						held[pod.Pool[0]-'A']++
 					}
 					if roll := random.IntN(12); pod.Busy && roll < 6 {
-						w.End(pod, []taskpod.AttemptState{taskpod.Failed, taskpod.Succeeded}[min(roll, 1)], enginetest.Epoch.Add(shared.Now))
+						w.EndPod(pod, []taskpod.AttemptState{taskpod.Failed, taskpod.Succeeded}[min(roll, 1)], enginetest.Epoch.Add(shared.Now))
 					}
 				}
 			}
-			if shared.At(shared.Now + s); held[0] > 3 || held[1] > 2 || shared.Now > time.Hour {
+			if shared.SetClockAndSettle(shared.Now + s); held[0] > 3 || held[1] > 2 || shared.Now > time.Hour {
 				t.Fatalf("seed %d: %v slots are held after %s", seed, held, shared.Now)
 			}
 		}
@@ -67,8 +67,8 @@ func TestAQueuedTaskSaysWhereItStands(t *testing.T) {
 	if p := s.Worlds[0].Status.Plan; !p.Optimal {
 		t.Errorf("the one that was alone has %+v", p)
 	}
-	w.Edit("cancel: true\ntasks: [{name: c, duration: {b: 10m}}]")
-	if s.At(time.Second); w.Task("c").Queue != nil || s.Ledger.Status(placement.B, enginetest.Epoch).WaitingTasks != 2 {
+	w.ReplaceSpec("cancel: true\ntasks: [{name: c, duration: {b: 10m}}]")
+	if s.SetClockAndSettle(time.Second); w.Task("c").Queue != nil || s.Ledger.Status(placement.B, enginetest.Epoch).WaitingTasks != 2 {
 		t.Errorf("got %+v", w.Task("c"))
 	}
 }
@@ -88,26 +88,26 @@ func TestARequestInDoubtKeepsItsSlot(t *testing.T) {
 		doubted.Refusals[attempt] = decision.PodRefusal{Pool: v1alpha1.PoolB, Reason: "CreateFailed", Since: enginetest.Epoch, RetryAt: enginetest.Epoch.Add(time.Hour), InDoubt: true, DoubtEnds: enginetest.Epoch.Add(time.Minute)}
 	}
 	other := s.Add(hog)
-	s.At(time.Minute - time.Second)
-	other.ExpectBusy()
-	s.At(time.Minute)
-	other.ExpectBusy("hog")
+	s.SetClockAndSettle(time.Minute - time.Second)
+	other.ExpectRunningPods()
+	s.SetClockAndSettle(time.Minute)
+	other.ExpectRunningPods("hog")
 }
 
 func TestTimeInTheQueueAfterARefusalFailsNothing(t *testing.T) {
 	s := enginetest.NewSharedWorld(t, "b: {slots: 1}")
 	w := enginetest.NewWorld(t, "pendingTimeout: 1m\n"+hog)
 	w.Refuses, s.Worlds = func(decision.PodToCreate) bool { return true }, append(s.Worlds, w)
-	s.At(0)
+	s.SetClockAndSettle(0)
 	other := s.Add(hog)
 	w.Refuses = nil
-	s.At(time.Second)
-	if s.At(time.Hour); w.Task("hog").Reason != taskstatus.ReasonQueued {
+	s.SetClockAndSettle(time.Second)
+	if s.SetClockAndSettle(time.Hour); w.Task("hog").Reason != taskstatus.ReasonQueued {
 		t.Fatalf("got %+v", w.Task("hog"))
 	}
-	other.End(other.Pod("hog"), taskpod.Succeeded, enginetest.Epoch.Add(time.Hour))
-	s.At(time.Hour)
-	w.ExpectBusy("hog")
+	other.EndPod(other.Pod("hog"), taskpod.Succeeded, enginetest.Epoch.Add(time.Hour))
+	s.SetClockAndSettle(time.Hour)
+	w.ExpectRunningPods("hog")
 }
 
 func TestALargeRunsPaceDoesNotGiveItsSlotsAway(t *testing.T) {
@@ -117,7 +117,7 @@ func TestALargeRunsPaceDoesNotGiveItsSlotsAway(t *testing.T) {
 	var out decision.Output
 	for round := 0; len(out.Create) == 0 && round < 10; round++ {
 		out = d.Decide()
-		d.Ledger.ReportPodsAndRequest(enginetest.LedgerKey(0), nil, out.SlotRequest, d.In.Now)
+		d.Ledger.ReportPodsAndRequest(enginetest.WorkflowKeyOfWorld(0), nil, out.SlotRequest, d.In.Now)
 		if round := d.Ledger.NextJointReplan(d.In.Now); round != nil {
 			d.Ledger.PlanAllWorkflows(t.Context(), round)
 		}

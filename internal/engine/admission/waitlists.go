@@ -106,9 +106,9 @@ func (w *waitLists) listsWithStartableTasks(roomFor func(waitListKey) int) (list
 	return lists
 }
 
-func (a *Admitter) waitListOf(c readyTask) waitListKey {
+func (a *Admitter) waitListKeyOf(c readyTask) waitListKey {
 	key := waitListKey{pool: c.pool, needsSharedSlots: c.needsSharedSlots}
-	if item := a.permits.outermostUnadmittedItem(a.run.Graph.Nodes[c.task].Item); item != nil {
+	if item := a.permits.outermostItemWithoutPermit(a.run.Graph.Nodes[c.task].Item); item != nil {
 		key.fanOut = item.FanOut
 	}
 	return key
@@ -129,14 +129,14 @@ func (a *Admitter) RecheckFrontOfWaitLists() {
 // their fan-outs' parallelism.
 func (a *Admitter) syncWaitListsAndPermits() {
 	run := a.run
-	if a.version != run.Tasks.Version() {
-		a.version, a.waitLists, a.permits = run.Tasks.Version(), newWaitLists(run.Tasks.CountInGraph()), newPermitTracker(run.Graph)
+	if a.version != run.Tasks.IndexGeneration() {
+		a.version, a.waitLists, a.permits = run.Tasks.IndexGeneration(), newWaitLists(run.Tasks.CountInGraph()), newPermitTracker(run.Graph)
 	}
 	for _, i := range run.Tasks.IndexesToRecheck(run.Tasks.CountInGraph()) {
 		a.waitLists.remove(i)
 		if a.permits.mayCountAgainstParallelism(i) {
 			task := run.Tasks.Get(i)
-			_, refused := run.RefusalOf(&task)
+			_, refused := run.RefusalOfNextPod(&task)
 			waiting := task.Phase == v1alpha1.TaskWaiting
 			a.permits.setTaskActivity(i, taskActivity{hasPod: taskstatus.Active(&task) || run.Tasks.HasBusyPod(i) || (refused && waiting), begun: task.Attempt > 0, waiting: waiting})
 		}
@@ -152,7 +152,7 @@ func (a *Admitter) takeFromWaitLists(free *remainingLimits, visit func(task int)
 			a.waitLists.remove(next.Task)
 			visit(next.Task)
 			// All tasks of an item share one unit of the fan-out's parallelism, so they come off the wait lists together.
-			if item := a.permits.outermostUnadmittedItem(a.run.Graph.Nodes[next.Task].Item); item != nil && list.key.fanOut != nil {
+			if item := a.permits.outermostItemWithoutPermit(a.run.Graph.Nodes[next.Task].Item); item != nil && list.key.fanOut != nil {
 				a.takeItemFromWaitLists(item, visit)
 			}
 		}

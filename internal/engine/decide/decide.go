@@ -58,7 +58,7 @@ type StateOutsideStatus struct {
 // engineParts holds the components of the engine, along with the state that they have cached about the tasks.
 type engineParts struct {
 	// inputs and createdAt say when the parts must be built again: once the inputs have changed, or after resyncPeriod.
-	inputs    runWideInputs
+	inputs    inputsAffectingAllTasks
 	createdAt time.Time
 
 	run        *decision.Draft
@@ -71,9 +71,9 @@ type engineParts struct {
 	trimmer    *summary.StatusTrimmer
 }
 
-// runWideInputs are the fields of an Input that concern every task, so that a change in one of them makes all cached state
+// inputsAffectingAllTasks are the fields of an Input that concern every task, so that a change in one of them makes all cached state
 // out of date.
-type runWideInputs struct {
+type inputsAffectingAllTasks struct {
 	pipeline      *expand.Pipeline
 	blocked       *decision.SpecBlocker
 	estimator     *estimate.Estimator
@@ -84,8 +84,8 @@ type runWideInputs struct {
 	contended     [2]bool
 }
 
-func runWideInputsOf(in *decision.Input) runWideInputs {
-	c := runWideInputs{
+func inputsAffectingAllTasksOf(in *decision.Input) inputsAffectingAllTasks {
+	c := inputsAffectingAllTasks{
 		pipeline: in.Pipeline, blocked: in.Blocked, estimator: in.Estimator, generation: in.Workflow.Generation, limitedStatus: in.DetailBudget != decision.Unlimited,
 	}
 	if in.Allocation != nil {
@@ -134,7 +134,7 @@ func (p *engineParts) advanceRun() (complete bool) {
 		run.Create = nil
 
 		// 1. Work out what the pods and the time mean for each task.
-		p.lifecycle.Advance()
+		p.lifecycle.ApplyDeadlinesRetriesAndSkips()
 
 		// 2. Choose the waiting tasks' pools. A task that changes pools leaves room for the next ready task that waits for its
 		// old pool.
@@ -156,24 +156,24 @@ func (p *engineParts) advanceRun() (complete bool) {
 		// 6. Start the tasks that have all they need.
 		p.admitter.StartSelectedTasks()
 
-		complete = !run.Tasks.TakeRequeued()
+		complete = !run.Tasks.TakeRecheckRequest()
 	}
 
 	// 7. Start nodes for the tasks that are next.
-	placeholders := p.scaler.SyncPlaceholders(len(p.admitter.UnplaceableTasks()) > 0)
+	placeholders := p.scaler.SyncPlaceholders(len(p.admitter.TasksTooWideForAnyPool()) > 0)
 	// 8. Sum up the run, and say what it still wants of the shared pools.
 	p.accountant.UpdateBill(complete && !summary.HasUnfinishedTasks(run))
 	if summary.HasUnfinishedTasks(run) {
-		p.placer.RenewForecast(p.admitter.UnplaceableTasks())
+		p.placer.RenewForecast(p.admitter.TasksTooWideForAnyPool())
 		summary.SetRunningStatus(run)
 	} else if complete && summary.SetFinalStatus(run) {
 		p.accountant.CompareWithRulesOfThumb()
 	}
 	if run.Allocation != nil && !run.Status.Phase.Finished() {
-		run.SlotRequest = p.admitter.SlotRequest()
-		run.SlotRequest.Work, run.SlotRequest.Placeholders = p.placer.RemainingWork(p.admitter.UnplaceableTasks()), placeholders
+		run.SlotRequest = p.admitter.SharedSlotRequest()
+		run.SlotRequest.Work, run.SlotRequest.Placeholders = p.placer.RemainingWork(p.admitter.TasksTooWideForAnyPool()), placeholders
 	}
-	p.admitter.FillWaitLists()
+	p.admitter.PutUnstartedTasksOnWaitLists()
 	return complete
 }
 
@@ -181,11 +181,11 @@ func (d *Decider) reuseOrBuildParts(in *decision.Input) *engineParts {
 	if d.pods == nil {
 		d.pods = taskstore.NewPodIndex()
 	}
-	if p := d.parts; p != nil && p.inputs == runWideInputsOf(in) && !decision.RetryRequested(in.Workflow, &in.LastStatus) && in.Now.Sub(p.createdAt) < resyncPeriod {
+	if p := d.parts; p != nil && p.inputs == inputsAffectingAllTasksOf(in) && !decision.RetryRequested(in.Workflow, &in.LastStatus) && in.Now.Sub(p.createdAt) < resyncPeriod {
 		return p
 	}
 	run := decision.NewDraft(d.pods)
-	p := &engineParts{inputs: runWideInputsOf(in), createdAt: in.Now, run: run, transfers: transfers.New(run), accountant: accounting.New(run), trimmer: summary.NewStatusTrimmer(run)}
+	p := &engineParts{inputs: inputsAffectingAllTasksOf(in), createdAt: in.Now, run: run, transfers: transfers.New(run), accountant: accounting.New(run), trimmer: summary.NewStatusTrimmer(run)}
 	p.placer = placing.New(run, &d.Memory.Placing, d.Planner, p.transfers)
 	p.lifecycle = lifecycle.New(run, p.accountant, p.transfers, p.placer)
 	p.scaler = scaling.New(run, &d.Memory.Scaling, p.placer)
@@ -209,5 +209,5 @@ func (d *Decider) Graph() *expand.Graph {
 // NeedsAllPods reports whether the next Input must have all the Workflow's pods as ChangedPods.
 func (d *Decider) NeedsAllPods() bool { return d.pods == nil }
 
-// BusyPods yields the Workflow's pods that may be running, as the latest decision sees them.
-func (d *Decider) BusyPods() iter.Seq[*taskpod.Pod] { return d.pods.Busy() }
+// PossiblyRunningPods yields the Workflow's pods that may be running, as the latest decision sees them.
+func (d *Decider) PossiblyRunningPods() iter.Seq[*taskpod.Pod] { return d.pods.Busy() }

@@ -23,10 +23,10 @@ func TestStoredRunGoesOn(t *testing.T) {
 		t.Fatal(err, yaml.UnmarshalStrict(raw, wf))
 	}
 	w := &enginetest.World{T: t, Args: map[*taskpod.Pod]string{}, Status: wf.Status, Input: decision.Input{Workflow: wf, Now: wf.Status.StartedAt.Add(time.Minute), DetailBudget: dag.MaxBytes}}
-	w.Restart()
+	w.RestartController()
 	pod := &taskpod.Pod{Attempt: naming.Attempt{Task: "embed", Generation: 1, Number: 1}, Pool: "B", HasFinalizer: true}
 	w.Pods = append(w.Pods, pod)
-	w.End(pod, taskpod.Succeeded, wf.Status.StartedAt.Add(11*s))
+	w.EndPod(pod, taskpod.Succeeded, wf.Status.StartedAt.Add(11*s))
 	w.Settle()
 	w.Expect(running, 1)
 	if w.Created[0].Attempt.Task != "index" || w.Status.Progress != "5/6" {

@@ -166,12 +166,12 @@ func (r *pipelineReferee) disturbSpec(mayEdit bool) {
 	case mayEdit && roll == 3:
 		r.salt++
 	case roll < 8:
-		r.Restart()
+		r.RestartController()
 		return
 	default:
 		return
 	}
-	r.Edit(r.spec())
+	r.ReplaceSpec(r.spec())
 }
 
 func (r *pipelineReferee) disturbPods() {
@@ -183,14 +183,14 @@ func (r *pipelineReferee) disturbPods() {
 			if pod.Busy {
 				enginetest.SetReportedOutput(pod, "[666]")
 			}
-			r.Delete(pod)
+			r.DeletePod(pod)
 		case !pod.Busy || roll > 6:
 		case alwaysFails(args) || (roll == 1 && !strings.HasPrefix(args, "maybe")):
 			enginetest.SetReportedOutput(pod, "[666]")
-			r.End(pod, taskpod.Failed, r.Now)
+			r.EndPod(pod, taskpod.Failed, r.Now)
 		default:
 			enginetest.SetReportedOutput(pod, outputOf(args))
-			r.End(pod, taskpod.Succeeded, r.Now)
+			r.EndPod(pod, taskpod.Succeeded, r.Now)
 			r.done[args] = true
 		}
 	}

@@ -34,7 +34,7 @@ func TestRandomRunsKeepTheRules(t *testing.T) {
 					r.disturbSpec()
 				} else if r.cancelled {
 					r.cancelled = false
-					r.Edit(r.spec())
+					r.ReplaceSpec(r.spec())
 				}
 			}
 			r.checkAllRan()
@@ -182,7 +182,7 @@ func (r *referee) disturbSpec() {
 	default:
 		return
 	}
-	r.Edit(r.spec())
+	r.ReplaceSpec(r.spec())
 }
 
 func (r *referee) disturbPods() {
@@ -190,7 +190,7 @@ func (r *referee) disturbPods() {
 		switch roll := r.random.IntN(20); {
 		case !pod.Busy:
 			if roll == 0 {
-				r.Delete(pod)
+				r.DeletePod(pod)
 			}
 		case pod.Node == "":
 			if roll == 0 {
@@ -201,11 +201,11 @@ func (r *referee) disturbPods() {
 		case roll < 8:
 			pod.State, pod.StartedAt = taskpod.Running, r.Now.Truncate(s)
 		case roll == 8:
-			r.Delete(pod)
+			r.DeletePod(pod)
 		case roll == 9:
-			r.End(pod, taskpod.Failed, r.Now)
+			r.EndPod(pod, taskpod.Failed, r.Now)
 		case roll > 12:
-			r.End(pod, taskpod.Succeeded, r.Now)
+			r.EndPod(pod, taskpod.Succeeded, r.Now)
 			r.endedAt[pod] = r.Now
 		}
 	}

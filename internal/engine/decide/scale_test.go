@@ -28,7 +28,7 @@ func BenchmarkDecisionWith200WorkflowsWaiting(b *testing.B) {
 	for range 220 {
 		s.Worlds = append(s.Worlds, enginetest.NewWorld(b, "solverTimeLimit: 1ms\n"+spec.String()))
 	}
-	s.At(0)
+	s.SetClockAndSettle(0)
 	waits := func(task v1alpha1.TaskStatus) bool { return task.Reason == taskstatus.ReasonQueued }
 	if waiting := slices.DeleteFunc(slices.Clone(s.Worlds), func(w *enginetest.World) bool { return !slices.ContainsFunc(w.Status.Tasks, waits) }); len(waiting) < 200 {
 		b.Fatalf("only %d Workflows wait", len(waiting))

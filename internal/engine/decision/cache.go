@@ -10,8 +10,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// taskCache holds results that take long to work out, and that several parts need.
-type taskCache struct {
+// estimateAndArrivalCache holds results that take long to work out, and that several parts need.
+type estimateAndArrivalCache struct {
 	version   int
 	estimates *estimate.Estimates
 	// joins has the InputArrivalTimes of each Join whose parents have all ended. A Join is a graph node with no pod that links many
@@ -19,15 +19,15 @@ type taskCache struct {
 	joins map[int]InputArrivalTimes
 }
 
-func (d *Draft) currentCache() *taskCache {
-	if version := d.Tasks.Version(); d.cache.version != version {
-		d.cache = taskCache{version: version, joins: map[int]InputArrivalTimes{}}
+func (d *Draft) currentCache() *estimateAndArrivalCache {
+	if version := d.Tasks.IndexGeneration(); d.cache.version != version {
+		d.cache = estimateAndArrivalCache{version: version, joins: map[int]InputArrivalTimes{}}
 	}
 	return &d.cache
 }
 
-// Estimates returns the expected durations of the graph's tasks.
-func (d *Draft) Estimates() *estimate.Estimates {
+// DurationEstimates returns the expected durations of the graph's tasks.
+func (d *Draft) DurationEstimates() *estimate.Estimates {
 	cache := d.currentCache()
 	if cache.estimates == nil {
 		cache.estimates = d.Estimator.EstimatesFor(d.Graph, d.Tasks.Statuses())
@@ -53,10 +53,10 @@ type InputArrivalTimes struct {
 	UsableOn [2]time.Time
 }
 
-// InputTimesOf returns the InputArrivalTimes of task i, whose parents must all have ended. A graph node of the kind Join stands for
+// InputArrivalTimesOf returns the InputArrivalTimes of task i, whose parents must all have ended. A graph node of the kind Join stands for
 // the edges between many parents and many children, so the search goes on to the Join's own parents. That gives every edge
 // exactly its own delay.
-func (d *Draft) InputTimesOf(i int) (times InputArrivalTimes) {
+func (d *Draft) InputArrivalTimesOf(i int) (times InputArrivalTimes) {
 	for _, edge := range d.Graph.Tasks[i].Inputs {
 		parent := d.inputArrivalTimesViaEdge(edge)
 		times.ParentsEnded = Later(times.ParentsEnded, parent.ParentsEnded)
@@ -72,7 +72,7 @@ func (d *Draft) inputArrivalTimesViaEdge(edge placement.Edge) (times InputArriva
 	case expand.Join:
 		joins := d.currentCache().joins
 		if _, known := joins[edge.From]; !known {
-			joins[edge.From] = d.InputTimesOf(edge.From)
+			joins[edge.From] = d.InputArrivalTimesOf(edge.From)
 		}
 		return joins[edge.From]
 	case expand.Pod:

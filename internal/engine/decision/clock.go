@@ -15,9 +15,9 @@ func (d *Draft) DeadlinePassed(deadline time.Time) bool {
 	return !deadline.IsZero() && !deadline.After(d.Now)
 }
 
-// PassedOrWakeAt reports whether a deadline has come. If the deadline lies ahead, it also schedules another decision for that time.
-func (d *Draft) PassedOrWakeAt(deadline time.Time) bool {
-	d.Tasks.WakeAt(deadline)
+// DeadlinePassedElseScheduleWake reports whether a deadline has come. If the deadline lies ahead, it also schedules another decision for that time.
+func (d *Draft) DeadlinePassedElseScheduleWake(deadline time.Time) bool {
+	d.Tasks.RequestDecisionAt(deadline)
 	return d.DeadlinePassed(deadline)
 }
 
@@ -31,8 +31,8 @@ func (d *Draft) RoundUpPodTimestamp(stamp time.Time) *metav1.MicroTime {
 	return new(metav1.NewMicroTime(t.Add(time.Microsecond - 1).Truncate(time.Microsecond)))
 }
 
-// Timestamp returns the time of the decision, rounded up to what a status can store.
-func (d *Draft) Timestamp() *metav1.MicroTime { return d.RoundUpPodTimestamp(time.Time{}) }
+// NowForStatus returns the time of the decision, rounded up to what a status can store.
+func (d *Draft) NowForStatus() *metav1.MicroTime { return d.RoundUpPodTimestamp(time.Time{}) }
 
 // Elapsed returns the time since the run started, or 0 if it has not.
 func (d *Draft) Elapsed() time.Duration {
@@ -42,8 +42,8 @@ func (d *Draft) Elapsed() time.Duration {
 	return max(d.Now.Sub(d.Status.StartedAt.Time), 0)
 }
 
-// Deadline returns when the run times out, or zero if it has no timeout or has not started.
-func (d *Draft) Deadline() time.Time {
+// RunDeadline returns when the run times out, or zero if it has no timeout or has not started.
+func (d *Draft) RunDeadline() time.Time {
 	if d.Graph == nil || d.Graph.Timeout == 0 || d.Status.StartedAt == nil {
 		return time.Time{}
 	}
@@ -52,16 +52,16 @@ func (d *Draft) Deadline() time.Time {
 
 // TimedOut reports whether the run has passed its Deadline. A run that finished in time never times out.
 func (d *Draft) TimedOut() bool {
-	deadline := d.Deadline()
+	deadline := d.RunDeadline()
 	if d.Status.FinishedAt != nil && !deadline.IsZero() {
 		return !d.Rerun && !d.Status.FinishedAt.Time.Before(deadline)
 	}
 	return d.DeadlinePassed(deadline)
 }
 
-// PendingDeadline returns the time by which a pod that began to wait at waitingSince must have started, or zero if the
+// PodStartDeadline returns the time by which a pod that began to wait at waitingSince must have started, or zero if the
 // spec has no pendingTimeout.
-func (d *Draft) PendingDeadline(waitingSince time.Time) time.Time {
+func (d *Draft) PodStartDeadline(waitingSince time.Time) time.Time {
 	if d.Graph == nil || d.Graph.PendingTimeout == 0 {
 		return time.Time{}
 	}
@@ -77,8 +77,8 @@ func (d *Draft) FinishTime(task *v1alpha1.TaskStatus) time.Time {
 	return task.FinishedAt.Time
 }
 
-// EndedInThisRun reports whether a task ended after the latest start of the run. A retry or an edit starts a finished run again.
-func (d *Draft) EndedInThisRun(task *v1alpha1.TaskStatus) bool {
+// EndedSinceLatestRunStart reports whether a task ended after the latest start of the run. A retry or an edit starts a finished run again.
+func (d *Draft) EndedSinceLatestRunStart(task *v1alpha1.TaskStatus) bool {
 	return task.FinishedAt != nil && d.Status.StartedAt != nil && !task.FinishedAt.Before(d.Status.StartedAt)
 }
 
@@ -88,9 +88,9 @@ func (d *Draft) SetExpectedFinish(finish time.Time, makespan time.Duration) {
 	d.Status.ExpectedFinishAt, d.Status.ExpectedMakespan = new(metav1.NewTime(finish.Round(time.Second))), taskstatus.FormatDuration(makespan)
 }
 
-// TimesAreClose reports whether two future times are so close that replacing one with the other is not worth a status write. That
+// TimesTooCloseToUpdate reports whether two future times are so close that replacing one with the other is not worth a status write. That
 // is so if they differ by at most a second, or by at most 1/divisor of the time from now until t.
-func (d *Draft) TimesAreClose(t, other time.Time, divisor time.Duration) bool {
+func (d *Draft) TimesTooCloseToUpdate(t, other time.Time, divisor time.Duration) bool {
 	return t.Sub(other).Abs() <= max(time.Second, t.Sub(d.Now)/divisor)
 }
 

@@ -36,7 +36,7 @@ func TestAPodsTimestampStandsForTheEndOfItsSecond(t *testing.T) {
 			t.Errorf("%s stands for %s, want %s", stamp, got, want)
 		}
 	}
-	if d.DeadlinePassed(time.Time{}) || !d.DeadlinePassed(d.Now) || d.DeadlinePassed(d.Now.Add(1)) || !d.TimesAreClose(d.Now.Add(100*time.Second), d.Now.Add(90*time.Second), 10) || d.TimesAreClose(d.Now, d.Now.Add(2*time.Second), 10) {
+	if d.DeadlinePassed(time.Time{}) || !d.DeadlinePassed(d.Now) || d.DeadlinePassed(d.Now.Add(1)) || !d.TimesTooCloseToUpdate(d.Now.Add(100*time.Second), d.Now.Add(90*time.Second), 10) || d.TimesTooCloseToUpdate(d.Now, d.Now.Add(2*time.Second), 10) {
 		t.Error("Passed or Near is off at its edge")
 	}
 }
@@ -44,15 +44,15 @@ func TestAPodsTimestampStandsForTheEndOfItsSecond(t *testing.T) {
 func TestATimeoutOverridesASuspension(t *testing.T) {
 	const spec = "timeout: 1m\npendingTimeout: 5s\ntasks: [{name: a, duration: {a: 1s}}]"
 	w := enginetest.NewWorld(t, spec)
-	w.At(0)
-	w.Edit("suspend: true\n" + spec)
+	w.SetClockAndSettle(0)
+	w.ReplaceSpec("suspend: true\n" + spec)
 	for after, want := range map[time.Duration]string{time.Minute - 1: "false true", time.Minute: "true false"} {
 		w.Now = enginetest.Epoch.Add(after)
 		d := draftOf(w)
-		if got := fmt.Sprint(d.TimedOut(), d.Suspended()); got != want || d.Elapsed() != after || !d.SpecEdited() || d.PendingDeadline(w.Now).Sub(w.Now) != 5*time.Second {
+		if got := fmt.Sprint(d.TimedOut(), d.Suspended()); got != want || d.Elapsed() != after || !d.SpecEdited() || d.PodStartDeadline(w.Now).Sub(w.Now) != 5*time.Second {
 			t.Errorf("after %s: %s", after, got)
 		}
-		if due := d.PassedOrWakeAt(d.Deadline()); due != d.End().RequeueAt.IsZero() {
+		if due := d.DeadlinePassedElseScheduleWake(d.RunDeadline()); due != d.End().RequeueAt.IsZero() {
 			t.Errorf("after %s the deadline should either be due or be woken for", after)
 		}
 	}
@@ -63,18 +63,18 @@ func TestEachEdgeThroughAJoinHasItsOwnDelay(t *testing.T) {
 - {name: cpu, forEach: "${{ lists.range(150) }}", duration: {a: 1s}, outputDelay: {aToB: 1m}}
 - {name: gpu, duration: {b: 1s}, outputDelay: {bToA: 7s}}
 - {name: last, dependsOn: [cpu, gpu], forEach: "${{ lists.range(150) }}", duration: {b: 1s}}`)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	for _, pod := range w.Pods {
-		w.End(pod, taskpod.Succeeded, enginetest.Epoch)
+		w.EndPod(pod, taskpod.Succeeded, enginetest.Epoch)
 	}
-	w.Finish("gpu", taskpod.Succeeded, 5*time.Second)
+	w.EndTaskPodAndSettle("gpu", taskpod.Succeeded, 5*time.Second)
 	d := draftOf(w)
 	last, _ := d.Tasks.Find("last.3")
-	times := d.InputTimesOf(last)
+	times := d.InputArrivalTimesOf(last)
 	if got := fmt.Sprint(times.ParentsEnded.Sub(enginetest.Epoch), times.UsableOn[0].Sub(enginetest.Epoch), times.UsableOn[1].Sub(enginetest.Epoch), d.CountEndedTasks()); got != "5s 12s 1m1s 151" {
 		t.Error(got)
 	}
-	if gpu := w.Task("gpu"); !d.EndedInThisRun(&gpu) || d.Estimates().Task(last).On[placement.B].Duration != time.Second {
+	if gpu := w.Task("gpu"); !d.EndedSinceLatestRunStart(&gpu) || d.DurationEstimates().ForTask(last).On[placement.B].Duration != time.Second {
 		t.Errorf("got %+v", gpu)
 	}
 }
@@ -82,15 +82,15 @@ func TestEachEdgeThroughAJoinHasItsOwnDelay(t *testing.T) {
 func TestARefusalCountsOnlyOnItsPoolAndOnASharedPoolOnlyWhileFresh(t *testing.T) {
 	w := enginetest.NewWorld(t, "tasks: [{name: a, duration: {a: 1s}}]")
 	w.Refuses = func(decision.PodToCreate) bool { return true }
-	w.At(0)
+	w.SetClockAndSettle(0)
 	w.Now = w.Now.Add(time.Minute)
 	d, task := draftOf(w), w.Task("a")
 	moved := task
 	moved.Pool = v1alpha1.PoolB
-	_, onItsPool := d.RefusalOf(&task)
-	_, onTheOther := d.RefusalOf(&moved)
+	_, onItsPool := d.RefusalOfNextPod(&task)
+	_, onTheOther := d.RefusalOfNextPod(&moved)
 	d.Allocation = &capacity.SlotAllocation{Limits: [2]plan.RunSlotLimit{{Shared: true, Slots: 3, Widest: 1}}}
-	if _, stale := d.RefusalOf(&task); !onItsPool || onTheOther || stale || d.ProblemAsIfAlone(plan.NewProblem(d.Graph)).Settings.Slots != [2]int{3, 0} {
+	if _, stale := d.RefusalOfNextPod(&task); !onItsPool || onTheOther || stale || d.ProblemIgnoringOtherRuns(plan.NewProblem(d.Graph)).Settings.Slots != [2]int{3, 0} {
 		t.Error(onItsPool, onTheOther, stale)
 	}
 }
@@ -117,16 +117,16 @@ func TestALargeRunGetsAFullScanByTimeOrByEnds(t *testing.T) {
 func TestOnlyANewRetryAnnotationOrAnEditUnsettlesAFinishedRun(t *testing.T) {
 	wf := &v1alpha1.Workflow{Spec: v1alpha1.WorkflowSpec{TTLAfterFinished: "1h"}}
 	status := &v1alpha1.WorkflowStatus{Phase: v1alpha1.WorkflowFailed, FinishedAt: &metav1.MicroTime{Time: enginetest.Epoch}, ObservedRetry: "old"}
-	if !decision.FinishedAndUnchanged(wf, status) || decision.ExpiresAt(wf, status) != enginetest.Epoch.Add(time.Hour) {
+	if !decision.FinishedAndNotEditedOrRetried(wf, status) || decision.ExpiresAt(wf, status) != enginetest.Epoch.Add(time.Hour) {
 		t.Fatal("a failed run with no annotation should be settled, and expire in an hour")
 	}
-	if wf.Annotations = map[string]string{v1alpha1.AnnotationRetry: strings.Repeat("x", 99)}; decision.FinishedAndUnchanged(wf, status) {
+	if wf.Annotations = map[string]string{v1alpha1.AnnotationRetry: strings.Repeat("x", 99)}; decision.FinishedAndNotEditedOrRetried(wf, status) {
 		t.Fatal("a retry was requested")
 	}
-	if status.ObservedRetry = decision.RetryToken(wf); !decision.FinishedAndUnchanged(wf, status) || len(status.ObservedRetry) > 63 {
+	if status.ObservedRetry = decision.RetryToken(wf); !decision.FinishedAndNotEditedOrRetried(wf, status) || len(status.ObservedRetry) > 63 {
 		t.Fatal(status.ObservedRetry)
 	}
-	if wf.Generation++; decision.FinishedAndUnchanged(wf, status) {
+	if wf.Generation++; decision.FinishedAndNotEditedOrRetried(wf, status) {
 		t.Fatal("the spec was edited")
 	}
 }
@@ -135,7 +135,7 @@ func TestPodsGetOnlyKueuesLabelsAndTheListedOnes(t *testing.T) {
 	for listed, want := range map[string]int{"": 1, "team": 2, "'*'": 3} {
 		w := enginetest.NewWorld(t, "propagateLabels: ["+listed+"]\ntasks: [{name: a, duration: {a: 1s}}]")
 		w.Workflow.Labels = map[string]string{naming.LabelKueueQueue: "q", "team": "t", "other": "o"}
-		if w.At(0); len(draftOf(w).BasePodRequest().Labels) != want {
+		if w.SetClockAndSettle(0); len(draftOf(w).BasePodRequest().Labels) != want {
 			t.Errorf("with [%s]: %v", listed, draftOf(w).BasePodRequest().Labels)
 		}
 	}

@@ -32,7 +32,7 @@ type Draft struct {
 	LifecycleResults
 
 	// cache holds what has been worked out for one version of Tasks.
-	cache taskCache
+	cache estimateAndArrivalCache
 	// supply caches the autoscaled pools' settings and usable nodes. It is nil until this decision needs it.
 	supply *[2]nodes.AutoscaledPool
 	scans  fullScanSchedule
@@ -40,7 +40,7 @@ type Draft struct {
 
 // LifecycleResults are what package lifecycle has found out in this decision, for the later parts to read.
 type LifecycleResults struct {
-	// Graph is nil if there is no Pipeline. Once package lifecycle has run, each task in Graph.NodesInStatus has the same index
+	// Graph is nil if there is no Pipeline. Once package lifecycle has run, each task in Graph.TaskNodesListedInStatus has the same index
 	// in Tasks.
 	Graph *expand.Graph
 	// HaltReason says why only finally tasks may run from now on, or is empty.
@@ -72,14 +72,14 @@ func (d *Draft) Begin(in Input) {
 	for attempt := range in.Refusals {
 		changed = append(changed, attempt.Task)
 	}
-	d.Tasks.Begin(in.Now, in.LastStatus.Tasks, changed)
+	d.Tasks.BeginDecision(in.Now, in.LastStatus.Tasks, changed)
 }
 
 // End finishes the decision.
 func (d *Draft) End() Output {
 	d.scheduleFullScan()
 	out := d.Output
-	out.Status.Tasks, out.Changes, out.RequeueAt = d.Tasks.End()
+	out.Status.Tasks, out.Changes, out.RequeueAt = d.Tasks.EndDecision()
 	// A large run's lists of pods would otherwise stay in memory until its next decision.
 	d.Input, d.Output = Input{}, Output{}
 	return out
@@ -107,7 +107,7 @@ func (d *Draft) Suspended() bool {
 
 // CountEndedTasks returns how many of the graph's tasks in the status are neither waiting, pending nor running.
 func (d *Draft) CountEndedTasks() int {
-	return d.Tasks.CountInGraph() - d.Tasks.Count(taskstore.Waiting) - d.Tasks.Count(taskstore.Active)
+	return d.Tasks.CountInGraph() - d.Tasks.CountWithTrait(taskstore.Waiting) - d.Tasks.CountWithTrait(taskstore.Active)
 }
 
 // LatestPod returns the pod of a task's latest attempt, or nil.
@@ -128,8 +128,8 @@ func (d *Draft) WhyNotStarted(pod *taskpod.Pod) (reason, message string) {
 		pod.Name, d.Workflow.Namespace)
 }
 
-// RefusalOf returns the API server's refusal of a waiting task's next pod, if that refusal still counts.
-func (d *Draft) RefusalOf(task *v1alpha1.TaskStatus) (_ PodRefusal, refused bool) {
+// RefusalOfNextPod returns the API server's refusal of a waiting task's next pod, if that refusal still counts.
+func (d *Draft) RefusalOfNextPod(task *v1alpha1.TaskStatus) (_ PodRefusal, refused bool) {
 	refusal, refused := d.Refusals[taskstatus.NextAttempt(task)]
 	// On a shared pool a refusal stops counting at its retry time. The task may have to queue for a long time before its
 	// next try, and the cause of the refusal may be gone by then.
@@ -152,12 +152,12 @@ func (d *Draft) HasKueueQueueLabel(i int, pool placement.Pool) bool {
 	return d.Workflow.Labels[naming.LabelKueueQueue] != ""
 }
 
-// ProblemAsIfAlone returns a problem of this run as it would be if the run had the shared pools to itself.
-func (d *Draft) ProblemAsIfAlone(p plan.Problem) plan.Problem {
+// ProblemIgnoringOtherRuns returns a problem of this run as it would be if the run had the shared pools to itself.
+func (d *Draft) ProblemIgnoringOtherRuns(p plan.Problem) plan.Problem {
 	if d.Allocation == nil {
 		return p
 	}
-	return p.WithWidths(d.Graph.DAG, d.Allocation.Limits).AloneOnSharedPools(d.Allocation.Limits)
+	return p.WithTaskWidths(d.Graph.DAG, d.Allocation.Limits).WithSharedPoolsToItself(d.Allocation.Limits)
 }
 
 // BasePodRequest returns the fields that all of the run's pods have in common.

@@ -34,6 +34,6 @@ func (d *Draft) scheduleFullScan() {
 	}
 	d.scans.endedSince += len(d.Ended)
 	if d.Pipeline != nil && !d.Status.Phase.Finished() {
-		d.Tasks.WakeAt(d.nextFullScan())
+		d.Tasks.RequestDecisionAt(d.nextFullScan())
 	}
 }

@@ -30,7 +30,7 @@ type Input struct {
 	Workflow *v1alpha1.Workflow
 	// LastStatus is the status of the previous decision, which may be newer than the stored status.
 	LastStatus v1alpha1.WorkflowStatus
-	// Pipeline is the checked spec. It is nil if Blocked is set, or if the Workflow is FinishedAndUnchanged.
+	// Pipeline is the checked spec. It is nil if Blocked is set, or if the Workflow is FinishedAndNotEditedOrRetried.
 	Pipeline *expand.Pipeline
 	// Template is the version of the WorkflowTemplate that the Pipeline was made from, or nil.
 	Template *v1alpha1.TemplateVersion
@@ -105,9 +105,9 @@ type FetchedOutputs struct {
 	FailingSince time.Time
 }
 
-// FinishedAndUnchanged reports whether a Workflow has finished, and has been neither edited nor retried since. A decision about
+// FinishedAndNotEditedOrRetried reports whether a Workflow has finished, and has been neither edited nor retried since. A decision about
 // such a Workflow needs no Pipeline.
-func FinishedAndUnchanged(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) bool {
+func FinishedAndNotEditedOrRetried(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) bool {
 	return status.Phase.Finished() && status.ObservedGeneration == wf.Generation && !RetryRequested(wf, status)
 }
 

@@ -29,9 +29,9 @@ func (d *Draft) Autoscaled(pool placement.Pool) bool { return d.NodeSupply()[poo
 // PodsHoldingNodes returns the run's pods that have slots of a node or wait for them, in the order of their names. It leaves out
 // the placeholders.
 func (d *Draft) PodsHoldingNodes() (holders []*taskpod.Pod) {
-	for _, pod := range slices.AppendSeq(slices.Collect(d.Pods.Busy()), d.Pods.EndedButStillCounted()) {
+	for _, pod := range slices.AppendSeq(slices.Collect(d.Pods.Busy()), d.Pods.EndedButHoldingResources()) {
 		if holds, until := pod.HoldsOrAwaitsNode(d.Now); holds {
-			d.Tasks.WakeAt(until)
+			d.Tasks.RequestDecisionAt(until)
 			holders = append(holders, pod)
 		}
 	}

@@ -23,15 +23,15 @@ import (
 
 // Cluster is where one Workflow's decisions are carried out.
 type Cluster interface {
-	// Accept receives a decision before any of it is carried out. It keeps the decision's status for a later
+	// AcceptDecision receives a decision before any of it is carried out. It keeps the decision's status for a later
 	// WriteStatus.
-	Accept(ctx context.Context, out *decision.Output) error
-	// Unwritten returns the status that is stored, and how the accepted status's tasks differ from it.
+	AcceptDecision(ctx context.Context, out *decision.Output) error
+	// UnwrittenStatusChanges returns the status that is stored, and how the accepted status's tasks differ from it.
 	// It returns nil if the accepted status is the stored one.
-	Unwritten() (stored *v1alpha1.WorkflowStatus, changes taskstore.TaskChanges)
-	// WriteDue reports whether to write now a status whose write could also wait. urgent is true if the deletion of pods
+	UnwrittenStatusChanges() (stored *v1alpha1.WorkflowStatus, changes taskstore.TaskChanges)
+	// IsStatusWriteDue reports whether to write now a status whose write could also wait. urgent is true if the deletion of pods
 	// waits for the write. If it reports false, the Cluster must trigger another decision later.
-	WriteDue(urgent bool) bool
+	IsStatusWriteDue(urgent bool) bool
 	WriteStatus(ctx context.Context) error
 
 	// CreatePods reports each failure as a Refusal in the Input of the next decision.
@@ -42,20 +42,20 @@ type Cluster interface {
 	CreatePlaceholders(ctx context.Context, requests []taskpod.PlaceholderRequest)
 	// WithdrawPods deletes each pod unless it has changed since it was seen.
 	WithdrawPods(ctx context.Context, pods []*taskpod.Pod) error
-	SignalPods(ctx context.Context, pods []*taskpod.Pod) error
+	AnnotateMainContainerOutcome(ctx context.Context, pods []*taskpod.Pod) error
 
-	// Publish carries out the effects of all decisions that the stored status now includes.
-	Publish(ctx context.Context, effects DeferredEffects)
+	// ApplyDeferredEffects carries out the effects of all decisions that the stored status now includes.
+	ApplyDeferredEffects(ctx context.Context, effects DeferredEffects)
 	DeleteWorkflow(ctx context.Context) error
 }
 
 // SharedPools is one Workflow's connection to the ledger, which records who holds and who awaits the shared pools' slots.
 type SharedPools interface {
-	// Report tells the ledger the Workflow's busy pods and its request for slots in one call. So when a pod ends, the
+	// ReportPodsAndSlotRequest tells the ledger the Workflow's busy pods and its request for slots in one call. So when a pod ends, the
 	// ledger learns of the free slot and of the tasks that have become ready at the same moment. request is nil if the
 	// Workflow wants no more slots.
-	Report(pods iter.Seq[*taskpod.Pod], request *capacity.SlotRequest)
-	Allocation() *capacity.SlotAllocation
+	ReportPodsAndSlotRequest(pods iter.Seq[*taskpod.Pod], request *capacity.SlotRequest)
+	SlotAllocation() *capacity.SlotAllocation
 }
 
 // Driver runs one Workflow. It is not safe for concurrent use.
@@ -63,7 +63,7 @@ type Driver struct {
 	decider decide.Decider
 	ledger  sharedSlotClient
 	// pending has the effects that wait for a status write.
-	pending pendingEffects
+	pending effectsAwaitingStatusWrite
 }
 
 // New returns a Driver that knows nothing of its Workflow yet.
@@ -85,10 +85,10 @@ func New(planner placing.Planner) *Driver {
 func (d *Driver) Sync(ctx context.Context, in decision.Input, shared SharedPools, cluster Cluster) error {
 	out := d.decide(in, shared)
 	d.pending.add(&out, in.LastStatus.FinishedAt != nil)
-	if err := cluster.Accept(ctx, &out); err != nil {
+	if err := cluster.AcceptDecision(ctx, &out); err != nil {
 		return err
 	}
-	if stored, changes := cluster.Unwritten(); stored != nil && MustWriteStatusBeforeActing(stored, changes, &out) {
+	if stored, changes := cluster.UnwrittenStatusChanges(); stored != nil && MustWriteStatusBeforeActing(stored, changes, &out) {
 		if err := cluster.WriteStatus(ctx); err != nil {
 			return err
 		}
@@ -98,19 +98,19 @@ func (d *Driver) Sync(ctx context.Context, in decision.Input, shared SharedPools
 		cluster.CreatePods(ctx, out.Create)
 		cluster.CreatePlaceholders(ctx, out.CreatePlaceholders)
 	}
-	if err := errors.Join(deleteErr, cluster.WithdrawPods(ctx, out.Withdraw), cluster.SignalPods(ctx, out.Signal)); err != nil {
+	if err := errors.Join(deleteErr, cluster.WithdrawPods(ctx, out.Withdraw), cluster.AnnotateMainContainerOutcome(ctx, out.Signal)); err != nil {
 		return err
 	}
-	if stored, _ := cluster.Unwritten(); stored != nil {
-		if !cluster.WriteDue(len(d.pending.Delete) > 0) {
+	if stored, _ := cluster.UnwrittenStatusChanges(); stored != nil {
+		if !cluster.IsStatusWriteDue(len(d.pending.Delete) > 0) {
 			return nil
 		}
 		if err := cluster.WriteStatus(ctx); err != nil {
 			return err
 		}
 	}
-	cluster.Publish(ctx, d.pending.DeferredEffects)
-	if d.pending = (pendingEffects{}); out.Expired {
+	cluster.ApplyDeferredEffects(ctx, d.pending.DeferredEffects)
+	if d.pending = (effectsAwaitingStatusWrite{}); out.Expired {
 		return cluster.DeleteWorkflow(ctx)
 	}
 	return nil
@@ -122,13 +122,13 @@ func (d *Driver) decide(in decision.Input, shared SharedPools) decision.Output {
 	if shared == nil {
 		return d.decider.Decide(in)
 	}
-	in.Allocation = shared.Allocation()
+	in.Allocation = shared.SlotAllocation()
 	d.ledger.shared, d.ledger.seen = shared, *in.Allocation
 	out := d.decider.Decide(in)
-	shared.Report(d.decider.BusyPods(), out.SlotRequest)
+	shared.ReportPodsAndSlotRequest(d.decider.PossiblyRunningPods(), out.SlotRequest)
 	// When a report changes who gets the shared pools' slots, the other Workflows are woken but not the one that reported. So
 	// this Workflow checks whether its own share has changed.
-	if out.SlotRequest != nil && shared.Allocation().HasRelevantChangeSince(&d.ledger.seen) {
+	if out.SlotRequest != nil && shared.SlotAllocation().NeedsReconcileSince(&d.ledger.seen) {
 		out.RequeueAt = in.Now
 	}
 	return out
@@ -143,23 +143,23 @@ type sharedSlotClient struct {
 }
 
 func (c *sharedSlotClient) RequestSlots(request *capacity.SlotRequest) map[naming.Attempt]capacity.QueuePosition {
-	c.shared.Report(c.decider.BusyPods(), request)
-	c.seen.Positions = c.shared.Allocation().Positions
+	c.shared.ReportPodsAndSlotRequest(c.decider.PossiblyRunningPods(), request)
+	c.seen.Positions = c.shared.SlotAllocation().Positions
 	return c.seen.Positions
 }
 
 // NeedsAllPods reports whether the next Input must have all the Workflow's pods as ChangedPods.
 func (d *Driver) NeedsAllPods() bool { return d.decider.NeedsAllPods() }
 
-// ForgetPods makes the next decision read all pods again. It is for a caller that has lost track of which pods have
+// RequireAllPodsInNextSync makes the next decision read all pods again. It is for a caller that has lost track of which pods have
 // changed.
-func (d *Driver) ForgetPods() { d.decider.Reset() }
+func (d *Driver) RequireAllPodsInNextSync() { d.decider.Reset() }
 
 // Reset forgets all decisions since the last status write, for a caller that goes back to the stored status. It drops
 // their pending effects too, because those decisions will be made again.
 func (d *Driver) Reset() {
 	d.decider.Reset()
-	d.pending = pendingEffects{}
+	d.pending = effectsAwaitingStatusWrite{}
 }
 
 // MustWriteStatusBeforeActing reports whether the status must be written before the decision's pods are created or withdrawn. It must

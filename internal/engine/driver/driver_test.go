@@ -39,20 +39,20 @@ func newRecorder(t *testing.T) *recorder {
 	return &recorder{TB: t, driver: driver.New(&placing.InlinePlanner{Context: t.Context()}), in: enginetest.NewWorld(t, chain).Input, pods: map[string]*taskpod.Pod{}}
 }
 
-func (r *recorder) Accept(_ context.Context, out *decision.Output) error {
+func (r *recorder) AcceptDecision(_ context.Context, out *decision.Output) error {
 	r.accepted, r.in.LastStatus = *out, out.Status
 	r.changes.Add(out.Changes)
 	return nil
 }
 
-func (r *recorder) Unwritten() (*v1alpha1.WorkflowStatus, taskstore.TaskChanges) {
+func (r *recorder) UnwrittenStatusChanges() (*v1alpha1.WorkflowStatus, taskstore.TaskChanges) {
 	if enginetest.JSON(r.stored) == enginetest.JSON(r.accepted.Status) {
 		return nil, taskstore.TaskChanges{}
 	}
 	return &r.stored, r.changes
 }
 
-func (r *recorder) WriteDue(urgent bool) bool { return r.writeDue || urgent }
+func (r *recorder) IsStatusWriteDue(urgent bool) bool { return r.writeDue || urgent }
 
 func (r *recorder) WriteStatus(context.Context) error {
 	if r.writeErr == nil {
@@ -68,8 +68,8 @@ func (r *recorder) CreatePods(_ context.Context, launches []decision.PodToCreate
 	}
 }
 
-func (*recorder) WithdrawPods(context.Context, []*taskpod.Pod) error { return nil }
-func (*recorder) SignalPods(context.Context, []*taskpod.Pod) error   { return nil }
+func (*recorder) WithdrawPods(context.Context, []*taskpod.Pod) error                 { return nil }
+func (*recorder) AnnotateMainContainerOutcome(context.Context, []*taskpod.Pod) error { return nil }
 
 func (r *recorder) CreatePlaceholders(_ context.Context, requests []taskpod.PlaceholderRequest) {
 	for _, request := range requests {
@@ -85,7 +85,7 @@ func (r *recorder) DeletePlaceholders(_ context.Context, pods []*taskpod.Pod) er
 	return nil
 }
 
-func (r *recorder) Publish(_ context.Context, effects driver.DeferredEffects) {
+func (r *recorder) ApplyDeferredEffects(_ context.Context, effects driver.DeferredEffects) {
 	for _, event := range effects.Events {
 		r.writes = append(r.writes, event.Reason)
 	}
@@ -167,13 +167,13 @@ type soleTenant struct {
 	now *time.Time
 }
 
-func (l soleTenant) Report(pods iter.Seq[*taskpod.Pod], request *capacity.SlotRequest) {
-	l.ReportPodsAndRequest(enginetest.LedgerKey(0), taskpod.PodsHoldingSlots(slices.Collect(pods), *l.now), request, *l.now)
+func (l soleTenant) ReportPodsAndSlotRequest(pods iter.Seq[*taskpod.Pod], request *capacity.SlotRequest) {
+	l.ReportPodsAndRequest(enginetest.WorkflowKeyOfWorld(0), taskpod.PodsHoldingSlots(slices.Collect(pods), *l.now), request, *l.now)
 	l.AssignFreeSlots(*l.now)
 }
 
-func (l soleTenant) Allocation() *capacity.SlotAllocation {
-	return l.SlotAllocationFor(enginetest.LedgerKey(0), *l.now)
+func (l soleTenant) SlotAllocation() *capacity.SlotAllocation {
+	return l.SlotAllocationFor(enginetest.WorkflowKeyOfWorld(0), *l.now)
 }
 
 func TestAChildGetsItsParentsSlotWithinOneDecision(t *testing.T) {
@@ -195,7 +195,7 @@ func TestAChildGetsItsParentsSlotWithinOneDecision(t *testing.T) {
 
 func TestAPlaceholderIsGoneBeforeItsTasksPodIsCreated(t *testing.T) {
 	r := newRecorder(t)
-	r.in = enginetest.NewWorldOn(t, "b: {autoscaling: {bootTime: 2m, idleTime: 1m}}", "tasks: [{name: a, duration: {a: 1m}}, {name: b, dependsOn: [a], duration: {b: 1m}}]").Input
+	r.in = enginetest.NewWorldWithPools(t, "b: {autoscaling: {bootTime: 2m, idleTime: 1m}}", "tasks: [{name: a, duration: {a: 1m}}, {name: b, dependsOn: [a], duration: {b: 1m}}]").Input
 	r.expect("status, create a, hold for b, Planned")
 	r.end("a", taskpod.Succeeded)
 	r.expect("let go of b, create b")

@@ -12,15 +12,15 @@ type DeferredEffects struct {
 	RunFinished bool
 }
 
-// pendingEffects collects DeferredEffects until a status is stored. A decision whose write fails may be made again, and would
+// effectsAwaitingStatusWrite collects DeferredEffects until a status is stored. A decision whose write fails may be made again, and would
 // otherwise send its Events twice.
-type pendingEffects struct {
+type effectsAwaitingStatusWrite struct {
 	DeferredEffects
 	// deleteIndex and releaseIndex find a pod in Delete and in Release by its name.
 	deleteIndex, releaseIndex map[string]int
 }
 
-func (p *pendingEffects) add(out *decision.Output, hadFinished bool) {
+func (p *effectsAwaitingStatusWrite) add(out *decision.Output, hadFinished bool) {
 	if p.deleteIndex == nil {
 		p.deleteIndex, p.releaseIndex = map[string]int{}, map[string]int{}
 	}

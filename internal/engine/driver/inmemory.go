@@ -9,38 +9,40 @@ import (
 	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
-// StatusInMemory implements the status methods of a Cluster for a simulated cluster. Every accepted status counts as
+// SimulatedClusterBase implements the status methods of a Cluster for a simulated cluster. Every accepted status counts as
 // stored at once. Simulated pods need no signal, and a simulated Workflow never expires.
-type StatusInMemory struct {
+type SimulatedClusterBase struct {
 	// Last is the latest decision.
 	Last decision.Output
 }
 
-// Accept stores the decision in Last.
-func (s *StatusInMemory) Accept(_ context.Context, out *decision.Output) error {
+// AcceptDecision stores the decision in Last.
+func (s *SimulatedClusterBase) AcceptDecision(_ context.Context, out *decision.Output) error {
 	s.Last = *out
 	return nil
 }
 
-// Unwritten always returns nil.
-func (*StatusInMemory) Unwritten() (*v1alpha1.WorkflowStatus, taskstore.TaskChanges) {
+// UnwrittenStatusChanges always returns nil.
+func (*SimulatedClusterBase) UnwrittenStatusChanges() (*v1alpha1.WorkflowStatus, taskstore.TaskChanges) {
 	return nil, taskstore.TaskChanges{}
 }
 
-// WriteDue is never asked, since no status is unwritten.
-func (*StatusInMemory) WriteDue(bool) bool { return true }
+// IsStatusWriteDue is never asked, since no status is unwritten.
+func (*SimulatedClusterBase) IsStatusWriteDue(bool) bool { return true }
 
 // WriteStatus is never called, since no status is unwritten.
-func (*StatusInMemory) WriteStatus(context.Context) error { return nil }
+func (*SimulatedClusterBase) WriteStatus(context.Context) error { return nil }
 
 // CreatePlaceholders does nothing. A cluster with autoscaled pools must override this method.
-func (*StatusInMemory) CreatePlaceholders(context.Context, []taskpod.PlaceholderRequest) {}
+func (*SimulatedClusterBase) CreatePlaceholders(context.Context, []taskpod.PlaceholderRequest) {}
 
 // DeletePlaceholders does nothing. A cluster with autoscaled pools must override this method.
-func (*StatusInMemory) DeletePlaceholders(context.Context, []*taskpod.Pod) error { return nil }
+func (*SimulatedClusterBase) DeletePlaceholders(context.Context, []*taskpod.Pod) error { return nil }
 
-// SignalPods does nothing.
-func (*StatusInMemory) SignalPods(context.Context, []*taskpod.Pod) error { return nil }
+// AnnotateMainContainerOutcome does nothing.
+func (*SimulatedClusterBase) AnnotateMainContainerOutcome(context.Context, []*taskpod.Pod) error {
+	return nil
+}
 
 // DeleteWorkflow does nothing.
-func (*StatusInMemory) DeleteWorkflow(context.Context) error { return nil }
+func (*SimulatedClusterBase) DeleteWorkflow(context.Context) error { return nil }

@@ -134,14 +134,14 @@ func (p *Planner) startSearch(request placing.PlanRequest) *planSearch {
 	if !request.Urgent {
 		defer solver.Clock.AfterFunc(quickSolveTime, stopQuick).Stop()
 	}
-	if s.plan, s.err = solver.solveSafely(quick, problem); s.err != nil || quick.Err() == nil {
+	if s.plan, s.err = solver.solveRecoveringFromPanic(quick, problem); s.err != nil || quick.Err() == nil {
 		finish()
 		return s
 	}
 	go func() {
 		select {
 		case solver.searching <- struct{}{}:
-			s.plan, s.err = solver.solveSafely(ctx, problem)
+			s.plan, s.err = solver.solveRecoveringFromPanic(ctx, problem)
 			<-solver.searching
 		// If no background search is free within the Workflow's whole time limit, the Workflow runs the quick search's
 		// plan. That plan is valid and has a true lower bound.
@@ -154,8 +154,8 @@ func (p *Planner) startSearch(request placing.PlanRequest) *planSearch {
 	return s
 }
 
-// solveSafely turns a panic into an error, because a panic in the background would end the process.
-func (s *Solver) solveSafely(ctx context.Context, problem plan.Problem) (_ *plan.Plan, err error) {
+// solveRecoveringFromPanic turns a panic into an error, because a panic in the background would end the process.
+func (s *Solver) solveRecoveringFromPanic(ctx context.Context, problem plan.Problem) (_ *plan.Plan, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("the solver failed: %v", cause)
@@ -166,14 +166,14 @@ func (s *Solver) solveSafely(ctx context.Context, problem plan.Problem) (_ *plan
 
 // Review answers a quick review at once. It starts any other review in the background, so that no ready task waits for it.
 func (p *Planner) Review(request *placing.ReviewRequest) *placing.ReviewResult {
-	if request.IsQuick() {
-		return p.solver.reviewSafely(p.ctx, request)
+	if request.IsQuickToCompute() {
+		return p.solver.reviewRecoveringFromPanic(p.ctx, request)
 	}
 	review := &backgroundReview{done: make(chan struct{})}
 	p.review = review
 	go func() {
 		p.solver.reviewing <- struct{}{}
-		review.result = p.solver.reviewSafely(p.ctx, request)
+		review.result = p.solver.reviewRecoveringFromPanic(p.ctx, request)
 		<-p.solver.reviewing
 		close(review.done)
 		p.wake()
@@ -195,19 +195,19 @@ func (p *Planner) TakeReview() (result *placing.ReviewResult, underWay bool) {
 	}
 }
 
-// reviewSafely runs a review. If the review fails or panics, it reports the error and returns a result that leaves the
+// reviewRecoveringFromPanic runs a review. If the review fails or panics, it reports the error and returns a result that leaves the
 // run as it is.
-func (s *Solver) reviewSafely(ctx context.Context, request *placing.ReviewRequest) (result *placing.ReviewResult) {
+func (s *Solver) reviewRecoveringFromPanic(ctx context.Context, request *placing.ReviewRequest) (result *placing.ReviewResult) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			s.OnReviewError(fmt.Errorf("panic: %v", cause))
-			result = request.UnchangedResult()
+			result = request.ResultKeepingPlacement()
 		}
 	}()
 	outlook, err := request.Run(ctx)
 	if err != nil {
 		s.OnReviewError(err)
-		return request.UnchangedResult()
+		return request.ResultKeepingPlacement()
 	}
 	return request.Result(outlook)
 }

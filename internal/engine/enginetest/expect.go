@@ -31,8 +31,8 @@ func (w *World) Expect(phase v1alpha1.WorkflowPhase, pods int) {
 	}
 }
 
-// ExpectBusy checks which pods run, each written as its task and its args, in alphabetical order.
-func (w *World) ExpectBusy(want ...string) {
+// ExpectRunningPods checks which pods run, each written as its task and its args, in alphabetical order.
+func (w *World) ExpectRunningPods(want ...string) {
 	w.T.Helper()
 	var got []string
 	for _, pod := range w.Pods {
@@ -77,9 +77,9 @@ func (w *World) ExpectEvents(want ...string) {
 	w.Events = nil
 }
 
-// ExpectWake follows the RequeueAt times of successive decisions, and checks that one of them is exactly this offset
+// ExpectRequeueAt follows the RequeueAt times of successive decisions, and checks that one of them is exactly this offset
 // from the Epoch. It does not change the World.
-func (w *World) ExpectWake(offset time.Duration) {
+func (w *World) ExpectRequeueAt(offset time.Duration) {
 	w.T.Helper()
 	in, memory := w.input(), w.Memory
 	for out := w.Last; out.RequeueAt.Sub(Epoch) != offset; {

@@ -33,18 +33,18 @@ type LargeRun struct {
 // NewLargeRun returns a run about which nothing has been decided yet. poolsFile may be empty.
 func NewLargeRun(t testing.TB, spec, poolsFile string) *LargeRun {
 	r := &LargeRun{TB: t, In: NewWorld(t, "solverTimeLimit: 1ms\n"+spec).Input, Existing: map[string]*taskpod.Pod{}}
-	r.In.DetailBudget, r.Decider = decision.Unlimited, decide.Decider{Planner: withoutReviews{&placing.InlinePlanner{Context: t.Context()}}, Ledger: r}
+	r.In.DetailBudget, r.Decider = decision.Unlimited, decide.Decider{Planner: plannerWithoutReviews{&placing.InlinePlanner{Context: t.Context()}}, Ledger: r}
 	if poolsFile != "" {
 		r.Ledger = NewSharedWorld(t, poolsFile).Ledger
 	}
 	return r
 }
 
-// withoutReviews is a Planner that never finishes a review. The controller reviews a large run in the background, so a
+// plannerWithoutReviews is a Planner that never finishes a review. The controller reviews a large run in the background, so a
 // review must not count toward a decision's time.
-type withoutReviews struct{ *placing.InlinePlanner }
+type plannerWithoutReviews struct{ *placing.InlinePlanner }
 
-func (withoutReviews) Review(*placing.ReviewRequest) *placing.ReviewResult { return nil }
+func (plannerWithoutReviews) Review(*placing.ReviewRequest) *placing.ReviewResult { return nil }
 
 // FanOutSpec returns a spec with one fan-out, called "each", that has these further fields.
 func FanOutSpec(items int, fields string) string {
@@ -59,7 +59,7 @@ func (r *LargeRun) RequestSlots(*capacity.SlotRequest) map[naming.Attempt]capaci
 // Decide makes one decision, and carries out nothing of it.
 func (r *LargeRun) Decide() decision.Output {
 	if r.Ledger != nil {
-		r.In.Allocation = r.Ledger.SlotAllocationFor(LedgerKey(0), r.In.Now)
+		r.In.Allocation = r.Ledger.SlotAllocationFor(WorkflowKeyOfWorld(0), r.In.Now)
 	}
 	out := r.Decider.Decide(r.In)
 	r.In.LastStatus, r.In.ChangedPods, r.In.DeletedPods, r.Changes = out.Status, nil, nil, r.Changes+len(out.Changes.Tasks)
@@ -80,7 +80,7 @@ func (r *LargeRun) Settle() *LargeRun {
 		}
 		acted = out.Changes.Any() || len(out.Create)+len(out.Delete) > 0
 		if r.Ledger != nil {
-			r.Ledger.ReportPodsAndRequest(LedgerKey(0), taskpod.PodsHoldingSlots(slices.Collect(r.Decider.BusyPods()), r.In.Now), out.SlotRequest, r.In.Now)
+			r.Ledger.ReportPodsAndRequest(WorkflowKeyOfWorld(0), taskpod.PodsHoldingSlots(slices.Collect(r.Decider.PossiblyRunningPods()), r.In.Now), out.SlotRequest, r.In.Now)
 			if round := r.Ledger.NextJointReplan(r.In.Now); round != nil {
 				acted = len(r.Ledger.PlanAllWorkflows(r.Context(), round)) > 0 || acted
 			}

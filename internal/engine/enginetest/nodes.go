@@ -13,14 +13,14 @@ import (
 	"github.com/duopool/duopool/internal/spec/pools"
 )
 
-// NewWorldOn is NewWorld with the pools of a pools file. A new pod on an autoscaled pool has no node until Bind gives it one.
-func NewWorldOn(t testing.TB, poolsFile, spec string) *World {
+// NewWorldWithPools is NewWorld with the pools of a pools file. A new pod on an autoscaled pool has no node until Bind gives it one.
+func NewWorldWithPools(t testing.TB, poolsFile, spec string) *World {
 	parsed, err := pools.Parse([]byte(poolsFile))
 	if err != nil {
 		t.Fatal(err)
 	}
 	w := newWorld(t, spec, parsed)
-	w.Nodes = fleet.New(parsed.Scaling()).NewBillingAccount()
+	w.Nodes = fleet.New(parsed.AutoscalingSettings()).NewBillingAccount()
 	return w
 }
 
@@ -49,7 +49,7 @@ func (w *World) MarkNodesStarting() {
 // Bind puts a pod on a node, where it runs from now, and settles.
 func (w *World) Bind(pod *taskpod.Pod, node string) {
 	w.T.Helper()
-	pod.Node, pod.ScheduledAt, pod.Outcome = node, w.Now, taskpod.Outcome{State: taskpod.Running, StartedAt: w.Now}
+	pod.Node, pod.ScheduledAt, pod.AttemptOutcome = node, w.Now, taskpod.AttemptOutcome{State: taskpod.Running, StartedAt: w.Now}
 	w.Settle()
 }
 

@@ -24,8 +24,8 @@ func (w *World) Pod(task string) *taskpod.Pod {
 	return nil
 }
 
-// Delete deletes a pod, which stops at once.
-func (w *World) Delete(pod *taskpod.Pod) {
+// DeletePod deletes a pod, which stops at once.
+func (w *World) DeletePod(pod *taskpod.Pod) {
 	if pod.GraceEndsAt, pod.Busy = w.Now, false; pod.State <= taskpod.Running {
 		pod.State = taskpod.Disrupted
 	}
@@ -39,19 +39,19 @@ func (w *World) Start(task string) {
 	w.Settle()
 }
 
-// End ends a pod in the given state, and makes no decision.
-func (w *World) End(pod *taskpod.Pod, state taskpod.AttemptState, at time.Time) {
+// EndPod ends a pod in the given state, and makes no decision.
+func (w *World) EndPod(pod *taskpod.Pod, state taskpod.AttemptState, at time.Time) {
 	pod.State, pod.Busy, pod.FinishedAt = state, false, at.Truncate(time.Second)
 	if state == taskpod.Failed {
 		pod.Reason, pod.Message, pod.ExitCode = "Error", "exit code 1", 1
 	}
 }
 
-// Finish ends a task's pod at an offset from the Epoch, moves the clock to that time, and calls Settle.
-func (w *World) Finish(task string, state taskpod.AttemptState, offset time.Duration) {
+// EndTaskPodAndSettle ends a task's pod at an offset from the Epoch, moves the clock to that time, and calls Settle.
+func (w *World) EndTaskPodAndSettle(task string, state taskpod.AttemptState, offset time.Duration) {
 	w.T.Helper()
-	w.End(w.Pod(task), state, Epoch.Add(offset))
-	w.At(offset)
+	w.EndPod(w.Pod(task), state, Epoch.Add(offset))
+	w.SetClockAndSettle(offset)
 }
 
 // FinishInOneSecond calls Finish for a second from now. It fails the test if the task is not running.
@@ -60,7 +60,7 @@ func (w *World) FinishInOneSecond(task string, state taskpod.AttemptState) {
 	if pod := w.Pod(task); pod == nil || !pod.Busy {
 		w.T.Fatalf("%s is not running: %+v", task, w.Status.Tasks)
 	}
-	w.Finish(task, state, w.Now.Sub(Epoch)+time.Second)
+	w.EndTaskPodAndSettle(task, state, w.Now.Sub(Epoch)+time.Second)
 }
 
 // SucceedWithOutput lets a task succeed a second from now, with a value for its output "out".
@@ -75,24 +75,24 @@ func (w *World) SucceedWithFile(task string, exported bool) {
 	w.T.Helper()
 	pod := w.Pod(task)
 	sources := taskpod.OutputSources{Reporter: "m", Files: []taskpod.ProducedFile{{Name: "f", Store: w.Pipeline.Settings().Stores[dag.PoolOf(pod.Pool)].ID, Exported: exported}}}
-	message, _ := json.Marshal(runner.Report{Files: []*runner.UploadedFile{{Bytes: 1}}})
-	SetResults(pod, JSON(sources), runner.ReportPrefix+string(message))
+	message, _ := json.Marshal(runner.TerminationReport{Files: []*runner.UploadedFile{{Bytes: 1}}})
+	SetOutputsAndFiles(pod, JSON(sources), runner.ReportPrefix+string(message))
 	w.FinishInOneSecond(task, taskpod.Succeeded)
 }
 
 // SetReportedOutput gives a pod the termination message of a runner that has found this value for the output "out".
 func SetReportedOutput(pod *taskpod.Pod, out string) {
-	message, _ := json.Marshal(runner.Report{Outputs: map[string]string{"out": out}})
+	message, _ := json.Marshal(runner.TerminationReport{Outputs: map[string]string{"out": out}})
 	SetTerminationMessage(pod, runner.ReportPrefix+string(message))
 }
 
 // SetTerminationMessage gives a pod's main container a termination message.
 func SetTerminationMessage(pod *taskpod.Pod, message string) {
-	SetResults(pod, `{"reporter":"m"}`, message)
+	SetOutputsAndFiles(pod, `{"reporter":"m"}`, message)
 }
 
-// SetResults gives a pod the results of a termination message. sources is the pod's taskpod.OutputSources in JSON.
-func SetResults(pod *taskpod.Pod, sources, message string) {
+// SetOutputsAndFiles gives a pod the results of a termination message. sources is the pod's taskpod.OutputSources in JSON.
+func SetOutputsAndFiles(pod *taskpod.Pod, sources, message string) {
 	pod.OutputsAndFiles = taskpod.Observe(&corev1.Pod{
 		ObjectMeta: metav1.ObjectMeta{Annotations: map[string]string{v1alpha1.AnnotationOutputs: sources, v1alpha1.AnnotationMainContainer: "m"}},
 		Status:     corev1.PodStatus{ContainerStatuses: []corev1.ContainerStatus{{Name: "m", State: corev1.ContainerState{Terminated: &corev1.ContainerStateTerminated{Message: message}}}}},

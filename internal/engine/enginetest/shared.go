@@ -35,8 +35,8 @@ func NewSharedWorld(t testing.TB, poolsFile string) *SharedWorld {
 	return &SharedWorld{TB: t, Ledger: capacity.NewSlotLedger(parsed)}
 }
 
-// LedgerKey returns the namespace and name under which World i asks for the shared pools' slots. Each namespace has 50 Worlds.
-func LedgerKey(i int) types.NamespacedName {
+// WorkflowKeyOfWorld returns the namespace and name under which World i asks for the shared pools' slots. Each namespace has 50 Worlds.
+func WorkflowKeyOfWorld(i int) types.NamespacedName {
 	return types.NamespacedName{Namespace: fmt.Sprint("n", i/50), Name: fmt.Sprint(i)}
 }
 
@@ -44,7 +44,7 @@ func LedgerKey(i int) types.NamespacedName {
 func (s *SharedWorld) Add(spec string) *World {
 	w := NewWorld(s, spec)
 	s.Worlds = append(s.Worlds, w)
-	s.At(s.Now)
+	s.SetClockAndSettle(s.Now)
 	return w
 }
 
@@ -52,9 +52,9 @@ func (s *SharedWorld) Add(spec string) *World {
 func (s *SharedWorld) Decide(i int) (acted bool) {
 	w := s.Worlds[i]
 	w.Now = Epoch.Add(s.Now)
-	w.Allocation = s.Ledger.SlotAllocationFor(LedgerKey(i), w.Now)
+	w.Allocation = s.Ledger.SlotAllocationFor(WorkflowKeyOfWorld(i), w.Now)
 	report := func(request *capacity.SlotRequest) (anyGranted bool) {
-		s.Ledger.ReportPodsAndRequest(LedgerKey(i), taskpod.PodsHoldingSlots(w.Pods, w.Now), request, w.Now)
+		s.Ledger.ReportPodsAndRequest(WorkflowKeyOfWorld(i), taskpod.PodsHoldingSlots(w.Pods, w.Now), request, w.Now)
 		return len(s.Ledger.AssignFreeSlots(w.Now)) > 0
 	}
 	if s.GrantsAtOnce {
@@ -62,16 +62,16 @@ func (s *SharedWorld) Decide(i int) (acted bool) {
 			if report(request) {
 				s.NewGrants++
 			}
-			return s.Ledger.SlotAllocationFor(LedgerKey(i), w.Now).Positions
+			return s.Ledger.SlotAllocationFor(WorkflowKeyOfWorld(i), w.Now).Positions
 		}
 	}
 	acted = w.Step()
 	return report(w.Last.SlotRequest) || acted
 }
 
-// At moves the clock to an offset from the Epoch. It then runs the Worlds' decisions and the joint plan of all Workflows
+// SetClockAndSettle moves the clock to an offset from the Epoch. It then runs the Worlds' decisions and the joint plan of all Workflows
 // until nothing more changes.
-func (s *SharedWorld) At(offset time.Duration) {
+func (s *SharedWorld) SetClockAndSettle(offset time.Duration) {
 	s.Now = offset
 	for quiet, rounds := 0, 0; quiet < 2; quiet, rounds = quiet+1, rounds+1 {
 		for i := range s.Worlds {

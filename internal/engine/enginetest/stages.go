@@ -16,8 +16,8 @@ type StoredWorkflowSnapshots struct {
 	Succeeded, Failed *v1alpha1.Workflow
 }
 
-// NewStages runs a Workflow with prices, an output, a fan-out on pool B and a file that is copied to pool A.
-func NewStages(t testing.TB) (stages StoredWorkflowSnapshots) {
+// NewStoredWorkflowSnapshots runs a Workflow with prices, an output, a fan-out on pool B and a file that is copied to pool A.
+func NewStoredWorkflowSnapshots(t testing.TB) (stages StoredWorkflowSnapshots) {
 	for _, end := range []taskpod.AttemptState{taskpod.Succeeded, taskpod.Failed} {
 		w := NewWorld(t, `pools: {a: {pricePerHour: '360', store: {url: 's3://a'}}, b: {pricePerHour: '3600', store: {url: 's3://b'}}}
 tasks:
@@ -30,12 +30,12 @@ tasks:
 			wf.Status = *w.Status.DeepCopy()
 			return wf
 		}
-		w.Restart()
+		w.RestartController()
 		w.Settle()
 		w.SucceedWithOutput("list", `["x", "<b>"]`)
 		w.SucceedWithFile("each.x", false)
 		w.FinishInOneSecond("each.<b>", taskpod.Failed)
-		w.At(15 * time.Second)
+		w.SetClockAndSettle(15 * time.Second)
 		w.Start("each.<b>")
 		if stages.Running = stored(); end == taskpod.Failed {
 			w.FinishInOneSecond("each.<b>", taskpod.Failed)
@@ -46,10 +46,10 @@ tasks:
 		for !w.Status.Phase.Finished() {
 			for _, pod := range w.Pods {
 				if pod.State < taskpod.Succeeded {
-					w.End(pod, taskpod.Succeeded, w.Now)
+					w.EndPod(pod, taskpod.Succeeded, w.Now)
 				}
 			}
-			w.At(w.Now.Sub(Epoch) + time.Second)
+			w.SetClockAndSettle(w.Now.Sub(Epoch) + time.Second)
 		}
 		stages.Succeeded = stored()
 	}

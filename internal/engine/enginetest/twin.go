@@ -47,9 +47,9 @@ type recordedPlannerAnswers struct {
 	grants    []map[naming.Attempt]capacity.QueuePosition
 }
 
-// recordOrRepeat calls ask and records the answer for the new Decider, and replays the recorded answers for the long-lived
+// recordOrReplayAnswer calls ask and records the answer for the new Decider, and replays the recorded answers for the long-lived
 // Decider. It gives the last answer again if the long-lived Decider asks more often than the new Decider did.
-func recordOrRepeat[T any](a *recordedPlannerAnswers, list *[]T, ask func() T) T {
+func recordOrReplayAnswer[T any](a *recordedPlannerAnswers, list *[]T, ask func() T) T {
 	if !a.repeating || len(*list) == 0 {
 		*list = append(*list, ask())
 		return (*list)[len(*list)-1]
@@ -65,15 +65,15 @@ func (a *recordedPlannerAnswers) Plan(request placing.PlanRequest) *plan.Plan {
 	if a.world.SolverBusy {
 		return nil
 	}
-	return recordOrRepeat(a, &a.plans, func() *plan.Plan { return a.InlinePlanner.Plan(request) })
+	return recordOrReplayAnswer(a, &a.plans, func() *plan.Plan { return a.InlinePlanner.Plan(request) })
 }
 
 func (a *recordedPlannerAnswers) Review(request *placing.ReviewRequest) *placing.ReviewResult {
-	return recordOrRepeat(a, &a.reviews, func() *placing.ReviewResult { return a.InlinePlanner.Review(request) })
+	return recordOrReplayAnswer(a, &a.reviews, func() *placing.ReviewResult { return a.InlinePlanner.Review(request) })
 }
 
 func (a *recordedPlannerAnswers) RequestSlots(request *capacity.SlotRequest) map[naming.Attempt]capacity.QueuePosition {
-	return recordOrRepeat(a, &a.grants, func() map[naming.Attempt]capacity.QueuePosition { return a.world.requestSlots(request) })
+	return recordOrReplayAnswer(a, &a.grants, func() map[naming.Attempt]capacity.QueuePosition { return a.world.requestSlots(request) })
 }
 
 // JSON returns a value as indented JSON, for a test to compare or print.
@@ -90,7 +90,7 @@ func decideWithNewDecider(in decision.Input, memory decide.StateOutsideStatus, a
 	return out, decider.Memory
 }
 
-func (w *World) decideAndCompareWithTwin() decision.Output {
+func (w *World) decideWithBothDeciders() decision.Output {
 	w.T.Helper()
 	t, in := &w.twin, w.input()
 	t.answers = recordedPlannerAnswers{InlinePlanner: placing.InlinePlanner{Context: w.T.Context()}, world: w}
@@ -179,7 +179,7 @@ func (w *World) expectDisplayGraphMatches() {
 	outline := func(opts expand.Options) (lines []string) {
 		pipeline, _ := expand.New(&wf, &wf.Spec, opts)
 		g := pipeline.Expand(w.Status.Tasks, w.Status.Outcome)
-		for i, node := range g.NodesInStatus() {
+		for i, node := range g.TaskNodesListedInStatus() {
 			lines = append(lines, fmt.Sprint(g.Tasks[i].Name, node.Kind, node.Gate, g.Tasks[i].Time, g.Tasks[i].Inputs))
 		}
 		return lines

@@ -67,12 +67,12 @@ func NewWorld(t testing.TB, spec string) *World { return newWorld(t, spec, pools
 func newWorld(t testing.TB, spec string, nodePools pools.Pools) *World {
 	w := &World{T: t, pools: nodePools, Args: map[*taskpod.Pod]string{}, Input: decision.Input{Workflow: &v1alpha1.Workflow{}, Now: Epoch, DetailBudget: dag.MaxBytes}}
 	w.Workflow.CreationTimestamp.Time, w.Workflow.UID = Epoch, "uid"
-	w.Edit(spec)
+	w.ReplaceSpec(spec)
 	return w
 }
 
-// Edit replaces the spec.
-func (w *World) Edit(spec string) {
+// ReplaceSpec replaces the spec.
+func (w *World) ReplaceSpec(spec string) {
 	w.T.Helper()
 	w.Workflow.Generation++
 	w.Refusals, w.Workflow.Spec = map[naming.Attempt]decision.PodRefusal{}, v1alpha1.WorkflowSpec{}
@@ -82,11 +82,11 @@ func (w *World) Edit(spec string) {
 	if err := yaml.UnmarshalStrict([]byte(spec), &w.Workflow.Spec); err != nil {
 		w.T.Fatal(err)
 	}
-	w.Restart()
+	w.RestartController()
 }
 
-// Restart simulates a restart of the controller, by building the Pipeline, the Estimator and the long-lived Decider again.
-func (w *World) Restart() {
+// RestartController simulates a restart of the controller, by building the Pipeline, the Estimator and the long-lived Decider again.
+func (w *World) RestartController() {
 	w.T.Helper()
 	wf := *w.Workflow
 	wf.Status = w.Status
@@ -97,7 +97,7 @@ func (w *World) Restart() {
 	if len(errs) > 0 {
 		w.T.Fatal(errs)
 	}
-	w.Pipeline, w.Blocked, w.Estimator = pipeline, nil, estimate.New(history.NameOf(&wf, &wf.Spec), w.History)
+	w.Pipeline, w.Blocked, w.Estimator = pipeline, nil, estimate.New(history.NameForWorkflow(&wf, &wf.Spec), w.History)
 	w.twin = longLivedDecider{estimator: estimate.New(w.Estimator.Name, w.History)}
 	w.twin.pipeline, _ = expand.New(&wf, &wf.Spec, expand.Options{Pools: w.pools})
 }
@@ -109,8 +109,8 @@ func (w *World) Retry() {
 	w.Settle()
 }
 
-// At moves the clock to an offset from the Epoch, and settles.
-func (w *World) At(offset time.Duration) {
+// SetClockAndSettle moves the clock to an offset from the Epoch, and settles.
+func (w *World) SetClockAndSettle(offset time.Duration) {
 	w.T.Helper()
 	w.Now = Epoch.Add(offset)
 	w.Settle()
@@ -147,7 +147,7 @@ func (w *World) requestSlots(request *capacity.SlotRequest) map[naming.Attempt]c
 func (w *World) Step() (acted bool) {
 	w.T.Helper()
 	before := JSON(w.Status)
-	out := w.decideAndCompareWithTwin()
+	out := w.decideWithBothDeciders()
 	if w.Last = out; JSON(w.Status) != before {
 		w.T.Fatal("a decision wrote through a pointer of the earlier status")
 	}
@@ -156,7 +156,7 @@ func (w *World) Step() (acted bool) {
 		w.createPod(launch)
 	}
 	for _, pod := range out.Withdraw {
-		w.Delete(pod)
+		w.DeletePod(pod)
 	}
 	if w.SkipOptionalWrites && !driver.MustWriteStatusBeforeActing(&w.Status, out.Changes, &out) {
 		return len(out.Create) > 0
@@ -171,7 +171,7 @@ func (w *World) Step() (acted bool) {
 		out.Delete = nil
 	}
 	for _, pod := range out.Delete {
-		w.Delete(pod)
+		w.DeletePod(pod)
 	}
 	for _, pod := range out.Release {
 		pod.HasFinalizer = false
@@ -191,7 +191,7 @@ func (w *World) createPod(launch decision.PodToCreate) {
 	}
 	delete(w.Refusals, launch.Attempt)
 	pod := podFor(launch, w.Now.Truncate(time.Second))
-	if w.pools[launch.Pool].Scaling().Autoscaled() {
+	if w.pools[launch.Pool].AutoscalingSettings().Autoscaled() {
 		pod.Node = ""
 	}
 	w.Pods, w.Created, w.Args[pod] = append(w.Pods, pod), append(w.Created, pod), strings.Join(launch.Task.Spec.Args, " ")

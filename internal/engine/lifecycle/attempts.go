@@ -34,7 +34,7 @@ func (l *Lifecycle) endAttempt(task *v1alpha1.TaskStatus, phase v1alpha1.TaskPha
 
 // stopAttempt ends an attempt that the controller no longer wants. It costs the task none of its retries.
 func (l *Lifecycle) stopAttempt(task *v1alpha1.TaskStatus, phase v1alpha1.TaskPhase) {
-	l.endAttempt(task, phase, v1alpha1.AttemptStopped, l.run.Timestamp())
+	l.endAttempt(task, phase, v1alpha1.AttemptStopped, l.run.NowForStatus())
 }
 
 func (l *Lifecycle) succeedAttempt(task *v1alpha1.TaskStatus, at *metav1.MicroTime) {
@@ -69,7 +69,7 @@ func (l *Lifecycle) failAttempt(task *v1alpha1.TaskStatus, reason, message strin
 	taskstatus.SetReason(task, reason, "")
 	if task.PoolReason == v1alpha1.PoolReasonTrial {
 		message += fmt.Sprintf(" (it was being tried on pool %s; a retry runs on the other)", task.Pool)
-	} else if l.placing.RetriesElsewhere(task) {
+	} else if l.placing.WillRetryOnOtherPool(task) {
 		message += fmt.Sprintf(" (it has never succeeded on pool %s; a retry, or the next run, uses the other)", task.Pool)
 	}
 	taskstatus.SetReason(task, reason, message)
@@ -83,13 +83,13 @@ func (l *Lifecycle) failWithoutPod(task *v1alpha1.TaskStatus, retries int32, rea
 	taskstatus.ResetToWaiting(task)
 	task.Attempt++
 	task.Failures = max(task.Failures, retries)
-	l.failAttempt(task, reason, message, l.run.Timestamp())
+	l.failAttempt(task, reason, message, l.run.NowForStatus())
 }
 
 // FailForExpression fails waiting task i, because an expression in its next pod has an error, and requeues the task.
 func (l *Lifecycle) FailForExpression(i int, err *field.Error) {
 	l.failWithoutPod(l.run.Tasks.Edit(i), dag.MaxRetries, taskstatus.ReasonExpressionError, describeError(err))
-	l.run.Tasks.Requeue(i)
+	l.run.Tasks.RecheckInThisDecision(i)
 }
 
 // disruptAttempt ends an attempt through no fault of the task's. node is where its pod was, or is empty.
@@ -100,7 +100,7 @@ func (l *Lifecycle) disruptAttempt(task *v1alpha1.TaskStatus, reason, message, n
 		phase, reason = v1alpha1.TaskFailed, "TooManyDisruptions"
 		message = fmt.Sprintf("lost %d pods, the last because %s", task.Disruptions, message)
 	}
-	l.endAttempt(task, phase, v1alpha1.AttemptDisrupted, l.run.Timestamp())
+	l.endAttempt(task, phase, v1alpha1.AttemptDisrupted, l.run.NowForStatus())
 	taskstatus.SetReason(task, reason, message)
 	taskstatus.RecordFailure(task, node)
 	l.run.Warnf("AttemptDisrupted", "Task %s, attempt %d: %s: %s", task.Name, task.Attempt, task.Reason, task.Message)

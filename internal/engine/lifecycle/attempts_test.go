@@ -14,21 +14,21 @@ import (
 
 func TestDisruptionsBackOffAndHaveABudget(t *testing.T) {
 	w := enginetest.NewWorld(t, `tasks: [{name: a, retries: 50, duration: {a: 1s}}]`)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	now := time.Duration(0)
 	for i, wait := range []time.Duration{1, 2, 4, 8, 16, 32, 64, 128, 256, 300} {
 		w.Pod("a").Node = []string{"n0", "n1"}[i%2]
-		w.Finish("a", taskpod.Disrupted, now)
+		w.EndTaskPodAndSettle("a", taskpod.Disrupted, now)
 		now += wait * s
-		w.ExpectWake(now)
-		w.At(now - 1)
+		w.ExpectRequeueAt(now)
+		w.SetClockAndSettle(now - 1)
 		w.Expect(running, i+1)
 		w.Now = enginetest.Epoch.Add(now)
 		if w.Step(); !slices.Equal(w.Last.Create[0].AvoidNodes, []string{"n0", "n1"}[:min(i+1, 2)]) {
 			t.Fatalf("attempt %d avoids %v", i+2, w.Last.Create[0].AvoidNodes)
 		}
 	}
-	w.Finish("a", taskpod.Disrupted, now)
+	w.EndTaskPodAndSettle("a", taskpod.Disrupted, now)
 	if w.Expect(failed, 11); w.Task("a").Reason != "TooManyDisruptions" {
 		t.Errorf("got %+v", w.Task("a"))
 	}
@@ -36,12 +36,12 @@ func TestDisruptionsBackOffAndHaveABudget(t *testing.T) {
 
 func TestExitZeroInAStoppedSandboxStartsNoChild(t *testing.T) {
 	w := enginetest.NewWorld(t, `tasks: [{name: a, duration: {a: 1s}}, {name: b, dependsOn: [a], duration: {a: 1s}}]`)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	w.Pod("a").Doubt = taskpod.SandboxStopped
-	w.Finish("a", taskpod.Succeeded, s)
+	w.EndTaskPodAndSettle("a", taskpod.Succeeded, s)
 	w.Expect(running, 1)
-	w.ExpectWake(s + time.Minute)
-	w.At(s + time.Minute)
+	w.ExpectRequeueAt(s + time.Minute)
+	w.SetClockAndSettle(s + time.Minute)
 	if w.Expect(running, 1); w.Task("a").Disruptions != 1 {
 		t.Errorf("got %+v", w.Task("a"))
 	}
@@ -49,10 +49,10 @@ func TestExitZeroInAStoppedSandboxStartsNoChild(t *testing.T) {
 
 func TestStuckPodSaysWhyAndItsForecastMovesOn(t *testing.T) {
 	w := enginetest.NewWorld(t, crossing)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	w.Pod("a").Node, w.Pod("a").Scheduler = "", "absent"
-	w.ExpectWake(decision.SlowStart)
-	w.At(time.Hour)
+	w.ExpectRequeueAt(decision.SlowStart)
+	w.SetClockAndSettle(time.Hour)
 	if task := w.Task("a"); !strings.Contains(task.Message, "scheduler absent") || w.Status.ExpectedMakespan != "1h0m6s" {
 		t.Errorf("got %+v", w.Status)
 	}
@@ -64,28 +64,28 @@ func TestStuckPodSaysWhyAndItsForecastMovesOn(t *testing.T) {
 
 func TestBackoffDoubles(t *testing.T) {
 	w := enginetest.NewWorld(t, `tasks: [{name: a, retries: 2, duration: {a: 1s}}]`)
-	w.At(0)
-	w.Finish("a", taskpod.Failed, 10*s)
-	w.ExpectWake(12 * s)
-	w.At(12 * s)
-	w.Finish("a", taskpod.Failed, 20*s)
-	w.ExpectWake(24 * s)
-	w.At(24 * s)
-	w.Finish("a", taskpod.Failed, 30*s)
+	w.SetClockAndSettle(0)
+	w.EndTaskPodAndSettle("a", taskpod.Failed, 10*s)
+	w.ExpectRequeueAt(12 * s)
+	w.SetClockAndSettle(12 * s)
+	w.EndTaskPodAndSettle("a", taskpod.Failed, 20*s)
+	w.ExpectRequeueAt(24 * s)
+	w.SetClockAndSettle(24 * s)
+	w.EndTaskPodAndSettle("a", taskpod.Failed, 30*s)
 	w.Expect(failed, 3)
 
-	w.Edit(`tasks: [{name: a, retries: 3, duration: {a: 1s}}]`)
-	w.At(time.Hour)
+	w.ReplaceSpec(`tasks: [{name: a, retries: 3, duration: {a: 1s}}]`)
+	w.SetClockAndSettle(time.Hour)
 	w.Expect(running, 4)
 }
 
 func TestKillWaitsToLearnOfAnEviction(t *testing.T) {
 	w := enginetest.NewWorld(t, crossing)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	w.Pod("a").Doubt = taskpod.CauseMayFollow
-	w.Finish("a", taskpod.Failed, 10*s)
+	w.EndTaskPodAndSettle("a", taskpod.Failed, 10*s)
 	w.Expect(running, 1)
-	w.At(14 * s)
+	w.SetClockAndSettle(14 * s)
 	w.Expect(failed, 1)
 }
 
@@ -93,10 +93,10 @@ func TestATaskGoesOnAfterAnAllowedFailureThatShowsOnlyAtLaunch(t *testing.T) {
 	w := enginetest.NewWorld(t, `tasks:
 - {name: a, allowFailure: true, retries: 1, args: ["${{ ['small'][attempt.number - 1] }}"], duration: {a: 1s}}
 - {name: b, dependsOn: [a], duration: {a: 1s}}`)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	w.FinishInOneSecond("a", taskpod.Failed)
-	w.At(time.Minute)
-	w.ExpectBusy("b")
+	w.SetClockAndSettle(time.Minute)
+	w.ExpectRunningPods("b")
 }
 
 func TestFailedPodsAreKeptLongest(t *testing.T) {

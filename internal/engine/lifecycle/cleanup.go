@@ -31,7 +31,7 @@ func CleanUp(run *decision.Draft) {
 	}
 	applyMaxFinishedPods(run)
 	freePodQuota(run)
-	run.Expired = run.PassedOrWakeAt(decision.ExpiresAt(run.Workflow, &run.Status))
+	run.Expired = run.DeadlinePassedElseScheduleWake(decision.ExpiresAt(run.Workflow, &run.Status))
 }
 
 // cleanUpPodsOf cleans up after the task with this name. task is nil if the status has no such task.
@@ -83,7 +83,7 @@ func applyMaxFinishedPods(run *decision.Draft) {
 	if limit == nil && !decision.IsLargeRun(run.Tasks.Len()) {
 		return
 	}
-	for _, pod := range run.Pods.RetainedToDeleteFirst(run.Pods.CountRetainedForLogs() - int(ptr.Deref(limit, LargeRunFinishedPods))) {
+	for _, pod := range run.Pods.RetainedPodsInDeletionOrder(run.Pods.CountRetainedForLogs() - int(ptr.Deref(limit, LargeRunFinishedPods))) {
 		run.Pods.MarkForDeletion(pod)
 		run.Delete = append(run.Delete, pod)
 	}
@@ -104,7 +104,7 @@ func freePodQuota(run *decision.Draft) {
 	if refused == 0 || overQuota > run.Pods.CountRetainedForLogs() {
 		return
 	}
-	finished := run.Pods.RetainedToDeleteFirst(overQuota + refused - 1)
+	finished := run.Pods.RetainedPodsInDeletionOrder(overQuota + refused - 1)
 	run.Delete, run.FreedQuota = append(run.Delete, finished...), true
 	run.Eventf("FreedQuota", "Deleting %d finished pods, and their logs, to stay within the quota on count/pods", len(finished))
 }

@@ -20,18 +20,18 @@ func TestAnOrphanIsStoppedBeforeItsTaskGetsAPod(t *testing.T) {
 	w := enginetest.NewWorld(t, chain)
 	orphan := &taskpod.Pod{Name: "orphan", Attempt: naming.Attempt{Task: "a", Number: 1}, Pool: "A", Busy: true}
 	w.Orphans, w.SlowToStop = []*taskpod.Pod{orphan}, true
-	w.At(0)
+	w.SetClockAndSettle(0)
 	if w.ExpectTask("a", "Waiting OldPodStopping"); !slices.Equal(w.Last.Delete, w.Orphans) {
 		t.Fatalf("deletes %v", w.Last.Delete)
 	}
 	orphan.Busy = false
 	w.Settle()
-	w.ExpectBusy("a")
+	w.ExpectRunningPods("a")
 }
 
 func TestFinishedPodsMakeRoomInAQuota(t *testing.T) {
 	w := enginetest.NewWorld(t, chain)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	w.Refuses = func(decision.PodToCreate) bool { return true }
 	w.SucceedWithOutput("a", "1")
 	for over, frees := range []bool{false, true, false} {
@@ -48,7 +48,7 @@ func TestFinishedPodsMakeRoomInAQuota(t *testing.T) {
 func TestAPodThatIsRefusedForGoodUsesUpTheRetries(t *testing.T) {
 	w := enginetest.NewWorld(t, chain)
 	w.Refuses = func(decision.PodToCreate) bool { return true }
-	w.At(0)
+	w.SetClockAndSettle(0)
 	for attempt := range w.Refusals {
 		w.Refusals[attempt] = decision.PodRefusal{Pool: "A", Reason: taskstatus.ReasonPodRefused, Message: "denied"}
 	}
@@ -59,15 +59,15 @@ func TestAPodThatIsRefusedForGoodUsesUpTheRetries(t *testing.T) {
 
 func TestATaskFailsAtItsTimeoutOrPendingTimeout(t *testing.T) {
 	w := enginetest.NewWorld(t, "failurePolicy: Continue\npendingTimeout: 20s\ntasks: [{name: slow, timeout: 30s, "+quick+"}, {name: stuck, "+quick+"}]")
-	w.At(0)
+	w.SetClockAndSettle(0)
 	w.Start("slow")
-	w.ExpectWake(21 * s)
-	w.At(21 * s)
+	w.ExpectRequeueAt(21 * s)
+	w.SetClockAndSettle(21 * s)
 	w.ExpectTask("stuck", "Failed PendingTimeout: not started within the pendingTimeout of 20s: ContainerCreating")
-	w.ExpectWake(30 * s)
-	w.At(30 * s)
+	w.ExpectRequeueAt(30 * s)
+	w.SetClockAndSettle(30 * s)
 	w.ExpectTask("slow", "Failed Timeout")
-	w.ExpectBusy()
+	w.ExpectRunningPods()
 }
 
 func TestBadReportsFailTheTask(t *testing.T) {
@@ -77,7 +77,7 @@ func TestBadReportsFailTheTask(t *testing.T) {
 		`{"outputs":{"out":"` + strings.Repeat("1", runner.MaxOutputBytes+1) + `"}}`: "output out is over the limit",
 	} {
 		w := enginetest.NewWorld(t, chain)
-		w.At(0)
+		w.SetClockAndSettle(0)
 		enginetest.SetTerminationMessage(w.Pod("a"), runner.ReportPrefix+report)
 		w.FinishInOneSecond("a", taskpod.Succeeded)
 		w.ExpectTask("a", "Waiting OutputError: "+want)
@@ -86,7 +86,7 @@ func TestBadReportsFailTheTask(t *testing.T) {
 
 func TestACollectorIsSignalledAndAnInvalidRunCanBeCancelled(t *testing.T) {
 	w := enginetest.NewWorld(t, chain)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	w.Pod("a").Signal = runner.SignalSucceeded
 	if w.Settle(); len(w.Last.Signal) != 1 {
 		t.Fatalf("signals %v", w.Last.Signal)
@@ -94,16 +94,16 @@ func TestACollectorIsSignalledAndAnInvalidRunCanBeCancelled(t *testing.T) {
 	w.Workflow.Spec.Cancel, w.Pipeline, w.Blocked = true, nil, &decision.SpecBlocker{Invalid: true}
 	w.Settle()
 	w.ExpectTask("b", "Skipped Cancelled")
-	w.ExpectBusy()
+	w.ExpectRunningPods()
 }
 
 func TestAFailureAtLaunchFreesItsSlotInTheSameDecision(t *testing.T) {
 	w := enginetest.NewWorld(t, "failurePolicy: Continue\n"+enginetest.FanOutSpec(40, `retries: 1, args: ["${{ ['small'][attempt.number - 1] }}"], `+quick))
-	w.At(0)
+	w.SetClockAndSettle(0)
 	for _, pod := range w.Pods {
-		w.End(pod, taskpod.Failed, enginetest.Epoch)
+		w.EndPod(pod, taskpod.Failed, enginetest.Epoch)
 	}
-	w.Edit("failurePolicy: Continue\nparallelism: 1\n" + enginetest.FanOutSpec(40, `retries: 1, args: ["${{ ['small'][attempt.number - 1] }}"], `+quick))
+	w.ReplaceSpec("failurePolicy: Continue\nparallelism: 1\n" + enginetest.FanOutSpec(40, `retries: 1, args: ["${{ ['small'][attempt.number - 1] }}"], `+quick))
 	w.Now = enginetest.Epoch.Add(time.Minute)
 	// One decision has a limited number of passes, and asks for the next decision at once.
 	if w.Step(); w.Status.Phase != running || !w.Last.RequeueAt.Equal(w.Now) {

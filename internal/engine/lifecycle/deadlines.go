@@ -14,8 +14,8 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// expireAttempts fails the attempts that have taken too long, and the attempts that can never get a pod or their files.
-func (l *Lifecycle) expireAttempts() {
+// failOverdueOrStuckAttempts fails the attempts that have taken too long, and the attempts that can never get a pod or their files.
+func (l *Lifecycle) failOverdueOrStuckAttempts() {
 	run := l.run
 	for i, task := range run.Tasks.GraphTasksToRecheck() {
 		spec := &run.Graph.Tasks[i]
@@ -26,14 +26,14 @@ func (l *Lifecycle) expireAttempts() {
 			l.failIfInputsLost(i, task)
 		case task.Phase == v1alpha1.TaskPending:
 			// A pod's creation time is cut to whole seconds, so the true time may be up to a second later.
-			if run.PassedOrWakeAt(run.PendingDeadline(run.LatestPod(task).CreatedAt.Add(time.Second))) {
+			if run.DeadlinePassedElseScheduleWake(run.PodStartDeadline(run.LatestPod(task).CreatedAt.Add(time.Second))) {
 				l.failForPendingTimeout(task)
 			}
 		case taskstatus.Exporting(task):
 			l.observeExports(task)
 		case task.Phase == v1alpha1.TaskRunning && spec.Timeout > 0 && task.StartedAt != nil:
-			if run.LatestPod(task).State == taskpod.Running && run.PassedOrWakeAt(task.StartedAt.Add(spec.Timeout)) {
-				l.failAttempt(task, "Timeout", fmt.Sprintf("still running at its timeout of %s", spec.Timeout), run.Timestamp())
+			if run.LatestPod(task).State == taskpod.Running && run.DeadlinePassedElseScheduleWake(task.StartedAt.Add(spec.Timeout)) {
+				l.failAttempt(task, "Timeout", fmt.Sprintf("still running at its timeout of %s", spec.Timeout), run.NowForStatus())
 			}
 		}
 	}
@@ -46,18 +46,18 @@ func (l *Lifecycle) stopOverdueTrial(i int, task *v1alpha1.TaskStatus) {
 	if task.PoolReason != v1alpha1.PoolReasonTrial || !taskstatus.Active(task) || taskstatus.Exporting(task) {
 		return
 	}
-	if pod := run.LatestPod(task); pod == nil || pod.Node == "" || pod.State > taskpod.Running || !run.PassedOrWakeAt(l.placing.TrialStopTime(i)) {
+	if pod := run.LatestPod(task); pod == nil || pod.Node == "" || pod.State > taskpod.Running || !run.DeadlinePassedElseScheduleWake(l.placing.TrialStopTime(i)) {
 		return
 	}
 	l.stopAttempt(task, v1alpha1.TaskWaiting)
 	run.Eventf("TrialStopped", "Task %s was stopped after %s on pool %s, where it was being tried, and runs on pool %s",
 		task.Name, text.Duration(run.Ended[len(run.Ended)-1].Ran.Round(time.Millisecond)), task.Pool, dag.PoolOf(task.Pool).Other())
 	taskstatus.ResetToWaiting(task)
-	taskstatus.GiveUpPool(task)
+	taskstatus.MoveToOtherPoolPermanently(task)
 }
 
 func (l *Lifecycle) handleRefusedPod(task *v1alpha1.TaskStatus, spec *dag.Task) {
-	refusal, refused := l.run.RefusalOf(task)
+	refusal, refused := l.run.RefusalOfNextPod(task)
 	if !refused {
 		return
 	}
@@ -71,7 +71,7 @@ func (l *Lifecycle) handleRefusedPod(task *v1alpha1.TaskStatus, spec *dag.Task) 
 	if task.BlockedSince == nil {
 		task.BlockedSince = new(metav1.NewMicroTime(refusal.Since.Truncate(time.Microsecond)))
 	}
-	if l.run.PassedOrWakeAt(l.run.PendingDeadline(task.BlockedSince.Time)) && !refusal.InDoubt {
+	if l.run.DeadlinePassedElseScheduleWake(l.run.PodStartDeadline(task.BlockedSince.Time)) && !refusal.InDoubt {
 		task.StartedAt = nil
 		task.Attempt++
 		l.failForPendingTimeout(task)
@@ -86,7 +86,7 @@ func (l *Lifecycle) failForPendingTimeout(task *v1alpha1.TaskStatus) {
 		_, cause := l.run.WhyNotStarted(pod)
 		message += ": " + cause
 	}
-	l.failAttempt(task, taskstatus.ReasonPendingTimeout, message, l.run.Timestamp())
+	l.failAttempt(task, taskstatus.ReasonPendingTimeout, message, l.run.NowForStatus())
 }
 
 // failIfInputsLost fails a task that would be ready, but reads a file that can never reach its pool.
@@ -95,7 +95,7 @@ func (l *Lifecycle) failIfInputsLost(i int, task *v1alpha1.TaskStatus) {
 	if node.Kind != expand.Pod || node.Gate != expand.Open || task.Pool == "" || len(spec.Consumes) == 0 || task.Phase != v1alpha1.TaskWaiting {
 		return
 	}
-	if failure := l.transfers.InputStateOf(i).Failure; failure != "" {
+	if failure := l.transfers.InputFilesStateOf(i).Failure; failure != "" {
 		l.failWithoutPod(task, spec.Spec.Retries, taskstatus.ReasonTransferFailed, failure)
 	}
 }

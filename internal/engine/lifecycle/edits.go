@@ -20,7 +20,7 @@ func (l *Lifecycle) recordRunIdentity() {
 	if run.Pipeline.GraphCanChangeDuringRun() && status.Origin == nil {
 		status.Origin = expand.OriginalUIDAndCreationTime(run.Workflow)
 	}
-	if run.Pipeline.UsesStorage() && status.StorageID == "" {
+	if run.Pipeline.UsesStoreOrVolumeClaims() && status.StorageID == "" {
 		status.StorageID = string(run.Workflow.UID)
 	}
 	// Failed transfers are tried again, because the edit may have corrected a store's settings.
@@ -51,7 +51,7 @@ func (l *Lifecycle) endRunForNewRunID() {
 // restartRun clears the start time, the finish time and the plan of a run that is about to run tasks again. The usage so
 // far is kept.
 func (l *Lifecycle) restartRun() {
-	l.accounting.CarryOverUsage()
+	l.accounting.KeepUsageForRestart()
 	l.run.Status.StartedAt, l.run.Status.FinishedAt = nil, nil
 	l.placing.ForgetPlan()
 }

@@ -27,7 +27,7 @@ func (l *Lifecycle) updateSkippedAndOmittedTasks() {
 		run.Tasks.MarkAllForRecheck()
 	}
 	l.skipWhatCannotRun()
-	run.MainOutcome = l.outcomeOfMainTasks()
+	run.MainOutcome = l.outcomeOfNonFinallyTasks()
 
 	// The finally tasks read the outcome, so they can be expanded only now.
 	outcome := run.MainOutcome
@@ -42,7 +42,7 @@ func (l *Lifecycle) updateSkippedAndOmittedTasks() {
 		l.endTasksWithoutPods()
 		l.skipWhatCannotRun()
 	}
-	if run.Status.FinishedAt != nil && run.Tasks.Count(taskstore.Waiting)+run.Tasks.Count(taskstore.Exporting) > 0 {
+	if run.Status.FinishedAt != nil && run.Tasks.CountWithTrait(taskstore.Waiting)+run.Tasks.CountWithTrait(taskstore.Exporting) > 0 {
 		l.restartRun()
 	}
 }
@@ -51,7 +51,7 @@ func (l *Lifecycle) updateSkippedAndOmittedTasks() {
 func (l *Lifecycle) endTasksWithoutPods() {
 	for i, task := range l.run.Tasks.GraphTasksToRecheck() {
 		node := &l.run.Graph.Nodes[i]
-		switch phase := expand.PhaseWithoutPod(node.Kind); {
+		switch phase := expand.PhaseOfTaskWithoutPod(node.Kind); {
 		case phase == "":
 		case node.Gate != expand.Open && task.Phase == phase:
 			taskstatus.ResetToWaiting(task)
@@ -62,7 +62,7 @@ func (l *Lifecycle) endTasksWithoutPods() {
 	}
 }
 
-func (l *Lifecycle) setReasonOfPodlessTask(task *v1alpha1.TaskStatus, node *expand.Node) {
+func (l *Lifecycle) setReasonOfPodlessTask(task *v1alpha1.TaskStatus, node *expand.GraphNode) {
 	switch node.Kind {
 	case expand.Failing:
 		taskstatus.SetReason(task, "Fail", node.Err.Detail)
@@ -83,7 +83,7 @@ func describeError(err *field.Error) string {
 
 func (l *Lifecycle) reasonToStopRun() string {
 	switch run := l.run; {
-	case run.Pipeline.Spec.FailurePolicy != v1alpha1.Continue && run.Tasks.Count(taskstore.FailedMain) > 0:
+	case run.Pipeline.Spec.FailurePolicy != v1alpha1.Continue && run.Tasks.CountWithTrait(taskstore.FailedMain) > 0:
 		return taskstatus.ReasonTaskFailed
 	case run.TimedOut():
 		return taskstatus.ReasonTimedOut
@@ -107,12 +107,12 @@ func (l *Lifecycle) skipWhatCannotRun() {
 	}
 }
 
-// outcomeOfMainTasks returns how all tasks but the finally tasks have ended, or "" if some have not.
-func (l *Lifecycle) outcomeOfMainTasks() v1alpha1.WorkflowPhase {
+// outcomeOfNonFinallyTasks returns how all tasks but the finally tasks have ended, or "" if some have not.
+func (l *Lifecycle) outcomeOfNonFinallyTasks() v1alpha1.WorkflowPhase {
 	run := l.run
-	earlier, nothingFailed := cmp.Or(run.Status.Outcome, run.LastStatus.Phase), run.Tasks.Count(taskstore.PreventsSuccess) == 0
+	earlier, nothingFailed := cmp.Or(run.Status.Outcome, run.LastStatus.Phase), run.Tasks.CountWithTrait(taskstore.PreventsSuccess) == 0
 	switch {
-	case run.Tasks.Count(taskstore.UnfinishedMain) > 0:
+	case run.Tasks.CountWithTrait(taskstore.UnfinishedMain) > 0:
 		return ""
 	// A stopped run keeps its outcome even if its last pods then succeed.
 	case nothingFailed && run.HaltReason != "" && earlier.Finished() && !run.SpecEdited():
@@ -123,7 +123,7 @@ func (l *Lifecycle) outcomeOfMainTasks() v1alpha1.WorkflowPhase {
 	case earlier == v1alpha1.WorkflowCancelled && run.Workflow.Spec.Cancel && run.HaltReason != taskstatus.ReasonTaskFailed:
 		return v1alpha1.WorkflowCancelled
 	// Cancelling a run that has already failed changes nothing.
-	case run.HaltReason == taskstatus.ReasonCancelled && (earlier != v1alpha1.WorkflowFailed || run.Tasks.Count(taskstore.FailedMain) == 0):
+	case run.HaltReason == taskstatus.ReasonCancelled && (earlier != v1alpha1.WorkflowFailed || run.Tasks.CountWithTrait(taskstore.FailedMain) == 0):
 		return v1alpha1.WorkflowCancelled
 	}
 	return v1alpha1.WorkflowFailed
@@ -131,7 +131,7 @@ func (l *Lifecycle) outcomeOfMainTasks() v1alpha1.WorkflowPhase {
 
 // skipTask stops a task, unless its pod has succeeded and only its results are still on their way.
 func (l *Lifecycle) skipTask(task *v1alpha1.TaskStatus, reason string) {
-	if l.awaitsResults(task) {
+	if l.awaitsOutputsOrExports(task) {
 		return
 	}
 	if taskstatus.Active(task) {
@@ -143,7 +143,7 @@ func (l *Lifecycle) skipTask(task *v1alpha1.TaskStatus, reason string) {
 	}
 	task.Phase, task.BlockedSince = v1alpha1.TaskSkipped, nil
 	message := ""
-	if taskstatus.ExportsStopped(task) {
+	if taskstatus.StoppedWhileExporting(task) {
 		message = "the task succeeded, but its exports were stopped; a retry finishes them, and does not run it again"
 	}
 	taskstatus.SetReason(task, reason, message)
@@ -153,8 +153,8 @@ func (l *Lifecycle) skipTask(task *v1alpha1.TaskStatus, reason string) {
 // the run's timeout.
 const collectorGrace = 30 * time.Second
 
-// awaitsResults reports whether a task's main container has succeeded, and the rest of its attempt should be waited for.
-func (l *Lifecycle) awaitsResults(task *v1alpha1.TaskStatus) bool {
+// awaitsOutputsOrExports reports whether a task's main container has succeeded, and the rest of its attempt should be waited for.
+func (l *Lifecycle) awaitsOutputsOrExports(task *v1alpha1.TaskStatus) bool {
 	run := l.run
 	// Export pods and collector containers use the cluster's resources, so a cancellation or the timeout must stop them
 	// eventually.
@@ -168,8 +168,8 @@ func (l *Lifecycle) awaitsResults(task *v1alpha1.TaskStatus) bool {
 	case !taskstatus.Active(task) || pod == nil || pod.State != taskpod.Succeeded:
 		return false
 	case pod.Collecting && mustStop:
-		return !run.PassedOrWakeAt(pod.FinishedAt.Add(collectorGrace))
+		return !run.DeadlinePassedElseScheduleWake(pod.FinishedAt.Add(collectorGrace))
 	}
-	run.Tasks.WakeAt(run.Deadline())
+	run.Tasks.RequestDecisionAt(run.RunDeadline())
 	return true
 }

@@ -19,10 +19,10 @@ tasks:
 - {name: try, allowFailure: true, outputs: [{name: out, path: /out, default: none}], `+quick+`}
 - {name: use, when: "${{ tasks.try.phase == 'Succeeded' }}", `+quick+`}
 - {name: last, dependsOn: [use], args: ["${{ tasks.try.outputs.out }}", "${{ tasks.try.phase }}", "${{ tasks.use.phase }}"], `+quick+`}`)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	enginetest.SetReportedOutput(w.Pod("try"), "half written")
 	w.FinishInOneSecond("try", taskpod.Failed)
-	w.ExpectBusy("last none Failed Omitted")
+	w.ExpectRunningPods("last none Failed Omitted")
 	w.FinishInOneSecond("last", taskpod.Succeeded)
 	w.Expect(succeeded, 2)
 	if w.Task("use").Phase != v1alpha1.TaskOmitted || w.Task("try").Outputs != nil {
@@ -45,16 +45,16 @@ finally: [{name: notify, args: ["${{ workflow.phase }}", "${{ tasks.b.phase }}"]
 			w.FinishInOneSecond("b", taskpod.Succeeded)
 		}, "Succeeded Succeeded", succeeded},
 		{func(w *enginetest.World) { w.FinishInOneSecond("a", taskpod.Failed) }, "Failed Skipped", failed},
-		{func(w *enginetest.World) { w.Edit("cancel: true" + spec); w.Settle() }, "Cancelled Skipped", v1alpha1.WorkflowCancelled},
-		{func(w *enginetest.World) { w.At(time.Minute) }, "Failed Skipped", failed},
+		{func(w *enginetest.World) { w.ReplaceSpec("cancel: true" + spec); w.Settle() }, "Cancelled Skipped", v1alpha1.WorkflowCancelled},
+		{func(w *enginetest.World) { w.SetClockAndSettle(time.Minute) }, "Failed Skipped", failed},
 	} {
 		w := enginetest.NewWorld(t, spec)
-		w.At(0)
+		w.SetClockAndSettle(0)
 		c.end(w)
-		w.ExpectBusy("notify " + c.sees)
+		w.ExpectRunningPods("notify " + c.sees)
 		pods := len(w.Created)
 		w.Expect(running, pods)
-		w.At(time.Hour)
+		w.SetClockAndSettle(time.Hour)
 		w.FinishInOneSecond("notify", taskpod.Succeeded)
 		w.Expect(c.phase, pods)
 	}
@@ -64,14 +64,14 @@ func TestFinallyRunsAgainAfterARetryAndCanFailTheRun(t *testing.T) {
 	w := enginetest.NewWorld(t, `
 tasks: [{name: a, `+quick+`}]
 finally: [{name: notify, args: ["${{ workflow.phase }}"], `+quick+`}]`)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	w.FinishInOneSecond("a", taskpod.Failed)
 	w.FinishInOneSecond("notify", taskpod.Succeeded)
 	w.Workflow.Annotations = map[string]string{v1alpha1.AnnotationRetry: "1"}
-	w.At(time.Hour)
-	w.ExpectBusy("a")
+	w.SetClockAndSettle(time.Hour)
+	w.ExpectRunningPods("a")
 	w.FinishInOneSecond("a", taskpod.Succeeded)
-	w.ExpectBusy("notify Succeeded")
+	w.ExpectRunningPods("notify Succeeded")
 	w.FinishInOneSecond("notify", taskpod.Failed)
 	w.Expect(failed, 4)
 }
@@ -85,10 +85,10 @@ graphs:
 - name: g
   tasks: [{name: one, `+jsonOut+`}, {name: two, dependsOn: [one], `+quick+`}]
   outputs: [{name: twice, value: "${{ tasks.one.outputs.out * 2 }}"}]`)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	w.SucceedWithOutput("both.one", "7")
 	w.FinishInOneSecond("both.two", taskpod.Failed)
-	w.At(time.Minute)
+	w.SetClockAndSettle(time.Minute)
 	w.SucceedWithOutput("both.retry-1.one", "8")
 	w.FinishInOneSecond("both.retry-1.two", taskpod.Succeeded)
 	if w.Expect(failed, 4); w.Task("verdict").Message != "got 16" {
@@ -99,8 +99,8 @@ graphs:
 // halts are the ways in which a run of two tasks is stopped while the task train is nearly done.
 var halts = map[string]func(w *enginetest.World, spec string){
 	"failure": func(w *enginetest.World, _ string) { w.FinishInOneSecond("other", taskpod.Failed) },
-	"cancel":  func(w *enginetest.World, spec string) { w.Edit("cancel: true\n" + spec); w.Settle() },
-	"timeout": func(w *enginetest.World, _ string) { w.At(time.Minute) },
+	"cancel":  func(w *enginetest.World, spec string) { w.ReplaceSpec("cancel: true\n" + spec); w.Settle() },
+	"timeout": func(w *enginetest.World, _ string) { w.SetClockAndSettle(time.Minute) },
 }
 
 func TestASuccessWhoseOutputsAreStillInItsLogSurvivesAHalt(t *testing.T) {
@@ -108,7 +108,7 @@ func TestASuccessWhoseOutputsAreStillInItsLogSurvivesAHalt(t *testing.T) {
 	for name, halt := range halts {
 		t.Run(name, func(t *testing.T) {
 			w := enginetest.NewWorld(t, spec)
-			w.At(0)
+			w.SetClockAndSettle(0)
 			enginetest.SetTerminationMessage(w.Pod("train"), runner.ReportPrefix+`{"inLog":{"lines":1}}`)
 			w.FinishInOneSecond("train", taskpod.Succeeded)
 			halt(w, spec)
@@ -116,9 +116,9 @@ func TestASuccessWhoseOutputsAreStillInItsLogSurvivesAHalt(t *testing.T) {
 			if w.Settle(); w.Task("train").Phase != v1alpha1.TaskSucceeded || !w.Status.Phase.Finished() {
 				t.Fatalf("got %+v", w.Status)
 			}
-			w.Edit(spec)
+			w.ReplaceSpec(spec)
 			w.Retry()
-			w.ExpectBusy("other")
+			w.ExpectRunningPods("other")
 		})
 	}
 }
@@ -130,7 +130,7 @@ func TestAPodThatSucceedsBeforeItsStopArrivesCounts(t *testing.T) {
 			t.Run(name, func(t *testing.T) {
 				w := enginetest.NewWorld(t, spec)
 				w.SlowToStop = true
-				w.At(0)
+				w.SetClockAndSettle(0)
 				halt(w, spec)
 				outcome, pod := w.Status.Phase, w.Pod("train")
 				if !outcome.Finished() || !pod.HasFinalizer {
@@ -144,9 +144,9 @@ func TestAPodThatSucceedsBeforeItsStopArrivesCounts(t *testing.T) {
 				if train := w.Task("train"); train.Phase != v1alpha1.TaskSucceeded || (*train.Outputs)["out"] != "7" || w.Status.Phase != outcome || len(w.Status.Attempts) != 2 {
 					t.Fatalf("got %s", enginetest.JSON(w.Status))
 				}
-				w.Edit(spec)
+				w.ReplaceSpec(spec)
 				w.Retry()
-				w.ExpectBusy("other")
+				w.ExpectRunningPods("other")
 			})
 		}
 	}
@@ -156,23 +156,23 @@ func TestACancelledRunStaysSoWhenItsLastPodSucceeds(t *testing.T) {
 	const spec = "tasks: [{name: train, " + quick + "}]\nfinally: [{name: tell, args: ['${{ tasks.train.phase }} ${{ workflow.phase }}'], " + quick + "}]"
 	w := enginetest.NewWorld(t, spec)
 	w.SlowToStop = true
-	w.At(0)
+	w.SetClockAndSettle(0)
 	halts["cancel"](w, spec)
 	w.FinishInOneSecond("train", taskpod.Succeeded)
-	w.ExpectBusy("tell Succeeded Cancelled")
+	w.ExpectRunningPods("tell Succeeded Cancelled")
 	w.FinishInOneSecond("tell", taskpod.Succeeded)
 	w.Expect(v1alpha1.WorkflowCancelled, 2)
-	w.Edit(spec)
+	w.ReplaceSpec(spec)
 	w.Settle()
-	w.ExpectBusy("tell Succeeded Succeeded")
+	w.ExpectRunningPods("tell Succeeded Succeeded")
 }
 
 func TestARunThatEndedInTimeSucceedsHoweverLateThatIsSeen(t *testing.T) {
 	w := enginetest.NewWorld(t, "timeout: 8s\ntasks: [{name: train, "+jsonOut+"}]")
-	w.At(0)
+	w.SetClockAndSettle(0)
 	enginetest.SetTerminationMessage(w.Pod("train"), runner.ReportPrefix+`{"inLog":{"lines":1}}`)
-	w.End(w.Pod("train"), taskpod.Succeeded, enginetest.Epoch.Add(3*s))
-	w.At(10 * s)
+	w.EndPod(w.Pod("train"), taskpod.Succeeded, enginetest.Epoch.Add(3*s))
+	w.SetClockAndSettle(10 * s)
 	w.Fetched = map[string]decision.FetchedOutputs{w.Pod("train").Name: {Outputs: map[string]string{"out": "7"}}}
 	w.Settle()
 	w.Expect(succeeded, 1)
@@ -185,13 +185,13 @@ tasks: [{name: train, produces: [{name: f, path: /f, to: "s3://b/f"}], ` + quick
 	for name, halt := range halts {
 		t.Run(name, func(t *testing.T) {
 			w := enginetest.NewWorld(t, spec)
-			w.At(0)
+			w.SetClockAndSettle(0)
 			w.SucceedWithFile("train", true)
 			// Only a failure of another task lets the export go on.
-			if halt(w, spec); w.Pod("train").Busy != (name == "failure") || w.Pod("train").IsTask() {
+			if halt(w, spec); w.Pod("train").Busy != (name == "failure") || w.Pod("train").RunsTaskAttempt() {
 				t.Fatalf("got %+v", w.Pod("train"))
 			}
-			w.Edit(spec)
+			w.ReplaceSpec(spec)
 			w.Retry()
 			w.FinishInOneSecond("train", taskpod.Succeeded)
 			w.FinishInOneSecond("other", taskpod.Succeeded)
@@ -205,26 +205,26 @@ tasks: [{name: train, produces: [{name: f, path: /f, to: "s3://b/f"}], ` + quick
 func TestCancelStopsACollectorThatDoesNotEnd(t *testing.T) {
 	const spec = "tasks: [{name: train, " + jsonOut + "}]"
 	w := enginetest.NewWorld(t, spec)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	pod := w.Pod("train")
 	enginetest.SetReportedOutput(pod, "7")
 	pod.State, pod.FinishedAt, pod.Collecting = taskpod.Succeeded, enginetest.Epoch, true
-	w.Edit("cancel: true\n" + spec)
-	w.At(30*s - s)
-	w.ExpectBusy("train")
-	w.At(30 * s)
-	w.ExpectBusy()
+	w.ReplaceSpec("cancel: true\n" + spec)
+	w.SetClockAndSettle(30*s - s)
+	w.ExpectRunningPods("train")
+	w.SetClockAndSettle(30 * s)
+	w.ExpectRunningPods()
 }
 
 func TestASuspendedRunTimesOutAndSaysWhatItWaitsFor(t *testing.T) {
 	const spec = "timeout: 10s\ntasks: [{name: one, " + quick + "}, {name: two, dependsOn: [one], " + quick + "}]\nfinally: [{name: tidy, " + quick + "}]"
 	w := enginetest.NewWorld(t, spec)
-	w.At(0)
-	w.Edit("suspend: true\n" + spec)
+	w.SetClockAndSettle(0)
+	w.ReplaceSpec("suspend: true\n" + spec)
 	w.FinishInOneSecond("one", taskpod.Succeeded)
-	w.ExpectWake(10 * s)
-	w.At(10 * s)
-	if w.ExpectBusy("tidy"); !strings.HasPrefix(w.ReadyCondition(), "AwaitingFinally: Past the timeout of 10s, and waiting for the finally task tidy") {
+	w.ExpectRequeueAt(10 * s)
+	w.SetClockAndSettle(10 * s)
+	if w.ExpectRunningPods("tidy"); !strings.HasPrefix(w.ReadyCondition(), "AwaitingFinally: Past the timeout of 10s, and waiting for the finally task tidy") {
 		t.Error(w.ReadyCondition())
 	}
 	if w.FinishInOneSecond("tidy", taskpod.Succeeded); w.Status.Phase != failed || !strings.HasPrefix(w.ReadyCondition(), taskstatus.ReasonTimedOut) {
@@ -243,11 +243,11 @@ graphs:
   - {name: later, args: ["${{ tasks.long.outputs.out[0] + 1 }}"], ` + quick + `}`
 	for policy, want := range map[string][]string{"FailFast": {"g.retry-1.bad", "g.retry-1.long.0"}, "Continue": {"g.long.0"}} {
 		w := enginetest.NewWorld(t, "failurePolicy: "+policy+spec)
-		w.At(0)
+		w.SetClockAndSettle(0)
 		w.FinishInOneSecond("g.bad", taskpod.Failed)
-		w.Restart()
-		w.At(time.Minute)
-		if w.ExpectBusy(want...); policy == "FailFast" {
+		w.RestartController()
+		w.SetClockAndSettle(time.Minute)
+		if w.ExpectRunningPods(want...); policy == "FailFast" {
 			w.FinishInOneSecond("g.retry-1.bad", taskpod.Succeeded)
 			w.SucceedWithOutput("g.retry-1.long.0", "1")
 			w.FinishInOneSecond("g.retry-1.later", taskpod.Succeeded)

@@ -22,8 +22,8 @@ import (
 type Accounting interface {
 	// ChargeAttempt records an attempt that is ending.
 	ChargeAttempt(task *v1alpha1.TaskStatus, outcome v1alpha1.AttemptOutcome, leftPoolAt *metav1.MicroTime)
-	// CarryOverUsage keeps the usage of a run that starts again, and Reset forgets it.
-	CarryOverUsage()
+	// KeepUsageForRestart keeps the usage of a run that starts again, and Reset forgets it.
+	KeepUsageForRestart()
 	Reset()
 	// UpdateBill brings the bill for autoscaled nodes up to date.
 	UpdateBill(runFinished bool)
@@ -31,8 +31,8 @@ type Accounting interface {
 
 // Transfers follows the copies and exports of files. Package transfers documents the methods.
 type Transfers interface {
-	Observe(task *v1alpha1.TaskStatus)
-	InputStateOf(task int) transfers.InputState
+	UpdateTransfersFromPods(task *v1alpha1.TaskStatus)
+	InputFilesStateOf(task int) transfers.InputFilesState
 	RetryFailed()
 	GraphUpdated(changed []int)
 	MarkConsumersForRecheck(producers []int)
@@ -44,7 +44,7 @@ type Placing interface {
 	RecordMeasurements()
 	ForgetPlan()
 	TrialStopTime(task int) time.Time
-	RetriesElsewhere(task *v1alpha1.TaskStatus) bool
+	WillRetryOnOtherPool(task *v1alpha1.TaskStatus) bool
 	PlaceRetry(task int)
 }
 
@@ -88,10 +88,10 @@ func (l *Lifecycle) Observe() {
 	l.applyRetryRequest()
 }
 
-// Advance works out what follows for each task: deadlines, retries, and whether the task can still run.
+// ApplyDeadlinesRetriesAndSkips works out what follows for each task: deadlines, retries, and whether the task can still run.
 // It is called again in the same decision if a later part has requeued a task.
-func (l *Lifecycle) Advance() {
-	l.expireAttempts()
+func (l *Lifecycle) ApplyDeadlinesRetriesAndSkips() {
+	l.failOverdueOrStuckAttempts()
 	l.retryFailedTasks()
 	l.updateSkippedAndOmittedTasks()
 }

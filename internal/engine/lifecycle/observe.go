@@ -34,7 +34,7 @@ func (l *Lifecycle) observePods() {
 		} else if taskstatus.WasStopped(task) {
 			l.observeStoppedPod(i, task)
 		}
-		l.transfers.Observe(task)
+		l.transfers.UpdateTransfersFromPods(task)
 		if taskstatus.Exporting(task) {
 			l.observeExports(task)
 		}
@@ -94,14 +94,14 @@ func (l *Lifecycle) observePod(i int, task *v1alpha1.TaskStatus, pod *taskpod.Po
 }
 
 func (l *Lifecycle) observePending(task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
-	task.BlockedSince = l.blockedSince(task, pod)
+	task.BlockedSince = l.fallbackTimerStart(task, pod)
 	switch {
 	case l.hasWrongKueueFlavor(task, pod):
 		taskstatus.SetReason(task, taskstatus.ReasonWrongFlavor, fmt.Sprintf("Kueue has given the pod the nodeSelector %s, which no node of pool %s matches; "+
 			"put the label that selects each pool into its ResourceFlavor's nodeLabels", pod.KueueSelector, task.Pool))
 	case pod.Reason != "":
 		taskstatus.SetReason(task, pod.Reason, pod.Message)
-	case l.run.PassedOrWakeAt(pod.CreatedAt.Add(decision.SlowStart)):
+	case l.run.DeadlinePassedElseScheduleWake(pod.CreatedAt.Add(decision.SlowStart)):
 		reason, message := l.run.WhyNotStarted(pod)
 		taskstatus.SetReason(task, reason, message)
 	default:
@@ -121,8 +121,8 @@ func (l *Lifecycle) hasWrongKueueFlavor(task *v1alpha1.TaskStatus, pod *taskpod.
 	return labels.Set(l.run.Graph.Tasks[i].Template.On[dag.PoolOf(task.Pool)].Spec.NodeSelector).String() != pod.KueueSelector
 }
 
-// blockedSince returns the time from which a pending pod's wait counts toward a fallback, or nil if it does not count.
-func (l *Lifecycle) blockedSince(task *v1alpha1.TaskStatus, pod *taskpod.Pod) *metav1.MicroTime {
+// fallbackTimerStart returns the time from which a pending pod's wait counts toward a fallback, or nil if it does not count.
+func (l *Lifecycle) fallbackTimerStart(task *v1alpha1.TaskStatus, pod *taskpod.Pod) *metav1.MicroTime {
 	graph, pool := l.run.Graph, dag.PoolOf(task.Pool)
 	switch {
 	case pod.Reason == corev1.PodReasonSchedulingGated && graph != nil && graph.FallbackWhileGated[pool] && graph.FallbackAfter[pool] != nil:
@@ -132,7 +132,7 @@ func (l *Lifecycle) blockedSince(task *v1alpha1.TaskStatus, pod *taskpod.Pod) *m
 	case task.BlockedSince != nil:
 		return task.BlockedSince
 	case pod.MayHaveBeenGated:
-		return l.run.Timestamp()
+		return l.run.NowForStatus()
 	}
 	return l.run.RoundUpPodTimestamp(pod.UnschedulableSince)
 }
@@ -143,7 +143,7 @@ func (l *Lifecycle) observeEndedPod(i int, task *v1alpha1.TaskStatus, pod *taskp
 	case pod.Doubt != taskpod.NoDoubt && certainAt.After(l.run.Now):
 		task.Phase = v1alpha1.TaskRunning
 		taskstatus.SetReason(task, "", "")
-		l.run.Tasks.WakeAt(certainAt)
+		l.run.Tasks.RequestDecisionAt(certainAt)
 	case pod.Doubt == taskpod.SandboxStopped:
 		l.disruptAttempt(task, "PodStopped", "the node stopped the pod, and then fell silent", pod.Node)
 	case pod.State == taskpod.Failed:
@@ -165,7 +165,7 @@ func (l *Lifecycle) observeExports(task *v1alpha1.TaskStatus) {
 			// Running the task again would not help. It keeps its results, so that a retry repeats only the export.
 			task.Failures = dag.MaxRetries
 			files, outputs := task.Files, task.Outputs
-			l.failAttempt(task, taskstatus.ReasonExportFailed, fmt.Sprintf("exporting %s: %s", ref.File().Name, export.Message), l.run.Timestamp())
+			l.failAttempt(task, taskstatus.ReasonExportFailed, fmt.Sprintf("exporting %s: %s", ref.File().Name, export.Message), l.run.NowForStatus())
 			task.Files, task.Outputs = files, outputs
 			return
 		case export.Phase != v1alpha1.TaskSucceeded && done:
@@ -174,7 +174,7 @@ func (l *Lifecycle) observeExports(task *v1alpha1.TaskStatus) {
 		}
 	}
 	if done {
-		l.succeedAttempt(task, l.run.Timestamp())
+		l.succeedAttempt(task, l.run.NowForStatus())
 	}
 }
 
@@ -182,7 +182,7 @@ func (l *Lifecycle) observeExports(task *v1alpha1.TaskStatus) {
 // It reports false for any other task.
 func resumeExports(task *v1alpha1.TaskStatus) (resumed bool) {
 	exportFailed := task.Reason == taskstatus.ReasonExportFailed && task.Files != nil
-	if !exportFailed && !taskstatus.ExportsStopped(task) {
+	if !exportFailed && !taskstatus.StoppedWhileExporting(task) {
 		return false
 	}
 	task.Phase, task.FinishedAt = v1alpha1.TaskRunning, nil

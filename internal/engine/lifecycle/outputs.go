@@ -27,16 +27,16 @@ const (
 func (l *Lifecycle) observeOutputs(i int, task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
 	task.Phase = v1alpha1.TaskRunning
 	taskstatus.SetReason(task, taskstatus.ReasonReadingOutputs, "")
-	report, err := reportOf(pod)
-	nodeIsLost := pod.Collecting && pod.Deleted() && l.run.PassedOrWakeAt(pod.GraceEndsAt.Add(taskpod.LostNodeTimeout))
+	report, err := runnerReportOf(pod)
+	nodeIsLost := pod.Collecting && pod.Deleted() && l.run.DeadlinePassedElseScheduleWake(pod.GraceEndsAt.Add(taskpod.LostNodeTimeout))
 	switch {
 	case pod.Collecting && !nodeIsLost:
 	case pod.CollectorStopped, err != nil && pod.Report == "" && pod.Sources().Reporter != pod.MainContainer:
 		l.disruptAttempt(task, taskstatus.ReasonOutputsLost, "the task succeeded, but its pod ended before its outputs were collected", pod.Node)
 	case err != nil:
-		l.failForOutputs(task, pod, err.Error())
+		l.failAttemptWithOutputError(task, pod, err.Error())
 	case report.Error != "":
-		l.failAttempt(task, taskpod.FailureReasonOf(report), report.Error, l.run.Timestamp())
+		l.failAttempt(task, taskpod.FailureReasonOf(report), report.Error, l.run.NowForStatus())
 	case hasOutputsInLog(pod, report):
 		l.observeOutputsFromLog(i, task, pod, report)
 	default:
@@ -44,19 +44,19 @@ func (l *Lifecycle) observeOutputs(i int, task *v1alpha1.TaskStatus, pod *taskpo
 	}
 }
 
-// reportOf returns the runner's report, which is empty for a pod that has no runner.
-func reportOf(pod *taskpod.Pod) (runner.Report, error) {
+// runnerReportOf returns the runner's report, which is empty for a pod that has no runner.
+func runnerReportOf(pod *taskpod.Pod) (runner.TerminationReport, error) {
 	if pod.Sources().Reporter == "" {
-		return runner.Report{}, nil
+		return runner.TerminationReport{}, nil
 	}
 	return runner.ParseReport(pod.Report)
 }
 
-func hasOutputsInLog(pod *taskpod.Pod, report runner.Report) bool {
+func hasOutputsInLog(pod *taskpod.Pod, report runner.TerminationReport) bool {
 	return report.InLog != nil || len(pod.Sources().FromLog) > 0
 }
 
-func withFetchedOutputs(report runner.Report, fetched decision.FetchedOutputs) runner.Report {
+func withFetchedOutputs(report runner.TerminationReport, fetched decision.FetchedOutputs) runner.TerminationReport {
 	all := map[string]string{}
 	maps.Copy(all, report.Outputs)
 	maps.Copy(all, fetched.Outputs)
@@ -71,11 +71,11 @@ func (l *Lifecycle) requestOutputsFromLog(i int, pod *taskpod.Pod) {
 	l.run.Tasks.RecheckInNextDecision(i)
 }
 
-func (l *Lifecycle) observeOutputsFromLog(i int, task *v1alpha1.TaskStatus, pod *taskpod.Pod, report runner.Report) {
+func (l *Lifecycle) observeOutputsFromLog(i int, task *v1alpha1.TaskStatus, pod *taskpod.Pod, report runner.TerminationReport) {
 	fetched, answered := l.run.Fetched[pod.Name]
 	switch {
 	case fetched.Invalid != "":
-		l.failForOutputs(task, pod, fetched.Invalid)
+		l.failAttemptWithOutputError(task, pod, fetched.Invalid)
 	case answered && fetched.Err == "":
 		l.acceptResults(task, pod, withFetchedOutputs(report, fetched))
 	case !fetched.FailingSince.IsZero() && (pod.Deleted() || l.run.DeadlinePassed(fetched.FailingSince.Add(fetchTimeout))):
@@ -93,7 +93,7 @@ func (l *Lifecycle) observeStoppedPod(i int, task *v1alpha1.TaskStatus) {
 	if pod == nil || pod.State != taskpod.Succeeded || pod.Doubt != taskpod.NoDoubt || pod.Collecting || pod.CollectorStopped {
 		return
 	}
-	report, err := reportOf(pod)
+	report, err := runnerReportOf(pod)
 	if err != nil || report.Error != "" {
 		return
 	}
@@ -116,14 +116,14 @@ func (l *Lifecycle) observeStoppedPod(i int, task *v1alpha1.TaskStatus) {
 }
 
 // acceptResults stores a pod's outputs and files in its task's status. The task succeeds unless it has exports to wait for.
-func (l *Lifecycle) acceptResults(task *v1alpha1.TaskStatus, pod *taskpod.Pod, report runner.Report) {
-	files, matches := filesOf(pod, report)
+func (l *Lifecycle) acceptResults(task *v1alpha1.TaskStatus, pod *taskpod.Pod, report runner.TerminationReport) {
+	files, matches := storedFilesOf(pod, report)
 	if !matches {
-		l.failForOutputs(task, pod, "the runner's report does not list the task's files")
+		l.failAttemptWithOutputError(task, pod, "the runner's report does not list the task's files")
 		return
 	}
-	if err := l.addToOutputTotal(report.Outputs); err != nil {
-		l.failForOutputs(task, pod, err.Error())
+	if err := l.chargeOutputsToSizeLimit(report.Outputs); err != nil {
+		l.failAttemptWithOutputError(task, pod, err.Error())
 		return
 	}
 	if len(report.Outputs) > 0 {
@@ -140,18 +140,18 @@ func (l *Lifecycle) acceptResults(task *v1alpha1.TaskStatus, pod *taskpod.Pod, r
 	}
 }
 
-// addToOutputTotal adds a task's outputs to the run's total, unless they are too large.
-func (l *Lifecycle) addToOutputTotal(outputs v1alpha1.Outputs) error {
+// chargeOutputsToSizeLimit adds a task's outputs to the run's total, unless they are too large.
+func (l *Lifecycle) chargeOutputsToSizeLimit(outputs v1alpha1.Outputs) error {
 	for name, value := range outputs {
 		// The runner checks this too, but a task can write a report of its own.
 		if len(value) > runner.MaxOutputBytes {
 			return fmt.Errorf("output %s is over the limit of %d KiB", name, runner.MaxOutputBytes>>10)
 		}
 	}
-	size := sizeOf(outputs)
+	size := totalOutputBytes(outputs)
 	if l.outputBytes == 0 && size > 0 {
 		for i := range l.run.Tasks.Len() {
-			l.outputBytes += sizeOf(ptr.Deref(l.run.Tasks.Get(i).Outputs, nil))
+			l.outputBytes += totalOutputBytes(ptr.Deref(l.run.Tasks.Get(i).Outputs, nil))
 		}
 	}
 	if l.outputBytes+size > maxRunOutputBytes {
@@ -161,15 +161,15 @@ func (l *Lifecycle) addToOutputTotal(outputs v1alpha1.Outputs) error {
 	return nil
 }
 
-func sizeOf(outputs v1alpha1.Outputs) (bytes int) {
+func totalOutputBytes(outputs v1alpha1.Outputs) (bytes int) {
 	for name, value := range outputs {
 		bytes += len(name) + len(value)
 	}
 	return bytes
 }
 
-// filesOf returns the files that a pod has stored. matches is false if the report does not list the files that the pod was to store.
-func filesOf(pod *taskpod.Pod, report runner.Report) (files v1alpha1.Files, matches bool) {
+// storedFilesOf returns the files that a pod has stored. matches is false if the report does not list the files that the pod was to store.
+func storedFilesOf(pod *taskpod.Pod, report runner.TerminationReport) (files v1alpha1.Files, matches bool) {
 	produced := pod.Sources().Files
 	if len(produced) != len(report.Files) {
 		return nil, false
@@ -190,6 +190,6 @@ func filesOf(pod *taskpod.Pod, report runner.Report) (files v1alpha1.Files, matc
 	return files, true
 }
 
-func (l *Lifecycle) failForOutputs(task *v1alpha1.TaskStatus, pod *taskpod.Pod, message string) {
+func (l *Lifecycle) failAttemptWithOutputError(task *v1alpha1.TaskStatus, pod *taskpod.Pod, message string) {
 	l.failAttempt(task, dag.ReasonOutputError, message, l.run.RoundUpPodTimestamp(pod.FinishedAt))
 }

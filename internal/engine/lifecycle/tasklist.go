@@ -17,7 +17,7 @@ func (l *Lifecycle) expandGraph() {
 	if tasks.AllNeedRecheck() {
 		graph = run.Pipeline.Expand(tasks.Statuses(), run.Status.Outcome)
 	} else {
-		graph, changed = run.Pipeline.Update(tasks.Statuses(), tasks.IndexesToRecheck(tasks.CountInGraph()), run.Status.Outcome)
+		graph, changed = run.Pipeline.ExpandIncrementally(tasks.Statuses(), tasks.IndexesToRecheck(tasks.CountInGraph()), run.Status.Outcome)
 	}
 	if graph != tasks.Graph() {
 		tasks.MarkAllForRecheck()
@@ -42,7 +42,7 @@ func (l *Lifecycle) updateTaskList() {
 	// restore from a backup.
 	u := taskListUpdate{lifecycle: l, graph: run.Graph, generation: max(run.Workflow.Generation, run.Status.TaskGeneration+1, l.unusedTaskGeneration())}
 	if run.Graph != tasks.Graph() && !u.matchesGraph(tasks.Statuses()) {
-		tasks.Replace(u.newList(tasks.Statuses()), run.Graph)
+		tasks.ReplaceStatusesAndGraph(u.newList(tasks.Statuses()), run.Graph)
 	} else {
 		if run.Graph != tasks.Graph() {
 			tasks.SetGraph(run.Graph)
@@ -61,8 +61,8 @@ func (l *Lifecycle) updateTaskList() {
 }
 
 func (l *Lifecycle) unusedTaskGeneration() int64 {
-	if tasks := l.run.Tasks; l.freeGenerationFor != tasks.Version() {
-		l.freeGeneration, l.freeGenerationFor = 0, tasks.Version()
+	if tasks := l.run.Tasks; l.freeGenerationFor != tasks.IndexGeneration() {
+		l.freeGeneration, l.freeGenerationFor = 0, tasks.IndexGeneration()
 		for i := range tasks.Len() {
 			l.freeGeneration = max(l.freeGeneration, tasks.Get(i).Generation+1)
 		}
@@ -82,7 +82,7 @@ type taskListUpdate struct {
 
 // matchesGraph reports whether a list has the graph's tasks in the graph's order, and after them only results that are worth keeping.
 func (u *taskListUpdate) matchesGraph(list []v1alpha1.TaskStatus) bool {
-	listed := len(u.graph.NodesInStatus())
+	listed := len(u.graph.TaskNodesListedInStatus())
 	for i := range list {
 		task := &list[i]
 		if i < listed && task.Name != u.graph.Tasks[i].Name {
@@ -96,7 +96,7 @@ func (u *taskListUpdate) matchesGraph(list []v1alpha1.TaskStatus) bool {
 }
 
 func (u *taskListUpdate) newList(oldList []v1alpha1.TaskStatus) []v1alpha1.TaskStatus {
-	list := make([]v1alpha1.TaskStatus, len(u.graph.NodesInStatus()))
+	list := make([]v1alpha1.TaskStatus, len(u.graph.TaskNodesListedInStatus()))
 	for _, old := range oldList {
 		switch i, listed := u.graph.Index(old.Name); {
 		case listed:
@@ -110,7 +110,7 @@ func (u *taskListUpdate) newList(oldList []v1alpha1.TaskStatus) []v1alpha1.TaskS
 			u.stopIfActive(old)
 		}
 	}
-	for i := range u.graph.NodesInStatus() {
+	for i := range u.graph.TaskNodesListedInStatus() {
 		if list[i].Name == "" {
 			list[i] = u.newWaitingStatus(i)
 		}
@@ -151,7 +151,7 @@ func (u *taskListUpdate) newWaitingStatus(i int) v1alpha1.TaskStatus {
 // task that is running again. The task keeps its old fingerprint and any result, in case the new fingerprint comes out
 // the same.
 func (u *taskListUpdate) statusAwaitingFingerprint(old v1alpha1.TaskStatus) v1alpha1.TaskStatus {
-	if old.Phase == v1alpha1.TaskWaiting || (old.Phase == v1alpha1.TaskSkipped && !taskstatus.ExportsStopped(&old)) {
+	if old.Phase == v1alpha1.TaskWaiting || (old.Phase == v1alpha1.TaskSkipped && !taskstatus.StoppedWhileExporting(&old)) {
 		return old
 	}
 	task := new(old)

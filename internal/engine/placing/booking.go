@@ -64,7 +64,7 @@ func (p *Placer) rememberSoloPlan(solved *plan.Plan) {
 // plan of all Workflows is out of date if it was made for another key.
 func (p *Placer) currentSoloPlanKey() string {
 	if p.workKey == "" {
-		p.workKey = fmt.Sprint(p.run.Workflow.UID, "/", p.planKey(), "/", p.memory.shared.plansMade, p.run.Suspended())
+		p.workKey = fmt.Sprint(p.run.Workflow.UID, "/", p.planInputsKey(), "/", p.memory.shared.plansMade, p.run.Suspended())
 	}
 	return p.workKey
 }
@@ -96,7 +96,7 @@ func (p *Placer) applySharedPoolSchedule() {
 	booking := p.currentSharedPoolSchedule()
 	if booking == nil && shared.unreported != nil {
 		shared.giveUpAt = cmp.Or(shared.giveUpAt, run.Now.Add(maxSharedScheduleWait))
-		if run.PassedOrWakeAt(shared.giveUpAt) {
+		if run.DeadlinePassedElseScheduleWake(shared.giveUpAt) {
 			reportPlan(run, shared.unreported)
 			shared.unreported = nil
 		}
@@ -131,7 +131,7 @@ func setStartFromSharedSchedule(run *decision.Draft, task *v1alpha1.TaskStatus, 
 	began, start := run.Status.StartedAt, bookedAt.Add(startsIn)
 	if began == nil {
 		task.PlannedStart = taskstatus.FormatDuration(startsIn)
-	} else if !run.TimesAreClose(start, began.Add(task.PlannedStart.Parse()), 10) {
+	} else if !run.TimesTooCloseToUpdate(start, began.Add(task.PlannedStart.Parse()), 10) {
 		task.PlannedStart = taskstatus.FormatDuration(start.Sub(began.Time))
 	}
 }
@@ -140,7 +140,7 @@ func setStartFromSharedSchedule(run *decision.Draft, task *v1alpha1.TaskStatus, 
 // moved for another reason stays where it is, unless its pool has no room for it.
 func mayMoveForOtherWorkflows(run *decision.Draft, i int, task *v1alpha1.TaskStatus) bool {
 	pool := dag.PoolOf(task.Pool)
-	if task.Phase != v1alpha1.TaskWaiting || task.Kept || task.BlockedSince != nil || run.Graph.Nodes[i].Kind != expand.Pod || !run.Graph.Tasks[i].RunsOn(pool.Other()) {
+	if task.Phase != v1alpha1.TaskWaiting || task.Kept || task.BlockedSince != nil || run.Graph.Nodes[i].Kind != expand.Pod || !run.Graph.Tasks[i].CanRunOn(pool.Other()) {
 		return false
 	}
 	if run.Allocation.Positions[taskstatus.NextAttempt(task)].Granted || (run.Status.Fallback != nil && run.Status.Fallback.From != task.Pool) {

@@ -19,7 +19,7 @@ func TestPlansFollowOtherWorkflowsAndTheNodes(t *testing.T) {
 	first, w := s.Add(hog), s.Add(spec)
 	expect := func(pool v1alpha1.Pool, reason v1alpha1.PoolReason) {
 		t.Helper()
-		s.At(s.Now + time.Second)
+		s.SetClockAndSettle(s.Now + time.Second)
 		w.ExpectPool("second", pool, reason)
 	}
 	expect(v1alpha1.PoolA, v1alpha1.PoolReasonSharing)
@@ -27,7 +27,7 @@ func TestPlansFollowOtherWorkflowsAndTheNodes(t *testing.T) {
 	expect(v1alpha1.PoolB, "")
 	s.Ledger.SetPoolSlots(placement.B, capacity.PoolSlots{Slots: 1, Widest: 1})
 	expect(v1alpha1.PoolA, v1alpha1.PoolReasonSharing)
-	first.End(first.Pod("hog"), taskpod.Succeeded, enginetest.Epoch.Add(s.Now))
+	first.EndPod(first.Pod("hog"), taskpod.Succeeded, enginetest.Epoch.Add(s.Now))
 	expect(v1alpha1.PoolB, "")
 }
 
@@ -38,8 +38,8 @@ func TestASuspendedWorkflowHasAPlanAndBooksNothing(t *testing.T) {
 	if other := s.Add(spec); w.Status.Plan == nil || other.Pod("a").Pool != v1alpha1.PoolB {
 		t.Fatalf("got %+v and %+v", w.Status, other.Status)
 	}
-	w.Edit(spec)
-	if s.At(time.Minute); w.Pod("a").Pool != v1alpha1.PoolA || w.Status.Plan.Makespan != "1h30m0s" {
+	w.ReplaceSpec(spec)
+	if s.SetClockAndSettle(time.Minute); w.Pod("a").Pool != v1alpha1.PoolA || w.Status.Plan.Makespan != "1h30m0s" {
 		t.Errorf("got %+v", w.Status)
 	}
 }
@@ -48,11 +48,11 @@ func TestATaskThatCanNeverFitBooksNothingUntilItCan(t *testing.T) {
 	s := enginetest.NewSharedWorld(t, "b: {slots: 1, namespaces: {n0: {maxSlots: 1}}}")
 	s.Ledger.SetPoolSlots(placement.B, capacity.PoolSlots{})
 	w := s.Add(hog)
-	if task := w.Task("hog"); task.Reason != taskstatus.ReasonTooLarge || !strings.Contains(task.Message, "scales from zero") || s.Ledger.SlotAllocationFor(enginetest.LedgerKey(0), enginetest.Epoch).Booking.Makespan != 0 {
+	if task := w.Task("hog"); task.Reason != taskstatus.ReasonTooLarge || !strings.Contains(task.Message, "scales from zero") || s.Ledger.SlotAllocationFor(enginetest.WorkflowKeyOfWorld(0), enginetest.Epoch).Booking.Makespan != 0 {
 		t.Errorf("got %+v", task)
 	}
 	s.Ledger.SetPoolSlots(placement.B, capacity.PoolSlots{Slots: 1, Widest: 1})
-	if s.At(time.Minute); w.Pod("hog") == nil || w.Status.ExpectedMakespan != "1h1m0s" {
+	if s.SetClockAndSettle(time.Minute); w.Pod("hog") == nil || w.Status.ExpectedMakespan != "1h1m0s" {
 		t.Errorf("got %+v", w.Status)
 	}
 }

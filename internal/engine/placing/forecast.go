@@ -31,7 +31,7 @@ func (p *Placer) RenewForecast(unplaceable []int) {
 		p.forecastFromSharedSchedule(len(unplaceable) > 0)
 		return
 	}
-	p.progressed = p.progressed || run.Tasks.ListReplaced() || run.Tasks.AnyChanged(func(before, after *v1alpha1.TaskStatus) bool {
+	p.progressed = p.progressed || run.Tasks.StatusesWereReplaced() || run.Tasks.AnyChanged(func(before, after *v1alpha1.TaskStatus) bool {
 		return before.Phase != after.Phase || before.Attempt != after.Attempt
 	})
 	if run.MayScanAllTasks() {
@@ -53,7 +53,7 @@ func (p *Placer) RenewForecast(unplaceable []int) {
 		}
 	}
 	if running {
-		run.Tasks.WakeAt(memory.renewForecastAt)
+		run.Tasks.RequestDecisionAt(memory.renewForecastAt)
 	}
 }
 
@@ -68,8 +68,8 @@ func (p *Placer) updateExpectedFinish() {
 // ExpectedSchedule returns the schedule of the rest of the run, from now, as if the run had the shared pools to itself.
 func (p *Placer) ExpectedSchedule() *placement.Schedule {
 	if p.expected == nil {
-		pools, ranks := p.intendedPlacement()
-		p.expected = new(plan.Forecast(p.run.ProblemAsIfAlone(p.remainingProblem(p.run.Estimates().Problem(), false)), pools, ranks))
+		pools, ranks := p.intendedPoolsAndRanks()
+		p.expected = new(plan.Forecast(p.run.ProblemIgnoringOtherRuns(p.remainingProblem(p.run.DurationEstimates().Problem(), false)), pools, ranks))
 	}
 	return p.expected
 }
@@ -91,7 +91,7 @@ func (p *Placer) forecastFromSharedSchedule(neverFinishes bool) {
 	if run.Status.StartedAt == nil || run.Suspended() {
 		return
 	}
-	run.Tasks.WakeAt(memory.renewForecastAt)
+	run.Tasks.RequestDecisionAt(memory.renewForecastAt)
 	if neverFinishes {
 		run.Status.ExpectedFinishAt, run.Status.ExpectedMakespan, run.Status.LikelyMakespan = nil, "", nil
 		return
@@ -108,20 +108,20 @@ func (p *Placer) forecastFromSharedSchedule(neverFinishes bool) {
 	if run.Nodes != nil && (p.expected != nil || run.MayScanAllTasks()) {
 		finish = decision.Later(finish, run.Now.Add(time.Duration(p.ExpectedSchedule().Makespan)))
 	}
-	if shown := run.Status.ExpectedFinishAt; run.LastStatus.StartedAt != nil && shown != nil && run.TimesAreClose(finish, shown.Time, 50) {
+	if shown := run.Status.ExpectedFinishAt; run.LastStatus.StartedAt != nil && shown != nil && run.TimesTooCloseToUpdate(finish, shown.Time, 50) {
 		return
 	}
 	left := finish.Sub(run.Now)
 	run.SetExpectedFinish(finish, run.Elapsed()+left)
 	if ratios := memory.shared.likelyRatios; ratios[1] > 0 {
 		likely := plan.MakespanRange{Low: time.Duration(ratios[0] * float64(left)), High: time.Duration(ratios[1] * float64(left))}
-		run.Status.LikelyMakespan = likely.StatusAfter(run.Elapsed())
+		run.Status.LikelyMakespan = likely.StatusWithElapsedAdded(run.Elapsed())
 	}
 }
 
-// intendedPlacement returns the pool that each of the graph's tasks is on or is meant for, and the order in which the tasks get
+// intendedPoolsAndRanks returns the pool that each of the graph's tasks is on or is meant for, and the order in which the tasks get
 // slots, lowest first.
-func (p *Placer) intendedPlacement() (pools []placement.Pool, ranks []int64) {
+func (p *Placer) intendedPoolsAndRanks() (pools []placement.Pool, ranks []int64) {
 	run, graph, listed := p.run, p.run.Graph, p.run.Tasks.CountInGraph()
 	pools, ranks = make([]placement.Pool, len(graph.Tasks)), make([]int64, len(graph.Tasks))
 	if guesses := &p.memory.guesses; guesses.planInputs == graph.PlanInputs {
@@ -131,12 +131,12 @@ func (p *Placer) intendedPlacement() (pools []placement.Pool, ranks []int64) {
 		// A restart loses the pools of the tasks that an unexpanded fan-out is expected to have. Until the next plan, each is
 		// assumed to be on its faster pool.
 		for i := listed; i < len(pools); i++ {
-			if task := &graph.Tasks[i]; !task.RunsOn(placement.A) || (task.RunsOn(placement.B) && task.Time[placement.B] < task.Time[placement.A]) {
+			if task := &graph.Tasks[i]; !task.CanRunOn(placement.A) || (task.CanRunOn(placement.B) && task.Time[placement.B] < task.Time[placement.A]) {
 				pools[i] = placement.B
 			}
 		}
 	}
-	review, needsRanks := p.currentReview(), graph.TasksMayQueue() || run.Allocation != nil
+	review, needsRanks := p.currentReview(), graph.ReadyTasksMayHaveToWait() || run.Allocation != nil
 	if review != nil {
 		copy(pools, review.outlook.Pools)
 		copy(ranks, review.outlook.Start)
@@ -152,7 +152,7 @@ func (p *Placer) intendedPlacement() (pools []placement.Pool, ranks []int64) {
 	return pools, ranks
 }
 
-func (p *Placer) rememberGuessedPlacement(solved *plan.Plan) {
+func (p *Placer) rememberUnexpandedItemPlacement(solved *plan.Plan) {
 	listed := p.run.Tasks.CountInGraph()
 	guesses := unexpandedItemPlacement{planInputs: p.run.Graph.PlanInputs, pools: slices.Clone(solved.Pools[listed:]), ranks: slices.Clone(solved.Start[listed:])}
 	for i := range guesses.ranks {

@@ -25,24 +25,24 @@ func TestATrialWaitsForANodeThatIsOnItsWay(t *testing.T) {
 		if err := yaml.UnmarshalStrict([]byte("tasks: [{name: t, a: [{duration: 20s}, {duration: 20s}]}]"), &w.History); err != nil {
 			t.Fatal(err)
 		}
-		w.Restart()
-		w.At(0)
+		w.RestartController()
+		w.SetClockAndSettle(0)
 		block(w, "t", reason)
-		w.At(patience - s)
+		w.SetClockAndSettle(patience - s)
 		w.ExpectPool("t", v1alpha1.PoolB, v1alpha1.PoolReasonTrial)
-		if w.At(patience + s); w.Pod("t").Pool != v1alpha1.PoolA {
+		if w.SetClockAndSettle(patience + s); w.Pod("t").Pool != v1alpha1.PoolA {
 			t.Errorf("%s: the trial goes on: %+v", reason, w.Task("t"))
 		}
 	}
 }
 
 func TestFallbackAfterCountsFromWhenTheNodeShouldHaveCome(t *testing.T) {
-	w := enginetest.NewWorldOn(t, "b: {autoscaling: {bootTime: 3m, idleTime: 1m}}", "pools: {b: {fallbackAfter: 1m}}\ntasks: [{name: t, duration: {a: 1h, b: 1m}}]")
-	w.At(0)
+	w := enginetest.NewWorldWithPools(t, "b: {autoscaling: {bootTime: 3m, idleTime: 1m}}", "pools: {b: {fallbackAfter: 1m}}\ntasks: [{name: t, duration: {a: 1h, b: 1m}}]")
+	w.SetClockAndSettle(0)
 	w.MarkNodesStarting()
-	w.At(4*time.Minute - s)
+	w.SetClockAndSettle(4*time.Minute - s)
 	w.ExpectTask("t", "Pending NodeStarting")
-	w.At(4 * time.Minute)
+	w.SetClockAndSettle(4 * time.Minute)
 	if w.Status.Fallback == nil || w.Pod("t").Pool != v1alpha1.PoolA {
 		t.Errorf("got %+v", w.Status)
 	}
@@ -50,13 +50,13 @@ func TestFallbackAfterCountsFromWhenTheNodeShouldHaveCome(t *testing.T) {
 
 func TestAPodInTheWrongKueueFlavorIsExplainedAndReplacedAFewTimes(t *testing.T) {
 	w := enginetest.NewWorld(t, "tasks: [{name: t, duration: {a: 1m}}]")
-	w.At(0)
+	w.SetClockAndSettle(0)
 	for range 8 {
 		block(w, "t", "Unschedulable")
 		w.Pod("t").KueueSelector = "flavor=gpu"
 		w.Settle()
 		w.ExpectTask("t", "Pending WrongFlavor: Kueue has given the pod the nodeSelector flavor=gpu, which no node of pool A matches")
-		w.At(w.Now.Sub(enginetest.Epoch) + time.Hour)
+		w.SetClockAndSettle(w.Now.Sub(enginetest.Epoch) + time.Hour)
 	}
 	w.Expect(v1alpha1.WorkflowRunning, 6)
 }
@@ -66,7 +66,7 @@ func TestAPodWithNoNodeOnASharedPoolHasItsWholeDurationAhead(t *testing.T) {
 	w := shared.Add("tasks: [{name: t, duration: {b: 10s}}]")
 	block(w, "t", "Unschedulable")
 	for range 15 {
-		shared.At(shared.Now + s)
+		shared.SetClockAndSettle(shared.Now + s)
 	}
 	if got := w.Status.ExpectedMakespan.Parse(); got < 23*s || got > 25*s {
 		t.Errorf("after 15 s the run is expected to take %s", got)
@@ -77,9 +77,9 @@ func TestSlotsThatAreMissingForAMomentMoveNothing(t *testing.T) {
 	shared := enginetest.NewSharedWorld(t, "b: {slots: 1}")
 	w := shared.Add("tasks: [{name: each, forEach: [1, 2, 3, 4], duration: {a: 10h, b: 10m}}]")
 	shared.Ledger.SetPoolSlots(placement.B, capacity.PoolSlots{Slots: 1, Widest: 1, Missing: 1})
-	shared.At(20 * s)
+	shared.SetClockAndSettle(20 * s)
 	w.Expect(v1alpha1.WorkflowRunning, 1)
 	shared.Ledger.SetPoolSlots(placement.B, capacity.PoolSlots{})
-	shared.At(3 * time.Minute)
+	shared.SetClockAndSettle(3 * time.Minute)
 	w.Expect(v1alpha1.WorkflowRunning, 4)
 }

@@ -21,7 +21,7 @@ import (
 // Files tells what a task needs from other tasks' files. Package transfers documents the methods.
 type Files interface {
 	ConsumesFiles(task int) bool
-	TimeToCopy(task int, pool placement.Pool) time.Duration
+	TimeLeftToTransferInputs(task int, pool placement.Pool) time.Duration
 }
 
 // StateOutsideStatus is what a run remembers of its plans that is not in its status. A restart of the controller loses it, which only makes
@@ -106,7 +106,7 @@ func (p *Placer) Rank(i int) int64 {
 	if booking := p.currentSharedPoolSchedule(); booking != nil {
 		return booking.Rank[i]
 	}
-	if review := p.currentReview(); review != nil && p.run.Graph.TasksMayQueue() {
+	if review := p.currentReview(); review != nil && p.run.Graph.ReadyTasksMayHaveToWait() {
 		return review.outlook.Start[i]
 	}
 	return int64(p.run.Tasks.Get(i).PlannedStart.Parse())
@@ -126,7 +126,7 @@ func (p *Placer) RecordMeasurements() {
 	// After a restart the Estimator has measured nothing, and must see the tasks that ended before.
 	if run.Graph.Learns && (len(run.Ended)+len(run.Transferred) > 0 || len(run.Estimator.Measurements()) == 0) {
 		p.recordFailedAndStoppedAttempts()
-		run.Estimates().RecordMeasurements(run.Workflow.Name, run.Status.StartedAt, run.Tasks.IndexesToRecheck(run.Tasks.CountInGraph()))
+		run.DurationEstimates().RecordMeasurements(run.Workflow.Name, run.Status.StartedAt, run.Tasks.IndexesToRecheck(run.Tasks.CountInGraph()))
 	}
 }
 
@@ -142,20 +142,20 @@ func (p *Placer) recordFailedAndStoppedAttempts() {
 		attempts = attempts[min(len(run.LastStatus.Attempts), len(attempts)):]
 	}
 	if len(attempts) > 0 {
-		run.Estimates().RecordFailedAndStoppedAttempts(run.Workflow.Name, run.Status.StartedAt, attempts)
+		run.DurationEstimates().RecordFailedAndStoppedAttempts(run.Workflow.Name, run.Status.StartedAt, attempts)
 	}
 }
 
 // TrialStopTime returns when to stop the attempt of task i, or zero if that attempt is no trial that may be stopped.
 func (p *Placer) TrialStopTime(i int) time.Time { return p.trials.stopTime(i) }
 
-// RetriesElsewhere reports whether a task that has failed will have its next attempt on its other pool, because it has never
+// WillRetryOnOtherPool reports whether a task that has failed will have its next attempt on its other pool, because it has never
 // succeeded on the pool where it failed.
-func (p *Placer) RetriesElsewhere(task *v1alpha1.TaskStatus) bool {
-	return p.trials.retriesElsewhere(task)
+func (p *Placer) WillRetryOnOtherPool(task *v1alpha1.TaskStatus) bool {
+	return p.trials.willRetryOnOtherPool(task)
 }
 
-// PlaceRetry moves task i, which is about to run again after a failure, to its other pool if RetriesElsewhere says so.
+// PlaceRetry moves task i, which is about to run again after a failure, to its other pool if WillRetryOnOtherPool says so.
 func (p *Placer) PlaceRetry(i int) { p.trials.placeRetry(i) }
 
 // SetPlannedDuration writes the expected duration of task i into its status, if the run learns its durations.
@@ -163,8 +163,8 @@ func (p *Placer) SetPlannedDuration(i int) {
 	task := p.run.Tasks.Edit(i)
 	task.PlannedDuration = ""
 	if p.run.Graph.Learns {
-		expected := p.run.Estimates().Task(i).On[dag.PoolOf(task.Pool)]
-		task.PlannedDuration = taskstatus.FormatDuration(time.Duration(expected.Time()))
+		expected := p.run.DurationEstimates().ForTask(i).On[dag.PoolOf(task.Pool)]
+		task.PlannedDuration = taskstatus.FormatDuration(time.Duration(expected.NanosIncludingStartup()))
 	}
 }
 

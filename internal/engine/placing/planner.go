@@ -33,17 +33,17 @@ type PlanRequest struct {
 // ReviewRequest asks for a review of a run that has drifted from its plan.
 type ReviewRequest struct {
 	plan.Review
-	snapshot reviewSnapshot
+	snapshot progressAtReview
 }
 
 // ReviewResult is the outcome of a ReviewRequest.
 type ReviewResult struct {
 	outlook *plan.UncertainForecast
-	reviewSnapshot
+	progressAtReview
 }
 
-// reviewSnapshot says how far a run had come when it was reviewed.
-type reviewSnapshot struct {
+// progressAtReview says how far a run had come when it was reviewed.
+type progressAtReview struct {
 	planKey string
 	at      time.Time
 	// endedTasks counts the tasks that had ended, and endedAtLastSolve is that count when a review last ran the solver.
@@ -57,8 +57,8 @@ func (r *ReviewRequest) Result(outlook *plan.UncertainForecast) *ReviewResult {
 	return &ReviewResult{outlook, r.snapshot}
 }
 
-// UnchangedResult returns the ReviewResult that leaves the run as it is, for a review that has failed.
-func (r *ReviewRequest) UnchangedResult() *ReviewResult {
+// ResultKeepingPlacement returns the ReviewResult that leaves the run as it is, for a review that has failed.
+func (r *ReviewRequest) ResultKeepingPlacement() *ReviewResult {
 	return r.Result(&plan.UncertainForecast{Pools: r.Pools, Start: r.Start, NodeLimit: r.Problem.NodeLimit})
 }
 
@@ -84,7 +84,7 @@ func (p *InlinePlanner) Review(request *ReviewRequest) *ReviewResult {
 	outlook, err := request.Run(p.Context)
 	if err != nil {
 		p.Err = cmp.Or(p.Err, err)
-		return request.UnchangedResult()
+		return request.ResultKeepingPlacement()
 	}
 	return request.Result(outlook)
 }

@@ -29,7 +29,7 @@ func (p *Placer) remainingProblem(whole plan.Problem, pinMoved bool) plan.Proble
 func (p *Placer) costOfRunningTasks(whole *plan.Problem) float64 {
 	var used plan.PoolTimeUsed
 	for pod := range p.run.Pods.Busy() {
-		if pod.IsTask() && !pod.StartedAt.IsZero() {
+		if pod.RunsTaskAttempt() && !pod.StartedAt.IsZero() {
 			pool, ran := dag.PoolOf(pod.Pool), max(p.run.Now.Sub(pod.StartedAt), 0)
 			if used.TaskTime[pool] += int64(ran); pool == placement.B {
 				used.GPUTime += float64(ran) * float64(max(pod.Width, 1))
@@ -55,7 +55,7 @@ func progressOf(run *decision.Draft, pinMoved bool) []plan.TaskProgress {
 		case v1alpha1.TaskPending, v1alpha1.TaskRunning:
 			state.Stage = plan.Started
 			if task.StartedAt != nil {
-				state.Elapsed = run.Estimates().StartupTime(state.Pool) + run.Now.Sub(task.StartedAt.Time)
+				state.Elapsed = run.DurationEstimates().StartupTime(state.Pool) + run.Now.Sub(task.StartedAt.Time)
 			} else if run.Autoscaled(state.Pool) {
 				adjustProgressForNodeWait(run, task, state)
 			}
@@ -80,6 +80,6 @@ func adjustProgressForNodeWait(run *decision.Draft, task *v1alpha1.TaskStatus, s
 	case pod.Node == "":
 		state.Stage, state.Avoid[state.Pool.Other()] = plan.NotStarted, true
 	case !pod.ScheduledAt.IsZero():
-		state.Elapsed = min(run.Now.Sub(pod.ScheduledAt), run.Estimates().StartupTime(state.Pool))
+		state.Elapsed = min(run.Now.Sub(pod.ScheduledAt), run.DurationEstimates().StartupTime(state.Pool))
 	}
 }

@@ -25,11 +25,11 @@ const urgentTimeLimit, urgentTimePerTask = 80 * time.Millisecond, 16 * time.Micr
 // replan places the tasks that have not started, if the plan is out of date. The first plan is made here, and so are
 // the plans after an edit, a retry request, a fallback and an expansion.
 func (p *Placer) replan() {
-	key := p.planKey()
+	key := p.planInputsKey()
 	// A plan from the background may be too old: a task that has lost its pod since may be on a pool that it must now
 	// avoid. The second request is then for the run as it is now.
 	for range 2 {
-		if p.isPlanned(key) {
+		if p.isPlanUpToDate(key) {
 			return
 		}
 		p.run.Tasks.MarkAllForRecheck()
@@ -40,25 +40,25 @@ func (p *Placer) replan() {
 		p.applyPlan(solved)
 		p.run.Status.PlanInputs = key
 	}
-	p.run.AwaitsPlan = !p.isPlanned(key)
+	p.run.AwaitsPlan = !p.isPlanUpToDate(key)
 }
 
-// planKey changes whenever the run needs a new plan.
-func (p *Placer) planKey() string {
+// planInputsKey changes whenever the run needs a new plan.
+func (p *Placer) planInputsKey() string {
 	if fallback := p.run.Status.Fallback; fallback != nil {
 		return p.run.Graph.PlanInputs + "-" + string(fallback.From)
 	}
 	return p.run.Graph.PlanInputs
 }
 
-// onlyGraphGrew reports whether a new plan is needed only because more of the graph is known.
-func (p *Placer) onlyGraphGrew() bool {
+// replansOnlyForGraphGrowth reports whether a new plan is needed only because more of the graph is known.
+func (p *Placer) replansOnlyForGraphGrowth() bool {
 	return p.run.Pipeline.GraphCanChangeDuringRun() && p.run.Status.PlanInputs != "" && !p.run.SpecEdited()
 }
 
 func (p *Placer) planRequest(key string) PlanRequest {
-	urgent := p.onlyGraphGrew()
-	problem := p.run.ProblemAsIfAlone(p.remainingProblem(p.run.Estimates().Problem(), urgent))
+	urgent := p.replansOnlyForGraphGrowth()
+	problem := p.run.ProblemIgnoringOtherRuns(p.remainingProblem(p.run.DurationEstimates().Problem(), urgent))
 	if urgent {
 		limit := max(urgentTimeLimit, time.Duration(len(problem.Tasks))*urgentTimePerTask)
 		problem.Settings.SolverTimeLimit = min(problem.Settings.SolverTimeLimit, limit)
@@ -66,12 +66,12 @@ func (p *Placer) planRequest(key string) PlanRequest {
 	return PlanRequest{Key: key, Problem: problem, Urgent: urgent}
 }
 
-func (p *Placer) isPlanned(key string) bool {
+func (p *Placer) isPlanUpToDate(key string) bool {
 	run := p.run
 	// On a shared pool, a plan is not written into the status until the joint plan of all Workflows first includes the run. So
 	// a restart before that loses the plan, and it is made again.
 	planLost := run.Allocation != nil && run.Status.StartedAt == nil && p.memory.shared.plansMade == 0
-	if run.Tasks.Count(taskstore.Waiting) > 0 && (planLost || run.Status.PlanInputs != key) {
+	if run.Tasks.CountWithTrait(taskstore.Waiting) > 0 && (planLost || run.Status.PlanInputs != key) {
 		return false
 	}
 	for _, i := range run.Tasks.IndexesToRecheck(run.Tasks.CountInGraph()) {
@@ -86,8 +86,8 @@ func (p *Placer) isPlanned(key string) bool {
 // taskMayUsePool reports whether a task can run on a pool, and need not leave that pool because of a fallback.
 func taskMayUsePool(name v1alpha1.Pool, spec *dag.Task, fallback *v1alpha1.Fallback) bool {
 	pool := dag.PoolOf(name)
-	mustLeave := fallback != nil && fallback.From == name && spec.RunsOn(pool.Other())
-	return name != "" && spec.RunsOn(pool) && !mustLeave
+	mustLeave := fallback != nil && fallback.From == name && spec.CanRunOn(pool.Other())
+	return name != "" && spec.CanRunOn(pool) && !mustLeave
 }
 
 func (p *Placer) applyPlan(solved *plan.Plan) {
@@ -103,7 +103,7 @@ func (p *Placer) applyPlan(solved *plan.Plan) {
 		}
 	}
 	run.Status.Trials = solved.TrialRisk.Status()
-	p.rememberGuessedPlacement(solved)
+	p.rememberUnexpandedItemPlacement(solved)
 	p.storeDeadlineAndNodeLimits(solved, anyBegun)
 	if run.Allocation == nil {
 		p.usePlanAsFirstReview(solved)
@@ -119,7 +119,7 @@ func (p *Placer) applyPlan(solved *plan.Plan) {
 		reportFallback(run, movedByFallback)
 	case run.Status.Plan == nil || (!anyBegun && (run.Allocation == nil || run.Status.StartedAt == nil)):
 		reportPlan(run, solved)
-	case !p.onlyGraphGrew():
+	case !p.replansOnlyForGraphGrowth():
 		run.Eventf("Replanned", "Planned the tasks that have not started again; expected makespan %s", run.Status.ExpectedMakespan)
 	}
 }
@@ -183,7 +183,7 @@ func reportPlan(run *decision.Draft, solved *plan.Plan) {
 	if !status.Optimal {
 		proof = "no plan beats " + text.DurationRoundedDown(status.LowerBound.Parse())
 	}
-	durations, assumptions := run.Estimates().DescribeDurationSources()
+	durations, assumptions := run.DurationEstimates().DescribeDurationSources()
 	status.Durations, status.Assumptions = durations, text.SingleLine(strings.Join(assumptions, "; "), 1000)
 	if status.Durations != "" {
 		proof += " for " + status.Durations

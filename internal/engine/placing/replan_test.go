@@ -19,7 +19,7 @@ pools: {b: {slots: 1}}
 tasks:
 - {name: list, `+jsonOut+`}
 - {name: each, forEach: "${{ tasks.list.outputs.out }}", duration: {a: "${{ item }}m", b: 1m}}`)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	if w.Status.Plan.Assumptions != "each has 1 item; each.0 takes 1m" {
 		t.Errorf("got %+v", w.Status.Plan)
 	}
@@ -31,20 +31,20 @@ tasks:
 
 func TestRunThatGoesToPlanNeedsNoWrite(t *testing.T) {
 	w := enginetest.NewWorld(t, `tasks: [{name: a, duration: {a: 2h}}]`)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	w.Pod("a").State, w.Pod("a").StartedAt = taskpod.Running, enginetest.Epoch
 	w.Settle()
 	if w.Now = enginetest.Epoch.Add(time.Hour); w.Step() {
 		t.Errorf("time alone led to %+v", w.Last)
 	}
-	w.ExpectWake(time.Hour + 5*time.Minute)
+	w.ExpectRequeueAt(time.Hour + 5*time.Minute)
 }
 
 func TestExpectedFinishFollowsTheRun(t *testing.T) {
 	w := enginetest.NewWorld(t, crossing)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	first := w.Status.ExpectedMakespan
-	w.Finish("a", taskpod.Succeeded, time.Minute)
+	w.EndTaskPodAndSettle("a", taskpod.Succeeded, time.Minute)
 	if got := w.Status; first != "6s" || got.ExpectedMakespan != "1m4s" || got.Plan.Makespan != "6s" || !got.ExpectedFinishAt.Time.Equal(enginetest.Epoch.Add(64*s)) {
 		t.Errorf("first %s, then %+v", first, got)
 	}
@@ -52,9 +52,9 @@ func TestExpectedFinishFollowsTheRun(t *testing.T) {
 
 func TestPostponedForecastIsMadeUp(t *testing.T) {
 	w := enginetest.NewWorld(t, crossing)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	w.PostponeForecast = true
-	w.Finish("a", taskpod.Succeeded, time.Minute)
+	w.EndTaskPodAndSettle("a", taskpod.Succeeded, time.Minute)
 	postponed := w.Status.ExpectedMakespan
 	w.PostponeForecast = false
 	if w.Settle(); postponed != "6s" || w.Status.ExpectedMakespan != "1m4s" || w.Last.ForecastStale {
@@ -78,7 +78,7 @@ func TestNoTaskChangesPoolTwice(t *testing.T) {
 			if random.IntN(20) == 0 {
 				w.Memory = decide.StateOutsideStatus{}
 			}
-			w.At(step * 4 * time.Second)
+			w.SetClockAndSettle(step * 4 * time.Second)
 			for _, task := range w.Status.Tasks {
 				if !strings.HasSuffix(pools[task.Name], string(task.Pool)) {
 					pools[task.Name] += string(task.Pool)
@@ -86,7 +86,7 @@ func TestNoTaskChangesPoolTwice(t *testing.T) {
 				if task.Phase == v1alpha1.TaskPending {
 					w.Start(task.Name)
 				} else if task.Phase == v1alpha1.TaskRunning && random.IntN(6) == 0 {
-					w.End(w.Pod(task.Name), taskpod.Succeeded, w.Now)
+					w.EndPod(w.Pod(task.Name), taskpod.Succeeded, w.Now)
 				}
 			}
 		}

@@ -27,7 +27,7 @@ const (
 
 // currentReview returns the latest review if it is of the present graph, and otherwise nil.
 func (p *Placer) currentReview() *ReviewResult {
-	if latest := p.memory.review; latest != nil && latest.planKey == p.planKey() {
+	if latest := p.memory.review; latest != nil && latest.planKey == p.planInputsKey() {
 		return latest
 	}
 	return nil
@@ -39,7 +39,7 @@ func (p *Placer) usePlanAsFirstReview(solved *plan.Plan) {
 	p.memory.review, p.run.Status.LikelyMakespan = nil, nil
 	if solved.Outlook != nil {
 		ended := p.run.CountEndedTasks()
-		p.acceptReview(&ReviewResult{solved.Outlook, reviewSnapshot{planKey: p.planKey(), at: p.run.Now, endedTasks: ended, endedAtLastSolve: ended, hasSpread: true}})
+		p.acceptReview(&ReviewResult{solved.Outlook, progressAtReview{planKey: p.planInputsKey(), at: p.run.Now, endedTasks: ended, endedAtLastSolve: ended, hasSpread: true}})
 	}
 }
 
@@ -48,7 +48,7 @@ func (p *Placer) acceptReview(review *ReviewResult) {
 	p.memory.review, p.memory.forecastStale, run.Status.LikelyMakespan = review, true, nil
 	run.SetNodeLimit(review.outlook.NodeLimit)
 	if review.hasSpread {
-		run.Status.LikelyMakespan = review.outlook.Likely.StatusAfter(max(run.Elapsed()-run.Now.Sub(review.at), 0))
+		run.Status.LikelyMakespan = review.outlook.Likely.StatusWithElapsedAdded(max(run.Elapsed()-run.Now.Sub(review.at), 0))
 	}
 }
 
@@ -56,7 +56,7 @@ func (p *Placer) acceptReview(review *ReviewResult) {
 // finished is the result of a review that has ended in the background, or nil.
 func (p *Placer) applyReviews(finished *ReviewResult, reviewUnderWay bool) {
 	run := p.run
-	if run.AwaitsPlan || run.Status.StartedAt == nil || run.Status.FinishedAt != nil || run.Suspended() || run.Status.PlanInputs != p.planKey() {
+	if run.AwaitsPlan || run.Status.StartedAt == nil || run.Status.FinishedAt != nil || run.Suspended() || run.Status.PlanInputs != p.planInputsKey() {
 		return
 	}
 	if last := p.currentReview(); finished != nil && finished.planKey == run.Status.PlanInputs && (last == nil || !finished.at.Before(last.at)) {
@@ -91,7 +91,7 @@ func (p *Placer) reviewIfDue() {
 			_, checkAgainAt = p.reviewDue()
 		}
 	}
-	p.run.Tasks.WakeAt(checkAgainAt)
+	p.run.Tasks.RequestDecisionAt(checkAgainAt)
 }
 
 // reviewMayMoveTask reports whether a review may still change the pool of task i. A task whose pod was refused stays,
@@ -100,7 +100,7 @@ func reviewMayMoveTask(run *decision.Draft, i int, task *v1alpha1.TaskStatus) bo
 	if task.Phase != v1alpha1.TaskWaiting || task.Attempt > 0 || task.PoolReason != "" || task.Pool == "" || task.BlockedSince != nil {
 		return false
 	}
-	return run.Graph.Nodes[i].Kind == expand.Pod && run.Graph.Tasks[i].RunsOn(dag.PoolOf(task.Pool).Other()) && run.Status.Fallback == nil
+	return run.Graph.Nodes[i].Kind == expand.Pod && run.Graph.Tasks[i].CanRunOn(dag.PoolOf(task.Pool).Other()) && run.Status.Fallback == nil
 }
 
 // choosePool returns the pool for ready task i. It takes the review's choice, and refines it with what the review could
@@ -110,17 +110,17 @@ func (p *Placer) choosePool(i int, review *ReviewResult) placement.Pool {
 		return review.outlook.Pools[i]
 	}
 	var options [2]risk.TaskTimingOnPool
-	usable, expected := p.run.InputTimesOf(i).UsableOn, p.run.Estimates().Task(i).On
+	usable, expected := p.run.InputArrivalTimesOf(i).UsableOn, p.run.DurationEstimates().ForTask(i).On
 	for pool := range placement.Pool(2) {
-		start := decision.Later(usable[pool], p.run.Now.Add(p.files.TimeToCopy(i, pool)))
-		options[pool] = risk.TaskTimingOnPool{Start: int64(start.Sub(review.at)), Time: expected[pool].Time(), Spread: expected[pool].SpreadIncludingStartup()}
+		start := decision.Later(usable[pool], p.run.Now.Add(p.files.TimeLeftToTransferInputs(i, pool)))
+		options[pool] = risk.TaskTimingOnPool{Start: int64(start.Sub(review.at)), Time: expected[pool].NanosIncludingStartup(), Spread: expected[pool].SpreadIncludingStartup()}
 	}
 	return review.outlook.Policy.ChoosePool(i, options)
 }
 
-// taskLateAt returns the time from which task i, which has started, counts as late.
-func taskLateAt(run *decision.Draft, i int, task *v1alpha1.TaskStatus) time.Time {
-	expected := run.Estimates().Task(i).On[dag.PoolOf(task.Pool)]
+// timeWhenTaskBecomesLate returns the time from which task i, which has started, counts as late.
+func timeWhenTaskBecomesLate(run *decision.Draft, i int, task *v1alpha1.TaskStatus) time.Time {
+	expected := run.DurationEstimates().ForTask(i).On[dag.PoolOf(task.Pool)]
 	margin := time.Duration(float64(expected.Duration) * max(expected.Spread, 0.1))
 	if expected.Spread == 0 {
 		margin = max(margin, minDrift)
@@ -141,11 +141,11 @@ func (p *Placer) reviewDue() (due bool, checkAgainAt time.Time) {
 			// On an autoscaled pool, a review may also change the limit on nodes.
 			anyMovable = anyMovable || reviewMayMoveTask(run, i, task) || (run.Nodes != nil && task.Phase == v1alpha1.TaskWaiting)
 		case task.Phase == v1alpha1.TaskRunning:
-			if at := taskLateAt(run, i, task); firstLateAt.IsZero() || at.Before(firstLateAt) {
+			if at := timeWhenTaskBecomesLate(run, i, task); firstLateAt.IsZero() || at.Before(firstLateAt) {
 				firstLateAt = at
 			}
-		case last == nil && !uncertain && run.EndedInThisRun(task):
-			anyEndedLate = anyEndedLate || task.FinishedAt.After(taskLateAt(run, i, task))
+		case last == nil && !uncertain && run.EndedSinceLatestRunStart(task):
+			anyEndedLate = anyEndedLate || task.FinishedAt.After(timeWhenTaskBecomesLate(run, i, task))
 		}
 	}
 	ended := run.CountEndedTasks()
@@ -168,13 +168,13 @@ func (p *Placer) reviewDue() (due bool, checkAgainAt time.Time) {
 }
 
 func (p *Placer) reviewRequest() *ReviewRequest {
-	run, whole := p.run, p.run.Estimates().Problem()
-	snapshot := reviewSnapshot{planKey: p.planKey(), at: run.Now, endedTasks: run.CountEndedTasks(), endedAtLastSolve: run.CountEndedTasks(), hasSpread: whole.Noise != nil}
+	run, whole := p.run, p.run.DurationEstimates().Problem()
+	snapshot := progressAtReview{planKey: p.planInputsKey(), at: run.Now, endedTasks: run.CountEndedTasks(), endedAtLastSolve: run.CountEndedTasks(), hasSpread: whole.Noise != nil}
 	if whole.Noise == nil {
 		whole.Noise = make([]risk.DurationUncertainty, len(whole.Tasks))
 	}
 	review := plan.Review{Problem: p.remainingProblem(whole, true)}
-	review.Pools, review.Start = p.intendedPlacement()
+	review.Pools, review.Start = p.intendedPoolsAndRanks()
 	for i := range run.Tasks.CountInGraph() {
 		times := &review.Problem.Tasks[i].Time
 		if !reviewMayMoveTask(run, i, &run.Tasks.Statuses()[i]) && times[review.Pools[i]] != placement.Unavailable {
@@ -186,11 +186,11 @@ func (p *Placer) reviewRequest() *ReviewRequest {
 	hasChoice := func(t placement.Task) bool {
 		return min(t.Time[placement.A], t.Time[placement.B]) != placement.Unavailable
 	}
-	review.Solve = run.Nodes != nil || ((run.Graph.Learns || !snapshot.hasSpread || run.Graph.TasksMayQueue()) && slices.ContainsFunc(review.Problem.Tasks, hasChoice))
+	review.Solve = run.Nodes != nil || ((run.Graph.Learns || !snapshot.hasSpread || run.Graph.ReadyTasksMayHaveToWait()) && slices.ContainsFunc(review.Problem.Tasks, hasChoice))
 	if last := p.currentReview(); last != nil {
 		review.Goal = last.outlook.Goal
 		review.Goal.Deadline = max(review.Goal.Deadline-int64(run.Now.Sub(last.at)), 0)
-		if review.Solve && !review.IsQuick() && snapshot.endedTasks-last.endedAtLastSolve <= run.Tasks.CountInGraph()/solvesPerRun {
+		if review.Solve && !review.IsQuickToCompute() && snapshot.endedTasks-last.endedAtLastSolve <= run.Tasks.CountInGraph()/solvesPerRun {
 			review.Solve, snapshot.endedAtLastSolve = false, last.endedAtLastSolve
 		}
 	}

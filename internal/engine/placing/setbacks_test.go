@@ -18,10 +18,10 @@ func playRun(t *testing.T, stored *v1alpha1.DurationHistorySpec, run int, spec s
 	t.Helper()
 	w := enginetest.NewWorld(t, "history: h\n"+spec)
 	w.History = stored.DeepCopy()
-	w.Restart()
+	w.RestartController()
 	var attempts []string
 	for now := time.Duration(run) * time.Hour; !w.Status.Phase.Finished(); now += time.Second {
-		w.At(now)
+		w.SetClockAndSettle(now)
 		for _, pod := range w.Pods {
 			switch {
 			case !pod.Busy:
@@ -29,10 +29,10 @@ func playRun(t *testing.T, stored *v1alpha1.DurationHistorySpec, run int, spec s
 				pod.State, pod.StartedAt = taskpod.Running, w.Now
 			case pod.Pool == v1alpha1.PoolA && w.Now.Sub(pod.StartedAt) < 5*time.Second:
 			case succeeds(pod.Attempt.Task, pod.Pool):
-				w.End(pod, taskpod.Succeeded, w.Now)
+				w.EndPod(pod, taskpod.Succeeded, w.Now)
 				attempts = append(attempts, fmt.Sprint(pod.Attempt.Task, ":", pod.Pool))
 			default:
-				w.End(pod, taskpod.Failed, w.Now)
+				w.EndPod(pod, taskpod.Failed, w.Now)
 				attempts = append(attempts, fmt.Sprint(pod.Attempt.Task, ":", pod.Pool, "!"))
 			}
 		}
@@ -57,7 +57,7 @@ func TestATaskThatCrashesWithoutAGPUGetsOne(t *testing.T) {
 
 func TestARetryRequestUsesTheOtherPool(t *testing.T) {
 	w := worldWithHistory(t, "tasks: [{name: t, duration: {a: auto, b: auto}}]", "{}")
-	w.At(0)
+	w.SetClockAndSettle(0)
 	w.Start("t")
 	w.FinishInOneSecond("t", taskpod.Failed)
 	w.ExpectTask("t", "Failed Error: exit code 1 (it has never succeeded on pool A; a retry")
@@ -118,7 +118,7 @@ graphs:
 
 func TestASkippedTrialPassesToAnotherItem(t *testing.T) {
 	w := worldWithHistory(t, decodeAndTranscribe, "{}")
-	w.At(0)
+	w.SetClockAndSettle(0)
 	w.ExpectPool("video.corrupt.transcribe", v1alpha1.PoolB, v1alpha1.PoolReasonTrial)
 	w.FinishInOneSecond("video.corrupt.decode", taskpod.Failed)
 	w.ExpectPool("video.corrupt.transcribe", v1alpha1.PoolA, "")
@@ -127,27 +127,27 @@ func TestASkippedTrialPassesToAnotherItem(t *testing.T) {
 
 func TestTheNextRunTriesAnItemThatHasRunBefore(t *testing.T) {
 	w := worldWithHistory(t, decodeAndTranscribe, "tasks: [{name: video.transcribe, a: [{duration: 5s, item: good2, id: r-1}]}]")
-	w.At(0)
+	w.SetClockAndSettle(0)
 	w.ExpectPool("video.good2.transcribe", v1alpha1.PoolB, v1alpha1.PoolReasonTrial)
 }
 
 func TestAStoppedTrialUsesNoRetryAndCountsAsSpent(t *testing.T) {
 	w := worldWithHistory(t, "interruptible: true\ntasks: [{name: t, duration: {a: auto, b: auto}}, {name: next, dependsOn: [t], duration: {a: 100s}}]", twiceOnA)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	if got, want := *w.Status.Trials, (v1alpha1.Trials{Tasks: 1, MaxDelay: "27s", MaxCost: "27"}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 	w.Start("t")
-	w.ExpectWake(27 * time.Second)
+	w.ExpectRequeueAt(27 * time.Second)
 	// A restart changes nothing.
-	w.Restart()
-	w.At(27 * time.Second)
+	w.RestartController()
+	w.SetClockAndSettle(27 * time.Second)
 	w.ExpectPool("t", v1alpha1.PoolA, v1alpha1.PoolReasonTrialGivenUp)
 	w.ExpectEvents("Planned", "TrialStopped")
 	w.Start("t")
-	w.Finish("t", taskpod.Succeeded, 36*time.Second)
+	w.EndTaskPodAndSettle("t", taskpod.Succeeded, 36*time.Second)
 	w.Start("next")
-	w.Finish("next", taskpod.Succeeded, 136*time.Second)
+	w.EndTaskPodAndSettle("next", taskpod.Succeeded, 136*time.Second)
 	task, usage := w.Task("t"), w.Status.Usage
 	if task.Failures+task.Disruptions > 0 || usage.TimeOnB != "27s" || usage.Baselines.AllA.CostSaved != "-27" || usage.Baselines.AllA.TimeSaved != "-27s" || !w.Status.Attempts[0].Trial {
 		t.Errorf("got %+v, which used %+v", task, usage.Baselines.AllA)
@@ -157,12 +157,12 @@ func TestAStoppedTrialUsesNoRetryAndCountsAsSpent(t *testing.T) {
 func TestATrialThatWouldEndangerTheTargetIsWithheld(t *testing.T) {
 	const spec = "targetMakespan: 5s\ntasks: [{name: t, duration: {a: auto, b: auto}}]"
 	w := worldWithHistory(t, spec, "tasks: [{name: t, b: [{duration: 1s}, {duration: 1s}, {duration: 1s}]}]")
-	w.At(0)
+	w.SetClockAndSettle(0)
 	w.ExpectPool("t", v1alpha1.PoolB, "")
 	if trials := w.Status.Trials; trials.Tasks != 0 || trials.Withheld != 1 {
 		t.Errorf("got %+v", trials)
 	}
-	w.Finish("t", taskpod.Succeeded, 6*time.Second)
+	w.EndTaskPodAndSettle("t", taskpod.Succeeded, 6*time.Second)
 	w.ExpectEvents("Planned", "Succeeded", "TargetMissed!")
 }
 
@@ -170,8 +170,8 @@ func TestATrialIsGivenUpOnceTheRunIsTooLateForIt(t *testing.T) {
 	const spec = "targetMakespan: 300s\ntasks: [{name: first, duration: {a: 10s}}, {name: t, dependsOn: [first], duration: {a: auto, b: auto}}]"
 	for end, want := range map[time.Duration]v1alpha1.Pool{30 * time.Second: v1alpha1.PoolB, 31 * time.Second: v1alpha1.PoolA} {
 		w := worldWithHistory(t, spec, twiceOnA)
-		w.At(0)
-		if w.Finish("first", taskpod.Succeeded, end); w.Pod("t").Pool != want {
+		w.SetClockAndSettle(0)
+		if w.EndTaskPodAndSettle("first", taskpod.Succeeded, end); w.Pod("t").Pool != want {
 			t.Errorf("after %s: got %+v", end, w.Task("t"))
 		}
 	}
@@ -179,23 +179,23 @@ func TestATrialIsGivenUpOnceTheRunIsTooLateForIt(t *testing.T) {
 
 func TestATrialThatMayBeStoppedWaitsForANodeOnlyUntilItsDeadline(t *testing.T) {
 	w := worldWithHistory(t, oneAutoTask, twiceOnA)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	pod := w.Pod("t")
 	pod.Node, pod.Reason, pod.UnschedulableSince = "", "Unschedulable", enginetest.Epoch
-	w.At(8 * time.Second)
+	w.SetClockAndSettle(8 * time.Second)
 	w.ExpectPool("t", v1alpha1.PoolB, v1alpha1.PoolReasonTrial)
-	w.At(9 * time.Second)
+	w.SetClockAndSettle(9 * time.Second)
 	w.ExpectPool("t", v1alpha1.PoolA, v1alpha1.PoolReasonTrialGivenUp)
 }
 
 func TestATrialThatNoSchedulerHasSeenIsGivenUpAtItsDeadline(t *testing.T) {
 	w := worldWithHistory(t, "targetMakespan: 10m\ntasks: [{name: t, duration: {a: auto, b: auto}}]", twiceOnA)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	w.Pod("t").Node = ""
 	deadline := w.Task("t").TrialDeadline.Parse()
-	w.At(deadline - time.Second)
+	w.SetClockAndSettle(deadline - time.Second)
 	w.ExpectPool("t", v1alpha1.PoolB, v1alpha1.PoolReasonTrial)
-	w.At(deadline)
+	w.SetClockAndSettle(deadline)
 	w.ExpectPool("t", v1alpha1.PoolA, v1alpha1.PoolReasonTrialGivenUp)
 }
 

@@ -57,12 +57,12 @@ func (k *trialLimitEnforcer) giveUpUnworkableTrials() {
 		switch {
 		case task.Phase != v1alpha1.TaskWaiting && task.Attempt == 0:
 			k.passTrialToAnotherItem(i, task)
-		case task.Phase != v1alpha1.TaskWaiting || !run.Graph.Tasks[i].RunsOn(other):
-		case task.Attempt > 0 || run.PassedOrWakeAt(k.withdrawer.trialDeadline(task)):
+		case task.Phase != v1alpha1.TaskWaiting || !run.Graph.Tasks[i].CanRunOn(other):
+		case task.Attempt > 0 || run.DeadlinePassedElseScheduleWake(k.withdrawer.trialDeadline(task)):
 			run.Eventf("TrialGivenUp", "Task %s could not be measured on pool %s, and runs on pool %s", task.Name, task.Pool, other)
-			taskstatus.GiveUpPool(task)
-		case run.PassedOrWakeAt(k.lastStartTime(i, task)):
-			taskstatus.GiveUpPool(task)
+			taskstatus.MoveToOtherPoolPermanently(task)
+		case run.DeadlinePassedElseScheduleWake(k.trialStartDeadline(i, task)):
+			taskstatus.MoveToOtherPoolPermanently(task)
 		}
 	}
 }
@@ -71,7 +71,7 @@ func (k *trialLimitEnforcer) giveUpUnworkableTrials() {
 func (k *trialLimitEnforcer) passTrialToAnotherItem(i int, task *v1alpha1.TaskStatus) {
 	run, node := k.run, &k.run.Graph.Nodes[i]
 	if task.Pool != "" {
-		taskstatus.GiveUpPool(task)
+		taskstatus.MoveToOtherPoolPermanently(task)
 	}
 	if task.PoolReason, task.TrialDeadline = "", ""; node.Item == nil || run.HaltReason != "" || run.Status.PlanInputs == "" {
 		return
@@ -91,14 +91,14 @@ func (k *trialLimitEnforcer) passTrialToAnotherItem(i int, task *v1alpha1.TaskSt
 	}
 }
 
-// lastStartTime returns the time from which a trial that has no pod yet is no longer worth starting, or zero.
-func (k *trialLimitEnforcer) lastStartTime(i int, task *v1alpha1.TaskStatus) time.Time {
+// trialStartDeadline returns the time from which a trial that has no pod yet is no longer worth starting, or zero.
+func (k *trialLimitEnforcer) trialStartDeadline(i int, task *v1alpha1.TaskStatus) time.Time {
 	run, deadline := k.run, plannedTrialDeadline(k.run, task)
 	if deadline.IsZero() || queueingOverridesTrialDeadlines(run) {
 		return time.Time{}
 	}
 	if run.Graph.Tasks[i].TrialMayBeStopped() {
-		estimates := run.Estimates().Task(i)
+		estimates := run.DurationEstimates().ForTask(i)
 		deadline = deadline.Add(-estimates.MinTrialTime(dag.PoolOf(task.Pool)))
 	}
 	// A microsecond is added so that a trial may still start exactly at its deadline.
@@ -109,7 +109,7 @@ func (k *trialLimitEnforcer) lastStartTime(i int, task *v1alpha1.TaskStatus) tim
 func (k *trialLimitEnforcer) stopTime(i int) time.Time {
 	run, task := k.run, k.run.Tasks.Get(i)
 	other := dag.PoolOf(task.Pool).Other()
-	if task.PoolReason != v1alpha1.PoolReasonTrial || run.Graph.Nodes[i].Kind != expand.Pod || !run.Graph.Tasks[i].TrialMayBeStopped() || !run.Graph.Tasks[i].RunsOn(other) {
+	if task.PoolReason != v1alpha1.PoolReasonTrial || run.Graph.Nodes[i].Kind != expand.Pod || !run.Graph.Tasks[i].TrialMayBeStopped() || !run.Graph.Tasks[i].CanRunOn(other) {
 		return time.Time{}
 	}
 	// The items of a fan-out share their samples, so the end of another item changes this task's estimate, and with it the
@@ -117,9 +117,9 @@ func (k *trialLimitEnforcer) stopTime(i int) time.Time {
 	if run.Graph.Nodes[i].Entry != task.Name {
 		run.Tasks.RecheckInNextDecision(i)
 	}
-	known, deadline := run.Estimates().Task(i).On[other], plannedTrialDeadline(run, &task)
+	known, deadline := run.DurationEstimates().ForTask(i).On[other], plannedTrialDeadline(run, &task)
 	if !deadline.IsZero() {
-		deadline = deadline.Add(-k.files.TimeToCopy(i, other))
+		deadline = deadline.Add(-k.files.TimeLeftToTransferInputs(i, other))
 	}
 	switch {
 	case task.StartedAt == nil && queueingOverridesTrialDeadlines(run):
@@ -129,15 +129,15 @@ func (k *trialLimitEnforcer) stopTime(i int) time.Time {
 	case queueingOverridesTrialDeadlines(run) && !deadline.IsZero():
 		deadline = decision.Later(deadline, task.StartedAt.Add(known.Duration))
 	}
-	if limit := task.StartedAt.Add(plan.TrialLimit(known.Duration)); deadline.IsZero() || limit.Before(deadline) {
+	if limit := task.StartedAt.Add(plan.TrialTimeLimit(known.Duration)); deadline.IsZero() || limit.Before(deadline) {
 		return limit
 	}
 	return deadline
 }
 
-// retriesElsewhere reports whether a failed task will have its next attempt on its other pool, because it has never succeeded
+// willRetryOnOtherPool reports whether a failed task will have its next attempt on its other pool, because it has never succeeded
 // where it failed. It is false for a trial that the plan chose, which giveUpUnworkableTrials moves.
-func (k *trialLimitEnforcer) retriesElsewhere(task *v1alpha1.TaskStatus) bool {
+func (k *trialLimitEnforcer) willRetryOnOtherPool(task *v1alpha1.TaskStatus) bool {
 	run, pool := k.run, dag.PoolOf(task.Pool)
 	if run.Graph == nil || !run.Graph.Learns || task.Pool == "" || task.PoolReason == v1alpha1.PoolReasonTrial {
 		return false
@@ -148,13 +148,13 @@ func (k *trialLimitEnforcer) retriesElsewhere(task *v1alpha1.TaskStatus) bool {
 	}
 	i, listed := run.Graph.Index(task.Name)
 	return listed && run.Graph.Nodes[i].Kind == expand.Pod && taskMayUsePool(dag.PoolName(pool.Other()), &run.Graph.Tasks[i], run.Status.Fallback) &&
-		run.Estimates().ShouldRetryElsewhere(i, pool)
+		run.DurationEstimates().ShouldRetryElsewhere(i, pool)
 }
 
 func (k *trialLimitEnforcer) placeRetry(i int) {
-	if task := k.run.Tasks.Edit(i); k.retriesElsewhere(task) {
+	if task := k.run.Tasks.Edit(i); k.willRetryOnOtherPool(task) {
 		k.run.Eventf("TrialGivenUp", "Task %s has failed on pool %s and never succeeded there, so its next attempt uses the other pool", task.Name, task.Pool)
-		taskstatus.GiveUpPool(task)
+		taskstatus.MoveToOtherPoolPermanently(task)
 	}
 }
 
@@ -191,8 +191,8 @@ func (k *trialLimitEnforcer) addTrialDelayAndCost(whole *plan.Problem, i int, ta
 	if run.Graph.Nodes[i].Kind != expand.Pod || task.Attempt == 0 || run.Status.Trials == nil {
 		return
 	}
-	known := run.Estimates().Task(i).On[pool.Other()].Duration
-	lost := plan.TrialLimit(known)
+	known := run.DurationEstimates().ForTask(i).On[pool.Other()].Duration
+	lost := plan.TrialTimeLimit(known)
 	if !run.Graph.Tasks[i].TrialMayBeStopped() {
 		lost = min(known, dag.LongestSample/plan.UnstoppableSlowdown) * plan.UnstoppableSlowdown
 		risk.Unbounded++

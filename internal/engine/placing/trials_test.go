@@ -19,7 +19,7 @@ func worldWithHistory(t *testing.T, spec, stored string) *enginetest.World {
 	if err := yaml.UnmarshalStrict([]byte(stored), &w.History); err != nil {
 		t.Fatal(err)
 	}
-	w.Restart()
+	w.RestartController()
 	return w
 }
 
@@ -30,11 +30,11 @@ const (
 
 func TestFailedTrialGoesBackAndIsNotRepeated(t *testing.T) {
 	w := worldWithHistory(t, oneAutoTask, twiceOnA)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	w.ExpectPool("t", v1alpha1.PoolB, v1alpha1.PoolReasonTrial)
 	w.Start("t")
 	w.FinishInOneSecond("t", taskpod.Failed)
-	w.At(time.Minute)
+	w.SetClockAndSettle(time.Minute)
 	w.ExpectPool("t", v1alpha1.PoolA, v1alpha1.PoolReasonTrialGivenUp)
 	w.Start("t")
 	w.FinishInOneSecond("t", taskpod.Succeeded)
@@ -44,7 +44,7 @@ func TestFailedTrialGoesBackAndIsNotRepeated(t *testing.T) {
 	if entry := w.History.Tasks[0]; entry.FailedTrial != v1alpha1.PoolB || len(entry.A) != 3 || len(entry.B) != 0 {
 		t.Fatalf("learned %+v", entry)
 	}
-	w.Edit("history: h\nrunID: next\n" + oneAutoTask)
+	w.ReplaceSpec("history: h\nrunID: next\n" + oneAutoTask)
 	w.Settle()
 	w.ExpectPool("t", v1alpha1.PoolA, "")
 }
@@ -53,14 +53,14 @@ func TestTrialThatFindsNoRoomIsGivenUp(t *testing.T) {
 	for _, quota := range []bool{false, true} {
 		w := worldWithHistory(t, "tasks: [{name: t, duration: {a: auto, b: auto}}]", twiceOnA)
 		w.Refuses = func(l decision.PodToCreate) bool { return quota && l.Pool == v1alpha1.PoolB }
-		if w.At(0); !quota {
+		if w.SetClockAndSettle(0); !quota {
 			pod := w.Pod("t")
 			pod.Node, pod.Reason, pod.UnschedulableSince = "", "Unschedulable", enginetest.Epoch
 		}
-		w.At(time.Second)
-		w.At(5*time.Minute - time.Second)
+		w.SetClockAndSettle(time.Second)
+		w.SetClockAndSettle(5*time.Minute - time.Second)
 		w.ExpectPool("t", v1alpha1.PoolB, v1alpha1.PoolReasonTrial)
-		w.At(5*time.Minute + 2*time.Second)
+		w.SetClockAndSettle(5*time.Minute + 2*time.Second)
 		w.ExpectPool("t", v1alpha1.PoolA, v1alpha1.PoolReasonTrialGivenUp)
 		if task := w.Task("t"); w.Pod("t").Pool != v1alpha1.PoolA || task.Failures+task.Disruptions > 0 || w.Status.Fallback != nil {
 			t.Errorf("got %+v", w.Status)
@@ -71,7 +71,7 @@ func TestTrialThatFindsNoRoomIsGivenUp(t *testing.T) {
 func TestAQuickerStartupDrawsNoTaskOfWhichNothingIsKnown(t *testing.T) {
 	for _, startup := range []string{"{a: [{duration: 5s}]}", "{a: [{duration: 5s}], b: [{duration: 4s}]}"} {
 		w := worldWithHistory(t, oneAutoTask, "startup: "+startup)
-		w.At(0)
+		w.SetClockAndSettle(0)
 		w.ExpectPool("t", v1alpha1.PoolA, "")
 	}
 }
@@ -86,7 +86,7 @@ tasks:
 - name: fit
   a: [{duration: 10s, size: 10}, {duration: 10s, size: 10}, {duration: 100s, size: 100}]
   b: [{duration: 31s, size: 10}, {duration: 31s, size: 10}, {duration: 40s, size: 100}]`)
-		if w.At(0); w.Status.Plan.Makespan != "11s" {
+		if w.SetClockAndSettle(0); w.Status.Plan.Makespan != "11s" {
 			t.Fatalf("planned %+v", w.Status.Plan)
 		}
 		if w.SucceedWithOutput("count", size); w.Pod("fit").Pool != want {

@@ -47,10 +47,10 @@ func (w *podWithdrawer) withdrawPods() {
 		if task.Phase != v1alpha1.TaskPending {
 			continue
 		}
-		run.Tasks.WakeAt(w.fallbackDeadline(task))
-		run.Tasks.WakeAt(w.trialDeadline(task))
-		othersNeedSlots := run.PassedOrWakeAt(w.yieldSlotsDeadline(task)) && run.Allocation.Contended[dag.PoolOf(task.Pool)]
-		if pod := run.LatestPod(task); pod.Node == "" && (othersNeedSlots || run.PassedOrWakeAt(wrongFlavorDeadline(task)) || (w.mustLeavePool(task) && !run.Suspended())) {
+		run.Tasks.RequestDecisionAt(w.fallbackDeadline(task))
+		run.Tasks.RequestDecisionAt(w.trialDeadline(task))
+		othersNeedSlots := run.DeadlinePassedElseScheduleWake(w.sharedSlotReleaseDeadline(task)) && run.Allocation.Contended[dag.PoolOf(task.Pool)]
+		if pod := run.LatestPod(task); pod.Node == "" && (othersNeedSlots || run.DeadlinePassedElseScheduleWake(wrongKueueFlavorDeadline(task)) || (w.mustLeavePool(task) && !run.Suspended())) {
 			run.Withdraw = append(run.Withdraw, pod)
 		}
 	}
@@ -63,8 +63,8 @@ func (w *podWithdrawer) updateFallback() {
 		run.Status.Fallback = nil
 	}
 	for _, task := range run.Tasks.GraphTasksToRecheck() {
-		refusal, refused := run.RefusalOf(task)
-		if refused && task.Phase == v1alpha1.TaskWaiting && refusal.Reason == taskstatus.ReasonQuotaExceeded && run.PassedOrWakeAt(w.fallbackDeadline(task)) {
+		refusal, refused := run.RefusalOfNextPod(task)
+		if refused && task.Phase == v1alpha1.TaskWaiting && refusal.Reason == taskstatus.ReasonQuotaExceeded && run.DeadlinePassedElseScheduleWake(w.fallbackDeadline(task)) {
 			w.beginFallback(task, refusal.Reason)
 		}
 	}
@@ -77,15 +77,15 @@ func (w *podWithdrawer) updateFallback() {
 // confirmWithdrawal implements Placer.ConfirmWithdrawal. It checks the same conditions as withdrawPods and remembers nothing, so
 // it also works after a restart.
 func (w *podWithdrawer) confirmWithdrawal(task *v1alpha1.TaskStatus, pod *taskpod.Pod) bool {
-	run, yielded := w.run, w.run.DeadlinePassed(w.yieldSlotsDeadline(task))
-	wrongFlavor := run.DeadlinePassed(wrongFlavorDeadline(task))
+	run, yielded := w.run, w.run.DeadlinePassed(w.sharedSlotReleaseDeadline(task))
+	wrongFlavor := run.DeadlinePassed(wrongKueueFlavorDeadline(task))
 	if pod.Node != "" || (!w.mustLeavePool(task) && !yielded && !wrongFlavor) {
 		return false
 	}
 	switch {
 	case wrongFlavor && !w.mustLeavePool(task):
 		run.Warnf(taskstatus.ReasonWrongFlavor, "Task %s gets a new pod: %s", task.Name, task.Message)
-	case !w.editRemovedPool(task) && !run.DeadlinePassed(w.trialDeadline(task)) && w.canFallBack(task):
+	case !w.specNoLongerAllowsPool(task) && !run.DeadlinePassed(w.trialDeadline(task)) && w.canFallBack(task):
 		reason := corev1.PodReasonUnschedulable
 		if task.Reason == corev1.PodReasonSchedulingGated {
 			reason = task.Reason
@@ -99,7 +99,7 @@ func (w *podWithdrawer) confirmWithdrawal(task *v1alpha1.TaskStatus, pod *taskpo
 
 // mustLeavePool reports whether a task that has no node should move to the other pool.
 func (w *podWithdrawer) mustLeavePool(task *v1alpha1.TaskStatus) bool {
-	if w.editRemovedPool(task) || w.run.DeadlinePassed(w.trialDeadline(task)) {
+	if w.specNoLongerAllowsPool(task) || w.run.DeadlinePassed(w.trialDeadline(task)) {
 		return true
 	}
 	if fallback := w.run.Status.Fallback; fallback != nil {
@@ -108,9 +108,9 @@ func (w *podWithdrawer) mustLeavePool(task *v1alpha1.TaskStatus) bool {
 	return w.run.DeadlinePassed(w.fallbackDeadline(task))
 }
 
-func (w *podWithdrawer) editRemovedPool(task *v1alpha1.TaskStatus) bool {
+func (w *podWithdrawer) specNoLongerAllowsPool(task *v1alpha1.TaskStatus) bool {
 	i, listed := w.run.Graph.Index(task.Name)
-	return listed && !w.run.Graph.Tasks[i].RunsOn(dag.PoolOf(task.Pool))
+	return listed && !w.run.Graph.Tasks[i].CanRunOn(dag.PoolOf(task.Pool))
 }
 
 func (w *podWithdrawer) canFallBack(task *v1alpha1.TaskStatus) bool {
@@ -119,7 +119,7 @@ func (w *podWithdrawer) canFallBack(task *v1alpha1.TaskStatus) bool {
 		return false
 	}
 	i, listed := graph.Index(task.Name)
-	return listed && graph.Tasks[i].RunsOn(pool.Other())
+	return listed && graph.Tasks[i].CanRunOn(pool.Other())
 }
 
 // beginFallback does nothing if the run has fallen back before. A run abandons at most one pool, so that its plan cannot
@@ -166,17 +166,17 @@ func (w *podWithdrawer) trialDeadline(task *v1alpha1.TaskStatus) time.Time {
 	return giveUpAt
 }
 
-// yieldSlotsDeadline returns when an unschedulable pod must give up its slots on a shared pool to other Workflows that wait
+// sharedSlotReleaseDeadline returns when an unschedulable pod must give up its slots on a shared pool to other Workflows that wait
 // for them. It is zero if the pod need not.
-func (w *podWithdrawer) yieldSlotsDeadline(task *v1alpha1.TaskStatus) time.Time {
+func (w *podWithdrawer) sharedSlotReleaseDeadline(task *v1alpha1.TaskStatus) time.Time {
 	if task.BlockedSince == nil || task.Reason == corev1.PodReasonSchedulingGated || !w.run.IsShared(dag.PoolOf(task.Pool)) {
 		return time.Time{}
 	}
 	return task.BlockedSince.Add(capacity.LongestWithoutNode + w.bootTime(task))
 }
 
-// wrongFlavorDeadline returns when a pod that Kueue has admitted to the wrong flavor is replaced, or zero.
-func wrongFlavorDeadline(task *v1alpha1.TaskStatus) time.Time {
+// wrongKueueFlavorDeadline returns when a pod that Kueue has admitted to the wrong flavor is replaced, or zero.
+func wrongKueueFlavorDeadline(task *v1alpha1.TaskStatus) time.Time {
 	if task.Reason != taskstatus.ReasonWrongFlavor || task.BlockedSince == nil || task.Attempt > maxWrongFlavors {
 		return time.Time{}
 	}

@@ -27,7 +27,7 @@ func (p *Placer) wholeRunProblem() *plan.Problem {
 		ended = run.CountEndedTasks()
 	}
 	if shared.whole == nil || shared.wholePlanInputs != run.Graph.PlanInputs || (shared.wholeEndedTasks != ended && run.MayScanAllTasks()) || run.SpecEdited() {
-		shared.whole = new(run.Estimates().Problem().WithWidths(run.Graph.DAG, run.Allocation.Limits))
+		shared.whole = new(run.DurationEstimates().Problem().WithTaskWidths(run.Graph.DAG, run.Allocation.Limits))
 		shared.wholePlanInputs, shared.wholeEndedTasks = run.Graph.PlanInputs, ended
 	}
 	p.wholeIsCurrent = true
@@ -47,7 +47,7 @@ func (p *Placer) RemainingWork(unplaceable []int) *capacity.RemainingWork {
 	}
 	p.applySoloPlanLimits(&work.Whole)
 	if booking := p.currentSharedPoolSchedule(); booking == nil {
-		work.Pools, work.Rank = p.intendedPlacement()
+		work.Pools, work.Rank = p.intendedPoolsAndRanks()
 	} else {
 		work.Pools, work.Rank = booking.Pools, booking.Rank
 		if hasDrifted(run, booking) {
@@ -69,7 +69,7 @@ func (p *Placer) applySoloPlanLimits(whole *plan.Problem) {
 	if run.Nodes == nil {
 		return
 	}
-	*whole = whole.WithNodes(run.NodeSupply())
+	*whole = whole.WithAutoscaledPools(run.NodeSupply())
 	settings.TargetMakespan = max(settings.TargetMakespan, p.memory.shared.soloMakespan)
 	for pool, slots := range run.NodeLimit() {
 		if placement.Pool(pool) == placement.B && slots > 0 {
@@ -151,5 +151,5 @@ func hasDrifted(run *decision.Draft, booking *capacity.WorkflowSchedule) bool {
 			return true
 		}
 	}
-	return nextEvent < never && run.PassedOrWakeAt(booking.At.Add(nextEvent+margin))
+	return nextEvent < never && run.DeadlinePassedElseScheduleWake(booking.At.Add(nextEvent+margin))
 }

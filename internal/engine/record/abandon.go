@@ -51,8 +51,8 @@ func IsPriced(u *v1alpha1.Usage) bool {
 	return slices.ContainsFunc(outcomes, func(o v1alpha1.Baseline) bool { return math.Abs(ParseCost(o.Cost)-o.TimeOnB.Parse().Seconds()) > 1e-5 })
 }
 
-// withAttempts returns a usage, which may be nil, with more attempts added.
-func (p *Prices) withAttempts(before *v1alpha1.Usage, attempts []v1alpha1.Attempt) *v1alpha1.Usage {
+// usagePlusAttempts returns a usage, which may be nil, with more attempts added.
+func (p *Prices) usagePlusAttempts(before *v1alpha1.Usage, attempts []v1alpha1.Attempt) *v1alpha1.Usage {
 	old := ptr.Deref(before, v1alpha1.Usage{})
 	tariff := plan.Tariff{Settings: &dag.Settings{Priced: p.Priced, PricePerHour: p.PricePerHour, PricedBySlot: p.PricedBySlot}}
 	total := plan.PricedPoolTime{Cost: ParseCost(old.Cost), Bill: ParseCost(cmp.Or(old.Bill, old.Cost))}
@@ -77,11 +77,11 @@ func (p *Prices) withAttempts(before *v1alpha1.Usage, attempts []v1alpha1.Attemp
 	return usage
 }
 
-// PodKey identifies a pod within its run, in few bytes. A pod's name ends in a hash of its attempt.
-func PodKey(pod *taskpod.Pod) string { return pod.Name[max(len(pod.Name)-10, 0):] }
+// PodNameSuffix identifies a pod within its run, in few bytes. A pod's name ends in a hash of its attempt.
+func PodNameSuffix(pod *taskpod.Pod) string { return pod.Name[max(len(pod.Name)-10, 0):] }
 
-// CountedPods returns the PodKey of each of these pods whose attempt a status's usage includes.
-func CountedPods(status *v1alpha1.WorkflowStatus, pods []*taskpod.Pod) (keys []string) {
+// PodsCountedInUsage returns the PodNameSuffix of each of these pods whose attempt a status's usage includes.
+func PodsCountedInUsage(status *v1alpha1.WorkflowStatus, pods []*taskpod.Pod) (keys []string) {
 	byName := make(map[string]*v1alpha1.TaskStatus, len(pods))
 	for _, pod := range pods {
 		byName[pod.Attempt.Task] = nil
@@ -98,7 +98,7 @@ func CountedPods(status *v1alpha1.WorkflowStatus, pods []*taskpod.Pod) (keys []s
 				continue
 			}
 		}
-		keys = append(keys, PodKey(pod))
+		keys = append(keys, PodNameSuffix(pod))
 	}
 	slices.Sort(keys)
 	return keys
@@ -107,15 +107,15 @@ func CountedPods(status *v1alpha1.WorkflowStatus, pods []*taskpod.Pod) (keys []s
 // CloseAbandoned marks the record of a run that will never finish as cancelled and final. pods are the run's task pods that
 // still have their finalizer. Those that the record has not counted are added to it.
 func CloseAbandoned(record *v1alpha1.WorkflowRecord, pods []*taskpod.Pod, message string, now time.Time) {
-	data, err := DataOf(record)
+	data, err := UnpackRunDetails(record)
 	if err != nil {
 		// Without the list of counted pods, any pod might be counted twice.
 		pods = nil
-		noteOmittedList(&record.Spec, OmittedAttempts)
+		markListAsIncomplete(&record.Spec, OmittedAttempts)
 	}
 	var attempts []v1alpha1.Attempt
 	for _, pod := range pods {
-		if _, counted := slices.BinarySearch(data.CountedPods, PodKey(pod)); !counted {
+		if _, counted := slices.BinarySearch(data.CountedPods, PodNameSuffix(pod)); !counted {
 			attempts = append(attempts, attemptOf(pod, now))
 		}
 	}
@@ -123,19 +123,19 @@ func CloseAbandoned(record *v1alpha1.WorkflowRecord, pods []*taskpod.Pod, messag
 		return cmp.Or(a.FinishedAt.Compare(b.FinishedAt.Time), cmp.Compare(a.Task, b.Task))
 	})
 	spec := &record.Spec
-	spec.Usage, spec.Phase, spec.Message = cmp.Or(data.Prices, &Prices{}).withAttempts(spec.Usage, attempts), v1alpha1.WorkflowCancelled, message
+	spec.Usage, spec.Phase, spec.Message = cmp.Or(data.Prices, &Prices{}).usagePlusAttempts(spec.Usage, attempts), v1alpha1.WorkflowCancelled, message
 	setFinishAndMakespan(spec, &spec.StartedAt, new(metav1.NewMicroTime(now)))
-	setData(spec, CompressedDetails{Attempts: append(data.Attempts, attempts...), Storage: data.Storage})
+	packRunDetails(spec, RunDetails{Attempts: append(data.Attempts, attempts...), Storage: data.Storage})
 	metav1.SetMetaDataLabel(&record.ObjectMeta, v1alpha1.LabelRecordState, string(v1alpha1.RecordClosed))
 }
 
 // CloseForNewRunID marks the record of an unfinished run that a new runID has ended as cancelled and final. last is that run's
 // last status, and attempts are all its attempts.
 func CloseForNewRunID(record *v1alpha1.WorkflowRecord, last *v1alpha1.WorkflowStatus, attempts []v1alpha1.Attempt, now time.Time) {
-	data, _ := DataOf(record) // A damaged record loses only the way to its kept files.
+	data, _ := UnpackRunDetails(record) // A damaged record loses only the way to its kept files.
 	record.Spec.Usage = cmp.Or(last.Usage, record.Spec.Usage)
 	record.Spec.Data = ""
-	setData(&record.Spec, CompressedDetails{Attempts: attempts, Storage: data.Storage, Prices: data.Prices})
+	packRunDetails(&record.Spec, RunDetails{Attempts: attempts, Storage: data.Storage, Prices: data.Prices})
 	CloseAbandoned(record, nil, "Stopped by a new runID", now)
 }
 

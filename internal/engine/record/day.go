@@ -32,7 +32,7 @@ type UnpackedDailyUsage struct {
 
 // UnpackDailyUsage unpacks a DailyUsage.
 func UnpackDailyUsage(object *v1alpha1.DailyUsage) (*UnpackedDailyUsage, error) {
-	data, err := runstate.FromData[dailyUsageData](object.Spec.Data)
+	data, err := runstate.DecodeCompressedJSON[dailyUsageData](object.Spec.Data)
 	if err != nil {
 		return nil, fmt.Errorf("the DailyUsage %s in the namespace %s is damaged; restore it or delete it: %w", object.Name, object.Namespace, err)
 	}
@@ -46,7 +46,7 @@ func UnpackDailyUsage(object *v1alpha1.DailyUsage) (*UnpackedDailyUsage, error) 
 // any run by itself, and Summed once it has only sums of runs.
 func (d *UnpackedDailyUsage) Pack() {
 	state := v1alpha1.RecordSummed
-	d.Object.Spec, d.Changed = v1alpha1.DailyUsageSpec{Data: runstate.ToData(dailyUsageData{d.Lines})}, false
+	d.Object.Spec, d.Changed = v1alpha1.DailyUsageSpec{Data: runstate.EncodeCompressedJSON(dailyUsageData{d.Lines})}, false
 	for i := range d.Lines {
 		if d.Object.Spec.Runs += d.Lines[i].Runs; d.Lines[i].Record != "" {
 			state = v1alpha1.RecordClosed
@@ -55,7 +55,7 @@ func (d *UnpackedDailyUsage) Pack() {
 	metav1.SetMetaDataLabel(&d.Object.ObjectMeta, v1alpha1.LabelRecordState, string(state))
 }
 
-func (l *UsageLine) size() int {
+func (l *UsageLine) approxJSONBytes() int {
 	const bytesBesideTexts = 300
 	size := bytesBesideTexts + len(l.Record) + len(l.Pipeline)
 	for key, value := range l.Labels {
@@ -72,21 +72,21 @@ func AddRecords(days []*UnpackedDailyUsage, records []*v1alpha1.WorkflowRecord) 
 	for i, day := range days {
 		for j := range day.Lines {
 			positions[day.Lines[j].Record] = position{i, j}
-			sizes[i] += day.Lines[j].size()
+			sizes[i] += day.Lines[j].approxJSONBytes()
 		}
 	}
 	for _, record := range records {
-		line := LineOf(record)
+		line := UsageLineOfRecord(record)
 		if at, found := positions[record.Name]; found {
 			days[at.day].Lines[at.line], days[at.day].Changed = line, true
 			continue
 		}
-		i := slices.IndexFunc(sizes, func(size int) bool { return size+line.size() <= maxLineBytes })
+		i := slices.IndexFunc(sizes, func(size int) bool { return size+line.approxJSONBytes() <= maxLineBytes })
 		if i < 0 {
 			i, days, sizes = len(days), append(days, newDailyUsage(record, days)), append(sizes, 0)
 		}
 		positions[record.Name] = position{i, len(days[i].Lines)}
-		days[i].Lines, days[i].Changed, sizes[i] = append(days[i].Lines, line), true, sizes[i]+line.size()
+		days[i].Lines, days[i].Changed, sizes[i] = append(days[i].Lines, line), true, sizes[i]+line.approxJSONBytes()
 	}
 	return days
 }
@@ -101,9 +101,9 @@ func newDailyUsage(record *v1alpha1.WorkflowRecord, existing []*UnpackedDailyUsa
 	return &UnpackedDailyUsage{Object: &v1alpha1.DailyUsage{ObjectMeta: metav1.ObjectMeta{Namespace: record.Namespace, Name: name, Labels: map[string]string{v1alpha1.LabelDay: date}}}}
 }
 
-// SumExpiredRuns replaces the figures of the single runs whose records have expired with sums by day, pipeline and the given
+// ReplaceExpiredRunsWithSums replaces the figures of the single runs whose records have expired with sums by day, pipeline and the given
 // label keys. The records of those runs must never change again.
-func (d *UnpackedDailyUsage) SumExpiredRuns(hasExpired func(*UsageLine) bool, labelKeys []string) {
+func (d *UnpackedDailyUsage) ReplaceExpiredRunsWithSums(hasExpired func(*UsageLine) bool, labelKeys []string) {
 	type sumKey struct {
 		day, pipeline, labels string
 		priced                bool
@@ -116,10 +116,10 @@ func (d *UnpackedDailyUsage) SumExpiredRuns(hasExpired func(*UsageLine) bool, la
 			continue
 		}
 		if line.Record != "" {
-			line.reduceToSumWithLabels(labelKeys)
+			line.dropRecordNameAndOtherLabels(labelKeys)
 			d.Changed = true
 		}
-		key := sumKey{line.Time().UTC().Format(time.DateOnly), line.Pipeline, fmt.Sprint(line.KeptKeys, line.Labels), line.Priced}
+		key := sumKey{line.FinishTime().UTC().Format(time.DateOnly), line.Pipeline, fmt.Sprint(line.KeptKeys, line.Labels), line.Priced}
 		if i, found := sums[key]; found {
 			lines[i].Add(&line.UsageWithBaselines)
 			lines[i].FinishedAt = max(lines[i].FinishedAt, line.FinishedAt)
@@ -130,9 +130,9 @@ func (d *UnpackedDailyUsage) SumExpiredRuns(hasExpired func(*UsageLine) bool, la
 	d.Lines = lines
 }
 
-// reduceToSumWithLabels turns one run's figures into a sum that other runs can be added to. It drops the record's name, and all
+// dropRecordNameAndOtherLabels turns one run's figures into a sum that other runs can be added to. It drops the record's name, and all
 // labels but those with the given keys.
-func (l *UsageLine) reduceToSumWithLabels(labelKeys []string) {
+func (l *UsageLine) dropRecordNameAndOtherLabels(labelKeys []string) {
 	kept := map[string]string{}
 	for _, key := range labelKeys {
 		if value, found := l.Labels[key]; found {

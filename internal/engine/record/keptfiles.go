@@ -17,10 +17,10 @@ import (
 
 // KeepsFiles reports whether any task of a spec has a file with keep.
 func KeepsFiles(spec *v1alpha1.WorkflowSpec) bool {
-	return dag.AnyTask(spec, func(t v1alpha1.Task) bool { return slices.ContainsFunc(t.Produces, isKept) })
+	return dag.AnyTask(spec, func(t v1alpha1.Task) bool { return slices.ContainsFunc(t.Produces, isKeptInPoolStore) })
 }
 
-func isKept(product v1alpha1.Product) bool { return product.Keep && product.To == "" }
+func isKeptInPoolStore(product v1alpha1.Product) bool { return product.Keep && product.To == "" }
 
 // addKeptFiles adds the files whose export with keep has succeeded.
 func addKeptFiles(spec *v1alpha1.WorkflowRecordSpec, run RunToRecord) {
@@ -34,9 +34,9 @@ func addKeptFiles(spec *v1alpha1.WorkflowRecordSpec, run RunToRecord) {
 			}
 			relativePath := naming.KeptFilePath(spec.Workflow, task.Name, file.Name, file.Folder)
 			location, found := run.Storage.LocationInNamespaceFolder(file.Store, relativePath)
-			kept := v1alpha1.KeptFile{Task: task.Name, Name: file.Name, Store: file.Store, Bytes: file.Bytes, Folder: file.Folder, URL: shownURL(location, run.Workflow.Namespace, relativePath)}
+			kept := v1alpha1.KeptFile{Task: task.Name, Name: file.Name, Store: file.Store, Bytes: file.Bytes, Folder: file.Folder, URL: keptFileDisplayURL(location, run.Workflow.Namespace, relativePath)}
 			if size += bytesBesideTexts + len(kept.Task) + len(kept.Name) + len(kept.URL); size > maxKeptFileBytes || !found {
-				noteOmittedList(spec, OmittedKeptFiles)
+				markListAsIncomplete(spec, OmittedKeptFiles)
 				continue
 			}
 			spec.KeptFiles = append(spec.KeptFiles, kept)
@@ -48,7 +48,7 @@ func addKeptFiles(spec *v1alpha1.WorkflowRecordSpec, run RunToRecord) {
 // spec whose name is a part of this task's path.
 func (run RunToRecord) keepsFile(task, file string) bool {
 	keepsIt := func(spec *v1alpha1.Task) bool {
-		return slices.ContainsFunc(spec.Produces, func(p v1alpha1.Product) bool { return p.Name == file && isKept(p) })
+		return slices.ContainsFunc(spec.Produces, func(p v1alpha1.Product) bool { return p.Name == file && isKeptInPoolStore(p) })
 	}
 	if run.Graph != nil {
 		if i, listed := run.Graph.Index(task); listed {
@@ -58,8 +58,8 @@ func (run RunToRecord) keepsFile(task, file string) bool {
 	return dag.AnyTask(run.Spec, func(t v1alpha1.Task) bool { return strings.Contains("."+task+".", "."+t.Name+".") && keepsIt(&t) })
 }
 
-// shownURL returns a kept file's URL for people. It leaves out the query, which may hold a token.
-func shownURL(location runner.Location, namespace, relativePath string) string {
+// keptFileDisplayURL returns a kept file's URL for people. It leaves out the query, which may hold a token.
+func keptFileDisplayURL(location runner.Location, namespace, relativePath string) string {
 	u, err := url.Parse(location.URL)
 	if err != nil || u.Scheme == "file" {
 		return path.Join(runner.RootFolder, namespace, relativePath)

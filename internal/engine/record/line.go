@@ -75,11 +75,11 @@ func (f UsageWithBaselines) WithoutCosts() UsageWithBaselines {
 	return f
 }
 
-// Time returns FinishedAt as a time.
-func (l *UsageLine) Time() time.Time { return time.Unix(l.FinishedAt, 0) }
+// FinishTime returns FinishedAt as a time.
+func (l *UsageLine) FinishTime() time.Time { return time.Unix(l.FinishedAt, 0) }
 
-// LineOf returns what the finished run in a record has spent, and what the rules of thumb would have spent.
-func LineOf(record *v1alpha1.WorkflowRecord) UsageLine {
+// UsageLineOfRecord returns what the finished run in a record has spent, and what the rules of thumb would have spent.
+func UsageLineOfRecord(record *v1alpha1.WorkflowRecord) UsageLine {
 	spec := &record.Spec
 	usage := ptr.Deref(spec.Usage, v1alpha1.Usage{})
 	gpus := ptr.Deref(usage.GPUTime, v1alpha1.GPUTime{})
@@ -105,12 +105,12 @@ func LineOf(record *v1alpha1.WorkflowRecord) UsageLine {
 	return line
 }
 
-// LineOfWorkflow returns what a finished Workflow's run has spent, for a caller that has no record of that run.
-func LineOfWorkflow(wf *v1alpha1.Workflow) UsageLine {
+// UsageLineOfWorkflow returns what a finished Workflow's run has spent, for a caller that has no record of that run.
+func UsageLineOfWorkflow(wf *v1alpha1.Workflow) UsageLine {
 	status := &wf.Status
 	record := &v1alpha1.WorkflowRecord{ObjectMeta: metav1.ObjectMeta{Namespace: wf.Namespace, Name: naming.CurrentRecordName(wf, status)}}
 	record.Spec = v1alpha1.WorkflowRecordSpec{Pipeline: naming.PipelineName(wf), Labels: wf.Labels, Phase: status.Phase, Usage: usageOf(status)}
 	record.Spec.Priced = IsPriced(record.Spec.Usage)
 	setFinishAndMakespan(&record.Spec, status.StartedAt, cmp.Or(status.FinishedAt, &metav1.MicroTime{}))
-	return LineOf(record)
+	return UsageLineOfRecord(record)
 }

@@ -42,41 +42,41 @@ const (
 	OmittedAttempts   = "attempts"
 )
 
-// CompressedDetails is what a record's field data holds. Users store it, so fields may only be added.
-type CompressedDetails struct {
+// RunDetails is what a record's field data holds. Users store it, so fields may only be added.
+type RunDetails struct {
 	Attempts []v1alpha1.Attempt `json:"attempts,omitempty"`
 	// Storage is set if the record lists kept files.
-	Storage *taskpod.StorageRecord `json:"storage,omitempty"`
+	Storage *taskpod.RunFilesLocator `json:"storage,omitempty"`
 
 	// Prices and CountedPods are only in the record of an unfinished run. They let CloseAbandoned add what the run's pods have
 	// used since the record was written.
 	Prices *Prices `json:"prices,omitempty"`
-	// CountedPods has the PodKey of each pod that still has its finalizer, although the record's usage includes it.
+	// CountedPods has the PodNameSuffix of each pod that still has its finalizer, although the record's usage includes it.
 	CountedPods []string `json:"countedPods,omitempty"`
 }
 
-// DataOf unpacks a record's field data.
-func DataOf(record *v1alpha1.WorkflowRecord) (CompressedDetails, error) {
+// UnpackRunDetails unpacks a record's field data.
+func UnpackRunDetails(record *v1alpha1.WorkflowRecord) (RunDetails, error) {
 	if record.Spec.Data == "" {
-		return CompressedDetails{}, nil
+		return RunDetails{}, nil
 	}
-	data, err := runstate.FromData[CompressedDetails](record.Spec.Data)
+	data, err := runstate.DecodeCompressedJSON[RunDetails](record.Spec.Data)
 	if err != nil {
-		return CompressedDetails{}, fmt.Errorf("the WorkflowRecord %s is damaged: %w", record.Name, err)
+		return RunDetails{}, fmt.Errorf("the WorkflowRecord %s is damaged: %w", record.Name, err)
 	}
 	return data, nil
 }
 
-// setData packs data into a record. It leaves out the oldest attempts if they do not fit.
-func setData(spec *v1alpha1.WorkflowRecordSpec, data CompressedDetails) {
-	for spec.Data = runstate.ToData(data); len(spec.Data) > maxDataBytes && len(data.Attempts) > 0; spec.Data = runstate.ToData(data) {
+// packRunDetails packs data into a record. It leaves out the oldest attempts if they do not fit.
+func packRunDetails(spec *v1alpha1.WorkflowRecordSpec, data RunDetails) {
+	for spec.Data = runstate.EncodeCompressedJSON(data); len(spec.Data) > maxDataBytes && len(data.Attempts) > 0; spec.Data = runstate.EncodeCompressedJSON(data) {
 		fitting := int(0.95 * float64(len(data.Attempts)) * maxDataBytes / float64(len(spec.Data)))
 		data.Attempts = data.Attempts[len(data.Attempts)-fitting:]
-		noteOmittedList(spec, OmittedAttempts)
+		markListAsIncomplete(spec, OmittedAttempts)
 	}
 }
 
-func noteOmittedList(spec *v1alpha1.WorkflowRecordSpec, list string) {
+func markListAsIncomplete(spec *v1alpha1.WorkflowRecordSpec, list string) {
 	if !slices.Contains(spec.Omitted, list) {
 		spec.Omitted = append(spec.Omitted, list)
 	}
@@ -100,7 +100,7 @@ type RunToRecord struct {
 	Status   *v1alpha1.WorkflowStatus
 	// Graph may be nil. Without it, the record lacks the outputs that expressions compute.
 	Graph *expand.Graph
-	CompressedDetails
+	RunDetails
 	// AttemptsOmitted is true if Attempts lacks some of the run's attempts.
 	AttemptsOmitted bool
 }
@@ -125,7 +125,7 @@ func Update(record *v1alpha1.WorkflowRecord, run RunToRecord, now time.Time) {
 		run.Storage = nil
 	}
 	if run.AttemptsOmitted {
-		noteOmittedList(&spec, OmittedAttempts)
+		markListAsIncomplete(&spec, OmittedAttempts)
 	}
 	state := v1alpha1.RecordOpen
 	if status.Phase.Finished() {
@@ -135,7 +135,7 @@ func Update(record *v1alpha1.WorkflowRecord, run RunToRecord, now time.Time) {
 			spec.Message = ready.Message
 		}
 	}
-	setData(&spec, run.CompressedDetails)
+	packRunDetails(&spec, run.RunDetails)
 	record.Namespace, record.Name, record.Spec = wf.Namespace, naming.CurrentRecordName(wf, status), spec
 	metav1.SetMetaDataLabel(&record.ObjectMeta, v1alpha1.LabelWorkflow, naming.LabelValue(wf.Name))
 	metav1.SetMetaDataLabel(&record.ObjectMeta, v1alpha1.LabelDay, spec.StartedAt.UTC().Format(time.DateOnly))
@@ -157,7 +157,7 @@ func usageOf(status *v1alpha1.WorkflowStatus) *v1alpha1.Usage {
 			attempts = append(attempts, v1alpha1.Attempt{Pool: task.Pool, Duration: taskstatus.FormatDuration(task.FinishedAt.Sub(task.StartedAt.Time))})
 		}
 	}
-	return new(Prices).withAttempts(nil, attempts)
+	return new(Prices).usagePlusAttempts(nil, attempts)
 }
 
 func addParameters(spec *v1alpha1.WorkflowRecordSpec, of *v1alpha1.WorkflowSpec) {
@@ -167,7 +167,7 @@ func addParameters(spec *v1alpha1.WorkflowRecordSpec, of *v1alpha1.WorkflowSpec)
 			continue
 		}
 		value := string(parameter.Value.Raw)
-		if parsed, err := expr.FromSpec(parameter.Value.Raw); err == nil {
+		if parsed, err := expr.FromSpecJSON(parameter.Value.Raw); err == nil {
 			value, _ = parsed.Text() // A value that came from JSON can be written as text.
 		}
 		// The hash shows whether two runs had the same long value.
@@ -175,7 +175,7 @@ func addParameters(spec *v1alpha1.WorkflowRecordSpec, of *v1alpha1.WorkflowSpec)
 			value = text.SingleLine(value, maxValueBytes/4) + " #" + dag.ShortHash(value)
 		}
 		if size += len(parameter.Name) + len(value); size > maxParameterBytes {
-			noteOmittedList(spec, OmittedParameters)
+			markListAsIncomplete(spec, OmittedParameters)
 			return
 		}
 		if spec.Parameters == nil {
@@ -197,11 +197,11 @@ func addOutputs(spec *v1alpha1.WorkflowRecordSpec, tasks []v1alpha1.TaskStatus, 
 			}
 			for _, name := range slices.Sorted(maps.Keys(values)) {
 				if len(values[name]) > maxValueBytes {
-					noteOmittedList(spec, OmittedOutputs)
+					markListAsIncomplete(spec, OmittedOutputs)
 					continue
 				}
 				if size += bytesBesideTexts + len(tasks[i].Name) + len(name) + len(values[name]); size > maxOutputBytes {
-					noteOmittedList(spec, OmittedOutputs)
+					markListAsIncomplete(spec, OmittedOutputs)
 					return
 				}
 				spec.Outputs = append(spec.Outputs, v1alpha1.RecordedOutput{Task: tasks[i].Name, Name: name, Value: values[name]})
@@ -216,7 +216,7 @@ func outputsOf(task *v1alpha1.TaskStatus, graph *expand.Graph) (values map[strin
 	}
 	if graph != nil {
 		if i, listed := graph.Index(task.Name); listed && len(graph.Tasks[i].Spec.Outputs) > 0 {
-			values, _ = graph.ComputedOutputs(i)
+			values, _ = graph.OutputsDefinedInSpec(i)
 			inItem = graph.Nodes[i].OutermostFanOut() != nil
 		}
 	}

@@ -21,7 +21,7 @@ func runOf(w *enginetest.World) RunToRecord {
 	w.Workflow.Name, w.Workflow.Namespace = "w", "ns"
 	return RunToRecord{
 		Workflow: w.Workflow, Spec: &w.Workflow.Spec, Status: &w.Status, Graph: w.Pipeline.Expand(w.Status.Tasks, w.Status.Outcome),
-		CompressedDetails: CompressedDetails{Attempts: w.Status.Attempts, Prices: PricesOf(w.Pipeline.Settings()), CountedPods: CountedPods(&w.Status, w.Pods)},
+		RunDetails: RunDetails{Attempts: w.Status.Attempts, Prices: PricesOf(w.Pipeline.Settings()), CountedPods: PodsCountedInUsage(&w.Status, w.Pods)},
 	}
 }
 
@@ -40,38 +40,38 @@ tasks:
 
 func TestARecordHasWhatARunDidAndSpent(t *testing.T) {
 	w := enginetest.NewWorld(t, pricedChain)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	record := recordOf(w)
 	if StateOf(record) != v1alpha1.RecordOpen || record.Name != w.Status.Record {
 		t.Errorf("got %+v", record)
 	}
 	w.Start("fit")
-	w.Finish("fit", taskpod.Failed, 2*time.Second)
-	w.At(10 * time.Second)
+	w.EndTaskPodAndSettle("fit", taskpod.Failed, 2*time.Second)
+	w.SetClockAndSettle(10 * time.Second)
 	w.Start("fit")
 	w.SucceedWithOutput("fit", "0.93")
 	w.Start("score")
-	w.Finish("score", taskpod.Succeeded, 16*time.Second)
+	w.EndTaskPodAndSettle("score", taskpod.Succeeded, 16*time.Second)
 	Update(record, runOf(w), w.Now)
-	data, err := DataOf(record)
-	spec, line := record.Spec, LineOf(record)
+	data, err := UnpackRunDetails(record)
+	spec, line := record.Spec, UsageLineOfRecord(record)
 	got := fmt.Sprintln(StateOf(record), spec.Phase, spec.Makespan, spec.Parameters, spec.Outputs, len(data.Attempts), line.Used, line.Priced, err)
 	if want := "Closed Succeeded 16s map[epochs:10 site:north] [{fit out 0.93} {fit site north}] 3 {3 3 16 35 35} true <nil>\n"; got != want {
 		t.Errorf("got %swant %s", got, want)
 	}
 	wf := *w.Workflow
-	if wf.Status = w.Status; LineOfWorkflow(&wf).UsageWithBaselines != line.UsageWithBaselines {
-		t.Errorf("the Workflow alone gives %+v", LineOfWorkflow(&wf))
+	if wf.Status = w.Status; UsageLineOfWorkflow(&wf).UsageWithBaselines != line.UsageWithBaselines {
+		t.Errorf("the Workflow alone gives %+v", UsageLineOfWorkflow(&wf))
 	}
 }
 
 // Whenever the record was last written, the pods that have their finalizer make up for the rest.
 func TestAnAbandonedRunCountsEachPodOnce(t *testing.T) {
 	steps := []func(*enginetest.World){
-		func(w *enginetest.World) { w.At(0) },
+		func(w *enginetest.World) { w.SetClockAndSettle(0) },
 		func(w *enginetest.World) { w.Start("fit") },
-		func(w *enginetest.World) { w.Finish("fit", taskpod.Failed, 2*time.Second) },
-		func(w *enginetest.World) { w.At(10 * time.Second); w.Start("fit") },
+		func(w *enginetest.World) { w.EndTaskPodAndSettle("fit", taskpod.Failed, 2*time.Second) },
+		func(w *enginetest.World) { w.SetClockAndSettle(10 * time.Second); w.Start("fit") },
 		func(w *enginetest.World) { w.SucceedWithOutput("fit", "1") },
 		func(w *enginetest.World) { w.Start("score") },
 	}
@@ -84,8 +84,8 @@ func TestAnAbandonedRunCountsEachPodOnce(t *testing.T) {
 			}
 		}
 		CloseAbandoned(record, w.Created, "deleted", enginetest.Epoch.Add(15*time.Second))
-		data, _ := DataOf(record)
-		if u := record.Spec.Usage; u.TimeOnB != "3s" || u.TimeOnA != "4s" || u.Cost != "34" || u.Bill != "34" || len(data.Attempts) != 3 || LineOf(record).Unsuccessful != 1 {
+		data, _ := UnpackRunDetails(record)
+		if u := record.Spec.Usage; u.TimeOnB != "3s" || u.TimeOnA != "4s" || u.Cost != "34" || u.Bill != "34" || len(data.Attempts) != 3 || UsageLineOfRecord(record).Unsuccessful != 1 {
 			t.Errorf("written after step %d: got %+v and %+v", writtenAfter, u, data)
 		}
 	}
@@ -93,11 +93,11 @@ func TestAnAbandonedRunCountsEachPodOnce(t *testing.T) {
 
 func TestANewRunIDLeavesTheStoppedAttemptsToTheOldRun(t *testing.T) {
 	w := enginetest.NewWorld(t, pricedChain)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	w.Start("fit")
 	record := recordOf(w)
 	w.Now = w.Now.Add(4 * time.Second)
-	w.Edit("runID: next" + pricedChain)
+	w.ReplaceSpec("runID: next" + pricedChain)
 	w.Step()
 	CloseForNewRunID(record, w.Last.Replaced, w.Last.Replaced.Attempts, w.Now)
 	if record.Spec.Usage.TimeOnB != "4s" || record.Spec.Phase != v1alpha1.WorkflowCancelled || w.Status.Usage != nil || w.Status.Record == record.Name {
@@ -136,7 +136,7 @@ func TestOnlyFilesWithKeepAreListed(t *testing.T) {
 			Status: &v1alpha1.WorkflowStatus{Tasks: []v1alpha1.TaskStatus{{Name: "fit.0", Files: &v1alpha1.Files{
 				{Name: "model", Store: "s", Folder: true, Export: exported}, {Name: "late", Store: "s", Export: &v1alpha1.Transfer{}}, {Name: "report", Store: "s", Export: exported},
 			}}}},
-			CompressedDetails: CompressedDetails{Storage: &taskpod.StorageRecord{StorageID: "id", Stores: map[string]runner.Location{"s": {URL: location}}}},
+			RunDetails: RunDetails{Storage: &taskpod.RunFilesLocator{StorageID: "id", Stores: map[string]runner.Location{"s": {URL: location}}}},
 		}, enginetest.Epoch)
 		if kept := record.Spec.KeptFiles; !KeepsFiles(spec) || len(kept) != 1 || kept[0].URL != want {
 			t.Fatalf("got %+v", kept)
@@ -182,12 +182,12 @@ func TestEachRunCountsOnceHoweverOftenItIsAddedAndFolded(t *testing.T) {
 	}
 	days, _ := stored(t, AddRecords(nil, records[:4000]))
 	days, lines := stored(t, AddRecords(days, slices.Concat(records[2000:], records[6000:])))
-	if total := SumSavings(MergeUsageLines([]UsageLine{LineOf(records[0])}, lines), enginetest.Epoch, SavingsGroupBy{}).Total; len(days) != 3 || total.Runs != runs || total.Used.Bill != 2*runs {
+	if total := SumSavings(MergeUsageLines([]UsageLine{UsageLineOfRecord(records[0])}, lines), enginetest.Epoch, SavingsGroupBy{}).Total; len(days) != 3 || total.Runs != runs || total.Used.Bill != 2*runs {
 		t.Fatalf("got %+v in %d objects", total, len(days))
 	}
 	for _, before := range []int64{1000, 5000, 5000} {
 		for _, day := range days {
-			day.SumExpiredRuns(func(line *UsageLine) bool { return line.FinishedAt < enginetest.Epoch.Unix()+before }, []string{"team"})
+			day.ReplaceExpiredRunsWithSums(func(line *UsageLine) bool { return line.FinishedAt < enginetest.Epoch.Unix()+before }, []string{"team"})
 		}
 		days, lines = stored(t, days)
 	}
@@ -204,11 +204,11 @@ func TestEachRunCountsOnceHoweverOftenItIsAddedAndFolded(t *testing.T) {
 }
 
 func TestSecondsAreNeverAddedToMoney(t *testing.T) {
-	priced, unpriced := LineOf(closedRecord(0, "2", nil)), LineOf(closedRecord(1, "60", nil))
+	priced, unpriced := UsageLineOfRecord(closedRecord(0, "2", nil)), UsageLineOfRecord(closedRecord(1, "60", nil))
 	if s := SumSavings([]UsageLine{priced, unpriced}, enginetest.Epoch, SavingsGroupBy{Namespace: true}); !s.Priced || s.Total.Used.Cost != 2 || s.Total.Unpriced != 1 || s.Rows[0].Name != "ns" {
 		t.Errorf("got %+v", s)
 	}
-	if s := SumSavings([]UsageLine{priced, unpriced}, unpriced.Time(), SavingsGroupBy{}); s.Priced || s.Total.Used.Cost != 60 {
+	if s := SumSavings([]UsageLine{priced, unpriced}, unpriced.FinishTime(), SavingsGroupBy{}); s.Priced || s.Total.Used.Cost != 60 {
 		t.Errorf("got %+v", s)
 	}
 }
@@ -216,7 +216,7 @@ func TestSecondsAreNeverAddedToMoney(t *testing.T) {
 func TestDamagedDataIsReported(t *testing.T) {
 	_, dayErr := UnpackDailyUsage(&v1alpha1.DailyUsage{Spec: v1alpha1.DailyUsageSpec{Data: "x"}})
 	record := &v1alpha1.WorkflowRecord{Spec: v1alpha1.WorkflowRecordSpec{Data: "x"}}
-	if _, err := DataOf(record); err == nil || dayErr == nil {
+	if _, err := UnpackRunDetails(record); err == nil || dayErr == nil {
 		t.Errorf("got %v and %v", err, dayErr)
 	}
 	if CloseAbandoned(record, nil, "", enginetest.Epoch); StateOf(record) != v1alpha1.RecordClosed || len(record.Spec.Omitted) != 1 {
@@ -226,7 +226,7 @@ func TestDamagedDataIsReported(t *testing.T) {
 
 func TestGroupings(t *testing.T) {
 	for by, want := range map[string]bool{"pipeline": true, "namespace": true, "label:a.io/team": true, "label:": false, "label:a b": false, "team": false} {
-		if _, valid := ParseGrouping(by); valid != want {
+		if _, valid := ParseSavingsGroupBy(by); valid != want {
 			t.Errorf("%q: got %v", by, valid)
 		}
 	}

@@ -29,8 +29,8 @@ type SavingsGroupBy struct {
 	LabelKey  string
 }
 
-// ParseGrouping parses "pipeline", "namespace" or "label:KEY".
-func ParseGrouping(by string) (_ SavingsGroupBy, valid bool) {
+// ParseSavingsGroupBy parses "pipeline", "namespace" or "label:KEY".
+func ParseSavingsGroupBy(by string) (_ SavingsGroupBy, valid bool) {
 	if key, byLabel := strings.CutPrefix(by, "label:"); byLabel {
 		return SavingsGroupBy{LabelKey: key}, len(validation.IsQualifiedName(key)) == 0
 	}
@@ -64,16 +64,16 @@ type Savings struct {
 func SumSavings(lines []UsageLine, since time.Time, by SavingsGroupBy) Savings {
 	s := Savings{Since: since.Truncate(time.Second)}
 	for i := range lines {
-		if line := &lines[i]; by.LabelKey != "" && line.Record == "" && !slices.Contains(line.KeptKeys, by.LabelKey) && !line.Time().Before(s.Since) {
-			s.Since, s.CutShort = line.Time().Add(time.Second), true
+		if line := &lines[i]; by.LabelKey != "" && line.Record == "" && !slices.Contains(line.KeptKeys, by.LabelKey) && !line.FinishTime().Before(s.Since) {
+			s.Since, s.CutShort = line.FinishTime().Add(time.Second), true
 		}
 	}
-	lines = slices.DeleteFunc(slices.Clone(lines), func(line UsageLine) bool { return line.Time().Before(s.Since) })
+	lines = slices.DeleteFunc(slices.Clone(lines), func(line UsageLine) bool { return line.FinishTime().Before(s.Since) })
 	s.Priced = slices.ContainsFunc(lines, func(line UsageLine) bool { return line.Priced })
 	rows := map[[2]string]int{}
 	for i := range lines {
 		line := &lines[i]
-		key := by.keyOf(line)
+		key := by.groupKeyOf(line)
 		if _, found := rows[key]; !found {
 			rows[key], s.Rows = len(s.Rows), append(s.Rows, UsageTotal{Namespace: key[0], Name: key[1]})
 		}
@@ -99,7 +99,7 @@ func (t *UsageTotal) AddLine(line *UsageLine, inMoney bool) {
 	t.Add(&line.UsageWithBaselines)
 }
 
-func (by SavingsGroupBy) keyOf(line *UsageLine) [2]string {
+func (by SavingsGroupBy) groupKeyOf(line *UsageLine) [2]string {
 	switch {
 	case by.LabelKey != "":
 		return [2]string{"", line.Labels[by.LabelKey]}

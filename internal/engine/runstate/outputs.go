@@ -33,12 +33,12 @@ type outputKey struct {
 
 func (o storedOutput) key() outputKey { return outputKey{o.attemptKey, o.Name} }
 
-func (o storedOutput) size() int { return len(o.Task) + len(o.Name) + len(o.Value) }
+func (o storedOutput) sizeInBytes() int { return len(o.Task) + len(o.Name) + len(o.Value) }
 
 func newOutputSlice(name string, outputs []storedOutput) outputSlice {
 	slice := outputSlice{name: name}
 	for _, o := range outputs {
-		slice.keys, slice.bytes = append(slice.keys, o.key()), slice.bytes+o.size()
+		slice.keys, slice.bytes = append(slice.keys, o.key()), slice.bytes+o.sizeInBytes()
 	}
 	return slice
 }
@@ -71,8 +71,8 @@ func (p *slicePacker) packOutputs(tasks []v1alpha1.TaskStatus, stored map[output
 	for i := range tasks {
 		if task := &tasks[i]; hasLargeOutputs(task) {
 			for _, name := range slices.Sorted(maps.Keys(*task.Outputs)) {
-				outputs = append(outputs, storedOutput{keyOf(task), name, (*task.Outputs)[name]})
-				unstored.Insert(outputKey{keyOf(task), name})
+				outputs = append(outputs, storedOutput{latestAttemptKey(task), name, (*task.Outputs)[name]})
+				unstored.Insert(outputKey{latestAttemptKey(task), name})
 			}
 		}
 	}
@@ -95,8 +95,8 @@ func (p *slicePacker) packOutputs(tasks []v1alpha1.TaskStatus, stored map[output
 	outputs = slices.DeleteFunc(outputs, func(o storedOutput) bool { return !unstored.Has(o.key()) })
 	for len(outputs) > 0 {
 		count := 1
-		for size := outputs[0].size(); count < len(outputs) && size+outputs[count].size() <= maxOutputBytes; count++ {
-			size += outputs[count].size()
+		for size := outputs[0].sizeInBytes(); count < len(outputs) && size+outputs[count].sizeInBytes() <= maxOutputBytes; count++ {
+			size += outputs[count].sizeInBytes()
 		}
 		packed = append(packed, newOutputSlice(p.addSlice(sliceContent{Outputs: outputs[:count]}.json()), outputs[:count]))
 		outputs = outputs[count:]

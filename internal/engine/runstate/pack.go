@@ -176,15 +176,15 @@ func (p *slicePacker) countInlineChunks(chunks []taskChunk) int {
 	return 0
 }
 
-// storedSlices indexes the slices that can be reused: slices of tasks by their hash, and slices of outputs by their first
+// reusableSliceIndex indexes the slices that can be reused: slices of tasks by their hash, and slices of outputs by their first
 // output.
-type storedSlices struct {
+type reusableSliceIndex struct {
 	tasks   map[[sha256.Size]byte]string
 	outputs map[outputKey]outputSlice
 }
 
-func (l *SliceLayout) indexReusableSlices(all bool, changed sets.Set[int]) storedSlices {
-	stored := storedSlices{map[[sha256.Size]byte]string{}, map[outputKey]outputSlice{}}
+func (l *SliceLayout) indexReusableSlices(all bool, changed sets.Set[int]) reusableSliceIndex {
+	stored := reusableSliceIndex{map[[sha256.Size]byte]string{}, map[outputKey]outputSlice{}}
 	for i, c := range l.chunks {
 		if !all && !changed.Has(i) {
 			continue

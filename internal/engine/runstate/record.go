@@ -9,10 +9,10 @@ import (
 	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
-// NewStorageRecordSlice returns the slice that holds a StorageRecord. The slice has no owner, since it is needed after the
+// NewStorageRecordSlice returns the slice that holds a RunFilesLocator. The slice has no owner, since it is needed after the
 // Workflow is gone. A finalizer on the Workflow would keep the record too, but could hold up the deletion of a
 // namespace.
-func NewStorageRecordSlice(record taskpod.StorageRecord) *v1alpha1.WorkflowSlice {
+func NewStorageRecordSlice(record taskpod.RunFilesLocator) *v1alpha1.WorkflowSlice {
 	data := compress(sliceContent{Storage: &record}.json())
 	return &v1alpha1.WorkflowSlice{Data: data, ObjectMeta: metav1.ObjectMeta{
 		Namespace: record.Namespace, Name: sliceName(record.Workflow, data),
@@ -21,14 +21,14 @@ func NewStorageRecordSlice(record taskpod.StorageRecord) *v1alpha1.WorkflowSlice
 	}}
 }
 
-// WorkflowOfStorageRecord returns the name of the Workflow whose StorageRecord a slice holds.
+// WorkflowOfStorageRecord returns the name of the Workflow whose RunFilesLocator a slice holds.
 func WorkflowOfStorageRecord(slice metav1.Object) string {
 	return slice.GetAnnotations()[v1alpha1.LabelWorkflow]
 }
 
-// DecodeStorageRecord returns the StorageRecord in a slice that NewStorageRecordSlice has made.
-func DecodeStorageRecord(slice *v1alpha1.WorkflowSlice) (*taskpod.StorageRecord, error) {
-	c, err := decode(slice.Data)
+// DecodeStorageRecord returns the RunFilesLocator in a slice that NewStorageRecordSlice has made.
+func DecodeStorageRecord(slice *v1alpha1.WorkflowSlice) (*taskpod.RunFilesLocator, error) {
+	c, err := decodeSliceContent(slice.Data)
 	if err != nil || c.Storage == nil || len(c.Storage.Pod.Spec.Containers) == 0 {
 		return nil, fmt.Errorf("%w: %s", ErrCorrupt, slice.Name)
 	}

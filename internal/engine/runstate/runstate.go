@@ -36,11 +36,11 @@ type State struct {
 // or removed.
 type sliceContent struct {
 	// Tasks continues the list of tasks from the status and from the earlier slices.
-	Tasks    []v1alpha1.TaskStatus  `json:"tasks,omitempty"`
-	Outputs  []storedOutput         `json:"outputs,omitempty"`
-	Template *v1alpha1.WorkflowSpec `json:"template,omitempty"`
-	Attempts []v1alpha1.Attempt     `json:"attempts,omitempty"`
-	Storage  *taskpod.StorageRecord `json:"storage,omitempty"`
+	Tasks    []v1alpha1.TaskStatus    `json:"tasks,omitempty"`
+	Outputs  []storedOutput           `json:"outputs,omitempty"`
+	Template *v1alpha1.WorkflowSpec   `json:"template,omitempty"`
+	Attempts []v1alpha1.Attempt       `json:"attempts,omitempty"`
+	Storage  *taskpod.RunFilesLocator `json:"storage,omitempty"`
 
 	// sum is the hash of the JSON that this content was decoded from.
 	sum [sha256.Size]byte
@@ -60,7 +60,7 @@ type attemptKey struct {
 	Attempt    int32  `json:"attempt"`
 }
 
-func keyOf(task *v1alpha1.TaskStatus) attemptKey {
+func latestAttemptKey(task *v1alpha1.TaskStatus) attemptKey {
 	return attemptKey{task.Name, task.Generation, task.Attempt}
 }
 
@@ -102,7 +102,7 @@ func Load(status *v1alpha1.WorkflowStatus, get func(name string) (*v1alpha1.Work
 		}
 	}
 	for i := range state.Status.Tasks {
-		if found, ok := outputs[keyOf(&state.Status.Tasks[i])]; ok {
+		if found, ok := outputs[latestAttemptKey(&state.Status.Tasks[i])]; ok {
 			state.Status.Tasks[i].Outputs = &found
 		}
 	}
@@ -119,7 +119,7 @@ func readSlices(names []string, get func(name string) (*v1alpha1.WorkflowSlice, 
 			if err != nil {
 				return err
 			}
-			if contents[i], err = decode(slice.Data); err != nil {
+			if contents[i], err = decodeSliceContent(slice.Data); err != nil {
 				return fmt.Errorf("%w: %s: %w", ErrCorrupt, name, err)
 			}
 			return nil
@@ -160,7 +160,7 @@ type reusableGzipReader struct {
 
 var unzippers = sync.Pool{New: func() any { return &reusableGzipReader{} }}
 
-func decode(data string) (c sliceContent, err error) {
+func decodeSliceContent(data string) (c sliceContent, err error) {
 	err = unzip(data, func(raw []byte) error {
 		c.sum, c.Tasks = sha256.Sum256(raw), make([]v1alpha1.TaskStatus, 0, bytes.Count(raw, []byte(`"phase":`)))
 		return json.Unmarshal(raw, &c)
@@ -183,14 +183,14 @@ func unzip(data string, use func(raw []byte) error) error {
 	return use(u.raw.Bytes())
 }
 
-// ToData returns a value as gzipped JSON in base64, which is the format of the field data in all of Duopool's kinds.
-func ToData[T any](value T) string {
+// EncodeCompressedJSON returns a value as gzipped JSON in base64, which is the format of the field data in all of Duopool's kinds.
+func EncodeCompressedJSON[T any](value T) string {
 	raw, _ := json.Marshal(value) // The callers' types have only strings, finite numbers and Kubernetes' own types.
 	return compress(raw)
 }
 
-// FromData undoes ToData.
-func FromData[T any](data string) (value T, err error) {
+// DecodeCompressedJSON undoes EncodeCompressedJSON.
+func DecodeCompressedJSON[T any](data string) (value T, err error) {
 	err = unzip(data, func(raw []byte) error { return json.Unmarshal(raw, &value) })
 	return value, err
 }

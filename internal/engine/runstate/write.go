@@ -52,10 +52,10 @@ func toJSON[T any](value T) []byte {
 // ReplaceStatusPatch returns a JSON patch that replaces the whole status. The patch includes the resourceVersion, so it fails
 // on a conflict just as an update would, but it need not send the spec.
 func ReplaceStatusPatch(status *v1alpha1.WorkflowStatus, resourceVersion string) []byte {
-	return conditionalPatch(resourceVersion, []patchOperation{{"add", "/status", toJSON(status)}})
+	return patchWithResourceVersionCheck(resourceVersion, []patchOperation{{"add", "/status", toJSON(status)}})
 }
 
-func conditionalPatch(resourceVersion string, operations []patchOperation) []byte {
+func patchWithResourceVersionCheck(resourceVersion string, operations []patchOperation) []byte {
 	return toJSON(append([]patchOperation{{"replace", "/metadata/resourceVersion", toJSON(resourceVersion)}}, operations...))
 }
 
@@ -68,7 +68,7 @@ func (w *PendingWrite) Patch(stored *v1alpha1.WorkflowStatus, resourceVersion st
 	before, after := *stored, w.status
 	var operations []patchOperation
 	if before.Tasks = nil; len(before.Slices) > 0 && len(after.Slices) > 0 {
-		operations = sliceNameOperations(before.Slices, after.Slices)
+		operations = patchOperationsForSliceNames(before.Slices, after.Slices)
 		before.Slices, after.Slices = nil, nil
 	}
 	var old, fields map[string]json.RawMessage
@@ -86,10 +86,10 @@ func (w *PendingWrite) Patch(stored *v1alpha1.WorkflowStatus, resourceVersion st
 	for _, i := range slices.Sorted(maps.Keys(w.replaced)) {
 		operations = append(operations, patchOperation{"replace", fmt.Sprint("/status/tasks/", i), toJSON(w.replaced[i])})
 	}
-	return conditionalPatch(resourceVersion, operations)
+	return patchWithResourceVersionCheck(resourceVersion, operations)
 }
 
-func sliceNameOperations(before, after []string) (operations []patchOperation) {
+func patchOperationsForSliceNames(before, after []string) (operations []patchOperation) {
 	wanted := sets.New(after...)
 	for i := 0; i < len(after) || len(before) > 0; {
 		switch path := func() string { return fmt.Sprint("/status/slices/", i) }; {

@@ -78,12 +78,12 @@ func (d *slotDemand) pickNextTasks(run *decision.Draft, pool placement.Pool, inO
 			return
 		}
 		taken += width
-		if d.next = append(d.next, task); taken <= d.slots && !isReady(run, task, pool) && run.Graph.Tasks[task].Template != nil && !run.HasKueueQueueLabel(task, pool) {
+		if d.next = append(d.next, task); taken <= d.slots && !isTaskReadyOnPool(run, task, pool) && run.Graph.Tasks[task].Template != nil && !run.HasKueueQueueLabel(task, pool) {
 			d.notReady += width
 		}
 	}
 }
 
-func isReady(run *decision.Draft, task int, pool placement.Pool) bool {
-	return task < run.Tasks.CountInGraph() && run.Graph.Nodes[task].Gate == expand.Open && !run.InputTimesOf(task).UsableOn[pool].After(run.Now)
+func isTaskReadyOnPool(run *decision.Draft, task int, pool placement.Pool) bool {
+	return task < run.Tasks.CountInGraph() && run.Graph.Nodes[task].Gate == expand.Open && !run.InputArrivalTimesOf(task).UsableOn[pool].After(run.Now)
 }

@@ -21,7 +21,9 @@ const giveWayPause = 10 * time.Second
 
 // maxPlaceholderAge returns how long a placeholder may wait for its task. After that time, holding the node has cost more than
 // releasing it and booting another would have.
-func maxPlaceholderAge(s pools.Scaling) time.Duration { return 2*s.BootTime + s.IdleTime + time.Minute }
+func maxPlaceholderAge(s pools.AutoscalingSettings) time.Duration {
+	return 2*s.BootTime + s.IdleTime + time.Minute
+}
 
 // SyncPlaceholders decides which placeholders to create and to delete. It returns how many slots the run's placeholders then
 // hold on each pool. anyUnplaceable is true if some ready task can never start.
@@ -30,7 +32,7 @@ func (s *Scaler) SyncPlaceholders(anyUnplaceable bool) (slots [2]int) {
 	for pool := range placement.Pool(2) {
 		existing := slices.DeleteFunc(slices.Clone(run.Placeholders), func(pod *taskpod.Pod) bool { return dag.PoolOf(pod.Pool) != pool || pod.Deleted() })
 		if len(existing) > 0 {
-			s.pausePlaceholdersIfHarmful(pool, existing)
+			s.pauseStuckOrBlockingPlaceholders(pool, existing)
 		}
 		if anyUnplaceable || !s.mayHavePlaceholders(pool) {
 			run.DeletePlaceholders = append(run.DeletePlaceholders, existing...)
@@ -51,19 +53,19 @@ func DeleteAllPlaceholders(run *decision.Draft) {
 // refuses any of its pods, since a placeholder counts against the same quota.
 func (s *Scaler) mayHavePlaceholders(pool placement.Pool) bool {
 	run, pause := s.run, &s.memory.pauses[pool]
-	if !s.startsNodesAhead(pool) || run.Suspended() || run.PlaceholdersRefused || len(run.Refusals) > 0 || run.Tasks.Count(taskstore.Waiting) == 0 {
+	if !s.startsNodesBeforeTasksAreReady(pool) || run.Suspended() || run.PlaceholdersRefused || len(run.Refusals) > 0 || run.Tasks.CountWithTrait(taskstore.Waiting) == 0 {
 		return false
 	}
 	pause.untilProgress = pause.untilProgress && pause.endedTasks == run.CountEndedTasks()
-	return !pause.untilProgress && (pause.until.IsZero() || run.PassedOrWakeAt(pause.until))
+	return !pause.untilProgress && (pause.until.IsZero() || run.DeadlinePassedElseScheduleWake(pause.until))
 }
 
-// pausePlaceholdersIfHarmful stops the use of placeholders on a pool for a while. It does so if a placeholder has ended or has
+// pauseStuckOrBlockingPlaceholders stops the use of placeholders on a pool for a while. It does so if a placeholder has ended or has
 // waited too long, or if a placeholder has a node while a task's pod finds none.
-func (s *Scaler) pausePlaceholdersIfHarmful(pool placement.Pool, existing []*taskpod.Pod) {
+func (s *Scaler) pauseStuckOrBlockingPlaceholders(pool placement.Pool, existing []*taskpod.Pod) {
 	run, pause := s.run, &s.memory.pauses[pool]
 	for _, pod := range existing {
-		if !pod.Busy || run.PassedOrWakeAt(pod.CreatedAt.Add(maxPlaceholderAge(run.NodeSupply()[pool].Scaling))) {
+		if !pod.Busy || run.DeadlinePassedElseScheduleWake(pod.CreatedAt.Add(maxPlaceholderAge(run.NodeSupply()[pool].AutoscalingSettings))) {
 			pause.untilProgress, pause.endedTasks = true, run.CountEndedTasks()
 		}
 	}
@@ -191,7 +193,7 @@ func (s *Scaler) placeholderRequestsFor(pool placement.Pool, launched sets.Set[s
 		if s.shapes[pod] == "" {
 			s.shapes[pod] = taskpod.NodeRequirementsHash(pod)
 		}
-		requests = append(requests, taskpod.PlaceholderRequest{Task: task, Pool: dag.PoolName(pool), Shape: s.shapes[pod], Lifetime: maxPlaceholderAge(run.NodeSupply()[pool].Scaling)})
+		requests = append(requests, taskpod.PlaceholderRequest{Task: task, Pool: dag.PoolName(pool), Shape: s.shapes[pod], Lifetime: maxPlaceholderAge(run.NodeSupply()[pool].AutoscalingSettings)})
 	}
 	return requests
 }

@@ -50,15 +50,15 @@ type Scaler struct {
 	demandKnown bool
 	// held counts the slots of the run's task pods that have a node or wait for one.
 	held   [2]int
-	shapes map[*dag.PoolPod]string
+	shapes map[*dag.PodTemplateForPool]string
 }
 
 // New returns the Scaler of a run.
 func New(run *decision.Draft, memory *PlaceholderPauses, placing Placing) *Scaler {
-	return &Scaler{run: run, memory: memory, placing: placing, shapes: map[*dag.PoolPod]string{}}
+	return &Scaler{run: run, memory: memory, placing: placing, shapes: map[*dag.PodTemplateForPool]string{}}
 }
 
-func (s *Scaler) startsNodesAhead(pool placement.Pool) bool {
+func (s *Scaler) startsNodesBeforeTasksAreReady(pool placement.Pool) bool {
 	supply := s.run.NodeSupply()[pool]
 	return supply.Autoscaled() && supply.StartAhead
 }
@@ -82,7 +82,7 @@ const maxTasksAlwaysForecast, intervalPerTask = 500, 100 * time.Microsecond
 // ForecastDemand works out how many slots of each pool the run will need within the pool's boot time.
 func (s *Scaler) ForecastDemand() {
 	run := s.run
-	if !s.startsNodesAhead(placement.A) && !s.startsNodesAhead(placement.B) {
+	if !s.startsNodesBeforeTasksAreReady(placement.A) && !s.startsNodesBeforeTasksAreReady(placement.B) {
 		return
 	}
 	s.demandKnown, s.outdated = true, s.outdated || len(run.Ended) > 0
@@ -92,20 +92,20 @@ func (s *Scaler) ForecastDemand() {
 	}
 	allowedAt := s.forecastAt.Add(time.Duration(run.Tasks.Len()) * intervalPerTask)
 	rises := run.DeadlinePassed(s.demands[placement.A].risesAt) || run.DeadlinePassed(s.demands[placement.B].risesAt)
-	if run.Tasks.Len() > maxTasksAlwaysForecast && s.version == run.Tasks.Version() && !run.Tasks.AllNeedRecheck() && !rises && allowedAt.After(run.Now) {
+	if run.Tasks.Len() > maxTasksAlwaysForecast && s.version == run.Tasks.IndexGeneration() && !run.Tasks.AllNeedRecheck() && !rises && allowedAt.After(run.Now) {
 		if s.outdated {
-			run.Tasks.WakeAt(allowedAt)
+			run.Tasks.RequestDecisionAt(allowedAt)
 		}
 	} else {
-		s.forecastAt, s.version, s.fresh, s.outdated = run.Now, run.Tasks.Version(), true, false
+		s.forecastAt, s.version, s.fresh, s.outdated = run.Now, run.Tasks.IndexGeneration(), true, false
 		for pool := range placement.Pool(2) {
-			if s.startsNodesAhead(pool) {
+			if s.startsNodesBeforeTasksAreReady(pool) {
 				s.demands[pool] = forecastSlotDemand(run, pool, s.placing.ExpectedSchedule())
 			}
 		}
 	}
-	run.Tasks.WakeAt(s.demands[placement.A].risesAt)
-	run.Tasks.WakeAt(s.demands[placement.B].risesAt)
+	run.Tasks.RequestDecisionAt(s.demands[placement.A].risesAt)
+	run.Tasks.RequestDecisionAt(s.demands[placement.B].risesAt)
 }
 
 // NodeSlotUsage returns the most slots of a pool's nodes that the run's task pods may hold now, or 0 for no limit, and how many
@@ -113,7 +113,7 @@ func (s *Scaler) ForecastDemand() {
 // many slots.
 func (s *Scaler) NodeSlotUsage(pool placement.Pool) (limit, held int) {
 	limit = s.run.NodeLimit()[pool]
-	if !s.startsNodesAhead(pool) || !s.demandKnown {
+	if !s.startsNodesBeforeTasksAreReady(pool) || !s.demandKnown {
 		return limit, s.held[pool]
 	}
 	// A ready task must not take the slot that is being started for a more urgent task.

@@ -18,13 +18,13 @@ const (
 
 // withPlaceholder returns a World 70 s into the chain, which is when its GPU node is asked for.
 func withPlaceholder(t *testing.T) *enginetest.World {
-	w := enginetest.NewWorldOn(t, poolsFile, chain)
-	w.At(0)
+	w := enginetest.NewWorldWithPools(t, poolsFile, chain)
+	w.SetClockAndSettle(0)
 	w.Start("load")
-	w.ExpectWake(70 * s)
-	w.At(69 * s)
+	w.ExpectRequeueAt(70 * s)
+	w.SetClockAndSettle(69 * s)
 	w.ExpectPlaceholders(0)
-	w.At(70 * s)
+	w.SetClockAndSettle(70 * s)
 	w.ExpectPlaceholders(1)
 	w.MarkNodesStarting()
 	return w
@@ -35,35 +35,35 @@ func TestAPlaceholderIsReplacedByItsTask(t *testing.T) {
 		w := withPlaceholder(t)
 		first := w.Placeholders[0]
 		w.Memory = decide.StateOutsideStatus{}
-		if w.At(99 * s); len(w.Placeholders) != 1 || w.Placeholders[0] != first {
+		if w.SetClockAndSettle(99 * s); len(w.Placeholders) != 1 || w.Placeholders[0] != first {
 			t.Fatalf("a restart has left %+v", w.Placeholders)
 		}
 		if nodeIsReady {
 			w.Bind(first, "gpu")
 		}
-		w.Finish("load", taskpod.Succeeded, 100*s)
-		w.ExpectBusy("train")
+		w.EndTaskPodAndSettle("load", taskpod.Succeeded, 100*s)
+		w.ExpectRunningPods("train")
 		w.ExpectPlaceholders(0)
 	}
 }
 
 func TestNoPlaceholderOutlivesItsNeed(t *testing.T) {
 	for name, change := range map[string]func(*enginetest.World){
-		"cancel":  func(w *enginetest.World) { w.Edit("cancel: true\n" + chain) },
-		"suspend": func(w *enginetest.World) { w.Edit("suspend: true\n" + chain) },
-		"failure": func(w *enginetest.World) { w.End(w.Pod("load"), taskpod.Failed, w.Now) },
+		"cancel":  func(w *enginetest.World) { w.ReplaceSpec("cancel: true\n" + chain) },
+		"suspend": func(w *enginetest.World) { w.ReplaceSpec("suspend: true\n" + chain) },
+		"failure": func(w *enginetest.World) { w.EndPod(w.Pod("load"), taskpod.Failed, w.Now) },
 		"another pool": func(w *enginetest.World) {
-			w.Edit("tasks: [{name: load, duration: {a: 100s}}, {name: train, dependsOn: [load], duration: {a: 20s}}]")
+			w.ReplaceSpec("tasks: [{name: load, duration: {a: 100s}}, {name: train, dependsOn: [load], duration: {a: 20s}}]")
 		},
 		"a much later start": func(w *enginetest.World) {
-			w.Edit("tasks: [{name: load, duration: {a: 1h}}, {name: train, dependsOn: [load], duration: {b: 20s}}]")
+			w.ReplaceSpec("tasks: [{name: load, duration: {a: 1h}}, {name: train, dependsOn: [load], duration: {b: 20s}}]")
 		},
 		"a refusal": func(w *enginetest.World) { w.PlaceholdersRefused = true },
 	} {
 		t.Run(name, func(t *testing.T) {
 			w := withPlaceholder(t)
 			change(w)
-			w.At(80 * s)
+			w.SetClockAndSettle(80 * s)
 			w.ExpectPlaceholders(0)
 		})
 	}
@@ -72,27 +72,27 @@ func TestNoPlaceholderOutlivesItsNeed(t *testing.T) {
 func TestANodeIsNotHeldForeverForATaskThatDoesNotEnd(t *testing.T) {
 	w := withPlaceholder(t)
 	w.Bind(w.Placeholders[0], "gpu")
-	w.At(105 * s)
+	w.SetClockAndSettle(105 * s)
 	w.ExpectPlaceholders(1)
 	for _, later := range []time.Duration{250 * s, time.Hour} {
-		w.At(later)
+		w.SetClockAndSettle(later)
 		w.ExpectPlaceholders(0)
 	}
 }
 
 func TestNothingIsStartedAheadUnlessThePoolAsksForIt(t *testing.T) {
-	w := enginetest.NewWorldOn(t, "b: {autoscaling: {bootTime: 30s, idleTime: 1m, startAhead: false}}", chain)
-	w.At(0)
+	w := enginetest.NewWorldWithPools(t, "b: {autoscaling: {bootTime: 30s, idleTime: 1m, startAhead: false}}", chain)
+	w.SetClockAndSettle(0)
 	w.Start("load")
-	w.At(99 * s)
+	w.SetClockAndSettle(99 * s)
 	if w.ExpectPlaceholders(0); w.Status.Plan.Makespan != "2m30s" || w.Status.Plan.Optimal {
 		t.Errorf("got %+v", w.Status.Plan)
 	}
 }
 
 func TestReadyTasksWaitForThePlansNodes(t *testing.T) {
-	w := enginetest.NewWorldOn(t, poolsFile, "targetMakespan: 50s\ntasks: [{name: each, forEach: [1, 2, 3, 4], duration: {b: 10s}}]")
-	w.At(0)
+	w := enginetest.NewWorldWithPools(t, poolsFile, "targetMakespan: 50s\ntasks: [{name: each, forEach: [1, 2, 3, 4], duration: {b: 10s}}]")
+	w.SetClockAndSettle(0)
 	w.MarkNodesStarting()
 	w.Expect(v1alpha1.WorkflowRunning, 2)
 	w.ExpectTask("each.3", "Waiting NoFreeNode")
@@ -100,12 +100,12 @@ func TestReadyTasksWaitForThePlansNodes(t *testing.T) {
 	w.Now = enginetest.Epoch.Add(30 * s)
 	w.Bind(w.Created[0], "one")
 	w.Bind(w.Created[1], "two")
-	w.Finish(w.Created[0].Attempt.Task, taskpod.Succeeded, 40*s)
+	w.EndTaskPodAndSettle(w.Created[0].Attempt.Task, taskpod.Succeeded, 40*s)
 	w.Expect(v1alpha1.WorkflowRunning, 3)
 }
 
 func TestAFanOutGetsAPlaceholderForEachSlotThatItWillUse(t *testing.T) {
-	w := enginetest.NewWorldOn(t, poolsFile, "targetMakespan: 70s\ntasks: [{name: load, duration: {a: 30s}}, {name: each, dependsOn: [load], forEach: '${{ lists.range(12) }}', duration: {b: 10s}}]")
-	w.At(0)
+	w := enginetest.NewWorldWithPools(t, poolsFile, "targetMakespan: 70s\ntasks: [{name: load, duration: {a: 30s}}, {name: each, dependsOn: [load], forEach: '${{ lists.range(12) }}', duration: {b: 10s}}]")
+	w.SetClockAndSettle(0)
 	w.ExpectPlaceholders(3)
 }

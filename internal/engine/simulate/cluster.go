@@ -57,7 +57,7 @@ func (s *WorkflowToSimulate) Run(ctx context.Context, truth TrueDurations) (*Run
 // RunTogether runs several Workflows on the same pools. nodePools may be nil if no pool is shared.
 func RunTogether(ctx context.Context, nodePools pools.Pools, entries []WorkflowArrival) (outcomes []*RunOutcome, err error) {
 	c := &cluster{}
-	if nodePools.Shared() {
+	if nodePools.AnyShared() {
 		c.ledger = capacity.NewSlotLedger(nodePools)
 	}
 	for _, e := range entries {
@@ -110,9 +110,9 @@ func (c *cluster) advanceToNextEvent(ctx context.Context) error {
 		for _, r := range due {
 			r.advanceClock(c.now)
 		}
-		due = c.unfinishedInOrder(append(due, c.nodes.schedulePods(c.now)...))
+		due = c.distinctUnfinishedRuns(append(due, c.nodes.schedulePods(c.now)...))
 	}
-	for ; len(due) > 0; due = c.runsWokenByCluster(ctx) {
+	for ; len(due) > 0; due = c.assignNodesAndSharedSlots(ctx) {
 		for _, r := range due {
 			if err := c.advanceAndSettleRun(ctx, r); err != nil {
 				return err
@@ -122,24 +122,24 @@ func (c *cluster) advanceToNextEvent(ctx context.Context) error {
 	return nil
 }
 
-// runsWokenByCluster lets the rest of the cluster answer what the runs have done, and returns the runs that should decide again.
-func (c *cluster) runsWokenByCluster(ctx context.Context) []*run {
+// assignNodesAndSharedSlots lets the rest of the cluster answer what the runs have done, and returns the runs that should decide again.
+func (c *cluster) assignNodesAndSharedSlots(ctx context.Context) []*run {
 	if c.nodes == nil {
 		return c.dispatchSharedSlots(ctx)
 	}
-	due := c.unfinishedInOrder(c.nodes.schedulePods(c.now))
+	due := c.distinctUnfinishedRuns(c.nodes.schedulePods(c.now))
 	if len(due) == 0 {
 		due = c.dispatchSharedSlots(ctx)
 	}
 	if len(due) == 0 {
-		due = c.unfinishedInOrder(c.nodes.scaleUp(c.now))
+		due = c.distinctUnfinishedRuns(c.nodes.scaleUp(c.now))
 	}
 	return due
 }
 
-// unfinishedInOrder returns the given runs without duplicates, in the order in which RunTogether got them. It leaves out the runs
+// distinctUnfinishedRuns returns the given runs without duplicates, in the order in which RunTogether got them. It leaves out the runs
 // that have finished.
-func (c *cluster) unfinishedInOrder(runs []*run) []*run {
+func (c *cluster) distinctUnfinishedRuns(runs []*run) []*run {
 	return slices.DeleteFunc(slices.Clone(c.runs), func(r *run) bool { return !slices.Contains(runs, r) })
 }
 
@@ -150,12 +150,12 @@ func (c *cluster) advanceAndSettleRun(ctx context.Context, r *run) error {
 	}
 	if r.input.LastStatus.Phase.Finished() {
 		c.runs = slices.DeleteFunc(c.runs, func(other *run) bool { return other == r })
-		return r.completeOutcome()
+		return r.fillInFinalOutcome()
 	}
 	// Simulated pools never grow, so a task that is wider than its pool would wait for ever.
 	tooLarge := func(task v1alpha1.TaskStatus) bool { return task.Reason == taskstatus.ReasonTooLarge }
 	if c.ledger != nil && len(r.events) == 0 {
-		if i := slices.IndexFunc(r.input.LastStatus.Tasks, tooLarge); i >= 0 && r.Allocation().Booking != nil {
+		if i := slices.IndexFunc(r.input.LastStatus.Tasks, tooLarge); i >= 0 && r.SlotAllocation().Booking != nil {
 			return fmt.Errorf("%s: task %s: %s", r.workflow.Name, r.input.LastStatus.Tasks[i].Name, r.input.LastStatus.Tasks[i].Message)
 		}
 	}

@@ -29,7 +29,7 @@ func entry(t testing.TB, gpus int, spec string) WorkflowArrival {
 	if len(errs) > 0 {
 		t.Fatal(errs)
 	}
-	s := must[*WorkflowToSimulate](t)(NewSubject(wf, pipeline, nil))
+	s := must[*WorkflowToSimulate](t)(NewWorkflowToSimulate(wf, pipeline, nil))
 	return WorkflowArrival{WorkflowToSimulate: s, Truth: s.RandomDurations(1, 0)}
 }
 
@@ -71,7 +71,7 @@ func TestATaskGoesToACPUOnlyWhenThatBeatsWaiting(t *testing.T) {
 
 func TestATaskLeavesTheQueueWhenTheHolderIsOverdue(t *testing.T) {
 	hog := entry(t, 1, items(1, "b: 10s"))
-	hog.Truth = func(string) [2]PodTimes { return [2]PodTimes{{}, {Duration: time.Hour}} }
+	hog.Truth = func(string) [2]PodDurations { return [2]PodDurations{{}, {Duration: time.Hour}} }
 	waiter := together(t, "b: {slots: 1}", hog, entry(t, 1, items(1, "a: 1m, b: 1s")).at(time.Second))[1]
 	// It may not know early how long the holder takes, so it waits for about as long as the CPU needs.
 	if task := waiter.Tasks[0]; task.Pool != placement.A || task.Start < time.Minute || task.Start > 80*time.Second {
@@ -137,13 +137,13 @@ func TestRandomWorkflowsWithNoiseKeepToTheSlots(t *testing.T) {
 				all.Edges = append(all.Edges, placement.Edge{From: e.From + first, To: e.To + first, Delay: e.Delay})
 			}
 			for v, task := range truth.Tasks {
-				ran := o.Tasks[slices.IndexFunc(o.Tasks, func(r TaskRun) bool { return r.Name == fmt.Sprint("t", v) })]
+				ran := o.Tasks[slices.IndexFunc(o.Tasks, func(r SimulatedAttempt) bool { return r.Name == fmt.Sprint("t", v) })]
 				all.Tasks = append(all.Tasks, placement.Task{Time: task.Time, Width: [2]int{1, 1 + i/3}})
 				s.Pools, s.Start, s.Finish = append(s.Pools, ran.Pool), append(s.Start, int64(ran.Start)), append(s.Finish, int64(ran.Finish))
 			}
 			s.Makespan, s.Busy = max(s.Makespan, int64(o.Makespan)), [2]int64{s.Busy[0] + o.Busy[0], s.Busy[1] + o.Busy[1]}
 		}
-		if err := oracle.Check(all, [2]int{3, 2}, s); err != nil {
+		if err := oracle.CheckSchedule(all, [2]int{3, 2}, s); err != nil {
 			t.Errorf("seed %d: %v", seed, err)
 		}
 	}

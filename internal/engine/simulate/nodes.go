@@ -44,14 +44,14 @@ type clusterPod struct {
 }
 
 // newAutoscaledPools returns nil if no pool is autoscaled.
-func newAutoscaledPools(scaling [2]pools.Scaling, epoch time.Time) *autoscaledPools {
+func newAutoscaledPools(scaling [2]pools.AutoscalingSettings, epoch time.Time) *autoscaledPools {
 	a := &autoscaledPools{fleet: fleet.New(scaling), epoch: epoch, byPod: map[*taskpod.Pod]*clusterPod{}, names: map[*nodes.Node]string{}}
 	if a.fleet == nil {
 		return nil
 	}
 	for pool, s := range scaling {
 		if s.Autoscaled() {
-			a.autoscalers[pool] = nodes.New(nodes.AutoscaledPool{Scaling: s})
+			a.autoscalers[pool] = nodes.New(nodes.AutoscaledPool{AutoscalingSettings: s})
 		}
 	}
 	return a
@@ -64,13 +64,13 @@ func (a *autoscaledPools) isAutoscaled(pool placement.Pool) bool {
 func (a *autoscaledPools) addPod(r *run, pod *taskpod.Pod) {
 	added := &clusterPod{nodes.Pod{ID: int32(len(a.pods)), Width: pod.Width, LowPriority: pod.Placeholder != ""}, pod, r}
 	a.pods, a.byPod[pod] = append(a.pods, added), added
-	a.autoscalers[dag.PoolOf(pod.Pool)].Add(&added.Pod)
+	a.autoscalers[dag.PoolOf(pod.Pool)].AddPod(&added.Pod)
 }
 
 // removePod does nothing to a pod of a pool that is not autoscaled.
 func (a *autoscaledPools) removePod(pod *taskpod.Pod, now time.Time) {
 	if a != nil && a.byPod[pod] != nil {
-		a.autoscalers[dag.PoolOf(pod.Pool)].Remove(&a.byPod[pod].Pod, int64(now.Sub(a.epoch)))
+		a.autoscalers[dag.PoolOf(pod.Pool)].RemovePod(&a.byPod[pod].Pod, int64(now.Sub(a.epoch)))
 		delete(a.byPod, pod)
 	}
 }
@@ -107,7 +107,7 @@ func (a *autoscaledPools) schedulePods(now time.Time) (affected []*run) {
 			a.live[pool] = append(a.live[pool], node)
 			a.fleet.SetNode(fleet.Node{Name: a.names[node], Pool: pool, Slots: node.Slots, Ready: true, CreatedAt: now}, now)
 		}
-		for _, bound := range a.autoscalers[pool].Schedule(offset, nil) {
+		for _, bound := range a.autoscalers[pool].BindPendingPods(offset, nil) {
 			owner := a.pods[bound.ID]
 			owner.run.bind(owner.pod, a.names[bound.Node], now)
 			affected = append(affected, owner.run)

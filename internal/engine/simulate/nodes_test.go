@@ -29,7 +29,7 @@ func subjectOn(t *testing.T, nodePools pools.Pools, spec string) *WorkflowToSimu
 	if len(errs) > 0 {
 		t.Fatal(errs)
 	}
-	s, err := NewSubject(wf, pipeline, nil)
+	s, err := NewWorkflowToSimulate(wf, pipeline, nil)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -74,7 +74,7 @@ func randomAutoscaling(random *rand.Rand, slotsPerNode int, ahead bool) string {
 // each pool's nodes were there, with each node counted once.
 func checkNodes(t *testing.T, slotsPerNode int, outcomes ...*RunOutcome) (seconds [2]float64) {
 	t.Helper()
-	nodes, tasks := map[string]NodeLifetime{}, map[string][]TaskRun{}
+	nodes, tasks := map[string]NodeLifetime{}, map[string][]SimulatedAttempt{}
 	for _, o := range outcomes {
 		for _, node := range o.Nodes {
 			nodes[node.Name] = node

@@ -31,7 +31,7 @@ func (p *planner) Plan(request placing.PlanRequest) *plan.Plan {
 // so the ready tasks start without it.
 func (p *planner) Review(request *placing.ReviewRequest) *placing.ReviewResult {
 	result := p.InlinePlanner.Review(request)
-	if request.IsQuick() {
+	if request.IsQuickToCompute() {
 		return result
 	}
 	p.finishedReview = result

@@ -22,7 +22,7 @@ func (r *run) CreatePods(_ context.Context, launches []decision.PodToCreate) {
 			Width: launch.Task.Width(pool),
 		}
 		r.pods, r.attempts[pod] = append(r.pods, pod), len(r.outcome.Tasks)
-		r.outcome.Tasks = append(r.outcome.Tasks, TaskRun{Name: launch.Attempt.Task, Pool: pool, Created: now.Sub(r.began), Width: pod.Width, Trial: launch.Trial})
+		r.outcome.Tasks = append(r.outcome.Tasks, SimulatedAttempt{Name: launch.Attempt.Task, Pool: pool, Created: now.Sub(r.began), Width: pod.Width, Trial: launch.Trial})
 		if r.nodes.isAutoscaled(pool) {
 			r.nodes.addPod(r, pod)
 			r.markPodChanged(pod)
@@ -42,7 +42,7 @@ func (r *run) markPodChanged(pod *taskpod.Pod) {
 
 // bind starts a pod on a node.
 func (r *run) bind(pod *taskpod.Pod, node string, now time.Time) {
-	pod.Node, pod.ScheduledAt, pod.Outcome = node, now, taskpod.Outcome{}
+	pod.Node, pod.ScheduledAt, pod.AttemptOutcome = node, now, taskpod.AttemptOutcome{}
 	if r.markPodChanged(pod); pod.Placeholder != "" {
 		return
 	}
@@ -81,8 +81,8 @@ func (r *run) WithdrawPods(_ context.Context, pods []*taskpod.Pod) error {
 	return nil
 }
 
-// Publish removes the pods whose outcome is stored, and stops any of them that still run.
-func (r *run) Publish(_ context.Context, effects driver.DeferredEffects) {
+// ApplyDeferredEffects removes the pods whose outcome is stored, and stops any of them that still run.
+func (r *run) ApplyDeferredEffects(_ context.Context, effects driver.DeferredEffects) {
 	pods := slices.Concat(effects.Release, effects.Delete)
 	for _, pod := range pods {
 		r.stopPod(pod)

@@ -26,20 +26,20 @@ type RunOutcome struct {
 	// Busy is the time on each pool, startup included, as in a plan.
 	Busy     [2]int64
 	Spending plan.PricedPoolTime
-	Tasks    []TaskRun
+	Tasks    []SimulatedAttempt
 	// Nodes lists the nodes of the autoscaled pools that the run has asked for or has used.
 	Nodes []NodeLifetime
 	// Moved counts the tasks that ran on another pool than the first plan gave them.
 	Moved int
 	// Rules are what the rules of thumb would have done with the same true durations.
-	Rules plan.BaselineOutcomes
+	Rules plan.BaselineSchedules
 	// Alone is how long the first plan would have taken with no other Workflow on the shared pools. It is 0 if no pool is
 	// shared.
 	Alone time.Duration
 }
 
-// TaskRun is one attempt. It starts when its pod gets a node.
-type TaskRun struct {
+// SimulatedAttempt is one attempt. It starts when its pod gets a node.
+type SimulatedAttempt struct {
 	Name                   string
 	Pool                   placement.Pool
 	Created, Start, Finish time.Duration
@@ -65,7 +65,7 @@ type run struct {
 	truth         TrueDurations
 	driver        *driver.Driver
 	planner       planner
-	driver.StatusInMemory
+	driver.SimulatedClusterBase
 	// input is the input of the next decision, which has only the pods that have changed since the last one. pods has all
 	// pods.
 	input   decision.Input
@@ -93,7 +93,7 @@ func (r *run) syncUntilIdle(ctx context.Context) error {
 		}
 		// A simulated pod stops the moment that it is deleted, which frees its slots.
 		if shared != nil {
-			r.Report(slices.Values(r.pods), r.Last.SlotRequest)
+			r.ReportPodsAndSlotRequest(slices.Values(r.pods), r.Last.SlotRequest)
 		}
 		// A RunOutcome has its own list of attempts, so the status need not keep one.
 		r.input.LastStatus, r.input.LastStatus.Attempts, r.wakeAt = r.Last.Status, nil, r.Last.RequeueAt
@@ -102,14 +102,14 @@ func (r *run) syncUntilIdle(ctx context.Context) error {
 	return nil
 }
 
-// Report passes the run's pods and its request for slots to the ledger, which tracks the shared pools' slots. It gives out no
+// ReportPodsAndSlotRequest passes the run's pods and its request for slots to the ledger, which tracks the shared pools' slots. It gives out no
 // slots. The cluster does that once all runs that are due at this moment have reported, so that the order of the runs makes no
 // difference.
-func (r *run) Report(pods iter.Seq[*taskpod.Pod], request *capacity.SlotRequest) {
+func (r *run) ReportPodsAndSlotRequest(pods iter.Seq[*taskpod.Pod], request *capacity.SlotRequest) {
 	r.ledger.ReportPodsAndRequest(r.key, taskpod.PodsHoldingSlots(slices.Collect(pods), r.input.Now), request, r.input.Now)
 }
 
-func (r *run) Allocation() *capacity.SlotAllocation {
+func (r *run) SlotAllocation() *capacity.SlotAllocation {
 	return r.ledger.SlotAllocationFor(r.key, r.input.Now)
 }
 
@@ -138,7 +138,7 @@ func (r *run) advanceClock(now time.Time) {
 	}
 }
 
-func (r *run) completeOutcome() error {
+func (r *run) fillInFinalOutcome() error {
 	o := &r.outcome
 	o.Phase, o.Makespan = r.input.LastStatus.Phase, r.input.Now.Sub(r.began)
 	for _, task := range r.input.LastStatus.Tasks {
@@ -148,8 +148,8 @@ func (r *run) completeOutcome() error {
 	}
 	expected, actual := r.estimates().Problem(), r.ProblemWithTrueDurations(r.truth)
 	if r.ledger != nil {
-		d, room := r.pipeline.InitialGraph().DAG, r.Allocation().Limits
-		expected, actual = expected.WithWidths(d, room).AloneOnSharedPools(room), actual.WithWidths(d, room).AloneOnSharedPools(room)
+		d, room := r.pipeline.InitialGraph().DAG, r.SlotAllocation().Limits
+		expected, actual = expected.WithTaskWidths(d, room).WithSharedPoolsToItself(room), actual.WithTaskWidths(d, room).WithSharedPoolsToItself(room)
 		if r.planner.firstPlan != nil && len(r.planner.firstPlan.Pools) == len(actual.Tasks) {
 			actual.NodeLimit = r.planner.firstPlan.Problem.NodeLimit
 			o.Alone = time.Duration(plan.Forecast(actual, r.planner.firstPlan.Pools, r.planner.firstPlan.Start).Makespan)
@@ -162,23 +162,23 @@ func (r *run) completeOutcome() error {
 	if r.truthGiven {
 		expected.Unmeasured = nil
 	}
-	o.Spending = r.spending(&actual)
-	own := plan.Outcome{Schedule: r.actualSchedule(&actual), PricedPoolTime: o.Spending}
+	o.Spending = r.pricedPoolTime(&actual)
+	own := plan.PricedSchedule{Schedule: r.actualSchedule(&actual), PricedPoolTime: o.Spending}
 	// A run that did not succeed, or that shared the cluster, cannot fairly be compared with the rules of thumb.
 	if o.Phase != v1alpha1.WorkflowSucceeded || r.sharesCluster {
 		if own, err = actual.Evaluate(graph, own.Pools); err != nil {
 			return err
 		}
 	}
-	o.Rules, err = actual.EvaluateRulesOfThumb(graph, expected.PlaceByRules(own.Pools), own)
+	o.Rules, err = actual.EvaluateBaselines(graph, expected.BaselinePlacements(own.Pools), own)
 	if r.Learn {
 		r.addToHistory(r.input.Estimator.Measurements(), r.input.Now)
 	}
 	return err
 }
 
-// spending returns what the run has spent. Its nodes are billed as the controller would bill them.
-func (r *run) spending(p *plan.Problem) plan.PricedPoolTime {
+// pricedPoolTime returns what the run has spent. Its nodes are billed as the controller would bill them.
+func (r *run) pricedPoolTime(p *plan.Problem) plan.PricedPoolTime {
 	used := plan.PoolTimeUsed{TaskTime: r.outcome.Busy}
 	for _, task := range r.outcome.Tasks {
 		if task.Pool == placement.B {

@@ -45,7 +45,7 @@ func compile(t testing.TB, spec string) (*v1alpha1.Workflow, *expand.Pipeline) {
 func subject(t testing.TB, spec string) *WorkflowToSimulate {
 	t.Helper()
 	wf, pipeline := compile(t, spec)
-	return must[*WorkflowToSimulate](t)(NewSubject(wf, pipeline, nil))
+	return must[*WorkflowToSimulate](t)(NewWorkflowToSimulate(wf, pipeline, nil))
 }
 
 func runWith(t *testing.T, s *WorkflowToSimulate, actual string) *RunOutcome {
@@ -65,7 +65,7 @@ func poolsOf(o *RunOutcome) string {
 
 func randomTasks(seed, n int) string {
 	r := sample.Rand(seed)
-	p := sample.Random(r, n, 3/float64(n)).WithRandomTimes(r, sample.Spread)
+	p := sample.RandomShape(r, n, 3/float64(n)).WithRandomTimes(r, sample.Spread)
 	var spec strings.Builder
 	spec.WriteString("tasks:\n")
 	for i, task := range p.Tasks {
@@ -106,14 +106,14 @@ func TestNoDecisionSeesATrueDurationEarly(t *testing.T) {
 		first := subject(t, "spread: 30%\n"+randomTasks(seed, 25)).RandomDurations(1, seed)
 		one := must[*RunOutcome](t)(subject(t, spec).Run(t.Context(), first))
 		changed := one.Tasks[seed%15]
-		other := must[*RunOutcome](t)(subject(t, spec).Run(t.Context(), func(task string) [2]PodTimes {
+		other := must[*RunOutcome](t)(subject(t, spec).Run(t.Context(), func(task string) [2]PodDurations {
 			times := first(task)
 			if task == changed.Name {
 				times[0].Duration, times[1].Duration = 9*times[0].Duration, 9*times[1].Duration
 			}
 			return times
 		}))
-		before := func(o *RunOutcome) (starts []TaskRun) {
+		before := func(o *RunOutcome) (starts []SimulatedAttempt) {
 			for _, task := range o.Tasks {
 				if task.Finish = 0; task.Start < changed.Finish {
 					starts = append(starts, task)

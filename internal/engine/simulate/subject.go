@@ -25,7 +25,7 @@ type WorkflowToSimulate struct {
 	historyName string
 	history     *v1alpha1.DurationHistorySpec
 	// first has the estimates from before the first run. The true durations are drawn from these.
-	first map[string]estimate.Task
+	first map[string]estimate.TaskEstimates
 	// firstPlan is the same for every run that has the same history. It is nil until it is needed.
 	firstPlan *plan.Plan
 	clock     time.Time
@@ -33,12 +33,12 @@ type WorkflowToSimulate struct {
 	truthGiven bool
 }
 
-// NewSubject prepares a Workflow for simulation. stored is its history, or nil. If the graph depends on what tasks write,
+// NewWorkflowToSimulate prepares a Workflow for simulation. stored is its history, or nil. If the graph depends on what tasks write,
 // the simulation uses the graph that the first plan guesses.
-func NewSubject(wf *v1alpha1.Workflow, pipeline *expand.Pipeline, stored *v1alpha1.DurationHistorySpec) (_ *WorkflowToSimulate, err error) {
+func NewWorkflowToSimulate(wf *v1alpha1.Workflow, pipeline *expand.Pipeline, stored *v1alpha1.DurationHistorySpec) (_ *WorkflowToSimulate, err error) {
 	s := &WorkflowToSimulate{
-		workflow: wf.DeepCopy(), pipeline: pipeline, historyName: history.NameOf(wf, pipeline.Spec), history: &v1alpha1.DurationHistorySpec{},
-		first: map[string]estimate.Task{}, clock: time.Date(2100, 1, 1, 0, 0, 0, 0, time.UTC),
+		workflow: wf.DeepCopy(), pipeline: pipeline, historyName: history.NameForWorkflow(wf, pipeline.Spec), history: &v1alpha1.DurationHistorySpec{},
+		first: map[string]estimate.TaskEstimates{}, clock: time.Date(2100, 1, 1, 0, 0, 0, 0, time.UTC),
 	}
 	s.workflow.Spec.Suspend, s.workflow.Spec.Cancel, s.workflow.Generation = false, false, 1
 	if stored != nil {
@@ -48,11 +48,11 @@ func NewSubject(wf *v1alpha1.Workflow, pipeline *expand.Pipeline, stored *v1alph
 	estimates := s.estimates()
 	for i := range g.Tasks {
 		if kind := g.Nodes[i].Kind; kind == expand.Pod || kind == expand.Guess {
-			s.first[g.Tasks[i].Name] = estimates.Task(i)
+			s.first[g.Tasks[i].Name] = estimates.ForTask(i)
 		}
 	}
 	if pipeline.HasOutputsOrFiles() {
-		s.pipeline, err = pipeline.WithFixedGraph(estimates.Problem().Edges)
+		s.pipeline, err = pipeline.WithStaticGraph(estimates.Problem().Edges)
 	}
 	return s, err
 }
@@ -75,24 +75,24 @@ func (s *WorkflowToSimulate) addToHistory(measured []history.Measurement, now ti
 }
 
 // TrueDurations returns how long a task really takes on each pool in the simulation.
-type TrueDurations func(task string) [2]PodTimes
+type TrueDurations func(task string) [2]PodDurations
 
-// PodTimes are the true durations of one pod.
-type PodTimes struct {
+// PodDurations are the true durations of one pod.
+type PodDurations struct {
 	Startup, Duration time.Duration
 }
 
 // RandomDurations returns random durations that are log-normal around the estimates. Each task is slower or faster by the same
 // factor on both pools.
 func (s *WorkflowToSimulate) RandomDurations(seed uint64, run int) TrueDurations {
-	return func(task string) (times [2]PodTimes) {
+	return func(task string) (times [2]PodDurations) {
 		name := fnv.New64a()
 		fmt.Fprintf(name, "%s/%s/%d", s.workflow.Name, task, run)
 		z := rand.New(rand.NewPCG(seed, name.Sum64())).NormFloat64()
 		for pool, on := range s.first[task].On {
-			times[pool] = PodTimes{on.Startup, on.Duration}
+			times[pool] = PodDurations{on.Startup, on.Duration}
 			if on.Spread > 0 {
-				times[pool].Duration = time.Duration(float64(on.Duration) * risk.DurationFactor(on.Spread, z)).Round(time.Microsecond)
+				times[pool].Duration = time.Duration(float64(on.Duration) * risk.LogNormalDurationFactor(on.Spread, z)).Round(time.Microsecond)
 			}
 		}
 		return times
@@ -102,7 +102,7 @@ func (s *WorkflowToSimulate) RandomDurations(seed uint64, run int) TrueDurations
 // DurationsFrom returns true durations that are taken from another version of the Workflow.
 func (s *WorkflowToSimulate) DurationsFrom(actual *expand.Pipeline) (TrueDurations, error) {
 	own, g := s.pipeline.InitialGraph(), actual.InitialGraph()
-	estimates, byName := estimate.New("", nil).EstimatesFor(g, nil), map[string][2]PodTimes{}
+	estimates, byName := estimate.New("", nil).EstimatesFor(g, nil), map[string][2]PodDurations{}
 	for i := range own.Tasks {
 		name := own.Tasks[i].Name
 		if _, hasPod := s.first[name]; !hasPod {
@@ -112,18 +112,18 @@ func (s *WorkflowToSimulate) DurationsFrom(actual *expand.Pipeline) (TrueDuratio
 		if !found {
 			return nil, fmt.Errorf("it has no task %s", name)
 		}
-		var times [2]PodTimes
+		var times [2]PodDurations
 		for pool := range placement.Pool(2) {
-			if own.Tasks[i].RunsOn(pool) && (!g.Tasks[j].RunsOn(pool) || g.Tasks[j].HasAutoDuration(pool)) {
+			if own.Tasks[i].CanRunOn(pool) && (!g.Tasks[j].CanRunOn(pool) || g.Tasks[j].LearnsDurationOn(pool)) {
 				return nil, fmt.Errorf("it gives %s no duration on pool %s; write the true one, such as 90s", name, pool)
 			}
-			on := estimates.Task(j).On[pool]
-			times[pool] = PodTimes{on.Startup, on.Duration}
+			on := estimates.ForTask(j).On[pool]
+			times[pool] = PodDurations{on.Startup, on.Duration}
 		}
 		byName[name] = times
 	}
 	s.truthGiven = true
-	return func(task string) [2]PodTimes { return byName[task] }, nil
+	return func(task string) [2]PodDurations { return byName[task] }, nil
 }
 
 // ProblemWithTrueDurations returns the problem that somebody who knew the true durations would solve.

@@ -42,8 +42,8 @@ func (t *StatusTrimmer) RecheckTasksWithDroppedMessages() {
 // Trim drops the optional fields that do not fit in the status. Nothing in a decision may change tasks after it.
 func (t *StatusTrimmer) Trim() {
 	tasks := t.run.Tasks
-	if t.version != tasks.Version() {
-		*t = StatusTrimmer{run: t.run, version: tasks.Version()}
+	if t.version != tasks.IndexGeneration() {
+		*t = StatusTrimmer{run: t.run, version: tasks.IndexGeneration()}
 	}
 	indexes := t.tasksToTrim()
 	statuses, hadMessage := make([]*v1alpha1.TaskStatus, len(indexes)), make([]bool, len(indexes))
@@ -54,9 +54,9 @@ func (t *StatusTrimmer) Trim() {
 	(&optionalFieldBudget{bytes: t.run.DetailBudget, messages: maxMessages}).trimTasks(statuses)
 	for n, i := range indexes {
 		task := statuses[n]
-		t.withMessage.Set(i, task.Message != "" || (task.LastFailure != nil && task.LastFailure.Message != ""))
+		t.withMessage.SetMembership(i, task.Message != "" || (task.LastFailure != nil && task.LastFailure.Message != ""))
 		if lost := hadMessage[n] && task.Message == ""; lost || tasks.NeedsRecheck(i) {
-			t.messageDropped.Set(i, lost && (task.Phase == v1alpha1.TaskWaiting || taskstatus.Active(task)))
+			t.messageDropped.SetMembership(i, lost && (task.Phase == v1alpha1.TaskWaiting || taskstatus.Active(task)))
 		}
 	}
 }

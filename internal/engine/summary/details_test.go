@@ -18,16 +18,16 @@ func TestStatusOfThousandsOfLongFailuresFits(t *testing.T) {
 		fmt.Fprintf(&spec, "- {name: %s%d, duration: {a: 1s}}\n", strings.Repeat("x", 40), i)
 	}
 	w := enginetest.NewWorld(t, spec.String())
-	if errs := dag.CheckSize(w.Workflow); len(errs) > 0 {
+	if errs := dag.CheckWorkflowSizeLimits(w.Workflow); len(errs) > 0 {
 		t.Fatal(errs)
 	}
 	w.DetailBudget = dag.BytesLeftForTaskStatusDetails(w.Workflow, dag.SpecBytes(&w.Workflow.Spec))
-	w.At(0)
+	w.SetClockAndSettle(0)
 	for _, pod := range w.Pods {
-		w.End(pod, taskpod.Failed, enginetest.Epoch)
+		w.EndPod(pod, taskpod.Failed, enginetest.Epoch)
 		pod.StartedAt, pod.Reason, pod.Message = enginetest.Epoch, strings.Repeat("<", 999), strings.Repeat("<", 9999)
 	}
-	w.At(s)
+	w.SetClockAndSettle(s)
 	w.Expect(failed, 4200)
 	// The controller moves so many attempts into a slice.
 	w.Workflow.Status, w.Workflow.Status.Attempts = w.Status, nil

@@ -29,7 +29,7 @@ const (
 
 // HasUnfinishedTasks reports whether any task waits or is active.
 func HasUnfinishedTasks(run *decision.Draft) bool {
-	return run.Tasks.Count(taskstore.Waiting)+run.Tasks.Count(taskstore.Active) > 0
+	return run.Tasks.CountWithTrait(taskstore.Waiting)+run.Tasks.CountWithTrait(taskstore.Active) > 0
 }
 
 // SetFinalStatus sets the phase, the progress and the conditions of a run whose tasks have all ended.
@@ -38,7 +38,7 @@ func SetFinalStatus(run *decision.Draft) (justSucceeded bool) {
 	updateProgress(run)
 	phase, reason, message := outcomeOf(run)
 	if run.Status.FinishedAt == nil {
-		run.Status.FinishedAt, run.Status.LikelyMakespan = run.Timestamp(), nil
+		run.Status.FinishedAt, run.Status.LikelyMakespan = run.NowForStatus(), nil
 		run.SetExpectedFinish(run.Now, run.Elapsed())
 		if phase == v1alpha1.WorkflowFailed {
 			run.Warnf(string(phase), "%s", message)
@@ -56,7 +56,7 @@ func SetFinalStatus(run *decision.Draft) (justSucceeded bool) {
 }
 
 func outcomeOf(run *decision.Draft) (phase v1alpha1.WorkflowPhase, reason, message string) {
-	failed := cmp.Or(run.Tasks.First(taskstore.FailedMain), run.Tasks.First(taskstore.FailedFinally))
+	failed := cmp.Or(run.Tasks.FirstWithTrait(taskstore.FailedMain), run.Tasks.FirstWithTrait(taskstore.FailedFinally))
 	switch {
 	case run.MainOutcome == v1alpha1.WorkflowCancelled:
 		return v1alpha1.WorkflowCancelled, taskstatus.ReasonCancelled, "Stopped by spec.cancel"
@@ -69,11 +69,11 @@ func outcomeOf(run *decision.Draft) (phase v1alpha1.WorkflowPhase, reason, messa
 }
 
 func successMessage(tasks *taskstore.Store) string {
-	message := fmt.Sprintf("All %d tasks succeeded", tasks.Count(taskstore.Succeeded))
-	if failed := tasks.Count(taskstore.Failed); failed > 0 {
-		message = fmt.Sprintf("%d tasks succeeded, and %d failed as allowed", tasks.Count(taskstore.Succeeded), failed)
+	message := fmt.Sprintf("All %d tasks succeeded", tasks.CountWithTrait(taskstore.Succeeded))
+	if failed := tasks.CountWithTrait(taskstore.Failed); failed > 0 {
+		message = fmt.Sprintf("%d tasks succeeded, and %d failed as allowed", tasks.CountWithTrait(taskstore.Succeeded), failed)
 	}
-	if omitted := tasks.Count(taskstore.Omitted); omitted > 0 {
+	if omitted := tasks.CountWithTrait(taskstore.Omitted); omitted > 0 {
 		message += fmt.Sprintf("; %d omitted", omitted)
 	}
 	return message
@@ -81,24 +81,24 @@ func successMessage(tasks *taskstore.Store) string {
 
 func updateProgress(run *decision.Draft) {
 	tasks := run.Tasks
-	total := tasks.Len() - tasks.Count(taskstore.Omitted) - tasks.Count(taskstore.Kept)
+	total := tasks.Len() - tasks.CountWithTrait(taskstore.Omitted) - tasks.CountWithTrait(taskstore.Kept)
 	if tasks.Len() == 0 {
 		total = len(run.Workflow.Spec.Tasks)
 	}
-	run.Status.Progress = fmt.Sprintf("%d/%d", tasks.Count(taskstore.Succeeded), total)
+	run.Status.Progress = fmt.Sprintf("%d/%d", tasks.CountWithTrait(taskstore.Succeeded), total)
 }
 
 // SetRunningStatus sets the phase, the progress and the conditions of a run that still has waiting or active tasks.
 func SetRunningStatus(run *decision.Draft) {
 	updateProgress(run)
-	run.Tasks.WakeAt(run.Deadline())
+	run.Tasks.RequestDecisionAt(run.RunDeadline())
 	suspended, wasSuspended := run.Suspended(), run.Status.Phase == v1alpha1.WorkflowSuspended
 	if suspended && !wasSuspended {
 		run.Eventf("Suspended", "No new task starts")
 	} else if wasSuspended && !suspended {
 		run.Eventf("Resumed", "Tasks start again")
 	}
-	finally := run.Tasks.First(taskstore.UnfinishedFinally)
+	finally := run.Tasks.FirstWithTrait(taskstore.UnfinishedFinally)
 	switch {
 	case suspended:
 		setPhase(run, v1alpha1.WorkflowSuspended, "Suspended", "No new task starts until spec.suspend is false")
@@ -119,10 +119,10 @@ func SetRunningStatus(run *decision.Draft) {
 // runningMessage says what the owner of a running Workflow most needs to know.
 func runningMessage(run *decision.Draft) string {
 	progress := run.Status.Progress + " tasks succeeded"
-	if task := run.Tasks.First(taskstore.NeedsAttention); task != nil {
+	if task := run.Tasks.FirstWithTrait(taskstore.NeedsAttention); task != nil {
 		return fmt.Sprintf("%s; task %s is %s: %s: %s", progress, task.Name, task.Phase, task.Reason, task.Message)
 	}
-	if task := run.Tasks.First(taskstore.Retrying); task != nil {
+	if task := run.Tasks.FirstWithTrait(taskstore.Retrying); task != nil {
 		return fmt.Sprintf("%s; task %s is on attempt %d, after %s: %s", progress, task.Name, task.Attempt, task.LastFailure.Reason, task.LastFailure.Message)
 	}
 	if fallback := run.Status.Fallback; fallback != nil {
@@ -158,8 +158,8 @@ func SetBlockedStatus(run *decision.Draft) {
 	setPhase(run, phase, reason, run.Blocked.Message)
 }
 
-// WithStateLost returns a stored status, changed only to say that the rest of the run's state cannot be read.
-func WithStateLost(wf *v1alpha1.Workflow, status v1alpha1.WorkflowStatus, message string, now time.Time) v1alpha1.WorkflowStatus {
+// StatusForUnreadableState returns a stored status, changed only to say that the rest of the run's state cannot be read.
+func StatusForUnreadableState(wf *v1alpha1.Workflow, status v1alpha1.WorkflowStatus, message string, now time.Time) v1alpha1.WorkflowStatus {
 	run := &decision.Draft{Input: decision.Input{Workflow: wf, Now: now}, Output: decision.Output{Status: status}}
 	run.Status.Conditions = slices.Clone(status.Conditions)
 	setPhase(run, v1alpha1.WorkflowInvalid, "StateLost", message)

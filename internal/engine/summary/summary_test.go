@@ -33,7 +33,7 @@ func expectReady(w *enginetest.World, want string, trueConditions ...string) {
 func TestConditionsFollowARunToItsSuccess(t *testing.T) {
 	w := enginetest.NewWorld(t, pair)
 	w.SolverBusy = true
-	w.At(0)
+	w.SetClockAndSettle(0)
 	expectReady(w, "Planning: Looking for the best placement", "Reconciling")
 	w.SolverBusy = false
 	w.Settle()
@@ -41,12 +41,12 @@ func TestConditionsFollowARunToItsSuccess(t *testing.T) {
 	expectReady(w, "Running: 0/2 tasks succeeded", "Reconciling")
 	w.FinishInOneSecond("a", taskpod.Failed)
 	expectReady(w, "Running: 0/2 tasks succeeded; task a is Waiting: Error: exit code 1", "Reconciling")
-	w.At(5 * s)
+	w.SetClockAndSettle(5 * s)
 	expectReady(w, "Running: 0/2 tasks succeeded; task a is on attempt 2, after Error: exit code 1", "Reconciling")
-	w.Edit("suspend: true\n" + pair)
+	w.ReplaceSpec("suspend: true\n" + pair)
 	w.Settle()
 	expectReady(w, "Suspended: No new task starts until spec.suspend is false")
-	w.Edit(pair)
+	w.ReplaceSpec(pair)
 	w.Settle()
 	w.FinishInOneSecond("a", taskpod.Succeeded)
 	expectReady(w, "Succeeded: 1 tasks succeeded, and 1 failed as allowed; 1 omitted", "Ready")
@@ -56,12 +56,12 @@ func TestConditionsFollowARunToItsSuccess(t *testing.T) {
 func TestAStoppedRunIsStalledOnceItsFinallyTasksHaveEnded(t *testing.T) {
 	const spec = "timeout: 1m\ntargetMakespan: 1ms\ntasks: [{name: a, duration: {a: 1s}}]\nfinally: [{name: z, duration: {a: 1s}}]"
 	for want, stop := range map[string]func(*enginetest.World){
-		"Cancelled: Stopped by spec.cancel":             func(w *enginetest.World) { w.Edit("cancel: true\n" + spec); w.Settle() },
-		"TimedOut: Not finished at the timeout of 1m0s": func(w *enginetest.World) { w.At(time.Minute) },
+		"Cancelled: Stopped by spec.cancel":             func(w *enginetest.World) { w.ReplaceSpec("cancel: true\n" + spec); w.Settle() },
+		"TimedOut: Not finished at the timeout of 1m0s": func(w *enginetest.World) { w.SetClockAndSettle(time.Minute) },
 		"TaskFailed: Task a failed: exit code 1":        func(w *enginetest.World) { w.FinishInOneSecond("a", taskpod.Failed) },
 	} {
 		w := enginetest.NewWorld(t, spec)
-		w.At(0)
+		w.SetClockAndSettle(0)
 		expectReady(w, "Running: 0/2 tasks succeeded; found no plan within targetMakespan, so the fastest runs", "Reconciling")
 		if stop(w); strings.HasPrefix(w.ReadyCondition(), summary.ReasonAwaitingFinally) == strings.HasPrefix(want, "TaskFailed") {
 			t.Error(w.ReadyCondition())
@@ -73,7 +73,7 @@ func TestAStoppedRunIsStalledOnceItsFinallyTasksHaveEnded(t *testing.T) {
 
 func TestABlockedRunKeepsItsResultsAndWarnsOnce(t *testing.T) {
 	w := enginetest.NewWorld(t, "tasks: [{name: a, duration: {a: 1s}}, {name: b, dependsOn: [a], duration: {a: 1s}}]")
-	w.At(0)
+	w.SetClockAndSettle(0)
 	w.Pipeline, w.Blocked = nil, &decision.SpecBlocker{Message: "the API server is away"}
 	w.FinishInOneSecond("a", taskpod.Succeeded)
 	expectReady(w, "CheckingPods: the API server is away", "Reconciling")
@@ -82,14 +82,14 @@ func TestABlockedRunKeepsItsResultsAndWarnsOnce(t *testing.T) {
 	expectReady(w, "InvalidSpec: spec.tasks: wrong", "Stalled")
 	w.ExpectTask("b", "Waiting InvalidSpec")
 	w.ExpectEvents("Planned", "InvalidSpec!")
-	if lost := summary.WithStateLost(w.Workflow, w.Status, "gone", w.Now); w.Status.Progress != "1/2" || lost.Conditions[0].Reason != "StateLost" || w.Status.Conditions[0].Reason != "InvalidSpec" {
+	if lost := summary.StatusForUnreadableState(w.Workflow, w.Status, "gone", w.Now); w.Status.Progress != "1/2" || lost.Conditions[0].Reason != "StateLost" || w.Status.Conditions[0].Reason != "InvalidSpec" {
 		t.Errorf("got %+v from %+v", lost, w.Status)
 	}
 }
 
 func TestAMessageThatWasDroppedReturnsWhenThereIsRoom(t *testing.T) {
 	w := enginetest.NewWorld(t, enginetest.FanOutSpec(52, "duration: {a: 1h}"))
-	w.At(0)
+	w.SetClockAndSettle(0)
 	for _, pod := range w.Pods {
 		pod.Reason, pod.Message = "ImagePullBackOff", "no such image"
 	}
@@ -97,7 +97,7 @@ func TestAMessageThatWasDroppedReturnsWhenThereIsRoom(t *testing.T) {
 	if w.Task("each.49").Message == "" || w.Task("each.50").Message != "" {
 		t.Fatal("only the first 50 tasks should have a message")
 	}
-	w.Pod("each.0").Outcome = taskpod.Outcome{}
+	w.Pod("each.0").AttemptOutcome = taskpod.AttemptOutcome{}
 	if w.Start("each.0"); w.Task("each.50").Message == "" || w.Task("each.51").Message != "" {
 		t.Error("the next task should have got its message")
 	}

@@ -24,8 +24,8 @@ func Exporting(task *v1alpha1.TaskStatus) bool {
 	return task.Phase == v1alpha1.TaskRunning && task.Files != nil
 }
 
-// ExportsStopped reports whether the task's pod succeeded, but the run was stopped before the task's exports had ended.
-func ExportsStopped(task *v1alpha1.TaskStatus) bool {
+// StoppedWhileExporting reports whether the task's pod succeeded, but the run was stopped before the task's exports had ended.
+func StoppedWhileExporting(task *v1alpha1.TaskStatus) bool {
 	return task.Phase == v1alpha1.TaskSkipped && task.Files != nil && !task.Kept
 }
 
@@ -78,8 +78,8 @@ func ResetToWaiting(task *v1alpha1.TaskStatus) {
 	SetReason(task, "", "")
 }
 
-// GiveUpPool moves a task that has no pod from a pool on which it is not known to work to its other pool, where it then stays.
-func GiveUpPool(task *v1alpha1.TaskStatus) {
+// MoveToOtherPoolPermanently moves a task that has no pod from a pool on which it is not known to work to its other pool, where it then stays.
+func MoveToOtherPoolPermanently(task *v1alpha1.TaskStatus) {
 	task.Pool, task.PoolReason, task.BlockedSince = dag.PoolName(dag.PoolOf(task.Pool).Other()), v1alpha1.PoolReasonTrialGivenUp, nil
 }
 

@@ -69,7 +69,7 @@ func TestAStoppedTaskIsToldFromAFailedOrExportingOne(t *testing.T) {
 	stopped := v1alpha1.TaskStatus{Phase: v1alpha1.TaskSkipped, Attempt: 2, FinishedAt: &metav1.MicroTime{}, LastFailure: &v1alpha1.AttemptFailure{Attempt: 1}}
 	failed, exporting := stopped, stopped
 	failed.LastFailure, exporting.Files = &v1alpha1.AttemptFailure{Attempt: 2}, &v1alpha1.Files{}
-	if got := fmt.Sprint(WasStopped(&stopped), WasStopped(&failed), WasStopped(&exporting), ExportsStopped(&stopped), ExportsStopped(&exporting)); got != "true false false false true" {
+	if got := fmt.Sprint(WasStopped(&stopped), WasStopped(&failed), WasStopped(&exporting), StoppedWhileExporting(&stopped), StoppedWhileExporting(&exporting)); got != "true false false false true" {
 		t.Error(got)
 	}
 }

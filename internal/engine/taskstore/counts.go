@@ -44,7 +44,7 @@ const (
 	BusyMain
 
 	traitCount
-	// searchableTraits is how many of the constants above, from the first on, may be passed to Store.First.
+	// searchableTraits is how many of the constants above, from the first on, may be passed to Store.FirstWithTrait.
 	searchableTraits = Retrying + 1
 )
 
@@ -72,14 +72,14 @@ type taskCounts struct {
 	staleRemovedTasks bool
 }
 
-// Count returns the number of tasks that have a trait.
-func (s *Store) Count(trait TaskTrait) int {
+// CountWithTrait returns the number of tasks that have a trait.
+func (s *Store) CountWithTrait(trait TaskTrait) int {
 	s.refreshStaleCounts()
 	return s.counts.byTrait[trait]
 }
 
-// First returns the first task that has a trait, or nil. The trait must be Retrying or one before it.
-func (s *Store) First(trait TaskTrait) *v1alpha1.TaskStatus {
+// FirstWithTrait returns the first task that has a trait, or nil. The trait must be Retrying or one before it.
+func (s *Store) FirstWithTrait(trait TaskTrait) *v1alpha1.TaskStatus {
 	s.refreshStaleCounts()
 	if first, found := s.counts.members[trait].Min(); found {
 		return new(s.statuses[first.Task])
@@ -160,7 +160,7 @@ func (s *Store) recountBusyPods(i int, name string) (anyBusy bool) {
 	return anyBusy
 }
 
-var unlistedNode expand.Node
+var unlistedNode expand.GraphNode
 
 func (s *Store) traitsOf(i int) (t traitSet) {
 	task, node, listed := &s.statuses[i], &unlistedNode, i < s.CountInGraph()
@@ -206,7 +206,7 @@ func (s *Store) setTraits(i int, traits traitSet) {
 			s.counts.byTrait[trait]--
 		}
 		if trait < searchableTraits {
-			s.counts.members[trait].Set(i, traits.has(trait))
+			s.counts.members[trait].SetMembership(i, traits.has(trait))
 		}
 	}
 	s.entries[i].traits = traits

@@ -34,8 +34,8 @@ func (s *OrderedSet) Remove(key int64, task int) {
 	}
 }
 
-// Set adds or removes a task with the key 0. It is for a set that is ordered by task index alone.
-func (s *OrderedSet) Set(task int, isMember bool) {
+// SetMembership adds or removes a task with the key 0. It is for a set that is ordered by task index alone.
+func (s *OrderedSet) SetMembership(task int, isMember bool) {
 	if isMember {
 		s.Add(0, task)
 	} else {

@@ -102,8 +102,8 @@ func (x *PodIndex) OrphansOf(name string) []*taskpod.Pod { return x.orphansByTas
 // Busy yields the Workflow's own pods that may be running.
 func (x *PodIndex) Busy() iter.Seq[*taskpod.Pod] { return maps.Values(x.busy) }
 
-// EndedButStillCounted yields the Workflow's own pods that have ended, and whose requests the scheduler still counts.
-func (x *PodIndex) EndedButStillCounted() iter.Seq[*taskpod.Pod] { return maps.Values(x.lingering) }
+// EndedButHoldingResources yields the Workflow's own pods that have ended, and whose requests the scheduler still counts.
+func (x *PodIndex) EndedButHoldingResources() iter.Seq[*taskpod.Pod] { return maps.Values(x.lingering) }
 
 func (x *PodIndex) taskNames() iter.Seq[string] {
 	return slices.Values(slices.AppendSeq(slices.Collect(maps.Keys(x.byTask)), maps.Keys(x.orphansByTask)))
@@ -132,9 +132,9 @@ func (x *PodIndex) SetRetainedForLogs(pod *taskpod.Pod, retained bool) {
 // CountRetainedForLogs returns the number of pods that stay only for their logs.
 func (x *PodIndex) CountRetainedForLogs() int { return x.retained.Len() }
 
-// RetainedToDeleteFirst returns up to count of the finished pods that stay only for their logs, beginning with those whose logs
+// RetainedPodsInDeletionOrder returns up to count of the finished pods that stay only for their logs, beginning with those whose logs
 // matter least.
-func (x *PodIndex) RetainedToDeleteFirst(count int) (pods []*taskpod.Pod) {
+func (x *PodIndex) RetainedPodsInDeletionOrder(count int) (pods []*taskpod.Pod) {
 	x.retained.Ascend(func(key podKeptForLogs) bool {
 		if len(pods) < count {
 			pods = append(pods, key.pod)

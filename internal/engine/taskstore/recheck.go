@@ -41,14 +41,14 @@ func (s *Store) markForRecheckByName(name string) {
 	}
 }
 
-// Requeue makes all parts of the engine recheck task i in this decision, including the parts that have already run.
-func (s *Store) Requeue(i int) {
+// RecheckInThisDecision makes all parts of the engine recheck task i in this decision, including the parts that have already run.
+func (s *Store) RecheckInThisDecision(i int) {
 	s.MarkForRecheck(i)
 	s.requeued = true
 }
 
-// TakeRequeued reports whether Requeue has been called since the last call of TakeRequeued.
-func (s *Store) TakeRequeued() (requeued bool) {
+// TakeRecheckRequest reports whether Requeue has been called since the last call of TakeRecheckRequest.
+func (s *Store) TakeRecheckRequest() (requeued bool) {
 	requeued, s.requeued = s.requeued, false
 	return requeued
 }
@@ -101,10 +101,10 @@ func (s *Store) tasksToRecheckBelowIndex(limit int) iter.Seq2[int, *v1alpha1.Tas
 	}
 }
 
-// WakeAt asks for another decision at a deadline, unless the deadline is zero or has passed. Inside a loop over TasksToRecheck
+// RequestDecisionAt asks for another decision at a deadline, unless the deadline is zero or has passed. Inside a loop over TasksToRecheck
 // or GraphTasksToRecheck, the deadline is remembered for the loop's current task, and that task is rechecked when it comes. Any
 // other deadline is forgotten after this decision, so each decision must ask for it again.
-func (s *Store) WakeAt(deadline time.Time) { s.wakeTaskAt(s.yieldedTask, deadline) }
+func (s *Store) RequestDecisionAt(deadline time.Time) { s.wakeTaskAt(s.yieldedTask, deadline) }
 
 func (s *Store) wakeTaskAt(i int, deadline time.Time) {
 	if !deadline.After(s.now) {

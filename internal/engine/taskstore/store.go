@@ -27,7 +27,7 @@ type Store struct {
 	statuses []v1alpha1.TaskStatus
 	entries  []taskBookkeeping
 	pods     *PodIndex
-	// graph is nil until SetGraph is called. The tasks in graph.NodesInStatus come first in statuses, in the same order.
+	// graph is nil until SetGraph is called. The tasks in graph.TaskNodesListedInStatus come first in statuses, in the same order.
 	graph *expand.Graph
 	// version is 0 until the first decision.
 	version int
@@ -80,9 +80,9 @@ type taskBookkeeping struct {
 // New returns a Store that knows no tasks, so its first decision checks them all.
 func New(pods *PodIndex) *Store { return &Store{pods: pods} }
 
-// Begin starts a decision. The Store changes statuses in place, and after the first decision the caller must pass the
+// BeginDecision starts a decision. The Store changes statuses in place, and after the first decision the caller must pass the
 // slice that End returned. changed names the tasks to which something has happened since then.
-func (s *Store) Begin(now time.Time, statuses []v1alpha1.TaskStatus, changed []string) {
+func (s *Store) BeginDecision(now time.Time, statuses []v1alpha1.TaskStatus, changed []string) {
 	s.currentDecision, s.statuses = currentDecision{now: now, yieldedTask: -1}, statuses
 	s.counts.staleRemovedTasks = true
 	if s.version == 0 {
@@ -110,9 +110,9 @@ func (s *Store) Begin(now time.Time, statuses []v1alpha1.TaskStatus, changed []s
 	}
 }
 
-// End finishes a decision. It returns the statuses, how they have changed, and when the next decision is due.
+// EndDecision finishes a decision. It returns the statuses, how they have changed, and when the next decision is due.
 // That time is zero if no deadline lies ahead.
-func (s *Store) End() (statuses []v1alpha1.TaskStatus, changes TaskChanges, nextWake time.Time) {
+func (s *Store) EndDecision() (statuses []v1alpha1.TaskStatus, changes TaskChanges, nextWake time.Time) {
 	changes.Relisted = s.relisted
 	for n := range s.originals {
 		i, before := s.originals[n].index, &s.originals[n].status
@@ -130,7 +130,7 @@ func (s *Store) End() (statuses []v1alpha1.TaskStatus, changes TaskChanges, next
 	return s.statuses, changes, nextWake
 }
 
-// SetGraph sets the graph. The tasks in its NodesInStatus must come first in the statuses, in the same order. All tasks must
+// SetGraph sets the graph. The tasks in its TaskNodesListedInStatus must come first in the statuses, in the same order. All tasks must
 // already be marked for a recheck.
 func (s *Store) SetGraph(graph *expand.Graph) {
 	s.graph = graph
@@ -140,8 +140,8 @@ func (s *Store) SetGraph(graph *expand.Graph) {
 	s.recheckNext = slices.Clone(s.toRecheck)
 }
 
-// Replace is SetGraph with a new list of tasks.
-func (s *Store) Replace(statuses []v1alpha1.TaskStatus, graph *expand.Graph) {
+// ReplaceStatusesAndGraph is SetGraph with a new list of tasks.
+func (s *Store) ReplaceStatusesAndGraph(statuses []v1alpha1.TaskStatus, graph *expand.Graph) {
 	s.statuses, s.originals, s.relisted = statuses, nil, true
 	s.SetGraph(graph)
 }
@@ -162,9 +162,9 @@ func (s *Store) resetPerTaskState() {
 	}
 }
 
-// Version returns a number that changes whenever the tasks get new indexes or a new graph. A caller that caches anything
+// IndexGeneration returns a number that changes whenever the tasks get new indexes or a new graph. A caller that caches anything
 // by task index must then drop its cache.
-func (s *Store) Version() int { return s.version }
+func (s *Store) IndexGeneration() int { return s.version }
 
 // Graph returns what SetGraph or Replace was last given, or nil.
 func (s *Store) Graph() *expand.Graph { return s.graph }
@@ -178,7 +178,7 @@ func (s *Store) CountInGraph() int {
 	if s.graph == nil {
 		return 0
 	}
-	return len(s.graph.NodesInStatus())
+	return len(s.graph.TaskNodesListedInStatus())
 }
 
 // Get returns a copy of the status of task i.
@@ -221,8 +221,8 @@ func (s *Store) Find(name string) (i int, found bool) {
 // RemovedTasksWithPods yields the names of the tasks that have pods but no status, as after an edit that has removed them.
 func (s *Store) RemovedTasksWithPods() iter.Seq[string] { return maps.Keys(s.removedTasks) }
 
-// ListReplaced reports whether this decision has called Replace.
-func (s *Store) ListReplaced() bool { return s.relisted }
+// StatusesWereReplaced reports whether this decision has called Replace.
+func (s *Store) StatusesWereReplaced() bool { return s.relisted }
 
 // AnyChanged reports whether differs is true of some task's status from before this decision and its status now.
 // It is always false after Replace.

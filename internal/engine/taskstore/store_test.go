@@ -33,23 +33,23 @@ tasks: [{name: a, duration: {a: 1s}}, {name: b, allowFailure: true, duration: {a
 	pods := NewPodIndex()
 	s, graph := New(pods), pipeline.InitialGraph()
 	var statuses []v1alpha1.TaskStatus
-	for i := range graph.NodesInStatus() {
+	for i := range graph.TaskNodesListedInStatus() {
 		statuses = append(statuses, v1alpha1.TaskStatus{Name: graph.Tasks[i].Name, Phase: v1alpha1.TaskWaiting})
 	}
-	s.Begin(epoch, nil, nil)
-	s.Replace(append(statuses, v1alpha1.TaskStatus{Name: "old", Phase: v1alpha1.TaskSkipped, Reason: taskstatus.ReasonKept}), graph)
-	if _, changes, _ := s.End(); !changes.Relisted || s.CountInGraph() != 4 || s.Graph() != graph {
+	s.BeginDecision(epoch, nil, nil)
+	s.ReplaceStatusesAndGraph(append(statuses, v1alpha1.TaskStatus{Name: "old", Phase: v1alpha1.TaskSkipped, Reason: taskstatus.ReasonKept}), graph)
+	if _, changes, _ := s.EndDecision(); !changes.Relisted || s.CountInGraph() != 4 || s.Graph() != graph {
 		t.Fatalf("got %+v and %d tasks", changes, s.CountInGraph())
 	}
 	expectRechecks(t, s, 0, nil, 0, 1, 2, 3, 4)
-	s.End()
+	s.EndDecision()
 	return s, pods
 }
 
 // expectRechecks begins a decision, and checks which tasks it visits.
 func expectRechecks(t *testing.T, s *Store, after time.Duration, changed []string, want ...int) {
 	t.Helper()
-	s.Begin(epoch.Add(after), s.Statuses(), changed)
+	s.BeginDecision(epoch.Add(after), s.Statuses(), changed)
 	var got []int
 	for i := range s.TasksToRecheck() {
 		got = append(got, i)
@@ -66,14 +66,14 @@ func TestOnlyRealChangesAreReportedAndVisitedAgain(t *testing.T) {
 	if s.NeedsRecheck(1) || !s.AnyChanged(func(before, after *v1alpha1.TaskStatus) bool { return before.Pool != after.Pool }) {
 		t.Error("an edit should be recorded, and should cause no recheck")
 	}
-	_, changes, _ := s.End()
+	_, changes, _ := s.EndDecision()
 	if !changes.Tasks.Equal(sets.New(1)) || changes.Results || !changes.Any() {
 		t.Fatalf("got %+v", changes)
 	}
 	expectRechecks(t, s, 0, nil, 1)
 	s.Edit(2).Outputs = &v1alpha1.Outputs{}
 	s.RecheckInNextDecision(0)
-	_, later, _ := s.End()
+	_, later, _ := s.EndDecision()
 	if changes.Add(later); !changes.Tasks.Equal(sets.New(1, 2)) || !changes.Results {
 		t.Fatalf("got %+v", changes)
 	}
@@ -82,7 +82,7 @@ func TestOnlyRealChangesAreReportedAndVisitedAgain(t *testing.T) {
 	}
 	expectRechecks(t, s, 0, nil, 0, 2)
 	s.RecheckAllInNextDecision()
-	s.End()
+	s.EndDecision()
 	expectRechecks(t, s, 0, nil, 0, 1, 2, 3, 4)
 }
 
@@ -90,22 +90,22 @@ func TestADeadlineBelongsToTheVisitedTask(t *testing.T) {
 	s, _ := settledStore(t)
 	expectRechecks(t, s, 0, []string{"b", "c"}, 1, 2)
 	for i := range s.GraphTasksToRecheck() {
-		s.WakeAt(epoch.Add(time.Duration(i) * time.Minute))
-		s.WakeAt(epoch.AddDate(500, 0, 0))
-		s.WakeAt(epoch)
+		s.RequestDecisionAt(epoch.Add(time.Duration(i) * time.Minute))
+		s.RequestDecisionAt(epoch.AddDate(500, 0, 0))
+		s.RequestDecisionAt(epoch)
 	}
-	s.WakeAt(epoch.Add(time.Second))
+	s.RequestDecisionAt(epoch.Add(time.Second))
 	for _, step := range []struct {
 		wake      time.Duration
 		changed   []string
 		toRecheck []int
 	}{{time.Second, nil, nil}, {time.Minute, []string{"c"}, []int{1, 2}}} {
-		if _, _, wake := s.End(); wake.Sub(epoch) != step.wake {
+		if _, _, wake := s.EndDecision(); wake.Sub(epoch) != step.wake {
 			t.Fatalf("wakes after %s, want %s", wake.Sub(epoch), step.wake)
 		}
 		expectRechecks(t, s, step.wake, step.changed, step.toRecheck...)
 	}
-	if _, _, wake := s.End(); !wake.IsZero() {
+	if _, _, wake := s.EndDecision(); !wake.IsZero() {
 		t.Errorf("no step has set the deadline of c again, but it wakes at %s", wake)
 	}
 }
@@ -114,20 +114,20 @@ func TestCountsFollowEveryChange(t *testing.T) {
 	s, _ := settledStore(t)
 	expectRechecks(t, s, 0, []string{"a", "b"}, 0, 1)
 	counts := func() string {
-		return fmt.Sprint(s.Count(Waiting), s.Count(Failed), s.Count(FailedMain), s.Count(PreventsSuccess), s.Count(UnfinishedMain), s.Count(UnfinishedFinally), s.Count(Kept))
+		return fmt.Sprint(s.CountWithTrait(Waiting), s.CountWithTrait(Failed), s.CountWithTrait(FailedMain), s.CountWithTrait(PreventsSuccess), s.CountWithTrait(UnfinishedMain), s.CountWithTrait(UnfinishedFinally), s.CountWithTrait(Kept))
 	}
-	if got := counts(); got != "4 0 0 0 3 1 1" || s.First(FailedMain) != nil {
+	if got := counts(); got != "4 0 0 0 3 1 1" || s.FirstWithTrait(FailedMain) != nil {
 		t.Fatal(got)
 	}
 	for _, task := range s.TasksToRecheck() {
-		s.Count(Waiting)
+		s.CountWithTrait(Waiting)
 		task.Phase, task.Message = v1alpha1.TaskFailed, "exit code 1"
 	}
 	s.Edit(2).Phase = v1alpha1.TaskSkipped
-	if got := counts(); got != "1 2 1 2 0 1 1" || s.First(FailedMain).Name != "a" || s.Count(NeedsAttention) != 1 {
+	if got := counts(); got != "1 2 1 2 0 1 1" || s.FirstWithTrait(FailedMain).Name != "a" || s.CountWithTrait(NeedsAttention) != 1 {
 		t.Fatal(got)
 	}
-	if s.Edit(0).Phase = v1alpha1.TaskSucceeded; s.First(FailedMain) != nil || s.Count(Succeeded) != 1 {
+	if s.Edit(0).Phase = v1alpha1.TaskSucceeded; s.FirstWithTrait(FailedMain) != nil || s.CountWithTrait(Succeeded) != 1 {
 		t.Fatal(counts())
 	}
 }
@@ -142,10 +142,10 @@ func TestPodsCountUntilTheyStopOrTheirNodeIsLost(t *testing.T) {
 	pods.Update([]*taskpod.Pod{own, stopping, stray}, nil, []*taskpod.Pod{pod("c", "B")})
 	expectRechecks(t, s, 0, []string{"a", "z", "removed", "c"}, 0, 2, 3)
 	*s.Edit(0) = v1alpha1.TaskStatus{Name: "a", Phase: v1alpha1.TaskPending, Attempt: 1, Pool: "B", Reason: taskstatus.ReasonStarting}
-	if got := fmt.Sprint(s.CountBusyPods(), s.Count(BusyMain), s.Count(Unscheduled), s.Count(PendingOnB), s.HasBusyPod(3), s.AnyRemovedTaskHasBusyPod(), slices.Collect(s.RemovedTasksWithPods())); got != "[2 2] 2 1 1 true true [removed]" {
+	if got := fmt.Sprint(s.CountBusyPods(), s.CountWithTrait(BusyMain), s.CountWithTrait(Unscheduled), s.CountWithTrait(PendingOnB), s.HasBusyPod(3), s.AnyRemovedTaskHasBusyPod(), slices.Collect(s.RemovedTasksWithPods())); got != "[2 2] 2 1 1 true true [removed]" {
 		t.Fatal(got)
 	}
-	s.End()
+	s.EndDecision()
 	pods.Update(nil, []*taskpod.Pod{stray}, nil)
 	expectRechecks(t, s, taskpod.LostNodeTimeout, []string{"removed", "c"}, 0, 2, 3)
 	if got := fmt.Sprint(s.CountBusyPods(), s.HasBusyPod(3), s.AnyRemovedTaskHasBusyPod(), slices.Collect(s.RemovedTasksWithPods()), len(slices.Collect(pods.Busy()))); got != "[0 1] false false [] 2" {
@@ -156,7 +156,7 @@ func TestPodsCountUntilTheyStopOrTheirNodeIsLost(t *testing.T) {
 func TestRequeueAsksForOneMorePass(t *testing.T) {
 	s, _ := settledStore(t)
 	expectRechecks(t, s, 0, nil)
-	if s.Requeue(2); !s.NeedsRecheck(2) || s.AllNeedRecheck() || !s.TakeRequeued() || s.TakeRequeued() {
+	if s.RecheckInThisDecision(2); !s.NeedsRecheck(2) || s.AllNeedRecheck() || !s.TakeRecheckRequest() || s.TakeRecheckRequest() {
 		t.Error("want one more pass, for task 2")
 	}
 }
@@ -164,14 +164,14 @@ func TestRequeueAsksForOneMorePass(t *testing.T) {
 func TestTheLeastUsefulLogsGoFirst(t *testing.T) {
 	pods := NewPodIndex()
 	for i, state := range []taskpod.AttemptState{taskpod.Failed, taskpod.Succeeded, taskpod.Disrupted, taskpod.Succeeded} {
-		pods.SetRetainedForLogs(&taskpod.Pod{Name: fmt.Sprint(i), CreatedAt: epoch.Add(-time.Duration(i)), Outcome: taskpod.Outcome{State: state}}, true)
+		pods.SetRetainedForLogs(&taskpod.Pod{Name: fmt.Sprint(i), CreatedAt: epoch.Add(-time.Duration(i)), AttemptOutcome: taskpod.AttemptOutcome{State: state}}, true)
 	}
 	var order string
-	for _, pod := range pods.RetainedToDeleteFirst(9) {
+	for _, pod := range pods.RetainedPodsInDeletionOrder(9) {
 		order += pod.Name
 	}
-	first := pods.RetainedToDeleteFirst(1)[0]
-	if pods.MarkForDeletion(first); order != "3120" || pods.CountRetainedForLogs() != 3 || !pods.IsMarkedForDeletion(first) || len(pods.RetainedToDeleteFirst(-1)) > 0 {
+	first := pods.RetainedPodsInDeletionOrder(1)[0]
+	if pods.MarkForDeletion(first); order != "3120" || pods.CountRetainedForLogs() != 3 || !pods.IsMarkedForDeletion(first) || len(pods.RetainedPodsInDeletionOrder(-1)) > 0 {
 		t.Fatalf("the order is %s, and %d are left", order, pods.CountRetainedForLogs())
 	}
 	first.GraceEndsAt = epoch

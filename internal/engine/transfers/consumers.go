@@ -72,7 +72,7 @@ func (m *Manager) markProducersForRecheck() {
 		}
 		for _, ref := range m.filesConsumedBy(i) {
 			file, stored := m.findStoredFile(ref)
-			if transfer := file.copyStatus(); stored && file.Store != store && (transfer.Store != store || transfer.Phase == v1alpha1.TaskWaiting) {
+			if transfer := file.transferStatus(); stored && file.Store != store && (transfer.Store != store || transfer.Phase == v1alpha1.TaskWaiting) {
 				producers = append(producers, file.producer)
 			}
 		}

@@ -36,8 +36,8 @@ type storedFile struct {
 	producer int
 }
 
-// copyStatus returns the status of the file's copy to the other store, which is zero if no task has needed one.
-func (f *storedFile) copyStatus() v1alpha1.Transfer {
+// transferStatus returns the status of the file's copy to the other store, which is zero if no task has needed one.
+func (f *storedFile) transferStatus() v1alpha1.Transfer {
 	return ptr.Deref(f.Transfer, v1alpha1.Transfer{})
 }
 
@@ -56,8 +56,8 @@ func (m *Manager) findStoredFile(ref dag.FileRef) (_ storedFile, stored bool) {
 	return storedFile{}, false
 }
 
-// InputState says whether the files that a task reads are in the store of its pool. They are if it is the zero value.
-type InputState struct {
+// InputFilesState says whether the files that a task reads are in the store of its pool. They are if it is the zero value.
+type InputFilesState struct {
 	// Waiting is true if a file has yet to be copied. Message may then say what holds the copy up.
 	Waiting bool
 	Message string
@@ -65,24 +65,24 @@ type InputState struct {
 	Failure string
 }
 
-// InputStateOf returns the InputState of task i, whose parents must all have ended.
-func (m *Manager) InputStateOf(i int) (state InputState) {
+// InputFilesStateOf returns the InputFilesState of task i, whose parents must all have ended.
+func (m *Manager) InputFilesStateOf(i int) (state InputFilesState) {
 	store := m.run.Graph.Stores[dag.PoolOf(m.run.Tasks.Get(i).Pool)].ID
 	for _, ref := range m.filesConsumedBy(i) {
 		file, stored := m.findStoredFile(ref)
 		if !stored {
-			return InputState{Failure: fmt.Sprintf("no task of this run has stored a file %q as %q", ref.Task, ref.Name)}
+			return InputFilesState{Failure: fmt.Sprintf("no task of this run has stored a file %q as %q", ref.Task, ref.Name)}
 		}
-		transfer, what := file.copyStatus(), fmt.Sprintf("the file %s of %s", ref.Name, ref.Task)
+		transfer, what := file.transferStatus(), fmt.Sprintf("the file %s of %s", ref.Name, ref.Task)
 		_, configured := m.storeByID(file.Store)
 		switch {
 		case file.Store == store || (transfer.Store == store && transfer.Phase == v1alpha1.TaskSucceeded):
 		case !configured:
-			return InputState{Failure: what + " is in a store that neither pool has now; put that store back, or change runID to make the file again"}
+			return InputFilesState{Failure: what + " is in a store that neither pool has now; put that store back, or change runID to make the file again"}
 		case transfer.Store == store && transfer.Phase == v1alpha1.TaskFailed:
-			return InputState{Failure: "copying " + what + ": " + transfer.Message}
+			return InputFilesState{Failure: "copying " + what + ": " + transfer.Message}
 		case transfer.Message != "":
-			state = InputState{Waiting: true, Message: "copying " + what + ": " + transfer.Message}
+			state = InputFilesState{Waiting: true, Message: "copying " + what + ": " + transfer.Message}
 		default:
 			state.Waiting = true
 		}
@@ -104,15 +104,15 @@ func (m *Manager) InputLocations(i int) map[taskpod.FileID]runner.UploadRef {
 	return locations
 }
 
-// TimeToCopy estimates how long the files that task i reads still need to reach a pool's store.
-func (m *Manager) TimeToCopy(i int, pool placement.Pool) (longest time.Duration) {
+// TimeLeftToTransferInputs estimates how long the files that task i reads still need to reach a pool's store.
+func (m *Manager) TimeLeftToTransferInputs(i int, pool placement.Pool) (longest time.Duration) {
 	for _, ref := range m.filesConsumedBy(i) {
 		file, stored := m.findStoredFile(ref)
-		transfer := file.copyStatus()
+		transfer := file.transferStatus()
 		if !stored || file.Store == m.run.Graph.Stores[pool].ID || transfer.Phase == v1alpha1.TaskSucceeded {
 			continue
 		}
-		left := m.run.Estimates().TransferTime(file.Bytes, pool.Other())
+		left := m.run.DurationEstimates().TransferTime(file.Bytes, pool.Other())
 		if taskstatus.TransferActive(transfer) && transfer.StartedAt != nil {
 			left -= m.run.Now.Sub(transfer.StartedAt.Time)
 		}

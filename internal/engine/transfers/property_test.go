@@ -74,7 +74,7 @@ func checkFilesOfNewPods(w *enginetest.World) {
 			}
 		}
 	}
-	if copying := slices.DeleteFunc(slices.Clone(w.Pods), func(pod *taskpod.Pod) bool { return !pod.Busy || pod.IsTask() }); len(copying) > transfers.MaxPods {
+	if copying := slices.DeleteFunc(slices.Clone(w.Pods), func(pod *taskpod.Pod) bool { return !pod.Busy || pod.RunsTaskAttempt() }); len(copying) > transfers.MaxPods {
 		w.T.Fatalf("%d transfer pods", len(copying))
 	}
 }
@@ -84,17 +84,17 @@ func endSomePods(w *enginetest.World, random *rand.Rand) {
 		switch roll := random.IntN(20); {
 		case !pod.Busy || roll > 12:
 		case roll == 0:
-			w.Delete(pod)
+			w.DeletePod(pod)
 		case roll == 1:
-			w.End(pod, taskpod.Failed, w.Now)
+			w.EndPod(pod, taskpod.Failed, w.Now)
 		default:
-			if w.End(pod, taskpod.Succeeded, w.Now); pod.IsTask() {
+			if w.EndPod(pod, taskpod.Succeeded, w.Now); pod.RunsTaskAttempt() {
 				sources := taskpod.OutputSources{
 					Reporter: "m", FromLog: []runner.OutputSpec{{Name: "out"}},
 					Files: []taskpod.ProducedFile{{Name: "f", Store: w.Pipeline.Settings().Stores[dag.PoolOf(pod.Pool)].ID}},
 				}
-				message, _ := json.Marshal(runner.Report{Files: []*runner.UploadedFile{{Bytes: 1}}})
-				enginetest.SetResults(pod, enginetest.JSON(sources), runner.ReportPrefix+string(message))
+				message, _ := json.Marshal(runner.TerminationReport{Files: []*runner.UploadedFile{{Bytes: 1}}})
+				enginetest.SetOutputsAndFiles(pod, enginetest.JSON(sources), runner.ReportPrefix+string(message))
 			}
 		}
 	}

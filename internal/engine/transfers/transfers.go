@@ -39,7 +39,7 @@ type Manager struct {
 func New(run *decision.Draft) *Manager { return &Manager{run: run} }
 
 func (m *Manager) resetIfTasksReindexed() {
-	if version := m.run.Tasks.Version(); m.version != version {
+	if version := m.run.Tasks.IndexGeneration(); m.version != version {
 		m.version, m.consumers, m.throttled = version, nil, taskstore.OrderedSet{}
 	}
 }
@@ -63,7 +63,7 @@ func (m *Manager) StartTransfers() {
 	}
 	var changed []int
 	for i, task := range tasks.GraphTasksToRecheck() {
-		m.throttled.Set(i, false)
+		m.throttled.SetMembership(i, false)
 		filesBefore := task.Files
 		for _, ref := range needed[i] {
 			m.startTransfer(i, ref)
@@ -75,7 +75,7 @@ func (m *Manager) StartTransfers() {
 	m.MarkConsumersForRecheck(changed)
 	// Some of the transfers that waited because of MaxPods were no longer needed, which leaves room for the next ones.
 	for _, i := range m.throttled.First(MaxPods - m.pods) {
-		tasks.Requeue(i)
+		tasks.RecheckInThisDecision(i)
 	}
 }
 
@@ -84,7 +84,7 @@ func (m *Manager) neededTransfers(i int, task *v1alpha1.TaskStatus) (needed []ta
 	if taskstatus.Exporting(task) {
 		needed = taskstatus.Transfers(task)
 		// After a retry request, an export may be all that is left to do. So an export also sets the run's start time.
-		m.run.Status.StartedAt = cmp.Or(m.run.Status.StartedAt, m.run.Timestamp())
+		m.run.Status.StartedAt = cmp.Or(m.run.Status.StartedAt, m.run.NowForStatus())
 	}
 	for n, file := range *task.Files {
 		if store := m.storeNeedingCopy(i, &file); store != "" {
@@ -104,7 +104,7 @@ func (m *Manager) stopUnneededAndCountPods(i int, task *v1alpha1.TaskStatus, nee
 	for _, ref := range taskstatus.Transfers(task) {
 		switch {
 		case !taskstatus.TransferActive(ref.Get()):
-		case !slices.Contains(needed, ref) && (ref.Export || m.run.HaltReason != "" || m.run.Tasks.Count(taskstore.Waiting) == 0):
+		case !slices.Contains(needed, ref) && (ref.Export || m.run.HaltReason != "" || m.run.Tasks.CountWithTrait(taskstore.Waiting) == 0):
 			resetTransfer(ref)
 		default:
 			m.pods++
@@ -129,13 +129,13 @@ func (m *Manager) startTransfer(producer int, ref taskstatus.TransferRef) {
 	if !configured && ref.Export {
 		transfer.Phase, transfer.Message = v1alpha1.TaskFailed, "it is in a store that neither pool has now"
 		ref.Set(transfer)
-		run.Tasks.Requeue(producer)
+		run.Tasks.RecheckInThisDecision(producer)
 	}
-	if !configured || run.Suspended() || !m.checkBackoffAndRefusal(producer, ref) {
+	if !configured || run.Suspended() || !m.checkBackoffAndPodRefusal(producer, ref) {
 		return
 	}
 	if m.pods >= MaxPods {
-		m.throttled.Set(producer, true)
+		m.throttled.SetMembership(producer, true)
 		return
 	}
 	m.pods++
@@ -150,9 +150,9 @@ func (m *Manager) startTransfer(producer int, ref taskstatus.TransferRef) {
 	run.Create = append(run.Create, decision.PodToCreate{BuildRequest: request, ReadyAt: run.Now})
 }
 
-// checkBackoffAndRefusal reports whether a waiting transfer's backoff has ended. It fails the transfer if the API server keeps
+// checkBackoffAndPodRefusal reports whether a waiting transfer's backoff has ended. It fails the transfer if the API server keeps
 // refusing its pod.
-func (m *Manager) checkBackoffAndRefusal(producer int, ref taskstatus.TransferRef) (mayStart bool) {
+func (m *Manager) checkBackoffAndPodRefusal(producer int, ref taskstatus.TransferRef) (mayStart bool) {
 	run, transfer := m.run, ref.Get()
 	var notBefore time.Time
 	if transfer.FinishedAt != nil {
@@ -160,13 +160,13 @@ func (m *Manager) checkBackoffAndRefusal(producer int, ref taskstatus.TransferRe
 	}
 	if refusal, refused := run.Refusals[ref.Attempt(transfer.Attempt+1)]; refused {
 		transfer.Message, notBefore = refusal.Reason+": "+refusal.Message, refusal.RetryAt
-		if refusal.RetryAt.IsZero() || (run.DeadlinePassed(run.PendingDeadline(refusal.Since)) && !refusal.InDoubt) {
-			transfer.Phase, transfer.Attempt, transfer.FinishedAt = v1alpha1.TaskFailed, transfer.Attempt+1, run.Timestamp()
-			run.Tasks.Requeue(producer)
+		if refusal.RetryAt.IsZero() || (run.DeadlinePassed(run.PodStartDeadline(refusal.Since)) && !refusal.InDoubt) {
+			transfer.Phase, transfer.Attempt, transfer.FinishedAt = v1alpha1.TaskFailed, transfer.Attempt+1, run.NowForStatus()
+			run.Tasks.RecheckInThisDecision(producer)
 		}
 		ref.Set(transfer)
 	}
-	run.Tasks.WakeAt(notBefore)
+	run.Tasks.RequestDecisionAt(notBefore)
 	return transfer.Phase != v1alpha1.TaskFailed && !notBefore.After(run.Now)
 }
 

@@ -21,7 +21,7 @@ tasks:
 // copying returns a World in which the file of "make" is on its way to pool B.
 func copying(t *testing.T) *enginetest.World {
 	w := enginetest.NewWorld(t, crossingFile)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	w.SucceedWithFile("make", false)
 	w.ExpectTask("use", "Waiting Transferring")
 	return w
@@ -32,14 +32,14 @@ func TestALostCopyIsRepeatedAfterABackoff(t *testing.T) {
 	w.Start("make")
 	w.FinishInOneSecond("make", taskpod.Failed)
 	w.ExpectTask("use", "Waiting Transferring: copying the file f of make: exit code 1")
-	w.ExpectWake(3 * s)
-	w.At(3 * s)
-	w.End(w.Pod("make"), taskpod.Succeeded, enginetest.Epoch.Add(4*s))
+	w.ExpectRequeueAt(3 * s)
+	w.SetClockAndSettle(3 * s)
+	w.EndPod(w.Pod("make"), taskpod.Succeeded, enginetest.Epoch.Add(4*s))
 	w.Now = enginetest.Epoch.Add(9 * s)
 	if w.Step(); !slices.Equal(w.Last.Transferred, []decision.CompletedTransfer{{Bytes: 1, Took: 2 * s}}) || len(w.Last.Create[0].Files) != 1 {
 		t.Errorf("got %+v", w.Last)
 	}
-	w.ExpectBusy("use")
+	w.ExpectRunningPods("use")
 }
 
 func TestACopyThatCannotSucceedFailsItsReaderUntilARetry(t *testing.T) {
@@ -49,20 +49,20 @@ func TestACopyThatCannotSucceedFailsItsReaderUntilARetry(t *testing.T) {
 			pod.State, pod.Busy, pod.Reason, pod.Message = taskpod.Failed, false, dag.ReasonFileError, "access denied"
 			w.Step()
 		},
-		"its pod did not start within the pendingTimeout: the pod has a node": func(w *enginetest.World) { w.At(61 * s) },
+		"its pod did not start within the pendingTimeout: the pod has a node": func(w *enginetest.World) { w.SetClockAndSettle(61 * s) },
 	} {
 		w := copying(t)
 		spoil(w)
 		w.ExpectTask("use", "Failed TransferFailed: copying the file f of make: "+want)
 		w.Retry()
 		w.FinishInOneSecond("make", taskpod.Succeeded)
-		w.ExpectBusy("use")
+		w.ExpectRunningPods("use")
 	}
 }
 
 func TestARefusedCopyFailsTheRunInTheSameDecision(t *testing.T) {
 	w := enginetest.NewWorld(t, crossingFile)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	w.Refuses = func(decision.PodToCreate) bool { return true }
 	w.SucceedWithFile("make", false)
 	w.ExpectTask("use", "Waiting Transferring: copying the file f of make: QuotaExceeded")
@@ -75,14 +75,14 @@ func TestARefusedCopyFailsTheRunInTheSameDecision(t *testing.T) {
 
 func TestACancellationStopsACopy(t *testing.T) {
 	w := copying(t)
-	w.Edit("cancel: true\n" + crossingFile)
+	w.ReplaceSpec("cancel: true\n" + crossingFile)
 	w.Settle()
-	w.ExpectBusy()
+	w.ExpectRunningPods()
 }
 
 func TestAFileInAStoreThatIsGoneFailsItsReader(t *testing.T) {
 	w := copying(t)
-	w.Edit(strings.Replace(crossingFile, "s3://a", "s3://elsewhere", 1))
+	w.ReplaceSpec(strings.Replace(crossingFile, "s3://a", "s3://elsewhere", 1))
 	w.Settle()
 	w.ExpectTask("use", "Failed TransferFailed: the file f of make is in a store that neither pool has now")
 }
@@ -90,7 +90,7 @@ func TestAFileInAStoreThatIsGoneFailsItsReader(t *testing.T) {
 func TestARetryRepeatsOnlyAFailedExport(t *testing.T) {
 	w := enginetest.NewWorld(t, `pools: {a: {store: {url: "s3://a"}}}
 tasks: [{name: make, retries: 3, produces: [{name: f, path: /f, to: "s3://b/f"}], duration: {a: 1s}}]`)
-	w.At(0)
+	w.SetClockAndSettle(0)
 	w.SucceedWithFile("make", true)
 	w.ExpectTask("make", "Running Exporting")
 	pod := w.Pod("make")

@@ -12,7 +12,7 @@ type schedulingStrategy struct {
 	// keep makes the Workflow keep the pools and the task order that it already has. useSoloPools gives it the pools that it
 	// would take if no other Workflow used them.
 	keep, useSoloPools bool
-	ordering           taskOrdering
+	ordering           pathLengthRule
 	// slotPrice discourages the use of each pool, because other tasks need it too. A task's score on a pool grows by
 	// slotPrice times the task's duration and width, divided by the pool's number of slots.
 	slotPrice [2]float64

@@ -15,13 +15,13 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Workload is the remaining work of all Workflows. Its times are in nanoseconds from now.
-type Workload struct {
+// MultiWorkflowProblem is the remaining work of all Workflows. Its times are in nanoseconds from now.
+type MultiWorkflowProblem struct {
 	// Slots is 0 for a pool with no bound.
 	Slots   [2]int
 	Tenants []NamespaceShare
 	// Jobs has one entry for each Workflow. If two Workflows tie for a slot, the earlier in this list goes first.
-	Jobs []WorkflowInput
+	Jobs []WorkflowToPlan
 	// Effort limits how much computation the search for a better plan may use.
 	Effort SearchBudget
 	// InputsChanged is true if the durations or the slots have changed since the Workflows were last planned.
@@ -35,8 +35,8 @@ type NamespaceShare struct {
 	Slots [2]int
 }
 
-// WorkflowInput describes one Workflow to the search: its unfinished tasks, its namespace and priority, and its current plan.
-type WorkflowInput struct {
+// WorkflowToPlan describes one Workflow to the search: its unfinished tasks, its namespace and priority, and its current plan.
+type WorkflowToPlan struct {
 	Tenant   int
 	Priority int32
 	Arrival  int64
@@ -84,8 +84,8 @@ const (
 
 // Plan returns a Schedule for each Workflow in p.Jobs. It minimises the mean finish time of each namespace's Workflows, and
 // changes a Workflow's pools only for a clear gain. When ctx ends, it returns the best plan so far.
-func Plan(ctx context.Context, p *Workload) []Schedule {
-	s := &scheduleSearch{Workload: p, ctx: ctx, random: rand.New(rand.NewPCG(1, 2)), jobs: prepareWorkflowsForSearch(p)}
+func Plan(ctx context.Context, p *MultiWorkflowProblem) []Schedule {
+	s := &scheduleSearch{MultiWorkflowProblem: p, ctx: ctx, random: rand.New(rand.NewPCG(1, 2)), jobs: prepareWorkflowsForSearch(p)}
 	s.run()
 	bookings := make([]Schedule, len(s.jobs))
 	for i, j := range s.jobs {

@@ -14,9 +14,9 @@ import (
 	"github.com/duopool/duopool/test/corpus/sample"
 )
 
-func jobOf(t *testing.T, p sample.Graph, slots [2]int) WorkflowInput {
+func jobOf(t *testing.T, p sample.Graph, slots [2]int) WorkflowToPlan {
 	t.Helper()
-	g, err := p.Graph()
+	g, err := p.ValidateAndBuild()
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -24,15 +24,15 @@ func jobOf(t *testing.T, p sample.Graph, slots [2]int) WorkflowInput {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return WorkflowInput{Problem: plan.Problem{Tasks: p.Tasks, Edges: p.Edges}, WorkflowPlacement: WorkflowPlacement{Pools: alone.Pools, Rank: alone.Start}, SoloPools: alone.Pools, New: true}
+	return WorkflowToPlan{Problem: plan.Problem{Tasks: p.Tasks, Edges: p.Edges}, WorkflowPlacement: WorkflowPlacement{Pools: alone.Pools, Rank: alone.Start}, SoloPools: alone.Pools, New: true}
 }
 
-func oneTenant(slots [2]int) *Workload {
-	return &Workload{Slots: slots, Tenants: []NamespaceShare{{Weight: [2]int{1, 1}}}, Effort: Quick}
+func oneTenant(slots [2]int) *MultiWorkflowProblem {
+	return &MultiWorkflowProblem{Slots: slots, Tenants: []NamespaceShare{{Weight: [2]int{1, 1}}}, Effort: Quick}
 }
 
 // joined returns some of the jobs as one problem, and their bookings as one schedule.
-func joined(p *Workload, bookings []Schedule, takes func(job int) bool) (all sample.Graph, s placement.Schedule) {
+func joined(p *MultiWorkflowProblem, bookings []Schedule, takes func(job int) bool) (all sample.Graph, s placement.Schedule) {
 	for i, j := range p.Jobs {
 		if !takes(i) {
 			continue
@@ -54,12 +54,12 @@ func TestBookingsKeepToEveryBound(t *testing.T) {
 	t.Parallel()
 	for seed := range 120 {
 		r := sample.Rand(seed)
-		p := &Workload{Slots: [2]int{4 * r.IntN(2), 2 + r.IntN(3)}, Effort: Quick / 20}
+		p := &MultiWorkflowProblem{Slots: [2]int{4 * r.IntN(2), 2 + r.IntN(3)}, Effort: Quick / 20}
 		for range 1 + r.IntN(3) {
 			p.Tenants = append(p.Tenants, NamespaceShare{Weight: [2]int{1, 1 + r.IntN(3)}, Slots: [2]int{0, 2 * r.IntN(2)}})
 		}
 		for range 1 + r.IntN(5) {
-			problem := sample.Random(r, 1+r.IntN(12), r.Float64()/3).WithRandomTimes(r, []sample.Timing{sample.Awkward, sample.Spread}[seed%2]).Shuffled(r)
+			problem := sample.RandomShape(r, 1+r.IntN(12), r.Float64()/3).WithRandomTimes(r, []sample.TimeDistributions{sample.Awkward, sample.Spread}[seed%2]).Shuffled(r)
 			for v := range problem.Tasks {
 				problem.Tasks[v].Width[placement.B] = 1 + r.IntN(6)/5
 			}
@@ -69,8 +69,8 @@ func TestBookingsKeepToEveryBound(t *testing.T) {
 		}
 		bookings := Plan(t.Context(), p)
 		check := func(what string, slots [2]int, takes func(int) bool) {
-			if problem, s := joined(p, bookings, takes); oracle.Check(problem, slots, s) != nil {
-				t.Fatalf("seed %d, %s: %v", seed, what, oracle.Check(problem, slots, s))
+			if problem, s := joined(p, bookings, takes); oracle.CheckSchedule(problem, slots, s) != nil {
+				t.Fatalf("seed %d, %s: %v", seed, what, oracle.CheckSchedule(problem, slots, s))
 			}
 		}
 		check("the pools", p.Slots, func(int) bool { return true })
@@ -135,11 +135,11 @@ func TestMeanFinishIsNearBruteForce(t *testing.T) {
 	}
 }
 
-func randomJobs(t *testing.T, r *rand.Rand, p *Workload) (problems []sample.Graph) {
+func randomJobs(t *testing.T, r *rand.Rand, p *MultiWorkflowProblem) (problems []sample.Graph) {
 	t.Helper()
 	for range 5 {
 		n := 8 + r.IntN(20)
-		problem := sample.Random(r, n, 2/float64(n)).WithRandomTimes(r, sample.Spread)
+		problem := sample.RandomShape(r, n, 2/float64(n)).WithRandomTimes(r, sample.Spread)
 		problems, p.Jobs = append(problems, problem), append(p.Jobs, jobOf(t, problem, p.Slots))
 	}
 	return problems

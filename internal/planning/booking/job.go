@@ -10,7 +10,7 @@ import (
 
 // preparedWorkflow is what is left of one Workflow, with precomputed tables that let the search schedule it many times quickly.
 type preparedWorkflow struct {
-	*WorkflowInput
+	*WorkflowToPlan
 	// first is the index of this Workflow's first task in a combined list of all Workflows' tasks.
 	first             int
 	tasks             []placement.Task
@@ -30,7 +30,7 @@ type preparedWorkflow struct {
 	maxCost float64
 
 	current *workflowPlan
-	orders  map[taskOrdering][]int32
+	orders  map[pathLengthRule][]int32
 }
 
 // edgeToNeighbour is an edge as seen from one of its ends. Its delay is indexed by the parent's pool.
@@ -46,7 +46,7 @@ func (a *edgeToNeighbour) delayBetween(parent, child placement.Pool) int64 {
 	return a.delay[parent]
 }
 
-func prepareWorkflowsForSearch(p *Workload) []*preparedWorkflow {
+func prepareWorkflowsForSearch(p *MultiWorkflowProblem) []*preparedWorkflow {
 	total, priorities := 1, make([][]int32, len(p.Tenants))
 	for _, j := range p.Jobs {
 		total, priorities[j.Tenant] = total+len(j.Problem.Tasks), append(priorities[j.Tenant], j.Priority)
@@ -57,7 +57,7 @@ func prepareWorkflowsForSearch(p *Workload) []*preparedWorkflow {
 	}
 	jobs, first := make([]*preparedWorkflow, len(p.Jobs)), 0
 	for i := range p.Jobs {
-		j := &preparedWorkflow{WorkflowInput: &p.Jobs[i], first: first, orders: map[taskOrdering][]int32{}}
+		j := &preparedWorkflow{WorkflowToPlan: &p.Jobs[i], first: first, orders: map[pathLengthRule][]int32{}}
 		lower, _ := slices.BinarySearch(priorities[j.Tenant], j.Priority)
 		j.priorityClass = len(priorities[j.Tenant]) - 1 - lower
 		// This keeps the sum of all Workflows' task durations within an int64.
@@ -126,10 +126,10 @@ func (j *preparedWorkflow) cost(v int32, pool placement.Pool) float64 {
 	return j.price[pool] * float64(j.tasks[v].Time[pool])
 }
 
-// clampQueueOffset limits the time that is added to a Workflow's arrival to find its place in the queue. It returns the
+// clampArrivalOffset limits the time that is added to a Workflow's arrival to find its place in the queue. It returns the
 // allowed value that is nearest to the given offset. A Workflow with a wide task always gets 0 and any other gets at least
 // 1, so that the Workflow with the wide task wins ties.
-func (j *preparedWorkflow) clampQueueOffset(offset int64) int64 {
+func (j *preparedWorkflow) clampArrivalOffset(offset int64) int64 {
 	if j.wide {
 		return 0
 	}
@@ -184,22 +184,22 @@ func (j *preparedWorkflow) computeCostAndMovePenalty(c *workflowPlan) {
 	}
 }
 
-// penalizedFinish returns a Workflow's finish time multiplied by its plan's penalty for cost and for moved tasks. That
+// finishTimeWithPenalty returns a Workflow's finish time multiplied by its plan's penalty for cost and for moved tasks. That
 // product is the value that the search minimises. A finish before the Workflow's targetMakespan counts as the target.
-func (j *preparedWorkflow) penalizedFinish(c *workflowPlan, finish int64) float64 {
+func (j *preparedWorkflow) finishTimeWithPenalty(c *workflowPlan, finish int64) float64 {
 	return c.penalty * float64(max(finish, int64(j.Problem.Settings.TargetMakespan), 1))
 }
 
-// taskOrdering says how to measure the longest path after a task, which decides the order in which tasks are given slots. A
+// pathLengthRule says how to measure the longest path after a task, which decides the order in which tasks are given slots. A
 // value from 0 to 1 is the share of that path that is assumed to run on pool B. byLeastPath assumes that each task takes its
 // best pool.
-type taskOrdering float64
+type pathLengthRule float64
 
-const byLeastPath taskOrdering = -1
+const byLeastPath pathLengthRule = -1
 
 // tasksByLongestPath returns the Workflow's tasks that still need scheduling, sorted so that the task with the longest path
 // after it comes first.
-func (j *preparedWorkflow) tasksByLongestPath(o taskOrdering) []int32 {
+func (j *preparedWorkflow) tasksByLongestPath(o pathLengthRule) []int32 {
 	if order, known := j.orders[o]; known {
 		return order
 	}

@@ -12,7 +12,7 @@ import (
 
 // scheduleSearch holds the state of one call of Plan.
 type scheduleSearch struct {
-	*Workload
+	*MultiWorkflowProblem
 	ctx      context.Context
 	random   *rand.Rand
 	jobs     []*preparedWorkflow
@@ -51,7 +51,7 @@ func (s *scheduleSearch) run() {
 		if j.New {
 			offset = j.area
 		}
-		current.offset, current.plans = append(current.offset, j.clampQueueOffset(offset)), append(current.plans, j.current)
+		current.offset, current.plans = append(current.offset, j.clampArrivalOffset(offset)), append(current.plans, j.current)
 		tasks, onSoloPools = tasks+len(j.tasksToSchedule), onSoloPools && slices.Equal(j.current.pools, j.newWorkflowPlan(j.SoloPools, j.Rank).pools)
 	}
 	s.sortWorkflowsInQueueOrder(current)
@@ -61,12 +61,12 @@ func (s *scheduleSearch) run() {
 	}
 	s.budget = min(int(s.Effort), 20_000*tasks*min(tasks, 1000)/10+200_000)
 	s.buildInitialPlans()
-	for s.withinBudgetShare(1) {
+	for s.withinShareOfSearchBudget(1) {
 		s.tryRandomChange()
 	}
 }
 
-func (s *scheduleSearch) withinBudgetShare(share float64) bool {
+func (s *scheduleSearch) withinShareOfSearchBudget(share float64) bool {
 	return float64(s.work) < share*float64(s.budget) && s.ctx.Err() == nil
 }
 
@@ -90,12 +90,12 @@ func (s *scheduleSearch) buildInitialPlans() {
 	for _, delayWeight := range []float64{0.5, 1, 0.1} {
 		for _, size := range []func(*preparedWorkflow) int64{func(j *preparedWorkflow) int64 { return j.area }, func(j *preparedWorkflow) int64 { return (j.area + j.path) / 2 }} {
 			for split := range min(len(s.Tenants), 2) {
-				if !s.withinBudgetShare(0.5) {
+				if !s.withinShareOfSearchBudget(0.5) {
 					return
 				}
 				c := s.best.clone()
 				for i, j := range s.jobs {
-					c.offset[i] = j.clampQueueOffset(size(j))
+					c.offset[i] = j.clampArrivalOffset(size(j))
 				}
 				c.split = split == 1
 				s.sortWorkflowsInQueueOrder(c)
@@ -108,19 +108,19 @@ func (s *scheduleSearch) buildInitialPlans() {
 
 func (s *scheduleSearch) defaultSchedulingStrategies() []schedulingStrategy {
 	return []schedulingStrategy{
-		{keep: true}, {useSoloPools: true, ordering: byLeastPath}, {ordering: s.heftOrdering()},
+		{keep: true}, {useSoloPools: true, ordering: byLeastPath}, {ordering: s.heftPathLengthRule()},
 		{ordering: byLeastPath, lookahead: 1, slotPrice: [2]float64{2, 2}},
 		{ordering: 0.5, lookahead: 1, slotPrice: [2]float64{16, 16}},
-		{ordering: s.heftOrdering(), slotPrice: [2]float64{128, 128}},
+		{ordering: s.heftPathLengthRule(), slotPrice: [2]float64{128, 128}},
 	}
 }
 
-// heftOrdering returns the ordering that weighs each pool by its number of slots, as HEFT does.
-func (s *scheduleSearch) heftOrdering() taskOrdering {
+// heftPathLengthRule returns the ordering that weighs each pool by its number of slots, as HEFT does.
+func (s *scheduleSearch) heftPathLengthRule() pathLengthRule {
 	if min(s.Slots[0], s.Slots[1]) == 0 {
 		return 0
 	}
-	return taskOrdering(s.Slots[placement.B]) / taskOrdering(s.Slots[0]+s.Slots[1])
+	return pathLengthRule(s.Slots[placement.B]) / pathLengthRule(s.Slots[0]+s.Slots[1])
 }
 
 // tryRandomChange tries one random change to the best plan so far: it schedules one Workflow with another strategy, and may
@@ -132,11 +132,11 @@ func (s *scheduleSearch) tryRandomChange() {
 	if n > 1 && s.random.IntN(3) == 0 {
 		to := (from + 1 + int(s.randomLogUniform(1, float64(n))-1)*(1-2*s.random.IntN(2)) + 2*n) % n
 		j, other := s.jobs[chosen], c.order[to]
-		c.offset[chosen] = j.clampQueueOffset(s.jobs[other].Arrival + c.offset[other] + int64(cmp.Compare(to, from)) - j.Arrival)
+		c.offset[chosen] = j.clampArrivalOffset(s.jobs[other].Arrival + c.offset[other] + int64(cmp.Compare(to, from)) - j.Arrival)
 		// The chosen Workflow's offset may be at its upper limit, so the offset of the Workflow that should overtake it is
 		// lowered as well.
 		if to > from {
-			c.offset[other] = s.jobs[other].clampQueueOffset(j.Arrival + c.offset[chosen] - 1 - s.jobs[other].Arrival)
+			c.offset[other] = s.jobs[other].clampArrivalOffset(j.Arrival + c.offset[chosen] - 1 - s.jobs[other].Arrival)
 		}
 		s.sortWorkflowsInQueueOrder(c)
 		from, end = min(from, to), max(from, to)+1
@@ -158,7 +158,7 @@ func (s *scheduleSearch) tryRandomChange() {
 func (s *scheduleSearch) mutateStrategy(r schedulingStrategy, tasks int) schedulingStrategy {
 	if r.keep || r.useSoloPools || r.slotPrice == [2]float64{} || s.random.IntN(2) == 0 {
 		scale := s.randomLogUniform(0.2, 2*float64(tasks+len(s.jobs)))
-		r = schedulingStrategy{ordering: []taskOrdering{byLeastPath, s.heftOrdering(), 0.5, 0.9}[s.random.IntN(4)], lookahead: float64(s.random.IntN(2)), slotPrice: [2]float64{scale, scale}}
+		r = schedulingStrategy{ordering: []pathLengthRule{byLeastPath, s.heftPathLengthRule(), 0.5, 0.9}[s.random.IntN(4)], lookahead: float64(s.random.IntN(2)), slotPrice: [2]float64{scale, scale}}
 	}
 	r.slotPrice = [2]float64{r.slotPrice[0] * s.randomLogUniform(0.4, 2.5), r.slotPrice[1] * s.randomLogUniform(0.4, 2.5)}
 	return r
@@ -181,7 +181,7 @@ func (s *scheduleSearch) rescheduleWorkflows(c *candidatePlan, from, end int, de
 			d := before.clone()
 			s.work += 200 + len(d.pool[0].spans) + len(d.pool[1].spans)
 			assigned, finish := s.scheduleWorkflow(j, &d, old, r)
-			score := j.penalizedFinish(assigned, finish)
+			score := j.finishTimeWithPenalty(assigned, finish)
 			for pool, slots := range s.Slots {
 				if slots > 0 {
 					score += delayWeight * float64(len(c.order)-1-position) * assigned.slotTime[pool] / float64(slots)
@@ -225,7 +225,7 @@ func (s *scheduleSearch) scoreOf(c *candidatePlan) (score float64) {
 	type group struct{ jobs, finishes, logs float64 }
 	groups := make([][classes]group, len(s.Tenants))
 	for i, j := range s.jobs {
-		g, worth := &groups[j.Tenant][min(j.priorityClass, classes-1)], j.penalizedFinish(c.plans[i], c.finish[i])
+		g, worth := &groups[j.Tenant][min(j.priorityClass, classes-1)], j.finishTimeWithPenalty(c.plans[i], c.finish[i])
 		g.jobs, g.finishes, g.logs = g.jobs+1, g.finishes+worth, g.logs+math.Log(worth)
 	}
 	scarcer := placement.B

@@ -46,7 +46,7 @@ func (s *scheduleSearch) combineTasksOfAllWorkflows() *tasksOfAllWorkflows {
 		offset := j.Problem.GroupLimits.AddTo(&b.Work)
 		for _, v := range slices.Sorted(slices.Values(j.tasksToSchedule)) {
 			b.idOf[j.first+int(v)], b.origins = int32(len(b.origins)), append(b.origins, workflowAndTaskIndex{int32(i), v})
-			b.Tasks = append(b.Tasks, dispatch.Task{Parents: int32(len(j.parents[v])), Started: j.tasks[v].Started, Group: j.Problem.GroupLimits.GroupOf(int(v), offset)})
+			b.Tasks = append(b.Tasks, dispatch.Task{Parents: int32(len(j.parents[v])), Started: j.tasks[v].Started, Group: j.Problem.GroupLimits.ParallelismGroupOf(int(v), offset)})
 		}
 	}
 	return b
@@ -172,15 +172,15 @@ func (p *fairShareTaskPicker) nextTaskOn(pool placement.Pool, now int64) (next i
 	if slots := p.combined.poolSlots[pool]; slots != nil && p.queue.FreeUnits(slots[0]) <= 0 {
 		return 0, false
 	}
-	var best TenantUsage
+	var best NamespaceSlotUsage
 	for t := range p.tenants {
 		id, ready := p.nextTaskOfNamespace(t, pool)
-		usage := TenantUsage{Weight: p.Tenants[t].Weight[pool], Held: p.tenants[t].held[pool], Waited: now - p.tenants[t].servedAt[pool]}
+		usage := NamespaceSlotUsage{Weight: p.Tenants[t].Weight[pool], Held: p.tenants[t].held[pool], Waited: now - p.tenants[t].servedAt[pool]}
 		if ready && (!found || usage.GetsSlotBefore(best)) {
 			next, best, found = id, usage, true
 		}
 	}
-	return next, found && p.queue.Fits(next)
+	return next, found && p.queue.TaskWidthFitsFreeResources(next)
 }
 
 // nextTaskOfNamespace returns the task that a namespace (tenant) would start next on a pool. found is false if it has no
@@ -190,15 +190,15 @@ func (p *fairShareTaskPicker) nextTaskOfNamespace(tenant int, pool placement.Poo
 		option := indexOfWorkflowAndPool(int32(p.order[(*turns)[0].Task]), pool)
 		if id, found = p.queue.FirstStartableTask(option); found {
 			slots := p.combined.tenantSlots[tenant][pool]
-			return id, slots == nil || p.queue.HasEnoughFor(slots[0], id)
+			return id, slots == nil || p.queue.HasFreeUnitsForWidth(slots[0], id)
 		}
 		p.inReadyWorkflows[option] = false
 	}
 	return 0, false
 }
 
-// TenantUsage has the figures that decide which namespace (tenant) gets the next free slot of a pool.
-type TenantUsage struct {
+// NamespaceSlotUsage has the figures that decide which namespace (tenant) gets the next free slot of a pool.
+type NamespaceSlotUsage struct {
 	Weight, Held int
 	// Waited is how long the namespace has had a task waiting since it last got a slot.
 	Waited int64
@@ -207,7 +207,7 @@ type TenantUsage struct {
 // GetsSlotBefore reports whether this namespace gets a slot before the other. The namespace that holds the fewest slots for its
 // weight goes first. The time waited breaks ties, so that weights count over time even where there are fewer slots than
 // namespaces.
-func (s TenantUsage) GetsSlotBefore(other TenantUsage) bool {
+func (s NamespaceSlotUsage) GetsSlotBefore(other NamespaceSlotUsage) bool {
 	return cmp.Or(cmp.Compare(s.Held*other.Weight, other.Held*s.Weight),
 		cmp.Compare(float64(other.Waited)*float64(other.Weight), float64(s.Waited)*float64(s.Weight)), cmp.Compare(other.Weight, s.Weight)) < 0
 }

@@ -18,19 +18,19 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// ResourceAmount is what a node offers or a pod requests of each pool's resource: millicores for A, and accelerators for B.
-type ResourceAmount [2]int64
+// CPUAndGPUAmount is what a node offers or a pod requests of each pool's resource: millicores for A, and accelerators for B.
+type CPUAndGPUAmount [2]int64
 
 // Node has the facts about a Kubernetes node that are needed to count a pool's slots.
 type Node struct {
-	Allocatable ResourceAmount
+	Allocatable CPUAndGPUAmount
 	// InPool says which pools the node is in. Open says on which of those it accepts new pods.
 	InPool, Open [2]bool
 }
 
 // NodeOf extracts from a Kubernetes node the facts that are needed to count the pools' slots.
 func NodeOf(node *corev1.Node, nodePools pools.Pools) Node {
-	n := Node{Allocatable: amountOf(node.Status.Allocatable)}
+	n := Node{Allocatable: cpuAndGPUAmountOf(node.Status.Allocatable)}
 	ready := slices.ContainsFunc(node.Status.Conditions, func(c corev1.NodeCondition) bool {
 		return c.Type == corev1.NodeReady && c.Status == corev1.ConditionTrue
 	})
@@ -45,12 +45,12 @@ func NodeOf(node *corev1.Node, nodePools pools.Pools) Node {
 }
 
 // RequestsOf returns the CPU and the accelerators that a pod requests.
-func RequestsOf(pod *corev1.Pod) ResourceAmount {
-	return amountOf(resource.PodRequests(pod, resource.PodResourcesOptions{}))
+func RequestsOf(pod *corev1.Pod) CPUAndGPUAmount {
+	return cpuAndGPUAmountOf(resource.PodRequests(pod, resource.PodResourcesOptions{}))
 }
 
-func amountOf(list corev1.ResourceList) ResourceAmount {
-	return ResourceAmount{list.Cpu().MilliValue(), int64(pools.CountAccelerators(list))}
+func cpuAndGPUAmountOf(list corev1.ResourceList) CPUAndGPUAmount {
+	return CPUAndGPUAmount{list.Cpu().MilliValue(), int64(pools.CountAccelerators(list))}
 }
 
 // PoolSlotCounter counts the slots of each pool that has `slots: auto`: what the pool's nodes offer, less what pods other than tasks
@@ -60,8 +60,8 @@ type PoolSlotCounter struct {
 
 	mu    sync.Mutex
 	nodes map[string]Node
-	pods  map[types.UID]otherPod
-	taken map[string]ResourceAmount
+	pods  map[types.UID]nonTaskPod
+	taken map[string]CPUAndGPUAmount
 	// sizes has each pool's recent sizes. The last is the current size.
 	sizes [2][]poolSize
 }
@@ -93,14 +93,14 @@ func (c *PoolSlotCounter) updateRecentMaxSize(pool placement.Pool, size poolSize
 	return size
 }
 
-type otherPod struct {
+type nonTaskPod struct {
 	node  string
-	takes ResourceAmount
+	takes CPUAndGPUAmount
 }
 
 // NewPoolSlotCounter returns a counter of the slots of the pools with `slots: auto`, which knows no nodes or pods yet.
 func NewPoolSlotCounter(nodePools pools.Pools) *PoolSlotCounter {
-	return &PoolSlotCounter{pools: nodePools, nodes: map[string]Node{}, pods: map[types.UID]otherPod{}, taken: map[string]ResourceAmount{}}
+	return &PoolSlotCounter{pools: nodePools, nodes: map[string]Node{}, pods: map[types.UID]nonTaskPod{}, taken: map[string]CPUAndGPUAmount{}}
 }
 
 // SetNode records a node, and reports whether that has changed anything. The zero Node removes the node.
@@ -116,7 +116,7 @@ func (c *PoolSlotCounter) SetNode(name string, node Node) (changed bool) {
 
 // SetPod records the requests of a pod that is not a task, since tasks cannot use those resources. It reports whether
 // anything has changed. Zero requests remove the pod.
-func (c *PoolSlotCounter) SetPod(uid types.UID, node string, requests ResourceAmount) (changed bool) {
+func (c *PoolSlotCounter) SetPod(uid types.UID, node string, requests CPUAndGPUAmount) (changed bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	old := c.pods[uid]
@@ -124,15 +124,15 @@ func (c *PoolSlotCounter) SetPod(uid types.UID, node string, requests ResourceAm
 		return false
 	}
 	for _, step := range []struct {
-		otherPod
+		nonTaskPod
 		sign int64
-	}{{old, -1}, {otherPod{node, requests}, 1}} {
+	}{{old, -1}, {nonTaskPod{node, requests}, 1}} {
 		sum := c.taken[step.node]
-		if c.taken[step.node] = (ResourceAmount{sum[0] + step.sign*step.takes[0], sum[1] + step.sign*step.takes[1]}); c.taken[step.node] == (ResourceAmount{}) {
+		if c.taken[step.node] = (CPUAndGPUAmount{sum[0] + step.sign*step.takes[0], sum[1] + step.sign*step.takes[1]}); c.taken[step.node] == (CPUAndGPUAmount{}) {
 			delete(c.taken, step.node)
 		}
 	}
-	if c.pods[uid] = (otherPod{node, requests}); requests == (ResourceAmount{}) {
+	if c.pods[uid] = (nonTaskPod{node, requests}); requests == (CPUAndGPUAmount{}) {
 		delete(c.pods, uid)
 	}
 	return true

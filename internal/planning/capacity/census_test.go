@@ -49,7 +49,7 @@ func TestSupplyFollowsNodesAndOtherPods(t *testing.T) {
 		c.SetPod("2", "cordoned", takes)
 		c.SetPod("3", "cpu", takes)
 		c.SetPod("4", "mig", takes)
-		c.SetPod("4", "", ResourceAmount{})
+		c.SetPod("4", "", CPUAndGPUAmount{})
 		if diff := cmp.Diff(task, [2]PoolSlots{c.CountSlots(placement.A, time.Time{}), c.CountSlots(placement.B, time.Time{})}, cmpopts.IgnoreFields(PoolSlots{}, "Nodes")); diff != "" {
 			t.Error(file, diff)
 		}
@@ -70,7 +70,7 @@ func TestLostSlotsAreExpectedBackForAWhile(t *testing.T) {
 		{2*time.Hour + OutageGrace - 1, 1, PoolSlots{Slots: 1, Missing: 3, Widest: 4}},
 		{2*time.Hour + OutageGrace, 1, PoolSlots{Slots: 1, Widest: 1}},
 	} {
-		c.SetNode("gpu", Node{Allocatable: ResourceAmount{0, step.gpus}, InPool: [2]bool{false, true}, Open: [2]bool{false, true}})
+		c.SetNode("gpu", Node{Allocatable: CPUAndGPUAmount{0, step.gpus}, InPool: [2]bool{false, true}, Open: [2]bool{false, true}})
 		if diff := cmp.Diff(step.want, c.CountSlots(placement.B, start.Add(step.at)), cmpopts.IgnoreFields(PoolSlots{}, "Nodes")); diff != "" {
 			t.Error(step.at, diff)
 		}

@@ -45,7 +45,7 @@ func lacksOnlyAccelerators(message string) bool {
 	return accelerators > 0 && others <= accelerators
 }
 
-func (q *slotQueue) recordDrainCompleted() {
+func (q *slotQueue) recordPoolDrainedForWidePods() {
 	for _, a := range q.accounts {
 		for id, h := range a.holdings {
 			if h.pool == q.pool && h.drainedAt.IsZero() && q.shouldDrainForWidePod(a, &h) {

@@ -70,10 +70,10 @@ type SlotAllocation struct {
 	Booking *WorkflowSchedule
 }
 
-// HasRelevantChangeSince reports whether this allocation of slots differs from an earlier one in a way that the Workflow
+// NeedsReconcileSince reports whether this allocation of slots differs from an earlier one in a way that the Workflow
 // must act on. A task that has disappeared from Positions does not count, since that happens when the Workflow stops asking
 // for the task's slots.
-func (a *SlotAllocation) HasRelevantChangeSince(earlier *SlotAllocation) bool {
+func (a *SlotAllocation) NeedsReconcileSince(earlier *SlotAllocation) bool {
 	if a.Limits != earlier.Limits || a.Contended != earlier.Contended || a.Booking != earlier.Booking {
 		return true
 	}
@@ -122,7 +122,7 @@ type PoolSlots struct {
 	Missing int
 }
 
-func (s PoolSlots) expectedSlots() int { return s.Slots + s.Missing }
+func (s PoolSlots) slotsIncludingRecentlyLost() int { return s.Slots + s.Missing }
 
 // LongestWithoutNode is the timeout after which a pod that fits no node gives up its slots, if other Workflows are waiting
 // for them.
@@ -205,7 +205,7 @@ func (l *SlotLedger) SetPoolSlots(pool placement.Pool, supply PoolSlots) (affect
 		return nil
 	}
 	l.nextEffort, l.inputsChanged = max(l.nextEffort, quickReplan), true
-	if change := supply.expectedSlots() - old.expectedSlots(); 10*max(change, -change) >= old.Slots {
+	if change := supply.slotsIncludingRecentlyLost() - old.slotsIncludingRecentlyLost(); 10*max(change, -change) >= old.Slots {
 		l.nextEffort = thoroughReplan
 	}
 	for key, a := range l.accounts {
@@ -297,7 +297,7 @@ func (h *slotHolding) unschedulable() bool { return h.pod != nil && !h.pod.Unsch
 func (l *SlotLedger) SlotAllocationFor(key types.NamespacedName, now time.Time) *SlotAllocation {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	s := &SlotAllocation{Limits: l.limitsFor(key.Namespace), Positions: map[naming.Attempt]QueuePosition{}}
+	s := &SlotAllocation{Limits: l.runSlotLimitsFor(key.Namespace), Positions: map[naming.Attempt]QueuePosition{}}
 	for pool := range placement.Pool(2) {
 		if l.pools[pool].Shared() && l.pools[pool].Autoscaling != nil {
 			s.Spare[pool] = l.spareSlotsFor(key, pool, s.Limits[pool].Slots)
@@ -326,20 +326,20 @@ func (l *SlotLedger) SlotAllocationFor(key types.NamespacedName, now time.Time) 
 	return s
 }
 
-// LimitsFor returns the most slots that one Workflow of a namespace could get on each shared pool, in all and for a single
+// RunSlotLimitsFor returns the most slots that one Workflow of a namespace could get on each shared pool, in all and for a single
 // pod.
-func (l *SlotLedger) LimitsFor(namespace string) [2]plan.RunSlotLimit {
+func (l *SlotLedger) RunSlotLimitsFor(namespace string) [2]plan.RunSlotLimit {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.limitsFor(namespace)
+	return l.runSlotLimitsFor(namespace)
 }
 
-func (l *SlotLedger) limitsFor(namespace string) (limits [2]plan.RunSlotLimit) {
+func (l *SlotLedger) runSlotLimitsFor(namespace string) (limits [2]plan.RunSlotLimit) {
 	for pool, p := range l.pools {
 		if !p.Shared() {
 			continue
 		}
-		limits[pool] = plan.RunSlotLimit{Shared: true, Slots: l.supply[pool].expectedSlots(), Widest: l.supply[pool].Widest}
+		limits[pool] = plan.RunSlotLimit{Shared: true, Slots: l.supply[pool].slotsIncludingRecentlyLost(), Widest: l.supply[pool].Widest}
 		if _, limit := p.ShareOf(namespace); limit != nil {
 			limits[pool].Slots, limits[pool].Widest = min(limits[pool].Slots, int(*limit)), min(limits[pool].Widest, int(*limit))
 		}

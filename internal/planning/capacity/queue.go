@@ -38,7 +38,7 @@ type slotQueue struct {
 }
 
 type namespaceQueue struct {
-	booking.TenantUsage
+	booking.NamespaceSlotUsage
 	name string
 	// maxSlots is the most slots that the namespace may hold. widest is the most that one of its tasks can get just now.
 	maxSlots, widest int
@@ -60,7 +60,7 @@ func (l *SlotLedger) buildSlotQueue(pool placement.Pool, now time.Time) *slotQue
 			if h.pool != pool {
 				continue
 			}
-			if held[key.Namespace] += h.width; q.usesPoolSlots(&h) {
+			if held[key.Namespace] += h.width; q.countsAgainstPoolSlots(&h) {
 				q.free -= h.width
 			}
 			q.draining, q.empty = q.draining || q.shouldDrainForWidePod(a, &h), q.empty && h.pod != nil && h.pod.Node == ""
@@ -71,14 +71,14 @@ func (l *SlotLedger) buildSlotQueue(pool placement.Pool, now time.Time) *slotQue
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(byName)) {
-		t, limits, since := byName[name], l.limitsFor(name)[pool], now
+		t, limits, since := byName[name], l.runSlotLimitsFor(name)[pool], now
 		for _, a := range t.accounts {
 			if a.waitingSince[pool].Before(since) {
 				since = a.waitingSince[pool]
 			}
 		}
 		weight, limit := l.pools[pool].ShareOf(name)
-		t.TenantUsage = booking.TenantUsage{Weight: weight, Held: held[name], Waited: int64(min(now.Sub(since), now.Sub(l.servedAt[pool][name])))}
+		t.NamespaceSlotUsage = booking.NamespaceSlotUsage{Weight: weight, Held: held[name], Waited: int64(min(now.Sub(since), now.Sub(l.servedAt[pool][name])))}
 		if t.maxSlots, t.widest = held[name]+limits.Slots, min(limits.Slots, limits.Widest); limit != nil {
 			t.maxSlots = int(*limit)
 		}
@@ -88,9 +88,9 @@ func (l *SlotLedger) buildSlotQueue(pool placement.Pool, now time.Time) *slotQue
 	return q
 }
 
-// usesPoolSlots reports whether the slots of a pod, or of a task that may now create its pod, count against the pool's
+// countsAgainstPoolSlots reports whether the slots of a pod, or of a task that may now create its pod, count against the pool's
 // slots. They do not if the pod is on a node that is left out of the pool's count, such as a cordoned node.
-func (q *slotQueue) usesPoolSlots(h *slotHolding) bool {
+func (q *slotQueue) countsAgainstPoolSlots(h *slotHolding) bool {
 	nodes := q.supply[q.pool].Nodes
 	return nodes == nil || h.pod == nil || h.pod.Node == "" || nodes[h.pod.Node]
 }
@@ -129,7 +129,7 @@ func (l *SlotLedger) AssignFreeSlots(now time.Time) (granted []types.NamespacedN
 			q.grantFreeSlots(true)
 			granted = slices.Concat(granted, slices.Compact(q.granted), q.displacedPlaceholderOwners())
 		case q.empty:
-			q.recordDrainCompleted()
+			q.recordPoolDrainedForWidePods()
 		}
 	}
 	return granted
@@ -158,7 +158,7 @@ func (q *slotQueue) grantFreeSlots(gaveUpPodRecently bool) {
 			for len(other.left) > 0 && other.next == len(other.left[0].waiting[q.pool]) {
 				other.left, other.next = other.left[1:], 0
 			}
-			if len(other.left) > 0 && (c == nil || other.GetsSlotBefore(c.TenantUsage)) {
+			if len(other.left) > 0 && (c == nil || other.GetsSlotBefore(c.NamespaceSlotUsage)) {
 				c = other
 			}
 		}
@@ -193,7 +193,7 @@ func (q *slotQueue) wideTaskReservationFor(width int) *wideTaskReservation {
 	var holdings []slotHolding
 	for _, a := range q.accounts {
 		for _, h := range a.holdings {
-			if h.pool == q.pool && q.usesPoolSlots(&h) {
+			if h.pool == q.pool && q.countsAgainstPoolSlots(&h) {
 				holdings = append(holdings, h)
 			}
 		}
@@ -239,7 +239,7 @@ func (q *slotQueue) addQueuePositions(own *workflowSlotAccount, positions map[na
 	for ahead, placed := 0, 0; placed < min(len(own.waiting[q.pool]), MaxPositions); {
 		var c *namespaceTaskCursor
 		for _, other := range cursors {
-			if len(other.left) > 0 && (c == nil || other.GetsSlotBefore(c.TenantUsage)) {
+			if len(other.left) > 0 && (c == nil || other.GetsSlotBefore(c.NamespaceSlotUsage)) {
 				c = other
 			}
 		}

@@ -79,7 +79,7 @@ func (l *SlotLedger) updateRemainingWork(a *workflowSlotAccount, request *SlotRe
 // the lock that guards the record of slots.
 type JointReplan struct {
 	at      time.Time
-	problem booking.Workload
+	problem booking.MultiWorkflowProblem
 	entries []workflowToPlan
 }
 
@@ -105,7 +105,7 @@ func (l *SlotLedger) NextJointReplan(now time.Time) *JointReplan {
 	if l.nextEffort == 0 {
 		return nil
 	}
-	r, tenants := &JointReplan{at: now, problem: booking.Workload{Effort: booking.Quick, InputsChanged: l.inputsChanged}}, map[string]int{}
+	r, tenants := &JointReplan{at: now, problem: booking.MultiWorkflowProblem{Effort: booking.Quick, InputsChanged: l.inputsChanged}}, map[string]int{}
 	if l.nextEffort == thoroughReplan {
 		r.problem.Effort = booking.Thorough
 	}
@@ -118,12 +118,12 @@ func (l *SlotLedger) NextJointReplan(now time.Time) *JointReplan {
 		if _, known := tenants[namespace]; !known {
 			tenants[namespace], r.problem.Tenants = len(tenants), append(r.problem.Tenants, l.namespaceShareOf(namespace))
 		}
-		r.problem.Jobs = append(r.problem.Jobs, booking.WorkflowInput{Tenant: tenants[namespace], Priority: a.priority, Arrival: int64(a.arrival.Sub(now))})
-		r.entries = append(r.entries, workflowToPlan{a, a.work, a.booking, l.limitsFor(namespace)})
+		r.problem.Jobs = append(r.problem.Jobs, booking.WorkflowToPlan{Tenant: tenants[namespace], Priority: a.priority, Arrival: int64(a.arrival.Sub(now))})
+		r.entries = append(r.entries, workflowToPlan{a, a.work, a.booking, l.runSlotLimitsFor(namespace)})
 	}
 	for pool, p := range l.pools {
 		if p.Shared() {
-			r.problem.Slots[pool] = max(l.supply[pool].expectedSlots(), 1)
+			r.problem.Slots[pool] = max(l.supply[pool].slotsIncludingRecentlyLost(), 1)
 		}
 	}
 	return r
@@ -144,9 +144,9 @@ func (l *SlotLedger) namespaceShareOf(namespace string) (t booking.NamespaceShar
 func (l *SlotLedger) PlanAllWorkflows(ctx context.Context, r *JointReplan) (affected []types.NamespacedName) {
 	for i, e := range r.entries {
 		job := &r.problem.Jobs[i]
-		job.Problem, job.SoloPools, job.New = e.work.problemLeftAt(r.at, e.limits), e.work.SoloPools, e.last == nil || e.last.Key != e.work.Key
+		job.Problem, job.SoloPools, job.New = e.work.remainingProblemAt(r.at, e.limits), e.work.SoloPools, e.last == nil || e.last.Key != e.work.Key
 		for pool, supply := range job.Problem.Nodes {
-			job.NodesReadyAt[pool] = max(supply.FirstReadyAt()-int64(r.at.Sub(e.work.At)), 0)
+			job.NodesReadyAt[pool] = max(supply.FirstNodeReadyAt()-int64(r.at.Sub(e.work.At)), 0)
 		}
 		if job.WorkflowPlacement = (booking.WorkflowPlacement{Pools: e.work.Pools, Rank: e.work.Rank}); !job.New {
 			job.WorkflowPlacement = e.last.WorkflowPlacement
@@ -175,15 +175,15 @@ func (b *WorkflowSchedule) differsFrom(last *WorkflowSchedule) bool {
 	return !slices.Equal(b.Pools, last.Pools) || shift.Abs() > time.Duration(b.Makespan/10)
 }
 
-// problemLeftAt returns the placement problem that is left at the time now, assuming that the running tasks have kept
+// remainingProblemAt returns the placement problem that is left at the time now, assuming that the running tasks have kept
 // running since their progress was reported.
-func (d *RemainingWork) problemLeftAt(now time.Time, limits [2]plan.RunSlotLimit) plan.Problem {
+func (d *RemainingWork) remainingProblemAt(now time.Time, limits [2]plan.RunSlotLimit) plan.Problem {
 	later, progress := max(now.Sub(d.At), 0), slices.Clone(d.Progress)
 	for i := range progress {
 		progress[i].Elapsed += later
 	}
 	p := plan.RemainingProblem(d.Whole, progress, d.Elapsed+later)
 	p.ExtendOverdueTasks(&d.Whole, progress)
-	p = p.WithinPoolLimits(limits)
+	p = p.WithTasksFittedToSlotLimits(limits)
 	return p.WithoutUnmeasuredPools()
 }

@@ -31,7 +31,7 @@ func TestARoundIsDueOnlyWhenTheWorkHasChanged(t *testing.T) {
 		t.Fatalf("woke %v, and booked %+v", woken, c.SlotAllocationFor(second.key, c.now).Booking)
 	}
 	after := c.SlotAllocationFor(second.key, c.now)
-	if report(second, "k", plan.TaskProgress{}); c.NeedsJointReplan() || c.NextJointReplan(c.now) != nil || !after.HasRelevantChangeSince(before) || after.HasRelevantChangeSince(after) {
+	if report(second, "k", plan.TaskProgress{}); c.NeedsJointReplan() || c.NextJointReplan(c.now) != nil || !after.NeedsReconcileSince(before) || after.NeedsReconcileSince(after) {
 		t.Fatal("only the booking is news, and nothing calls for another")
 	}
 	report(second, "edited", plan.TaskProgress{})
@@ -47,7 +47,7 @@ func TestAPositionIsNewsUnlessItHasOnlyDisappeared(t *testing.T) {
 	at := func(position QueuePosition) *SlotAllocation {
 		return &SlotAllocation{Positions: map[naming.Attempt]QueuePosition{{Task: "t"}: position}}
 	}
-	if !at(QueuePosition{}).HasRelevantChangeSince(&SlotAllocation{}) || !at(QueuePosition{Granted: true}).HasRelevantChangeSince(at(QueuePosition{})) || new(SlotAllocation).HasRelevantChangeSince(at(QueuePosition{})) {
+	if !at(QueuePosition{}).NeedsReconcileSince(&SlotAllocation{}) || !at(QueuePosition{Granted: true}).NeedsReconcileSince(at(QueuePosition{})) || new(SlotAllocation).NeedsReconcileSince(at(QueuePosition{})) {
 		t.Error("want news of a new position and of a grant only")
 	}
 }

@@ -30,7 +30,7 @@ func estimatesOf(t *testing.T, spec, stored string) *Estimates {
 	if len(errs) > 0 {
 		t.Fatal(errs)
 	}
-	return New("h", learned).EstimatesFor(pipeline.InitialGraph(), make([]v1alpha1.TaskStatus, len(pipeline.InitialGraph().NodesInStatus())))
+	return New("h", learned).EstimatesFor(pipeline.InitialGraph(), make([]v1alpha1.TaskStatus, len(pipeline.InitialGraph().TaskNodesListedInStatus())))
 }
 
 func TestAMeasurementBeatsATypedTimeWhichBeatsAGuess(t *testing.T) {
@@ -46,7 +46,7 @@ func TestAMeasurementBeatsATypedTimeWhichBeatsAGuess(t *testing.T) {
 		{"history: h", "a: auto, b: auto", "failedTrial: B, a: " + twice, "learned 9s otherPool 9s [B 0]", ""},
 	} {
 		e := estimatesOf(t, c.settings+"\ntasks: [{name: t, duration: {"+c.duration+"}}]", "tasks: [{name: t, "+strings.Trim(c.stored, "{}")+"}]")
-		on, trials := e.Task(0).On, []string{}
+		on, trials := e.ForTask(0).On, []string{}
 		for _, u := range e.Problem().Untried {
 			trials = append(trials, fmt.Sprint(u.Pool, u.When))
 		}
@@ -83,11 +83,11 @@ func TestARunLearnsEachAttemptOnceAndUsesItAtOnce(t *testing.T) {
 	}
 	e.RecordMeasurements("w", at(10), []int{0, 1})
 	e.RecordMeasurements("w", at(10), []int{0})
-	onA, delays := e.Task(0).On[placement.A], map[int][2]int64{}
+	onA, delays := e.ForTask(0).On[placement.A], map[int][2]int64{}
 	for _, edge := range e.Problem().Edges {
 		delays[edge.To] = edge.Delay
 	}
-	if len(e.Measurements()) != 3 || onA.Time() != int64(10*time.Second) || delays[1] != [2]int64{4e9, 4e9} || delays[2] != [2]int64{} || e.TransferTime(4000, placement.A) != 8*time.Second {
+	if len(e.Measurements()) != 3 || onA.NanosIncludingStartup() != int64(10*time.Second) || delays[1] != [2]int64{4e9, 4e9} || delays[2] != [2]int64{} || e.TransferTime(4000, placement.A) != 8*time.Second {
 		t.Errorf("got %+v, the delays %v, from %+v", onA, delays, e.Measurements())
 	}
 	run := &v1alpha1.Workflow{Status: v1alpha1.WorkflowStatus{Tasks: []v1alpha1.TaskStatus{{Name: "after", Phase: v1alpha1.TaskSucceeded, StartedAt: at(1), FinishedAt: at(4)}}}}
@@ -116,7 +116,7 @@ func TestWhatAStoppedTrialLeavesToFindOut(t *testing.T) {
 	for stoppedAfter, want := range map[string]plan.TrialCondition{"5s": plan.Now, "10s": plan.InFullSlack, "30s": 0} {
 		e := estimatesOf(t, "tasks: [{name: t, interruptible: true, duration: {a: auto, b: auto}}]",
 			"tasks: [{name: t, a: [{duration: 10s}, {duration: 10s}], atLeast: {b: [{duration: "+stoppedAfter+"}]}}]")
-		u, onB := e.Problem().Untried[0], e.Task(0).On[placement.B]
+		u, onB := e.Problem().Untried[0], e.ForTask(0).On[placement.B]
 		if u.When != want || !u.Unknown || !onB.IsGuess() || onB.AtLeast.String() != stoppedAfter || u.MinTime != int64(min(onB.AtLeast*3/2, 30*time.Second)) {
 			t.Errorf("after %s: got %+v and %+v", stoppedAfter, u, onB)
 		}
@@ -127,12 +127,12 @@ func TestTasksThatEachTakeAPartOfAFileShareItsSize(t *testing.T) {
 	e := estimatesOf(t, withFiles, "{}")
 	e.statuses[0].Files = &v1alpha1.Files{{Name: "f", Bytes: 1000}}
 	file := []dag.ConsumedFile{{FileRef: dag.FileRef{Task: "make", Name: "f"}}}
-	if e.graph.Tasks[1].Consumes = []dag.ConsumesEntry{{Files: file, Consumption: &v1alpha1.Consumption{}}}; e.Task(1).Size != 1000 {
-		t.Fatalf("got %+v", e.Task(1))
+	if e.graph.Tasks[1].Consumes = []dag.ConsumesEntry{{Files: file, Consumption: &v1alpha1.Consumption{}}}; e.ForTask(1).Size != 1000 {
+		t.Fatalf("got %+v", e.ForTask(1))
 	}
 	part := dag.ConsumesEntry{Files: file, Consumption: &v1alpha1.Consumption{SubPath: "x"}}
 	e.graph.Tasks[1].Consumes, e.graph.Tasks[2].Consumes = []dag.ConsumesEntry{part}, []dag.ConsumesEntry{part}
-	if e.Task(1).Size != 500 {
-		t.Errorf("got %+v", e.Task(1))
+	if e.ForTask(1).Size != 500 {
+		t.Errorf("got %+v", e.ForTask(1))
 	}
 }

@@ -43,7 +43,7 @@ type Estimate struct {
 	// Spread is the standard deviation of Duration, as a share of it.
 	Spread float64
 	// Model is nil unless the estimate is Learned.
-	Model *history.Model
+	Model *history.DurationModel
 	// Scaled, Outdated and Extrapolated qualify a Learned estimate. A Scaled estimate is the task's time on the other pool,
 	// times the speed-up of other items or arguments. history.Prediction explains the other two.
 	Scaled, Outdated, Extrapolated bool
@@ -53,8 +53,8 @@ type Estimate struct {
 	Avoid bool
 }
 
-// Time returns Startup plus Duration in nanoseconds, or placement.Unavailable.
-func (e *Estimate) Time() int64 {
+// NanosIncludingStartup returns Startup plus Duration in nanoseconds, or placement.Unavailable.
+func (e *Estimate) NanosIncludingStartup() int64 {
 	if e.Source == None {
 		return placement.Unavailable
 	}
@@ -72,8 +72,8 @@ func (e *Estimate) SpreadIncludingStartup() float64 {
 	return e.Spread * float64(e.Duration) / float64(e.Duration+e.Startup)
 }
 
-// Task holds a task's estimates.
-type Task struct {
+// TaskEstimates holds a task's estimates.
+type TaskEstimates struct {
 	On [2]Estimate
 	// Size is the task's size, or 0 if it has none. UsualSize is true if the real size is not known yet, and Size is the
 	// history's median.
@@ -94,28 +94,28 @@ type Estimates struct {
 }
 
 // EstimatesFor returns the estimates for a graph. statuses is nil before a run. Otherwise it has the status of each task in
-// g.NodesInStatus, in the same order.
+// g.TaskNodesListedInStatus, in the same order.
 func (e *Estimator) EstimatesFor(g *expand.Graph, statuses []v1alpha1.TaskStatus) *Estimates {
-	return &Estimates{Estimator: e, Nodes: [2]nodes.AutoscaledPool{{Scaling: g.Scaling[placement.A]}, {Scaling: g.Scaling[placement.B]}}, graph: g, statuses: statuses}
+	return &Estimates{Estimator: e, Nodes: [2]nodes.AutoscaledPool{{AutoscalingSettings: g.Scaling[placement.A]}, {AutoscalingSettings: g.Scaling[placement.B]}}, graph: g, statuses: statuses}
 }
 
 func (e *Estimates) hasPod(i int) bool {
 	return e.graph.Nodes[i].Kind == expand.Pod || e.graph.Nodes[i].Kind == expand.Guess
 }
 
-func (e *Estimates) variantOf(i int) dag.TaskVariant {
-	return ptr.Deref(e.graph.Tasks[i].Variant, dag.TaskVariant{})
+func (e *Estimates) variantOf(i int) dag.TaskVersionArgsAndItem {
+	return ptr.Deref(e.graph.Tasks[i].Variant, dag.TaskVersionArgsAndItem{})
 }
 
-func (e *Estimates) measurementsOfVersion(i int) *versionMeasurements {
+func (e *Estimates) measurementsOfTaskVersion(i int) *versionMeasurements {
 	return e.measurementsOfTask(e.graph.Nodes[i].Entry).forVersion(e.variantOf(i).Version)
 }
 
-// Task returns the estimates of the graph's task i.
-func (e *Estimates) Task(i int) (t Task) {
+// ForTask returns the estimates of the graph's task i.
+func (e *Estimates) ForTask(i int) (t TaskEstimates) {
 	g, spec := e.graph, &e.graph.Tasks[i]
 	for pool := range placement.Pool(2) {
-		if spec.RunsOn(pool) {
+		if spec.CanRunOn(pool) {
 			startup := min(g.Startup[pool], time.Duration(spec.Time[pool]))
 			t.On[pool] = Estimate{Source: Typed, Duration: time.Duration(spec.Time[pool]) - startup, Startup: startup, Spread: g.Spread}
 		}
@@ -123,7 +123,7 @@ func (e *Estimates) Task(i int) (t Task) {
 	if !g.Learns || !e.hasPod(i) {
 		return t
 	}
-	evidence, variant, growth := e.measurementsOfVersion(i), e.variantOf(i), history.WithBytes
+	evidence, variant, growth := e.measurementsOfTaskVersion(i), e.variantOf(i), history.WithBytes
 	if spec.Spec.Size != nil {
 		growth = history.WithWork
 	}
@@ -144,7 +144,7 @@ func (e *Estimates) Task(i int) (t Task) {
 			if predicted.Model.Spread >= 0 {
 				on.Spread = predicted.Model.Spread
 			}
-		case spec.HasAutoDuration(pool):
+		case spec.LearnsDurationOn(pool):
 			on.Source, on.Spread = Guessed, 0
 		}
 	}
@@ -192,7 +192,7 @@ func (e *Estimate) raiseToStoppedTrialTime(atLeast time.Duration) {
 // Problem returns the problem of the whole run, with the estimated durations.
 func (e *Estimates) Problem() plan.Problem {
 	g := e.graph
-	p := plan.NewProblem(g).WithNodes(e.Nodes)
+	p := plan.NewProblem(g).WithAutoscaledPools(e.Nodes)
 	if !g.Learns && g.Spread == 0 {
 		return p
 	}
@@ -203,9 +203,9 @@ func (e *Estimates) Problem() plan.Problem {
 		if !e.hasPod(i) {
 			continue
 		}
-		t := e.Task(i)
+		t := e.ForTask(i)
 		for pool := range t.On {
-			p.Tasks[i].Time[pool], noise[i].Spread[pool] = min(t.On[pool].Time(), max(longest, p.Tasks[i].Time[pool])), t.On[pool].SpreadIncludingStartup()
+			p.Tasks[i].Time[pool], noise[i].Spread[pool] = min(t.On[pool].NanosIncludingStartup(), max(longest, p.Tasks[i].Time[pool])), t.On[pool].SpreadIncludingStartup()
 			noisy = noisy || noise[i].Spread[pool] > 0
 		}
 		if g.Learns {
@@ -228,7 +228,7 @@ func (e *Estimates) Problem() plan.Problem {
 // durations. assumptions lists the graph's own assumptions, and the guesses for tasks that have never been measured.
 func (e *Estimates) DescribeDurationSources() (durations string, assumptions []string) {
 	g := e.graph
-	if assumptions = slices.Concat(g.Assumptions, e.nodeAssumptions()); !g.Learns && g.Spread == 0 {
+	if assumptions = slices.Concat(g.Assumptions, e.describeGuessedNodeTimes()); !g.Learns && g.Spread == 0 {
 		return "", assumptions
 	}
 	var tasks, learned, unknown, fromOtherPool int
@@ -237,7 +237,7 @@ func (e *Estimates) DescribeDurationSources() (durations string, assumptions []s
 		if !e.hasPod(i) {
 			continue
 		}
-		t := e.Task(i)
+		t := e.ForTask(i)
 		has := func(s Source) int { return map[bool]int{true: 1}[t.On[0].Source == s || t.On[1].Source == s] }
 		if tasks, learned, unknown, fromOtherPool = tasks+1, learned+has(Learned), unknown+has(Guessed), fromOtherPool+has(OtherPool); unknown == 1 {
 			firstUnknown = cmp.Or(firstUnknown, g.Tasks[i].Name)

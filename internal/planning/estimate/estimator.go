@@ -48,7 +48,7 @@ type measurementKey struct {
 type fittedSamples struct {
 	// earlier has the samples of other runs, and own has this run's latest samples.
 	earlier, own []v1alpha1.Sample
-	model        *history.Model
+	model        *history.DurationModel
 	// earlierRuns counts the runs that the samples in earlier come from.
 	earlierRuns int
 	// latest is the newest sample, or the zero value.
@@ -104,7 +104,7 @@ func (e *Estimates) RecordMeasurements(workflow string, startedAt *metav1.MicroT
 
 // MeasurementsOf returns what the tasks of a run took, whether or not it has a history.
 func MeasurementsOf(run *v1alpha1.Workflow, g *expand.Graph) []history.Measurement {
-	statuses := make([]v1alpha1.TaskStatus, len(g.NodesInStatus()))
+	statuses := make([]v1alpha1.TaskStatus, len(g.TaskNodesListedInStatus()))
 	var ended []int
 	for _, task := range run.Status.Tasks {
 		if i, listed := g.Index(task.Name); listed && task.StartedAt != nil && task.FinishedAt != nil {
@@ -166,13 +166,13 @@ func (e *Estimator) addMeasurement(run string, key measurementKey, at *metav1.Mi
 		e.measurementsOfTask(m.Entry).add(m)
 		return
 	}
-	s := e.seriesOf(m.SampleListKey)
+	s := e.getOrCreateSamples(m.SampleListKey)
 	// After a restart, the history holds some of the run's own samples already.
 	s.earlier = slices.DeleteFunc(s.earlier, func(stored v1alpha1.Sample) bool { return stored.ID == m.Sample.ID })
-	s.own, s.model = appendOwnSample(s.own, m.Sample), nil
+	s.own, s.model = appendCurrentRunSample(s.own, m.Sample), nil
 }
 
-func (e *Estimator) seriesOf(key history.SampleListKey) *fittedSamples {
+func (e *Estimator) getOrCreateSamples(key history.SampleListKey) *fittedSamples {
 	s := e.series[key]
 	if s == nil {
 		s = &fittedSamples{earlier: slices.Clone(e.stored.Samples(key))}
@@ -181,16 +181,16 @@ func (e *Estimator) seriesOf(key history.SampleListKey) *fittedSamples {
 	return s
 }
 
-// fittedSeries returns a series with its model up to date.
-func (e *Estimator) fittedSeries(key history.SampleListKey) *fittedSamples {
-	s := e.seriesOf(key)
+// samplesWithFreshModel returns a series with its model up to date.
+func (e *Estimator) samplesWithFreshModel(key history.SampleListKey) *fittedSamples {
+	s := e.getOrCreateSamples(key)
 	if s.model != nil {
 		return s
 	}
 	samples := slices.Clone(s.earlier)
 	s.earlierRuns = history.CountRuns(samples)
 	samples = append(samples, s.own...)
-	s.model, s.bySize = new(history.Fit(samples)), map[int64]time.Duration{}
+	s.model, s.bySize = new(history.FitDurationModel(samples)), map[int64]time.Duration{}
 	if len(samples) > 0 {
 		s.latest = samples[len(samples)-1]
 	}

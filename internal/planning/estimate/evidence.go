@@ -35,13 +35,13 @@ type versionMeasurements struct {
 }
 
 type modelAndSize struct {
-	model *history.Model
+	model *history.DurationModel
 	size  int64
 }
 
 func (e *Estimator) measurementsOfTask(entry string) *taskMeasurements {
 	if e.tasks[entry] == nil {
-		stored := cmp.Or(e.stored.Entry(entry), &v1alpha1.TaskHistory{})
+		stored := cmp.Or(e.stored.TaskHistory(entry), &v1alpha1.TaskHistory{})
 		e.tasks[entry] = &taskMeasurements{stored: *stored.DeepCopy(), current: *stored.DeepCopy()}
 	}
 	return e.tasks[entry]
@@ -49,7 +49,7 @@ func (e *Estimator) measurementsOfTask(entry string) *taskMeasurements {
 
 func (t *taskMeasurements) add(m history.Measurement) {
 	if m.Subject != history.Duration || t.current.FailedTrial != "" || len(t.current.Failures)+len(t.current.AtLeast.A)+len(t.current.AtLeast.B) > 0 {
-		history.AddToEntry(&t.current, m)
+		history.AddToTaskHistory(&t.current, m)
 	}
 	if t.byVersion = nil; m.Subject != history.Duration {
 		return
@@ -60,13 +60,13 @@ func (t *taskMeasurements) add(m history.Measurement) {
 	}
 	// After a restart, the history holds some of the run's own samples already.
 	*stored = slices.DeleteFunc(*stored, func(s v1alpha1.Sample) bool { return s.ID == m.Sample.ID })
-	t.own[m.Pool] = appendOwnSample(t.own[m.Pool], m.Sample)
+	t.own[m.Pool] = appendCurrentRunSample(t.own[m.Pool], m.Sample)
 	*current = slices.Concat(*stored, t.own[m.Pool])
 }
 
-// appendOwnSample adds a sample to a run's latest samples. Without its ID, the sample counts as much as a whole earlier run. So a
+// appendCurrentRunSample adds a sample to a run's latest samples. Without its ID, the sample counts as much as a whole earlier run. So a
 // fan-out learns from its own first items.
-func appendOwnSample(own []v1alpha1.Sample, sample v1alpha1.Sample) []v1alpha1.Sample {
+func appendCurrentRunSample(own []v1alpha1.Sample, sample v1alpha1.Sample) []v1alpha1.Sample {
 	sample.ID = ""
 	return append(own[max(len(own)+1-maxOwnSamples, 0):], sample)
 }
@@ -104,7 +104,7 @@ func (v *versionMeasurements) durationOf(p history.Prediction, size int64, growt
 	if _, known := v.durations[key]; !known {
 		v.durations[key] = p.Model.DurationAt(size, growth)
 	}
-	return p.Scaled(v.durations[key])
+	return p.ApplyScale(v.durations[key])
 }
 
 // minDurationFromStoppedTrials returns the least time that a task takes on a pool, going by the trials that were stopped there. known is the task's

@@ -46,7 +46,7 @@ func (e *Estimates) bytesOf(file dag.FileRef) int64 {
 func (e *Estimates) countSubPathReaders(file dag.FileRef) int64 {
 	if e.subPathReaders == nil {
 		e.subPathReaders = map[[2]string]int64{}
-		for i := range e.graph.NodesInStatus() {
+		for i := range e.graph.TaskNodesListedInStatus() {
 			for _, consumption := range e.graph.Tasks[i].Consumes {
 				for _, other := range consumption.Files {
 					if consumption.SubPath != "" {
@@ -65,7 +65,7 @@ func (e *Estimates) TransferTime(bytes int64, from placement.Pool) time.Duration
 		return 0
 	}
 	for _, direction := range []placement.Pool{from, from.Other()} {
-		if s := e.fittedSeries(history.SampleListKey{Subject: history.Transfer, Pool: direction}); s.model.HasSamples() {
+		if s := e.samplesWithFreshModel(history.SampleListKey{Subject: history.Transfer, Pool: direction}); s.model.HasSamples() {
 			return s.durationAt(max(bytes, 1), history.WithBytes)
 		}
 	}
@@ -85,7 +85,7 @@ func (e *Estimates) edgesWithTransferDelays() []placement.Edge {
 			continue
 		}
 		bytes := e.measurementsOfTask(g.Nodes[edge.From].Entry).latestProducedBytes()
-		if edge.From < len(g.NodesInStatus()) && e.statuses != nil && e.statuses[edge.From].Phase == v1alpha1.TaskSucceeded {
+		if edge.From < len(g.TaskNodesListedInStatus()) && e.statuses != nil && e.statuses[edge.From].Phase == v1alpha1.TaskSucceeded {
 			bytes = bytesProducedBy(&e.statuses[edge.From])
 		}
 		for pool := range placement.Pool(2) {

@@ -16,7 +16,7 @@ func (e *Estimates) StartupTime(pool placement.Pool) time.Duration {
 	if !e.graph.Learns {
 		return e.graph.Startup[pool]
 	}
-	s := e.startupSeries(pool)
+	s := e.startupSamples(pool)
 	if !s.model.HasSamples() {
 		return e.graph.Startup[pool]
 	}
@@ -30,22 +30,22 @@ func (e *Estimates) StartupTime(pool placement.Pool) time.Duration {
 	return usual
 }
 
-func (e *Estimates) startupSeries(pool placement.Pool) *fittedSamples {
-	return e.fittedSeries(history.SampleListKey{Subject: history.Startup, Pool: pool})
+func (e *Estimates) startupSamples(pool placement.Pool) *fittedSamples {
+	return e.samplesWithFreshModel(history.SampleListKey{Subject: history.Startup, Pool: pool})
 }
 
 // startupTrialDue reports whether a task should get a trial on a pool where it runs faster, but which the plan avoids
 // because pods were slow to start there. Without a trial, no run would measure that startup time again. The more runs
 // have confirmed the startup time, the more runs pass between two such trials.
-func (e *Estimates) startupTrialDue(t *Task) (_ placement.Pool, due bool) {
+func (e *Estimates) startupTrialDue(t *TaskEstimates) (_ placement.Pool, due bool) {
 	const clearlyFaster, longestWait = 0.8, 7
 	for pool := range placement.Pool(2) {
 		on, other := &t.On[pool], &t.On[pool.Other()]
-		if !e.graph.Trials || on.Source != Learned || on.Avoid || other.Source == None || on.Time() <= other.Time() || float64(on.Duration+other.Startup) > clearlyFaster*float64(other.Time()) {
+		if !e.graph.Trials || on.Source != Learned || on.Avoid || other.Source == None || on.NanosIncludingStartup() <= other.NanosIncludingStartup() || float64(on.Duration+other.Startup) > clearlyFaster*float64(other.NanosIncludingStartup()) {
 			continue
 		}
-		own := e.startupSeries(pool)
-		since := slices.DeleteFunc(slices.Clone(e.startupSeries(pool.Other()).earlier), func(s v1alpha1.Sample) bool { return s.At <= own.latest.At })
+		own := e.startupSamples(pool)
+		since := slices.DeleteFunc(slices.Clone(e.startupSamples(pool.Other()).earlier), func(s v1alpha1.Sample) bool { return s.At <= own.latest.At })
 		if own.model.HasSamples() && len(own.own) == 0 && history.CountRuns(since) >= min(2*own.earlierRuns-1, longestWait) {
 			return pool, true
 		}
@@ -53,10 +53,10 @@ func (e *Estimates) startupTrialDue(t *Task) (_ placement.Pool, due bool) {
 	return 0, false
 }
 
-// nodeAssumptions lists the boot and idle times that are only guesses.
-func (e *Estimates) nodeAssumptions() (assumptions []string) {
+// describeGuessedNodeTimes lists the boot and idle times that are only guesses.
+func (e *Estimates) describeGuessedNodeTimes() (assumptions []string) {
 	for pool := range placement.Pool(2) {
-		s := e.Nodes[pool].Scaling
+		s := e.Nodes[pool].AutoscalingSettings
 		if s.BootGuessed {
 			assumptions = append(assumptions, fmt.Sprintf("a node of pool %s takes %s to come", pool, text.Duration(s.BootTime)))
 		}

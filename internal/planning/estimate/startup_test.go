@@ -37,7 +37,7 @@ func TestAStartupThatKeepsAFasterPoolUnusedIsMeasuredAgain(t *testing.T) {
 	}{{[]int{3}, []int{1, 2}, false}, {[]int{3}, []int{1, 2, 4}, true}, {[]int{3, 5}, []int{4, 6, 7}, false}, {[]int{3, 5}, []int{4, 6, 7, 8}, true}} {
 		e := estimatesOf(t, learnedTask, fmt.Sprintf("{tasks: [{name: t, a: %s, b: %s}], startup: {a: %s, b: %s}}",
 			runs("40s", c.onA...), runs("5s", c.onB...), runs("1s", c.onA...), runs("94s", c.onB...)))
-		if pool, due := e.startupTrialDue(new(e.Task(0))); due != c.due || (due && pool != placement.B) {
+		if pool, due := e.startupTrialDue(new(e.ForTask(0))); due != c.due || (due && pool != placement.B) {
 			t.Errorf("%+v: got pool %s, %t", c, pool, due)
 		}
 	}
@@ -45,7 +45,7 @@ func TestAStartupThatKeepsAFasterPoolUnusedIsMeasuredAgain(t *testing.T) {
 
 func TestGuessedNodeTimesAreAssumptions(t *testing.T) {
 	e := estimatesOf(t, "tasks: [{name: t, duration: {b: 1s}}]", "{}")
-	e.Nodes[placement.B].Scaling = (&pools.Pool{Autoscaling: &pools.Autoscaling{BootTime: "auto", IdleTime: "auto"}}).Scaling()
+	e.Nodes[placement.B].AutoscalingSettings = (&pools.Pool{Autoscaling: &pools.Autoscaling{BootTime: "auto", IdleTime: "auto"}}).AutoscalingSettings()
 	if _, got := e.DescribeDurationSources(); strings.Join(got, "; ") != "a node of pool B takes 2m to come; an empty node of pool B stays for 10m" {
 		t.Errorf("got %q", got)
 	}

@@ -23,7 +23,7 @@ const (
 )
 
 // untriedPools returns the pools on which task i's duration is unknown or in doubt, each with the conditions for a trial there.
-func (e *Estimates) untriedPools(i int, t *Task) (list []plan.UntriedPool) {
+func (e *Estimates) untriedPools(i int, t *TaskEstimates) (list []plan.TrialCandidate) {
 	if t.On[placement.A].Source == None || t.On[placement.B].Source == None {
 		return nil
 	}
@@ -41,11 +41,11 @@ func (e *Estimates) untriedPools(i int, t *Task) (list []plan.UntriedPool) {
 }
 
 // trialCondition says when task i should be tried on a pool. wanted is false if there is nothing to find out.
-func (e *Estimates) trialCondition(i int, t *Task, pool placement.Pool) (when plan.TrialCondition, wanted bool) {
-	on, other, evidence := &t.On[pool], &t.On[pool.Other()], e.measurementsOfVersion(i)
+func (e *Estimates) trialCondition(i int, t *TaskEstimates, pool placement.Pool) (when plan.TrialCondition, wanted bool) {
+	on, other, evidence := &t.On[pool], &t.On[pool.Other()], e.measurementsOfTaskVersion(i)
 	setbacks, earlierRuns := &evidence.setbacks[pool], evidence.earlierRuns[pool.Other()]
 	// Runs with other arguments do not count, since the trial is for comparing like with like.
-	if other.Model != nil && !evidence.model.UnevenItems() {
+	if other.Model != nil && !evidence.model.ItemDurationsDiffer() {
 		earlierRuns = min(earlierRuns, other.Model.Samples+other.Model.Ignored)
 	}
 	switch {
@@ -71,40 +71,40 @@ func (e *Estimates) trialCondition(i int, t *Task, pool placement.Pool) (when pl
 	default:
 		when = plan.InSlack | plan.OnOneItem
 	}
-	if !e.mayBeTried(i, setbacks) {
+	if !e.allowsTrial(i, setbacks) {
 		return 0, true
 	}
 	// A pool on which pods start slowly could otherwise use up the trial of every run, and teach nothing.
 	if len(setbacks.Stopped) >= maxStoppedTrials && when != 0 {
 		when = plan.InFullSlack
 	}
-	return trialConditionAfterStop(when, on.AtLeast, other.Duration, e.graph.Tasks[i].TrialMayBeStopped()), true
+	return conditionAfterStoppedTrial(when, on.AtLeast, other.Duration, e.graph.Tasks[i].TrialMayBeStopped()), true
 }
 
-func (e *Estimates) mayBeTried(i int, setbacks *history.FailuresAndStoppedTrials) bool {
+func (e *Estimates) allowsTrial(i int, setbacks *history.FailuresAndStoppedTrials) bool {
 	failsUnexplained := setbacks.Unexplained >= maxUnexplainedFailures && e.graph.Tasks[i].Spec.Retries == 0
 	return e.graph.Trials && !setbacks.FailedTrial && !setbacks.FailedItems.Has(e.variantOf(i).Item) && !failsUnexplained
 }
 
-// trialConditionAfterStop narrows the conditions for a trial by what a stopped trial has shown. A pool that is known to be no
+// conditionAfterStoppedTrial narrows the conditions for a trial by what a stopped trial has shown. A pool that is known to be no
 // faster is tried again only where that cannot delay the run, and a pool on which a trial has run until its time limit is not
 // tried again.
-func trialConditionAfterStop(when plan.TrialCondition, atLeast, known time.Duration, stoppable bool) plan.TrialCondition {
+func conditionAfterStoppedTrial(when plan.TrialCondition, atLeast, known time.Duration, stoppable bool) plan.TrialCondition {
 	switch {
 	case atLeast == 0 || when == 0 || float64(atLeast) < stoppedTrialTolerance*float64(known):
 		return when
-	case !stoppable || float64(atLeast) >= stoppedTrialTolerance*float64(plan.TrialLimit(known)):
+	case !stoppable || float64(atLeast) >= stoppedTrialTolerance*float64(plan.TrialTimeLimit(known)):
 		return 0
 	}
 	return plan.InFullSlack
 }
 
-func (e *Estimates) newUntriedPool(i int, t *Task, pool placement.Pool, when plan.TrialCondition) plan.UntriedPool {
-	task, evidence := &e.graph.Tasks[i], e.measurementsOfVersion(i)
-	u := plan.UntriedPool{
+func (e *Estimates) newUntriedPool(i int, t *TaskEstimates, pool placement.Pool, when plan.TrialCondition) plan.TrialCandidate {
+	task, evidence := &e.graph.Tasks[i], e.measurementsOfTaskVersion(i)
+	u := plan.TrialCandidate{
 		Task: i, Pool: pool, Entry: e.graph.Nodes[i].Entry, Size: t.Size, When: when, Stoppable: task.TrialMayBeStopped(),
 		MinTime: int64(t.MinTrialTime(pool)), StopTime: int64(task.TrialGracePeriod(pool)),
-		HasRun: evidence.model.HasRun(e.variantOf(i).Item), Rotation: evidence.earlierRuns[pool.Other()],
+		HasRun: evidence.model.ItemHasSucceeded(e.variantOf(i).Item), Rotation: evidence.earlierRuns[pool.Other()],
 	}
 	if known := &t.On[pool.Other()]; !known.IsGuess() {
 		u.KnownTime = int64(max(known.Duration, 1))
@@ -114,18 +114,18 @@ func (e *Estimates) newUntriedPool(i int, t *Task, pool placement.Pool, when pla
 
 // MinTrialTime returns the least time, startup included, for which a trial on a pool is worth starting. A trial that must be
 // stopped sooner would add too little to what is known.
-func (t *Task) MinTrialTime(pool placement.Pool) time.Duration {
+func (t *TaskEstimates) MinTrialTime(pool placement.Pool) time.Duration {
 	on, known := &t.On[pool], &t.On[pool.Other()]
 	if known.IsGuess() {
 		return on.Startup
 	}
-	return on.Startup + min(max(known.Duration/4, on.AtLeast*3/2), plan.TrialLimit(known.Duration))
+	return on.Startup + min(max(known.Duration/4, on.AtLeast*3/2), plan.TrialTimeLimit(known.Duration))
 }
 
 // poolChoiceNeedsMeasuring reports whether task i can run on both pools, and leaves its duration on either to be learned.
 func (e *Estimates) poolChoiceNeedsMeasuring(i int) bool {
 	task := &e.graph.Tasks[i]
-	return task.RunsOn(placement.A) && task.RunsOn(placement.B) && (task.HasAutoDuration(placement.A) || task.HasAutoDuration(placement.B))
+	return task.CanRunOn(placement.A) && task.CanRunOn(placement.B) && (task.LearnsDurationOn(placement.A) || task.LearnsDurationOn(placement.B))
 }
 
 // ShouldRetryElsewhere reports whether task i, which has just failed on a pool, should have its next attempt on the other pool.
@@ -134,7 +134,7 @@ func (e *Estimates) ShouldRetryElsewhere(i int, failedOn placement.Pool) bool {
 	if !e.graph.Learns || !e.poolChoiceNeedsMeasuring(i) {
 		return false
 	}
-	against := &e.measurementsOfVersion(i).setbacks[failedOn.Other()]
+	against := &e.measurementsOfTaskVersion(i).setbacks[failedOn.Other()]
 	return !against.FailedTrial && len(against.Stopped) == 0 && !history.HasSucceeded(&e.measurementsOfTask(e.graph.Nodes[i].Entry).current, failedOn, e.variantOf(i).Version)
 }
 

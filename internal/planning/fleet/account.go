@@ -71,7 +71,7 @@ func (a *BillingAccount) ResumeBilling(billed [2]float64, billedAt time.Time) {
 // node.
 func (a *BillingAccount) ReportPods(pods []Pod, now time.Time) {
 	a.fleet.eachPool(func(p *pool) {
-		var own unscheduledSlots
+		var own unscheduledPodSlotCounts
 		var widths []int
 		holders := sets.New[string]()
 		for i := range pods {
@@ -132,7 +132,7 @@ func (a *BillingAccount) billPodThatEndedUnseen(p *pool, pod *Pod, now time.Time
 	}
 	if pod.EndedAt.After(n.emptySince) {
 		n.occupySlots(a, pod.Width, since)
-		n.vacateSlots(a, pod.Width, laterTime(since, pod.EndedAt), p.scaling().IdleTime)
+		n.vacateSlots(a, pod.Width, laterTime(since, pod.EndedAt), p.effectiveScalingSettings().IdleTime)
 	}
 }
 
@@ -140,7 +140,7 @@ func (a *BillingAccount) billPodThatEndedUnseen(p *pool, pod *Pod, now time.Time
 func (a *BillingAccount) releaseSlotsExcept(p *pool, keep sets.Set[string], now time.Time) {
 	for name, h := range a.holdings {
 		if h.node.pool == p.index && !keep.Has(name) {
-			h.node.vacateSlots(a, h.slots, now, p.scaling().IdleTime)
+			h.node.vacateSlots(a, h.slots, now, p.effectiveScalingSettings().IdleTime)
 			delete(a.holdings, name)
 		}
 	}

@@ -32,7 +32,7 @@ type pool struct {
 	index placement.Pool
 	// configured is from the pools file. boots and idles are the latest measured boot times and idle times of nodes, oldest
 	// first.
-	configured   pools.Scaling
+	configured   pools.AutoscalingSettings
 	boots, idles []time.Duration
 	// restoredAt is the time of the stored status from which the measurements were last restored.
 	restoredAt time.Time
@@ -41,18 +41,18 @@ type pool struct {
 	// nodeRequests lists the nodes that the autoscaler is assumed to be starting, oldest first.
 	nodeRequests []*nodeRequest
 	// unschedulable has, for each run whose bill is not final yet, the slots of its pods that have no node yet.
-	unschedulable map[*BillingAccount]unscheduledSlots
+	unschedulable map[*BillingAccount]unscheduledPodSlotCounts
 }
 
 // New returns a NodeTracker that knows no nodes. It returns nil if neither pool is autoscaled.
-func New(scaling [2]pools.Scaling) *NodeTracker {
-	if scaling == [2]pools.Scaling{} {
+func New(scaling [2]pools.AutoscalingSettings) *NodeTracker {
+	if scaling == [2]pools.AutoscalingSettings{} {
 		return nil
 	}
 	f := &NodeTracker{}
 	for index := range placement.Pool(2) {
 		if scaling[index].Autoscaled() {
-			f.pools[index] = &pool{index: index, configured: scaling[index], nodes: map[string]*node{}, unschedulable: map[*BillingAccount]unscheduledSlots{}}
+			f.pools[index] = &pool{index: index, configured: scaling[index], nodes: map[string]*node{}, unschedulable: map[*BillingAccount]unscheduledPodSlotCounts{}}
 		}
 	}
 	return f
@@ -112,9 +112,9 @@ func (f *NodeTracker) RemoveNode(name string, at time.Time) {
 	})
 }
 
-// ForgetUnseenNodes drops the unused nodes that SetNode has never reported, such as nodes that RestoreFromStatus read from a
+// ForgetNodesNotInCluster drops the unused nodes that SetNode has never reported, such as nodes that RestoreFromStatus read from a
 // Workflow's status and that no longer exist. The caller must first call SetNode for every node of the cluster.
-func (f *NodeTracker) ForgetUnseenNodes() {
+func (f *NodeTracker) ForgetNodesNotInCluster() {
 	f.eachPool(func(p *pool) {
 		maps.DeleteFunc(p.nodes, func(_ string, n *node) bool { return !n.watched && len(n.users) == 0 })
 	})
@@ -127,9 +127,9 @@ func (p *pool) getOrCreateNode(name string) *node {
 	return p.nodes[name]
 }
 
-// scaling returns the pool's autoscaling settings. A boot time or idle time that is configured as `auto` is replaced by the
+// effectiveScalingSettings returns the pool's autoscaling settings. A boot time or idle time that is configured as `auto` is replaced by the
 // median of its measurements, if there are any.
-func (p *pool) scaling() pools.Scaling {
+func (p *pool) effectiveScalingSettings() pools.AutoscalingSettings {
 	s := p.configured
 	if s.BootGuessed && len(p.boots) > 0 {
 		s.BootTime, s.BootGuessed = median(p.boots), false

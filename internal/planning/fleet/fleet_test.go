@@ -22,7 +22,7 @@ func at(seconds int) time.Time { return time.Unix(1e9+int64(seconds), 0) }
 
 // newFleet has nodes on pool B that come after 30 s and go after 100 s.
 func newFleet(slotsPerNode int) *NodeTracker {
-	return New([2]pools.Scaling{{}, {BootTime: 30 * time.Second, IdleTime: 100 * time.Second, SlotsPerNode: slotsPerNode}})
+	return New([2]pools.AutoscalingSettings{{}, {BootTime: 30 * time.Second, IdleTime: 100 * time.Second, SlotsPerNode: slotsPerNode}})
 }
 
 func newRun(f *NodeTracker) *BillingAccount {
@@ -61,7 +61,7 @@ func expectWarm(t *testing.T, a *BillingAccount, now int, want ...nodes.WarmNode
 }
 
 func TestFixedPoolsHaveNoFleet(t *testing.T) {
-	if account := New([2]pools.Scaling{}).NewBillingAccount(); account != nil {
+	if account := New([2]pools.AutoscalingSettings{}).NewBillingAccount(); account != nil {
 		t.Errorf("got %+v", account)
 	}
 }
@@ -146,27 +146,27 @@ func TestANodeThatComesTooLateIsStillPaidFor(t *testing.T) {
 }
 
 func TestAutoTakesTheMedianOfWhatNodesHaveShown(t *testing.T) {
-	f := New([2]pools.Scaling{{}, {BootTime: time.Minute, IdleTime: time.Hour, BootGuessed: true, IdleGuessed: true, SlotsPerNode: 1}})
+	f := New([2]pools.AutoscalingSettings{{}, {BootTime: time.Minute, IdleTime: time.Hour, BootGuessed: true, IdleGuessed: true, SlotsPerNode: 1}})
 	a := newRun(f)
 	for i, idle := range []int{50, 900, 40} {
 		startNode(f, a, fmt.Sprint(i), 1000*i)
 		a.ReportPods(nil, at(1000*i+35))
 		f.RemoveNode(fmt.Sprint(i), at(1000*i+35+idle))
 	}
-	if got, want := a.UsableNodes(at(3000))[placement.B].Scaling, (pools.Scaling{BootTime: 30 * time.Second, IdleTime: 50 * time.Second, SlotsPerNode: 1}); got != want {
+	if got, want := a.UsableNodes(at(3000))[placement.B].AutoscalingSettings, (pools.AutoscalingSettings{BootTime: 30 * time.Second, IdleTime: 50 * time.Second, SlotsPerNode: 1}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 }
 
 func TestARestartKeepsTheLearnedTimesAndWhatIsPaidFor(t *testing.T) {
-	f := New([2]pools.Scaling{{}, {BootGuessed: true, IdleGuessed: true, SlotsPerNode: 1}})
+	f := New([2]pools.AutoscalingSettings{{}, {BootGuessed: true, IdleGuessed: true, SlotsPerNode: 1}})
 	ended := metav1.MicroTime{Time: at(40)}
 	f.RestoreFromStatus(&v1alpha1.WorkflowStatus{
 		Nodes:    []v1alpha1.PoolNodes{{Pool: v1alpha1.PoolB, BootTime: "30s", IdleTime: "100s", BilledAt: &ended}},
 		Attempts: []v1alpha1.Attempt{{Pool: v1alpha1.PoolB, Node: "n", FinishedAt: ended}, {Pool: v1alpha1.PoolB, Node: "gone", FinishedAt: ended}},
 	}, at(50))
 	f.SetNode(Node{Name: "n", Pool: placement.B, Ready: true}, at(50))
-	f.ForgetUnseenNodes()
+	f.ForgetNodesNotInCluster()
 	a := f.NewBillingAccount()
 	expectWarm(t, a, 50, nodes.WarmNode{Slots: 1, PaidUntil: 90 * second})
 

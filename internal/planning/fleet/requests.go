@@ -21,8 +21,8 @@ type nodeRequest struct {
 	confirmed bool
 }
 
-// unscheduledSlots counts the slots of a run's pods that have no node.
-type unscheduledSlots struct {
+// unscheduledPodSlotCounts counts the slots of a run's pods that have no node.
+type unscheduledPodSlotCounts struct {
 	// unscheduled covers all pods with no node, even those that the scheduler has not looked at. unschedulable covers the
 	// pods that fit no node, and confirmed covers the unschedulable pods for which an autoscaler is starting a node.
 	unscheduled, unschedulable, confirmed int
@@ -33,15 +33,17 @@ type unscheduledSlots struct {
 const justArrived = 10 * time.Second
 
 // bootTimeout returns the timeout after which a requested node is no longer expected to arrive.
-func (p *pool) bootTimeout() time.Duration { return max(3*p.scaling().BootTime, 10*time.Minute) }
+func (p *pool) bootTimeout() time.Duration {
+	return max(3*p.effectiveScalingSettings().BootTime, 10*time.Minute)
+}
 
 // updateNodeRequests adds to and drops from the list of nodes that the autoscaler is assumed to be starting, so that those
 // nodes provide enough slots for the pods that fit no node. New requests are billed to payer, and podWidths has the widths
 // of that run's unschedulable pods.
 func (p *pool) updateNodeRequests(payer *BillingAccount, podWidths []int, now time.Time) {
-	var all unscheduledSlots
+	var all unscheduledPodSlotCounts
 	for _, d := range p.unschedulable {
-		all = unscheduledSlots{all.unscheduled + d.unscheduled, all.unschedulable + d.unschedulable, all.confirmed + d.confirmed}
+		all = unscheduledPodSlotCounts{all.unscheduled + d.unscheduled, all.unschedulable + d.unschedulable, all.confirmed + d.confirmed}
 	}
 	covered := 0
 	for _, n := range p.nodes {
@@ -59,7 +61,7 @@ func (p *pool) updateNodeRequests(payer *BillingAccount, podWidths []int, now ti
 	})
 	for _, width := range slices.Backward(podWidths) {
 		if covered < all.unschedulable {
-			a := &nodeRequest{at: now, slots: p.configured.SlotsOfNodeStartedFor(width), payer: payer, confirmed: covered < all.confirmed}
+			a := &nodeRequest{at: now, slots: p.configured.NewNodeSlotsForWidth(width), payer: payer, confirmed: covered < all.confirmed}
 			p.nodeRequests, covered = append(p.nodeRequests, a), covered+a.slots
 		}
 	}
@@ -87,7 +89,7 @@ func (p *pool) recordNodeArrival(n *node, now time.Time) {
 		n.billedUntil = laterTime(first.at, now.Add(-p.bootTimeout()))
 		n.asker, n.askedAt = first.payer, n.billedUntil
 		n.billTo(first.payer, now)
-		n.chargeIdleTime(first.payer, now, p.scaling().IdleTime)
+		n.chargeIdleTime(first.payer, now, p.effectiveScalingSettings().IdleTime)
 	}
 	p.boots = appendRecentSample(p.boots, now.Sub(first.at))
 }
@@ -115,7 +117,7 @@ func (p *pool) resizeNode(n *node, slots int, now time.Time) {
 // costIfNodeUnused returns the slot time that a requested node costs if it is never used, and the time at which the
 // autoscaler would remove it. It returns 0 if the request is unconfirmed or has timed out, since no node may come.
 func (p *pool) costIfNodeUnused(a *nodeRequest, now time.Time) (slotTime float64, until time.Time) {
-	if s := p.scaling(); a.confirmed && now.Sub(a.at) <= p.bootTimeout() {
+	if s := p.effectiveScalingSettings(); a.confirmed && now.Sub(a.at) <= p.bootTimeout() {
 		until = laterTime(a.at.Add(s.BootTime), now).Add(s.IdleTime)
 		return float64(until.Sub(a.at)) * float64(a.slots), until
 	}

@@ -12,7 +12,7 @@ import (
 // now.
 func (a *BillingAccount) UsableNodes(now time.Time) (supply [2]nodes.AutoscaledPool) {
 	a.fleet.eachPool(func(p *pool) {
-		s := nodes.AutoscaledPool{Scaling: p.scaling()}
+		s := nodes.AutoscaledPool{AutoscalingSettings: p.effectiveScalingSettings()}
 		for _, name := range slices.Sorted(maps.Keys(p.nodes)) {
 			n := p.nodes[name]
 			// No watch will report this node's removal, so the node is assumed to be removed when its idle time is over.
@@ -39,7 +39,7 @@ func (p *pool) nodeAsSeenByRun(a *BillingAccount, n *node, now time.Time) nodes.
 	if len(n.users) > 0 {
 		emptyAt = now
 	}
-	warm.PaidUntil = int64(max(laterTime(n.billedUntil, emptyAt.Add(p.scaling().IdleTime)).Sub(now), 0))
+	warm.PaidUntil = int64(max(laterTime(n.billedUntil, emptyAt.Add(p.effectiveScalingSettings().IdleTime)).Sub(now), 0))
 	return warm
 }
 
@@ -47,7 +47,7 @@ func (p *pool) nodeAsSeenByRun(a *BillingAccount, n *node, now time.Time) nodes.
 // pods are waiting for.
 func (p *pool) bootingNodes(a *BillingAccount, now time.Time) (coming []nodes.WarmNode) {
 	const overdueNodeTakes = time.Second
-	s, awaited := p.scaling(), 0
+	s, awaited := p.effectiveScalingSettings(), 0
 	for other, d := range p.unschedulable {
 		if other != a {
 			awaited += d.unschedulable

@@ -38,7 +38,7 @@ func TestAccuracyOnRealRuns(t *testing.T) {
 	var shuffled, full []float64
 	try := func(misses *[]float64, from []v1alpha1.Sample, run v1alpha1.Sample) {
 		if truth := run.Duration.Parse().Seconds(); truth >= 10 && len(from) >= 3 {
-			m := Fit(from[max(len(from)-16, 0):])
+			m := FitDurationModel(from[max(len(from)-16, 0):])
 			*misses = append(*misses, 100*math.Abs(m.DurationAt(run.Size, WithWork).Seconds()-truth)/truth)
 		}
 	}

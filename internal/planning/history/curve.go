@@ -21,7 +21,7 @@ const (
 )
 
 // DurationAt returns the estimated duration for a size, or for the usual size if size is 0.
-func (m *Model) DurationAt(size int64, growth SizeExponent) time.Duration {
+func (m *DurationModel) DurationAt(size int64, growth SizeExponent) time.Duration {
 	seconds := predictSeconds(m.knots, float64(cmp.Or(size, m.UsualSize)), growth)
 	d := time.Duration(math.Round(min(seconds, dag.LongestSample.Seconds()) * 1e9))
 	// The solver is faster when its times share a large divisor.
@@ -65,7 +65,7 @@ func predictSeconds(knots []sizeDurationPoint, size float64, growth SizeExponent
 	switch {
 	case knots[0].size == 0:
 		return knots[0].seconds
-	case len(knots) == 1 && sizeDistance(knots[0], sizeDurationPoint{size: size}) < math.Log(sameSizeRatio):
+	case len(knots) == 1 && absLogSizeRatio(knots[0], sizeDurationPoint{size: size}) < math.Log(sameSizeRatio):
 		return knots[0].seconds
 	case len(knots) == 1:
 		return knots[0].seconds * math.Pow(size/knots[0].size, float64(growth))
@@ -91,7 +91,7 @@ func interpolate(knots []sizeDurationPoint, size float64) float64 {
 		slices.Reverse(inwards)
 	}
 	end := inwards[0]
-	far := slices.IndexFunc(inwards, func(k sizeDurationPoint) bool { return sizeDistance(k, end) >= math.Log(chord) })
+	far := slices.IndexFunc(inwards, func(k sizeDurationPoint) bool { return absLogSizeRatio(k, end) >= math.Log(chord) })
 	if far < 0 {
 		far = len(inwards) - 1
 	}

@@ -16,12 +16,12 @@ const (
 	maxFailuresOrStoppedTrials = 8
 )
 
-// AddToEntry adds a task's measurement to the task's part of the history. Adding the same measurements again, in the same
+// AddToTaskHistory adds a task's measurement to the task's part of the history. Adding the same measurements again, in the same
 // order, changes nothing.
-func AddToEntry(entry *v1alpha1.TaskHistory, m Measurement) {
+func AddToTaskHistory(entry *v1alpha1.TaskHistory, m Measurement) {
 	// A new version may run where the old one could not. The old failure stays listed, and delays the next trial.
 	if entry.FailedTrial != "" && m.Sample.Version != "" && !sameVersion(failedTrialVersion(entry), m.Sample.Version) {
-		failure := confirmedFailure(entry)
+		failure := failureOfFailedTrial(entry)
 		if failure == nil {
 			entry.Failures = append(entry.Failures, v1alpha1.PoolFailure{Pool: entry.FailedTrial, Version: oldestVersion(entry), At: LastMeasured(entry)})
 		}
@@ -53,7 +53,7 @@ func hasSucceededSince(entry *v1alpha1.TaskHistory, setback v1alpha1.Sample) boo
 func addSuccess(entry *v1alpha1.TaskHistory, m Measurement) {
 	pool, sample := dag.PoolName(m.Pool), m.Sample
 	samples, stopped := samplesOnPool(&entry.PoolSamples, m.Pool), samplesOnPool(&entry.AtLeast, m.Pool)
-	*samples = trimSamples(insertSample(*samples, sample))
+	*samples = trimTaskSamples(insertSample(*samples, sample))
 	*stopped = slices.DeleteFunc(*stopped, func(old v1alpha1.Sample) bool {
 		return old.At <= sample.At && (old.Version != sample.Version || (old.Item == sample.Item && old.Arguments == sample.Arguments))
 	})
@@ -132,9 +132,9 @@ func NewestVersion(entry *v1alpha1.TaskHistory) string {
 	return newest.Version
 }
 
-// confirmedFailure returns the failure that has set the field failedTrial in a task's history, because the task then succeeded
+// failureOfFailedTrial returns the failure that has set the field failedTrial in a task's history, because the task then succeeded
 // on the other pool. It returns nil if that failure is not listed.
-func confirmedFailure(entry *v1alpha1.TaskHistory) *v1alpha1.PoolFailure {
+func failureOfFailedTrial(entry *v1alpha1.TaskHistory) *v1alpha1.PoolFailure {
 	for i, f := range slices.Backward(entry.Failures) {
 		if f.Pool == entry.FailedTrial && f.OnOtherPool == v1alpha1.AttemptSucceeded {
 			return &entry.Failures[i]
@@ -146,30 +146,30 @@ func confirmedFailure(entry *v1alpha1.TaskHistory) *v1alpha1.PoolFailure {
 // failedTrialVersion returns the version of the task that the field failedTrial in its history is about, or "" if it is about
 // all versions.
 func failedTrialVersion(entry *v1alpha1.TaskHistory) string {
-	if f := confirmedFailure(entry); f != nil {
+	if f := failureOfFailedTrial(entry); f != nil {
 		return f.Version
 	}
 	return oldestVersion(entry)
 }
 
-// trimSamples keeps a task's samples on one pool within their limit. If the durations depend on the item or the arguments, it
+// trimTaskSamples keeps a task's samples on one pool within their limit. If the durations depend on the item or the arguments, it
 // drops the oldest sample of the item and arguments that have the most, so that each keeps a sample.
-func trimSamples(samples []v1alpha1.Sample) []v1alpha1.Sample {
+func trimTaskSamples(samples []v1alpha1.Sample) []v1alpha1.Sample {
 	const samplesPerWorkload = 3
 	if len(samples) <= maxSamples {
 		return samples
 	}
-	if !durationsVaryByWorkload(samples) {
+	if !durationsVaryByItemOrArguments(samples) {
 		return dropExcessSamples(samples, maxSamples)
 	}
 	counts, most := map[itemAndArguments]int{}, 0
 	for _, s := range samples {
-		counts[workloadOf(s)]++
-		most = max(most, counts[workloadOf(s)])
+		counts[itemAndArgumentsOf(s)]++
+		most = max(most, counts[itemAndArgumentsOf(s)])
 	}
 	if most <= samplesPerWorkload && len(samples) <= maxUnevenSamples {
 		return samples
 	}
-	oldest := slices.IndexFunc(samples, func(s v1alpha1.Sample) bool { return counts[workloadOf(s)] == most })
+	oldest := slices.IndexFunc(samples, func(s v1alpha1.Sample) bool { return counts[itemAndArgumentsOf(s)] == most })
 	return slices.Delete(samples, oldest, oldest+1)
 }

@@ -60,8 +60,8 @@ func NewIndex(spec *v1alpha1.DurationHistorySpec) SampleListIndex {
 	return index
 }
 
-// Entry returns a task's entry, or nil.
-func (x SampleListIndex) Entry(name string) *v1alpha1.TaskHistory {
+// TaskHistory returns a task's entry, or nil.
+func (x SampleListIndex) TaskHistory(name string) *v1alpha1.TaskHistory {
 	if i, ok := x.entries[name]; ok {
 		return &x.spec.Tasks[i]
 	}
@@ -70,7 +70,7 @@ func (x SampleListIndex) Entry(name string) *v1alpha1.TaskHistory {
 
 // Samples returns a series' samples.
 func (x SampleListIndex) Samples(s SampleListKey) []v1alpha1.Sample {
-	if s.Subject == Duration && x.Entry(s.Entry) == nil {
+	if s.Subject == Duration && x.TaskHistory(s.Entry) == nil {
 		return nil
 	}
 	return *x.sampleListOf(s)
@@ -83,7 +83,7 @@ func (x SampleListIndex) sampleListOf(s SampleListKey) *[]v1alpha1.Sample {
 	case Transfer:
 		return [2]*[]v1alpha1.Sample{&x.spec.Transfers.AToB, &x.spec.Transfers.BToA}[s.Pool]
 	}
-	return samplesOnPool(&x.Entry(s.Entry).PoolSamples, s.Pool)
+	return samplesOnPool(&x.TaskHistory(s.Entry).PoolSamples, s.Pool)
 }
 
 func samplesOnPool(samples *v1alpha1.PoolSamples, pool placement.Pool) *[]v1alpha1.Sample {
@@ -95,11 +95,11 @@ func samplesOnPool(samples *v1alpha1.PoolSamples, pool placement.Pool) *[]v1alph
 func Merge(spec *v1alpha1.DurationHistorySpec, measurements []Measurement) {
 	x := NewIndex(spec)
 	for _, m := range measurements {
-		if m.Entry != "" && x.Entry(m.Entry) == nil {
+		if m.Entry != "" && x.TaskHistory(m.Entry) == nil {
 			x.entries[m.Entry], spec.Tasks = len(spec.Tasks), append(spec.Tasks, v1alpha1.TaskHistory{Name: m.Entry})
 		}
 		if m.Entry != "" {
-			AddToEntry(x.Entry(m.Entry), m)
+			AddToTaskHistory(x.TaskHistory(m.Entry), m)
 			continue
 		}
 		list := x.sampleListOf(m.SampleListKey)

@@ -32,8 +32,8 @@ type sizeDurationPoint struct {
 	run           string
 }
 
-// Model estimates the duration of one task on one pool. The zero Model knows nothing.
-type Model struct {
+// DurationModel estimates the duration of one task on one pool. The zero Model knows nothing.
+type DurationModel struct {
 	// Samples and Runs count the samples that the Model uses and the runs that they come from. Ignored counts the
 	// outliers, and the samples from before a lasting change.
 	Samples, Runs, Ignored int
@@ -49,22 +49,22 @@ type Model struct {
 	knots []sizeDurationPoint
 }
 
-// Fit returns the Model of some samples, newest last. It skips those that it cannot read.
-func Fit(samples []v1alpha1.Sample) Model {
+// FitDurationModel returns the Model of some samples, newest last. It skips those that it cannot read.
+func FitDurationModel(samples []v1alpha1.Sample) DurationModel {
 	all := pointsOf(samples[max(len(samples)-2*maxSamples, 0):])
 	if len(all) == 0 {
-		return Model{}
+		return DurationModel{}
 	}
 	noise := noiseOf(all)
-	kept := withoutOutliers(pointsSinceLastingChange(all, max(math.Log(minChangeRatio), 2.5*noise)), max(math.Log(minOutlierRatio), 3.5*noise))
-	m := Model{Samples: len(kept), Runs: countRuns(kept), Ignored: len(all) - len(kept), knots: onePointPerSize(kept), Spread: spreadOf(kept)}
+	kept := withoutOutliers(pointsSinceDurationShift(all, max(math.Log(minChangeRatio), 2.5*noise)), max(math.Log(minOutlierRatio), 3.5*noise))
+	m := DurationModel{Samples: len(kept), Runs: countRuns(kept), Ignored: len(all) - len(kept), knots: onePointPerSize(kept), Spread: spreadOf(kept)}
 	m.UsualSize = int64(median(mapPoints(kept, func(p sizeDurationPoint) float64 { return p.size })))
 	m.LastMeasured = samples[len(samples)-1].At
 	return m
 }
 
 // HasSamples reports whether the Model has any sample.
-func (m *Model) HasSamples() bool { return m.Samples > 0 }
+func (m *DurationModel) HasSamples() bool { return m.Samples > 0 }
 
 // pointsOf parses samples. If at least half have a size, it drops the samples that have none. Otherwise it ignores all
 // sizes.
@@ -103,14 +103,14 @@ func countRuns(points []sizeDurationPoint) (runs int) {
 	return runs
 }
 
-// sizeDistance returns the absolute logarithm of the ratio of two points' sizes.
-func sizeDistance(a, b sizeDurationPoint) float64 {
+// absLogSizeRatio returns the absolute logarithm of the ratio of two points' sizes.
+func absLogSizeRatio(a, b sizeDurationPoint) float64 {
 	return math.Abs(math.Log(max(a.size, 1) / max(b.size, 1)))
 }
 
-// slowdownBeyondSize returns how much slower p is than other, beyond what their difference in size can explain. The result is a
+// slowdownUnexplainedBySize returns how much slower p is than other, beyond what their difference in size can explain. The result is a
 // logarithm, and is negative if p is faster.
-func slowdownBeyondSize(p, other sizeDurationPoint) float64 {
+func slowdownUnexplainedBySize(p, other sizeDurationPoint) float64 {
 	const steepest = 1.2
 	growth, slower := steepest*math.Log(max(p.size, 1)/max(other.size, 1)), math.Log(p.seconds/other.seconds)
 	return slower - min(max(slower, min(growth, 0)), max(growth, 0))
@@ -120,11 +120,11 @@ func slowdownBeyondSize(p, other sizeDurationPoint) float64 {
 func nearestInSize(points []sizeDurationPoint, p sizeDurationPoint, count int) []sizeDurationPoint {
 	sorted := slices.Clone(points)
 	slices.Reverse(sorted)
-	slices.SortStableFunc(sorted, func(a, b sizeDurationPoint) int { return cmp.Compare(sizeDistance(a, p), sizeDistance(b, p)) })
+	slices.SortStableFunc(sorted, func(a, b sizeDurationPoint) int { return cmp.Compare(absLogSizeRatio(a, p), absLogSizeRatio(b, p)) })
 	return sorted[:min(count, len(sorted))]
 }
 
-// deviationFromNeighbours returns the median of p's slowdownBeyondSize against the points that are nearest to it in size. Only one
+// deviationFromNeighbours returns the median of p's slowdownUnexplainedBySize against the points that are nearest to it in size. Only one
 // point from each run counts, so that the many items of one unusual run cannot confirm each other.
 func deviationFromNeighbours(p sizeDurationPoint, others []sizeDurationPoint) float64 {
 	const voters = 3
@@ -133,8 +133,8 @@ func deviationFromNeighbours(p sizeDurationPoint, others []sizeDurationPoint) fl
 	near := nearestInSize(others, p, len(others))
 	for _, other := range near {
 		// All runs that have a sample of exactly this size count, even beyond the usual number of neighbours.
-		if !voted[other.run] && (len(votes) < voters || sizeDistance(other, p) < math.Log(sameSizeRatio)) {
-			votes, voted[other.run] = append(votes, slowdownBeyondSize(p, other)), other.run != ""
+		if !voted[other.run] && (len(votes) < voters || absLogSizeRatio(other, p) < math.Log(sameSizeRatio)) {
+			votes, voted[other.run] = append(votes, slowdownUnexplainedBySize(p, other)), other.run != ""
 		}
 	}
 	// With only two neighbours, p deviates only if it differs from both in the same direction.
@@ -153,7 +153,7 @@ func noiseOf(points []sizeDurationPoint) float64 {
 	}
 	var steps []float64
 	for i := 1; i < len(points); i++ {
-		steps = append(steps, math.Abs(slowdownBeyondSize(points[i], nearestInSize(points[:i], points[i], 1)[0])))
+		steps = append(steps, math.Abs(slowdownUnexplainedBySize(points[i], nearestInSize(points[:i], points[i], 1)[0])))
 	}
 	// Up to half of the differences between neighbouring samples may span a lasting change in the task's duration, so the
 	// lowest third is used. For normal noise, a third of the differences between two draws are within 0.61 standard deviations.
@@ -161,9 +161,9 @@ func noiseOf(points []sizeDurationPoint) float64 {
 	return steps[len(steps)/3] / 0.61
 }
 
-// pointsSinceLastingChange returns the points from the last lasting change on. A lasting change is a streak of runs that are all
+// pointsSinceDurationShift returns the points from the last lasting change on. A lasting change is a streak of runs that are all
 // off in one direction.
-func pointsSinceLastingChange(points []sizeDurationPoint, threshold float64) []sizeDurationPoint {
+func pointsSinceDurationShift(points []sizeDurationPoint, threshold float64) []sizeDurationPoint {
 	first, streakFrom, direction := 0, 1, 0.0
 	for i := 1; i < len(points); i++ {
 		if direction == 0 {
@@ -202,7 +202,7 @@ func withoutOutliers(points []sizeDurationPoint, threshold float64) []sizeDurati
 
 // spreadOf returns the Model's Spread, which it measures by predicting each point from all the others.
 func spreadOf(points []sizeDurationPoint) float64 {
-	if len(points) < 2 || (len(points) == 2 && sizeDistance(points[0], points[1]) > math.Log(sameSizeRatio)) {
+	if len(points) < 2 || (len(points) == 2 && absLogSizeRatio(points[0], points[1]) > math.Log(sameSizeRatio)) {
 		return -1
 	}
 	var squares float64

@@ -57,7 +57,7 @@ func TestEstimates(t *testing.T) {
 		"samples that cannot be read": {"auto 100 -5 x", 0, 100},
 		"whole seconds":               {"0 1 0 1 1 0 1 0 1 0", 0, 0.5},
 	} {
-		m := Fit(samplesOf(c.samples))
+		m := FitDurationModel(samplesOf(c.samples))
 		if got := m.DurationAt(c.size, WithWork).Seconds(); math.Abs(got-c.want) > 0.02*c.want {
 			t.Errorf("%s: got %v, want %v", name, got, c.want)
 		}
@@ -74,14 +74,14 @@ func TestSpreadIsMeasured(t *testing.T) {
 			for range maxSamples {
 				fmt.Fprintf(&words, "%.3f ", 100*math.Exp(sigma*random.NormFloat64()))
 			}
-			m := Fit(samplesOf(words.String()))
+			m := FitDurationModel(samplesOf(words.String()))
 			spread, estimate = spread+m.Spread/trials, estimate+m.DurationAt(0, WithWork).Seconds()/trials
 		}
 		if math.Abs(spread-sigma) > 0.15*sigma || math.Abs(estimate-100) > 3 {
 			t.Errorf("with a noise of %v: spread %v, estimate %v", sigma, spread, estimate)
 		}
 	}
-	if m := Fit(samplesOf("100")); m.Spread >= 0 {
+	if m := FitDurationModel(samplesOf("100")); m.Spread >= 0 {
 		t.Errorf("one sample has a spread of %v", m.Spread)
 	}
 }
@@ -130,7 +130,7 @@ func TestHistoryFitsOneObject(t *testing.T) {
 	if jsonSize(spec) > maxBytes || len(spec.Tasks) != 2500 || slices.ContainsFunc(spec.Tasks, incomplete) {
 		t.Errorf("%d bytes for %d tasks", jsonSize(spec), len(spec.Tasks))
 	}
-	if Merge(spec, runOfItems(6, 9000, 1)[2500:]); jsonSize(spec) > maxBytes || NewIndex(spec).Entry("task-0") != nil || NewIndex(spec).Entry("task-8999") == nil {
+	if Merge(spec, runOfItems(6, 9000, 1)[2500:]); jsonSize(spec) > maxBytes || NewIndex(spec).TaskHistory("task-0") != nil || NewIndex(spec).TaskHistory("task-8999") == nil {
 		t.Errorf("%d bytes for %d tasks, which should be the newest", jsonSize(spec), len(spec.Tasks))
 	}
 }

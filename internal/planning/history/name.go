@@ -8,9 +8,9 @@ import (
 	"github.com/duopool/duopool/internal/spec/naming"
 )
 
-// NameOf returns the name of the history that a Workflow reads and adds to, or "" if it has none. spec is the Workflow's
+// NameForWorkflow returns the name of the history that a Workflow reads and adds to, or "" if it has none. spec is the Workflow's
 // spec merged with its template's.
-func NameOf(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec) string {
+func NameForWorkflow(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec) string {
 	if !dag.UsesHistory(spec) {
 		return ""
 	}

@@ -88,15 +88,15 @@ func RemeasureDue(entry *v1alpha1.TaskHistory, pool placement.Pool, version stri
 	if runs == 0 {
 		return false
 	}
-	if runs >= oldAfterRuns || (lastTried != "" && TimeOf(since[len(since)-1].At).Sub(TimeOf(lastTried)) >= oldAfter) {
+	if runs >= oldAfterRuns || (lastTried != "" && ParseTimestamp(since[len(since)-1].At).Sub(ParseTimestamp(lastTried)) >= oldAfter) {
 		return true
 	}
 	versions.Delete("")
 	return HasSucceeded(entry, pool.Other(), version) && runs >= min(1<<min(max(len(versions)-1, 0), 10), longestBackoff)
 }
 
-// TimeOf parses a sample's time. It returns the zero time if there is none.
-func TimeOf(at v1alpha1.Timestamp) time.Time {
+// ParseTimestamp parses a sample's time. It returns the zero time if there is none.
+func ParseTimestamp(at v1alpha1.Timestamp) time.Time {
 	parsed, _ := time.Parse(time.RFC3339, string(at))
 	return parsed
 }

@@ -24,7 +24,7 @@ const (
 
 // Prediction is what a history expects of one task on one pool. Its Model is nil if the history has nothing to go by.
 type Prediction struct {
-	Model *Model
+	Model *DurationModel
 	// Scale multiplies the Model's estimates. It is 1 unless the Model is of the other pool.
 	Scale float64
 	// Outdated is true if the Prediction rests on samples of another version of the task.
@@ -33,8 +33,8 @@ type Prediction struct {
 	Extrapolated bool
 }
 
-// Scaled returns an estimate of the Prediction's Model, multiplied by its Scale.
-func (p Prediction) Scaled(estimate time.Duration) time.Duration {
+// ApplyScale returns an estimate of the Prediction's Model, multiplied by its Scale.
+func (p Prediction) ApplyScale(estimate time.Duration) time.Duration {
 	if p.Scale == 1 {
 		return estimate
 	}
@@ -55,23 +55,23 @@ type TaskModel struct {
 	pooled           [2]Prediction
 	// groupings has the samples split by item and arguments, and then by item alone. A split is left out if the durations do
 	// not depend on it.
-	groupings []*samplesByWorkload
+	groupings []*samplesByItemAndArguments
 	// itemsRun has the items that have succeeded on either pool.
 	itemsRun sets.Set[string]
 	// forNewWorkload caches the prediction for an item and arguments that have never run. It is nil until it is needed.
 	forNewWorkload *[2]Prediction
 }
 
-// samplesByWorkload has a task's samples split by their item, by their arguments, or by both.
-type samplesByWorkload struct {
+// samplesByItemAndArguments has a task's samples split by their item, by their arguments, or by both.
+type samplesByItemAndArguments struct {
 	byItem, byArguments bool
-	groups              map[itemAndArguments]*workloadSamples
+	groups              map[itemAndArguments]*sampleGroup
 	// paired lists the groups that have samples on both pools, in the order of their first samples.
-	paired []*workloadSamples
+	paired []*sampleGroup
 }
 
-// workloadSamples has the samples, on each pool, of one item or one set of arguments.
-type workloadSamples struct {
+// sampleGroup has the samples, on each pool, of one item or one set of arguments.
+type sampleGroup struct {
 	samples [2][]v1alpha1.Sample
 	// fitted caches the predictions from these samples. It is nil until it is needed.
 	fitted *[2]Prediction
@@ -95,22 +95,22 @@ func FitTask(entry *v1alpha1.TaskHistory, version string) *TaskModel {
 	for _, s := range all {
 		m.itemsRun.Insert(s.Item)
 	}
-	if !slices.ContainsFunc(all, func(s v1alpha1.Sample) bool { return workloadOf(s) != workloadOf(all[0]) }) {
+	if !slices.ContainsFunc(all, func(s v1alpha1.Sample) bool { return itemAndArgumentsOf(s) != itemAndArgumentsOf(all[0]) }) {
 		return m
 	}
 	for pool := range timings {
 		timings[pool] = sizeAdjustedDurations(m.samples[pool])
-		m.items = max(m.items, compareItems(timings[pool]))
+		m.items = max(m.items, similarityAcrossItems(timings[pool]))
 	}
 	byItem := m.items > alike
-	m.arguments = max(compareArguments(timings[0], byItem), compareArguments(timings[1], byItem))
+	m.arguments = max(similarityAcrossArguments(timings[0], byItem), similarityAcrossArguments(timings[1], byItem))
 	// All items are assumed to take the same time until samples show otherwise. Different arguments are assumed to take
 	// different times until samples show otherwise.
 	if m.arguments != alike && slices.ContainsFunc(all, func(s v1alpha1.Sample) bool { return s.Arguments != all[0].Arguments }) {
-		m.groupings = append(m.groupings, m.groupBy(byItem, true))
+		m.groupings = append(m.groupings, m.groupSamplesBy(byItem, true))
 	}
 	if byItem {
-		m.groupings = append(m.groupings, m.groupBy(true, false))
+		m.groupings = append(m.groupings, m.groupSamplesBy(true, false))
 	}
 	return m
 }
@@ -118,21 +118,21 @@ func FitTask(entry *v1alpha1.TaskHistory, version string) *TaskModel {
 // fit returns the Prediction of some samples. It uses those of other versions only if there are none of the model's version.
 func (m *TaskModel) fit(samples []v1alpha1.Sample) Prediction {
 	current := slices.DeleteFunc(slices.Clone(samples), func(s v1alpha1.Sample) bool { return !sameVersion(s.Version, m.version) })
-	if model := Fit(current); model.HasSamples() {
+	if model := FitDurationModel(current); model.HasSamples() {
 		return Prediction{Model: &model, Scale: 1}
 	}
-	if model := Fit(samples); model.HasSamples() {
+	if model := FitDurationModel(samples); model.HasSamples() {
 		return Prediction{Model: &model, Scale: 1, Outdated: true}
 	}
 	return Prediction{}
 }
 
-func (m *TaskModel) groupBy(item, arguments bool) *samplesByWorkload {
-	g := &samplesByWorkload{byItem: item, byArguments: arguments, groups: map[itemAndArguments]*workloadSamples{}}
+func (m *TaskModel) groupSamplesBy(item, arguments bool) *samplesByItemAndArguments {
+	g := &samplesByItemAndArguments{byItem: item, byArguments: arguments, groups: map[itemAndArguments]*sampleGroup{}}
 	for pool := range m.samples {
 		for _, s := range m.samples[pool] {
-			key := g.keyOf(workloadOf(s))
-			g.groups[key] = cmp.Or(g.groups[key], &workloadSamples{})
+			key := g.groupKeyFor(itemAndArgumentsOf(s))
+			g.groups[key] = cmp.Or(g.groups[key], &sampleGroup{})
 			own := g.groups[key]
 			if own.samples[pool] = append(own.samples[pool], s); pool == 1 && len(own.samples[0]) > 0 && len(own.samples[1]) == 1 {
 				g.paired = append(g.paired, own)
@@ -142,7 +142,7 @@ func (m *TaskModel) groupBy(item, arguments bool) *samplesByWorkload {
 	return g
 }
 
-func (g *samplesByWorkload) keyOf(w itemAndArguments) itemAndArguments {
+func (g *samplesByItemAndArguments) groupKeyFor(w itemAndArguments) itemAndArguments {
 	if !g.byItem {
 		w.item = ""
 	}
@@ -152,7 +152,7 @@ func (g *samplesByWorkload) keyOf(w itemAndArguments) itemAndArguments {
 	return w
 }
 
-func (m *TaskModel) fitGroup(g *workloadSamples) [2]Prediction {
+func (m *TaskModel) fitGroup(g *sampleGroup) [2]Prediction {
 	if g.fitted == nil {
 		g.fitted = &[2]Prediction{m.fit(g.samples[placement.A]), m.fit(g.samples[placement.B])}
 	}
@@ -165,21 +165,21 @@ func (m *TaskModel) Predict(item, arguments string) [2]Prediction {
 		return m.pooled
 	}
 	for _, g := range m.groupings {
-		if own := g.groups[g.keyOf(itemAndArguments{item, arguments})]; own != nil {
+		if own := g.groups[g.groupKeyFor(itemAndArguments{item, arguments})]; own != nil {
 			return m.fillInUnmeasuredPool(m.fitGroup(own), g)
 		}
 	}
 	if m.forNewWorkload == nil {
-		m.forNewWorkload = new(m.predictNewWorkload())
+		m.forNewWorkload = new(m.predictNewItemAndArguments())
 	}
 	return *m.forNewWorkload
 }
 
-// predictNewWorkload predicts the times of an item and arguments that have never run. It assumes that they take the usual time
+// predictNewItemAndArguments predicts the times of an item and arguments that have never run. It assumes that they take the usual time
 // on the pool that has run more different items or arguments.
-func (m *TaskModel) predictNewWorkload() [2]Prediction {
+func (m *TaskModel) predictNewItemAndArguments() [2]Prediction {
 	g := m.groupings[len(m.groupings)-1]
-	seen := g.countWorkloads()
+	seen := g.countGroupsPerPool()
 	if len(g.paired) == 0 && min(seen[placement.A], seen[placement.B]) >= workloadsToPool {
 		return m.pooled
 	}
@@ -192,7 +192,7 @@ func (m *TaskModel) predictNewWorkload() [2]Prediction {
 	return m.fillInUnmeasuredPool(usual, g)
 }
 
-func (g *samplesByWorkload) countWorkloads() (counts [2]int) {
+func (g *samplesByItemAndArguments) countGroupsPerPool() (counts [2]int) {
 	for _, own := range g.groups {
 		for pool := range counts {
 			counts[pool] += min(len(own.samples[pool]), 1)
@@ -210,7 +210,7 @@ func (m *TaskModel) lastMeasured(pool placement.Pool) v1alpha1.Timestamp {
 
 // fillInUnmeasuredPool takes the predictions for one item and arguments, and fills in the pool on which those have no sample,
 // or only samples of another version of the task.
-func (m *TaskModel) fillInUnmeasuredPool(own [2]Prediction, g *samplesByWorkload) [2]Prediction {
+func (m *TaskModel) fillInUnmeasuredPool(own [2]Prediction, g *samplesByItemAndArguments) [2]Prediction {
 	for pool := range placement.Pool(2) {
 		known := own[pool.Other()]
 		if known.Model == nil || known.Scale != 1 || (own[pool].Model != nil && (!own[pool].Outdated || known.Outdated)) {
@@ -220,26 +220,26 @@ func (m *TaskModel) fillInUnmeasuredPool(own [2]Prediction, g *samplesByWorkload
 		switch {
 		case found && (own[pool].Model == nil || !scaled.Outdated):
 			own[pool] = scaled
-		case own[pool].Model == nil && m.takesUsualTime(pool.Other(), known.Model):
+		case own[pool].Model == nil && m.matchesOverallDuration(pool.Other(), known.Model):
 			own[pool] = m.pooled[pool]
 		}
 	}
 	return own
 }
 
-// takesUsualTime reports whether most of a task's arguments make no difference, and the arguments that own was fitted to take
+// matchesOverallDuration reports whether most of a task's arguments make no difference, and the arguments that own was fitted to take
 // the usual time on a pool. Their time can then be compared with the usual time on the other pool.
-func (m *TaskModel) takesUsualTime(pool placement.Pool, own *Model) bool {
+func (m *TaskModel) matchesOverallDuration(pool placement.Pool, own *DurationModel) bool {
 	if m.items > alike || m.arguments != mostlyAlike {
 		return false
 	}
-	return math.Abs(math.Log(secondsAt(own, own.UsualSize)/secondsAt(m.pooled[pool].Model, own.UsualSize))) <= math.Log(alikeRatio)
+	return math.Abs(math.Log(predictedSecondsAtSize(own, own.UsualSize)/predictedSecondsAtSize(m.pooled[pool].Model, own.UsualSize))) <= math.Log(alikeRatio)
 }
 
 // predictFromOtherPool predicts the time of an item and arguments on a pool from their time on the other pool. Among the items
 // and arguments that have run on both pools, it takes the speed-up of those with the nearest duration, and prefers those that
 // ran in the task's current version.
-func (m *TaskModel) predictFromOtherPool(pool placement.Pool, known Prediction, g *samplesByWorkload) (scaled Prediction, found bool) {
+func (m *TaskModel) predictFromOtherPool(pool placement.Pool, known Prediction, g *samplesByItemAndArguments) (scaled Prediction, found bool) {
 	nearest := math.Inf(1)
 	for _, candidate := range g.paired {
 		pair := m.fitGroup(candidate)
@@ -248,19 +248,19 @@ func (m *TaskModel) predictFromOtherPool(pool placement.Pool, known Prediction, 
 			continue
 		}
 		size, outdated := from.Model.UsualSize, from.Outdated || to.Outdated
-		distance := math.Abs(math.Log(secondsAt(from.Model, size) / secondsAt(known.Model, 0)))
+		distance := math.Abs(math.Log(predictedSecondsAtSize(from.Model, size) / predictedSecondsAtSize(known.Model, 0)))
 		if !found || (scaled.Outdated && !outdated) || (scaled.Outdated == outdated && distance < nearest) {
-			scaled = Prediction{Model: known.Model, Scale: secondsAt(to.Model, size) / secondsAt(from.Model, size), Outdated: outdated, Extrapolated: distance > math.Log(farRatio)}
+			scaled = Prediction{Model: known.Model, Scale: predictedSecondsAtSize(to.Model, size) / predictedSecondsAtSize(from.Model, size), Outdated: outdated, Extrapolated: distance > math.Log(farRatio)}
 			nearest, found = distance, true
 		}
 	}
 	return scaled, found
 }
 
-// secondsAt returns a model's estimate for a size. The result is never 0, so that ratios of estimates are finite.
-func secondsAt(m *Model, size int64) float64 {
+// predictedSecondsAtSize returns a model's estimate for a size. The result is never 0, so that ratios of estimates are finite.
+func predictedSecondsAtSize(m *DurationModel, size int64) float64 {
 	return max(m.DurationAt(size, WithBytes).Seconds(), 1e-9)
 }
 
-// HasRun reports whether an item has succeeded on either pool.
-func (m *TaskModel) HasRun(item string) bool { return m.itemsRun.Has(item) }
+// ItemHasSucceeded reports whether an item has succeeded on either pool.
+func (m *TaskModel) ItemHasSucceeded(item string) bool { return m.itemsRun.Has(item) }

@@ -27,7 +27,7 @@ func describe(predictions [2]Prediction) string {
 	var words [2]string
 	for pool, p := range predictions {
 		if words[pool] = "-"; p.Model != nil {
-			words[pool] = p.Scaled(p.Model.DurationAt(0, WithWork)).String() + map[bool]string{true: "?"}[p.Outdated] + map[bool]string{true: "~"}[p.Extrapolated]
+			words[pool] = p.ApplyScale(p.Model.DurationAt(0, WithWork)).String() + map[bool]string{true: "?"}[p.Outdated] + map[bool]string{true: "~"}[p.Extrapolated]
 		}
 	}
 	return words[0] + " " + words[1]
@@ -62,7 +62,7 @@ func TestOnlyLikeIsComparedWithLike(t *testing.T) {
 }
 
 func TestNoVerdictFromTooLittle(t *testing.T) {
-	for entry, want := range map[string]SpeedupDoubt{
+	for entry, want := range map[string]UnknownSpeedupReason{
 		"a: [{duration: 9s}]":                                                                                       NotMeasured,
 		"a: [{duration: 9s}], b: [{duration: 8s}]":                                                                  "",
 		"a: [{duration: 9s, at: '2026-01-01T00:00:00Z'}], b: [{duration: 8s}]":                                      TooFewSamples,
@@ -73,7 +73,7 @@ func TestNoVerdictFromTooLittle(t *testing.T) {
 		"a: [{duration: 1s, arguments: n=1}, {duration: 1s, arguments: n=1}], b: [{duration: 9s, arguments: n=9}]":  OtherWorkloads,
 		"a: [{duration: 1s, arguments: n=1}, {duration: 40s, arguments: n=9}], b: [{duration: 9s, arguments: n=9}]": "",
 	} {
-		if got := FitTask(entryOf(t, entry), "").Compare().Doubt; got != want {
+		if got := FitTask(entryOf(t, entry), "").ComparePools().Doubt; got != want {
 			t.Errorf("%s: got %q, want %q", entry, got, want)
 		}
 	}
@@ -85,7 +85,7 @@ func TestSizeIsSuggestedForTheParameterThatDiffers(t *testing.T) {
 		"a: [{duration: 4s, arguments: n=1}, {duration: 4s, arguments: n=10}]":                                        "false []",
 		"a: [{duration: 4s, arguments: n=1, size: 1}, {duration: 40s, arguments: n=10, size: 10}]":                    "false []",
 	} {
-		if got := fmt.Sprint(FitTask(entryOf(t, entry), "").NeedsSize()); got != want {
+		if got := fmt.Sprint(FitTask(entryOf(t, entry), "").NeedsSizeField()); got != want {
 			t.Errorf("%s: got %s", entry, got)
 		}
 	}

@@ -11,16 +11,16 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// SpeedupDoubt says why a history cannot tell how much faster a task runs on pool B than on pool A. Users' programs read these
+// UnknownSpeedupReason says why a history cannot tell how much faster a task runs on pool B than on pool A. Users' programs read these
 // values.
-type SpeedupDoubt string
+type UnknownSpeedupReason string
 
 // These are the reasons why a task's speed-up is not known. The empty value means that it is known.
 const (
-	NotMeasured    SpeedupDoubt = "NotMeasured"
-	OtherVersion   SpeedupDoubt = "OtherVersion"
-	OtherWorkloads SpeedupDoubt = "OtherWorkloads"
-	TooFewSamples  SpeedupDoubt = "TooFewSamples"
+	NotMeasured    UnknownSpeedupReason = "NotMeasured"
+	OtherVersion   UnknownSpeedupReason = "OtherVersion"
+	OtherWorkloads UnknownSpeedupReason = "OtherWorkloads"
+	TooFewSamples  UnknownSpeedupReason = "TooFewSamples"
 )
 
 // MinSpeedup is how many times as fast pool B must be to count as a gain.
@@ -32,12 +32,12 @@ type PoolSpeedComparison struct {
 	On [2]Prediction
 	// Size is the size at which to compare the models. It is the usual size of the pool that has fewer samples.
 	Size  int64
-	Doubt SpeedupDoubt
+	Doubt UnknownSpeedupReason
 }
 
-// Compare returns the best comparison of the pools that a task's samples allow. If the task's time depends on its item or
+// ComparePools returns the best comparison of the pools that a task's samples allow. If the task's time depends on its item or
 // arguments, it takes the longest-running of those that have run on both pools.
-func (m *TaskModel) Compare() PoolSpeedComparison {
+func (m *TaskModel) ComparePools() PoolSpeedComparison {
 	c := PoolSpeedComparison{On: m.pooled}
 	a, b := c.On[placement.A].Model, c.On[placement.B].Model
 	if a == nil || b == nil {
@@ -50,7 +50,7 @@ func (m *TaskModel) Compare() PoolSpeedComparison {
 		return c
 	}
 	if len(m.groupings) > 0 {
-		c.On, c.Doubt = m.comparableWorkload()
+		c.On, c.Doubt = m.comparablePredictions()
 		a, b = c.On[placement.A].Model, c.On[placement.B].Model
 	}
 	if c.Size = b.UsualSize; a.Samples < b.Samples {
@@ -65,15 +65,15 @@ func (m *TaskModel) Compare() PoolSpeedComparison {
 	return c
 }
 
-func (m *TaskModel) comparableWorkload() (best [2]Prediction, _ SpeedupDoubt) {
+func (m *TaskModel) comparablePredictions() (best [2]Prediction, _ UnknownSpeedupReason) {
 	longest := 0.0
 	for _, candidate := range m.groupings[0].paired {
 		pair := m.fitGroup(candidate)
-		if a, b := pair[placement.A], pair[placement.B]; a.Model != nil && b.Model != nil && !a.Outdated && !b.Outdated && secondsAt(a.Model, 0) > longest {
-			best, longest = pair, secondsAt(a.Model, 0)
+		if a, b := pair[placement.A], pair[placement.B]; a.Model != nil && b.Model != nil && !a.Outdated && !b.Outdated && predictedSecondsAtSize(a.Model, 0) > longest {
+			best, longest = pair, predictedSecondsAtSize(a.Model, 0)
 		}
 	}
-	seen := m.groupings[0].countWorkloads()
+	seen := m.groupings[0].countGroupsPerPool()
 	switch {
 	case longest > 0:
 		return best, ""
@@ -85,9 +85,9 @@ func (m *TaskModel) comparableWorkload() (best [2]Prediction, _ SpeedupDoubt) {
 
 // speedupIsConclusive reports whether more samples are unlikely to change whether pool B counts as faster, given each pool's
 // model. One sample on each pool says nothing of the noise, so those must be far apart, unless the user has written them.
-func speedupIsConclusive(a, b *Model, size int64) bool {
+func speedupIsConclusive(a, b *DurationModel, size int64) bool {
 	const clearRatio, standardErrors, negligible = 2, 2, 0.1
-	margin := math.Abs(math.Log(secondsAt(a, size) / secondsAt(b, size) / MinSpeedup))
+	margin := math.Abs(math.Log(predictedSecondsAtSize(a, size) / predictedSecondsAtSize(b, size) / MinSpeedup))
 	if a.Samples+b.Samples <= 2 {
 		writtenByHand := a.LastMeasured == "" && b.LastMeasured == ""
 		return writtenByHand || margin >= math.Log(clearRatio/MinSpeedup)
@@ -96,9 +96,9 @@ func speedupIsConclusive(a, b *Model, size int64) bool {
 	return uncertainty <= max(margin, negligible)
 }
 
-// NeedsSize reports whether a task's durations depend on its arguments, or may do so, in which case the field size would let
+// NeedsSizeField reports whether a task's durations depend on its arguments, or may do so, in which case the field size would let
 // runs with different arguments teach each other. parameters lists the numeric parameters that the durations may follow.
-func (m *TaskModel) NeedsSize() (needed bool, parameters []string) {
+func (m *TaskModel) NeedsSizeField() (needed bool, parameters []string) {
 	if len(m.groupings) == 0 || !m.groupings[0].byArguments {
 		return false, nil
 	}
@@ -114,5 +114,5 @@ func (m *TaskModel) NeedsSize() (needed bool, parameters []string) {
 	return true, slices.Sorted(maps.Keys(values))
 }
 
-// UnevenItems reports whether some of a fan-out's items take much longer than others, with no size that explains it.
-func (m *TaskModel) UnevenItems() bool { return m.items > alike }
+// ItemDurationsDiffer reports whether some of a fan-out's items take much longer than others, with no size that explains it.
+func (m *TaskModel) ItemDurationsDiffer() bool { return m.items > alike }

@@ -12,7 +12,9 @@ import (
 // itemAndArguments is the fan-out item and the arguments with which a task ran in one sample. This package calls that pair a workload.
 type itemAndArguments struct{ item, arguments string }
 
-func workloadOf(s v1alpha1.Sample) itemAndArguments { return itemAndArguments{s.Item, s.Arguments} }
+func itemAndArgumentsOf(s v1alpha1.Sample) itemAndArguments {
+	return itemAndArguments{s.Item, s.Arguments}
+}
 
 // durationSimilarity says whether a task takes the same time for all its items, or for all its arguments.
 type durationSimilarity uint8
@@ -44,9 +46,9 @@ type sizeAdjustedDuration struct {
 // sizeAdjustedDurations returns the durations of one pool's samples, each scaled to the usual size. So samples that differ only
 // because of their sizes get equal durations.
 func sizeAdjustedDurations(samples []v1alpha1.Sample) []sizeAdjustedDuration {
-	var bySize Model
+	var bySize DurationModel
 	if slices.ContainsFunc(samples, func(s v1alpha1.Sample) bool { return s.Size > 0 }) {
-		bySize = Fit(samples)
+		bySize = FitDurationModel(samples)
 	}
 	timings := make([]sizeAdjustedDuration, 0, len(samples))
 	for _, s := range samples {
@@ -54,20 +56,20 @@ func sizeAdjustedDurations(samples []v1alpha1.Sample) []sizeAdjustedDuration {
 		if bySize.UsualSize > 0 && s.Size > 0 {
 			seconds *= max(bySize.DurationAt(0, WithBytes).Seconds(), 1e-3) / max(bySize.DurationAt(s.Size, WithBytes).Seconds(), 1e-3)
 		}
-		timings = append(timings, sizeAdjustedDuration{workloadOf(s), seconds})
+		timings = append(timings, sizeAdjustedDuration{itemAndArgumentsOf(s), seconds})
 	}
 	return timings
 }
 
-// compareItems says whether the items that ran with the same arguments took the same time.
-func compareItems(timings []sizeAdjustedDuration) durationSimilarity {
-	return compareGroupsWithinSets(timings, alikeRatioOfNewItems, func(w itemAndArguments) (string, string) { return w.arguments, w.item })
+// similarityAcrossItems says whether the items that ran with the same arguments took the same time.
+func similarityAcrossItems(timings []sizeAdjustedDuration) durationSimilarity {
+	return similarityWithinPartitions(timings, alikeRatioOfNewItems, func(w itemAndArguments) (string, string) { return w.arguments, w.item })
 }
 
-// compareArguments says whether a task took the same time with all its arguments. If byItem is true, only durations of the same
+// similarityAcrossArguments says whether a task took the same time with all its arguments. If byItem is true, only durations of the same
 // item are compared.
-func compareArguments(timings []sizeAdjustedDuration, byItem bool) durationSimilarity {
-	return compareGroupsWithinSets(timings, alikeRatio, func(w itemAndArguments) (string, string) {
+func similarityAcrossArguments(timings []sizeAdjustedDuration, byItem bool) durationSimilarity {
+	return similarityWithinPartitions(timings, alikeRatio, func(w itemAndArguments) (string, string) {
 		if byItem {
 			return w.item, w.arguments
 		}
@@ -75,19 +77,19 @@ func compareArguments(timings []sizeAdjustedDuration, byItem bool) durationSimil
 	})
 }
 
-// durationsVaryByWorkload reports whether one pool's samples show that a task's duration depends on its item or its arguments.
-func durationsVaryByWorkload(samples []v1alpha1.Sample) bool {
-	if !slices.ContainsFunc(samples, func(s v1alpha1.Sample) bool { return workloadOf(s) != workloadOf(samples[0]) }) {
+// durationsVaryByItemOrArguments reports whether one pool's samples show that a task's duration depends on its item or its arguments.
+func durationsVaryByItemOrArguments(samples []v1alpha1.Sample) bool {
+	if !slices.ContainsFunc(samples, func(s v1alpha1.Sample) bool { return itemAndArgumentsOf(s) != itemAndArgumentsOf(samples[0]) }) {
 		return false
 	}
 	timings := sizeAdjustedDurations(samples)
-	return compareItems(timings) > alike || compareArguments(timings, false) > alike
+	return similarityAcrossItems(timings) > alike || similarityAcrossArguments(timings, false) > alike
 }
 
-// compareGroupsWithinSets splits the measured durations into sets, and each set into groups, and says whether the groups of
+// similarityWithinPartitions splits the measured durations into sets, and each set into groups, and says whether the groups of
 // each set take about the same time. ratioWithoutRepeats is the largest ratio that counts as the same while no group has two
 // durations.
-func compareGroupsWithinSets(timings []sizeAdjustedDuration, ratioWithoutRepeats float64, split func(itemAndArguments) (set, group string)) (result durationSimilarity) {
+func similarityWithinPartitions(timings []sizeAdjustedDuration, ratioWithoutRepeats float64, split func(itemAndArguments) (set, group string)) (result durationSimilarity) {
 	sets := map[string]map[string][]float64{}
 	for _, t := range timings {
 		set, group := split(t.itemAndArguments)
@@ -97,12 +99,12 @@ func compareGroupsWithinSets(timings []sizeAdjustedDuration, ratioWithoutRepeats
 		sets[set][group] = append(sets[set][group], t.seconds)
 	}
 	for _, groups := range sets {
-		result = max(result, compareGroups(slices.Collect(maps.Values(groups)), ratioWithoutRepeats))
+		result = max(result, similarityAcrossGroups(slices.Collect(maps.Values(groups)), ratioWithoutRepeats))
 	}
 	return result
 }
 
-func compareGroups(groups [][]float64, ratioWithoutRepeats float64) durationSimilarity {
+func similarityAcrossGroups(groups [][]float64, ratioWithoutRepeats float64) durationSimilarity {
 	if len(groups) < 2 {
 		return notCompared
 	}

@@ -15,7 +15,7 @@ import (
 // when the nodes that boot cannot take all pending pods. A pending pod is not tied to the node that was asked for on its
 // behalf, and takes any node that comes free first.
 type Autoscaler struct {
-	scaling pools.Scaling
+	scaling pools.AutoscalingSettings
 	// all has every node, including the removed ones, in the order in which they were requested.
 	all []*Node
 	// booting has the nodes that are starting, ordered by when they will be ready. empty has the nodes with no pods, ordered
@@ -32,7 +32,7 @@ const never = math.MaxInt64
 
 // New returns a simulated autoscaler at time 0, with the given pool's settings and its existing or booting nodes.
 func New(supply AutoscaledPool) *Autoscaler {
-	a := &Autoscaler{scaling: supply.Scaling}
+	a := &Autoscaler{scaling: supply.AutoscalingSettings}
 	for _, warm := range supply.Warm {
 		node := &Node{Slots: warm.Slots, ReadyAt: warm.ReadyAt, GoneAt: warm.PaidUntil, billedFrom: warm.PaidUntil, fixed: warm.Fixed, free: warm.Slots}
 		if warm.Fixed {
@@ -49,8 +49,8 @@ func New(supply AutoscaledPool) *Autoscaler {
 // Nodes returns every node, including the removed ones, in the order in which they were requested.
 func (a *Autoscaler) Nodes() []*Node { return a.all }
 
-// Add takes in a new pod, which is pending until Schedule binds it.
-func (a *Autoscaler) Add(pod *Pod) {
+// AddPod takes in a new pod, which is pending until Schedule binds it.
+func (a *Autoscaler) AddPod(pod *Pod) {
 	at := len(a.pending)
 	for at > 0 && a.pending[at-1].LowPriority && !pod.LowPriority {
 		at--
@@ -61,8 +61,8 @@ func (a *Autoscaler) Add(pod *Pod) {
 // Pending returns the pods that have no node.
 func (a *Autoscaler) Pending() []*Pod { return a.pending }
 
-// Remove takes away a pod that has ended or was deleted.
-func (a *Autoscaler) Remove(pod *Pod, now int64) {
+// RemovePod takes away a pod that has ended or was deleted.
+func (a *Autoscaler) RemovePod(pod *Pod, now int64) {
 	node := pod.Node
 	if node == nil {
 		a.pending = slices.DeleteFunc(a.pending, func(other *Pod) bool { return other == pod })
@@ -96,8 +96,8 @@ func (a *Autoscaler) addToEmptyNodes(node *Node) {
 	a.empty = slices.Insert(a.empty, at, node)
 }
 
-// Schedule binds pending pods to ready nodes, oldest pod first, and appends those pods to bound.
-func (a *Autoscaler) Schedule(now int64, bound []*Pod) []*Pod {
+// BindPendingPods binds pending pods to ready nodes, oldest pod first, and appends those pods to bound.
+func (a *Autoscaler) BindPendingPods(now int64, bound []*Pod) []*Pod {
 	for ; len(a.booting) > 0 && a.booting[0].ReadyAt <= now; a.booting = a.booting[1:] {
 		a.addToEmptyNodes(a.booting[0])
 	}
@@ -142,7 +142,7 @@ func (a *Autoscaler) takeSlots(width int) (best *Node) {
 func (a *Autoscaler) pickEmptyNode(width int) int {
 	larger := -1
 	for i, node := range slices.Backward(a.empty) {
-		if node.Slots > a.scaling.SlotsOfNodeStartedFor(width) {
+		if node.Slots > a.scaling.NewNodeSlotsForWidth(width) {
 			larger = max(larger, i)
 		} else if node.Slots >= width {
 			return i
@@ -175,7 +175,7 @@ func (a *Autoscaler) ScaleUp(now int64) {
 }
 
 func (a *Autoscaler) newNode(pod *Pod, now int64) *Node {
-	slots, readyAt := a.scaling.SlotsOfNodeStartedFor(pod.Width), now+int64(a.scaling.BootTime)
+	slots, readyAt := a.scaling.NewNodeSlotsForWidth(pod.Width), now+int64(a.scaling.BootTime)
 	node := &Node{Slots: slots, AskedAt: now, AskedFor: pod, ReadyAt: readyAt, GoneAt: readyAt + int64(a.scaling.IdleTime), billedFrom: now, free: slots}
 	a.all = append(a.all, node)
 	return node

@@ -9,7 +9,7 @@ import "github.com/duopool/duopool/internal/spec/pools"
 // AutoscaledPool describes an autoscaled pool for one run: how the pool scales, and which nodes it already has. The zero value is
 // for a pool that is not autoscaled.
 type AutoscaledPool struct {
-	pools.Scaling
+	pools.AutoscalingSettings
 	// Warm lists the nodes that exist or are booting, and on which the run can get slots.
 	Warm []WarmNode
 }
@@ -29,8 +29,8 @@ type WarmNode struct {
 	Fixed bool
 }
 
-// FirstReadyAt returns the time before which no task can start on the pool.
-func (s *AutoscaledPool) FirstReadyAt() int64 {
+// FirstNodeReadyAt returns the time before which no task can start on the pool.
+func (s *AutoscaledPool) FirstNodeReadyAt() int64 {
 	first := int64(s.BootTime)
 	for _, node := range s.Warm {
 		first = min(first, node.ReadyAt)

@@ -22,7 +22,7 @@ const (
 // needsBillSearch reports whether the solver alone cannot find what the spec asks for. The solver knows one price for each
 // pool's time. It knows nothing of nodes, of a price for each GPU, or of a budget.
 func (p *Problem) needsBillSearch() bool {
-	return p.Settings.Autoscaled() || p.Settings.TargetCost != nil || (p.Settings.PricedBySlot && p.gpus != nil)
+	return p.Settings.HasAutoscaledPool() || p.Settings.TargetCost != nil || (p.Settings.PricedBySlot && p.gpus != nil)
 }
 
 // withinBudget reports whether a bill is at most the budget. It allows for rounding errors, and for a budget that was
@@ -53,7 +53,7 @@ type billSearch struct {
 
 // candidatePlan is a placement whose schedule and bill the search for the lowest bill has simulated.
 type candidatePlan struct {
-	Outcome
+	PricedSchedule
 	// rank is the order in which the simulation gave the tasks their slots. nodeLimit is the tightest limit on nodes
 	// that gives the same schedule.
 	rank      []int64
@@ -64,14 +64,14 @@ type candidatePlan struct {
 // fastest if none does. If the problem has a TargetCost, it returns the fastest plan that it finds within that budget.
 func (p *Problem) solveForLowestBill(ctx context.Context, opts placement.Options, effort int) (_ pricedPlacement, err error) {
 	began := time.Now()
-	s := &billSearch{placementSimulator: newScheduler(new(*p)), relaxed: p.withoutNodeCosts(), deadline: opts.Target, random: rand.New(rand.NewPCG(1, 2))}
+	s := &billSearch{placementSimulator: newPlacementSimulator(new(*p)), relaxed: p.withoutNodeCosts(), deadline: opts.Target, random: rand.New(rand.NewPCG(1, 2))}
 	if s.relaxedGraph, err = placement.NewGraph(s.relaxed.Tasks, s.relaxed.Edges); err != nil {
 		return pricedPlacement{}, err
 	}
 	if p.Settings.TargetCost != nil {
 		opts.Target, s.deadline, effort = 0, 0, effort/budgetSteps
 	}
-	solverTime, cancel := withShareOfTime(ctx, 0.6)
+	solverTime, cancel := withFractionOfTimeLeft(ctx, 0.6)
 	defer cancel()
 	result, err := s.relaxed.solveForAchievableSchedule(solverTime, s.relaxedGraph, opts)
 	if err != nil {
@@ -89,7 +89,7 @@ func (p *Problem) solveForLowestBill(ctx context.Context, opts placement.Options
 
 	// The real run gives slots to tasks in the order of their planned starts, so the best plan is simulated once more in that
 	// order.
-	if asRun := s.simulateWithNodeLimit(s.best.nodeLimit, s.best.Pools, s.best.Start); !s.better(&s.best, &asRun) {
+	if asRun := s.simulateWithNodeLimit(s.best.nodeLimit, s.best.Pools, s.best.Start); !s.isBetterPlan(&s.best, &asRun) {
 		s.best = asRun
 	}
 	result.Schedule, result.LowerBound, result.SolveTime = s.best.Schedule, min(result.LowerBound, s.best.Makespan), time.Since(began)
@@ -137,12 +137,12 @@ func (s *billSearch) minimizeBill(ctx context.Context, effort int) error {
 	for _, rule := range ruleOfThumbPlacements(s.Tasks) {
 		s.tryNodeLimits(ctx, rule)
 	}
-	for _, opts := range s.solverVariants() {
+	for _, opts := range s.solverOptionsToTry() {
 		if !s.hasEffortAndTimeLeft(ctx) {
 			break
 		}
-		solverTime, cancel := withShareOfTime(ctx, 0.2)
-		result, err := s.relaxed.solveWithItemOrder(solverTime, s.relaxedGraph, opts)
+		solverTime, cancel := withFractionOfTimeLeft(ctx, 0.2)
+		result, err := s.relaxed.solveForcingFanOutItemOrder(solverTime, s.relaxedGraph, opts)
 		if cancel(); err != nil {
 			return err
 		}
@@ -157,14 +157,14 @@ func (s *billSearch) hasEffortAndTimeLeft(ctx context.Context) bool {
 	return s.simulationsLeft > 0 && ctx.Err() == nil
 }
 
-// solverVariants returns several sets of solver options, each of which gives the search a starting placement. A higher
+// solverOptionsToTry returns several sets of solver options, each of which gives the search a starting placement. A higher
 // price on an autoscaled pool stands for the boot and idle time of its nodes. An earlier target leaves slack in which
 // tasks can queue for fewer nodes.
-func (s *billSearch) solverVariants() (variants []placement.Options) {
+func (s *billSearch) solverOptionsToTry() (variants []placement.Options) {
 	price := s.noisyGraph().Price
 	fastest, deadline := s.best.Makespan, max(s.best.Makespan, s.deadline)
 	markups := []float64{1, 100}
-	if !s.Settings.Autoscaled() {
+	if !s.Settings.HasAutoscaledPool() {
 		markups = []float64{1, float64(slices.Max(append([]int{1}, s.gpus...)))}
 	}
 	for _, target := range slices.Compact([]int64{deadline, fastest + (deadline-fastest)/2, 0}) {
@@ -189,11 +189,11 @@ func (s *billSearch) tryNodeLimits(ctx context.Context, pools []placement.Pool) 
 	}
 	s.tried = append(s.tried, pools)
 	best := s.simulateWithNodeLimit([2]int{}, pools, s.rankByLongestPath(pools))
-	s.keepIfBetter(s.withFewerNodes(ctx, best))
+	s.keepIfBetter(s.searchLowerNodeLimits(ctx, best))
 }
 
-// withFewerNodes does a binary search for the lowest NodeLimit of each pool, and returns the best plan that it has simulated.
-func (s *billSearch) withFewerNodes(ctx context.Context, best candidatePlan) candidatePlan {
+// searchLowerNodeLimits does a binary search for the lowest NodeLimit of each pool, and returns the best plan that it has simulated.
+func (s *billSearch) searchLowerNodeLimits(ctx context.Context, best candidatePlan) candidatePlan {
 	for _, pool := range []placement.Pool{placement.B, placement.A} {
 		size, inTime := max(s.Nodes[pool].SlotsPerNode, 1), max(s.deadline, s.best.Makespan)
 		// Where nodes are not started ahead, fewer nodes can be faster, since a task need not wait for a boot.
@@ -205,7 +205,7 @@ func (s *billSearch) withFewerNodes(ctx context.Context, best candidatePlan) can
 			middle := (tooFew + enough) / 2
 			limit[pool] = middle * size
 			c := s.simulateWithNodeLimit(limit, best.Pools, best.rank)
-			if s.better(&c, &best) {
+			if s.isBetterPlan(&c, &best) {
 				best = c
 			}
 			if c.Makespan <= inTime {
@@ -220,17 +220,17 @@ func (s *billSearch) withFewerNodes(ctx context.Context, best candidatePlan) can
 
 func (s *billSearch) simulateWithNodeLimit(limit [2]int, pools []placement.Pool, rank []int64) candidatePlan {
 	s.NodeLimit, s.simulationsLeft = limit, s.simulationsLeft-1
-	c := candidatePlan{Outcome: s.simulateAndPrice(pools, rank), rank: rank}
+	c := candidatePlan{PricedSchedule: s.simulateAndPrice(pools, rank), rank: rank}
 	if s.nodes != nil {
 		c.nodeLimit = s.nodes.tightestNodeLimit()
 	}
 	return c
 }
 
-// better reports whether a finishes sooner than b. If both meet the deadline or finish at the same time, it reports
+// isBetterPlan reports whether a finishes sooner than b. If both meet the deadline or finish at the same time, it reports
 // whether a has the lower bill. Remaining ties go to the shorter makespan, and then to less node time, which matters
 // where nodes cost nothing.
-func (s *billSearch) better(a, b *candidatePlan) bool {
+func (s *billSearch) isBetterPlan(a, b *candidatePlan) bool {
 	compare := func(x, y float64) int {
 		if math.Abs(x-y) <= 1e-9*max(x, y) {
 			return 0
@@ -244,7 +244,7 @@ func (s *billSearch) better(a, b *candidatePlan) bool {
 }
 
 func (s *billSearch) keepIfBetter(c candidatePlan) {
-	if s.better(&c, &s.best) {
+	if s.isBetterPlan(&c, &s.best) {
 		s.best = c
 	}
 }

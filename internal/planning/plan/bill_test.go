@@ -16,16 +16,16 @@ import (
 func randomProblemOnNodes(seed uint64, startAhead bool) Problem {
 	p := randomProblem(seed)
 	p.Settings.Priced, p.Settings.PricePerHour = true, [2]float64{0.2 * float64(time.Hour), float64(time.Hour)}
-	supply := [2]nodes.AutoscaledPool{{}, {Scaling: pools.Scaling{BootTime: time.Duration(seed % 15), IdleTime: time.Duration(seed % 7), SlotsPerNode: 1 + int(seed%2), StartAhead: startAhead}}}
+	supply := [2]nodes.AutoscaledPool{{}, {AutoscalingSettings: pools.AutoscalingSettings{BootTime: time.Duration(seed % 15), IdleTime: time.Duration(seed % 7), SlotsPerNode: 1 + int(seed%2), StartAhead: startAhead}}}
 	if seed%3 == 0 {
-		supply[placement.A].Scaling = pools.Scaling{BootTime: 3, IdleTime: 4, SlotsPerNode: 2, StartAhead: startAhead}
+		supply[placement.A].AutoscalingSettings = pools.AutoscalingSettings{BootTime: 3, IdleTime: 4, SlotsPerNode: 2, StartAhead: startAhead}
 	}
-	return p.WithNodes(supply)
+	return p.WithAutoscaledPools(supply)
 }
 
 // everyOutcome plays every placement with no limit on nodes.
-func everyOutcome(p Problem) (all []Outcome) {
-	s := newScheduler(&p)
+func everyOutcome(p Problem) (all []PricedSchedule) {
+	s := newPlacementSimulator(&p)
 	for bits := range 1 << len(p.Tasks) {
 		pools := make([]placement.Pool, len(p.Tasks))
 		for i := range pools {
@@ -86,7 +86,7 @@ func TestWithoutStartingAheadTheBoundIsTrue(t *testing.T) {
 func fanOut(warm ...nodes.WarmNode) Problem {
 	p := Problem{Tasks: slices.Repeat([]placement.Task{{Time: [2]int64{200e9, 10e9}}}, 12)}
 	p.Settings.SolverTimeLimit, p.Settings.Priced, p.Settings.PricePerHour = time.Hour, true, [2]float64{360, 3600}
-	return p.WithNodes([2]nodes.AutoscaledPool{{}, {Scaling: pools.Scaling{BootTime: 30 * time.Second, IdleTime: time.Minute, SlotsPerNode: 1, StartAhead: true}, Warm: warm}})
+	return p.WithAutoscaledPools([2]nodes.AutoscaledPool{{}, {AutoscalingSettings: pools.AutoscalingSettings{BootTime: 30 * time.Second, IdleTime: time.Minute, SlotsPerNode: 1, StartAhead: true}, Warm: warm}})
 }
 
 func TestEachTargetBuysItsNumberOfNodes(t *testing.T) {

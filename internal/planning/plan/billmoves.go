@@ -30,16 +30,16 @@ func (s *billSearch) annealPlacement(ctx context.Context) {
 			s.tryOneNodeLess(placement.Pool(s.random.IntN(2)))
 			continue
 		case 1:
-			s.moveWithSimilarTasks(pools, task, movable)
+			s.moveWithTasksCloseInTime(pools, task, movable)
 		case 2, 3, 4:
-			s.moveWithSimilarTasks(pools, task, stages[stageOf[pick]])
+			s.moveWithTasksCloseInTime(pools, task, stages[stageOf[pick]])
 		default:
 			pools[task] = pools[task].Other()
 		}
 		if to := pools[task]; limit[to] > 0 && s.random.IntN(4) == 0 {
-			limit[to] += s.Nodes[to].SlotsOfNodeStartedFor(s.nodeWidth(task, to))
+			limit[to] += s.Nodes[to].NewNodeSlotsForWidth(s.nodeSlotsTakenBy(task, to))
 		}
-		if c := s.simulateWithNodeLimit(limit, pools, s.rankByLongestPath(pools)); !s.acceptIfGoodEnough(c) {
+		if c := s.simulateWithNodeLimit(limit, pools, s.rankByLongestPath(pools)); !s.acceptAnnealingMove(c) {
 			s.repairLatePlan(c)
 		}
 	}
@@ -57,11 +57,11 @@ func (s *billSearch) pickTaskToMove(movable []int) int {
 	return pick
 }
 
-// acceptIfGoodEnough makes c the plan from which the annealing goes on, if c is better than the current such plan. It also does
+// acceptAnnealingMove makes c the plan from which the annealing goes on, if c is better than the current such plan. It also does
 // so if c misses the deadline by no more than the current plan does, and its bill is higher by less than the tolerance.
-func (s *billSearch) acceptIfGoodEnough(c candidatePlan) (accepted bool) {
+func (s *billSearch) acceptAnnealingMove(c candidatePlan) (accepted bool) {
 	s.keepIfBetter(c)
-	if accepted = s.better(&c, &s.current) || (c.Makespan <= max(s.deadline, s.current.Makespan) && s.billWithinTolerance(&c)); accepted {
+	if accepted = s.isBetterPlan(&c, &s.current) || (c.Makespan <= max(s.deadline, s.current.Makespan) && s.billWithinTolerance(&c)); accepted {
 		s.current = c
 	}
 	return accepted
@@ -87,9 +87,9 @@ func (s *billSearch) movableTasksByDepth() (stages [][]int) {
 	return stages
 }
 
-// moveWithSimilarTasks moves a task to its other pool, and a random number of the group's tasks with it. Those are the tasks
+// moveWithTasksCloseInTime moves a task to its other pool, and a random number of the group's tasks with it. Those are the tasks
 // on the same pool that are closest to it in start time or in duration.
-func (s *billSearch) moveWithSimilarTasks(pools []placement.Pool, task int, group []int) {
+func (s *billSearch) moveWithTasksCloseInTime(pools []placement.Pool, task int, group []int) {
 	from, byStart := pools[task], s.random.IntN(2) == 0
 	distance := func(other int) int64 {
 		d := s.Tasks[other].Time[placement.A] - s.Tasks[task].Time[placement.A]
@@ -120,7 +120,7 @@ func (s *billSearch) tryOneNodeLess(pool placement.Pool) {
 		return
 	}
 	limit[pool] -= size * (1 + s.random.IntN(1+limit[pool]/size/10))
-	if c := s.simulateWithNodeLimit(limit, s.current.Pools, s.current.rank); !s.acceptIfGoodEnough(c) {
+	if c := s.simulateWithNodeLimit(limit, s.current.Pools, s.current.rank); !s.acceptAnnealingMove(c) {
 		s.repairLatePlan(c)
 	}
 }
@@ -135,7 +135,7 @@ func (s *billSearch) repairLatePlan(c candidatePlan) {
 			return
 		}
 		next := s.simulateWithNodeLimit(c.nodeLimit, pools, s.rankByLongestPath(pools))
-		if s.acceptIfGoodEnough(next) {
+		if s.acceptAnnealingMove(next) {
 			return
 		}
 		if next.Makespan <= c.Makespan {

@@ -15,11 +15,11 @@ import (
 // other pool, which is appended to the problem's tasks. So the solver's lower bound holds for the real problem, and is
 // met if nodes are started ahead.
 func (p *Problem) withoutNodeCosts() Problem {
-	relaxed := p.WithNodes([2]nodes.AutoscaledPool{})
+	relaxed := p.WithAutoscaledPools([2]nodes.AutoscaledPool{})
 	relaxed.Tasks, relaxed.Edges, relaxed.NodeLimit = slices.Clip(p.Tasks), slices.Clip(p.Edges), [2]int{}
-	_, earliestStart, _ := newScheduler(p).minDurationsAndPaths()
+	_, earliestStart, _ := newPlacementSimulator(p).minDurationsAndPaths()
 	for pool := range placement.Pool(2) {
-		readyAt, source := p.Nodes[pool].FirstReadyAt(), len(relaxed.Tasks)
+		readyAt, source := p.Nodes[pool].FirstNodeReadyAt(), len(relaxed.Tasks)
 		var delay [2]int64
 		delay[pool.Other()] = readyAt
 		edgesBefore := len(relaxed.Edges)
@@ -49,7 +49,7 @@ func (p *Problem) allowedMakespan(ctx context.Context) (int64, error) {
 	if p.Settings.MaxSlowdown == 0 {
 		return int64(p.Settings.TargetMakespan), nil
 	}
-	ctx, cancel := withShareOfTime(ctx, 0.4)
+	ctx, cancel := withFractionOfTimeLeft(ctx, 0.4)
 	defer cancel()
 	fastest := cmp.Or(p.wholeRun, p).WithoutUnmeasuredPools()
 	graph, err := placement.NewGraph(fastest.Tasks, fastest.Edges)
@@ -61,8 +61,8 @@ func (p *Problem) allowedMakespan(ctx context.Context) (int64, error) {
 	return max(allowed-int64(p.elapsed), int64(p.Settings.TargetMakespan), 1), err
 }
 
-// withShareOfTime returns a context that ends after the given fraction of the time that ctx has left.
-func withShareOfTime(ctx context.Context, share float64) (context.Context, context.CancelFunc) {
+// withFractionOfTimeLeft returns a context that ends after the given fraction of the time that ctx has left.
+func withFractionOfTimeLeft(ctx context.Context, share float64) (context.Context, context.CancelFunc) {
 	if deadline, limited := ctx.Deadline(); limited {
 		return context.WithTimeout(ctx, time.Duration(share*float64(time.Until(deadline))))
 	}

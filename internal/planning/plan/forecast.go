@@ -11,20 +11,20 @@ import (
 // Forecast returns the schedule of p when it is run as the controller runs it. Each task is on the given pool, and each free
 // slot, node or unit of parallelism goes at once to the ready task with the lowest number in rank.
 func Forecast(p Problem, pools []placement.Pool, rank []int64) placement.Schedule {
-	return newScheduler(&p).simulate(pools, rank)
+	return newPlacementSimulator(&p).simulate(pools, rank)
 }
 
 // Evaluate schedules a placement on graph, which has the problem's tasks and edges. Where tasks must wait, the one with
 // the longest path ahead goes first.
-func (p *Problem) Evaluate(graph *placement.Graph, pools []placement.Pool) (Outcome, error) {
+func (p *Problem) Evaluate(graph *placement.Graph, pools []placement.Pool) (PricedSchedule, error) {
 	schedule, err := graph.Evaluate(pools, p.Settings.Slots)
 	if err != nil {
-		return Outcome{}, err
+		return PricedSchedule{}, err
 	}
-	if !p.LimitsParallelism() && !p.Settings.Autoscaled() {
+	if !p.LimitsParallelism() && !p.Settings.HasAutoscaledPool() {
 		return p.Price(schedule), nil
 	}
-	s := newScheduler(p)
+	s := newPlacementSimulator(p)
 	return s.simulateAndPrice(pools, s.rankByLongestPath(pools)), nil
 }
 
@@ -49,7 +49,7 @@ type placementSimulator struct {
 	nodes     *nodeAwareQueue
 }
 
-func newScheduler(p *Problem) *placementSimulator {
+func newPlacementSimulator(p *Problem) *placementSimulator {
 	s := &placementSimulator{Problem: p, edges: make([]placement.Edge, len(p.Edges)), firstEdge: make([]int32, len(p.Tasks)+1)}
 	w := &s.work
 	w.Tasks, w.Options = make([]dispatch.Task, len(p.Tasks)), make([]dispatch.PlacementOption, len(p.Settings.Slots))
@@ -80,7 +80,7 @@ func newScheduler(p *Problem) *placementSimulator {
 	}
 	offset := p.GroupLimits.AddTo(w)
 	for task := range w.Tasks {
-		w.Tasks[task].Started, w.Tasks[task].Group = p.Tasks[task].Started, p.GroupLimits.GroupOf(task, offset)
+		w.Tasks[task].Started, w.Tasks[task].Group = p.Tasks[task].Started, p.GroupLimits.ParallelismGroupOf(task, offset)
 	}
 	return s
 }
@@ -135,7 +135,7 @@ func (s *placementSimulator) simulate(pools []placement.Pool, rank []int64) plac
 		task := &w.Tasks[i]
 		task.Duration, task.Rank, task.Option, task.Width = max(s.Tasks[i].Time[pool], 0), rank[i], int32(pool), int32(max(s.Tasks[i].Width[pool], 1))
 		if s.nodeSlots[pool] != nil {
-			task.Width = max(task.Width, int32(s.nodeWidth(i, pool)))
+			task.Width = max(task.Width, int32(s.nodeSlotsTakenBy(i, pool)))
 		}
 	}
 	w.Children = func(task int32, visit func(int32, int64)) {
@@ -144,7 +144,7 @@ func (s *placementSimulator) simulate(pools []placement.Pool, rank []int64) plac
 		}
 	}
 	var picker dispatch.TaskPicker
-	if s.Settings.Autoscaled() {
+	if s.Settings.HasAutoscaledPool() {
 		s.nodes = newNodeAwareQueue(s)
 		picker = s.nodes
 	} else {
@@ -160,7 +160,7 @@ func (s *placementSimulator) simulate(pools []placement.Pool, rank []int64) plac
 	return out
 }
 
-func (s *placementSimulator) simulateAndPrice(pools []placement.Pool, rank []int64) Outcome {
+func (s *placementSimulator) simulateAndPrice(pools []placement.Pool, rank []int64) PricedSchedule {
 	schedule := s.simulate(pools, rank)
 	if s.nodes == nil {
 		return s.Price(schedule)

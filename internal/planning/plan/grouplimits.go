@@ -22,14 +22,14 @@ type ParallelismLimits struct {
 	Edges []placement.Edge
 }
 
-// groupLimitsOf returns a graph's ParallelismLimits. It leaves out each limit that is at least the number of its items.
-func groupLimitsOf(g *expand.Graph) (t ParallelismLimits) {
+// parallelismLimitsOf returns a graph's ParallelismLimits. It leaves out each limit that is at least the number of its items.
+func parallelismLimitsOf(g *expand.Graph) (t ParallelismLimits) {
 	if !g.HasGroupLimits {
 		return t
 	}
 	items, count := map[*expand.Item]int32{}, map[*expand.FanOut]int{}
 	for i := range g.Nodes {
-		for item := range g.Nodes[i].Item.ItemsWithParallelismLimit() {
+		for item := range g.Nodes[i].Item.EnclosingItemsWithParallelism() {
 			if _, seen := items[item]; !seen {
 				items[item], count[item.FanOut] = 0, count[item.FanOut]+1
 			}
@@ -38,7 +38,7 @@ func groupLimitsOf(g *expand.Graph) (t ParallelismLimits) {
 	limits := map[*expand.FanOut]dispatch.Resource{}
 	var number func(item *expand.Item) int32
 	number = func(item *expand.Item) int32 {
-		for item := range item.ItemsWithParallelismLimit() {
+		for item := range item.EnclosingItemsWithParallelism() {
 			if count[item.FanOut] <= item.FanOut.Parallelism {
 				continue
 			}
@@ -96,9 +96,9 @@ func (t *ParallelismLimits) AddTo(w *dispatch.Work) (offset int32) {
 	return offset
 }
 
-// GroupOf returns the index of the dispatcher's group for a task's fan-out item, or 0 if no limit covers the task. offset is
+// ParallelismGroupOf returns the index of the dispatcher's group for a task's fan-out item, or 0 if no limit covers the task. offset is
 // what AddTo has returned.
-func (t *ParallelismLimits) GroupOf(task int, offset int32) int32 {
+func (t *ParallelismLimits) ParallelismGroupOf(task int, offset int32) int32 {
 	if t.ItemOf == nil || t.ItemOf[task] == 0 {
 		return 0
 	}
@@ -115,7 +115,7 @@ func (s *placementSimulator) parallelismLowerBound() (bound int64) {
 	for task, time := range least {
 		whole.add(time, before[task], after[task])
 	}
-	for item, span := range s.minItemTimeBounds(least, before, after) {
+	for item, span := range s.minTimesOfFanOutItems(least, before, after) {
 		if item > 0 {
 			byLimit[s.GroupLimits.Items[item].Resource].add(span.length, span.before, span.after)
 		}
@@ -147,17 +147,17 @@ func (s *placementSimulator) minDurationsAndPaths() (durations, pathBefore, path
 	return durations, pathBefore, pathAfter
 }
 
-// itemTimeBounds is the least time for which a fan-out's item counts against the parallelism, and the least times that the run
+// fanOutItemMinTimes is the least time for which a fan-out's item counts against the parallelism, and the least times that the run
 // needs before and after that.
-type itemTimeBounds struct{ length, before, after int64 }
+type fanOutItemMinTimes struct{ length, before, after int64 }
 
-func (s *placementSimulator) minItemTimeBounds(least, before, after []int64) []itemTimeBounds {
-	spans := slices.Repeat([]itemTimeBounds{{0, math.MaxInt64, math.MaxInt64}}, len(s.GroupLimits.Items))
+func (s *placementSimulator) minTimesOfFanOutItems(least, before, after []int64) []fanOutItemMinTimes {
+	spans := slices.Repeat([]fanOutItemMinTimes{{0, math.MaxInt64, math.MaxInt64}}, len(s.GroupLimits.Items))
 	// pathIn is the longest path to a task's start that stays in its innermost item.
 	pathIn := make([]int64, len(s.GroupLimits.ItemOf))
 	for _, task := range s.topologicalOrder()[:len(pathIn)] {
 		for item := s.GroupLimits.ItemOf[task]; item != 0 && least[task] > 0; item = s.GroupLimits.Items[item].Outer {
-			spans[item] = itemTimeBounds{max(spans[item].length, pathIn[task]+least[task]), min(spans[item].before, before[task]), min(spans[item].after, after[task])}
+			spans[item] = fanOutItemMinTimes{max(spans[item].length, pathIn[task]+least[task]), min(spans[item].before, before[task]), min(spans[item].after, after[task])}
 		}
 		for _, e := range s.edgesFrom(task) {
 			if s.GroupLimits.ItemOf[e.To] == s.GroupLimits.ItemOf[task] {

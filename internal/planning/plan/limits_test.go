@@ -107,9 +107,9 @@ tasks:
 - {name: narrow, template: one, forEach: [1, 2, 3], duration: {b: 10s}}`)
 	for slots, want := range map[int]time.Duration{8: 20 * time.Second, 4: 30 * time.Second, 3: time.Hour} {
 		limits := [2]RunSlotLimit{{}, {Shared: true, Slots: slots, Widest: slots}}
-		p := NewProblem(g).WithWidths(g.DAG, limits)
-		if _, found := p.FirstTooWideTask(limits); found || time.Duration(solve(t, p.AloneOnSharedPools(limits)).Makespan) != want {
-			t.Errorf("with %d slots: %s", slots, time.Duration(solve(t, p.AloneOnSharedPools(limits)).Makespan))
+		p := NewProblem(g).WithTaskWidths(g.DAG, limits)
+		if _, found := p.FirstTooWideTask(limits); found || time.Duration(solve(t, p.WithSharedPoolsToItself(limits)).Makespan) != want {
+			t.Errorf("with %d slots: %s", slots, time.Duration(solve(t, p.WithSharedPoolsToItself(limits)).Makespan))
 		}
 	}
 	solo := solve(t, NewProblem(g))
@@ -132,7 +132,7 @@ func TestATrialWaitsForSlackUnlessItIsDue(t *testing.T) {
 	}{{19, InSlack, false}, {20, InSlack, true}, {1, Now, true}, {99, OnOneItem, false}, {99, 0, false}} {
 		p := Problem{
 			Tasks: []placement.Task{{Time: [2]int64{10, 10}}, {Time: [2]int64{c.other, placement.Unavailable}}}, Settings: dag.Settings{SolverTimeLimit: time.Hour},
-			Untried: []UntriedPool{{Task: 0, Pool: placement.B, Unknown: true, Entry: "t", When: c.when}},
+			Untried: []TrialCandidate{{Task: 0, Pool: placement.B, Unknown: true, Entry: "t", When: c.when}},
 		}
 		if solved := solve(t, p); (solved.Pools[0] == placement.B) != c.tried || (len(solved.Trials) == 1) != c.tried {
 			t.Errorf("%+v: got %v", c, solved.Pools)
@@ -140,7 +140,7 @@ func TestATrialWaitsForSlackUnlessItIsDue(t *testing.T) {
 	}
 	items := Problem{Tasks: slices.Repeat([]placement.Task{{Time: [2]int64{10, 10}}}, 3), Settings: dag.Settings{SolverTimeLimit: time.Hour}}
 	for i, size := range []int64{5, 2, 9} {
-		items.Untried = append(items.Untried, UntriedPool{Task: i, Pool: placement.B, Unknown: true, Entry: "each", Size: size, When: OnOneItem})
+		items.Untried = append(items.Untried, TrialCandidate{Task: i, Pool: placement.B, Unknown: true, Entry: "each", Size: size, When: OnOneItem})
 	}
 	if got := solve(t, items).Trials; !slices.Equal(got, []int{1}) {
 		t.Errorf("only the smallest item should be tried, not %v", got)
@@ -163,7 +163,7 @@ func TestWithASpreadAPlanLeavesAMarginAndAReviewMendsABadPlacement(t *testing.T)
 		p.Settings.TargetMakespan = 0
 		review := Review{Problem: p, Pools: make([]placement.Pool, 2), Start: make([]int64, 2), Solve: true}
 		synctest.Test(t, func(t *testing.T) {
-			if outlook, err := review.Run(t.Context()); err != nil || !review.IsQuick() || !slices.Equal(outlook.Pools, []placement.Pool{placement.B, placement.B}) {
+			if outlook, err := review.Run(t.Context()); err != nil || !review.IsQuickToCompute() || !slices.Equal(outlook.Pools, []placement.Pool{placement.B, placement.B}) {
 				t.Errorf("%d slots: %+v, %v", slots, outlook, err)
 			}
 		})
@@ -188,7 +188,7 @@ func TestTrialsKeepToTheirBounds(t *testing.T) {
 		p.Settings.SolverTimeLimit = time.Second
 		for i := range 2 {
 			p.Tasks = append(p.Tasks, placement.Task{Time: [2]int64{10 * second, 10 * second}})
-			p.Untried = append(p.Untried, UntriedPool{
+			p.Untried = append(p.Untried, TrialCandidate{
 				Task: i, Pool: placement.B, Unknown: true, Entry: fmt.Sprint(i), When: Now, KnownTime: 10 * second, Stoppable: c.stoppable, MinTime: 2 * second,
 			})
 		}
@@ -212,7 +212,7 @@ func TestATrialCountsTheDelayOfItsInputs(t *testing.T) {
 		p := Problem{Settings: dag.Settings{SolverTimeLimit: time.Second}, Edges: []placement.Edge{{From: 0, To: 1, Delay: c.delays}}}
 		p.Tasks = []placement.Task{{Time: [2]int64{10 * second, 10 * second}}, {Time: [2]int64{10 * second, 10 * second}}}
 		for _, i := range c.untried {
-			p.Untried = append(p.Untried, UntriedPool{
+			p.Untried = append(p.Untried, TrialCandidate{
 				Task: i, Pool: placement.B, Unknown: true, Entry: fmt.Sprint(i), When: Now, KnownTime: 10 * second, Stoppable: true, MinTime: 2 * second,
 			})
 		}

@@ -82,13 +82,13 @@ func (p *nodeAwareQueue) Next(now int64) (int32, bool) {
 		if p.onDemand[p.poolOf(task)] == nil {
 			return task, true
 		}
-		p.admit(task, now)
+		p.takeSlotsAndRequestNode(task, now)
 	}
 	for _, autoscaler := range p.onDemand {
 		if autoscaler != nil && len(p.bound) == 0 {
-			p.bound = autoscaler.Schedule(now, p.bound)
+			p.bound = autoscaler.BindPendingPods(now, p.bound)
 			autoscaler.ScaleUp(now)
-			p.bound = autoscaler.Schedule(now, p.bound)
+			p.bound = autoscaler.BindPendingPods(now, p.bound)
 		}
 	}
 	if len(p.bound) == 0 {
@@ -99,25 +99,25 @@ func (p *nodeAwareQueue) Next(now int64) (int32, bool) {
 	return next, true
 }
 
-func (p *nodeAwareQueue) admit(task int32, now int64) {
+func (p *nodeAwareQueue) takeSlotsAndRequestNode(task int32, now int64) {
 	pool := p.poolOf(task)
-	width := p.s.nodeWidth(int(task), pool)
+	width := p.s.nodeSlotsTakenBy(int(task), pool)
 	p.Queue.Start(task, now)
 	p.held[pool] += int(p.s.work.Tasks[task].Width)
 	if p.mostHeld[pool] = max(p.mostHeld[pool], p.held[pool]); p.onDemand[pool] != nil {
 		p.pods[task] = nodes.Pod{ID: task, Width: width}
-		p.onDemand[pool].Add(&p.pods[task])
+		p.onDemand[pool].AddPod(&p.pods[task])
 	}
 }
 
 func (p *nodeAwareQueue) Start(task int32, now int64) {
 	switch autoscaler := p.onDemand[p.poolOf(task)]; {
 	case autoscaler == nil:
-		p.admit(task, now)
+		p.takeSlotsAndRequestNode(task, now)
 	// A task that is already running takes its place on a node that exists, and must not be started a second time.
 	case p.s.work.Tasks[task].Started:
-		if p.admit(task, now); len(autoscaler.Schedule(now, nil)) == 0 {
-			autoscaler.Remove(&p.pods[task], now)
+		if p.takeSlotsAndRequestNode(task, now); len(autoscaler.BindPendingPods(now, nil)) == 0 {
+			autoscaler.RemovePod(&p.pods[task], now)
 		}
 	}
 }
@@ -126,7 +126,7 @@ func (p *nodeAwareQueue) End(task int32, now int64) {
 	pool := p.poolOf(task)
 	p.Queue.End(task, now)
 	if p.held[pool] -= int(p.s.work.Tasks[task].Width); p.onDemand[pool] != nil {
-		p.onDemand[pool].Remove(&p.pods[task], now)
+		p.onDemand[pool].RemovePod(&p.pods[task], now)
 	}
 }
 
@@ -146,7 +146,7 @@ func (p *nodeAwareQueue) NextWake(int64) (at int64, found bool) {
 }
 
 // price returns the cost and the bill of the schedule that has just been simulated.
-func (p *nodeAwareQueue) price(schedule placement.Schedule) Outcome {
+func (p *nodeAwareQueue) price(schedule placement.Schedule) PricedSchedule {
 	out := p.s.Price(schedule)
 	most := out.Nodes
 	// Only the autoscaler knows of the nodes that were asked for and came too late to be used.

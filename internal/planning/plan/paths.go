@@ -15,7 +15,7 @@ type pathTimeCalculator struct {
 }
 
 func newPathTimeCalculator(p *Problem) *pathTimeCalculator {
-	s, incoming := newScheduler(p), make([][]placement.Edge, len(p.Tasks))
+	s, incoming := newPlacementSimulator(p), make([][]placement.Edge, len(p.Tasks))
 	for _, e := range p.Edges {
 		incoming[e.To] = append(incoming[e.To], e)
 	}
@@ -45,17 +45,17 @@ func (p *pathTimeCalculator) latestFinish(task int, pool placement.Pool, pools [
 
 // keepTrialsThatEndInTime keeps each trial that still lets all tasks end by finish, if that trial and those kept before it take the time
 // that timeOf gives them.
-func (p *pathTimeCalculator) keepTrialsThatEndInTime(tasks []placement.Task, pools []placement.Pool, trials []UntriedPool, finish int64, timeOf func(UntriedPool) int64) []UntriedPool {
+func (p *pathTimeCalculator) keepTrialsThatEndInTime(tasks []placement.Task, pools []placement.Pool, trials []TrialCandidate, finish int64, timeOf func(TrialCandidate) int64) []TrialCandidate {
 	latest := p.latestStarts(tasks, pools, finish)
-	return p.keepInOrder(tasks, pools, trials, func(u UntriedPool, start int64) (end int64, keep bool) {
+	return p.filterTrialsParentsFirst(tasks, pools, trials, func(u TrialCandidate, start int64) (end int64, keep bool) {
 		end = start + timeOf(u)
 		return end, end <= p.latestFinish(u.Task, u.Pool, pools, latest, finish)
 	})
 }
 
-// keepInOrder goes through the tasks, parents first, and returns the trials that judge keeps. judge is given the time at which
+// filterTrialsParentsFirst goes through the tasks, parents first, and returns the trials that judge keeps. judge is given the time at which
 // a trial's inputs reach its pool, after the trials that were kept before it, and returns when the trial ends.
-func (p *pathTimeCalculator) keepInOrder(tasks []placement.Task, pools []placement.Pool, trials []UntriedPool, judge func(u UntriedPool, start int64) (end int64, keep bool)) (kept []UntriedPool) {
+func (p *pathTimeCalculator) filterTrialsParentsFirst(tasks []placement.Task, pools []placement.Pool, trials []TrialCandidate, judge func(u TrialCandidate, start int64) (end int64, keep bool)) (kept []TrialCandidate) {
 	byTask, ends := trialsByTask(trials), make([]int64, len(tasks))
 	pools = slices.Clone(pools)
 	earliestStart := func(task int) (start int64) {
@@ -78,8 +78,8 @@ func (p *pathTimeCalculator) keepInOrder(tasks []placement.Task, pools []placeme
 	return kept
 }
 
-func trialsByTask(trials []UntriedPool) map[int]UntriedPool {
-	byTask := make(map[int]UntriedPool, len(trials))
+func trialsByTask(trials []TrialCandidate) map[int]TrialCandidate {
+	byTask := make(map[int]TrialCandidate, len(trials))
 	for _, u := range trials {
 		byTask[u.Task] = u
 	}

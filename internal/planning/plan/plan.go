@@ -24,7 +24,7 @@ type Problem struct {
 	GroupLimits ParallelismLimits
 	// Noise says how much each task's duration varies. It is nil if no duration has a spread.
 	Noise   []risk.DurationUncertainty
-	Untried []UntriedPool
+	Untried []TrialCandidate
 	// BegunTrials is the worst delay and cost of the trials that the run has already begun.
 	BegunTrials TrialRisk
 	// Unmeasured lists the tasks whose time on one of their pools is a guess.
@@ -43,14 +43,14 @@ type Problem struct {
 	// the run had gone on by then. wholeRun is kept only for MaxSlowdown.
 	wholeRun *Problem
 	elapsed  time.Duration
-	// widened is true if AloneOnSharedPools has widened tasks, so that a lower bound for this problem may not hold for
+	// widened is true if WithSharedPoolsToItself has widened tasks, so that a lower bound for this problem may not hold for
 	// the real one.
 	widened bool
 }
 
 // NewProblem returns the problem of a run that has not begun, with the durations as typed. No autoscaled pool has a node yet.
 func NewProblem(g *expand.Graph) Problem {
-	p := Problem{Tasks: make([]placement.Task, len(g.Tasks)), Edges: g.Edges, Settings: g.Settings, GroupLimits: groupLimitsOf(g)}
+	p := Problem{Tasks: make([]placement.Task, len(g.Tasks)), Edges: g.Edges, Settings: g.Settings, GroupLimits: parallelismLimitsOf(g)}
 	for i := range g.Tasks {
 		p.Tasks[i].Time = g.Tasks[i].Time
 		if width := g.Tasks[i].Width(placement.B); width > 1 {
@@ -60,12 +60,12 @@ func NewProblem(g *expand.Graph) Problem {
 			p.gpus[i] = width
 		}
 	}
-	return p.WithNodes([2]nodes.AutoscaledPool{{Scaling: g.Scaling[placement.A]}, {Scaling: g.Scaling[placement.B]}})
+	return p.WithAutoscaledPools([2]nodes.AutoscaledPool{{AutoscalingSettings: g.Scaling[placement.A]}, {AutoscalingSettings: g.Scaling[placement.B]}})
 }
 
-// WithNodes returns the problem with the nodes that the run finds on each autoscaled pool.
-func (p Problem) WithNodes(supply [2]nodes.AutoscaledPool) Problem {
-	p.Nodes, p.Settings.Scaling = supply, [2]pools.Scaling{supply[placement.A].Scaling, supply[placement.B].Scaling}
+// WithAutoscaledPools returns the problem with the nodes that the run finds on each autoscaled pool.
+func (p Problem) WithAutoscaledPools(supply [2]nodes.AutoscaledPool) Problem {
+	p.Nodes, p.Settings.Scaling = supply, [2]pools.AutoscalingSettings{supply[placement.A].AutoscalingSettings, supply[placement.B].AutoscalingSettings}
 	return p
 }
 
@@ -78,7 +78,7 @@ type Plan struct {
 	// Deadline is the finish that the plan has derived from MaxSlowdown or TargetCost, or 0.
 	Deadline int64
 	Graph    *placement.Graph
-	BaselineOutcomes
+	BaselineSchedules
 	// Trials are the tasks that are on their pool in order to be measured there.
 	Trials []int
 	// TrialDeadlines has a deadline for some of the Trials, by task index. A trial that may be stopped must end by its
@@ -122,13 +122,13 @@ func Solve(ctx context.Context, p Problem, progress func(makespan, lowerBound in
 	if p.Noise != nil {
 		err = errors.Join(plan.leaveMarginForTarget(limited, &measured, graph), plan.moveRiskyTasksToFasterPool(ctx, measured))
 	}
-	if err := errors.Join(err, plan.relaxLowerBound(limited, graph), plan.addTrials()); err != nil {
+	if err := errors.Join(err, plan.fixLowerBoundIfTasksWidened(limited, graph), plan.addTrials()); err != nil {
 		return nil, err
 	}
 	if plan.Optimal = plan.Makespan == plan.LowerBound; plan.Outlook != nil {
 		plan.Outlook.setSchedule(&plan.Problem, plan.Schedule)
 	}
-	plan.BaselineOutcomes, err = p.EvaluateRulesOfThumb(plan.Graph, p.PlaceByRules(plan.Pools), plan.Outcome())
+	plan.BaselineSchedules, err = p.EvaluateBaselines(plan.Graph, p.BaselinePlacements(plan.Pools), plan.PricedSchedule())
 	return plan, err
 }
 
@@ -156,10 +156,12 @@ func (p *Plan) setSolution(s pricedPlacement) {
 	p.Result, p.PricedPoolTime, p.Problem.NodeLimit = s.Result, s.PricedPoolTime, s.nodeLimit
 }
 
-// Outcome returns the plan's schedule and what that spends.
-func (p *Plan) Outcome() Outcome { return Outcome{p.Schedule, p.PricedPoolTime} }
+// PricedSchedule returns the plan's schedule and what that spends.
+func (p *Plan) PricedSchedule() PricedSchedule { return PricedSchedule{p.Schedule, p.PricedPoolTime} }
 
-func (p *Plan) setOutcome(o Outcome) { p.Schedule, p.PricedPoolTime = o.Schedule, o.PricedPoolTime }
+func (p *Plan) setPricedSchedule(o PricedSchedule) {
+	p.Schedule, p.PricedPoolTime = o.Schedule, o.PricedPoolTime
+}
 
 // TargetMet says whether the plan meets targetMakespan or targetCost. With a spread, it must meet targetMakespan in nine runs
 // of ten. It returns nil if there is no such target.

@@ -16,11 +16,11 @@ import (
 // simulating the run with it.
 func (p *Problem) solveForAchievableSchedule(ctx context.Context, graph *placement.Graph, opts placement.Options) (placement.Result, error) {
 	began := time.Now()
-	solved, err := p.solveWithItemOrder(ctx, graph, opts)
+	solved, err := p.solveForcingFanOutItemOrder(ctx, graph, opts)
 	if err != nil || !p.tasksMayQueue() {
 		return solved, err
 	}
-	s := &scheduleSearch{placementSimulator: newScheduler(p), target: opts.Target}
+	s := &scheduleSearch{placementSimulator: newPlacementSimulator(p), target: opts.Target}
 	s.best = s.simulate(solved.Pools, solved.Start)
 	if !p.LimitsParallelism() && s.best.Makespan <= solved.Makespan {
 		return solved, nil
@@ -49,8 +49,8 @@ func (p *Problem) solveForAchievableSchedule(ctx context.Context, graph *placeme
 	return solved, nil
 }
 
-// solveWithItemOrder calls the solver with extra edges that make the items of each limited fan-out run in their order.
-func (p *Problem) solveWithItemOrder(ctx context.Context, graph *placement.Graph, opts placement.Options) (placement.Result, error) {
+// solveForcingFanOutItemOrder calls the solver with extra edges that make the items of each limited fan-out run in their order.
+func (p *Problem) solveForcingFanOutItemOrder(ctx context.Context, graph *placement.Graph, opts placement.Options) (placement.Result, error) {
 	if len(p.GroupLimits.Edges) == 0 {
 		return placement.Solve(ctx, graph, opts)
 	}
@@ -58,7 +58,7 @@ func (p *Problem) solveWithItemOrder(ctx context.Context, graph *placement.Graph
 	if err != nil {
 		return placement.Result{}, err
 	}
-	ctx, cancel := withShareOfTime(ctx, 2.0/3)
+	ctx, cancel := withFractionOfTimeLeft(ctx, 2.0/3)
 	defer cancel()
 	// The solver's lower bound does not hold for a real run, in which any item may start as soon as the fan-out's parallelism
 	// has room.

@@ -46,7 +46,7 @@ func RemainingProblem(whole Problem, progress []TaskProgress, elapsed time.Durat
 			p.Noise[i].Expected, p.Noise[i].Ran = whole.Tasks[i].Time[state.Pool], int64(state.Elapsed)
 		}
 	}
-	if whole.Settings.Autoscaled() {
+	if whole.Settings.HasAutoscaledPool() {
 		p.ExtendOverdueTasks(&whole, progress)
 	}
 	p.Edges = make([]placement.Edge, 0, len(whole.Edges))
@@ -65,7 +65,7 @@ func RemainingProblem(whole Problem, progress []TaskProgress, elapsed time.Durat
 		p.Settings.TargetMakespan = max(p.Settings.TargetMakespan-elapsed, 1)
 	}
 	if p.elapsed = elapsed; p.Settings.MaxSlowdown > 0 && elapsed > 0 {
-		p.wholeRun = problemSinceLatestStart(whole, progress, elapsed)
+		p.wholeRun = problemSinceRunLastStarted(whole, progress, elapsed)
 	}
 	return p
 }
@@ -82,8 +82,8 @@ func (p *Problem) ExtendOverdueTasks(whole *Problem, progress []TaskProgress) {
 	}
 }
 
-// problemSinceLatestStart returns the problem of a whole run, without the tasks that had ended before the run last started.
-func problemSinceLatestStart(whole Problem, progress []TaskProgress, elapsed time.Duration) *Problem {
+// problemSinceRunLastStarted returns the problem of a whole run, without the tasks that had ended before the run last started.
+func problemSinceRunLastStarted(whole Problem, progress []TaskProgress, elapsed time.Duration) *Problem {
 	whole.Tasks = slices.Clone(whole.Tasks)
 	for i, state := range progress {
 		if state.Stage == Done && state.Elapsed > elapsed {

@@ -26,8 +26,8 @@ type Review struct {
 	Solve bool
 }
 
-// IsQuick reports whether the review takes no more than a few milliseconds.
-func (r *Review) IsQuick() bool {
+// IsQuickToCompute reports whether the review takes no more than a few milliseconds.
+func (r *Review) IsQuickToCompute() bool {
 	open := 0
 	for _, task := range r.Problem.Tasks {
 		if max(task.Time[placement.A], task.Time[placement.B]) > 0 {
@@ -47,14 +47,14 @@ func (r *Review) Run(ctx context.Context) (*UncertainForecast, error) {
 		}
 	}
 	if o.Goal.Rate == 0 {
-		o.Goal = p.deriveGoal(o)
+		o.Goal = p.deriveTimeCostObjective(o)
 	}
 	if p.needsBillSearch() {
 		return o, p.reviewForLowestBill(ctx, o, r.Solve)
 	}
 	starts := [][]placement.Pool{o.Pools}
 	if r.Solve {
-		solved, err := p.solveForGoal(ctx, o.Goal)
+		solved, err := p.solveForObjectiveDeadline(ctx, o.Goal)
 		if err != nil {
 			return nil, err
 		}
@@ -81,7 +81,7 @@ func (p *Problem) reviewForLowestBill(ctx context.Context, o *UncertainForecast,
 		defer cancel()
 		opts := p.solverOptions()
 		opts.Target = o.Goal.Deadline
-		current := newScheduler(p).simulateAndPrice(o.Pools, o.Start)
+		current := newPlacementSimulator(p).simulateAndPrice(o.Pools, o.Start)
 		solved, err := p.solveForLowestBill(ctx, opts, fullEffort/20)
 		if err != nil {
 			return err
@@ -99,16 +99,16 @@ func (p *Problem) reviewForLowestBill(ctx context.Context, o *UncertainForecast,
 	return nil
 }
 
-// deriveGoal works out the deadline and the rate of cost to time by which placements are scored, for a run that has no such
+// deriveTimeCostObjective works out the deadline and the rate of cost to time by which placements are scored, for a run that has no such
 // Goal, either because a restart has lost it or because its plan had no spread.
-func (p *Problem) deriveGoal(o *UncertainForecast) risk.TimeCostObjective {
+func (p *Problem) deriveTimeCostObjective(o *UncertainForecast) risk.TimeCostObjective {
 	finishes := p.sampleMakespans(o.Pools, o.Start, reviewEffort)
 	usual := risk.Quantile(finishes, 0.5)
 	margin := risk.Quantile(finishes, targetQuantile) - usual
-	return risk.TimeCostObjective{Rate: risk.CostToTimeRate(p.noisyGraph(), max(usual, 1)), Deadline: max(int64(p.Settings.TargetMakespan)-margin, 0)}
+	return risk.TimeCostObjective{Rate: risk.TimePerUnitOfCost(p.noisyGraph(), max(usual, 1)), Deadline: max(int64(p.Settings.TargetMakespan)-margin, 0)}
 }
 
-func (p *Problem) solveForGoal(ctx context.Context, goal risk.TimeCostObjective) (placement.Result, error) {
+func (p *Problem) solveForObjectiveDeadline(ctx context.Context, goal risk.TimeCostObjective) (placement.Result, error) {
 	graph, err := placement.NewGraph(p.Tasks, p.Edges)
 	if err != nil {
 		return placement.Result{}, err
@@ -117,7 +117,7 @@ func (p *Problem) solveForGoal(ctx context.Context, goal risk.TimeCostObjective)
 	defer cancel()
 	opts := p.solverOptions()
 	opts.Target = goal.Deadline
-	return p.solveWithItemOrder(ctx, graph, opts)
+	return p.solveForcingFanOutItemOrder(ctx, graph, opts)
 }
 
 // scorePlacement returns a placement's mean finish plus its cost, which the Goal's rate converts to time. Lower is better.

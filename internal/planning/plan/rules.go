@@ -6,17 +6,17 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// BaselineOutcomes are the outcomes of the rules of thumb.
-type BaselineOutcomes struct {
-	AllA, AllB, FastestPool Outcome
+// BaselineSchedules are the outcomes of the rules of thumb.
+type BaselineSchedules struct {
+	AllA, AllB, FastestPool PricedSchedule
 }
 
 // All returns the three outcomes, in the order of their fields.
-func (r *BaselineOutcomes) All() [3]*Outcome {
-	return [3]*Outcome{&r.AllA, &r.AllB, &r.FastestPool}
+func (r *BaselineSchedules) All() [3]*PricedSchedule {
+	return [3]*PricedSchedule{&r.AllA, &r.AllB, &r.FastestPool}
 }
 
-// ruleOfThumbPlacements returns the placements of the rules, in the order of BaselineOutcomes.All.
+// ruleOfThumbPlacements returns the placements of the rules, in the order of BaselineSchedules.All.
 func ruleOfThumbPlacements(tasks []placement.Task) (rules [3][]placement.Pool) {
 	for _, task := range tasks {
 		onA, onB := task.Time[placement.A], task.Time[placement.B]
@@ -31,10 +31,10 @@ func ruleOfThumbPlacements(tasks []placement.Task) (rules [3][]placement.Pool) {
 	return rules
 }
 
-// PlaceByRules returns the placements of the three rules of thumb, in the order of BaselineOutcomes.All. own is the placement that
+// BaselinePlacements returns the placements of the three rules of thumb, in the order of BaselineSchedules.All. own is the placement that
 // they are compared with. A task whose time on one pool is only a guess keeps its pool from own, so that no saving is
 // claimed against a guess.
-func (p *Problem) PlaceByRules(own []placement.Pool) [3][]placement.Pool {
+func (p *Problem) BaselinePlacements(own []placement.Pool) [3][]placement.Pool {
 	rules := ruleOfThumbPlacements(p.Tasks)
 	for _, task := range p.Unmeasured {
 		for _, pools := range rules {
@@ -46,17 +46,17 @@ func (p *Problem) PlaceByRules(own []placement.Pool) [3][]placement.Pool {
 	return rules
 }
 
-// EvaluateRulesOfThumb schedules the placements of the rules of thumb on graph, which has the problem's tasks and edges. own is
+// EvaluateBaselines schedules the placements of the rules of thumb on graph, which has the problem's tasks and edges. own is
 // the plan or the run that they are compared with. If a rule has the same placement as own, it gets own's schedule, so
 // that only placements are compared and not the order of tasks. Autoscaled pools are the exception, because a rule has
 // no NodeLimit there and own may have one.
-func (p *Problem) EvaluateRulesOfThumb(graph *placement.Graph, placements [3][]placement.Pool, own Outcome) (rules BaselineOutcomes, err error) {
+func (p *Problem) EvaluateBaselines(graph *placement.Graph, placements [3][]placement.Pool, own PricedSchedule) (rules BaselineSchedules, err error) {
 	unlimited := *p
 	unlimited.NodeLimit = [2]int{}
 	for i, rule := range rules.All() {
-		if *rule = own; p.Settings.Autoscaled() || !p.samePlacement(placements[i], own.Pools) {
+		if *rule = own; p.Settings.HasAutoscaledPool() || !p.samePlacement(placements[i], own.Pools) {
 			if *rule, err = unlimited.Evaluate(graph, placements[i]); err != nil {
-				return BaselineOutcomes{}, err
+				return BaselineSchedules{}, err
 			}
 		}
 	}

@@ -21,8 +21,8 @@ type RunSlotLimit struct {
 // Fits reports whether a task of this width can start on the pool, once other Workflows leave it.
 func (r RunSlotLimit) Fits(width int) bool { return !r.Shared || width <= min(r.Slots, r.Widest) }
 
-// WithWidths returns the problem with each task's width on the shared pools. d is the graph that it was made from.
-func (p Problem) WithWidths(d *dag.DAG, limits [2]RunSlotLimit) Problem {
+// WithTaskWidths returns the problem with each task's width on the shared pools. d is the graph that it was made from.
+func (p Problem) WithTaskWidths(d *dag.DAG, limits [2]RunSlotLimit) Problem {
 	p.Tasks = slices.Clone(p.Tasks)
 	for i := range p.Tasks {
 		for pool := range placement.Pool(2) {
@@ -48,10 +48,10 @@ func (p Problem) FirstTooWideTask(limits [2]RunSlotLimit) (task int, found bool)
 	return task, task >= 0
 }
 
-// WithinPoolLimits returns the problem in which no task may use a pool that is too small for it, if its other pool is large
+// WithTasksFittedToSlotLimits returns the problem in which no task may use a pool that is too small for it, if its other pool is large
 // enough. A task that fits neither pool is narrowed until it fits, since a pool may have grown by the time that the task
 // is ready.
-func (p Problem) WithinPoolLimits(limits [2]RunSlotLimit) Problem {
+func (p Problem) WithTasksFittedToSlotLimits(limits [2]RunSlotLimit) Problem {
 	p.Tasks = slices.Clone(p.Tasks)
 	for i := range p.Tasks {
 		task := &p.Tasks[i]
@@ -67,13 +67,13 @@ func (p Problem) WithinPoolLimits(limits [2]RunSlotLimit) Problem {
 	return p
 }
 
-// AloneOnSharedPools returns the problem, which must have widths, of a Workflow that has the shared pools to itself.
+// WithSharedPoolsToItself returns the problem, which must have widths, of a Workflow that has the shared pools to itself.
 //
 // The solver takes only one limit for each pool. But a Workflow's own slots count tasks, and shared slots count
 // accelerators. Where both limits matter, narrow tasks are widened until no more of them fit into the shared slots than
 // the Workflow's own slots allow.
-func (p Problem) AloneOnSharedPools(limits [2]RunSlotLimit) Problem {
-	p = p.WithinPoolLimits(limits)
+func (p Problem) WithSharedPoolsToItself(limits [2]RunSlotLimit) Problem {
+	p = p.WithTasksFittedToSlotLimits(limits)
 	for pool, own := range p.Settings.Slots {
 		if !limits[pool].Shared {
 			continue
@@ -100,9 +100,9 @@ func (p Problem) AloneOnSharedPools(limits [2]RunSlotLimit) Problem {
 	return p
 }
 
-// relaxLowerBound corrects the lower bound if AloneOnSharedPools has widened tasks, since a bound for the wider tasks
+// fixLowerBoundIfTasksWidened corrects the lower bound if WithSharedPoolsToItself has widened tasks, since a bound for the wider tasks
 // may not hold for the real ones. The new bound assumes unlimited slots.
-func (p *Plan) relaxLowerBound(ctx context.Context, graph *placement.Graph) error {
+func (p *Plan) fixLowerBoundIfTasksWidened(ctx context.Context, graph *placement.Graph) error {
 	if !p.Problem.widened {
 		return nil
 	}
@@ -122,17 +122,17 @@ func (p *Plan) WithSharedPoolSchedule(pools []placement.Pool, start, finish []in
 	}
 	// The joint plan models nodes less exactly than this plan does. So if it seems no slower without moving any task,
 	// this plan is kept.
-	autoscaled := p.Problem.Settings.Autoscaled()
+	autoscaled := p.Problem.Settings.HasAutoscaledPool()
 	if autoscaled && schedule.Makespan <= p.Makespan && p.Problem.samePlacement(pools, p.Pools) {
 		return p
 	}
-	booked.setOutcome(p.Problem.Price(schedule))
+	booked.setPricedSchedule(p.Problem.Price(schedule))
 	booked.LowerBound = min(p.LowerBound, booked.Makespan)
 	booked.Optimal = booked.Makespan == p.LowerBound
 	delay := max(booked.Makespan-p.Makespan, 0)
 	for _, rule := range booked.All() {
 		if rule.Makespan += delay; !autoscaled && p.Problem.samePlacement(rule.Pools, pools) {
-			*rule = booked.Outcome()
+			*rule = booked.PricedSchedule()
 		}
 	}
 	if p.Outlook != nil {

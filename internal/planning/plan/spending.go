@@ -29,8 +29,8 @@ type PricedPoolTime struct {
 	Nodes [2]int
 }
 
-// Outcome is a schedule and what it spends.
-type Outcome struct {
+// PricedSchedule is a schedule and what it spends.
+type PricedSchedule struct {
 	placement.Schedule
 	PricedPoolTime
 }
@@ -48,7 +48,7 @@ type Tariff struct {
 func TariffOf(d *dag.DAG) Tariff {
 	t := Tariff{Settings: &d.Settings}
 	for i := range d.Tasks {
-		if task := &d.Tasks[i]; task.Template != nil && task.RunsOn(placement.B) {
+		if task := &d.Tasks[i]; task.Template != nil && task.CanRunOn(placement.B) {
 			t.FewestGPUs = min(cmp.Or(t.FewestGPUs, math.MaxInt), task.Width(placement.B))
 		}
 	}
@@ -85,8 +85,8 @@ func (t Tariff) Price(used PoolTimeUsed) PricedPoolTime {
 // Tariff returns the problem's Tariff.
 func (p *Problem) Tariff() Tariff { return Tariff{&p.Settings, p.fewestGPUs} }
 
-// nodeWidth returns how many of a node's slots a task takes.
-func (p *Problem) nodeWidth(task int, pool placement.Pool) int {
+// nodeSlotsTakenBy returns how many of a node's slots a task takes.
+func (p *Problem) nodeSlotsTakenBy(task int, pool placement.Pool) int {
 	if pool == placement.A || task >= len(p.gpus) {
 		return 1
 	}
@@ -94,24 +94,24 @@ func (p *Problem) nodeWidth(task int, pool placement.Pool) int {
 }
 
 // Price returns what a schedule spends if each of its tasks gets a node just in time.
-func (p *Problem) Price(s placement.Schedule) Outcome {
+func (p *Problem) Price(s placement.Schedule) PricedSchedule {
 	used, most := PoolTimeUsed{TaskTime: s.Busy}, [2]int{}
-	var uses [2][]nodes.SlotUse
+	var uses [2][]nodes.SlotUseInterval
 	for task, pool := range s.Pools {
 		if pool == placement.B {
-			used.GPUTime += float64(s.Finish[task]-s.Start[task]) * float64(p.nodeWidth(task, pool))
+			used.GPUTime += float64(s.Finish[task]-s.Start[task]) * float64(p.nodeSlotsTakenBy(task, pool))
 		}
 		if p.Nodes[pool].Autoscaled() && s.Finish[task] > s.Start[task] {
-			uses[pool] = append(uses[pool], nodes.SlotUse{Start: s.Start[task], Finish: s.Finish[task], Width: p.nodeWidth(task, pool)})
+			uses[pool] = append(uses[pool], nodes.SlotUseInterval{Start: s.Start[task], Finish: s.Finish[task], Width: p.nodeSlotsTakenBy(task, pool)})
 		}
 	}
 	for pool := range uses {
 		if len(uses[pool]) > 0 {
-			usage := nodes.EstimateUsage(p.Nodes[pool], uses[pool])
+			usage := nodes.EstimateNodeUsage(p.Nodes[pool], uses[pool])
 			used.NodeTime[pool], most[pool] = usage.SlotTime, usage.Nodes
 		}
 	}
-	out := Outcome{s, p.Tariff().Price(used)}
+	out := PricedSchedule{s, p.Tariff().Price(used)}
 	out.Nodes = most
 	return out
 }

@@ -34,7 +34,7 @@ type MakespanRange struct {
 }
 
 func (p *Problem) tasksMayQueue() bool {
-	return p.Settings.Slots != [2]int{} || p.LimitsParallelism() || p.Settings.Autoscaled()
+	return p.Settings.Slots != [2]int{} || p.LimitsParallelism() || p.Settings.HasAutoscaledPool()
 }
 
 func (p *Problem) noisyGraph() *risk.NoisyGraph {
@@ -53,8 +53,8 @@ func (p *Problem) sampleMakespans(pools []placement.Pool, rank []int64, effort i
 		return risk.SampleMakespans(p.noisyGraph(), pools, max(count, 1))
 	}
 	var all []int64
-	scenario := newScheduler(new(*p))
-	for _, scenario.Tasks = range risk.Scenarios(p.noisyGraph(), max(count/4, 10)) {
+	scenario := newPlacementSimulator(new(*p))
+	for _, scenario.Tasks = range risk.TasksInRandomScenarios(p.noisyGraph(), max(count/4, 10)) {
 		all = append(all, scenario.simulate(pools, rank).Makespan)
 	}
 	slices.Sort(all)
@@ -107,7 +107,7 @@ func (p *Plan) leaveMarginForTarget(ctx context.Context, measured *Problem, grap
 func (p *Plan) moveRiskyTasksToFasterPool(ctx context.Context, measured Problem) error {
 	began := time.Now()
 	r := measured.noisyGraph()
-	r.Rate = risk.CostToTimeRate(r, p.Makespan)
+	r.Rate = risk.TimePerUnitOfCost(r, p.Makespan)
 	r.Deadline = p.Deadline
 	if p.Outlook = (&UncertainForecast{Goal: r.TimeCostObjective}); measured.tasksMayQueue() || p.Deadline > 0 || measured.needsBillSearch() {
 		return nil
@@ -125,7 +125,7 @@ func (p *Plan) moveRiskyTasksToFasterPool(ctx context.Context, measured Problem)
 	}
 	p.Outlook.Policy, p.Outlook.Goal = best, r.TimeCostObjective
 	outcome, err := p.Problem.Evaluate(p.Graph, best.Pools)
-	p.setOutcome(outcome)
+	p.setPricedSchedule(outcome)
 	p.SolveTime += time.Since(began)
 	return err
 }

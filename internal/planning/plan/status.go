@@ -26,21 +26,21 @@ func (p *Plan) Status() *v1alpha1.PlanStatus {
 		Baselines:  p.CompareWith(p.Makespan, p.PricedPoolTime),
 	}
 	if p.Outlook != nil {
-		status.LikelyMakespan = p.Outlook.Likely.StatusAfter(0)
+		status.LikelyMakespan = p.Outlook.Likely.StatusWithElapsedAdded(0)
 	}
 	return status
 }
 
-// StatusAfter returns the range as a status shows it, with the time that the run has already taken added to both ends.
-func (r MakespanRange) StatusAfter(elapsed time.Duration) *v1alpha1.DurationRange {
+// StatusWithElapsedAdded returns the range as a status shows it, with the time that the run has already taken added to both ends.
+func (r MakespanRange) StatusWithElapsedAdded(elapsed time.Duration) *v1alpha1.DurationRange {
 	rounded := func(d time.Duration) v1alpha1.Duration { return formatDuration(int64(d.Round(time.Millisecond))) }
 	return &v1alpha1.DurationRange{Low: rounded(elapsed + r.Low), High: rounded(elapsed + r.High)}
 }
 
 // CompareWith returns the rules of thumb as the status's baselines, for a plan or a run that has this makespan and has spent
 // this much.
-func (r *BaselineOutcomes) CompareWith(makespan int64, spent PricedPoolTime) v1alpha1.Baselines {
-	baseline := func(rule Outcome) v1alpha1.Baseline {
+func (r *BaselineSchedules) CompareWith(makespan int64, spent PricedPoolTime) v1alpha1.Baselines {
+	baseline := func(rule PricedSchedule) v1alpha1.Baseline {
 		return v1alpha1.Baseline{
 			Makespan:  formatDuration(rule.Makespan),
 			TimeOnB:   formatDuration(rule.TaskTime[placement.B]),

@@ -17,9 +17,9 @@ const (
 	stopOverhead = 2 * time.Second
 )
 
-// TrialLimit returns how long a trial may run if it may be stopped, given the task's duration on its other pool. A kubelet
+// TrialTimeLimit returns how long a trial may run if it may be stopped, given the task's duration on its other pool. A kubelet
 // reports a container's end up to two seconds late, so no limit is shorter than that.
-func TrialLimit(known time.Duration) time.Duration { return max(3*known, 2*time.Second) }
+func TrialTimeLimit(known time.Duration) time.Duration { return max(3*known, 2*time.Second) }
 
 // TrialRisk is the worst delay, in nanoseconds, and the worst extra cost that a run's trials may cause. Its fields are those of
 // v1alpha1.Trials.
@@ -38,26 +38,26 @@ func (r TrialRisk) Status() *v1alpha1.Trials {
 	return &v1alpha1.Trials{Tasks: int32(r.Tasks), Unbounded: int32(r.Unbounded), Withheld: int32(r.Withheld), MaxDelay: formatDuration(int64(delay)), MaxCost: formatDecimal(r.Cost)}
 }
 
-// worstTime returns how many nanoseconds a task may take at worst with its trial, including a second attempt if the trial is
+// worstCaseTaskDuration returns how many nanoseconds a task may take at worst with its trial, including a second attempt if the trial is
 // stopped.
-func (t *trialPlanner) worstTime(u UntriedPool) int64 {
+func (t *trialPlanner) worstCaseTaskDuration(u TrialCandidate) int64 {
 	p := &t.base.Problem
 	usual := p.Tasks[u.Task].Time[u.Pool.Other()]
 	known := cmp.Or(u.KnownTime, usual)
 	// This keeps the sum of all times within the range of an int64.
 	longest := float64(1<<61) / float64(len(p.Tasks)+1)
 	if u.Stoppable {
-		return int64(min(float64(TrialLimit(time.Duration(known)))+float64(2*usual-known), longest))
+		return int64(min(float64(TrialTimeLimit(time.Duration(known)))+float64(2*usual-known), longest))
 	}
 	return int64(min(float64(usual)+(UnstoppableSlowdown-1)*float64(known), longest))
 }
 
-// withWorstTimes returns the problem in which the trials take their worstTime.
-func (t *trialPlanner) withWorstTimes(trials []UntriedPool) *Problem {
+// problemWithWorstCaseTrials returns the problem in which the trials take their worstCaseTaskDuration.
+func (t *trialPlanner) problemWithWorstCaseTrials(trials []TrialCandidate) *Problem {
 	worst := t.base.Problem
 	worst.Tasks = slices.Clone(worst.Tasks)
 	for _, u := range trials {
-		worst.Tasks[u.Task].Time[u.Pool] = t.worstTime(u)
+		worst.Tasks[u.Task].Time[u.Pool] = t.worstCaseTaskDuration(u)
 	}
 	return &worst
 }
@@ -70,18 +70,18 @@ func (t *trialPlanner) costOf(task int, pool placement.Pool, time int64) float64
 func (p *Problem) CostOfTask(task int, pool placement.Pool, time int64) float64 {
 	var used PoolTimeUsed
 	if used.TaskTime[pool] = time; pool == placement.B {
-		used.GPUTime = float64(time) * float64(p.nodeWidth(task, pool))
+		used.GPUTime = float64(time) * float64(p.nodeSlotsTakenBy(task, pool))
 	}
 	return p.Tariff().Price(used).Cost
 }
 
 // worstCost returns how much more a task may cost with its trial.
-func (t *trialPlanner) worstCost(u UntriedPool) float64 {
+func (t *trialPlanner) worstCost(u TrialCandidate) float64 {
 	usual := t.base.Problem.Tasks[u.Task].Time[u.Pool.Other()]
 	if u.Stoppable {
-		return t.costOf(u.Task, u.Pool, t.worstTime(u)-usual)
+		return t.costOf(u.Task, u.Pool, t.worstCaseTaskDuration(u)-usual)
 	}
-	return max(t.costOf(u.Task, u.Pool, t.worstTime(u))-t.costOf(u.Task, u.Pool.Other(), usual), 0)
+	return max(t.costOf(u.Task, u.Pool, t.worstCaseTaskDuration(u))-t.costOf(u.Task, u.Pool.Other(), usual), 0)
 }
 
 // trialsMustKeepToTarget reports whether trials that may be stopped must keep to the target. They need not if the run misses the target
@@ -91,7 +91,7 @@ func (t *trialPlanner) trialsMustKeepToTarget() bool {
 }
 
 // endangersTarget reports whether a trial could make the run miss its targetMakespan, even if it were the only trial.
-func (t *trialPlanner) endangersTarget(u UntriedPool) bool {
+func (t *trialPlanner) endangersTarget(u TrialCandidate) bool {
 	slack := t.latestStart[u.Task] - t.base.Start[u.Task] + t.target - t.base.Makespan
 	switch {
 	case t.target == 0 || (u.Stoppable && !t.trialsMustKeepToTarget()):
@@ -106,29 +106,29 @@ func (t *trialPlanner) endangersTarget(u UntriedPool) bool {
 
 // limitTrialsAndSetDeadlines drops the trials that together could make the run miss its targetMakespan or targetCost. It
 // returns the rest, and their deadlines by task index, in nanoseconds from the plan's start.
-func (t *trialPlanner) limitTrialsAndSetDeadlines(trials []UntriedPool) (kept []UntriedPool, deadlines map[int]int64) {
+func (t *trialPlanner) limitTrialsAndSetDeadlines(trials []TrialCandidate) (kept []TrialCandidate, deadlines map[int]int64) {
 	due := countTrialsDueNow(trials)
-	trials = t.keepWithinBudget(trials)
-	stoppable := slices.DeleteFunc(slices.Clone(trials), func(u UntriedPool) bool { return !u.Stoppable })
-	unstoppable := slices.DeleteFunc(trials, func(u UntriedPool) bool { return u.Stoppable })
+	trials = t.keepTrialsWithinTargetCost(trials)
+	stoppable := slices.DeleteFunc(slices.Clone(trials), func(u TrialCandidate) bool { return !u.Stoppable })
+	unstoppable := slices.DeleteFunc(trials, func(u TrialCandidate) bool { return u.Stoppable })
 	deadlines = map[int]int64{}
 	if t.target > 0 {
-		unstoppable = t.keepWithinTarget(unstoppable)
+		unstoppable = t.keepTrialsWithinTargetMakespan(unstoppable)
 	}
 	if t.trialsMustKeepToTarget() {
 		t.addTargetDeadlines(stoppable, unstoppable, deadlines)
 		stoppable, _ = t.dropTrialsWithTooLittleTime(stoppable, deadlines)
 	}
 	t.withheld += due - countTrialsDueNow(stoppable) - countTrialsDueNow(unstoppable)
-	t.addSlowdownDeadlines(stoppable, deadlines)
+	t.addDeadlinesToLimitSlowdown(stoppable, deadlines)
 	stoppable, starts := t.dropTrialsWithTooLittleTime(stoppable, deadlines)
 	t.leaveTimeForLaterTrials(stoppable, starts, deadlines)
 	kept = slices.Concat(stoppable, unstoppable)
-	slices.SortFunc(kept, func(a, b UntriedPool) int { return a.Task - b.Task })
+	slices.SortFunc(kept, func(a, b TrialCandidate) int { return a.Task - b.Task })
 	return kept, deadlines
 }
 
-func countTrialsDueNow(trials []UntriedPool) (due int) {
+func countTrialsDueNow(trials []TrialCandidate) (due int) {
 	for _, u := range trials {
 		if u.When&Now != 0 {
 			due++
@@ -137,10 +137,10 @@ func countTrialsDueNow(trials []UntriedPool) (due int) {
 	return due
 }
 
-// keepWithinBudget keeps as many trials as fit within targetCost at their worst.
-func (t *trialPlanner) keepWithinBudget(trials []UntriedPool) []UntriedPool {
+// keepTrialsWithinTargetCost keeps as many trials as fit within targetCost at their worst.
+func (t *trialPlanner) keepTrialsWithinTargetCost(trials []TrialCandidate) []TrialCandidate {
 	budget, bill := t.base.Problem.Settings.TargetCost, t.base.Bill
-	return slices.DeleteFunc(trials, func(u UntriedPool) bool {
+	return slices.DeleteFunc(trials, func(u TrialCandidate) bool {
 		if budget == nil || (u.Stoppable && !withinBudget(t.base.Bill, *budget)) {
 			return false
 		}
@@ -155,10 +155,10 @@ func (t *trialPlanner) keepWithinBudget(trials []UntriedPool) []UntriedPool {
 	})
 }
 
-// keepWithinTarget keeps as many trials as let the run meet its targetMakespan while all of them take their worstTime.
-func (t *trialPlanner) keepWithinTarget(trials []UntriedPool) []UntriedPool {
-	trials = t.paths.keepTrialsThatEndInTime(t.base.Problem.Tasks, t.base.Pools, trials, t.target, t.worstTime)
-	for len(trials) > 0 && t.base.Problem.tasksMayQueue() && Forecast(*t.withWorstTimes(trials), t.placementWithTrials(trials), t.base.Start).Makespan > t.target {
+// keepTrialsWithinTargetMakespan keeps as many trials as let the run meet its targetMakespan while all of them take their worstCaseTaskDuration.
+func (t *trialPlanner) keepTrialsWithinTargetMakespan(trials []TrialCandidate) []TrialCandidate {
+	trials = t.paths.keepTrialsThatEndInTime(t.base.Problem.Tasks, t.base.Pools, trials, t.target, t.worstCaseTaskDuration)
+	for len(trials) > 0 && t.base.Problem.tasksMayQueue() && Forecast(*t.problemWithWorstCaseTrials(trials), t.placementWithTrials(trials), t.base.Start).Makespan > t.target {
 		trials = trials[:len(trials)/2]
 	}
 	return trials
@@ -166,9 +166,9 @@ func (t *trialPlanner) keepWithinTarget(trials []UntriedPool) []UntriedPool {
 
 // addTargetDeadlines gives each trial the deadline that the targetMakespan implies. A trial that cannot be stopped must start by
 // its deadline, and any other trial must end by it.
-func (t *trialPlanner) addTargetDeadlines(stoppable, unstoppable []UntriedPool, deadlines map[int]int64) {
+func (t *trialPlanner) addTargetDeadlines(stoppable, unstoppable []TrialCandidate, deadlines map[int]int64) {
 	pools := t.placementWithTrials(unstoppable)
-	latest := t.latestStarts(t.withWorstTimes(unstoppable), pools, t.target)
+	latest := t.latestStarts(t.problemWithWorstCaseTrials(unstoppable), pools, t.target)
 	for _, u := range unstoppable {
 		deadlines[u.Task] = latest[u.Task]
 	}
@@ -178,16 +178,16 @@ func (t *trialPlanner) addTargetDeadlines(stoppable, unstoppable []UntriedPool, 
 	}
 }
 
-// allowedDelay returns by how much trials may still delay the run, so that it takes at most twice what it would with no trials.
-func (t *trialPlanner) allowedDelay() int64 {
+// allowedMakespanIncrease returns by how much trials may still delay the run, so that it takes at most twice what it would with no trials.
+func (t *trialPlanner) allowedMakespanIncrease() int64 {
 	p := &t.base.Problem
 	// The run's elapsed time includes the time that earlier trials have lost, which a run with no trials would not have spent.
 	return max(t.base.Makespan+int64(p.elapsed)-2*min(p.BegunTrials.Delay, int64(p.elapsed)), 0)
 }
 
-// addSlowdownDeadlines lowers the deadlines so that the trials keep within allowedDelay.
-func (t *trialPlanner) addSlowdownDeadlines(trials []UntriedPool, deadlines map[int]int64) {
-	base, p, allowed := t.base, &t.base.Problem, t.allowedDelay()
+// addDeadlinesToLimitSlowdown lowers the deadlines so that the trials keep within allowedMakespanIncrease.
+func (t *trialPlanner) addDeadlinesToLimitSlowdown(trials []TrialCandidate, deadlines map[int]int64) {
+	base, p, allowed := t.base, &t.base.Problem, t.allowedMakespanIncrease()
 	latest := t.paths.latestStarts(p.Tasks, base.Pools, base.Makespan+allowed)
 	for _, u := range trials {
 		if u.KnownTime == 0 {
@@ -207,9 +207,9 @@ func (t *trialPlanner) addSlowdownDeadlines(trials []UntriedPool, deadlines map[
 
 // leaveTimeForLaterTrials lowers the deadlines so that each trial leaves every later one its known time, which is enough to tell
 // which pool is faster. If the time is too short for all, the earlier trials keep theirs, and the others wait for another run.
-func (t *trialPlanner) leaveTimeForLaterTrials(trials []UntriedPool, starts, deadlines map[int]int64) {
+func (t *trialPlanner) leaveTimeForLaterTrials(trials []TrialCandidate, starts, deadlines map[int]int64) {
 	base, byTask, pools := t.base, trialsByTask(trials), t.placementWithTrials(trials)
-	finish, latest := base.Makespan+t.allowedDelay(), make([]int64, len(pools))
+	finish, latest := base.Makespan+t.allowedMakespanIncrease(), make([]int64, len(pools))
 	for _, task := range slices.Backward(t.paths.order) {
 		usual := base.Problem.Tasks[task].Time[base.Pools[task]]
 		latest[task] = t.paths.latestFinish(task, base.Pools[task], pools, latest, finish) - usual
@@ -227,9 +227,9 @@ func (t *trialPlanner) bootTime(pool placement.Pool) int64 {
 
 // dropTrialsWithTooLittleTime drops the trials that would have to be stopped before they had shown anything. It returns the rest, and
 // when each is expected to start.
-func (t *trialPlanner) dropTrialsWithTooLittleTime(trials []UntriedPool, deadlines map[int]int64) (kept []UntriedPool, starts map[int]int64) {
+func (t *trialPlanner) dropTrialsWithTooLittleTime(trials []TrialCandidate, deadlines map[int]int64) (kept []TrialCandidate, starts map[int]int64) {
 	p, starts := &t.base.Problem, map[int]int64{}
-	return t.paths.keepInOrder(p.Tasks, t.base.Pools, trials, func(u UntriedPool, start int64) (end int64, keep bool) {
+	return t.paths.filterTrialsParentsFirst(p.Tasks, t.base.Pools, trials, func(u TrialCandidate, start int64) (end int64, keep bool) {
 		if start = max(start, t.base.Start[u.Task]); len(p.Nodes[u.Pool].Warm) == 0 {
 			start = max(start, t.bootTime(u.Pool))
 		}
@@ -246,7 +246,7 @@ func (t *trialPlanner) dropTrialsWithTooLittleTime(trials []UntriedPool, deadlin
 }
 
 // riskOf returns the worst delay and cost of these trials, together with the trials that the run has already begun.
-func (t *trialPlanner) riskOf(trials []UntriedPool) TrialRisk {
+func (t *trialPlanner) riskOf(trials []TrialCandidate) TrialRisk {
 	p := &t.base.Problem
 	risk, longestDelay := p.BegunTrials, t.base.Makespan+int64(p.elapsed)
 	if risk.Withheld = t.withheld; len(trials) == 0 {
@@ -263,7 +263,7 @@ func (t *trialPlanner) riskOf(trials []UntriedPool) TrialRisk {
 	if t.trialsMustKeepToTarget() {
 		longestDelay = min(longestDelay, int64(p.Settings.TargetMakespan)-t.base.Makespan)
 	}
-	worst := Forecast(*t.withWorstTimes(trials), t.placementWithTrials(trials), t.base.Start)
+	worst := Forecast(*t.problemWithWorstCaseTrials(trials), t.placementWithTrials(trials), t.base.Start)
 	risk.Delay += min(max(worst.Makespan-t.base.Makespan, 0), longestDelay)
 	return risk
 }

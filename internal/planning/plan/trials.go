@@ -7,8 +7,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// UntriedPool is a pool on which a task's duration is unknown or in doubt.
-type UntriedPool struct {
+// TrialCandidate is a pool on which a task's duration is unknown or in doubt.
+type TrialCandidate struct {
 	Task int
 	Pool placement.Pool
 	// Unknown is true if the plan must not rely on the task's time on this pool. Only a trial then puts the task here.
@@ -87,7 +87,7 @@ type trialPlanner struct {
 // addTrials moves tasks to pools that they have not tried, as far as the bounds on trials allow.
 func (p *Plan) addTrials() error {
 	p.TrialRisk = p.Problem.BegunTrials
-	if !slices.ContainsFunc(p.Problem.Untried, func(u UntriedPool) bool { return u.When != 0 }) {
+	if !slices.ContainsFunc(p.Problem.Untried, func(u TrialCandidate) bool { return u.When != 0 }) {
 		return nil
 	}
 	t := newTrialPlanner(p)
@@ -107,7 +107,7 @@ func (p *Plan) addTrials() error {
 	for _, u := range trials {
 		p.Trials = append(p.Trials, u.Task)
 	}
-	p.setOutcome(outcome)
+	p.setPricedSchedule(outcome)
 	// The lower bound was proven without the unknown pools, so a trial may beat it.
 	p.LowerBound = min(p.LowerBound, p.Makespan)
 	return nil
@@ -136,7 +136,7 @@ func (t *trialPlanner) latestStarts(problem *Problem, pools []placement.Pool, fi
 	return played.Start
 }
 
-func (t *trialPlanner) placementWithTrials(trials []UntriedPool) []placement.Pool {
+func (t *trialPlanner) placementWithTrials(trials []TrialCandidate) []placement.Pool {
 	pools := slices.Clone(t.base.Pools)
 	for _, u := range trials {
 		pools[u.Task] = u.Pool
@@ -147,9 +147,9 @@ func (t *trialPlanner) placementWithTrials(trials []UntriedPool) []placement.Poo
 // chooseOneTrialPerTaskName returns one trial for each task name in the history, so at most one for all items of a fan-out. It
 // returns none for a name whose untried pool the plan uses anyway. A trial whose conditions do not include Now may be made only
 // if it does not delay the run.
-func (t *trialPlanner) chooseOneTrialPerTaskName() (trials []UntriedPool) {
+func (t *trialPlanner) chooseOneTrialPerTaskName() (trials []TrialCandidate) {
 	var entries []string
-	candidates, measuredAnyway := map[string][]UntriedPool{}, map[string]bool{}
+	candidates, measuredAnyway := map[string][]TrialCandidate{}, map[string]bool{}
 	for _, u := range t.base.Problem.Untried {
 		// A task that will not run is tied to a pool too, but takes no time there and measures nothing.
 		onUntriedPool := t.base.Pools[u.Task] == u.Pool
@@ -171,8 +171,8 @@ func (t *trialPlanner) chooseOneTrialPerTaskName() (trials []UntriedPool) {
 				items[i].When = Now
 			}
 		}
-		items = slices.DeleteFunc(items, func(u UntriedPool) bool { return measuredAnyway[entry] || u.When == OnOneItem })
-		due := slices.ContainsFunc(items, func(u UntriedPool) bool { return u.When&Now != 0 && u.KnownTime > 0 })
+		items = slices.DeleteFunc(items, func(u TrialCandidate) bool { return measuredAnyway[entry] || u.When == OnOneItem })
+		due := slices.ContainsFunc(items, func(u TrialCandidate) bool { return u.When&Now != 0 && u.KnownTime > 0 })
 		if items = slices.DeleteFunc(items, t.endangersTarget); len(items) > 0 {
 			trials = append(trials, t.bestItemForTrial(items))
 		} else if due {
@@ -184,7 +184,7 @@ func (t *trialPlanner) chooseOneTrialPerTaskName() (trials []UntriedPool) {
 
 // couldChangePlacement reports whether a trial's result could change the plan: the trial has the condition IfCritical and its
 // task is on or near the critical path, or it has IfCheaper and its pool could turn out cheaper.
-func (t *trialPlanner) couldChangePlacement(u UntriedPool) bool {
+func (t *trialPlanner) couldChangePlacement(u TrialCandidate) bool {
 	const greatestSpeedup, nearlyCritical = 10, 100
 	p := t.base
 	slack := t.latestStart[u.Task] - p.Start[u.Task] + max(max(t.target, p.Deadline)-p.Makespan, 0)
@@ -196,21 +196,21 @@ func (t *trialPlanner) couldChangePlacement(u UntriedPool) bool {
 
 // bestItemForTrial returns the item to try. It prefers an item that has succeeded before, then the item that starts first, so that its
 // result can teach the other items, and then the smallest.
-func (t *trialPlanner) bestItemForTrial(items []UntriedPool) UntriedPool {
-	isNew := func(u UntriedPool) int { return map[bool]int{false: 1}[u.HasRun] }
-	order := func(a, b UntriedPool) int {
+func (t *trialPlanner) bestItemForTrial(items []TrialCandidate) TrialCandidate {
+	isNew := func(u TrialCandidate) int { return map[bool]int{false: 1}[u.HasRun] }
+	order := func(a, b TrialCandidate) int {
 		return cmp.Or(isNew(a)-isNew(b), cmp.Compare(t.base.Start[a.Task], t.base.Start[b.Task]), cmp.Compare(a.Size, b.Size), cmp.Compare(a.KnownTime, b.KnownTime))
 	}
 	best := slices.MinFunc(items, order)
-	equals := slices.DeleteFunc(items, func(u UntriedPool) bool { return order(u, best) != 0 })
+	equals := slices.DeleteFunc(items, func(u TrialCandidate) bool { return order(u, best) != 0 })
 	return equals[best.Rotation%len(equals)]
 }
 
 // keepTrialsThatFitSlack drops each trial that is allowed only if it causes no delay, and that would delay the run.
-func (t *trialPlanner) keepTrialsThatFitSlack(trials []UntriedPool) ([]UntriedPool, error) {
+func (t *trialPlanner) keepTrialsThatFitSlack(trials []TrialCandidate) ([]TrialCandidate, error) {
 	p := &t.base.Problem
-	forced := slices.DeleteFunc(slices.Clone(trials), func(u UntriedPool) bool { return u.When&Now == 0 })
-	optional := slices.DeleteFunc(trials, func(u UntriedPool) bool { return u.When&Now != 0 })
+	forced := slices.DeleteFunc(slices.Clone(trials), func(u TrialCandidate) bool { return u.When&Now == 0 })
+	optional := slices.DeleteFunc(trials, func(u TrialCandidate) bool { return u.When&Now != 0 })
 	if len(optional) == 0 {
 		return forced, nil
 	}
@@ -222,10 +222,10 @@ func (t *trialPlanner) keepTrialsThatFitSlack(trials []UntriedPool) ([]UntriedPo
 		}
 		makespan = outcome.Makespan
 	}
-	all := slices.Concat(forced, t.paths.keepTrialsThatEndInTime(p.Tasks, t.placementWithTrials(forced), optional, makespan, func(u UntriedPool) int64 {
+	all := slices.Concat(forced, t.paths.keepTrialsThatEndInTime(p.Tasks, t.placementWithTrials(forced), optional, makespan, func(u TrialCandidate) int64 {
 		switch time := p.Tasks[u.Task].Time[u.Pool]; {
 		case u.When&InFullSlack != 0:
-			return t.worstTime(u)
+			return t.worstCaseTaskDuration(u)
 		case u.Unknown:
 			return 2 * time
 		default:

@@ -16,7 +16,7 @@ type EffectOfMovingTask struct {
 	// Possible is false if the task has only one pool.
 	Possible bool
 	// Alone is the outcome with only this task moved.
-	Alone Outcome
+	Alone PricedSchedule
 	// Replanned is the best plan found with this task tied to its other pool.
 	Replanned *Plan
 }

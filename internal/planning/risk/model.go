@@ -8,17 +8,17 @@ const (
 	nominal = scenarios
 )
 
-// scenarioTimes holds one time for each random scenario, followed by the time when every task takes exactly its estimate.
-type scenarioTimes [scenarios + 1]int64
+// timePerScenario holds one time for each random scenario, followed by the time when every task takes exactly its estimate.
+type timePerScenario [scenarios + 1]int64
 
 // raiseToAtLeast sets each time in l to at least the same scenario's time in from, plus offset.
-func (l *scenarioTimes) raiseToAtLeast(from *scenarioTimes, offset int64) {
+func (l *timePerScenario) raiseToAtLeast(from *timePerScenario, offset int64) {
 	for s := range l {
 		l[s] = max(l[s], from[s]+offset)
 	}
 }
 
-func (l *scenarioTimes) add(other *scenarioTimes) {
+func (l *timePerScenario) add(other *timePerScenario) {
 	for s := range l {
 		l[s] += other[s]
 	}
@@ -28,17 +28,17 @@ func (l *scenarioTimes) add(other *scenarioTimes) {
 // tasks that can still affect the run's end, parents first.
 type scenarioGraph struct {
 	*NoisyGraph
-	nodes []taskNode
+	nodes []scenarioTask
 }
 
-type taskNode struct {
+type scenarioTask struct {
 	// task is this task's index in the caller's list of tasks, NoisyGraph.Tasks.
 	task              int
 	parents, children []edgeToNeighbour
-	time              [2]scenarioTimes
+	time              [2]timePerScenario
 	// tail is the longest path from the task's start to the run's end. finish is the longest path from time 0 to the task's
 	// end. Both have one length for each random scenario.
-	tail, finish scenarioTimes
+	tail, finish timePerScenario
 }
 
 type edgeToNeighbour struct {
@@ -83,7 +83,7 @@ func newScenarioGraph(p *NoisyGraph, batch int) *scenarioGraph {
 			}
 		}
 	}
-	m := &scenarioGraph{NoisyGraph: p, nodes: make([]taskNode, len(order))}
+	m := &scenarioGraph{NoisyGraph: p, nodes: make([]scenarioTask, len(order))}
 	for v, task := range order {
 		n := &m.nodes[v]
 		n.task, n.children, n.time = task, out[task], p.scenarioTimesOf(task, batch)
@@ -118,7 +118,7 @@ func (m *scenarioGraph) placementInGraphOrder(poolsByTask []placement.Pool) []pl
 
 // longestPathAfter returns the longest path from the end of task v to the end of the run in each random scenario of
 // durations, if v runs on the given pool.
-func (m *scenarioGraph) longestPathAfter(v int, pool placement.Pool, pools []placement.Pool) (after scenarioTimes) {
+func (m *scenarioGraph) longestPathAfter(v int, pool placement.Pool, pools []placement.Pool) (after timePerScenario) {
 	for i := range m.nodes[v].children {
 		a := &m.nodes[v].children[i]
 		after.raiseToAtLeast(&m.nodes[a.node].tail, a.delayBetween(pool, pools[a.node]))
@@ -127,7 +127,7 @@ func (m *scenarioGraph) longestPathAfter(v int, pool placement.Pool, pools []pla
 }
 
 // readyTimes returns when task v can start on the given pool, in each random scenario of durations.
-func (m *scenarioGraph) readyTimes(v int, pool placement.Pool, pools []placement.Pool) (ready scenarioTimes) {
+func (m *scenarioGraph) readyTimes(v int, pool placement.Pool, pools []placement.Pool) (ready timePerScenario) {
 	for i := range m.nodes[v].parents {
 		a := &m.nodes[v].parents[i]
 		ready.raiseToAtLeast(&m.nodes[a.node].finish, a.delayBetween(pools[a.node], pool))
@@ -135,9 +135,9 @@ func (m *scenarioGraph) readyTimes(v int, pool placement.Pool, pools []placement
 	return ready
 }
 
-// fillRemainingPaths computes the longest path from each task's start to the run's end for a placement, and stores it in the
+// computeLongestPathsToEnd computes the longest path from each task's start to the run's end for a placement, and stores it in the
 // task's tail field. It returns the makespan in each scenario.
-func (m *scenarioGraph) fillRemainingPaths(pools []placement.Pool) (makespan scenarioTimes) {
+func (m *scenarioGraph) computeLongestPathsToEnd(pools []placement.Pool) (makespan timePerScenario) {
 	for v := len(m.nodes) - 1; v >= 0; v-- {
 		n := &m.nodes[v]
 		n.tail = m.longestPathAfter(v, pools[v], pools)
@@ -148,9 +148,9 @@ func (m *scenarioGraph) fillRemainingPaths(pools []placement.Pool) (makespan sce
 	return makespan
 }
 
-// fastPlacement returns a fast placement, whatever it costs. It gives each task in turn the pool from which the run can end
+// greedyPlacementForMakespan returns a fast placement, whatever it costs. It gives each task in turn the pool from which the run can end
 // soonest, assuming that each later task takes its best pool for that path. Tasks that no longer matter keep their pools.
-func (m *scenarioGraph) fastPlacement(poolsByTask []placement.Pool) []placement.Pool {
+func (m *scenarioGraph) greedyPlacementForMakespan(poolsByTask []placement.Pool) []placement.Pool {
 	const never = 1 << 60
 	tails := make([][2]int64, len(m.nodes))
 	for v := len(m.nodes) - 1; v >= 0; v-- {

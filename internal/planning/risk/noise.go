@@ -38,11 +38,13 @@ func (d *logNormal) meanExcessOver(limit float64) float64 {
 // tailProbability returns the chance that a standard normal draw is above z.
 func tailProbability(z float64) float64 { return math.Erfc(z/math.Sqrt2) / 2 }
 
-// DurationFactor converts z, a draw from the standard normal distribution, into a log-normal multiplier for a duration with the
+// LogNormalDurationFactor converts z, a draw from the standard normal distribution, into a log-normal multiplier for a duration with the
 // given spread. The multiplier's mean is 1.
-func DurationFactor(spread, z float64) float64 { return durationFactor(logNormalSigmaOf(spread), z) }
+func LogNormalDurationFactor(spread, z float64) float64 {
+	return durationFactorForSigma(logNormalSigmaOf(spread), z)
+}
 
-func durationFactor(sigma, z float64) float64 { return math.Exp(sigma * (z - sigma/2)) }
+func durationFactorForSigma(sigma, z float64) float64 { return math.Exp(sigma * (z - sigma/2)) }
 
 var normals = sync.OnceValue(func() []float64 {
 	random, table := rand.New(rand.NewPCG(1, 2)), make([]float64, 1<<16+scenarios)
@@ -61,7 +63,7 @@ func normalDrawsOf(task, batch int) []float64 {
 
 // scenarioTimesOf returns a task's time on each pool in each random scenario of a batch. A batch is a fixed, numbered set of
 // 32 scenarios.
-func (p *NoisyGraph) scenarioTimesOf(task, batch int) (times [2]scenarioTimes) {
+func (p *NoisyGraph) scenarioTimesOf(task, batch int) (times [2]timePerScenario) {
 	noise, draws := &p.Noise[task], normalDrawsOf(task, batch)
 	var factors [scenarios]float64
 	factorsFor := -1.0
@@ -73,7 +75,7 @@ func (p *NoisyGraph) scenarioTimesOf(task, batch int) (times [2]scenarioTimes) {
 			noise.drawTimeLeft(&times[pool], spread, draws)
 		default:
 			for s, sigma := 0, logNormalSigmaOf(spread); s < scenarios && spread != factorsFor; s++ {
-				factors[s] = durationFactor(sigma, draws[s])
+				factors[s] = durationFactorForSigma(sigma, draws[s])
 			}
 			factorsFor = spread
 			for s, factor := range factors {
@@ -86,7 +88,7 @@ func (p *NoisyGraph) scenarioTimesOf(task, batch int) (times [2]scenarioTimes) {
 
 // drawTimeLeft draws the time that a running task has left, given that it has not ended yet. A task that is far overdue
 // shows that its spread was too small, so the spread is widened until the task is only two standard deviations late.
-func (n *DurationUncertainty) drawTimeLeft(left *scenarioTimes, spread float64, draws []float64) {
+func (n *DurationUncertainty) drawTimeLeft(left *timePerScenario, spread float64, draws []float64) {
 	overdue := math.Log(float64(n.Ran) / float64(n.Expected))
 	sigma := max(logNormalSigmaOf(spread), min(overdue/2, 2))
 	if sigma == 0 {
@@ -102,15 +104,15 @@ func (n *DurationUncertainty) drawTimeLeft(left *scenarioTimes, spread float64, 
 	}
 }
 
-// Scenarios returns the graph's tasks with the times that they take in each of count random scenarios. The scenarios are
+// TasksInRandomScenarios returns the graph's tasks with the times that they take in each of count random scenarios. The scenarios are
 // the same in every call.
-func Scenarios(p *NoisyGraph, count int) [][]placement.Task {
+func TasksInRandomScenarios(p *NoisyGraph, count int) [][]placement.Task {
 	all := make([][]placement.Task, count)
 	for s := range all {
 		all[s] = make([]placement.Task, len(p.Tasks))
 	}
 	for i, task := range p.Tasks {
-		var times [2]scenarioTimes
+		var times [2]timePerScenario
 		for s := range all {
 			if s%scenarios == 0 {
 				times = p.scenarioTimesOf(i, s/scenarios)

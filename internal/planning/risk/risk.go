@@ -46,9 +46,9 @@ type TimeCostObjective struct {
 // this share of its makespan. The share falls in proportion to the spread.
 const costWeight = 0.15
 
-// CostToTimeRate returns TimeCostObjective.Rate, the time that a unit of cost is worth, for a graph that can finish in about the given
+// TimePerUnitOfCost returns TimeCostObjective.Rate, the time that a unit of cost is worth, for a graph that can finish in about the given
 // makespan. If the durations have no spread, the rate is so low that cost only breaks ties.
-func CostToTimeRate(p *NoisyGraph, makespan int64) float64 {
+func TimePerUnitOfCost(p *NoisyGraph, makespan int64) float64 {
 	const least = 0.001
 	var avoidable, spread, total float64
 	for i, task := range p.Tasks {
@@ -84,7 +84,7 @@ type PlacementPolicy struct {
 func OptimizePlacement(ctx context.Context, p *NoisyGraph, maxMakespan int64, initialPlacements ...[]placement.Pool) *PlacementPolicy {
 	m := newScenarioGraph(p, 0)
 	var best *PlacementPolicy
-	for _, start := range append(slices.Clip(initialPlacements), m.fastPlacement(initialPlacements[0])) {
+	for _, start := range append(slices.Clip(initialPlacements), m.greedyPlacementForMakespan(initialPlacements[0])) {
 		// The result from the first initial placement is kept unless another is clearly better.
 		if o := m.improvePlacement(ctx, start, maxMakespan); o != nil && (best == nil || o.Score < best.Score*(1-1e-4)) {
 			best = o
@@ -132,7 +132,7 @@ func SampleMakespans(p *NoisyGraph, pools []placement.Pool, count int) []int64 {
 	var all []int64
 	for batch := 1; len(all) < count; batch++ {
 		m := newScenarioGraph(p, batch)
-		finish := m.fillRemainingPaths(m.placementInGraphOrder(pools))
+		finish := m.computeLongestPathsToEnd(m.placementInGraphOrder(pools))
 		all = append(all, finish[:scenarios]...)
 	}
 	slices.Sort(all)

@@ -11,7 +11,7 @@ import (
 
 func randomProblem(seed int, spread float64) *NoisyGraph {
 	r := sample.Rand(seed)
-	base := sample.Random(r, 3+r.IntN(6), 0.35).WithRandomTimes(r, sample.Spread).Shuffled(r)
+	base := sample.RandomShape(r, 3+r.IntN(6), 0.35).WithRandomTimes(r, sample.Spread).Shuffled(r)
 	p := &NoisyGraph{Tasks: base.Tasks, Edges: base.Edges, Noise: make([]DurationUncertainty, len(base.Tasks)), Price: [2]float64{0, 1}}
 	for i := range p.Tasks {
 		p.Noise[i].Spread = [2]float64{spread, spread}
@@ -28,7 +28,7 @@ func randomProblem(seed int, spread float64) *NoisyGraph {
 // scorer judges placements with the solver's own evaluation, on more scenarios than Improve has.
 func scorer(t *testing.T, p *NoisyGraph) func([]placement.Pool) float64 {
 	var graphs []*placement.Graph
-	for _, tasks := range Scenarios(p, 8*scenarios) {
+	for _, tasks := range TasksInRandomScenarios(p, 8*scenarios) {
 		g, err := placement.NewGraph(tasks, p.Edges)
 		if err != nil {
 			t.Fatal(err)
@@ -56,7 +56,7 @@ func solved(t *testing.T, p *NoisyGraph) placement.Result {
 	if err != nil {
 		t.Fatal(err)
 	}
-	p.Rate = CostToTimeRate(p, result.Makespan)
+	p.Rate = TimePerUnitOfCost(p, result.Makespan)
 	return result
 }
 
@@ -93,7 +93,7 @@ func TestFinishesAndBoundAreExact(t *testing.T) {
 			t.Fatalf("seed %d: a makespan of %d, want %d: %v", seed, s.Makespan, start.Makespan, err)
 		}
 		var want []int64
-		for _, tasks := range Scenarios(p, 2*scenarios)[scenarios:] {
+		for _, tasks := range TasksInRandomScenarios(p, 2*scenarios)[scenarios:] {
 			g, _ := placement.NewGraph(tasks, p.Edges)
 			s, _ := g.Evaluate(start.Pools, [2]int{})
 			want = append(want, s.Makespan)
@@ -109,7 +109,7 @@ func TestExcessIsTheMeanOverDraws(t *testing.T) {
 	for _, limit := range []float64{-50, 70, 100, 160, 900} {
 		var want float64
 		for _, z := range normals() {
-			want += max(100*DurationFactor(0.3, z)-limit, 0) / float64(len(normals()))
+			want += max(100*LogNormalDurationFactor(0.3, z)-limit, 0) / float64(len(normals()))
 		}
 		if got := d.meanExcessOver(limit); math.Abs(got-want) > 0.3 {
 			t.Errorf("past %v: got %v, want %v", limit, got, want)

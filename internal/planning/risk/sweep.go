@@ -16,9 +16,9 @@ func (m *scenarioGraph) improvePlacement(ctx context.Context, initial []placemen
 		price: [2]float64{m.Rate * m.Price[placement.A], m.Rate * m.Price[placement.B]},
 	}
 	pools := m.placementInGraphOrder(initial)
-	makespan := m.fillRemainingPaths(pools)
+	makespan := m.computeLongestPathsToEnd(pools)
 	for sweeps := 0; sweeps < mostSweeps && (sweeps == 0 || ctx.Err() == nil) && m.moveTasksToBetterPools(o, pools, maxMakespan); sweeps++ {
-		makespan = m.fillRemainingPaths(pools)
+		makespan = m.computeLongestPathsToEnd(pools)
 	}
 	if maxMakespan > 0 && makespan[nominal] > maxMakespan {
 		return nil
@@ -34,7 +34,7 @@ func (m *scenarioGraph) improvePlacement(ctx context.Context, initial []placemen
 	return o
 }
 
-// moveTasksToBetterPools gives each task in turn its better pool, and reports whether any task moved. fillRemainingPaths
+// moveTasksToBetterPools gives each task in turn its better pool, and reports whether any task moved. computeLongestPathsToEnd
 // must have been called for these pools.
 //
 // For each scenario, the pass knows the exact longest path that avoids the current task. Such a path has one edge from a
@@ -48,7 +48,7 @@ func (m *scenarioGraph) moveTasksToBetterPools(o *PlacementPolicy, pools []place
 			paths.addPath(0, v, &m.nodes[v].tail, 0)
 		}
 	}
-	var ended scenarioTimes
+	var ended timePerScenario
 	for s := range scenarios {
 		ended[s] = m.Deadline
 	}
@@ -78,7 +78,7 @@ func (m *scenarioGraph) moveTasksToBetterPools(o *PlacementPolicy, pools []place
 // betterPool returns the pool on which the expected delay that v causes to the run, plus v's cost, is lower. otherPaths is
 // the longest path that avoids v, in each scenario. If limitMakespan is true, v is not moved if that would lengthen the
 // makespan when every task takes exactly its estimate.
-func (m *scenarioGraph) betterPool(o *PlacementPolicy, v int, pools []placement.Pool, otherPaths *scenarioTimes, limitMakespan bool) placement.Pool {
+func (m *scenarioGraph) betterPool(o *PlacementPolicy, v int, pools []placement.Pool, otherPaths *timePerScenario, limitMakespan bool) placement.Pool {
 	n := &m.nodes[v]
 	if o.latest[n.task] == nil {
 		o.latest[n.task] = new([2][scenarios]float32)
@@ -104,18 +104,18 @@ func (m *scenarioGraph) betterPool(o *PlacementPolicy, v int, pools []placement.
 // bypassingPathTree is a Fenwick tree that finds the longest path through the task graph that avoids a given task. For each
 // task, it holds the longest path that enters the task from one whose pool has already been reconsidered in the current pass
 // over the graph.
-type bypassingPathTree []scenarioTimes
+type bypassingPathTree []timePerScenario
 
 // addPath records a path with an edge that leads to the task numbered target, and so skips every task from firstSkipped up
 // to the one before target.
-func (j bypassingPathTree) addPath(firstSkipped, target int, path *scenarioTimes, offset int64) {
+func (j bypassingPathTree) addPath(firstSkipped, target int, path *timePerScenario, offset int64) {
 	for i := target; i > firstSkipped; i -= i & -i {
 		j[i].raiseToAtLeast(path, offset)
 	}
 }
 
 // longestPathAvoiding returns the longest recorded path that does not go through task v.
-func (j bypassingPathTree) longestPathAvoiding(v int) (longest scenarioTimes) {
+func (j bypassingPathTree) longestPathAvoiding(v int) (longest timePerScenario) {
 	for i := v + 1; i < len(j); i += i & -i {
 		longest.raiseToAtLeast(&j[i], 0)
 	}

@@ -97,15 +97,15 @@ type FetchInstructions struct {
 	// Store is the run's folder in the pool's store. It is nil if no input comes from another task's files.
 	Store *Location `json:"store,omitempty"`
 	// Namespace is the task's namespace. The runner refuses to read another namespace's folder.
-	Namespace string  `json:"namespace"`
-	Into      string  `json:"into"`
-	Inputs    []Input `json:"inputs"`
+	Namespace string         `json:"namespace"`
+	Into      string         `json:"into"`
+	Inputs    []InputToFetch `json:"inputs"`
 
 	MessagePath string `json:"messagePath"`
 }
 
-// Input is one entry of a task's `consumes`. Exactly one of From, Text and Parts gives its content.
-type Input struct {
+// InputToFetch is one entry of a task's `consumes`. Exactly one of From, Text and Parts gives its content.
+type InputToFetch struct {
 	// Path is where the task sees the input, and is used in messages. Target is where the input is downloaded to, relative to
 	// the download folder (FetchInstructions.Into).
 	Path     string            `json:"path"`
@@ -149,9 +149,9 @@ type TransferInstructions struct {
 	MessagePath string `json:"messagePath"`
 }
 
-// ReadInstructions tells the runner to write a stored file to standard output as a tar archive. If UploadRef has no Checksum, UploadRef names a log,
+// ReadFileInstructions tells the runner to write a stored file to standard output as a tar archive. If UploadRef has no Checksum, UploadRef names a log,
 // which is written as it is. The runner tries the Stores in order.
-type ReadInstructions struct {
+type ReadFileInstructions struct {
 	UploadRef
 	SubPath string     `json:"subPath,omitempty"`
 	Stores  []Location `json:"stores"`
@@ -168,8 +168,8 @@ type FileKeptAfterRun struct {
 	Folder bool  `json:"folder,omitempty"`
 }
 
-// RemoveInstructions tells the runner to delete a run's folder in each of the Stores.
-type RemoveInstructions struct {
+// RemoveRunFilesInstructions tells the runner to delete a run's folder in each of the Stores.
+type RemoveRunFilesInstructions struct {
 	Stores []Location `json:"stores"`
 
 	MessagePath string `json:"messagePath"`

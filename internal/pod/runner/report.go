@@ -24,9 +24,9 @@ const (
 	logLineBytes = 3000
 )
 
-// Report is the runner's termination message. Existing pods hold these reports, so fields may be added but never renamed
+// TerminationReport is the runner's termination message. Existing pods hold these reports, so fields may be added but never renamed
 // or removed.
-type Report struct {
+type TerminationReport struct {
 	Outputs map[string]string `json:"outputs,omitempty"`
 	// InLog is set in place of Outputs if the outputs do not fit in the termination message.
 	InLog *OutputsInLog `json:"inLog,omitempty"`
@@ -46,8 +46,8 @@ type OutputsInLog struct {
 }
 
 // ParseReport reads a termination message.
-func ParseReport(message string) (Report, error) {
-	var r Report
+func ParseReport(message string) (TerminationReport, error) {
+	var r TerminationReport
 	body, found := strings.CutPrefix(message, ReportPrefix)
 	if !found {
 		return r, errors.New("the runner left no report of the outputs")
@@ -60,14 +60,14 @@ func ParseReport(message string) (Report, error) {
 
 // Encode returns a termination message of at most limit bytes, and writes to log the outputs
 // that do not fit in it.
-func (r Report) Encode(limit int, log io.Writer) ([]byte, error) {
+func (r TerminationReport) Encode(limit int, log io.Writer) ([]byte, error) {
 	message, _ := json.Marshal(r) // It holds only strings and numbers.
 	if len(ReportPrefix)+len(message) > limit && len(r.Outputs) > 0 {
 		trailer, err := writeOutputsToLog(r.Outputs, log)
 		if err != nil {
 			return nil, err
 		}
-		message, _ = json.Marshal(Report{InLog: trailer, Files: r.Files})
+		message, _ = json.Marshal(TerminationReport{InLog: trailer, Files: r.Files})
 	}
 	return append([]byte(ReportPrefix), message...), nil
 }
@@ -98,9 +98,11 @@ func checksum(data []byte) string {
 // limit exists because a task can forge a report, and must not be able to fill the controller's memory that way.
 const maxTrailerLines = 3 * MaxTaskOutputBytes / logLineBytes
 
-// TailLines returns how many of the log's last lines to request in order to get all the outputs. It asks for extra lines,
+// TailLinesToRequest returns how many of the log's last lines to request in order to get all the outputs. It asks for extra lines,
 // because the task's own lines may be mixed in among those that hold the outputs.
-func (t *OutputsInLog) TailLines() int64 { return int64(min(max(t.Lines, 0), maxTrailerLines)) + 1000 }
+func (t *OutputsInLog) TailLinesToRequest() int64 {
+	return int64(min(max(t.Lines, 0), maxTrailerLines)) + 1000
+}
 
 // ReadOutputs returns the outputs in the end of a log.
 func (t *OutputsInLog) ReadOutputs(log io.Reader) (map[string]string, error) {

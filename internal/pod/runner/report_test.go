@@ -15,10 +15,10 @@ func TestOutputsThatDoNotFitComeBackThroughTheLog(t *testing.T) {
 	for range 400 {
 		noise.WriteString(rand.Text())
 	}
-	sent, log := Report{Outputs: map[string]string{"o": noise.String()}, Files: []*UploadedFile{nil, {Bytes: 3}}}, bytes.NewBufferString(LogPrefix+"of an earlier report\nno newline")
+	sent, log := TerminationReport{Outputs: map[string]string{"o": noise.String()}, Files: []*UploadedFile{nil, {Bytes: 3}}}, bytes.NewBufferString(LogPrefix+"of an earlier report\nno newline")
 	message, err := sent.Encode(300, log)
 	got, parseErr := ParseReport(string(message))
-	if err != nil || parseErr != nil || len(message) > 300 || got.InLog.Lines < 2 || got.Files[1].Bytes != 3 || got.InLog.TailLines() <= int64(got.InLog.Lines) {
+	if err != nil || parseErr != nil || len(message) > 300 || got.InLog.Lines < 2 || got.Files[1].Bytes != 3 || got.InLog.TailLinesToRequest() <= int64(got.InLog.Lines) {
 		t.Fatalf("got %s, %v and %v", message, err, parseErr)
 	}
 	if outputs, err := got.InLog.ReadOutputs(strings.NewReader(log.String() + "the task's last words\n")); err != nil || !maps.Equal(outputs, sent.Outputs) {
@@ -34,7 +34,7 @@ func TestOutputsThatDoNotFitComeBackThroughTheLog(t *testing.T) {
 
 func TestAReportThatJustFitsStaysInTheMessage(t *testing.T) {
 	const want = ReportPrefix + `{"outputs":{"o":"1"}}`
-	if got, err := (Report{Outputs: map[string]string{"o": "1"}}).Encode(len(want), nil); string(got) != want || err != nil {
+	if got, err := (TerminationReport{Outputs: map[string]string{"o": "1"}}).Encode(len(want), nil); string(got) != want || err != nil {
 		t.Errorf("got %s and %v", got, err)
 	}
 	for _, damaged := range []string{"", want[:len(want)-1]} {

@@ -67,13 +67,13 @@ func restoreEnvironment(variables []string) {
 	}
 }
 
-func isProviderVariable(name string) bool {
+func isStorageProviderEnvVar(name string) bool {
 	return strings.HasPrefix(name, "AWS_") || strings.HasPrefix(name, "AZURE_") || name == "STORAGE_EMULATOR_HOST"
 }
 
 func loadSecretIntoEnvironment(folder string) (err error) {
 	for _, variable := range os.Environ() {
-		if name, _, _ := strings.Cut(variable, "="); isProviderVariable(name) && name != "AWS_CA_BUNDLE" && name != "AWS_EC2_METADATA_DISABLED" {
+		if name, _, _ := strings.Cut(variable, "="); isStorageProviderEnvVar(name) && name != "AWS_CA_BUNDLE" && name != "AWS_EC2_METADATA_DISABLED" {
 			err = errors.Join(err, os.Unsetenv(name))
 		}
 	}
@@ -82,7 +82,7 @@ func loadSecretIntoEnvironment(folder string) (err error) {
 		switch name, file := entry.Name(), filepath.Join(folder, entry.Name()); {
 		case name == caFile:
 			err = errors.Join(err, os.Setenv("AWS_CA_BUNDLE", file))
-		case isProviderVariable(name) || slices.Contains(runner.ProxyVariables, name):
+		case isStorageProviderEnvVar(name) || slices.Contains(runner.ProxyVariables, name):
 			value, readErr := os.ReadFile(file)
 			err = errors.Join(err, readErr, os.Setenv(name, strings.TrimSpace(string(value))))
 		}

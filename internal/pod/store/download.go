@@ -73,7 +73,7 @@ func (s *Store) explainMissingPath(ctx context.Context, ref runner.UploadRef, m 
 		}
 		var pieces []filePiece
 		err := s.read(ctx, chunkKey(ref.Key, i), 0, m.Chunks[i].IndexBytes, func(r io.Reader) (err error) {
-			pieces, err = m.Chunks[i].readIndex(r)
+			pieces, err = m.Chunks[i].readPieceIndex(r)
 			return err
 		})
 		if err != nil {
@@ -206,7 +206,7 @@ func (s *Store) CopyTo(ctx context.Context, ref runner.UploadRef, to *Store) err
 				if _, err := io.ReadFull(r, data); err != nil {
 					return err
 				}
-				pieces, err := c.readIndex(bytes.NewReader(data))
+				pieces, err := c.readPieceIndex(bytes.NewReader(data))
 				if err != nil {
 					return err
 				}

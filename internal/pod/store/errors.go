@@ -70,7 +70,7 @@ func (s *Store) classifyError(err error) *requestError {
 	switch {
 	case code == "NoSuchBucket" || code == "ContainerNotFound" || errors.Is(err, storage.ErrBucketNotExist):
 		e.fix = "; create the bucket, or mend its name"
-	case isTransientCode(code), status == http.StatusTooManyRequests, status == http.StatusRequestTimeout,
+	case isTransientErrorCode(code), status == http.StatusTooManyRequests, status == http.StatusRequestTimeout,
 		status >= http.StatusInternalServerError && status != http.StatusNotImplemented && status != http.StatusInsufficientStorage:
 		e.kind, e.retryTimeout, e.fix = ErrUnavailable, s.RetryTimeout, gaveUp
 	case status == http.StatusUnauthorized || status == http.StatusForbidden || isTokenRefusal(err):
@@ -116,8 +116,8 @@ func (s *Store) classifyConnectionError(err error, e *requestError, timeoutNote 
 	}
 }
 
-// isTransientCode reports whether a provider's error code means "try again", whatever the HTTP status is.
-func isTransientCode(code string) bool {
+// isTransientErrorCode reports whether a provider's error code means "try again", whatever the HTTP status is.
+func isTransientErrorCode(code string) bool {
 	_, throttled := awsretry.DefaultThrottleErrorCodes[code]
 	_, retryable := awsretry.DefaultRetryableErrorCodes[code]
 	return throttled || retryable || slices.Contains([]string{"IncompleteBody", "OperationAborted", "rateLimitExceeded", "userRateLimitExceeded"}, code)
@@ -170,7 +170,7 @@ func httpStatusAndCode(err error) (status int, code string) {
 		return azure.StatusCode, azure.ErrorCode
 	}
 	if google, ok := errors.AsType[*googleapi.Error](err); ok {
-		if len(google.Errors) > 0 && isTransientCode(google.Errors[0].Reason) {
+		if len(google.Errors) > 0 && isTransientErrorCode(google.Errors[0].Reason) {
 			code = google.Errors[0].Reason
 		}
 		return google.Code, code

@@ -73,15 +73,15 @@ func (p *filePiece) tarHeader(subPath string) *tar.Header {
 // ExportAsPlainObjects writes a stored file as a plain object, at the key that the destination's URL names. A folder becomes one object
 // for each file, under that key. If the key ends in .tar, .tar.gz or .tgz, a folder becomes one archive instead.
 func (s *Store) ExportAsPlainObjects(ctx context.Context, ref runner.UploadRef, destination *Store, namespace string) error {
-	return s.exportThroughTar(ctx, ref, destination, namespace, func(ctx context.Context, archive io.Reader, total int64) error {
-		return destination.uploadTarWholeOrAsFiles(ctx, archive, total, namespace)
+	return s.streamTarToExporter(ctx, ref, destination, namespace, func(ctx context.Context, archive io.Reader, total int64) error {
+		return destination.uploadAsArchiveOrPlainObjects(ctx, archive, total, namespace)
 	})
 }
 
 // ExportAsArchive writes a stored file or folder as a gzipped archive whose top entry has the given name.
 func (s *Store) ExportAsArchive(ctx context.Context, ref runner.UploadRef, destination *Store, namespace, topEntryName string) error {
-	return s.exportThroughTar(ctx, ref, destination, namespace, func(ctx context.Context, archive io.Reader, total int64) error {
-		return destination.uploadOutputOfFunc(ctx, total, func(w io.Writer) error {
+	return s.streamTarToExporter(ctx, ref, destination, namespace, func(ctx context.Context, archive io.Reader, total int64) error {
+		return destination.uploadWrittenBytes(ctx, total, func(w io.Writer) error {
 			zipper, _ := gzip.NewWriterLevel(w, gzip.BestSpeed) // The level is valid.
 			in, out := tar.NewReader(archive), tar.NewWriter(zipper)
 			for {
@@ -103,8 +103,8 @@ func (s *Store) ExportAsArchive(ctx context.Context, ref runner.UploadRef, desti
 	})
 }
 
-func (s *Store) exportThroughTar(ctx context.Context, ref runner.UploadRef, destination *Store, namespace string, write func(context.Context, io.Reader, int64) error) error {
-	if err := checkKeyInNamespace(destination.folder, namespace); err != nil {
+func (s *Store) streamTarToExporter(ctx context.Context, ref runner.UploadRef, destination *Store, namespace string, write func(context.Context, io.Reader, int64) error) error {
+	if err := rejectOtherNamespacesKey(destination.folder, namespace); err != nil {
 		return err
 	}
 	m, _, err := s.readManifest(ctx, ref)
@@ -125,7 +125,7 @@ func (s *Store) exportThroughTar(ctx context.Context, ref runner.UploadRef, dest
 	})
 }
 
-func (s *Store) uploadTarWholeOrAsFiles(ctx context.Context, stream io.Reader, expectedSize int64, namespace string) error {
+func (s *Store) uploadAsArchiveOrPlainObjects(ctx context.Context, stream io.Reader, expectedSize int64, namespace string) error {
 	var head bytes.Buffer
 	first, err := tar.NewReader(io.TeeReader(stream, &head)).Next()
 	if err != nil {
@@ -139,7 +139,7 @@ func (s *Store) uploadTarWholeOrAsFiles(ctx context.Context, stream io.Reader, e
 	case !zipped:
 		return s.uploadStream(ctx, "", expectedSize, stream)
 	}
-	return s.uploadOutputOfFunc(ctx, expectedSize, func(w io.Writer) error {
+	return s.uploadWrittenBytes(ctx, expectedSize, func(w io.Writer) error {
 		zipper, _ := gzip.NewWriterLevel(w, gzip.BestSpeed) // The level is valid.
 		_, err := io.Copy(zipper, stream)
 		return errors.Join(err, zipper.Close())
@@ -159,8 +159,8 @@ func (s *Store) uploadStream(ctx context.Context, name string, expectedSize int6
 	return s.bucket.upload(ctx, s.fullKey(name), multipartContent{Reader: r, expectedSize: expectedSize, retry: retry})
 }
 
-// uploadOutputOfFunc calls write, and uploads the bytes that it writes as one object, at the key that the Store's URL names.
-func (s *Store) uploadOutputOfFunc(ctx context.Context, expectedSize int64, write func(io.Writer) error) error {
+// uploadWrittenBytes calls write, and uploads the bytes that it writes as one object, at the key that the Store's URL names.
+func (s *Store) uploadWrittenBytes(ctx context.Context, expectedSize int64, write func(io.Writer) error) error {
 	reader, writer := io.Pipe()
 	defer reader.Close()
 	go func() { writer.CloseWithError(write(writer)) }()
@@ -182,7 +182,7 @@ func (s *Store) uploadEachTarEntry(ctx context.Context, archive *tar.Reader, nam
 		if name == "." {
 			name = ""
 		}
-		switch err = checkKeyInNamespace(s.fullKey(name), namespace); {
+		switch err = rejectOtherNamespacesKey(s.fullKey(name), namespace); {
 		case err != nil || header.Typeflag == tar.TypeDir:
 		case header.Typeflag == tar.TypeSymlink:
 			err = fmt.Errorf("%q is a link, which an object cannot be; end the URL in .tar to export an archive", name)

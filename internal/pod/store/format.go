@@ -71,7 +71,7 @@ func (s *Store) readManifest(ctx context.Context, ref runner.UploadRef) (m chunk
 	return m, raw, err
 }
 
-func (c *uploadChunk) readIndex(r io.Reader) (pieces []filePiece, err error) {
+func (c *uploadChunk) readPieceIndex(r io.Reader) (pieces []filePiece, err error) {
 	raw := make([]byte, min(c.IndexBytes, indexBytes))
 	if _, err := io.ReadFull(r, raw); err != nil {
 		return nil, err
@@ -108,7 +108,7 @@ func (c *uploadChunk) overlapsFolder(folder string) (some, all bool) {
 func (s *Store) readChunk(ctx context.Context, name string, c *uploadChunk, folder string, use func([]filePiece, io.Reader) error) error {
 	if _, all := c.overlapsFolder(folder); all {
 		return s.read(ctx, name, 0, -1, func(r io.Reader) error {
-			pieces, err := c.readIndex(r)
+			pieces, err := c.readPieceIndex(r)
 			if err != nil {
 				return err
 			}
@@ -117,7 +117,7 @@ func (s *Store) readChunk(ctx context.Context, name string, c *uploadChunk, fold
 	}
 	var all, wanted []filePiece
 	err := s.read(ctx, name, 0, c.IndexBytes, func(r io.Reader) (err error) {
-		all, err = c.readIndex(r)
+		all, err = c.readPieceIndex(r)
 		return err
 	})
 	offset, length := c.IndexBytes, int64(0)

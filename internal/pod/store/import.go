@@ -17,9 +17,9 @@ import (
 	"github.com/duopool/duopool/internal/pod/runner"
 )
 
-// checkKeyInNamespace returns an error if an object key that the user gave is in another namespace's folder, or has a ".." by which
+// rejectOtherNamespacesKey returns an error if an object key that the user gave is in another namespace's folder, or has a ".." by which
 // a server might reach such a folder.
-func checkKeyInNamespace(key, namespace string) error {
+func rejectOtherNamespacesKey(key, namespace string) error {
 	parts := slices.DeleteFunc(strings.Split(key, "/"), func(part string) bool { return part == "" || part == "." })
 	for i, part := range parts {
 		if part == ".." || (part == runner.RootFolder && i+1 < len(parts) && parts[i+1] != namespace) {
@@ -43,7 +43,7 @@ type plainObjectDownloader struct {
 // DownloadPlainObjects downloads the object that the Store's URL names, or else all objects under that URL, to target in root. It returns
 // ErrAbsent if there are none.
 func (s *Store) DownloadPlainObjects(ctx context.Context, root *os.Root, target, namespace string) error {
-	if err := checkKeyInNamespace(s.folder, namespace); err != nil {
+	if err := rejectOtherNamespacesKey(s.folder, namespace); err != nil {
 		return err
 	}
 	var own object
@@ -74,7 +74,7 @@ func (s *Store) DownloadPlainObjects(ctx context.Context, root *os.Root, target,
 	case !in.found:
 		return fmt.Errorf("%s: %w: it is neither an object nor a folder", s.name, ErrAbsent)
 	}
-	return in.writeEmptyFiles()
+	return in.createFilesForEmptyObjects()
 }
 
 // startDownload starts to download an object. name is the object's key relative to the Store's folder.
@@ -82,7 +82,7 @@ func (in *plainObjectDownloader) startDownload(ctx context.Context, name string,
 	if slices.Contains(strings.Split(name, "/"), "..") {
 		return in.wrapFileCreationError(name, errors.New("it has .. in its path"))
 	}
-	if mayRead := checkKeyInNamespace(entry.key, in.namespace) == nil; !mayRead {
+	if mayRead := rejectOtherNamespacesKey(entry.key, in.namespace) == nil; !mayRead {
 		in.Logf("leaving out %q, which is another namespace's", name)
 		return nil
 	}
@@ -152,9 +152,9 @@ func (in *plainObjectDownloader) fetchRange(ctx context.Context, entry object, o
 	})
 }
 
-// writeEmptyFiles creates a file for each empty object, unless the object only marks a folder. It takes the names in reverse
+// createFilesForEmptyObjects creates a file for each empty object, unless the object only marks a folder. It takes the names in reverse
 // order, so that a folder has been created for its contents by the time that its marker comes up.
-func (in *plainObjectDownloader) writeEmptyFiles() error {
+func (in *plainObjectDownloader) createFilesForEmptyObjects() error {
 	slices.Sort(in.empty)
 	for _, name := range slices.Backward(in.empty) {
 		local := path.Join(in.target, name)

@@ -23,7 +23,7 @@ func (s *Store) WriteKeptFileAsTar(ctx context.Context, kept runner.FileKeptAfte
 	case err != nil:
 		return err
 	case kept.Folder:
-		return s.copyObject(ctx, stored.size, w)
+		return s.writeObjectAtURLTo(ctx, stored.size, w)
 	case stored.size != kept.Bytes:
 		return fmt.Errorf("%s has %d bytes, and the run kept %d there; it has been overwritten since", s.name, stored.size, kept.Bytes)
 	}
@@ -31,15 +31,15 @@ func (s *Store) WriteKeptFileAsTar(ctx context.Context, kept runner.FileKeptAfte
 	if err := archive.WriteHeader(&tar.Header{Format: tar.FormatGNU, Typeflag: tar.TypeReg, Name: ".", Size: stored.size, Mode: 0o644, ModTime: time.Now()}); err != nil {
 		return err
 	}
-	if err := s.copyObject(ctx, stored.size, archive); err != nil {
+	if err := s.writeObjectAtURLTo(ctx, stored.size, archive); err != nil {
 		return err
 	}
 	return archive.Close()
 }
 
-// copyObject writes the object that the Store's URL names to w. Bytes that have been written cannot be taken back, so each range
+// writeObjectAtURLTo writes the object that the Store's URL names to w. Bytes that have been written cannot be taken back, so each range
 // is read whole first.
-func (s *Store) copyObject(ctx context.Context, size int64, w io.Writer) error {
+func (s *Store) writeObjectAtURLTo(ctx context.Context, size int64, w io.Writer) error {
 	buffer, version := make([]byte, min(size, chunkBytes)), ""
 	for offset := int64(0); offset < size; offset += chunkBytes {
 		var read object

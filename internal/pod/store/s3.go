@@ -148,7 +148,7 @@ func (b *s3Bucket) put(ctx context.Context, key string, data []byte) error {
 		withCRC := input()
 		withCRC.ChecksumCRC32 = base64Pointer(binary.BigEndian.AppendUint32(nil, crc32.ChecksumIEEE(data)))
 		_, err := b.client.PutObject(ctx, withCRC, unsignedPayload)
-		if status, code := httpStatusAndCode(err); (status != http.StatusBadRequest && status != http.StatusNotImplemented) || isTransientCode(code) {
+		if status, code := httpStatusAndCode(err); (status != http.StatusBadRequest && status != http.StatusNotImplemented) || isTransientErrorCode(code) {
 			return err
 		}
 	}

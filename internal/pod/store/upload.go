@@ -113,7 +113,7 @@ func (u *uploader) addRecursively(name string, info fs.FileInfo) error {
 	if err := u.addToChunk(p); err != nil || !info.IsDir() {
 		return err
 	}
-	names, stat, err := u.entriesOf(name)
+	names, stat, err := u.folderEntriesToUpload(name)
 	slices.Sort(names)
 	names = slices.Compact(names)
 	for i := 0; err == nil && i < len(names); i++ {
@@ -125,8 +125,8 @@ func (u *uploader) addRecursively(name string, info fs.FileInfo) error {
 	return err
 }
 
-// entriesOf returns the names to store from a folder, and the function that gets each one's FileInfo.
-func (u *uploader) entriesOf(name string) ([]string, func(string) (fs.FileInfo, error), error) {
+// folderEntriesToUpload returns the names to store from a folder, and the function that gets each one's FileInfo.
+func (u *uploader) folderEntriesToUpload(name string) ([]string, func(string) (fs.FileInfo, error), error) {
 	if chosen, partial := u.only[path.Clean(name)]; partial {
 		return chosen, os.Stat, nil
 	}

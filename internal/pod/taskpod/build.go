@@ -83,7 +83,7 @@ func (b Builder) Build(wf *v1alpha1.Workflow, req BuildRequest) *corev1.Pod {
 	// With this policy the end of a failed task's log becomes its termination message, which is the best hint at the cause
 	// that the task's status can give.
 	main.TerminationMessagePolicy = cmp.Or(main.TerminationMessagePolicy, corev1.TerminationMessageFallbackToLogsOnError)
-	applyTaskFields(main, req.Task.Spec)
+	applyTaskToMainContainer(main, req.Task.Spec)
 	prependEnvVars(&pod.Spec, []corev1.EnvVar{
 		{Name: v1alpha1.EnvPool, Value: string(req.Pool)},
 		{Name: v1alpha1.EnvWorkflow, Value: wf.Name},
@@ -151,7 +151,7 @@ func forbidAutoscalerEviction(meta *metav1.ObjectMeta) {
 	}
 }
 
-func applyTaskFields(main *corev1.Container, task *v1alpha1.Task) {
+func applyTaskToMainContainer(main *corev1.Container, task *v1alpha1.Task) {
 	if len(task.Command) > 0 {
 		main.Command = slices.Clone(task.Command)
 	}

@@ -40,14 +40,14 @@ func (r *runnerInjector) addOutputCollectorContainer(job runner.TaskInstructions
 		return
 	}
 
-	check := r.containerInMainImage(checkContainer)
+	check := r.runnerContainerWithMainImage(checkContainer)
 	check.Args = []string{"check", encodeAsArgument(runner.TaskInstructions{Files: job.Files, Store: r.attemptFolder(&check), MessagePath: job.MessagePath})}
 	r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, check)
 
 	// Once the main container has ended, a sidecar has only the pod's grace period, which is too short for an upload. So a
 	// collector that uploads files is an ordinary container, and the controller tells it through an annotation that the main
 	// container has ended.
-	collect := r.containerInMainImage(collectContainer, mounts...)
+	collect := r.runnerContainerWithMainImage(collectContainer, mounts...)
 	r.copyEnvForSubPathExpr(&collect)
 	signal := corev1.VolumeSource{DownwardAPI: &corev1.DownwardAPIVolumeSource{Items: []corev1.DownwardAPIVolumeFile{
 		{Path: "outcome", FieldRef: &corev1.ObjectFieldSelector{FieldPath: "metadata.annotations['" + v1alpha1.AnnotationMainOutcome + "']"}},
@@ -73,7 +73,7 @@ func (r *runnerInjector) ensureMountsForPaths(paths []string) []corev1.VolumeMou
 	}
 	return slices.DeleteFunc(slices.Clone(r.main.VolumeMounts), func(mount corev1.VolumeMount) bool {
 		return !slices.ContainsFunc(tops, func(top string) bool {
-			return dag.MountContaining(r.main, top).MountPath == mount.MountPath || isWithin(mount.MountPath, top)
+			return dag.MountContaining(r.main, top).MountPath == mount.MountPath || isPathWithinFolder(mount.MountPath, top)
 		})
 	})
 }

@@ -12,7 +12,7 @@ import (
 // disruptionReason says why the attempt was cut short from outside, or returns "" if it was not. Exit
 // code 0 proves nothing here, since many programs answer SIGTERM with it. What counts is whether
 // the main container had ended before the pod was told to stop.
-func disruptionReason(pod *corev1.Pod, containerOutcome Outcome) (reason, message string) {
+func disruptionReason(pod *corev1.Pod, containerOutcome AttemptOutcome) (reason, message string) {
 	over := containerOutcome.State == Succeeded || containerOutcome.State == Failed
 	endedBefore := func(t time.Time) bool {
 		return over && !containerOutcome.killedBySignal() && !containerOutcome.FinishedAt.IsZero() && containerOutcome.FinishedAt.Before(t)
@@ -75,9 +75,9 @@ const (
 	messagePodDeleted = "the pod was deleted before it had finished"
 )
 
-// asInterrupted returns the outcome of an attempt that was stopped from outside. The attempt counts as disrupted, unless the
+// asStoppedFromOutside returns the outcome of an attempt that was stopped from outside. The attempt counts as disrupted, unless the
 // pod was evicted for exceeding its own storage limit, which counts as the task's failure.
-func (o Outcome) asInterrupted(reason, message string) Outcome {
+func (o AttemptOutcome) asStoppedFromOutside(reason, message string) AttemptOutcome {
 	o.Doubt, o.Reason, o.Message = NoDoubt, reason, message
 	if reason == reasonEvicted && storageLimitEviction.MatchString(message) {
 		o.State, o.Reason, o.Message = Failed, "StorageLimitExceeded", "evicted: "+message

@@ -55,7 +55,7 @@ func (b Builder) runnerOnlyPod(namespace string, template *dag.Template, storage
 	if len(pod.Annotations) > 0 {
 		pod.Spec.AutomountServiceAccountToken = like.Spec.AutomountServiceAccountToken
 	}
-	shareNetworkSettingsWithPod(pod, &like.Spec, like.Spec.Containers[template.On[placement.A].Main])
+	copyProxyAndCASettingsToPod(pod, &like.Spec, like.Spec.Containers[template.On[placement.A].Main])
 	pod.Spec.Containers[0].Resources = *helperResources.DeepCopy()
 	runAsRootIfStoreIsVolume(pod, &pod.Spec.Containers[0], storage)
 	confineToPool(&pod.Spec, &corev1.Container{}, b.Pools[v1alpha1.PoolA])
@@ -117,9 +117,9 @@ func (b Builder) buildTransferPod(wf *v1alpha1.Workflow, req BuildRequest) *core
 	return pod
 }
 
-// StorageRecord says how to reach a run's files without the run's spec. A record outlives its Workflow until the files are
+// RunFilesLocator says how to reach a run's files without the run's spec. A record outlives its Workflow until the files are
 // deleted, and the CLI uses it to read the files. Clusters store these records, so fields may only be added.
-type StorageRecord struct {
+type RunFilesLocator struct {
 	Namespace string `json:"namespace"`
 	Workflow  string `json:"workflow"`
 	StorageID string `json:"storageID"`
@@ -129,9 +129,9 @@ type StorageRecord struct {
 	Stores map[string]runner.Location `json:"stores"`
 }
 
-// StorageRecord returns what is needed to reach a run's files without its spec. The pod that reads or deletes the files gets
+// RunFilesLocator returns what is needed to reach a run's files without its spec. The pod that reads or deletes the files gets
 // its settings from template.
-func (b Builder) StorageRecord(wf *v1alpha1.Workflow, template *dag.Template, storage *StorageAccess) StorageRecord {
+func (b Builder) RunFilesLocator(wf *v1alpha1.Workflow, template *dag.Template, storage *StorageAccess) RunFilesLocator {
 	pod, stores := b.runnerOnlyPod(wf.Namespace, template, storage), map[string]runner.Location{}
 	for _, store := range storage.Stores {
 		stores[store.ID] = *storeMounter{pod, &pod.Spec.Containers[0]}.runFolder(store, storage)
@@ -141,11 +141,11 @@ func (b Builder) StorageRecord(wf *v1alpha1.Workflow, template *dag.Template, st
 	metav1.SetMetaDataLabel(&pod.ObjectMeta, v1alpha1.LabelStorage, storage.ID)
 	metav1.SetMetaDataAnnotation(&pod.ObjectMeta, v1alpha1.AnnotationMainContainer, "main")
 	pod.Namespace = ""
-	return StorageRecord{Namespace: wf.Namespace, Workflow: wf.Name, StorageID: storage.ID, Stores: stores, Pod: corev1.PodTemplateSpec{ObjectMeta: pod.ObjectMeta, Spec: pod.Spec}}
+	return RunFilesLocator{Namespace: wf.Namespace, Workflow: wf.Name, StorageID: storage.ID, Stores: stores, Pod: corev1.PodTemplateSpec{ObjectMeta: pod.ObjectMeta, Spec: pod.Spec}}
 }
 
 // LocationInNamespaceFolder returns the location of a path in the namespace's folder of a store. It reports false if the run has no such store.
-func (r *StorageRecord) LocationInNamespaceFolder(storeID, relativePath string) (_ runner.Location, found bool) {
+func (r *RunFilesLocator) LocationInNamespaceFolder(storeID, relativePath string) (_ runner.Location, found bool) {
 	location, found := r.Stores[storeID]
 	u, err := url.Parse(location.URL)
 	if !found || err != nil {
@@ -157,18 +157,18 @@ func (r *StorageRecord) LocationInNamespaceFolder(storeID, relativePath string) 
 }
 
 // FileRemovalPod returns the pod, with no name yet, that deletes the run's files.
-func (r *StorageRecord) FileRemovalPod() *corev1.Pod {
-	job := runner.RemoveInstructions{MessagePath: corev1.TerminationMessagePathDefault}
+func (r *RunFilesLocator) FileRemovalPod() *corev1.Pod {
+	job := runner.RemoveRunFilesInstructions{MessagePath: corev1.TerminationMessagePathDefault}
 	for _, location := range r.Stores {
 		job.Stores = append(job.Stores, location)
 	}
-	return r.podWithArgs("remove", encodeAsArgument(job))
+	return r.runnerPodWithArgs("remove", encodeAsArgument(job))
 }
 
 // FileReaderPod returns a pod, with no name yet, that waits for the CLI to run StoredFileReadCommand in it.
-func (r *StorageRecord) FileReaderPod() *corev1.Pod { return r.podWithArgs("wait") }
+func (r *RunFilesLocator) FileReaderPod() *corev1.Pod { return r.runnerPodWithArgs("wait") }
 
-func (r *StorageRecord) podWithArgs(args ...string) *corev1.Pod {
+func (r *RunFilesLocator) runnerPodWithArgs(args ...string) *corev1.Pod {
 	const longestLife = 6 * 60 * 60
 	template := r.Pod.DeepCopy()
 	template.Spec.Containers[0].Args, template.Spec.ActiveDeadlineSeconds = args, new(int64(longestLife))
@@ -176,6 +176,6 @@ func (r *StorageRecord) podWithArgs(args ...string) *corev1.Pod {
 }
 
 // StoredFileReadCommand returns the command that writes a stored file or log to standard output.
-func StoredFileReadCommand(read runner.ReadInstructions) []string {
+func StoredFileReadCommand(read runner.ReadFileInstructions) []string {
 	return []string{runnerProgram, "read", encodeJSON(read)}
 }

@@ -26,9 +26,9 @@ const (
 	Disrupted
 )
 
-// Outcome is the state of an attempt, as its main container shows it. The pod's phase is not relied on, because it changes a
+// AttemptOutcome is the state of an attempt, as its main container shows it. The pod's phase is not relied on, because it changes a
 // second later than the container's state, and never becomes final while a sidecar runs.
-type Outcome struct {
+type AttemptOutcome struct {
 	State AttemptState
 	// StartedAt and FinishedAt are cut to whole seconds, and zero when unknown.
 	StartedAt, FinishedAt time.Time
@@ -59,10 +59,10 @@ const (
 	SandboxStopped
 )
 
-func outcomeOf(pod *corev1.Pod) Outcome {
+func outcomeOf(pod *corev1.Pod) AttemptOutcome {
 	own := outcomeIgnoringDisruption(pod, containerState(pod.Status.ContainerStatuses, pod.Annotations[v1alpha1.AnnotationMainContainer]))
 	if reason, message := disruptionReason(pod, own); reason != "" {
-		return own.asInterrupted(reason, message)
+		return own.asStoppedFromOutside(reason, message)
 	}
 	if own.State == Succeeded || own.State == Failed {
 		own.Doubt = doubtAboutExitCause(pod, own)
@@ -70,7 +70,7 @@ func outcomeOf(pod *corev1.Pod) Outcome {
 	return own
 }
 
-func doubtAboutExitCause(pod *corev1.Pod, containerOutcome Outcome) ExitCauseUncertainty {
+func doubtAboutExitCause(pod *corev1.Pod, containerOutcome AttemptOutcome) ExitCauseUncertainty {
 	running := func(s corev1.ContainerStatus) bool { return s.State.Running != nil }
 	switch {
 	case inTerminalPhase(pod):
@@ -86,7 +86,7 @@ func doubtAboutExitCause(pod *corev1.Pod, containerOutcome Outcome) ExitCauseUnc
 	return CauseMayFollow
 }
 
-func outcomeIgnoringDisruption(pod *corev1.Pod, main corev1.ContainerState) Outcome {
+func outcomeIgnoringDisruption(pod *corev1.Pod, main corev1.ContainerState) AttemptOutcome {
 	if name, end := findFailedInitContainer(pod); end != nil {
 		o := terminatedOutcome("init container "+name, end)
 		o.StartedAt = time.Time{}
@@ -97,19 +97,19 @@ func outcomeIgnoringDisruption(pod *corev1.Pod, main corev1.ContainerState) Outc
 	}
 	switch {
 	case pod.Status.Reason == "DeadlineExceeded":
-		return Outcome{State: Failed, Reason: pod.Status.Reason, Message: pod.Status.Message}
+		return AttemptOutcome{State: Failed, Reason: pod.Status.Reason, Message: pod.Status.Message}
 	case main.Terminated != nil:
 		return terminatedOutcome("container "+pod.Annotations[v1alpha1.AnnotationMainContainer], main.Terminated)
 	case pod.Status.Phase == corev1.PodSucceeded:
-		return Outcome{State: Succeeded}
+		return AttemptOutcome{State: Succeeded}
 	case main.Running != nil:
-		return Outcome{State: Running, StartedAt: main.Running.StartedAt.Time}
+		return AttemptOutcome{State: Running, StartedAt: main.Running.StartedAt.Time}
 	}
 	return pendingOutcome(pod)
 }
 
-func terminatedOutcome(container string, end *corev1.ContainerStateTerminated) Outcome {
-	o := Outcome{State: Succeeded, StartedAt: end.StartedAt.Time, FinishedAt: end.FinishedAt.Time}
+func terminatedOutcome(container string, end *corev1.ContainerStateTerminated) AttemptOutcome {
+	o := AttemptOutcome{State: Succeeded, StartedAt: end.StartedAt.Time, FinishedAt: end.FinishedAt.Time}
 	// A container that could not be started has 1970 as its start.
 	if o.StartedAt.Unix() <= 0 {
 		o.StartedAt = time.Time{}
@@ -118,7 +118,7 @@ func terminatedOutcome(container string, end *corev1.ContainerStateTerminated) O
 		return o
 	}
 	o.State, o.ExitCode, o.Reason = Failed, end.ExitCode, cmp.Or(end.Reason, "Error")
-	if reason, failure := reportedError(end.Message); failure != "" {
+	if reason, failure := errorInTerminationMessage(end.Message); failure != "" {
 		o.Reason, o.Message = reason, failure
 		return o
 	}
@@ -138,7 +138,7 @@ func messageTail(message string) string {
 	return "..." + strings.ToValidUTF8(message[len(message)-keep:], "")
 }
 
-func (o Outcome) killedBySignal() bool {
+func (o AttemptOutcome) killedBySignal() bool {
 	const bySIGKILL, bySIGTERM = 137, 143
 	return (o.ExitCode == bySIGKILL || o.ExitCode == bySIGTERM) && o.Reason != "OOMKilled"
 }
@@ -146,7 +146,7 @@ func (o Outcome) killedBySignal() bool {
 // lostByContainerRuntime reports whether the container runtime never saw the container end, as after a hard reboot. The kubelet then
 // reports the reason ContainerStatusUnknown, and containerd reports exit code 255 with the reason Unknown (unknownExitCode
 // in its CRI server).
-func (o Outcome) lostByContainerRuntime() bool {
+func (o AttemptOutcome) lostByContainerRuntime() bool {
 	return o.Reason == "ContainerStatusUnknown" || (o.Reason == "Unknown" && o.ExitCode == 255)
 }
 
@@ -160,9 +160,9 @@ func findFailedInitContainer(pod *corev1.Pod) (name string, state *corev1.Contai
 	return "", nil
 }
 
-func pendingOutcome(pod *corev1.Pod) Outcome {
+func pendingOutcome(pod *corev1.Pod) AttemptOutcome {
 	if c := findCondition(pod, corev1.PodScheduled, corev1.ConditionFalse); c != nil && pod.Spec.NodeName == "" {
-		o := Outcome{Reason: c.Reason, Message: c.Message}
+		o := AttemptOutcome{Reason: c.Reason, Message: c.Message}
 		if c.Reason == corev1.PodReasonUnschedulable {
 			o.UnschedulableSince = cmp.Or(c.LastTransitionTime.Time, pod.CreationTimestamp.Time)
 			// The generation shows whether the pod ever had a scheduling gate. It starts at 1, and rises when a gate is
@@ -173,14 +173,14 @@ func pendingOutcome(pod *corev1.Pod) Outcome {
 	}
 	for _, status := range slices.Concat(pod.Status.InitContainerStatuses, pod.Status.ContainerStatuses) {
 		if status.Name == fetchContainer && status.State.Running != nil {
-			return Outcome{Reason: "FetchingFiles"}
+			return AttemptOutcome{Reason: "FetchingFiles"}
 		}
 		// Every pod passes through these two reasons, and showing each would cost a status write.
 		if w := status.State.Waiting; w != nil && w.Reason != "ContainerCreating" && w.Reason != "PodInitializing" {
-			return Outcome{Reason: w.Reason, Message: w.Message}
+			return AttemptOutcome{Reason: w.Reason, Message: w.Message}
 		}
 	}
-	return Outcome{}
+	return AttemptOutcome{}
 }
 
 func findCondition(pod *corev1.Pod, kind corev1.PodConditionType, status corev1.ConditionStatus) *corev1.PodCondition {

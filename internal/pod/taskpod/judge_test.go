@@ -128,7 +128,7 @@ func TestEvictionThatOnlyAnEventTells(t *testing.T) {
 	} {
 		warning := WarningEvent{Reason: c.reason, Message: c.message, At: time.Date(2026, 1, 1, 0, 0, c.second, 0, time.UTC)}
 		if got := exitedZero.WithWarning(warning); got.State != c.want {
-			t.Errorf("%+v: got %+v", c, got.Outcome)
+			t.Errorf("%+v: got %+v", c, got.AttemptOutcome)
 		}
 	}
 }
@@ -155,7 +155,7 @@ func TestDeletionThatOnlyAnEventTells(t *testing.T) {
 			pod = pod.WithWarning(warning)
 		}
 		if pod.State != c.want {
-			t.Errorf("%s: got %+v", name, pod.Outcome)
+			t.Errorf("%s: got %+v", name, pod.AttemptOutcome)
 		}
 	}
 }

@@ -12,10 +12,10 @@ import (
 // caCertificateVariables name the files of the certificate authorities that a program trusts.
 var caCertificateVariables = []string{"SSL_CERT_FILE", "SSL_CERT_DIR", "AWS_CA_BUNDLE"}
 
-// shareNetworkSettings gives one of Duopool's own containers the proxy variables and the private certificate authorities of
+// copyProxyAndCASettings gives one of Duopool's own containers the proxy variables and the private certificate authorities of
 // a task's main container. Each Secret and ConfigMap is marked optional, because Duopool's container may start after they
 // have been deleted.
-func shareNetworkSettings(helper, main *corev1.Container) {
+func copyProxyAndCASettings(helper, main *corev1.Container) {
 	for _, variable := range main.Env {
 		if slices.Contains(caCertificateVariables, variable.Name) {
 			mount := dag.MountContaining(main, variable.Value)
@@ -48,9 +48,9 @@ func shareNetworkSettings(helper, main *corev1.Container) {
 	}
 }
 
-// shareNetworkSettingsWithPod copies a task's proxy variables and certificate authorities to a separate pod that runs only
+// copyProxyAndCASettingsToPod copies a task's proxy variables and certificate authorities to a separate pod that runs only
 // the runner. That pod can have only those of the template's volumes that need no other container to fill them.
-func shareNetworkSettingsWithPod(helper *corev1.Pod, template *corev1.PodSpec, main corev1.Container) {
+func copyProxyAndCASettingsToPod(helper *corev1.Pod, template *corev1.PodSpec, main corev1.Container) {
 	volumes := map[string]corev1.Volume{}
 	for _, volume := range template.Volumes {
 		volume = *volume.DeepCopy()
@@ -65,7 +65,7 @@ func shareNetworkSettingsWithPod(helper *corev1.Pod, template *corev1.PodSpec, m
 		volumes[volume.Name] = volume
 	}
 	main.VolumeMounts = slices.DeleteFunc(slices.Clone(main.VolumeMounts), func(m corev1.VolumeMount) bool { return volumes[m.Name].Name == "" })
-	shareNetworkSettings(&helper.Spec.Containers[0], &main)
+	copyProxyAndCASettings(&helper.Spec.Containers[0], &main)
 	for _, mount := range helper.Spec.Containers[0].VolumeMounts {
 		if volume, wanted := volumes[mount.Name]; wanted {
 			helper.Spec.Volumes = append(helper.Spec.Volumes, volume)

@@ -59,16 +59,18 @@ type Pod struct {
 	// DownloadTime is how long the task's files took to download, in whole seconds.
 	DownloadTime time.Duration
 
-	Outcome
+	AttemptOutcome
 	OutputsAndFiles
 }
 
 // Deleted reports whether the pod's deletion has been asked for.
 func (p *Pod) Deleted() bool { return !p.GraceEndsAt.IsZero() }
 
-// IsTask reports whether the pod runs an attempt of a task. It is false for a pod that transfers, reads or deletes files,
+// RunsTaskAttempt reports whether the pod runs an attempt of a task. It is false for a pod that transfers, reads or deletes files,
 // and for a copy that someone has made of a task's pod.
-func (p *Pod) IsTask() bool { return p.Attempt.Transfer == "" && p.Attempt != naming.Attempt{} }
+func (p *Pod) RunsTaskAttempt() bool {
+	return p.Attempt.Transfer == "" && p.Attempt != naming.Attempt{}
+}
 
 // UnfinishedSelector is a field selector for the pods that may still hold a node's resources.
 const UnfinishedSelector = "status.phase!=Succeeded,status.phase!=Failed"
@@ -80,7 +82,7 @@ const LostNodeTimeout = 5 * time.Second
 // OccupiesSlots reports whether the pod belongs to a task and may be running. For a deleted pod, until is the time after which
 // the pod is assumed to have stopped, even if its node has not said so. For any other pod, until is zero.
 func (p *Pod) OccupiesSlots(now time.Time) (occupies bool, until time.Time) {
-	if !p.Busy || !p.IsTask() {
+	if !p.Busy || !p.RunsTaskAttempt() {
 		return false, until
 	}
 	if p.Deleted() {
@@ -100,7 +102,7 @@ func (p *Pod) HoldsOrAwaitsNode(now time.Time) (holds bool, until time.Time) {
 	switch {
 	case p.Placeholder != "":
 		return p.Busy && !p.Deleted(), until
-	case p.Lingers && p.IsTask():
+	case p.Lingers && p.RunsTaskAttempt():
 		until = p.FinishedAt.Add(finalPhaseTimeout)
 		return until.After(now), until
 	}
@@ -144,7 +146,7 @@ func Observe(pod *corev1.Pod) *Pod {
 		Width:           widthOf(pod),
 		AwaitsKueue:     AwaitsKueue(pod),
 		KueueSelector:   unmatchedKueueSelector(pod),
-		Outcome:         outcomeOf(pod),
+		AttemptOutcome:  outcomeOf(pod),
 		OutputsAndFiles: resultsOf(pod),
 	}
 	if scheduled := findCondition(pod, corev1.PodScheduled, corev1.ConditionTrue); scheduled != nil {

@@ -35,7 +35,7 @@ type PlaceholderRequest struct {
 
 // NodeRequirementsHash returns a hash of what a template's pod needs of a node. The hash is called the pod's shape, and a placeholder can
 // hold a node for any task of the same shape.
-func NodeRequirementsHash(pod *dag.PoolPod) string {
+func NodeRequirementsHash(pod *dag.PodTemplateForPool) string {
 	raw, _ := json.Marshal(nodeRequirementsOf(pod.Spec.DeepCopy())) // A pod that came from JSON always encodes.
 	return naming.ShortHash(string(raw))
 }
@@ -91,7 +91,7 @@ func (b Builder) BuildPlaceholder(wf *v1alpha1.Workflow, req PlaceholderRequest)
 	spec.AutomountServiceAccountToken, spec.EnableServiceLinks = new(false), new(false)
 	if main.Image, main.SecurityContext = pauseImage, likeMain.SecurityContext; b.RunnerImage != "" {
 		main.Image, main.ImagePullPolicy, main.Command = likeMain.Image, likeMain.ImagePullPolicy, []string{path.Join(runnerFolder, runner.ProgramFile), "wait"}
-		(&runnerInjector{Builder: b, BuildRequest: BuildRequest{Task: &dag.Task{Spec: &v1alpha1.Task{}}}, pod: pod, main: main}).addInstallContainer()
+		(&runnerInjector{Builder: b, BuildRequest: BuildRequest{Task: &dag.Task{Spec: &v1alpha1.Task{}}}, pod: pod, main: main}).addRunnerInstallContainer()
 	}
 	return pod
 }

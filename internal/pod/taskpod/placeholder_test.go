@@ -49,7 +49,7 @@ spec:
 		if spec.Containers[0].Image != image || spec.PriorityClassName != "low" || *spec.TerminationGracePeriodSeconds != 0 || *spec.ActiveDeadlineSeconds != 60 || len(pod.Finalizers) > 0 {
 			t.Errorf("got %+v", pod)
 		}
-		if seen := Observe(pod); seen.IsTask() || seen.Placeholder != "shape" || seen.Width != 1 {
+		if seen := Observe(pod); seen.RunsTaskAttempt() || seen.Placeholder != "shape" || seen.Width != 1 {
 			t.Errorf("got %+v", seen)
 		}
 	}
@@ -57,7 +57,7 @@ spec:
 
 func TestTheShapeDependsOnlyOnWhatANodeMustHave(t *testing.T) {
 	shape := func(container string) string {
-		return NodeRequirementsHash(&dag.PoolPod{PodTemplateSpec: *parse[corev1.PodTemplateSpec](t, "spec: {containers: ["+container+"]}")})
+		return NodeRequirementsHash(&dag.PodTemplateForPool{PodTemplateSpec: *parse[corev1.PodTemplateSpec](t, "spec: {containers: ["+container+"]}")})
 	}
 	small := shape("{image: one, resources: {limits: {cpu: 1}}}")
 	if small != shape("{image: two, resources: {limits: {cpu: 1}, requests: {cpu: 1}}}") || small == shape("{image: one, resources: {limits: {cpu: 2}}}") {

@@ -97,7 +97,7 @@ func fitRunnerContainersToLimits(pod *corev1.Pod, refusal string, limits Namespa
 		}
 		helper.Resources = *helper.Resources.DeepCopy()
 		for _, name := range cpuAndMemory {
-			limits.resizeContainer(pod, helper, name)
+			limits.fitRunnerContainerResource(pod, helper, name)
 		}
 		isLimit := func(v corev1.EnvVar) bool { return v.Name == runner.MemoryLimitVariable }
 		if limit := helper.Resources.Limits.Memory(); !limit.IsZero() && limit.Cmp(*helperResources.Requests.Memory()) < 0 && !slices.ContainsFunc(helper.Env, isLimit) {
@@ -119,9 +119,9 @@ func requestAndLimitOf(c *corev1.Container, name corev1.ResourceName) requestAnd
 	return requestAndLimit{request.MilliValue(), limit.MilliValue()}
 }
 
-// sumConcurrentContainers returns the summed requests and limits of the pod's containers that run at the same time as helper,
+// sumConcurrentResources returns the summed requests and limits of the pod's containers that run at the same time as helper,
 // which is one of Duopool's own containers.
-func sumConcurrentContainers(pod *corev1.Pod, helper *corev1.Container, name corev1.ResourceName) (sum requestAndLimit) {
+func sumConcurrentResources(pod *corev1.Pod, helper *corev1.Container, name corev1.ResourceName) (sum requestAndLimit) {
 	isInit := func(c *corev1.Container) bool {
 		return c.RestartPolicy == nil && slices.ContainsFunc(pod.Spec.InitContainers, func(other corev1.Container) bool { return other.Name == c.Name })
 	}
@@ -134,8 +134,8 @@ func sumConcurrentContainers(pod *corev1.Pod, helper *corev1.Container, name cor
 	return sum
 }
 
-func (b NamespaceLimits) resizeContainer(pod *corev1.Pod, helper *corev1.Container, name corev1.ResourceName) {
-	own, others := requestAndLimitOf(helper, name), sumConcurrentContainers(pod, helper, name)
+func (b NamespaceLimits) fitRunnerContainerResource(pod *corev1.Pod, helper *corev1.Container, name corev1.ResourceName) {
+	own, others := requestAndLimitOf(helper, name), sumConcurrentResources(pod, helper, name)
 	// A container that has no limit is left alone. It gets the namespace's default limit, as the task's container does.
 	if own.limit == 0 {
 		return

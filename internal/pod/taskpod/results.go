@@ -21,7 +21,7 @@ type OutputSources struct {
 	Reporter string `json:"reporter,omitempty"`
 	// FromLog are the outputs to take from the main container's log.
 	FromLog []runner.OutputSpec `json:"fromLog,omitempty"`
-	// Files lists the files that the task produces, in the same order as runner.Report.Files.
+	// Files lists the files that the task produces, in the same order as runner.TerminationReport.Files.
 	Files []ProducedFile `json:"files,omitempty"`
 }
 
@@ -92,8 +92,8 @@ func resultsOf(pod *corev1.Pod) OutputsAndFiles {
 	return r
 }
 
-// reportedError returns the error in a runner's termination message, and its reason. Both are empty if it has none.
-func reportedError(message string) (reason, failure string) {
+// errorInTerminationMessage returns the error in a runner's termination message, and its reason. Both are empty if it has none.
+func errorInTerminationMessage(message string) (reason, failure string) {
 	if !strings.HasPrefix(message, runner.ReportPrefix) {
 		return "", ""
 	}
@@ -103,7 +103,7 @@ func reportedError(message string) (reason, failure string) {
 
 // FailureReasonOf returns the reason to put in a task's status when the runner has reported an error: FileError or
 // OutputError.
-func FailureReasonOf(report runner.Report) string {
+func FailureReasonOf(report runner.TerminationReport) string {
 	if report.AboutFiles {
 		return dag.ReasonFileError
 	}

@@ -53,16 +53,16 @@ func (b Builder) addRunner(pod *corev1.Pod, main *corev1.Container, req BuildReq
 		} else if len(main.Command) == 0 {
 			main.Command = []string{"sh"}
 		}
-		r.addInstallContainer()
+		r.addRunnerInstallContainer()
 	}
 	for _, product := range task.Produces {
-		inInput := slices.ContainsFunc(req.Task.Consumes, func(c dag.ConsumesEntry) bool { return isWithin(product.Path, c.Path) })
+		inInput := slices.ContainsFunc(req.Task.Consumes, func(c dag.ConsumesEntry) bool { return isPathWithinFolder(product.Path, c.Path) })
 		if dag.NeedsEmptyDirAt(product.Path, len(main.Command) > 0) && dag.MountContaining(main, product.Path) == nil && !inInput {
 			r.mountEmptyDir(product.Path)
 		}
 	}
 	if len(req.Task.Consumes) > 0 {
-		r.addFetchContainer()
+		r.addInputFetchContainer()
 	}
 	job := runner.TaskInstructions{Umask: task.Umask}
 	sources := OutputSources{Reporter: main.Name}
@@ -87,8 +87,8 @@ func (b Builder) addRunner(pod *corev1.Pod, main *corev1.Container, req BuildReq
 	}
 }
 
-// isWithin reports whether a path is a folder or is inside it.
-func isWithin(name, folder string) bool {
+// isPathWithinFolder reports whether a path is a folder or is inside it.
+func isPathWithinFolder(name, folder string) bool {
 	return strings.HasPrefix(path.Clean(name)+"/", strings.TrimSuffix(path.Clean(folder), "/")+"/")
 }
 
@@ -98,41 +98,41 @@ func (r *runnerInjector) attemptFolder(c *corev1.Container) *runner.Location {
 	return storeMounter{r.pod, c}.runFolder(r.poolStore(), r.Storage, r.Attempt.StoreFolder())
 }
 
-// addInstallContainer adds an init container that copies the runner and the task's script to a volume that the main container mounts.
-func (r *runnerInjector) addInstallContainer() {
+// addRunnerInstallContainer adds an init container that copies the runner and the task's script to a volume that the main container mounts.
+func (r *runnerInjector) addRunnerInstallContainer() {
 	if r.installed {
 		return
 	}
 	r.installed = true
-	install := r.runnerContainer(installContainer, r.main, slices.Concat([]string{"install", runnerFolder}, splitArgument(r.Task.Spec.Script))...)
+	install := r.runnerContainer(installContainer, r.main, slices.Concat([]string{"install", runnerFolder}, splitIntoEscapedArgs(r.Task.Spec.Script))...)
 	install.Resources = initContainerResources(r.main)
 	install.VolumeMounts = []corev1.VolumeMount{addEmptyDir(r.pod, "duopool-runner", runnerFolder)}
 	r.main.VolumeMounts = append(r.main.VolumeMounts, corev1.VolumeMount{Name: "duopool-runner", MountPath: runnerFolder, ReadOnly: true})
 	r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, install)
 }
 
-// containerInMainImage returns a container that runs the runner in the main container's image. The container thus runs as
+// runnerContainerWithMainImage returns a container that runs the runner in the main container's image. The container thus runs as
 // that image's default user, which only the node can look up.
-func (r *runnerInjector) containerInMainImage(name string, mounts ...corev1.VolumeMount) corev1.Container {
-	r.addInstallContainer()
+func (r *runnerInjector) runnerContainerWithMainImage(name string, mounts ...corev1.VolumeMount) corev1.Container {
+	r.addRunnerInstallContainer()
 	c := corev1.Container{
 		Name: name, Image: r.main.Image, ImagePullPolicy: r.main.ImagePullPolicy, Command: []string{path.Join(runnerFolder, runner.ProgramFile)},
 		SecurityContext: r.main.SecurityContext, Resources: initContainerResources(r.main), TerminationMessagePolicy: corev1.TerminationMessageFallbackToLogsOnError,
 		VolumeMounts: append([]corev1.VolumeMount{*dag.MountContaining(r.main, runnerFolder)}, mounts...),
 	}
-	shareNetworkSettings(&c, r.main)
+	copyProxyAndCASettings(&c, r.main)
 	return c
 }
 
-// addFetchContainer adds an init container that downloads what the task consumes. It uses the main container's image, so that the
+// addInputFetchContainer adds an init container that downloads what the task consumes. It uses the main container's image, so that the
 // files belong to the user that the task runs as.
-func (r *runnerInjector) addFetchContainer() {
+func (r *runnerInjector) addInputFetchContainer() {
 	inputs := addEmptyDir(r.pod, "duopool-inputs", duopoolMountFolder+"/inputs")
-	fetch := r.containerInMainImage(fetchContainer, inputs)
+	fetch := r.runnerContainerWithMainImage(fetchContainer, inputs)
 	access := storeMounter{r.pod, &fetch}
 	job := runner.FetchInstructions{Namespace: r.pod.Namespace, Into: inputs.MountPath, MessagePath: corev1.TerminationMessagePathDefault}
 	for i, consumption := range r.Task.Consumes {
-		input := runner.Input{
+		input := runner.InputToFetch{
 			Path: consumption.Path, Target: strconv.Itoa(i), Optional: consumption.Optional, Text: consumption.Text,
 			Unpack: consumption.Unpack, Mode: consumption.Mode, KeepInnerModes: consumption.KeepInnerModes,
 		}
@@ -155,7 +155,7 @@ func (r *runnerInjector) addFetchContainer() {
 		job.Inputs = append(job.Inputs, input)
 		r.main.VolumeMounts = append(r.main.VolumeMounts, corev1.VolumeMount{Name: inputs.Name, MountPath: path.Clean(consumption.Path), SubPath: input.Target})
 	}
-	fetch.Args = append([]string{"fetch"}, splitArgument(encodeJSON(job))...)
+	fetch.Args = append([]string{"fetch"}, splitIntoEscapedArgs(encodeJSON(job))...)
 	r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, fetch)
 }
 
@@ -175,13 +175,13 @@ func partOfFileInsideSubPath(pathInInput, subPath string) (_ runner.InputSourceF
 
 // wrapMainCommand changes the main container's command so that the runner starts first, and runs the task's command as its child.
 func (r *runnerInjector) wrapMainCommand(job runner.TaskInstructions, keepsLog bool) {
-	r.addInstallContainer()
+	r.addRunnerInstallContainer()
 	if keepsLog {
 		mount := addEmptyDir(r.pod, "duopool-log", duopoolMountFolder+"/log")
 		job.LogFile, r.main.VolumeMounts = path.Join(mount.MountPath, "log"), append(r.main.VolumeMounts, mount)
 		sidecar := r.newRunnerSidecar(logContainer, []corev1.VolumeMount{mount})
 		runAsRootIfStoreIsVolume(r.pod, &sidecar, r.Storage)
-		shareNetworkSettings(&sidecar, r.main)
+		copyProxyAndCASettings(&sidecar, r.main)
 		sidecar.Args = []string{"collect", encodeAsArgument(runner.TaskInstructions{LogFile: job.LogFile, Store: r.attemptFolder(&sidecar)})}
 		r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, sidecar)
 	}
@@ -226,8 +226,8 @@ func (b Builder) runnerContainer(name string, main *corev1.Container, args ...st
 	}
 }
 
-// splitArgument cuts a text into several command-line arguments, since Linux limits each argument to 128 KiB.
-func splitArgument(s string) (parts []string) {
+// splitIntoEscapedArgs cuts a text into several command-line arguments, since Linux limits each argument to 128 KiB.
+func splitIntoEscapedArgs(s string) (parts []string) {
 	const longest = 100 << 10
 	for s != "" {
 		end := min(len(s), longest)
@@ -240,7 +240,7 @@ func splitArgument(s string) (parts []string) {
 }
 
 type runnerMessage interface {
-	OutputSources | runner.TaskInstructions | runner.FetchInstructions | runner.TransferInstructions | runner.ReadInstructions | runner.RemoveInstructions
+	OutputSources | runner.TaskInstructions | runner.FetchInstructions | runner.TransferInstructions | runner.ReadFileInstructions | runner.RemoveRunFilesInstructions
 }
 
 func encodeJSON[T runnerMessage](value T) string {

@@ -95,12 +95,12 @@ func TestATransferPodCopiesOrExportsOneFile(t *testing.T) {
 			request.Transfer.To = request.Storage.Stores[1]
 		}
 		pod := builder.Build(wf, request)
-		if expectPod(t, pod, "main", want, `"args":["transfer"`); TrimPod(pod).Pod.IsTask() || Observe(pod).Attempt != request.Attempt || pod.Labels[v1alpha1.LabelTask] != "" {
+		if expectPod(t, pod, "main", want, `"args":["transfer"`); TrimPod(pod).Pod.RunsTaskAttempt() || Observe(pod).Attempt != request.Attempt || pod.Labels[v1alpha1.LabelTask] != "" {
 			t.Errorf("a transfer passes for a task: %+v", pod.ObjectMeta)
 		}
 	}
 	wf, request := requestFor(t, "command: [run]")
-	record := builder.StorageRecord(wf, request.Task.Template, request.Storage)
+	record := builder.RunFilesLocator(wf, request.Task.Template, request.Storage)
 	expectPod(t, record.FileRemovalPod(), "main", `"args":["remove"`, "s3://a/x/duopool.io/ns/runs/id", "file:///.duopool/store-")
 	expectPod(t, record.FileReaderPod(), "main", `"args":["wait"]`, "activeDeadlineSeconds")
 }

@@ -23,7 +23,7 @@ type StorageAccess struct {
 	ID string
 	// Stores is indexed by pool. Both are zero if no store is configured.
 	Stores   [2]dag.Store
-	Claims   []dag.Claim
+	Claims   []dag.ValidatedVolumeClaim
 	KeepLogs bool
 }
 
@@ -35,7 +35,7 @@ func mountClaims(pod *corev1.Pod, workflow string, storage *StorageAccess) {
 			pod.Spec.Volumes[i].PersistentVolumeClaim = &corev1.PersistentVolumeClaimVolumeSource{}
 		}
 		if i >= 0 {
-			pod.Spec.Volumes[i].PersistentVolumeClaim.ClaimName = naming.ClaimName(workflow, storage.ID, claim.Name)
+			pod.Spec.Volumes[i].PersistentVolumeClaim.ClaimName = naming.VolumeClaimName(workflow, storage.ID, claim.Name)
 		}
 	}
 }
@@ -119,13 +119,13 @@ func (a storeMounter) userURLLocation(address, subPath string, secret secretRef,
 			server.Del("prefix")
 			own.RawQuery = server.Encode()
 		}
-		if u.RawQuery = cmp.Or(u.RawQuery, own.RawQuery); sameServer(u.Query(), own.Query()) && !u.Query().Has("anonymous") {
+		if u.RawQuery = cmp.Or(u.RawQuery, own.RawQuery); queriesNameSameStoreServer(u.Query(), own.Query()) && !u.Query().Has("anonymous") {
 			secret.name = cmp.Or(secret.name, store.SecretName)
 		}
 	}
 	return &runner.Location{URL: u.String(), Secret: a.mountSecret(secret)}
 }
 
-func sameServer(a, b url.Values) bool {
+func queriesNameSameStoreServer(a, b url.Values) bool {
 	return !slices.ContainsFunc([]string{"endpoint", "domain", "storage_account", "protocol"}, func(key string) bool { return a.Get(key) != b.Get(key) })
 }

@@ -64,12 +64,12 @@ func (p *Pod) WithWarning(w WarningEvent) *Pod {
 		}
 	case w.StoppedContainer != "":
 		if w.StoppedContainer == p.MaybeStoppedContainer && endedSince {
-			judged.Outcome = p.asInterrupted(reasonPodDeleted, messagePodDeleted)
+			judged.AttemptOutcome = p.asStoppedFromOutside(reasonPodDeleted, messagePodDeleted)
 		}
 	case p.State == Pending && p.Reason == "", p.State == Running && evicted:
 		judged.Reason, judged.Message = w.Reason, w.Message
 	case evicted && endedSince:
-		judged.Outcome = p.asInterrupted(w.Reason, w.Message)
+		judged.AttemptOutcome = p.asStoppedFromOutside(w.Reason, w.Message)
 	}
 	return &judged
 }

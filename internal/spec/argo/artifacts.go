@@ -24,10 +24,10 @@ type translatedArtifact struct {
 	external, unpack, optional bool
 }
 
-// fromFieldText returns the text for the `from` field of an entry in a task's `consumes`.
-func (a *translatedArtifact) fromFieldText() string {
+// textForConsumesFromField returns the text for the `from` field of an entry in a task's `consumes`.
+func (a *translatedArtifact) textForConsumesFromField() string {
 	if a.from == nil {
-		return variableExpr("null").wrapInDelimiters()
+		return variableExpr("null").asManifestExpression()
 	}
 	return a.from.String()
 }
@@ -50,7 +50,7 @@ func (b *resolvedTemplateCall) resolveInputArtifact(declared jsonObject) {
 			declared.pop(key)
 		}
 		if b.reportUnusedFields(declared); file.from == nil && !optional && len(declared.fields) == 0 {
-			b.noteBehaviorChange(b.at, fmt.Sprintf("the artifact %s of %s has no source; pass it as an argument", name, b.template.name))
+			b.warnOfBehaviorChange(b.at, fmt.Sprintf("the artifact %s of %s has no source; pass it as an argument", name, b.template.name))
 		}
 	}
 	if file.optional = file.optional || optional; file.from != nil {
@@ -62,29 +62,29 @@ func (b *resolvedTemplateCall) resolveInputArtifact(declared jsonObject) {
 func (s *variableScope) popArtifactSource(o jsonObject) (a translatedArtifact) {
 	from, source := o.pop("from"), o.pop("fromExpression")
 	switch {
-	case asText(source.raw) != "":
+	case unquotedJSONText(source.raw) != "":
 		s.wantsFiles = true
-		value, err := s.translateExpression(asText(source.raw))
+		value, err := s.translateExpression(unquotedJSONText(source.raw))
 		if s.wantsFiles = false; err != nil {
-			s.noteBehaviorChange(source, "does not carry over, so the file is missing: "+err.Error())
+			s.warnOfBehaviorChange(source, "does not carry over, so the file is missing: "+err.Error())
 		} else {
-			a.from = expressionText(value)
+			a.from = translatedTextFromCEL(value)
 		}
-	case asText(from.raw) != "":
+	case unquotedJSONText(from.raw) != "":
 		var err error
-		a, err = s.translateArtifactVariable(strings.Trim(asText(from.raw), "{} "))
-		s.noteErrorAsBehaviorChange(from, err)
+		a, err = s.translateArtifactVariable(strings.Trim(unquotedJSONText(from.raw), "{} "))
+		s.warnOfErrorAsBehaviorChange(from, err)
 	default:
 		a = s.popArtifactURLOrContent(o)
 		archive := s.decodeObject(o.fieldAt("archive"))
 		if a.unpack = a.external && !archive.has("none"); a.external && archive.has("zip") {
-			s.noteBehaviorChange(archive.jsonWithPosition, "a zip archive is not packed or unpacked")
+			s.warnOfBehaviorChange(archive.jsonWithPosition, "a zip archive is not packed or unpacked")
 		}
 	}
-	if subPath := o.pop("subPath"); asText(subPath.raw) != "" && a.subPath != nil {
-		a.subPath = slices.Concat(a.subPath, literalText("/"), s.translateField(subPath))
-	} else if asText(subPath.raw) != "" {
-		a.subPath = s.translateField(subPath)
+	if subPath := o.pop("subPath"); unquotedJSONText(subPath.raw) != "" && a.subPath != nil {
+		a.subPath = slices.Concat(a.subPath, literalText("/"), s.translateTagsInField(subPath))
+	} else if unquotedJSONText(subPath.raw) != "" {
+		a.subPath = s.translateTagsInField(subPath)
 	}
 	a.optional = popAndDecode[bool](s.importer, o, "optional") || a.optional
 	for _, key := range []string{"archive", "archiveLogs", "artifactGC", "globalName", "mode", "recurseMode"} {
@@ -98,7 +98,7 @@ func (s *variableScope) translateArtifactVariable(name string) (translatedArtifa
 	parts := strings.SplitN(name, ".", 5)
 	switch {
 	case len(parts) == 3 && parts[0] == "inputs" && parts[1] == "artifacts":
-		declared := func(o jsonObject) bool { return asText(o.fieldAt("name").raw) == parts[2] }
+		declared := func(o jsonObject) bool { return unquotedJSONText(o.fieldAt("name").raw) == parts[2] }
 		if s.template != nil && slices.ContainsFunc(s.template.artifacts, declared) {
 			file := s.files[parts[2]]
 			file.optional = file.optional || file.from == nil
@@ -110,7 +110,7 @@ func (s *variableScope) translateArtifactVariable(name string) (translatedArtifa
 		if err != nil {
 			return translatedArtifact{optional: true}, fmt.Errorf("{{%s}} does not carry over: %w", name, err)
 		}
-		return translatedArtifact{from: expressionText(value)}, nil
+		return translatedArtifact{from: translatedTextFromCEL(value)}, nil
 	}
 	return translatedArtifact{optional: true}, fmt.Errorf("{{%s}} is no artifact that carries over, so the file is missing", name)
 }
@@ -121,14 +121,14 @@ var escapeInURL = strings.NewReplacer("%", "%25", "?", "%3F", "#", "%23")
 // any other kind of storage stays in o, so that the caller reports it as unsupported.
 func (s *variableScope) popArtifactURLOrContent(o jsonObject) (a translatedArtifact) {
 	address := func(scheme string, place jsonObject, bucket, key string, query translatedText) {
-		name, own := s.translateField(place.pop(bucket)), slices.Clone(s.translateField(place.pop(key)))
+		name, own := s.translateTagsInField(place.pop(bucket)), slices.Clone(s.translateTagsInField(place.pop(key)))
 		for i := range own {
 			if own[i].literal = escapeInURL.Replace(own[i].literal); i == 0 {
 				own[i].literal = strings.TrimPrefix(own[i].literal, "/")
 			}
 		}
 		if len(name) == 0 {
-			s.noteDifferenceFromArgo(place.jsonWithPosition, "it names no bucket, so it is under the URL of pool A's store, which should be Argo's default repository")
+			s.warnOfDifferenceFromArgo(place.jsonWithPosition, "it names no bucket, so it is under the URL of pool A's store, which should be Argo's default repository")
 			query = nil
 		}
 		a.from, a.external = slices.Concat(literalText(scheme+"://"), name, literalText("/"), own, query), true
@@ -137,10 +137,10 @@ func (s *variableScope) popArtifactURLOrContent(o jsonObject) (a translatedArtif
 	}
 	switch {
 	case o.has("raw"):
-		a.from = slices.Concat(literalText(dag.TextScheme), s.translateField(s.decodeObject(o.pop("raw")).fieldAt("data")))
+		a.from = slices.Concat(literalText(dag.TextScheme), s.translateTagsInField(s.decodeObject(o.pop("raw")).fieldAt("data")))
 	case o.has("http"):
 		place := s.decodeObject(o.pop("http"))
-		a.from, a.external = s.translateField(place.pop("url")), true
+		a.from, a.external = s.translateTagsInField(place.pop("url")), true
 		s.reportUnusedFields(place)
 	case o.has("s3"):
 		place := s.decodeObject(o.pop("s3"))
@@ -165,11 +165,11 @@ func (s *variableScope) popArtifactURLOrContent(o jsonObject) (a translatedArtif
 
 func (s *variableScope) popS3FieldsAsURLQuery(s3 jsonObject) (query translatedText) {
 	scheme := map[bool]string{false: "https://", true: "http://"}[popAndDecode[bool](s.importer, s3, "insecure")]
-	endpoint, region := s.translateField(s3.pop("endpoint")), s.translateField(s3.pop("region"))
+	endpoint, region := s.translateTagsInField(s3.pop("endpoint")), s.translateTagsInField(s3.pop("region"))
 	if host, _ := endpoint.asConstant(); len(endpoint) > 0 && host != "s3.amazonaws.com" {
 		query = slices.Concat(literalText("&endpoint="+scheme), endpoint)
 	} else if len(endpoint) > 0 && len(region) == 0 {
-		s.noteDifferenceFromArgo(s3.jsonWithPosition, "it names no region, so it is taken to be where pool A's store is; add ?region= to its URL if it is not")
+		s.warnOfDifferenceFromArgo(s3.jsonWithPosition, "it names no region, so it is taken to be where pool A's store is; add ?region= to its URL if it is not")
 	}
 	if len(region) > 0 {
 		query = slices.Concat(query, literalText("&region="), region)
@@ -192,7 +192,7 @@ func (s *variableScope) popCredentialSecretRefs(a *translatedArtifact, storage j
 		name, _ := s.readConstantField(ref.fieldAt("name"))
 		key, _ := s.readConstantField(ref.fieldAt("key"))
 		if a.secret != "" && a.secret != name {
-			s.noteBehaviorChange(ref.jsonWithPosition, "the credentials must all be in one Secret")
+			s.warnOfBehaviorChange(ref.jsonWithPosition, "the credentials must all be in one Secret")
 		}
 		a.secret, keys[defaultKeyByField[field]], renamed = name, key, renamed || key != defaultKeyByField[field]
 	}
@@ -205,21 +205,21 @@ func (s *variableScope) popCredentialSecretRefs(a *translatedArtifact, storage j
 // the artifacts' paths can read.
 func (b *resolvedTemplateCall) translateInputArtifacts(s *variableScope, pod *corev1.PodSpec) (consumes []v1alpha1.Consumption) {
 	for _, declared := range b.template.artifacts {
-		file, ok := b.files[asText(declared.fieldAt("name").raw)]
+		file, ok := b.files[unquotedJSONText(declared.fieldAt("name").raw)]
 		if !ok {
 			continue
 		}
 		at := declared.fieldAt("path")
-		if isOnSharedVolume(pod, asText(at.raw)) {
-			b.noteBehaviorChange(at, "Argo would write this file into the volume that is mounted there, for others to see; here only the main container sees it")
+		if isOnSharedVolume(pod, unquotedJSONText(at.raw)) {
+			b.warnOfBehaviorChange(at, "Argo would write this file into the volume that is mounted there, for others to see; here only the main container sees it")
 		}
-		where := s.translateField(at).String()
+		where := s.translateTagsInField(at).String()
 		if !path.IsAbs(where) && !strings.HasPrefix(where, "${{") {
 			where = "/" + where
 		}
 		mode := decode[int32](b.importer, declared.fieldAt("mode")) & 0o777
 		consumes = append(consumes, v1alpha1.Consumption{
-			From: *jsonValue(file.fromFieldText()), SubPath: file.subPath.String(), Path: where, Optional: file.optional,
+			From: *jsonValue(file.textForConsumesFromField()), SubPath: file.subPath.String(), Path: where, Optional: file.optional,
 			SecretName: file.secret, SecretKeys: file.secretKeys, Unpack: file.unpack,
 			Mode: mode, KeepInnerModes: mode != 0 && !decode[bool](b.importer, declared.fieldAt("recurseMode")),
 		})
@@ -243,11 +243,11 @@ func isOnSharedVolume(pod *corev1.PodSpec, filePath string) bool {
 
 func (s *variableScope) translateOutputArtifact(o jsonObject, name string, r *taskOutputs) v1alpha1.Product {
 	// A trailing slash is dropped, because it would make Duopool create the folder before the task starts.
-	where := s.translateField(o.pop("path")).String()
+	where := s.translateTagsInField(o.pop("path")).String()
 	product := v1alpha1.Product{Name: name, Path: strings.TrimRight(where, "/")}
 	r.exported[name] = s.defaults.collectsArtifacts && !o.has("artifactGC") || deletesArtifactsWithWorkflow(s.decodeObject(o.fieldAt("artifactGC")))
 	if place := o.fieldAt("http"); place.raw != nil || o.has("raw") {
-		s.noteBehaviorChange(o.jsonWithPosition, "an artifact can be exported only to S3, GCS or Azure")
+		s.warnOfBehaviorChange(o.jsonWithPosition, "an artifact can be exported only to S3, GCS or Azure")
 		o.pop("http")
 		o.pop("raw")
 	}
@@ -259,9 +259,9 @@ func (s *variableScope) translateOutputArtifact(o jsonObject, name string, r *ta
 	return product
 }
 
-// keepUnreadFiles sets `keep` on the files that no task reads. Such files are the Workflow's results, and Argo keeps them after
+// setKeepOnUnreadFiles sets `keep` on the files that no task reads. Such files are the Workflow's results, and Argo keeps them after
 // the Workflow is deleted.
-func (r *taskOutputs) keepUnreadFiles(task *v1alpha1.Task) {
+func (r *taskOutputs) setKeepOnUnreadFiles(task *v1alpha1.Task) {
 	for i := range task.Produces {
 		product := &task.Produces[i]
 		product.Keep = !r.read[product.Name] && !r.exported[product.Name]

@@ -21,8 +21,8 @@ type templateCall struct {
 
 func (s *variableScope) newTemplateCall(t *argoTemplate, stepOrHook jsonObject) *templateCall {
 	arguments := s.decodeObject(stepOrHook.pop("arguments"))
-	c := &templateCall{caller: s, template: t, at: stepOrHook.jsonWithPosition, parameters: map[string]jsonWithPosition{}, artifacts: s.itemsByName(arguments.pop("artifacts"))}
-	for name, item := range s.itemsByName(arguments.pop("parameters")) {
+	c := &templateCall{caller: s, template: t, at: stepOrHook.jsonWithPosition, parameters: map[string]jsonWithPosition{}, artifacts: s.indexListByNameField(arguments.pop("artifacts"))}
+	for name, item := range s.indexListByNameField(arguments.pop("parameters")) {
 		argument := s.decodeObject(item)
 		for _, key := range []string{"name", "description", "enum", "globalName"} {
 			argument.pop(key)
@@ -41,10 +41,10 @@ func (s *variableScope) newTemplateCall(t *argoTemplate, stepOrHook jsonObject) 
 // readHookCallAndCondition reads an Argo lifecycle hook. It returns the hook's call of a template, and the condition under which the hook runs.
 func (s *variableScope) readHookCallAndCondition(hook jsonObject) (_ *templateCall, condition celExpr) {
 	c, when := s.newTemplateCall(s.templateFor(hook), hook), always
-	if source := hook.pop("expression"); asText(source.raw) != "" {
+	if source := hook.pop("expression"); unquotedJSONText(source.raw) != "" {
 		var err error
-		if when, err = s.translateExpression(asText(source.raw)); err != nil {
-			s.noteBehaviorChange(source, "does not carry over, so the hook always runs: "+err.Error())
+		if when, err = s.translateExpression(unquotedJSONText(source.raw)); err != nil {
+			s.warnOfBehaviorChange(source, "does not carry over, so the hook always runs: "+err.Error())
 			when = always
 		}
 	}
@@ -71,7 +71,7 @@ func (c *templateCall) resolveInputs() *resolvedTemplateCall {
 	b := &resolvedTemplateCall{importer: c.caller.importer, templateCall: c, arguments: map[string]*resolvedArgument{}, files: map[string]translatedArtifact{}}
 	// Argo substitutes inputs a second time when it builds the pod, so a default value can refer to other inputs.
 	pending := slices.Clone(c.template.parameters)
-	for len(pending) > 0 && b.countWorkAgainstLimit(len(pending)) {
+	for len(pending) > 0 && b.spendImportWorkBudget(len(pending)) {
 		i := max(slices.IndexFunc(pending, func(d inputDeclaration) bool {
 			return c.parameters[d.name].raw != nil || !slices.ContainsFunc(pending, func(other inputDeclaration) bool {
 				return other.name != d.name && mentionsInput(d.defaultValue, other.name)
@@ -96,7 +96,7 @@ func (b *resolvedTemplateCall) resolveInputParameter(d inputDeclaration) {
 	if value.raw == nil {
 		if b.reportUnusedFields(d.rest); d.defaultValue.raw == nil {
 			if !d.rest.has("valueFrom") {
-				b.noteBehaviorChange(b.at, fmt.Sprintf("the input %s of %s has no value; pass it as an argument, or with -p", d.name, b.template.name))
+				b.warnOfBehaviorChange(b.at, fmt.Sprintf("the input %s of %s has no value; pass it as an argument, or with -p", d.name, b.template.name))
 			}
 			b.arguments[d.name] = a
 			return
@@ -105,15 +105,15 @@ func (b *resolvedTemplateCall) resolveInputParameter(d inputDeclaration) {
 		a.isDefault = !strings.Contains(string(value.raw), "inputs.")
 	}
 	s.inPod, s.sawPodName = !b.template.isGraph(), &a.holdsPodName
-	a.value = s.translateField(value)
+	a.value = s.translateTagsInField(value)
 	// If the argument consists only of the output of a step that may be skipped, the input's default value applies when
 	// that step is skipped.
-	if tag := strings.TrimSpace(asText(value.raw)); d.defaultValue.raw != nil && anyTag.FindString(tag) == tag && tag != "" {
+	if tag := strings.TrimSpace(unquotedJSONText(value.raw)); d.defaultValue.raw != nil && anyTag.FindString(tag) == tag && tag != "" {
 		if output, ok := s.translateOptionalOutput(strings.Trim(tag, "{} ")); ok {
-			a.value = expressionText(celFromPattern(textKind, "§0.orValue(§1)", output, b.scopeWithInlinedInputs().translateField(d.defaultValue).toCEL()))
+			a.value = translatedTextFromCEL(celFromPattern(textKind, "§0.orValue(§1)", output, b.scopeWithInlinedInputs().translateTagsInField(d.defaultValue).toCEL()))
 		}
 	}
-	a.constantValue = func() (string, error) { return s.resolveTagsToConstant(asText(value.raw)) }
+	a.constantValue = func() (string, error) { return s.resolveTagsToConstant(unquotedJSONText(value.raw)) }
 	a.isDefault, b.arguments[d.name] = a.isDefault && !a.holdsPodName, a
 }
 
@@ -127,9 +127,9 @@ func (b *resolvedTemplateCall) scopeWithInlinedInputs() *variableScope {
 	return s
 }
 
-// inlinedGraph returns the called template as a graph whose tasks are written directly into the caller's list of tasks, so that
+// newInliningGraphConverter returns the called template as a graph whose tasks are written directly into the caller's list of tasks, so that
 // no task has to call the graph.
-func (b *resolvedTemplateCall) inlinedGraph() *graphConverter {
+func (b *resolvedTemplateCall) newInliningGraphConverter() *graphConverter {
 	return &graphConverter{variableScope: b.scopeWithInlinedInputs()}
 }
 
@@ -156,9 +156,9 @@ type taskOutputs struct {
 func (c *templateCall) translateIntoTask(task *v1alpha1.Task, listPath string) *taskOutputs {
 	im := c.caller.importer
 	switch t := c.template; {
-	case t == nil || !im.countWorkAgainstLimit(5+len(t.fields.raw)/bytesPerWork):
+	case t == nil || !im.spendImportWorkBudget(5+len(t.fields.raw)/bytesPerWork):
 	case im.depth > maxNesting:
-		im.noteBehaviorChange(t.fields.jsonWithPosition, "it nests too deeply, with values that must be known before the run")
+		im.warnOfBehaviorChange(t.fields.jsonWithPosition, "it nests too deeply, with values that must be known before the run")
 	case t.isGraph():
 		return c.resolveInputs().translateIntoGraphTask(task)
 	case t.kind == "container" || t.kind == "script":
@@ -166,7 +166,7 @@ func (c *templateCall) translateIntoTask(task *v1alpha1.Task, listPath string) *
 	case t.kind == "suspend" && im.decodeObject(t.fields.fieldAt("suspend")).has("duration"):
 		return c.resolveInputs().translateIntoSleepTask(task)
 	default:
-		im.noteBehaviorChange(t.fields.fieldAt(t.kind), "only container, script, dag and steps templates, and pauses of a set length, carry over; a task that fails stands in its place")
+		im.warnOfBehaviorChange(t.fields.fieldAt(t.kind), "only container, script, dag and steps templates, and pauses of a set length, carry over; a task that fails stands in its place")
 	}
 	// The template could not be imported, so the task is made to fail. Otherwise its dependents would run as though it had done
 	// its work.
@@ -191,25 +191,25 @@ func (b *resolvedTemplateCall) translateIntoGraphTask(task *v1alpha1.Task) *task
 				continue
 			}
 		}
-		s.inputs[d.name] = &translatedInput{value: expressionText(variableExpr("inputs").field(d.name, textKind)), holdsPodName: a.holdsPodName, constantValue: func() (string, error) {
+		s.inputs[d.name] = &translatedInput{value: translatedTextFromCEL(variableExpr("inputs").field(d.name, textKind)), holdsPodName: a.holdsPodName, constantValue: func() (string, error) {
 			b.mustBeConstant[key] = true
 			return "", errNotConstant
 		}}
 		declared := v1alpha1.GraphInput{Name: d.name}
 		if identity += fmt.Sprint("/", d.name, a.holdsPodName); d.defaultValue.raw != nil && !mentionsMoreThanGlobals.Match(d.defaultValue.raw) && b.declaresAllParametersIn(d.defaultValue) {
-			declared.Default = jsonValue((&variableScope{importer: b.importer}).translateField(d.defaultValue).forJSONField())
+			declared.Default = jsonValue((&variableScope{importer: b.importer}).translateTagsInField(d.defaultValue).renderForJSONField())
 		}
 		if spec.Inputs = append(spec.Inputs, declared); !a.isDefault || declared.Default == nil {
-			given[d.name] = *jsonValue(a.value.forJSONField())
+			given[d.name] = *jsonValue(a.value.renderForJSONField())
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(b.files)) {
 		file, own := b.files[name], uniqueArtifactName(name, t.parameterNames())
-		given[own], spec.Inputs = *jsonValue(file.fromFieldText()), append(spec.Inputs, v1alpha1.GraphInput{Name: own})
-		if file.from = expressionText(variableExpr("inputs").field(own, dynamic)); file.subPath != nil {
+		given[own], spec.Inputs = *jsonValue(file.textForConsumesFromField()), append(spec.Inputs, v1alpha1.GraphInput{Name: own})
+		if file.from = translatedTextFromCEL(variableExpr("inputs").field(own, dynamic)); file.subPath != nil {
 			own += "-subPath"
-			given[own], spec.Inputs = *jsonValue(file.subPath.forJSONField()), append(spec.Inputs, v1alpha1.GraphInput{Name: own})
-			file.subPath = expressionText(variableExpr("inputs").field(own, textKind))
+			given[own], spec.Inputs = *jsonValue(file.subPath.renderForJSONField()), append(spec.Inputs, v1alpha1.GraphInput{Name: own})
+			file.subPath = translatedTextFromCEL(variableExpr("inputs").field(own, textKind))
 		}
 		s.files[name], identity = file, identity+fmt.Sprint("/", name, file)
 	}

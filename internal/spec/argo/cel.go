@@ -7,11 +7,11 @@ import (
 	"strings"
 )
 
-// valueKind is the type of a CEL expression's value, as far as it is known during the import.
-type valueKind uint8
+// celValueKind is the type of a CEL expression's value, as far as it is known during the import.
+type celValueKind uint8
 
 const (
-	dynamic valueKind = iota
+	dynamic celValueKind = iota
 	textKind
 	// safeTextKind is text that can never be read as a number, a boolean or code. A task's phase is an example.
 	safeTextKind
@@ -24,8 +24,8 @@ const (
 	textMapKind
 )
 
-func (k valueKind) isText() bool   { return k == textKind || k == safeTextKind }
-func (k valueKind) isNumber() bool { return k == intKind || k == floatKind }
+func (k celValueKind) isText() bool   { return k == textKind || k == safeTextKind }
+func (k celValueKind) isNumber() bool { return k == intKind || k == floatKind }
 
 // operatorPrecedence is how tightly an expression's outermost operator binds.
 type operatorPrecedence uint8
@@ -44,7 +44,7 @@ const (
 // celExpr is a CEL expression as source text, with its type and the precedence of its outermost operator.
 type celExpr struct {
 	source string
-	kind   valueKind
+	kind   celValueKind
 	level  operatorPrecedence
 }
 
@@ -64,14 +64,14 @@ func (c celExpr) parenthesizeIfLooser(loosest operatorPrecedence) string {
 	return c.source
 }
 
-func (c celExpr) withKind(k valueKind) celExpr { return celExpr{c.source, k, c.level} }
+func (c celExpr) withKind(k celValueKind) celExpr { return celExpr{c.source, k, c.level} }
 
-// wrapInDelimiters returns the expression inside ${{ }}, as it is written in a manifest.
-func (c celExpr) wrapInDelimiters() string { return "${{ " + c.source + " }}" }
+// asManifestExpression returns the expression inside ${{ }}, as it is written in a manifest.
+func (c celExpr) asManifestExpression() string { return "${{ " + c.source + " }}" }
 
 // celFromPattern builds an expression from a pattern, in which §0, §1 and so on stand for the arguments. The result is never put in
 // parentheses later, so the pattern must be a function call, or something that binds as tightly.
-func celFromPattern(k valueKind, pattern string, args ...celExpr) celExpr {
+func celFromPattern(k celValueKind, pattern string, args ...celExpr) celExpr {
 	return celExpr{kind: k, source: argumentMarker.ReplaceAllStringFunc(pattern, func(marker string) string {
 		number := strings.TrimLeft(marker, "§")
 		arg, after := args[number[0]-'0'], number[1:]
@@ -129,12 +129,12 @@ var (
 	reserved   = strings.Fields("as break const continue else false for function if import in let loop namespace null package return true var void while")
 )
 
-func (c celExpr) field(name string, k valueKind) celExpr { return c.selectField(name, "", k) }
+func (c celExpr) field(name string, k celValueKind) celExpr { return c.selectFieldOrIndex(name, "", k) }
 
 // optionalField selects a field that may be missing.
-func (c celExpr) optionalField(name string) celExpr { return c.selectField(name, "?", dynamic) }
+func (c celExpr) optionalField(name string) celExpr { return c.selectFieldOrIndex(name, "?", dynamic) }
 
-func (c celExpr) selectField(name, optionalMark string, k valueKind) celExpr {
+func (c celExpr) selectFieldOrIndex(name, optionalMark string, k celValueKind) celExpr {
 	if identifier.MatchString(name) && !slices.Contains(reserved, name) {
 		return celExpr{source: c.parenthesizeIfLooser(primary) + "." + optionalMark + name, kind: k}
 	}
@@ -145,7 +145,7 @@ func variableExpr(name string) celExpr { return celExpr{source: name} }
 
 var operatorLevels = map[string]operatorPrecedence{"*": productLevel, "/": productLevel, "%": productLevel, "+": sumLevel, "-": sumLevel, "&&": andLevel, "||": orLevel}
 
-func binaryExpr(left celExpr, operator string, right celExpr, k valueKind) celExpr {
+func binaryExpr(left celExpr, operator string, right celExpr, k celValueKind) celExpr {
 	own, known := operatorLevels[operator]
 	switch {
 	case !known:
@@ -202,14 +202,14 @@ func ternaryExpr(condition, yes, no celExpr) celExpr {
 	if yes.kind.isText() && no.kind.isText() {
 		k = textKind
 	} else if yes.kind != no.kind {
-		k, yes, no = dynamic, yes.asDynamic(), no.asDynamic()
+		k, yes, no = dynamic, yes.wrapInCELDyn(), no.wrapInCELDyn()
 	}
 	return celExpr{condition.parenthesizeIfLooser(orLevel) + " ? " + yes.parenthesizeIfLooser(orLevel) + " : " + no.source, k, choiceLevel}
 }
 
-// asDynamic wraps an expression in dyn(), which hides its type from CEL's type checker. The checker refuses some combinations
+// wrapInCELDyn wraps an expression in dyn(), which hides its type from CEL's type checker. The checker refuses some combinations
 // of types that Argo accepts.
-func (c celExpr) asDynamic() celExpr {
+func (c celExpr) wrapInCELDyn() celExpr {
 	if c.kind == dynamic {
 		return c
 	}

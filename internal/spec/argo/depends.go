@@ -51,7 +51,7 @@ func (s *argoStep) readDepends() {
 			s.parents = append(s.parents, parent)
 		}
 		if result == "Errored" && !strings.Contains(source, name+".Failed") {
-			g.noteBehaviorChange(at, "Duopool runs a lost pod again where Argo has an Error, so "+operand+" does not carry over without "+name+".Failed")
+			g.warnOfBehaviorChange(at, "Duopool runs a lost pod again where Argo has an Error, so "+operand+" does not carry over without "+name+".Failed")
 		}
 		leaves = append(leaves, &dependsExpr{step: g.steps[name], result: result})
 		return fmt.Sprint(len(leaves) - 1)
@@ -98,14 +98,14 @@ func (d *dependsExpr) toCondition(leaf func(*dependsExpr) celExpr) celExpr {
 func (d *dependsExpr) leafValueGivenStepOutcome(outcome string) celExpr {
 	switch {
 	case outcome != "Omitted" && (d.result == "AnySucceeded" || d.result == "AllFailed"):
-		return d.opaqueBoolExpr()
+		return d.unknownConditionExpr()
 	case d.result == outcome, d.result == "" && d.step.hasContinueOnFor(outcome):
 		return always
 	}
 	return never
 }
 
-func (d *dependsExpr) opaqueBoolExpr() celExpr {
+func (d *dependsExpr) unknownConditionExpr() celExpr {
 	return celExpr{source: fmt.Sprintf("unknown%p", d), kind: boolKind}
 }
 
@@ -117,7 +117,7 @@ func (s *argoStep) hasContinueOnFor(outcome string) bool {
 func (s *argoStep) canRunAfterParentOutcome(parent *argoStep, outcome string) bool {
 	return s.depends.toCondition(func(leaf *dependsExpr) celExpr {
 		if leaf.step != parent {
-			return leaf.opaqueBoolExpr()
+			return leaf.unknownConditionExpr()
 		}
 		return leaf.leafValueGivenStepOutcome(outcome)
 	}) != never
@@ -144,7 +144,7 @@ func (s *argoStep) dependsCondition() celExpr {
 		return always
 	}
 	c := s.depends.toCondition(func(leaf *dependsExpr) celExpr { return leaf.step.endedWithResultCondition(leaf.result) })
-	s.graph.countWorkAgainstLimit(len(c.source) / bytesPerWork * 16)
+	s.graph.spendImportWorkBudget(len(c.source) / bytesPerWork * 16)
 	return c
 }
 
@@ -236,7 +236,7 @@ func (g *graphConverter) unhandledFailureCondition() celExpr {
 	known := map[state]celExpr{}
 	var reachesEnd func(s state) celExpr
 	reachesEnd = func(s state) celExpr {
-		if _, ok := known[s]; ok || !g.countWorkAgainstLimit(1) {
+		if _, ok := known[s]; ok || !g.spendImportWorkBudget(1) {
 			return known[s]
 		}
 		result := map[bool]celExpr{true: always, false: never}[len(s.step.children) == 0 && !s.step.hasContinueOnFor(s.cause)]
@@ -247,7 +247,7 @@ func (g *graphConverter) unhandledFailureCondition() celExpr {
 				result = or(result, and(child.omittedOrSkippedCondition(), reachesEnd(state{child, s.cause, ""})))
 			}
 		}
-		g.countWorkAgainstLimit(len(result.source) / bytesPerWork * 16)
+		g.spendImportWorkBudget(len(result.source) / bytesPerWork * 16)
 		known[s] = result
 		return result
 	}

@@ -39,7 +39,7 @@ func (s *variableScope) translateExpression(source string) (celExpr, error) {
 
 // checkTypes returns an error if CEL's checker refuses a translation, such as a string function applied to a number.
 func checkTypes(c celExpr) error {
-	_, err := new(expr.Compiler).Compile(c.wrapInDelimiters(), func(expr.VariableRef, int) (expr.StaticType, error) { return expr.Unknown, nil }, expr.Anything)
+	_, err := new(expr.Compiler).Compile(c.asManifestExpression(), func(expr.VariableRef, int) (expr.StaticType, error) { return expr.Unknown, nil }, expr.Anything)
 	if err != nil {
 		return fmt.Errorf("its translation is not valid: %w", err)
 	}
@@ -74,7 +74,7 @@ func (t *exprTranslator) translateNode(n ast.Node) celExpr {
 	if path, ok := t.variablePathOf(n); ok {
 		return t.translateVariableAt(path)
 	}
-	if !t.countWorkAgainstLimit(1) {
+	if !t.spendImportWorkBudget(1) {
 		return t.fail("it is too large")
 	}
 	switch n := n.(type) {
@@ -119,7 +119,7 @@ func (t *exprTranslator) translateNode(n ast.Node) celExpr {
 		return ternaryExpr(t.translateNode(n.Cond), t.translateNode(n.Exp1), t.translateNode(n.Exp2))
 	case *ast.VariableDeclaratorNode:
 		value := t.translateNode(n.Value)
-		name, body := t.translateWithLocal(n.Name, value.kind, n.Expr)
+		name, body := t.translateWithLocalVariable(n.Name, value.kind, n.Expr)
 		return celFromPattern(body.kind, "cel.bind(§0, §1, §2)", name, value, body)
 	case *ast.BuiltinNode:
 		return t.translateFunctionCall(n.Name, n.Arguments)
@@ -131,9 +131,9 @@ func (t *exprTranslator) translateNode(n ast.Node) celExpr {
 	return t.fail("%s has no translation", n)
 }
 
-// translateWithLocal translates the body of a `let`, or of a function such as filter or map, in which `name` is a local
+// translateWithLocalVariable translates the body of a `let`, or of a function such as filter or map, in which `name` is a local
 // variable. It also returns the CEL variable that replaces that name.
-func (t *exprTranslator) translateWithLocal(name string, k valueKind, body ast.Node) (local, translated celExpr) {
+func (t *exprTranslator) translateWithLocalVariable(name string, k celValueKind, body ast.Node) (local, translated celExpr) {
 	outer := t.locals
 	defer func() { t.locals = outer }()
 	t.depth++
@@ -250,7 +250,7 @@ func (t *exprTranslator) translateNullCoalescing(n ast.Node, otherwise celExpr) 
 	if path, ok := t.variablePathOf(n); ok {
 		name := strings.Join(path, ".")
 		if output, ok := t.translateOptionalOutput(name); ok {
-			return celFromPattern(map[bool]valueKind{true: textKind}[otherwise.kind.isText()], "§0.orValue(§1)", output, otherwise)
+			return celFromPattern(map[bool]celValueKind{true: textKind}[otherwise.kind.isText()], "§0.orValue(§1)", output, otherwise)
 		}
 		missingInput := len(path) == 3 && path[0] == "inputs" && path[1] == "parameters" && t.inputs[path[2]] == nil
 		if len(path) == 2 && path[0] == "item" && t.loop != nil {
@@ -291,7 +291,7 @@ func (t *exprTranslator) translateBinary(left celExpr, operator string, right ce
 	case "==", "!=", "<", "<=", ">", ">=":
 		return comparisonExpr(left, operator, right)
 	case "in":
-		return binaryExpr(left.asDynamic(), operator, right, boolKind)
+		return binaryExpr(left.wrapInCELDyn(), operator, right, boolKind)
 	case "+", "-", "*":
 		return arithmeticExpr(left, operator, right)
 	case "/":
@@ -309,7 +309,7 @@ func (t *exprTranslator) translateBinary(left celExpr, operator string, right ce
 
 func comparisonExpr(left celExpr, operator string, right celExpr) celExpr {
 	if left.kind != right.kind && (!left.kind.isText() || !right.kind.isText()) && right.kind != dynamic || right.source == "null" {
-		left = left.asDynamic()
+		left = left.wrapInCELDyn()
 	}
 	return binaryExpr(left, operator, right, boolKind)
 }
@@ -317,7 +317,7 @@ func comparisonExpr(left celExpr, operator string, right celExpr) celExpr {
 // arithmeticExpr translates +, - or *. If the operands may be different kinds of number, it converts them or wraps them in
 // dyn(), since CEL's type checker does not mix ints and doubles.
 func arithmeticExpr(left celExpr, operator string, right celExpr) celExpr {
-	kinds := []valueKind{left.kind, right.kind}
+	kinds := []celValueKind{left.kind, right.kind}
 	switch {
 	case left.kind.isText() || right.kind.isText():
 		return binaryExpr(left, operator, right, textKind)
@@ -326,5 +326,5 @@ func arithmeticExpr(left celExpr, operator string, right celExpr) celExpr {
 	case slices.Contains(kinds, floatKind):
 		return binaryExpr(left.toDouble(), operator, right.toDouble(), floatKind)
 	}
-	return binaryExpr(left.asDynamic(), operator, right.asDynamic(), dynamic)
+	return binaryExpr(left.wrapInCELDyn(), operator, right.wrapInCELDyn(), dynamic)
 }

@@ -37,7 +37,7 @@ func newScope() *variableScope {
 }
 
 func evaluateCEL(c celExpr, values map[string]string) (string, error) {
-	compiled, err := new(expr.Compiler).Compile(c.wrapInDelimiters(), func(expr.VariableRef, int) (expr.StaticType, error) { return expr.Unknown, nil }, expr.Anything)
+	compiled, err := new(expr.Compiler).Compile(c.asManifestExpression(), func(expr.VariableRef, int) (expr.StaticType, error) { return expr.Unknown, nil }, expr.Anything)
 	if err != nil {
 		return "", err
 	}
@@ -58,7 +58,7 @@ func evaluateAsArgo(source string, values map[string]string) (string, error) {
 			return jsonpath.Query(path, doc)
 		},
 	})
-	return asText(encodeJSON(result)), err
+	return unquotedJSONText(encodeJSON(result)), err
 }
 
 var shorthand = regexp.MustCompile(`@(\w+)`)

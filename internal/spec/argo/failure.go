@@ -24,7 +24,7 @@ func (s *variableScope) reportReadOfFailedStep(from *argoStep, field string) {
 		reached = s.runsAfterFailure(from)
 	}
 	if reached && !slices.ContainsFunc(from.task.Outputs, isComputed) {
-		s.noteBehaviorChange(from.fields.jsonWithPosition, fmt.Sprintf("%s of %s is read even if it has failed; Argo keeps what a failed step wrote, and Duopool does not, "+
+		s.warnOfBehaviorChange(from.fields.jsonWithPosition, fmt.Sprintf("%s of %s is read even if it has failed; Argo keeps what a failed step wrote, and Duopool does not, "+
 			"so have the step exit with 0 and write its outcome to an output", field, from.name))
 	}
 }
@@ -40,9 +40,9 @@ func (s *argoStep) runsAfterFailureOf(failed *argoStep) bool {
 			case !reached[leaf.step]:
 				return leaf.leafValueGivenStepOutcome("Omitted")
 			}
-			return leaf.opaqueBoolExpr()
+			return leaf.unknownConditionExpr()
 		}) != never
-		if later == s || !s.graph.countWorkAgainstLimit(1) {
+		if later == s || !s.graph.spendImportWorkBudget(1) {
 			break
 		}
 	}
@@ -58,37 +58,37 @@ func isFalseAfterFailureOf(when celExpr, failed *argoStep) bool {
 	return err == nil && holds == "false"
 }
 
-// mayMissOutputOrFile reports whether a task that runs a pod has a required output or file that can turn out to be missing. Argo ends
+// mayLackRequiredOutputOrFile reports whether a task that runs a pod has a required output or file that can turn out to be missing. Argo ends
 // such a step with the phase Error.
-func mayMissOutputOrFile(task *v1alpha1.Task) bool {
+func mayLackRequiredOutputOrFile(task *v1alpha1.Task) bool {
 	return slices.ContainsFunc(task.Outputs, func(o v1alpha1.Output) bool { return o.Path != "" && o.Default == nil }) ||
 		slices.ContainsFunc(task.Produces, func(p v1alpha1.Product) bool { return !p.Optional }) ||
 		slices.ContainsFunc(task.Consumes, func(c v1alpha1.Consumption) bool {
-			return !c.Optional && (c.SubPath != "" || strings.Contains(asText(c.From.Raw), "://") && !strings.HasPrefix(asText(c.From.Raw), dag.TextScheme))
+			return !c.Optional && (c.SubPath != "" || strings.Contains(unquotedJSONText(c.From.Raw), "://") && !strings.HasPrefix(unquotedJSONText(c.From.Raw), dag.TextScheme))
 		})
 }
 
 // erroredCondition returns the condition that Argo would end the step with the phase Error. The condition is always false for a loop
 // or a graph, where Duopool cannot tell an Error from a failure.
 func (s *argoStep) erroredCondition() celExpr {
-	if !s.mayFail || s.loop != nil || s.task.Graph != "" || !mayMissOutputOrFile(&s.task) {
+	if !s.mayFail || s.loop != nil || s.task.Graph != "" || !mayLackRequiredOutputOrFile(&s.task) {
 		return never
 	}
 	return binaryExpr(s.taskReferenceExpr().field("reason", safeTextKind), "in", listLiteral(stringLiteral(dag.ReasonOutputError), stringLiteral(dag.ReasonFileError)), boolKind)
 }
 
-// addTaskFailingOnError adds a task that fails if the step ends in Argo's phase Error, and the step's continueOn does not allow that.
+// addFailTaskForErrorPhase adds a task that fails if the step ends in Argo's phase Error, and the step's continueOn does not allow that.
 // A DAG needs no such task, because the conditions of its tasks already test for errors.
-func (s *argoStep) addTaskFailingOnError(listPath string) {
+func (s *argoStep) addFailTaskForErrorPhase(listPath string) {
 	g := s.graph
 	switch {
 	case !s.mayFail || !s.result.mayError || (s.continueOnFailure && s.continueOnError):
 	case s.erroredCondition() == never:
-		g.noteBehaviorChange(s.fields.jsonWithPosition, "Argo would call a missing output or file here an Error, and not go on as after a failure; "+
+		g.warnOfBehaviorChange(s.fields.jsonWithPosition, "Argo would call a missing output or file here an Error, and not go on as after a failure; "+
 			"Duopool cannot tell the two apart in a loop or a graph, so add continueOn.error, or give the output a default")
 	case g.template.kind != "dag":
 		s.followUpTasks = append(s.followUpTasks, v1alpha1.Task{
-			Name: g.uniqueNameInList(listPath, s.name+"-error"), DependsOn: []string{s.lastTaskName()}, When: whenFieldValue(s.erroredCondition()), Fail: s.task.Name + " lacks an output or a file",
+			Name: g.reserveUniqueNameInList(listPath, s.name+"-error"), DependsOn: []string{s.lastGeneratedTaskName()}, When: whenFieldValue(s.erroredCondition()), Fail: s.task.Name + " lacks an output or a file",
 		})
 	}
 }

@@ -12,7 +12,7 @@ import (
 // and so on stand for the arguments in Argo's order.
 type functionTranslation struct {
 	arity   int
-	kind    valueKind
+	kind    celValueKind
 	pattern string
 }
 
@@ -70,7 +70,7 @@ var predicateFunctions = map[string]functionTranslation{
 
 func (t *exprTranslator) translateFunctionCall(name string, nodes []ast.Node) celExpr {
 	if loop, ok := predicateFunctions[name]; ok && len(nodes) == loop.arity {
-		element, body := t.translateWithLocal("#", dynamic, nodes[1])
+		element, body := t.translateWithLocalVariable("#", dynamic, nodes[1])
 		return celFromPattern(loop.kind, loop.pattern, t.translateNode(nodes[0]), element, body)
 	}
 	if name == "jsonpath" && len(nodes) == 2 {
@@ -86,15 +86,15 @@ func (t *exprTranslator) translateFunctionCall(name string, nodes []ast.Node) ce
 	if f, ok := functions[name]; ok && len(args) == f.arity {
 		return celFromPattern(f.kind, f.pattern, args...)
 	}
-	if result, ok := translateArgDependentFunction(name, args); ok {
+	if result, ok := translateSpecialCaseFunction(name, args); ok {
 		return result
 	}
 	return t.fail("the function %s has no translation", name)
 }
 
-// translateArgDependentFunction translates the functions that have no fixed pattern, because the translation depends on the types, the
+// translateSpecialCaseFunction translates the functions that have no fixed pattern, because the translation depends on the types, the
 // values or the number of the arguments.
-func translateArgDependentFunction(name string, args []celExpr) (celExpr, bool) {
+func translateSpecialCaseFunction(name string, args []celExpr) (celExpr, bool) {
 	switch name + "/" + strconv.Itoa(len(args)) {
 	case "string/1", "sprig.toString/1":
 		return args[0].toGoFormattedText(), true
@@ -111,17 +111,17 @@ func translateArgDependentFunction(name string, args []celExpr) (celExpr, bool) 
 	case "sprig.trimPrefix/2":
 		return trimPrefixOrSuffixExpr(args[1], args[0], "^§", "§0.startsWith(§1) ? §0.substring(size(§1)) : §0"), true
 	case "trimPrefix/2":
-		return translateArgDependentFunction("sprig.trimPrefix", []celExpr{args[1], args[0]})
+		return translateSpecialCaseFunction("sprig.trimPrefix", []celExpr{args[1], args[0]})
 	case "sprig.trimSuffix/2":
 		return trimPrefixOrSuffixExpr(args[1], args[0], "§$", "§0.endsWith(§1) ? §0.substring(0, size(§0) - size(§1)) : §0"), true
 	case "trimSuffix/2":
-		return translateArgDependentFunction("sprig.trimSuffix", []celExpr{args[1], args[0]})
+		return translateSpecialCaseFunction("sprig.trimSuffix", []celExpr{args[1], args[0]})
 	case "sprig.trimAll/2":
 		cutset, err := evaluateConstant(args[0])
 		class := "[" + escapeInClass.Replace(cutset) + "]+"
 		return celFromPattern(textKind, "§0.replaceRegex(§1, '')", args[1], stringLiteral("^"+class+"|"+class+"$")), err == nil && cutset != ""
 	case "trim/2":
-		return translateArgDependentFunction("sprig.trimAll", []celExpr{args[1], args[0]})
+		return translateSpecialCaseFunction("sprig.trimAll", []celExpr{args[1], args[0]})
 	case "sprig.trunc/2":
 		count, text := args[0], args[1].withKind(textKind)
 		return ternaryExpr(isNegativeExpr(count), sliceExpr(text, count), sliceExpr(text, intLiteral(0), count)), true
@@ -170,7 +170,7 @@ func translateVariadicCall(name string, args []celExpr) (celExpr, bool) {
 		}, celExpr.toGoFormattedText), true
 	case "concat", "sprig.concat":
 		return fold(func(soFar, next celExpr) celExpr {
-			return binaryExpr(soFar.asDynamic(), "+", next.asDynamic(), listKind)
+			return binaryExpr(soFar.wrapInCELDyn(), "+", next.wrapInCELDyn(), listKind)
 		}, same), true
 	case "sprig.dict":
 		return mapLiteral(args[:len(args)/2*2]...), len(args)%2 == 0

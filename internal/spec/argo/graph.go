@@ -29,8 +29,8 @@ var ignoredOnGraphs = append([]string{
 // tasks are converted, so that the graph can call itself.
 func (g *graphConverter) convertAndAddToSpecGraphs(spec v1alpha1.Graph) {
 	t := g.template
-	g.name = g.uniqueNameInList("graphs/", t.name)
-	g.comments["graphs/"+g.name] = t.fields.comment()
+	g.name = g.reserveUniqueNameInList("graphs/", t.name)
+	g.comments["graphs/"+g.name] = t.fields.sourceYAMLComment()
 	outputs := g.decodeObject(t.fields.fieldAt("outputs"))
 	parameters, artifacts := g.decodeList(outputs.pop("parameters")), g.decodeList(outputs.pop("artifacts"))
 	g.reportUnusedFields(outputs)
@@ -38,11 +38,11 @@ func (g *graphConverter) convertAndAddToSpecGraphs(spec v1alpha1.Graph) {
 	var taken []string
 	for _, item := range parameters {
 		o := g.decodeObject(item)
-		name := asText(o.fieldAt("name").raw)
+		name := unquotedJSONText(o.fieldAt("name").raw)
 		g.result.outputs[name], g.result.defaults[name], taken = name, g.decodeObject(o.fieldAt("valueFrom")).fieldAt("default"), append(taken, name)
 	}
 	for _, item := range artifacts {
-		name := asText(g.decodeObject(item).fieldAt("name").raw)
+		name := unquotedJSONText(g.decodeObject(item).fieldAt("name").raw)
 		g.result.files[name] = uniqueArtifactName(name, taken)
 	}
 	index := len(g.out.Graphs)
@@ -57,15 +57,15 @@ func (g *graphConverter) convertAndAddToSpecGraphs(spec v1alpha1.Graph) {
 	g.depth--
 	for _, item := range parameters {
 		o := g.decodeObject(item)
-		spec.Outputs = append(spec.Outputs, v1alpha1.GraphOutput{Name: popAndDecode[string](g.importer, o, "name"), Value: *jsonValue(g.translateComputedOutput(o).forJSONField())})
+		spec.Outputs = append(spec.Outputs, v1alpha1.GraphOutput{Name: popAndDecode[string](g.importer, o, "name"), Value: *jsonValue(g.translateComputedOutput(o).renderForJSONField())})
 	}
 	for _, item := range artifacts {
 		o := g.decodeObject(item)
 		name, file := g.result.files[popAndDecode[string](g.importer, o, "name")], g.popArtifactSource(o)
 		if g.reportUnusedFields(o); file.subPath != nil || file.secret != "" || file.unpack {
-			g.noteBehaviorChange(item, "a graph can pass on only a whole file of one of its tasks")
+			g.warnOfBehaviorChange(item, "a graph can pass on only a whole file of one of its tasks")
 		}
-		spec.Outputs = append(spec.Outputs, v1alpha1.GraphOutput{Name: name, Value: *jsonValue(file.fromFieldText())})
+		spec.Outputs = append(spec.Outputs, v1alpha1.GraphOutput{Name: name, Value: *jsonValue(file.textForConsumesFromField())})
 	}
 	if spec.Tasks = g.collectConvertedTasks("graphs/" + g.name + "/tasks/"); len(spec.Tasks) == 0 {
 		spec.Tasks = []v1alpha1.Task{{Name: "nothing", When: jsonValue(false), Fail: "never"}}
@@ -77,23 +77,23 @@ func (g *graphConverter) convertAndAddToSpecGraphs(spec v1alpha1.Graph) {
 func (s *variableScope) translateComputedOutput(output jsonObject) (value translatedText) {
 	from := s.decodeObject(output.pop("valueFrom"))
 	otherwise, parameter, source := from.pop("default"), from.pop("parameter"), from.pop("expression")
-	optional, mayBeMissing := s.translateOptionalOutput(strings.Trim(asText(parameter.raw), "{} "))
+	optional, mayBeMissing := s.translateOptionalOutput(strings.Trim(unquotedJSONText(parameter.raw), "{} "))
 	switch {
 	case source.raw != nil:
-		translated, err := s.translateExpression(asText(source.raw))
+		translated, err := s.translateExpression(unquotedJSONText(source.raw))
 		if otherwise.raw != nil {
-			s.noteBehaviorChange(otherwise, "Argo uses this default if the expression fails, and here the task would fail; write the default with ??")
+			s.warnOfBehaviorChange(otherwise, "Argo uses this default if the expression fails, and here the task would fail; write the default with ??")
 		}
-		if value = expressionText(translated.toGoFormattedText()); err != nil {
+		if value = translatedTextFromCEL(translated.toGoFormattedText()); err != nil {
 			value = nil
-			s.noteBehaviorChange(source, "does not carry over, so the output is empty: "+err.Error())
+			s.warnOfBehaviorChange(source, "does not carry over, so the output is empty: "+err.Error())
 		}
 	case mayBeMissing && otherwise.raw != nil:
-		value = expressionText(celFromPattern(textKind, "§0.orValue(§1)", optional, s.translateField(otherwise).toCEL()))
+		value = translatedTextFromCEL(celFromPattern(textKind, "§0.orValue(§1)", optional, s.translateTagsInField(otherwise).toCEL()))
 	case parameter.raw != nil:
-		value = s.translateField(parameter)
+		value = s.translateTagsInField(parameter)
 	default:
-		value = s.translateField(output.fieldAt("value"))
+		value = s.translateTagsInField(output.fieldAt("value"))
 	}
 	for _, key := range []string{"value", "default", "description", "globalName"} {
 		output.pop(key)
@@ -122,7 +122,7 @@ func (g *graphConverter) convertSteps(listPath string) {
 	}
 	g.reportUnusedFields(fields)
 	for _, s := range g.order {
-		if g.countWorkAgainstLimit(1 + len(s.parents)) {
+		if g.spendImportWorkBudget(1 + len(s.parents)) {
 			s.convertToTask(listPath)
 		}
 	}
@@ -134,13 +134,13 @@ func (g *graphConverter) newStep(item jsonWithPosition, listPath string) *argoSt
 	if g.steps[s.name] != nil {
 		g.fail(o.fieldAt("name"), "another step or task of this template has this name")
 	}
-	s.task.Name = g.uniqueNameInList(listPath, s.name)
+	s.task.Name = g.reserveUniqueNameInList(listPath, s.name)
 	continueOn := g.decodeObject(o.pop("continueOn"))
 	onFailure, onError := popAndDecode[bool](g.importer, continueOn, "failed"), popAndDecode[bool](g.importer, continueOn, "error")
 	if s.continueOnFailure, s.continueOnError, s.mayFail = onFailure, onError, onFailure; onError && !onFailure {
-		g.noteBehaviorChange(continueOn.jsonWithPosition, "continueOn.error does not carry over without continueOn.failed, so neither is allowed here")
+		g.warnOfBehaviorChange(continueOn.jsonWithPosition, "continueOn.error does not carry over without continueOn.failed, so neither is allowed here")
 	}
-	g.steps[s.name], g.comments[listPath+s.task.Name] = s, item.comment()
+	g.steps[s.name], g.comments[listPath+s.task.Name] = s, item.sourceYAMLComment()
 	return s
 }
 
@@ -211,16 +211,16 @@ func (g *graphConverter) collectConvertedTasks(listPath string) (tasks []v1alpha
 	var last []string
 	for _, s := range g.order {
 		if s.result != nil {
-			s.result.keepUnreadFiles(&s.task)
+			s.result.setKeepOnUnreadFiles(&s.task)
 			// If a step ends in Argo's phase Error, a steps template ends as Failed, but a DAG ends in Error too.
 			g.result.mayError = g.result.mayError || (s.result.mayError && !s.continueOnError && g.template.kind == "dag")
 		}
 		if tasks = append(append(tasks, s.task), s.followUpTasks...); len(s.children) == 0 {
-			last = append(last, s.lastTaskName())
+			last = append(last, s.lastGeneratedTaskName())
 		}
 	}
 	if unhandled := g.unhandledFailureCondition(); unhandled != never {
-		verdict := v1alpha1.Task{Name: g.uniqueNameInList(listPath, "verdict"), DependsOn: last, When: whenFieldValue(unhandled), Fail: "a task failed, and no task after it ran"}
+		verdict := v1alpha1.Task{Name: g.reserveUniqueNameInList(listPath, "verdict"), DependsOn: last, When: whenFieldValue(unhandled), Fail: "a task failed, and no task after it ran"}
 		g.comments[listPath+verdict.Name] = "# As in Argo, a failure counts unless a later task has dealt with it."
 		tasks = append(tasks, verdict)
 	}
@@ -234,5 +234,5 @@ func whenFieldValue(c celExpr) *v1alpha1.Value {
 	case never:
 		return jsonValue(false)
 	}
-	return jsonValue(c.wrapInDelimiters())
+	return jsonValue(c.asManifestExpression())
 }

@@ -100,7 +100,7 @@ func importAll(docs []*manifest.Document, opts Options) ([]ImportedManifest, err
 	// All objects are converted before any is written, because only the conversion shows which objects the others refer to.
 	converted := make([]*importer, len(sources))
 	for i, s := range sources {
-		converted[i] = convertObject(s, sources, opts)
+		converted[i] = convertArgoObject(s, sources, opts)
 	}
 	var wanted []*importer
 	var unused []manifest.Diagnostic
@@ -131,7 +131,7 @@ func importAll(docs []*manifest.Document, opts Options) ([]ImportedManifest, err
 	}
 	var results []ImportedManifest
 	for _, im := range wanted {
-		written, err := im.renderResults()
+		written, err := im.renderImportedManifests()
 		if err != nil {
 			return nil, err
 		}
@@ -214,14 +214,14 @@ const (
 	maxNesting   = 100
 )
 
-func (im *importer) countWorkAgainstLimit(work int) (mayContinue bool) {
+func (im *importer) spendImportWorkBudget(work int) (mayContinue bool) {
 	if im.work += work; im.work > maxWork {
 		im.fail(im.source.spec.jsonWithPosition, "it expands to more tasks and text than a Workflow can hold")
 	}
 	return im.err == nil
 }
 
-func convertObject(s *argoSourceObject, sources []*argoSourceObject, opts Options) *importer {
+func convertArgoObject(s *argoSourceObject, sources []*argoSourceObject, opts Options) *importer {
 	for mustFix, work := map[string]bool{}, 0; ; {
 		im := &importer{
 			source: s, sources: sources, opts: opts, mustBeConstant: maps.Clone(mustFix), work: work, comments: map[string]string{}, volumeUsers: map[string]bool{},
@@ -241,7 +241,7 @@ func (im *importer) referToTemplateViaSpecFrom() (templateImporter *importer) {
 	if im.base == nil || im.unfaithful {
 		return nil
 	}
-	base := convertObject(im.base, im.sources, Options{})
+	base := convertArgoObject(im.base, im.sources, Options{})
 	if base.err != nil || base.unfaithful {
 		return nil
 	}
@@ -292,7 +292,7 @@ func (s *variableScope) findWorkflowTemplate(ref jsonObject) *argoSourceObject {
 		return nil
 	}
 	if last := found[len(found)-1]; !bytes.Equal(found[0].spec.raw, last.spec.raw) {
-		s.noteBehaviorChange(ref.jsonWithPosition, fmt.Sprintf("the input has several of this name; the one at %s:%d is used, so give only the right one", last.doc.File.Name, last.doc.Line("")))
+		s.warnOfBehaviorChange(ref.jsonWithPosition, fmt.Sprintf("the input has several of this name; the one at %s:%d is used, so give only the right one", last.doc.File.Name, last.doc.LineOfField("")))
 	}
 	return found[len(found)-1]
 }

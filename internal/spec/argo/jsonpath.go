@@ -44,7 +44,7 @@ func (t *exprTranslator) translateJSONPathSteps(value celExpr, rest string) celE
 		if err != nil {
 			return t.fail("the JSONPath filter %q has no translation", m[7])
 		}
-		element, condition := t.translateWithLocal("element", dynamic, tree.Node)
+		element, condition := t.translateWithLocalVariable("element", dynamic, tree.Node)
 		value = celFromPattern(listKind, "§0.filter(§1, §2)", value, element, condition)
 	case strings.Contains(m[0], ":"):
 		bounds := []celExpr{number(m[5])}

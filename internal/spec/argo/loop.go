@@ -33,7 +33,7 @@ func (l *stepLoop) forEachValue() *v1alpha1.Value {
 	if l.items != nil {
 		return jsonValue(l.items)
 	}
-	return jsonValue(l.list.wrapInDelimiters())
+	return jsonValue(l.list.asManifestExpression())
 }
 
 func (l *stepLoop) hasNoItemsCondition() celExpr {
@@ -53,15 +53,15 @@ func (l *stepLoop) translateItemVariable(field string) translatedText {
 	case field == "" && l.format != nil:
 		return l.format(item.withKind(intKind))
 	case field == "" && l.allText:
-		return expressionText(item.withKind(textKind))
+		return translatedTextFromCEL(item.withKind(textKind))
 	case field == "" && l.items != nil && !bytes.Contains(encodeJSON(l.items), []byte(`\u00`)):
-		return expressionText(item)
+		return translatedTextFromCEL(item)
 	case field == "":
 		return translatedText{formatAsArgoTagValue(item)}
 	case l.plainFields:
-		return expressionText(item.field(field, textKind))
+		return translatedTextFromCEL(item.field(field, textKind))
 	default:
-		return expressionText(celFromPattern(textKind, "escapeJSON(§0)", item.field(field, dynamic)))
+		return translatedTextFromCEL(celFromPattern(textKind, "escapeJSON(§0)", item.field(field, dynamic)))
 	}
 }
 
@@ -71,14 +71,14 @@ func (s *variableScope) readLoop(step jsonObject) *stepLoop {
 	switch {
 	case len(s.decodeList(items)) > 0:
 		return s.readLiteralLoop(items)
-	case asText(param.raw) != "":
-		text, err := s.translateTags(asText(param.raw))
+	case unquotedJSONText(param.raw) != "":
+		text, err := s.translateTags(unquotedJSONText(param.raw))
 		if err != nil {
-			s.noteErrorAsBehaviorChange(param, err)
+			s.warnOfErrorAsBehaviorChange(param, err)
 			return &stepLoop{list: listLiteral(intLiteral(0)), untranslatable: true}
 		}
 		list := celFromPattern(listKind, "argo.items(§0)", text.toCEL())
-		if constant, ok := text.asConstant(); ok && !strings.Contains(constant, "{{") && itemsKeepTextWhenStoredInSpec(constant, list) {
+		if constant, ok := text.asConstant(); ok && !strings.Contains(constant, "{{") && itemTextSurvivesSpecEncoding(constant, list) {
 			param.raw = json.RawMessage(constant)
 			return s.readLiteralLoop(param)
 		}
@@ -93,11 +93,11 @@ func (s *variableScope) readLoop(step jsonObject) *stepLoop {
 	return nil
 }
 
-// itemsKeepTextWhenStoredInSpec reports whether the items of a JSON list have the same text after the list is stored in a spec. A spec
+// itemTextSurvivesSpecEncoding reports whether the items of a JSON list have the same text after the list is stored in a spec. A spec
 // turns 3.10 into 3.1, for example. itemsExpr is an expression that gives the items as Argo reads them.
-func itemsKeepTextWhenStoredInSpec(listJSON string, itemsExpr celExpr) bool {
+func itemTextSurvivesSpecEncoding(listJSON string, itemsExpr celExpr) bool {
 	spelled, err := evaluateConstant(itemsExpr)
-	inSpec, _ := expr.FromSpec([]byte(listJSON)) // If this fails, so has the line above.
+	inSpec, _ := expr.FromSpecJSON([]byte(listJSON)) // If this fails, so has the line above.
 	if err != nil {
 		return false
 	}
@@ -112,17 +112,17 @@ func (s *variableScope) readLiteralLoop(list jsonWithPosition) *stepLoop {
 		raw, asCEL := encodeJSON(item.raw), translatedText{}
 		l.items = append(l.items, replaceJSONStrings(raw, func(text string, isKey bool) string {
 			w, err := s.translateTags(text)
-			if s.noteErrorAsBehaviorChange(item, err); isKey {
+			if s.warnOfErrorAsBehaviorChange(item, err); isKey {
 				return text
 			}
-			return w.forJSONField()
+			return w.renderForJSONField()
 		}))
 		// The list is also built as one CEL expression, which is needed if the task's forEach has to depend on a condition.
 		for rest := raw; len(rest) > 0; {
 			at := append(jsonString.FindIndex(rest), len(rest), len(rest))
 			token, isKey := strings.CutSuffix(string(rest[at[0]:at[1]]), ":")
 			if asCEL = append(asCEL, textPart{literal: string(rest[:at[0]])}); token != "" {
-				w, _ := s.translateTags(asText([]byte(token))) // Any error has been reported.
+				w, _ := s.translateTags(unquotedJSONText([]byte(token))) // Any error has been reported.
 				asCEL = append(asCEL, textPart{literal: w.toCEL().source + map[bool]string{true: ":"}[isKey]})
 			}
 			rest = rest[at[1]:]
@@ -132,7 +132,7 @@ func (s *variableScope) readLiteralLoop(list jsonWithPosition) *stepLoop {
 		var fields map[string]json.RawMessage
 		_ = json.Unmarshal(item.raw, &fields) // An item need not be a map.
 		for _, field := range fields {
-			l.plainFields = l.plainFields && field[0] == '"' && !strings.ContainsAny(asText(field), "\"\\\n\t\r")
+			l.plainFields = l.plainFields && field[0] == '"' && !strings.ContainsAny(unquotedJSONText(field), "\"\\\n\t\r")
 		}
 	}
 	l.list = listLiteral(sources...)
@@ -145,7 +145,7 @@ var sequenceFormat = regexp.MustCompile(`^([^%]*)%(0?)(\d?\d?)d([^%]*)$`)
 func (s *variableScope) readSequenceLoop(o jsonObject) *stepLoop {
 	bound := func(key string) (value celExpr, n int, known bool) {
 		at := o.pop(key)
-		w := s.translateField(at)
+		w := s.translateTagsInField(at)
 		constant, known := w.asConstant()
 		n, err := strconv.Atoi(constant)
 		if known && err != nil && at.raw != nil {
@@ -159,7 +159,7 @@ func (s *variableScope) readSequenceLoop(o jsonObject) *stepLoop {
 	start, first, startKnown := bound("start")
 	end, last, endKnown := bound("end")
 	count, n, countKnown := bound("count")
-	l, i := &stepLoop{format: expressionText}, variableExpr("i")
+	l, i := &stepLoop{format: translatedTextFromCEL}, variableExpr("i")
 	switch {
 	case hasEnd && startKnown && endKnown:
 		count, n, countKnown = intLiteral(max(last-first, first-last)+1), max(last-first, first-last)+1, true
@@ -205,7 +205,7 @@ func (s *variableScope) applyWithSequenceFormat(l *stepLoop, at jsonWithPosition
 			return translatedText{{literal: m[1]}, {value: celFromPattern(textKind, "§0.substring(math.least(size(string(§1)), §2))", padding, n, intLiteral(width))}, {value: n}, {literal: m[4]}}
 		}
 	default:
-		s.noteBehaviorChange(at, "this format does not carry over for a list that is long or not known before the run")
+		s.warnOfBehaviorChange(at, "this format does not carry over for a list that is long or not known before the run")
 	}
 }
 

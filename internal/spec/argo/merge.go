@@ -15,16 +15,16 @@ var mergeKeys = map[string]string{
 	"env": "name", "volumeMounts": "mountPath", "volumeDevices": "devicePath", "ports": "containerPort",
 }
 
-// argoSchema tells package strategicpatch how to merge Argo's fields, so that Argo's Go types need not be imported.
-type argoSchema struct{}
+// argoStrategicMergeSchema tells package strategicpatch how to merge Argo's fields, so that Argo's Go types need not be imported.
+type argoStrategicMergeSchema struct{}
 
-func (s argoSchema) Name() string { return "Argo" }
+func (s argoStrategicMergeSchema) Name() string { return "Argo" }
 
-func (s argoSchema) LookupPatchMetadataForStruct(string) (strategicpatch.LookupPatchMeta, strategicpatch.PatchMeta, error) {
+func (s argoStrategicMergeSchema) LookupPatchMetadataForStruct(string) (strategicpatch.LookupPatchMeta, strategicpatch.PatchMeta, error) {
 	return s, strategicpatch.PatchMeta{}, nil
 }
 
-func (s argoSchema) LookupPatchMetadataForSlice(field string) (_ strategicpatch.LookupPatchMeta, meta strategicpatch.PatchMeta, _ error) {
+func (s argoStrategicMergeSchema) LookupPatchMetadataForSlice(field string) (_ strategicpatch.LookupPatchMeta, meta strategicpatch.PatchMeta, _ error) {
 	if key := mergeKeys[field]; key != "" {
 		meta.SetPatchStrategies([]string{"merge"})
 		meta.SetPatchMergeKey(key)
@@ -54,9 +54,9 @@ func (im *importer) strategicMerge(base, override jsonObject) jsonObject {
 			})
 			value.raw = own.encode()
 		}
-		raw, err := strategicpatch.StrategicMergePatchUsingLookupPatchMeta(wrap(old.raw), wrap(value.raw), argoSchema{})
+		raw, err := strategicpatch.StrategicMergePatchUsingLookupPatchMeta(wrap(old.raw), wrap(value.raw), argoStrategicMergeSchema{})
 		if err != nil {
-			im.noteBehaviorChange(value, "Argo could not merge this with "+old.path+" either: "+err.Error())
+			im.warnOfBehaviorChange(value, "Argo could not merge this with "+old.path+" either: "+err.Error())
 			continue
 		}
 		value.raw = decode[map[string]json.RawMessage](im, jsonWithPosition{raw: raw, source: value.source})[key]

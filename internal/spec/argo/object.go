@@ -27,11 +27,11 @@ type jsonObject struct {
 	fields map[string]jsonWithPosition
 }
 
-func (l jsonWithPosition) comment() string {
+func (l jsonWithPosition) sourceYAMLComment() string {
 	if l.source == nil || l.raw == nil {
 		return ""
 	}
-	return l.source.doc.Comment(l.path)
+	return l.source.doc.CommentsOnField(l.path)
 }
 
 func (o jsonObject) has(key string) bool { return o.fields[key].raw != nil }
@@ -103,7 +103,7 @@ func warningAt(at jsonWithPosition, message string) manifest.Diagnostic {
 	if at.source == nil {
 		return manifest.Diagnostic{Field: at.path, Message: message, Warning: true}
 	}
-	return manifest.Diagnostic{File: at.source.doc.File.Name, Line: at.source.doc.Line(at.path), Field: at.path, Message: message, Warning: true}
+	return manifest.Diagnostic{File: at.source.doc.File.Name, Line: at.source.doc.LineOfField(at.path), Field: at.path, Message: message, Warning: true}
 }
 
 func (im *importer) fail(at jsonWithPosition, message string) {
@@ -114,8 +114,8 @@ func (im *importer) fail(at jsonWithPosition, message string) {
 	}
 }
 
-// noteDifferenceFromArgo warns the user of a difference from Argo that does not change what the tasks do.
-func (im *importer) noteDifferenceFromArgo(at jsonWithPosition, message string) {
+// warnOfDifferenceFromArgo warns the user of a difference from Argo that does not change what the tasks do.
+func (im *importer) warnOfDifferenceFromArgo(at jsonWithPosition, message string) {
 	if im.noted == nil {
 		im.noted = map[manifest.Diagnostic]bool{}
 	}
@@ -125,16 +125,16 @@ func (im *importer) noteDifferenceFromArgo(at jsonWithPosition, message string) 
 	}
 }
 
-// noteBehaviorChange reports a difference from Argo that changes what the tasks do.
-func (im *importer) noteBehaviorChange(at jsonWithPosition, message string) {
+// warnOfBehaviorChange reports a difference from Argo that changes what the tasks do.
+func (im *importer) warnOfBehaviorChange(at jsonWithPosition, message string) {
 	im.unfaithful = true
-	im.noteDifferenceFromArgo(at, message)
+	im.warnOfDifferenceFromArgo(at, message)
 }
 
-func (im *importer) noteErrorAsBehaviorChange(at jsonWithPosition, err error) {
+func (im *importer) warnOfErrorAsBehaviorChange(at jsonWithPosition, err error) {
 	if err != nil {
 		for line := range strings.Lines(err.Error()) {
-			im.noteBehaviorChange(at, strings.TrimSpace(line))
+			im.warnOfBehaviorChange(at, strings.TrimSpace(line))
 		}
 	}
 }
@@ -164,17 +164,17 @@ func (im *importer) reportUnusedFields(o jsonObject) {
 		// Argo has removed this field, and always resubmits pending pods. Duopool resubmits them too, so nothing is lost.
 		case key == "resubmitPendingPods":
 		case slices.Contains(harmlessFields, key):
-			im.noteDifferenceFromArgo(o.fieldAt(key), "does not carry over")
+			im.warnOfDifferenceFromArgo(o.fieldAt(key), "does not carry over")
 		case unsupportedFieldMessages[key] != "":
-			im.noteBehaviorChange(o.fieldAt(key), unsupportedFieldMessages[key])
+			im.warnOfBehaviorChange(o.fieldAt(key), unsupportedFieldMessages[key])
 		default:
-			im.noteBehaviorChange(o.fieldAt(key), "does not carry over")
+			im.warnOfBehaviorChange(o.fieldAt(key), "does not carry over")
 		}
 	}
 }
 
-// asText returns the text that Argo substitutes for a JSON value: a string without its quotes, or any other value as JSON.
-func asText(raw json.RawMessage) string {
+// unquotedJSONText returns the text that Argo substitutes for a JSON value: a string without its quotes, or any other value as JSON.
+func unquotedJSONText(raw json.RawMessage) string {
 	var s string
 	if json.Unmarshal(raw, &s) != nil {
 		return string(raw)

@@ -56,18 +56,18 @@ func (im *importer) readParameters(list jsonWithPosition) {
 	for _, item := range im.decodeList(list) {
 		o := im.decodeObject(item)
 		p := im.declareParameter(popAndDecode[string](im, o, "name"), item)
-		p.description = asText(o.pop("description").raw)
+		p.description = unquotedJSONText(o.pop("description").raw)
 		if choices := im.decodeList(o.pop("enum")); len(choices) > 0 {
 			var all []string
 			for _, choice := range choices {
-				all = append(all, asText(choice.raw))
+				all = append(all, unquotedJSONText(choice.raw))
 			}
 			p.description = strings.TrimSpace(p.description + " (one of: " + strings.Join(all, ", ") + ")")
 		}
 		// Argo's controller ignores `default` here, but its submit form offers it as the value.
 		for _, key := range []string{"value", "default"} {
 			if value := o.pop(key); value.raw != nil && p.value == nil {
-				p.value = new(asText(value.raw))
+				p.value = new(unquotedJSONText(value.raw))
 			}
 		}
 		if p.value != nil {
@@ -94,7 +94,7 @@ func (s *variableScope) translateWorkflowParameter(name string) (translatedText,
 	case p.value == nil && s.wantsConstants:
 		return nil, errors.New("its value is needed now; give it with -p")
 	case p.value == nil:
-		return expressionText(value.withKind(dynamic)), nil
+		return translatedTextFromCEL(value.withKind(dynamic)), nil
 	case s.wantsConstants:
 		p.fixed = true
 		return globals.translateTags(*p.value)
@@ -110,7 +110,7 @@ func (s *variableScope) translateWorkflowParameter(name string) (translatedText,
 			value = celFromPattern(textKind, "§0.replace(§1, §2)", value, stringLiteral(tag), filled.toCEL())
 		}
 	}
-	return expressionText(value), nil
+	return translatedTextFromCEL(value), nil
 }
 
 // writeParametersToSpec writes the parameters into the imported spec. If the import has copied a parameter's value into the spec as
@@ -121,23 +121,23 @@ func (im *importer) writeParametersToSpec() (guardTask *v1alpha1.Task) {
 	changed := never
 	for _, p := range im.parameters {
 		if p.value == nil && im.source.doc.Kind != namespacedTemplate && im.source.doc.Kind != clusterTemplate {
-			im.noteBehaviorChange(p.at, fmt.Sprintf("the parameter %s has no value; give it one with -p, or in the output", p.name))
+			im.warnOfBehaviorChange(p.at, fmt.Sprintf("the parameter %s has no value; give it one with -p, or in the output", p.name))
 			p.value = new("")
 		}
 		out := v1alpha1.Parameter{Name: p.name, Description: p.description}
 		if p.value != nil {
 			out.Value = jsonValue(*p.value)
 		}
-		im.out.Parameters, im.comments["parameters/"+p.name] = append(im.out.Parameters, out), p.at.comment()
+		im.out.Parameters, im.comments["parameters/"+p.name] = append(im.out.Parameters, out), p.at.sourceYAMLComment()
 		if p.fixed {
-			im.noteDifferenceFromArgo(p.at, fmt.Sprintf("%s is used where an expression cannot stand, so it is fixed at %.60q; import again with -p to change it", p.name, *p.value))
+			im.warnOfDifferenceFromArgo(p.at, fmt.Sprintf("%s is used where an expression cannot stand, so it is fixed at %.60q; import again with -p to change it", p.name, *p.value))
 			fixed, changed = append(fixed, p.name), or(changed, binaryExpr(celFromPattern(textKind, "toText(§0)", variableExpr("params").field(p.name, dynamic)), "!=", stringLiteral(*p.value), boolKind))
 		}
 	}
 	if fixed == nil {
 		return nil
 	}
-	return &v1alpha1.Task{When: jsonValue(changed.wrapInDelimiters()), Fail: escapeLiteralDollarBraces("the import fixed the values of " + strings.Join(fixed, ", ") + "; import again with -p to change them")}
+	return &v1alpha1.Task{When: jsonValue(changed.asManifestExpression()), Fail: escapeLiteralDollarBraces("the import fixed the values of " + strings.Join(fixed, ", ") + "; import again with -p to change them")}
 }
 
 var parameterName = regexp.MustCompile(`workflow\.parameters(?:\.|\[\\?['"])([-\w]+)`)
@@ -159,7 +159,7 @@ func checkGivenParametersExist(sources []*argoSourceObject, given map[string]str
 		}
 		for _, holder := range holders {
 			for _, item := range quiet.decodeList(quiet.decodeObject(holder).fieldAt("parameters")) {
-				known = append(known, asText(quiet.decodeObject(item).fieldAt("name").raw))
+				known = append(known, unquotedJSONText(quiet.decodeObject(item).fieldAt("name").raw))
 			}
 		}
 		for _, match := range parameterName.FindAllSubmatch(s.spec.raw, -1) {

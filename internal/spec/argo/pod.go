@@ -86,7 +86,7 @@ func (b *resolvedTemplateCall) buildPod(templateFields jsonObject, s *variableSc
 	for _, patch := range []jsonWithPosition{b.defaults.patch, templateFields.pop("podSpecPatch")} {
 		patched.raw = s.applyPodSpecPatch(patched.raw, patch)
 	}
-	p.splitOutContainers(b.decodeObject(patched))
+	p.takeContainersFromPodSpec(b.decodeObject(patched))
 	return p
 }
 
@@ -96,9 +96,9 @@ func decodeKubernetesType[T any](im *importer, value jsonWithPosition) T {
 	for _, err := range errs {
 		at := jsonWithPosition{source: value.source, path: value.path + "." + err.Field}
 		if strings.HasPrefix(err.Detail, "unknown field") {
-			im.noteDifferenceFromArgo(at, "is left out, as under Argo: "+err.Detail)
+			im.warnOfDifferenceFromArgo(at, "is left out, as under Argo: "+err.Detail)
 		} else {
-			im.noteBehaviorChange(at, err.Detail)
+			im.warnOfBehaviorChange(at, err.Detail)
 		}
 	}
 	return decoded
@@ -145,14 +145,14 @@ func (p *podBuilder) addMountedVolumes(volumes []jsonWithPosition, s *variableSc
 		return slices.ContainsFunc(p.out.VolumeClaims, func(claim v1alpha1.VolumeClaim) bool { return claim.Name == name })
 	}
 	for _, item := range volumes {
-		name := asText(p.decodeObject(item).fieldAt("name").raw)
-		if p.countWorkAgainstLimit(1 + len(item.raw)/bytesPerWork); len(used) == 0 || !used[nameOf(name)] {
+		name := unquotedJSONText(p.decodeObject(item).fieldAt("name").raw)
+		if p.spendImportWorkBudget(1 + len(item.raw)/bytesPerWork); len(used) == 0 || !used[nameOf(name)] {
 			continue
 		}
 		volume := decodeKubernetesType[corev1.Volume](p.importer, item)
 		volume.Name = nameOf(name)
 		if claim := volume.PersistentVolumeClaim; claim != nil && isClaim(claim.ClaimName) {
-			p.noteBehaviorChange(item, "this claim has the name of one of volumeClaimTemplates, which Duopool would mount in its place; rename that one")
+			p.warnOfBehaviorChange(item, "this claim has the name of one of volumeClaimTemplates, which Duopool would mount in its place; rename that one")
 		} else if claim != nil && isClaim(strings.TrimPrefix(claim.ClaimName, "{{workflow.name}}-")) {
 			claim.ClaimName = strings.TrimPrefix(claim.ClaimName, "{{workflow.name}}-")
 		}
@@ -161,7 +161,7 @@ func (p *podBuilder) addMountedVolumes(volumes []jsonWithPosition, s *variableSc
 	}
 	for _, name := range slices.Sorted(maps.Keys(used)) {
 		if !isClaim(name) {
-			p.noteBehaviorChange(p.findArgoFieldContaining(name), fmt.Sprintf("no volume is named %q; Argo takes them from the template and from the Workflow that runs, not from a library", name))
+			p.warnOfBehaviorChange(p.findArgoFieldContaining(name), fmt.Sprintf("no volume is named %q; Argo takes them from the template and from the Workflow that runs, not from a library", name))
 		}
 	}
 }
@@ -180,7 +180,7 @@ func (p *podBuilder) addArgoEnvVars(patch jsonWithPosition) {
 	text = argoLabel.ReplaceAll(text, []byte("$1"))
 	for _, found := range argoInternals.FindAll(text, -1) {
 		name := strings.TrimLeft(string(found), `['"\`)
-		p.noteBehaviorChange(p.findArgoFieldContaining(name), name+" is part of Argo's own pods, and Duopool's have none")
+		p.warnOfBehaviorChange(p.findArgoFieldContaining(name), name+" is part of Argo's own pods, and Duopool's have none")
 	}
 	for _, found := range argoVariable.FindAll(text, -1) {
 		env := corev1.EnvVar{Name: string(found), Value: map[string]string{
@@ -198,7 +198,7 @@ func (p *podBuilder) addArgoEnvVars(patch jsonWithPosition) {
 				case env.Value != "":
 					list[i].Env = append(list[i].Env, own)
 				default:
-					p.noteBehaviorChange(p.findArgoFieldContaining(env.Name), "Argo sets "+env.Name+", and Duopool has nothing like it")
+					p.warnOfBehaviorChange(p.findArgoFieldContaining(env.Name), "Argo sets "+env.Name+", and Duopool has nothing like it")
 				}
 			}
 		}
@@ -216,7 +216,7 @@ var (
 // applyPodSpecPatch applies a podSpecPatch to a pod's spec. Argo substitutes {{tags}} before it parses the patch. Here a tag that is
 // a value or a key in the patch stays an expression, and the value of any other tag must be known before the run.
 func (s *variableScope) applyPodSpecPatch(spec json.RawMessage, patch jsonWithPosition) json.RawMessage {
-	text := asText(patch.raw)
+	text := unquotedJSONText(patch.raw)
 	if strings.TrimSpace(text) == "" {
 		return spec
 	}
@@ -233,7 +233,7 @@ func (s *variableScope) applyPodSpecPatch(spec json.RawMessage, patch jsonWithPo
 		case unknown == nil:
 			raw, err = yaml.YAMLToJSON([]byte(constant))
 		case needsValues:
-			s.noteErrorAsBehaviorChange(patch, unknown)
+			s.warnOfErrorAsBehaviorChange(patch, unknown)
 			return spec
 		}
 	}
@@ -249,7 +249,7 @@ func (s *variableScope) applyPodSpecPatch(spec json.RawMessage, patch jsonWithPo
 		raw, err = dag.StrategicMergePatch(spec, raw, corev1.PodSpec{})
 	}
 	if err != nil {
-		s.noteBehaviorChange(patch, "could not be applied: "+err.Error())
+		s.warnOfBehaviorChange(patch, "could not be applied: "+err.Error())
 		return spec
 	}
 	return replaceJSONStrings(raw, func(text string, _ bool) string {
@@ -262,16 +262,16 @@ func (s *variableScope) applyPodSpecPatch(spec json.RawMessage, patch jsonWithPo
 	})
 }
 
-// splitOutContainers moves the containers out of the spec, and drops Argo's own containers, which a patch may have named.
-func (p *podBuilder) splitOutContainers(spec jsonObject) {
+// takeContainersFromPodSpec moves the containers out of the spec, and drops Argo's own containers, which a patch may have named.
+func (p *podBuilder) takeContainersFromPodSpec(spec jsonObject) {
 	p.spec, p.main = spec, jsonObject{fields: map[string]jsonWithPosition{}}
 	for _, list := range []string{"initContainers", "containers"} {
 		for _, item := range p.decodeList(spec.pop(list)) {
-			switch c, name := p.decodeObject(item), asText(p.decodeObject(item).fieldAt("name").raw); {
+			switch c, name := p.decodeObject(item), unquotedJSONText(p.decodeObject(item).fieldAt("name").raw); {
 			case list == "containers" && name == "main":
 				p.main = c
 			case !c.has("image") && slices.Contains([]string{"init", "wait", "supervisor"}, name):
-				p.noteDifferenceFromArgo(p.findArgoFieldContaining(name), "the patch of Argo's own container "+name+" is left out")
+				p.warnOfDifferenceFromArgo(p.findArgoFieldContaining(name), "the patch of Argo's own container "+name+" is left out")
 			case list == "initContainers":
 				p.init = append(p.init, c)
 			default:
@@ -311,16 +311,16 @@ func (p *podBuilder) toTemplateJSON(s *variableScope) json.RawMessage {
 	raw := encodeJSON(map[string]json.RawMessage{"metadata": encodeJSON(p.metadata), "spec": spec.encode()})
 	return replaceJSONStrings(raw, func(text string, isKey bool) string {
 		if whole, isComputed := computed[text]; isComputed {
-			return whole.wrapInDelimiters()
+			return whole.asManifestExpression()
 		}
 		own := argoLabel.ReplaceAllString(text, v1alpha1.LabelWorkflow+"$1")
 		if isKey {
 			constant, err := s.resolveTagsToConstant(own)
-			p.noteErrorAtFieldContaining(text, err)
+			p.warnOfErrorAtFieldContaining(text, err)
 			return constant
 		}
 		w, err := s.translateTags(own)
-		p.noteErrorAtFieldContaining(text, err)
+		p.warnOfErrorAtFieldContaining(text, err)
 		return w.String()
 	})
 }
@@ -338,8 +338,8 @@ func (p *podBuilder) extractMapsWithComputedKeys(s *variableScope) map[string]ce
 		var pairs []celExpr
 		for _, name := range names {
 			own, err := s.translateTags(name)
-			p.noteErrorAtFieldContaining(name, err)
-			pairs = append(pairs, own.toCEL(), s.translateField(entries[name]).toCEL())
+			p.warnOfErrorAtFieldContaining(name, err)
+			pairs = append(pairs, own.toCEL(), s.translateTagsInField(entries[name]).toCEL())
 		}
 		standIn := fmt.Sprintf("ArgoMap%dEnd", len(computed))
 		computed[standIn] = mapLiteral(pairs...)
@@ -356,8 +356,8 @@ func (p *podBuilder) extractMapsWithComputedKeys(s *variableScope) map[string]ce
 	return computed
 }
 
-func (p *podBuilder) noteErrorAtFieldContaining(text string, err error) {
+func (p *podBuilder) warnOfErrorAtFieldContaining(text string, err error) {
 	if err != nil {
-		p.noteErrorAsBehaviorChange(p.findArgoFieldContaining(cmp.Or(anyTag.FindString(text), text)), err)
+		p.warnOfErrorAsBehaviorChange(p.findArgoFieldContaining(cmp.Or(anyTag.FindString(text), text)), err)
 	}
 }

@@ -31,7 +31,7 @@ func (b *resolvedTemplateCall) choosePool(task *v1alpha1.Task, p *podBuilder, li
 		task.Duration.B = v1alpha1.DurationAuto
 		hint = "if it also runs without a GPU, add a: auto, and move what asks for one from the pod of its template to onB"
 		if !byResource {
-			b.noteDifferenceFromArgo(p.spec.jsonWithPosition, "it selects GPU nodes, so it goes on pool B, where it also gets that pool's GPU")
+			b.warnOfDifferenceFromArgo(p.spec.jsonWithPosition, "it selects GPU nodes, so it goes on pool B, where it also gets that pool's GPU")
 		}
 	case mayUseGPU.Match(slices.Concat(p.main.encode(), p.script.raw)):
 		hint = "if it is faster with a GPU, add b: auto; it can read DUOPOOL_POOL"
@@ -60,7 +60,7 @@ func (b *resolvedTemplateCall) asksForGPU(p *podBuilder) bool {
 			for name, amount := range b.decodeObject(resources.fieldAt(key)).fields {
 				// A resource whose name is known only at run time is unlikely to be CPU or memory.
 				name = b.substituteCurrentParamValues(name)
-				if isDevice := accelerator.MatchString(name) && strings.Contains(name, "/"); (isDevice || anyTag.MatchString(name)) && b.substituteCurrentParamValues(asText(amount.raw)) != "0" {
+				if isDevice := accelerator.MatchString(name) && strings.Contains(name, "/"); (isDevice || anyTag.MatchString(name)) && b.substituteCurrentParamValues(unquotedJSONText(amount.raw)) != "0" {
 					return true
 				}
 			}
@@ -96,7 +96,7 @@ func selectsGPUNodes(p *podBuilder) bool {
 		}))
 	}
 	for key, value := range p.decodeObject(p.spec.fieldAt("nodeSelector")).fields {
-		if selects(key, asText(value.raw)) {
+		if selects(key, unquotedJSONText(value.raw)) {
 			return true
 		}
 	}

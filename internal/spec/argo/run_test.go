@@ -37,7 +37,7 @@ func imported(t *testing.T, text string) (result ImportedManifest, wf *manifest.
 		if err != nil {
 			t.Fatal(err)
 		}
-		wf = docs[0].Workflow(manifest.Options{Template: func(_, name string) (*v1alpha1.WorkflowSpec, error) { return templates[name], nil }})
+		wf = docs[0].Workflow(manifest.CheckOptions{Template: func(_, name string) (*v1alpha1.WorkflowSpec, error) { return templates[name], nil }})
 		templates[wf.Object.Name] = &wf.Object.Spec
 	}
 	return result, wf

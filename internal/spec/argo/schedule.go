@@ -28,9 +28,9 @@ func (im *importer) readSchedule() {
 	case len(all) == 0:
 		im.fail(list, "give a schedule")
 	case len(all) > 1 && spec.ConcurrencyPolicy != "" && spec.ConcurrencyPolicy != v1alpha1.AllowConcurrent:
-		im.noteBehaviorChange(list, "each becomes a CronWorkflow of its own, and concurrencyPolicy does not reach from one to another")
+		im.warnOfBehaviorChange(list, "each becomes a CronWorkflow of its own, and concurrencyPolicy does not reach from one to another")
 	case len(all) > 1:
-		im.noteDifferenceFromArgo(list, "each becomes a CronWorkflow of its own")
+		im.warnOfDifferenceFromArgo(list, "each becomes a CronWorkflow of its own")
 		im.out.History = im.metadata.Name
 	}
 	im.schedules = nil

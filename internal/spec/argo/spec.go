@@ -50,11 +50,11 @@ func (im *importer) convertWorkflowSpec() {
 
 	im.convertEntrypoint(globals, arguments)
 	im.convertExitHandler(globals, arguments)
-	im.reportMissingUmasks()
+	im.warnOfTasksWithoutArgoUmask()
 	arguments.pop("artifacts")
 	im.reportUnusedFields(arguments)
 	if guard := im.writeParametersToSpec(); guard != nil {
-		guard.Name = im.uniqueNameInList("tasks/", "check-parameters")
+		guard.Name = im.reserveUniqueNameInList("tasks/", "check-parameters")
 		for i := range im.out.Tasks {
 			if task := &im.out.Tasks[i]; len(task.DependsOn) == 0 {
 				task.DependsOn = []string{guard.Name}
@@ -77,7 +77,7 @@ func (im *importer) readMetadata() {
 	im.metadata.Name, im.metadata.Namespace, im.metadata.Labels, im.metadata.Annotations = im.source.name, own.Namespace, maps.Clone(own.Labels), maps.Clone(own.Annotations)
 	delete(im.metadata.Annotations, corev1.LastAppliedConfigAnnotation)
 	if own.Name == "" && own.GenerateName != "" && im.source.doc.Kind == workflowKind {
-		im.noteDifferenceFromArgo(im.decodeObject(im.source.root.fieldAt("metadata")).fieldAt("generateName"), "becomes a fixed name, which kubectl apply needs, so running the output a second time runs nothing; "+
+		im.warnOfDifferenceFromArgo(im.decodeObject(im.source.root.fieldAt("metadata")).fieldAt("generateName"), "becomes a fixed name, which kubectl apply needs, so running the output a second time runs nothing; "+
 			"for a new run and a new workflow.name each time, write generateName in its place")
 	}
 	// A run of a template or a schedule gets only the labels and annotations in workflowMetadata.
@@ -89,7 +89,7 @@ func (im *importer) readMetadata() {
 		more := decode[argoObjectMetadata](im, value)
 		labels, annotations = mergeMaps(labels, more.Labels), mergeMaps(annotations, more.Annotations)
 		if from := im.decodeObject(value).fieldAt("labelsFrom"); from.raw != nil {
-			im.noteDifferenceFromArgo(from, "labels that are worked out do not carry over")
+			im.warnOfDifferenceFromArgo(from, "labels that are worked out do not carry over")
 		}
 	}
 	im.recordConstantVariables(labels, annotations)
@@ -130,7 +130,7 @@ func (im *importer) readPodDefaults(globals *variableScope) {
 		value := claim.fieldAt("spec")
 		value.raw = replaceJSONStrings(encodeJSON(value.raw), func(text string, _ bool) string {
 			constant, err := globals.resolveTagsToConstant(text)
-			im.noteErrorAsBehaviorChange(value, err)
+			im.warnOfErrorAsBehaviorChange(value, err)
 			return constant
 		})
 		im.out.VolumeClaims = append(im.out.VolumeClaims, v1alpha1.VolumeClaim{
@@ -140,7 +140,7 @@ func (im *importer) readPodDefaults(globals *variableScope) {
 }
 
 func deletesArtifactsWithWorkflow(artifactGC jsonObject) bool {
-	return strings.HasPrefix(asText(artifactGC.fieldAt("strategy").raw), "OnWorkflow")
+	return strings.HasPrefix(unquotedJSONText(artifactGC.fieldAt("strategy").raw), "OnWorkflow")
 }
 
 func (im *importer) readRunSettings(globals *variableScope) {
@@ -163,20 +163,20 @@ func (im *importer) readRunSettings(globals *variableScope) {
 	}
 	im.reportUnusedFields(ttl)
 	if popAndDecode[bool](im, spec, "archiveLogs") {
-		im.noteDifferenceFromArgo(spec.fieldAt("archiveLogs"), "set keepLogs: true for this, once a pool has a store")
+		im.warnOfDifferenceFromArgo(spec.fieldAt("archiveLogs"), "set keepLogs: true for this, once a pool has a store")
 	}
 }
 
-// callWithWorkflowArguments returns a call of a template with the Workflow's own arguments, which is how Argo starts the entrypoint and the
+// templateCallWithWorkflowArgs returns a call of a template with the Workflow's own arguments, which is how Argo starts the entrypoint and the
 // exit handler.
-func (im *importer) callWithWorkflowArguments(globals *variableScope, t *argoTemplate, arguments jsonObject, declareInputs bool) *templateCall {
-	c := &templateCall{caller: globals, template: t, at: arguments.jsonWithPosition, parameters: map[string]jsonWithPosition{}, artifacts: im.itemsByName(arguments.fieldAt("artifacts"))}
+func (im *importer) templateCallWithWorkflowArgs(globals *variableScope, t *argoTemplate, arguments jsonObject, declareInputs bool) *templateCall {
+	c := &templateCall{caller: globals, template: t, at: arguments.jsonWithPosition, parameters: map[string]jsonWithPosition{}, artifacts: im.indexListByNameField(arguments.fieldAt("artifacts"))}
 	for _, in := range t.parameters {
 		_, given := im.opts.Parameters[in.name]
 		// An input with no argument becomes a parameter too, because `argo submit -p` can still set it.
 		if im.parameterIndex(in.name) < 0 && (given || (declareInputs && !strings.Contains(string(in.defaultValue.raw), "{{"))) {
 			if p := im.declareParameter(in.name, in.at); p.value == nil && in.defaultValue.raw != nil {
-				p.value = new(asText(in.defaultValue.raw))
+				p.value = new(unquotedJSONText(in.defaultValue.raw))
 			}
 		}
 		if im.parameterIndex(in.name) >= 0 {
@@ -193,16 +193,16 @@ func (im *importer) convertEntrypoint(globals *variableScope, arguments jsonObje
 	if t == nil {
 		return
 	}
-	c := im.callWithWorkflowArguments(globals, t, arguments, true)
+	c := im.templateCallWithWorkflowArgs(globals, t, arguments, true)
 	// If the entrypoint is a graph with no parallelism and no retries, no task has to call it, so its tasks become the
 	// Workflow's own tasks.
 	bound := c.resolveInputs()
 	if retries, _ := bound.translateRetryStrategy(); t.isGraph() && !t.fields.has("parallelism") && retries == 0 {
-		im.out.Tasks = bound.inlinedGraph().convertToTasks("tasks/")
+		im.out.Tasks = bound.newInliningGraphConverter().convertToTasks("tasks/")
 		return
 	}
-	task := v1alpha1.Task{Name: im.uniqueNameInList("tasks/", t.name)}
-	c.translateIntoTask(&task, "tasks/").keepUnreadFiles(&task)
+	task := v1alpha1.Task{Name: im.reserveUniqueNameInList("tasks/", t.name)}
+	c.translateIntoTask(&task, "tasks/").setKeepOnUnreadFiles(&task)
 	im.out.Tasks = []v1alpha1.Task{task}
 }
 
@@ -212,24 +212,24 @@ func (im *importer) convertExitHandler(globals *variableScope, arguments jsonObj
 	var c *templateCall
 	im.inExitHandler = true
 	when := always
-	if hook := im.decodeObject(hooks.pop("exit")); asText(named.raw) != "" {
+	if hook := im.decodeObject(hooks.pop("exit")); unquotedJSONText(named.raw) != "" {
 		name, _ := globals.readConstantField(named)
 		if t = im.lookUpTemplate(nil, name, named); t != nil {
-			c = im.callWithWorkflowArguments(globals, t, arguments, false)
+			c = im.templateCallWithWorkflowArgs(globals, t, arguments, false)
 		}
 	} else if hook.raw != nil {
 		// An exit hook with no arguments of its own is called with the Workflow's arguments.
 		ownArguments := hook.has("arguments")
 		if c, when = globals.readHookCallAndCondition(hook); c.template != nil && !ownArguments {
-			c = im.callWithWorkflowArguments(globals, c.template, arguments, false)
+			c = im.templateCallWithWorkflowArgs(globals, c.template, arguments, false)
 		}
 	}
 	for key := range hooks.fields {
-		im.noteBehaviorChange(hooks.fieldAt(key), unsupportedFieldMessages["hooks"])
+		im.warnOfBehaviorChange(hooks.fieldAt(key), unsupportedFieldMessages["hooks"])
 	}
 	if c != nil {
-		task := v1alpha1.Task{Name: im.uniqueNameInList("tasks/", "on-exit"), When: whenFieldValue(when)}
-		c.translateIntoTask(&task, "finally/").keepUnreadFiles(&task)
+		task := v1alpha1.Task{Name: im.reserveUniqueNameInList("tasks/", "on-exit"), When: whenFieldValue(when)}
+		c.translateIntoTask(&task, "finally/").setKeepOnUnreadFiles(&task)
 		im.out.Finally = []v1alpha1.Task{task}
 	}
 }
@@ -247,25 +247,25 @@ func (b *resolvedTemplateCall) translateRetryStrategy() (count int32, alsoErrors
 	s, o := b.scopeWithInlinedInputs(), b.decodeObject(strategy)
 	limit, limited := s.readConstantInt(o.pop("limit"))
 	policy, _ := s.readConstantField(o.pop("retryPolicy"))
-	if alsoErrors = policy == "Always" || (policy == "" && asText(o.fieldAt("expression").raw) != ""); policy == "OnError" || policy == "OnTransientError" {
-		b.noteDifferenceFromArgo(strategy, "a pod that is lost always runs again, up to 10 times, so this needs no retries")
+	if alsoErrors = policy == "Always" || (policy == "" && unquotedJSONText(o.fieldAt("expression").raw) != ""); policy == "OnError" || policy == "OnTransientError" {
+		b.warnOfDifferenceFromArgo(strategy, "a pod that is lost always runs again, up to 10 times, so this needs no retries")
 		limit, limited = 0, true
 	}
-	if condition := o.pop("expression"); asText(condition.raw) != "" {
-		switch constant, _ := s.resolveTagsToConstant("{{=" + asText(condition.raw) + "}}"); constant {
+	if condition := o.pop("expression"); unquotedJSONText(condition.raw) != "" {
+		switch constant, _ := s.resolveTagsToConstant("{{=" + unquotedJSONText(condition.raw) + "}}"); constant {
 		case "true":
 		case "false":
 			limit, limited = 0, true
 		default:
-			b.noteBehaviorChange(condition, "does not carry over; the task is retried after any failure")
+			b.warnOfBehaviorChange(condition, "does not carry over; the task is retried after any failure")
 		}
 	}
 	if backoff := o.pop("backoff"); backoff.raw != nil && (limit > 0 || !limited) {
-		b.noteDifferenceFromArgo(backoff, "does not carry over; a task waits 2s before its first retry, and twice as long before each further one")
+		b.warnOfDifferenceFromArgo(backoff, "does not carry over; a task waits 2s before its first retry, and twice as long before each further one")
 	}
 	o.pop("affinity")
 	if b.reportUnusedFields(o); !limited || limit > dag.MaxRetries {
-		b.noteDifferenceFromArgo(strategy, fmt.Sprintf("becomes %d retries, which is the most that a task can have", dag.MaxRetries))
+		b.warnOfDifferenceFromArgo(strategy, fmt.Sprintf("becomes %d retries, which is the most that a task can have", dag.MaxRetries))
 		return dag.MaxRetries, alsoErrors
 	}
 	return int32(max(limit, 0)), alsoErrors

@@ -40,7 +40,7 @@ type argoStep struct {
 	followUpTasks []v1alpha1.Task
 }
 
-func (s *argoStep) lastTaskName() string {
+func (s *argoStep) lastGeneratedTaskName() string {
 	if len(s.followUpTasks) > 0 {
 		return s.followUpTasks[len(s.followUpTasks)-1].Name
 	}
@@ -50,7 +50,7 @@ func (s *argoStep) lastTaskName() string {
 func (s *argoStep) convertToTask(listPath string) {
 	g := s.graph
 	for _, parent := range s.parents {
-		s.task.DependsOn = append(s.task.DependsOn, parent.lastTaskName())
+		s.task.DependsOn = append(s.task.DependsOn, parent.lastGeneratedTaskName())
 	}
 	s.dependsHolds = s.dependsCondition()
 	own := *g.variableScope
@@ -63,12 +63,12 @@ func (s *argoStep) convertToTask(listPath string) {
 		// A `when` that reads the item is evaluated after forEach. The list may not exist if Argo would omit the step, so
 		// forEach itself tests for that, and gives an empty list.
 		if s.task.ForEach, s.loop.filtered = s.loop.forEachValue(), s.loop.read; s.loop.filtered && s.dependsHolds != always {
-			s.task.ForEach, s.task.When = jsonValue(ternaryExpr(s.dependsHolds, s.loop.list, listLiteral()).wrapInDelimiters()), whenFieldValue(s.when)
+			s.task.ForEach, s.task.When = jsonValue(ternaryExpr(s.dependsHolds, s.loop.list, listLiteral()).asManifestExpression()), whenFieldValue(s.when)
 		}
 	}
 	s.result = own.newTemplateCall(own.templateFor(s.fields), s.fields).translateIntoTask(&s.task, listPath)
 	s.convertExitHook(listPath)
-	s.addTaskFailingOnError(listPath)
+	s.addFailTaskForErrorPhase(listPath)
 	g.reportUnusedFields(s.fields)
 }
 
@@ -78,17 +78,17 @@ func (s *argoStep) convertExitHook(listPath string) {
 	g := s.graph
 	hooks := g.decodeObject(s.fields.pop("hooks"))
 	hook := g.decodeObject(hooks.pop("exit"))
-	if named := s.fields.pop("onExit"); asText(named.raw) != "" {
+	if named := s.fields.pop("onExit"); unquotedJSONText(named.raw) != "" {
 		hook = jsonObject{named, map[string]jsonWithPosition{"template": named}}
 	}
 	for key := range hooks.fields {
-		g.noteBehaviorChange(hooks.fieldAt(key), unsupportedFieldMessages["hooks"])
+		g.warnOfBehaviorChange(hooks.fieldAt(key), unsupportedFieldMessages["hooks"])
 	}
 	switch {
 	case hook.raw == nil:
 		return
 	case s.loop != nil:
-		g.noteBehaviorChange(hook.jsonWithPosition, "a hook for each item does not carry over; it never runs")
+		g.warnOfBehaviorChange(hook.jsonWithPosition, "a hook for each item does not carry over; it never runs")
 		return
 	}
 	own := *g.variableScope
@@ -97,13 +97,13 @@ func (s *argoStep) convertExitHook(listPath string) {
 		return (other == s || s.runsAfterFailureOf(other)) && !isFalseAfterFailureOf(when, other)
 	}
 	c, when := own.readHookCallAndCondition(hook)
-	task := v1alpha1.Task{Name: g.uniqueNameInList(listPath, s.name+"-exit"), DependsOn: []string{s.task.Name}, AllowFailure: true}
+	task := v1alpha1.Task{Name: g.reserveUniqueNameInList(listPath, s.name+"-exit"), DependsOn: []string{s.task.Name}, AllowFailure: true}
 	task.When = whenFieldValue(and(not(s.omittedOrSkippedCondition()), when))
-	c.translateIntoTask(&task, listPath).keepUnreadFiles(&task)
+	c.translateIntoTask(&task, listPath).setKeepOnUnreadFiles(&task)
 	if s.followUpTasks = []v1alpha1.Task{task}; !s.mayFail {
 		s.task.AllowFailure = true
 		s.followUpTasks = append(s.followUpTasks, v1alpha1.Task{
-			Name: g.uniqueNameInList(listPath, s.name+"-result"), DependsOn: []string{task.Name}, When: whenFieldValue(s.phaseCondition(v1alpha1.TaskFailed)), Fail: s.task.Name + " failed",
+			Name: g.reserveUniqueNameInList(listPath, s.name+"-result"), DependsOn: []string{task.Name}, When: whenFieldValue(s.phaseCondition(v1alpha1.TaskFailed)), Fail: s.task.Name + " failed",
 		})
 	}
 }
@@ -128,11 +128,11 @@ func (s *argoStep) translateStepVariable(field string) (translatedText, error) {
 	case s.result.notImported:
 		return nil, fmt.Errorf("%s does not carry over", s.name)
 	case field == "status":
-		return expressionText(s.argoStatusExpr()), nil
+		return translatedTextFromCEL(s.argoStatusExpr()), nil
 	case field == "startedAt" || field == "finishedAt":
-		return formatTime(celFromPattern(timeKind, "§0.orValue(workflow.createdAt)", s.taskReferenceExpr().optionalField(field)), rfc3339), nil
+		return formatTimeInCEL(celFromPattern(timeKind, "§0.orValue(workflow.createdAt)", s.taskReferenceExpr().optionalField(field)), rfc3339), nil
 	case field == "exitCode" && s.loop == nil && s.task.Graph == "":
-		return expressionText(s.taskReferenceExpr().field(field, intKind)), nil
+		return translatedTextFromCEL(s.taskReferenceExpr().field(field, intKind)), nil
 	case field == "outputs.parameters" && s.loop != nil:
 		var entries []celExpr
 		for _, name := range slices.Sorted(maps.Keys(s.result.outputs)) {
@@ -141,19 +141,19 @@ func (s *argoStep) translateStepVariable(field string) (translatedText, error) {
 		if entries == nil {
 			return literalText("[]"), nil
 		}
-		return expressionText(toJSONExpr(s.mapOverSucceededItemsExpr(mapLiteral(entries...)))), nil
+		return translatedTextFromCEL(toJSONExpr(s.mapOverSucceededItemsExpr(mapLiteral(entries...)))), nil
 	}
 	name, err := s.outputName(field)
 	switch {
 	case err != nil:
 		return nil, err
 	case s.loop != nil:
-		return expressionText(s.aggregateLoopOutput(name, field == "outputs.result")), nil
+		return translatedTextFromCEL(s.aggregateLoopOutput(name, field == "outputs.result")), nil
 	}
 	if otherwise := s.result.defaults[name]; otherwise.raw != nil && s.mayLackOutputs() {
-		return expressionText(celFromPattern(textKind, "§0.orValue(§1)", s.outputsExpr().optionalField(name), (&variableScope{importer: s.graph.importer}).translateField(otherwise).toCEL())), nil
+		return translatedTextFromCEL(celFromPattern(textKind, "§0.orValue(§1)", s.outputsExpr().optionalField(name), (&variableScope{importer: s.graph.importer}).translateTagsInField(otherwise).toCEL())), nil
 	}
-	return expressionText(s.outputsExpr().field(name, textKind)), nil
+	return translatedTextFromCEL(s.outputsExpr().field(name, textKind)), nil
 }
 
 func (s *argoStep) outputsExpr() celExpr { return s.taskReferenceExpr().field("outputs", dynamic) }
@@ -175,7 +175,7 @@ func (s *argoStep) outputName(field string) (string, error) {
 		s.task.Outputs = append(s.task.Outputs, v1alpha1.Output{Name: r.stdout, Stdout: true})
 	}
 	if r.logOnly {
-		s.graph.noteBehaviorChange(s.fields.jsonWithPosition, "its template has no command, so its result would hold standard error too; give it the image's entrypoint as its command")
+		s.graph.warnOfBehaviorChange(s.fields.jsonWithPosition, "its template has no command, so its result would hold standard error too; give it the image's entrypoint as its command")
 	}
 	return r.stdout, nil
 }

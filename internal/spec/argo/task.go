@@ -26,9 +26,9 @@ func (b *resolvedTemplateCall) translateIntoPodTask(task *v1alpha1.Task, listPat
 	fields := b.template.fields.clone()
 	fields.pop("retryStrategy")
 	outputs := b.decodeObject(fields.pop("outputs"))
-	inPod, inTask := b.variablesForPodAndTask(outputs)
+	inPod, inTask := b.scopesForPodAndTaskFields(outputs)
 	retries, alsoErrors := b.translateRetryStrategy()
-	task.Timeout = v1alpha1.Duration(cmp.Or(inTask.translateField(fields.pop("timeout")).String(), inTask.translateSecondsToDuration(fields.fieldAt("activeDeadlineSeconds"))))
+	task.Timeout = v1alpha1.Duration(cmp.Or(inTask.translateTagsInField(fields.pop("timeout")).String(), inTask.translateSecondsToDuration(fields.fieldAt("activeDeadlineSeconds"))))
 	fields.pop("activeDeadlineSeconds")
 	if _, err := strconv.Atoi(string(task.Timeout)); err == nil {
 		task.Timeout += "s"
@@ -43,9 +43,9 @@ func (b *resolvedTemplateCall) translateIntoPodTask(task *v1alpha1.Task, listPat
 	// Argo substitutes a value before the kubelet sees the pod, so the kubelet expands any $(NAME) in the value.
 	b.out.ExpandValues = b.out.ExpandValues || expr.ContainsExpression(string(translated)) || slices.ContainsFunc(task.Command, expr.ContainsExpression)
 	pod.setUmaskForSharedVolumes(task, hasCommand)
-	b.comments["templates/"+task.Template] = b.template.fields.comment()
+	b.comments["templates/"+task.Template] = b.template.fields.sourceYAMLComment()
 	r := inTask.translatePodOutputs(task, outputs, hasCommand, &pod.unpatched.Containers[0])
-	if task.Retries, r.mayError = retries, mayMissOutputOrFile(task); retries > 0 && r.mayError && !alsoErrors {
+	if task.Retries, r.mayError = retries, mayLackRequiredOutputOrFile(task); retries > 0 && r.mayError && !alsoErrors {
 		task.RetryErrors = new(false)
 	}
 	fields.pop("parallelism")
@@ -54,29 +54,29 @@ func (b *resolvedTemplateCall) translateIntoPodTask(task *v1alpha1.Task, listPat
 	for name, a := range b.arguments {
 		own := variableExpr("inputs").field(name, textKind)
 		// A task already sees its graph's inputs, so an input that is only passed on under the same name is left out.
-		if read := inPod.inputs[name]; read.used && slices.Equal(read.value, expressionText(own)) && !slices.Equal(a.value, expressionText(own)) {
+		if read := inPod.inputs[name]; read.used && slices.Equal(read.value, translatedTextFromCEL(own)) && !slices.Equal(a.value, translatedTextFromCEL(own)) {
 			if task.Inputs == nil {
 				task.Inputs = map[string]v1alpha1.Value{}
 			}
-			task.Inputs[name] = *jsonValue(a.value.forJSONField())
+			task.Inputs[name] = *jsonValue(a.value.renderForJSONField())
 		}
 	}
 	return r
 }
 
-// variablesForPodAndTask returns two sets of variables for translating an Argo template: one for its pod, and one for the task's own fields.
+// scopesForPodAndTaskFields returns two sets of variables for translating an Argo template: one for its pod, and one for the task's own fields.
 // In the task's fields, an input of the enclosing graph would hide the task's input of the same name. So there such an input is
 // replaced by the expression that the caller passes.
-func (b *resolvedTemplateCall) variablesForPodAndTask(outputs jsonObject) (inPod, inTask *variableScope) {
+func (b *resolvedTemplateCall) scopesForPodAndTaskFields(outputs jsonObject) (inPod, inTask *variableScope) {
 	inPod, inTask = b.scopeWithInlinedInputs(), b.scopeWithInlinedInputs()
 	for name := range b.arguments {
-		inPod.inputs[name].value = expressionText(variableExpr("inputs").field(name, textKind))
+		inPod.inputs[name].value = translatedTextFromCEL(variableExpr("inputs").field(name, textKind))
 		if !b.caller.hasInputNamed(name) {
 			inTask.inputs[name] = inPod.inputs[name]
 		}
 	}
 	paths := map[string]jsonWithPosition{}
-	for prefix, items := range map[string]map[string]jsonWithPosition{"outputs.artifacts.": b.itemsByName(outputs.fieldAt("artifacts")), "outputs.parameters.": b.itemsByName(outputs.fieldAt("parameters"))} {
+	for prefix, items := range map[string]map[string]jsonWithPosition{"outputs.artifacts.": b.indexListByNameField(outputs.fieldAt("artifacts")), "outputs.parameters.": b.indexListByNameField(outputs.fieldAt("parameters"))} {
 		for name, item := range items {
 			if paths[prefix+name+".path"] = b.decodeObject(item).fieldAt("path"); prefix == "outputs.parameters." {
 				paths[prefix+name+".path"] = b.decodeObject(b.decodeObject(item).fieldAt("valueFrom")).fieldAt("path")
@@ -84,7 +84,7 @@ func (b *resolvedTemplateCall) variablesForPodAndTask(outputs jsonObject) (inPod
 		}
 	}
 	for _, declared := range b.template.artifacts {
-		paths["inputs.artifacts."+asText(declared.fieldAt("name").raw)+".path"] = declared.fieldAt("path")
+		paths["inputs.artifacts."+unquotedJSONText(declared.fieldAt("name").raw)+".path"] = declared.fieldAt("path")
 	}
 	inPod.paths, inTask.paths = paths, paths
 	return inPod, inTask
@@ -104,18 +104,18 @@ func (s *variableScope) hasInputNamed(name string) bool {
 func (p *podBuilder) attachScript(task *v1alpha1.Task, s *variableScope) (hasCommand bool) {
 	command, args := decode[[]string](s.importer, p.main.fieldAt("command")), decode[[]string](s.importer, p.main.fieldAt("args"))
 	switch {
-	case asText(p.script.raw) == "":
+	case unquotedJSONText(p.script.raw) == "":
 	case len(command) == 0:
 		p.main.set("args", encodeJSON(append(args, scriptPath)))
-		from := slices.Concat(literalText(dag.TextScheme), s.translateField(p.script))
+		from := slices.Concat(literalText(dag.TextScheme), s.translateTagsInField(p.script))
 		task.Consumes = append(task.Consumes, v1alpha1.Consumption{From: *jsonValue(from.String()), Path: scriptPath, Mode: 0o755})
 	default:
 		for _, word := range slices.Concat(command, args) {
 			w, err := s.translateTags(word)
-			s.noteErrorAsBehaviorChange(p.findArgoFieldContaining(word), err)
-			task.Command = append(task.Command, w.forScriptField())
+			s.warnOfErrorAsBehaviorChange(p.findArgoFieldContaining(word), err)
+			task.Command = append(task.Command, w.renderForScriptField())
 		}
-		task.Script = s.translateField(p.script).forScriptField()
+		task.Script = s.translateTagsInField(p.script).renderForScriptField()
 		p.main.pop("command")
 		p.main.pop("args")
 	}
@@ -144,23 +144,23 @@ func (p *podBuilder) setUmaskForSharedVolumes(task *v1alpha1.Task, hasCommand bo
 	}
 }
 
-// reportMissingUmasks reports the tasks on which setUmaskForSharedVolumes could not set a umask. A missing umask changes the run
+// warnOfTasksWithoutArgoUmask reports the tasks on which setUmaskForSharedVolumes could not set a umask. A missing umask changes the run
 // only if the pods run as different users.
-func (im *importer) reportMissingUmasks() {
+func (im *importer) warnOfTasksWithoutArgoUmask() {
 	const message = "Argo runs it with a umask of 0, so that any user can change what it writes to a volume; to have that here, give it a command and umask: 0"
 	for _, at := range im.withoutUmask {
 		im.unfaithful = im.unfaithful || len(im.volumeUsers) > 1
-		im.noteDifferenceFromArgo(at, message)
+		im.warnOfDifferenceFromArgo(at, message)
 	}
 }
 
 func (s *variableScope) translatePodOutputs(task *v1alpha1.Task, outputs jsonObject, hasCommand bool, main *corev1.Container) *taskOutputs {
 	r := &taskOutputs{outputs: map[string]string{}, files: map[string]string{}, exported: map[string]bool{}, read: map[string]bool{}, stdout: "result", logOnly: !hasCommand}
 	checkFolder := func(at jsonWithPosition, isProduct bool) {
-		file := strings.TrimRight(asText(at.raw), "/")
+		file := strings.TrimRight(unquotedJSONText(at.raw), "/")
 		inScratch := strings.HasPrefix(file, "/tmp/") || strings.HasPrefix(file, "/mnt/") || dag.MountContaining(main, file) != nil || (isProduct && dag.NeedsEmptyDirAt(file, false))
 		if !hasCommand && !inScratch {
-			s.noteBehaviorChange(at, "with no command, an empty volume is mounted on "+path.Dir(file)+" and hides what the image has there; give the image's entrypoint as the command")
+			s.warnOfBehaviorChange(at, "with no command, an empty volume is mounted on "+path.Dir(file)+" and hides what the image has there; give the image's entrypoint as the command")
 		}
 	}
 	for _, item := range s.decodeList(outputs.pop("parameters")) {
@@ -170,13 +170,13 @@ func (s *variableScope) translatePodOutputs(task *v1alpha1.Task, outputs jsonObj
 			r.stdout = "stdout-result"
 		}
 		if !from.has("path") {
-			output.Value, output.Format = jsonValue(s.translateComputedOutput(o).forJSONField()), v1alpha1.OutputText
+			output.Value, output.Format = jsonValue(s.translateComputedOutput(o).renderForJSONField()), v1alpha1.OutputText
 			task.Outputs = append(task.Outputs, output)
 			continue
 		}
 		checkFolder(from.fieldAt("path"), false)
-		if output.Path = moveToTmpIfUncollectable(s.translateField(from.pop("path")).String(), hasCommand, main); from.has("default") {
-			output.Default = jsonValue(s.translateField(from.pop("default")).forJSONField())
+		if output.Path = collectableOutputPath(s.translateTagsInField(from.pop("path")).String(), hasCommand, main); from.has("default") {
+			output.Default = jsonValue(s.translateTagsInField(from.pop("default")).renderForJSONField())
 		}
 		for _, key := range []string{"valueFrom", "value", "default", "description", "globalName"} {
 			o.pop(key)
@@ -192,7 +192,7 @@ func (s *variableScope) translatePodOutputs(task *v1alpha1.Task, outputs jsonObj
 		r.files[name] = uniqueArtifactName(name, slices.Collect(maps.Values(r.files)))
 		product := s.translateOutputArtifact(o, r.files[name], r)
 		if !dag.NeedsEmptyDirAt(product.Path, hasCommand) {
-			product.Path = moveToTmpIfUncollectable(product.Path, hasCommand, main)
+			product.Path = collectableOutputPath(product.Path, hasCommand, main)
 		}
 		task.Produces = append(task.Produces, product)
 	}
@@ -201,10 +201,10 @@ func (s *variableScope) translatePodOutputs(task *v1alpha1.Task, outputs jsonObj
 	return r
 }
 
-// moveToTmpIfUncollectable returns the path of an output or a file unchanged, if Duopool can collect a file from there. A task with no
+// collectableOutputPath returns the path of an output or a file unchanged, if Duopool can collect a file from there. A task with no
 // command cannot hand over a relative path or one directly under /. Such a path is moved under /tmp, so that the imported
 // Workflow stays valid. The caller has reported this difference from Argo.
-func moveToTmpIfUncollectable(file string, hasCommand bool, main *corev1.Container) string {
+func collectableOutputPath(file string, hasCommand bool, main *corev1.Container) string {
 	if hasCommand || strings.HasPrefix(file, "${{") || dag.MountContaining(main, file) != nil || (path.IsAbs(file) && path.Dir(file) != "/") {
 		return file
 	}
@@ -217,9 +217,9 @@ var digitsOnly = regexp.MustCompile(`^\d+$`)
 func (b *resolvedTemplateCall) translateIntoSleepTask(task *v1alpha1.Task) *taskOutputs {
 	fields := b.template.fields.clone()
 	pause := b.decodeObject(fields.pop("suspend"))
-	b.noteDifferenceFromArgo(pause.jsonWithPosition, "becomes a task that sleeps in busybox, and cannot be resumed early")
-	length := b.scopeWithInlinedInputs().translateField(pause.pop("duration")).toCEL()
-	task.Args = []string{celFromPattern(intKind, "cel.bind(d, §0, d.matches('^[0-9]+$') ? int(d) : duration(d).getSeconds())", length).wrapInDelimiters()}
+	b.warnOfDifferenceFromArgo(pause.jsonWithPosition, "becomes a task that sleeps in busybox, and cannot be resumed early")
+	length := b.scopeWithInlinedInputs().translateTagsInField(pause.pop("duration")).toCEL()
+	task.Args = []string{celFromPattern(intKind, "cel.bind(d, §0, d.matches('^[0-9]+$') ? int(d) : duration(d).getSeconds())", length).asManifestExpression()}
 	if constant, err := evaluateConstant(length); err == nil && digitsOnly.MatchString(constant) {
 		task.Args = []string{constant}
 	}
@@ -235,7 +235,7 @@ func (b *resolvedTemplateCall) translateIntoSleepTask(task *v1alpha1.Task) *task
 func (im *importer) addTemplate(name string, pod json.RawMessage) (templateName string) {
 	key := name + string(pod)
 	if im.podTemplates[key] == "" {
-		im.podTemplates[key] = im.uniqueNameInList("templates/", name)
+		im.podTemplates[key] = im.reserveUniqueNameInList("templates/", name)
 		im.out.Templates = append(im.out.Templates, v1alpha1.Template{Name: im.podTemplates[key], Pod: runtime.RawExtension{Raw: pod}})
 	}
 	return im.podTemplates[key]

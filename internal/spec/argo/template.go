@@ -54,7 +54,7 @@ func (im *importer) lookUpTemplate(workflowTemplate *argoSourceObject, name stri
 	}
 	var names []string
 	for _, item := range im.decodeList(list) {
-		if names = append(names, asText(im.decodeObject(item).fieldAt("name").raw)); names[len(names)-1] == name {
+		if names = append(names, unquotedJSONText(im.decodeObject(item).fieldAt("name").raw)); names[len(names)-1] == name {
 			return im.readTemplate(item, workflowTemplate)
 		}
 	}
@@ -124,7 +124,7 @@ func (s *variableScope) templateFor(stepOrHook jsonObject) *argoTemplate {
 		return s.readTemplate(inline, home)
 	case ref.raw != nil:
 		if home, named = s.findWorkflowTemplate(ref), ref.pop("template"); home == nil {
-			s.noteBehaviorChange(ref.jsonWithPosition, "this template is not in the input; give its file too")
+			s.warnOfBehaviorChange(ref.jsonWithPosition, "this template is not in the input; give its file too")
 			return nil
 		}
 	}
@@ -135,11 +135,11 @@ func (s *variableScope) templateFor(stepOrHook jsonObject) *argoTemplate {
 	return s.lookUpTemplate(home, name, named)
 }
 
-// itemsByName returns a list's items by their names.
-func (im *importer) itemsByName(list jsonWithPosition) map[string]jsonWithPosition {
+// indexListByNameField returns a list's items by their names.
+func (im *importer) indexListByNameField(list jsonWithPosition) map[string]jsonWithPosition {
 	all := map[string]jsonWithPosition{}
 	for _, item := range slices.Backward(im.decodeList(list)) {
-		all[asText(im.decodeObject(item).fieldAt("name").raw)] = item
+		all[unquotedJSONText(im.decodeObject(item).fieldAt("name").raw)] = item
 	}
 	return all
 }
@@ -167,9 +167,9 @@ func toLabelValue(name string) string {
 	return name
 }
 
-// uniqueNameInList returns a valid label value that resembles name, and is unique within one list of the generated manifest. listPath
+// reserveUniqueNameInList returns a valid label value that resembles name, and is unique within one list of the generated manifest. listPath
 // names that list, such as "tasks/" or "templates/".
-func (im *importer) uniqueNameInList(listPath, name string) string {
+func (im *importer) reserveUniqueNameInList(listPath, name string) string {
 	name = toLabelValue(name)
 	unique := name
 	for im.names[listPath+unique] > 0 {

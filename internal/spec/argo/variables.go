@@ -62,7 +62,7 @@ func (s *variableScope) translateVariable(name string) (translatedText, error) {
 	case s.paths[name].raw != nil:
 		without := *s
 		without.paths = nil
-		return without.translateTags(asText(s.paths[name].raw))
+		return without.translateTags(unquotedJSONText(s.paths[name].raw))
 	case strings.HasPrefix(name, "inputs.parameters."):
 		return s.translateInputParameter(strings.TrimPrefix(name, "inputs.parameters."))
 	case name == "inputs.parameters":
@@ -79,18 +79,18 @@ func (s *variableScope) translateVariable(name string) (translatedText, error) {
 		s.reportReadOfFailedStep(s.steps[stepName], field)
 		return s.steps[stepName].translateStepVariable(field)
 	case name == "pod.name" && s.inPod:
-		return expressionText(podName), nil
+		return translatedTextFromCEL(podName), nil
 	case name == "pod.name" && s.sawPodName != nil:
 		*s.sawPodName = true
 		return literalText(podNameTag), nil
 	case name == "retries" && s.inPod:
-		return expressionText(binaryExpr(variableExpr("attempt").field("number", intKind), "-", intLiteral(1), intKind)), nil
+		return translatedTextFromCEL(binaryExpr(variableExpr("attempt").field("number", intKind), "-", intLiteral(1), intKind)), nil
 	}
 	return nil, errors.New("Duopool has no such variable here") //nolint:staticcheck // It begins with a name.
 }
 
-// translateComputedVariable translates a variable whose name is computed at run time.
-func (s *variableScope) translateComputedVariable(name translatedText) (translatedText, error) {
+// translateDynamicVariableName translates a variable whose name is computed at run time.
+func (s *variableScope) translateDynamicVariableName(name translatedText) (translatedText, error) {
 	if constant, ok := name.asConstant(); ok {
 		return s.translateVariable(constant)
 	}
@@ -101,7 +101,7 @@ func (s *variableScope) translateComputedVariable(name translatedText) (translat
 			continue
 		}
 		all, err := s.variablesAsCELMap(prefix, slices.DeleteFunc(names, func(name string) bool { return !strings.HasPrefix(name, start) }))
-		return expressionText(celFromPattern(textKind, "§0[§1]", all, slices.Concat(literalText(start), name[1:]).toCEL())), err
+		return translatedTextFromCEL(celFromPattern(textKind, "§0[§1]", all, slices.Concat(literalText(start), name[1:]).toCEL())), err
 	}
 	return nil, errors.New("only a parameter's name can be built from another tag")
 }
@@ -137,9 +137,9 @@ func (s *variableScope) parametersAsJSON(prefix string, names []string) (transla
 		for i, name := range names {
 			entries[i] = stringLiteral(name)
 		}
-		return expressionText(celFromPattern(textKind, "argo.toJSON(§0.map(name, {'name': name, 'value': toText(params[name])}))", listLiteral(entries...))), nil
+		return translatedTextFromCEL(celFromPattern(textKind, "argo.toJSON(§0.map(name, {'name': name, 'value': toText(params[name])}))", listLiteral(entries...))), nil
 	}
-	return expressionText(celFromPattern(textKind, "argo.toJSON(§0)", listLiteral(entries...))), nil
+	return translatedTextFromCEL(celFromPattern(textKind, "argo.toJSON(§0)", listLiteral(entries...))), nil
 }
 
 func (s *variableScope) translateInputParameter(name string) (translatedText, error) {
@@ -152,7 +152,7 @@ func (s *variableScope) translateInputParameter(name string) (translatedText, er
 		return literalText(constant), err
 	case in.holdsPodName && s.inPod:
 		in.used = true
-		return expressionText(celFromPattern(textKind, "§0.replace(§1, §2)", in.value.toCEL(), stringLiteral(podNameTag), podName)), nil
+		return translatedTextFromCEL(celFromPattern(textKind, "§0.replace(§1, §2)", in.value.toCEL(), stringLiteral(podNameTag), podName)), nil
 	case in.holdsPodName && s.sawPodName != nil:
 		*s.sawPodName = true
 	}
@@ -168,8 +168,8 @@ var timeLayouts = map[string]string{
 	"H": "15", "I": "03", "p": "PM", "M": "04", "S": "05", "L": ".000", "Z": "MST", "z": "-0700",
 }
 
-func formatTime(t celExpr, layout string) translatedText {
-	return expressionText(celFromPattern(textKind, "formatTime(§0, §1)", t, stringLiteral(layout)))
+func formatTimeInCEL(t celExpr, layout string) translatedText {
+	return translatedTextFromCEL(celFromPattern(textKind, "formatTime(§0, §1)", t, stringLiteral(layout)))
 }
 
 func (s *variableScope) translateWorkflowVariable(name string) (translatedText, error) {
@@ -177,30 +177,30 @@ func (s *variableScope) translateWorkflowVariable(name string) (translatedText, 
 	createdAt := workflow.field("createdAt", timeKind)
 	switch {
 	case name == "parameters" || (name == "parameters.json" && s.parameterIndex("json") < 0):
-		s.noteDifferenceFromArgo(s.spec.fieldAt("arguments"), "{{workflow.parameters}} lists each parameter's name and value, and no description or enum")
+		s.warnOfDifferenceFromArgo(s.spec.fieldAt("arguments"), "{{workflow.parameters}} lists each parameter's name and value, and no description or enum")
 		return s.parametersAsJSON("workflow.parameters.", s.parameterNames())
 	case root == "parameters":
 		return s.translateWorkflowParameter(rest)
 	case name == "name":
-		return expressionText(workflow.field(name, textKind)), nil
+		return translatedTextFromCEL(workflow.field(name, textKind)), nil
 	case name == "namespace" || name == "uid":
-		return expressionText(workflow.field(name, textKind)), nil
+		return translatedTextFromCEL(workflow.field(name, textKind)), nil
 	case name == "creationTimestamp.s":
-		return expressionText(celFromPattern(intKind, "int(§0)", createdAt)), nil
+		return translatedTextFromCEL(celFromPattern(intKind, "int(§0)", createdAt)), nil
 	case root == "creationTimestamp" && timeLayouts[rest] != "":
-		return formatTime(createdAt, timeLayouts[rest]), nil
+		return formatTimeInCEL(createdAt, timeLayouts[rest]), nil
 	case name == "scheduledTime":
-		return formatTime(workflow.field("scheduledAt", timeKind), rfc3339), nil
+		return formatTimeInCEL(workflow.field("scheduledAt", timeKind), rfc3339), nil
 	case s.constantVariables[name] != nil:
 		return s.translateTags(*s.constantVariables[name])
 	case name == "status":
-		return expressionText(celFromPattern(safeTextKind, "workflow.phase.replace('Cancelled', 'Failed')")), nil
+		return translatedTextFromCEL(celFromPattern(safeTextKind, "workflow.phase.replace('Cancelled', 'Failed')")), nil
 	case name == "duration" && s.inExitHandler:
-		return expressionText(binaryExpr(celFromPattern(floatKind, "double((workflow.endedAt - workflow.createdAt).getMilliseconds())"), "/", doubleLiteral(1000), floatKind)), nil
+		return translatedTextFromCEL(binaryExpr(celFromPattern(floatKind, "double((workflow.endedAt - workflow.createdAt).getMilliseconds())"), "/", doubleLiteral(1000), floatKind)), nil
 	case name == "failures" && s.inExitHandler:
-		s.noteDifferenceFromArgo(s.spec.fieldAt("onExit"), "{{workflow.failures}} lists the tasks that failed, with Duopool's messages, and not the graphs around them")
+		s.warnOfDifferenceFromArgo(s.spec.fieldAt("onExit"), "{{workflow.failures}} lists the tasks that failed, with Duopool's messages, and not the graphs around them")
 		// Argo encodes the list's JSON a second time, as a string, and writes null for an empty list.
-		return expressionText(celFromPattern(textKind, "toJSON(size(workflow.failures) == 0 ? 'null' : toJSON(workflow.failures.map(f, {'displayName': f.name, "+
+		return translatedTextFromCEL(celFromPattern(textKind, "toJSON(size(workflow.failures) == 0 ? 'null' : toJSON(workflow.failures.map(f, {'displayName': f.name, "+
 			"'message': f.message, 'templateName': f.template, 'phase': 'Failed', 'podName': f.podName, 'finishedAt': formatTime(f.finishedAt, §0)})))", stringLiteral(rfc3339))), nil
 	}
 	return nil, errors.New("it is not known here")
@@ -208,7 +208,7 @@ func (s *variableScope) translateWorkflowVariable(name string) (translatedText, 
 
 // recordConstantVariables records the variables under `workflow` that are the same in every run, such as its labels.
 func (im *importer) recordConstantVariables(labels, annotations map[string]string) {
-	im.constantVariables = map[string]*string{"mainEntrypoint": &im.entrypoint, "serviceAccountName": new(asText(im.spec.fieldAt("serviceAccountName").raw))}
+	im.constantVariables = map[string]*string{"mainEntrypoint": &im.entrypoint, "serviceAccountName": new(unquotedJSONText(im.spec.fieldAt("serviceAccountName").raw))}
 	if priority := im.spec.fieldAt("priority"); priority.raw != nil {
 		im.constantVariables["priority"] = new(string(priority.raw))
 	}
@@ -229,14 +229,14 @@ func (s *variableScope) readConstantInt(value jsonWithPosition) (int, bool) {
 	constant, known := s.readConstantField(value)
 	n, err := strconv.ParseInt(cmp.Or(strings.TrimSpace(constant), "x"), 10, 32)
 	if known && err != nil {
-		s.noteBehaviorChange(value, fmt.Sprintf("%.40q is not a whole number, so it does not carry over", constant))
+		s.warnOfBehaviorChange(value, fmt.Sprintf("%.40q is not a whole number, so it does not carry over", constant))
 	}
 	return int(n), known && err == nil
 }
 
 // translateSecondsToDuration returns a number of seconds, which may be an expression, as a duration.
 func (s *variableScope) translateSecondsToDuration(value jsonWithPosition) string {
-	w := s.translateField(value)
+	w := s.translateTagsInField(value)
 	if constant, ok := w.asConstant(); value.raw == nil || (ok && constant == "0") {
 		return ""
 	}

@@ -26,13 +26,13 @@ type conditionParser struct {
 // translateWhen translates a `when`. If that is not possible, it reports the difference and returns a condition that is always
 // true.
 func (s *variableScope) translateWhen(when jsonWithPosition) celExpr {
-	w := s.translateField(when)
+	w := s.translateTagsInField(when)
 	if constant, ok := w.asConstant(); ok && strings.TrimSpace(constant) == "" {
 		return always
 	}
 	result, err := parseCondition(w)
 	if err != nil {
-		s.noteBehaviorChange(when, fmt.Sprintf("the condition does not carry over, so the task always runs: %v", err))
+		s.warnOfBehaviorChange(when, fmt.Sprintf("the condition does not carry over, so the task always runs: %v", err))
 		return always
 	}
 	if constant, err := evaluateConstant(result); err == nil && (constant == "true" || constant == "false") {
@@ -105,7 +105,7 @@ func (p *conditionParser) parseBinaryOperators(operatorLevel int) celExpr {
 		case "!~":
 			left = not(celFromPattern(boolKind, "§0.matches(§1)", left, right))
 		case "in", "IN":
-			left = binaryExpr(left.asDynamic(), "in", right, boolKind)
+			left = binaryExpr(left.wrapInCELDyn(), "in", right, boolKind)
 		case "%":
 			left = binaryExpr(left, "-", binaryExpr(right, "*", celFromPattern(floatKind, "math.trunc(§0)", binaryExpr(left.toDouble(), "/", right.toDouble(), floatKind)), floatKind), floatKind)
 		case "+", "-", "*", "/":

@@ -22,8 +22,8 @@ type textPart struct {
 	list celExpr
 }
 
-func literalText(s string) translatedText     { return translatedText{{literal: s}} }
-func expressionText(c celExpr) translatedText { return translatedText{{value: c}} }
+func literalText(s string) translatedText            { return translatedText{{literal: s}} }
+func translatedTextFromCEL(c celExpr) translatedText { return translatedText{{value: c}} }
 
 func (p textPart) isLiteral() bool { return p.value.source == "" }
 
@@ -56,7 +56,7 @@ func (w translatedText) String() string {
 		if p.isLiteral() {
 			out.WriteString(escapeLiteralDollarBraces(p.literal))
 		} else {
-			out.WriteString(p.value.wrapInDelimiters())
+			out.WriteString(p.value.asManifestExpression())
 		}
 	}
 	return out.String()
@@ -66,23 +66,23 @@ func escapeLiteralDollarBraces(s string) string {
 	if !expr.ContainsExpression(s) {
 		return s
 	}
-	return strings.ReplaceAll(s, "${{", stringLiteral("${{").wrapInDelimiters())
+	return strings.ReplaceAll(s, "${{", stringLiteral("${{").asManifestExpression())
 }
 
-// forJSONField returns the text for a field that takes any JSON value. In such a field a lone expression would keep its own type
+// renderForJSONField returns the text for a field that takes any JSON value. In such a field a lone expression would keep its own type
 // and lose the space around it, so it is rewritten to give the whole string.
-func (w translatedText) forJSONField() string {
+func (w translatedText) renderForJSONField() string {
 	w = w.mergeLiterals()
 	spoken := slices.DeleteFunc(slices.Clone(w), func(p textPart) bool { return p.isLiteral() && strings.TrimSpace(p.literal) == "" })
 	if len(spoken) == 1 && (!spoken[0].isLiteral() || strings.TrimSpace(spoken[0].literal) == "${{") {
-		return w.toCEL().wrapInDelimiters()
+		return w.toCEL().asManifestExpression()
 	}
 	return w.String()
 }
 
-// forScriptField returns the text for a script. Its expressions are wrapped in raw(), because Argo inserts values without quoting
+// renderForScriptField returns the text for a script. Its expressions are wrapped in raw(), because Argo inserts values without quoting
 // them.
-func (w translatedText) forScriptField() string {
+func (w translatedText) renderForScriptField() string {
 	w = slices.Clone(w)
 	for i, p := range w {
 		if k := p.value.kind; !p.isLiteral() && !k.isNumber() && k != boolKind {
@@ -122,7 +122,7 @@ func (s *variableScope) translateTags(text string) (parts translatedText, proble
 	for {
 		before, rest, opened := strings.Cut(text, "{{")
 		tag, after, closed := strings.Cut(rest, "}}")
-		if !opened || !closed || !s.countWorkAgainstLimit(1+len(tag)/bytesPerWork) {
+		if !opened || !closed || !s.spendImportWorkBudget(1+len(tag)/bytesPerWork) {
 			return append(parts, textPart{literal: text}).mergeLiterals(), problems
 		}
 		translated, after, err := s.translateTag(tag, after)
@@ -130,7 +130,7 @@ func (s *variableScope) translateTags(text string) (parts translatedText, proble
 			translated, problems = literalText("{{"+tag+"}}"), errors.Join(problems, fmt.Errorf("{{%.80s}} is left as text: %w", tag, err))
 		}
 		for _, p := range translated {
-			s.countWorkAgainstLimit((len(p.literal) + len(p.value.source)) / bytesPerWork)
+			s.spendImportWorkBudget((len(p.literal) + len(p.value.source)) / bytesPerWork)
 		}
 		parts, text = slices.Concat(parts, literalText(before), translated), after
 	}
@@ -164,7 +164,7 @@ func (s *variableScope) translateTag(tag, textAfter string) (_ translatedText, r
 	if end == nil {
 		return nil, textAfter, errors.New("tags nest too deeply")
 	}
-	chosen, err := s.translateComputedVariable(slices.Concat(literalText(outer), value, literalText(end[1])))
+	chosen, err := s.translateDynamicVariableName(slices.Concat(literalText(outer), value, literalText(end[1])))
 	if err != nil {
 		return nil, textAfter, err
 	}
@@ -186,26 +186,26 @@ var errNotConstant = errors.New("it must be known before the run")
 
 // evaluateConstant returns the value of an expression that reads no variable.
 func evaluateConstant(c celExpr) (string, error) {
-	compiled, err := new(expr.Compiler).Compile(c.wrapInDelimiters(), func(expr.VariableRef, int) (expr.StaticType, error) { return 0, errNotConstant }, expr.Anything)
+	compiled, err := new(expr.Compiler).Compile(c.asManifestExpression(), func(expr.VariableRef, int) (expr.StaticType, error) { return 0, errNotConstant }, expr.Anything)
 	if err != nil {
 		return "", errNotConstant
 	}
 	return compiled.Render(nil, &expr.EvaluationCost{}, expr.AsIs)
 }
 
-// translateField translates Argo's {{tags}} in a string field, and reports any that it cannot translate. A number or a boolean
+// translateTagsInField translates Argo's {{tags}} in a string field, and reports any that it cannot translate. A number or a boolean
 // is read as its text.
-func (s *variableScope) translateField(value jsonWithPosition) translatedText {
-	w, err := s.translateTags(asText(value.raw))
-	s.noteErrorAsBehaviorChange(value, err)
+func (s *variableScope) translateTagsInField(value jsonWithPosition) translatedText {
+	w, err := s.translateTags(unquotedJSONText(value.raw))
+	s.warnOfErrorAsBehaviorChange(value, err)
 	return w
 }
 
 // readConstantField returns a string with its {{tags}} replaced by their current values, for a field that takes no expression. Any
 // parameter that the string reads is marked as fixed, so that a run must not change it.
 func (s *variableScope) readConstantField(value jsonWithPosition) (string, bool) {
-	text, err := s.resolveTagsToConstant(asText(value.raw))
-	s.noteErrorAsBehaviorChange(value, err)
+	text, err := s.resolveTagsToConstant(unquotedJSONText(value.raw))
+	s.warnOfErrorAsBehaviorChange(value, err)
 	return text, err == nil
 }
 
@@ -227,6 +227,6 @@ var jsonString = regexp.MustCompile(`"(?:[^"\\]|\\.)*":?`)
 func replaceJSONStrings(raw []byte, change func(s string, isKey bool) string) []byte {
 	return jsonString.ReplaceAllFunc(raw, func(match []byte) []byte {
 		token, isKey := strings.CutSuffix(string(match), ":")
-		return append(encodeJSON(change(asText([]byte(token)), isKey)), match[len(token):]...)
+		return append(encodeJSON(change(unquotedJSONText([]byte(token)), isKey)), match[len(token):]...)
 	})
 }

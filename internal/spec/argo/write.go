@@ -18,8 +18,8 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// renderResults returns the objects as YAML for people to edit. It reads each object back first, to check that it is valid.
-func (im *importer) renderResults() (results []ImportedManifest, err error) {
+// renderImportedManifests returns the objects as YAML for people to edit. It reads each object back first, to check that it is valid.
+func (im *importer) renderImportedManifests() (results []ImportedManifest, err error) {
 	slices.SortStableFunc(im.notes, func(a, b manifest.Diagnostic) int {
 		return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.Line, b.Line), cmp.Compare(a.Field, b.Field), cmp.Compare(a.Message, b.Message))
 	})
@@ -53,7 +53,7 @@ func (im *importer) renderResults() (results []ImportedManifest, err error) {
 		if err != nil {
 			return nil, err
 		}
-		for _, p := range docs[0].Workflow(manifest.Options{}).Diagnostics {
+		for _, p := range docs[0].Workflow(manifest.CheckOptions{}).Diagnostics {
 			if !p.Warning {
 				return nil, errors.New(p.String())
 			}
@@ -74,7 +74,7 @@ func (im *importer) renderYAML(object json.RawMessage) ([]byte, error) {
 	}
 	im.formatYAMLNode(root, "")
 	var out bytes.Buffer
-	if own := asComment(editorHint.ReplaceAllString(im.source.root.comment(), "")); own != "" {
+	if own := asComment(editorHint.ReplaceAllString(im.source.root.sourceYAMLComment(), "")); own != "" {
 		fmt.Fprint(&out, own, "\n#\n")
 	}
 	fmt.Fprintln(&out, "# Imported from Argo Workflows.")

@@ -1,7 +1,7 @@
 // Package dag turns a Workflow's spec into a checked graph.
 //
 // Build repeats the rules of the CRD's schema, so that the CLI, which has no API server, agrees with the controller on
-// what is valid. The limits on size are checked separately, in CheckSize, because a Workflow that is too large for a
+// what is valid. The limits on size are checked separately, in CheckWorkflowSizeLimits, because a Workflow that is too large for a
 // cluster can still be planned.
 package dag
 
@@ -54,13 +54,13 @@ type Task struct {
 	Size int64
 	// Variant has the version, arguments and fan-out item under which a DurationHistory records the task. It is nil unless the
 	// run has a DurationHistory.
-	Variant *TaskVariant
+	Variant *TaskVersionArgsAndItem
 	// Interruptible is true if the task may be stopped and begun again, by its own field or by the spec's.
 	Interruptible bool
 }
 
-// RunsOn reports whether the task has a duration on the pool.
-func (t *Task) RunsOn(pool placement.Pool) bool { return t.Time[pool] != placement.Unavailable }
+// CanRunOn reports whether the task has a duration on the pool.
+func (t *Task) CanRunOn(pool placement.Pool) bool { return t.Time[pool] != placement.Unavailable }
 
 // Width returns how many slots the task takes on a shared pool.
 func (t *Task) Width(pool placement.Pool) int {
@@ -108,7 +108,7 @@ func New(settings Settings, tasks []Task) (*DAG, error) {
 			d.byName[tasks[i].Name] = i
 		}
 	}
-	return d, d.buildGraph()
+	return d, d.buildPlacementGraph()
 }
 
 // Checker checks the parts of a spec and collects their mistakes. After a mistake it goes on with a harmless value, so
@@ -149,7 +149,7 @@ func reportUnknownName[T any](c *Checker, path *field.Path, kind, name string, k
 	c.AddErrors(field.Invalid(path, name, detail))
 }
 
-func (d *DAG) buildGraph() (err error) {
+func (d *DAG) buildPlacementGraph() (err error) {
 	tasks := make([]placement.Task, len(d.Tasks))
 	for i := range d.Tasks {
 		tasks[i].Time = d.Tasks[i].Time
@@ -159,7 +159,7 @@ func (d *DAG) buildGraph() (err error) {
 }
 
 func (c *Checker) checkCycles(d *DAG, path *field.Path) {
-	err := d.buildGraph()
+	err := d.buildPlacementGraph()
 	var cycle *placement.CycleError
 	switch {
 	case errors.As(err, &cycle):

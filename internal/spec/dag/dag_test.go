@@ -64,7 +64,7 @@ func TestBuild(t *testing.T) {
 	if diff := cmp.Diff(want, d.Edges); diff != "" {
 		t.Error(diff)
 	}
-	if d.Tasks[1].Time != [2]int64{20 * s, 6 * s} || d.Tasks[2].RunsOn(placement.B) || !slices.Equal(d.TopologicalOrder(), []int{2, 1, 0}) {
+	if d.Tasks[1].Time != [2]int64{20 * s, 6 * s} || d.Tasks[2].CanRunOn(placement.B) || !slices.Equal(d.TopologicalOrder(), []int{2, 1, 0}) {
 		t.Errorf("tasks %+v in the order %v", d.Tasks, d.TopologicalOrder())
 	}
 	if onB := d.Tasks[0].Template.On[placement.B]; len(onB.Spec.Containers) != 2 || onB.Spec.Containers[onB.Main].Name != "app" {

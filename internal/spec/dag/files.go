@@ -102,9 +102,9 @@ func (c *Checker) checkProduces(task *Task) {
 			c.AddErrors(field.Forbidden(at.Child("pack"), "this is for an export; give to, or remove this"))
 		}
 		for _, pool := range []placement.Pool{placement.A, placement.B} {
-			if task.Template != nil && task.RunsOn(pool) && !task.HasCommand(pool) && !NeedsEmptyDirAt(product.Path, false) {
+			if task.Template != nil && task.CanRunOn(pool) && !task.HasCommand(pool) && !NeedsEmptyDirAt(product.Path, false) {
 				pod := &task.Template.On[pool]
-				c.checkOutputOfEntrypointTask(v1alpha1.Output{Path: product.Path}, &pod.Spec.Containers[pod.Main], at)
+				c.checkOutputOfTaskWithoutCommand(v1alpha1.Output{Path: product.Path}, &pod.Spec.Containers[pod.Main], at)
 				break
 			}
 		}
@@ -147,8 +147,8 @@ func ContainingFolder(pathOrPattern string) string {
 	return path.Dir(pathOrPattern)
 }
 
-// UploadsToURLAsOneObject reports whether an export is known, before the run, to be a single object.
-func UploadsToURLAsOneObject(product *v1alpha1.Product) bool {
+// IsExportedAsSingleObject reports whether an export is known, before the run, to be a single object.
+func IsExportedAsSingleObject(product *v1alpha1.Product) bool {
 	address, _, _ := strings.Cut(product.To, "?")
 	isArchive := strings.HasSuffix(address, ".tar") || strings.HasSuffix(address, ".tar.gz") || strings.HasSuffix(address, ".tgz")
 	return product.Pack || isArchive || (path.Ext(product.Path) != "" && !pathpattern.IsPattern(product.Path))

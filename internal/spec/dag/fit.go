@@ -11,15 +11,15 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// poolMismatch says why a pod cannot run on a pool, with the path of the field that is the cause.
-type poolMismatch struct {
+// podPoolMismatchWithPath says why a pod cannot run on a pool, with the path of the field that is the cause.
+type podPoolMismatchWithPath struct {
 	*pools.PodPoolMismatch
 	path *field.Path
 }
 
-// findPoolMismatch returns why a template's pod cannot run on a pool, or nil if it can. base is the pod before the pool's onA or onB
+// whyPodCannotRunOnPool returns why a template's pod cannot run on a pool, or nil if it can. base is the pod before the pool's onA or onB
 // patch is applied.
-func (c *Checker) findPoolMismatch(t *Template, pool placement.Pool, base *corev1.PodSpec) *poolMismatch {
+func (c *Checker) whyPodCannotRunOnPool(t *Template, pool placement.Pool, base *corev1.PodSpec) *podPoolMismatchWithPath {
 	if c.nodePools == nil {
 		return nil
 	}
@@ -28,25 +28,25 @@ func (c *Checker) findPoolMismatch(t *Template, pool placement.Pool, base *corev
 		return nil
 	}
 	if inBase := c.nodePools.WhyPodCannotRun(PoolName(pool), base); inBase != nil && inBase.Reason == found.Reason {
-		return &poolMismatch{inBase, t.Path.Child("pod", "spec", inBase.Field)}
+		return &podPoolMismatchWithPath{inBase, t.Path.Child("pod", "spec", inBase.Field)}
 	}
-	return &poolMismatch{found, t.Path.Child(patchFields[pool], "spec", found.Field)}
+	return &podPoolMismatchWithPath{found, t.Path.Child(patchFields[pool], "spec", found.Field)}
 }
 
-// excludeMismatchedPools keeps a task off each pool on which its pod cannot run. If the task has no other pool, that is an error only when
+// excludePoolsWherePodCannotRun keeps a task off each pool on which its pod cannot run. If the task has no other pool, that is an error only when
 // the pod certainly cannot run. Otherwise it is a warning, because the Workflow may run well on some clusters.
-func (c *Checker) excludeMismatchedPools(task *Task, durationPath *field.Path) {
+func (c *Checker) excludePoolsWherePodCannotRun(task *Task, durationPath *field.Path) {
 	if task.Template == nil {
 		return
 	}
 	for _, pool := range []placement.Pool{placement.A, placement.B} {
 		m, other := task.Template.On[pool].misfit, task.Template.On[pool.Other()].misfit
-		if m == nil || !task.RunsOn(pool) {
+		if m == nil || !task.CanRunOn(pool) {
 			continue
 		}
 		fix := fmt.Sprintf("move it into %s, or give the task no duration on pool %s", patchFields[pool.Other()], pool)
 		switch {
-		case task.RunsOn(pool.Other()) && (other == nil || m.Certain && !other.Certain):
+		case task.CanRunOn(pool.Other()) && (other == nil || m.Certain && !other.Certain):
 			task.Time[pool] = placement.Unavailable
 			c.Warn(m.path, fmt.Sprintf("%s, so this template's tasks are planned on pool %s only; %s", m.Reason, pool.Other(), fix))
 		case m.Certain:

@@ -42,7 +42,7 @@ func TestTaskIsPlannedOnlyWhereItsPodFits(t *testing.T) {
 		d, said := Build(parse(t, fmt.Sprintf("templates: [{name: t, pod: {spec: {%s}}, onB: {spec: {%s}}}]\ntasks: [{name: a, duration: {%s}}]", c.pod, c.onB, c.duration)), nodePools)
 		runsOn := ""
 		for _, pool := range []placement.Pool{placement.A, placement.B} {
-			if d != nil && d.Tasks[0].RunsOn(pool) {
+			if d != nil && d.Tasks[0].CanRunOn(pool) {
 				runsOn, said = runsOn+pool.String(), d.Warnings
 			}
 		}

@@ -17,8 +17,8 @@ import (
 // GuessedDuration is used for an `auto` duration that has no samples yet.
 const GuessedDuration v1alpha1.Duration = "1m"
 
-// HasAutoDuration reports whether the task's duration on a pool is left to be learned.
-func (t *Task) HasAutoDuration(pool placement.Pool) bool {
+// LearnsDurationOn reports whether the task's duration on a pool is left to be learned.
+func (t *Task) LearnsDurationOn(pool placement.Pool) bool {
 	return [2]v1alpha1.Duration{t.Spec.Duration.A, t.Spec.Duration.B}[pool] == v1alpha1.DurationAuto
 }
 

@@ -46,18 +46,18 @@ func (c *Checker) checkOutputs(task *Task) {
 			continue
 		}
 		for _, pool := range []placement.Pool{placement.A, placement.B} {
-			if task.Template != nil && task.RunsOn(pool) && !task.HasCommand(pool) {
+			if task.Template != nil && task.CanRunOn(pool) && !task.HasCommand(pool) {
 				pod := &task.Template.On[pool]
-				c.checkOutputOfEntrypointTask(output, &pod.Spec.Containers[pod.Main], at)
+				c.checkOutputOfTaskWithoutCommand(output, &pod.Spec.Containers[pod.Main], at)
 				break
 			}
 		}
 	}
 }
 
-// checkOutputOfEntrypointTask checks an output of a task that runs its image's entrypoint, which the runner cannot start itself. Such a
+// checkOutputOfTaskWithoutCommand checks an output of a task that runs its image's entrypoint, which the runner cannot start itself. Such a
 // task's files are read through a volume, and its standard output is read from its log.
-func (c *Checker) checkOutputOfEntrypointTask(output v1alpha1.Output, main *corev1.Container, at *field.Path) {
+func (c *Checker) checkOutputOfTaskWithoutCommand(output v1alpha1.Output, main *corev1.Container, at *field.Path) {
 	const because = "the task has no command but its image's entrypoint, so "
 	switch folder := ContainingFolder(output.Path); {
 	case output.Stdout:

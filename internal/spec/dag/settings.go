@@ -29,7 +29,7 @@ type Settings struct {
 	PricePerHour [2]float64
 	PricedBySlot bool
 	// Scaling says how each pool is autoscaled, as the cluster's pool configuration gives it.
-	Scaling [2]pools.Scaling
+	Scaling [2]pools.AutoscalingSettings
 
 	Startup [2]time.Duration
 	// Slots limits the running tasks on each pool, and Parallelism limits both pools together. Slots never exceeds
@@ -43,7 +43,7 @@ type Settings struct {
 
 	// Stores has each pool's store for files. Both are zero if neither pool has a store.
 	Stores [2]Store
-	Claims []Claim
+	Claims []ValidatedVolumeClaim
 
 	// Spread is the standard deviation of the durations that the user wrote, as a fraction of each duration.
 	Spread float64
@@ -63,15 +63,15 @@ type Settings struct {
 	Timeout         time.Duration
 }
 
-// Autoscaled reports whether the nodes of either pool come and go.
-func (s *Settings) Autoscaled() bool { return s.Scaling != [2]pools.Scaling{} }
+// HasAutoscaledPool reports whether the nodes of either pool come and go.
+func (s *Settings) HasAutoscaledPool() bool { return s.Scaling != [2]pools.AutoscalingSettings{} }
 
 // CheckSettings checks every field of a spec except its templates and tasks.
 func (c *Checker) CheckSettings(spec *v1alpha1.WorkflowSpec, path *field.Path) Settings {
 	s := Settings{
 		RunID:           spec.RunID,
 		Interruptible:   ptr.Deref(spec.Interruptible, false),
-		Scaling:         c.nodePools.Scaling(),
+		Scaling:         c.nodePools.AutoscalingSettings(),
 		SolverTimeLimit: defaultSolverTimeLimit,
 		PendingTimeout:  c.parsePositiveDuration(spec.PendingTimeout, path.Child("pendingTimeout")),
 		Timeout:         c.parsePositiveDuration(spec.Timeout, path.Child("timeout")),

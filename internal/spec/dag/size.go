@@ -52,8 +52,8 @@ func BytesLeftForTaskStatusDetails(wf *v1alpha1.Workflow, specBytes int) int {
 	return MaxBytes - used
 }
 
-// CheckSize returns an error for each limit on size that wf exceeds.
-func CheckSize(wf *v1alpha1.Workflow) field.ErrorList {
+// CheckWorkflowSizeLimits returns an error for each limit on size that wf exceeds.
+func CheckWorkflowSizeLimits(wf *v1alpha1.Workflow) field.ErrorList {
 	var errs field.ErrorList
 	path := field.NewPath("spec", "tasks")
 	over := func(count, limit int, what, fix string) {

@@ -24,8 +24,8 @@ type Store struct {
 	ID string
 }
 
-// Claim is a validated entry of spec.volumeClaims.
-type Claim struct {
+// ValidatedVolumeClaim is a validated entry of spec.volumeClaims.
+type ValidatedVolumeClaim struct {
 	Name string
 	Spec corev1.PersistentVolumeClaimSpec
 	Keep bool
@@ -67,7 +67,7 @@ func storeID(s *v1alpha1.Store) string {
 	return Hash(u.Scheme, u.Host, folder, u.Query().Get("endpoint"), u.Query().Get("storage_account"))[:length]
 }
 
-func (c *Checker) checkVolumeClaims(specs []v1alpha1.VolumeClaim, listPath *field.Path) (claims []Claim) {
+func (c *Checker) checkVolumeClaims(specs []v1alpha1.VolumeClaim, listPath *field.Path) (claims []ValidatedVolumeClaim) {
 	names := map[string]bool{}
 	for i, claim := range specs {
 		path := listPath.Index(i)
@@ -82,7 +82,7 @@ func (c *Checker) checkVolumeClaims(specs []v1alpha1.VolumeClaim, listPath *fiel
 		if c.AddErrors(errs...); len(errs) == 0 && (len(spec.AccessModes) == 0 || spec.Resources.Requests.Storage().Sign() <= 0) {
 			c.AddErrors(field.Required(path.Child("spec"), "give accessModes and resources.requests.storage"))
 		}
-		claims = append(claims, Claim{claim.Name, spec, claim.Keep})
+		claims = append(claims, ValidatedVolumeClaim{claim.Name, spec, claim.Keep})
 	}
 	return claims
 }
@@ -90,7 +90,7 @@ func (c *Checker) checkVolumeClaims(specs []v1alpha1.VolumeClaim, listPath *fiel
 // VolumeIndexIn returns the index of the pod's volume that refers to this volume claim. If a container mounts the claim by
 // name but the pod has no such volume, it returns len(pod.Volumes), where the volume is to be appended. It returns -1 if the
 // pod does not use the claim.
-func (claim *Claim) VolumeIndexIn(pod *corev1.PodSpec) int {
+func (claim *ValidatedVolumeClaim) VolumeIndexIn(pod *corev1.PodSpec) int {
 	if i := slices.IndexFunc(pod.Volumes, func(v corev1.Volume) bool {
 		return v.PersistentVolumeClaim != nil && v.PersistentVolumeClaim.ClaimName == claim.Name
 	}); i >= 0 {
@@ -107,7 +107,7 @@ func (claim *Claim) VolumeIndexIn(pod *corev1.PodSpec) int {
 }
 
 // WarnOfVolumesUsedOnBothPools warns about each claim that only one node can mount, but that tasks on both pools may use.
-func (c *Checker) WarnOfVolumesUsedOnBothPools(claims []Claim, tasks []Task, claimsPath *field.Path) {
+func (c *Checker) WarnOfVolumesUsedOnBothPools(claims []ValidatedVolumeClaim, tasks []Task, claimsPath *field.Path) {
 	for i := range claims {
 		if modes := claims[i].Spec.AccessModes; slices.Contains(modes, corev1.ReadWriteMany) || slices.Contains(modes, corev1.ReadOnlyMany) {
 			continue
@@ -115,7 +115,7 @@ func (c *Checker) WarnOfVolumesUsedOnBothPools(claims []Claim, tasks []Task, cla
 		var users [2][]string
 		for j := range tasks {
 			for _, p := range []placement.Pool{placement.A, placement.B} {
-				if task := &tasks[j]; task.Template != nil && task.RunsOn(p) && claims[i].VolumeIndexIn(&task.Template.On[p].Spec) >= 0 {
+				if task := &tasks[j]; task.Template != nil && task.CanRunOn(p) && claims[i].VolumeIndexIn(&task.Template.On[p].Spec) >= 0 {
 					users[p] = append(users[p], task.Spec.Name)
 				}
 			}

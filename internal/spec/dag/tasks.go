@@ -48,10 +48,10 @@ func (c *Checker) CheckTask(spec *v1alpha1.Task, template *Template, settings *S
 		Name: spec.Name, Spec: spec, Path: path, Template: template,
 		Time: c.parseTaskDurations(spec.Duration, settings, path.Child("duration")), Timeout: c.parsePositiveDuration(spec.Timeout, path.Child("timeout")),
 	}
-	c.excludeMismatchedPools(&task, path.Child("duration"))
+	c.excludePoolsWherePodCannotRun(&task, path.Child("duration"))
 	task.Size, task.Interruptible = c.parseTaskSize(spec.Size, path.Child("size")), ptr.Deref(spec.Interruptible, settings.Interruptible)
 	if settings.Learns && template != nil {
-		task.Variant = &TaskVariant{Version: CodeVersionOf(spec, template), Arguments: HashOfLiteralArgsAndEnv(spec, template)}
+		task.Variant = &TaskVersionArgsAndItem{Version: CodeVersionOf(spec, template), Arguments: HashOfLiteralArgsAndEnv(spec, template)}
 	}
 	if spec.Retries < 0 || spec.Retries > MaxRetries {
 		c.AddErrors(field.Invalid(path.Child("retries"), spec.Retries, validation.InclusiveRangeError(0, MaxRetries)))
@@ -85,7 +85,7 @@ func OutOfAttempts(status *v1alpha1.TaskStatus, spec *v1alpha1.Task) bool {
 
 func (c *Checker) checkUmask(task *Task) {
 	umask, at := task.Spec.Umask, task.Path.Child("umask")
-	lacksCommand := func(pool placement.Pool) bool { return task.RunsOn(pool) && !task.HasCommand(pool) }
+	lacksCommand := func(pool placement.Pool) bool { return task.CanRunOn(pool) && !task.HasCommand(pool) }
 	switch {
 	case umask == nil:
 	case *umask < 0 || *umask > 0o777:

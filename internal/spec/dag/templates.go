@@ -21,21 +21,21 @@ type Template struct {
 	// Path is the template's field path in the Workflow, for error messages.
 	Path *field.Path
 	// On has the template's pod for each pool.
-	On [2]PoolPod
+	On [2]PodTemplateForPool
 
 	// digest caches the template's part of a task's fingerprint.
 	digest string
 }
 
-// PoolPod is a template's pod on one pool.
-type PoolPod struct {
+// PodTemplateForPool is a template's pod on one pool.
+type PodTemplateForPool struct {
 	corev1.PodTemplateSpec
 	// Main is the index of the container that runs the task.
 	Main int
 	// Width is how many slots the pod takes if the pool is shared.
 	Width int
 	// misfit says why the pod cannot run on the pool, and is nil if it can.
-	misfit *poolMismatch
+	misfit *podPoolMismatchWithPath
 }
 
 var patchFields = [2]string{"onA", "onB"}
@@ -96,9 +96,9 @@ func (c *Checker) buildPodForEachPool(t *Template) {
 			pod = c.applyPoolPatch(t.Spec.Pod.Raw, patch.Raw, t.Path.Child(patchFields[p]))
 			orderEnvVarsAfterPatch(&pod.Spec, &base.Spec)
 		}
-		t.On[p] = PoolPod{PodTemplateSpec: pod, Main: mainContainerIndex(pod.Spec.Containers, base.Spec.Containers[0].Name)}
+		t.On[p] = PodTemplateForPool{PodTemplateSpec: pod, Main: mainContainerIndex(pod.Spec.Containers, base.Spec.Containers[0].Name)}
 		t.On[p].Width = c.nodePools.SlotsTakenByPod(PoolName(placement.Pool(p)), &pod.Spec, t.On[p].Main)
-		t.On[p].misfit = c.findPoolMismatch(t, placement.Pool(p), &base.Spec)
+		t.On[p].misfit = c.whyPodCannotRunOnPool(t, placement.Pool(p), &base.Spec)
 	}
 }
 

@@ -18,15 +18,15 @@ func orderEnvVarsAfterPatch(patched, base *corev1.PodSpec) {
 	for _, containers := range [][]corev1.Container{patched.InitContainers, patched.Containers} {
 		for i := range containers {
 			if j := slices.IndexFunc(unpatched, func(c corev1.Container) bool { return c.Name == containers[i].Name }); j >= 0 {
-				containers[i].Env = sortReferencedEnvFirst(containers[i].Env, unpatched[j].Env)
+				containers[i].Env = sortEnvVarsByDependency(containers[i].Env, unpatched[j].Env)
 			}
 		}
 	}
 }
 
-// sortReferencedEnvFirst returns the variables of merged, with each one moved after the variables that it refers to. Otherwise the
+// sortEnvVarsByDependency returns the variables of merged, with each one moved after the variables that it refers to. Otherwise the
 // order is kept.
-func sortReferencedEnvFirst(merged, base []corev1.EnvVar) []corev1.EnvVar {
+func sortEnvVarsByDependency(merged, base []corev1.EnvVar) []corev1.EnvVar {
 	inMerged, inBase := envIndexByName(merged), envIndexByName(base)
 	if len(inMerged) < len(merged) {
 		return merged // With a repeated name, any move could change which value wins.

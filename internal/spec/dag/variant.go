@@ -6,9 +6,9 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// TaskVariant says what exactly a task runs, so that a DurationHistory compares only like with like. The fields have the meanings
+// TaskVersionArgsAndItem says what exactly a task runs, so that a DurationHistory compares only like with like. The fields have the meanings
 // that they have in a v1alpha1.Sample. Histories store these values, so the way in which they are hashed must not change.
-type TaskVariant struct {
+type TaskVersionArgsAndItem struct {
 	// Version is empty while the task's image is not known yet.
 	Version   string
 	Arguments string

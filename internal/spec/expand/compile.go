@@ -26,7 +26,7 @@ type compiledSpec struct {
 	unbound  bool
 	failFast bool
 	// inArguments says whether values are escaped in the fields where the kubelet expands $(NAME).
-	inArguments expr.Escaping
+	inArguments expr.EscapeMode
 
 	// main holds spec.tasks. finally holds spec.finally, and is nil if that is empty.
 	main, finally *graphDef
@@ -52,7 +52,7 @@ type graphDef struct {
 }
 
 // compiledExpressions maps each string that has an expression to its compiled form.
-type compiledExpressions map[string]*expr.Text
+type compiledExpressions map[string]*expr.InterpolatedText
 
 type templateDef struct {
 	spec *v1alpha1.Template
@@ -93,7 +93,7 @@ func newCompiler(spec *v1alpha1.WorkflowSpec, opts Options) *compiler {
 func (c *compiler) compile() *compiledSpec {
 	root, p := field.NewPath("spec"), &c.program
 	p.settings, p.failFast = c.CheckSettings(c.spec, root), c.spec.FailurePolicy != v1alpha1.Continue
-	p.inArguments = expr.Escaping(!c.spec.ExpandValues)
+	p.inArguments = expr.EscapeMode(!c.spec.ExpandValues)
 	if at := string(c.spec.ScheduledAt); at != "" {
 		var err error
 		if p.scheduledAt, err = time.Parse(time.RFC3339, at); err != nil {
@@ -123,7 +123,7 @@ func (c *compiler) compile() *compiledSpec {
 	for _, g := range append([]*graphDef{p.main, cmp.Or(p.finally, &graphDef{})}, p.graphs...) {
 		for _, def := range g.tasks {
 			tasks = append(tasks, def.withDummyValues)
-			c.warnOfNeedlessPod(def)
+			c.warnOfPodWithoutCommand(def)
 		}
 	}
 	c.WarnOfVolumesUsedOnBothPools(p.settings.Claims, tasks, root.Child("volumeClaims"))
@@ -138,7 +138,7 @@ func (c *compiler) compileParameters(path *field.Path) {
 		c.CheckUniqueName(parameter.Name, "parameter", c.paramNames, path.Index(i).Child("name"))
 		switch {
 		case parameter.Value != nil:
-			value, err := expr.FromSpec(parameter.Value.Raw)
+			value, err := expr.FromSpecJSON(parameter.Value.Raw)
 			if c.program.params[parameter.Name] = value; err != nil {
 				c.AddErrors(field.Invalid(path.Index(i).Child("value"), field.OmitValueType{}, err.Error()))
 			}
@@ -303,7 +303,7 @@ func (c *compiler) compileJSONExpressions(into compiledExpressions, value *v1alp
 	if !isString(value) {
 		want = expr.Anything
 	}
-	_, err := expr.FromSpecReplacingStrings(value.Raw, func(s string) (expr.Value, error) {
+	_, err := expr.FromSpecJSONReplacingStrings(value.Raw, func(s string) (expr.Value, error) {
 		if expr.ContainsExpression(s) {
 			c.compileStringExpressions(into, s, path, scope, want)
 		}

@@ -22,8 +22,8 @@ const (
 	maxDecompressedBytes = 16 << 20
 )
 
-// Compress returns the value of spec.compressedTasks for a list of tasks in JSON.
-func Compress(tasks []byte) string {
+// CompressTasks returns the value of spec.compressedTasks for a list of tasks in JSON.
+func CompressTasks(tasks []byte) string {
 	var data bytes.Buffer
 	zipper, _ := gzip.NewWriterLevel(&data, gzip.BestCompression) // The level is valid.
 	_, _ = zipper.Write(tasks)                                    // A Buffer takes every write.
@@ -31,9 +31,9 @@ func Compress(tasks []byte) string {
 	return base64.StdEncoding.EncodeToString(data.Bytes())
 }
 
-// Decompress returns a copy of the spec with compressedTasks unpacked into tasks. A spec without compressedTasks is
+// DecompressTasks returns a copy of the spec with compressedTasks unpacked into tasks. A spec without compressedTasks is
 // returned as it is.
-func Decompress(spec *v1alpha1.WorkflowSpec) (*v1alpha1.WorkflowSpec, field.ErrorList) {
+func DecompressTasks(spec *v1alpha1.WorkflowSpec) (*v1alpha1.WorkflowSpec, field.ErrorList) {
 	if spec.CompressedTasks == "" {
 		return spec, nil
 	}

@@ -8,7 +8,7 @@ import (
 )
 
 func TestCompressedTasksAreChecked(t *testing.T) {
-	of := func(tasks string) string { return Compress([]byte(tasks)) }
+	of := func(tasks string) string { return CompressTasks([]byte(tasks)) }
 	whole := of(`[{"name": "a", "duration": {"a": "1s"}}]`)
 	for data, want := range map[string]string{
 		"!":                                   "spec.compressedTasks: Forbidden: must be a JSON list",
@@ -19,16 +19,16 @@ func TestCompressedTasksAreChecked(t *testing.T) {
 		of("[" + strings.Repeat("{},", maxCompressedTasks) + "{}]"): "over 100000 tasks",
 		of(strings.Repeat(" ", maxDecompressedBytes+1)):             "over 16 MiB",
 	} {
-		if _, errs := Decompress(&v1alpha1.WorkflowSpec{CompressedTasks: data}); len(errs) == 0 || !strings.Contains(errs[0].Error(), want) {
+		if _, errs := DecompressTasks(&v1alpha1.WorkflowSpec{CompressedTasks: data}); len(errs) == 0 || !strings.Contains(errs[0].Error(), want) {
 			t.Errorf("got %v, want %s", errs, want)
 		}
 	}
-	spec, errs := Decompress(&v1alpha1.WorkflowSpec{CompressedTasks: whole})
+	spec, errs := DecompressTasks(&v1alpha1.WorkflowSpec{CompressedTasks: whole})
 	if len(errs) > 0 || len(spec.Tasks) != 1 || spec.Tasks[0].Duration.A != "1s" {
 		t.Fatalf("got %+v, %v", spec, errs)
 	}
 	spec.CompressedTasks = whole
-	if _, errs := Decompress(spec); len(errs) == 0 || !strings.Contains(errs[0].Detail, "remove one of the two") {
+	if _, errs := DecompressTasks(spec); len(errs) == 0 || !strings.Contains(errs[0].Detail, "remove one of the two") {
 		t.Errorf("with both: %v", errs)
 	}
 }

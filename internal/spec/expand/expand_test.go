@@ -42,7 +42,7 @@ func valid(t testing.TB, spec string) *Pipeline {
 	return p
 }
 
-func taskOf(t *testing.T, g *Graph, name string) (*dag.Task, *Node) {
+func taskOf(t *testing.T, g *Graph, name string) (*dag.Task, *GraphNode) {
 	t.Helper()
 	i, listed := g.Index(name)
 	if !listed {
@@ -57,7 +57,7 @@ func runToEnd(p *Pipeline, out func(*dag.Task) string) *Graph {
 	var statuses []v1alpha1.TaskStatus
 	for done := map[string]bool{}; ; {
 		g, before := p.Expand(statuses, ""), len(statuses)
-		for i, node := range g.NodesInStatus() {
+		for i, node := range g.TaskNodesListedInStatus() {
 			if node.Kind == Pod && node.Gate == Open && !done[g.Tasks[i].Name] {
 				task, _ := g.TaskForAttempt(i, naming.Attempt{Number: 1})
 				done[task.Spec.Name] = true

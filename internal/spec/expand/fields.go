@@ -21,11 +21,11 @@ import (
 // code that puts dummy values in their place and the code that evaluates them all use this one list, so they cannot
 // disagree.
 
-// fieldPurpose says what the text in a field of a task is used for, such as a script, a file path or a duration.
-type fieldPurpose uint8
+// taskFieldKind says what the text in a field of a task is used for, such as a script, a file path or a duration.
+type taskFieldKind uint8
 
 const (
-	plainText fieldPurpose = iota
+	plainText taskFieldKind = iota
 	// argument is a field in which the kubelet expands $(NAME).
 	argument
 	script
@@ -39,8 +39,8 @@ const (
 )
 
 // replaceTaskExpressions returns a copy of a task in which each string that has an expression is replaced by the result of replace.
-func replaceTaskExpressions(spec *v1alpha1.Task, path *field.Path, replace func(s string, r fieldPurpose, path *field.Path) string) *v1alpha1.Task {
-	text := func(s *string, r fieldPurpose, path *field.Path, names ...string) {
+func replaceTaskExpressions(spec *v1alpha1.Task, path *field.Path, replace func(s string, r taskFieldKind, path *field.Path) string) *v1alpha1.Task {
+	text := func(s *string, r taskFieldKind, path *field.Path, names ...string) {
 		if expr.ContainsExpression(*s) {
 			for _, name := range names {
 				path = path.Child(name)
@@ -109,8 +109,8 @@ func replaceTaskExpressions(spec *v1alpha1.Task, path *field.Path, replace func(
 
 // dummyValueForField returns a valid dummy value for a field whose expression has not been evaluated yet, so that the rest of the
 // task can be checked.
-func dummyValueForField(r fieldPurpose) string {
-	return map[fieldPurpose]string{plainText: "x", argument: "x", script: "x", filePath: dag.DummyFilePath, bucketURL: "s3://x", workSize: "0", runTime: string(dag.GuessedDuration)}[r]
+func dummyValueForField(r taskFieldKind) string {
+	return map[taskFieldKind]string{plainText: "x", argument: "x", script: "x", filePath: dag.DummyFilePath, bucketURL: "s3://x", workSize: "0", runTime: string(dag.GuessedDuration)}[r]
 }
 
 type stringReplacer = func(string, strictjson.StringLocation) json.RawMessage

@@ -13,9 +13,9 @@ type fileReference struct {
 	name string
 }
 
-// fileTypes returns the names that expressions can read under tasks.TASK.files. For a task that calls a graph, these are
+// expressionTypesOfFiles returns the names that expressions can read under tasks.TASK.files. For a task that calls a graph, these are
 // the graph's outputs.
-func (def *taskDef) fileTypes() map[string]expr.StaticType {
+func (def *taskDef) expressionTypesOfFiles() map[string]expr.StaticType {
 	if def.call != nil {
 		return def.outputTypes()
 	}
@@ -28,10 +28,10 @@ func (def *taskDef) fileTypes() map[string]expr.StaticType {
 
 func (n *taskNode) filesForExpressions() map[string]expr.Value {
 	if n.def.spec.ForEach != nil && n.item == nil {
-		return n.collectItemValues(n.def.fileTypes(), (*taskNode).filesForExpressions)
+		return n.collectValuesAcrossItems(n.def.expressionTypesOfFiles(), (*taskNode).filesForExpressions)
 	}
 	values := map[string]expr.Value{}
-	for name := range n.def.fileTypes() {
+	for name := range n.def.expressionTypesOfFiles() {
 		values[name] = expr.Null
 		if value, ok := n.values[name]; ok && n.def.call != nil {
 			values[name] = value
@@ -43,9 +43,9 @@ func (n *taskNode) filesForExpressions() map[string]expr.Value {
 	return values
 }
 
-// collectItemValues returns, for each name of an output or a file, the list of the values that a fan-out's items have for it.
+// collectValuesAcrossItems returns, for each name of an output or a file, the list of the values that a fan-out's items have for it.
 // An item with no such value gives null.
-func (n *taskNode) collectItemValues(names map[string]expr.StaticType, valuesOf func(*taskNode) map[string]expr.Value) map[string]expr.Value {
+func (n *taskNode) collectValuesAcrossItems(names map[string]expr.StaticType, valuesOf func(*taskNode) map[string]expr.Value) map[string]expr.Value {
 	var items []*taskNode
 	if n.inner != nil && !n.inner.guess {
 		items = n.inner.nodes

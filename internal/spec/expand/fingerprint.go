@@ -59,12 +59,12 @@ func (t *taskTree) computeFingerprint(n *taskNode) (seed, fingerprint string) {
 // awaitsFingerprintOf reports whether the fingerprint of a fan-out or a graph must wait for that of one task inside it. There is
 // no wait for a task that was skipped because a sibling failed. Such a task may never get a fingerprint, and the tasks after
 // an allowed failure must still run.
-func (s *taskGroup) awaitsFingerprintOf(inner *taskNode) bool {
+func (s *siblingTaskGroup) awaitsFingerprintOf(inner *taskNode) bool {
 	return inner.fingerprint == "" && (inner.phase != v1alpha1.TaskSkipped || s.gate == ParentFailed)
 }
 
 // fingerprint returns a hash of the fingerprints of all items of a fan-out, or of all tasks of a graph.
-func (s *taskGroup) fingerprint() string {
+func (s *siblingTaskGroup) fingerprint() string {
 	fingerprints := make([]string, len(s.nodes))
 	for i, part := range s.nodes {
 		fingerprints[i] = part.fingerprint

@@ -5,16 +5,16 @@ import (
 	"github.com/duopool/duopool/internal/spec/dag"
 )
 
-// fixedGraph is the graph of a spec that has nothing to expand. During a run, all that changes is each task's Gate, which
+// staticGraph is the graph of a spec that has nothing to expand. During a run, all that changes is each task's Gate, which
 // says whether its parents allow it to start.
-type fixedGraph struct {
+type staticGraph struct {
 	dag   *dag.DAG
 	graph *Graph
 	// states has one element for each task. It is nil until the tasks' statuses are first applied to the graph.
-	states []fixedTaskState
+	states []staticGraphTaskState
 }
 
-type fixedTaskState struct {
+type staticGraphTaskState struct {
 	dependents []int
 	// result is empty until the task has succeeded or failed for good.
 	result v1alpha1.TaskPhase
@@ -24,17 +24,17 @@ type fixedTaskState struct {
 	parents  [ParentFailed + 1]int32
 }
 
-func newFixedGraph(d *dag.DAG) *Graph {
-	g := &Graph{DAG: d, Nodes: make([]Node, len(d.Tasks)), listed: len(d.Tasks)}
+func newStaticGraph(d *dag.DAG) *Graph {
+	g := &Graph{DAG: d, Nodes: make([]GraphNode, len(d.Tasks)), listed: len(d.Tasks)}
 	for i := range g.Nodes {
 		g.Nodes[i].Entry = d.Tasks[i].Name
 	}
 	return g
 }
 
-func (f *fixedGraph) applyAllStatuses(statuses *statusIndex) *Graph {
+func (f *staticGraph) applyAllStatuses(statuses *statusIndex) *Graph {
 	if f.graph == nil {
-		f.graph = newFixedGraph(f.dag)
+		f.graph = newStaticGraph(f.dag)
 		fingerprints := f.dag.Fingerprints()
 		for i := range fingerprints {
 			f.graph.Nodes[i].Fingerprint = fingerprints[i]
@@ -42,7 +42,7 @@ func (f *fixedGraph) applyAllStatuses(statuses *statusIndex) *Graph {
 		f.graph.PlanInputs = hashPlanInputs(f.dag, func(i int) string { return fingerprints[i] })
 	}
 	if f.states == nil {
-		f.states = make([]fixedTaskState, len(f.dag.Tasks))
+		f.states = make([]staticGraphTaskState, len(f.dag.Tasks))
 		for _, edge := range f.dag.Edges {
 			f.states[edge.From].dependents, f.states[edge.From].passesOn = append(f.states[edge.From].dependents, edge.To), Blocked
 			f.states[edge.To].parents[Blocked]++
@@ -60,7 +60,7 @@ func (f *fixedGraph) applyAllStatuses(statuses *statusIndex) *Graph {
 
 // applyTaskStatus applies a task's status to the graph, which may unblock or skip the tasks after it. It returns changed,
 // extended by each task in the Workflow's status whose Gate, which says whether the task may start, has changed as a result.
-func (f *fixedGraph) applyTaskStatus(task int, status *v1alpha1.TaskStatus, changed []int) []int {
+func (f *staticGraph) applyTaskStatus(task int, status *v1alpha1.TaskStatus, changed []int) []int {
 	f.states[task].result = finalPhaseOf(status, f.graph.Nodes[task].Fingerprint, f.dag.Tasks[task].Spec)
 	for stack := []int{task}; len(stack) > 0; {
 		i := stack[len(stack)-1]
@@ -72,7 +72,7 @@ func (f *fixedGraph) applyTaskStatus(task int, status *v1alpha1.TaskStatus, chan
 		if gate != node.Gate && i < f.graph.listed {
 			changed = append(changed, i)
 		}
-		passesOn := dependentsStateAfterParent(state.result, false)
+		passesOn := dependencyGateForParentPhase(state.result, false)
 		if node.Gate = gate; state.result == "" && (gate == ParentFailed || node.Kind == Join) {
 			passesOn = gate
 		}
@@ -88,9 +88,9 @@ func (f *fixedGraph) applyTaskStatus(task int, status *v1alpha1.TaskStatus, chan
 	return changed
 }
 
-// dependentsStateAfterParent returns whether a parent in this phase lets its dependents start, blocks them, or makes them be skipped. phase
+// dependencyGateForParentPhase returns whether a parent in this phase lets its dependents start, blocks them, or makes them be skipped. phase
 // is empty until the parent has ended.
-func dependentsStateAfterParent(phase v1alpha1.TaskPhase, allowFailure bool) DependencyGate {
+func dependencyGateForParentPhase(phase v1alpha1.TaskPhase, allowFailure bool) DependencyGate {
 	switch {
 	case phase == "":
 		return Blocked

@@ -14,7 +14,7 @@ import (
 // a dependency on each of its last tasks.
 type flatGraphBuilder struct {
 	tasks []dag.Task
-	nodes []Node
+	nodes []GraphNode
 	// sources has the tree node that each task came from, if the task is listed in the Workflow's status. The element is nil
 	// for a task that only the plan needs: a guessed one, or one that only joins many edges.
 	sources        []*taskNode
@@ -25,9 +25,9 @@ type flatGraphBuilder struct {
 	assumed     map[planAssumptionKey]bool
 }
 
-// edgeSourceTask is a task that the dependents of a spec's task must wait for: that task itself or, for a fan-out or a graph, one of
+// parentTaskWithDelay is a task that the dependents of a spec's task must wait for: that task itself or, for a fan-out or a graph, one of
 // the last tasks inside it. delay is the delay of the edges to those dependents, in nanoseconds.
-type edgeSourceTask struct {
+type parentTaskWithDelay struct {
 	task  int
 	delay [2]int64
 }
@@ -42,8 +42,8 @@ type enclosingFanOuts struct {
 	limit *FanOut
 }
 
-// withGraphParallelismLimit returns the position of a task or an item that counts against the enclosing graph's parallelism.
-func (at enclosingFanOuts) withGraphParallelismLimit() enclosingFanOuts {
+// countedAgainstGraphParallelism returns the position of a task or an item that counts against the enclosing graph's parallelism.
+func (at enclosingFanOuts) countedAgainstGraphParallelism() enclosingFanOuts {
 	if at.limit != nil {
 		at.item, at.limit = &Item{FanOut: at.limit, Outer: at.item}, nil
 	}
@@ -53,7 +53,7 @@ func (at enclosingFanOuts) withGraphParallelismLimit() enclosingFanOuts {
 func (t *taskTree) buildFlatGraph() *Graph {
 	const fewJoins = 16
 	most := len(t.byName) + t.guessedTaskCount + fewJoins
-	f := &flatGraphBuilder{tasks: make([]dag.Task, 0, most), nodes: make([]Node, 0, most), sources: make([]*taskNode, 0, most), assumed: map[planAssumptionKey]bool{}}
+	f := &flatGraphBuilder{tasks: make([]dag.Task, 0, most), nodes: make([]GraphNode, 0, most), sources: make([]*taskNode, 0, most), assumed: map[planAssumptionKey]bool{}}
 	last := f.addTaskGroup(t.mainTasks, nil, enclosingFanOuts{})
 	if len(t.finallyTasks.nodes) > 0 {
 		for i := range last {
@@ -61,7 +61,7 @@ func (t *taskTree) buildFlatGraph() *Graph {
 		}
 		f.addTaskGroup(t.finallyTasks, last, enclosingFanOuts{})
 	}
-	g, tasks := f.buildWithRealTasksFirst()
+	g, tasks := f.buildWithStatusTasksFirst()
 	g.tree, t.omitted = t, map[*taskNode]evaluatedTask{}
 	var err error
 	if g.DAG, err = dag.New(t.settings, tasks); err != nil {
@@ -78,7 +78,7 @@ func (t *taskTree) buildFlatGraph() *Graph {
 	}
 	g.PlanInputs = hashPlanInputs(g.DAG, func(i int) string {
 		identity := tasks[i].Name + string(rune('a'+g.Nodes[i].Kind))
-		for item := range g.Nodes[i].Item.ItemsWithParallelismLimit() {
+		for item := range g.Nodes[i].Item.EnclosingItemsWithParallelism() {
 			identity, g.HasGroupLimits = identity+"/"+strconv.Itoa(item.FanOut.Parallelism), true
 		}
 		return identity
@@ -86,8 +86,8 @@ func (t *taskTree) buildFlatGraph() *Graph {
 	return g
 }
 
-func (f *flatGraphBuilder) buildWithRealTasksFirst() (*Graph, []dag.Task) {
-	g := &Graph{Nodes: make([]Node, len(f.nodes)), Assumptions: f.assumptions}
+func (f *flatGraphBuilder) buildWithStatusTasksFirst() (*Graph, []dag.Task) {
+	g := &Graph{Nodes: make([]GraphNode, len(f.nodes)), Assumptions: f.assumptions}
 	position, next := make([]int, len(f.nodes)), 0
 	for _, listed := range []bool{true, false} {
 		for i, source := range f.sources {
@@ -119,7 +119,7 @@ func (f *flatGraphBuilder) buildWithRealTasksFirst() (*Graph, []dag.Task) {
 }
 
 // addTaskGroup adds the tasks of one run of a graph to the flat Graph, and returns those that have no dependents in that graph.
-func (f *flatGraphBuilder) addTaskGroup(s *taskGroup, parents []edgeSourceTask, at enclosingFanOuts) (last []edgeSourceTask) {
+func (f *flatGraphBuilder) addTaskGroup(s *siblingTaskGroup, parents []parentTaskWithDelay, at enclosingFanOuts) (last []parentTaskWithDelay) {
 	roots := 0
 	for _, n := range s.nodes {
 		if len(n.def.after) == 0 {
@@ -130,9 +130,9 @@ func (f *flatGraphBuilder) addTaskGroup(s *taskGroup, parents []edgeSourceTask, 
 		at.limit = &FanOut{IsGraph: true, Parallelism: int(s.graph.spec.Parallelism)}
 	}
 	parents = f.insertJoinTaskIfManyEdges(parents, roots, at)
-	exits, shared := make([][]edgeSourceTask, len(s.nodes)), make([][]edgeSourceTask, len(s.nodes))
+	exits, shared := make([][]parentTaskWithDelay, len(s.nodes)), make([][]parentTaskWithDelay, len(s.nodes))
 	for i, n := range s.nodes {
-		var own []edgeSourceTask
+		var own []parentTaskWithDelay
 		if len(n.def.after) == 0 {
 			own = parents
 		}
@@ -143,7 +143,7 @@ func (f *flatGraphBuilder) addTaskGroup(s *taskGroup, parents []edgeSourceTask, 
 				continue
 			}
 			for _, parent := range exits[def.index] {
-				own = append(own, edgeSourceTask{parent.task, delay})
+				own = append(own, parentTaskWithDelay{parent.task, delay})
 			}
 		}
 		exits[i] = f.addTaskWithInnerTasks(n, own, at)
@@ -155,18 +155,18 @@ func (f *flatGraphBuilder) addTaskGroup(s *taskGroup, parents []edgeSourceTask, 
 	return last
 }
 
-func (f *flatGraphBuilder) addTaskWithInnerTasks(n *taskNode, parents []edgeSourceTask, at enclosingFanOuts) []edgeSourceTask {
+func (f *flatGraphBuilder) addTaskWithInnerTasks(n *taskNode, parents []parentTaskWithDelay, at enclosingFanOuts) []parentTaskWithDelay {
 	n.indexInGraph = -1
 	f.recordPlanAssumption(planAssumptionKey{n.def, n.item != nil}, n.assumption)
 	if n.def.spec.ForEach == nil || n.item != nil {
-		at = at.withGraphParallelismLimit()
+		at = at.countedAgainstGraphParallelism()
 	}
 	if n.kind == Pod {
-		return []edgeSourceTask{{f.appendTask(n, Pod, n.task, parents, at), n.outputDelay}}
+		return []parentTaskWithDelay{{f.appendTask(n, Pod, n.task, parents, at), n.outputDelay}}
 	}
-	var own []edgeSourceTask
+	var own []parentTaskWithDelay
 	if n.kind != expanded {
-		own = []edgeSourceTask{{task: f.appendTask(n, n.kind, dag.Task{}, parents, at)}}
+		own = []parentTaskWithDelay{{task: f.appendTask(n, n.kind, dag.Task{}, parents, at)}}
 		if !n.in.guess {
 			at.owner = own[0].task
 		}
@@ -184,29 +184,29 @@ func (f *flatGraphBuilder) addTaskWithInnerTasks(n *taskNode, parents []edgeSour
 	// The graph's tasks have succeeded, but its outputs cannot be evaluated, so an extra task of kind Broken reports the
 	// error.
 	if n.err != nil {
-		return []edgeSourceTask{{task: f.appendTask(n, Broken, dag.Task{}, last, at)}}
+		return []parentTaskWithDelay{{task: f.appendTask(n, Broken, dag.Task{}, last, at)}}
 	}
 	return last
 }
 
 // addFanOutItems adds the items of a fan-out, and returns their last tasks.
-func (f *flatGraphBuilder) addFanOutItems(n *taskNode, parents []edgeSourceTask, at enclosingFanOuts) []edgeSourceTask {
+func (f *flatGraphBuilder) addFanOutItems(n *taskNode, parents []parentTaskWithDelay, at enclosingFanOuts) []parentTaskWithDelay {
 	items, limit := n.inner.nodes, n.fanOut.Parallelism
 	parents = f.insertJoinTaskIfManyEdges(parents, len(items), at)
-	exits := make([][]edgeSourceTask, len(items))
+	exits := make([][]parentTaskWithDelay, len(items))
 	for i, item := range items {
 		first := len(f.tasks)
-		exits[i] = f.addTaskWithInnerTasks(item, parents, enclosingFanOuts{item: &Item{FanOut: n.fanOut, Outer: at.withGraphParallelismLimit().item}, owner: at.owner})
+		exits[i] = f.addTaskWithInnerTasks(item, parents, enclosingFanOuts{item: &Item{FanOut: n.fanOut, Outer: at.countedAgainstGraphParallelism().item}, owner: at.owner})
 		if limit > 0 && i >= limit {
-			f.addItemOrderEdges(exits[i-limit], first)
+			f.addSolverHintEdgesBetweenItems(exits[i-limit], first)
 		}
 	}
 	return slices.Concat(exits...)
 }
 
-// addItemOrderEdges adds edges from the last tasks of an earlier item to the first tasks of the newest item, whose tasks
+// addSolverHintEdgesBetweenItems adds edges from the last tasks of an earlier item to the first tasks of the newest item, whose tasks
 // begin at index first. These edges only guide the solver, so a few of them are enough.
-func (f *flatGraphBuilder) addItemOrderEdges(from []edgeSourceTask, first int) {
+func (f *flatGraphBuilder) addSolverHintEdgesBetweenItems(from []parentTaskWithDelay, first int) {
 	const most = 64
 	added := 0
 	for to := first; to < len(f.tasks) && added < most; to++ {
@@ -222,7 +222,7 @@ func (f *flatGraphBuilder) addItemOrderEdges(from []edgeSourceTask, first int) {
 // insertJoinTaskIfManyEdges adds a Join, which is a dummy task that takes no time, after many parents and returns it in their
 // place, if an edge from each parent to each dependent would be too many edges. A Join does not change the plan if the edges
 // have no delay. With delays the plan may count a delay twice, so a Join is then the last resort.
-func (f *flatGraphBuilder) insertJoinTaskIfManyEdges(parents []edgeSourceTask, dependents int, at enclosingFanOuts) []edgeSourceTask {
+func (f *flatGraphBuilder) insertJoinTaskIfManyEdges(parents []parentTaskWithDelay, dependents int, at enclosingFanOuts) []parentTaskWithDelay {
 	const worthAJoin, mostPairs, mostEdges = 100, 20_000, 200_000
 	var longest [2]int64
 	for _, parent := range parents {
@@ -235,15 +235,15 @@ func (f *flatGraphBuilder) insertJoinTaskIfManyEdges(parents []edgeSourceTask, d
 	if !exact {
 		f.recordPlanAssumption(planAssumptionKey{}, "data between two large fan-outs goes through one place")
 	}
-	return []edgeSourceTask{{f.appendTask(nil, Join, dag.Task{}, parents, at), longest}}
+	return []parentTaskWithDelay{{f.appendTask(nil, Join, dag.Task{}, parents, at), longest}}
 }
 
 var noSpec = &v1alpha1.Task{}
 
 // appendTask appends a task to the flat Graph, and returns its index. n is nil for a dummy task that only joins many edges.
-func (f *flatGraphBuilder) appendTask(n *taskNode, kind NodeKind, task dag.Task, parents []edgeSourceTask, at enclosingFanOuts) (taskIndex int) {
+func (f *flatGraphBuilder) appendTask(n *taskNode, kind GraphNodeKind, task dag.Task, parents []parentTaskWithDelay, at enclosingFanOuts) (taskIndex int) {
 	index := len(f.tasks)
-	added, source := Node{Kind: kind, Item: at.item, Owner: at.owner}, n
+	added, source := GraphNode{Kind: kind, Item: at.item, Owner: at.owner}, n
 	if task.Spec == nil || task.Name != n.name {
 		task.Spec = noSpec
 	}

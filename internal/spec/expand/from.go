@@ -11,8 +11,8 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// CheckSpecUsingTemplate checks a spec that has spec.from, as far as that is possible without its WorkflowTemplate.
-func CheckSpecUsingTemplate(workflowSpec *v1alpha1.WorkflowSpec) field.ErrorList {
+// CheckSpecWithTemplateRef checks a spec that has spec.from, as far as that is possible without its WorkflowTemplate.
+func CheckSpecWithTemplateRef(workflowSpec *v1alpha1.WorkflowSpec) field.ErrorList {
 	c, root, names := dag.NewChecker(nil), field.NewPath("spec"), map[string]bool{}
 	c.CheckSettings(workflowSpec, root)
 	for i, parameter := range workflowSpec.Parameters {
@@ -31,7 +31,7 @@ func CheckSpecUsingTemplate(workflowSpec *v1alpha1.WorkflowSpec) field.ErrorList
 
 // MergeWithTemplate returns a WorkflowTemplate's spec, overridden by a Workflow's own parameters and settings.
 func MergeWithTemplate(workflow, template *v1alpha1.WorkflowSpec) (*v1alpha1.WorkflowSpec, field.ErrorList) {
-	errs := CheckSpecUsingTemplate(workflow)
+	errs := CheckSpecWithTemplateRef(workflow)
 	spec := *workflow
 	spec.Templates, spec.Tasks, spec.Graphs, spec.Finally = template.Templates, template.Tasks, template.Graphs, template.Finally
 	spec.VolumeClaims, spec.KeepLogs = template.VolumeClaims, cmp.Or(workflow.KeepLogs, template.KeepLogs)

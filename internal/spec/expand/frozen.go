@@ -11,10 +11,10 @@ func (p *Pipeline) HasOutputsOrFiles() bool {
 	return dag.AnyTask(p.Spec, func(t v1alpha1.Task) bool { return len(t.Outputs)+len(t.Produces) > 0 })
 }
 
-// WithFixedGraph returns a Pipeline whose graph never changes, for simulating a run in which no task writes outputs or files.
+// WithStaticGraph returns a Pipeline whose graph never changes, for simulating a run in which no task writes outputs or files.
 // The graph is that of a run that has not started, except that the tasks guessed for fan-outs of unknown size become real
 // tasks, and the given edges replace the graph's own.
-func (p *Pipeline) WithFixedGraph(edges []placement.Edge) (*Pipeline, error) {
+func (p *Pipeline) WithStaticGraph(edges []placement.Edge) (*Pipeline, error) {
 	first, g := p.InitialGraph(), &Graph{}
 	position := make([]int, len(first.Nodes))
 	var tasks []dag.Task
@@ -23,9 +23,9 @@ func (p *Pipeline) WithFixedGraph(edges []placement.Edge) (*Pipeline, error) {
 			if hasPod := node.Kind == Pod || node.Kind == Guess; hasPod != wantPods {
 				continue
 			}
-			task, frozen := first.Tasks[i], Node{Kind: Join}
+			task, frozen := first.Tasks[i], GraphNode{Kind: Join}
 			if task.Inputs, task.Consumes = nil, nil; wantPods {
-				frozen = Node{Kind: Pod, Item: node.Item, Entry: node.Entry, AllowFailure: node.AllowFailure, Fingerprint: dag.Hash(task.Name)}
+				frozen = GraphNode{Kind: Pod, Item: node.Item, Entry: node.Entry, AllowFailure: node.AllowFailure, Fingerprint: dag.Hash(task.Name)}
 				g.listed++
 			}
 			position[i], tasks, g.Nodes = len(tasks), append(tasks, task), append(g.Nodes, frozen)
@@ -45,5 +45,5 @@ func (p *Pipeline) WithFixedGraph(edges []placement.Edge) (*Pipeline, error) {
 		return nil, err
 	}
 	g.Assumptions, g.PlanInputs, g.HasGroupLimits = first.Assumptions, first.PlanInputs, first.HasGroupLimits
-	return &Pipeline{Spec: p.Spec, fixed: &fixedGraph{dag: g.DAG, graph: g}}, nil
+	return &Pipeline{Spec: p.Spec, fixed: &staticGraph{dag: g.DAG, graph: g}}, nil
 }

@@ -22,7 +22,7 @@ import (
 type Graph struct {
 	*dag.DAG
 	// Nodes has the state of each of the DAG's tasks, by the task's index. These are graph nodes, not Kubernetes nodes.
-	Nodes []Node
+	Nodes []GraphNode
 	// Assumptions are the guesses that a plan of this graph rests on.
 	Assumptions []string
 	// PlanInputs is a hash of everything in the graph that planning reads. A plan is out of date when this changes.
@@ -42,17 +42,17 @@ type Graph struct {
 
 // TaskForAttempt returns task i with all its values filled in, for one attempt.
 func (g *Graph) TaskForAttempt(i int, attempt naming.Attempt) (*dag.Task, *field.Error) {
-	if g.sources == nil || (!g.sources[i].def.readsAttempt && !g.sources[i].sharesSpecWithSimilarTasks()) {
+	if g.sources == nil || (!g.sources[i].def.readsAttempt && !g.sources[i].hasSpecWithDummyValues()) {
 		return &g.Tasks[i], nil
 	}
 	resolved, problem := g.tree.evaluateTaskForAttempt(g.sources[i], attempt)
 	return &resolved.task, problem
 }
 
-// ComputedOutputs returns, as text, the outputs of task i that come from its spec and not from its pod: those that have a
+// OutputsDefinedInSpec returns, as text, the outputs of task i that come from its spec and not from its pod: those that have a
 // `value`, and the defaults. values is empty until the task has succeeded. The task must have an entry in the Workflow's
 // status.
-func (g *Graph) ComputedOutputs(i int) (values, defaults map[string]string) {
+func (g *Graph) OutputsDefinedInSpec(i int) (values, defaults map[string]string) {
 	if g.sources == nil {
 		return nil, nil
 	}
@@ -70,13 +70,13 @@ func (g *Graph) ComputedOutputs(i int) (values, defaults map[string]string) {
 	return values, asText(n.values)
 }
 
-// TasksMayQueue reports whether the spec can make a ready task wait, so that the order of the tasks matters.
-func (g *Graph) TasksMayQueue() bool {
-	return g.Slots != [2]int{} || g.HasGroupLimits || g.Autoscaled()
+// ReadyTasksMayHaveToWait reports whether the spec can make a ready task wait, so that the order of the tasks matters.
+func (g *Graph) ReadyTasksMayHaveToWait() bool {
+	return g.Slots != [2]int{} || g.HasGroupLimits || g.HasAutoscaledPool()
 }
 
-// NodesInStatus returns the graph nodes of the tasks that the Workflow's status lists. They come first in the graph.
-func (g *Graph) NodesInStatus() []Node { return g.Nodes[:g.listed] }
+// TaskNodesListedInStatus returns the graph nodes of the tasks that the Workflow's status lists. They come first in the graph.
+func (g *Graph) TaskNodesListedInStatus() []GraphNode { return g.Nodes[:g.listed] }
 
 // PodCount returns how many of the tasks, known or guessed, have a pod.
 func (g *Graph) PodCount() (count int) {
@@ -108,12 +108,12 @@ func (g *Graph) IsNestedIn(task, outer string) (inside, known bool) {
 	return false, true
 }
 
-// NodeKind says what kind of task a graph node is, such as one with a pod, an omitted one or a guessed one.
-type NodeKind uint8
+// GraphNodeKind says what kind of task a graph node is, such as one with a pod, an omitted one or a guessed one.
+type GraphNodeKind uint8
 
 // These are the kinds of graph node. Only a task with a pod (Pod) and a guessed task (Guess) take any time.
 const (
-	Pod NodeKind = iota
+	Pod GraphNodeKind = iota
 	// Unexpanded is a fan-out or a graph whose contents depend on results that are not known yet. Until they are, guessed
 	// tasks stand for the tasks inside it.
 	Unexpanded
@@ -143,9 +143,9 @@ const (
 	ParentFailed
 )
 
-// Node has what is known about a task, apart from its durations and edges in the DAG.
-type Node struct {
-	Kind NodeKind
+// GraphNode has what is known about a task, apart from its durations and edges in the DAG.
+type GraphNode struct {
+	Kind GraphNodeKind
 	Gate DependencyGate
 	// Fingerprint is empty until the values that the task and its ancestors use are known.
 	Fingerprint string
@@ -174,9 +174,9 @@ type Item struct {
 	Outer *Item
 }
 
-// ItemsWithParallelismLimit yields the item and the items around it, innermost first, leaving out those whose fan-out has no parallelism.
+// EnclosingItemsWithParallelism yields the item and the items around it, innermost first, leaving out those whose fan-out has no parallelism.
 // It yields nothing for a nil item.
-func (item *Item) ItemsWithParallelismLimit() iter.Seq[*Item] {
+func (item *Item) EnclosingItemsWithParallelism() iter.Seq[*Item] {
 	return func(yield func(*Item) bool) {
 		for at := item; at != nil; at = at.Outer {
 			if at.FanOut.Parallelism > 0 && !yield(at) {
@@ -198,7 +198,7 @@ type FanOut struct {
 }
 
 // OutermostFanOut returns the outermost fan-out that the task is in, or nil.
-func (n *Node) OutermostFanOut() (fanOut *FanOut) {
+func (n *GraphNode) OutermostFanOut() (fanOut *FanOut) {
 	for item := n.Item; item != nil; item = item.Outer {
 		if !item.FanOut.IsGraph {
 			fanOut = item.FanOut
@@ -215,7 +215,7 @@ func hashPlanInputs(d *dag.DAG, identity func(task int) string) string {
 	if d.Spread > 0 || d.Learns {
 		fmt.Fprint(h, d.Spread, d.Learns, d.Trials)
 	}
-	if d.Autoscaled() || d.PricedBySlot || d.MaxSlowdown > 0 || d.TargetCost != nil {
+	if d.HasAutoscaledPool() || d.PricedBySlot || d.MaxSlowdown > 0 || d.TargetCost != nil {
 		fmt.Fprint(h, d.Scaling, d.PricedBySlot, d.MaxSlowdown, ptr.Deref(d.TargetCost, -1))
 	}
 	for i := range d.Tasks {

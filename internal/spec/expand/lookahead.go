@@ -21,8 +21,8 @@ type preRunChecker struct {
 	exporters map[string]*taskNode
 }
 
-// taskUncertainty says what is still uncertain about a task, because of the fan-outs and graphs that enclose it.
-type taskUncertainty struct {
+// unknownsBeforeRun says what is still uncertain about a task, because of the fan-outs and graphs that enclose it.
+type unknownsBeforeRun struct {
 	// conditional is true if the task might be omitted by a condition that is not known yet, or might get other values in an
 	// actual run.
 	conditional bool
@@ -35,12 +35,12 @@ type taskUncertainty struct {
 // run may give other parameters.
 func (t *taskTree) checkBeforeRun(isTemplate bool) *dag.Checker {
 	f := &preRunChecker{Checker: dag.NewChecker(nil), tree: t, exporters: map[string]*taskNode{}}
-	f.checkTaskGroup(t.mainTasks, taskUncertainty{conditional: isTemplate})
-	f.checkTaskGroup(t.finallyTasks, taskUncertainty{conditional: isTemplate})
+	f.checkTaskGroup(t.mainTasks, unknownsBeforeRun{conditional: isTemplate})
+	f.checkTaskGroup(t.finallyTasks, unknownsBeforeRun{conditional: isTemplate})
 	return f.Checker
 }
 
-func (f *preRunChecker) checkTaskGroup(s *taskGroup, around taskUncertainty) {
+func (f *preRunChecker) checkTaskGroup(s *siblingTaskGroup, around unknownsBeforeRun) {
 	const mostErrors = 100
 	for _, n := range s.nodes {
 		if n.kind == Omitted || !n.resolved || f.used.Cost > expr.MaxCost || len(f.Errors) >= mostErrors {
@@ -69,17 +69,17 @@ func (f *preRunChecker) addErrorOrWarning(path *field.Path, message string, cert
 	}
 }
 
-// evaluators returns one evaluator for the expressions in a task's own fields, and one for those in its template.
-func (f *preRunChecker) evaluators(n *taskNode) (forTask, forTemplate *exprEvaluator) {
+// taskAndTemplateEvaluators returns one evaluator for the expressions in a task's own fields, and one for those in its template.
+func (f *preRunChecker) taskAndTemplateEvaluators(n *taskNode) (forTask, forTemplate *exprEvaluator) {
 	e := f.tree.evaluatorFor(n)
 	e.used = &f.used
 	inputs, _ := e.evaluateInputs(n.def, true) // Inputs that cannot be evaluated are left out.
-	return e.withInputs(inputs, n.at.inputs), e.withInputs(n.at.inputs, inputs)
+	return e.withMergedInputs(inputs, n.at.inputs), e.withMergedInputs(n.at.inputs, inputs)
 }
 
-// hasFinalValue reports whether a name that an expression reads, such as params.x, already has the value that it will have in
+// isVariableKnownBeforeRun reports whether a name that an expression reads, such as params.x, already has the value that it will have in
 // the run.
-func (e *exprEvaluator) hasFinalValue(ref expr.VariableRef, at taskUncertainty) bool {
+func (e *exprEvaluator) isVariableKnownBeforeRun(ref expr.VariableRef, at unknownsBeforeRun) bool {
 	switch ref[0] {
 	case "params":
 		return true
@@ -97,28 +97,28 @@ func (e *exprEvaluator) hasFinalValue(ref expr.VariableRef, at taskUncertainty) 
 }
 
 // checkExpressions takes a task that waits for other tasks' results, and evaluates the expressions that need no result.
-func (f *preRunChecker) checkExpressions(n *taskNode, at taskUncertainty) {
-	own, inTemplate := f.evaluators(n)
+func (f *preRunChecker) checkExpressions(n *taskNode, at unknownsBeforeRun) {
+	own, inTemplate := f.taskAndTemplateEvaluators(n)
 	for _, placed := range n.def.textsWithPaths {
 		e := own
 		if placed.inTemplate {
 			e = inTemplate
 		}
-		if err := placed.CheckEvaluableExpressions(e.vars, e.used, func(ref expr.VariableRef) bool { return e.hasFinalValue(ref, at) }); err != nil && !n.allowsFailure() {
+		if err := placed.CheckEvaluableExpressions(e.vars, e.used, func(ref expr.VariableRef) bool { return e.isVariableKnownBeforeRun(ref, at) }); err != nil && !n.allowsFailure() {
 			f.addErrorOrWarning(placed.path, err.Error(), !at.conditional)
 		}
 	}
 }
 
 // checkExportURLCollisions finds the tasks that would overwrite each other's exports.
-func (f *preRunChecker) checkExportURLCollisions(n *taskNode, at taskUncertainty) {
+func (f *preRunChecker) checkExportURLCollisions(n *taskNode, at unknownsBeforeRun) {
 	for i, product := range n.def.spec.Produces {
 		if product.To == "" {
 			continue
 		}
 		target, perItem, known := f.exportURLOf(n, product, at)
 		first, taken := f.exporters[target]
-		to, isOneObject := n.def.path.Child("produces").Index(i).Child("to"), dag.UploadsToURLAsOneObject(&product)
+		to, isOneObject := n.def.path.Child("produces").Index(i).Child("to"), dag.IsExportedAsSingleObject(&product)
 		harm := "files of one name would overwrite each other"
 		if isOneObject {
 			harm = "only the last one's file would be kept"
@@ -138,8 +138,8 @@ func (f *preRunChecker) checkExportURLCollisions(n *taskNode, at taskUncertainty
 
 // exportURLOf returns the URL that a task's produced file is exported to. perItem is true if the URL depends on the fan-out
 // item. known is false if the URL depends on a value that is not known yet.
-func (f *preRunChecker) exportURLOf(n *taskNode, product v1alpha1.Product, at taskUncertainty) (target string, perItem, known bool) {
-	e, _ := f.evaluators(n)
+func (f *preRunChecker) exportURLOf(n *taskNode, product v1alpha1.Product, at unknownsBeforeRun) (target string, perItem, known bool) {
+	e, _ := f.taskAndTemplateEvaluators(n)
 	known = true
 	render := func(source string) string {
 		compiled := n.def.texts[source]
@@ -149,7 +149,7 @@ func (f *preRunChecker) exportURLOf(n *taskNode, product v1alpha1.Product, at ta
 		for _, ref := range compiled.Refs() {
 			// The items of one fan-out all see the same results, but each run of a graph has its own.
 			sameForAll := ref[0] == "params" || ref[0] == "workflow" || (ref[0] == "tasks" && n.at.owner == nil)
-			perItem, known = perItem || !sameForAll, known && (sameForAll || e.hasFinalValue(ref, at))
+			perItem, known = perItem || !sameForAll, known && (sameForAll || e.isVariableKnownBeforeRun(ref, at))
 		}
 		if rendered, err := compiled.Render(e.vars, e.used, expr.AsIs); err == nil {
 			return rendered

@@ -115,7 +115,7 @@ func TestFloatsAndValuesReachTheirReader(t *testing.T) {
 		t.Errorf("got %+v", node)
 	}
 	b, _ := g.Index("b")
-	if values, defaults := g.ComputedOutputs(b); values["ratio"] != "0.9" || defaults["ratio"] != "0" {
+	if values, defaults := g.OutputsDefinedInSpec(b); values["ratio"] != "0.9" || defaults["ratio"] != "0" {
 		t.Errorf("got %v and %v", values, defaults)
 	}
 }

@@ -69,7 +69,7 @@ func (n *expressionScope) checkReference(ref expr.VariableRef, requiredSegments 
 	case root == "tasks":
 		return n.checkTaskReference(ref, requiredSegments)
 	case !n.perItem:
-		return 0, fmt.Errorf("%s is defined only for the items of a task with forEach%s; a graph takes it through inputs", root, n.noteOnTaskUsingTemplate())
+		return 0, fmt.Errorf("%s is defined only for the items of a task with forEach%s; a graph takes it through inputs", root, n.errorSuffixNamingCallingTask())
 	}
 	n.readsItem = true
 	if ref[0] == "index" {
@@ -88,8 +88,8 @@ func (n *expressionScope) hintForUnknownVariable(name string) string {
 	return "; an expression sees " + strings.Join(expr.Variables, ", ")
 }
 
-// noteOnTaskUsingTemplate returns a note for an error in a template, which says which task uses the template.
-func (n *expressionScope) noteOnTaskUsingTemplate() string {
+// errorSuffixNamingCallingTask returns a note for an error in a template, which says which task uses the template.
+func (n *expressionScope) errorSuffixNamingCallingTask() string {
 	if !n.inTemplate {
 		return ""
 	}
@@ -111,7 +111,7 @@ func checkReferenceSegment[T any](n *expressionScope, ref expr.VariableRef, inde
 			return fmt.Errorf("%s %q; did you mean %s[%q]?", errorPrefix, ref[index], ref[:index], name)
 		}
 	}
-	return fmt.Errorf("%s %q%s%s", errorPrefix, ref[index], n.noteOnTaskUsingTemplate(), suggestName(n.compiler, ref[index], known))
+	return fmt.Errorf("%s %q%s%s", errorPrefix, ref[index], n.errorSuffixNamingCallingTask(), suggestName(n.compiler, ref[index], known))
 }
 
 // referencedFieldType returns the type of a dotted reference, such as workflow.name, if its last segment is at index and is one of the
@@ -171,7 +171,7 @@ func (n *expressionScope) checkTaskReference(ref expr.VariableRef, requiredSegme
 		if n.graph.byName[ref[1]] == def {
 			n.files = append(n.files, fileReference{def, ref[3]})
 		}
-		return expr.Unknown, checkReferenceSegment(n, ref, 3, def.fileTypes(), "the task "+ref[1]+" produces no file")
+		return expr.Unknown, checkReferenceSegment(n, ref, 3, def.expressionTypesOfFiles(), "the task "+ref[1]+" produces no file")
 	}
 	if requiredSegments >= 4 && n.graph.byName[ref[1]] != def {
 		n.outerOutputs = append(n.outerOutputs, outputReference{def, ref[3]})

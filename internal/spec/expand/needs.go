@@ -15,16 +15,16 @@ func (p *Pipeline) Settings() *dag.Settings {
 	return &p.tree.settings
 }
 
-// NeedsRunner returns the path of a field that needs the runner's image, or nil if no field does.
-func (p *Pipeline) NeedsRunner() *field.Path {
+// FieldThatNeedsRunner returns the path of a field that needs the runner's image, or nil if no field does.
+func (p *Pipeline) FieldThatNeedsRunner() *field.Path {
 	if p.tree != nil && p.tree.needsRunner != nil {
 		return p.tree.needsRunner
 	}
-	return p.NeedsStore()
+	return p.FieldThatNeedsStore()
 }
 
-// NeedsStore returns the path of a field that needs a store, or nil if no field does.
-func (p *Pipeline) NeedsStore() *field.Path {
+// FieldThatNeedsStore returns the path of a field that needs a store, or nil if no field does.
+func (p *Pipeline) FieldThatNeedsStore() *field.Path {
 	switch {
 	case p.tree != nil && p.tree.needsStore != nil:
 		return p.tree.needsStore
@@ -34,9 +34,9 @@ func (p *Pipeline) NeedsStore() *field.Path {
 	return nil
 }
 
-// UsesStorage reports whether any pod needs a store, its credentials, or one of spec.volumeClaims.
-func (p *Pipeline) UsesStorage() bool {
-	return p.NeedsStore() != nil || (p.tree != nil && (p.tree.consumes || len(p.tree.settings.Claims) > 0))
+// UsesStoreOrVolumeClaims reports whether any pod needs a store, its credentials, or one of spec.volumeClaims.
+func (p *Pipeline) UsesStoreOrVolumeClaims() bool {
+	return p.FieldThatNeedsStore() != nil || (p.tree != nil && (p.tree.consumes || len(p.tree.settings.Claims) > 0))
 }
 
 func (p *Pipeline) warnOfLogsNotKept() {
@@ -45,7 +45,7 @@ func (p *Pipeline) warnOfLogsNotKept() {
 	}
 	for _, task := range p.TasksForDryRun() {
 		for _, pool := range []placement.Pool{placement.A, placement.B} {
-			if task.RunsOn(pool) && !task.HasCommand(pool) {
+			if task.CanRunOn(pool) && !task.HasCommand(pool) {
 				p.Warnings = append(p.Warnings, field.Forbidden(task.Path, "the log of a task that runs its image's entrypoint is not kept; give it a command"))
 				return
 			}

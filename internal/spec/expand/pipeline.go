@@ -65,7 +65,7 @@ type Pipeline struct {
 
 	// Exactly one of fixed and tree is set: fixed if the spec's graph never changes, and tree if it has expressions, fan-outs
 	// or other fields that are expanded during the run.
-	fixed *fixedGraph
+	fixed *staticGraph
 	tree  *taskTree
 }
 
@@ -99,7 +99,7 @@ func MayUseSlices(spec *v1alpha1.WorkflowSpec) bool {
 // New checks the spec that wf runs, which is wf's own spec or the result of MergeWithTemplate. It returns the Pipeline, or
 // else every mistake, including those in any expression that can be evaluated before a task has run.
 func New(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec, opts Options) (*Pipeline, field.ErrorList) {
-	spec, errs := Decompress(spec)
+	spec, errs := DecompressTasks(spec)
 	if len(errs) > 0 {
 		return nil, errs
 	}
@@ -109,7 +109,7 @@ func New(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec, opts Options) (*Pip
 		if len(errs) > 0 {
 			return nil, errs
 		}
-		p := &Pipeline{Spec: spec, Warnings: d.Warnings, KeepsLogs: keepsLogs, fixed: &fixedGraph{dag: d}}
+		p := &Pipeline{Spec: spec, Warnings: d.Warnings, KeepsLogs: keepsLogs, fixed: &staticGraph{dag: d}}
 		p.warnOfLogsNotKept()
 		return p, nil
 	}
@@ -123,7 +123,7 @@ func New(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec, opts Options) (*Pip
 	if program.unbound || opts.ForDisplay {
 		return p, nil
 	}
-	for _, node := range p.Expand(nil, "").NodesInStatus() {
+	for _, node := range p.Expand(nil, "").TaskNodesListedInStatus() {
 		if node.Kind == Broken && !node.AllowFailure {
 			errs = append(errs, node.Err)
 		}
@@ -168,10 +168,10 @@ func (p *Pipeline) Expand(tasks []v1alpha1.TaskStatus, outcome v1alpha1.Workflow
 	return p.fixed.applyAllStatuses(&statusIndex{tasks: tasks})
 }
 
-// Update is a faster Expand, whose cost depends only on the changed tasks and those that they affect. tasks must be in the
+// ExpandIncrementally is a faster Expand, whose cost depends only on the changed tasks and those that they affect. tasks must be in the
 // order of the last Graph, and changed lists the indexes of the statuses that have changed. If Update returns the same Graph
 // as before, changedNodes has the indexes of the tasks that have changed in that Graph.
-func (p *Pipeline) Update(tasks []v1alpha1.TaskStatus, changed []int, outcome v1alpha1.WorkflowPhase) (_ *Graph, changedNodes []int) {
+func (p *Pipeline) ExpandIncrementally(tasks []v1alpha1.TaskStatus, changed []int, outcome v1alpha1.WorkflowPhase) (_ *Graph, changedNodes []int) {
 	if p.tree == nil {
 		for _, i := range changed {
 			changedNodes = p.fixed.applyTaskStatus(i, &tasks[i], changedNodes)
@@ -191,7 +191,7 @@ func (p *Pipeline) InitialGraph() *Graph {
 	case p.tree == nil && p.fixed.graph != nil:
 		return p.fixed.graph
 	case p.tree == nil:
-		return newFixedGraph(p.fixed.dag)
+		return newStaticGraph(p.fixed.dag)
 	case p.tree.unbound:
 		return nil
 	}

@@ -34,10 +34,10 @@ func (t *taskTree) evaluatePodTaskFields(n *taskNode, e *exprEvaluator) *field.E
 	// and the task's template sees the task's input.
 	inTemplate := e
 	if len(own) > 0 {
-		inTemplate, e = e.withInputs(n.at.inputs, own), e.withInputs(own, n.at.inputs)
+		inTemplate, e = e.withMergedInputs(n.at.inputs, own), e.withMergedInputs(own, n.at.inputs)
 	}
 
-	spec := replaceTaskExpressions(def.spec, def.path, func(s string, r fieldPurpose, path *field.Path) string {
+	spec := replaceTaskExpressions(def.spec, def.path, func(s string, r taskFieldKind, path *field.Path) string {
 		if n.pending && r != runTime && r != waitTime && r != workSize {
 			return dummyValueForField(r)
 		}
@@ -120,11 +120,11 @@ type templateSharingKey struct {
 	labelled, queued [2]bool
 }
 
-// shareSpecToSaveMemory saves memory in large runs. It replaces the evaluated spec and template of a task in a fan-out or a graph with
+// useSharedDummySpecToSaveMemory saves memory in large runs. It replaces the evaluated spec and template of a task in a fan-out or a graph with
 // ones that many tasks share. Graph.TaskForAttempt evaluates the task's own values again when its pod is created.
-func (t *taskTree) shareSpecToSaveMemory(n *taskNode) {
+func (t *taskTree) useSharedDummySpecToSaveMemory(n *taskNode) {
 	standIn := &n.def.withDummyValues
-	if n.kind != Pod || n.in.owner == nil || n.task.HasAutoDuration(placement.A) != standIn.HasAutoDuration(placement.A) || n.task.HasAutoDuration(placement.B) != standIn.HasAutoDuration(placement.B) {
+	if n.kind != Pod || n.in.owner == nil || n.task.LearnsDurationOn(placement.A) != standIn.LearnsDurationOn(placement.A) || n.task.LearnsDurationOn(placement.B) != standIn.LearnsDurationOn(placement.B) {
 		return
 	}
 	kind := templateSharingKey{def: n.def.template}
@@ -140,7 +140,7 @@ func (t *taskTree) shareSpecToSaveMemory(n *taskNode) {
 	}
 }
 
-func (n *taskNode) sharesSpecWithSimilarTasks() bool {
+func (n *taskNode) hasSpecWithDummyValues() bool {
 	return n.kind == Pod && n.task.Spec == n.def.withDummyValues.Spec
 }
 
@@ -158,7 +158,7 @@ func attemptVariableForExpressions(number int, podName string) expr.Value {
 }
 
 // renderField returns the text of a field, or an error if a container could not be given that text.
-func (e *exprEvaluator) renderField(s string, r fieldPurpose) (string, error) {
+func (e *exprEvaluator) renderField(s string, r taskFieldKind) (string, error) {
 	compiled := e.texts[s]
 	if r == runTime || r == waitTime {
 		rendered, err := compiled.Render(e.vars, e.used, expr.AsIs)

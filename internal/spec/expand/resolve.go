@@ -13,7 +13,7 @@ import (
 	"github.com/duopool/duopool/internal/spec/expr"
 )
 
-// expanded is the NodeKind of a fan-out or a graph call whose inner tasks are known. It appears only in the task tree, never
+// expanded is the GraphNodeKind of a fan-out or a graph call whose inner tasks are known. It appears only in the task tree, never
 // in the flat Graph that is built from that tree.
 const expanded = Join + 1
 
@@ -22,7 +22,7 @@ type evaluatedTask struct {
 	resolved bool
 	// pending is true if the task reads other tasks' results that are not known yet. The other fields are then guesses.
 	pending bool
-	kind    NodeKind
+	kind    GraphNodeKind
 	err     *field.Error
 	// assumption tells the user what was guessed about the task, such as "train has 3 items", if the guess matters to a plan.
 	assumption string
@@ -39,18 +39,18 @@ type evaluatedTask struct {
 	valuesOnSuccess map[string]expr.Value
 
 	// failedTries are the earlier, failed runs of a graph that is retried. inner is the current run, or a fan-out's items.
-	failedTries []*taskGroup
-	inner       *taskGroup
+	failedTries []*siblingTaskGroup
+	inner       *siblingTaskGroup
 	fanOut      *FanOut
 }
 
 // evaluateTaskExpressions evaluates the expressions of a task, fan-out or graph call. If they read other tasks' results that are not known
 // yet, errors are not reported, and what cannot be evaluated is guessed.
 func (t *taskTree) evaluateTaskExpressions(n *taskNode) {
-	t.uncountTaskFromRunLimits(n)
+	t.undoTaskCostAndExpansion(n)
 	before := n.evaluatedTask
 	n.evaluatedTask = evaluatedTask{resolved: true, pending: n.in.guess || !t.canReadResultsOf(n, n.def.reads)}
-	problem := t.evaluateByKindOfTask(n)
+	problem := t.evaluateOrExpandTask(n)
 	t.used.Cost, t.used.Bytes = t.used.Cost+n.used.Cost, t.used.Bytes+n.used.Bytes
 	if problem != nil {
 		t.removeInnerTasks(n)
@@ -64,7 +64,7 @@ func (t *taskTree) evaluateTaskExpressions(n *taskNode) {
 		n.kind = Unexpanded
 	}
 	if n.kind == Pod && t.settings.Learns && !t.forDisplay {
-		n.task.Variant = t.historyVariantOf(n)
+		n.task.Variant = t.versionArgsAndItemOf(n)
 	}
 	if !t.updateGraphInPlace(n, &before) {
 		t.graph = nil
@@ -78,7 +78,7 @@ func (t *taskTree) evaluateTaskExpressions(n *taskNode) {
 	}
 }
 
-func (t *taskTree) evaluateByKindOfTask(n *taskNode) *field.Error {
+func (t *taskTree) evaluateOrExpandTask(n *taskNode) *field.Error {
 	spec := n.def.spec
 	isFanOut := spec.ForEach != nil && n.item == nil
 	if isFanOut || n.def.call != nil || spec.Fail != "" {
@@ -100,7 +100,7 @@ func (t *taskTree) evaluateByKindOfTask(n *taskNode) *field.Error {
 	case !runs:
 		n.kind, n.pending = Omitted, n.in.guess
 		own, _ := e.evaluateInputs(n.def, true) // Inputs that cannot be evaluated are left out.
-		n.values = e.withInputs(own, n.at.inputs).evaluateOutputDefaults(n.def)
+		n.values = e.withMergedInputs(own, n.at.inputs).evaluateOutputDefaults(n.def)
 		return nil
 	case !certain && spec.Fail == "":
 		n.assumption = n.name + " runs"
@@ -123,7 +123,7 @@ func (t *taskTree) evaluateByKindOfTask(n *taskNode) *field.Error {
 // for the run's outcome.
 func (t *taskTree) canReadResultsOf(n *taskNode, tasks []*taskDef) bool {
 	unended := func(def *taskDef) bool {
-		return dependentsStateAfterParent(n.at.nodes[def.index].phase, def.spec.AllowFailure) != Open
+		return dependencyGateForParentPhase(n.at.nodes[def.index].phase, def.spec.AllowFailure) != Open
 	}
 	return !slices.ContainsFunc(tasks, unended) && (!n.in.finally || t.outcome != "")
 }
@@ -220,7 +220,7 @@ func (t *taskTree) expandGraphCall(n *taskNode, e *exprEvaluator, certain bool) 
 	g, path := n.def.call, n.def.path
 	// If it is not yet known whether a graph calls itself again, the recursion is assumed to stop. Assuming that it
 	// continues would expand the graph without end.
-	if guessedItem := n.item != nil && n.in.owner.fanOut.Guessed; (!certain || guessedItem) && n.at.enclosingRunOf(g) != nil {
+	if guessedItem := n.item != nil && n.in.owner.fanOut.Guessed; (!certain || guessedItem) && n.at.enclosingCallOfGraph(g) != nil {
 		n.assumption = n.name + " does not recur"
 		return nil
 	}
@@ -243,19 +243,19 @@ func (t *taskTree) expandGraphCall(n *taskNode, e *exprEvaluator, certain bool) 
 		}
 	}
 	var err error
-	if n.inner, err = t.newRunOfGraph(n, inputs, 0); err != nil {
+	if n.inner, err = t.newTaskGroupForGraphCall(n, inputs, 0); err != nil {
 		return fieldError(path.Child("graph"), err)
 	}
 	return nil
 }
 
-// newRunOfGraph returns a new group with a tree node for each task of the graph that n calls. It returns the group even with
+// newTaskGroupForGraphCall returns a new group with a tree node for each task of the graph that n calls. It returns the group even with
 // an error. try is 0 for the graph's first run, and counts its retries after that.
-func (t *taskTree) newRunOfGraph(n *taskNode, inputs map[string]expr.Value, try int) (*taskGroup, error) {
+func (t *taskTree) newTaskGroupForGraphCall(n *taskNode, inputs map[string]expr.Value, try int) (*siblingTaskGroup, error) {
 	g, s, prefix := n.def.call, t.newInnerTaskGroup(n), n.name+"."
 	s.graph, s.inputs, s.depth, s.retried = g, inputs, n.at.depth+1, try < int(n.def.spec.Retries)
-	if s.historyNamePrefix = n.at.historyNamePrefix + n.def.spec.Name + "."; n.at.enclosingRunOf(g) != nil {
-		s.historyNamePrefix = n.at.enclosingRunOf(g).historyNamePrefix
+	if s.historyNamePrefix = n.at.historyNamePrefix + n.def.spec.Name + "."; n.at.enclosingCallOfGraph(g) != nil {
+		s.historyNamePrefix = n.at.enclosingCallOfGraph(g).historyNamePrefix
 	}
 	if try > 0 {
 		prefix += "retry-" + strconv.Itoa(try) + "."
@@ -283,16 +283,16 @@ func evaluateFailMessage(n *taskNode, e *exprEvaluator) *field.Error {
 	return nil
 }
 
-// enclosingRunOf returns the innermost run of graph g that is this group of tasks or encloses it, or nil. It detects a graph
+// enclosingCallOfGraph returns the innermost run of graph g that is this group of tasks or encloses it, or nil. It detects a graph
 // that calls itself.
-func (s *taskGroup) enclosingRunOf(g *graphDef) *taskGroup {
+func (s *siblingTaskGroup) enclosingCallOfGraph(g *graphDef) *siblingTaskGroup {
 	switch {
 	case s.graph == g:
 		return s
 	case s.owner == nil:
 		return nil
 	}
-	return s.owner.at.enclosingRunOf(g)
+	return s.owner.at.enclosingCallOfGraph(g)
 }
 
 // evaluateGraphOutputs evaluates a graph's outputs if its tasks have ended, and otherwise clears them.
@@ -315,8 +315,8 @@ func (t *taskTree) evaluateGraphOutputs(n *taskNode) {
 	}
 }
 
-func (t *taskTree) newInnerTaskGroup(owner *taskNode) *taskGroup {
-	return &taskGroup{owner: owner, guess: owner.pending, finally: owner.in.finally}
+func (t *taskTree) newInnerTaskGroup(owner *taskNode) *siblingTaskGroup {
+	return &siblingTaskGroup{owner: owner, guess: owner.pending, finally: owner.in.finally}
 }
 
 func (n *taskNode) allowsFailure() bool {
@@ -327,7 +327,7 @@ var errNameTaken = errors.New("give each item and task a name of its own")
 
 // addTaskToGroup adds a new task or fan-out item to a group of siblings. It returns an error if that would exceed a limit of
 // the run, or repeat a name.
-func (t *taskTree) addTaskToGroup(s *taskGroup, n *taskNode) error {
+func (t *taskTree) addTaskToGroup(s *siblingTaskGroup, n *taskNode) error {
 	switch {
 	case s.guess && t.guessedTaskCount >= maxGuessedTasks, !s.guess && len(t.byName) >= MaxTasks:
 		return fmt.Errorf("the run would pass the limit of %d tasks, items and graphs; give each task more of the work", MaxTasks)
@@ -344,9 +344,9 @@ func (t *taskTree) addTaskToGroup(s *taskGroup, n *taskNode) error {
 	return nil
 }
 
-// uncountTaskFromRunLimits stops counting a task against the run's limits. It subtracts what evaluating the task's expressions has
+// undoTaskCostAndExpansion stops counting a task against the run's limits. It subtracts what evaluating the task's expressions has
 // cost, and removes the items or graph tasks inside it.
-func (t *taskTree) uncountTaskFromRunLimits(n *taskNode) {
+func (t *taskTree) undoTaskCostAndExpansion(n *taskNode) {
 	t.used.Cost, t.used.Bytes = t.used.Cost-n.used.Cost, t.used.Bytes-n.used.Bytes
 	t.removeInnerTasks(n)
 }
@@ -361,9 +361,9 @@ func (t *taskTree) removeInnerTasks(n *taskNode) {
 	n.inner, n.failedTries = nil, nil
 }
 
-func (t *taskTree) removeTasksOfGroup(s *taskGroup) {
+func (t *taskTree) removeTasksOfGroup(s *siblingTaskGroup) {
 	for _, inner := range s.nodes {
-		if t.uncountTaskFromRunLimits(inner); s.guess {
+		if t.undoTaskCostAndExpansion(inner); s.guess {
 			t.guessedTaskCount--
 		} else {
 			delete(t.byName, inner.name)

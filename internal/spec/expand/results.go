@@ -59,9 +59,9 @@ func (n *taskNode) startAndFinishTimes() (startedAt, finishedAt time.Time) {
 	return startedAt, finishedAt
 }
 
-// finalPhase returns the task's phase as expressions read it. A task that has not ended reads as Failed or Skipped. Only a
+// phaseForExpressions returns the task's phase as expressions read it. A task that has not ended reads as Failed or Skipped. Only a
 // task of spec.finally sees such a task, after the run was stopped.
-func (n *taskNode) finalPhase() expr.Value {
+func (n *taskNode) phaseForExpressions() expr.Value {
 	switch {
 	case n.phase != "":
 		return expr.String(string(n.phase))
@@ -76,7 +76,7 @@ func (n *taskNode) resultForExpressions() expr.Value {
 	if n.cachedResult != nil {
 		return *n.cachedResult
 	}
-	fields := map[string]expr.Value{"phase": n.finalPhase(), "reason": expr.String(n.end.reason), "outputs": expr.MapOf(n.outputsForExpressions()), "files": expr.MapOf(n.filesForExpressions())}
+	fields := map[string]expr.Value{"phase": n.phaseForExpressions(), "reason": expr.String(n.end.reason), "outputs": expr.MapOf(n.outputsForExpressions()), "files": expr.MapOf(n.filesForExpressions())}
 	if first, last := n.startAndFinishTimes(); !last.IsZero() {
 		fields["startedAt"], fields["finishedAt"] = expr.Time(first), expr.Time(last)
 	}
@@ -84,8 +84,8 @@ func (n *taskNode) resultForExpressions() expr.Value {
 		fields["exitCode"] = expr.Int(int(n.end.exitCode))
 	}
 	if n.def.spec.ForEach != nil {
-		fields["phases"] = n.collectItemValues(map[string]expr.StaticType{"": expr.Unknown}, func(item *taskNode) map[string]expr.Value {
-			return map[string]expr.Value{"": item.finalPhase()}
+		fields["phases"] = n.collectValuesAcrossItems(map[string]expr.StaticType{"": expr.Unknown}, func(item *taskNode) map[string]expr.Value {
+			return map[string]expr.Value{"": item.phaseForExpressions()}
 		})[""]
 	}
 	result := expr.MapOf(fields)
@@ -97,7 +97,7 @@ func (n *taskNode) resultForExpressions() expr.Value {
 
 func (n *taskNode) outputsForExpressions() map[string]expr.Value {
 	if n.def.spec.ForEach != nil && n.item == nil {
-		return n.collectItemValues(n.def.outputTypes(), (*taskNode).outputsForExpressions)
+		return n.collectValuesAcrossItems(n.def.outputTypes(), (*taskNode).outputsForExpressions)
 	}
 	values := map[string]expr.Value{}
 	if maps.Copy(values, n.values); n.phase == v1alpha1.TaskSucceeded {

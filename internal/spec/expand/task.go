@@ -49,7 +49,7 @@ type taskDef struct {
 }
 
 type expressionWithPath struct {
-	*expr.Text
+	*expr.InterpolatedText
 	path       *field.Path
 	inTemplate bool
 }
@@ -111,7 +111,7 @@ func (c *compiler) compileTask(def *taskDef, g *graphDef, graphInputs map[string
 	if !body.perAttempt {
 		standIn = c.checkTaskWithoutPod(def)
 	} else {
-		standIn = c.compilePod(def, body)
+		standIn = c.compileTaskWithPod(def, body)
 	}
 
 	// A finally task needs no edge from a main task, because all main tasks have ended before it starts.
@@ -148,7 +148,7 @@ func (c *compiler) checkWhenAndFanOutFields(def *taskDef) {
 		if raw == nil || expr.ContainsExpression(string(raw.Raw)) && (isString(raw) || name == "forEach") {
 			return
 		}
-		value, _ := expr.FromSpec(raw.Raw) // compileValue has reported any error.
+		value, _ := expr.FromSpecJSON(raw.Raw) // compileValue has reported any error.
 		if err := check(value); err != nil {
 			c.AddErrors(field.Forbidden(def.path.Child(name), err.Error()+"; an expression stands in ${{ }}"))
 		}
@@ -203,7 +203,7 @@ func (c *compiler) checkTaskWithoutPod(def *taskDef) *v1alpha1.Task {
 	return &v1alpha1.Task{Name: spec.Name, Graph: spec.Graph, Fail: spec.Fail}
 }
 
-func (c *compiler) compilePod(def *taskDef, scope *expressionScope) *v1alpha1.Task {
+func (c *compiler) compileTaskWithPod(def *taskDef, scope *expressionScope) *v1alpha1.Task {
 	spec := def.spec
 	writesOutput := slices.ContainsFunc(spec.Outputs, func(o v1alpha1.Output) bool { return o.Value == nil })
 	if c.program.needsRunner == nil && (spec.Script != "" || spec.Umask != nil || writesOutput || len(spec.Produces)+len(spec.Consumes) > 0) {
@@ -214,7 +214,7 @@ func (c *compiler) compilePod(def *taskDef, scope *expressionScope) *v1alpha1.Ta
 	}
 	c.program.consumes = c.program.consumes || len(spec.Consumes) > 0
 	scope.ownInputs = spec.Inputs
-	standIn := replaceTaskExpressions(spec, def.path, func(s string, r fieldPurpose, path *field.Path) string {
+	standIn := replaceTaskExpressions(spec, def.path, func(s string, r taskFieldKind, path *field.Path) string {
 		c.compileStringExpressions(def.texts, s, path, scope, expr.Anything)
 		return dummyValueForField(r)
 	})

@@ -31,7 +31,7 @@ type taskTree struct {
 	// runningVar is the `workflow` variable as the expressions in spec.tasks see it, with the phase Running.
 	runningVar expr.Value
 
-	mainTasks, finallyTasks *taskGroup
+	mainTasks, finallyTasks *siblingTaskGroup
 	// outcome is how spec.tasks ended, and mainResultsHash is a hash of their results. The tasks of spec.finally run again if that
 	// hash changes.
 	outcome         v1alpha1.WorkflowPhase
@@ -69,8 +69,8 @@ type taskTree struct {
 	changedTaskIndexes []int
 }
 
-// taskGroup is a group of siblings in the task tree: the tasks of one run of a graph, or the items of a fan-out.
-type taskGroup struct {
+// siblingTaskGroup is a group of siblings in the task tree: the tasks of one run of a graph, or the items of a fan-out.
+type siblingTaskGroup struct {
 	// owner is the fan-out or the graph call that contains these tasks. It is nil for spec.tasks and spec.finally.
 	owner *taskNode
 	nodes []*taskNode
@@ -106,7 +106,7 @@ type taskNode struct {
 	name string
 	// in is the group of siblings that holds this task. at is the group whose tasks and inputs this task's expressions read.
 	// They differ only for a fan-out's item, whose expressions read from the group that holds the fan-out.
-	in, at *taskGroup
+	in, at *siblingTaskGroup
 	// position is the task's index among its siblings, which are the tasks of its graph or the items of its fan-out.
 	position int32
 	// item is the value of a fan-out's item, or &unknownItem if that value is not known. It is nil for a task that is not an
@@ -149,8 +149,8 @@ func newTree(p *compiledSpec, wf *v1alpha1.Workflow, opts Options) *taskTree {
 	running := maps.Clone(t.workflow)
 	running["phase"] = expr.String(string(v1alpha1.WorkflowRunning))
 	t.runningVar = expr.MapOf(running)
-	t.mainTasks, t.finallyTasks = &taskGroup{graph: p.main}, &taskGroup{graph: cmp.Or(p.finally, &graphDef{}), finally: true}
-	for _, s := range []*taskGroup{t.mainTasks, t.finallyTasks} {
+	t.mainTasks, t.finallyTasks = &siblingTaskGroup{graph: p.main}, &siblingTaskGroup{graph: cmp.Or(p.finally, &graphDef{}), finally: true}
+	for _, s := range []*siblingTaskGroup{t.mainTasks, t.finallyTasks} {
 		for _, def := range s.graph.tasks {
 			n := &taskNode{def: def, name: def.spec.Name, in: s, at: s, position: int32(len(s.nodes))}
 			s.nodes, t.byName[n.name] = append(s.nodes, n), n
@@ -161,7 +161,7 @@ func newTree(p *compiledSpec, wf *v1alpha1.Workflow, opts Options) *taskTree {
 
 // innerTaskGroups returns the groups of tasks inside a fan-out or a graph call, including a graph's failed runs. It returns nil if
 // those tasks are only guessed.
-func (n *taskNode) innerTaskGroups() []*taskGroup {
+func (n *taskNode) innerTaskGroups() []*siblingTaskGroup {
 	if n.inner == nil || n.inner.guess {
 		return nil
 	}

@@ -12,7 +12,7 @@ import (
 )
 
 func describeListed(g *Graph) (lines []string) {
-	for i, node := range g.NodesInStatus() {
+	for i, node := range g.TaskNodesListedInStatus() {
 		lines = append(lines, fmt.Sprint(g.Tasks[i].Name, " ", node.Kind, node.Gate, node.Fingerprint))
 	}
 	return lines
@@ -20,7 +20,7 @@ func describeListed(g *Graph) (lines []string) {
 
 // linedUp returns one status for each listed task of a graph, in its order.
 func linedUp(g *Graph, ended map[string]v1alpha1.TaskStatus) (statuses []v1alpha1.TaskStatus) {
-	for i := range g.NodesInStatus() {
+	for i := range g.TaskNodesListedInStatus() {
 		status := ended[g.Tasks[i].Name]
 		status.Name = g.Tasks[i].Name
 		statuses = append(statuses, status)
@@ -44,7 +44,7 @@ finally: [{name: last, args: ["${{ workflow.failures }}"], QUICK}]`,
 			random, p, ended := rand.New(rand.NewPCG(seed, 0)), valid(t, spec), map[string]v1alpha1.TaskStatus{}
 			g := p.Expand(nil, "")
 			for {
-				order := random.Perm(len(g.NodesInStatus()))
+				order := random.Perm(len(g.TaskNodesListedInStatus()))
 				next := slices.IndexFunc(order, func(i int) bool {
 					return g.Nodes[i].Kind == Pod && g.Nodes[i].Gate == Open && ended[g.Tasks[i].Name].Phase == ""
 				})
@@ -57,12 +57,12 @@ finally: [{name: last, args: ["${{ workflow.failures }}"], QUICK}]`,
 					status.Phase, status.Failures = v1alpha1.TaskFailed, 1
 				}
 				ended[g.Tasks[task].Name] = status
-				g, _ = p.Update(linedUp(g, ended), []int{task}, "")
+				g, _ = p.ExpandIncrementally(linedUp(g, ended), []int{task}, "")
 				if diff := cmp.Diff(describeListed(valid(t, spec).Expand(linedUp(g, ended), "")), describeListed(g)); diff != "" {
 					t.Fatalf("seed %d: %s", seed, diff)
 				}
 			}
-			if g = p.Expand(linedUp(g, ended), v1alpha1.WorkflowFailed); p.GraphCanChangeDuringRun() && g.NodesInStatus()[len(g.NodesInStatus())-1].Gate != Open {
+			if g = p.Expand(linedUp(g, ended), v1alpha1.WorkflowFailed); p.GraphCanChangeDuringRun() && g.TaskNodesListedInStatus()[len(g.TaskNodesListedInStatus())-1].Gate != Open {
 				t.Errorf("seed %d: the finally task is blocked: %v", seed, describeListed(g))
 			}
 		}
@@ -73,11 +73,11 @@ func TestFrozenTakesGuessesAsReal(t *testing.T) {
 	p := valid(t, `tasks:
 - {name: list, outputs: [{name: out, path: /o, format: JSON}], QUICK}
 - {name: each, forEach: "${{ tasks.list.outputs.out }}", expectedItems: 3, parallelism: 2, QUICK}`)
-	frozen, err := p.WithFixedGraph(p.InitialGraph().Edges)
+	frozen, err := p.WithStaticGraph(p.InitialGraph().Edges)
 	if err != nil {
 		t.Fatal(err)
 	}
-	if g := frozen.Expand(nil, ""); len(g.NodesInStatus()) != 4 || len(g.ItemOrderEdges) != 1 || !g.TasksMayQueue() || frozen.GraphCanChangeDuringRun() || !p.HasOutputsOrFiles() || p.NeedsRunner() == nil || p.UsesStorage() {
+	if g := frozen.Expand(nil, ""); len(g.TaskNodesListedInStatus()) != 4 || len(g.ItemOrderEdges) != 1 || !g.ReadyTasksMayHaveToWait() || frozen.GraphCanChangeDuringRun() || !p.HasOutputsOrFiles() || p.FieldThatNeedsRunner() == nil || p.UsesStoreOrVolumeClaims() {
 		t.Errorf("got %v", describeListed(g))
 	}
 }

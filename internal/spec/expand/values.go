@@ -21,7 +21,7 @@ type exprEvaluator struct {
 	vars  expr.Vars
 	used  *expr.EvaluationCost
 	// inArguments says whether values are escaped in the fields where the kubelet expands $(NAME).
-	inArguments expr.Escaping
+	inArguments expr.EscapeMode
 }
 
 func (t *taskTree) evaluatorFor(n *taskNode) *exprEvaluator {
@@ -41,7 +41,7 @@ func (n *taskNode) setItemVariables(vars expr.Vars) {
 	}
 }
 
-func (t *taskTree) evaluatorInGroup(s *taskGroup, reads, readsOuter []*taskDef, texts compiledExpressions, used *expr.EvaluationCost) *exprEvaluator {
+func (t *taskTree) evaluatorInGroup(s *siblingTaskGroup, reads, readsOuter []*taskDef, texts compiledExpressions, used *expr.EvaluationCost) *exprEvaluator {
 	tasks := map[string]expr.Value{}
 	for _, def := range reads {
 		if n := s.nodes[def.index]; n.phase != "" {
@@ -70,8 +70,8 @@ func (e *exprEvaluator) withExpressionsAndVars(texts compiledExpressions, extraV
 	return &exprEvaluator{texts, vars, e.used, e.inArguments}
 }
 
-// withInputs returns an evaluator that sees both sets of inputs. If both have a name, the second set wins.
-func (e *exprEvaluator) withInputs(first, second map[string]expr.Value) *exprEvaluator {
+// withMergedInputs returns an evaluator that sees both sets of inputs. If both have a name, the second set wins.
+func (e *exprEvaluator) withMergedInputs(first, second map[string]expr.Value) *exprEvaluator {
 	inputs := map[string]expr.Value{}
 	maps.Copy(inputs, first)
 	maps.Copy(inputs, second)
@@ -83,7 +83,7 @@ func (e *exprEvaluator) evaluateValue(raw *v1alpha1.Value) (expr.Value, error) {
 	if raw == nil {
 		return expr.Null, nil
 	}
-	return expr.FromSpecReplacingStrings(raw.Raw, func(s string) (expr.Value, error) {
+	return expr.FromSpecJSONReplacingStrings(raw.Raw, func(s string) (expr.Value, error) {
 		if !expr.ContainsExpression(s) {
 			return expr.String(s), nil
 		}

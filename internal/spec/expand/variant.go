@@ -13,7 +13,7 @@ import (
 	"github.com/duopool/duopool/internal/spec/expr"
 )
 
-// A DurationHistory tells a task's samples apart by a dag.TaskVariant: the task's version, arguments and fan-out item. The
+// A DurationHistory tells a task's samples apart by a dag.TaskVersionArgsAndItem: the task's version, arguments and fan-out item. The
 // variant must be known when the run is planned, before the results that the task reads. So it is made from the task as it is
 // written, from the parameters and from the item, and never from other tasks' results.
 
@@ -34,9 +34,9 @@ var (
 	plainItem = regexp.MustCompile(`^[-\w./]{1,24}$`)
 )
 
-// historyVariantOf returns the version, arguments and fan-out item under which a DurationHistory records a task that has a pod.
-func (t *taskTree) historyVariantOf(n *taskNode) *dag.TaskVariant {
-	variant := &dag.TaskVariant{Version: t.codeVersionOf(n), Item: stableFanOutItemName(n)}
+// versionArgsAndItemOf returns the version, arguments and fan-out item under which a DurationHistory records a task that has a pod.
+func (t *taskTree) versionArgsAndItemOf(n *taskNode) *dag.TaskVersionArgsAndItem {
+	variant := &dag.TaskVersionArgsAndItem{Version: t.codeVersionOf(n), Item: stableFanOutItemName(n)}
 	if n.def.spec.Size == nil {
 		variant.Arguments = t.argumentsForHistory(n)
 	}
@@ -57,7 +57,7 @@ func (t *taskTree) codeVersionOf(n *taskNode) string {
 			e := t.evaluatorFor(n)
 			e.used = &expr.EvaluationCost{}
 			own, _ := e.evaluateInputs(def, true) // Inputs that cannot be evaluated are left out.
-			image, err := e.withInputs(n.at.inputs, own).renderField(s.text, plainText)
+			image, err := e.withMergedInputs(n.at.inputs, own).renderField(s.text, plainText)
 			if err != nil {
 				return ""
 			}

@@ -21,7 +21,7 @@ graphs:
   inputs: [{name: count}, {name: later}]
   tasks: [{name: train, script: "fit ${{ inputs.count }} ${{ inputs.later }} ${{ params.secret }}", duration: {a: auto}}]`
 
-func variantOfLastTask(t *testing.T, spec string) dag.TaskVariant {
+func variantOfLastTask(t *testing.T, spec string) dag.TaskVersionArgsAndItem {
 	t.Helper()
 	wf := &v1alpha1.Workflow{}
 	if err := yaml.UnmarshalStrict([]byte(spec), &wf.Spec); err != nil {
@@ -66,7 +66,7 @@ func TestAFixedGraphHasTheVariantOfADynamicOne(t *testing.T) {
 	const spec = `
 templates: [{name: t, pod: {spec: {containers: [{name: m, image: fit, command: [run]}]}}}]
 tasks: [{name: train, args: [x], duration: {a: auto}}]`
-	want := dag.TaskVariant{Version: "83f647d6", Arguments: "05992fff"}
+	want := dag.TaskVersionArgsAndItem{Version: "83f647d6", Arguments: "05992fff"}
 	for _, more := range []string{"", "\nparameters: [{name: p, value: 1}]"} {
 		if got := variantOfLastTask(t, spec+more); got != want {
 			t.Errorf("got %+v", got)

@@ -18,7 +18,7 @@ func (t *taskTree) updateFromStatuses(statuses *statusIndex, outcome v1alpha1.Wo
 	ending, gate := "", Blocked
 	if outcome != "" && t.finally != nil {
 		if ending, gate = t.mainResultsHash, Open; mainVisited || outcome != t.outcome {
-			ending = dag.Hash(appendTaskResults([]string{string(outcome)}, t.mainTasks)...)
+			ending = dag.Hash(appendResultsForFingerprint([]string{string(outcome)}, t.mainTasks)...)
 		}
 	}
 	endingChanged := ending != t.mainResultsHash
@@ -42,7 +42,7 @@ func (n *taskNode) markForUpdate() {
 	}
 }
 
-func (s *taskGroup) markTaskForUpdate(position int32) {
+func (s *siblingTaskGroup) markTaskForUpdate(position int32) {
 	if at, marked := slices.BinarySearch(s.marked, position); !marked {
 		s.marked = slices.Insert(s.marked, at, position)
 	}
@@ -51,7 +51,7 @@ func (s *taskGroup) markTaskForUpdate(position int32) {
 // updateGroupFromStatuses brings a group of sibling tasks up to date with the statuses, either all of them or only those marked as changed.
 // It reports whether any result or fingerprint has changed. gate says whether the enclosing fan-out or graph call may start,
 // and seed is a hash of its parents' fingerprints.
-func (t *taskTree) updateGroupFromStatuses(s *taskGroup, gate DependencyGate, seed string) (resultChanged, fingerprintChanged bool) {
+func (t *taskTree) updateGroupFromStatuses(s *siblingTaskGroup, gate DependencyGate, seed string) (resultChanged, fingerprintChanged bool) {
 	all := !t.onlyMarked || !s.visited || s.gate != gate || s.seed != seed
 	if s.visited, s.gate, s.seed = true, gate, seed; all {
 		s.marked, s.unended, s.unknown = make([]int32, len(s.nodes)), 0, 0
@@ -79,7 +79,7 @@ func (t *taskTree) updateGroupFromStatuses(s *taskGroup, gate DependencyGate, se
 	return resultChanged, fingerprintChanged
 }
 
-func (s *taskGroup) adjustUnfinishedTaskCounts(n *taskNode, delta int) {
+func (s *siblingTaskGroup) adjustUnfinishedTaskCounts(n *taskNode, delta int) {
 	if n.phase == "" {
 		s.unended += delta
 	}
@@ -88,13 +88,13 @@ func (s *taskGroup) adjustUnfinishedTaskCounts(n *taskNode, delta int) {
 	}
 }
 
-// appendTaskResults appends the fingerprint, phase and attempt number of each task in a group, at any depth. The tasks of
+// appendResultsForFingerprint appends the fingerprint, phase and attempt number of each task in a group, at any depth. The tasks of
 // spec.finally run again whenever that list changes.
-func appendTaskResults(list []string, s *taskGroup) []string {
+func appendResultsForFingerprint(list []string, s *siblingTaskGroup) []string {
 	for _, n := range s.nodes {
 		list = append(list, n.fingerprint, string(n.phase), strconv.Itoa(int(n.attempt)))
 		for _, inner := range n.innerTaskGroups() {
-			list = appendTaskResults(list, inner)
+			list = appendResultsForFingerprint(list, inner)
 		}
 	}
 	return list
@@ -105,14 +105,14 @@ func appendTaskResults(list []string, s *taskGroup) []string {
 func (t *taskTree) updateTaskFromStatuses(n *taskNode, gate DependencyGate) {
 	if n.item == nil {
 		for _, def := range n.def.after {
-			gate = max(gate, dependentsStateAfterParent(n.at.nodes[def.index].phase, def.spec.AllowFailure))
+			gate = max(gate, dependencyGateForParentPhase(n.at.nodes[def.index].phase, def.spec.AllowFailure))
 		}
 		n.resolved = n.resolved && !slices.ContainsFunc(n.def.reads, func(def *taskDef) bool { return n.at.nodes[def.index].changedIn == t.round })
 	}
 	parents, parentsChanged := t.parentFingerprints(n)
 	// To save memory, a task may have dropped its evaluated spec for one that it shares with similar tasks. Its fingerprint
 	// needs its own values, so they are evaluated again when its parents' fingerprints change.
-	fresh := !n.resolved || (parentsChanged && n.sharesSpecWithSimilarTasks() && !n.pending && !slices.Contains(parents, ""))
+	fresh := !n.resolved || (parentsChanged && n.hasSpecWithDummyValues() && !n.pending && !slices.Contains(parents, ""))
 	if fresh {
 		t.evaluateTaskExpressions(n)
 	}
@@ -120,7 +120,7 @@ func (t *taskTree) updateTaskFromStatuses(n *taskNode, gate DependencyGate) {
 	if parentsChanged || fresh {
 		n.parents = parents
 		n.seed, n.fingerprint = t.computeFingerprint(n)
-		t.shareSpecToSaveMemory(n)
+		t.useSharedDummySpecToSaveMemory(n)
 	}
 
 	before, outputsBefore, endBefore := n.phase, n.outputs, n.end
@@ -180,16 +180,16 @@ func (t *taskTree) updateLeafTaskFromStatus(n *taskNode) {
 	case n.gate == ParentFailed:
 		n.phase = v1alpha1.TaskSkipped
 	case n.gate == Open:
-		n.phase = PhaseWithoutPod(n.kind)
+		n.phase = PhaseOfTaskWithoutPod(n.kind)
 	}
 	if n.phase == "" && n.inFailedGraphRunToBeRetried() {
 		n.phase, n.gate = v1alpha1.TaskSkipped, ParentFailed
 	}
 }
 
-// PhaseWithoutPod returns the phase that a task of this kind has as soon as its parents allow it to start. It returns "" for a
+// PhaseOfTaskWithoutPod returns the phase that a task of this kind has as soon as its parents allow it to start. It returns "" for a
 // kind of task that has to run first.
-func PhaseWithoutPod(kind NodeKind) v1alpha1.TaskPhase {
+func PhaseOfTaskWithoutPod(kind GraphNodeKind) v1alpha1.TaskPhase {
 	switch kind {
 	case Omitted:
 		return v1alpha1.TaskOmitted
@@ -246,7 +246,7 @@ func (t *taskTree) updateInnerTasksWithRetries(n *taskNode) (changed, fingerprin
 		}
 		again := n.inner.unended == 0 && n.inner.retried && n.gate == Open && n.hasFailedInnerTask()
 		if again && try+1 == len(tries) {
-			next, err := t.newRunOfGraph(n, n.inner.inputs, try+1)
+			next, err := t.newTaskGroupForGraphCall(n, n.inner.inputs, try+1)
 			if tries = append(tries, next); err != nil {
 				// The run has reached its limit of tasks, so the graph is not retried.
 				again, n.inner.retried, t.graph = false, false, nil
@@ -266,7 +266,7 @@ func (t *taskTree) updateInnerTasksWithRetries(n *taskNode) (changed, fingerprin
 }
 
 // markAllTasksForUpdate makes the next update of a group cover every task in it, at any depth, and not only those that have changed.
-func (s *taskGroup) markAllTasksForUpdate() {
+func (s *siblingTaskGroup) markAllTasksForUpdate() {
 	s.visited = false
 	for _, n := range s.nodes {
 		for _, inner := range n.innerTaskGroups() {

@@ -25,9 +25,9 @@ type outputReference struct {
 
 // warnOfOutputsThatMayBeMissing warns if a finally task reads an output of a main task that would be missing had that task
 // failed.
-func (c *compiler) warnOfOutputsThatMayBeMissing(def *taskDef, compiled *expr.Text, reads []outputReference, path *field.Path) {
+func (c *compiler) warnOfOutputsThatMayBeMissing(def *taskDef, compiled *expr.InterpolatedText, reads []outputReference, path *field.Path) {
 	// A condition, or a branch within the expression, suggests that the author has allowed for failure.
-	if len(reads) == 0 || (def.spec.When != nil && path.String() != def.path.Child("when").String()) || compiled.HasBranches() {
+	if len(reads) == 0 || (def.spec.When != nil && path.String() != def.path.Child("when").String()) || compiled.CanShortCircuit() {
 		return
 	}
 	for _, read := range reads {
@@ -90,16 +90,16 @@ func (c *compiler) evaluatesToString(def *taskDef, value *v1alpha1.Value) bool {
 	return err == nil && result.IsString()
 }
 
-// warnOfNeedlessPod warns about a task that has no command and only computes outputs from expressions. Its author may
+// warnOfPodWithoutCommand warns about a task that has no command and only computes outputs from expressions. Its author may
 // not expect that it still gets a pod, which runs its image's entrypoint.
-func (c *compiler) warnOfNeedlessPod(def *taskDef) {
+func (c *compiler) warnOfPodWithoutCommand(def *taskDef) {
 	spec, task := def.spec, &def.withDummyValues
 	written := slices.ContainsFunc(spec.Outputs, func(o v1alpha1.Output) bool { return o.Value == nil })
 	if len(spec.Outputs) == 0 || written || len(spec.Args)+len(spec.Produces) > 0 || task.Template == nil {
 		return
 	}
 	for _, pool := range []placement.Pool{placement.A, placement.B} {
-		if pod := &task.Template.On[pool]; task.RunsOn(pool) && !task.HasCommand(pool) && len(pod.Spec.Containers[pod.Main].Args) == 0 {
+		if pod := &task.Template.On[pool]; task.CanRunOn(pool) && !task.HasCommand(pool) && len(pod.Spec.Containers[pod.Main].Args) == 0 {
 			c.Warn(def.path.Child("outputs"), `this task only has values and no command, but it still gets a pod, which runs its image's entrypoint; `+
 				`give it a command such as ["true"], or put the expression where it is used`)
 		}

@@ -30,17 +30,17 @@ var argoWriters = []string{"argo.toJSON", "argo.text", "argo.string", argoResult
 
 func argoFunctions() []cel.EnvOption {
 	return []cel.EnvOption{
-		declareUnaryFunction(argoFromJSON, cel.StringType, cel.DynType, parserAsCELFunction(jsonValueDecoder{onString: keepString, allDoubles: true}.decode)),
-		declareUnaryFunction(argoItems, cel.StringType, cel.ListType(cel.DynType), parserAsCELFunction(parseLoopItems)),
+		declareUnaryFunction(argoFromJSON, cel.StringType, cel.DynType, parserAsCELFunction(jsonValueDecoder{onString: unchangedStringValue, allDoubles: true}.decode)),
+		declareUnaryFunction(argoItems, cel.StringType, cel.ListType(cel.DynType), parserAsCELFunction(parseArgoLoopItems)),
 		declareUnaryFunction(argoResults, cel.ListType(cel.DynType), cel.StringType, joinLoopResultsAsJSON),
 		declareUnaryFunction("argo.toJSON", cel.DynType, cel.StringType, toEscapedJSON),
 		declareUnaryFunction("argo.text", cel.DynType, cel.StringType, argoSubstitutionText),
-		declareUnaryFunction("argo.string", cel.DynType, cel.StringType, func(v ref.Val) ref.Val { return types.String(formatLikeGo(Value{v})) }),
+		declareUnaryFunction("argo.string", cel.DynType, cel.StringType, func(v ref.Val) ref.Val { return types.String(formatLikeGoSprint(Value{v})) }),
 		declareUnaryFunction("argo.quote", cel.StringType, cel.StringType, func(s ref.Val) ref.Val { return types.String(strconv.Quote(string(s.(types.String)))) }),
 		// Sprig converts with the cast library, which gives 0 for anything that is not a number.
 		declareUnaryFunction("argo.int", cel.DynType, cel.IntType, func(v ref.Val) ref.Val { return types.Int(cast.ToInt64(v.Value())) }),
 		declareUnaryFunction("argo.float", cel.DynType, cel.DoubleType, func(v ref.Val) ref.Val { return types.Double(cast.ToFloat64(v.Value())) }),
-		declareUnaryFunction(argoWord, cel.StringType, cel.DynType, unixTimeOrString),
+		declareUnaryFunction(argoWord, cel.StringType, cel.DynType, toUnixTimeIfTimestamp),
 		cel.Function("argo.slice",
 			cel.Overload("duopool_argo_slice_from", []*cel.Type{cel.DynType, cel.IntType}, cel.DynType,
 				cel.BinaryBinding(func(of, from ref.Val) ref.Val { return sliceListOrString(of, from, types.Int(math.MaxInt)) })),
@@ -58,9 +58,9 @@ type verbatimJSON struct {
 // unescapeHTML undoes json.HTMLEscape, as Fix in Argo's util/json does.
 var unescapeHTML = strings.NewReplacer(`\u003c`, "<", `\u003e`, ">", `\u0026`, "&")
 
-// parseLoopItems splits a JSON list into items as processItem does in Argo's workflow/controller/operator.go. Argo decodes only
+// parseArgoLoopItems splits a JSON list into items as processItem does in Argo's workflow/controller/operator.go. Argo decodes only
 // the items that are strings, and the keys of the items that are maps. Everything else keeps its JSON text.
-func parseLoopItems(list []byte) (Value, error) {
+func parseArgoLoopItems(list []byte) (Value, error) {
 	var raws []json.RawMessage
 	if err := json.Unmarshal(list, &raws); err != nil {
 		return Value{}, err
@@ -134,12 +134,12 @@ func argoSubstitutionText(v ref.Val) ref.Val {
 	return toEscapedJSON(v)
 }
 
-// formatLikeGo formats a value as Go's %v would.
-func formatLikeGo(v Value) string {
+// formatLikeGoSprint formats a value as Go's %v would.
+func formatLikeGoSprint(v Value) string {
 	if items, isList := v.Items(); isList {
 		words := make([]string, len(items))
 		for i, item := range items {
-			words[i] = formatLikeGo(item)
+			words[i] = formatLikeGoSprint(item)
 		}
 		return "[" + strings.Join(words, " ") + "]"
 	}
@@ -151,7 +151,7 @@ func formatLikeGo(v Value) string {
 	case traits.Mapper:
 		var entries []string
 		for _, key := range sortedKeys(val) {
-			entries = append(entries, formatLikeGo(Value{key})+":"+formatLikeGo(Value{val.Get(key)}))
+			entries = append(entries, formatLikeGoSprint(Value{key})+":"+formatLikeGoSprint(Value{val.Get(key)}))
 		}
 		return "map[" + strings.Join(entries, " ") + "]"
 	}
@@ -189,9 +189,9 @@ var conditionTimes = []string{
 	"2006-01-02 15:04", "2006-01-02 15:04:05-07:00", "2006-01-02T15Z0700", "2006-01-02T15:04Z0700", "2006-01-02T15:04:05Z0700",
 }
 
-// unixTimeOrString converts a quoted string of an Argo `when` to a Unix time, if the string is a time. Otherwise it returns the
+// toUnixTimeIfTimestamp converts a quoted string of an Argo `when` to a Unix time, if the string is a time. Otherwise it returns the
 // string unchanged.
-func unixTimeOrString(word ref.Val) ref.Val {
+func toUnixTimeIfTimestamp(word ref.Val) ref.Val {
 	for _, layout := range conditionTimes {
 		if t, err := time.ParseInLocation(layout, string(word.(types.String)), time.UTC); err == nil {
 			return types.Double(t.Unix())

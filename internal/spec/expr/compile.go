@@ -63,12 +63,12 @@ type variableRefUse struct {
 }
 
 // Compile checks the syntax, the names and the types of the expressions in s.
-func (c *Compiler) Compile(s string, scope VariableTypeLookup, want RequiredType) (*Text, error) {
+func (c *Compiler) Compile(s string, scope VariableTypeLookup, want RequiredType) (*InterpolatedText, error) {
 	literals, sources, err := splitAtExpressions(s)
 	if err != nil {
 		return nil, err
 	}
-	t := &Text{literals: literals}
+	t := &InterpolatedText{literals: literals}
 	for _, source := range sources {
 		e, err := c.compileCached(source, scope)
 		if err != nil {
@@ -83,14 +83,14 @@ func (c *Compiler) Compile(s string, scope VariableTypeLookup, want RequiredType
 		return nil, fmt.Errorf("must be %s, or one ${{ }} expression with no text around it", want.name)
 	}
 	if got := t.expressions[0].result; got.Kind() != want.kind && got.Kind() != types.DynKind {
-		return nil, fmt.Errorf("%s: must give %s, but gives %s%s", t.expressions[0], want.name, got, jsonFormatHint(got))
+		return nil, fmt.Errorf("%s: must give %s, but gives %s%s", t.expressions[0], want.name, got, suggestJSONFormatIfString(got))
 	}
 	return t, nil
 }
 
 const outputIsText = "an output is text unless it has format: JSON"
 
-func jsonFormatHint(got *types.Type) string {
+func suggestJSONFormatIfString(got *types.Type) string {
 	if got.Kind() == types.StringKind {
 		return "; " + outputIsText
 	}
@@ -194,7 +194,7 @@ func compile(source string, refs []VariableRef, refTypes []StaticType) (*compile
 // forEachVariableRef calls visit for each reference to a variable in a CEL syntax tree, with all the constant field names that follow
 // the variable. It skips references to loopVariables, which are the variables of the enclosing CEL loops.
 func forEachVariableRef(e ast.Expr, loopVariables []string, visit func(node ast.Expr, u variableRefUse)) {
-	if u := refFromSelectors(e); u.ref != nil {
+	if u := parseVariableRefUse(e); u.ref != nil {
 		if !slices.Contains(loopVariables, u.ref[0]) && !isCELTypeOrNamespace(u.ref[0]) {
 			visit(e, u)
 		}
@@ -226,8 +226,8 @@ func forEachVariableRef(e ast.Expr, loopVariables []string, visit func(node ast.
 	}
 }
 
-// refFromSelectors returns the names in an expression such as a.b["c"].?d. It returns no names for any other kind of expression.
-func refFromSelectors(e ast.Expr) variableRefUse {
+// parseVariableRefUse returns the names in an expression such as a.b["c"].?d. It returns no names for any other kind of expression.
+func parseVariableRefUse(e ast.Expr) variableRefUse {
 	var operand ast.Expr
 	var name string
 	var plain bool
@@ -249,7 +249,7 @@ func refFromSelectors(e ast.Expr) variableRefUse {
 	default:
 		return variableRefUse{}
 	}
-	u := refFromSelectors(operand)
+	u := parseVariableRefUse(operand)
 	if u.ref == nil {
 		return u
 	}

@@ -13,19 +13,21 @@ import (
 // FromJSON parses JSON that a task wrote. A number with a decimal point or an exponent is a double, and any
 // other is an int. Empty input is null.
 func FromJSON(raw []byte) (Value, error) {
-	return jsonValueDecoder{onString: keepString}.decode(raw)
+	return jsonValueDecoder{onString: unchangedStringValue}.decode(raw)
 }
 
-// FromSpec parses JSON that is part of a spec. Every whole number is an int: the API server stores 2.0 as 2, so the
+// FromSpecJSON parses JSON that is part of a spec. Every whole number is an int: the API server stores 2.0 as 2, so the
 // CLI and the controller would otherwise disagree on its type. Empty input is null.
-func FromSpec(raw []byte) (Value, error) { return FromSpecReplacingStrings(raw, keepString) }
+func FromSpecJSON(raw []byte) (Value, error) {
+	return FromSpecJSONReplacingStrings(raw, unchangedStringValue)
+}
 
-// FromSpecReplacingStrings is like FromSpec, but replaces each string value with the result of onString. Keys are left alone.
-func FromSpecReplacingStrings(raw []byte, onString func(string) (Value, error)) (Value, error) {
+// FromSpecJSONReplacingStrings is like FromSpecJSON, but replaces each string value with the result of onString. Keys are left alone.
+func FromSpecJSONReplacingStrings(raw []byte, onString func(string) (Value, error)) (Value, error) {
 	return jsonValueDecoder{onString: onString, wholeAsInt: true}.decode(raw)
 }
 
-func keepString(s string) (Value, error) { return String(s), nil }
+func unchangedStringValue(s string) (Value, error) { return String(s), nil }
 
 type jsonValueDecoder struct {
 	tokens     *json.Decoder

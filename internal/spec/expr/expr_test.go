@@ -15,9 +15,9 @@ func anything(ref VariableRef, _ int) (StaticType, error) {
 	return Unknown, nil
 }
 
-func render(t testing.TB, source string, escaping Escaping) (string, error) {
+func render(t testing.TB, source string, escaping EscapeMode) (string, error) {
 	t.Helper()
-	params, err := FromSpec([]byte(`{"n": 3, "whole": 2.0, "x": 1.5, "text": "a $(HOME) ${{ 1 }}", "list": [3, 1, 2], "map": {"b": "<", "a": [null], "c": 1, "d": 2},
+	params, err := FromSpecJSON([]byte(`{"n": 3, "whole": 2.0, "x": 1.5, "text": "a $(HOME) ${{ 1 }}", "list": [3, 1, 2], "map": {"b": "<", "a": [null], "c": 1, "d": 2},
 		"big": "` + strings.Repeat("x", 256<<10) + `"}`))
 	if err != nil {
 		t.Fatal(err)

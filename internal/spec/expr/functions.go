@@ -34,7 +34,7 @@ func textFunctions() []cel.EnvOption {
 			cel.BinaryBinding(func(t, layout ref.Val) ref.Val {
 				return types.String(t.(types.Timestamp).UTC().Format(string(layout.(types.String))))
 			}))),
-		// This only declares the function. costBudget.callRegex implements it.
+		// This only declares the function. costBudget.callRegexFunction implements it.
 		cel.Function(replaceRegex, cel.MemberOverload("duopool_replaceRegex", []*cel.Type{cel.StringType, cel.StringType, cel.StringType}, cel.StringType,
 			cel.FunctionBinding(func(...ref.Val) ref.Val { return types.NoSuchOverloadErr() }))),
 	}

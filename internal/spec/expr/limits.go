@@ -69,7 +69,7 @@ func addCostTracking(step interpreter.InterpretableV2) (interpreter.Interpretabl
 		if slices.Contains([]string{operators.NotStrictlyFalse, "or", "orValue"}, step.Function()) {
 			return step, nil
 		}
-		body, err := implementationOf(step.Function())
+		body, err := lookupCELFunction(step.Function())
 		return costTrackedCall{step.ID(), step.Function(), step.Args(), acceptIntsAndDoubles(step.Function(), step.OverloadID(), body)}, err
 	}
 	return step, nil
@@ -148,9 +148,9 @@ func (c costTrackedCall) Exec(frame *interpreter.ExecutionFrame) ref.Val {
 		for _, arg := range args {
 			b.charge(shallowSize(arg))
 		}
-		b.charge(slowCallCost(c.function, args))
+		b.charge(extraCostOfSlowFunction(c.function, args))
 	}
-	result := b.callRegex(c.function, args)
+	result := b.callRegexFunction(c.function, args)
 	if result == nil {
 		result = c.body(args...)
 	}
@@ -191,9 +191,9 @@ func estimateExtraCallCost(function string, args []ref.Val, argSizes []int) int 
 	return 0
 }
 
-// slowCallCost estimates the extra cost of a call to a function that does more work than reading its arguments, such as
+// extraCostOfSlowFunction estimates the extra cost of a call to a function that does more work than reading its arguments, such as
 // sorting, parsing JSON or loading a time zone.
-func slowCallCost(function string, args []ref.Val) int {
+func extraCostOfSlowFunction(function string, args []ref.Val) int {
 	const perTimeZone, bytesOfJSONPerStep = 100, 2
 	switch size := shallowSize(firstArgOrNil(args)); {
 	case function == "fromJSON", function == argoFromJSON:
@@ -251,8 +251,8 @@ func deepSize(v ref.Val, limit int) int {
 	return total
 }
 
-// implementationOf returns the implementation of a function, which picks its overload by the arguments.
-func implementationOf(function string) (functions.FunctionOp, error) {
+// lookupCELFunction returns the implementation of a function, which picks its overload by the arguments.
+func lookupCELFunction(function string) (functions.FunctionOp, error) {
 	switch function {
 	case operators.Equals:
 		return func(args ...ref.Val) ref.Val { return types.Equal(args[0], args[1]) }, nil

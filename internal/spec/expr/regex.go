@@ -73,8 +73,8 @@ func countInstructions(tree *syntax.Regexp) int {
 	return count
 }
 
-// callRegex runs matches, find, findAll or replaceRegex. It returns nil for any other call.
-func (b *costBudget) callRegex(function string, args []ref.Val) ref.Val {
+// callRegexFunction runs matches, find, findAll or replaceRegex. It returns nil for any other call.
+func (b *costBudget) callRegexFunction(function string, args []ref.Val) ref.Val {
 	if function != "matches" && function != "find" && function != "findAll" && function != replaceRegex {
 		return nil
 	}

@@ -20,8 +20,8 @@ const opening, closing = "${{", "}}"
 // ContainsExpression reports whether s has a ${{ }} expression in it.
 func ContainsExpression(s string) bool { return strings.Contains(s, opening) }
 
-// Text is a compiled string that has ${{ }} expressions in it.
-type Text struct {
+// InterpolatedText is a compiled string that has ${{ }} expressions in it.
+type InterpolatedText struct {
 	// literals holds the plain text before, between and after the expressions, so it has one more item than expressions.
 	literals    []string
 	expressions []*compiledExpression
@@ -76,12 +76,12 @@ func endOfExpression(s string) int {
 
 // IsSingleExpression reports whether the text is one expression and nothing else. The value of such a text has the expression's type,
 // which need not be string. Surrounding space is ignored, since YAML's block scalars end in a newline.
-func (t *Text) IsSingleExpression() bool {
+func (t *InterpolatedText) IsSingleExpression() bool {
 	return len(t.expressions) == 1 && strings.TrimSpace(t.literals[0]+t.literals[1]) == ""
 }
 
 // Refs returns every reference to a variable, such as params.size, in the text's expressions.
-func (t *Text) Refs() []VariableRef {
+func (t *InterpolatedText) Refs() []VariableRef {
 	var refs []VariableRef
 	for _, e := range t.expressions {
 		refs = append(refs, e.refs...)
@@ -90,7 +90,7 @@ func (t *Text) Refs() []VariableRef {
 }
 
 // Value returns the expression's value if the text is a single expression, and otherwise the rendered string.
-func (t *Text) Value(vars Vars, used *EvaluationCost) (Value, error) {
+func (t *InterpolatedText) Value(vars Vars, used *EvaluationCost) (Value, error) {
 	if t.IsSingleExpression() {
 		return t.expressions[0].eval(vars, used)
 	}
@@ -98,18 +98,18 @@ func (t *Text) Value(vars Vars, used *EvaluationCost) (Value, error) {
 	return String(s), err
 }
 
-// Escaping says whether values are escaped when they are put into a text.
-type Escaping bool
+// EscapeMode says whether values are escaped when they are put into a text.
+type EscapeMode bool
 
 // These are the two ways to put an expression's value into a text: unchanged, or escaped for the kubelet.
 const (
-	AsIs Escaping = false
+	AsIs EscapeMode = false
 	// ForKubelet escapes values so that the kubelet does not expand any $(NAME) in them.
-	ForKubelet Escaping = true
+	ForKubelet EscapeMode = true
 )
 
 // Render returns the text with each expression's value in its place.
-func (t *Text) Render(vars Vars, used *EvaluationCost, escaping Escaping) (string, error) {
+func (t *InterpolatedText) Render(vars Vars, used *EvaluationCost, escaping EscapeMode) (string, error) {
 	var out strings.Builder
 	for i, e := range t.expressions {
 		value, err := e.eval(vars, used)
@@ -160,7 +160,7 @@ func escapeUnclosedEnvRefs(literal string) string {
 
 // FirstUnquotedExpression returns the first expression that could inject code into a script, or "" if there is none. That is an expression
 // whose value may be arbitrary text, and does not pass through the named quoting function or raw().
-func (t *Text) FirstUnquotedExpression(quoteFunction string) string {
+func (t *InterpolatedText) FirstUnquotedExpression(quoteFunction string) string {
 	for _, e := range t.expressions {
 		if !e.harmless && e.outermost != quoteFunction && e.outermost != raw {
 			return e.String()
@@ -170,7 +170,7 @@ func (t *Text) FirstUnquotedExpression(quoteFunction string) string {
 }
 
 // CheckEvaluableExpressions evaluates those expressions whose references are all known, and returns the first error.
-func (t *Text) CheckEvaluableExpressions(vars Vars, used *EvaluationCost, known func(VariableRef) bool) error {
+func (t *InterpolatedText) CheckEvaluableExpressions(vars Vars, used *EvaluationCost, known func(VariableRef) bool) error {
 	for _, e := range t.expressions {
 		if slices.ContainsFunc(e.refs, func(ref VariableRef) bool { return !known(ref) }) {
 			continue
@@ -184,7 +184,7 @@ func (t *Text) CheckEvaluableExpressions(vars Vars, used *EvaluationCost, known 
 
 // EvaluatesToString reports whether the text's value is a string. known is false if the type can be found only by evaluating the
 // text.
-func (t *Text) EvaluatesToString() (isString, known bool) {
+func (t *InterpolatedText) EvaluatesToString() (isString, known bool) {
 	if !t.IsSingleExpression() {
 		return true, true
 	}
@@ -192,7 +192,7 @@ func (t *Text) EvaluatesToString() (isString, known bool) {
 	return kind == types.StringKind || kind == types.TimestampKind || kind == types.DurationKind, kind != types.DynKind
 }
 
-// HasBranches reports whether any expression has &&, || or a conditional, and so may skip a part of itself.
-func (t *Text) HasBranches() bool {
+// CanShortCircuit reports whether any expression has &&, || or a conditional, and so may skip a part of itself.
+func (t *InterpolatedText) CanShortCircuit() bool {
 	return slices.ContainsFunc(t.expressions, func(e *compiledExpression) bool { return e.branches })
 }

@@ -44,7 +44,7 @@ func ReadArguments(path string, stdin io.Reader) (map[string]ParameterArgument, 
 	arguments := map[string]ParameterArgument{}
 	for name, value := range values {
 		if arguments[name] = (ParameterArgument{Value: value}); value == nil {
-			return nil, fmt.Errorf("%s:%d: %s has no value; give it one, or remove it", file.Name, docs[0].Line(name), name)
+			return nil, fmt.Errorf("%s:%d: %s has no value; give it one, or remove it", file.Name, docs[0].LineOfField(name), name)
 		}
 	}
 	return arguments, nil
@@ -57,7 +57,7 @@ func (a ParameterArgument) toParameterValue(current *v1alpha1.Value) *v1alpha1.V
 	if a.Value != nil {
 		return a.Value
 	}
-	parsed, err := expr.FromSpec([]byte(a.Text))
+	parsed, err := expr.FromSpecJSON([]byte(a.Text))
 	isJSON := err == nil && a.Text != "" && a.Text != "null"
 	if isJSON && current != nil {
 		isJSON = current.Raw[0] != '"'

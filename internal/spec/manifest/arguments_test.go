@@ -44,7 +44,7 @@ func TestAParameterFile(t *testing.T) {
 func TestArgumentsReachTheParametersOfATemplate(t *testing.T) {
 	docs := documents(t, strings.Replace(clean, "kind: Workflow", "kind: WorkflowTemplate", 1)+"  parameters: [{name: site, value: '1'}]\n---\n"+
 		"{apiVersion: duopool.io/v1alpha1, kind: CronWorkflow, metadata: {name: c}, spec: {schedule: '@daily', workflowSpec: {from: w}}}")
-	w := docs[1].Workflow(Options{
+	w := docs[1].Workflow(CheckOptions{
 		Arguments: map[string]ParameterArgument{"site": {Text: "2"}, "other": {Text: "3"}},
 		Template: func(_, _ string) (*v1alpha1.WorkflowSpec, error) {
 			_, spec := docs[0].Spec()
@@ -59,7 +59,7 @@ func TestArgumentsReachTheParametersOfATemplate(t *testing.T) {
 func TestAHistorysMistakesHaveTheirLines(t *testing.T) {
 	doc := documents(t, "apiVersion: duopool.io/v1alpha1\nkind: DurationHistory\nmetadata: {name: h}\nspec:\n  # measured\n  tasks:\n  - name: a\n    a: [{duration: -1s}]")[0]
 	history, diagnostics := doc.History()
-	if len(history.Spec.Tasks) != 1 || len(diagnostics) != 1 || diagnostics[0].Line != 8 || doc.IsWorkflow() || doc.Comment("spec.tasks") != "# measured" {
+	if len(history.Spec.Tasks) != 1 || len(diagnostics) != 1 || diagnostics[0].Line != 8 || doc.IsWorkflow() || doc.CommentsOnField("spec.tasks") != "# measured" {
 		t.Errorf("got %+v and %v", history, diagnostics)
 	}
 }

@@ -14,7 +14,7 @@ func BenchmarkReadLargestOfTheCorpus(b *testing.B) {
 		b.Fatal(err)
 	}
 	for b.Loop() {
-		if docs, err := file.Documents(); err != nil || docs[0].Workflow(Options{}).Pipeline == nil {
+		if docs, err := file.Documents(); err != nil || docs[0].Workflow(CheckOptions{}).Pipeline == nil {
 			b.Fatal(err)
 		}
 	}

@@ -36,7 +36,7 @@ func messageOf(err *field.Error) string {
 // addDiagnostics records errors or warnings, with a prefix to each message.
 func (w *Workflow) addDiagnostics(errs field.ErrorList, warning bool, prefix string) {
 	for _, err := range errs {
-		w.Diagnostics = append(w.Diagnostics, Diagnostic{File: w.File.Name, Line: w.Line(err.Field), Field: err.Field, Message: prefix + messageOf(err), Warning: warning})
+		w.Diagnostics = append(w.Diagnostics, Diagnostic{File: w.File.Name, Line: w.LineOfField(err.Field), Field: err.Field, Message: prefix + messageOf(err), Warning: warning})
 	}
 }
 

@@ -37,12 +37,12 @@ func (f *File) Documents() ([]*Document, error) {
 		if err != nil {
 			return nil, fmt.Errorf("%s:%d: %w", f.Name, m.line, err)
 		}
-		docs = f.appendObjects(docs, root, &Document{})
+		docs = f.appendDocumentsFromNode(docs, root, &Document{})
 	}
 	return docs, nil
 }
 
-func (f *File) appendObjects(docs []*Document, node *yaml.Node, list *Document) []*Document {
+func (f *File) appendDocumentsFromNode(docs []*Document, node *yaml.Node, list *Document) []*Document {
 	if node = resolveAlias(node); node.Kind != yaml.MappingNode {
 		return docs
 	}
@@ -56,7 +56,7 @@ func (f *File) appendObjects(docs []*Document, node *yaml.Node, list *Document) 
 		return append(docs, doc)
 	}
 	for _, item := range items.Content {
-		docs = f.appendObjects(docs, item, doc)
+		docs = f.appendDocumentsFromNode(docs, item, doc)
 	}
 	return docs
 }
@@ -150,15 +150,15 @@ func (f *File) firstLineCausingError(err error, fallbackLine int) int {
 	})
 }
 
-// Line returns the line of the field at a path such as spec.tasks[2].name. If the field is missing, it returns the line of
+// LineOfField returns the line of the field at a path such as spec.tasks[2].name. If the field is missing, it returns the line of
 // the nearest enclosing field.
-func (d *Document) Line(path string) int {
+func (d *Document) LineOfField(path string) int {
 	key, _, _ := d.findNode(path)
 	return key.Line
 }
 
-// Comment returns the comments above and beside the field or the list item at a path, or above the document for "".
-func (d *Document) Comment(path string) string {
+// CommentsOnField returns the comments above and beside the field or the list item at a path, or above the document for "".
+func (d *Document) CommentsOnField(path string) string {
 	key, value, exact := d.findNode(path)
 	if !exact {
 		return ""

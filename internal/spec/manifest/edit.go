@@ -14,15 +14,15 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// GuessedDurationComment is a YAML comment that marks a duration as a guess in some imported files. WithDurations removes the comment
+// GuessedDurationComment is a YAML comment that marks a duration as a guess in some imported files. FileTextWithDurations removes the comment
 // from the tasks that have been measured.
 const GuessedDurationComment = "# placeholder: measure it with `duopool profile`"
 
-// WithDurations returns the text of the Workflow's file, with the measured durations written into their tasks. measured is
+// FileTextWithDurations returns the text of the Workflow's file, with the measured durations written into their tasks. measured is
 // keyed by task name, and a pool that it gives no duration keeps the old one. Only the text of the durations is replaced,
 // so that nothing else changes, not even the layout.
-func (w *Workflow) WithDurations(measured map[string]v1alpha1.PoolDurations) (string, error) {
-	want := w.Workflow(Options{}).Object.Spec
+func (w *Workflow) FileTextWithDurations(measured map[string]v1alpha1.PoolDurations) (string, error) {
+	want := w.Workflow(CheckOptions{}).Object.Spec
 	e := newEditor(w.File.Text)
 	nodes := mapValueForKey(mapValueForKey(w.root, "spec"), "tasks").Content
 	for i := range want.Tasks {
@@ -38,7 +38,7 @@ func (w *Workflow) WithDurations(measured map[string]v1alpha1.PoolDurations) (st
 	before, _ := w.File.Documents() // The file has already been parsed without an error.
 	after, err := (&File{Name: w.File.Name, Text: edited}).Documents()
 	index := slices.IndexFunc(before, func(d *Document) bool { return d.root.Line == w.root.Line && d.root.Column == w.root.Column })
-	if err != nil || len(after) != len(before) || !equality.Semantic.DeepEqual(after[index].Workflow(Options{}).Object.Spec, want) {
+	if err != nil || len(after) != len(before) || !equality.Semantic.DeepEqual(after[index].Workflow(CheckOptions{}).Object.Spec, want) {
 		return "", fmt.Errorf("%s: the durations cannot be changed without changing something else; write each as `duration: {a: 1m}`, with no anchor", w.File.Name)
 	}
 	return edited, nil

@@ -40,7 +40,7 @@ func workflows(text string) ([]*Workflow, error) {
 	var all []*Workflow
 	for _, doc := range docs {
 		if doc.IsWorkflow() {
-			all = append(all, doc.Workflow(Options{}))
+			all = append(all, doc.Workflow(CheckOptions{}))
 		}
 	}
 	return all, err
@@ -200,11 +200,11 @@ func TestWithDurationsChangesNothingElse(t *testing.T) {
 		"shared word": {"  - {name: x, duration: {a: &t 1h}}\n  - {name: z, duration: {a: *t}}", "  - {name: x, duration: {a: &t 7s}}\n  - {name: z, duration: {a: 1h}}"},
 	} {
 		const other = "kind: ConfigMap\n---\n"
-		if got, err := only(t, other+head+c.before).WithDurations(measured); err != nil || got != other+head+c.after {
+		if got, err := only(t, other+head+c.before).FileTextWithDurations(measured); err != nil || got != other+head+c.after {
 			t.Errorf("%s: %v\n%s", name, err, got)
 		}
 	}
-	if got, err := only(t, head+"  - {name: x, duration: {a: &t 1h}, timeout: *t}").WithDurations(measured); err == nil {
+	if got, err := only(t, head+"  - {name: x, duration: {a: &t 1h}, timeout: *t}").FileTextWithDurations(measured); err == nil {
 		t.Errorf("the timeout changed too:\n%s", got)
 	}
 }
@@ -246,7 +246,7 @@ func FuzzRead(f *testing.F) {
 				t.Error("invalid, with no problem named")
 			}
 			if w.Pipeline != nil {
-				_, _ = w.WithDurations(map[string]v1alpha1.PoolDurations{"a": {A: "7s"}, "b": {B: "8s"}})
+				_, _ = w.FileTextWithDurations(map[string]v1alpha1.PoolDurations{"a": {A: "7s"}, "b": {B: "8s"}})
 			}
 		}
 	})

@@ -68,7 +68,7 @@ func countManifestDiagnostics(text string) int {
 	count, objects := 0, 0
 	for _, doc := range docs {
 		if doc.IsWorkflow() {
-			count, objects = count+len(doc.Workflow(Options{}).Diagnostics), objects+1
+			count, objects = count+len(doc.Workflow(CheckOptions{}).Diagnostics), objects+1
 		} else if strings.HasPrefix(doc.APIVersion, "argoproj.io/") {
 			objects++
 		}

@@ -34,7 +34,7 @@ type pathElement struct {
 	index int
 }
 
-func (c *jsonConverter) report(at *yaml.Node, warning bool, message string) {
+func (c *jsonConverter) addDiagnostic(at *yaml.Node, warning bool, message string) {
 	var field strings.Builder
 	for _, s := range c.path {
 		if s.index >= 0 {
@@ -77,11 +77,11 @@ func (c *jsonConverter) writeMapping(node *yaml.Node) {
 		c.path = append(c.path, pathElement{key: key, index: -1})
 		switch winner, lost := winners[key]; {
 		case isMergeKey(p.key) || p.key.Kind != yaml.ScalarNode:
-			c.report(p.key, false, "a key must be a plain value, and << must be given a map")
+			c.addDiagnostic(p.key, false, "a key must be a plain value, and << must be given a map")
 		case lost && !p.merged && !winner.merged:
-			c.report(winner.key, false, fmt.Sprintf("repeated key, first given on line %d; remove one", p.key.Line))
+			c.addDiagnostic(winner.key, false, fmt.Sprintf("repeated key, first given on line %d; remove one", p.key.Line))
 		case lost && !p.merged:
-			c.report(p.key, true, "kubectl lets the << below override this key; move the << to the top of the map")
+			c.addDiagnostic(p.key, true, "kubectl lets the << below override this key; move the << to the top of the map")
 		case lost || (len(c.path) == 1 && key == "status"):
 		default:
 			if len(c.out) > start {
@@ -118,10 +118,10 @@ func (c *jsonConverter) writeScalar(node *yaml.Node) {
 		raw, err = json.Marshal(value)
 	}
 	if err != nil {
-		c.report(node, false, "JSON has no such value; put it in quotes")
+		c.addDiagnostic(node, false, "JSON has no such value; put it in quotes")
 		raw = appendJSONString(nil, node.Value)
-	} else if c.inFreeFormField() && numberSpellingChanges(node.Value, string(raw)) {
-		c.report(node, true, fmt.Sprintf("%s is read as the number %s; put it in quotes if its spelling matters, or write %[2]s", node.Value, raw))
+	} else if c.inFreeFormField() && isNumberStoredDifferently(node.Value, string(raw)) {
+		c.addDiagnostic(node, true, fmt.Sprintf("%s is read as the number %s; put it in quotes if its spelling matters, or write %[2]s", node.Value, raw))
 	}
 	c.out = append(c.out, raw...)
 }
@@ -133,10 +133,10 @@ func (c *jsonConverter) inFreeFormField() bool {
 	})
 }
 
-// numberSpellingChanges reports whether a number is stored with other digits than it was written with, as 1.10 is stored as 1.1. It
+// isNumberStoredDifferently reports whether a number is stored with other digits than it was written with, as 1.10 is stored as 1.1. It
 // is false for a number with an exponent, such as 1e-5, since people write quantities in that way, and not versions or
 // names.
-func numberSpellingChanges(written, stored string) bool {
+func isNumberStoredDifferently(written, stored string) bool {
 	_, err := strconv.ParseFloat(stored, 64)
 	isQuantity := strings.ContainsAny(written, "eE") && !strings.HasPrefix(written, "0x")
 	return err == nil && written != stored && !isQuantity && !strings.Contains(stored, "e-")

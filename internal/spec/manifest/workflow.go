@@ -46,8 +46,8 @@ func (d *Document) IsWorkflow() bool {
 	return d.Kind == v1alpha1.WorkflowKind && group != "argoproj.io" && spec != nil && mapValueForKey(spec, "tasks") != nil && mapValueForKey(spec, "templates") != nil
 }
 
-// Options say how to check a Workflow.
-type Options struct {
+// CheckOptions say how to check a Workflow.
+type CheckOptions struct {
 	// Prepare, if not nil, may change the spec before it is checked.
 	Prepare func(*v1alpha1.WorkflowSpec)
 	// Pools are the cluster's pools. nil means the default pools.
@@ -62,7 +62,7 @@ type Options struct {
 }
 
 // Workflow decodes and checks the document.
-func (d *Document) Workflow(opts Options) *Workflow {
+func (d *Document) Workflow(opts CheckOptions) *Workflow {
 	if opts.Pools == nil {
 		opts.Pools = pools.Default()
 	}
@@ -73,13 +73,13 @@ func (d *Document) Workflow(opts Options) *Workflow {
 		opts.Prepare(&w.Object.Spec)
 	}
 	pipeline, errs := w.expandAndCheck(opts)
-	w.addDiagnostics(mergeErrorsByField(typeErrors, slices.Concat(checkObject(w.Object), valueErrors, w.withDocumentPaths(errs))), false, "")
+	w.addDiagnostics(mergeErrorsByField(typeErrors, slices.Concat(checkTypeAndMetadata(w.Object), valueErrors, w.withDocumentPaths(errs))), false, "")
 	if pipeline != nil && !slices.ContainsFunc(w.Diagnostics, func(p Diagnostic) bool { return !p.Warning }) {
 		w.Pipeline = pipeline
 		if w.Object.Spec.From == "" {
 			w.addDiagnostics(w.withDocumentPaths(pipeline.Warnings), true, "")
 		}
-		w.addDiagnostics(w.withDocumentPaths(dag.CheckSize(w.Object)), true, "it can be planned, but a cluster would refuse it as it is: ")
+		w.addDiagnostics(w.withDocumentPaths(dag.CheckWorkflowSizeLimits(w.Object)), true, "it can be planned, but a cluster would refuse it as it is: ")
 	}
 	slices.SortStableFunc(w.Diagnostics, func(a, b Diagnostic) int { return cmp.Compare(a.Line, b.Line) })
 	return w
@@ -133,7 +133,7 @@ func decodeAs[T any](raw []byte) (T, field.ErrorList) {
 }
 
 // expandAndCheck expands and checks the spec as the controller would when it runs a Workflow from this document.
-func (w *Workflow) expandAndCheck(opts Options) (*expand.Pipeline, field.ErrorList) {
+func (w *Workflow) expandAndCheck(opts CheckOptions) (*expand.Pipeline, field.ErrorList) {
 	own, from := &w.Object.Spec, field.NewPath("spec", "from")
 	isTemplate := w.Kind == v1alpha1.WorkflowTemplateKind
 	var template *v1alpha1.WorkflowSpec
@@ -143,7 +143,7 @@ func (w *Workflow) expandAndCheck(opts Options) (*expand.Pipeline, field.ErrorLi
 	case own.From != "" && opts.Template != nil:
 		var err error
 		if template, err = opts.Template(w.Object.Namespace, own.From); err != nil {
-			return nil, append(expand.CheckSpecUsingTemplate(own), field.Forbidden(from, err.Error()))
+			return nil, append(expand.CheckSpecWithTemplateRef(own), field.Forbidden(from, err.Error()))
 		}
 	}
 	w.UsedArguments = applyArguments(own, template, opts.Arguments)
@@ -159,7 +159,7 @@ func (w *Workflow) expandAndCheck(opts Options) (*expand.Pipeline, field.ErrorLi
 		return expand.New(w.Object, &spec, expandOptions)
 	}
 	if template == nil {
-		return nil, expand.CheckSpecUsingTemplate(own)
+		return nil, expand.CheckSpecWithTemplateRef(own)
 	}
 	merged, errs := expand.MergeWithTemplate(&spec, template)
 	if len(errs) > 0 {
@@ -180,7 +180,7 @@ func (w *Workflow) withDocumentPaths(errs field.ErrorList) field.ErrorList {
 	return errs
 }
 
-func checkObject(wf *v1alpha1.Workflow) field.ErrorList {
+func checkTypeAndMetadata(wf *v1alpha1.Workflow) field.ErrorList {
 	var errs field.ErrorList
 	if want := v1alpha1.GroupVersion.String(); wf.APIVersion != want {
 		errs = append(errs, field.NotSupported(field.NewPath("apiVersion"), wf.APIVersion, []string{want}))

@@ -81,8 +81,8 @@ func (a Attempt) StoreFolder() string {
 	return dag.Hash(a.Task, fmt.Sprint(a.Generation), fmt.Sprint(a.Number))
 }
 
-// ClaimName returns the name of the PersistentVolumeClaim that is made for one of a Workflow's volumeClaims.
-func ClaimName(workflow, storageID, claim string) string {
+// VolumeClaimName returns the name of the PersistentVolumeClaim that is made for one of a Workflow's volumeClaims.
+func VolumeClaimName(workflow, storageID, claim string) string {
 	return shorten(workflow, 100) + "-" + claim + "-" + ShortHash(storageID)
 }
 

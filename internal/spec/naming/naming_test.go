@@ -14,7 +14,7 @@ func TestNamesArePinned(t *testing.T) {
 	attempt := Attempt{Task: "plot.p1", Generation: 2, Number: 3}
 	export := attempt
 	export.Transfer = "export/3/f"
-	got := []string{attempt.PodName("my.run", "uid"), export.PodName("w", "uid"), attempt.StoreFolder(), ClaimName("w", "id", "work"), LabelValue("a_b.c"), LabelValue("each.x y")}
+	got := []string{attempt.PodName("my.run", "uid"), export.PodName("w", "uid"), attempt.StoreFolder(), VolumeClaimName("w", "id", "work"), LabelValue("a_b.c"), LabelValue("each.x y")}
 	if want := []string{"my-run-plot-p1-290e13cd5b", "w-export-plot-p1-f28f80b419", "9e36ea7b5d78c101", "w-work-a56145270c", "a_b.c", "each.x-y-98032db2c9"}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}

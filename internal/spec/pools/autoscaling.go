@@ -30,9 +30,9 @@ type Autoscaling struct {
 	StartAhead   *bool             `json:"startAhead,omitempty"`
 }
 
-// Scaling is a pool's autoscaling settings, parsed and with their defaults. The zero value is for a pool that is not
+// AutoscalingSettings is a pool's autoscaling settings, parsed and with their defaults. The zero value is for a pool that is not
 // autoscaled.
-type Scaling struct {
+type AutoscalingSettings struct {
 	BootTime, IdleTime time.Duration
 	// BootGuessed and IdleGuessed are true if the boot time or the idle time is `auto` and has not been measured, so that a
 	// default is used for it.
@@ -43,18 +43,18 @@ type Scaling struct {
 }
 
 // Autoscaled reports whether an autoscaler adds and removes the pool's nodes.
-func (s Scaling) Autoscaled() bool { return s.SlotsPerNode > 0 }
+func (s AutoscalingSettings) Autoscaled() bool { return s.SlotsPerNode > 0 }
 
-// SlotsOfNodeStartedFor returns the number of slots on the node that is started for a pod which takes `width` slots.
-func (s Scaling) SlotsOfNodeStartedFor(width int) int { return max(s.SlotsPerNode, width) }
+// NewNodeSlotsForWidth returns the number of slots on the node that is started for a pod which takes `width` slots.
+func (s AutoscalingSettings) NewNodeSlotsForWidth(width int) int { return max(s.SlotsPerNode, width) }
 
-// Scaling returns the pool's `autoscaling` with its defaults. It returns the zero value for a nil pool.
-func (p *Pool) Scaling() Scaling {
+// AutoscalingSettings returns the pool's `autoscaling` with its defaults. It returns the zero value for a nil pool.
+func (p *Pool) AutoscalingSettings() AutoscalingSettings {
 	if p == nil || p.Autoscaling == nil {
-		return Scaling{}
+		return AutoscalingSettings{}
 	}
 	given := p.Autoscaling
-	s := Scaling{
+	s := AutoscalingSettings{
 		BootTime: given.BootTime.Parse(), IdleTime: given.IdleTime.Parse(),
 		BootGuessed: given.BootTime == v1alpha1.DurationAuto, IdleGuessed: given.IdleTime == v1alpha1.DurationAuto,
 		SlotsPerNode: int(ptr.Deref(given.SlotsPerNode, 1)), StartAhead: ptr.Deref(given.StartAhead, true),
@@ -68,13 +68,13 @@ func (p *Pool) Scaling() Scaling {
 	return s
 }
 
-// Scaling returns the autoscaling settings of pool A and of pool B.
-func (ps Pools) Scaling() [2]Scaling {
-	return [2]Scaling{ps[v1alpha1.PoolA].Scaling(), ps[v1alpha1.PoolB].Scaling()}
+// AutoscalingSettings returns the autoscaling settings of pool A and of pool B.
+func (ps Pools) AutoscalingSettings() [2]AutoscalingSettings {
+	return [2]AutoscalingSettings{ps[v1alpha1.PoolA].AutoscalingSettings(), ps[v1alpha1.PoolB].AutoscalingSettings()}
 }
 
-// Autoscaled reports whether either pool has `autoscaling`.
-func (ps Pools) Autoscaled() bool { return ps.Scaling() != [2]Scaling{} }
+// AnyAutoscaled reports whether either pool has `autoscaling`.
+func (ps Pools) AnyAutoscaled() bool { return ps.AutoscalingSettings() != [2]AutoscalingSettings{} }
 
 func (a *Autoscaling) check(path *field.Path) field.ErrorList {
 	if a == nil {

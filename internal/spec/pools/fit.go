@@ -53,11 +53,11 @@ func (ps Pools) WhyPodCannotRun(name v1alpha1.Pool, spec *corev1.PodSpec) *PodPo
 	for key, value := range spec.NodeSelector {
 		required = append(required, corev1.NodeSelectorRequirement{Key: key, Operator: corev1.NodeSelectorOpIn, Values: []string{value}})
 	}
-	if !anyLabelsCanSatisfy(required) {
+	if !areRequirementsSatisfiable(required) {
 		return &PodPoolMismatch{Field: "nodeSelector", Reason: excluded, Certain: true}
 	}
 	fits := func(term corev1.NodeSelectorTerm) bool {
-		return anyLabelsCanSatisfy(slices.Concat(required, term.MatchExpressions))
+		return areRequirementsSatisfiable(slices.Concat(required, term.MatchExpressions))
 	}
 	if terms := requiredNodeAffinityTerms(spec); len(terms) > 0 && !slices.ContainsFunc(terms, fits) {
 		return &PodPoolMismatch{Field: "affinity.nodeAffinity", Reason: excluded, Certain: true}
@@ -96,9 +96,9 @@ func requiredNodeAffinityTerms(spec *corev1.PodSpec) []corev1.NodeSelectorTerm {
 	return spec.Affinity.NodeAffinity.RequiredDuringSchedulingIgnoredDuringExecution.NodeSelectorTerms
 }
 
-// anyLabelsCanSatisfy reports whether any set of labels could meet all the requirements. For each key it is enough to try three
+// areRequirementsSatisfiable reports whether any set of labels could meet all the requirements. For each key it is enough to try three
 // cases: no label, each value that a requirement names, and one value that none names. Gt and Lt are treated as Exists.
-func anyLabelsCanSatisfy(requirements []corev1.NodeSelectorRequirement) bool {
+func areRequirementsSatisfiable(requirements []corev1.NodeSelectorRequirement) bool {
 	const absent, unnamed = "\x00absent", "\x00unnamed"
 	byKey := map[string][]corev1.NodeSelectorRequirement{}
 	for _, r := range requirements {

@@ -67,7 +67,7 @@ func TestANamespacesShareFallsBackFieldByField(t *testing.T) {
 		t.Fatal(err)
 	}
 	b := nodePools[v1alpha1.PoolB]
-	if weight, maxSlots := b.ShareOf("own"); weight != 5 || *maxSlots != 4 || b.ConfiguredSlots() != 8 || !nodePools.Shared() || Default().Shared() {
+	if weight, maxSlots := b.ShareOf("own"); weight != 5 || *maxSlots != 4 || b.ConfiguredSlots() != 8 || !nodePools.AnyShared() || Default().AnyShared() {
 		t.Errorf("got the weight %d and %d slots", weight, *maxSlots)
 	}
 }

@@ -85,8 +85,8 @@ func TestAutoscalingAndPricesHaveTheirDefaults(t *testing.T) {
 		t.Fatal(err)
 	}
 	prices, priced := pools.SlotPrices()
-	want := [2]Scaling{{}, {BootTime: GuessedBootTime, BootGuessed: true, SlotsPerNode: 1, StartAhead: true}}
-	if pools.Scaling() != want || !pools.Autoscaled() || Default().Autoscaled() || !priced || prices != [2]float64{0, 2.5} {
-		t.Errorf("got %+v at %v", pools.Scaling(), prices)
+	want := [2]AutoscalingSettings{{}, {BootTime: GuessedBootTime, BootGuessed: true, SlotsPerNode: 1, StartAhead: true}}
+	if pools.AutoscalingSettings() != want || !pools.AnyAutoscaled() || Default().AnyAutoscaled() || !priced || prices != [2]float64{0, 2.5} {
+		t.Errorf("got %+v at %v", pools.AutoscalingSettings(), prices)
 	}
 }

@@ -29,8 +29,8 @@ type NamespaceShare struct {
 	MaxSlots *int32 `json:"maxSlots,omitempty"`
 }
 
-// Shared reports whether either pool has slots that all Workflows share.
-func (ps Pools) Shared() bool { return ps[v1alpha1.PoolA].Shared() || ps[v1alpha1.PoolB].Shared() }
+// AnyShared reports whether either pool has slots that all Workflows share.
+func (ps Pools) AnyShared() bool { return ps[v1alpha1.PoolA].Shared() || ps[v1alpha1.PoolB].Shared() }
 
 // Shared reports whether the pool has slots that all Workflows share. It is false for a nil pool.
 func (p *Pool) Shared() bool { return p != nil && p.Slots != nil }

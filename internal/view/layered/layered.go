@@ -97,7 +97,7 @@ func Arrange(nodeCount int, edges []Edge, nodeHeight, minGap int) Layout {
 		connectVertices(last, vertices[e.To])
 	}
 	reduceEdgeCrossings(layers)
-	out.Height = int(math.Round(assignY(layers, float64(minGap))))
+	out.Height = int(math.Round(assignYCoordinates(layers, float64(minGap))))
 	for node, v := range vertices {
 		out.Y[node] = int(math.Round(v.y))
 	}
@@ -172,8 +172,8 @@ func countEdgeCrossings(layers [][]*vertex) (count int) {
 	return count
 }
 
-// assignY gives each vertex its y coordinate, and returns the height of the picture.
-func assignY(layers [][]*vertex, gap float64) float64 {
+// assignYCoordinates gives each vertex its y coordinate, and returns the height of the picture.
+func assignYCoordinates(layers [][]*vertex, gap float64) float64 {
 	for _, layer := range layers {
 		positionLayerVertically(layer, gap, func(*vertex) float64 { return 0 })
 	}

@@ -21,5 +21,5 @@ func (t Terminal) PrintAttempts(attempts []v1alpha1.Attempt) {
 			a.FinishedAt.Local().Format(time.DateTime), formatRoundedDuration(a.Duration.Parse()), outcome,
 		})
 	}
-	t.printWholeTable(rows)
+	t.printTableUntruncated(rows)
 }

@@ -16,7 +16,7 @@ import (
 // Otherwise it shows the cost, which then equals the bill.
 type billColumn struct{ priced, autoscaled bool }
 
-func billColumnOf(s *dag.Settings) billColumn { return billColumn{s.Priced, s.Autoscaled()} }
+func billColumnOf(s *dag.Settings) billColumn { return billColumn{s.Priced, s.HasAutoscaledPool()} }
 
 func (c billColumn) heading() string {
 	switch {

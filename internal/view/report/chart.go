@@ -10,7 +10,7 @@ import (
 // ganttChart is the Gantt chart of an HTML page. Its positions are percentages of its width.
 type ganttChart struct {
 	Rows  []ganttRow
-	Ticks []timeAxisTick
+	Ticks []timeAxisMark
 }
 
 type ganttRow struct {
@@ -30,7 +30,7 @@ type barExtent struct {
 	Left, Width float64
 }
 
-type timeAxisTick struct {
+type timeAxisMark struct {
 	Left  float64
 	Label string
 }
@@ -66,15 +66,15 @@ func newGanttChart(bars []displayedTask, transfers map[int]timeSpan, axisLength 
 		return rows
 	}
 	c := ganttChart{Rows: rowsOf(bars)}
-	for step, t := axisTickInterval(axisLength), time.Duration(0); t < axisLength-step/2 || t == 0; t += step {
-		c.Ticks = append(c.Ticks, timeAxisTick{at(t), text.ExactDuration(t)})
+	for step, t := timeAxisMarkInterval(axisLength), time.Duration(0); t < axisLength-step/2 || t == 0; t += step {
+		c.Ticks = append(c.Ticks, timeAxisMark{at(t), text.ExactDuration(t)})
 	}
 	return c
 }
 
 // fanOutTasksForStaticPage chooses up to maxFanOutRows tasks of a fan-out, failed tasks first, for a static page that cannot load more.
 func fanOutTasksForStaticPage(b *displayedTask) []displayedTask {
-	return failuresFirst(sortedByPlannedStart(firstByPhaseUrgency(b.Parts, maxFanOutRows)), maxFanOutRows)
+	return failuresFirst(sortedByPlannedStart(tasksInMostUrgentPhases(b.Parts, maxFanOutRows)), maxFanOutRows)
 }
 
 // plannedTransfers returns, for each task, the planned transfer that arrives last, since that is the one that can delay
@@ -90,8 +90,8 @@ func plannedTransfers(bars []displayedTask, links []drawnEdge) map[int]timeSpan 
 	return transfers
 }
 
-// axisTickInterval returns a round interval for the marks on a time axis, such that at most ten intervals fit into axisLength.
-func axisTickInterval(axisLength time.Duration) time.Duration {
+// timeAxisMarkInterval returns a round interval for the marks on a time axis, such that at most ten intervals fit into axisLength.
+func timeAxisMarkInterval(axisLength time.Duration) time.Duration {
 	units := []time.Duration{time.Nanosecond, time.Microsecond, time.Millisecond, time.Second, time.Minute, time.Hour}
 	for i, unit := range units {
 		for _, multiple := range []time.Duration{1, 2, 5, 10, 20, 50, 100, 200, 500} {

@@ -21,9 +21,9 @@ type DrawingOptions struct {
 	Link func(task string) string
 }
 
-// Drawing has the pictures of a run for the web UI. The pictures are limited in size, so that they can be sent to the browser
+// RunDiagramsHTML has the pictures of a run for the web UI. The pictures are limited in size, so that they can be sent to the browser
 // each time the run changes.
-type Drawing struct {
+type RunDiagramsHTML struct {
 	Legend, Graph, Timeline template.HTML
 	// GraphNote says what the graph leaves out, if anything.
 	GraphNote string
@@ -38,7 +38,7 @@ const (
 )
 
 // Draw draws a run's graph and timeline. The run must come from WithExpandedGraph.
-func (r Run) Draw(f DrawingOptions) (d Drawing, err error) {
+func (r Run) Draw(f DrawingOptions) (d RunDiagramsHTML, err error) {
 	var tasks, rows []displayedTask
 	var links []drawnEdge
 	if r.graph != nil {
@@ -66,7 +66,7 @@ func (r Run) Draw(f DrawingOptions) (d Drawing, err error) {
 	}
 	d.Rows, d.Pages = len(rows), (len(rows)+rowsOnAPage-1)/rowsOnAPage
 	if d.Page = max(min(f.Page, d.Pages-1), 0); d.Pages > 1 {
-		rows = firstByPhaseUrgency(rows, (d.Page+1)*rowsOnAPage)[d.Page*rowsOnAPage:]
+		rows = tasksInMostUrgentPhases(rows, (d.Page+1)*rowsOnAPage)[d.Page*rowsOnAPage:]
 	} else {
 		rows = sortedByPlannedStart(rows)
 	}
@@ -135,7 +135,7 @@ func (f DrawingOptions) rowsNearSelectedTask(rows []displayedTask, links []drawn
 	}
 	first := slices.IndexFunc(rows, func(b displayedTask) bool { return f.isOrContainsSelectedTask(&b) })
 	if first < 0 {
-		first = firstByPhaseUrgency(rows, 1)[0].Task
+		first = tasksInMostUrgentPhases(rows, 1)[0].Task
 	}
 	neighbours := make([][]int, len(rows))
 	for _, l := range links {
@@ -155,7 +155,7 @@ func (f DrawingOptions) rowsNearSelectedTask(rows []displayedTask, links []drawn
 		}
 	}
 	// If too few rows are connected to the task, other rows fill the remaining places, with failed and running tasks first.
-	for _, urgent := range firstByPhaseUrgency(rows, most) {
+	for _, urgent := range tasksInMostUrgentPhases(rows, most) {
 		pick(urgent.Task)
 	}
 	slices.Sort(picked)

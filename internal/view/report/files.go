@@ -45,8 +45,8 @@ func (t transferTotals) String() string {
 	return text.Bytes(t.bytes) + " in " + formatRoundedDuration(t.during.Finish-t.during.Start)
 }
 
-// copiesToOtherPool sums up the copies of a task's files to the other pool.
-func (r Run) copiesToOtherPool(task *v1alpha1.TaskStatus) (sum transferTotals) {
+// transferTotalsOfTask sums up the copies of a task's files to the other pool.
+func (r Run) transferTotalsOfTask(task *v1alpha1.TaskStatus) (sum transferTotals) {
 	if task.Files != nil {
 		for _, file := range *task.Files {
 			r.addTransferToTotals(&sum, file.Transfer, file.Bytes)

@@ -21,7 +21,7 @@ type DetailLevel struct {
 	Open []string
 }
 
-func (d DetailLevel) listsTasksOf(name string) bool {
+func (d DetailLevel) showsTasksOfFanOut(name string) bool {
 	return d.All || slices.ContainsFunc(d.Open, func(open string) bool {
 		return name == open || strings.HasPrefix(open, name+".") || strings.HasPrefix(name, open+".")
 	})
@@ -39,7 +39,7 @@ func collapseFanOuts(bars []displayedTask, detail DetailLevel) (rows []displayed
 		switch row, exists := folded[b.fanOut]; {
 		case b.hidden:
 			rowOf[i] = -1
-		case b.fanOut == nil || detail.listsTasksOf(b.fanOut.Name):
+		case b.fanOut == nil || detail.showsTasksOfFanOut(b.fanOut.Name):
 			rowOf[i], rows = len(rows), append(rows, b)
 		case exists:
 			rowOf[i], rows[row].Parts = row, append(rows[row].Parts, b)
@@ -61,15 +61,15 @@ var phaseDisplayOrder = map[string]int{"Failed": -5, "Running": -4, "Pending": -
 // whose phases come first in phaseDisplayOrder.
 func failuresFirst(bars []displayedTask, limit int) []displayedTask {
 	if len(bars) > limit {
-		return firstByPhaseUrgency(bars, limit)
+		return tasksInMostUrgentPhases(bars, limit)
 	}
 	rank := map[string]int{string(v1alpha1.TaskFailed): -1}
 	return slices.SortedStableFunc(slices.Values(bars), func(a, b displayedTask) int { return rank[a.Phase] - rank[b.Phase] })
 }
 
-// firstByPhaseUrgency returns the first limit bars in the order of phaseDisplayOrder, which starts with failed and running tasks. It
+// tasksInMostUrgentPhases returns the first limit bars in the order of phaseDisplayOrder, which starts with failed and running tasks. It
 // avoids sorting all the bars.
-func firstByPhaseUrgency(bars []displayedTask, limit int) (first []displayedTask) {
+func tasksInMostUrgentPhases(bars []displayedTask, limit int) (first []displayedTask) {
 	byUrgency := map[int][]int{}
 	for i := range bars {
 		if u := phaseDisplayOrder[bars[i].Phase]; len(byUrgency[u]) < limit {

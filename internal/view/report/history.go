@@ -27,17 +27,17 @@ type historyJSON struct {
 		AToB *learnedDurationJSON `json:"aToB,omitempty"`
 		BToA *learnedDurationJSON `json:"bToA,omitempty"`
 	} `json:"transfers"`
-	Tasks []learnedTaskJSON `json:"tasks"`
+	Tasks []taskHistoryJSON `json:"tasks"`
 }
 
-type learnedTaskJSON struct {
+type taskHistoryJSON struct {
 	Name        string               `json:"name"`
 	A           *learnedDurationJSON `json:"a,omitempty"`
 	B           *learnedDurationJSON `json:"b,omitempty"`
 	FailedTrial v1alpha1.Pool        `json:"failedTrial,omitempty"`
 	// GainsFromB says whether the task is faster on pool B. It is nil while the history cannot tell, and Doubt then says why.
-	GainsFromB *bool                `json:"gainsFromB,omitempty"`
-	Doubt      history.SpeedupDoubt `json:"doubt,omitempty"`
+	GainsFromB *bool                        `json:"gainsFromB,omitempty"`
+	Doubt      history.UnknownSpeedupReason `json:"doubt,omitempty"`
 	// AtLeastSecondsOnA and AtLeastSecondsOnB are the longest times that the task's newest version ran on each pool in a trial
 	// that was stopped before its end.
 	AtLeastSecondsOnA float64 `json:"atLeastSecondsOnA,omitempty"`
@@ -67,11 +67,11 @@ type learnedDurationJSON struct {
 
 // learnedDurationToJSON returns the duration that a history's model estimates for a task of the given size, or of the task's usual size if
 // size is 0. It returns nil if the model has no samples.
-func learnedDurationToJSON(m history.Model, size int64) *learnedDurationJSON {
+func learnedDurationToJSON(m history.DurationModel, size int64) *learnedDurationJSON {
 	if !m.HasSamples() {
 		return nil
 	}
-	out := &learnedDurationJSON{Seconds: seconds(m.DurationAt(size, history.WithWork)), Size: cmp.Or(size, m.UsualSize), Samples: m.Samples, Ignored: m.Ignored, LastMeasuredAt: m.LastMeasured}
+	out := &learnedDurationJSON{Seconds: nanosToSeconds(m.DurationAt(size, history.WithWork)), Size: cmp.Or(size, m.UsualSize), Samples: m.Samples, Ignored: m.Ignored, LastMeasuredAt: m.LastMeasured}
 	if m.Spread >= 0 {
 		out.Spread = &m.Spread
 	}
@@ -79,20 +79,20 @@ func learnedDurationToJSON(m history.Model, size int64) *learnedDurationJSON {
 }
 
 func summarizeHistory(stored *v1alpha1.DurationHistory) historyJSON {
-	spec, out := &stored.Spec, historyJSON{Name: stored.Name, Tasks: []learnedTaskJSON{}}
-	out.Startup.A, out.Startup.B = learnedDurationToJSON(history.Fit(spec.Startup.A), 0), learnedDurationToJSON(history.Fit(spec.Startup.B), 0)
-	out.Transfers.AToB, out.Transfers.BToA = learnedDurationToJSON(history.Fit(spec.Transfers.AToB), 0), learnedDurationToJSON(history.Fit(spec.Transfers.BToA), 0)
+	spec, out := &stored.Spec, historyJSON{Name: stored.Name, Tasks: []taskHistoryJSON{}}
+	out.Startup.A, out.Startup.B = learnedDurationToJSON(history.FitDurationModel(spec.Startup.A), 0), learnedDurationToJSON(history.FitDurationModel(spec.Startup.B), 0)
+	out.Transfers.AToB, out.Transfers.BToA = learnedDurationToJSON(history.FitDurationModel(spec.Transfers.AToB), 0), learnedDurationToJSON(history.FitDurationModel(spec.Transfers.BToA), 0)
 	for i := range spec.Tasks {
-		out.Tasks = append(out.Tasks, summarizeTask(&spec.Tasks[i]))
+		out.Tasks = append(out.Tasks, summarizeTaskHistory(&spec.Tasks[i]))
 	}
 	return out
 }
 
-func summarizeTask(entry *v1alpha1.TaskHistory) learnedTaskJSON {
+func summarizeTaskHistory(entry *v1alpha1.TaskHistory) taskHistoryJSON {
 	model := history.FitTask(entry, "")
-	compared := model.Compare()
-	task := learnedTaskJSON{Name: entry.Name, FailedTrial: entry.FailedTrial, Doubt: compared.Doubt, UnevenItems: model.UnevenItems()}
-	task.NeedsSize, task.SizeParameters = model.NeedsSize()
+	compared := model.ComparePools()
+	task := taskHistoryJSON{Name: entry.Name, FailedTrial: entry.FailedTrial, Doubt: compared.Doubt, UnevenItems: model.ItemDurationsDiffer()}
+	task.NeedsSize, task.SizeParameters = model.NeedsSizeField()
 	var on [2]*learnedDurationJSON
 	var atLeast [2]float64
 	for pool := range placement.Pool(2) {
@@ -120,17 +120,17 @@ func IsFasterOnB(secondsOnA, secondsOnB float64) bool {
 	return secondsOnA > history.MinSpeedup*secondsOnB
 }
 
-// NoGain is a task that gains nothing from a GPU.
-type NoGain struct {
+// TaskWithoutGPUGain is a task that gains nothing from a GPU.
+type TaskWithoutGPUGain struct {
 	Task     string
 	OnA, OnB time.Duration
 }
 
 // TasksWithoutGPUGain returns the tasks that gain nothing from a GPU, according to the measurements in a history.
-func TasksWithoutGPUGain(stored *v1alpha1.DurationHistory) (tasks []NoGain) {
+func TasksWithoutGPUGain(stored *v1alpha1.DurationHistory) (tasks []TaskWithoutGPUGain) {
 	for _, task := range summarizeHistory(stored).Tasks {
 		if task.GainsFromB != nil && !*task.GainsFromB {
-			tasks = append(tasks, NoGain{task.Name, time.Duration(task.A.Seconds * 1e9), time.Duration(task.B.Seconds * 1e9)})
+			tasks = append(tasks, TaskWithoutGPUGain{task.Name, time.Duration(task.A.Seconds * 1e9), time.Duration(task.B.Seconds * 1e9)})
 		}
 	}
 	return tasks
@@ -161,17 +161,17 @@ func (l *learnedDurationJSON) formatWithSampleAge(atLeastSeconds float64, now ti
 	case l == nil || l.LastMeasuredAt == "":
 		return l.String()
 	}
-	return strings.TrimSuffix(l.String(), ")") + ", " + kubeduration.ShortHumanDuration(max(now.Sub(history.TimeOf(l.LastMeasuredAt)), 0)) + " ago)"
+	return strings.TrimSuffix(l.String(), ")") + ", " + kubeduration.ShortHumanDuration(max(now.Sub(history.ParseTimestamp(l.LastMeasuredAt)), 0)) + " ago)"
 }
 
-var unknownSpeedupTexts = map[history.SpeedupDoubt]string{
+var unknownSpeedupTexts = map[history.UnknownSpeedupReason]string{
 	history.NotMeasured:    "not known",
 	history.OtherVersion:   "not known: the task has changed since",
 	history.OtherWorkloads: "not known: the pools ran different work",
 	history.TooFewSamples:  "not known: too few samples",
 }
 
-func (task *learnedTaskJSON) describeSpeedupOnB() string {
+func (task *taskHistoryJSON) describeSpeedupOnB() string {
 	switch {
 	case task.FailedTrial != "":
 		return "not known: its trial on " + sanitizeForDisplay(task.FailedTrial) + " failed"
@@ -187,7 +187,7 @@ func (task *learnedTaskJSON) describeSpeedupOnB() string {
 
 // suggestSizeField returns advice to set the task's `size` field, which says how much work it has, if its runs had different arguments.
 // It returns "" for any other task.
-func (task *learnedTaskJSON) suggestSizeField() string {
+func (task *taskHistoryJSON) suggestSizeField() string {
 	opening := "The runs of " + sanitizeForDisplay(task.Name) + " had different arguments, so they are not compared as equals. "
 	switch {
 	case !task.NeedsSize:
@@ -226,7 +226,7 @@ func (t Terminal) PrintHistory(stored *v1alpha1.DurationHistory, now time.Time) 
 		t.printParagraph("", "These gain nothing from a GPU: "+joinFirstFewNames(noGain)+".")
 	}
 	if len(h.Tasks) > 0 {
-		t.printWholeTable(rows)
+		t.printTableUntruncated(rows)
 		t.printLine("")
 	}
 	if uneven != nil {

@@ -27,7 +27,7 @@ var (
 	pageTemplates = sync.OnceValue(func() *template.Template { return template.Must(template.ParseFS(pageFiles, "page/*.html")) })
 )
 
-type workflowSection struct {
+type workflowHTMLSection struct {
 	Name, Verdict string
 	Facts         []string
 	Troubles      []string
@@ -41,10 +41,10 @@ type workflowSection struct {
 
 // WritePlansHTML writes the plans as one self-contained web page.
 func WritePlansHTML(w io.Writer, plans []*PlannedWorkflow) error {
-	sections := make([]workflowSection, len(plans))
+	sections := make([]workflowHTMLSection, len(plans))
 	for i, p := range plans {
 		bars, links := p.tasksAndEdgesToDraw()
-		sections[i] = workflowSection{
+		sections[i] = workflowHTMLSection{
 			Name: p.Name, Verdict: p.headline(), Facts: p.summaryLines(), Table: p.baselineComparisonTable(), Tradeoff: p.tradeoffChart(),
 			Graph: drawDAG(bars, links), Timeline: newGanttChart(sortedByPlannedStart(bars), plannedTransfers(bars, links), latestEndTime(bars), fanOutTasksForStaticPage),
 		}
@@ -59,15 +59,15 @@ func WriteRunHTML(w io.Writer, r Run) error {
 	}
 	bars, path := r.barsInGraphOrder()
 	rows, links := collapseGraphFanOuts(r.graph, bars, path)
-	return writePage(w, []workflowSection{{
-		Name: r.Name, Verdict: r.Headline()[len(r.Name+": "):], Facts: r.summaryLines(), Troubles: r.troubleLines(), Table: r.Comparison(),
+	return writePage(w, []workflowHTMLSection{{
+		Name: r.Name, Verdict: r.Headline()[len(r.Name+": "):], Facts: r.summaryLines(), Troubles: r.describeFailuresAndHoldUps(), Table: r.Comparison(),
 		IsRun: true, Graph: drawDAG(rows, links), Timeline: newGanttChart(sortedByPlannedStart(rows), nil, r.timeAxisLength(rows), fanOutTasksForStaticPage),
 	}})
 }
 
-func writePage(w io.Writer, sections []workflowSection) error {
+func writePage(w io.Writer, sections []workflowHTMLSection) error {
 	return pageTemplates().ExecuteTemplate(w, "page.html", struct {
-		Sections []workflowSection
+		Sections []workflowHTMLSection
 		Style    template.CSS
 		Script   template.JS
 	}{sections, DrawingCSS + pageCSS, pageJS})

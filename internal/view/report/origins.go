@@ -10,7 +10,7 @@ import (
 
 // describeDurationSources returns sentences that say where a task's duration on each pool came from: the spec, the history, or a guess.
 func (p *PlannedWorkflow) describeDurationSources(task int) (lines []string) {
-	t := p.Estimates.Task(task)
+	t := p.Estimates.ForTask(task)
 	for pool := range placement.Pool(2) {
 		on, origin := t.On[pool], "as typed"
 		switch on.Source {

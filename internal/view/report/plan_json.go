@@ -16,26 +16,26 @@ type planJSON struct {
 	Name    string `json:"name"`
 	Method  string `json:"method"`
 	Optimal bool   `json:"optimal"`
-	outcomeJSON
-	LowerBoundSeconds     float64                    `json:"lowerBoundSeconds"`
-	TargetMakespanSeconds float64                    `json:"targetMakespanSeconds,omitempty"`
-	TargetCost            *float64                   `json:"targetCost,omitempty"`
-	TargetMet             *bool                      `json:"targetMet,omitempty"`
-	MostAtOnceOnA         int                        `json:"mostAtOnceOnA"`
-	MostAtOnceOnB         int                        `json:"mostAtOnceOnB"`
-	ProofSeconds          float64                    `json:"proofSeconds"`
-	SolveSeconds          float64                    `json:"solveSeconds"`
-	Baselines             baselinesJSON[outcomeJSON] `json:"baselines"`
-	Durations             string                     `json:"durations,omitempty"`
-	LikelyMakespanSeconds *rangeJSON                 `json:"likelyMakespanSeconds,omitempty"`
-	Assumptions           []string                   `json:"assumptions,omitempty"`
-	Trials                *trialsJSON                `json:"trials,omitempty"`
-	Explain               *explainJSON               `json:"explain,omitempty"`
-	Tradeoff              []outcomeJSON              `json:"tradeoff,omitempty"`
-	Tasks                 []taskJSON                 `json:"tasks"`
+	placementOutcomeJSON
+	LowerBoundSeconds     float64                             `json:"lowerBoundSeconds"`
+	TargetMakespanSeconds float64                             `json:"targetMakespanSeconds,omitempty"`
+	TargetCost            *float64                            `json:"targetCost,omitempty"`
+	TargetMet             *bool                               `json:"targetMet,omitempty"`
+	MostAtOnceOnA         int                                 `json:"mostAtOnceOnA"`
+	MostAtOnceOnB         int                                 `json:"mostAtOnceOnB"`
+	ProofSeconds          float64                             `json:"proofSeconds"`
+	SolveSeconds          float64                             `json:"solveSeconds"`
+	Baselines             baselinesJSON[placementOutcomeJSON] `json:"baselines"`
+	Durations             string                              `json:"durations,omitempty"`
+	LikelyMakespanSeconds *percentileRangeJSON                `json:"likelyMakespanSeconds,omitempty"`
+	Assumptions           []string                            `json:"assumptions,omitempty"`
+	Trials                *trialOverheadJSON                  `json:"trials,omitempty"`
+	Explain               *taskExplanationJSON                `json:"explain,omitempty"`
+	Tradeoff              []placementOutcomeJSON              `json:"tradeoff,omitempty"`
+	Tasks                 []placedTaskJSON                    `json:"tasks"`
 }
 
-type outcomeJSON struct {
+type placementOutcomeJSON struct {
 	MakespanSeconds float64 `json:"makespanSeconds"`
 	SecondsOnA      float64 `json:"secondsOnA"`
 	SecondsOnB      float64 `json:"secondsOnB"`
@@ -45,8 +45,8 @@ type outcomeJSON struct {
 	NodesOnB        int     `json:"nodesOnB,omitempty"`
 }
 
-// trialsJSON says how many trials a plan makes, and how much time and cost they may add. Its fields are those of v1alpha1.Trials.
-type trialsJSON struct {
+// trialOverheadJSON says how many trials a plan makes, and how much time and cost they may add. Its fields are those of v1alpha1.Trials.
+type trialOverheadJSON struct {
 	Tasks           int     `json:"tasks"`
 	Unbounded       int     `json:"unbounded"`
 	Withheld        int     `json:"withheld"`
@@ -54,17 +54,17 @@ type trialsJSON struct {
 	MaxCost         float64 `json:"maxCost"`
 }
 
-type explainJSON struct {
-	Task      string        `json:"task"`
-	CanMove   bool          `json:"canMove"`
-	Alone     *outcomeJSON  `json:"alone,omitempty"`
-	Replanned *outcomeJSON  `json:"replanned,omitempty"`
-	Size      int64         `json:"size,omitempty"`
-	A         *estimateJSON `json:"a,omitempty"`
-	B         *estimateJSON `json:"b,omitempty"`
+type taskExplanationJSON struct {
+	Task      string                `json:"task"`
+	CanMove   bool                  `json:"canMove"`
+	Alone     *placementOutcomeJSON `json:"alone,omitempty"`
+	Replanned *placementOutcomeJSON `json:"replanned,omitempty"`
+	Size      int64                 `json:"size,omitempty"`
+	A         *durationEstimateJSON `json:"a,omitempty"`
+	B         *durationEstimateJSON `json:"b,omitempty"`
 }
 
-type estimateJSON struct {
+type durationEstimateJSON struct {
 	// Source says where the duration comes from: "typed" (the spec), "learned" (the history), "otherPool" (the task's time on the
 	// other pool) or "guessed".
 	Source         string  `json:"source"`
@@ -74,24 +74,24 @@ type estimateJSON struct {
 	Samples        int     `json:"samples,omitempty"`
 }
 
-// rangeJSON has the 10th and the 90th percentile.
-type rangeJSON struct {
+// percentileRangeJSON has the 10th and the 90th percentile.
+type percentileRangeJSON struct {
 	Low  float64 `json:"low"`
 	High float64 `json:"high"`
 }
 
-func estimateToJSON(e estimate.Estimate) *estimateJSON {
+func estimateToJSON(e estimate.Estimate) *durationEstimateJSON {
 	if e.Source == estimate.None {
 		return nil
 	}
-	out := &estimateJSON{Source: e.Source.String(), Seconds: seconds(e.Duration), StartupSeconds: seconds(e.Startup), Spread: e.Spread}
+	out := &durationEstimateJSON{Source: e.Source.String(), Seconds: nanosToSeconds(e.Duration), StartupSeconds: nanosToSeconds(e.Startup), Spread: e.Spread}
 	if e.Model != nil {
 		out.Samples = e.Model.Samples
 	}
 	return out
 }
 
-type taskJSON struct {
+type placedTaskJSON struct {
 	Name          string  `json:"name"`
 	Pool          string  `json:"pool"`
 	StartSeconds  float64 `json:"startSeconds"`
@@ -106,47 +106,49 @@ type taskJSON struct {
 	CreatedSeconds *float64 `json:"createdSeconds,omitempty"`
 }
 
-// seconds converts nanoseconds with a single division, so that 20808 ms prints as exactly 20.808.
-func seconds[T ~int64](nanoseconds T) float64 { return float64(nanoseconds) / 1e9 }
+// nanosToSeconds converts nanoseconds with a single division, so that 20808 ms prints as exactly 20.808.
+func nanosToSeconds[T ~int64](nanoseconds T) float64 { return float64(nanoseconds) / 1e9 }
 
-func outcomeToJSON(makespan int64, s plan.PricedPoolTime) outcomeJSON {
-	return outcomeJSON{seconds(makespan), seconds(s.TaskTime[placement.A]), seconds(s.TaskTime[placement.B]), s.Cost, s.Bill, s.Nodes[placement.A], s.Nodes[placement.B]}
+func placementOutcomeToJSON(makespan int64, s plan.PricedPoolTime) placementOutcomeJSON {
+	return placementOutcomeJSON{nanosToSeconds(makespan), nanosToSeconds(s.TaskTime[placement.A]), nanosToSeconds(s.TaskTime[placement.B]), s.Cost, s.Bill, s.Nodes[placement.A], s.Nodes[placement.B]}
 }
 
 // WritePlanJSON writes a plan as one JSON object.
 func WritePlanJSON(w io.Writer, p *PlannedWorkflow) error {
-	outcome := func(o plan.Outcome) outcomeJSON { return outcomeToJSON(o.Makespan, o.PricedPoolTime) }
+	outcome := func(o plan.PricedSchedule) placementOutcomeJSON {
+		return placementOutcomeToJSON(o.Makespan, o.PricedPoolTime)
+	}
 	peak := p.Peak()
 	out := planJSON{
-		Name: p.Name, Method: string(p.Method), Optimal: p.Optimal, outcomeJSON: outcome(p.Outcome()),
-		LowerBoundSeconds: seconds(p.LowerBound), TargetMakespanSeconds: seconds(p.targetMakespan()), TargetCost: p.DAG.TargetCost, TargetMet: p.TargetMet(),
+		Name: p.Name, Method: string(p.Method), Optimal: p.Optimal, placementOutcomeJSON: outcome(p.PricedSchedule()),
+		LowerBoundSeconds: nanosToSeconds(p.LowerBound), TargetMakespanSeconds: nanosToSeconds(p.targetMakespan()), TargetCost: p.DAG.TargetCost, TargetMet: p.TargetMet(),
 		MostAtOnceOnA: peak[placement.A], MostAtOnceOnB: peak[placement.B],
-		ProofSeconds: seconds(p.ProofTime), SolveSeconds: seconds(p.SolveTime), Tasks: []taskJSON{},
+		ProofSeconds: nanosToSeconds(p.ProofTime), SolveSeconds: nanosToSeconds(p.SolveTime), Tasks: []placedTaskJSON{},
 	}
 	if out.Durations, out.Assumptions = p.Estimates.DescribeDurationSources(); p.Outlook != nil {
-		out.LikelyMakespanSeconds = &rangeJSON{seconds(p.Outlook.Likely.Low), seconds(p.Outlook.Likely.High)}
+		out.LikelyMakespanSeconds = &percentileRangeJSON{nanosToSeconds(p.Outlook.Likely.Low), nanosToSeconds(p.Outlook.Likely.High)}
 	}
 	out.Baselines.AllA, out.Baselines.AllB, out.Baselines.FastestPool = outcome(p.AllA), outcome(p.AllB), outcome(p.FastestPool)
 	if move := p.Explained; move != nil {
-		t := p.Estimates.Task(move.Task)
-		out.Explain = &explainJSON{
+		t := p.Estimates.ForTask(move.Task)
+		out.Explain = &taskExplanationJSON{
 			Task: p.DAG.Tasks[move.Task].Name, CanMove: move.Possible, Size: t.Size, A: estimateToJSON(t.On[placement.A]), B: estimateToJSON(t.On[placement.B]),
 		}
 		if move.Possible {
-			out.Explain.Alone, out.Explain.Replanned = new(outcome(move.Alone)), new(outcome(move.Replanned.Outcome()))
+			out.Explain.Alone, out.Explain.Replanned = new(outcome(move.Alone)), new(outcome(move.Replanned.PricedSchedule()))
 		}
 	}
 	for _, point := range p.TradeoffPlans {
-		out.Tradeoff = append(out.Tradeoff, outcome(point.Outcome()))
+		out.Tradeoff = append(out.Tradeoff, outcome(point.PricedSchedule()))
 	}
 	if risk := p.TrialRisk; risk.Status() != nil {
-		out.Trials = &trialsJSON{risk.Tasks, risk.Unbounded, risk.Withheld, seconds(risk.Delay), risk.Cost}
+		out.Trials = &trialOverheadJSON{risk.Tasks, risk.Unbounded, risk.Withheld, nanosToSeconds(risk.Delay), risk.Cost}
 	}
 	trials := sets.New(p.Trials...)
 	for _, b := range p.taskBars() {
 		if !b.hidden {
-			out.Tasks = append(out.Tasks, taskJSON{
-				Name: p.DAG.Tasks[b.Task].Name, Pool: b.Pool.String(), StartSeconds: seconds(b.Planned.Start), FinishSeconds: seconds(b.Planned.Finish),
+			out.Tasks = append(out.Tasks, placedTaskJSON{
+				Name: p.DAG.Tasks[b.Task].Name, Pool: b.Pool.String(), StartSeconds: nanosToSeconds(b.Planned.Start), FinishSeconds: nanosToSeconds(b.Planned.Finish),
 				Critical: b.Critical, Guess: b.guess, Trial: trials.Has(b.Task),
 			})
 		}

@@ -85,7 +85,7 @@ func (t Terminal) printTaskExplanation(p *PlannedWorkflow) {
 		}
 	}
 	bill := billColumnOf(&p.DAG.Settings)
-	row := func(name string, s plan.Outcome) []string {
+	row := func(name string, s plan.PricedSchedule) []string {
 		return []string{
 			name, formatDuration(s.Makespan) + formatDurationDifference(s.Makespan-p.Makespan),
 			formatDuration(s.Busy[placement.B]) + formatDurationDifference(s.Busy[placement.B]-p.Busy[placement.B]), bill.format(s.Bill),
@@ -94,7 +94,7 @@ func (t Terminal) printTaskExplanation(p *PlannedWorkflow) {
 	t.printTableToFit(bill.dropIfRedundant([][]string{
 		{"MOVED", "FINISH", "TIME ON B", bill.heading()},
 		row("alone", move.Alone),
-		row(fmt.Sprintf("and replanned (%s)", countWithNoun(moved, "other move")), move.Replanned.Outcome()),
+		row(fmt.Sprintf("and replanned (%s)", countWithNoun(moved, "other move")), move.Replanned.PricedSchedule()),
 	}, 3))
 }
 

@@ -21,8 +21,8 @@ func WritePoolsJSON(w io.Writer, shared []v1alpha1.SharedPoolStatus) error {
 	return nil
 }
 
-// StaleWarning returns a warning if the controller has stopped updating a shared pool's status, and otherwise "".
-func StaleWarning(pool *v1alpha1.SharedPoolStatus, now time.Time) string {
+// StalePoolStatusWarning returns a warning if the controller has stopped updating a shared pool's status, and otherwise "".
+func StalePoolStatusWarning(pool *v1alpha1.SharedPoolStatus, now time.Time) string {
 	const staleAfter = 3 * time.Minute
 	if age := now.Sub(pool.UpdatedAt.Time); age > staleAfter {
 		return fmt.Sprintf("This is %s old: the controller is down, or no longer shares the pool.", formatDuration(age))
@@ -36,7 +36,7 @@ func (t Terminal) PrintSharedPools(shared []v1alpha1.SharedPoolStatus, now time.
 		if i > 0 {
 			t.printLine("")
 		}
-		if warning := StaleWarning(&pool, now); warning != "" {
+		if warning := StalePoolStatusWarning(&pool, now); warning != "" {
 			t.printParagraph(red, fmt.Sprintf("Pool %s: the report is stale. %s", sanitizeForDisplay(pool.Pool), warning))
 			continue
 		}
@@ -67,7 +67,7 @@ func (t Terminal) printPoolUsageTables(pool *v1alpha1.SharedPoolStatus, now time
 		}
 		rows = append(rows, []string{sanitizeForDisplay(n.Name), number(n.Weight), limit, number(n.HeldSlots), number(n.WaitingTasks), since(n.WaitingSince, present)})
 	}
-	t.printWholeTable(rows)
+	t.printTableUntruncated(rows)
 	rows = [][]string{{"NAMESPACE", "WORKFLOW", "PRIORITY", "HELD", "WAITING", "WAITED", "NEXT START IN"}}
 	unlisted := pool.HeldSlots + pool.WaitingTasks
 	for _, w := range pool.Workflows {
@@ -76,7 +76,7 @@ func (t Terminal) printPoolUsageTables(pool *v1alpha1.SharedPoolStatus, now time
 			sanitizeForDisplay(w.Namespace), sanitizeForDisplay(w.Name), number(w.Priority), number(w.HeldSlots), number(w.WaitingTasks), since(w.WaitingSince, present), since(present, w.ExpectedStartAt),
 		})
 	}
-	if t.printWholeTable(rows); unlisted > 0 {
+	if t.printTableUntruncated(rows); unlisted > 0 {
 		t.printParagraph("", fmt.Sprintf("Shown: the first %d Workflows.", len(pool.Workflows)))
 	}
 }

@@ -40,19 +40,19 @@ func (t Terminal) PrintRecord(stored *v1alpha1.WorkflowRecord) {
 	if len(spec.Omitted) > 0 {
 		t.printParagraph("", "The record lacks some of the run's "+sanitizeForDisplay(strings.Join(spec.Omitted, " and "))+".")
 	}
-	t.printWholeTable(comparisonRows([]*v1alpha1.WorkflowRecord{stored}))
+	t.printTableUntruncated(runComparisonTable([]*v1alpha1.WorkflowRecord{stored}))
 	if len(spec.KeptFiles) > 0 {
 		files := [][]string{{"TASK", "KEPT FILE", "SIZE", "URL"}}
 		for _, file := range spec.KeptFiles {
 			files = append(files, []string{sanitizeForDisplay(file.Task), sanitizeForDisplay(file.Name), text.Bytes(file.Bytes), text.ReplaceUnprintable(file.URL)})
 		}
-		t.printWholeTable(files)
+		t.printTableUntruncated(files)
 	}
 }
 
 // PrintRunComparison writes runs side by side. A row in which the runs differ is marked.
 func (t Terminal) PrintRunComparison(records []*v1alpha1.WorkflowRecord) {
-	rows := comparisonRows(records)
+	rows := runComparisonTable(records)
 	for i, row := range rows {
 		mark := "  "
 		if i > 0 && slices.ContainsFunc(row[2:], func(value string) bool { return value != row[1] }) {
@@ -60,7 +60,7 @@ func (t Terminal) PrintRunComparison(records []*v1alpha1.WorkflowRecord) {
 		}
 		row[0] = mark + row[0]
 	}
-	t.printWholeTable(rows)
+	t.printTableUntruncated(rows)
 	t.printLine("")
 	t.printParagraph("", "* differs between the runs. -o json has the values as they were recorded.")
 	for _, stored := range records {
@@ -70,8 +70,8 @@ func (t Terminal) PrintRunComparison(records []*v1alpha1.WorkflowRecord) {
 	}
 }
 
-// comparisonRows returns a table with a column for each run.
-func comparisonRows(records []*v1alpha1.WorkflowRecord) (rows [][]string) {
+// runComparisonTable returns a table with a column for each run.
+func runComparisonTable(records []*v1alpha1.WorkflowRecord) (rows [][]string) {
 	add := func(name string, valueOf func(*v1alpha1.WorkflowRecord) string) {
 		row := []string{name}
 		for _, stored := range records {
@@ -160,7 +160,7 @@ func unambiguousRunName(stored *v1alpha1.WorkflowRecord, all []*v1alpha1.Workflo
 }
 
 // Users' programs read these JSON names, so fields may be added but never renamed or removed.
-type comparisonJSON struct {
+type runComparisonJSON struct {
 	Runs []recordJSON `json:"runs"`
 }
 
@@ -171,7 +171,7 @@ type recordJSON struct {
 	Phase      v1alpha1.WorkflowPhase `json:"phase"`
 	StartedAt  time.Time              `json:"startedAt"`
 	SecondsOnA float64                `json:"secondsOnA"`
-	amountsJSON
+	timeAndCostJSON
 	Priced     bool              `json:"priced"`
 	Parameters map[string]string `json:"parameters"`
 	// Outputs has each task's outputs, by name.
@@ -183,12 +183,12 @@ type recordJSON struct {
 
 // WriteRunComparisonJSON writes runs as one JSON object.
 func WriteRunComparisonJSON(w io.Writer, records []*v1alpha1.WorkflowRecord) error {
-	var out comparisonJSON
+	var out runComparisonJSON
 	for _, stored := range records {
-		spec, line := &stored.Spec, record.LineOf(stored)
+		spec, line := &stored.Spec, record.UsageLineOfRecord(stored)
 		run := recordJSON{
 			Name: spec.Workflow, Record: stored.Name, RunID: spec.RunID, Phase: spec.Phase, StartedAt: spec.StartedAt.UTC(), SecondsOnA: line.SecondsOnA,
-			amountsJSON: amountsToJSON(line.Used), Priced: spec.Priced, Parameters: map[string]string{}, Outputs: map[string]map[string]string{}, KeptFiles: spec.KeptFiles,
+			timeAndCostJSON: timeAndCostToJSON(line.Used), Priced: spec.Priced, Parameters: map[string]string{}, Outputs: map[string]map[string]string{}, KeptFiles: spec.KeptFiles,
 			Omitted: spec.Omitted,
 		}
 		maps.Copy(run.Parameters, spec.Parameters)

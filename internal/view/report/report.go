@@ -160,7 +160,7 @@ func (p *PlannedWorkflow) summaryLines() []string {
 		}
 		facts = append(facts, "To measure them there, it tries "+joinFirstFewNames(tried))
 	}
-	facts = append(facts, describeTrialRisk(p.TrialRisk.Status(), p.DAG.Priced))
+	facts = append(facts, describeTrialOverhead(p.TrialRisk.Status(), p.DAG.Priced))
 	return slices.DeleteFunc(append(facts, "Uses "+p.describePoolUsage(), p.describeNodeUse(), p.describePeakConcurrency()), func(fact string) bool { return fact == "" })
 }
 
@@ -197,10 +197,10 @@ func (p *PlannedWorkflow) describePeakConcurrency() string {
 func (p *PlannedWorkflow) baselineComparisonTable() [][]string {
 	bill := billColumnOf(&p.DAG.Settings)
 	rows := [][]string{{"PLACEMENT", "FINISH", "TIME ON B", bill.heading(), "THE PLAN IS"}}
-	add := func(name string, o plan.Outcome, remark string) {
+	add := func(name string, o plan.PricedSchedule, remark string) {
 		rows = append(rows, []string{name, formatDuration(o.Makespan), formatDuration(o.Busy[placement.B]), bill.format(o.Bill), remark})
 	}
-	add("this plan", p.Outcome(), "")
+	add("this plan", p.PricedSchedule(), "")
 	names := baselineNames(p.AllA.Busy[placement.B] == 0, p.AllB.Busy[placement.A] == 0)
 	for i, rule := range p.All() {
 		add(names[i], *rule, bill.compareWithBaseline(float64(p.Makespan), float64(rule.Makespan), p.Bill, rule.Bill))

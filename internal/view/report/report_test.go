@@ -37,7 +37,7 @@ func inLayers(t *testing.T, tasks int, prefix string) (*PlannedWorkflow, *v1alph
 	if err != nil {
 		t.Fatal(err)
 	}
-	w := docs[0].Workflow(manifest.Options{})
+	w := docs[0].Workflow(manifest.CheckOptions{})
 	solved, err := plan.Solve(t.Context(), plan.NewProblem(w.Pipeline.InitialGraph()), nil)
 	if err != nil {
 		t.Fatal(err)

@@ -174,7 +174,7 @@ func (r Run) DescribeChangesSince(earlier *v1alpha1.WorkflowStatus) []string {
 	}
 	if len(lines) > most {
 		lines = []string{fmt.Sprintf("%s%d tasks changed; %s succeeded", clock, len(lines), sanitizeForDisplay(r.Status.Progress))}
-		for _, trouble := range r.troubleLines() {
+		for _, trouble := range r.describeFailuresAndHoldUps() {
 			lines = append(lines, clock+trouble)
 		}
 	}

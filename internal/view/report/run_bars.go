@@ -44,7 +44,7 @@ func (r Run) taskBar(statusIndex int) displayedTask {
 			b.Planned, b.Actual, b.Phase = timeSpan{}, nil, b.Phase+" before"
 		}
 	}
-	if crossed := r.copiesToOtherPool(task); crossed.during != nil && crossed.during.Finish > 0 {
+	if crossed := r.transferTotalsOfTask(task); crossed.during != nil && crossed.during.Finish > 0 {
 		b.Crossed, b.crossedBytes = crossed.during, crossed.bytes
 	}
 	return b
@@ -55,7 +55,7 @@ func (r Run) barsInGraphOrder() (bars []displayedTask, criticalPath []int) {
 	g := r.graph
 	bars = make([]displayedTask, len(g.Nodes))
 	for j := range bars {
-		bars[j] = displayedTask{Task: -1, graphIndex: j, noPod: true, hidden: j >= len(g.NodesInStatus()), Phase: "Waiting", exactName: g.Tasks[j].Name, fanOut: g.Nodes[j].OutermostFanOut()}
+		bars[j] = displayedTask{Task: -1, graphIndex: j, noPod: true, hidden: j >= len(g.TaskNodesListedInStatus()), Phase: "Waiting", exactName: g.Tasks[j].Name, fanOut: g.Nodes[j].OutermostFanOut()}
 	}
 	for i := range r.Status.Tasks {
 		if b := r.taskBar(i); b.graphIndex >= 0 {

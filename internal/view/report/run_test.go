@@ -35,7 +35,7 @@ func expectParts(t *testing.T, text string, parts ...string) {
 }
 
 func TestARunAtEachStage(t *testing.T) {
-	stages := enginetest.NewStages(t)
+	stages := enginetest.NewStoredWorkflowSnapshots(t)
 	expectParts(t, written(func(out Terminal) { out.PrintRun(after20s(stages.Running), DetailLevel{Open: []string{"each"}}) }),
 		"w: Running, 2/4 tasks succeeded, after 20s", "Planned 3s (on guesses); expected 20s", "guesses that each has 1 item", "attempt 1 ended with Error: exit code 1",
 		"each.<b> B Running (attempt 2) 1s-2s 15s-20s", "last A Waiting 2s-3s Dependencies", `list out ["x", "<b>"]`, "each.x f 1 B Pending -")
@@ -51,7 +51,7 @@ func TestARunAtEachStage(t *testing.T) {
 }
 
 func TestATasksDetails(t *testing.T) {
-	r := after20s(enginetest.NewStages(t).Running)
+	r := after20s(enginetest.NewStoredWorkflowSnapshots(t).Running)
 	if got := fmt.Sprint(r.Tally(), r.Task("each").Tally, r.Task("list").Outputs, r.Task("eac"), r.Task("each.<b>").Ran); got != `{[{Running 1} {Waiting 1} {Succeeded 2}] 2 2} {[{Running 1} {Succeeded 1}] 0 2} [[out ["x", "<b>"]]] <nil>5s, from 15s to 20s` {
 		t.Errorf("got %s", got)
 	}
@@ -64,7 +64,7 @@ func TestATasksDetails(t *testing.T) {
 }
 
 func TestADrawingEscapesNamesAndFollowsTheSelection(t *testing.T) {
-	r, link := after20s(enginetest.NewStages(t).Running), func(task string) string { return "?task=" + task }
+	r, link := after20s(enginetest.NewStoredWorkflowSnapshots(t).Running), func(task string) string { return "?task=" + task }
 	d, err := r.Draw(DrawingOptions{Task: "each.<b>", Link: link})
 	if err != nil || d.Rows != 3 || strings.Contains(string(d.Timeline+d.Graph), "each.<b>") {
 		t.Fatalf("got %+v, %v", d, err)

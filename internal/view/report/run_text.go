@@ -21,7 +21,7 @@ func (t Terminal) PrintRun(r Run, detail DetailLevel) {
 			t.printParagraph("", fact)
 		}
 	}
-	for _, trouble := range r.troubleLines() {
+	for _, trouble := range r.describeFailuresAndHoldUps() {
 		t.printParagraph(red, trouble)
 	}
 	if hint := r.suggestNextCommand(); hint != "" {
@@ -33,7 +33,7 @@ func (t Terminal) PrintRun(r Run, detail DetailLevel) {
 		shown := t.printRunTasks(r, sortedByPlannedStart(rows), detail)
 		t.printTaskOutputs(r, shown, detail)
 		if files := r.fileTable(shown); files != nil {
-			t.printWholeTable(files)
+			t.printTableUntruncated(files)
 		}
 	}
 }
@@ -100,7 +100,7 @@ func (t Terminal) printTaskOutputs(r Run, shown []displayedTask, detail DetailLe
 		}
 	}
 	if len(rows) > 1 {
-		t.printWholeTable(rows)
+		t.printTableUntruncated(rows)
 	}
 	if cutOf != "" {
 		t.printParagraph("", "--open "+text.ShellQuote(text.ReplaceUnprintable(cutOf))+" shows its outputs whole.")
@@ -113,7 +113,7 @@ func outputsOf(task v1alpha1.TaskStatus, g *expand.Graph) map[string]string {
 	values := map[string]string{}
 	if g != nil {
 		if i, listed := g.Index(task.Name); listed {
-			computed, defaults := g.ComputedOutputs(i)
+			computed, defaults := g.OutputsDefinedInSpec(i)
 			for name, value := range defaults {
 				values[name] = value + " (default)"
 			}

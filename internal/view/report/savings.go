@@ -31,23 +31,23 @@ type savingsJSON struct {
 	CutShort bool   `json:"cutShort,omitempty"`
 	By       string `json:"by"`
 	// Priced is false if costs and bills are seconds on pool B.
-	Priced bool        `json:"priced"`
-	Total  totalJSON   `json:"total"`
-	Rows   []totalJSON `json:"rows"`
+	Priced bool             `json:"priced"`
+	Total  usageTotalJSON   `json:"total"`
+	Rows   []usageTotalJSON `json:"rows"`
 }
 
-type totalJSON struct {
+type usageTotalJSON struct {
 	Name             string  `json:"name"`
 	Namespace        string  `json:"namespace,omitempty"`
 	Runs             int64   `json:"runs"`
 	UnsuccessfulRuns int64   `json:"unsuccessfulRuns"`
 	UnpricedRuns     int64   `json:"unpricedRuns"`
 	SecondsOnA       float64 `json:"secondsOnA"`
-	amountsJSON
-	Baselines baselinesJSON[amountsJSON] `json:"baselines"`
+	timeAndCostJSON
+	Baselines baselinesJSON[timeAndCostJSON] `json:"baselines"`
 }
 
-type amountsJSON struct {
+type timeAndCostJSON struct {
 	SecondsOnB      float64 `json:"secondsOnB"`
 	GPUSeconds      float64 `json:"gpuSeconds"`
 	MakespanSeconds float64 `json:"makespanSeconds"`
@@ -58,22 +58,22 @@ type amountsJSON struct {
 // withoutFloatNoise rounds to six decimal places, to hide the floating-point errors of a sum.
 func withoutFloatNoise(x float64) float64 { return math.Round(x*1e6) / 1e6 }
 
-func amountsToJSON(a record.TimeAndCost) amountsJSON {
-	return amountsJSON{withoutFloatNoise(a.SecondsOnB), withoutFloatNoise(a.GPUSeconds), withoutFloatNoise(a.MakespanSeconds), withoutFloatNoise(a.Cost), withoutFloatNoise(a.Bill)}
+func timeAndCostToJSON(a record.TimeAndCost) timeAndCostJSON {
+	return timeAndCostJSON{withoutFloatNoise(a.SecondsOnB), withoutFloatNoise(a.GPUSeconds), withoutFloatNoise(a.MakespanSeconds), withoutFloatNoise(a.Cost), withoutFloatNoise(a.Bill)}
 }
 
-func totalToJSON(t record.UsageTotal) totalJSON {
-	return totalJSON{
+func usageTotalToJSON(t record.UsageTotal) usageTotalJSON {
+	return usageTotalJSON{
 		Name: t.Name, Namespace: t.Namespace, Runs: t.Runs, UnsuccessfulRuns: t.Unsuccessful, UnpricedRuns: t.Unpriced, SecondsOnA: withoutFloatNoise(t.SecondsOnA),
-		amountsJSON: amountsToJSON(t.Used), Baselines: baselinesJSON[amountsJSON]{amountsToJSON(t.Rules[0]), amountsToJSON(t.Rules[1]), amountsToJSON(t.Rules[2])},
+		timeAndCostJSON: timeAndCostToJSON(t.Used), Baselines: baselinesJSON[timeAndCostJSON]{timeAndCostToJSON(t.Rules[0]), timeAndCostToJSON(t.Rules[1]), timeAndCostToJSON(t.Rules[2])},
 	}
 }
 
 // WriteSavingsJSON writes savings as one JSON object.
 func WriteSavingsJSON(w io.Writer, s Savings) error {
-	out := savingsJSON{Since: s.Since.UTC(), CutShort: s.CutShort, By: s.By, Priced: s.Priced, Total: totalToJSON(s.Total), Rows: []totalJSON{}}
+	out := savingsJSON{Since: s.Since.UTC(), CutShort: s.CutShort, By: s.By, Priced: s.Priced, Total: usageTotalToJSON(s.Total), Rows: []usageTotalJSON{}}
 	for _, row := range s.Rows {
-		out.Rows = append(out.Rows, totalToJSON(row))
+		out.Rows = append(out.Rows, usageTotalToJSON(row))
 	}
 	return writeJSON(w, out)
 }
@@ -124,8 +124,8 @@ func (t Terminal) PrintSavings(s Savings) {
 		headline += ", for a bill of " + text.Money(total.Used.Bill)
 	}
 	t.printParagraph(bold, headline)
-	t.printWholeTable(s.baselineComparisonTable())
-	t.printWholeTable(s.savingsByGroupTable())
+	t.printTableUntruncated(s.baselineComparisonTable())
+	t.printTableUntruncated(s.savingsByGroupTable())
 	t.printLine("")
 	t.printParagraph("", "SAVED is against each task on its faster pool. The rules' figures are estimates from what each task really took.")
 	if total.Unsuccessful > 0 {

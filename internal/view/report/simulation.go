@@ -40,16 +40,16 @@ type simulatedRunJSON struct {
 	// Run is the run's number, from 1. It is set only with --learn.
 	Run   int                    `json:"run,omitempty"`
 	Phase v1alpha1.WorkflowPhase `json:"phase"`
-	outcomeJSON
-	AloneSeconds float64                    `json:"aloneSeconds,omitempty"`
-	MovedTasks   int                        `json:"movedTasks"`
-	Baselines    baselinesJSON[outcomeJSON] `json:"baselines"`
-	Tasks        []taskJSON                 `json:"tasks"`
+	placementOutcomeJSON
+	AloneSeconds float64                             `json:"aloneSeconds,omitempty"`
+	MovedTasks   int                                 `json:"movedTasks"`
+	Baselines    baselinesJSON[placementOutcomeJSON] `json:"baselines"`
+	Tasks        []placedTaskJSON                    `json:"tasks"`
 	// Nodes is nil if no pool is autoscaled.
-	Nodes []nodeJSON `json:"nodes,omitzero"`
+	Nodes []simulatedNodeJSON `json:"nodes,omitzero"`
 }
 
-type nodeJSON struct {
+type simulatedNodeJSON struct {
 	Name         string  `json:"name"`
 	Pool         string  `json:"pool"`
 	AskedSeconds float64 `json:"askedSeconds"`
@@ -69,11 +69,11 @@ type simulationSummaryJSON struct {
 	FailedRuns int    `json:"failedRuns"`
 	// RunsWithinTarget is nil if there is no target.
 	RunsWithinTarget *int `json:"runsWithinTarget,omitempty"`
-	spreadOfOutcomes
-	Baselines baselinesJSON[spreadOfOutcomes] `json:"baselines"`
+	outcomeDistributionsJSON
+	Baselines baselinesJSON[outcomeDistributionsJSON] `json:"baselines"`
 }
 
-type spreadOfOutcomes struct {
+type outcomeDistributionsJSON struct {
 	MakespanSeconds distributionJSON `json:"makespanSeconds"`
 	SecondsOnB      distributionJSON `json:"secondsOnB"`
 	Cost            distributionJSON `json:"cost"`
@@ -83,41 +83,43 @@ type spreadOfOutcomes struct {
 type distributionJSON struct {
 	Mean   float64 `json:"mean"`
 	Median float64 `json:"median"`
-	rangeJSON
+	percentileRangeJSON
 }
 
 // Add records the outcome of one run.
 func (s *Simulation) Add(o *simulate.RunOutcome) {
-	rule := func(r plan.Outcome) outcomeJSON { return outcomeToJSON(r.Makespan, r.PricedPoolTime) }
+	rule := func(r plan.PricedSchedule) placementOutcomeJSON {
+		return placementOutcomeToJSON(r.Makespan, r.PricedPoolTime)
+	}
 	run := simulatedRunJSON{
-		Name: s.Name, Namespace: s.Namespace, AloneSeconds: seconds(o.Alone), Phase: o.Phase, outcomeJSON: outcomeToJSON(int64(o.Makespan), o.Spending), MovedTasks: o.Moved, Tasks: []taskJSON{},
-		Baselines: baselinesJSON[outcomeJSON]{rule(o.Rules.AllA), rule(o.Rules.AllB), rule(o.Rules.FastestPool)},
+		Name: s.Name, Namespace: s.Namespace, AloneSeconds: nanosToSeconds(o.Alone), Phase: o.Phase, placementOutcomeJSON: placementOutcomeToJSON(int64(o.Makespan), o.Spending), MovedTasks: o.Moved, Tasks: []placedTaskJSON{},
+		Baselines: baselinesJSON[placementOutcomeJSON]{rule(o.Rules.AllA), rule(o.Rules.AllB), rule(o.Rules.FastestPool)},
 	}
 	if s.Learning {
 		run.Run = len(s.runs) + 1
 	}
 	for i := 0; (s.Given || s.Learning) && i < len(o.Tasks); i++ {
 		task := o.Tasks[i]
-		run.Tasks = append(run.Tasks, taskJSON{Name: task.Name, Pool: task.Pool.String(), StartSeconds: seconds(task.Start), FinishSeconds: seconds(task.Finish), Trial: task.Trial, Stopped: task.Stopped, Node: task.Node})
+		run.Tasks = append(run.Tasks, placedTaskJSON{Name: task.Name, Pool: task.Pool.String(), StartSeconds: nanosToSeconds(task.Start), FinishSeconds: nanosToSeconds(task.Finish), Trial: task.Trial, Stopped: task.Stopped, Node: task.Node})
 		if s.Settings.Scaling[task.Pool].Autoscaled() {
-			run.Tasks[i].CreatedSeconds = new(seconds(task.Created))
+			run.Tasks[i].CreatedSeconds = new(nanosToSeconds(task.Created))
 		}
 	}
-	if s.Settings.Autoscaled() {
-		run.Nodes = []nodeJSON{}
+	if s.Settings.HasAutoscaledPool() {
+		run.Nodes = []simulatedNodeJSON{}
 	}
 	for _, node := range o.Nodes {
-		run.Nodes = append(run.Nodes, nodeJSON{node.Name, node.Pool.String(), seconds(node.Asked), seconds(node.Ready), seconds(node.Gone)})
+		run.Nodes = append(run.Nodes, simulatedNodeJSON{node.Name, node.Pool.String(), nanosToSeconds(node.Asked), nanosToSeconds(node.Ready), nanosToSeconds(node.Gone)})
 	}
 	for _, task := range o.Tasks {
-		s.slotSeconds[task.Pool] += float64(task.Width) * seconds(task.Finish-task.Start)
+		s.slotSeconds[task.Pool] += float64(task.Width) * nanosToSeconds(task.Finish-task.Start)
 	}
 	s.runs, s.alone = append(s.runs, run), s.alone+o.Alone
 }
 
 func (s *Simulation) summary() simulationSummaryJSON {
-	over := func(outcome func(*simulatedRunJSON) outcomeJSON) spreadOfOutcomes {
-		spread := func(figure func(outcomeJSON) float64) (out distributionJSON) {
+	over := func(outcome func(*simulatedRunJSON) placementOutcomeJSON) outcomeDistributionsJSON {
+		spread := func(figure func(placementOutcomeJSON) float64) (out distributionJSON) {
 			values := make([]float64, len(s.runs))
 			for i := range s.runs {
 				values[i] = figure(outcome(&s.runs[i]))
@@ -125,23 +127,23 @@ func (s *Simulation) summary() simulationSummaryJSON {
 			}
 			slices.Sort(values)
 			at := func(share float64) float64 { return values[int(math.Ceil(share*float64(len(values))))-1] }
-			return distributionJSON{out.Mean, at(0.5), rangeJSON{at(0.1), at(0.9)}}
+			return distributionJSON{out.Mean, at(0.5), percentileRangeJSON{at(0.1), at(0.9)}}
 		}
-		return spreadOfOutcomes{
-			spread(func(o outcomeJSON) float64 { return o.MakespanSeconds }), spread(func(o outcomeJSON) float64 { return o.SecondsOnB }),
-			spread(func(o outcomeJSON) float64 { return o.Cost }), spread(func(o outcomeJSON) float64 { return o.Bill }),
+		return outcomeDistributionsJSON{
+			spread(func(o placementOutcomeJSON) float64 { return o.MakespanSeconds }), spread(func(o placementOutcomeJSON) float64 { return o.SecondsOnB }),
+			spread(func(o placementOutcomeJSON) float64 { return o.Cost }), spread(func(o placementOutcomeJSON) float64 { return o.Bill }),
 		}
 	}
-	out := simulationSummaryJSON{Name: s.Name, Runs: len(s.runs), spreadOfOutcomes: over(func(r *simulatedRunJSON) outcomeJSON { return r.outcomeJSON })}
-	out.Baselines = baselinesJSON[spreadOfOutcomes]{
-		over(func(r *simulatedRunJSON) outcomeJSON { return r.Baselines.AllA }), over(func(r *simulatedRunJSON) outcomeJSON { return r.Baselines.AllB }),
-		over(func(r *simulatedRunJSON) outcomeJSON { return r.Baselines.FastestPool }),
+	out := simulationSummaryJSON{Name: s.Name, Runs: len(s.runs), outcomeDistributionsJSON: over(func(r *simulatedRunJSON) placementOutcomeJSON { return r.placementOutcomeJSON })}
+	out.Baselines = baselinesJSON[outcomeDistributionsJSON]{
+		over(func(r *simulatedRunJSON) placementOutcomeJSON { return r.Baselines.AllA }), over(func(r *simulatedRunJSON) placementOutcomeJSON { return r.Baselines.AllB }),
+		over(func(r *simulatedRunJSON) placementOutcomeJSON { return r.Baselines.FastestPool }),
 	}
 	within := 0
 	for _, run := range s.runs {
 		if run.Phase != v1alpha1.WorkflowSucceeded {
 			out.FailedRuns++
-		} else if run.MakespanSeconds <= seconds(s.Settings.TargetMakespan) {
+		} else if run.MakespanSeconds <= nanosToSeconds(s.Settings.TargetMakespan) {
 			within++
 		}
 	}
@@ -174,7 +176,7 @@ func (t Terminal) PrintSimulation(s *Simulation) {
 	sum := s.summary()
 	switch finish := sum.MakespanSeconds; {
 	case s.Learning:
-		t.printLearningRuns(s)
+		t.printRunByRunLearning(s)
 		return
 	case sum.Runs == 1:
 		t.printParagraph(bold, fmt.Sprintf("%s ends after %s", s.Name, formatSeconds(finish.Median)))
@@ -195,7 +197,7 @@ func (t Terminal) PrintSimulation(s *Simulation) {
 	}
 	bill := billColumnOf(s.Settings)
 	rows := [][]string{{"PLACEMENT", "FINISH", "TIME ON B", bill.heading(), "ON AVERAGE DUOPOOL IS"}}
-	add := func(name string, o spreadOfOutcomes, remark string) {
+	add := func(name string, o outcomeDistributionsJSON, remark string) {
 		cell := func(figure distributionJSON, format func(float64) string) string {
 			if low, high := format(figure.Low), format(figure.High); low != high {
 				return low + " to " + high
@@ -204,20 +206,20 @@ func (t Terminal) PrintSimulation(s *Simulation) {
 		}
 		rows = append(rows, []string{name, cell(o.MakespanSeconds, formatSeconds), cell(o.SecondsOnB, formatSeconds), cell(o.Bill, bill.format), remark})
 	}
-	add("Duopool", sum.spreadOfOutcomes, "")
+	add("Duopool", sum.outcomeDistributionsJSON, "")
 	names := baselineNames(sum.Baselines.AllA.SecondsOnB.Mean == 0, false)
-	for i, rule := range []spreadOfOutcomes{sum.Baselines.AllA, sum.Baselines.AllB, sum.Baselines.FastestPool} {
+	for i, rule := range []outcomeDistributionsJSON{sum.Baselines.AllA, sum.Baselines.AllB, sum.Baselines.FastestPool} {
 		add(names[i], rule, bill.compareWithBaseline(sum.MakespanSeconds.Mean, rule.MakespanSeconds.Mean, sum.Bill.Mean, rule.Bill.Mean))
 	}
 	t.printTableToFit(bill.dropIfRedundant(rows, 3))
 }
 
-func (t Terminal) printLearningRuns(s *Simulation) {
+func (t Terminal) printRunByRunLearning(s *Simulation) {
 	t.printParagraph(bold, fmt.Sprintf("%s ends after %s in run %d, having learned from those before", s.Name, formatSeconds(s.runs[len(s.runs)-1].MakespanSeconds), len(s.runs)))
 	bill := billColumnOf(s.Settings)
 	rows := [][]string{{"RUN", "FINISH", "TIME ON B", bill.heading(), "TRIALS", "PHASE"}}
 	for _, run := range s.runs {
-		trials := len(slices.DeleteFunc(slices.Clone(run.Tasks), func(task taskJSON) bool { return !task.Trial }))
+		trials := len(slices.DeleteFunc(slices.Clone(run.Tasks), func(task placedTaskJSON) bool { return !task.Trial }))
 		rows = append(rows, []string{strconv.Itoa(run.Run), formatSeconds(run.MakespanSeconds), formatSeconds(run.SecondsOnB), bill.format(run.Bill), strconv.Itoa(trials), string(run.Phase)})
 	}
 	t.printTableToFit(bill.dropIfRedundant(rows, 3))

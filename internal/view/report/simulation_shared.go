@@ -21,7 +21,7 @@ func (t Terminal) PrintSharedSimulation(all []*Simulation, shared pools.Pools) {
 	var slotSeconds [2]float64
 	var failed []string
 	for _, s := range all {
-		sum, alone, name := s.summary(), seconds(s.alone)/runs, strings.TrimPrefix(sanitizeForDisplay(s.Namespace)+"/"+s.Name, "/")
+		sum, alone, name := s.summary(), nanosToSeconds(s.alone)/runs, strings.TrimPrefix(sanitizeForDisplay(s.Namespace)+"/"+s.Name, "/")
 		for i, run := range s.runs {
 			lastOfRun[i] = max(lastOfRun[i], run.MakespanSeconds)
 		}

@@ -152,7 +152,7 @@ func (r Run) ExplainPoolChoice(task *v1alpha1.TaskStatus, history *v1alpha1.Dura
 	switch {
 	case !listed || r.graph.Nodes[node].Kind != expand.Pod:
 		return ""
-	case !r.graph.Tasks[node].RunsOn(here.Other()):
+	case !r.graph.Tasks[node].CanRunOn(here.Other()):
 		return fmt.Sprintf("It has no duration for pool %s, so it can run only here.", here.Other())
 	case poolReasons[task.PoolReason] != "":
 		return poolReasons[task.PoolReason]
@@ -166,7 +166,7 @@ func (r Run) ExplainPoolChoice(task *v1alpha1.TaskStatus, history *v1alpha1.Dura
 // statusesInGraphOrder returns the task statuses in the order of the graph. It copies them only if the controller has not
 // caught up with an edit yet.
 func (r Run) statusesInGraphOrder() []v1alpha1.TaskStatus {
-	count := len(r.graph.NodesInStatus())
+	count := len(r.graph.TaskNodesListedInStatus())
 	statuses := r.Status.Tasks[:min(count, len(r.Status.Tasks))]
 	if slices.EqualFunc(statuses, r.graph.Tasks[:count], func(status v1alpha1.TaskStatus, task dag.Task) bool { return status.Name == task.Name }) {
 		return statuses
@@ -182,7 +182,7 @@ func (r Run) statusesInGraphOrder() []v1alpha1.TaskStatus {
 
 // describeMoveToOtherPool says how a task's duration and the run's finish time would change if only that task moved to the other pool.
 func (r Run) describeMoveToOtherPool(estimates *estimate.Estimates, statuses []v1alpha1.TaskStatus, node int) string {
-	here, on := dag.PoolOf(statuses[node].Pool), estimates.Task(node).On
+	here, on := dag.PoolOf(statuses[node].Pool), estimates.ForTask(node).On
 	there := here.Other()
 	if on[there].IsGuess() {
 		return fmt.Sprintf("It has not been measured on pool %s yet.", there)

@@ -83,10 +83,10 @@ func (t Terminal) printTableToFit(rows [][]string) {
 			rows[i] = rows[i][:len(rows[i])-1]
 		}
 	}
-	t.printWholeTable(rows)
+	t.printTableUntruncated(rows)
 }
 
-func (t Terminal) printWholeTable(rows [][]string) {
+func (t Terminal) printTableUntruncated(rows [][]string) {
 	lines := alignColumns(rows)
 	t.printLine("")
 	t.printLine(t.colorize(faint, strings.TrimRight(lines[0], " ")))

@@ -59,7 +59,7 @@ type tradeoffChart struct {
 	// Steps is the SVG path of a step line, which shows the lowest bill of any plan that finishes by each time.
 	Steps          string
 	Points         []tradeoffPoint
-	XTicks, YTicks []axisTick
+	XTicks, YTicks []tradeoffAxisMark
 	BillHeading    string
 	Table          [][]string
 	Advice         string
@@ -73,7 +73,7 @@ type tradeoffPoint struct {
 	Label, Title string
 }
 
-type axisTick struct {
+type tradeoffAxisMark struct {
 	At    int
 	Label string
 }
@@ -92,7 +92,7 @@ func (p *PlannedWorkflow) tradeoffChart() *tradeoffChart {
 	// A rule of thumb that is far slower or dearer than the plans would squeeze them into a corner of the chart, so it is shown
 	// only in the table.
 	const farWorse = 3
-	names, shownRules := baselineNames(p.AllA.Busy[placement.B] == 0, p.AllB.Busy[placement.A] == 0), map[int]*plan.Outcome{}
+	names, shownRules := baselineNames(p.AllA.Busy[placement.B] == 0, p.AllB.Busy[placement.A] == 0), map[int]*plan.PricedSchedule{}
 	width, height := float64(latest), dearest
 	for i, rule := range p.All() {
 		if rule.Makespan/farWorse <= latest && rule.Bill/farWorse <= dearest {
@@ -102,7 +102,7 @@ func (p *PlannedWorkflow) tradeoffChart() *tradeoffChart {
 	width, height = 1.1*width, 1.1*height
 	x := func(finish int64) int { return plotLeft + int(float64(finish)/width*(plotRight-plotLeft)) }
 	y := func(amount float64) int { return plotBottom - int(amount/height*(plotBottom-plotTop)) }
-	add := func(kind, name string, o plan.Outcome) {
+	add := func(kind, name string, o plan.PricedSchedule) {
 		point := tradeoffPoint{X: x(o.Makespan), Y: y(o.Bill), Kind: kind, Label: name, Title: formatDuration(o.Makespan) + " for " + bill.format(o.Bill)}
 		if i := slices.IndexFunc(c.Points, func(other tradeoffPoint) bool { return other.Label != "" && other.X == point.X && other.Y == point.Y }); i >= 0 {
 			c.Points[i].Label += ", " + name
@@ -114,18 +114,18 @@ func (p *PlannedWorkflow) tradeoffChart() *tradeoffChart {
 	c.Steps = fmt.Sprintf("M%d %d", x(p.TradeoffPlans[0].Makespan), plotTop)
 	for _, point := range p.TradeoffPlans {
 		c.Steps += fmt.Sprintf("H%dV%d", x(point.Makespan), y(point.Bill))
-		add("front", "", point.Outcome())
+		add("front", "", point.PricedSchedule())
 	}
 	c.Steps += fmt.Sprintf("H%d", plotRight)
-	add("chosen", "this plan", p.Outcome())
+	add("chosen", "this plan", p.PricedSchedule())
 	for _, i := range slices.Sorted(maps.Keys(shownRules)) {
 		add("rule", names[i], *shownRules[i])
 	}
-	for step, at := axisTickInterval(time.Duration(2*width)), time.Duration(0); float64(at) < width; at += step {
-		c.XTicks = append(c.XTicks, axisTick{x(int64(at)), text.ExactDuration(at)})
+	for step, at := timeAxisMarkInterval(time.Duration(2*width)), time.Duration(0); float64(at) < width; at += step {
+		c.XTicks = append(c.XTicks, tradeoffAxisMark{x(int64(at)), text.ExactDuration(at)})
 	}
 	for _, amount := range []float64{0, height / 2.2, height / 1.1} {
-		c.YTicks = append(c.YTicks, axisTick{y(amount), bill.format(amount)})
+		c.YTicks = append(c.YTicks, tradeoffAxisMark{y(amount), bill.format(amount)})
 	}
 	return c
 }

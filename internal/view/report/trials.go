@@ -39,15 +39,15 @@ func (r Run) describeTrials() string {
 	if risk != nil && r.Status.FinishedAt != nil {
 		risk = &v1alpha1.Trials{Withheld: risk.Withheld}
 	}
-	if sentence := describeTrialRisk(risk, r.HasPrices()); sentence != "" {
+	if sentence := describeTrialOverhead(risk, r.HasPrices()); sentence != "" {
 		sentences = append(sentences, sentence+".")
 	}
 	return strings.Join(sentences, " ")
 }
 
-// describeTrialRisk says how much time and cost a run's trials may add, and how many trials are left out to meet the run's target. It
+// describeTrialOverhead says how much time and cost a run's trials may add, and how many trials are left out to meet the run's target. It
 // returns "" if there is nothing to say.
-func describeTrialRisk(risk *v1alpha1.Trials, priced bool) string {
+func describeTrialOverhead(risk *v1alpha1.Trials, priced bool) string {
 	if risk == nil {
 		return ""
 	}

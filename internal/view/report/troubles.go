@@ -64,8 +64,8 @@ func describeFailure(task *v1alpha1.TaskStatus) string {
 	return fmt.Sprintf("Task %s failed on attempt %d: %s", sanitizeForDisplay(task.Name), task.Attempt, joinReasonAndMessage(task.Reason, task.Message))
 }
 
-// troubleLines returns a line of text for each of the run's most serious failures and hold-ups, and a line that counts the rest.
-func (r Run) troubleLines() (lines []string) {
+// describeFailuresAndHoldUps returns a line of text for each of the run's most serious failures and hold-ups, and a line that counts the rest.
+func (r Run) describeFailuresAndHoldUps() (lines []string) {
 	troubles, more := r.Troubles()
 	for _, trouble := range troubles {
 		lines = append(lines, trouble.Text)

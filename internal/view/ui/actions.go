@@ -44,7 +44,7 @@ func (s *Server) applyActionToRun(ctx context.Context, r *http.Request) (actionR
 	if i < 0 {
 		return actionResult{}, fmt.Errorf("a run cannot be told to %q", r.PathValue("control"))
 	}
-	wf, err := s.opts.Client.Workflow(ctx, r.PathValue("namespace"), r.PathValue("name"))
+	wf, err := s.opts.Client.GetWorkflowWithSlices(ctx, r.PathValue("namespace"), r.PathValue("name"))
 	if err != nil {
 		return actionResult{}, err
 	}

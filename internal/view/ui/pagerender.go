@@ -94,8 +94,8 @@ func watchObjects[Object runtime.Object, Kept any](v *pageRender, q client.Objec
 
 func keepWholeObject[Object runtime.Object](object Object) Object { return object }
 
-// watchObjectInPath watches and returns the object whose namespace and name are in the page's URL path.
-func watchObjectInPath[Object runtime.Object](v *pageRender, kind string, objectType Object) (Object, error) {
+// watchObjectNamedInURL watches and returns the object whose namespace and name are in the page's URL path.
+func watchObjectNamedInURL[Object runtime.Object](v *pageRender, kind string, objectType Object) (Object, error) {
 	namespace, name := v.request.PathValue("namespace"), v.request.PathValue("name")
 	found, err := watchObjects(v, client.QueryByName(kind, namespace, name), objectType, keepWholeObject)
 	if len(found) == 0 {

@@ -33,7 +33,7 @@ func choosePeriod(key string, lines []record.UsageLine, now time.Time) chartPeri
 	}
 	for _, p := range periods {
 		first := p.columnStartTimes(now)[0]
-		if !slices.ContainsFunc(lines, func(line record.UsageLine) bool { return line.Time().Before(first) }) {
+		if !slices.ContainsFunc(lines, func(line record.UsageLine) bool { return line.FinishTime().Before(first) }) {
 			return p
 		}
 	}

@@ -53,7 +53,7 @@ type slotWaiter struct {
 
 const mostPoolRows = 100
 
-func (v *pageRender) renderPoolsPage() (page, error) {
+func (v *pageRender) renderPoolsPage() (renderedPage, error) {
 	pods, in, err := watchInChosenNamespaces(v, client.ObjectQuery{Kind: client.PodKind, Labels: v1alpha1.LabelTask, Fields: taskpod.UnfinishedSelector}, &corev1.Pod{}, taskpod.TrimPod)
 	p := poolsPage{Scope: in, Pools: []*poolView{{Pool: v1alpha1.PoolB}, {Pool: v1alpha1.PoolA}}}
 	if err != nil {
@@ -68,11 +68,11 @@ func (v *pageRender) renderPoolsPage() (page, error) {
 	}
 	shared := client.NewestPoolStatuses(copies, cmp.Or(in.Namespace, v.opts.Namespace), in.Namespace != "")
 	for _, pool := range p.Pools {
-		v.addHoldingAndPendingPods(pool, pods)
+		v.addSlotHoldersAndWaiters(pool, pods)
 		if i := slices.IndexFunc(shared, func(s v1alpha1.SharedPoolStatus) bool { return s.Pool == pool.Pool }); i >= 0 {
 			v.addWaitersFromSharedPool(pool, &shared[i], in.Namespace)
 		} else {
-			v.addWaitersFromStatuses(pool)
+			v.addWaitersFromRunStatuses(pool)
 		}
 		pool.Unlisted = [2]int{max(len(pool.Holders)-mostPoolRows, 0), max(len(pool.Waiters)-mostPoolRows, 0)}
 		pool.Holders, pool.Waiters = pool.Holders[:len(pool.Holders)-pool.Unlisted[0]], pool.Waiters[:len(pool.Waiters)-pool.Unlisted[1]]
@@ -84,7 +84,7 @@ func formatTimeBetween(from, to time.Time) string {
 	return text.Duration(max(to.Sub(from), 0).Round(time.Second))
 }
 
-func (v *pageRender) addHoldingAndPendingPods(pool *poolView, pods []*taskpod.TrimmedPod) {
+func (v *pageRender) addSlotHoldersAndWaiters(pool *poolView, pods []*taskpod.TrimmedPod) {
 	for _, trimmed := range pods {
 		pod := trimmed.Pod
 		if occupies, _ := pod.OccupiesSlots(v.now); !occupies || pod.Pool != pool.Pool {
@@ -107,7 +107,7 @@ func (p *poolView) addWaiter(w slotWaiter) {
 }
 
 func (v *pageRender) addWaitersFromSharedPool(pool *poolView, shared *v1alpha1.SharedPoolStatus, namespace string) {
-	pool.Shared, pool.Stale = shared, report.StaleWarning(shared, v.now)
+	pool.Shared, pool.Stale = shared, report.StalePoolStatusWarning(shared, v.now)
 	optional := func(from, to *metav1.Time) string {
 		if from == nil || to == nil {
 			return ""
@@ -125,9 +125,9 @@ func (v *pageRender) addWaitersFromSharedPool(pool *poolView, shared *v1alpha1.S
 	}
 }
 
-// addWaitersFromStatuses lists the tasks that wait for a pool, using the Workflows' own statuses. It is for a pool with no SharedPool
+// addWaitersFromRunStatuses lists the tasks that wait for a pool, using the Workflows' own statuses. It is for a pool with no SharedPool
 // status to read.
-func (v *pageRender) addWaitersFromStatuses(pool *poolView) {
+func (v *pageRender) addWaitersFromRunStatuses(pool *poolView) {
 	runs, _, _ := v.watchRunSummaries() // An error is ignored, because the pods alone give most of the page.
 	for _, s := range runs {
 		pool.addWaiter(slotWaiter{Namespace: s.Namespace, Workflow: s.Name, Tasks: s.queued[dag.PoolOf(pool.Pool)], AtLeast: s.hasSlices, Reason: "A free slot, or room in a quota"})

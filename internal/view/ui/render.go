@@ -26,10 +26,10 @@ var pageTemplates = sync.OnceValue(func() *template.Template {
 	}).ParseFS(pageFiles, "pages/*.html"))
 })
 
-func renderTemplate[Data any](templateName, title string, data Data) (page, error) {
+func renderTemplate[Data any](templateName, title string, data Data) (renderedPage, error) {
 	var html strings.Builder
 	err := pageTemplates().ExecuteTemplate(&html, templateName, data)
-	return page{Title: title, HTML: template.HTML(html.String())}, err
+	return renderedPage{Title: title, HTML: template.HTML(html.String())}, err
 }
 
 // objectPagePath returns the path of an object's page. section is runs, templates or schedules.

@@ -24,7 +24,7 @@ type runPage struct {
 	Troubles []report.Trouble
 	// MoreTroubles counts the run's failures and hold-ups that are left out of Troubles.
 	MoreTroubles int
-	Drawing      report.Drawing
+	Drawing      report.RunDiagramsHTML
 	Pager        pagination
 	// Task is nil if none is selected.
 	Task *taskPanel
@@ -33,14 +33,14 @@ type runPage struct {
 // headlineFigure is a number that is shown prominently at the top of a page, such as a run's GPU time.
 type headlineFigure struct{ Name, Value, Remark string }
 
-func (v *pageRender) renderRunPage() (page, error) {
-	wf, err := watchObjectInPath(v, v1alpha1.WorkflowKind, &v1alpha1.Workflow{})
+func (v *pageRender) renderRunPage() (renderedPage, error) {
+	wf, err := watchObjectNamedInURL(v, v1alpha1.WorkflowKind, &v1alpha1.Workflow{})
 	if err != nil {
-		return page{}, err
+		return renderedPage{}, err
 	}
 	cached, err := v.runs.get(v.request.Context(), v.opts.Client, wf)
 	if err != nil {
-		return page{}, err
+		return renderedPage{}, err
 	}
 	// The cached run can be outdated if this request joined a read that was already in progress.
 	r, outdated := cached.run, cached.watched.ResourceVersion != wf.ResourceVersion
@@ -62,7 +62,7 @@ func (v *pageRender) renderRunPage() (page, error) {
 	p.Drawing, err = r.Draw(report.DrawingOptions{Task: selected, Find: v.Param("find"), Phase: v.Param("phase"), Page: v.intParam("page") - 1, Link: v.Select})
 	panel.Wait()
 	if err != nil {
-		return page{}, err
+		return renderedPage{}, err
 	}
 	p.Pager = v.paginationLinks(p.Drawing.Page, p.Drawing.Pages, p.Drawing.Rows)
 	return renderTemplate("run", fmt.Sprintf("%s %s", report.PhaseSymbol(p.Phase), r.Name), p)

@@ -41,9 +41,9 @@ func (c *runCache) get(ctx context.Context, apiClient *client.Client, wf *v1alph
 		// The read continues even if this request is cancelled, because the next request will probably want the same run.
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), requestTimeout)
 		defer cancel()
-		whole, err := apiClient.WithSlices(ctx, wf)
+		whole, err := apiClient.LoadSlicesAndTemplate(ctx, wf)
 		if apierrors.IsNotFound(err) {
-			whole, err = apiClient.Workflow(ctx, wf.Namespace, wf.Name)
+			whole, err = apiClient.GetWorkflowWithSlices(ctx, wf.Namespace, wf.Name)
 		}
 		if err != nil {
 			return nil, err
@@ -87,8 +87,8 @@ func (c *cachedRun) explainPoolChoice(task *v1alpha1.TaskStatus, history *v1alph
 	return c.reasons[key]
 }
 
-// Preload reads the run that a page will show, if any, so that a large run is ready by the time the browser has started.
-func (s *Server) Preload(ctx context.Context, page string) {
+// PreloadRunForPage reads the run that a page will show, if any, so that a large run is ready by the time the browser has started.
+func (s *Server) PreloadRunForPage(ctx context.Context, page string) {
 	page, _, _ = strings.Cut(page, "?")
 	key, isRun := strings.CutPrefix(page, "/runs/")
 	namespace, name, _ := strings.Cut(key, "/")

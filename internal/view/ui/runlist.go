@@ -43,7 +43,7 @@ var phases = []v1alpha1.WorkflowPhase{
 	v1alpha1.WorkflowInvalid, v1alpha1.WorkflowCancelled, v1alpha1.WorkflowSucceeded,
 }
 
-func (v *pageRender) renderRunList() (page, error) {
+func (v *pageRender) renderRunList() (renderedPage, error) {
 	runs, in, err := v.watchRunSummaries()
 	list := runList{pageAddress: v.pageAddress, Scope: in, Unfiltered: len(runs)}
 	matches, mistake := newRunSearchFilter(v.Param("find"))

@@ -84,7 +84,7 @@ type cachedRunUsage struct {
 func (v *pageRender) usageOfEndedRuns(workflows []*runSummary, scope *namespaceFilter) (lines []record.UsageLine, problem error) {
 	unsummed, _, unsummedErr := watchInChosenNamespaces(v, client.ObjectQuery{Kind: v1alpha1.WorkflowRecordKind, Labels: client.UnsummedRecords}, &v1alpha1.WorkflowRecord{},
 		func(r *v1alpha1.WorkflowRecord) *cachedRunUsage {
-			return &cachedRunUsage{ObjectMeta: metav1.ObjectMeta{Namespace: r.Namespace, Name: r.Name}, lines: []record.UsageLine{record.LineOf(r)}}
+			return &cachedRunUsage{ObjectMeta: metav1.ObjectMeta{Namespace: r.Namespace, Name: r.Name}, lines: []record.UsageLine{record.UsageLineOfRecord(r)}}
 		})
 	days, daysScope, daysErr := watchInChosenNamespaces(v, client.ObjectQuery{Kind: v1alpha1.DailyUsageKind}, &v1alpha1.DailyUsage{}, func(d *v1alpha1.DailyUsage) *cachedRunUsage {
 		kept := &cachedRunUsage{ObjectMeta: metav1.ObjectMeta{Namespace: d.Namespace, Name: d.Name}}
@@ -109,7 +109,7 @@ func (v *pageRender) usageOfEndedRuns(workflows []*runSummary, scope *namespaceF
 	return record.MergeUsageLines(append(sources[1:], sources[0])...), problem
 }
 
-func (v *pageRender) renderSavingsPage() (page, error) {
+func (v *pageRender) renderSavingsPage() (renderedPage, error) {
 	runs, in, err := v.watchRunSummaries()
 	v.timeIndependent = true
 	lines, recordsErr := v.usageOfEndedRuns(runs, &in)
@@ -124,12 +124,12 @@ func (v *pageRender) renderSavingsPage() (page, error) {
 	buckets, pipelines := make([]savingsTotals, len(starts)), map[[2]string]*savingsTotals{}
 	for i := range lines {
 		line := &lines[i]
-		if line.Time().Before(starts[0]) {
+		if line.FinishTime().Before(starts[0]) {
 			continue
 		}
 		key := [2]string{line.Namespace, line.Pipeline}
 		pipelines[key] = cmp.Or(pipelines[key], &savingsTotals{Namespace: line.Namespace, Name: line.Pipeline})
-		next, _ := slices.BinarySearchFunc(starts, line.Time().Add(1), time.Time.Compare)
+		next, _ := slices.BinarySearchFunc(starts, line.FinishTime().Add(1), time.Time.Compare)
 		for _, t := range []*savingsTotals{&p.Total, &buckets[next-1], pipelines[key]} {
 			t.addRunUsage(line, p.Rule)
 		}
@@ -139,10 +139,10 @@ func (v *pageRender) renderSavingsPage() (page, error) {
 		return cmp.Or(cmp.Compare(b.SavedSeconds(), a.SavedSeconds()), strings.Compare(a.Namespace, b.Namespace), strings.Compare(a.Name, b.Name))
 	})
 	p.Pipelines = p.Pipelines[:min(len(p.Pipelines), mostSavingsRows)]
-	p.Figures = []headlineFigure{figureComparedWithRule("GPU time", p.Total.GPUSeconds, formatSecondsAsHours), figureComparedWithRule("Time to finish, all runs together", p.Total.TookSeconds, formatSecondsAsHours)}
+	p.Figures = []headlineFigure{figureComparedWithBaseline("GPU time", p.Total.GPUSeconds, formatSecondsAsHours), figureComparedWithBaseline("Time to finish, all runs together", p.Total.TookSeconds, formatSecondsAsHours)}
 	p.Charts = []barChart{p.Period.newBarChart("GPU time", starts, formatSecondsAsHours, func(i int) [2]float64 { return buckets[i].GPUSeconds })}
 	if p.Total.PricedRuns > 0 {
-		p.Figures = append(p.Figures, figureComparedWithRule("Bill of the "+text.CountWithNoun(p.Total.PricedRuns, "run")+" with prices", p.Total.Cost, text.Money))
+		p.Figures = append(p.Figures, figureComparedWithBaseline("Bill of the "+text.CountWithNoun(p.Total.PricedRuns, "run")+" with prices", p.Total.Cost, text.Money))
 		p.Charts = append(p.Charts, p.Period.newBarChart("Bill", starts, text.Money, func(i int) [2]float64 { return buckets[i].Cost }))
 	}
 	return renderTemplate("savings", "Savings", p)
@@ -150,19 +150,19 @@ func (v *pageRender) renderSavingsPage() (page, error) {
 
 const mostSavingsRows = 100
 
-func figureComparedWithRule(name string, actualAndRule [2]float64, format func(float64) string) headlineFigure {
+func figureComparedWithBaseline(name string, actualAndRule [2]float64, format func(float64) string) headlineFigure {
 	return headlineFigure{name, format(actualAndRule[0]), fmt.Sprintf("%s than the rule's %s", report.DescribeRelativeChange(actualAndRule[0], actualAndRule[1], "less", "more", "No more"), format(actualAndRule[1]))}
 }
 
 type noGPUGainRow struct {
-	report.NoGain
+	report.TaskWithoutGPUGain
 	Namespace, Pipeline, Source string
 }
 
 // historySummary is the part of a DurationHistory that the page needs.
 type historySummary struct {
 	metav1.ObjectMeta
-	noGain []report.NoGain
+	noGain []report.TaskWithoutGPUGain
 }
 
 func (v *pageRender) tasksWithoutGPUGain(runs []*runSummary) (rows []noGPUGainRow) {
@@ -171,7 +171,7 @@ func (v *pageRender) tasksWithoutGPUGain(runs []*runSummary) (rows []noGPUGainRo
 		return &historySummary{metav1.ObjectMeta{Namespace: h.Namespace, Name: h.Name}, report.TasksWithoutGPUGain(h)}
 	})
 	seen := map[[3]string]bool{}
-	add := func(namespace, pipeline, source string, tasks []report.NoGain) {
+	add := func(namespace, pipeline, source string, tasks []report.TaskWithoutGPUGain) {
 		for _, task := range tasks {
 			if key := [3]string{namespace, pipeline, task.Task}; !seen[key] && len(rows) < mostSavingsRows {
 				seen[key], rows = true, append(rows, noGPUGainRow{task, namespace, pipeline, source})

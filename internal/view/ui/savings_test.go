@@ -13,7 +13,7 @@ import (
 
 func lineOf(usage v1alpha1.Usage) *record.UsageLine {
 	began := time.Unix(0, 0)
-	return new(record.LineOfWorkflow(&v1alpha1.Workflow{Status: v1alpha1.WorkflowStatus{
+	return new(record.UsageLineOfWorkflow(&v1alpha1.Workflow{Status: v1alpha1.WorkflowStatus{
 		Phase: v1alpha1.WorkflowSucceeded, StartedAt: new(metav1.NewMicroTime(began)), FinishedAt: new(metav1.NewMicroTime(began.Add(time.Hour))), Usage: &usage,
 	}}))
 }

@@ -22,9 +22,9 @@ func (s *Server) startRunOfTemplate(ctx context.Context, r *http.Request) (actio
 	return s.validateAndCreateRun(ctx, r, &v1alpha1.Workflow{Spec: v1alpha1.WorkflowSpec{From: r.PathValue("name")}})
 }
 
-// startRunOfSchedule starts a run of a CronWorkflow by hand. The run is outside the schedule, so the CronWorkflow neither owns it
+// startRunOfCronWorkflow starts a run of a CronWorkflow by hand. The run is outside the schedule, so the CronWorkflow neither owns it
 // nor waits for it.
-func (s *Server) startRunOfSchedule(ctx context.Context, r *http.Request) (actionResult, error) {
+func (s *Server) startRunOfCronWorkflow(ctx context.Context, r *http.Request) (actionResult, error) {
 	c := &v1alpha1.CronWorkflow{}
 	if err := s.opts.Client.Get(ctx, v1alpha1.CronWorkflowKind, r.PathValue("namespace"), r.PathValue("name"), c); err != nil {
 		return actionResult{}, err
@@ -51,7 +51,7 @@ func (s *Server) validateAndCreateRun(ctx context.Context, r *http.Request, wf *
 	if err = cmp.Or(err, encodingErr, readingErr); err != nil {
 		return actionResult{}, err
 	}
-	checked := docs[0].Workflow(manifest.Options{Arguments: arguments, Template: func(string, string) (*v1alpha1.WorkflowSpec, error) { return &template.Spec, nil }})
+	checked := docs[0].Workflow(manifest.CheckOptions{Arguments: arguments, Template: func(string, string) (*v1alpha1.WorkflowSpec, error) { return &template.Spec, nil }})
 	for _, problem := range checked.Diagnostics {
 		if !problem.Warning {
 			err = errors.Join(err, fmt.Errorf("%s: %s", problem.Field, problem.Message))

@@ -9,8 +9,8 @@ import (
 	"time"
 )
 
-// page is the JSON that is sent to the browser for each version of a page.
-type page struct {
+// renderedPage is the JSON that is sent to the browser for each version of a page.
+type renderedPage struct {
 	Title   string        `json:"title"`
 	HTML    template.HTML `json:"html"`
 	Cluster string        `json:"cluster"`
@@ -19,7 +19,7 @@ type page struct {
 }
 
 // sendJSONLine writes one line of JSON and flushes it. It reports whether the browser is still connected.
-func sendJSONLine[Message page | logChunk | actionResult](w http.ResponseWriter, message Message) bool {
+func sendJSONLine[Message renderedPage | logChunk | actionResult](w http.ResponseWriter, message Message) bool {
 	w.Header().Set("Content-Type", "application/x-ndjson")
 	encoder := json.NewEncoder(w)
 	encoder.SetEscapeHTML(false)
@@ -27,10 +27,10 @@ func sendJSONLine[Message page | logChunk | actionResult](w http.ResponseWriter,
 }
 
 // streamPageUpdates sends a page, and sends it again whenever its content changes.
-func (s *Server) streamPageUpdates(draw func(*pageRender) (page, error)) http.HandlerFunc {
+func (s *Server) streamPageUpdates(draw func(*pageRender) (renderedPage, error)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		at := pageAddress{strings.TrimPrefix(r.URL.Path, "/live/page"), r.URL.Query()}
-		for last := (page{}); r.Context().Err() == nil; {
+		for last := (renderedPage{}); r.Context().Err() == nil; {
 			v := &pageRender{Server: s, request: r, pageAddress: at, now: time.Now(), versions: map[*watchCache]int64{}}
 			p, err := draw(v)
 			if err != nil {

@@ -42,7 +42,7 @@ type runSummary struct {
 	// hasSlices is true if the Workflow has slices, which may hold further tasks.
 	hasSlices bool
 	// noGain lists the tasks whose durations in the spec show no gain from a GPU.
-	noGain []report.NoGain
+	noGain []report.TaskWithoutGPUGain
 }
 
 func summarizeWorkflow(wf *v1alpha1.Workflow) *runSummary {
@@ -61,7 +61,7 @@ func summarizeWorkflow(wf *v1alpha1.Workflow) *runSummary {
 		s.started = status.StartedAt.Time
 	}
 	if status.FinishedAt != nil {
-		s.finished, s.endedRunUsage = status.FinishedAt.Time, new(record.LineOfWorkflow(wf))
+		s.finished, s.endedRunUsage = status.FinishedAt.Time, new(record.UsageLineOfWorkflow(wf))
 	}
 	for i := range status.Tasks {
 		if task := &status.Tasks[i]; task.Phase == v1alpha1.TaskWaiting && slices.Contains(noRoomReasons, task.Reason) {
@@ -76,7 +76,7 @@ func summarizeWorkflow(wf *v1alpha1.Workflow) *runSummary {
 
 var noRoomReasons = []string{taskstatus.ReasonQueued, taskstatus.ReasonTooLarge, taskstatus.ReasonQuotaExceeded}
 
-func tasksWithoutGPUGainInSpec(spec *v1alpha1.WorkflowSpec) (tasks []report.NoGain) {
+func tasksWithoutGPUGainInSpec(spec *v1alpha1.WorkflowSpec) (tasks []report.TaskWithoutGPUGain) {
 	const most = 20
 	lists := [][]v1alpha1.Task{spec.Tasks, spec.Finally}
 	for _, graph := range spec.Graphs {
@@ -85,7 +85,7 @@ func tasksWithoutGPUGainInSpec(spec *v1alpha1.WorkflowSpec) (tasks []report.NoGa
 	for _, list := range lists {
 		for i := range list {
 			if a, b := list[i].Duration.A.Parse(), list[i].Duration.B.Parse(); a > 0 && b > 0 && len(tasks) < most && !report.IsFasterOnB(a.Seconds(), b.Seconds()) {
-				tasks = append(tasks, report.NoGain{Task: list[i].Name, OnA: a, OnB: b})
+				tasks = append(tasks, report.TaskWithoutGPUGain{Task: list[i].Name, OnA: a, OnB: b})
 			}
 		}
 	}

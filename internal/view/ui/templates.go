@@ -17,7 +17,7 @@ type templateList struct {
 	Scope     namespaceFilter
 	Problem   string
 	Templates []templateRow
-	Schedules []scheduleRow
+	Schedules []cronWorkflowRow
 }
 
 type templateRow struct {
@@ -27,14 +27,14 @@ type templateRow struct {
 	Last []runRow
 }
 
-type scheduleRow struct {
+type cronWorkflowRow struct {
 	*v1alpha1.CronWorkflow
 	// Problem says why the schedule starts no runs, or is empty.
 	Problem string
 	Last    []runRow
 }
 
-func (v *pageRender) renderTemplateList() (page, error) {
+func (v *pageRender) renderTemplateList() (renderedPage, error) {
 	templates, in, err := watchInChosenNamespaces(v, client.ObjectQuery{Kind: v1alpha1.WorkflowTemplateKind}, &v1alpha1.WorkflowTemplate{}, keepWholeObject)
 	schedules, alsoIn, alsoErr := watchInChosenNamespaces(v, client.ObjectQuery{Kind: v1alpha1.CronWorkflowKind}, &v1alpha1.CronWorkflow{}, keepWholeObject)
 	in.addSelectableNamespaces(alsoIn.Choices...)
@@ -47,7 +47,7 @@ func (v *pageRender) renderTemplateList() (page, error) {
 		list.Templates = append(list.Templates, templateRow{t, strings.Join(expand.ParameterNames(&t.Spec), ", "), v.runRows(runsOfTemplate(runs, t), 0, 1)})
 	}
 	for _, c := range schedules {
-		row := scheduleRow{CronWorkflow: c, Last: v.runRows(runsOfSchedule(runs, c), 0, 1)}
+		row := cronWorkflowRow{CronWorkflow: c, Last: v.runRows(runsOfCronWorkflow(runs, c), 0, 1)}
 		if ready := meta.FindStatusCondition(c.Status.Conditions, v1alpha1.ConditionReady); ready != nil && meta.IsStatusConditionTrue(c.Status.Conditions, v1alpha1.ConditionStalled) {
 			row.Problem = ready.Message
 		}
@@ -60,15 +60,15 @@ func runsOfTemplate(runs []*runSummary, t *v1alpha1.WorkflowTemplate) []*runSumm
 	return slices.DeleteFunc(slices.Clone(runs), func(s *runSummary) bool { return s.Namespace != t.Namespace || s.from != t.Name })
 }
 
-// runsOfSchedule returns a schedule's runs, including those that were started by hand.
-func runsOfSchedule(runs []*runSummary, c *v1alpha1.CronWorkflow) []*runSummary {
+// runsOfCronWorkflow returns a schedule's runs, including those that were started by hand.
+func runsOfCronWorkflow(runs []*runSummary, c *v1alpha1.CronWorkflow) []*runSummary {
 	return slices.DeleteFunc(slices.Clone(runs), func(s *runSummary) bool {
 		return s.Namespace != c.Namespace || (s.Labels[v1alpha1.LabelCronWorkflow] != c.Name && (s.GenerateName != c.Name+"-" || s.from != c.Spec.WorkflowSpec.From))
 	})
 }
 
-// startForm is the page with the form that starts a run of a template or of a schedule.
-type startForm struct {
+// startRunForm is the page with the form that starts a run of a template or of a schedule.
+type startRunForm struct {
 	Path, Namespace, Name string
 	// Schedule is nil for a template.
 	Schedule *v1alpha1.CronWorkflow
@@ -87,20 +87,20 @@ type formField struct {
 
 const runsUnderAForm = 10
 
-func (v *pageRender) renderTemplateForm() (page, error) {
-	t, err := watchObjectInPath(v, v1alpha1.WorkflowTemplateKind, &v1alpha1.WorkflowTemplate{})
+func (v *pageRender) renderTemplateForm() (renderedPage, error) {
+	t, err := watchObjectNamedInURL(v, v1alpha1.WorkflowTemplateKind, &v1alpha1.WorkflowTemplate{})
 	if err != nil {
-		return page{}, err
+		return renderedPage{}, err
 	}
-	form := startForm{Path: v.path, Namespace: t.Namespace, Name: t.Name, Fields: formFieldsOf(t.Spec.Parameters)}
+	form := startRunForm{Path: v.path, Namespace: t.Namespace, Name: t.Name, Fields: formFieldsOf(t.Spec.Parameters)}
 	form.Runs = v.runRows(runsOfTemplate(v.runSummariesIn(t.Namespace), t), 0, runsUnderAForm)
 	return renderTemplate("start", t.Name, form)
 }
 
-func (v *pageRender) renderScheduleForm() (page, error) {
-	c, err := watchObjectInPath(v, v1alpha1.CronWorkflowKind, &v1alpha1.CronWorkflow{})
+func (v *pageRender) renderCronWorkflowForm() (renderedPage, error) {
+	c, err := watchObjectNamedInURL(v, v1alpha1.CronWorkflowKind, &v1alpha1.CronWorkflow{})
 	if err != nil {
-		return page{}, err
+		return renderedPage{}, err
 	}
 	spec := &c.Spec.WorkflowSpec
 	if spec.From != "" {
@@ -109,11 +109,11 @@ func (v *pageRender) renderScheduleForm() (page, error) {
 			spec, _ = expand.MergeWithTemplate(spec, &found[0].Spec)
 		}
 	}
-	form := startForm{Path: v.path, Namespace: c.Namespace, Name: c.Name, Schedule: c, Fields: formFieldsOf(spec.Parameters)}
+	form := startRunForm{Path: v.path, Namespace: c.Namespace, Name: c.Name, Schedule: c, Fields: formFieldsOf(spec.Parameters)}
 	if ready := meta.FindStatusCondition(c.Status.Conditions, v1alpha1.ConditionReady); ready != nil {
 		form.State = ready.Message
 	}
-	form.Runs = v.runRows(runsOfSchedule(v.runSummariesIn(c.Namespace), c), 0, runsUnderAForm)
+	form.Runs = v.runRows(runsOfCronWorkflow(v.runSummariesIn(c.Namespace), c), 0, runsUnderAForm)
 	return renderTemplate("start", c.Name, form)
 }
 

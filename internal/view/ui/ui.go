@@ -50,8 +50,8 @@ func Listen(ctx context.Context, port string, opts Options) (*Server, error) {
 	return &Server{opts: opts, listener: listener, token: rand.Text(), watches: watchCaches{ctx: ctx, client: opts.Client}}, err
 }
 
-// Address returns the URL that opens a page. The token is in the URL's fragment, which browsers never send.
-func (s *Server) Address(page string) string {
+// PageURLWithToken returns the URL that opens a page. The token is in the URL's fragment, which browsers never send.
+func (s *Server) PageURLWithToken(page string) string {
 	return "http://" + s.listener.Addr().String() + page + "#token=" + s.token
 }
 
@@ -77,23 +77,23 @@ func (s *Server) Serve(ctx context.Context) error {
 func (s *Server) handler() http.Handler {
 	private := http.NewServeMux()
 	// People share links with these paths, so paths may be added but never changed.
-	for path, draw := range map[string]func(*pageRender) (page, error){
+	for path, draw := range map[string]func(*pageRender) (renderedPage, error){
 		"/{$}":                          (*pageRender).renderRunList,
 		"/runs":                         (*pageRender).renderRunList,
 		"/runs/{namespace}/{name}":      (*pageRender).renderRunPage,
 		"/templates":                    (*pageRender).renderTemplateList,
 		"/templates/{namespace}/{name}": (*pageRender).renderTemplateForm,
-		"/schedules/{namespace}/{name}": (*pageRender).renderScheduleForm,
+		"/schedules/{namespace}/{name}": (*pageRender).renderCronWorkflowForm,
 		"/pools":                        (*pageRender).renderPoolsPage,
 		"/savings":                      (*pageRender).renderSavingsPage,
-		"/":                             func(*pageRender) (page, error) { return page{}, errors.New("there is no such page") },
+		"/":                             func(*pageRender) (renderedPage, error) { return renderedPage{}, errors.New("there is no such page") },
 	} {
 		private.Handle("GET /live/page"+path, s.streamPageUpdates(draw))
 	}
 	private.HandleFunc("GET /live/log/{namespace}/{name}", s.streamLog)
 	private.Handle("POST /live/runs/{namespace}/{name}/{control}", handleAction(s.applyActionToRun))
 	private.Handle("POST /live/templates/{namespace}/{name}", handleAction(s.startRunOfTemplate))
-	private.Handle("POST /live/schedules/{namespace}/{name}", handleAction(s.startRunOfSchedule))
+	private.Handle("POST /live/schedules/{namespace}/{name}", handleAction(s.startRunOfCronWorkflow))
 
 	mux := http.NewServeMux()
 	mux.Handle("/live/", s.requireToken(private))

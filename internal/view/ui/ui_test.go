@@ -32,7 +32,7 @@ type fixture struct {
 }
 
 func newFixture(t *testing.T) *fixture {
-	f := &fixture{T: t, StoredWorkflowSnapshots: enginetest.NewStages(t), cluster: clienttest.New(t)}
+	f := &fixture{T: t, StoredWorkflowSnapshots: enginetest.NewStoredWorkflowSnapshots(t), cluster: clienttest.New(t)}
 	command := func(_ string, args ...string) string { return strings.Join(args, " ") }
 	var err error
 	if f.server, err = Listen(t.Context(), "0", Options{Client: f.cluster.Client, Namespace: "ns", Command: command}); err != nil {
@@ -47,7 +47,7 @@ func newFixture(t *testing.T) *fixture {
 // request sends a form, or a GET if the form is empty. change may alter the request.
 func (f *fixture) request(path, form string, change func(*http.Request)) (status int, body io.Reader) {
 	ctx, cancel := context.WithTimeout(f.Context(), time.Minute)
-	address, token, _ := strings.Cut(f.server.Address(path), "#token=")
+	address, token, _ := strings.Cut(f.server.PageURLWithToken(path), "#token=")
 	r, _ := http.NewRequestWithContext(ctx, map[bool]string{true: http.MethodGet, false: http.MethodPost}[form == ""], address, strings.NewReader(form))
 	r.Header = http.Header{"Authorization": {"Bearer " + token}, "Content-Type": {"application/x-www-form-urlencoded"}}
 	change(r)
@@ -68,7 +68,7 @@ func (f *fixture) open(path string) (await func(parts ...string)) {
 	return func(parts ...string) {
 		f.Helper()
 		for text := ""; slices.ContainsFunc(parts, func(part string) bool { return !strings.Contains(text, part) }); {
-			var p page
+			var p renderedPage
 			if err := versions.Decode(&p); err != nil {
 				f.Fatalf("%s never has %q: %v\n%s", path, parts, err, text)
 			}
@@ -136,7 +136,7 @@ templates: [{name: t, pod: {spec: {containers: [{name: m}]}}}], tasks: [{name: c
 	f.open("/templates")("site, sizes, note", "@daily")
 	f.expectAnswer("/templates/ns/t", "p.sizes=[", `site: give it a value\nsizes: must be JSON`)
 	f.expectAnswer("/templates/ns/t", "name=mine&p.site=1.10&p.sizes=[1]&p.note=a%0D%0Ab", `"go":"/runs/ns/mine"`)
-	if wf, err := f.cluster.Workflow(t.Context(), "ns", "mine"); err != nil || len(wf.Spec.Parameters) != 1 || string(wf.Spec.Parameters[0].Value.Raw) != `"1.10"` {
+	if wf, err := f.cluster.GetWorkflowWithSlices(t.Context(), "ns", "mine"); err != nil || len(wf.Spec.Parameters) != 1 || string(wf.Spec.Parameters[0].Value.Raw) != `"1.10"` {
 		t.Errorf("got %s, %v", enginetest.JSON(wf.Spec), err)
 	}
 	f.expectAnswer("/schedules/ns/nightly", "a=b", "nightly-xyz is started.")

@@ -72,11 +72,11 @@ func watchCacheFor[Object runtime.Object, Kept any](caches *watchCaches, q clien
 	caches.byQuery[q] = m
 	// A user is waiting for the page, so the watch retries sooner than a controller's would.
 	backoff := &wait.Backoff{Duration: 500 * time.Millisecond, Factor: 2, Steps: 4, Cap: 5 * time.Second, Jitter: 0.2}
-	go cache.NewReflectorWithOptions(caches.client.ListWatch(q, m.recordRequestResult), objectType, m, cache.ReflectorOptions{Backoff: backoff}).RunWithContext(ctx)
+	go cache.NewReflectorWithOptions(caches.client.ListWatch(q, m.recordListOrWatchResult), objectType, m, cache.ReflectorOptions{Backoff: backoff}).RunWithContext(ctx)
 	return m
 }
 
-func (m *watchCache) recordRequestResult(err error) {
+func (m *watchCache) recordListOrWatchResult(err error) {
 	if err == nil {
 		if m.failure.Swap(nil) != nil {
 			m.version.Add(1)

@@ -19,33 +19,33 @@ type conflict struct {
 	to   int64
 }
 
-// boundFact is a lower bound on one end of a task (its finish, or its negated start) on one pool. A literal, which is one
+// taskTimeBound is a lower bound on one end of a task (its finish, or its negated start) on one pool. A literal, which is one
 // condition of a learned clause, consists of two such bounds, one for each pool.
-type boundFact struct {
+type taskTimeBound struct {
 	at   int64
 	end  taskStartOrFinish
 	pool model.Pool
 }
 
-// boundEventAnalysis is what the analysis of the current conflict knows about one event, which is one increase of a bound.
-type boundEventAnalysis struct {
+// boundChangeAnalysis is what the analysis of the current conflict knows about one event, which is one increase of a bound.
+type boundChangeAnalysis struct {
 	need     int64 // the value that the raised bound must reach to explain the conflict
 	implied  int64 // the clause that is being learned implies the raised bound up to this value
 	hopeless int64 // the clause that is being learned does not imply the raised bound from this value on
 }
 
-var blank = boundEventAnalysis{-model.Never, -model.Never, model.Never + 1}
+var blank = boundChangeAnalysis{-model.Never, -model.Never, model.Never + 1}
 
 type conflictAnalysis struct {
 	conflict  conflict
 	conflicts int64
-	notes     []boundEventAnalysis // one for each increase of a bound in Solver.trail
-	noted     []int32              // the indexes of the notes that must be reset after this conflict
-	open      int32                // how many increases of bounds since the last decision are needed to explain the conflict
-	openAt    []int32              // the same count as open, separately for each task's start and finish
-	needed    []int32              // the increases of bounds, as indexes into the trail, that go into the learned clause
-	strongest [][2]int32           // by task start or finish, and pool: the bound's latest increase that goes into the clause
-	facts     []boundFact          // a stack of the bounds that explain the conflict and have yet to be traced to their causes
+	notes     []boundChangeAnalysis // one for each increase of a bound in Solver.trail
+	noted     []int32               // the indexes of the notes that must be reset after this conflict
+	open      int32                 // how many increases of bounds since the last decision are needed to explain the conflict
+	openAt    []int32               // the same count as open, separately for each task's start and finish
+	needed    []int32               // the increases of bounds, as indexes into the trail, that go into the learned clause
+	strongest [][2]int32            // by task start or finish, and pool: the bound's latest increase that goes into the clause
+	facts     []taskTimeBound       // a stack of the bounds that explain the conflict and have yet to be traced to their causes
 }
 
 func newConflictAnalysis(n int32) conflictAnalysis {
@@ -65,7 +65,7 @@ func (s *Solver) resolveConflict() bool {
 		s.explainConflict()
 		level := int32(0)
 		for _, f := range s.facts {
-			if i := s.firstEventReachingBound(f.end, f.pool, f.at); i != none {
+			if i := s.firstChangeReachingBound(f.end, f.pool, f.at); i != none {
 				level = max(level, s.trail[i].level)
 			}
 		}
@@ -89,11 +89,11 @@ func (s *Solver) resolveConflict() bool {
 
 func (s *Solver) explainConflict() {
 	c := s.conflict
-	s.facts = append(s.facts[:0], boundFact{model.Never, c.end, c.pool ^ 1})
+	s.facts = append(s.facts[:0], taskTimeBound{model.Never, c.end, c.pool ^ 1})
 	if c.to < model.Never {
-		far := s.bound[c.end.opposite()][c.pool]
+		far := s.bound[c.end.otherEndOfTask()][c.pool]
 		c.to, far = s.weakenConflictingBounds(c.end, c.pool, c.to, far)
-		s.facts = append(s.facts, boundFact{far, c.end.opposite(), c.pool})
+		s.facts = append(s.facts, taskTimeBound{far, c.end.otherEndOfTask(), c.pool})
 	}
 	s.explainBound(c.boundChangeCause, c.end, c.pool, c.to)
 }
@@ -111,28 +111,28 @@ func (s *Solver) explainBound(why boundChangeCause, x taskStartOrFinish, p model
 	switch why.kind {
 	case byArc:
 		minBound -= s.time[x.task()][p]
-		s.facts = append(s.facts, boundFact{minBound, taskStartOrFinish(why.from), p}, boundFact{minBound - why.delay, taskStartOrFinish(why.from), p ^ 1})
+		s.facts = append(s.facts, taskTimeBound{minBound, taskStartOrFinish(why.from), p}, taskTimeBound{minBound - why.delay, taskStartOrFinish(why.from), p ^ 1})
 	case byNogood:
 		for _, l := range s.nogoods[why.from].literals {
 			for q, at := range l.at {
-				if l.end != x.opposite() && at > -model.Never {
-					s.facts = append(s.facts, boundFact{at, l.end, model.Pool(q)})
+				if l.end != x.otherEndOfTask() && at > -model.Never {
+					s.facts = append(s.facts, taskTimeBound{at, l.end, model.Pool(q)})
 				}
 			}
 		}
 	case byMirror:
-		s.facts = append(s.facts, boundFact{model.Never, x.opposite(), p})
+		s.facts = append(s.facts, taskTimeBound{model.Never, x.otherEndOfTask(), p})
 	}
 }
 
-func (s *Solver) explainBoundEvent(i int32, need int64) {
+func (s *Solver) explainBoundChange(i int32, need int64) {
 	e := &s.trail[i]
 	if e.kind != byCrossing {
 		s.explainBound(e.boundChangeCause, e.end, e.pool, need)
 		return
 	}
 	near, far := s.weakenConflictingBounds(e.end, e.pool, e.old, s.trail[i+1].old) // the next event closes the pool at the opposite end
-	s.facts = append(s.facts, boundFact{near, e.end, e.pool}, boundFact{far, e.end.opposite(), e.pool})
+	s.facts = append(s.facts, taskTimeBound{near, e.end, e.pool}, taskTimeBound{far, e.end.otherEndOfTask(), e.pool})
 }
 
 // deriveNogood turns the bounds that explain a conflict into a nogood, which is a learned set of conditions (literals) that
@@ -143,7 +143,7 @@ func (s *Solver) deriveNogood() (n nogood, backjumpLevel int) {
 		s.notes = append(s.notes, blank)
 	}
 	s.needed = s.needed[:0]
-	s.markEventsCausingConflict()
+	s.markChangesCausingConflict()
 	i := int32(len(s.trail) - 1)
 	for ; ; i-- {
 		if s.notes[i].need == blank.need {
@@ -158,8 +158,8 @@ func (s *Solver) deriveNogood() (n nogood, backjumpLevel int) {
 		if e.kind == byNogood {
 			s.nogoods[e.from].used = s.conflicts
 		}
-		s.explainBoundEvent(i, s.notes[i].need)
-		s.markEventsCausingConflict()
+		s.explainBoundChange(i, s.notes[i].need)
+		s.markChangesCausingConflict()
 	}
 	pivot := s.trail[i].end
 	for s.openAt[pivot] = 0; s.open > 0; i-- {
@@ -177,12 +177,12 @@ func (s *Solver) deriveNogood() (n nogood, backjumpLevel int) {
 	return n, backjumpLevel
 }
 
-// markEventsCausingConflict empties s.facts, the stack of bounds that explain the conflict. For each of those bounds, it
+// markChangesCausingConflict empties s.facts, the stack of bounds that explain the conflict. For each of those bounds, it
 // finds the increase (event) that first made the bound hold, and marks it as needed for the explanation.
-func (s *Solver) markEventsCausingConflict() {
+func (s *Solver) markChangesCausingConflict() {
 	s.Work += int64(4 * len(s.facts))
 	for _, f := range s.facts {
-		i := s.firstEventReachingBound(f.end, f.pool, f.at)
+		i := s.firstChangeReachingBound(f.end, f.pool, f.at)
 		if i == none {
 			continue
 		}

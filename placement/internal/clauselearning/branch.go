@@ -6,7 +6,7 @@ import "github.com/duopool/duopool/placement/internal/model"
 // becomes a candidate for branching if it takes part in a conflict, or if it lies on a path that misses the deadline when
 // the undecided tasks are placed greedily. The candidate that was most active in recent conflicts goes first.
 
-type brancher struct {
+type branchingState struct {
 	candidates         activityHeap
 	guide              []model.Pool // the pool to try first for each task, or empty
 	greedyFollowsGuide bool         // whether completePlacementGreedily also prefers the pools in guide
@@ -14,8 +14,8 @@ type brancher struct {
 	late               []bool
 }
 
-func newBrancher(n int32) brancher {
-	return brancher{candidates: newActivityHeap(n), finish: make([]int64, n), late: make([]bool, n)}
+func newBranchingState(n int32) branchingState {
+	return branchingState{candidates: newActivityHeap(n), finish: make([]int64, n), late: make([]bool, n)}
 }
 
 // PreferPools makes the search try the given pool of each task first, which is good for finding similar placements. Otherwise the
@@ -58,7 +58,7 @@ func (s *Solver) preferredPool(v int32) model.Pool {
 // propagation is exact along a path of decided tasks.
 func (s *Solver) completePlacementGreedily() bool {
 	g := s.g
-	s.Work += int64(g.Size())
+	s.Work += int64(g.TaskAndEdgeCount())
 	s.Makespan = 0
 	for v := range g.Len() {
 		ready, tail := g.ReadyTimes(v, s.Pools, s.finish), &s.bound[startOf(v)]
@@ -94,7 +94,7 @@ func (s *Solver) completePlacementGreedily() bool {
 
 // requeueTaskForBranching makes task v a candidate for branching again, after backtracking has undone the choice of its
 // pool.
-func (b *brancher) requeueTaskForBranching(v int32) {
+func (b *branchingState) requeueTaskForBranching(v int32) {
 	if b.candidates.activity[v] > 0 {
 		b.candidates.push(v)
 	}

@@ -33,11 +33,11 @@ func (s *Solver) impliedByNogood(i int32, minBound int64, levels uint64, depth i
 		return false
 	}
 	base := len(s.facts)
-	s.explainBoundEvent(i, minBound)
+	s.explainBoundChange(i, minBound)
 	ok := true
 	for k := base; ok && k < len(s.facts); k++ {
 		f := s.facts[k]
-		j := s.firstEventReachingBound(f.end, f.pool, f.at)
+		j := s.firstChangeReachingBound(f.end, f.pool, f.at)
 		ok = j == none || s.impliedByNogood(j, f.at, levels, depth-1)
 		s.Work += 4
 	}

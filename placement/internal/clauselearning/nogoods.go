@@ -75,11 +75,11 @@ func (s *Solver) propagateNogoods(x taskStartOrFinish) bool {
 		}
 		s.Work += 4
 		denial := s.negate(&literals[0])
-		if s.holds(&denial) {
+		if s.literalIsTrue(&denial) {
 			continue
 		}
 		k := 2
-		for k < len(literals) && s.holds(&literals[k]) {
+		for k < len(literals) && s.literalIsTrue(&literals[k]) {
 			k++
 		}
 		s.Work += int64(k)
@@ -116,7 +116,7 @@ func (s *Solver) pruneNogoodsIfFull() {
 		if len(s.nogoods) > s.room/2 || s.literals > maxLiterals/2 {
 			break
 		}
-		if !slices.ContainsFunc(n.literals, func(l literal) bool { l = s.negate(&l); return s.holds(&l) }) {
+		if !slices.ContainsFunc(n.literals, func(l literal) bool { l = s.negate(&l); return s.literalIsTrue(&l) }) {
 			s.add(n)
 		}
 	}

@@ -43,7 +43,7 @@ type propagationQueue struct {
 	tasks int32
 }
 
-func newQueue(n int32) propagationQueue {
+func newPropagationQueue(n int32) propagationQueue {
 	return propagationQueue{words: make([]uint64, (2*n+63)/64), tasks: n}
 }
 

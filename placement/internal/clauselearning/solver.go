@@ -13,12 +13,12 @@ import "github.com/duopool/duopool/placement/internal/model"
 // 2*task+1 for the tail, which bounds the negated start.
 type taskStartOrFinish int32
 
-func finishOf(v int32) taskStartOrFinish                { return taskStartOrFinish(2 * v) }
-func startOf(v int32) taskStartOrFinish                 { return taskStartOrFinish(2*v + 1) }
-func (x taskStartOrFinish) task() int32                 { return int32(x >> 1) }
-func (x taskStartOrFinish) opposite() taskStartOrFinish { return x ^ 1 }
+func finishOf(v int32) taskStartOrFinish                      { return taskStartOrFinish(2 * v) }
+func startOf(v int32) taskStartOrFinish                       { return taskStartOrFinish(2*v + 1) }
+func (x taskStartOrFinish) task() int32                       { return int32(x >> 1) }
+func (x taskStartOrFinish) otherEndOfTask() taskStartOrFinish { return x ^ 1 }
 
-// Feasibility is the result of [Solver.Run].
+// Feasibility is the result of [Solver.SearchWithinBudget].
 type Feasibility uint8
 
 // These are the possible answers.
@@ -45,13 +45,13 @@ type Solver struct {
 	time   [][2]int64 // each task's duration on each pool, and 0 where it cannot run
 	bound  [][2]int64 // the current lower bound on each task's finish and negated start, on each pool
 	latest [][2]int32 // indexed like bound: the index in trail of the bound's last increase, or none
-	trail  []boundEvent
+	trail  []boundChange
 	levels []int32 // the index in trail of each decision
 	queue  propagationQueue
 
 	nogoodStore
 	conflictAnalysis
-	brancher
+	branchingState
 }
 
 // New returns a solver for g and a deadline.
@@ -60,7 +60,7 @@ func New(g *model.Graph, deadline int64) *Solver {
 	s := &Solver{
 		g: g, Pools: make([]model.Pool, n),
 		time: make([][2]int64, n), bound: make([][2]int64, 2*n), latest: make([][2]int32, 2*n),
-		queue: newQueue(n), nogoodStore: newNogoodStore(n), conflictAnalysis: newConflictAnalysis(n), brancher: newBrancher(n),
+		queue: newPropagationQueue(n), nogoodStore: newNogoodStore(n), conflictAnalysis: newConflictAnalysis(n), branchingState: newBranchingState(n),
 	}
 	for v := range n {
 		for p, t := range g.Time[v] {
@@ -86,7 +86,7 @@ func (s *Solver) TightenDeadline(deadline int64) {
 }
 
 // AddPathToEndBounds adds lower bounds, proven elsewhere, on the path from each task's start to the end of the graph. They
-// have the form that [model.Graph.BoundPathsToEnd] fills in.
+// have the form that [model.Graph.FillPathToEndBounds] fills in.
 func (s *Solver) AddPathToEndBounds(tail [][2]int64) {
 	s.backtrack(0)
 	for v := range s.g.Len() {
@@ -103,8 +103,8 @@ const (
 	maxTrail = 1 << 20
 )
 
-// Run searches until it has an answer, or until its count of operations, s.Work, has grown by about budget.
-func (s *Solver) Run(budget int64) Feasibility {
+// SearchWithinBudget searches until it has an answer, or until its count of operations, s.Work, has grown by about budget.
+func (s *Solver) SearchWithinBudget(budget int64) Feasibility {
 	for stop := s.Work + budget; !s.refuted; {
 		switch {
 		case s.Work > stop:
@@ -130,7 +130,7 @@ func (s *Solver) Run(budget int64) Feasibility {
 func (s *Solver) RepairPlacement(pools []model.Pool, budget int64) bool {
 	s.PreferPools(pools)
 	s.greedyFollowsGuide = true
-	if s.Run(budget) != Feasible {
+	if s.SearchWithinBudget(budget) != Feasible {
 		return false
 	}
 	copy(pools, s.Pools)

@@ -13,7 +13,7 @@ import (
 // runChoppily stops, restarts and forgets far more often than Run would.
 func runChoppily(s *Solver) (answer Feasibility, forgot bool) {
 	for budget := int64(50); ; budget += 50 {
-		if answer = s.Run(budget); answer != Unknown {
+		if answer = s.SearchWithinBudget(budget); answer != Unknown {
 			return answer, forgot
 		}
 		if len(s.nogoods) > 4 {
@@ -30,7 +30,7 @@ func TestAnswersMatchPlainBranching(t *testing.T) {
 	t.Parallel()
 	var conflicts, forgetful int64
 	for seed := range 1000 {
-		g := modeltest.Mesh(seed, 8, 8)
+		g := modeltest.RandomLayeredGraph(seed, 8, 8)
 		s := New(g, model.Horizon)
 		for {
 			answer, forgot := runChoppily(s)
@@ -47,7 +47,7 @@ func TestAnswersMatchPlainBranching(t *testing.T) {
 				s.PreferPools(s.Pools)
 			}
 		}
-		if modeltest.NewFinishLimits(g, s.Deadline()).Feasible(g) {
+		if modeltest.NewFinishTimeWindows(g, s.Deadline()).Feasible(g) {
 			t.Fatalf("seed %d: the deadline %d can be met", seed, s.Deadline())
 		}
 		conflicts += s.conflicts
@@ -62,9 +62,9 @@ func TestNoScheduleMatchesANogood(t *testing.T) {
 	t.Parallel()
 	checked, random := 0, rand.New(rand.NewPCG(1, 2))
 	for seed := range 500 {
-		g := modeltest.Mesh(seed, 10, 8)
+		g := modeltest.RandomLayeredGraph(seed, 10, 8)
 		s, deadline := New(g, model.Horizon), int64(0)
-		for s.Run(math.MaxInt32) == Feasible {
+		for s.SearchWithinBudget(math.MaxInt32) == Feasible {
 			deadline = s.Makespan
 			s.TightenDeadline(deadline - 1)
 		}
@@ -78,7 +78,7 @@ func TestNoScheduleMatchesANogood(t *testing.T) {
 				s.candidates.raiseActivity(int32(v))
 				s.candidates.push(int32(v))
 			}
-			if s.PreferPools(guide); s.Run(math.MaxInt32) != Feasible {
+			if s.PreferPools(guide); s.SearchWithinBudget(math.MaxInt32) != Feasible {
 				t.Fatalf("seed %d: the deadline %d was met before", seed, deadline)
 			}
 		}
@@ -93,8 +93,8 @@ func TestNoScheduleMatchesANogood(t *testing.T) {
 	}
 }
 
-func (s *Solver) limitsOf(n nogood) modeltest.FinishLimits {
-	limits := modeltest.NewFinishLimits(s.g, s.deadline)
+func (s *Solver) limitsOf(n nogood) modeltest.FinishTimeWindows {
+	limits := modeltest.NewFinishTimeWindows(s.g, s.deadline)
 	for _, l := range n.literals {
 		for p, at := range l.at {
 			if v := l.end.task(); l.end == finishOf(v) {
@@ -110,12 +110,12 @@ func (s *Solver) limitsOf(n nogood) modeltest.FinishLimits {
 func TestTighteningReachesTheOptimum(t *testing.T) {
 	t.Parallel()
 	for seed := range 1500 {
-		g := modeltest.Mesh(seed, 4, 4)
+		g := modeltest.RandomLayeredGraph(seed, 4, 4)
 		s := New(g, model.Horizon)
-		for s.Run(math.MaxInt32) == Feasible {
+		for s.SearchWithinBudget(math.MaxInt32) == Feasible {
 			s.TightenDeadline(s.Makespan - 1)
 		}
-		if _, optimum := modeltest.Optimum(g); s.Deadline() != optimum-1 {
+		if _, optimum := modeltest.FastestPlacement(g); s.Deadline() != optimum-1 {
 			t.Fatalf("seed %d: stopped at %d, but the optimum is %d", seed, s.Deadline(), optimum)
 		}
 	}
@@ -124,9 +124,9 @@ func TestTighteningReachesTheOptimum(t *testing.T) {
 func TestMendChangesOnlyWhatIsLate(t *testing.T) {
 	t.Parallel()
 	for seed := range 500 {
-		g := modeltest.Mesh(seed, 4, 4)
-		best, optimum := modeltest.Optimum(g)
-		s, pools, late := New(g, optimum), slices.Clone(best), g.RulesOfThumb()[0]
+		g := modeltest.RandomLayeredGraph(seed, 4, 4)
+		best, optimum := modeltest.FastestPlacement(g)
+		s, pools, late := New(g, optimum), slices.Clone(best), g.BaselinePlacements()[0]
 		if !s.RepairPlacement(pools, math.MaxInt32) || !slices.Equal(pools, best) {
 			t.Fatalf("seed %d: %v was in time, but became %v", seed, best, pools)
 		}

@@ -10,19 +10,19 @@ type literal struct {
 	at  [2]int64
 }
 
-func (s *Solver) holds(l *literal) bool {
+func (s *Solver) literalIsTrue(l *literal) bool {
 	b := &s.bound[l.end]
 	return (b[0]-l.at[0])|(b[1]-l.at[1]) >= 0
 }
 
 func (s *Solver) negate(l *literal) literal {
 	t := &s.time[l.end.task()]
-	return literal{l.end.opposite(), [2]int64{min(1+t[0]-l.at[0], model.Never), min(1+t[1]-l.at[1], model.Never)}}
+	return literal{l.end.otherEndOfTask(), [2]int64{min(1+t[0]-l.at[0], model.Never), min(1+t[1]-l.at[1], model.Never)}}
 }
 
-// boundEvent is one increase of one bound. The events of a bound form a linked list, so that an explanation can use the
+// boundChange is one increase of one bound. The events of a bound form a linked list, so that an explanation can use the
 // earliest event that is strong enough.
-type boundEvent struct {
+type boundChange struct {
 	boundChangeCause
 	old      int64
 	end      taskStartOrFinish
@@ -60,7 +60,7 @@ func (s *Solver) assertLiteral(l literal, why boundChangeCause) bool {
 // raiseBound increases the bound of x, a task's start or finish, on pool p. If that would leave the task with no pool on
 // which it can meet the deadline, it changes nothing, records the conflict and returns false.
 func (s *Solver) raiseBound(x taskStartOrFinish, p model.Pool, newBound int64, why boundChangeCause) bool {
-	if newBound+s.bound[x.opposite()][p] <= s.time[x.task()][p] && newBound < model.Never {
+	if newBound+s.bound[x.otherEndOfTask()][p] <= s.time[x.task()][p] && newBound < model.Never {
 		s.recordBoundChange(x, p, newBound, why)
 		return true
 	}
@@ -72,13 +72,13 @@ func (s *Solver) raiseBound(x taskStartOrFinish, p model.Pool, newBound int64, w
 	if newBound < model.Never {
 		s.recordBoundChange(x, p, model.Never, boundChangeCause{kind: byCrossing})
 	}
-	s.recordBoundChange(x.opposite(), p, model.Never, boundChangeCause{kind: byMirror})
+	s.recordBoundChange(x.otherEndOfTask(), p, model.Never, boundChangeCause{kind: byMirror})
 	return true
 }
 
 func (s *Solver) recordBoundChange(x taskStartOrFinish, p model.Pool, newBound int64, why boundChangeCause) {
 	if len(s.levels) > 0 {
-		s.trail = append(s.trail, boundEvent{why, s.bound[x][p], x, s.latest[x][p], int32(len(s.levels)), p})
+		s.trail = append(s.trail, boundChange{why, s.bound[x][p], x, s.latest[x][p], int32(len(s.levels)), p})
 		s.latest[x][p] = int32(len(s.trail) - 1)
 	}
 	s.bound[x][p] = newBound
@@ -86,9 +86,9 @@ func (s *Solver) recordBoundChange(x taskStartOrFinish, p model.Pool, newBound i
 	s.Work += 4
 }
 
-// firstEventReachingBound returns the index in s.trail of the increase that first raised the bound of x, a task's start or
+// firstChangeReachingBound returns the index in s.trail of the increase that first raised the bound of x, a task's start or
 // finish, on pool p to minBound or more. It returns none if that bound held before any decision.
-func (s *Solver) firstEventReachingBound(x taskStartOrFinish, p model.Pool, minBound int64) int32 {
+func (s *Solver) firstChangeReachingBound(x taskStartOrFinish, p model.Pool, minBound int64) int32 {
 	i := s.latest[x][p]
 	for i != none && s.trail[i].old >= minBound {
 		i = s.trail[i].previous

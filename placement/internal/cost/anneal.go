@@ -39,7 +39,7 @@ func (p *subproblem) tryMovingTasks(pools []model.Pool, shouldMove func(v int32)
 
 // makeCostSavingMoves makes every move that saves cost, and keeps the result if it is the cheapest yet.
 func (p *subproblem) makeCostSavingMoves(pools []model.Pool) {
-	p.g.FillRemainingPaths(pools, p.remaining)
+	p.g.FillPathToEndLengths(pools, p.remaining)
 	p.tryMovingTasks(pools, func(v int32) bool { return pools[v] != p.cheap[v] })
 	p.keepIfCheapest(pools)
 }
@@ -55,7 +55,7 @@ func (p *subproblem) anneal(ctx context.Context, passes int) {
 		return
 	}
 	pools := slices.Clone(p.best)
-	p.g.FillRemainingPaths(pools, p.remaining)
+	p.g.FillPathToEndLengths(pools, p.remaining)
 	var paid float64
 	for v, q := range pools {
 		if q != p.cheap[v] && p.premium[v] > 0 {
@@ -68,7 +68,7 @@ func (p *subproblem) anneal(ctx context.Context, passes int) {
 	for stage := 0; stage < stages && p.bestCost > 0; stage++ {
 		temperature := typical * hottest * math.Pow(coolest/hottest, float64(stage)/(stages-1))
 		for v := range odds {
-			if !p.g.Pinned(int32(v)) {
+			if !p.g.RunsOnOnlyOnePool(int32(v)) {
 				odds[v] = uint32(math.MaxUint32 / (1 + math.Exp(p.premium[v]/temperature)))
 			}
 		}

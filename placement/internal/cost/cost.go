@@ -42,8 +42,8 @@ func newSubproblem(g *model.Graph, pools []model.Pool, deadline int64, price mod
 		best: pools, finish: make([]int64, n), remaining: make([]int64, n),
 	}
 	for v := range n {
-		p.cheap[v], p.premium[v] = g.CheaperPool(v, price), g.CostDifference(v, price)
-		if !g.Pinned(v) {
+		p.cheap[v], p.premium[v] = g.CheaperPool(v, price), g.ExtraCostOnCostlierPool(v, price)
+		if !g.RunsOnOnlyOnePool(v) {
 			p.choices++
 		}
 	}

@@ -24,8 +24,8 @@ func TestSplittingLosesNothing(t *testing.T) {
 	t.Parallel()
 	split := 0
 	for seed := range 2000 {
-		g, price := modeltest.Mesh(seed, 3, 4), prices[seed%5]
-		pools, deadline := modeltest.Optimum(g)
+		g, price := modeltest.RandomLayeredGraph(seed, 3, 4), prices[seed%5]
+		pools, deadline := modeltest.FastestPlacement(g)
 		deadline += deadline * int64(seed%7/4) / 5
 		if s := newGraphSplitter(t.Context(), g, deadline, func(*model.Graph, int32) bool { return true }); len(s.groups) > 1 {
 			split++
@@ -46,8 +46,8 @@ func TestEachHeuristicKeepsTheDeadlineAndComesClose(t *testing.T) {
 	for name, technique := range map[string]func(*subproblem, context.Context, int){"negotiate": (*subproblem).improveByMessagePassing, "anneal": (*subproblem).anneal} {
 		var start, got, least float64
 		for seed := range 600 {
-			g, price := modeltest.Mesh(3*seed+2, 4, 3), prices[seed%5]
-			pools, deadline := modeltest.Optimum(g)
+			g, price := modeltest.RandomLayeredGraph(3*seed+2, 4, 3), prices[seed%5]
+			pools, deadline := modeltest.FastestPlacement(g)
 			deadline += deadline / 4
 			start += g.Cost(pools, price)
 			for members, part := range newGraphSplitter(t.Context(), g, deadline, func(*model.Graph, int32) bool { return true }).independentSubgraphs(t.Context()) {
@@ -77,7 +77,7 @@ func TestAWholeFanChangesPoolTogether(t *testing.T) {
 	}
 	time, edges = append(time, [2]int64{15, 10}), append(edges, model.Arc{Owner: width + 1, Task: width + 2})
 	g := model.New(time, edges)
-	pools, price := g.RulesOfThumb()[1], model.Price{0, 1}
+	pools, price := g.BaselinePlacements()[1], model.Price{0, 1}
 	if Lower(t.Context(), g, pools, 46, price); g.Cost(pools, price) != 10 {
 		t.Errorf("got %v", pools)
 	}

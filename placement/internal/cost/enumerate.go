@@ -14,11 +14,11 @@ func (p *subproblem) enumeratePlacements(maxPasses int) (finished bool) {
 	}
 	g, n := p.g, p.g.Len()
 	tail := make([][2]int64, n)
-	g.BoundPathsToEnd(tail)
+	g.FillPathToEndBounds(tail)
 	pools := make([]model.Pool, n)
 	tried := make([]model.Pool, n) // how many pools of each task have been tried, the cheaper one first
 	spent := make([]float64, n+1)  // spent[v] is the extra cost of the tasks before v
-	steps := maxPasses * g.Size()
+	steps := maxPasses * g.TaskAndEdgeCount()
 	for v := int32(0); v >= 0; {
 		if v == n {
 			p.keepIfCheapest(pools)

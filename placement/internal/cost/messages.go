@@ -31,9 +31,9 @@ func (c *costCurve) interpolateAt(x float32) float32 {
 	return c[i] + (x-float32(i))*(c[i+1]-c[i])
 }
 
-// directedGraphView is the graph in one direction of time. In the backward view, times are negated and cost curves are read
+// forwardOrBackwardGraph is the graph in one direction of time. In the backward view, times are negated and cost curves are read
 // in reverse, so that the same code serves both directions.
-type directedGraphView struct {
+type forwardOrBackwardGraph struct {
 	order []int32
 	links [][]edgeToNeighbour // each task's edges to the tasks that come later in this view
 	first [][2]int64          // each task's earliest start on each pool
@@ -45,19 +45,19 @@ type edgeToNeighbour struct {
 	delay [2]int64 // indexed by the pool of the earlier task
 }
 
-type messageNetwork struct {
+type costCurveNetwork struct {
 	*startTimeWindows
-	views  [2]directedGraphView
+	views  [2]forwardOrBackwardGraph
 	step   [][2]float32   // by task and pool: the time between two sampled start times of a cost curve
 	own    [][2]float32   // by task and pool: the task's own cost
 	curves [][2]costCurve // by edge and pool: cost as a function of the start of the edge's task that the last pass reached later
 }
 
-func newMessageNetwork(ctx context.Context, p *subproblem) *messageNetwork {
+func newCostCurveNetwork(ctx context.Context, p *subproblem) *costCurveNetwork {
 	n := p.g.Len()
-	w := &messageNetwork{startTimeWindows: newStartTimeWindows(ctx, p.g, p.deadline), step: make([][2]float32, n), own: make([][2]float32, n)}
+	w := &costCurveNetwork{startTimeWindows: newStartTimeWindows(ctx, p.g, p.deadline), step: make([][2]float32, n), own: make([][2]float32, n)}
 	for d := range w.views {
-		w.views[d] = directedGraphView{links: make([][]edgeToNeighbour, n), first: make([][2]int64, n)}
+		w.views[d] = forwardOrBackwardGraph{links: make([][]edgeToNeighbour, n), first: make([][2]int64, n)}
 	}
 	forward, backward := &w.views[0], &w.views[1]
 	var edges int32
@@ -82,7 +82,7 @@ func newMessageNetwork(ctx context.Context, p *subproblem) *messageNetwork {
 
 // passMessages recomputes the cost curve of every edge in one direction, where 0 is forward and 1 is backward. It stops early if
 // ctx ends.
-func (w *messageNetwork) passMessages(ctx context.Context, direction int) {
+func (w *costCurveNetwork) passMessages(ctx context.Context, direction int) {
 	view := &w.views[direction]
 	for _, v := range view.order {
 		earlier, later := w.views[direction^1].links[v], view.links[v]
@@ -106,7 +106,7 @@ func (w *messageNetwork) passMessages(ctx context.Context, direction int) {
 
 // sumIncomingCostCurves adds up a task's own cost on pool p and the cost curves of all its edges, and returns the sum
 // multiplied by share.
-func (w *messageNetwork) sumIncomingCostCurves(earlier, later []edgeToNeighbour, p model.Pool, ownCost, share float32) (sum costCurve) {
+func (w *costCurveNetwork) sumIncomingCostCurves(earlier, later []edgeToNeighbour, p model.Pool, ownCost, share float32) (sum costCurve) {
 	for _, l := range earlier {
 		for k, c := range &w.curves[l.edge][p] {
 			sum[k] += c
@@ -125,7 +125,7 @@ func (w *messageNetwork) sumIncomingCostCurves(earlier, later []edgeToNeighbour,
 
 // sendCostCurvesToNeighbour replaces the cost curves that task v received over edge l with the curves that v sends back to
 // that neighbour. belief has v's result of sumIncomingCostCurves for each pool.
-func (w *messageNetwork) sendCostCurvesToNeighbour(view *directedGraphView, v int32, l edgeToNeighbour, belief *[2]costCurve) {
+func (w *costCurveNetwork) sendCostCurvesToNeighbour(view *forwardOrBackwardGraph, v int32, l edgeToNeighbour, belief *[2]costCurve) {
 	curves := &w.curves[l.edge]
 	var by [2]costCurve // for each sampled time, the least cost if v starts no later than that
 	for p := range model.Pool(2) {

@@ -59,7 +59,7 @@ func newGraphSplitter(ctx context.Context, g *model.Graph, deadline int64, impro
 
 // edgeIsNeverCritical reports whether the edge from u to v can never make a placement miss the deadline.
 func (s *graphSplitter) edgeIsNeverCritical(u, v int32, delay [2]int64) bool {
-	for q, arrival := range s.latestOutputArrival(u, delay) {
+	for q, arrival := range s.latestResultArrivalTimes(u, delay) {
 		if q := model.Pool(q); s.canRunOn(v, q) && arrival > max(s.earliestStart(v, q), s.harmless[v][q]) {
 			return false
 		}

@@ -21,11 +21,11 @@ const maxClosingRounds = 12
 
 func newStartTimeWindows(ctx context.Context, g *model.Graph, deadline int64) *startTimeWindows {
 	n := g.Len()
-	g = g.WithTimes(slices.Clone(g.Time))
+	g = g.WithTaskDurations(slices.Clone(g.Time))
 	w := &startTimeWindows{g: g, head: make([][2]int64, n), tail: make([][2]int64, n), latest: make([][2]int64, n)}
 	for round := 0; ; round++ {
-		g.BoundPathsFromStart(w.head)
-		g.BoundPathsToEnd(w.tail)
+		g.FillPathFromStartBounds(w.head)
+		g.FillPathToEndBounds(w.tail)
 		if round == maxClosingRounds || ctx.Err() != nil || !w.excludeTooSlowPools(deadline) {
 			break
 		}
@@ -33,7 +33,7 @@ func newStartTimeWindows(ctx context.Context, g *model.Graph, deadline int64) *s
 	for v := range n {
 		var slowest [2]int64
 		for _, a := range g.Parents(v) {
-			arrival := w.latestOutputArrival(a.Task, a.Delay)
+			arrival := w.latestResultArrivalTimes(a.Task, a.Delay)
 			slowest = [2]int64{max(slowest[0], arrival[0]), max(slowest[1], arrival[1])}
 		}
 		for p := range model.Pool(2) {
@@ -45,7 +45,7 @@ func newStartTimeWindows(ctx context.Context, g *model.Graph, deadline int64) *s
 
 func (w *startTimeWindows) excludeTooSlowPools(deadline int64) (closed bool) {
 	for v := range w.g.Len() {
-		for p, length := range w.g.BoundPathThrough(v, w.head, w.tail) {
+		for p, length := range w.g.LowerBoundOnPathViaTask(v, w.head, w.tail) {
 			if length > deadline && w.g.Time[v][p] != model.Never {
 				w.g.Time[v][p], closed = model.Never, true
 			}
@@ -60,8 +60,8 @@ func (w *startTimeWindows) earliestStart(v int32, p model.Pool) int64 {
 	return w.head[v][p] - w.g.Time[v][p]
 }
 
-// latestOutputArrival returns the latest that the output of u can reach each pool.
-func (w *startTimeWindows) latestOutputArrival(u int32, delay [2]int64) (arrival [2]int64) {
+// latestResultArrivalTimes returns the latest that the output of u can reach each pool.
+func (w *startTimeWindows) latestResultArrivalTimes(u int32, delay [2]int64) (arrival [2]int64) {
 	for p := range model.Pool(2) {
 		if w.canRunOn(u, p) {
 			finish := w.latest[u][p] + w.g.Time[u][p]

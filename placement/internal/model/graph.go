@@ -41,8 +41,8 @@ type Graph struct {
 // Len returns the number of tasks.
 func (g *Graph) Len() int32 { return int32(len(g.Time)) }
 
-// Size returns the number of tasks plus edges, which measures the work of one pass over the graph.
-func (g *Graph) Size() int { return len(g.Time) + len(g.children) }
+// TaskAndEdgeCount returns the number of tasks plus edges, which measures the work of one pass over the graph.
+func (g *Graph) TaskAndEdgeCount() int { return len(g.Time) + len(g.children) }
 
 // Parents returns the edges from task v's parents.
 func (g *Graph) Parents(v int32) []Arc { return g.parents[g.firstParent[v]:g.firstParent[v+1]] }
@@ -50,13 +50,13 @@ func (g *Graph) Parents(v int32) []Arc { return g.parents[g.firstParent[v]:g.fir
 // Children returns the edges to task v's children.
 func (g *Graph) Children(v int32) []Arc { return g.children[g.firstChild[v]:g.firstChild[v+1]] }
 
-// Pinned reports whether v can run on only one pool.
-func (g *Graph) Pinned(v int32) bool { return max(g.Time[v][0], g.Time[v][1]) == Never }
+// RunsOnOnlyOnePool reports whether v can run on only one pool.
+func (g *Graph) RunsOnOnlyOnePool(v int32) bool { return max(g.Time[v][0], g.Time[v][1]) == Never }
 
-// TimeOnSlowerPool returns the time of v on its slower pool, or on its only pool if it can run on just one.
-func (g *Graph) TimeOnSlowerPool(v int32) int64 {
+// DurationOnSlowerPool returns the time of v on its slower pool, or on its only pool if it can run on just one.
+func (g *Graph) DurationOnSlowerPool(v int32) int64 {
 	t := g.Time[v]
-	if g.Pinned(v) {
+	if g.RunsOnOnlyOnePool(v) {
 		return min(t[0], t[1])
 	}
 	return max(t[0], t[1])
@@ -70,21 +70,21 @@ func PoolWithLowerValue(onA, onB int64) Pool {
 	return 0
 }
 
-// RulesOfThumb returns three placements: all on A, all on B, and each task on its faster pool. A task that can run on only
+// BaselinePlacements returns three placements: all on A, all on B, and each task on its faster pool. A task that can run on only
 // one pool stays there in each.
-func (g *Graph) RulesOfThumb() [3][]Pool {
+func (g *Graph) BaselinePlacements() [3][]Pool {
 	allA, allB, faster := make([]Pool, g.Len()), make([]Pool, g.Len()), make([]Pool, g.Len())
 	for v, t := range g.Time {
 		faster[v], allB[v] = PoolWithLowerValue(t[0], t[1]), 1
-		if g.Pinned(int32(v)) {
+		if g.RunsOnOnlyOnePool(int32(v)) {
 			allA[v], allB[v] = faster[v], faster[v]
 		}
 	}
 	return [3][]Pool{allA, allB, faster}
 }
 
-// WithTimes returns a graph with the same edges and other times.
-func (g *Graph) WithTimes(time [][2]int64) *Graph {
+// WithTaskDurations returns a graph with the same edges and other times.
+func (g *Graph) WithTaskDurations(time [][2]int64) *Graph {
 	other := *g
 	other.Time = time
 	return &other

@@ -28,16 +28,16 @@ func (in *BestSolution) KeepIfFaster(pools []Pool, makespan int64) bool {
 	return true
 }
 
-// TryRulesOfThumb evaluates each placement of [Graph.RulesOfThumb], and keeps any that is the fastest yet.
+// TryRulesOfThumb evaluates each placement of [Graph.BaselinePlacements], and keeps any that is the fastest yet.
 func (in *BestSolution) TryRulesOfThumb(g *Graph) {
 	finish := make([]int64, g.Len())
-	for _, pools := range g.RulesOfThumb() {
+	for _, pools := range g.BaselinePlacements() {
 		in.KeepIfFaster(pools, g.FillFinishTimes(pools, finish))
 	}
 }
 
-// Merge adopts the other solution's placement and lower bound, where they are better.
-func (in *BestSolution) Merge(other *BestSolution) {
+// AdoptBetterPlacementAndBound adopts the other solution's placement and lower bound, where they are better.
+func (in *BestSolution) AdoptBetterPlacementAndBound(other *BestSolution) {
 	in.RaiseLowerBound(other.LowerBound)
 	in.KeepIfFaster(other.Pools, other.Makespan)
 }

@@ -23,8 +23,8 @@ func NewSubgraphBuilder(g *Graph) *SubgraphBuilder {
 // PathsOutsideSubgraph describes the paths through the tasks that a part (a subgraph) leaves out.
 type PathsOutsideSubgraph struct {
 	// Head has the length of the path from time 0 to each task's finish, and Tail of the path from its start to the end.
-	// They replace the tasks beyond each edge that is cut, and have the form that [Graph.BoundPathsFromStart] and
-	// [Graph.BoundPathsToEnd] fill in.
+	// They replace the tasks beyond each edge that is cut, and have the form that [Graph.FillPathFromStartBounds] and
+	// [Graph.FillPathToEndBounds] fill in.
 	Head, Tail [][2]int64
 	// OwnTails makes the subgraph also respect, for each of its own tasks, the given length of the path to the end (Tail).
 	// That may be longer than the task's edges imply.

@@ -20,7 +20,7 @@ func (g *Graph) CheaperPool(v int32, price Price) Pool {
 	t := g.Time[v]
 	onA, onB := price[0]*float64(t[0]), price[1]*float64(t[1])
 	switch {
-	case g.Pinned(v) || onA == onB:
+	case g.RunsOnOnlyOnePool(v) || onA == onB:
 		return PoolWithLowerValue(t[0], t[1])
 	case onB < onA:
 		return 1
@@ -28,9 +28,9 @@ func (g *Graph) CheaperPool(v int32, price Price) Pool {
 	return 0
 }
 
-// CostDifference returns how much more v costs on its more expensive pool. It is 0 for a task that can run on only one pool.
-func (g *Graph) CostDifference(v int32, price Price) float64 {
-	if g.Pinned(v) {
+// ExtraCostOnCostlierPool returns how much more v costs on its more expensive pool. It is 0 for a task that can run on only one pool.
+func (g *Graph) ExtraCostOnCostlierPool(v int32, price Price) float64 {
+	if g.RunsOnOnlyOnePool(v) {
 		return 0
 	}
 	return math.Abs(price[0]*float64(g.Time[v][0]) - price[1]*float64(g.Time[v][1]))

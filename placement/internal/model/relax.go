@@ -5,9 +5,9 @@ package model
 // direction, and no real placement has shorter paths. A task's head is the bound on the path up to its finish, and its tail
 // is the bound on the path from its start to the end.
 
-// BoundPathsFromStart fills in, for each task and pool, a lower bound on the path from time 0 to the task's finish there.
+// FillPathFromStartBounds fills in, for each task and pool, a lower bound on the path from time 0 to the task's finish there.
 // The bound is at least Never on a pool where the task cannot run.
-func (g *Graph) BoundPathsFromStart(head [][2]int64) {
+func (g *Graph) FillPathFromStartBounds(head [][2]int64) {
 	for v := range g.Len() {
 		var onA, onB int64
 		arcs := g.Parents(v)
@@ -20,9 +20,9 @@ func (g *Graph) BoundPathsFromStart(head [][2]int64) {
 	}
 }
 
-// BoundPathsToEnd fills in, for each task and pool, a lower bound on the path from the task's start to the end of the graph.
+// FillPathToEndBounds fills in, for each task and pool, a lower bound on the path from the task's start to the end of the graph.
 // It returns the lower bound on the makespan that follows from these path lengths alone.
-func (g *Graph) BoundPathsToEnd(tail [][2]int64) (bound int64) {
+func (g *Graph) FillPathToEndBounds(tail [][2]int64) (bound int64) {
 	for v := g.Len() - 1; v >= 0; v-- {
 		var onA, onB int64
 		arcs := g.Children(v)
@@ -38,8 +38,8 @@ func (g *Graph) BoundPathsToEnd(tail [][2]int64) (bound int64) {
 	return bound
 }
 
-// BoundPathThrough returns the lower bound on the longest path through v on each pool.
-func (g *Graph) BoundPathThrough(v int32, head, tail [][2]int64) [2]int64 {
+// LowerBoundOnPathViaTask returns the lower bound on the longest path through v on each pool.
+func (g *Graph) LowerBoundOnPathViaTask(v int32, head, tail [][2]int64) [2]int64 {
 	h, t, time := &head[v], &tail[v], &g.Time[v]
 	return [2]int64{h[0] - time[0] + t[0], h[1] - time[1] + t[1]}
 }
@@ -48,7 +48,7 @@ func (g *Graph) BoundPathThrough(v int32, head, tail [][2]int64) [2]int64 {
 // (head) and from each task to the end (tail).
 func (g *Graph) MakespanLowerBound(head, tail [][2]int64) (bound int64) {
 	for v := range g.Len() {
-		through := g.BoundPathThrough(v, head, tail)
+		through := g.LowerBoundOnPathViaTask(v, head, tail)
 		bound = max(bound, min(through[0], through[1]))
 	}
 	return bound

@@ -10,20 +10,20 @@ import (
 
 func TestBoundsAndGreedyPlacementsEncloseTheOptimum(t *testing.T) {
 	for seed := range 200 {
-		g := modeltest.Mesh(seed, 3, 3)
+		g := modeltest.RandomLayeredGraph(seed, 3, 3)
 		head, tail, lengths, pools := make([][2]int64, 9), make([][2]int64, 9), make([]int64, 9), make([]model.Pool, 9)
-		g.BoundPathsFromStart(head)
+		g.FillPathFromStartBounds(head)
 		best := model.NewBestSolution(g)
-		best.RaiseLowerBound(max(g.BoundPathsToEnd(tail), g.MakespanLowerBound(head, tail)))
+		best.RaiseLowerBound(max(g.FillPathToEndBounds(tail), g.MakespanLowerBound(head, tail)))
 		best.TryRulesOfThumb(g)
 		for _, place := range []func() int64{func() int64 { return g.PlaceGreedilyForward(tail, pools, lengths) }, func() int64 { return g.PlaceGreedilyBackward(head, pools, lengths) }} {
 			makespan, schedule := place(), g.EarliestSchedule(pools)
-			if g.FillRemainingPaths(pools, lengths); makespan != schedule.Makespan || makespan != slices.Max(lengths) || g.Check(schedule) != nil {
+			if g.FillPathToEndLengths(pools, lengths); makespan != schedule.Makespan || makespan != slices.Max(lengths) || g.CheckSchedule(schedule) != nil {
 				t.Fatalf("seed %d: a makespan of %d for %+v", seed, makespan, schedule)
 			}
 			best.KeepIfFaster(pools, makespan)
 		}
-		if _, optimum := modeltest.Optimum(g); best.LowerBound > optimum || best.Makespan < optimum || best.SearchCanStop() != (best.LowerBound == best.Makespan) {
+		if _, optimum := modeltest.FastestPlacement(g); best.LowerBound > optimum || best.Makespan < optimum || best.SearchCanStop() != (best.LowerBound == best.Makespan) {
 			t.Fatalf("seed %d: got %+v, with the optimum %d", seed, best, optimum)
 		}
 	}
@@ -32,10 +32,10 @@ func TestBoundsAndGreedyPlacementsEncloseTheOptimum(t *testing.T) {
 // With the other tasks fixed, the anchors of a part must stand for exactly the paths that were cut off.
 func TestAPartKeepsTheLongestPathThroughItsMembers(t *testing.T) {
 	for seed := range 200 {
-		g, members := modeltest.Mesh(seed, 4, 3), []int32{3, 4, 5, 6}
-		pools, finish, remaining := g.RulesOfThumb()[seed%3], make([]int64, 12), make([]int64, 12)
+		g, members := modeltest.RandomLayeredGraph(seed, 4, 3), []int32{3, 4, 5, 6}
+		pools, finish, remaining := g.BaselinePlacements()[seed%3], make([]int64, 12), make([]int64, 12)
 		g.FillFinishTimes(pools, finish)
-		g.FillRemainingPaths(pools, remaining)
+		g.FillPathToEndLengths(pools, remaining)
 		rest, want := &model.PathsOutsideSubgraph{Head: make([][2]int64, 12), Tail: make([][2]int64, 12)}, int64(0)
 		for v, p := range pools {
 			rest.Head[v][p], rest.Head[v][p^1], rest.Tail[v][p], rest.Tail[v][p^1] = finish[v], model.Never, remaining[v], model.Never
@@ -54,9 +54,9 @@ func TestPrices(t *testing.T) {
 	var cheaper []model.Pool
 	var premiums []float64
 	for v := range g.Len() {
-		cheaper, premiums = append(cheaper, g.CheaperPool(v, price)), append(premiums, g.CostDifference(v, price))
+		cheaper, premiums = append(cheaper, g.CheaperPool(v, price)), append(premiums, g.ExtraCostOnCostlierPool(v, price))
 	}
-	if !slices.Equal(cheaper, []model.Pool{1, 1, 0, 1}) || !slices.Equal(premiums, []float64{3, 0, 3, 0}) || g.Cost(cheaper, price) != 42 || g.TimeOnSlowerPool(3) != 9 {
+	if !slices.Equal(cheaper, []model.Pool{1, 1, 0, 1}) || !slices.Equal(premiums, []float64{3, 0, 3, 0}) || g.Cost(cheaper, price) != 42 || g.DurationOnSlowerPool(3) != 9 {
 		t.Errorf("got %v and %v", cheaper, premiums)
 	}
 }
@@ -65,11 +65,11 @@ func TestAPoolIsClosedToATaskThatIsTooWide(t *testing.T) {
 	g := model.New([][2]int64{{1, 1}, {model.Never, 1}}, nil)
 	g.SetWidth(0, [2]int{0, 3})
 	g.SetWidth(1, [2]int{0, 3})
-	if fitted, task := g.RestrictedToSlots([2]int{1, 2}); fitted != nil || task != 1 {
+	if fitted, task := g.WithoutTooNarrowPools([2]int{1, 2}); fitted != nil || task != 1 {
 		t.Errorf("got %+v and the task %d", fitted, task)
 	}
 	g.Started = []int32{1}
-	if fitted, _ := g.RestrictedToSlots([2]int{1, 2}); !fitted.Pinned(0) || fitted.Width(1, 1) != 2 || g.Pinned(0) {
+	if fitted, _ := g.WithoutTooNarrowPools([2]int{1, 2}); !fitted.RunsOnOnlyOnePool(0) || fitted.Width(1, 1) != 2 || g.RunsOnOnlyOnePool(0) {
 		t.Errorf("got %+v", fitted)
 	}
 	if got := model.MaxOverlap([]int64{2, 0, 1}, []int64{3, 2, 4}); got != 2 {

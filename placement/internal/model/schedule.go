@@ -33,8 +33,8 @@ func (g *Graph) FillFinishTimes(pools []Pool, finish []int64) (makespan int64) {
 	return makespan
 }
 
-// FillRemainingPaths fills in the longest path from the start of each task to the end.
-func (g *Graph) FillRemainingPaths(pools []Pool, remaining []int64) {
+// FillPathToEndLengths fills in the longest path from the start of each task to the end.
+func (g *Graph) FillPathToEndLengths(pools []Pool, remaining []int64) {
 	for v := g.Len() - 1; v >= 0; v-- {
 		p := pools[v]
 		remaining[v] = g.Time[v][p] + g.LongestPathAfter(v, pools, remaining)[p]
@@ -67,9 +67,9 @@ func (g *Graph) LongestPathAfter(v int32, pools []Pool, remaining []int64) [2]in
 	return [2]int64{onA, onB}
 }
 
-// Check returns an error unless every task of s is on a pool where it can run, and starts after its inputs arrive. It shares
+// CheckSchedule returns an error unless every task of s is on a pool where it can run, and starts after its inputs arrive. It shares
 // no code with the solvers.
-func (g *Graph) Check(s Schedule) error {
+func (g *Graph) CheckSchedule(s Schedule) error {
 	for v, p := range s.Pools {
 		if g.Time[v][p] == Never || s.Start[v] < 0 {
 			return errors.New("a task is on a closed pool or starts before time 0")

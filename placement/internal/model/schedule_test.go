@@ -14,7 +14,7 @@ func TestCheck(t *testing.T) {
 		"closed pool":      {Schedule{Pools: []Pool{1, 1}, Start: []int64{0, Never}}, false},
 		"before time 0":    {Schedule{Pools: []Pool{0, 0}, Start: []int64{-1, 2}}, false},
 	} {
-		if err := g.Check(c.Schedule); (err == nil) != c.valid {
+		if err := g.CheckSchedule(c.Schedule); (err == nil) != c.valid {
 			t.Errorf("%s: got %v", name, err)
 		}
 	}

@@ -10,8 +10,8 @@ func (g *Graph) Width(v int32, p Pool) int {
 	return int(max(g.width[v][p], 1))
 }
 
-// HasWidths reports whether any task may take more than one slot.
-func (g *Graph) HasWidths() bool { return g.width != nil }
+// MayHaveWideTasks reports whether any task may take more than one slot.
+func (g *Graph) MayHaveWideTasks() bool { return g.width != nil }
 
 // SetWidth sets how many slots v takes on each pool, while the graph is being built. A width of 0 means 1.
 func (g *Graph) SetWidth(v int32, width [2]int) {
@@ -21,13 +21,13 @@ func (g *Graph) SetWidth(v int32, width [2]int) {
 	g.width[v] = [2]int32{int32(width[0]), int32(width[1])}
 }
 
-// RestrictedToSlots returns a copy of the graph in which no task may run on a pool that has too few slots for it. If some
+// WithoutTooNarrowPools returns a copy of the graph in which no task may run on a pool that has too few slots for it. If some
 // task fits no pool, it returns nil and that task.
-func (g *Graph) RestrictedToSlots(limit [2]int) (_ *Graph, tooWideTask int32) {
+func (g *Graph) WithoutTooNarrowPools(limit [2]int) (_ *Graph, tooWideTask int32) {
 	if g.width == nil {
 		return g, 0
 	}
-	fitted := g.WithTimes(slices.Clone(g.Time))
+	fitted := g.WithTaskDurations(slices.Clone(g.Time))
 	fitted.width = slices.Clone(g.width)
 	for v := range g.Len() {
 		_, started := slices.BinarySearch(g.Started, v)

@@ -10,17 +10,17 @@ import (
 // test its learning. This file has a plain backtracking search, which gives the reference answers for somewhat larger
 // graphs.
 
-// FinishLimits has the earliest and the latest finish of each task on each pool. A task cannot use a pool on which its earliest
+// FinishTimeWindows has the earliest and the latest finish of each task on each pool. A task cannot use a pool on which its earliest
 // finish is after its latest.
-type FinishLimits struct{ Earliest, Latest [][2]int64 }
+type FinishTimeWindows struct{ Earliest, Latest [][2]int64 }
 
-// NewFinishLimits returns limits that allow every schedule that meets the deadline.
-func NewFinishLimits(g *model.Graph, deadline int64) FinishLimits {
-	return FinishLimits{slices.Clone(g.Time), slices.Repeat([][2]int64{{deadline, deadline}}, len(g.Time))}
+// NewFinishTimeWindows returns limits that allow every schedule that meets the deadline.
+func NewFinishTimeWindows(g *model.Graph, deadline int64) FinishTimeWindows {
+	return FinishTimeWindows{slices.Clone(g.Time), slices.Repeat([][2]int64{{deadline, deadline}}, len(g.Time))}
 }
 
 // Feasible reports whether any schedule stays within the limits. It modifies the limits.
-func (l FinishLimits) Feasible(g *model.Graph) bool {
+func (l FinishTimeWindows) Feasible(g *model.Graph) bool {
 	for l.tightenAlongEdges(g) {
 	}
 	pick, least := -1, model.Never
@@ -37,7 +37,7 @@ func (l FinishLimits) Feasible(g *model.Graph) bool {
 		return true
 	}
 	for p := range 2 {
-		branch := FinishLimits{slices.Clone(l.Earliest), slices.Clone(l.Latest)}
+		branch := FinishTimeWindows{slices.Clone(l.Earliest), slices.Clone(l.Latest)}
 		if branch.Latest[pick][p] = -1; branch.Feasible(g) {
 			return true
 		}
@@ -47,7 +47,7 @@ func (l FinishLimits) Feasible(g *model.Graph) bool {
 
 // tightenAlongEdges tightens each task's earliest and latest finish from those of its neighbours, and reports whether any limit
 // changed.
-func (l FinishLimits) tightenAlongEdges(g *model.Graph) (moved bool) {
+func (l FinishTimeWindows) tightenAlongEdges(g *model.Graph) (moved bool) {
 	open := func(v int32, p model.Pool) bool { return l.Earliest[v][p] <= l.Latest[v][p] }
 	for v := range g.Len() {
 		for _, a := range g.Parents(v) {

@@ -9,10 +9,10 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// Mesh returns layers of tasks whose paths are all about equally long, so that the quick lower bounds and greedy placement
+// RandomLayeredGraph returns layers of tasks whose paths are all about equally long, so that the quick lower bounds and greedy placement
 // seldom solve the graph. Depending on the seed, times are fine or coarse, and there are zero times, tasks that can run on
 // only one pool, one-sided delays and edges that skip layers.
-func Mesh(seed, layers, width int) *model.Graph {
+func RandomLayeredGraph(seed, layers, width int) *model.Graph {
 	r := rand.New(rand.NewPCG(uint64(seed), 0))
 	unit, awkward := []int64{1, 4, 1000}[seed%3], seed%2 == 1
 	near := func(units int64) int64 {
@@ -74,8 +74,8 @@ func PlacementsMeetingDeadline(g *model.Graph, deadline *int64) iter.Seq2[[]mode
 	}
 }
 
-// Optimum returns a fastest placement and its makespan.
-func Optimum(g *model.Graph) (best []model.Pool, makespan int64) {
+// FastestPlacement returns a fastest placement and its makespan.
+func FastestPlacement(g *model.Graph) (best []model.Pool, makespan int64) {
 	deadline := model.Horizon
 	for pools := range PlacementsMeetingDeadline(g, &deadline) {
 		best, deadline = append(best[:0], pools...), g.EarliestSchedule(pools).Makespan-1

@@ -17,14 +17,14 @@ func SolveBipartite(ctx context.Context, g *model.Graph, best *model.BestSolutio
 	}
 	tail, finish := make([][2]int64, g.Len()), make([]int64, g.Len())
 	f := twoSAT{g: g, pools: make([]model.Pool, g.Len())}
-	best.RaiseLowerBound(g.BoundPathsToEnd(tail))
+	best.RaiseLowerBound(g.FillPathToEndBounds(tail))
 	best.KeepIfFaster(f.pools, g.PlaceGreedilyForward(tail, f.pools, finish))
 	if !best.SearchCanStop() {
 		head := make([][2]int64, g.Len())
-		g.BoundPathsFromStart(head)
+		g.FillPathFromStartBounds(head)
 		best.RaiseLowerBound(g.MakespanLowerBound(head, tail))
 		for v := range g.Len() {
-			f.longest = max(f.longest, g.TimeOnSlowerPool(v))
+			f.longest = max(f.longest, g.DurationOnSlowerPool(v))
 		}
 	}
 	// The binary search first tries the lower bound itself as the deadline, which is usually the optimum.

@@ -5,21 +5,21 @@ package polynomial
 import "github.com/duopool/duopool/placement/internal/model"
 
 // SolveForest solves, in linear time, a graph in which every component is an out-tree or an in-tree. In an out-tree no task
-// has two parents that could want it on different pools. So the lower bounds of BoundPathsToEnd are exact, and
+// has two parents that could want it on different pools. So the lower bounds of FillPathToEndBounds are exact, and
 // PlaceGreedilyForward attains them. An in-tree is the mirror image.
 func SolveForest(g *model.Graph, best *model.BestSolution) (hasShape bool) {
-	kinds, present := classifyBranching(g)
+	kinds, present := findForksAndJoins(g)
 	if present == mixed {
 		return false
 	}
 	n := g.Len()
 	bounds, length := make([][2]int64, n), make([]int64, n)
 	pools := make([]model.Pool, n)
-	bound := g.BoundPathsToEnd(bounds)
+	bound := g.FillPathToEndBounds(bounds)
 	g.PlaceGreedilyForward(bounds, pools, length)
 	if present&joins != 0 {
 		backward := make([]model.Pool, n)
-		g.BoundPathsFromStart(bounds)
+		g.FillPathFromStartBounds(bounds)
 		g.PlaceGreedilyBackward(bounds, backward, length)
 		for v := n - 1; v >= 0; v-- {
 			for _, a := range g.Children(v) {
@@ -36,22 +36,22 @@ func SolveForest(g *model.Graph, best *model.BestSolution) (hasShape bool) {
 	return true
 }
 
-// branchingKind says whether a task or its ancestors include forks, joins or both.
-type branchingKind uint8
+// forkJoinFlags says whether a task or its ancestors include forks, joins or both.
+type forkJoinFlags uint8
 
 const (
-	forks branchingKind = 1 << iota // a task with two children
+	forks forkJoinFlags = 1 << iota // a task with two children
 	joins                           // a task with two parents
 	mixed                           // both, on one path
 )
 
-// classifyBranching returns, for each task, whether it or its ancestors fork or join, and the union of those results. It returns
+// findForksAndJoins returns, for each task, whether it or its ancestors fork or join, and the union of those results. It returns
 // mixed if any component has both a fork and a join. The closest such pair always lies on one path, so looking along paths
 // is enough.
-func classifyBranching(g *model.Graph) (kinds []branchingKind, present branchingKind) {
-	kinds = make([]branchingKind, g.Len())
+func findForksAndJoins(g *model.Graph) (kinds []forkJoinFlags, present forkJoinFlags) {
+	kinds = make([]forkJoinFlags, g.Len())
 	for v := range g.Len() {
-		var k branchingKind
+		var k forkJoinFlags
 		if len(g.Children(v)) > 1 {
 			k |= forks
 		}

@@ -56,10 +56,10 @@ func bipartite(g *model.Graph, best *model.BestSolution) bool {
 func TestEachAlgorithmMatchesBruteForce(t *testing.T) {
 	for seed := range 300 {
 		r := rand.New(rand.NewPCG(uint64(seed), 0))
-		twoLayers := modeltest.Mesh(2*seed, 2, 6)
+		twoLayers := modeltest.RandomLayeredGraph(2*seed, 2, 6)
 		for g, solve := range map[*model.Graph]func(*model.Graph, *model.BestSolution) bool{outTreeAndInTree(r): SolveForest, seriesParallel(r): SolveSeriesParallel, twoLayers: bipartite} {
 			best := model.NewBestSolution(g)
-			if _, want := modeltest.Optimum(g); !solve(g, best) || best.LowerBound != want || best.Makespan != want || g.EarliestSchedule(best.Pools).Makespan != want {
+			if _, want := modeltest.FastestPlacement(g); !solve(g, best) || best.LowerBound != want || best.Makespan != want || g.EarliestSchedule(best.Pools).Makespan != want {
 				t.Fatalf("seed %d, %d tasks: got %+v, want %d", seed, g.Len(), best, want)
 			}
 		}

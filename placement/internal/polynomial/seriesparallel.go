@@ -10,7 +10,7 @@ func SolveSeriesParallel(g *model.Graph, best *model.BestSolution) (hasShape boo
 	if !hasOneSourceAndOneSink(g) {
 		return false
 	}
-	r := seriesParallelReducer{g: g, nodes: make([]reducedTask, g.Len()), removed: make([]int32, 0, g.Len())}
+	r := seriesParallelReducer{g: g, nodes: make([]taskInReducedGraph, g.Len()), removed: make([]int32, 0, g.Len())}
 	for v := range g.Len() {
 		r.nodes[v].children = int32(len(g.Children(v)))
 		if v > 0 && !r.reduceToOneParent(v) {
@@ -49,7 +49,7 @@ func hasOneSourceAndOneSink(g *model.Graph) bool {
 // placements of the tasks between them.
 type pathLengthByPools [2][2]int64
 
-type reducedTask struct {
+type taskInReducedGraph struct {
 	in, out      pathLengthByPools // the merged paths from the task's one remaining parent (above), and to its child (below)
 	above, below int32
 	children     int32            // the number of children that are left after merging parallel paths
@@ -58,7 +58,7 @@ type reducedTask struct {
 
 type seriesParallelReducer struct {
 	g       *model.Graph
-	nodes   []reducedTask
+	nodes   []taskInReducedGraph
 	removed []int32 // the tasks that have been merged into chains, in order
 	parents []int32 // the parents of the task that is being reduced, including removed ones
 	series  []int32 // the parents that have no other child, and so can be merged into a chain

@@ -5,16 +5,16 @@ import "github.com/duopool/duopool/placement/internal/clauselearning"
 // A probe asks whether one deadline can be met. A yes lowers the best makespan, and a no raises the lower bound. The cost
 // of the answer grows steeply as the deadline nears the optimum.
 
-// probeDeadline runs the solver until it has found out whether its deadline can be met, or has spent the budget. It records the
+// checkDeadlineFeasibility runs the solver until it has found out whether its deadline can be met, or has spent the budget. It records the
 // answer in w.best.
-func (w *worker) probeDeadline(s *clauselearning.Solver, budget int64) (answer clauselearning.Feasibility) {
+func (w *worker) checkDeadlineFeasibility(s *clauselearning.Solver, budget int64) (answer clauselearning.Feasibility) {
 	for until := w.work + budget; answer == clauselearning.Unknown && w.work < until && w.shouldContinue(); {
 		if s.Deadline() >= w.best.Makespan {
 			s.TightenDeadline(w.best.Makespan - 1)
 		}
 		answer = w.runSolverUntilPause(s, until)
 	}
-	recordAnswer(s, answer, w.best)
+	recordPlacementOrLowerBound(s, answer, w.best)
 	return answer
 }
 
@@ -22,7 +22,7 @@ func (w *worker) probeDeadline(s *clauselearning.Solver, budget int64) (answer c
 // little computation. The lower bound or the best makespan is often the optimum already, so it checks those as well as the
 // middle.
 func (w *worker) bisectDeadline() {
-	budget := workPerPause/2 + 20*int64(w.g.Size())
+	budget := workPerPause/2 + 20*int64(w.g.TaskAndEdgeCount())
 	for i := 0; w.shouldContinue(); i++ {
 		deadline := (w.best.LowerBound + w.best.Makespan - 1) / 2
 		switch {
@@ -31,7 +31,7 @@ func (w *worker) bisectDeadline() {
 		case i%2 == 1:
 			deadline = w.best.Makespan - 1
 		}
-		if answer := w.probeDeadline(w.newSolver(w.g, deadline), budget); answer != clauselearning.Feasible && answer != clauselearning.Infeasible {
+		if answer := w.checkDeadlineFeasibility(w.newSolver(w.g, deadline), budget); answer != clauselearning.Feasible && answer != clauselearning.Infeasible {
 			return
 		}
 	}
@@ -47,7 +47,7 @@ func (w *worker) raiseLowerBound() {
 		s := w.newSolver(w.g, min(w.best.LowerBound+step, w.best.Makespan-1))
 		for answer := clauselearning.Unknown; answer != clauselearning.Infeasible && w.shouldContinue(); {
 			s.AddPathToEndBounds(tail)
-			switch answer = w.probeDeadline(s, max(4*last, s.Work)); answer {
+			switch answer = w.checkDeadlineFeasibility(s, max(4*last, s.Work)); answer {
 			case clauselearning.TooDeep:
 				return
 			case clauselearning.Unknown, clauselearning.Feasible:

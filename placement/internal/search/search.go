@@ -18,7 +18,7 @@ import (
 // MinimizeMakespan improves best until its makespan reaches the lower bound or the target, or ctx ends. Its choices depend on
 // counted work and not on time, so a search that ctx does not cut short always gives the same result.
 func MinimizeMakespan(ctx context.Context, g *model.Graph, best *model.BestSolution) {
-	if tryRelaxationAndGreedy(g, best); best.SearchCanStop() {
+	if tryQuickBoundsAndPlacements(g, best); best.SearchCanStop() {
 		return
 	}
 	best.TryRulesOfThumb(g)
@@ -28,17 +28,17 @@ func MinimizeMakespan(ctx context.Context, g *model.Graph, best *model.BestSolut
 	}
 }
 
-// tryRelaxationAndGreedy improves best with the quick lower bounds that come from letting each task run on both pools at
+// tryQuickBoundsAndPlacements improves best with the quick lower bounds that come from letting each task run on both pools at
 // once, and with the greedy placements that those bounds suggest.
-func tryRelaxationAndGreedy(g *model.Graph, best *model.BestSolution) {
+func tryQuickBoundsAndPlacements(g *model.Graph, best *model.BestSolution) {
 	n := g.Len()
 	tail, length, pools := make([][2]int64, n), make([]int64, n), make([]model.Pool, n)
-	best.RaiseLowerBound(g.BoundPathsToEnd(tail))
+	best.RaiseLowerBound(g.FillPathToEndBounds(tail))
 	if best.KeepIfFaster(pools, g.PlaceGreedilyForward(tail, pools, length)); best.SearchCanStop() {
 		return
 	}
 	head := make([][2]int64, n)
-	g.BoundPathsFromStart(head)
+	g.FillPathFromStartBounds(head)
 	if best.RaiseLowerBound(g.MakespanLowerBound(head, tail)); !best.SearchCanStop() {
 		best.KeepIfFaster(pools, g.PlaceGreedilyBackward(head, pools, length))
 	}
@@ -60,11 +60,11 @@ func runStrategiesInParallel(ctx context.Context, g *model.Graph, best *model.Be
 	}
 	for !best.SearchCanStop() && ctx.Err() == nil {
 		for _, w := range workers {
-			w.best.Merge(best)
+			w.best.AdoptBetterPlacementAndBound(best)
 		}
 		inParallel(turns)
 		for _, w := range workers {
-			best.Merge(w.best)
+			best.AdoptBetterPlacementAndBound(w.best)
 		}
 	}
 }

@@ -25,7 +25,7 @@ func checkBounds(t *testing.T, seed int, g *model.Graph, best *model.BestSolutio
 func TestEachStrategyAloneMatchesPlainBranching(t *testing.T) {
 	t.Parallel()
 	for seed := range 120 {
-		g := modeltest.Mesh(seed, 12, 6) // large enough for several windows
+		g := modeltest.RandomLayeredGraph(seed, 12, 6) // large enough for several windows
 		var optimum int64
 		for i, strategy := range []func(*worker){(*worker).bisectDeadline, (*worker).lowerMakespan, (*worker).raiseLowerBound} {
 			w := newWorker(g)
@@ -36,7 +36,7 @@ func TestEachStrategyAloneMatchesPlainBranching(t *testing.T) {
 				t.Fatalf("seed %d: gave up at %+v", seed, w.best)
 			}
 		}
-		if modeltest.NewFinishLimits(g, optimum-1).Feasible(g) {
+		if modeltest.NewFinishTimeWindows(g, optimum-1).Feasible(g) {
 			t.Fatalf("seed %d: %d is not the optimum", seed, optimum)
 		}
 	}
@@ -46,22 +46,22 @@ func TestSharpenedTailsAreTrue(t *testing.T) {
 	t.Parallel()
 	raised := 0
 	for seed := range 250 {
-		g := modeltest.Mesh(seed, 4, 3)
+		g := modeltest.RandomLayeredGraph(seed, 4, 3)
 		tail := make([][2]int64, g.Len())
-		g.BoundPathsToEnd(tail)
+		g.FillPathToEndBounds(tail)
 		relaxed := slices.Clone(tail)
 		order := sortedTasks(g, func(v int32) int64 { return -min(tail[v][0], tail[v][1]) })
-		windows := splitIntoTaskWindows(order, countTasksCrossingEachCut(g, order), 4+seed%5)
+		windows := splitIntoTaskBatches(order, countParentsSpanningEachSplit(g, order), 4+seed%5)
 		w := newWorker(g)
-		if w.tightenPathToEndBoundsByWindow(windows, tail); !slices.Equal(tail, relaxed) {
+		if w.tightenPathToEndBoundsByBatch(windows, tail); !slices.Equal(tail, relaxed) {
 			raised++
 		}
-		w.solveTaskWindowsInTurn(windows, model.PathsOutsideSubgraph{Tail: tail, OwnTails: true}, g.RulesOfThumb()[0])
-		_, optimum := modeltest.Optimum(g)
+		w.solveTaskBatchesInTurn(windows, model.PathsOutsideSubgraph{Tail: tail, OwnTails: true}, g.BaselinePlacements()[0])
+		_, optimum := modeltest.FastestPlacement(g)
 		checkBounds(t, seed, g, w.best, optimum)
 		remaining, deadline := make([]int64, g.Len()), model.Horizon
 		for pools := range modeltest.PlacementsMeetingDeadline(g, &deadline) {
-			g.FillRemainingPaths(pools, remaining)
+			g.FillPathToEndLengths(pools, remaining)
 			for v, p := range pools {
 				if tail[v][p] > remaining[v] {
 					t.Fatalf("seed %d: task %d has the tail %d, but %v has %d", seed, v, tail[v][p], pools, remaining[v])
@@ -96,10 +96,10 @@ func TestSharpeningAloneSettlesAChainOfStages(t *testing.T) {
 	t.Parallel()
 	var stages []*model.Graph
 	for i := range 200 {
-		stages = append(stages, modeltest.Mesh(6*i+2, 3, 4))
+		stages = append(stages, modeltest.RandomLayeredGraph(6*i+2, 3, 4))
 	}
 	w := newWorker(chain(stages))
-	if tryRelaxationAndGreedy(w.g, w.best); w.best.SearchCanStop() {
+	if tryQuickBoundsAndPlacements(w.g, w.best); w.best.SearchCanStop() {
 		t.Fatal("the graph is too easy")
 	}
 	if w.tightenPathToEndBounds(); w.best.Makespan != w.best.LowerBound {
@@ -111,7 +111,7 @@ func TestTheRaceIsRepeatableAndAgreesWithOneSolver(t *testing.T) {
 	t.Parallel()
 	long := 0
 	for seed := range 3 {
-		g := modeltest.Mesh(6*seed+2, 18, 12)
+		g := modeltest.RandomLayeredGraph(6*seed+2, 18, 12)
 		alone := newWorker(g)
 		alone.searchFasterPlacements(alone.newSolver(g, alone.best.Makespan), alone.best, 1<<40)
 		if alone.work > 2*workPerPause {

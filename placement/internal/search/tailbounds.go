@@ -6,7 +6,7 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// A task's tail is a lower bound on the path from its start to the end of the graph. The quick tails of BoundPathsToEnd fall
+// A task's tail is a lower bound on the path from its start to the end of the graph. The quick tails of FillPathToEndBounds fall
 // further short the deeper the graph is, and this file tightens them. It cuts the graph into windows of consecutive tasks,
 // and goes through them from last to first. For each task with a child in a later window, it replaces the tail with the true
 // optimum of the task's descendants in that window, given their tails. The tails then fall short only at the cuts. A cut
@@ -17,13 +17,13 @@ import (
 func (w *worker) tightenPathToEndBounds() [][2]int64 {
 	g := w.g
 	tail := make([][2]int64, g.Len())
-	g.BoundPathsToEnd(tail)
+	g.FillPathToEndBounds(tail)
 	order := sortedTasks(g, func(v int32) int64 { return -min(tail[v][0], tail[v][1]) })
-	exits := countTasksCrossingEachCut(g, order)
+	exits := countParentsSpanningEachSplit(g, order)
 	for size := firstWindowSize; size <= len(order)/2 && w.shouldContinue(); size *= 2 {
-		windows := splitIntoTaskWindows(order, exits, size)
-		unsolvedParts := w.tightenPathToEndBoundsByWindow(windows, tail)
-		w.solveTaskWindowsInTurn(windows, model.PathsOutsideSubgraph{Tail: tail, OwnTails: true}, slices.Clone(w.best.Pools))
+		windows := splitIntoTaskBatches(order, exits, size)
+		unsolvedParts := w.tightenPathToEndBoundsByBatch(windows, tail)
+		w.solveTaskBatchesInTurn(windows, model.PathsOutsideSubgraph{Tail: tail, OwnTails: true}, slices.Clone(w.best.Pools))
 		if unsolvedParts > 0 {
 			break
 		}
@@ -31,9 +31,9 @@ func (w *worker) tightenPathToEndBounds() [][2]int64 {
 	return tail
 }
 
-// countTasksCrossingEachCut returns, for each position i in order, how many tasks before i
+// countParentsSpanningEachSplit returns, for each position i in order, how many tasks before i
 // have a child from i on.
-func countTasksCrossingEachCut(g *model.Graph, order []int32) []int {
+func countParentsSpanningEachSplit(g *model.Graph, order []int32) []int {
 	position, exits := make([]int, len(order)), make([]int, len(order)+1)
 	for i, v := range slices.Backward(order) {
 		position[v] = i
@@ -50,9 +50,9 @@ func countTasksCrossingEachCut(g *model.Graph, order []int32) []int {
 	return exits
 }
 
-// splitIntoTaskWindows cuts order into windows of maxSize/2 to maxSize consecutive tasks. It cuts where the fewest tasks
+// splitIntoTaskBatches cuts order into windows of maxSize/2 to maxSize consecutive tasks. It cuts where the fewest tasks
 // have a child beyond the cut, as counted in tasksCrossing.
-func splitIntoTaskWindows(order []int32, tasksCrossing []int, maxSize int) (windows [][]int32) {
+func splitIntoTaskBatches(order []int32, tasksCrossing []int, maxSize int) (windows [][]int32) {
 	start := 0
 	for start+maxSize < len(order) {
 		cut := start + maxSize
@@ -66,14 +66,14 @@ func splitIntoTaskWindows(order []int32, tasksCrossing []int, maxSize int) (wind
 	return append(windows, order[start:])
 }
 
-// tightenPathToEndBoundsByWindow raises tail, the lower bounds on the path from each task's start to the end, by solving
+// tightenPathToEndBoundsByBatch raises tail, the lower bounds on the path from each task's start to the end, by solving
 // small subgraphs within the given windows, which are groups of consecutive tasks. It returns how many of them it could not
 // solve exactly.
-func (w *worker) tightenPathToEndBoundsByWindow(windows [][]int32, tail [][2]int64) (unsolvedParts int) {
+func (w *worker) tightenPathToEndBoundsByBatch(windows [][]int32, tail [][2]int64) (unsolvedParts int) {
 	g, cutter := w.g, model.NewSubgraphBuilder(w.g)
 	rest := &model.PathsOutsideSubgraph{Head: make([][2]int64, g.Len()), Tail: tail, OwnTails: true}
 	head, window := make([][2]int64, g.Len()), make([]int, g.Len())
-	g.BoundPathsFromStart(head)
+	g.FillPathFromStartBounds(head)
 	for i, members := range windows {
 		for _, v := range members {
 			window[v] = i
@@ -90,7 +90,7 @@ func (w *worker) tightenPathToEndBoundsByWindow(windows [][]int32, tail [][2]int
 				below := descendants(g, v, func(u int32) bool { return window[u] <= reach })
 				unsolvedParts += w.tightenFirstTaskPathToEndBound(cutter.BuildSubgraph(below, rest), &tail[v])
 			}
-			through := g.BoundPathThrough(v, head, tail)
+			through := g.LowerBoundOnPathViaTask(v, head, tail)
 			w.best.RaiseLowerBound(min(through[0], through[1]))
 		}
 	}

@@ -28,7 +28,7 @@ func (w *worker) lowerMakespan() {
 	for size, stale := firstWindowSize, int64(0); w.shouldContinue(); {
 		before, makespan := w.work, w.best.Makespan
 		pools := slices.Clone(w.best.Pools)
-		g.FillRemainingPaths(pools, remaining)
+		g.FillPathToEndLengths(pools, remaining)
 		for v, p := range pools {
 			tail[v][p], tail[v][p^1] = remaining[v], model.Never
 		}
@@ -37,7 +37,7 @@ func (w *worker) lowerMakespan() {
 		for end := size/2 + random.IntN(size/2); end-size/2 < len(order); end += size / 2 {
 			windows = append(windows, order[max(0, end-size):min(end, len(order))])
 		}
-		switch unsolvedWindows := w.solveTaskWindowsInTurn(windows, model.PathsOutsideSubgraph{Tail: tail}, pools); {
+		switch unsolvedWindows := w.solveTaskBatchesInTurn(windows, model.PathsOutsideSubgraph{Tail: tail}, pools); {
 		case 2*unsolvedWindows > len(windows):
 			size, stale = size-size/4, stale+1
 		case w.best.Makespan == makespan:
@@ -68,9 +68,9 @@ func sortedTasks(g *model.Graph, key func(v int32) int64) []int32 {
 	return order
 }
 
-// solveTaskWindowsInTurn finds the best pools for each window of consecutive tasks in turn, starting from pools, and keeps
+// solveTaskBatchesInTurn finds the best pools for each window of consecutive tasks in turn, starting from pools, and keeps
 // the result in w.best if it is faster. The windows may overlap. It returns how many windows it could not solve exactly.
-func (w *worker) solveTaskWindowsInTurn(windows [][]int32, rest model.PathsOutsideSubgraph, pools []model.Pool) (unsolvedWindows int) {
+func (w *worker) solveTaskBatchesInTurn(windows [][]int32, rest model.PathsOutsideSubgraph, pools []model.Pool) (unsolvedWindows int) {
 	g, cutter := w.g, model.NewSubgraphBuilder(w.g)
 	finish := make([]int64, g.Len())
 	rest.Head = make([][2]int64, g.Len())

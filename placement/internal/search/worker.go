@@ -22,7 +22,7 @@ type worker struct {
 
 func (w *worker) shouldContinue() bool { return !w.stopped && !w.best.SearchCanStop() }
 
-func (w *worker) countWork(work int64) {
+func (w *worker) addWorkAndPauseIfDue(work int64) {
 	if w.work/workPerPause != (w.work+work)/workPerPause && !w.stopped {
 		w.stopped = !w.pause()
 	}
@@ -33,14 +33,14 @@ func (w *worker) countWork(work int64) {
 // until its count of operations, w.work, reaches workLimit.
 func (w *worker) runSolverUntilPause(s *clauselearning.Solver, workLimit int64) clauselearning.Feasibility {
 	before := s.Work
-	answer := s.Run(min(workLimit-w.work, workPerPause-w.work%workPerPause))
-	w.countWork(s.Work - before + 1)
+	answer := s.SearchWithinBudget(min(workLimit-w.work, workPerPause-w.work%workPerPause))
+	w.addWorkAndPauseIfDue(s.Work - before + 1)
 	return answer
 }
 
 // newSolver returns a new clause-learning solver, and counts the work of creating it.
 func (w *worker) newSolver(g *model.Graph, deadline int64) *clauselearning.Solver {
-	w.countWork(200 + 10*int64(g.Len()))
+	w.addWorkAndPauseIfDue(200 + 10*int64(g.Len()))
 	return clauselearning.New(g, deadline)
 }
 
@@ -53,12 +53,12 @@ func (w *worker) searchFasterPlacements(s *clauselearning.Solver, best *model.Be
 			s.PreferPools(best.Pools)
 		}
 		answer = w.runSolverUntilPause(s, until)
-		recordAnswer(s, answer, best)
+		recordPlacementOrLowerBound(s, answer, best)
 	}
 	return answer
 }
 
-func recordAnswer(s *clauselearning.Solver, answer clauselearning.Feasibility, best *model.BestSolution) {
+func recordPlacementOrLowerBound(s *clauselearning.Solver, answer clauselearning.Feasibility, best *model.BestSolution) {
 	switch answer {
 	case clauselearning.Feasible:
 		best.KeepIfFaster(s.Pools, s.Makespan)
@@ -69,8 +69,8 @@ func recordAnswer(s *clauselearning.Solver, answer clauselearning.Feasibility, b
 
 // solveSubgraph improves best, the best placement and lower bound so far for the subgraph g, within the budget.
 func (w *worker) solveSubgraph(g *model.Graph, best *model.BestSolution, budget int64) {
-	w.countWork(8 * int64(g.Size()))
-	if tryRelaxationAndGreedy(g, best); !best.SearchCanStop() {
+	w.addWorkAndPauseIfDue(8 * int64(g.TaskAndEdgeCount()))
+	if tryQuickBoundsAndPlacements(g, best); !best.SearchCanStop() {
 		w.searchFasterPlacements(w.newSolver(g, best.Makespan), best, budget)
 	}
 }

@@ -14,8 +14,8 @@ import (
 // tasks, the makespan is at least the sum of three times: the earliest start of any of them, the time to process their
 // weight, and the least time after any of them.
 
-// taskLoad is one task's demand for slots, from which lowerBoundFromTotalWork computes a bound on the makespan.
-type taskLoad struct {
+// taskSlotUsage is one task's demand for slots, from which lowerBoundFromTotalWork computes a bound on the makespan.
+type taskSlotUsage struct {
 	time   [2]float64 // the task's time multiplied by its width, and +Inf on a pool that it cannot use
 	margin [2]int64   // the least time that passes before the task starts, and after it ends
 }
@@ -23,7 +23,7 @@ type taskLoad struct {
 // lowerBoundFromTotalWork returns a lower bound on the makespan, from the time that the slots need for all the tasks' work.
 // knownMakespan is the makespan of an existing schedule.
 func lowerBoundFromTotalWork(ctx context.Context, g *model.Graph, limit [2]int, knownMakespan int64) int64 {
-	loads, ok := taskLoadsForDeadline(g, limit, knownMakespan-1)
+	loads, ok := taskSlotUsagesWithinDeadline(g, limit, knownMakespan-1)
 	if !ok {
 		return knownMakespan
 	}
@@ -42,24 +42,24 @@ func lowerBoundFromTotalWork(ctx context.Context, g *model.Graph, limit [2]int, 
 	}
 	var bound int64
 	for side := 0; side < 2 && !outOfTime(); side++ {
-		slices.SortFunc(loads, func(a, b taskLoad) int { return cmp.Compare(b.margin[side], a.margin[side]) })
+		slices.SortFunc(loads, func(a, b taskSlotUsage) int { return cmp.Compare(b.margin[side], a.margin[side]) })
 		for _, w := range weights {
-			bound = max(bound, makespanBoundOverTaskPrefixes(loads, limit, w))
+			bound = max(bound, lowerBoundFromWeightedWork(loads, limit, w))
 		}
 	}
 	return min(bound, knownMakespan)
 }
 
-// taskLoadsForDeadline lists the tasks that take a slot, each with only the pools on which it can meet the deadline. It returns
+// taskSlotUsagesWithinDeadline lists the tasks that take a slot, each with only the pools on which it can meet the deadline. It returns
 // false if some task has no such pool.
-func taskLoadsForDeadline(g *model.Graph, limit [2]int, deadline int64) ([]taskLoad, bool) {
+func taskSlotUsagesWithinDeadline(g *model.Graph, limit [2]int, deadline int64) ([]taskSlotUsage, bool) {
 	head, tail := make([][2]int64, g.Len()), make([][2]int64, g.Len())
-	g.BoundPathsFromStart(head)
-	g.BoundPathsToEnd(tail)
-	loads := make([]taskLoad, g.Len())
+	g.FillPathFromStartBounds(head)
+	g.FillPathToEndBounds(tail)
+	loads := make([]taskSlotUsage, g.Len())
 	for v := range g.Len() {
-		l := taskLoad{[2]float64{math.Inf(1), math.Inf(1)}, [2]int64{model.Never, model.Never}}
-		for p, length := range g.BoundPathThrough(v, head, tail) {
+		l := taskSlotUsage{[2]float64{math.Inf(1), math.Inf(1)}, [2]int64{model.Never, model.Never}}
+		for p, length := range g.LowerBoundOnPathViaTask(v, head, tail) {
 			if t := g.Time[v][p]; length <= deadline {
 				l.time[p], l.margin = float64(t)*float64(g.Width(v, model.Pool(p))), [2]int64{min(l.margin[0], head[v][p]-t), min(l.margin[1], tail[v][p]-t)}
 			}
@@ -75,12 +75,12 @@ func taskLoadsForDeadline(g *model.Graph, limit [2]int, deadline int64) ([]taskL
 			loads[v].time[p] = 0
 		}
 	}
-	return slices.DeleteFunc(loads, func(l taskLoad) bool { return min(l.time[0], l.time[1]) == 0 }), true
+	return slices.DeleteFunc(loads, func(l taskSlotUsage) bool { return min(l.time[0], l.time[1]) == 0 }), true
 }
 
 // balancingPoolWeights returns the weight of each pool's time that gives the highest lower bound for all tasks together. At those
 // weights, putting each task on the pool where its weighted time is less keeps both pools busy for equally long.
-func balancingPoolWeights(loads []taskLoad, limit [2]int) [2]float64 {
+func balancingPoolWeights(loads []taskSlotUsage, limit [2]int) [2]float64 {
 	low, high := -40.0, 40.0 // the logarithm of B's weight
 	for range 40 {
 		middle := (low + high) / 2
@@ -99,7 +99,7 @@ func balancingPoolWeights(loads []taskLoad, limit [2]int) [2]float64 {
 	return [2]float64{1, math.Exp(low)}
 }
 
-func makespanBoundOverTaskPrefixes(loads []taskLoad, limit [2]int, weight [2]float64) (bound int64) {
+func lowerBoundFromWeightedWork(loads []taskSlotUsage, limit [2]int, weight [2]float64) (bound int64) {
 	// perWeight, the time that the slots need for one unit of weighted work, is reduced by the largest possible rounding
 	// error, so that the bound stays valid.
 	perWeight := (1 - float64(len(loads)+10)*0x1p-52) / (weight[0]*float64(limit[0]) + weight[1]*float64(limit[1]))

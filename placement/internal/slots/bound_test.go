@@ -26,7 +26,7 @@ func TestWorkBoundIsBelowEverySchedule(t *testing.T) {
 	tight := 0
 	for seed := range 600 {
 		r := rand.New(rand.NewPCG(uint64(seed), 1))
-		g, limit := modeltest.Mesh(seed, 1+r.IntN(3), 3+r.IntN(4)), [2]int{r.IntN(3), 1 + r.IntN(2)}
+		g, limit := modeltest.RandomLayeredGraph(seed, 1+r.IntN(3), 3+r.IntN(4)), [2]int{r.IntN(3), 1 + r.IntN(2)}
 		unbounded := model.NewBestSolution(g)
 		unbounded.TryRulesOfThumb(g)
 		p := NewPlanner(t.Context(), g, limit, model.Price{0, 1}, 0, unbounded)

@@ -10,11 +10,11 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// ListSchedule schedules a fixed placement, giving priority to the task with the longest remaining path. If ctx ends while a
+// ScheduleLongestPathFirst schedules a fixed placement, giving priority to the task with the longest remaining path. If ctx ends while a
 // large graph is being scheduled, the makespan is Never.
-func ListSchedule(ctx context.Context, g *model.Graph, pools []model.Pool, limit [2]int) model.Schedule {
+func ScheduleLongestPathFirst(ctx context.Context, g *model.Graph, pools []model.Pool, limit [2]int) model.Schedule {
 	rank := make([]int64, g.Len())
-	g.FillRemainingPaths(pools, rank)
+	g.FillPathToEndLengths(pools, rank)
 	for v := range rank {
 		rank[v] = -rank[v]
 	}
@@ -26,7 +26,7 @@ func ListSchedule(ctx context.Context, g *model.Graph, pools []model.Pool, limit
 // FitsSlots reports whether a schedule stays within the slots. Started tasks may overfill a pool, as long as no other task
 // starts there meanwhile.
 func FitsSlots(g *model.Graph, s model.Schedule, limit [2]int) bool {
-	if !g.HasWidths() && len(g.Started) == 0 {
+	if !g.MayHaveWideTasks() && len(g.Started) == 0 {
 		return fitsSlotsWithUnitWidths(g, s, limit)
 	}
 	const finish, resume, start = 0, 1, 2 // the order of changes that happen at the same time
@@ -67,8 +67,8 @@ func fitsSlotsWithUnitWidths(g *model.Graph, s model.Schedule, limit [2]int) boo
 	return model.MaxOverlap(starts[0], finishes[0]) <= limit[0] && model.MaxOverlap(starts[1], finishes[1]) <= limit[1]
 }
 
-// scheduleInTaskOrder schedules a placement in one pass, without filling gaps. It is the fallback for when time has run out.
-func scheduleInTaskOrder(g *model.Graph, pools []model.Pool, limit [2]int) model.Schedule {
+// scheduleInTopologicalOrder schedules a placement in one pass, without filling gaps. It is the fallback for when time has run out.
+func scheduleInTopologicalOrder(g *model.Graph, pools []model.Pool, limit [2]int) model.Schedule {
 	s, finish := model.Schedule{Pools: pools, Start: make([]int64, g.Len())}, make([]int64, g.Len())
 	// running has the tasks that hold slots, ordered by their finish. now has each pool's latest start, before which no
 	// further task may start.

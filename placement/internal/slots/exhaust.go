@@ -27,13 +27,13 @@ func (p *Planner) searchExhaustively(minimizeCost bool) (finished bool) {
 		return false
 	}
 	e := exhaustiveSearch{Planner: p, cheaper: minimizeCost, tail: make([][2]int64, n), placed: make([]bool, n)}
-	p.g.BoundPathsToEnd(e.tail)
+	p.g.FillPathToEndBounds(e.tail)
 	p.profiles[0].reset()
 	p.profiles[1].reset()
 	for v := range n {
 		if p.pools[v] = p.g.CheaperPool(v, p.price); p.started[v] {
 			e.placed[v], p.end[forward][v] = true, p.g.Time[v][p.pools[v]]
-			p.occupySlots(v, p.end[forward][v], 1)
+			p.occupyOrReleaseSlots(v, p.end[forward][v], 1)
 		}
 	}
 	e.placeRemainingTasks(0, -1)
@@ -43,12 +43,12 @@ func (p *Planner) searchExhaustively(minimizeCost bool) (finished bool) {
 // placeRemainingTasks places the remaining tasks, with no start earlier than now. A task that is not placed yet counts as
 // being on its cheaper pool, so the cost of p.pools is a lower bound.
 func (e *exhaustiveSearch) placeRemainingTasks(now int64, lastPlaced int32) {
-	length, complete := e.makespanBound(now)
+	length, complete := e.makespanLowerBound(now)
 	if length > e.maxUsefulMakespan() || e.cheaper && e.g.Cost(e.pools, e.price) >= e.cost {
 		return
 	}
 	if complete {
-		e.keepCurrentIfBest(length)
+		e.keepWorkingScheduleIfBest(length)
 	}
 	for v := range e.g.Len() {
 		if !e.canPlaceNext(v) {
@@ -66,9 +66,9 @@ func (e *exhaustiveSearch) placeRemainingTasks(now int64, lastPlaced int32) {
 			}
 			e.insertions++
 			e.pools[v], e.end[forward][v], e.placed[v] = q, start+time, true
-			e.occupySlots(v, start+time, 1)
+			e.occupyOrReleaseSlots(v, start+time, 1)
 			e.placeRemainingTasks(start, v)
-			e.occupySlots(v, start+time, -1)
+			e.occupyOrReleaseSlots(v, start+time, -1)
 			e.pools[v], e.placed[v] = cheap, false
 		}
 	}
@@ -76,16 +76,16 @@ func (e *exhaustiveSearch) placeRemainingTasks(now int64, lastPlaced int32) {
 
 func (e *exhaustiveSearch) maxUsefulMakespan() int64 {
 	if e.cheaper {
-		return e.Deadline()
+		return e.MaxAcceptableMakespan()
 	}
-	if e.shortEnough() {
+	if e.bestMakespanIsGoodEnough() {
 		return -1
 	}
 	return e.Best.Makespan - 1
 }
 
-// makespanBound returns a lower bound on the makespan. The bound is exact if all tasks are placed.
-func (e *exhaustiveSearch) makespanBound(now int64) (length int64, complete bool) {
+// makespanLowerBound returns a lower bound on the makespan. The bound is exact if all tasks are placed.
+func (e *exhaustiveSearch) makespanLowerBound(now int64) (length int64, complete bool) {
 	complete = true
 	for v, placed := range e.placed {
 		if placed {

@@ -18,7 +18,7 @@ import (
 // input: a pool with no limit, a started task or a wide task.
 func HEFT(ctx context.Context, g *model.Graph, limit [2]int, callerIndex []int32, unit int64) model.Schedule {
 	none := model.Schedule{Makespan: model.Never}
-	if min(limit[0], limit[1]) == 0 || len(g.Started) > 0 || g.HasWidths() || ctx.Err() != nil {
+	if min(limit[0], limit[1]) == 0 || len(g.Started) > 0 || g.MayHaveWideTasks() || ctx.Err() != nil {
 		return none
 	}
 	s := model.Schedule{Pools: make([]model.Pool, g.Len()), Start: make([]int64, g.Len())}
@@ -67,7 +67,7 @@ func upwardRanks(g *model.Graph, limit [2]int, unit int64) []int64 {
 		for _, a := range g.Children(v) {
 			rank[v] = max(rank[v], rank[a.Task]+crossing*float64((a.Delay[0]+a.Delay[1])*unit))
 		}
-		if t := g.Time[v]; g.Pinned(v) {
+		if t := g.Time[v]; g.RunsOnOnlyOnePool(v) {
 			rank[v] += float64(min(t[0], t[1]) * unit)
 		} else {
 			rank[v] += (onA*float64(t[0]*unit) + onB*float64(t[1]*unit)) / (onA + onB)

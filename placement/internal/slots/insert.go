@@ -31,7 +31,7 @@ type scheduleBuilder struct {
 	steps    int
 }
 
-func newInserter(g *model.Graph, limit [2]int) *scheduleBuilder {
+func newScheduleBuilder(g *model.Graph, limit [2]int) *scheduleBuilder {
 	n := g.Len()
 	b := &scheduleBuilder{
 		g: g, pools: make([]model.Pool, n), end: [2][]int64{make([]int64, n), make([]int64, n)},
@@ -69,22 +69,22 @@ func (b *scheduleBuilder) sortTasksInInsertionOrder(d timeDirection) {
 		}
 		return tie * int(x.Task-y.Task)
 	})
-	b.steps += 100*len(b.order) + 4*b.g.Size()
+	b.steps += 100*len(b.order) + 4*b.g.TaskAndEdgeCount()
 }
 
-// finishOn returns when v would end on pool p, given when it is ready on each pool.
-func (b *scheduleBuilder) finishOn(v int32, p model.Pool, ready [2]int64) int64 {
+// earliestFinishOnPool returns when v would end on pool p, given when it is ready on each pool.
+func (b *scheduleBuilder) earliestFinishOnPool(v int32, p model.Pool, ready [2]int64) int64 {
 	time := b.g.Time[v][p]
 	return b.profiles[p].earliestStart(ready[p], time, b.g.Width(v, p)) + time
 }
 
-func (b *scheduleBuilder) occupySlots(v int32, end int64, sign int) {
+func (b *scheduleBuilder) occupyOrReleaseSlots(v int32, end int64, sign int) {
 	p := b.pools[v]
 	b.profiles[p].takeSlots(end-b.g.Time[v][p], b.g.Time[v][p], sign*b.g.Width(v, p))
 }
 
-// slotTime returns the time that v takes on p, multiplied by the slots that it takes there.
-func (b *scheduleBuilder) slotTime(v int32, p model.Pool) float64 {
+// durationTimesWidth returns the time that v takes on p, multiplied by the slots that it takes there.
+func (b *scheduleBuilder) durationTimesWidth(v int32, p model.Pool) float64 {
 	return float64(b.g.Time[v][p]) * float64(b.g.Width(v, p))
 }
 
@@ -104,7 +104,7 @@ func (b *scheduleBuilder) buildSchedule(ctx context.Context, d timeDirection, ch
 	if d == forward {
 		for _, v := range b.g.Started {
 			b.end[d][v] = b.g.Time[v][b.pools[v]]
-			b.occupySlots(v, b.end[d][v], 1)
+			b.occupyOrReleaseSlots(v, b.end[d][v], 1)
 		}
 	}
 	for i, e := range b.order {
@@ -114,11 +114,11 @@ func (b *scheduleBuilder) buildSchedule(ctx context.Context, d timeDirection, ch
 		v := e.Task
 		if d == backward || !b.started[v] {
 			ready := b.readyTimes(d, v)
-			if choose != nil && !b.g.Pinned(v) {
+			if choose != nil && !b.g.RunsOnOnlyOnePool(v) {
 				b.pools[v] = choose(v, ready)
 			}
-			b.end[d][v] = b.finishOn(v, b.pools[v], ready)
-			b.occupySlots(v, b.end[d][v], 1)
+			b.end[d][v] = b.earliestFinishOnPool(v, b.pools[v], ready)
+			b.occupyOrReleaseSlots(v, b.end[d][v], 1)
 		}
 		makespan = max(makespan, b.end[d][v])
 	}

@@ -26,7 +26,7 @@ func (p *Planner) perturbSchedule(ctx context.Context, makespan int64) int64 {
 	case built == model.Never:
 		return built
 	case d == backward:
-		return p.keepCurrentIfBest(p.buildSchedule(ctx, forward, nil))
+		return p.keepWorkingScheduleIfBest(p.buildSchedule(ctx, forward, nil))
 	}
 	return p.closeIdleGaps(ctx)
 }
@@ -43,7 +43,7 @@ func (p *Planner) poolChooserForRandomTimeRange(d timeDirection, makespan int64)
 		}
 		var score [2]float64
 		for q, ahead := range p.readyTimes(d^1, v) {
-			score[q] = float64(p.finishOn(v, model.Pool(q), ready)+ahead) + slotPrice[q]*p.slotTime(v, model.Pool(q))
+			score[q] = float64(p.earliestFinishOnPool(v, model.Pool(q), ready)+ahead) + slotPrice[q]*p.durationTimesWidth(v, model.Pool(q))
 		}
 		return poolWithLowerScore(score)
 	}
@@ -54,7 +54,7 @@ func (p *Planner) poolChooserForRandomSwap() poolChooser {
 	moved := [2]int32{-1, -1} // the task that leaves each pool, or -1
 	spared := model.Pool(p.random.IntN(3))
 	for range 32 {
-		if v := p.random.Int32N(p.g.Len()); !p.g.Pinned(v) && p.pools[v] != spared {
+		if v := p.random.Int32N(p.g.Len()); !p.g.RunsOnOnlyOnePool(v) && p.pools[v] != spared {
 			moved[p.pools[v]] = v
 		}
 	}

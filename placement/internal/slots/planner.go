@@ -36,18 +36,18 @@ func NewPlanner(ctx context.Context, g *model.Graph, limit [2]int, price model.P
 	p := &Planner{
 		Best: model.Schedule{Makespan: model.Never}, LowerBound: unbounded.LowerBound,
 		g: g, limit: limit, price: price, target: target,
-		random: rand.New(rand.NewPCG(1, 2)), scheduleBuilder: newInserter(g, limit),
+		random: rand.New(rand.NewPCG(1, 2)), scheduleBuilder: newScheduleBuilder(g, limit),
 	}
-	if (g.Len() > smallGraph && ctx.Err() != nil) || p.tryListSchedule(ctx, unbounded.Pools) == model.Never {
-		p.KeepIfBest(scheduleInTaskOrder(g, unbounded.Pools, limit))
+	if (g.Len() > smallGraph && ctx.Err() != nil) || p.tryLongestPathFirstSchedule(ctx, unbounded.Pools) == model.Never {
+		p.KeepIfBest(scheduleInTopologicalOrder(g, unbounded.Pools, limit))
 		return p
 	}
-	for _, pools := range g.RulesOfThumb() {
-		if !slices.Equal(pools, unbounded.Pools) && !p.overloadsAnyPool(pools) && p.tryListSchedule(ctx, pools) == model.Never {
+	for _, pools := range g.BaselinePlacements() {
+		if !slices.Equal(pools, unbounded.Pools) && !p.overloadsAnyPool(pools) && p.tryLongestPathFirstSchedule(ctx, pools) == model.Never {
 			return p
 		}
 	}
-	if !p.shortEnough() {
+	if !p.bestMakespanIsGoodEnough() {
 		p.raiseLowerBound(lowerBoundFromTotalWork(ctx, g, limit, p.Best.Makespan))
 	}
 	return p
@@ -63,7 +63,7 @@ func (p *Planner) overloadsAnyPool(pools []model.Pool) bool {
 		}
 	}
 	for q, slots := range p.limit {
-		if slots > 0 && busy[q]/int64(slots) > p.Deadline() {
+		if slots > 0 && busy[q]/int64(slots) > p.MaxAcceptableMakespan() {
 			return true
 		}
 	}
@@ -72,15 +72,15 @@ func (p *Planner) overloadsAnyPool(pools []model.Pool) bool {
 
 // TryPlacement schedules a placement, keeps the schedule if it is the best yet, and returns its makespan.
 func (p *Planner) TryPlacement(ctx context.Context, pools []model.Pool) (makespan int64) {
-	makespan = p.tryListSchedule(ctx, pools)
+	makespan = p.tryLongestPathFirstSchedule(ctx, pools)
 	if makespan > p.goodEnoughMakespan() {
 		makespan = min(makespan, p.closeIdleGaps(ctx))
 	}
 	return makespan
 }
 
-func (p *Planner) tryListSchedule(ctx context.Context, pools []model.Pool) (makespan int64) {
-	return p.KeepIfBest(ListSchedule(ctx, p.g, pools, p.limit))
+func (p *Planner) tryLongestPathFirstSchedule(ctx context.Context, pools []model.Pool) (makespan int64) {
+	return p.KeepIfBest(ScheduleLongestPathFirst(ctx, p.g, pools, p.limit))
 }
 
 // KeepIfBest keeps s if it is the best yet, and returns its makespan.
@@ -88,17 +88,17 @@ func (p *Planner) KeepIfBest(s model.Schedule) (makespan int64) {
 	if s.Makespan != model.Never {
 		p.loadSchedule(s)
 	}
-	return p.keepCurrentIfBest(s.Makespan)
+	return p.keepWorkingScheduleIfBest(s.Makespan)
 }
 
-// keepCurrentIfBest keeps the working schedule, which has just been built or loaded, if it is the best yet. makespan is that
+// keepWorkingScheduleIfBest keeps the working schedule, which has just been built or loaded, if it is the best yet. makespan is that
 // schedule's makespan, and is returned unchanged.
-func (p *Planner) keepCurrentIfBest(makespan int64) int64 {
-	if makespan > p.Deadline() || makespan == model.Never {
+func (p *Planner) keepWorkingScheduleIfBest(makespan int64) int64 {
+	if makespan > p.MaxAcceptableMakespan() || makespan == model.Never {
 		return makespan
 	}
 	cost := p.g.Cost(p.pools, p.price)
-	if max(makespan, p.target) < p.Deadline() || cost < p.cost || cost == p.cost && makespan < p.Best.Makespan {
+	if max(makespan, p.target) < p.MaxAcceptableMakespan() || cost < p.cost || cost == p.cost && makespan < p.Best.Makespan {
 		p.cost = cost
 		p.saveSchedule(&p.Best, makespan)
 		p.notifyImproved()
@@ -121,8 +121,8 @@ func (p *Planner) FinalSchedule(ctx context.Context) model.Schedule {
 	return p.Best
 }
 
-// Deadline returns the makespan up to which schedules are compared only by cost.
-func (p *Planner) Deadline() int64 { return max(p.Best.Makespan, p.target) }
+// MaxAcceptableMakespan returns the makespan up to which schedules are compared only by cost.
+func (p *Planner) MaxAcceptableMakespan() int64 { return max(p.Best.Makespan, p.target) }
 
 // These limit the elementary operations of ShortenSchedule and of LowerCost, to about a second and half a second of
 // computation.
@@ -131,9 +131,9 @@ const (
 	cheapeningEffort = 150_000_000
 )
 
-// budgetForGraphSize returns how many elementary operations a search may spend on this graph. That is maxSteps for a large
+// searchBudgetForGraphSize returns how many elementary operations a search may spend on this graph. That is maxSteps for a large
 // graph, and less for a small graph, which has few schedules.
-func (p *Planner) budgetForGraphSize(maxSteps int) int {
+func (p *Planner) searchBudgetForGraphSize(maxSteps int) int {
 	n := min(int(p.g.Len()), 400)
 	return min(maxSteps, n*n*(n+8)*(maxSteps/15_000_000))
 }
@@ -154,4 +154,4 @@ func (p *Planner) notifyImproved() {
 // goodEnoughMakespan returns the makespan at which the search may stop: the lower bound or the target, whichever is higher.
 func (p *Planner) goodEnoughMakespan() int64 { return max(p.LowerBound, p.target) }
 
-func (p *Planner) shortEnough() bool { return p.Best.Makespan <= p.goodEnoughMakespan() }
+func (p *Planner) bestMakespanIsGoodEnough() bool { return p.Best.Makespan <= p.goodEnoughMakespan() }

@@ -11,7 +11,7 @@ func TestEveryStepKeepsTheScheduleValidAndNoWorse(t *testing.T) {
 	t.Parallel()
 	cheapened := 0
 	for seed := range 60 {
-		g, limit, price := modeltest.Mesh(seed, 3, 3+seed%3), [2]int{1 + seed%3, 1 + seed%2}, model.Price{0.1, 1}
+		g, limit, price := modeltest.RandomLayeredGraph(seed, 3, 3+seed%3), [2]int{1 + seed%3, 1 + seed%2}, model.Price{0.1, 1}
 		names := make([]int32, g.Len())
 		for v := range g.Len() {
 			names[v] = v
@@ -23,8 +23,8 @@ func TestEveryStepKeepsTheScheduleValidAndNoWorse(t *testing.T) {
 		p.KeepIfBest(heft)
 		before := g.Cost(p.Best.Pools, price)
 		p.LowerCost(t.Context())
-		for i, s := range []model.Schedule{heft, scheduleInTaskOrder(g, unbounded.Pools, limit), p.FinalSchedule(t.Context())} {
-			if err := g.Check(s); err != nil || !FitsSlots(g, s, limit) {
+		for i, s := range []model.Schedule{heft, scheduleInTopologicalOrder(g, unbounded.Pools, limit), p.FinalSchedule(t.Context())} {
+			if err := g.CheckSchedule(s); err != nil || !FitsSlots(g, s, limit) {
 				t.Fatalf("seed %d, schedule %d: %v in %+v", seed, i, err, s)
 			}
 		}

@@ -11,20 +11,22 @@ import (
 // ShortenSchedule looks for a shorter schedule. It first builds schedules from scratch with a range of strategies. Then it makes
 // random changes to the best schedule, and keeps each change that does not lengthen it.
 func (p *Planner) ShortenSchedule(ctx context.Context) {
-	if p.shortEnough() || ctx.Err() != nil {
+	if p.bestMakespanIsGoodEnough() || ctx.Err() != nil {
 		return
 	}
-	began, budget := p.searchEffortSpent(), p.budgetForGraphSize(shorteningEffort)
-	within := func(work int) bool { return !p.shortEnough() && ctx.Err() == nil && p.searchEffortSpent()-began < work }
+	began, budget := p.searchEffortSpent(), p.searchBudgetForGraphSize(shorteningEffort)
+	within := func(work int) bool {
+		return !p.bestMakespanIsGoodEnough() && ctx.Err() == nil && p.searchEffortSpent()-began < work
+	}
 
 	tail := make([][2]int64, p.g.Len())
-	p.g.BoundPathsToEnd(tail)
+	p.g.FillPathToEndBounds(tail)
 	// The first two strategies imitate HEFT. One averages each task's time over all slots, and the other over the two pools.
 	onB := float64(p.limit[1]) / float64(p.limit[0]+p.limit[1])
-	p.buildFromScratch(ctx, tail, buildStrategy{onB: onB})
-	p.buildFromScratch(ctx, tail, buildStrategy{onB: 0.5})
+	p.buildScheduleFromScratch(ctx, tail, scheduleBuildSettings{onB: onB})
+	p.buildScheduleFromScratch(ctx, tail, scheduleBuildSettings{onB: 0.5})
 	for within(budget / 6) {
-		p.buildFromScratch(ctx, tail, buildStrategy{p.randomSlotPrices(), float64(p.random.IntN(2)), p.random.Float64(), p.random.IntN(2) == 0})
+		p.buildScheduleFromScratch(ctx, tail, scheduleBuildSettings{p.randomSlotPrices(), float64(p.random.IntN(2)), p.random.Float64(), p.random.IntN(2) == 0})
 	}
 	var current model.Schedule
 	p.loadSchedule(p.Best)
@@ -35,13 +37,13 @@ func (p *Planner) ShortenSchedule(ctx context.Context) {
 			p.saveSchedule(&current, makespan)
 		}
 	}
-	if !p.shortEnough() && p.searchExhaustively(false) && !p.shortEnough() {
+	if !p.bestMakespanIsGoodEnough() && p.searchExhaustively(false) && !p.bestMakespanIsGoodEnough() {
 		p.raiseLowerBound(p.Best.Makespan)
 	}
 }
 
-// buildStrategy holds the settings for building one schedule from scratch.
-type buildStrategy struct {
+// scheduleBuildSettings holds the settings for building one schedule from scratch.
+type scheduleBuildSettings struct {
 	slotPrice [2]float64 // the penalty for holding a slot of each pool for a unit of time, since other tasks need it
 	lookahead float64    // how much the path after a task counts when the task's pool is chosen
 	onB       float64    // the weight of pool B in the mean length of the path after a task, which orders the tasks
@@ -64,14 +66,14 @@ func (p *Planner) randomLogUniform(low, high float64) float64 {
 	return low * math.Pow(high/low, p.random.Float64())
 }
 
-func (p *Planner) buildFromScratch(ctx context.Context, tail [][2]int64, r buildStrategy) {
+func (p *Planner) buildScheduleFromScratch(ctx context.Context, tail [][2]int64, r scheduleBuildSettings) {
 	g := p.g
 	mean := make([]float64, g.Len())
 	for v := g.Len() - 1; v >= 0; v-- {
 		for _, a := range g.Children(v) {
 			mean[v] = max(mean[v], mean[a.Task]+r.onB*(1-r.onB)*float64(a.Delay[0]+a.Delay[1]))
 		}
-		if t := g.Time[v]; g.Pinned(v) {
+		if t := g.Time[v]; g.RunsOnOnlyOnePool(v) {
 			mean[v] += float64(min(t[0], t[1]))
 		} else {
 			mean[v] += (1-r.onB)*float64(t[0]) + r.onB*float64(t[1])
@@ -87,11 +89,11 @@ func (p *Planner) buildFromScratch(ctx context.Context, tail [][2]int64, r build
 		var score [2]float64
 		for q := range model.Pool(2) {
 			t := g.Time[v][q]
-			score[q] = float64(p.finishOn(v, q, ready)) + r.lookahead*float64(tail[v][q]-t) + r.slotPrice[q]*p.slotTime(v, q)
+			score[q] = float64(p.earliestFinishOnPool(v, q, ready)) + r.lookahead*float64(tail[v][q]-t) + r.slotPrice[q]*p.durationTimesWidth(v, q)
 		}
 		return poolWithLowerScore(score)
 	}
-	if p.keepCurrentIfBest(p.buildSchedule(ctx, forward, choose)) < model.Never {
+	if p.keepWorkingScheduleIfBest(p.buildSchedule(ctx, forward, choose)) < model.Never {
 		p.closeIdleGaps(ctx)
 	}
 }
@@ -102,7 +104,7 @@ func (p *Planner) closeIdleGaps(ctx context.Context) (makespan int64) {
 	if p.buildSchedule(ctx, backward, nil) == model.Never {
 		return model.Never
 	}
-	return p.keepCurrentIfBest(p.buildSchedule(ctx, forward, nil))
+	return p.keepWorkingScheduleIfBest(p.buildSchedule(ctx, forward, nil))
 }
 
 func poolWithLowerScore(score [2]float64) model.Pool {

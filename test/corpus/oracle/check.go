@@ -11,8 +11,8 @@ import (
 	"github.com/duopool/duopool/test/corpus/sample"
 )
 
-// Check returns the first way in which s is not a valid schedule of p.
-func Check(p sample.Graph, slots [2]int, s placement.Schedule) error {
+// CheckSchedule returns the first way in which s is not a valid schedule of p.
+func CheckSchedule(p sample.Graph, slots [2]int, s placement.Schedule) error {
 	if n := len(p.Tasks); len(s.Pools) != n || len(s.Start) != n || len(s.Finish) != n {
 		return fmt.Errorf("the schedule is not of %d tasks", n)
 	}
@@ -107,8 +107,8 @@ func readyTime(into []placement.Edge, pools []placement.Pool, finish []int64) (a
 	return at
 }
 
-// Makespan returns the makespan of a placement on pools with unlimited slots.
-func Makespan(p sample.Graph, pools []placement.Pool) (makespan int64) {
+// MakespanWithUnlimitedSlots returns the makespan of a placement on pools with unlimited slots.
+func MakespanWithUnlimitedSlots(p sample.Graph, pools []placement.Pool) (makespan int64) {
 	into, order := incomingEdgesAndOrder(p)
 	finish := make([]int64, len(pools))
 	for _, v := range order {

@@ -31,7 +31,7 @@ func HEFTOneAfterAnother(problems []sample.Graph, slots [2]int) (schedules []pla
 func heftAroundBusyIntervals(p sample.Graph, slots [2]int, machines [2][][]busyInterval) placement.Schedule {
 	into, order := incomingEdgesAndOrder(p)
 	rank := upwardRanks(p, slots, into, order)
-	order = orderByRank(into, rank)
+	order = orderByUpwardRank(into, rank)
 
 	n := len(p.Tasks)
 	s := placement.Schedule{Pools: make([]placement.Pool, n), Start: make([]int64, n), Finish: make([]int64, n)}
@@ -67,9 +67,9 @@ func heftAroundBusyIntervals(p sample.Graph, slots [2]int, machines [2][][]busyI
 	return s
 }
 
-// orderByRank returns the order in which HEFT places the tasks. The next task is always the one with the highest rank among those
+// orderByUpwardRank returns the order in which HEFT places the tasks. The next task is always the one with the highest rank among those
 // whose parents have been placed. Of equal ranks, the lower index goes first.
-func orderByRank(into [][]placement.Edge, rank []float64) (order []int) {
+func orderByUpwardRank(into [][]placement.Edge, rank []float64) (order []int) {
 	left, taken := make([]int, len(rank)), make([]bool, len(rank))
 	for v := range left {
 		left[v] = v
@@ -104,9 +104,9 @@ func upwardRanks(p sample.Graph, slots [2]int, into [][]placement.Edge, order []
 	return rank
 }
 
-// ReplayedMakespan returns the makespan when s is run as the controller runs it, with exact durations: a free slot goes at
+// MakespanAsControllerWouldRun returns the makespan when s is run as the controller runs it, with exact durations: a free slot goes at
 // once to the ready task with the earliest planned start.
-func ReplayedMakespan(p sample.Graph, slots [2]int, s placement.Schedule) (makespan int64) {
+func MakespanAsControllerWouldRun(p sample.Graph, slots [2]int, s placement.Schedule) (makespan int64) {
 	into, waiting := incomingEdgesAndOrder(p)
 	slices.SortStableFunc(waiting, func(u, v int) int { return cmp.Compare(s.Start[u], s.Start[v]) })
 	finish := slices.Repeat([]int64{math.MaxInt64 / 2}, len(p.Tasks))

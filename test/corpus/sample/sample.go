@@ -13,8 +13,10 @@ type Graph struct {
 	Edges []placement.Edge
 }
 
-// Graph checks the tasks and edges, and converts them with [placement.NewGraph].
-func (p Graph) Graph() (*placement.Graph, error) { return placement.NewGraph(p.Tasks, p.Edges) }
+// ValidateAndBuild checks the tasks and edges, and converts them with [placement.NewGraph].
+func (p Graph) ValidateAndBuild() (*placement.Graph, error) {
+	return placement.NewGraph(p.Tasks, p.Edges)
+}
 
 // Shape is a DAG without times. Every edge leads to a task with a higher number.
 type Shape struct {
@@ -29,8 +31,8 @@ func (s *Shape) addTask(parents ...int) {
 	s.Tasks++
 }
 
-// Timing draws the time of a task and the delay of an edge.
-type Timing struct {
+// TimeDistributions draws the time of a task and the delay of an edge.
+type TimeDistributions struct {
 	Time, Delay func(*rand.Rand) [2]int64
 }
 
@@ -40,11 +42,11 @@ func uniformBetween(low, high int64) func(*rand.Rand) [2]int64 {
 
 var (
 	// Spread has times and delays that vary widely, as in most real graphs.
-	Spread = Timing{uniformBetween(1000, 100_000), uniformBetween(0, 50_000)}
+	Spread = TimeDistributions{uniformBetween(1000, 100_000), uniformBetween(0, 50_000)}
 
 	// Balanced makes each task three times as fast on one pool, and each delay about as long as the time that the faster
 	// pool saves. Nearly every path is then critical, which is the hard case.
-	Balanced = Timing{
+	Balanced = TimeDistributions{
 		func(r *rand.Rand) (time [2]int64) {
 			fast := r.IntN(2)
 			time[fast], time[1-fast] = 900+r.Int64N(200), 2700+r.Int64N(600)
@@ -55,7 +57,7 @@ var (
 
 	// Awkward produces edge cases: equal times, zero times, tasks that can run on only one pool, and delays that are long in
 	// one direction only.
-	Awkward = Timing{
+	Awkward = TimeDistributions{
 		func(r *rand.Rand) [2]int64 {
 			time := uniformBetween(0, 5)(r)
 			if r.IntN(6) == 0 {
@@ -74,7 +76,7 @@ var (
 )
 
 // WithRandomTimes returns a Graph of this shape, with task times and edge delays drawn from timing.
-func (s Shape) WithRandomTimes(r *rand.Rand, timing Timing) Graph {
+func (s Shape) WithRandomTimes(r *rand.Rand, timing TimeDistributions) Graph {
 	p := Graph{make([]placement.Task, s.Tasks), make([]placement.Edge, len(s.Edges))}
 	for v := range p.Tasks {
 		p.Tasks[v].Time = timing.Time(r)

@@ -50,9 +50,9 @@ func SeriesParallel(r *rand.Rand, n int) Shape {
 	return s
 }
 
-// Mesh returns layers of width tasks each. Each task gets the given number of random parents in the layer before, which may
+// RandomLayers returns layers of width tasks each. Each task gets the given number of random parents in the layer before, which may
 // repeat. With two layers the graph is bipartite.
-func Mesh(r *rand.Rand, layers, width, parents int) (s Shape) {
+func RandomLayers(r *rand.Rand, layers, width, parents int) (s Shape) {
 	for v := range layers * width {
 		if s.addTask(); v >= width {
 			for range parents {
@@ -63,8 +63,8 @@ func Mesh(r *rand.Rand, layers, width, parents int) (s Shape) {
 	return s
 }
 
-// ChainOfMeshes returns a chain of small layered graphs, with a single task that joins each to the next.
-func ChainOfMeshes(r *rand.Rand, stages, layers, width int) (s Shape) {
+// ChainOfLayeredStages returns a chain of small layered graphs, with a single task that joins each to the next.
+func ChainOfLayeredStages(r *rand.Rand, stages, layers, width int) (s Shape) {
 	s.addTask()
 	for range stages {
 		gate := s.Tasks - 1
@@ -86,8 +86,8 @@ func ChainOfMeshes(r *rand.Rand, stages, layers, width int) (s Shape) {
 	return s
 }
 
-// Random returns a shape of n tasks, in which each possible edge exists with the probability given by `density`.
-func Random(r *rand.Rand, n int, density float64) Shape {
+// RandomShape returns a shape of n tasks, in which each possible edge exists with the probability given by `density`.
+func RandomShape(r *rand.Rand, n int, density float64) Shape {
 	s := Shape{Tasks: n}
 	for v := range n {
 		for u := range v {

@@ -50,7 +50,7 @@ func openUserGivenURL(ctx context.Context, location runner.Location) (*store.Sto
 
 // reportFileError writes an error to the termination message, from which it reaches the task's status.
 func reportFileError(messagePath string, failure error) (exitCode int, _ error) {
-	message, err := runner.Report{Error: fmt.Sprintf("%.450s", failure), AboutFiles: true}.Encode(0, nil)
+	message, err := runner.TerminationReport{Error: fmt.Sprintf("%.450s", failure), AboutFiles: true}.Encode(0, nil)
 	return 1, errors.Join(failure, err, os.WriteFile(messagePath, message, 0o666))
 }
 
@@ -83,7 +83,7 @@ func fetchInputs(f *runner.FetchInstructions) (exitCode int, _ error) {
 	})
 }
 
-func fetchInput(ctx context.Context, poolStore *store.Store, input *runner.Input, root *os.Root, namespace string) (err error) {
+func fetchInput(ctx context.Context, poolStore *store.Store, input *runner.InputToFetch, root *os.Root, namespace string) (err error) {
 	if input.MakeParent {
 		// An error is ignored, because the container runtime then creates the folder itself.
 		_ = os.MkdirAll(path.Dir(path.Clean(input.Path)), 0o755)
@@ -103,12 +103,12 @@ func fetchInput(ctx context.Context, poolStore *store.Store, input *runner.Input
 		return root.MkdirAll(input.Target, 0o755)
 	}
 	if err == nil && input.Mode != 0 {
-		err = setMode(root, input.Target, fs.FileMode(input.Mode), input.KeepInnerModes)
+		err = chmodFileOrFolder(root, input.Target, fs.FileMode(input.Mode), input.KeepInnerModes)
 	}
 	return err
 }
 
-func fetchURL(ctx context.Context, input *runner.Input, root *os.Root, namespace string) error {
+func fetchURL(ctx context.Context, input *runner.InputToFetch, root *os.Root, namespace string) error {
 	if strings.HasPrefix(input.From.URL, "http") {
 		return store.ImportFromWeb(ctx, *input.From, root, input.Target, logf)
 	}
@@ -119,7 +119,7 @@ func fetchURL(ctx context.Context, input *runner.Input, root *os.Root, namespace
 	return s.DownloadPlainObjects(ctx, root, input.Target, namespace)
 }
 
-func downloadStoredInputFiles(ctx context.Context, s *store.Store, input *runner.Input, root *os.Root) error {
+func downloadStoredInputFiles(ctx context.Context, s *store.Store, input *runner.InputToFetch, root *os.Root) error {
 	if input.NoSuchPath {
 		return fmt.Errorf("%w: its subPath names none of the items", store.ErrNoSuchPath)
 	}
@@ -156,7 +156,7 @@ func transferFile(t *runner.TransferInstructions) (exitCode int, _ error) {
 	})
 }
 
-func printStoredFile(r *runner.ReadInstructions) (code int, err error) {
+func printStoredFile(r *runner.ReadFileInstructions) (code int, err error) {
 	ctx, out := context.Background(), bufio.NewWriterSize(os.Stdout, 256<<10)
 	for _, at := range r.Stores {
 		var s *store.Store
@@ -180,7 +180,7 @@ func printStoredFile(r *runner.ReadInstructions) (code int, err error) {
 	return runner.ExitNotFound, err
 }
 
-func removeRunFolders(r *runner.RemoveInstructions) (exitCode int, _ error) {
+func removeRunFolders(r *runner.RemoveRunFilesInstructions) (exitCode int, _ error) {
 	return runUntilSIGTERM(r.MessagePath, func(ctx context.Context) (all error) {
 		for _, at := range r.Stores {
 			s, err := openStore(ctx, at)

@@ -22,7 +22,7 @@ func subcommand[T any](t *testing.T, name string, job T, more ...string) *exec.C
 	return cmd
 }
 
-func succeed(t *testing.T, cmd *exec.Cmd) (runner.Report, []byte) {
+func succeed(t *testing.T, cmd *exec.Cmd) (runner.TerminationReport, []byte) {
 	t.Helper()
 	code, report, stdout := finish(t, cmd)
 	if code != 0 {
@@ -52,9 +52,9 @@ func TestAFileIsStoredCopiedFetchedExportedAndRemoved(t *testing.T) {
 	succeed(t, subcommand(t, "transfer", runner.TransferInstructions{UploadRef: ref, From: onA, To: onB}))
 	succeed(t, subcommand(t, "transfer", runner.TransferInstructions{UploadRef: ref, From: onB, To: runner.Location{URL: "file://" + exported + "/plain"}, Export: true}))
 	succeed(t, subcommand(t, "transfer", runner.TransferInstructions{UploadRef: ref, From: onB, To: runner.Location{URL: "file://" + exported + "/packed"}, PackAs: "top"}))
-	succeed(t, subcommand(t, "remove", runner.RemoveInstructions{Stores: []runner.Location{onA}}))
+	succeed(t, subcommand(t, "remove", runner.RemoveRunFilesInstructions{Stores: []runner.Location{onA}}))
 
-	fetch := subcommand(t, "fetch", runner.FetchInstructions{Store: &onB, Into: ".", Inputs: []runner.Input{
+	fetch := subcommand(t, "fetch", runner.FetchInstructions{Store: &onB, Into: ".", Inputs: []runner.InputToFetch{
 		{Target: "items", Parts: []runner.InputSourceFile{{UploadRef: ref, Under: "0"}}},
 		{Target: "text", Text: new("words"), Mode: 0o600},
 		{Target: "plain", From: &runner.Location{URL: "file://" + exported + "/plain/"}},
@@ -66,11 +66,11 @@ func TestAFileIsStoredCopiedFetchedExportedAndRemoved(t *testing.T) {
 		expectFile(t, filepath.Join(fetch.Dir, path), want)
 	}
 
-	_, archive := succeed(t, subcommand(t, "read", runner.ReadInstructions{UploadRef: ref, SubPath: "a.txt", Stores: []runner.Location{onA, onB}}))
+	_, archive := succeed(t, subcommand(t, "read", runner.ReadFileInstructions{UploadRef: ref, SubPath: "a.txt", Stores: []runner.Location{onA, onB}}))
 	if header, err := tar.NewReader(bytes.NewReader(archive)).Next(); err != nil || header.Size != 3 {
 		t.Errorf("read gives %+v, %v", header, err)
 	}
-	if code, _, _ := finish(t, subcommand(t, "read", runner.ReadInstructions{UploadRef: ref, Stores: []runner.Location{onA}})); code != runner.ExitNotFound {
+	if code, _, _ := finish(t, subcommand(t, "read", runner.ReadFileInstructions{UploadRef: ref, Stores: []runner.Location{onA}})); code != runner.ExitNotFound {
 		t.Errorf("reading a removed file exits with %d", code)
 	}
 }
@@ -80,7 +80,7 @@ func TestAFileErrorReachesTheTerminationMessage(t *testing.T) {
 	for want, cmd := range map[string]*exec.Cmd{
 		"file f: the task left nothing at none": subcommand(t, "run", runner.TaskInstructions{Store: store, Files: []runner.FileToUpload{{Name: "f", Path: "none"}}, MessagePath: "message"}, "true"),
 		"must begin with s3://":                 subcommand(t, "check", runner.TaskInstructions{Store: &runner.Location{URL: "ftp://x"}, Files: []runner.FileToUpload{{}}, MessagePath: "message"}),
-		"fetching /in: no such path":            subcommand(t, "fetch", runner.FetchInstructions{Into: ".", Inputs: []runner.Input{{Path: "/in", NoSuchPath: true}}, MessagePath: "message"}),
+		"fetching /in: no such path":            subcommand(t, "fetch", runner.FetchInstructions{Into: ".", Inputs: []runner.InputToFetch{{Path: "/in", NoSuchPath: true}}, MessagePath: "message"}),
 		"names no bucket":                       subcommand(t, "transfer", runner.TransferInstructions{From: *store, To: runner.Location{URL: "s3:///key"}, MessagePath: "message"}),
 	} {
 		if code, report, _ := finish(t, cmd); code != 1 || !report.AboutFiles || !strings.Contains(report.Error, want) {
@@ -99,7 +99,7 @@ func TestTheLogIsUploadedWhenItsKeeperIsStopped(t *testing.T) {
 	if err := keeper.Process.Signal(syscall.SIGTERM); err != nil || keeper.Wait() != nil {
 		t.Fatal(err, keeper.ProcessState)
 	}
-	if _, log := succeed(t, subcommand(t, "read", runner.ReadInstructions{UploadRef: runner.UploadRef{Key: "log"}, Stores: []runner.Location{*job.Store}})); string(log) != "last words\n" {
+	if _, log := succeed(t, subcommand(t, "read", runner.ReadFileInstructions{UploadRef: runner.UploadRef{Key: "log"}, Stores: []runner.Location{*job.Store}})); string(log) != "last words\n" {
 		t.Errorf("got %q", log)
 	}
 }

@@ -39,7 +39,7 @@ func command(t *testing.T, outputs []runner.OutputSpec, script string) *exec.Cmd
 }
 
 // finish returns what the controller would learn of a command.
-func finish(t *testing.T, cmd *exec.Cmd) (code int, report runner.Report, log []byte) {
+func finish(t *testing.T, cmd *exec.Cmd) (code int, report runner.TerminationReport, log []byte) {
 	log, _ = cmd.Output()
 	if message, err := os.ReadFile(filepath.Join(cmd.Dir, "message")); err == nil {
 		if report, err = runner.ParseReport(string(message)); err != nil || len(message) > 1000 {

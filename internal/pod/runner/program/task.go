@@ -113,10 +113,10 @@ func collectResultsOrUploadLog(job *runner.TaskInstructions) (exitCode int, _ er
 }
 
 func uploadAndReportResults(ctx context.Context, job *runner.TaskInstructions, stdout []byte) (exitCode int, _ error) {
-	var r runner.Report
+	var r runner.TerminationReport
 	var failure error
 	if r.Outputs, failure = runner.CollectOutputs(job.Outputs, stdout); failure != nil {
-		r = runner.Report{Error: fmt.Sprintf("%.400s", failure)}
+		r = runner.TerminationReport{Error: fmt.Sprintf("%.400s", failure)}
 	} else if r.Files, failure = uploadFiles(ctx, job); ctx.Err() != nil {
 		return exitStopped, context.Cause(ctx)
 	} else if failure != nil {

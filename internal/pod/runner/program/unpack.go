@@ -148,9 +148,9 @@ func extractTarEntry(into *os.Root, header *tar.Header, content io.Reader) error
 	return nil
 }
 
-// setMode sets the permissions of a file, or of a folder and its contents. It skips links, and makes a folder searchable
+// chmodFileOrFolder sets the permissions of a file, or of a folder and its contents. It skips links, and makes a folder searchable
 // by whoever may read it.
-func setMode(root *os.Root, name string, mode fs.FileMode, keepInnerModes bool) error {
+func chmodFileOrFolder(root *os.Root, name string, mode fs.FileMode, keepInnerModes bool) error {
 	modes, names := map[string]fs.FileMode{}, []string(nil)
 	err := fs.WalkDir(root.FS(), name, func(name string, entry fs.DirEntry, err error) error {
 		if err == nil && entry.Type() != fs.ModeSymlink {

@@ -73,7 +73,7 @@ func TestUnpack(t *testing.T) {
 func TestModeReachesInsideUnlessInnerModesAreKept(t *testing.T) {
 	for keepInner, want := range map[bool]string{false: "drwx------ -rw-------", true: "drwx------ -rw-r-----"} {
 		root := rootWith(t, "in", archiveOf(t, tar.Header{Name: "top/a"}))
-		if err := errors.Join(unpackArchive(root, "in"), setMode(root, "in", 0o600, keepInner)); err != nil {
+		if err := errors.Join(unpackArchive(root, "in"), chmodFileOrFolder(root, "in", 0o600, keepInner)); err != nil {
 			t.Fatal(err)
 		}
 		folder, _ := root.Stat("in")
