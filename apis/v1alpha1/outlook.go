@@ -30,8 +30,8 @@ const (
 	PoolReasonTrialGivenUp PoolReason = "TrialGivenUp"
 )
 
-// Trials says what a run's trials may cost, beyond what the run would take and spend with no trials.
-type Trials struct {
+// TrialSummary says what a run's trials may cost, beyond what the run would take and spend with no trials.
+type TrialSummary struct {
 	// tasks is how many tasks are tried.
 	Tasks int32 `json:"tasks"`
 

@@ -146,7 +146,7 @@ type WorkflowStatus struct {
 
 	// trials says what the trials of this run may cost. It is left out if the run has none.
 	// +optional
-	Trials *Trials `json:"trials,omitempty"`
+	Trials *TrialSummary `json:"trials,omitempty"`
 
 	// fallback is set once this run has given up a pool.
 	// +optional

@@ -192,10 +192,10 @@ func (f *fanOutParallelismState) addIdleItem(state *itemParallelismState) {
 		f.idle = map[int]*itemParallelismState{}
 	}
 	f.idle[int(state.firstTask)] = state
-	f.setIdleItemHoldsPermit(int(state.firstTask), state.holdsPermit)
+	f.setItemCountsTowardsParallelism(int(state.firstTask), state.holdsPermit)
 }
 
-func (f *fanOutParallelismState) setIdleItemHoldsPermit(firstTask int, holdsPermit bool) {
+func (f *fanOutParallelismState) setItemCountsTowardsParallelism(firstTask int, holdsPermit bool) {
 	f.idleHolders.SetMembership(firstTask, holdsPermit)
 	f.idleWaiters.SetMembership(firstTask, !holdsPermit)
 }
@@ -208,10 +208,10 @@ func (f *fanOutParallelismState) givePermitsToIdleItems(parallelism int, setHold
 		lastHolder, anyHolds := f.idleHolders.Max()
 		switch {
 		case anyWaits && f.held < parallelism:
-			f.setIdleItemHoldsPermit(firstWaiter.Task, true)
+			f.setItemCountsTowardsParallelism(firstWaiter.Task, true)
 			setHolder(f.idle[firstWaiter.Task], true)
 		case anyHolds && (f.held > parallelism || (anyWaits && firstWaiter.Task < lastHolder.Task)):
-			f.setIdleItemHoldsPermit(lastHolder.Task, false)
+			f.setItemCountsTowardsParallelism(lastHolder.Task, false)
 			setHolder(f.idle[lastHolder.Task], false)
 		default:
 			return

@@ -18,8 +18,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Files tells what a task needs from other tasks' files. Package transfers documents the methods.
-type Files interface {
+// InputFileEstimator tells what a task needs from other tasks' files. Package transfers documents the methods.
+type InputFileEstimator interface {
 	ConsumesFiles(task int) bool
 	TimeLeftToTransferInputs(task int, pool placement.Pool) time.Duration
 }
@@ -43,7 +43,7 @@ type Placer struct {
 	run     *decision.Draft
 	memory  *StateOutsideStatus
 	planner Planner
-	files   Files
+	files   InputFileEstimator
 
 	withdrawer podWithdrawer
 	trials     trialLimitEnforcer
@@ -66,7 +66,7 @@ type Placer struct {
 }
 
 // New returns the Placer of a run.
-func New(run *decision.Draft, memory *StateOutsideStatus, planner Planner, files Files) *Placer {
+func New(run *decision.Draft, memory *StateOutsideStatus, planner Planner, files InputFileEstimator) *Placer {
 	p := &Placer{run: run, memory: memory, planner: planner, files: files, withdrawer: podWithdrawer{run: run}}
 	p.trials = trialLimitEnforcer{run: run, files: files, withdrawer: &p.withdrawer}
 	return p

@@ -145,8 +145,8 @@ func (p *Placer) storeDeadlineAndNodeLimits(solved *plan.Plan, anyBegun bool) {
 	})
 }
 
-// assignPools gives each waiting task the pool and the start that a plan has for it. All tasks must be marked for a recheck,
-// since it sees no others.
+// assignPools gives each waiting task the pool and the start that a plan has for it. It visits only the tasks that are marked
+// for a recheck, so the caller must mark all tasks first.
 func (p *Placer) assignPools(solved *plan.Plan) (movedByFallback []string, anyBegun bool) {
 	run := p.run
 	for i, task := range run.Tasks.GraphTasksToRecheck() {

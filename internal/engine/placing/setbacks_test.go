@@ -134,7 +134,7 @@ func TestTheNextRunTriesAnItemThatHasRunBefore(t *testing.T) {
 func TestAStoppedTrialUsesNoRetryAndCountsAsSpent(t *testing.T) {
 	w := worldWithHistory(t, "interruptible: true\ntasks: [{name: t, duration: {a: auto, b: auto}}, {name: next, dependsOn: [t], duration: {a: 100s}}]", twiceOnA)
 	w.SetClockAndSettle(0)
-	if got, want := *w.Status.Trials, (v1alpha1.Trials{Tasks: 1, MaxDelay: "27s", MaxCost: "27"}); got != want {
+	if got, want := *w.Status.Trials, (v1alpha1.TrialSummary{Tasks: 1, MaxDelay: "27s", MaxCost: "27"}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 	w.Start("t")

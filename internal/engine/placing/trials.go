@@ -27,7 +27,7 @@ const (
 // trials, and gives each its deadline.
 type trialLimitEnforcer struct {
 	run        *decision.Draft
-	files      Files
+	files      InputFileEstimator
 	withdrawer *podWithdrawer
 }
 

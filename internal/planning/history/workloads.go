@@ -117,7 +117,8 @@ func similarityAcrossGroups(groups [][]float64, ratioWithoutRepeats float64) dur
 	}
 	tolerance := math.Log(ratioWithoutRepeats)
 	if len(deviations) > 0 {
-		// Noise spreads a few repeats of one group over about half of the range that it spreads many groups over.
+		// The deviations come from only a few repeats of each item, so they understate the noise among many items. The factor of 3
+		// leaves room for that.
 		tolerance = max(math.Log(alikeRatio), min(3*median(deviations), math.Log(alikeRatioOfNewItems)))
 	}
 	slices.SortFunc(medians, cmp.Compare)

@@ -207,7 +207,7 @@ func TestATrialCountsTheDelayOfItsInputs(t *testing.T) {
 		want    string
 	}{
 		"its input would come too late":  {[]int{1}, [2]int64{19 * second, 0}, "[] map[]"},
-		"its parent is on trial as well": {[]int{0, 1}, [2]int64{19 * second, 19 * second}, "[0 1] map[0:10000000000 1:30000000000]"},
+		"its parent is on trial as well": {[]int{0, 1}, [2]int64{19 * second, 19 * second}, "[0 1] map[0:11000000000 1:30000000000]"},
 	} {
 		p := Problem{Settings: dag.Settings{SolverTimeLimit: time.Second}, Edges: []placement.Edge{{From: 0, To: 1, Delay: c.delays}}}
 		p.Tasks = []placement.Task{{Time: [2]int64{10 * second, 10 * second}}, {Time: [2]int64{10 * second, 10 * second}}}

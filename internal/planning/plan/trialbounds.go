@@ -22,7 +22,7 @@ const (
 func TrialTimeLimit(known time.Duration) time.Duration { return max(3*known, 2*time.Second) }
 
 // TrialRisk is the worst delay, in nanoseconds, and the worst extra cost that a run's trials may cause. Its fields are those of
-// v1alpha1.Trials.
+// v1alpha1.TrialSummary.
 type TrialRisk struct {
 	Tasks, Unbounded, Withheld int
 	Delay                      int64
@@ -30,12 +30,12 @@ type TrialRisk struct {
 }
 
 // Status returns the risk as a Workflow's status shows it, or nil if there are no trials to speak of.
-func (r TrialRisk) Status() *v1alpha1.Trials {
+func (r TrialRisk) Status() *v1alpha1.TrialSummary {
 	if r.Tasks+r.Withheld == 0 {
 		return nil
 	}
 	delay := time.Duration(r.Delay).Round(time.Millisecond)
-	return &v1alpha1.Trials{Tasks: int32(r.Tasks), Unbounded: int32(r.Unbounded), Withheld: int32(r.Withheld), MaxDelay: formatDuration(int64(delay)), MaxCost: formatDecimal(r.Cost)}
+	return &v1alpha1.TrialSummary{Tasks: int32(r.Tasks), Unbounded: int32(r.Unbounded), Withheld: int32(r.Withheld), MaxDelay: formatDuration(int64(delay)), MaxCost: formatDecimal(r.Cost)}
 }
 
 // worstCaseTaskDuration returns how many nanoseconds a task may take at worst with its trial, including a second attempt if the trial is
@@ -206,7 +206,8 @@ func (t *trialPlanner) addDeadlinesToLimitSlowdown(trials []TrialCandidate, dead
 }
 
 // leaveTimeForLaterTrials lowers the deadlines so that each trial leaves every later one its known time, which is enough to tell
-// which pool is faster. If the time is too short for all, the earlier trials keep theirs, and the others wait for another run.
+// which pool is faster. If the time is too short for all, the earlier trials get their conclusiveTime, and the others wait for
+// another run.
 func (t *trialPlanner) leaveTimeForLaterTrials(trials []TrialCandidate, starts, deadlines map[int]int64) {
 	base, byTask, pools := t.base, trialsByTask(trials), t.placementWithTrials(trials)
 	finish, latest := base.Makespan+t.allowedMakespanIncrease(), make([]int64, len(pools))
@@ -215,10 +216,20 @@ func (t *trialPlanner) leaveTimeForLaterTrials(trials []TrialCandidate, starts, 
 		latest[task] = t.paths.latestFinish(task, base.Pools[task], pools, latest, finish) - usual
 		if u, isTrial := byTask[task]; isTrial && u.KnownTime > 0 {
 			fair := t.paths.latestFinish(task, u.Pool, pools, latest, min(deadlines[task], latest[task]))
-			deadlines[task] = min(deadlines[task], max(fair, starts[task]+max(usual, u.MinTime)))
+			deadlines[task] = min(deadlines[task], max(fair, starts[task]+t.conclusiveTime(u)))
 			latest[task] = fair - usual
 		}
 	}
+}
+
+// conclusiveTime returns how long a trial must be able to run to show whether its pool is of any use. A slower pool may still be the
+// better one for a task, if it saves a delay.
+func (t *trialPlanner) conclusiveTime(u TrialCandidate) int64 {
+	usual, longestDelay := t.base.Problem.Tasks[u.Task].Time[u.Pool.Other()], int64(0)
+	for _, e := range slices.Concat(t.paths.incoming[u.Task], t.paths.scheduler.edgesFrom(u.Task)) {
+		longestDelay = max(longestDelay, e.Delay[placement.A], e.Delay[placement.B])
+	}
+	return max(min(usual+longestDelay, t.worstCaseTaskDuration(u)-usual), u.MinTime)
 }
 
 func (t *trialPlanner) bootTime(pool placement.Pool) int64 {

@@ -85,8 +85,8 @@ func (r Run) Timing() string {
 	}
 	if s.Plan.TargetMet != nil && !*s.Plan.TargetMet {
 		missed := ", which misses targetMakespan"
-		// The status has a targetMakespan only if it was derived from targetCost or maxSlowdown. Of those two, only targetCost
-		// can be missed.
+		// The status has a targetMakespan only if it was derived from targetCost or maxSlowdown. A plan can always meet
+		// maxSlowdown, so the target that was missed is targetCost.
 		if s.TargetMakespan != "" {
 			missed = ", which exceeds targetCost"
 		}

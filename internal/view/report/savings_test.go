@@ -83,7 +83,7 @@ func TestAHistorySaysWhatItCannotTell(t *testing.T) {
 
 func TestATaskThatNeverRanIsNotReportedAsTried(t *testing.T) {
 	wf := &v1alpha1.Workflow{Status: v1alpha1.WorkflowStatus{
-		Trials: &v1alpha1.Trials{Tasks: 2, Unbounded: 1, Withheld: 3, MaxDelay: "1h", MaxCost: "60"},
+		Trials: &v1alpha1.TrialSummary{Tasks: 2, Unbounded: 1, Withheld: 3, MaxDelay: "1h", MaxCost: "60"},
 		Tasks: []v1alpha1.TaskStatus{
 			{Name: "done", Pool: "B", PoolReason: v1alpha1.PoolReasonTrial, Phase: v1alpha1.TaskSucceeded},
 			{Name: "skipped", Pool: "B", PoolReason: v1alpha1.PoolReasonTrial, Phase: v1alpha1.TaskSkipped},

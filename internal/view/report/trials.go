@@ -37,7 +37,7 @@ func (r Run) describeTrials() string {
 	add("Moved after a failure or a trial that took too long: ", givenUp)
 	risk := r.Status.Trials
 	if risk != nil && r.Status.FinishedAt != nil {
-		risk = &v1alpha1.Trials{Withheld: risk.Withheld}
+		risk = &v1alpha1.TrialSummary{Withheld: risk.Withheld}
 	}
 	if sentence := describeTrialOverhead(risk, r.HasPrices()); sentence != "" {
 		sentences = append(sentences, sentence+".")
@@ -47,7 +47,7 @@ func (r Run) describeTrials() string {
 
 // describeTrialOverhead says how much time and cost a run's trials may add, and how many trials are left out to meet the run's target. It
 // returns "" if there is nothing to say.
-func describeTrialOverhead(risk *v1alpha1.Trials, priced bool) string {
+func describeTrialOverhead(risk *v1alpha1.TrialSummary, priced bool) string {
 	if risk == nil {
 		return ""
 	}

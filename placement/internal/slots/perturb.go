@@ -16,7 +16,7 @@ func (p *Planner) perturbSchedule(ctx context.Context, makespan int64) int64 {
 	var choose poolChooser
 	switch p.random.IntN(3) {
 	case 0:
-		choose = p.poolChooserForRandomTimeRange(d, makespan)
+		choose = p.rechoosePoolsInRandomWindow(d, makespan)
 	case 1:
 		choose = p.poolChooserForRandomSwap()
 	default:
@@ -31,10 +31,10 @@ func (p *Planner) perturbSchedule(ctx context.Context, makespan int64) int64 {
 	return p.closeIdleGaps(ctx)
 }
 
-// poolChooserForRandomTimeRange returns a poolChooser that lets some tasks in a random stretch of time pick their pool
+// rechoosePoolsInRandomWindow returns a poolChooser that lets some tasks in a random stretch of time pick their pool
 // again. Each picks by the length of the path through it, plus a price for the slot time that it would take from other
 // tasks.
-func (p *Planner) poolChooserForRandomTimeRange(d timeDirection, makespan int64) poolChooser {
+func (p *Planner) rechoosePoolsInRandomWindow(d timeDirection, makespan int64) poolChooser {
 	slotPrice, share := p.randomSlotPrices(), p.randomLogUniform(1/float64(p.g.Len()), 2)
 	middle, reach := p.random.Float64()*float64(makespan), p.randomLogUniform(0.02, 2)*float64(makespan)
 	return func(v int32, ready [2]int64) model.Pool {
