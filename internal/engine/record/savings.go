@@ -12,7 +12,11 @@ import (
 // MergeUsageLines joins several lists of what runs have spent, and keeps each run only once. Where lists disagree on a run, the
 // earlier list wins.
 func MergeUsageLines(sources ...[]UsageLine) (lines []UsageLine) {
-	seen := map[[2]string]bool{}
+	count := 0
+	for _, source := range sources {
+		count += len(source)
+	}
+	seen, lines := make(map[[2]string]bool, count), slices.Grow(lines, count)
 	for _, source := range sources {
 		for i := range source {
 			if key := [2]string{source[i].Namespace, source[i].Record}; !seen[key] {
