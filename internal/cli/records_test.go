@@ -1,6 +1,8 @@
 package cli
 
 import (
+	"fmt"
+	"net/http"
 	"testing"
 	"time"
 
@@ -34,6 +36,9 @@ func TestARunOfWhichOnlyTheRecordIsLeft(t *testing.T) {
 	f.expect("status fat", 1, `no Workflow "fat"`)
 	f.expect("compare fit fit-1", 0, "RUN fit-2 fit-1", "* parameter run fit-2 fit-1")
 	f.expect("compare fit fit-1 -o json", 0, `"record": "fit-1"`)
+	earlier.Spec.Omitted = []string{"outputs"}
+	f.Put(earlier)
+	f.expect("compare fit fit-1", 0, "The record of fit-1 had no room for all of its outputs")
 	f.expect("compare fit", 2, "at least two")
 	f.expect("compare fit fat", 1, `no run of "fat"`)
 	f.expect("list templates --deleted", 2, "only for workflows")
@@ -47,6 +52,19 @@ func TestARunOfWhichOnlyTheRecordIsLeft(t *testing.T) {
 	f.expect("cp fit test", 1, "it has kept model of train.0")
 	f.expect("cp fit train --sub-path x", 2, "one archive")
 	f.expect("cp fit train", 1, "fetch the files from their URLs")
+}
+
+func TestListShowsDeletedRunsUnderANameThatFindsThem(t *testing.T) {
+	f := newFixture(t)
+	f.Mux.HandleFunc("/apis/duopool.io/v1alpha1/namespaces/ns/workflows", func(w http.ResponseWriter, _ *http.Request) {
+		fmt.Fprint(w, `{"columnDefinitions": [{"name": "Name"}, {"name": "Phase"}]}`)
+	})
+	f.PutRecord("fit-1", "fit", 2*time.Hour, false)
+	latest := f.PutRecord("fit-2", "fit", time.Hour, false)
+	latest.Spec.KeptFiles = []v1alpha1.KeptFile{{Task: "train", Name: "model"}}
+	f.Put(latest)
+	f.expect("list --deleted -l team=vision", 0, "fit-1 Succeeded an earlier run of fit", "fit Succeeded deleted; 1 kept file")
+	f.expect("list --deleted -l team=speech", 0, "No Workflow")
 }
 
 func TestForgettingATask(t *testing.T) {
