@@ -100,20 +100,24 @@ func TestARunIsNotStoredAsFinishedBeforeItsRecord(t *testing.T) {
 	f.expectRecords("Closed Succeeded 1")
 }
 
-func TestARunGoesOnWithoutTheRightToWriteItsRecord(t *testing.T) {
-	f := newFixture(t, "")
+// finishRunWithoutRecord runs the Workflow w to its end, while the API server refuses to create records.
+func (f *fixture) finishRunWithoutRecord() {
+	f.T.Helper()
 	failOn[*v1alpha1.WorkflowRecord](f, "create", forbidden("no"))
 	f.apply("w", "tasks: [{name: a, duration: {b: 1s}}]")
 	f.succeed("w-a", "")
+}
+
+func TestARunGoesOnWithoutTheRightToWriteItsRecord(t *testing.T) {
+	f := newFixture(t, "")
+	f.finishRunWithoutRecord()
 	f.expect("w", "Succeeded")
 	f.expectEvent("RecordNotKept")
 }
 
 func TestARunFromBeforeRecordsGetsOneOnce(t *testing.T) {
 	f := newFixture(t, "")
-	failOn[*v1alpha1.WorkflowRecord](f, "create", forbidden("no"))
-	f.apply("w", "tasks: [{name: a, duration: {b: 1s}}]")
-	f.succeed("w-a", "")
+	f.finishRunWithoutRecord()
 	wf := f.workflow("w")
 	wf.Status.Record, f.Fail = "", nil
 	f.Must(f.Status().Update(t.Context(), wf))
@@ -129,9 +133,7 @@ func TestARunFromBeforeRecordsGetsOneOnce(t *testing.T) {
 
 func TestARunFromBeforeRecordsGetsOneThoughItsSlicesAreLost(t *testing.T) {
 	f := newFixture(t, "")
-	failOn[*v1alpha1.WorkflowRecord](f, "create", forbidden("no"))
-	f.apply("w", "tasks: [{name: a, duration: {b: 1s}}]")
-	f.succeed("w-a", "")
+	f.finishRunWithoutRecord()
 	wf := f.workflow("w")
 	wf.Status.Record, wf.Status.Slices, f.Fail = "", []string{"lost"}, nil
 	f.Must(f.Status().Update(t.Context(), wf))
