@@ -40,10 +40,13 @@ type clusterCache struct {
 }
 
 func startClusterCache(ctx context.Context, client kubernetes.Interface, nodePools pools.Pools) (*clusterCache, error) {
-	c := &clusterCache{client: client, labelKeys: sets.New[string](), poolResources: nodePools[v1alpha1.PoolB].Resources.Limits}
-	for _, pool := range nodePools {
-		for _, requirement := range pool.NodeSelectorRequirements() {
+	c := &clusterCache{client: client, labelKeys: sets.New[string](), poolResources: corev1.ResourceList{}}
+	for flavor := range nodePools.Flavors().All() {
+		for _, requirement := range flavor.NodeSelectorRequirements() {
 			c.labelKeys.Insert(requirement.Key)
+		}
+		if flavor.PoolName() == v1alpha1.PoolB {
+			maps.Copy(c.poolResources, flavor.Resources.Limits)
 		}
 	}
 	nodeOf := func(object any) ([]string, error) { return []string{object.(*corev1.Pod).Spec.NodeName}, nil }

@@ -18,8 +18,8 @@ func (e *extender) preempt(ctx context.Context, args *extenderv1.ExtenderPreempt
 			candidates[node] = toMetaVictims(victims)
 		}
 	}
-	label, ours := args.Pod.Labels[v1alpha1.LabelPool]
-	pool := e.pools[v1alpha1.Pool(label)]
+	_, ours := args.Pod.Labels[v1alpha1.LabelPool]
+	pool := e.nodesFor(args.Pod)
 	result := &extenderv1.ExtenderPreemptionResult{NodeNameToMetaVictims: map[string]*extenderv1.MetaVictims{}}
 	for name, victims := range candidates {
 		if !ours {

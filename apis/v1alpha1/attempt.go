@@ -31,6 +31,9 @@ type Attempt struct {
 	// +optional
 	Pool Pool `json:"pool,omitempty"`
 
+	// flavor is the flavor that the attempt's pod was for, if its pool has flavors.
+	// +optional
+	Flavor string `json:"flavor,omitempty"`
 	// node is the node that the pod ran on, if it had one.
 	// +optional
 	Node string `json:"node,omitempty"`

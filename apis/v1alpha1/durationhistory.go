@@ -70,6 +70,9 @@ type TaskHistory struct {
 type PoolFailure struct {
 	// pool is where the attempt failed.
 	Pool Pool `json:"pool"`
+	// flavor is the flavor on which the attempt failed, if the pool has flavors. onOtherPool is then about any other flavor.
+	// +optional
+	Flavor string `json:"flavor,omitempty"`
 
 	// version is the version of the task's code, as in a sample.
 	// +optional
@@ -151,4 +154,11 @@ type Sample struct {
 	// item is the name or the value of the fan-out's item that ran, or a hash of that if it is long.
 	// +optional
 	Item string `json:"item,omitempty"`
+	// flavor is the flavor on which the task ran. A sample with no flavor counts as being of its pool's default flavor.
+	// +optional
+	Flavor string `json:"flavor,omitempty"`
+	// peakMemoryBytes is the most memory that the task's processes used at once. It is measured for a task with memory: auto.
+	// +optional
+	// +kubebuilder:validation:Minimum=0
+	PeakMemoryBytes int64 `json:"peakMemoryBytes,omitempty"`
 }

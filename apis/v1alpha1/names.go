@@ -10,6 +10,12 @@ const (
 	LabelTask = "duopool.io/task"
 )
 
+// LabelFlavor is the name of the pod's flavor. It is on task pods and placeholders of a pool that has flavors.
+const LabelFlavor = "duopool.io/flavor"
+
+// EnvFlavor is the name of the pod's flavor. It is in every container of a task pod on a pool that has flavors.
+const EnvFlavor = "DUOPOOL_FLAVOR"
+
 // LabelTransfer stands in place of LabelTask on a pod that copies or exports one of that task's files.
 const LabelTransfer = "duopool.io/transfer"
 
@@ -45,6 +51,8 @@ const (
 	AnnotationTransfer = "duopool.io/transfer"
 	// AnnotationMainOutcome tells the container that uploads a task's files how the main container has ended.
 	AnnotationMainOutcome = "duopool.io/main-outcome"
+	// AnnotationMaxMemory is the most memory, in bytes, that any attempt of a task with memory: auto can get.
+	AnnotationMaxMemory = "duopool.io/max-memory"
 	// AnnotationAvoidNodes lists, with commas, nodes where earlier attempts of the task were disrupted.
 	AnnotationAvoidNodes = "duopool.io/avoid-nodes"
 )

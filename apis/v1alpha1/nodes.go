@@ -2,10 +2,13 @@ package v1alpha1
 
 import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
-// PoolNodes is a run's use of the nodes of a pool with autoscaling.
+// PoolNodes is a run's use of the nodes of a pool, or of a flavor, with autoscaling.
 type PoolNodes struct {
 	// pool is A or B.
 	Pool Pool `json:"pool"`
+	// flavor is the kind of node that the entry is about, if the pool has flavors.
+	// +optional
+	Flavor string `json:"flavor,omitempty"`
 
 	// maxSlots is the most slots of the pool's nodes that the latest plan uses at once. A ready task waits for one of them, with
 	// the reason NoFreeNode. It is left out if the plan does not use the pool.

@@ -68,6 +68,9 @@ type Measurement struct {
 	// startup is the time from when the attempt's pod got its node to the start of duration.
 	// +optional
 	Startup Duration `json:"startup,omitempty"`
+	// peakMemoryBytes is the most memory that the task's processes used at once. It is measured for a task with memory: auto.
+	// +optional
+	PeakMemoryBytes int64 `json:"peakMemoryBytes,omitempty"`
 }
 
 // Usage is what a run has really used.
@@ -100,6 +103,9 @@ type Usage struct {
 	// one GPU.
 	// +optional
 	GPUTime *GPUTime `json:"gpuTime,omitempty"`
+	// flavors splits timeOnA and timeOnB by flavor, for the pools that have flavors.
+	// +optional
+	Flavors *FlavorUsages `json:"flavors,omitempty"`
 }
 
 // GPUTime is time on pool B, multiplied by the GPUs that each task has there.

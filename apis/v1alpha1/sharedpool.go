@@ -8,6 +8,7 @@ import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 // +kubebuilder:object:root=true
 // +kubebuilder:resource:scope=Cluster
 // +kubebuilder:printcolumn:name="Pool",type=string,JSONPath=`.status.pool`
+// +kubebuilder:printcolumn:name="Flavor",type=string,JSONPath=`.status.flavor`
 // +kubebuilder:printcolumn:name="Slots",type=integer,JSONPath=`.status.slots`
 // +kubebuilder:printcolumn:name="Held",type=integer,JSONPath=`.status.heldSlots`
 // +kubebuilder:printcolumn:name="Waiting",type=integer,JSONPath=`.status.waitingTasks`
@@ -34,6 +35,9 @@ type SharedPoolList struct {
 type SharedPoolStatus struct {
 	// pool is A or B.
 	Pool Pool `json:"pool"`
+	// flavor is set if these are the slots of one flavor, and not those that the pool's flavors share.
+	// +optional
+	Flavor string `json:"flavor,omitempty"`
 
 	// slots is the capacity for all Workflows together.
 	Slots int32 `json:"slots"`

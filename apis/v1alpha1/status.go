@@ -121,7 +121,7 @@ type WorkflowStatus struct {
 	// +optional
 	TargetMakespan Duration `json:"targetMakespan,omitempty"`
 
-	// nodes has an entry for each pool with autoscaling.
+	// nodes has an entry for each pool or flavor with autoscaling.
 	// +optional
 	// +listType=atomic
 	Nodes []PoolNodes `json:"nodes,omitempty"`
@@ -151,6 +151,10 @@ type WorkflowStatus struct {
 	// fallback is set once this run has given up a pool.
 	// +optional
 	Fallback *Fallback `json:"fallback,omitempty"`
+	// unavailableFlavors lists the flavors that this run has given up.
+	// +optional
+	// +listType=atomic
+	UnavailableFlavors []UnavailableFlavor `json:"unavailableFlavors,omitempty"`
 
 	// taskGeneration rises whenever tasks get new fingerprints, to at least the Workflow's generation. It is part of the
 	// pods' names, so a pod is never mistaken for one of a later version of its task.
@@ -237,6 +241,9 @@ type PlanStatus struct {
 	// +optional
 	Bill string `json:"bill,omitempty"`
 
+	// flavors splits timeOnA and timeOnB by flavor, for the pools that have flavors.
+	// +optional
+	Flavors *FlavorUsages `json:"flavors,omitempty"`
 	// nodesOnA is the most nodes that the plan uses at once on pool A, if that pool has autoscaling.
 	// +optional
 	NodesOnA int32 `json:"nodesOnA,omitempty"`

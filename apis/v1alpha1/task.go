@@ -23,6 +23,10 @@ type Template struct {
 	// +optional
 	// +kubebuilder:pruning:PreserveUnknownFields
 	OnB *runtime.RawExtension `json:"onB,omitempty"`
+	// onFlavor has a strategic merge patch for each flavor that needs one. It is applied after onA or onB. A spot flavor with no
+	// patch of its own gets that of the flavor that it is spotOf.
+	// +optional
+	OnFlavor map[string]runtime.RawExtension `json:"onFlavor,omitempty"`
 }
 
 // Task is one step of a Workflow.
@@ -57,9 +61,21 @@ type Task struct {
 	DependsOn []string `json:"dependsOn,omitempty"`
 
 	// duration is how long the task takes on each pool. Give at least one: a task never runs on a
-	// pool that is left out.
+	// pool that is left out. On a pool with flavors, a time is for the default flavor, and auto is for any.
 	// +optional
 	Duration PoolDurations `json:"duration,omitzero"`
+	// flavors takes the place of duration, and lists the only kinds of machine on which the task runs. An interruptible task may
+	// also use any flavor that is spotOf one of them.
+	// +optional
+	// +listType=atomic
+	// +kubebuilder:validation:MaxItems=64
+	Flavors []TaskFlavor `json:"flavors,omitempty"`
+	// resources are requests and limits of the main container. Each replaces the template's of the same name.
+	// +optional
+	Resources *TaskResources `json:"resources,omitempty"`
+	// checkpoint names a folder that is stored while the task runs. The next attempt starts with it.
+	// +optional
+	Checkpoint *Checkpoint `json:"checkpoint,omitempty"`
 
 	// size is a whole number that grows with the task's work, or an expression that gives one. Learned
 	// durations follow it. The default is the bytes that the task consumes.
@@ -88,7 +104,7 @@ type Task struct {
 	RetryErrors *bool `json:"retryErrors,omitempty"`
 
 	// interruptible says whether the task may be stopped and begun again, to save time or money. That uses none of its
-	// retries. The default is the spec's interruptible.
+	// retries. Only such a task uses spot flavors. The default is the spec's interruptible.
 	// +optional
 	Interruptible *bool `json:"interruptible,omitempty"`
 
@@ -160,6 +176,28 @@ type Task struct {
 	// +optional
 	// +listType=atomic
 	Consumes []Consumption `json:"consumes,omitempty"`
+}
+
+// TaskResources are a task's own requests and limits. Each value is a quantity such as 4 or 16Gi, or an expression.
+type TaskResources struct {
+	// requests are as in a container. memory may be auto: it then starts from the template's request, follows what earlier runs have
+	// used, and doubles when the task is killed for memory.
+	// +optional
+	Requests map[string]Value `json:"requests,omitempty"`
+	// limits are as in a container. With an auto request, a memory limit is the most that the task can get, and auto keeps the limit
+	// equal to the request.
+	// +optional
+	Limits map[string]Value `json:"limits,omitempty"`
+}
+
+// Checkpoint is a folder in which a task keeps its progress.
+type Checkpoint struct {
+	// path is the folder in the main container. It is empty in the first attempt.
+	// +kubebuilder:validation:MinLength=1
+	Path string `json:"path"`
+	// every is how often the folder is stored, if it has changed. The default is 10m. The folder is also stored on SIGTERM.
+	// +optional
+	Every Duration `json:"every,omitempty"`
 }
 
 // EnvVar is an environment variable, as in a container.

@@ -11,7 +11,14 @@ type TaskStatus struct {
 	// +optional
 	Pool Pool `json:"pool,omitempty"`
 
-	// poolReason is Drift, Sharing, Trial or TrialGivenUp if the pool is not simply the plan's.
+	// flavor is the kind of machine on which the task ran, runs or will run. It is empty if the pool has no flavors.
+	// +optional
+	Flavor string `json:"flavor,omitempty"`
+	// givenUpFlavors lists the flavors that the task no longer uses, because it waited too long for a spot node or could not risk
+	// losing one.
+	// +optional
+	GivenUpFlavors *FlavorNames `json:"givenUpFlavors,omitempty"`
+	// poolReason is Drift, Sharing, Trial or TrialGivenUp if the pool or the flavor is not simply the plan's.
 	// +optional
 	PoolReason PoolReason `json:"poolReason,omitempty"`
 
@@ -45,12 +52,22 @@ type TaskStatus struct {
 	// +optional
 	Disruptions int32 `json:"disruptions,omitempty"`
 
+	// interruptions is set once an attempt has lost a spot node, or may have left a checkpoint.
+	// +optional
+	Interruptions *Interruptions `json:"interruptions,omitempty"`
+	// memoryBytes is the memory that the latest attempt has asked for, if the task has memory: auto.
+	// +optional
+	MemoryBytes int64 `json:"memoryBytes,omitempty"`
+	// outOfMemoryAtBytes is the most memory with which an attempt has been killed for lack of it, if the task has memory: auto.
+	// +optional
+	OutOfMemoryAtBytes int64 `json:"outOfMemoryAtBytes,omitempty"`
 	// plannedStart is the task's start in the latest plan, from the Workflow's startedAt. Ready tasks
 	// get free slots in this order.
 	// +optional
 	PlannedStart Duration `json:"plannedStart,omitempty"`
 
-	// plannedDuration is the estimate that the task was last placed with, startup included. It is set only in a run with a history.
+	// plannedDuration is the estimate that the task was last placed with, startup included. It is set only in a run with a history,
+	// or for a task with a flavor.
 	// +optional
 	PlannedDuration Duration `json:"plannedDuration,omitempty"`
 

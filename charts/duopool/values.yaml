@@ -35,6 +35,12 @@ runAsGroup: 65532
 #       idleTime: 10m       # how long an empty node is kept; or auto
 #       slotsPerNode: 1
 #       startAhead: true
+#     # Kinds of machine in the pool. Each adds to its selector and tolerations, and may replace its
+#     # resources, price, slots and autoscaling. See docs/flavors.md.
+#     defaultFlavor: a100
+#     flavors:
+#       - {name: a100, selector: {matchLabels: {kind: a100}}, pricePerSlotHour: "1.99"}
+#       - {name: a100-spot, spotOf: a100, selector: {matchLabels: {kind: a100-spot}}, pricePerSlotHour: "0.68"}
 pools:
   a: {}
   b: {}

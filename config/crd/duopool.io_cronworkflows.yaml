@@ -167,6 +167,25 @@ spec:
                             type: string
                           type: array
                           x-kubernetes-list-type: atomic
+                        checkpoint:
+                          description: checkpoint names a folder that is stored while
+                            the task runs. The next attempt starts with it.
+                          properties:
+                            every:
+                              description: every is how often the folder is stored,
+                                if it has changed. The default is 10m. The folder
+                                is also stored on SIGTERM.
+                              maxLength: 4096
+                              pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                              type: string
+                            path:
+                              description: path is the folder in the main container.
+                                It is empty in the first attempt.
+                              minLength: 1
+                              type: string
+                          required:
+                          - path
+                          type: object
                         command:
                           description: command, unless empty, replaces the main container's
                             command.
@@ -244,7 +263,7 @@ spec:
                         duration:
                           description: |-
                             duration is how long the task takes on each pool. Give at least one: a task never runs on a
-                            pool that is left out.
+                            pool that is left out. On a pool with flavors, a time is for the default flavor, and auto is for any.
                           properties:
                             a:
                               description: a is the duration on pool A, such as 90s
@@ -293,6 +312,33 @@ spec:
                             in place of running a pod. It is usually combined with
                             when.
                           type: string
+                        flavors:
+                          description: |-
+                            flavors takes the place of duration, and lists the only kinds of machine on which the task runs. An interruptible task may
+                            also use any flavor that is spotOf one of them.
+                          items:
+                            description: TaskFlavor is a kind of machine on which
+                              a task may run.
+                            properties:
+                              duration:
+                                description: duration is how long the task takes on
+                                  the flavor, such as 90s or 1h30m. The default is
+                                  auto, which has it learned.
+                                maxLength: 4096
+                                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                type: string
+                              name:
+                                description: name is one of the flavors in the cluster's
+                                  pools file.
+                                maxLength: 63
+                                minLength: 1
+                                type: string
+                            required:
+                            - name
+                            type: object
+                          maxItems: 64
+                          type: array
+                          x-kubernetes-list-type: atomic
                         forEach:
                           description: |-
                             forEach is a list, or an expression that gives one. The task runs once for each item, which its
@@ -339,7 +385,7 @@ spec:
                         interruptible:
                           description: |-
                             interruptible says whether the task may be stopped and begun again, to save time or money. That uses none of its
-                            retries. The default is the spec's interruptible.
+                            retries. Only such a task uses spot flavors. The default is the spec's interruptible.
                           type: boolean
                         itemName:
                           description: itemName names each item of forEach. The default
@@ -471,6 +517,27 @@ spec:
                             type: object
                           type: array
                           x-kubernetes-list-type: atomic
+                        resources:
+                          description: resources are requests and limits of the main
+                            container. Each replaces the template's of the same name.
+                          properties:
+                            limits:
+                              additionalProperties:
+                                description: Value is any JSON.
+                                x-kubernetes-preserve-unknown-fields: true
+                              description: |-
+                                limits are as in a container. With an auto request, a memory limit is the most that the task can get, and auto keeps the limit
+                                equal to the request.
+                              type: object
+                            requests:
+                              additionalProperties:
+                                description: Value is any JSON.
+                                x-kubernetes-preserve-unknown-fields: true
+                              description: |-
+                                requests are as in a container. memory may be auto: it then starts from the template's request, follows what earlier runs have
+                                used, and doubles when the task is killed for memory.
+                              type: object
+                          type: object
                         retries:
                           description: |-
                             retries is how often the task runs again after its own failure. A pod that is evicted, preempted or deleted does not
@@ -608,6 +675,26 @@ spec:
                                   type: string
                                 type: array
                                 x-kubernetes-list-type: atomic
+                              checkpoint:
+                                description: checkpoint names a folder that is stored
+                                  while the task runs. The next attempt starts with
+                                  it.
+                                properties:
+                                  every:
+                                    description: every is how often the folder is
+                                      stored, if it has changed. The default is 10m.
+                                      The folder is also stored on SIGTERM.
+                                    maxLength: 4096
+                                    pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                    type: string
+                                  path:
+                                    description: path is the folder in the main container.
+                                      It is empty in the first attempt.
+                                    minLength: 1
+                                    type: string
+                                required:
+                                - path
+                                type: object
                               command:
                                 description: command, unless empty, replaces the main
                                   container's command.
@@ -686,7 +773,7 @@ spec:
                               duration:
                                 description: |-
                                   duration is how long the task takes on each pool. Give at least one: a task never runs on a
-                                  pool that is left out.
+                                  pool that is left out. On a pool with flavors, a time is for the default flavor, and auto is for any.
                                 properties:
                                   a:
                                     description: a is the duration on pool A, such
@@ -735,6 +822,33 @@ spec:
                                   in place of running a pod. It is usually combined
                                   with when.
                                 type: string
+                              flavors:
+                                description: |-
+                                  flavors takes the place of duration, and lists the only kinds of machine on which the task runs. An interruptible task may
+                                  also use any flavor that is spotOf one of them.
+                                items:
+                                  description: TaskFlavor is a kind of machine on
+                                    which a task may run.
+                                  properties:
+                                    duration:
+                                      description: duration is how long the task takes
+                                        on the flavor, such as 90s or 1h30m. The default
+                                        is auto, which has it learned.
+                                      maxLength: 4096
+                                      pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                      type: string
+                                    name:
+                                      description: name is one of the flavors in the
+                                        cluster's pools file.
+                                      maxLength: 63
+                                      minLength: 1
+                                      type: string
+                                  required:
+                                  - name
+                                  type: object
+                                maxItems: 64
+                                type: array
+                                x-kubernetes-list-type: atomic
                               forEach:
                                 description: |-
                                   forEach is a list, or an expression that gives one. The task runs once for each item, which its
@@ -783,7 +897,7 @@ spec:
                               interruptible:
                                 description: |-
                                   interruptible says whether the task may be stopped and begun again, to save time or money. That uses none of its
-                                  retries. The default is the spec's interruptible.
+                                  retries. Only such a task uses spot flavors. The default is the spec's interruptible.
                                 type: boolean
                               itemName:
                                 description: itemName names each item of forEach.
@@ -918,6 +1032,28 @@ spec:
                                   type: object
                                 type: array
                                 x-kubernetes-list-type: atomic
+                              resources:
+                                description: resources are requests and limits of
+                                  the main container. Each replaces the template's
+                                  of the same name.
+                                properties:
+                                  limits:
+                                    additionalProperties:
+                                      description: Value is any JSON.
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    description: |-
+                                      limits are as in a container. With an auto request, a memory limit is the most that the task can get, and auto keeps the limit
+                                      equal to the request.
+                                    type: object
+                                  requests:
+                                    additionalProperties:
+                                      description: Value is any JSON.
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    description: |-
+                                      requests are as in a container. memory may be auto: it then starts from the template's request, follows what earlier runs have
+                                      used, and doubles when the task is killed for memory.
+                                    type: object
+                                type: object
                               retries:
                                 description: |-
                                   retries is how often the task runs again after its own failure. A pod that is evicted, preempted or deleted does not
@@ -1240,6 +1376,25 @@ spec:
                             type: string
                           type: array
                           x-kubernetes-list-type: atomic
+                        checkpoint:
+                          description: checkpoint names a folder that is stored while
+                            the task runs. The next attempt starts with it.
+                          properties:
+                            every:
+                              description: every is how often the folder is stored,
+                                if it has changed. The default is 10m. The folder
+                                is also stored on SIGTERM.
+                              maxLength: 4096
+                              pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                              type: string
+                            path:
+                              description: path is the folder in the main container.
+                                It is empty in the first attempt.
+                              minLength: 1
+                              type: string
+                          required:
+                          - path
+                          type: object
                         command:
                           description: command, unless empty, replaces the main container's
                             command.
@@ -1317,7 +1472,7 @@ spec:
                         duration:
                           description: |-
                             duration is how long the task takes on each pool. Give at least one: a task never runs on a
-                            pool that is left out.
+                            pool that is left out. On a pool with flavors, a time is for the default flavor, and auto is for any.
                           properties:
                             a:
                               description: a is the duration on pool A, such as 90s
@@ -1366,6 +1521,33 @@ spec:
                             in place of running a pod. It is usually combined with
                             when.
                           type: string
+                        flavors:
+                          description: |-
+                            flavors takes the place of duration, and lists the only kinds of machine on which the task runs. An interruptible task may
+                            also use any flavor that is spotOf one of them.
+                          items:
+                            description: TaskFlavor is a kind of machine on which
+                              a task may run.
+                            properties:
+                              duration:
+                                description: duration is how long the task takes on
+                                  the flavor, such as 90s or 1h30m. The default is
+                                  auto, which has it learned.
+                                maxLength: 4096
+                                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                type: string
+                              name:
+                                description: name is one of the flavors in the cluster's
+                                  pools file.
+                                maxLength: 63
+                                minLength: 1
+                                type: string
+                            required:
+                            - name
+                            type: object
+                          maxItems: 64
+                          type: array
+                          x-kubernetes-list-type: atomic
                         forEach:
                           description: |-
                             forEach is a list, or an expression that gives one. The task runs once for each item, which its
@@ -1412,7 +1594,7 @@ spec:
                         interruptible:
                           description: |-
                             interruptible says whether the task may be stopped and begun again, to save time or money. That uses none of its
-                            retries. The default is the spec's interruptible.
+                            retries. Only such a task uses spot flavors. The default is the spec's interruptible.
                           type: boolean
                         itemName:
                           description: itemName names each item of forEach. The default
@@ -1544,6 +1726,27 @@ spec:
                             type: object
                           type: array
                           x-kubernetes-list-type: atomic
+                        resources:
+                          description: resources are requests and limits of the main
+                            container. Each replaces the template's of the same name.
+                          properties:
+                            limits:
+                              additionalProperties:
+                                description: Value is any JSON.
+                                x-kubernetes-preserve-unknown-fields: true
+                              description: |-
+                                limits are as in a container. With an auto request, a memory limit is the most that the task can get, and auto keeps the limit
+                                equal to the request.
+                              type: object
+                            requests:
+                              additionalProperties:
+                                description: Value is any JSON.
+                                x-kubernetes-preserve-unknown-fields: true
+                              description: |-
+                                requests are as in a container. memory may be auto: it then starts from the template's request, follows what earlier runs have
+                                used, and doubles when the task is killed for memory.
+                              type: object
+                          type: object
                         retries:
                           description: |-
                             retries is how often the task runs again after its own failure. A pod that is evicted, preempted or deleted does not
@@ -1616,6 +1819,14 @@ spec:
                             when a task runs on pool B.
                           type: object
                           x-kubernetes-preserve-unknown-fields: true
+                        onFlavor:
+                          additionalProperties:
+                            type: object
+                            x-kubernetes-preserve-unknown-fields: true
+                          description: |-
+                            onFlavor has a strategic merge patch for each flavor that needs one. It is applied after onA or onB. A spot flavor with no
+                            patch of its own gets that of the flavor that it is spotOf.
+                          type: object
                         pod:
                           description: |-
                             pod is a PodTemplateSpec (see `kubectl explain podtemplate.template`). The task is its

@@ -66,6 +66,11 @@ spec:
                           maxLength: 4096
                           pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
+                        flavor:
+                          description: flavor is the flavor on which the task ran.
+                            A sample with no flavor counts as being of its pool's
+                            default flavor.
+                          type: string
                         id:
                           description: id names the run and, after a hyphen, the attempt.
                             It keeps a sample from being counted twice.
@@ -74,6 +79,13 @@ spec:
                           description: item is the name or the value of the fan-out's
                             item that ran, or a hash of that if it is long.
                           type: string
+                        peakMemoryBytes:
+                          description: 'peakMemoryBytes is the most memory that the
+                            task''s processes used at once. It is measured for a task
+                            with memory: auto.'
+                          format: int64
+                          minimum: 0
+                          type: integer
                         producedBytes:
                           description: producedBytes is the size of the files that
                             the task produced.
@@ -114,6 +126,11 @@ spec:
                           maxLength: 4096
                           pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
+                        flavor:
+                          description: flavor is the flavor on which the task ran.
+                            A sample with no flavor counts as being of its pool's
+                            default flavor.
+                          type: string
                         id:
                           description: id names the run and, after a hyphen, the attempt.
                             It keeps a sample from being counted twice.
@@ -122,6 +139,13 @@ spec:
                           description: item is the name or the value of the fan-out's
                             item that ran, or a hash of that if it is long.
                           type: string
+                        peakMemoryBytes:
+                          description: 'peakMemoryBytes is the most memory that the
+                            task''s processes used at once. It is measured for a task
+                            with memory: auto.'
+                          format: int64
+                          minimum: 0
+                          type: integer
                         producedBytes:
                           description: producedBytes is the size of the files that
                             the task produced.
@@ -169,6 +193,11 @@ spec:
                             maxLength: 4096
                             pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
+                          flavor:
+                            description: flavor is the flavor on which the task ran.
+                              A sample with no flavor counts as being of its pool's
+                              default flavor.
+                            type: string
                           id:
                             description: id names the run and, after a hyphen, the
                               attempt. It keeps a sample from being counted twice.
@@ -177,6 +206,13 @@ spec:
                             description: item is the name or the value of the fan-out's
                               item that ran, or a hash of that if it is long.
                             type: string
+                          peakMemoryBytes:
+                            description: 'peakMemoryBytes is the most memory that
+                              the task''s processes used at once. It is measured for
+                              a task with memory: auto.'
+                            format: int64
+                            minimum: 0
+                            type: integer
                           producedBytes:
                             description: producedBytes is the size of the files that
                               the task produced.
@@ -221,6 +257,11 @@ spec:
                                 maxLength: 4096
                                 pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                                 type: string
+                              flavor:
+                                description: flavor is the flavor on which the task
+                                  ran. A sample with no flavor counts as being of
+                                  its pool's default flavor.
+                                type: string
                               id:
                                 description: id names the run and, after a hyphen,
                                   the attempt. It keeps a sample from being counted
@@ -231,6 +272,13 @@ spec:
                                   fan-out's item that ran, or a hash of that if it
                                   is long.
                                 type: string
+                              peakMemoryBytes:
+                                description: 'peakMemoryBytes is the most memory that
+                                  the task''s processes used at once. It is measured
+                                  for a task with memory: auto.'
+                                format: int64
+                                minimum: 0
+                                type: integer
                               producedBytes:
                                 description: producedBytes is the size of the files
                                   that the task produced.
@@ -272,6 +320,11 @@ spec:
                                 maxLength: 4096
                                 pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                                 type: string
+                              flavor:
+                                description: flavor is the flavor on which the task
+                                  ran. A sample with no flavor counts as being of
+                                  its pool's default flavor.
+                                type: string
                               id:
                                 description: id names the run and, after a hyphen,
                                   the attempt. It keeps a sample from being counted
@@ -282,6 +335,13 @@ spec:
                                   fan-out's item that ran, or a hash of that if it
                                   is long.
                                 type: string
+                              peakMemoryBytes:
+                                description: 'peakMemoryBytes is the most memory that
+                                  the task''s processes used at once. It is measured
+                                  for a task with memory: auto.'
+                                format: int64
+                                minimum: 0
+                                type: integer
                               producedBytes:
                                 description: producedBytes is the size of the files
                                   that the task produced.
@@ -324,6 +384,11 @@ spec:
                             maxLength: 4096
                             pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
+                          flavor:
+                            description: flavor is the flavor on which the task ran.
+                              A sample with no flavor counts as being of its pool's
+                              default flavor.
+                            type: string
                           id:
                             description: id names the run and, after a hyphen, the
                               attempt. It keeps a sample from being counted twice.
@@ -332,6 +397,13 @@ spec:
                             description: item is the name or the value of the fan-out's
                               item that ran, or a hash of that if it is long.
                             type: string
+                          peakMemoryBytes:
+                            description: 'peakMemoryBytes is the most memory that
+                              the task''s processes used at once. It is measured for
+                              a task with memory: auto.'
+                            format: int64
+                            minimum: 0
+                            type: integer
                           producedBytes:
                             description: producedBytes is the size of the files that
                               the task produced.
@@ -371,6 +443,11 @@ spec:
                           at:
                             description: at is when the attempt ended.
                             format: date-time
+                            type: string
+                          flavor:
+                            description: flavor is the flavor on which the attempt
+                              failed, if the pool has flavors. onOtherPool is then
+                              about any other flavor.
                             type: string
                           item:
                             description: item names the fan-out item whose attempt
@@ -429,6 +506,11 @@ spec:
                           maxLength: 4096
                           pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
+                        flavor:
+                          description: flavor is the flavor on which the task ran.
+                            A sample with no flavor counts as being of its pool's
+                            default flavor.
+                          type: string
                         id:
                           description: id names the run and, after a hyphen, the attempt.
                             It keeps a sample from being counted twice.
@@ -437,6 +519,13 @@ spec:
                           description: item is the name or the value of the fan-out's
                             item that ran, or a hash of that if it is long.
                           type: string
+                        peakMemoryBytes:
+                          description: 'peakMemoryBytes is the most memory that the
+                            task''s processes used at once. It is measured for a task
+                            with memory: auto.'
+                          format: int64
+                          minimum: 0
+                          type: integer
                         producedBytes:
                           description: producedBytes is the size of the files that
                             the task produced.
@@ -478,6 +567,11 @@ spec:
                           maxLength: 4096
                           pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
+                        flavor:
+                          description: flavor is the flavor on which the task ran.
+                            A sample with no flavor counts as being of its pool's
+                            default flavor.
+                          type: string
                         id:
                           description: id names the run and, after a hyphen, the attempt.
                             It keeps a sample from being counted twice.
@@ -486,6 +580,13 @@ spec:
                           description: item is the name or the value of the fan-out's
                             item that ran, or a hash of that if it is long.
                           type: string
+                        peakMemoryBytes:
+                          description: 'peakMemoryBytes is the most memory that the
+                            task''s processes used at once. It is measured for a task
+                            with memory: auto.'
+                          format: int64
+                          minimum: 0
+                          type: integer
                         producedBytes:
                           description: producedBytes is the size of the files that
                             the task produced.

@@ -108,6 +108,25 @@ spec:
                         type: string
                       type: array
                       x-kubernetes-list-type: atomic
+                    checkpoint:
+                      description: checkpoint names a folder that is stored while
+                        the task runs. The next attempt starts with it.
+                      properties:
+                        every:
+                          description: every is how often the folder is stored, if
+                            it has changed. The default is 10m. The folder is also
+                            stored on SIGTERM.
+                          maxLength: 4096
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                        path:
+                          description: path is the folder in the main container. It
+                            is empty in the first attempt.
+                          minLength: 1
+                          type: string
+                      required:
+                      - path
+                      type: object
                     command:
                       description: command, unless empty, replaces the main container's
                         command.
@@ -185,7 +204,7 @@ spec:
                     duration:
                       description: |-
                         duration is how long the task takes on each pool. Give at least one: a task never runs on a
-                        pool that is left out.
+                        pool that is left out. On a pool with flavors, a time is for the default flavor, and auto is for any.
                       properties:
                         a:
                           description: a is the duration on pool A, such as 90s or
@@ -232,6 +251,33 @@ spec:
                       description: fail makes the task fail with this message, in
                         place of running a pod. It is usually combined with when.
                       type: string
+                    flavors:
+                      description: |-
+                        flavors takes the place of duration, and lists the only kinds of machine on which the task runs. An interruptible task may
+                        also use any flavor that is spotOf one of them.
+                      items:
+                        description: TaskFlavor is a kind of machine on which a task
+                          may run.
+                        properties:
+                          duration:
+                            description: duration is how long the task takes on the
+                              flavor, such as 90s or 1h30m. The default is auto, which
+                              has it learned.
+                            maxLength: 4096
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          name:
+                            description: name is one of the flavors in the cluster's
+                              pools file.
+                            maxLength: 63
+                            minLength: 1
+                            type: string
+                        required:
+                        - name
+                        type: object
+                      maxItems: 64
+                      type: array
+                      x-kubernetes-list-type: atomic
                     forEach:
                       description: |-
                         forEach is a list, or an expression that gives one. The task runs once for each item, which its
@@ -278,7 +324,7 @@ spec:
                     interruptible:
                       description: |-
                         interruptible says whether the task may be stopped and begun again, to save time or money. That uses none of its
-                        retries. The default is the spec's interruptible.
+                        retries. Only such a task uses spot flavors. The default is the spec's interruptible.
                       type: boolean
                     itemName:
                       description: itemName names each item of forEach. The default
@@ -408,6 +454,27 @@ spec:
                         type: object
                       type: array
                       x-kubernetes-list-type: atomic
+                    resources:
+                      description: resources are requests and limits of the main container.
+                        Each replaces the template's of the same name.
+                      properties:
+                        limits:
+                          additionalProperties:
+                            description: Value is any JSON.
+                            x-kubernetes-preserve-unknown-fields: true
+                          description: |-
+                            limits are as in a container. With an auto request, a memory limit is the most that the task can get, and auto keeps the limit
+                            equal to the request.
+                          type: object
+                        requests:
+                          additionalProperties:
+                            description: Value is any JSON.
+                            x-kubernetes-preserve-unknown-fields: true
+                          description: |-
+                            requests are as in a container. memory may be auto: it then starts from the template's request, follows what earlier runs have
+                            used, and doubles when the task is killed for memory.
+                          type: object
+                      type: object
                     retries:
                       description: |-
                         retries is how often the task runs again after its own failure. A pod that is evicted, preempted or deleted does not
@@ -544,6 +611,25 @@ spec:
                               type: string
                             type: array
                             x-kubernetes-list-type: atomic
+                          checkpoint:
+                            description: checkpoint names a folder that is stored
+                              while the task runs. The next attempt starts with it.
+                            properties:
+                              every:
+                                description: every is how often the folder is stored,
+                                  if it has changed. The default is 10m. The folder
+                                  is also stored on SIGTERM.
+                                maxLength: 4096
+                                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                type: string
+                              path:
+                                description: path is the folder in the main container.
+                                  It is empty in the first attempt.
+                                minLength: 1
+                                type: string
+                            required:
+                            - path
+                            type: object
                           command:
                             description: command, unless empty, replaces the main
                               container's command.
@@ -622,7 +708,7 @@ spec:
                           duration:
                             description: |-
                               duration is how long the task takes on each pool. Give at least one: a task never runs on a
-                              pool that is left out.
+                              pool that is left out. On a pool with flavors, a time is for the default flavor, and auto is for any.
                             properties:
                               a:
                                 description: a is the duration on pool A, such as
@@ -671,6 +757,33 @@ spec:
                               in place of running a pod. It is usually combined with
                               when.
                             type: string
+                          flavors:
+                            description: |-
+                              flavors takes the place of duration, and lists the only kinds of machine on which the task runs. An interruptible task may
+                              also use any flavor that is spotOf one of them.
+                            items:
+                              description: TaskFlavor is a kind of machine on which
+                                a task may run.
+                              properties:
+                                duration:
+                                  description: duration is how long the task takes
+                                    on the flavor, such as 90s or 1h30m. The default
+                                    is auto, which has it learned.
+                                  maxLength: 4096
+                                  pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                  type: string
+                                name:
+                                  description: name is one of the flavors in the cluster's
+                                    pools file.
+                                  maxLength: 63
+                                  minLength: 1
+                                  type: string
+                              required:
+                              - name
+                              type: object
+                            maxItems: 64
+                            type: array
+                            x-kubernetes-list-type: atomic
                           forEach:
                             description: |-
                               forEach is a list, or an expression that gives one. The task runs once for each item, which its
@@ -719,7 +832,7 @@ spec:
                           interruptible:
                             description: |-
                               interruptible says whether the task may be stopped and begun again, to save time or money. That uses none of its
-                              retries. The default is the spec's interruptible.
+                              retries. Only such a task uses spot flavors. The default is the spec's interruptible.
                             type: boolean
                           itemName:
                             description: itemName names each item of forEach. The
@@ -851,6 +964,28 @@ spec:
                               type: object
                             type: array
                             x-kubernetes-list-type: atomic
+                          resources:
+                            description: resources are requests and limits of the
+                              main container. Each replaces the template's of the
+                              same name.
+                            properties:
+                              limits:
+                                additionalProperties:
+                                  description: Value is any JSON.
+                                  x-kubernetes-preserve-unknown-fields: true
+                                description: |-
+                                  limits are as in a container. With an auto request, a memory limit is the most that the task can get, and auto keeps the limit
+                                  equal to the request.
+                                type: object
+                              requests:
+                                additionalProperties:
+                                  description: Value is any JSON.
+                                  x-kubernetes-preserve-unknown-fields: true
+                                description: |-
+                                  requests are as in a container. memory may be auto: it then starts from the template's request, follows what earlier runs have
+                                  used, and doubles when the task is killed for memory.
+                                type: object
+                            type: object
                           retries:
                             description: |-
                               retries is how often the task runs again after its own failure. A pod that is evicted, preempted or deleted does not
@@ -1173,6 +1308,25 @@ spec:
                         type: string
                       type: array
                       x-kubernetes-list-type: atomic
+                    checkpoint:
+                      description: checkpoint names a folder that is stored while
+                        the task runs. The next attempt starts with it.
+                      properties:
+                        every:
+                          description: every is how often the folder is stored, if
+                            it has changed. The default is 10m. The folder is also
+                            stored on SIGTERM.
+                          maxLength: 4096
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                        path:
+                          description: path is the folder in the main container. It
+                            is empty in the first attempt.
+                          minLength: 1
+                          type: string
+                      required:
+                      - path
+                      type: object
                     command:
                       description: command, unless empty, replaces the main container's
                         command.
@@ -1250,7 +1404,7 @@ spec:
                     duration:
                       description: |-
                         duration is how long the task takes on each pool. Give at least one: a task never runs on a
-                        pool that is left out.
+                        pool that is left out. On a pool with flavors, a time is for the default flavor, and auto is for any.
                       properties:
                         a:
                           description: a is the duration on pool A, such as 90s or
@@ -1297,6 +1451,33 @@ spec:
                       description: fail makes the task fail with this message, in
                         place of running a pod. It is usually combined with when.
                       type: string
+                    flavors:
+                      description: |-
+                        flavors takes the place of duration, and lists the only kinds of machine on which the task runs. An interruptible task may
+                        also use any flavor that is spotOf one of them.
+                      items:
+                        description: TaskFlavor is a kind of machine on which a task
+                          may run.
+                        properties:
+                          duration:
+                            description: duration is how long the task takes on the
+                              flavor, such as 90s or 1h30m. The default is auto, which
+                              has it learned.
+                            maxLength: 4096
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          name:
+                            description: name is one of the flavors in the cluster's
+                              pools file.
+                            maxLength: 63
+                            minLength: 1
+                            type: string
+                        required:
+                        - name
+                        type: object
+                      maxItems: 64
+                      type: array
+                      x-kubernetes-list-type: atomic
                     forEach:
                       description: |-
                         forEach is a list, or an expression that gives one. The task runs once for each item, which its
@@ -1343,7 +1524,7 @@ spec:
                     interruptible:
                       description: |-
                         interruptible says whether the task may be stopped and begun again, to save time or money. That uses none of its
-                        retries. The default is the spec's interruptible.
+                        retries. Only such a task uses spot flavors. The default is the spec's interruptible.
                       type: boolean
                     itemName:
                       description: itemName names each item of forEach. The default
@@ -1473,6 +1654,27 @@ spec:
                         type: object
                       type: array
                       x-kubernetes-list-type: atomic
+                    resources:
+                      description: resources are requests and limits of the main container.
+                        Each replaces the template's of the same name.
+                      properties:
+                        limits:
+                          additionalProperties:
+                            description: Value is any JSON.
+                            x-kubernetes-preserve-unknown-fields: true
+                          description: |-
+                            limits are as in a container. With an auto request, a memory limit is the most that the task can get, and auto keeps the limit
+                            equal to the request.
+                          type: object
+                        requests:
+                          additionalProperties:
+                            description: Value is any JSON.
+                            x-kubernetes-preserve-unknown-fields: true
+                          description: |-
+                            requests are as in a container. memory may be auto: it then starts from the template's request, follows what earlier runs have
+                            used, and doubles when the task is killed for memory.
+                          type: object
+                      type: object
                     retries:
                       description: |-
                         retries is how often the task runs again after its own failure. A pod that is evicted, preempted or deleted does not
@@ -1544,6 +1746,14 @@ spec:
                         a task runs on pool B.
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
+                    onFlavor:
+                      additionalProperties:
+                        type: object
+                        x-kubernetes-preserve-unknown-fields: true
+                      description: |-
+                        onFlavor has a strategic merge patch for each flavor that needs one. It is applied after onA or onB. A spot flavor with no
+                        patch of its own gets that of the flavor that it is spotOf.
+                      type: object
                     pod:
                       description: |-
                         pod is a PodTemplateSpec (see `kubectl explain podtemplate.template`). The task is its
@@ -1638,6 +1848,10 @@ spec:
                       description: finishedAt is when the attempt ended, up to a second
                         late.
                       format: date-time
+                      type: string
+                    flavor:
+                      description: flavor is the flavor that the attempt's pod was
+                        for, if its pool has flavors.
                       type: string
                     generation:
                       description: generation is the task's generation, which an edit
@@ -1820,10 +2034,10 @@ spec:
                 - low
                 type: object
               nodes:
-                description: nodes has an entry for each pool with autoscaling.
+                description: nodes has an entry for each pool or flavor with autoscaling.
                 items:
-                  description: PoolNodes is a run's use of the nodes of a pool with
-                    autoscaling.
+                  description: PoolNodes is a run's use of the nodes of a pool, or
+                    of a flavor, with autoscaling.
                   properties:
                     billedAt:
                       description: billedAt is when billedSlotSeconds was last brought
@@ -1841,6 +2055,10 @@ spec:
                         it is only a guess.
                       maxLength: 4096
                       pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                      type: string
+                    flavor:
+                      description: flavor is the kind of node that the entry is about,
+                        if the pool has flavors.
                       type: string
                     idleTime:
                       description: |-
@@ -2063,6 +2281,38 @@ spec:
                       durations says where the durations behind makespan, lowerBound and optimal come from. It is empty if they are simply
                       those in the spec.
                     type: string
+                  flavors:
+                    description: flavors splits timeOnA and timeOnB by flavor, for
+                      the pools that have flavors.
+                    items:
+                      description: FlavorUsage is a run's time on one flavor.
+                      properties:
+                        gpuTime:
+                          description: gpuTime counts each task once for each of its
+                            GPUs. It is left out if it equals time.
+                          maxLength: 4096
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                        name:
+                          description: name is the flavor.
+                          type: string
+                        spotLosses:
+                          description: spotLosses counts the attempts that lost their
+                            spot node.
+                          format: int32
+                          type: integer
+                        time:
+                          description: time is the sum of the tasks' or the attempts'
+                            times on the flavor.
+                          maxLength: 4096
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                      required:
+                      - name
+                      - time
+                      type: object
+                    type: array
+                    x-kubernetes-list-type: atomic
                   likelyMakespan:
                     description: likelyMakespan is the range for makespan, if the
                       durations have a spread.
@@ -2342,11 +2592,45 @@ spec:
                         to a second late. Delays count from it.
                       format: date-time
                       type: string
+                    flavor:
+                      description: flavor is the kind of machine on which the task
+                        ran, runs or will run. It is empty if the pool has no flavors.
+                      type: string
                     generation:
                       description: generation is the status's taskGeneration when
                         the task last got a new fingerprint.
                       format: int64
                       type: integer
+                    givenUpFlavors:
+                      description: |-
+                        givenUpFlavors lists the flavors that the task no longer uses, because it waited too long for a spot node or could not risk
+                        losing one.
+                      items:
+                        type: string
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    interruptions:
+                      description: interruptions is set once an attempt has lost a
+                        spot node, or may have left a checkpoint.
+                      properties:
+                        checkpointed:
+                          description: |-
+                            checkpointed is the share of the task's work that its checkpoints should hold, going by their interval. If it is set, the next
+                            attempt may start from a checkpoint, and so its duration is not learned.
+                          pattern: ^(0|[0-9]{1,3}(\.[0-9]{1,6})?%)$
+                          type: string
+                        spotLosses:
+                          description: spotLosses counts the attempts that lost their
+                            spot node. They count as neither failures nor disruptions.
+                          format: int32
+                          type: integer
+                        timeLost:
+                          description: timeLost is the time of those attempts that
+                            no checkpoint is known to hold.
+                          maxLength: 4096
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                      type: object
                     kept:
                       description: |-
                         kept marks a task that succeeded before an edit, and whose values after the edit are not known yet. The success
@@ -2388,6 +2672,12 @@ spec:
                           maxLength: 4096
                           pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
+                        peakMemoryBytes:
+                          description: 'peakMemoryBytes is the most memory that the
+                            task''s processes used at once. It is measured for a task
+                            with memory: auto.'
+                          format: int64
+                          type: integer
                         startup:
                           description: startup is the time from when the attempt's
                             pod got its node to the start of duration.
@@ -2397,6 +2687,11 @@ spec:
                       required:
                       - duration
                       type: object
+                    memoryBytes:
+                      description: 'memoryBytes is the memory that the latest attempt
+                        has asked for, if the task has memory: auto.'
+                      format: int64
+                      type: integer
                     message:
                       description: message gives the reason in full. Only 50 tasks
                         keep their message, and failed tasks have priority.
@@ -2404,6 +2699,12 @@ spec:
                     name:
                       description: name is the task's name.
                       type: string
+                    outOfMemoryAtBytes:
+                      description: 'outOfMemoryAtBytes is the most memory with which
+                        an attempt has been killed for lack of it, if the task has
+                        memory: auto.'
+                      format: int64
+                      type: integer
                     outputs:
                       additionalProperties:
                         type: string
@@ -2417,9 +2718,9 @@ spec:
                         condition is false).
                       type: string
                     plannedDuration:
-                      description: plannedDuration is the estimate that the task was
-                        last placed with, startup included. It is set only in a run
-                        with a history.
+                      description: |-
+                        plannedDuration is the estimate that the task was last placed with, startup included. It is set only in a run with a history,
+                        or for a task with a flavor.
                       maxLength: 4096
                       pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                       type: string
@@ -2439,7 +2740,7 @@ spec:
                       type: string
                     poolReason:
                       description: poolReason is Drift, Sharing, Trial or TrialGivenUp
-                        if the pool is not simply the plan's.
+                        if the pool or the flavor is not simply the plan's.
                       type: string
                     queue:
                       description: queue is the task's place in the queue of a shared
@@ -2534,6 +2835,34 @@ spec:
                 - maxDelay
                 - tasks
                 type: object
+              unavailableFlavors:
+                description: unavailableFlavors lists the flavors that this run has
+                  given up.
+                items:
+                  description: UnavailableFlavor records that a run has given up a
+                    flavor, because its machines could not be had.
+                  properties:
+                    at:
+                      description: at is when the flavor was given up.
+                      format: date-time
+                      type: string
+                    message:
+                      description: message is what the scheduler or the quota said.
+                      type: string
+                    name:
+                      description: name is the flavor. Tasks that can run on another
+                        flavor no longer use it.
+                      type: string
+                    task:
+                      description: task is the task that waited too long.
+                      type: string
+                  required:
+                  - at
+                  - name
+                  - task
+                  type: object
+                type: array
+                x-kubernetes-list-type: atomic
               usage:
                 description: |-
                   usage is the time and cost of the attempts that have ended. A retry or an edit adds to it, and a new runID resets
@@ -2682,6 +3011,38 @@ spec:
                     description: cost is a decimal in the unit of pricePerHour, or
                       seconds on pool B when there are no prices.
                     type: string
+                  flavors:
+                    description: flavors splits timeOnA and timeOnB by flavor, for
+                      the pools that have flavors.
+                    items:
+                      description: FlavorUsage is a run's time on one flavor.
+                      properties:
+                        gpuTime:
+                          description: gpuTime counts each task once for each of its
+                            GPUs. It is left out if it equals time.
+                          maxLength: 4096
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                        name:
+                          description: name is the flavor.
+                          type: string
+                        spotLosses:
+                          description: spotLosses counts the attempts that lost their
+                            spot node.
+                          format: int32
+                          type: integer
+                        time:
+                          description: time is the sum of the tasks' or the attempts'
+                            times on the flavor.
+                          maxLength: 4096
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                      required:
+                      - name
+                      - time
+                      type: object
+                    type: array
+                    x-kubernetes-list-type: atomic
                   gpuTime:
                     description: |-
                       gpuTime is the time on pool B, with each task counted once for each of its GPUs. It is left out if every task has

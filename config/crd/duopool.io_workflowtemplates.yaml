@@ -86,6 +86,25 @@ spec:
                         type: string
                       type: array
                       x-kubernetes-list-type: atomic
+                    checkpoint:
+                      description: checkpoint names a folder that is stored while
+                        the task runs. The next attempt starts with it.
+                      properties:
+                        every:
+                          description: every is how often the folder is stored, if
+                            it has changed. The default is 10m. The folder is also
+                            stored on SIGTERM.
+                          maxLength: 4096
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                        path:
+                          description: path is the folder in the main container. It
+                            is empty in the first attempt.
+                          minLength: 1
+                          type: string
+                      required:
+                      - path
+                      type: object
                     command:
                       description: command, unless empty, replaces the main container's
                         command.
@@ -163,7 +182,7 @@ spec:
                     duration:
                       description: |-
                         duration is how long the task takes on each pool. Give at least one: a task never runs on a
-                        pool that is left out.
+                        pool that is left out. On a pool with flavors, a time is for the default flavor, and auto is for any.
                       properties:
                         a:
                           description: a is the duration on pool A, such as 90s or
@@ -210,6 +229,33 @@ spec:
                       description: fail makes the task fail with this message, in
                         place of running a pod. It is usually combined with when.
                       type: string
+                    flavors:
+                      description: |-
+                        flavors takes the place of duration, and lists the only kinds of machine on which the task runs. An interruptible task may
+                        also use any flavor that is spotOf one of them.
+                      items:
+                        description: TaskFlavor is a kind of machine on which a task
+                          may run.
+                        properties:
+                          duration:
+                            description: duration is how long the task takes on the
+                              flavor, such as 90s or 1h30m. The default is auto, which
+                              has it learned.
+                            maxLength: 4096
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          name:
+                            description: name is one of the flavors in the cluster's
+                              pools file.
+                            maxLength: 63
+                            minLength: 1
+                            type: string
+                        required:
+                        - name
+                        type: object
+                      maxItems: 64
+                      type: array
+                      x-kubernetes-list-type: atomic
                     forEach:
                       description: |-
                         forEach is a list, or an expression that gives one. The task runs once for each item, which its
@@ -256,7 +302,7 @@ spec:
                     interruptible:
                       description: |-
                         interruptible says whether the task may be stopped and begun again, to save time or money. That uses none of its
-                        retries. The default is the spec's interruptible.
+                        retries. Only such a task uses spot flavors. The default is the spec's interruptible.
                       type: boolean
                     itemName:
                       description: itemName names each item of forEach. The default
@@ -386,6 +432,27 @@ spec:
                         type: object
                       type: array
                       x-kubernetes-list-type: atomic
+                    resources:
+                      description: resources are requests and limits of the main container.
+                        Each replaces the template's of the same name.
+                      properties:
+                        limits:
+                          additionalProperties:
+                            description: Value is any JSON.
+                            x-kubernetes-preserve-unknown-fields: true
+                          description: |-
+                            limits are as in a container. With an auto request, a memory limit is the most that the task can get, and auto keeps the limit
+                            equal to the request.
+                          type: object
+                        requests:
+                          additionalProperties:
+                            description: Value is any JSON.
+                            x-kubernetes-preserve-unknown-fields: true
+                          description: |-
+                            requests are as in a container. memory may be auto: it then starts from the template's request, follows what earlier runs have
+                            used, and doubles when the task is killed for memory.
+                          type: object
+                      type: object
                     retries:
                       description: |-
                         retries is how often the task runs again after its own failure. A pod that is evicted, preempted or deleted does not
@@ -522,6 +589,25 @@ spec:
                               type: string
                             type: array
                             x-kubernetes-list-type: atomic
+                          checkpoint:
+                            description: checkpoint names a folder that is stored
+                              while the task runs. The next attempt starts with it.
+                            properties:
+                              every:
+                                description: every is how often the folder is stored,
+                                  if it has changed. The default is 10m. The folder
+                                  is also stored on SIGTERM.
+                                maxLength: 4096
+                                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                type: string
+                              path:
+                                description: path is the folder in the main container.
+                                  It is empty in the first attempt.
+                                minLength: 1
+                                type: string
+                            required:
+                            - path
+                            type: object
                           command:
                             description: command, unless empty, replaces the main
                               container's command.
@@ -600,7 +686,7 @@ spec:
                           duration:
                             description: |-
                               duration is how long the task takes on each pool. Give at least one: a task never runs on a
-                              pool that is left out.
+                              pool that is left out. On a pool with flavors, a time is for the default flavor, and auto is for any.
                             properties:
                               a:
                                 description: a is the duration on pool A, such as
@@ -649,6 +735,33 @@ spec:
                               in place of running a pod. It is usually combined with
                               when.
                             type: string
+                          flavors:
+                            description: |-
+                              flavors takes the place of duration, and lists the only kinds of machine on which the task runs. An interruptible task may
+                              also use any flavor that is spotOf one of them.
+                            items:
+                              description: TaskFlavor is a kind of machine on which
+                                a task may run.
+                              properties:
+                                duration:
+                                  description: duration is how long the task takes
+                                    on the flavor, such as 90s or 1h30m. The default
+                                    is auto, which has it learned.
+                                  maxLength: 4096
+                                  pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                  type: string
+                                name:
+                                  description: name is one of the flavors in the cluster's
+                                    pools file.
+                                  maxLength: 63
+                                  minLength: 1
+                                  type: string
+                              required:
+                              - name
+                              type: object
+                            maxItems: 64
+                            type: array
+                            x-kubernetes-list-type: atomic
                           forEach:
                             description: |-
                               forEach is a list, or an expression that gives one. The task runs once for each item, which its
@@ -697,7 +810,7 @@ spec:
                           interruptible:
                             description: |-
                               interruptible says whether the task may be stopped and begun again, to save time or money. That uses none of its
-                              retries. The default is the spec's interruptible.
+                              retries. Only such a task uses spot flavors. The default is the spec's interruptible.
                             type: boolean
                           itemName:
                             description: itemName names each item of forEach. The
@@ -829,6 +942,28 @@ spec:
                               type: object
                             type: array
                             x-kubernetes-list-type: atomic
+                          resources:
+                            description: resources are requests and limits of the
+                              main container. Each replaces the template's of the
+                              same name.
+                            properties:
+                              limits:
+                                additionalProperties:
+                                  description: Value is any JSON.
+                                  x-kubernetes-preserve-unknown-fields: true
+                                description: |-
+                                  limits are as in a container. With an auto request, a memory limit is the most that the task can get, and auto keeps the limit
+                                  equal to the request.
+                                type: object
+                              requests:
+                                additionalProperties:
+                                  description: Value is any JSON.
+                                  x-kubernetes-preserve-unknown-fields: true
+                                description: |-
+                                  requests are as in a container. memory may be auto: it then starts from the template's request, follows what earlier runs have
+                                  used, and doubles when the task is killed for memory.
+                                type: object
+                            type: object
                           retries:
                             description: |-
                               retries is how often the task runs again after its own failure. A pod that is evicted, preempted or deleted does not
@@ -1151,6 +1286,25 @@ spec:
                         type: string
                       type: array
                       x-kubernetes-list-type: atomic
+                    checkpoint:
+                      description: checkpoint names a folder that is stored while
+                        the task runs. The next attempt starts with it.
+                      properties:
+                        every:
+                          description: every is how often the folder is stored, if
+                            it has changed. The default is 10m. The folder is also
+                            stored on SIGTERM.
+                          maxLength: 4096
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                        path:
+                          description: path is the folder in the main container. It
+                            is empty in the first attempt.
+                          minLength: 1
+                          type: string
+                      required:
+                      - path
+                      type: object
                     command:
                       description: command, unless empty, replaces the main container's
                         command.
@@ -1228,7 +1382,7 @@ spec:
                     duration:
                       description: |-
                         duration is how long the task takes on each pool. Give at least one: a task never runs on a
-                        pool that is left out.
+                        pool that is left out. On a pool with flavors, a time is for the default flavor, and auto is for any.
                       properties:
                         a:
                           description: a is the duration on pool A, such as 90s or
@@ -1275,6 +1429,33 @@ spec:
                       description: fail makes the task fail with this message, in
                         place of running a pod. It is usually combined with when.
                       type: string
+                    flavors:
+                      description: |-
+                        flavors takes the place of duration, and lists the only kinds of machine on which the task runs. An interruptible task may
+                        also use any flavor that is spotOf one of them.
+                      items:
+                        description: TaskFlavor is a kind of machine on which a task
+                          may run.
+                        properties:
+                          duration:
+                            description: duration is how long the task takes on the
+                              flavor, such as 90s or 1h30m. The default is auto, which
+                              has it learned.
+                            maxLength: 4096
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          name:
+                            description: name is one of the flavors in the cluster's
+                              pools file.
+                            maxLength: 63
+                            minLength: 1
+                            type: string
+                        required:
+                        - name
+                        type: object
+                      maxItems: 64
+                      type: array
+                      x-kubernetes-list-type: atomic
                     forEach:
                       description: |-
                         forEach is a list, or an expression that gives one. The task runs once for each item, which its
@@ -1321,7 +1502,7 @@ spec:
                     interruptible:
                       description: |-
                         interruptible says whether the task may be stopped and begun again, to save time or money. That uses none of its
-                        retries. The default is the spec's interruptible.
+                        retries. Only such a task uses spot flavors. The default is the spec's interruptible.
                       type: boolean
                     itemName:
                       description: itemName names each item of forEach. The default
@@ -1451,6 +1632,27 @@ spec:
                         type: object
                       type: array
                       x-kubernetes-list-type: atomic
+                    resources:
+                      description: resources are requests and limits of the main container.
+                        Each replaces the template's of the same name.
+                      properties:
+                        limits:
+                          additionalProperties:
+                            description: Value is any JSON.
+                            x-kubernetes-preserve-unknown-fields: true
+                          description: |-
+                            limits are as in a container. With an auto request, a memory limit is the most that the task can get, and auto keeps the limit
+                            equal to the request.
+                          type: object
+                        requests:
+                          additionalProperties:
+                            description: Value is any JSON.
+                            x-kubernetes-preserve-unknown-fields: true
+                          description: |-
+                            requests are as in a container. memory may be auto: it then starts from the template's request, follows what earlier runs have
+                            used, and doubles when the task is killed for memory.
+                          type: object
+                      type: object
                     retries:
                       description: |-
                         retries is how often the task runs again after its own failure. A pod that is evicted, preempted or deleted does not
@@ -1522,6 +1724,14 @@ spec:
                         a task runs on pool B.
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
+                    onFlavor:
+                      additionalProperties:
+                        type: object
+                        x-kubernetes-preserve-unknown-fields: true
+                      description: |-
+                        onFlavor has a strategic merge patch for each flavor that needs one. It is applied after onA or onB. A spot flavor with no
+                        patch of its own gets that of the flavor that it is spotOf.
+                      type: object
                     pod:
                       description: |-
                         pod is a PodTemplateSpec (see `kubectl explain podtemplate.template`). The task is its

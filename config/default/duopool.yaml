@@ -125,6 +125,7 @@ rules:
     verbs:
     - create
     - delete
+    - list
     - patch
   - apiGroups:
     - duopool.io

@@ -16,7 +16,6 @@ import (
 	"github.com/duopool/duopool/internal/planning/capacity"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/dag"
-	"github.com/duopool/duopool/placement"
 )
 
 // autoSlotCounter watches all nodes and their pods, to count the slots of the pools that have `slots: auto`. Its informers keep
@@ -36,7 +35,7 @@ type nodeCapacity struct {
 type podResourceRequests struct {
 	metav1.ObjectMeta
 	node     string
-	requests capacity.CPUAndGPUAmount
+	requests capacity.Amounts
 }
 
 // start begins to watch the nodes and pods. It returns true once it has counted each pool's slots and has given the counts to the
@@ -47,7 +46,7 @@ func (c *autoSlotCounter) start(ctx context.Context, s *poolSharer) bool {
 	}
 	nodes := startTrimmingInformer(ctx, c.core, onError, "nodes", fields.Everything(), &corev1.Node{},
 		func(node *corev1.Node) *nodeCapacity {
-			return &nodeCapacity{minimalObjectMeta(node), capacity.NodeOf(node, s.pools)}
+			return &nodeCapacity{minimalObjectMeta(node), capacity.NodeOf(node, s.pools.Flavors())}
 		},
 		func(node *nodeCapacity, gone bool) {
 			if gone {
@@ -59,7 +58,7 @@ func (c *autoSlotCounter) start(ctx context.Context, s *poolSharer) bool {
 	pods := startTrimmingInformer(ctx, c.core, onError, "pods", fields.ParseSelectorOrDie("spec.nodeName!=,"+taskpod.UnfinishedSelector), &corev1.Pod{}, s.podResourceRequestsOf,
 		func(pod *podResourceRequests, gone bool) {
 			if gone {
-				c.notifyIfChanged(c.SetPod(pod.UID, "", capacity.CPUAndGPUAmount{}))
+				c.notifyIfChanged(c.SetPod(pod.UID, "", nil))
 			} else {
 				c.notifyIfChanged(c.SetPod(pod.UID, pod.node, pod.requests))
 			}
@@ -99,9 +98,9 @@ func (c *autoSlotCounter) notifyIfChanged(changed bool) {
 }
 
 func (c *autoSlotCounter) updateSharedPoolSlotCounts(s *poolSharer) {
-	for pool := range placement.Pool(2) {
-		if s.pools[dag.PoolName(pool)].HasAutoSlots() {
-			s.enqueueWorkflows(s.ledger.SetPoolSlots(pool, c.CountSlots(pool, s.clock.Now())))
+	for f := range s.pools.Flavors().All() {
+		if f.HasAutoSlots() {
+			s.enqueueWorkflows(s.ledger.SetPoolSlots(f.ID, c.CountSlots(f.ID, s.clock.Now())))
 		}
 	}
 }
@@ -109,10 +108,10 @@ func (c *autoSlotCounter) updateSharedPoolSlotCounts(s *poolSharer) {
 // podResourceRequestsOf returns the resources that a pod requests of its node. For a task's pod or a placeholder it leaves out the
 // request on the pod's own pool, because that request is already counted as slots that the pod's Workflow holds.
 func (s *poolSharer) podResourceRequestsOf(pod *corev1.Pod) *podResourceRequests {
-	counted := &podResourceRequests{minimalObjectMeta(pod), pod.Spec.NodeName, capacity.RequestsOf(pod)}
+	counted := &podResourceRequests{minimalObjectMeta(pod), pod.Spec.NodeName, capacity.RequestsOf(pod, s.pools.Flavors())}
 	if metav1.HasLabel(pod.ObjectMeta, v1alpha1.LabelWorkflow) && (len(s.namespaces) == 0 || slices.Contains(s.namespaces, pod.Namespace)) {
 		if task := taskpod.Observe(pod); task.RunsTaskAttempt() || task.Placeholder != "" {
-			counted.requests[dag.PoolOf(task.Pool)] = 0
+			counted.requests.ClearPool(dag.PoolOf(task.Pool))
 		}
 	}
 	return counted

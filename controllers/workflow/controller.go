@@ -124,7 +124,7 @@ func newReconciler(cached client.Client, apiReader client.Reader, core corev1cli
 		validPods:       lru.New(4 * dag.MaxTasks),
 		creations:       semaphore.NewWeighted(maxConcurrentCreations),
 	}
-	r.cleaner, r.fleet = newPodCleaner(r, opts.Clock), fleet.New(opts.Builder.Pools.AutoscalingSettings())
+	r.cleaner, r.fleet = newPodCleaner(r, opts.Clock), fleet.New(opts.Builder.Pools.Flavors())
 	if r.records = (&recordKeeper{reconciler: r, onClosed: opts.OnRecordClosed}); opts.OnRecordClosed == nil {
 		r.records.onClosed = func() {}
 	}

@@ -23,6 +23,7 @@ import (
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/internal/spec/naming"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -30,26 +31,24 @@ import (
 // each distinct valueFrom in those tasks, because valueFrom is the only part of a task that package dag cannot check.
 type dryRunTask struct {
 	dag.Task
-	pool placement.Pool
+	flavor *pools.Flavor
 	// fieldOfVariable maps the name of each of this task's environment variables to the field of the Workflow that the variable
 	// comes from.
 	fieldOfVariable map[string]*field.Path
 	seenValueFroms  map[string]bool
 }
 
-func dryRunTasksFor(tasks []dag.Task) []*dryRunTask {
+func dryRunTasksFor(tasks []dag.Task, flavors pools.Flavors) []*dryRunTask {
 	var all []*dryRunTask
 	byKind := map[templateAndPool]*dryRunTask{}
 	for i := range tasks {
 		task := &tasks[i]
-		for _, pool := range []placement.Pool{placement.A, placement.B} {
-			if !task.CanRunOn(pool) {
-				continue
-			}
-			kind := templateAndPool{task.Template, dag.PoolName(pool)}
+		for id := range task.FlavorSet().All() {
+			flavor := flavors.Get(id)
+			kind := templateAndPool{task.Template, flavor.PoolName(), flavor.Name}
 			if byKind[kind] == nil {
 				byKind[kind] = &dryRunTask{
-					Task: dag.Task{Spec: &v1alpha1.Task{}, Template: task.Template}, pool: pool,
+					Task: dag.Task{Spec: &v1alpha1.Task{}, Template: task.Template}, flavor: flavor,
 					fieldOfVariable: map[string]*field.Path{}, seenValueFroms: map[string]bool{},
 				}
 				all = append(all, byKind[kind])
@@ -78,11 +77,13 @@ func (r *reconciler) dryRunPodPerTemplateAndPool(ctx context.Context, wf *v1alph
 	for _, request := range storage.Claims {
 		claimNames += "/" + request.Name
 	}
-	for _, s := range dryRunTasksFor(pipeline.TasksForDryRun()) {
+	for _, s := range dryRunTasksFor(pipeline.TasksForDryRun(), r.builder.Pools.Flavors()) {
 		// The template and the variables were decoded from JSON, so encoding them cannot fail.
 		template, _ := json.Marshal(s.Template.Spec)
 		env, _ := json.Marshal(s.Spec.Env)
-		key := sha256.Sum256(slices.Concat(template, env, []byte(s.pool.String()+wf.Namespace+claimNames)))
+		pod := &s.Template.On[s.flavor.ID]
+		resources, _ := json.Marshal(pod.Spec.Containers[pod.Main].Resources)
+		key := sha256.Sum256(slices.Concat(template, env, resources, []byte(s.flavor.String()+wf.Namespace+claimNames)))
 		if _, valid := r.validPods.Get(key); valid {
 			continue
 		}
@@ -108,7 +109,7 @@ func appendDistinctErrors(errs, newErrs field.ErrorList) field.ErrorList {
 }
 
 func (r *reconciler) dryRunPod(ctx context.Context, wf *v1alpha1.Workflow, s *dryRunTask, storage *taskpod.StorageAccess) (field.ErrorList, error) {
-	pod := r.builder.Build(wf, taskpod.BuildRequest{Task: &s.Task, Attempt: naming.Attempt{Task: "dry-run"}, Pool: dag.PoolName(s.pool), Storage: storage})
+	pod := r.builder.Build(wf, taskpod.BuildRequest{Task: &s.Task, Attempt: naming.Attempt{Task: "dry-run"}, Pool: s.flavor.PoolName(), Flavor: s.flavor.Name, Storage: storage})
 	answer := pod.DeepCopy()
 	err := r.client.Create(ctx, answer, client.DryRunAll)
 	// A missing service account is not a mistake in the spec, since tasks wait for the account to be created. But its error
@@ -146,7 +147,7 @@ var envField = regexp.MustCompile(`^spec\.containers\[(\d+)\]\.env\[(\d+)\](.*)$
 
 // toWorkflowFieldError turns the API server's complaint about a built pod into an error that names the field of the Workflow.
 func (s *dryRunTask) toWorkflowFieldError(cause metav1.StatusCause, pod *corev1.Pod) *field.Error {
-	task, pool, kind := &s.Task, s.pool, field.ErrorType(cause.Type)
+	task, pool, kind := &s.Task, s.flavor.ID.Pool(), field.ErrorType(cause.Type)
 	err := &field.Error{
 		Type: kind, BadValue: field.OmitValueType{},
 		Field:  task.Template.Path.Child("pod").String() + "." + cause.Field,
@@ -154,6 +155,9 @@ func (s *dryRunTask) toWorkflowFieldError(cause metav1.StatusCause, pod *corev1.
 	}
 	if task.Template.Spec.OnA != nil && pool == placement.A || task.Template.Spec.OnB != nil && pool == placement.B {
 		err.Detail = strings.TrimSpace(fmt.Sprintf("%s (with on%s applied)", err.Detail, pool))
+	}
+	if _, patched := task.Template.Spec.OnFlavor[s.flavor.Name]; patched {
+		err.Detail = strings.TrimSpace(fmt.Sprintf("%s (with onFlavor.%s applied)", err.Detail, s.flavor.Name))
 	}
 	match := envField.FindStringSubmatch(cause.Field)
 	if match == nil {
@@ -163,7 +167,7 @@ func (s *dryRunTask) toWorkflowFieldError(cause metav1.StatusCause, pod *corev1.
 	// the template. The variable is looked up by its name instead.
 	container, _ := strconv.Atoi(match[1])
 	position, _ := strconv.Atoi(match[2])
-	template := &task.Template.On[pool]
+	template := &task.Template.On[s.flavor.ID]
 	if container >= len(pod.Spec.Containers) || position >= len(pod.Spec.Containers[container].Env) {
 		return err // An admission webhook added this container or variable.
 	}

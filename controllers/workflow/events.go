@@ -49,7 +49,7 @@ func logDecision(ctx context.Context, before *v1alpha1.WorkflowStatus, d *decisi
 	}
 	log.FromContext(ctx).Info("Decided", "phase", d.Status.Phase, "progress", d.Status.Progress,
 		"create", describeFirstFew(d.Create, func(l decision.PodToCreate) string {
-			return strings.TrimSpace(fmt.Sprintf("%s #%d on %s %s", l.Attempt.Task, l.Attempt.Number, l.Pool, l.Attempt.Transfer))
+			return strings.TrimSpace(fmt.Sprintf("%s #%d on %s %s", l.Attempt.Task, l.Attempt.Number, strings.TrimSpace(string(l.Pool)+" "+l.Flavor), l.Attempt.Transfer))
 		}),
 		"ended", describeFirstFew(d.Ended, func(a decision.EndedAttempt) string { return a.Task + " " + string(a.Outcome) }),
 		"events", describeFirstFew(d.Events, func(e decision.Event) string { return e.Reason }),

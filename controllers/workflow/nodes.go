@@ -13,7 +13,6 @@ import (
 
 	"github.com/duopool/duopool/internal/planning/capacity"
 	"github.com/duopool/duopool/internal/planning/fleet"
-	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
@@ -21,7 +20,7 @@ import (
 // autoscaledNode is what the informer of watchNodes keeps of a node.
 type autoscaledNode struct {
 	metav1.ObjectMeta
-	// inPools has an entry for each autoscaled pool that the node is in.
+	// inPools has an entry for each autoscaled flavor that the node is of.
 	inPools []fleet.Node
 }
 
@@ -51,17 +50,14 @@ func (r *reconciler) watchNodes(ctx context.Context, core rest.Interface) {
 }
 
 func autoscaledNodeOf(node *corev1.Node, nodePools pools.Pools) *autoscaledNode {
-	trimmed, counted := &autoscaledNode{ObjectMeta: minimalObjectMeta(node)}, capacity.NodeOf(node, nodePools)
-	for pool := range placement.Pool(2) {
-		p := nodePools[dag.PoolName(pool)]
-		if !counted.InPool[pool] || p.Autoscaling == nil {
-			continue
-		}
-		seen := fleet.Node{Name: node.Name, Pool: pool, Ready: counted.Open[pool], CreatedAt: node.CreationTimestamp.Time}
+	flavors := nodePools.Flavors()
+	trimmed, counted := &autoscaledNode{ObjectMeta: minimalObjectMeta(node)}, capacity.NodeOf(node, flavors)
+	for id := range (counted.Flavors & flavors.Autoscaled()).All() {
+		seen := fleet.Node{Name: node.Name, Flavor: id, Ready: counted.Open.Has(id), CreatedAt: node.CreationTimestamp.Time}
 		// A node is Ready some time before its device plugin offers its GPUs.
-		if pool == placement.B {
-			seen.Slots = int(counted.Allocatable[pool])
-			seen.Ready = seen.Ready && (seen.Slots > 0 || pools.AcceleratorIn(p.Resources) == "")
+		if id.Pool() == placement.B {
+			seen.Slots = int(counted.Allocatable[id])
+			seen.Ready = seen.Ready && (seen.Slots > 0 || pools.AcceleratorIn(flavors.Get(id).Resources) == "")
 		}
 		trimmed.inPools = append(trimmed.inPools, seen)
 	}

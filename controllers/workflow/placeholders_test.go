@@ -14,6 +14,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/planning/fleet"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -82,8 +83,8 @@ func TestAGPUNodeIsReadyOnceItOffersItsGPUs(t *testing.T) {
 		pool, gpus string
 		want       []fleet.Node
 	}{
-		{"B", "4", []fleet.Node{{Name: "node", Pool: placement.B, Slots: 4, Ready: true}}},
-		{"B", "0", []fleet.Node{{Name: "node", Pool: placement.B}}},
+		{"B", "4", []fleet.Node{{Name: "node", Flavor: pools.DefaultFlavor(placement.B), Slots: 4, Ready: true}}},
+		{"B", "0", []fleet.Node{{Name: "node", Flavor: pools.DefaultFlavor(placement.B)}}},
 		{"A", "0", nil},
 	} {
 		node := &corev1.Node{}

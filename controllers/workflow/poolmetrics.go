@@ -7,7 +7,7 @@ import (
 )
 
 func newPoolGaugeDesc(name, help string, labels ...string) *prometheus.Desc {
-	return prometheus.NewDesc("duopool_pool_"+name, help, append([]string{"pool"}, labels...), nil)
+	return prometheus.NewDesc("duopool_pool_"+name, help, append([]string{"pool", "flavor"}, labels...), nil)
 }
 
 // The label is not called "namespace", because Prometheus uses that label for the controller's own namespace.
@@ -36,7 +36,7 @@ func (s *poolSharer) Collect(out chan<- prometheus.Metric) {
 	}
 	for _, status := range s.poolStatuses() {
 		gauge := func(desc *prometheus.Desc, value int32, labels ...string) {
-			out <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, float64(value), append([]string{string(status.Pool)}, labels...)...)
+			out <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, float64(value), append([]string{string(status.Pool), status.Flavor}, labels...)...)
 		}
 		var longestWait time.Duration
 		if status.WaitingSince != nil {

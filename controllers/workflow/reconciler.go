@@ -163,7 +163,7 @@ func (r *reconciler) syncWorkflow(ctx context.Context, s *workflowState) error {
 		// All that is left to do is to delete the Workflow after its ttlAfterFinished, which needs neither its slices nor
 		// its pods.
 		defer s.driver.RequireAllPodsInNextSync()
-		return r.decideAndApply(ctx, s, decision.Input{Workflow: s.workflow, LastStatus: s.status.latest, Placeholders: r.placeholdersOwnedBy(s), DetailBudget: decision.Unlimited, Now: r.clock.Now()}, nil)
+		return r.decideAndApply(ctx, s, decision.Input{Flavors: r.builder.Pools.Flavors(), Workflow: s.workflow, LastStatus: s.status.latest, Placeholders: r.placeholdersOwnedBy(s), DetailBudget: decision.Unlimited, Now: r.clock.Now()}, nil)
 	}
 	if !s.status.loaded {
 		if loaded, err := r.loadSlices(ctx, s); !loaded {
@@ -202,6 +202,7 @@ func (r *reconciler) buildDecisionInput(s *workflowState, pods podChanges) decis
 		s.requeueAt(s.placeholdersRefusedUntil)
 	}
 	return decision.Input{
+		Flavors:  r.builder.Pools.Flavors(),
 		Workflow: s.workflow, LastStatus: s.status.latest, Pipeline: s.spec.pipeline, Template: s.spec.template.version, Blocked: s.spec.blocked,
 		Estimator: s.history.estimator, Fetched: s.fetches.fetchedOutputsByPod(), Refusals: s.refusals.byAttempt,
 		ChangedPods: pods.changed, DeletedPods: pods.gone, Orphans: r.pods.orphanedPods(s.key, s.workflow.UID),

@@ -259,7 +259,7 @@ func TestASharedSlotIsNotGivenTwiceAcrossARestart(t *testing.T) {
 	}
 	f.succeed("first-a", "")
 	f.succeed("second-a", "")
-	if f.expect("second", "Succeeded"); f.ListNames(&v1alpha1.SharedPoolList{}) != "b" || sharedPoolName("B", []string{"x", "y"}) != sharedPoolName("B", []string{"y", "x"}) {
+	if f.expect("second", "Succeeded"); f.ListNames(&v1alpha1.SharedPoolList{}) != "b" || sharedPoolName("B", "", []string{"x", "y"}) != sharedPoolName("B", "", []string{"y", "x"}) {
 		t.Errorf("the SharedPools are %q", f.ListNames(&v1alpha1.SharedPoolList{}))
 	}
 	f.opts.Builder.Pools = pools.Default()

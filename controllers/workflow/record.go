@@ -17,7 +17,6 @@ import (
 	"github.com/duopool/duopool/internal/engine/record"
 	"github.com/duopool/duopool/internal/engine/runstate"
 	"github.com/duopool/duopool/internal/pod/taskpod"
-	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/internal/spec/naming"
 	"github.com/duopool/duopool/internal/text"
@@ -219,10 +218,7 @@ func (k *recordKeeper) gatherRecordInput(ctx context.Context, s *workflowState, 
 		run.Spec, _ = expand.DecompressTasks(run.Spec)
 	}
 	if s.record.prices != nil {
-		run.Prices = new(*s.record.prices)
-		for _, nodes := range status.Nodes {
-			run.Prices.NodesBilled[dag.PoolOf(nodes.Pool)] = isLast
-		}
+		run.Prices = s.record.prices.WithNodesBilled(status.Nodes, isLast)
 	}
 	if !status.Phase.Finished() {
 		run.CountedPods = record.PodsCountedInUsage(status, k.pods.taskPodsWithFinalizer(s.key, s.workflow.UID))

@@ -25,10 +25,11 @@ const reasonCreateFailed = "CreateFailed"
 type templateAndPool struct {
 	template *dag.Template
 	pool     v1alpha1.Pool
+	flavor   string
 }
 
 func templateAndPoolOf(launch decision.PodToCreate) templateAndPool {
-	return templateAndPool{launch.Task.Template, launch.Pool}
+	return templateAndPool{launch.Task.Template, launch.Pool, launch.Flavor}
 }
 
 // podRefusalTracker remembers which of a Workflow's pods could not be created, and when to try again.
@@ -45,13 +46,13 @@ func newRefusalTracker() podRefusalTracker {
 // failing, the longer the wait. All pods with the same template and pool are tried again together.
 func (t *podRefusalTracker) recordRefusal(launch decision.PodToCreate, err error, now time.Time) {
 	refusal := decision.PodRefusal{
-		Pool: launch.Pool, Reason: refusalReason(err), Message: refusalMessage(err), Since: now,
+		Pool: launch.Pool, Flavor: launch.Flavor, Reason: refusalReason(err), Message: refusalMessage(err), Since: now,
 		InDoubt: !apierrors.IsForbidden(err), PodsOverQuota: podsOverQuota(err),
 	}
 	if refusal.PodsOverQuota > 0 {
 		refusal.Message += "; finished pods count too, so delete old Workflows or give them a ttlAfterFinished"
 	}
-	if old, ok := t.byAttempt[launch.Attempt]; ok && old.Pool == refusal.Pool && old.Reason == refusal.Reason {
+	if old, ok := t.byAttempt[launch.Attempt]; ok && old.Pool == refusal.Pool && old.Flavor == refusal.Flavor && old.Reason == refusal.Reason {
 		refusal.Since = old.Since
 	}
 	// A failed request may still have created the pod, so the pod's slots stay reserved until the time refusal.DoubtEnds. A

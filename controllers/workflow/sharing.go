@@ -63,7 +63,7 @@ func newPoolSharer(r *reconciler, opts Options, core rest.Interface) *poolSharer
 		ledger: capacity.NewSlotLedger(nodePools), pools: nodePools, namespaces: opts.Namespaces, client: r.client, apiReader: r.apiReader, tracker: r.pods, summaries: &r.summaries, clock: opts.Clock,
 		counted: make(chan struct{}), countOverdue: make(chan struct{}), sharedPlanDue: make(chan struct{}, 1),
 	}
-	if nodePools[v1alpha1.PoolA].HasAutoSlots() || nodePools[v1alpha1.PoolB].HasAutoSlots() {
+	if nodePools.Flavors().Where(func(f *pools.Flavor) bool { return f.HasAutoSlots() }) != 0 {
 		s.slotCounter = &autoSlotCounter{PoolSlotCounter: capacity.NewPoolSlotCounter(nodePools), core: core, changed: make(chan struct{}, 1)}
 	}
 	return s
@@ -115,7 +115,7 @@ func (s *poolSharer) reportSlotsOfExistingPods(ctx context.Context) (workflows [
 	}
 	var keys []types.NamespacedName
 	for key := range holders {
-		s.ledger.ReportPodsAndRequest(key, taskpod.PodsHoldingSlots(s.tracker.possiblyRunningPods(key), s.clock.Now()), nil, s.clock.Now())
+		s.ledger.ReportPodsAndRequest(key, taskpod.PodsHoldingSlots(s.tracker.possiblyRunningPods(key), s.pools.Flavors(), s.clock.Now()), nil, s.clock.Now())
 		keys = append(keys, key)
 	}
 	return keys, nil
@@ -180,7 +180,7 @@ func (s *poolSharer) hasInitialSlotCount() bool {
 // reportHeldAndWantedSlots registers which slots of the shared pools a Workflow's pods hold, and which slots the Workflow wants. It then
 // gives out any free slots.
 func (s *poolSharer) reportHeldAndWantedSlots(key types.NamespacedName, pods []*taskpod.Pod, request *capacity.SlotRequest) {
-	s.ledger.ReportPodsAndRequest(key, taskpod.PodsHoldingSlots(pods, s.clock.Now()), request, s.clock.Now())
+	s.ledger.ReportPodsAndRequest(key, taskpod.PodsHoldingSlots(pods, s.pools.Flavors(), s.clock.Now()), request, s.clock.Now())
 	s.mu.Lock()
 	s.awaitingReport.Delete(key)
 	s.mu.Unlock()

@@ -13,7 +13,6 @@ import (
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/planning/capacity"
 	"github.com/duopool/duopool/internal/pod/taskpod"
-	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/internal/spec/naming"
 )
@@ -102,11 +101,11 @@ func (r *reconciler) arePodsGatedByKueue(ctx context.Context, wf *v1alpha1.Workf
 		return false
 	}
 	labels, storage := decision.PodLabels(wf, pipeline.Spec), &taskpod.StorageAccess{Claims: pipeline.Settings().Claims}
-	for _, s := range dryRunTasksFor(pipeline.TasksForDryRun()) {
-		if labels[naming.LabelKueueQueue] == "" && s.Template.On[s.pool].Labels[naming.LabelKueueQueue] == "" {
+	for _, s := range dryRunTasksFor(pipeline.TasksForDryRun(), r.builder.Pools.Flavors()) {
+		if labels[naming.LabelKueueQueue] == "" && s.Template.On[s.flavor.ID].Labels[naming.LabelKueueQueue] == "" {
 			continue
 		}
-		pod := r.builder.Build(wf, taskpod.BuildRequest{Task: &s.Task, Attempt: naming.Attempt{Task: "dry-run"}, Pool: dag.PoolName(s.pool), Labels: labels, Storage: storage})
+		pod := r.builder.Build(wf, taskpod.BuildRequest{Task: &s.Task, Attempt: naming.Attempt{Task: "dry-run"}, Pool: s.flavor.PoolName(), Flavor: s.flavor.Name, Labels: labels, Storage: storage})
 		pod.Spec.SchedulingGates = nil
 		// After an error, the Workflow's tasks queue for the shared slots like any others. If Kueue then gates their pods
 		// after all, those pods give the slots back.

@@ -42,7 +42,7 @@ func solveWithCBC(taskCount int, modelText string, timeout time.Duration) (solve
 	if err != nil {
 		return v, err
 	}
-	if !strings.HasPrefix(string(text), "Optimal") {
+	if _, err := fmt.Sscanf(string(text), "Optimal - objective value %g", &v.objective); err != nil {
 		return v, fmt.Errorf("it stopped early: %.80s", text)
 	}
 	v.pools = make([]placement.Pool, taskCount)

@@ -100,7 +100,7 @@ func (b *bench) measureRunsAtSpread(spread v1alpha1.Percentage, limitSlots bool)
 			}
 			sum.finish, sum.onB, sum.moved = sum.finish+int64(o.Makespan), sum.onB+o.Busy[placement.B], sum.moved+int64(o.Moved)
 			sum.rule, sum.ruleOnB, sum.knowing = sum.rule+rule.Makespan, sum.ruleOnB+rule.Busy[placement.B], sum.knowing+best
-			sum.fixed += plan.Forecast(actual, first.Pools, first.Start).Makespan
+			sum.fixed += plan.Forecast(actual, first.Flavors, first.Start).Makespan
 			runs = append(runs, benchmark.Ratio(int64(o.Makespan), rule.Makespan))
 		}
 		finishes, onB, worst = append(finishes, benchmark.Ratio(sum.finish, sum.rule)), append(onB, benchmark.Ratio(sum.onB, sum.ruleOnB)), append(worst, runs.Max())

@@ -49,6 +49,8 @@ func main() {
 		section("scale", b.measureLargeGraphs), section("overrun", b.measureTimeLimitOverrun), section("small", b.timeSmallGraphs), section("drift", b.measureRunsAtEachSpread),
 		section("drift-slots", b.measureRunsWithLimitedSlots), section("target", b.measureTargetsMet), section("learn", b.measureDurationLearning), section("share", b.measureSharedPools),
 		section("bills", b.compareBillsWithReferencePlans), section("uneven", b.measureLearningOfUnevenItems),
+		section("flavors", ifSamplesAreGiven(b.compareFlavorCostsWithCBC)), section("flavor-learning", ifSamplesAreGiven(b.measureFlavorLearning)),
+		section("spot", ifSamplesAreGiven(b.compareSpotWithPlainRule)), section("memory", ifSamplesAreGiven(b.measureMemoryRequests)),
 	)
 }
 

@@ -22,6 +22,8 @@ type thirdPartySolver struct {
 type solverAnswer struct {
 	pools []placement.Pool
 	time  time.Duration
+	// objective is the least value that CBC has found.
+	objective float64
 	// startUp is the time that the solver's process takes to start and to read its model.
 	startUp time.Duration
 }

@@ -88,7 +88,12 @@ func measuredDurations(w *manifest.Workflow, runs ...*v1alpha1.Workflow) map[str
 	measured, index := map[string]v1alpha1.PoolDurations{}, history.NewIndex(learned)
 	for _, task := range w.Object.Spec.Tasks {
 		on := func(pool placement.Pool, typed v1alpha1.Duration) v1alpha1.Duration {
-			if model := history.FitDurationModel(index.Samples(history.SampleListKey{Entry: task.Name, Pool: pool})); model.HasSamples() && typed != "" && hasMeasurableDuration(task) {
+			samples := index.Samples(history.SampleListKey{Entry: task.Name, Pool: pool})
+			// A typed duration is for the pool's default flavor, and an auto task may have run on any.
+			if typed == v1alpha1.DurationAuto && slices.ContainsFunc(samples, func(s v1alpha1.Sample) bool { return s.Flavor != "" }) {
+				return ""
+			}
+			if model := history.FitDurationModel(samples); model.HasSamples() && typed != "" && hasMeasurableDuration(task) {
 				return roundMeasuredDuration(model.DurationAt(0, history.WithWork))
 			}
 			return ""

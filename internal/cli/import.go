@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/duopool/duopool/internal/spec/argo"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 func (a *app) importCommand() *cobra.Command {
@@ -31,6 +32,11 @@ would run, the output is suspended.`,
 				}
 				opts.Parameters[name] = value
 			}
+			nodePools, err := pools.Load(in.poolsFile)
+			if err != nil {
+				return err
+			}
+			opts.Flavors = nodePools.Flavors()
 			docs, err := in.readDocuments(args, a.stdin)
 			if err != nil {
 				return in.addCopyPasteHints(err)
@@ -45,6 +51,7 @@ would run, the output is suspended.`,
 	in.addFileFlags(cmd)
 	cmd.Flags().StringVar(&opts.Entrypoint, "entrypoint", "", "`template` to start from, in place of spec.entrypoint")
 	cmd.Flags().StringArrayVarP(&parameters, "parameter", "p", nil, "set a workflow parameter, as `NAME=VALUE`")
+	cmd.Flags().StringVar(&in.poolsFile, "pools", "", "the cluster's pools `file`, so that a node selector that matches a flavor becomes that flavor")
 	cmd.Flags().BoolVar(&strict, "strict", false, "exit with 1 if the Workflow would do something else than Argo's")
 	return cmd
 }

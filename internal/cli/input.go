@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"maps"
 	"slices"
 	"strings"
 
@@ -27,7 +26,9 @@ type inputFiles struct {
 	options   manifest.CheckOptions
 	// offlinePools is options.Pools, without the slot limits that can only be counted from a cluster's nodes. readPlannableWorkflows
 	// sets it.
-	offlinePools  pools.Pools
+	offlinePools pools.Pools
+	// plansOffline is true for a command that makes a plan without a cluster.
+	plansOffline  bool
 	parameters    []string
 	parameterFile string
 	// templateInCluster, if not nil, is asked for the WorkflowTemplates that are not among the files.
@@ -52,7 +53,7 @@ func (in *inputFiles) addFileFlags(cmd *cobra.Command) {
 
 // addPoolsAndParameterFlags adds the flags of the commands that check Workflows as a cluster would.
 func (in *inputFiles) addPoolsAndParameterFlags(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&in.poolsFile, "pools", "", "the cluster's pools `file`, if they are not the default ones, or have slots, prices or autoscaling")
+	cmd.Flags().StringVar(&in.poolsFile, "pools", "", "the cluster's pools `file`, if they are not the default ones, or have slots, prices, autoscaling or flavors")
 	cmd.Flags().StringArrayVarP(&in.parameters, "parameter", "p", nil, "set a parameter, as `NAME=VALUE`")
 	cmd.Flags().StringVar(&in.parameterFile, "parameter-file", "", "a YAML or JSON `file` that maps parameters to values; -p wins over it")
 }
@@ -71,6 +72,11 @@ func (in *inputFiles) loadPoolsAndParameterValues(stdin io.Reader) (err error) {
 			return usageErrorf("--parameter takes NAME=VALUE, not %q", parameter)
 		}
 		in.options.Arguments[name] = manifest.ParameterArgument{Text: value}
+	}
+	// Only a plan needs to know the flavors. The controller checks their names again.
+	if in.poolsFile == "" && !in.plansOffline {
+		in.options.Pools = pools.Unknown()
+		return nil
 	}
 	in.options.Pools, err = pools.Load(in.poolsFile)
 	return err
@@ -193,16 +199,11 @@ func (a *app) readPlannableWorkflows(in *inputFiles, args []string) ([]*manifest
 	return workflows, err
 }
 
-// dropSlotLimitsNeedingCluster returns the pools for use without a cluster. A pool with `slots: auto` and no maxSlots loses its limit, because
-// its slots can only be counted from a cluster's nodes.
+// dropSlotLimitsNeedingCluster returns the pools for use without a cluster, and warns of each limit that they lose.
 func (a *app) dropSlotLimitsNeedingCluster(nodePools pools.Pools) pools.Pools {
-	known := maps.Clone(nodePools)
-	for _, name := range slices.Sorted(maps.Keys(nodePools)) {
-		if pool := *nodePools[name]; pool.HasAutoSlots() && pool.ConfiguredSlots() == 0 {
-			a.printToStderr("warning: pool %s has slots: auto, which takes a cluster to count, so it has no bound here; give it a number, or maxSlots", name)
-			pool.Slots, pool.Namespaces = nil, nil
-			known[name] = &pool
-		}
+	known, unbounded := nodePools.WithoutAutoSlots()
+	for _, name := range unbounded {
+		a.printToStderr("warning: %s has slots: auto, which takes a cluster to count, so it has no bound here; give it a number, or maxSlots", name)
 	}
 	return known
 }

@@ -33,7 +33,7 @@ type planOptions struct {
 }
 
 func (a *app) planCommand() *cobra.Command {
-	o := &planOptions{}
+	o := &planOptions{inputFiles: inputFiles{plansOffline: true}}
 	formats := []string{"text", "json", "dot", "mermaid", "html"}
 	cmd := &cobra.Command{
 		Use:   "plan FILE...",
@@ -59,7 +59,7 @@ func (a *app) planCommand() *cobra.Command {
 	o.addPoolsAndParameterFlags(cmd)
 	addOutputFlag(cmd, &o.output, formats)
 	cmd.Flags().DurationVar(&o.timeLimit, "time-limit", 0, "how long to search, in place of spec.solverTimeLimit")
-	cmd.Flags().StringVar(&o.explain, "explain", "", "say where this `task`'s durations came from, and what moving it to the other pool would do")
+	cmd.Flags().StringVar(&o.explain, "explain", "", "say where this `task`'s durations came from, and what moving it to the other pool or another flavor would do")
 	cmd.Flags().BoolVar(&o.tradeoff, "tradeoff", false, "show the bill against the finish time; a page does so unasked if a pool is autoscaled")
 	addDetailFlags(cmd, &o.detail)
 	return cmd

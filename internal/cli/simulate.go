@@ -1,15 +1,20 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
+	"os"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/duopool/duopool/internal/engine/simulate"
 	"github.com/duopool/duopool/internal/spec/manifest"
+	"github.com/duopool/duopool/internal/spec/pools"
+	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/internal/view/report"
 )
 
@@ -19,11 +24,14 @@ type simulateOptions struct {
 	runs           int
 	seed           uint64
 	learn          bool
+	// availability has the values of --availability, and traces has what they say.
+	availability []string
+	traces       map[pools.FlavorID]simulate.Availability
 }
 
 func (a *app) simulateCommand() *cobra.Command {
 	const mostRuns = 100_000
-	o := &simulateOptions{}
+	o := &simulateOptions{inputFiles: inputFiles{plansOffline: true}}
 	cmd := &cobra.Command{
 		Use:   "simulate FILE...",
 		Short: "Run the controller's decisions on a virtual clock, and show the range of finish and cost",
@@ -54,6 +62,7 @@ If the file of --pools gives slots, all the Workflows arrive at time 0, in order
 	cmd.Flags().IntVar(&o.runs, "runs", 0, "how many runs to draw (default 100, fewer for a large Workflow, and 4 with --learn)")
 	cmd.Flags().Uint64Var(&o.seed, "seed", 1, "the seed of the draws")
 	cmd.Flags().BoolVar(&o.learn, "learn", false, "let each run add to the history that the next one reads")
+	cmd.Flags().StringArrayVar(&o.availability, "availability", nil, "play a trace of when a flavor's machines can be had, as `FLAVOR=FILE`")
 	return cmd
 }
 
@@ -62,9 +71,12 @@ func (a *app) simulateAndPrint(ctx context.Context, o *simulateOptions, args []s
 	if err != nil {
 		return err
 	}
+	if o.traces, err = readAvailability(o.availability, o.offlinePools.Flavors()); err != nil {
+		return err
+	}
 	var actual []*manifest.Workflow
 	if o.actual != "" {
-		if actual, err = a.readPlannableWorkflows(&inputFiles{poolsFile: o.poolsFile, parameters: o.parameters, parameterFile: o.parameterFile}, []string{o.actual}); err != nil {
+		if actual, err = a.readPlannableWorkflows(&inputFiles{plansOffline: true, poolsFile: o.poolsFile, parameters: o.parameters, parameterFile: o.parameterFile}, []string{o.actual}); err != nil {
 			return err
 		}
 	}
@@ -91,6 +103,31 @@ func (a *app) simulateAndPrint(ctx context.Context, o *simulateOptions, args []s
 		}
 	}
 	return nil
+}
+
+func readAvailability(arguments []string, flavors pools.Flavors) (map[pools.FlavorID]simulate.Availability, error) {
+	traces := map[pools.FlavorID]simulate.Availability{}
+	for _, argument := range arguments {
+		name, path, _ := strings.Cut(argument, "=")
+		flavor := flavors.Named(name)
+		if path == "" {
+			return nil, usageErrorf("--availability takes FLAVOR=FILE, not %q", argument)
+		}
+		if flavor == nil {
+			return nil, fmt.Errorf("--availability: no flavor is named %q%s", name, cmp.Or(text.DidYouMean(name, flavors.Names()), "; name one that the file of --pools lists"))
+		}
+		if _, repeated := traces[flavor.ID]; repeated {
+			return nil, usageErrorf("--availability gives the flavor %s twice; remove one", name)
+		}
+		content, err := os.ReadFile(path)
+		if err == nil {
+			traces[flavor.ID], err = simulate.ParseAvailability(content)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("--availability %s: %w", argument, err)
+		}
+	}
+	return traces, nil
 }
 
 func (o *simulateOptions) printResults(out io.Writer, results []*report.Simulation) error {
@@ -126,9 +163,9 @@ func (o *simulateOptions) prepareSimulation(w *manifest.Workflow, earlier, actua
 	if err != nil {
 		return nil, err
 	}
-	subject.Learn = o.learn
+	subject.Learn, subject.Availability = o.learn, o.traces
 	s := &workflowSimulation{subject: subject, runs: o.numberOfRuns(subject, w), result: &report.Simulation{
-		Name: w.Name(), Namespace: w.Object.Namespace, Settings: w.Pipeline.Settings(), Learning: o.learn, Given: actual != nil,
+		Name: w.Name(), Namespace: w.Object.Namespace, Settings: w.Pipeline.Settings(), Learning: o.learn, Given: actual != nil, Outages: len(o.traces) > 0,
 	}}
 	if s.result.Durations, s.result.Assumptions = subject.DescribeEstimates(); actual == nil {
 		return s, nil

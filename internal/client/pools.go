@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
@@ -16,10 +17,16 @@ func NewestPoolStatuses(reports []v1alpha1.SharedPool, namespace string, thisNam
 		reports = here
 	}
 	slices.SortFunc(reports, func(a, b v1alpha1.SharedPool) int { return b.Status.UpdatedAt.Compare(a.Status.UpdatedAt.Time) })
-	for _, pool := range []v1alpha1.Pool{v1alpha1.PoolA, v1alpha1.PoolB} {
-		if i := slices.IndexFunc(reports, func(p v1alpha1.SharedPool) bool { return p.Status.Pool == pool }); i >= 0 {
-			statuses = append(statuses, reports[i].Status)
+	for _, report := range reports {
+		isSame := func(s v1alpha1.SharedPoolStatus) bool {
+			return s.Pool == report.Status.Pool && s.Flavor == report.Status.Flavor
+		}
+		if !slices.ContainsFunc(statuses, isSame) {
+			statuses = append(statuses, report.Status)
 		}
 	}
+	slices.SortFunc(statuses, func(a, b v1alpha1.SharedPoolStatus) int {
+		return cmp.Or(cmp.Compare(a.Pool, b.Pool), cmp.Compare(a.Flavor, b.Flavor))
+	})
 	return statuses
 }

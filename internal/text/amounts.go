@@ -74,3 +74,12 @@ func ParseAge(s string) (time.Duration, error) {
 	}
 	return age, nil
 }
+
+// Memory returns a number of bytes as a container's resources give it, such as 512Mi.
+func Memory(bytes int64) string {
+	const mebibyte = 1 << 20
+	if mebibytes := (bytes + mebibyte - 1) / mebibyte; mebibytes%1024 != 0 || mebibytes == 0 {
+		return strconv.FormatInt(mebibytes, 10) + "Mi"
+	}
+	return strconv.FormatInt((bytes+mebibyte-1)>>30, 10) + "Gi"
+}

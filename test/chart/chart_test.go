@@ -134,8 +134,8 @@ func TestOnlyAutoscaledPoolsGetTheirRightsAndPriorityClass(t *testing.T) {
 	}
 	got := renderPools(t, autoscaled)
 	want := pools.AutoscalingSettings{BootTime: 3 * time.Minute, IdleTime: pools.GuessedIdleTime, IdleGuessed: true, SlotsPerNode: 4}
-	if prices, _ := got.SlotPrices(); got.AutoscalingSettings()[1] != want || prices[1] != 2.5 {
-		t.Errorf("got %+v at %v", got.AutoscalingSettings(), prices)
+	if prices, _ := got.Flavors().SlotPrices(); got.Flavors().AutoscalingSettings()[1] != want || prices[1] != 2.5 {
+		t.Errorf("got %+v at %v", got.Flavors().AutoscalingSettings(), prices)
 	}
 }
 

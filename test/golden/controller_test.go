@@ -52,7 +52,7 @@ func (r *run) AcceptDecision(_ context.Context, out *decision.Output) error {
 }
 
 func (r *run) ReportPodsAndSlotRequest(pods iter.Seq[*taskpod.Pod], request *capacity.SlotRequest) {
-	r.ledger.ReportPodsAndRequest(r.key(), taskpod.PodsHoldingSlots(slices.Collect(pods), r.now), request, r.now)
+	r.ledger.ReportPodsAndRequest(r.key(), taskpod.PodsHoldingSlots(slices.Collect(pods), nil, r.now), request, r.now)
 	r.wake(slices.DeleteFunc(r.ledger.AssignFreeSlots(r.now), func(key types.NamespacedName) bool { return key == r.key() }))
 }
 

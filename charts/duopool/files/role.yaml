@@ -81,6 +81,7 @@ rules:
   verbs:
   - create
   - delete
+  - list
   - patch
 - apiGroups:
   - duopool.io

@@ -86,7 +86,26 @@ securityContext:
 {{- $_ := set (get $pools $name) $field $value -}}
 {{- end -}}
 {{- end -}}
+{{- include "duopool.checkFlavors" $pools -}}
 {{- toYaml $pools -}}
+{{- end -}}
+
+{{/* Fails on a flavor's name that the controller would refuse, so that a mistake stops the release and not the controller. */}}
+{{- define "duopool.checkFlavors" -}}
+{{- $taken := dict -}}
+{{- range $name, $pool := . -}}
+{{- $onDemand := list -}}
+{{- range $i, $flavor := $pool.flavors -}}
+{{- $at := printf "pools.%s.flavors[%d]" $name $i -}}
+{{- with get $taken $flavor.name }}{{ fail (printf "%s.name: %s has this name too; rename one" $at .) }}{{ end -}}
+{{- $_ := set $taken $flavor.name $at -}}
+{{- if not $flavor.spotOf }}{{ $onDemand = append $onDemand $flavor.name }}{{ end -}}
+{{- end -}}
+{{- range $i, $flavor := $pool.flavors -}}
+{{- if and $flavor.spotOf (not (has $flavor.spotOf $onDemand)) }}{{ fail (printf "pools.%s.flavors[%d].spotOf: name one of the pool's flavors that are not spot: %s" $name $i (join ", " $onDemand)) }}{{ end -}}
+{{- end -}}
+{{- if and (or $pool.flavors $pool.defaultFlavor) (not (has $pool.defaultFlavor $onDemand)) }}{{ fail (printf "pools.%s.defaultFlavor: name one of the pool's flavors that are not spot: %s" $name (join ", " $onDemand)) }}{{ end -}}
+{{- end -}}
 {{- end -}}
 
 {{/*
@@ -153,5 +172,5 @@ subjects:
 
 {{/* Is not empty if a pool has autoscaling. */}}
 {{- define "duopool.autoscaled" -}}
-{{- range .Values.pools }}{{ if and . .autoscaling }}true{{ end }}{{ end -}}
+{{- range .Values.pools }}{{ if and . .autoscaling }}true{{ end }}{{ range (default dict .).flavors }}{{ if .autoscaling }}true{{ end }}{{ end }}{{ end -}}
 {{- end -}}

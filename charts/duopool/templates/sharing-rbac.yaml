@@ -3,7 +3,10 @@
 {{- range $name, $pool := .Values.pools }}
 {{- $slots = append $slots (toString (default "" $pool.slots)) }}
 {{- if and $pool.maxSlots (ne (last $slots) "auto") }}{{ fail (printf "pools.%s.maxSlots is the ceiling of slots: auto; set that, or give the number as slots" $name) }}{{ end }}
-{{- if and $pool.namespaces (not $pool.slots) }}{{ fail (printf "pools.%s.namespaces are shares of its slots; set slots to a number or to auto" $name) }}{{ end }}
+{{- $ofPool := list (last $slots) }}
+{{- range $pool.flavors }}{{ $ofPool = append $ofPool (toString (default "" .slots)) }}{{ end }}
+{{- if and $pool.namespaces (not (compact $ofPool)) }}{{ fail (printf "pools.%s.namespaces are shares of its slots; set slots to a number or to auto" $name) }}{{ end }}
+{{- $slots = concat $slots $ofPool }}
 {{- end }}
 {{- if compact $slots }}
 {{- $name := printf "%s-sharing" (include "duopool.name" .) }}

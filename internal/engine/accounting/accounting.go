@@ -8,6 +8,7 @@ import (
 	"time"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/engine/decision"
@@ -39,22 +40,18 @@ func (a *Accountant) ChargeAttempt(task *v1alpha1.TaskStatus, outcome v1alpha1.A
 	}
 	spent, ran := a.poolTimeSpentSoFar(), a.timeOnPool(task, leftPoolAt)
 	attempt := v1alpha1.Attempt{
-		Task: task.Name, Generation: task.Generation, Number: task.Attempt, Pool: task.Pool,
+		Task: task.Name, Generation: task.Generation, Number: task.Attempt, Pool: task.Pool, Flavor: task.Flavor,
 		FinishedAt: *leftPoolAt, Duration: taskstatus.FormatDuration(ran), Outcome: outcome, Trial: task.PoolReason == v1alpha1.PoolReasonTrial,
 	}
 	if pod := a.run.LatestPod(task); pod != nil {
 		attempt.Node = pod.Node
 	}
-	spent.onPool[dag.PoolOf(task.Pool)] += int64(ran)
-	if attempt.Trial && outcome != v1alpha1.AttemptSucceeded {
-		spent.lostToTrials[dag.PoolOf(task.Pool)] += int64(ran)
+	flavor, gpus := a.run.FlavorOf(task).ID, a.gpusOf(task)
+	if spent.Add(flavor, int64(ran), gpus); gpus > 1 {
+		attempt.GPUs = int32(gpus)
 	}
-	if task.Pool == v1alpha1.PoolB {
-		gpus := a.gpusOf(task)
-		spent.onGPUs += int64(ran) * int64(gpus)
-		if gpus > 1 {
-			attempt.GPUs = int32(gpus)
-		}
+	if attempt.Trial && outcome != v1alpha1.AttemptSucceeded {
+		spent.lostToTrials[flavor.Pool()] += int64(ran)
 	}
 	a.run.Status.Attempts = append(a.run.Status.Attempts, attempt)
 	a.setUsage(spent)
@@ -72,70 +69,86 @@ func (a *Accountant) Reset() {
 	status := &a.run.Status
 	status.Usage, status.Attempts, status.AttemptSlices, status.Nodes = nil, nil, nil, nil
 	if a.run.Nodes != nil {
-		a.run.Nodes.ResumeBilling([2]float64{}, time.Time{})
+		a.run.Nodes.ResumeBilling(pools.PerFlavor[float64]{}, time.Time{})
 	}
 }
 
-// poolTime is time on the pools, in nanoseconds.
+// CountSpotLoss records that a task's latest attempt has lost its spot node. The attempt must have been charged.
+func (a *Accountant) CountSpotLoss(task *v1alpha1.TaskStatus) {
+	spent := a.poolTimeSpentSoFar()
+	spent.spotLosses[a.run.FlavorOf(task).ID]++
+	a.setUsage(spent)
+}
+
+// poolTime is what a run's attempts have spent, in nanoseconds.
 type poolTime struct {
-	onPool [2]int64
-	// onGPUs is the time on pool B, with each attempt counted once for each of its GPUs.
-	onGPUs int64
-	// lostToTrials is the part of onPool that went to trials that did not succeed.
+	plan.PoolTimeUsed
+	// lostToTrials is the part of each pool's time that went to trials that did not succeed.
 	lostToTrials [2]int64
+	spotLosses   pools.PerFlavor[int32]
 }
 
-func (s poolTime) hasWideAttempts() bool { return s.onGPUs != s.onPool[placement.B] }
+func (s *poolTime) hasWideAttempts() bool {
+	return time.Duration(s.GPUTime()).Round(time.Millisecond) != time.Duration(s.TimeOn(placement.B)).Round(time.Millisecond)
+}
 
-func (a *Accountant) poolTimeSpentSoFar() (s poolTime) {
-	usage := a.run.Status.Usage
-	if usage != nil {
-		s.onPool = [2]int64{int64(usage.TimeOnA.Parse()), int64(usage.TimeOnB.Parse())}
-	} else {
-		s.onPool = a.poolTimeOfEndedTasks()
+func (a *Accountant) poolTimeSpentSoFar() *poolTime {
+	usage, s := a.run.Status.Usage, &poolTime{}
+	if usage == nil {
+		a.addEndedTasks(s)
+		return s
 	}
-	if s.onGPUs = s.onPool[placement.B]; usage != nil && usage.GPUTime != nil {
-		s.onGPUs = int64(usage.GPUTime.Actual.Parse())
-	}
-	if usage != nil && usage.LostToTrials != nil {
+	s.PoolTimeUsed = plan.TimeUsedOf(usage, a.run.Flavors)
+	if usage.LostToTrials != nil {
 		s.lostToTrials = [2]int64{int64(usage.LostToTrials.TimeOnA.Parse()), int64(usage.LostToTrials.TimeOnB.Parse())}
+	}
+	for _, used := range ptr.Deref(usage.Flavors, nil) {
+		if f := a.run.Flavors.Named(used.Name); f != nil {
+			s.spotLosses[f.ID] = used.SpotLosses
+		}
 	}
 	return s
 }
 
-// poolTimeOfEndedTasks adds up the time that the ended tasks spent on each pool. It takes the place of status.usage in a run
+// addEndedTasks adds up the time that the ended tasks spent on each pool. It takes the place of status.usage in a run
 // that Duopool's first release started, since that release stored no usage.
-func (a *Accountant) poolTimeOfEndedTasks() (onPool [2]int64) {
+func (a *Accountant) addEndedTasks(s *poolTime) {
 	for i := range a.run.Tasks.Len() {
 		if task := a.run.Tasks.Get(i); a.run.EndedSinceLatestRunStart(&task) {
-			onPool[dag.PoolOf(task.Pool)] += int64(a.timeOnPool(&task, task.FinishedAt))
+			s.Add(a.run.FlavorOf(&task).ID, int64(a.timeOnPool(&task, task.FinishedAt)), 1)
 		}
 	}
-	return onPool
 }
 
-func (a *Accountant) setUsage(s poolTime) { a.run.Status.Usage = a.usageOf(s, a.storedNodeTime()) }
+func (a *Accountant) setUsage(s *poolTime) { a.run.Status.Usage = a.usageOf(s, a.storedNodeTime()) }
 
-func (a *Accountant) usageOf(s poolTime, nodeTime [2]float64) *v1alpha1.Usage {
-	usage := a.priceTimeSpent(s, nodeTime).Usage()
+func (a *Accountant) usageOf(s *poolTime, nodeTime pools.PerFlavor[float64]) *v1alpha1.Usage {
+	priced := a.priceTimeSpent(s, nodeTime)
+	usage := priced.Usage(a.run.Flavors)
 	if s.hasWideAttempts() {
-		usage.GPUTime = &v1alpha1.GPUTime{Actual: taskstatus.FormatDuration(time.Duration(s.onGPUs))}
+		usage.GPUTime = &v1alpha1.GPUTime{Actual: taskstatus.FormatDuration(time.Duration(s.GPUTime()))}
 	}
 	if s.lostToTrials != [2]int64{} {
 		usage.LostToTrials = &v1alpha1.TrialUsage{
 			TimeOnA: taskstatus.FormatDuration(time.Duration(s.lostToTrials[placement.A])), TimeOnB: taskstatus.FormatDuration(time.Duration(s.lostToTrials[placement.B])),
 		}
 	}
+	flavors := ptr.Deref(usage.Flavors, nil)
+	for i := range flavors {
+		flavors[i].SpotLosses = s.spotLosses[a.run.Flavors.Named(flavors[i].Name).ID]
+	}
 	return usage
 }
 
-func (a *Accountant) priceTimeSpent(s poolTime, nodeTime [2]float64) plan.PricedPoolTime {
+func (a *Accountant) priceTimeSpent(s *poolTime, nodeTime pools.PerFlavor[float64]) plan.PricedPoolTime {
 	if graph := a.run.Graph; graph == nil {
-		a.tariff, a.tariffGraph = plan.Tariff{Settings: &dag.Settings{Scaling: [2]pools.AutoscalingSettings{a.run.NodeSupply()[placement.A].AutoscalingSettings, a.run.NodeSupply()[placement.B].AutoscalingSettings}}}, nil
+		a.tariff, a.tariffGraph = plan.Tariff{Settings: &dag.Settings{Flavors: a.run.Flavors, Autoscaled: a.run.Flavors.Autoscaled()}}, nil
 	} else if graph != a.tariffGraph {
 		a.tariff, a.tariffGraph = plan.TariffOf(graph.DAG), graph
 	}
-	return a.tariff.Price(plan.PoolTimeUsed{TaskTime: s.onPool, GPUTime: float64(s.onGPUs), NodeTime: nodeTime})
+	used := s.PoolTimeUsed
+	used.NodeTime = nodeTime
+	return a.tariff.Price(used)
 }
 
 // timeOnPool returns how long a task's latest attempt had held its pool at the time until, downloads included.
@@ -158,7 +171,7 @@ func (a *Accountant) gpusOf(task *v1alpha1.TaskStatus) int {
 	}
 	if graph := a.run.Graph; graph != nil {
 		if i, found := graph.Index(task.Name); found {
-			return graph.Tasks[i].Width(placement.B)
+			return graph.Tasks[i].Width(a.run.FlavorOf(task).ID)
 		}
 	}
 	return 1

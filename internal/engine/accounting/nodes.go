@@ -16,9 +16,8 @@ import (
 	"github.com/duopool/duopool/internal/planning/nodes"
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/pod/taskpod"
-	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
-	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 // ReportPodsForNodeBilling tells the fleet, which is the in-memory record of the autoscaled nodes, which nodes the run's pods
@@ -38,12 +37,12 @@ func (a *Accountant) ReportPodsForNodeBilling() {
 	for _, pod := range slices.Concat(run.PodsHoldingNodes(), run.Placeholders) {
 		// A pod with a scheduling gate is left out, because no autoscaler starts a node for such a pod.
 		if holds, _ := pod.HoldsOrAwaitsNode(run.Now); holds && pod.Reason != corev1.PodReasonSchedulingGated {
-			pods = append(pods, toNodeBillingPod(pod))
+			pods = append(pods, toNodeBillingPod(run, pod))
 		}
 	}
 	for _, pod := range run.ChangedPods {
 		if holds, _ := pod.HoldsOrAwaitsNode(run.Now); !holds && pod.RunsTaskAttempt() && !pod.FinishedAt.IsZero() {
-			ended := toNodeBillingPod(pod)
+			ended := toNodeBillingPod(run, pod)
 			ended.EndedAt = pod.FinishedAt
 			pods = append(pods, ended)
 		}
@@ -51,9 +50,9 @@ func (a *Accountant) ReportPodsForNodeBilling() {
 	run.Nodes.ReportPods(pods, run.Now)
 }
 
-func toNodeBillingPod(pod *taskpod.Pod) fleet.Pod {
+func toNodeBillingPod(run *decision.Draft, pod *taskpod.Pod) fleet.Pod {
 	return fleet.Pod{
-		Name: pod.Name, Pool: dag.PoolOf(pod.Pool), Width: max(pod.Width, 1), Node: pod.Node, ScheduledAt: cmp.Or(pod.ScheduledAt, pod.CreatedAt),
+		Name: pod.Name, Flavor: run.FlavorOfPod(pod), Width: max(pod.Width, 1), Node: pod.Node, ScheduledAt: cmp.Or(pod.ScheduledAt, pod.CreatedAt),
 		Unschedulable: !pod.UnschedulableSince.IsZero(), NodeComing: pod.Reason == taskpod.ReasonNodeStarting,
 	}
 }
@@ -63,11 +62,11 @@ func toNodeBillingPod(pod *taskpod.Pod) fleet.Pod {
 func (a *Accountant) resumeNodeBilling() {
 	spent := a.poolTimeSpentSoFar()
 	billed, at := a.storedNodeTime(), time.Time{}
-	for pool, attempts := range [2]int64{spent.onPool[placement.A], spent.onGPUs} {
-		if stored := a.run.NodeStatus(placement.Pool(pool)); stored.BilledAt != nil {
+	for flavor, attempts := range spent.SlotTime[:a.run.Flavors.IDCount()] {
+		if stored := a.run.NodeStatus(pools.FlavorID(flavor)); stored.BilledAt != nil {
 			at = stored.BilledAt.Time
 		} else {
-			billed[pool] = float64(attempts)
+			billed[flavor] = attempts
 		}
 	}
 	if at.IsZero() && a.run.Status.StartedAt != nil {
@@ -76,10 +75,10 @@ func (a *Accountant) resumeNodeBilling() {
 	a.run.Nodes.ResumeBilling(billed, at)
 }
 
-func (a *Accountant) storedNodeTime() (nodeTime [2]float64) {
-	for pool := range placement.Pool(2) {
-		seconds, _ := strconv.ParseFloat(a.run.NodeStatus(pool).BilledSlotSeconds, 64) // It is 0 if there is none.
-		nodeTime[pool] = seconds * float64(time.Second)
+func (a *Accountant) storedNodeTime() (nodeTime pools.PerFlavor[float64]) {
+	for flavor := range pools.FlavorID(a.run.Flavors.IDCount()) {
+		seconds, _ := strconv.ParseFloat(a.run.NodeStatus(flavor).BilledSlotSeconds, 64) // It is 0 if there is none.
+		nodeTime[flavor] = seconds * float64(time.Second)
 	}
 	return nodeTime
 }
@@ -95,10 +94,10 @@ func (a *Accountant) UpdateBill(runFinished bool) {
 		run.Nodes.Close(run.Now)
 	}
 	billed := run.Nodes.BilledSlotTime(run.Now)
-	run.EditNodeStatus(func(pool placement.Pool, entry *v1alpha1.PoolNodes) {
-		entry.BilledSlotSeconds, entry.BilledAt = strconv.FormatFloat(math.Round(max(billed[pool], 0)/1e6)/1e3, 'f', -1, 64), run.NowForStatus()
+	run.EditNodeStatus(func(flavor pools.FlavorID, entry *v1alpha1.PoolNodes) {
+		entry.BilledSlotSeconds, entry.BilledAt = strconv.FormatFloat(math.Round(max(billed[flavor], 0)/1e6)/1e3, 'f', -1, 64), run.NowForStatus()
 		entry.BootTime, entry.IdleTime = "", ""
-		scaling := run.NodeSupply()[pool].AutoscalingSettings
+		scaling := run.NodeSupply()[flavor].AutoscalingSettings
 		if !scaling.BootGuessed {
 			entry.BootTime = taskstatus.FormatDuration(scaling.BootTime)
 		}
@@ -112,10 +111,10 @@ func (a *Accountant) UpdateBill(runFinished bool) {
 // problemWithInitialNodes returns a problem with the nodes that the run found when it began, and with its limit on nodes.
 func (a *Accountant) problemWithInitialNodes(p plan.Problem) plan.Problem {
 	p.NodeLimit = a.run.NodeLimit()
-	for pool := range placement.Pool(2) {
-		supply := &p.Nodes[pool]
+	for flavor := range pools.FlavorID(a.run.Flavors.IDCount()) {
+		supply := &p.Nodes[flavor]
 		supply.Warm = nil
-		for left := int(a.run.NodeStatus(pool).WarmSlots); left > 0 && supply.Autoscaled(); left -= supply.SlotsPerNode {
+		for left := int(a.run.NodeStatus(flavor).WarmSlots); left > 0 && supply.Autoscaled(); left -= supply.SlotsPerNode {
 			supply.Warm = append(supply.Warm, nodes.WarmNode{Slots: min(left, supply.SlotsPerNode)})
 		}
 	}
@@ -125,10 +124,10 @@ func (a *Accountant) problemWithInitialNodes(p plan.Problem) plan.Problem {
 // estimateBaselineNodeTime estimates the node time that a rule of thumb would have been billed. It multiplies the rule's
 // simulated node time by the ratio of the run's billed time to the run's own simulated time. So a rule is neither
 // charged for a node that the run got for free, nor spared the time that the run really waited.
-func estimateBaselineNodeTime(billed, modelOfRun, modelOfRule [2]float64) [2]float64 {
-	for pool := range modelOfRule {
-		if modelOfRun[pool] > 0 {
-			modelOfRule[pool] *= billed[pool] / modelOfRun[pool]
+func estimateBaselineNodeTime(billed, modelOfRun, modelOfRule pools.PerFlavor[float64]) pools.PerFlavor[float64] {
+	for flavor := range modelOfRule {
+		if modelOfRun[flavor] > 0 {
+			modelOfRule[flavor] *= billed[flavor] / modelOfRun[flavor]
 		}
 	}
 	return modelOfRule
@@ -136,8 +135,11 @@ func estimateBaselineNodeTime(billed, modelOfRun, modelOfRule [2]float64) [2]flo
 
 // UsageWithNodeBill returns a status's usage with the bill for this much time of the autoscaled nodes. It is for a run whose
 // Workflow is gone before a decision could record its end.
-func UsageWithNodeBill(status *v1alpha1.WorkflowStatus, graph *expand.Graph, nodeTime [2]float64) *v1alpha1.Usage {
+func UsageWithNodeBill(status *v1alpha1.WorkflowStatus, graph *expand.Graph, nodeTime pools.PerFlavor[float64]) *v1alpha1.Usage {
 	a := New(&decision.Draft{Output: decision.Output{Status: *status}, LifecycleResults: decision.LifecycleResults{Graph: graph}})
+	if graph != nil {
+		a.run.Flavors = graph.Flavors
+	}
 	a.run.Status.Usage = cmp.Or(status.Usage, &v1alpha1.Usage{})
 	return a.usageOf(a.poolTimeSpentSoFar(), nodeTime)
 }

@@ -22,7 +22,7 @@ func TestTheBillHasTheBootAndTheIdleTimeAlsoAcrossARestart(t *testing.T) {
 		w.EndTaskPodAndSettle("one", taskpod.Succeeded, 40*time.Second)
 		w.Bind(w.Pod("two"), "gpu")
 		if restart {
-			next := fleet.New(w.Pipeline.InitialGraph().Scaling)
+			next := fleet.New(w.Pipeline.InitialGraph().Flavors)
 			next.RestoreFromStatus(&w.Status, w.Now)
 			w.Nodes = next.NewBillingAccount()
 			w.SetClockAndSettle(45 * time.Second)

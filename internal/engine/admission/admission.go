@@ -19,7 +19,7 @@ import (
 	"github.com/duopool/duopool/internal/pod/runner"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/naming"
-	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 // TaskPlanSource tells the Admitter what the plan intends for each task. Package placing documents the methods.
@@ -27,7 +27,7 @@ type TaskPlanSource interface {
 	PlacementPending() bool
 	Rank(task int) int64
 	ExpectedDurationAndStart(task int) (duration time.Duration, startAt time.Time)
-	CanMoveToOtherPool(task int) bool
+	CanMoveElsewhere(task int) bool
 	SetPlannedDuration(task int)
 }
 
@@ -44,7 +44,7 @@ type TaskFailer interface {
 
 // NodeSlotCounter knows how many nodes of the autoscaled pools the run may have. Package scaling documents the method.
 type NodeSlotCounter interface {
-	NodeSlotUsage(pool placement.Pool) (limit, held int)
+	NodeSlotUsage(flavor pools.FlavorID) (limit, held int)
 }
 
 // SharedSlotLedger gives out the slots of the shared pools.
@@ -83,7 +83,7 @@ type Admitter struct {
 // readyTask is a ready task. To start, it needs only a slot, or room under the parallelism of its fan-out.
 type readyTask struct {
 	task    int
-	pool    placement.Pool
+	flavor  *pools.Flavor
 	rank    int64
 	readyAt time.Time
 	// needsSharedSlots is true if the task needs the slots of a shared pool.
@@ -140,7 +140,7 @@ func (a *Admitter) AcquireSharedSlots() {
 // StartSelectedTasks adds the pods of the selected tasks to the decision, and writes into each other ready task's status why it
 // waits.
 func (a *Admitter) StartSelectedTasks() {
-	tasks, queued := a.run.Tasks, [2]int{}
+	tasks, queued := a.run.Tasks, pools.PerFlavor[int]{}
 	for _, v := range a.selection.verdicts {
 		switch v.outcome {
 		case starts:
@@ -153,8 +153,8 @@ func (a *Admitter) StartSelectedTasks() {
 			tasks.RecheckInNextDecision(v.task)
 			a.setTooWideStatus(v.readyTask)
 		case queues:
-			queued[v.pool]++
-			a.setQueuedStatus(v, queued[v.pool])
+			queued[v.flavor.SlotsOf]++
+			a.setQueuedStatus(v, queued[v.flavor.SlotsOf])
 		case heldBack:
 			taskstatus.SetWaitReason(tasks.Edit(v.task), v.reason)
 		}
@@ -167,7 +167,7 @@ func (a *Admitter) StartSelectedTasks() {
 func (a *Admitter) PutUnstartedTasksOnWaitLists() {
 	for _, v := range a.selection.verdicts {
 		if v.belongsOnWaitList() {
-			a.waitLists.add(a.waitListKeyOf(v.readyTask), v.task, v.rank, a.run.Graph.Tasks[v.task].Width(v.pool))
+			a.waitLists.add(a.waitListKeyOf(v.readyTask), v.task, v.rank, a.run.Graph.Tasks[v.task].Width(v.flavor.ID))
 		}
 	}
 	a.ready, a.selection, a.positions = nil, tasksToStartOrHold{}, nil

@@ -8,6 +8,7 @@ import (
 	"github.com/duopool/duopool/internal/engine/taskstore"
 	"github.com/duopool/duopool/internal/planning/capacity"
 	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -32,11 +33,11 @@ type remainingLimits struct {
 	newPods int
 	// slots and pendingPods are for each pool.
 	slots, pendingPods [2]int
-	// nodeLimit is how many slots of each pool's nodes the run may hold, and nodeSlots is how many of those are free.
-	nodeLimit, nodeSlots [2]int
-	// requests is how many more tasks may ask for each shared pool's slots. Any further task would get neither a slot
+	// nodeLimit is how many slots of each flavor's nodes the run may hold, and nodeSlots is how many of those are free.
+	nodeLimit, nodeSlots pools.PerFlavor[int]
+	// requests is how many more tasks may ask for the shared slots of each queue. Any further task would get neither a slot
 	// nor a position in the queue.
-	requests [2]int
+	requests pools.PerFlavor[int]
 	// permitsLeft has the unused parallelism, by pool, of each fan-out in which the selected tasks have used some. For those
 	// fan-outs it overrides the parallelismPermitTracker's count.
 	permitsLeft map[*expand.FanOut][2]int
@@ -59,18 +60,21 @@ func (a *Admitter) newRemainingLimits() remainingLimits {
 	for pool, pending := range [2]taskstore.TaskTrait{taskstore.PendingOnA, taskstore.PendingOnB} {
 		free.slots[pool] = cmp.Or(run.Graph.Slots[pool], unlimited) - busy[pool]
 		free.pendingPods[pool] = cmp.Or(maxPending, unlimited) - run.Tasks.CountWithTrait(pending)
-		limit, held := a.nodes.NodeSlotUsage(placement.Pool(pool))
-		free.nodeLimit[pool] = cmp.Or(limit, unlimited)
-		free.nodeSlots[pool] = free.nodeLimit[pool] - held
-		if run.IsShared(placement.Pool(pool)) {
-			free.requests[pool] = run.Allocation.Limits[pool].Slots + capacity.MaxPositions
+	}
+	for f := range run.Flavors.All() {
+		limit, held := a.nodes.NodeSlotUsage(f.ID)
+		free.nodeLimit[f.ID] = cmp.Or(limit, unlimited)
+		free.nodeSlots[f.ID] = free.nodeLimit[f.ID] - held
+		if run.IsShared(f.ID) {
+			free.requests[f.SlotsOf] = run.Allocation.Limits[f.ID].Slots + capacity.MaxPositions
 		}
 	}
 	return free
 }
 
-func (f *remainingLimits) takeSlot(pool placement.Pool, width int) {
-	f.nodeSlots[pool] -= width
+func (f *remainingLimits) takeSlot(flavor pools.FlavorID, width int) {
+	pool := flavor.Pool()
+	f.nodeSlots[flavor] -= width
 	f.slots[pool]--
 	f.pendingPods[pool]--
 	f.parallelism--
@@ -78,19 +82,20 @@ func (f *remainingLimits) takeSlot(pool placement.Pool, width int) {
 
 // maxStartsFrom returns the most tasks of a wait list that could start, or ask for a shared pool's slots.
 func (f *remainingLimits) maxStartsFrom(list waitListKey, permits *parallelismPermitTracker) int {
-	room := min(f.parallelism, f.slots[list.pool], f.nodeSlots[list.pool], f.pendingPods[list.pool])
+	pool := list.flavor.ID.Pool()
+	room := min(f.parallelism, f.slots[pool], f.nodeSlots[list.flavor.ID], f.pendingPods[pool])
 	switch {
 	case !list.needsSharedSlots:
 		room = min(room, f.newPods)
 	case room > 0:
 		// A task that only asks for slots has no pod yet, and takes nothing of the run's parallelism.
-		room = min(f.slots[list.pool], f.nodeSlots[list.pool], f.requests[list.pool])
+		room = min(f.slots[pool], f.nodeSlots[list.flavor.ID], f.requests[list.flavor.SlotsOf])
 	}
 	if list.fanOut == nil {
 		return room
 	}
 	if left, taken := f.permitsLeft[list.fanOut]; taken {
-		return min(room, left[list.pool])
+		return min(room, left[pool])
 	}
 	return min(room, permits.countUnusedParallelism(list.fanOut))
 }

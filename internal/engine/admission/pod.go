@@ -8,6 +8,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/expand"
 )
 
@@ -23,7 +24,10 @@ func (a *Admitter) createPod(c readyTask) {
 	a.placing.SetPlannedDuration(c.task)
 	request := run.BasePodRequest()
 	request.Task, request.Attempt, request.Pool = spec, taskstatus.NextAttempt(task), task.Pool
-	request.Trial = task.PoolReason == v1alpha1.PoolReasonTrial
+	request.Flavor, request.Trial = task.Flavor, task.PoolReason == v1alpha1.PoolReasonTrial
+	if spec.AutoMemory() != nil {
+		request.Memory = taskpod.Memory(run.DurationEstimates().MemoryFor(c.task, c.flavor.ID))
+	}
 	request.Files, request.ParentNodes, request.AvoidNodes = a.files.InputLocations(c.task), nodesWhereParentsRan(run, c.task), taskstatus.AvoidedNodes(task)
 	// If the task keeps losing pods on the same few nodes, then no scheduler extender is steering its pods away from
 	// those nodes. The pod then avoids them by node affinity.

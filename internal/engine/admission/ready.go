@@ -6,9 +6,8 @@ import (
 	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/engine/taskstore"
 	"github.com/duopool/duopool/internal/engine/transfers"
-	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
-	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 // findReadyTasks goes through the tasks that this decision rechecks, and collects those that need only a slot, or room under a
@@ -50,11 +49,11 @@ func (a *Admitter) checkInputFiles(i int, task *v1alpha1.TaskStatus) (allPresent
 // addReadyTaskIfDelaysEnded adds a task to the ready tasks once three waits have ended: the delays of its inputs from the other
 // pool, its retry backoff, and the pause after the API server has refused its pod.
 func (a *Admitter) addReadyTaskIfDelaysEnded(i int, task *v1alpha1.TaskStatus) {
-	run, pool := a.run, dag.PoolOf(task.Pool)
+	run, flavor := a.run, a.run.FlavorOf(task)
 	inputs := run.InputArrivalTimesOf(i)
 	// notBefore leaves out the time at which the parents ended, since rounding may have put that time a microsecond into
 	// the future.
-	notBefore := inputs.UsableOn[pool]
+	notBefore := inputs.UsableOn[flavor.ID.Pool()]
 	if task.FinishedAt != nil {
 		notBefore = decision.Later(notBefore, task.FinishedAt.Add(taskstatus.Backoff(task.Failures, task.Disruptions)))
 	}
@@ -65,19 +64,19 @@ func (a *Admitter) addReadyTaskIfDelaysEnded(i int, task *v1alpha1.TaskStatus) {
 	}
 	refusal, refused := run.RefusalOfNextPod(task)
 	if refused {
-		a.free.takeSlot(pool, run.Graph.Tasks[i].Width(pool))
+		a.free.takeSlot(flavor.ID, run.Graph.Tasks[i].Width(flavor.ID))
 		if refusal.RetryAt.After(run.Now) {
 			run.Tasks.RequestDecisionAt(refusal.RetryAt)
 			return
 		}
 	}
 	a.ready = append(a.ready, readyTask{
-		task: i, pool: pool, rank: a.placing.Rank(i), holdsSlot: refused, needsSharedSlots: run.IsShared(pool) && !a.queuesInKueue(i, pool),
+		task: i, flavor: flavor, rank: a.placing.Rank(i), holdsSlot: refused, needsSharedSlots: run.IsShared(flavor.ID) && !a.queuesInKueue(i, flavor.ID),
 		readyAt: decision.Later(decision.Later(run.Status.StartedAt.Time, inputs.ParentsEnded), notBefore),
 	})
 }
 
 // queuesInKueue reports whether Kueue, and not Duopool's own queue for shared pools, admits the pod of task i.
-func (a *Admitter) queuesInKueue(i int, pool placement.Pool) bool {
-	return a.run.KueueAdmits && a.run.HasKueueQueueLabel(i, pool)
+func (a *Admitter) queuesInKueue(i int, flavor pools.FlavorID) bool {
+	return a.run.KueueAdmits && a.run.HasKueueQueueLabel(i, flavor)
 }

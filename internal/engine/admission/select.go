@@ -1,10 +1,13 @@
 package admission
 
 import (
+	"sync"
+
 	"github.com/duopool/duopool/internal/dispatch"
 	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/planning/capacity"
 	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -59,12 +62,12 @@ const (
 	slotsOnB
 	pendingPodsOnA
 	pendingPodsOnB
-	nodeSlotsOnA
-	nodeSlotsOnB
+	// firstNodeSlots is followed by one resource for each further FlavorID.
+	firstNodeSlots
 )
 
-func nodeSlotsResource(pool placement.Pool) dispatch.Resource {
-	return nodeSlotsOnA + dispatch.Resource(pool)
+func nodeSlotsResource(flavor pools.FlavorID) dispatch.Resource {
+	return firstNodeSlots + dispatch.Resource(flavor)
 }
 
 func slotsResource(pool placement.Pool) dispatch.Resource { return slotsOnA + dispatch.Resource(pool) }
@@ -75,24 +78,25 @@ func pendingPodsResource(pool placement.Pool) dispatch.Resource {
 
 // resourceNeedsByTaskKind lists which of the run's limits each kind of ready task counts against. resourceNeedsIndexOf returns
 // a task's index into the list.
-var resourceNeedsByTaskKind = []dispatch.PlacementOption{
-	{PerTask: []dispatch.Resource{parallelism, slotsOnA, pendingPodsOnA, newPods}, PerWidth: []dispatch.Resource{nodeSlotsOnA}},
-	{PerTask: []dispatch.Resource{parallelism, slotsOnB, pendingPodsOnB, newPods}, PerWidth: []dispatch.Resource{nodeSlotsOnB}},
-	// A task asks for shared slots even when the run may create no pod just now. Otherwise the run would lose its share to others.
-	{PerTask: []dispatch.Resource{parallelism, slotsOnA, pendingPodsOnA}, PerWidth: []dispatch.Resource{nodeSlotsOnA}},
-	{PerTask: []dispatch.Resource{parallelism, slotsOnB, pendingPodsOnB}, PerWidth: []dispatch.Resource{nodeSlotsOnB}},
+var resourceNeedsByTaskKind = sync.OnceValue(func() []dispatch.PlacementOption {
 	// A task whose pod was refused needs nothing, because its slot has already been subtracted from the limits.
-	{},
-}
+	needs := []dispatch.PlacementOption{{}}
+	for flavor := range (^pools.FlavorSet(0)).All() {
+		perTask, perWidth := []dispatch.Resource{parallelism, slotsResource(flavor.Pool()), pendingPodsResource(flavor.Pool())}, []dispatch.Resource{nodeSlotsResource(flavor)}
+		// A task asks for shared slots even when the run may create no pod just now. Otherwise the run would lose its share to others.
+		needs = append(needs, dispatch.PlacementOption{PerTask: append(perTask, newPods), PerWidth: perWidth}, dispatch.PlacementOption{PerTask: perTask, PerWidth: perWidth})
+	}
+	return needs
+})
 
 func resourceNeedsIndexOf(c *readyTask) int32 {
 	switch {
 	case c.holdsSlot:
-		return 4
+		return 0
 	case c.needsSharedSlots:
-		return 2 + int32(c.pool)
+		return 2 + 2*int32(c.flavor.ID)
 	}
-	return int32(c.pool)
+	return 1 + 2*int32(c.flavor.ID)
 }
 
 // readyTaskSelector holds the state of one call of decideWhichTasksStart.
@@ -114,10 +118,10 @@ func (a *Admitter) decideWhichTasksStart() tasksToStartOrHold {
 	}
 	work, fanOuts := a.dispatchWorkOfReadyTasks()
 	permitsOnly := *work
-	permitsOnly.Options = make([]dispatch.PlacementOption, len(resourceNeedsByTaskKind))
+	permitsOnly.Options = make([]dispatch.PlacementOption, len(work.Options))
 	s.starting, s.asking = dispatch.NewQueue(work), [2]*dispatch.Queue{dispatch.NewQueue(&permitsOnly), dispatch.NewQueue(&permitsOnly)}
-	for pool := range placement.Pool(2) {
-		s.starting.AdjustFreeUnits(nodeSlotsResource(pool), a.free.nodeSlots[pool]-a.free.nodeLimit[pool])
+	for f := range a.run.Flavors.All() {
+		s.starting.AdjustFreeUnits(nodeSlotsResource(f.ID), a.free.nodeSlots[f.ID]-a.free.nodeLimit[f.ID])
 	}
 	s.verdicts = make([]admissionVerdict, 0, len(a.ready))
 
@@ -141,13 +145,12 @@ func (a *Admitter) decideWhichTasksStart() tasksToStartOrHold {
 // counts how many more items may start. The tasks of an item that has not started are grouped, so that together they take one
 // unit of that resource.
 func (a *Admitter) dispatchWorkOfReadyTasks() (*dispatch.Work, map[*expand.FanOut]dispatch.Resource) {
-	free := &a.free
+	free, flavors := &a.free, a.run.Flavors.IDCount()
 	work := &dispatch.Work{
-		Options: resourceNeedsByTaskKind, Groups: []dispatch.ParallelismGroup{{}}, Tasks: make([]dispatch.Task, len(a.ready)),
-		Capacity: []int{
+		Options: resourceNeedsByTaskKind()[:1+2*flavors], Groups: []dispatch.ParallelismGroup{{}}, Tasks: make([]dispatch.Task, len(a.ready)),
+		Capacity: append([]int{
 			free.parallelism, free.newPods, free.slots[placement.A], free.slots[placement.B],
-			free.pendingPods[placement.A], free.pendingPods[placement.B], free.nodeLimit[placement.A], free.nodeLimit[placement.B],
-		},
+			free.pendingPods[placement.A], free.pendingPods[placement.B]}, free.nodeLimit[:flavors]...),
 	}
 	fanOuts, groups := map[*expand.FanOut]dispatch.Resource{}, map[*expand.Item]int32{}
 	var groupOf func(innermost *expand.Item) int32
@@ -166,8 +169,8 @@ func (a *Admitter) dispatchWorkOfReadyTasks() (*dispatch.Work, map[*expand.FanOu
 	for n := range a.ready {
 		c := &a.ready[n]
 		work.Tasks[n] = dispatch.Task{Rank: c.rank, Option: resourceNeedsIndexOf(c), Group: groupOf(a.run.Graph.Nodes[c.task].Item), Width: 1}
-		if a.run.Autoscaled(c.pool) {
-			work.Tasks[n].Width = int32(a.run.Graph.Tasks[c.task].Width(c.pool))
+		if a.run.Autoscaled(c.flavor.ID) {
+			work.Tasks[n].Width = int32(a.run.Graph.Tasks[c.task].Width(c.flavor.ID))
 		}
 	}
 	return work, fanOuts
@@ -176,7 +179,7 @@ func (a *Admitter) dispatchWorkOfReadyTasks() (*dispatch.Work, map[*expand.FanOu
 // decideStartOrWait decides whether ready task n starts or waits. The run's own limits must have room for the task.
 func (s *readyTaskSelector) decideStartOrWait(n int32) admissionVerdict {
 	v := admissionVerdict{readyTask: s.admitter.ready[n], outcome: starts}
-	if s.asking[v.pool].WaitsForParallelismPermit(n) {
+	if s.asking[v.flavor.ID.Pool()].WaitsForParallelismPermit(n) {
 		v.outcome, v.reason = heldBack, taskstatus.ReasonParallelism
 	} else if v.needsSharedSlots {
 		s.requestSharedSlots(n, &v)
@@ -198,34 +201,35 @@ func (s *readyTaskSelector) decideStartOrWait(n int32) admissionVerdict {
 // slots.
 func (s *readyTaskSelector) requestSharedSlots(n int32, v *admissionVerdict) {
 	a := s.admitter
-	if a.run.Graph.Tasks[v.task].Width(v.pool) > a.run.Allocation.Limits[v.pool].Widest {
+	if a.run.Graph.Tasks[v.task].Width(v.flavor.ID) > a.run.Allocation.Limits[v.flavor.ID].Widest {
 		v.outcome = tooWide
 		return
 	}
-	s.asking[v.pool].Start(n, 0)
-	if s.left.requests[v.pool]--; s.left.requests[v.pool] >= 0 {
+	s.asking[v.flavor.ID.Pool()].Start(n, 0)
+	if s.left.requests[v.flavor.SlotsOf]--; s.left.requests[v.flavor.SlotsOf] >= 0 {
 		v.request = new(a.sharedSlotRequestFor(v.task, v.readyAt))
 		s.requested = append(s.requested, *v.request)
-		if position, found := a.positions[v.request.Attempt]; found && position.Pool == v.pool {
+		if position, found := a.positions[v.request.Attempt]; found && position.Queue == v.flavor.SlotsOf {
 			v.position = &position
 		}
 	}
 	if v.position == nil || !v.position.Granted {
 		// A run asks for no more slots than its own slots setting would let it use.
-		s.starting.MarkOneUnitUsed(slotsResource(v.pool))
-		s.starting.AdjustFreeUnits(nodeSlotsResource(v.pool), -a.run.Graph.Tasks[v.task].Width(v.pool))
+		s.starting.MarkOneUnitUsed(slotsResource(v.flavor.ID.Pool()))
+		s.starting.AdjustFreeUnits(nodeSlotsResource(v.flavor.ID), -a.run.Graph.Tasks[v.task].Width(v.flavor.ID))
 		v.outcome = queues
 	}
 }
 
 func (s *readyTaskSelector) heldBackReason(n int32) (reason string) {
-	pool := s.admitter.ready[n].pool
+	flavor := s.admitter.ready[n].flavor.ID
+	pool := flavor.Pool()
 	switch {
 	case s.starting.WaitsForParallelismPermit(n), s.asking[pool].WaitsForParallelismPermit(n), s.starting.FreeUnits(parallelism) <= 0:
 		return taskstatus.ReasonParallelism
 	case s.starting.FreeUnits(slotsResource(pool)) <= 0:
 		return taskstatus.ReasonNoFreeSlot
-	case s.admitter.run.Autoscaled(pool) && s.starting.FreeUnits(pendingPodsResource(pool)) > 0 && (s.starting.FreeUnits(newPods) > 0 || !s.starting.HasFreeUnitsForWidth(nodeSlotsResource(pool), n)):
+	case s.admitter.run.Autoscaled(flavor) && s.starting.FreeUnits(pendingPodsResource(pool)) > 0 && (s.starting.FreeUnits(newPods) > 0 || !s.starting.HasFreeUnitsForWidth(nodeSlotsResource(flavor), n)):
 		return taskstatus.ReasonNoFreeNode
 	}
 	return taskstatus.ReasonPendingPods
@@ -236,13 +240,15 @@ func (s *readyTaskSelector) recordRemainingLimits(fanOuts map[*expand.FanOut]dis
 	left.parallelism, left.newPods, left.permitsLeft = s.starting.FreeUnits(parallelism), s.starting.FreeUnits(newPods), map[*expand.FanOut][2]int{}
 	for pool := range placement.Pool(2) {
 		left.slots[pool], left.pendingPods[pool] = s.starting.FreeUnits(slotsResource(pool)), s.starting.FreeUnits(pendingPodsResource(pool))
-		left.nodeSlots[pool] = s.starting.FreeUnits(nodeSlotsResource(pool))
+	}
+	for f := range s.admitter.run.Flavors.All() {
+		left.nodeSlots[f.ID] = s.starting.FreeUnits(nodeSlotsResource(f.ID))
 	}
 	// If a wide task waits because too few node slots are free, the free slots are reserved for it, so that narrower
 	// tasks cannot take them.
 	for n := range s.verdicts {
 		if v := &s.verdicts[n]; v.reason == taskstatus.ReasonNoFreeNode {
-			left.nodeSlots[v.pool] = 0
+			left.nodeSlots[v.flavor.ID] = 0
 		}
 	}
 	for fanOut, permits := range fanOuts {

@@ -11,9 +11,8 @@ import (
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/planning/capacity"
-	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/internal/text"
-	"github.com/duopool/duopool/placement"
 )
 
 // maxQueueMessages is how many queued tasks of each pool get a message. A status holds only a limited number of
@@ -37,32 +36,32 @@ func (a *Admitter) SharedSlotRequest() *capacity.SlotRequest {
 			run.Tasks.RequestDecisionAt(refusal.DoubtEnds)
 		}
 	}
-	for pool := range placement.Pool(2) {
-		request.Backlog[pool] = a.backlogBeyondSlotRequest(pool)
+	for f := range run.Flavors.All() {
+		request.Backlog[f.ID] = a.backlogBeyondSlotRequest(f)
 	}
 	return request
 }
 
 func (a *Admitter) sharedSlotRequestFor(i int, since time.Time) capacity.ReadyTask {
 	task := a.run.Tasks.Get(i)
-	pool := dag.PoolOf(task.Pool)
+	flavor := a.run.FlavorOf(&task).ID
 	duration, startAt := a.placing.ExpectedDurationAndStart(i)
-	return capacity.ReadyTask{Attempt: taskstatus.NextAttempt(&task), Pool: pool, Width: a.run.Graph.Tasks[i].Width(pool), Duration: duration, Since: since, StartAt: startAt}
+	return capacity.ReadyTask{Attempt: taskstatus.NextAttempt(&task), Flavor: flavor, Width: a.run.Graph.Tasks[i].Width(flavor), Duration: duration, Since: since, StartAt: startAt}
 }
 
 // backlogBeyondSlotRequest counts the ready tasks that are left out of the request only because so many tasks are ahead of them.
-func (a *Admitter) backlogBeyondSlotRequest(pool placement.Pool) (backlog capacity.TaskBacklog) {
-	if a.selection.left.requests[pool] > 0 || a.run.Graph.Slots[pool] > 0 || a.run.Autoscaled(pool) {
+func (a *Admitter) backlogBeyondSlotRequest(flavor *pools.Flavor) (backlog capacity.TaskBacklog) {
+	if a.selection.left.requests[flavor.SlotsOf] > 0 || a.run.Graph.Slots[flavor.ID.Pool()] > 0 || a.run.Autoscaled(flavor.ID) {
 		return backlog
 	}
-	key := waitListKey{pool: pool, needsSharedSlots: true}
+	key := waitListKey{flavor: flavor, needsSharedSlots: true}
 	if list := a.waitLists.byKey[key]; list != nil {
 		backlog = capacity.TaskBacklog{Tasks: list.tasks.Len(), Slots: list.slots}
 	}
 	for n := range a.selection.verdicts {
 		if v := &a.selection.verdicts[n]; v.belongsOnWaitList() && v.request == nil && a.waitListKeyOf(v.readyTask) == key {
 			backlog.Tasks++
-			backlog.Slots += a.run.Graph.Tasks[v.task].Width(pool)
+			backlog.Slots += a.run.Graph.Tasks[v.task].Width(flavor.ID)
 		}
 	}
 	return backlog
@@ -81,8 +80,8 @@ func (a *Admitter) setQueuedStatus(v admissionVerdict, nthOfRun int) {
 	if nthOfRun > maxQueueMessages {
 		return
 	}
-	task.Message = fmt.Sprintf("%s ahead of it for pool %s", text.CountWithNoun(int(task.Queue.Ahead), "task"), task.Pool)
-	if slots := a.run.Allocation.Limits[v.pool].Slots; v.request.Width > slots {
+	task.Message = fmt.Sprintf("%s ahead of it for %s", text.CountWithNoun(int(task.Queue.Ahead), "task"), v.flavor)
+	if slots := a.run.Allocation.Limits[v.flavor.ID].Slots; v.request.Width > slots {
 		task.Message += fmt.Sprintf(", of which it needs %s and can get %d just now", text.CountWithNoun(v.request.Width, "slot"), slots)
 	} else if start := task.Queue.ExpectedStartAt; start != nil {
 		task.Message += "; it should start at " + start.UTC().Format(time.RFC3339)
@@ -113,17 +112,17 @@ func queuePlaceToShow(run *decision.Draft, shown *v1alpha1.QueuePlace, ahead int
 
 func (a *Admitter) setTooWideStatus(c readyTask) {
 	run, task := a.run, a.run.Tasks.Edit(c.task)
-	if a.placing.CanMoveToOtherPool(c.task) {
+	if a.placing.CanMoveElsewhere(c.task) {
 		taskstatus.SetReason(task, taskstatus.ReasonPlanning, "")
 		return
 	}
 	a.unplaceable = append(a.unplaceable, c.task)
-	width, widest := run.Graph.Tasks[c.task].Width(c.pool), run.Allocation.Limits[c.pool].Widest
-	message := fmt.Sprintf("it can never fit: it needs %s of pool %s, and the pool's slots, its largest node and the namespace's cap allow one pod %d; "+
-		"ask for fewer accelerators, or have the pool enlarged", text.CountWithNoun(width, "slot"), task.Pool, widest)
+	width, widest := run.Graph.Tasks[c.task].Width(c.flavor.ID), run.Allocation.Limits[c.flavor.ID].Widest
+	message := fmt.Sprintf("it can never fit: it needs %s of %s, and the pool's slots, its largest node and the namespace's cap allow one pod %d; "+
+		"ask for fewer accelerators, or have the pool enlarged", text.CountWithNoun(width, "slot"), c.flavor, widest)
 	if widest == 0 {
-		message = fmt.Sprintf("pool %s has no slots for this namespace: it has no nodes that offer any, or the namespace's maxSlots is 0; "+
-			"a pool that scales from zero needs maxSlots in the pools file", task.Pool)
+		message = fmt.Sprintf("%s has no slots for this namespace: it has no nodes that offer any, or the namespace's maxSlots is 0; "+
+			"a pool that scales from zero needs maxSlots in the pools file", c.flavor)
 	}
 	if task.Reason != taskstatus.ReasonTooLarge {
 		run.Warnf(taskstatus.ReasonTooLarge, "Task %s: %s", task.Name, message)

@@ -13,6 +13,7 @@ import (
 	"github.com/duopool/duopool/internal/engine/enginetest"
 	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -68,7 +69,7 @@ func TestAQueuedTaskSaysWhereItStands(t *testing.T) {
 		t.Errorf("the one that was alone has %+v", p)
 	}
 	w.ReplaceSpec("cancel: true\ntasks: [{name: c, duration: {b: 10m}}]")
-	if s.SetClockAndSettle(time.Second); w.Task("c").Queue != nil || s.Ledger.Status(placement.B, enginetest.Epoch).WaitingTasks != 2 {
+	if s.SetClockAndSettle(time.Second); w.Task("c").Queue != nil || s.Ledger.Status(pools.DefaultFlavor(placement.B), enginetest.Epoch).WaitingTasks != 2 {
 		t.Errorf("got %+v", w.Task("c"))
 	}
 }

@@ -5,7 +5,7 @@ import (
 	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/engine/taskstore"
 	"github.com/duopool/duopool/internal/spec/expand"
-	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 // waitLists hold the ready tasks that could not start, with one list for each thing that tasks wait for. A decision
@@ -21,7 +21,7 @@ type waitLists struct {
 
 // waitListKey says what the tasks of one list wait for.
 type waitListKey struct {
-	pool             placement.Pool
+	flavor           *pools.Flavor
 	needsSharedSlots bool
 	// fanOut is the fan-out whose parallelism the tasks wait for, or nil.
 	fanOut *expand.FanOut
@@ -74,7 +74,7 @@ func (w *waitLists) editList(list *waitList, edit func()) {
 	if hadHead == hasHead && before == after {
 		return
 	}
-	group := waitListKey{pool: list.key.pool, needsSharedSlots: list.key.needsSharedSlots}
+	group := waitListKey{flavor: list.key.flavor, needsSharedSlots: list.key.needsSharedSlots}
 	if w.heads[group] == nil {
 		w.heads[group] = &taskstore.OrderedSet{}
 	}
@@ -107,7 +107,7 @@ func (w *waitLists) listsWithStartableTasks(roomFor func(waitListKey) int) (list
 }
 
 func (a *Admitter) waitListKeyOf(c readyTask) waitListKey {
-	key := waitListKey{pool: c.pool, needsSharedSlots: c.needsSharedSlots}
+	key := waitListKey{flavor: c.flavor, needsSharedSlots: c.needsSharedSlots}
 	if item := a.permits.outermostItemWithoutPermit(a.run.Graph.Nodes[c.task].Item); item != nil {
 		key.fanOut = item.FanOut
 	}

@@ -21,6 +21,7 @@ import (
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 const (
@@ -80,8 +81,8 @@ type inputsAffectingAllTasks struct {
 	generation    int64
 	limitedStatus bool
 	sharing       bool
-	poolLimits    [2]plan.RunSlotLimit
-	contended     [2]bool
+	poolLimits    plan.RunSlotLimits
+	contended     pools.FlavorSet
 }
 
 func inputsAffectingAllTasksOf(in *decision.Input) inputsAffectingAllTasks {

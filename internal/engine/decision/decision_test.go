@@ -89,7 +89,7 @@ func TestARefusalCountsOnlyOnItsPoolAndOnASharedPoolOnlyWhileFresh(t *testing.T)
 	moved.Pool = v1alpha1.PoolB
 	_, onItsPool := d.RefusalOfNextPod(&task)
 	_, onTheOther := d.RefusalOfNextPod(&moved)
-	d.Allocation = &capacity.SlotAllocation{Limits: [2]plan.RunSlotLimit{{Shared: true, Slots: 3, Widest: 1}}}
+	d.Allocation = &capacity.SlotAllocation{Limits: plan.RunSlotLimits{{Shared: true, Slots: 3, Widest: 1}}}
 	if _, stale := d.RefusalOfNextPod(&task); !onItsPool || onTheOther || stale || d.ProblemIgnoringOtherRuns(plan.NewProblem(d.Graph)).Settings.Slots != [2]int{3, 0} {
 		t.Error(onItsPool, onTheOther, stale)
 	}

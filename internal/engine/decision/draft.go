@@ -12,11 +12,10 @@ import (
 	"github.com/duopool/duopool/internal/planning/nodes"
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/pod/taskpod"
-	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/internal/spec/naming"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/internal/text"
-	"github.com/duopool/duopool/placement"
 )
 
 // Draft is a decision in the making. The parts of the engine read its Input and fill in its Output. They read and
@@ -34,7 +33,7 @@ type Draft struct {
 	// cache holds what has been worked out for one version of Tasks.
 	cache estimateAndArrivalCache
 	// supply caches the autoscaled pools' settings and usable nodes. It is nil until this decision needs it.
-	supply *[2]nodes.AutoscaledPool
+	supply *nodes.Supply
 	scans  fullScanSchedule
 }
 
@@ -61,6 +60,9 @@ func NewDraft(pods *taskstore.PodIndex) *Draft { return &Draft{Tasks: taskstore.
 func (d *Draft) Begin(in Input) {
 	d.Input, d.Output, d.LifecycleResults, d.supply = in, Output{Status: in.LastStatus}, LifecycleResults{}, nil
 	d.Status.Tasks, d.Status.Conditions, d.Status.Attempts = nil, slices.Clone(in.LastStatus.Conditions), slices.Clip(in.LastStatus.Attempts)
+	if in.Pipeline != nil {
+		d.Flavors = in.Pipeline.Settings().Flavors
+	}
 	if d.Estimator == nil {
 		d.Estimator = estimate.New("", nil)
 	}
@@ -115,6 +117,16 @@ func (d *Draft) LatestPod(task *v1alpha1.TaskStatus) *taskpod.Pod {
 	return d.Pods.Get(taskstatus.LatestAttempt(task))
 }
 
+// FlavorOf returns the flavor on which a task ran, runs or will run.
+func (d *Draft) FlavorOf(task *v1alpha1.TaskStatus) *pools.Flavor {
+	return d.Flavors.Find(task.Pool, task.Flavor)
+}
+
+// FlavorOfPod returns the flavor that a pod was made for.
+func (d *Draft) FlavorOfPod(pod *taskpod.Pod) pools.FlavorID {
+	return d.Flavors.Find(pod.Pool, pod.Flavor).ID
+}
+
 // SlowStart is how long a pod may be pending with no reason from the scheduler or the kubelet. After that, its task's
 // message tells the user what to check.
 const SlowStart = 10 * time.Second
@@ -133,20 +145,20 @@ func (d *Draft) RefusalOfNextPod(task *v1alpha1.TaskStatus) (_ PodRefusal, refus
 	refusal, refused := d.Refusals[taskstatus.NextAttempt(task)]
 	// On a shared pool a refusal stops counting at its retry time. The task may have to queue for a long time before its
 	// next try, and the cause of the refusal may be gone by then.
-	if refused && d.IsShared(dag.PoolOf(task.Pool)) && d.DeadlinePassed(refusal.RetryAt) {
+	if refused && d.IsShared(d.FlavorOf(task).ID) && d.DeadlinePassed(refusal.RetryAt) {
 		return refusal, false
 	}
-	return refusal, refused && refusal.Pool == task.Pool && !d.Suspended()
+	return refusal, refused && refusal.Pool == task.Pool && refusal.Flavor == task.Flavor && !d.Suspended()
 }
 
-// IsShared reports whether all Workflows share the slots of a pool.
-func (d *Draft) IsShared(pool placement.Pool) bool {
-	return d.Allocation != nil && d.Allocation.Limits[pool].Shared
+// IsShared reports whether all Workflows share the slots of a flavor.
+func (d *Draft) IsShared(flavor pools.FlavorID) bool {
+	return d.Allocation != nil && d.Allocation.Limits[flavor].Shared
 }
 
 // HasKueueQueueLabel reports whether the pod of task i has the label that asks Kueue to admit it. The task must have a template.
-func (d *Draft) HasKueueQueueLabel(i int, pool placement.Pool) bool {
-	if queue, inTemplate := d.Graph.Tasks[i].Template.On[pool].Labels[naming.LabelKueueQueue]; inTemplate {
+func (d *Draft) HasKueueQueueLabel(i int, flavor pools.FlavorID) bool {
+	if queue, inTemplate := d.Graph.Tasks[i].Template.On[flavor].Labels[naming.LabelKueueQueue]; inTemplate {
 		return queue != ""
 	}
 	return d.Workflow.Labels[naming.LabelKueueQueue] != ""
@@ -157,7 +169,7 @@ func (d *Draft) ProblemIgnoringOtherRuns(p plan.Problem) plan.Problem {
 	if d.Allocation == nil {
 		return p
 	}
-	return p.WithTaskWidths(d.Graph.DAG, d.Allocation.Limits).WithSharedPoolsToItself(d.Allocation.Limits)
+	return p.WithTaskWidths(d.Graph.DAG, &d.Allocation.Limits).WithSharedPoolsToItself(&d.Allocation.Limits)
 }
 
 // BasePodRequest returns the fields that all of the run's pods have in common.

@@ -18,6 +18,7 @@ import (
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/internal/spec/naming"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 // Unlimited is the Input's DetailBudget for a run that may store its tasks in WorkflowSlices, and so need not drop optional
@@ -35,6 +36,8 @@ type Input struct {
 	// Template is the version of the WorkflowTemplate that the Pipeline was made from, or nil.
 	Template *v1alpha1.TemplateVersion
 	Blocked  *SpecBlocker
+	// Flavors are the cluster's. They need only be set if there is no Pipeline.
+	Flavors pools.Flavors
 	// Estimator holds the run's DurationHistory. nil stands for an empty history.
 	Estimator *estimate.Estimator
 
@@ -81,6 +84,7 @@ type SpecBlocker struct {
 // PodRefusal is the API server's error for the creation of an attempt's pod.
 type PodRefusal struct {
 	Pool            v1alpha1.Pool
+	Flavor          string
 	Reason, Message string
 	// Since is when the attempt was first refused for this reason.
 	Since time.Time

@@ -6,25 +6,29 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/planning/nodes"
+	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/dag"
-	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
-// NodeSupply returns the scaling settings of each autoscaled pool, and the nodes there that the run can use without asking
-// for new ones.
-func (d *Draft) NodeSupply() [2]nodes.AutoscaledPool {
+// noNodes is the supply of a cluster with no autoscaling. It is never changed.
+var noNodes nodes.Supply
+
+// NodeSupply returns the scaling settings of each autoscaled flavor, and the nodes there that the run can use without asking
+// for new ones. The caller must not change the result.
+func (d *Draft) NodeSupply() *nodes.Supply {
 	if d.Nodes == nil {
-		return [2]nodes.AutoscaledPool{}
+		return &noNodes
 	}
 	if d.supply == nil {
-		d.supply = new(d.Nodes.UsableNodes(d.Now))
+		d.supply = d.Nodes.UsableNodes(d.Now)
 	}
-	return *d.supply
+	return d.supply
 }
 
-// Autoscaled reports whether a pool's nodes come and go.
-func (d *Draft) Autoscaled(pool placement.Pool) bool { return d.NodeSupply()[pool].Autoscaled() }
+// Autoscaled reports whether a flavor's nodes come and go.
+func (d *Draft) Autoscaled(flavor pools.FlavorID) bool { return d.NodeSupply()[flavor].Autoscaled() }
 
 // PodsHoldingNodes returns the run's pods that have slots of a node or wait for them, in the order of their names. It leaves out
 // the placeholders.
@@ -39,43 +43,46 @@ func (d *Draft) PodsHoldingNodes() (holders []*taskpod.Pod) {
 	return holders
 }
 
-// NodeStatus returns a pool's element of status.nodes, which is empty if there is none.
-func (d *Draft) NodeStatus(pool placement.Pool) v1alpha1.PoolNodes {
+// NodeStatus returns a flavor's element of status.nodes, which is empty if there is none.
+func (d *Draft) NodeStatus(flavor pools.FlavorID) v1alpha1.PoolNodes {
 	for _, entry := range d.Status.Nodes {
-		if dag.PoolOf(entry.Pool) == pool {
+		if d.Flavors.Find(entry.Pool, entry.Flavor).ID == flavor {
 			return entry
 		}
 	}
-	return v1alpha1.PoolNodes{Pool: dag.PoolName(pool)}
+	return v1alpha1.PoolNodes{Pool: dag.PoolName(flavor.Pool())}
 }
 
-// EditNodeStatus calls edit with each autoscaled pool's element of status.nodes. It keeps the element of any other pool that
+// EditNodeStatus calls edit with each autoscaled flavor's element of status.nodes. It keeps the element of any other flavor that
 // has been billed.
-func (d *Draft) EditNodeStatus(edit func(placement.Pool, *v1alpha1.PoolNodes)) {
+func (d *Draft) EditNodeStatus(edit func(pools.FlavorID, *v1alpha1.PoolNodes)) {
 	var entries []v1alpha1.PoolNodes
-	for pool := range placement.Pool(2) {
-		entry := d.NodeStatus(pool)
-		if d.Autoscaled(pool) {
-			edit(pool, &entry)
+	for f := range d.Flavors.All() {
+		flavor := f.ID
+		entry := d.NodeStatus(flavor)
+		if d.Autoscaled(flavor) {
+			edit(flavor, &entry)
 		}
-		if d.Autoscaled(pool) || entry.BilledAt != nil {
+		if d.Autoscaled(flavor) || entry.BilledAt != nil {
+			entry.Flavor = f.Name
 			entries = append(entries, entry)
 		}
 	}
 	d.Status.Nodes = entries
 }
 
-// NodeLimit returns the most slots of each autoscaled pool's nodes that the plan lets the run use at once, or 0 for no limit.
-func (d *Draft) NodeLimit() (limit [2]int) {
-	for pool := range placement.Pool(2) {
-		if d.Autoscaled(pool) {
-			limit[pool] = int(d.NodeStatus(pool).MaxSlots)
+// NodeLimit returns the most slots of each autoscaled flavor's nodes that the plan lets the run use at once, or 0 for no limit.
+func (d *Draft) NodeLimit() (limit plan.NodeLimit) {
+	for f := range d.Flavors.All() {
+		flavor := f.ID
+		if d.Autoscaled(flavor) {
+			limit[flavor] = int(d.NodeStatus(flavor).MaxSlots)
 		}
 	}
 	return limit
 }
 
 // SetNodeLimit stores a plan's limit in the status.
-func (d *Draft) SetNodeLimit(limit [2]int) {
-	d.EditNodeStatus(func(pool placement.Pool, entry *v1alpha1.PoolNodes) { entry.MaxSlots = int32(limit[pool]) })
+func (d *Draft) SetNodeLimit(limit plan.NodeLimit) {
+	d.EditNodeStatus(func(flavor pools.FlavorID, entry *v1alpha1.PoolNodes) { entry.MaxSlots = int32(limit[flavor]) })
 }

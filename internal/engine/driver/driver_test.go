@@ -17,6 +17,7 @@ import (
 	"github.com/duopool/duopool/internal/engine/taskstore"
 	"github.com/duopool/duopool/internal/planning/capacity"
 	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -168,7 +169,7 @@ type soleTenant struct {
 }
 
 func (l soleTenant) ReportPodsAndSlotRequest(pods iter.Seq[*taskpod.Pod], request *capacity.SlotRequest) {
-	l.ReportPodsAndRequest(enginetest.WorkflowKeyOfWorld(0), taskpod.PodsHoldingSlots(slices.Collect(pods), *l.now), request, *l.now)
+	l.ReportPodsAndRequest(enginetest.WorkflowKeyOfWorld(0), taskpod.PodsHoldingSlots(slices.Collect(pods), nil, *l.now), request, *l.now)
 	l.AssignFreeSlots(*l.now)
 }
 
@@ -184,11 +185,11 @@ func TestAChildGetsItsParentsSlotWithinOneDecision(t *testing.T) {
 	ledger.PlanAllWorkflows(t.Context(), ledger.NextJointReplan(r.in.Now))
 	r.expect("status, create a, Planned")
 	r.end("a", taskpod.Succeeded)
-	if r.expect("create b"); ledger.Status(placement.A, r.in.Now).HeldSlots != 1 || !r.accepted.RequeueAt.After(r.in.Now) {
-		t.Errorf("%+v, and the next decision is at %s", ledger.Status(placement.A, r.in.Now), r.accepted.RequeueAt)
+	if r.expect("create b"); ledger.Status(pools.DefaultFlavor(placement.A), r.in.Now).HeldSlots != 1 || !r.accepted.RequeueAt.After(r.in.Now) {
+		t.Errorf("%+v, and the next decision is at %s", ledger.Status(pools.DefaultFlavor(placement.A), r.in.Now), r.accepted.RequeueAt)
 	}
 	r.end("b", taskpod.Succeeded)
-	if r.expect("status, Succeeded, release a, release b, finished"); ledger.Status(placement.A, r.in.Now).HeldSlots != 0 {
+	if r.expect("status, Succeeded, release a, release b, finished"); ledger.Status(pools.DefaultFlavor(placement.A), r.in.Now).HeldSlots != 0 {
 		t.Error("a finished run holds a slot")
 	}
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/planning/risk"
 	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -93,7 +94,7 @@ func TestOnlyALongReviewGoesToTheBackgroundAndAFailedOneChangesNothing(t *testin
 		solver, reviewErrors := slowSolver(t)
 		reviewOf := func(tasks int) *placing.ReviewRequest {
 			problem := plan.Problem{Tasks: slices.Repeat([]placement.Task{{Time: [2]int64{2, 1}}}, tasks), Noise: make([]risk.DurationUncertainty, tasks)}
-			return &placing.ReviewRequest{Review: plan.Review{Problem: problem, Pools: make([]placement.Pool, tasks), Start: make([]int64, tasks)}}
+			return &placing.ReviewRequest{Review: plan.Review{Problem: problem, Flavors: make([]pools.FlavorID, tasks), Start: make([]int64, tasks)}}
 		}
 		p, broken := solver.NewPlanner(t.Context(), func() {}), reviewOf(2)
 		if broken.Problem.Noise = nil; p.Review(reviewOf(2)) == nil || p.Review(broken) == nil || len(*reviewErrors) != 1 {

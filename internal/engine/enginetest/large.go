@@ -71,7 +71,7 @@ func (r *LargeRun) Settle() *LargeRun {
 	for acted := true; acted; {
 		out := r.Decide()
 		for _, launch := range out.Create {
-			pod := podFor(launch, r.In.Now)
+			pod := podFor(launch, nil, r.In.Now)
 			r.Running, r.In.ChangedPods, r.Existing[pod.Name] = append(r.Running, pod), append(r.In.ChangedPods, pod), pod
 		}
 		for _, pod := range out.Delete {
@@ -80,7 +80,7 @@ func (r *LargeRun) Settle() *LargeRun {
 		}
 		acted = out.Changes.Any() || len(out.Create)+len(out.Delete) > 0
 		if r.Ledger != nil {
-			r.Ledger.ReportPodsAndRequest(WorkflowKeyOfWorld(0), taskpod.PodsHoldingSlots(slices.Collect(r.Decider.PossiblyRunningPods()), r.In.Now), out.SlotRequest, r.In.Now)
+			r.Ledger.ReportPodsAndRequest(WorkflowKeyOfWorld(0), taskpod.PodsHoldingSlots(slices.Collect(r.Decider.PossiblyRunningPods()), nil, r.In.Now), out.SlotRequest, r.In.Now)
 			if round := r.Ledger.NextJointReplan(r.In.Now); round != nil {
 				acted = len(r.Ledger.PlanAllWorkflows(r.Context(), round)) > 0 || acted
 			}

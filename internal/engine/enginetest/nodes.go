@@ -9,7 +9,6 @@ import (
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/planning/fleet"
 	"github.com/duopool/duopool/internal/pod/taskpod"
-	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/pools"
 )
 
@@ -20,7 +19,7 @@ func NewWorldWithPools(t testing.TB, poolsFile, spec string) *World {
 		t.Fatal(err)
 	}
 	w := newWorld(t, spec, parsed)
-	w.Nodes = fleet.New(parsed.AutoscalingSettings()).NewBillingAccount()
+	w.Nodes = fleet.New(parsed.Flavors()).NewBillingAccount()
 	return w
 }
 
@@ -29,7 +28,7 @@ func (w *World) applyPlaceholders(out *decision.Output) {
 	for i, request := range out.CreatePlaceholders {
 		w.Placeholders = append(w.Placeholders, &taskpod.Pod{
 			Name: fmt.Sprint("placeholder-", w.Now.Sub(Epoch), "-", i), Pool: request.Pool, Placeholder: request.Shape, Busy: true, CreatedAt: w.Now,
-			Width: request.Task.Width(dag.PoolOf(request.Pool)),
+			Width: request.Task.Width(w.pools.Flavors().Find(request.Pool, request.Flavor).ID), Flavor: request.Flavor,
 		})
 	}
 }

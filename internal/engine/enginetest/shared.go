@@ -54,7 +54,7 @@ func (s *SharedWorld) Decide(i int) (acted bool) {
 	w.Now = Epoch.Add(s.Now)
 	w.Allocation = s.Ledger.SlotAllocationFor(WorkflowKeyOfWorld(i), w.Now)
 	report := func(request *capacity.SlotRequest) (anyGranted bool) {
-		s.Ledger.ReportPodsAndRequest(WorkflowKeyOfWorld(i), taskpod.PodsHoldingSlots(w.Pods, w.Now), request, w.Now)
+		s.Ledger.ReportPodsAndRequest(WorkflowKeyOfWorld(i), taskpod.PodsHoldingSlots(w.Pods, w.pools.Flavors(), w.Now), request, w.Now)
 		return len(s.Ledger.AssignFreeSlots(w.Now)) > 0
 	}
 	if s.GrantsAtOnce {

@@ -190,7 +190,7 @@ func (w *World) createPod(launch decision.PodToCreate) {
 		return
 	}
 	delete(w.Refusals, launch.Attempt)
-	pod := podFor(launch, w.Now.Truncate(time.Second))
+	pod := podFor(launch, w.pools.Flavors(), w.Now.Truncate(time.Second))
 	if w.pools[launch.Pool].AutoscalingSettings().Autoscaled() {
 		pod.Node = ""
 	}
@@ -198,9 +198,9 @@ func (w *World) createPod(launch decision.PodToCreate) {
 }
 
 // podFor returns a new pod that has got a node at once.
-func podFor(launch decision.PodToCreate, now time.Time) *taskpod.Pod {
+func podFor(launch decision.PodToCreate, flavors pools.Flavors, now time.Time) *taskpod.Pod {
 	return &taskpod.Pod{
 		Name: launch.Attempt.PodName("w", ""), Attempt: launch.Attempt, Pool: launch.Pool, Node: "node", HasFinalizer: true, Busy: true,
-		CreatedAt: now, Width: launch.Task.Width(dag.PoolOf(launch.Pool)),
+		CreatedAt: now, Width: launch.Task.Width(flavors.Find(launch.Pool, launch.Flavor).ID), Flavor: launch.Flavor, Memory: launch.Memory,
 	}
 }

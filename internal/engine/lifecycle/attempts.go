@@ -21,6 +21,9 @@ func (l *Lifecycle) endAttempt(task *v1alpha1.TaskStatus, phase v1alpha1.TaskPha
 	if !taskstatus.Exporting(task) {
 		l.accounting.ChargeAttempt(task, outcome, at)
 	}
+	if outcome != v1alpha1.AttemptSucceeded && taskstatus.Active(task) {
+		l.recordCheckpoint(task, at)
+	}
 	task.Phase, task.FinishedAt, task.BlockedSince = phase, at, nil
 	if phase != v1alpha1.TaskSucceeded {
 		task.Outputs, task.Files = nil, nil
@@ -47,12 +50,12 @@ func (l *Lifecycle) succeedAttempt(task *v1alpha1.TaskStatus, at *metav1.MicroTi
 // recordMeasuredDuration records how long a successful attempt took, for the history. Downloading its files counts as the task's own
 // time, and not as the pool's startup time. A wait for a node or in a queue counts as neither.
 func (l *Lifecycle) recordMeasuredDuration(task *v1alpha1.TaskStatus) {
-	if l.run.Status.History == "" || task.StartedAt == nil {
+	if l.run.Status.History == "" || task.StartedAt == nil || taskstatus.MayResume(task) {
 		return
 	}
 	took, measured := task.FinishedAt.Sub(task.StartedAt.Time), &v1alpha1.Measurement{}
 	if pod := l.run.LatestPod(task); pod != nil && !pod.StartedAt.IsZero() {
-		took += pod.DownloadTime
+		took, measured.PeakMemoryBytes = took+pod.DownloadTime, peakMemoryOf(task, pod)
 		measured.Startup = taskstatus.FormatDuration(pod.StartedAt.Sub(cmp.Or(pod.ScheduledAt, pod.CreatedAt)) - pod.DownloadTime)
 	}
 	// A task that was never seen running appears to have taken no time.
@@ -68,13 +71,20 @@ func (l *Lifecycle) failAttempt(task *v1alpha1.TaskStatus, reason, message strin
 	task.Failures++
 	taskstatus.SetReason(task, reason, "")
 	if task.PoolReason == v1alpha1.PoolReasonTrial {
-		message += fmt.Sprintf(" (it was being tried on pool %s; a retry runs on the other)", task.Pool)
+		message += fmt.Sprintf(" (it was being tried on %s; a retry runs on %s)", l.run.FlavorOf(task), otherPlaceThan(task))
 	} else if l.placing.WillRetryOnOtherPool(task) {
-		message += fmt.Sprintf(" (it has never succeeded on pool %s; a retry, or the next run, uses the other)", task.Pool)
+		message += fmt.Sprintf(" (it has never succeeded on %s; a retry, or the next run, uses %s)", l.run.FlavorOf(task), otherPlaceThan(task))
 	}
 	taskstatus.SetReason(task, reason, message)
 	taskstatus.RecordFailure(task, "")
 	l.run.Warnf("AttemptFailed", "Task %s, attempt %d: %s", task.Name, task.Attempt, task.Message)
+}
+
+func otherPlaceThan(task *v1alpha1.TaskStatus) string {
+	if task.Flavor == "" {
+		return "the other"
+	}
+	return "another"
 }
 
 // failWithoutPod fails a waiting task whose next pod cannot be made. Every later attempt would fail in the same way, so
@@ -94,6 +104,10 @@ func (l *Lifecycle) FailForExpression(i int, err *field.Error) {
 
 // disruptAttempt ends an attempt through no fault of the task's. node is where its pod was, or is empty.
 func (l *Lifecycle) disruptAttempt(task *v1alpha1.TaskStatus, reason, message, node string) {
+	if l.run.FlavorOf(task).Spot && (node != "" || task.StartedAt != nil) {
+		l.loseSpotNode(task, reason, message, node)
+		return
+	}
 	task.Disruptions++
 	phase := v1alpha1.TaskWaiting
 	if task.Disruptions > dag.MaxDisruptions {

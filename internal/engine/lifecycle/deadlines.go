@@ -50,10 +50,11 @@ func (l *Lifecycle) stopOverdueTrial(i int, task *v1alpha1.TaskStatus) {
 		return
 	}
 	l.stopAttempt(task, v1alpha1.TaskWaiting)
-	run.Eventf("TrialStopped", "Task %s was stopped after %s on pool %s, where it was being tried, and runs on pool %s",
-		task.Name, text.Duration(run.Ended[len(run.Ended)-1].Ran.Round(time.Millisecond)), task.Pool, dag.PoolOf(task.Pool).Other())
+	next := l.placing.FlavorAfterTrial(i)
+	run.Eventf("TrialStopped", "Task %s was stopped after %s on %s, where it was being tried, and runs on %s",
+		task.Name, text.Duration(run.Ended[len(run.Ended)-1].Ran.Round(time.Millisecond)), run.FlavorOf(task), next)
 	taskstatus.ResetToWaiting(task)
-	taskstatus.MoveToOtherPoolPermanently(task)
+	taskstatus.MovePermanently(task, next)
 }
 
 func (l *Lifecycle) handleRefusedPod(task *v1alpha1.TaskStatus, spec *dag.Task) {

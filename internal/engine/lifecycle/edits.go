@@ -70,7 +70,7 @@ func (l *Lifecycle) applyRetryRequest() {
 	for i, task := range run.Tasks.GraphTasksToRecheck() {
 		if node := &run.Graph.Nodes[i]; task.Phase == v1alpha1.TaskFailed && node.Kind == expand.Pod && !node.AllowFailure {
 			failed, l.graphStale = failed+1, true
-			task.Failures, task.Disruptions = 0, 0
+			task.Failures, task.Disruptions, task.GivenUpFlavors = 0, 0, nil
 			if !resumeExports(task) {
 				l.placing.PlaceRetry(i)
 				taskstatus.ResetToWaiting(task)

@@ -56,7 +56,7 @@ func (l *Lifecycle) endTasksWithoutPods() {
 		case node.Gate != expand.Open && task.Phase == phase:
 			taskstatus.ResetToWaiting(task)
 		case node.Gate == expand.Open && task.Phase != phase:
-			task.Phase, task.Pool, task.Kept = phase, "", false
+			task.Phase, task.Pool, task.Flavor, task.Kept = phase, "", "", false
 			l.setReasonOfPodlessTask(task, node)
 		}
 	}

@@ -16,12 +16,15 @@ import (
 	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/engine/transfers"
 	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 // Accounting records what attempts have spent.
 type Accounting interface {
 	// ChargeAttempt records an attempt that is ending.
 	ChargeAttempt(task *v1alpha1.TaskStatus, outcome v1alpha1.AttemptOutcome, leftPoolAt *metav1.MicroTime)
+	// CountSpotLoss records that the task's latest attempt has lost its spot node.
+	CountSpotLoss(task *v1alpha1.TaskStatus)
 	// KeepUsageForRestart keeps the usage of a run that starts again, and Reset forgets it.
 	KeepUsageForRestart()
 	Reset()
@@ -46,6 +49,8 @@ type Placing interface {
 	TrialStopTime(task int) time.Time
 	WillRetryOnOtherPool(task *v1alpha1.TaskStatus) bool
 	PlaceRetry(task int)
+	FlavorAfterTrial(task int) *pools.Flavor
+	ReplanForSpot()
 }
 
 // Lifecycle moves the tasks of one run from phase to phase.

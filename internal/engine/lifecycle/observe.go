@@ -54,12 +54,12 @@ func (l *Lifecycle) beginAttemptIfPodExists(task *v1alpha1.TaskStatus) {
 		return
 	}
 	taskstatus.ResetToWaiting(task)
-	task.Phase, task.Attempt = v1alpha1.TaskPending, pod.Attempt.Number
-	if (pod.Pool != v1alpha1.PoolA && pod.Pool != v1alpha1.PoolB) || pod.Pool == task.Pool {
+	task.Phase, task.Attempt, task.MemoryBytes = v1alpha1.TaskPending, pod.Attempt.Number, pod.Memory.Request
+	if (pod.Pool != v1alpha1.PoolA && pod.Pool != v1alpha1.PoolB) || (pod.Pool == task.Pool && pod.Flavor == task.Flavor) {
 		return
 	}
 	// A trial can be given up just as its pod is created, or in a status that a crash has lost. The pod shows which came first.
-	switch task.Pool = pod.Pool; {
+	switch task.Pool, task.Flavor = pod.Pool, pod.Flavor; {
 	case task.PoolReason == v1alpha1.PoolReasonTrial:
 		task.PoolReason = v1alpha1.PoolReasonTrialGivenUp
 	case task.PoolReason == v1alpha1.PoolReasonTrialGivenUp && task.TrialDeadline != "" && task.Attempt == 1:
@@ -87,7 +87,7 @@ func (l *Lifecycle) observePod(i int, task *v1alpha1.TaskStatus, pod *taskpod.Po
 		if l.placing.ConfirmWithdrawal(task, pod) {
 			l.stopAttempt(task, v1alpha1.TaskWaiting)
 			taskstatus.ResetToWaiting(task)
-		} else {
+		} else if !l.retryWithMoreMemory(task, pod) {
 			l.disruptAttempt(task, pod.Reason, pod.Message, pod.Node)
 		}
 	}
@@ -97,8 +97,8 @@ func (l *Lifecycle) observePending(task *v1alpha1.TaskStatus, pod *taskpod.Pod) 
 	task.BlockedSince = l.fallbackTimerStart(task, pod)
 	switch {
 	case l.hasWrongKueueFlavor(task, pod):
-		taskstatus.SetReason(task, taskstatus.ReasonWrongFlavor, fmt.Sprintf("Kueue has given the pod the nodeSelector %s, which no node of pool %s matches; "+
-			"put the label that selects each pool into its ResourceFlavor's nodeLabels", pod.KueueSelector, task.Pool))
+		taskstatus.SetReason(task, taskstatus.ReasonWrongFlavor, fmt.Sprintf("Kueue has given the pod the nodeSelector %s, which no node of %s matches; "+
+			"put the label that selects each pool into its ResourceFlavor's nodeLabels", pod.KueueSelector, l.run.FlavorOf(task)))
 	case pod.Reason != "":
 		taskstatus.SetReason(task, pod.Reason, pod.Message)
 	case l.run.DeadlinePassedElseScheduleWake(pod.CreatedAt.Add(decision.SlowStart)):
@@ -118,7 +118,7 @@ func (l *Lifecycle) hasWrongKueueFlavor(task *v1alpha1.TaskStatus, pod *taskpod.
 	if !listed || l.run.Graph.Tasks[i].Template == nil {
 		return false
 	}
-	return labels.Set(l.run.Graph.Tasks[i].Template.On[dag.PoolOf(task.Pool)].Spec.NodeSelector).String() != pod.KueueSelector
+	return labels.Set(l.run.Graph.Tasks[i].Template.On[l.run.FlavorOf(task).ID].Spec.NodeSelector).String() != pod.KueueSelector
 }
 
 // fallbackTimerStart returns the time from which a pending pod's wait counts toward a fallback, or nil if it does not count.
@@ -146,9 +146,10 @@ func (l *Lifecycle) observeEndedPod(i int, task *v1alpha1.TaskStatus, pod *taskp
 		l.run.Tasks.RequestDecisionAt(certainAt)
 	case pod.Doubt == taskpod.SandboxStopped:
 		l.disruptAttempt(task, "PodStopped", "the node stopped the pod, and then fell silent", pod.Node)
+	case pod.State == taskpod.Failed && l.retryWithMoreMemory(task, pod):
 	case pod.State == taskpod.Failed:
 		task.ExitCode = pod.ExitCode
-		l.failAttempt(task, pod.Reason, pod.Message, l.run.RoundUpPodTimestamp(pod.FinishedAt))
+		l.failAttempt(task, pod.Reason, failureMessageOf(pod), l.run.RoundUpPodTimestamp(pod.FinishedAt))
 	case pod.HasOutputs():
 		l.observeOutputs(i, task, pod)
 	default:

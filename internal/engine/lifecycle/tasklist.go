@@ -131,7 +131,7 @@ func (u *taskListUpdate) carryOverStatus(i int, old v1alpha1.TaskStatus) v1alpha
 	// A task whose expressions have only now been evaluated keeps the pool and the start that the plan has already given
 	// it.
 	if old.Phase == v1alpha1.TaskWaiting && !old.Kept && u.lifecycle.run.Pipeline.GraphCanChangeDuringRun() {
-		task.Pool, task.PoolReason, task.TrialDeadline, task.PlannedStart = old.Pool, old.PoolReason, old.TrialDeadline, old.PlannedStart
+		task.Pool, task.Flavor, task.PoolReason, task.TrialDeadline, task.PlannedStart = old.Pool, old.Flavor, old.PoolReason, old.TrialDeadline, old.PlannedStart
 	}
 	return task
 }

@@ -10,8 +10,8 @@ import (
 	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/planning/capacity"
 	"github.com/duopool/duopool/internal/planning/plan"
-	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -25,10 +25,10 @@ const maxSharedScheduleWait = 10 * time.Second
 
 // sharedPoolPlanState is the part of StateOutsideStatus that is only used where a pool is shared.
 type sharedPoolPlanState struct {
-	// plansMade counts the solo plans, which are made as if the run had the shared pools to itself. soloPools is the
+	// plansMade counts the solo plans, which are made as if the run had the shared pools to itself. soloFlavors is the
 	// placement of the latest one.
-	plansMade int
-	soloPools []placement.Pool
+	plansMade   int
+	soloFlavors []pools.FlavorID
 	// soloMakespan is when the run would end, counted from its start, by its latest plan for having the shared pools to itself.
 	soloMakespan time.Duration
 	// unreported holds the run's own plan while the run has not started. The plan is kept out of the status until the joint
@@ -50,7 +50,7 @@ type sharedPoolPlanState struct {
 func (p *Placer) rememberSoloPlan(solved *plan.Plan) {
 	shared := &p.memory.shared
 	shared.plansMade++
-	shared.soloPools, shared.likelyRatios, shared.unreported = solved.Pools, [2]float64{}, nil
+	shared.soloFlavors, shared.likelyRatios, shared.unreported = solved.Flavors, [2]float64{}, nil
 	shared.soloMakespan = p.run.Elapsed() + time.Duration(solved.Makespan)
 	if outlook, makespan := solved.Outlook, float64(solved.Makespan); outlook != nil && makespan > 0 {
 		shared.likelyRatios = [2]float64{float64(outlook.Likely.Low) / makespan, float64(outlook.Likely.High) / makespan}
@@ -76,7 +76,7 @@ func (p *Placer) currentSharedPoolSchedule() *capacity.WorkflowSchedule {
 	if run.Allocation == nil || !p.planIsCurrent || run.AwaitsPlan {
 		return nil
 	}
-	if booking := run.Allocation.Booking; booking != nil && booking.Key == p.currentSoloPlanKey() && len(booking.Pools) == len(run.Graph.Tasks) && !run.Suspended() {
+	if booking := run.Allocation.Booking; booking != nil && booking.Key == p.currentSoloPlanKey() && len(booking.Flavors) == len(run.Graph.Tasks) && !run.Suspended() {
 		return booking
 	}
 	return nil
@@ -109,11 +109,12 @@ func (p *Placer) applySharedPoolSchedule() {
 		return
 	}
 	for i, task := range run.Tasks.GraphTasksToRecheck() {
-		if pool := dag.PoolName(booking.Pools[i]); pool != task.Pool && mayMoveForOtherWorkflows(run, i, task) {
-			if from := dag.PoolOf(task.Pool); !taskFitsSharedPool(run, i, from) && run.Status.StartedAt != nil {
-				run.Warnf("PoolTooSmall", "Task %s moves to pool %s, since pool %s no longer has the slots for it", task.Name, pool, from)
+		if from, to := run.FlavorOf(task), run.Flavors.Get(booking.Flavors[i]); to != from && flavorsToMoveToForOthers(run, i, task).Has(to.ID) {
+			if !taskFitsSharedPool(run, i, from.ID) && run.Status.StartedAt != nil {
+				run.Warnf("PoolTooSmall", "Task %s moves to %s, since %s no longer has the slots for it", task.Name, to, from)
 			}
-			task.Pool, task.PoolReason = pool, p.reasonForSharedPoolMove(i, pool)
+			task.PoolReason = p.reasonForSharedPoolMove(i, from.ID, to.ID)
+			taskstatus.Place(task, to)
 			p.SetPlannedDuration(i)
 		}
 		if booking != shared.followed && task.Phase == v1alpha1.TaskWaiting {
@@ -122,7 +123,7 @@ func (p *Placer) applySharedPoolSchedule() {
 	}
 	shared.followed = booking
 	if shared.unreported != nil {
-		reportPlan(run, shared.unreported.WithSharedPoolSchedule(booking.Pools, booking.Start, booking.Finish))
+		reportPlan(run, shared.unreported.WithSharedPoolSchedule(booking.Flavors, booking.Start, booking.Finish))
 		shared.unreported = nil
 	}
 }
@@ -136,53 +137,59 @@ func setStartFromSharedSchedule(run *decision.Draft, task *v1alpha1.TaskStatus, 
 	}
 }
 
-// mayMoveForOtherWorkflows reports whether task i may change pools for the sake of other Workflows. A task that has failed or was
-// moved for another reason stays where it is, unless its pool has no room for it.
-func mayMoveForOtherWorkflows(run *decision.Draft, i int, task *v1alpha1.TaskStatus) bool {
-	pool := dag.PoolOf(task.Pool)
-	if task.Phase != v1alpha1.TaskWaiting || task.Kept || task.BlockedSince != nil || run.Graph.Nodes[i].Kind != expand.Pod || !run.Graph.Tasks[i].CanRunOn(pool.Other()) {
-		return false
+// flavorsToMoveToForOthers returns the flavors to which task i may move for the sake of other Workflows. A task that has failed or was
+// moved for another reason stays where it is, unless its flavor has no room for it.
+func flavorsToMoveToForOthers(run *decision.Draft, i int, task *v1alpha1.TaskStatus) pools.FlavorSet {
+	if task.Phase != v1alpha1.TaskWaiting || task.Kept || task.BlockedSince != nil || run.Graph.Nodes[i].Kind != expand.Pod || run.Allocation.Positions[taskstatus.NextAttempt(task)].Granted {
+		return 0
 	}
-	if run.Allocation.Positions[taskstatus.NextAttempt(task)].Granted || (run.Status.Fallback != nil && run.Status.Fallback.From != task.Pool) {
-		return false
+	own := run.FlavorOf(task).ID
+	others := usableFlavors(run, i, task) &^ pools.SetOf(own)
+	switch {
+	case !taskFitsSharedPool(run, i, own):
+		return others
+	case task.Failures > 0 || (task.PoolReason != "" && task.PoolReason != v1alpha1.PoolReasonSharing):
+		return 0
+	case task.PoolReason == "" && run.Graph.TargetCost != nil:
+		return 0
 	}
-	// The joint plan of all Workflows ignores the bill. So it must not move a task if that could start nodes that the
-	// run's own plan has avoided, or exceed the run's targetCost.
-	raisesBill := task.PoolReason == "" && (run.Autoscaled(pool.Other()) && pool == placement.A || run.Graph.TargetCost != nil)
-	return !taskFitsSharedPool(run, i, pool) || (task.Failures == 0 && !raisesBill && (task.PoolReason == "" || task.PoolReason == v1alpha1.PoolReasonSharing))
+	// The joint plan of all Workflows ignores the bill and the risk of spot. So it must not move a task if that could start nodes that
+	// the run's own plan has avoided.
+	return others &^ run.Flavors.Where(func(f *pools.Flavor) bool {
+		return f.Spot || (task.PoolReason == "" && f.ID.Pool() == placement.B && run.Autoscaled(f.ID))
+	})
 }
 
 // taskFitsSharedPool reports whether a pool would have room for task i if no other Workflow used it.
-func taskFitsSharedPool(run *decision.Draft, i int, pool placement.Pool) bool {
-	return run.Allocation.Limits[pool].Fits(run.Graph.Tasks[i].Width(pool))
+func taskFitsSharedPool(run *decision.Draft, i int, flavor pools.FlavorID) bool {
+	return run.Allocation.Limits[flavor].Fits(run.Graph.Tasks[i].Width(flavor))
 }
 
-func (p *Placer) reasonForSharedPoolMove(i int, pool v1alpha1.Pool) v1alpha1.PoolReason {
-	run, solo := p.run, p.memory.shared.soloPools
+func (p *Placer) reasonForSharedPoolMove(i int, from, to pools.FlavorID) v1alpha1.PoolReason {
+	run, solo := p.run, p.memory.shared.soloFlavors
 	switch {
 	// A ready task's input files now start to be copied to its new pool. The reason Drift keeps later joint plans of all
 	// Workflows from moving the task again.
-	case run.Graph.Nodes[i].Gate == expand.Open && run.Status.StartedAt != nil && p.files.ConsumesFiles(i):
+	case from.Pool() != to.Pool() && run.Graph.Nodes[i].Gate == expand.Open && run.Status.StartedAt != nil && p.files.ConsumesFiles(i):
 		return v1alpha1.PoolReasonDrift
-	case len(solo) == len(run.Graph.Tasks) && dag.PoolName(solo[i]) == pool:
+	case len(solo) == len(run.Graph.Tasks) && solo[i] == to:
 		return ""
 	}
 	return v1alpha1.PoolReasonSharing
 }
 
-// CanMoveToOtherPool reports whether the next joint plan of all Workflows can move task i to its other pool, and that pool has
-// room for it.
-func (p *Placer) CanMoveToOtherPool(i int) bool {
-	task := p.run.Tasks.Get(i)
-	return mayMoveForOtherWorkflows(p.run, i, &task) && taskFitsSharedPool(p.run, i, dag.PoolOf(task.Pool).Other())
+// CanMoveElsewhere reports whether the next joint plan of all Workflows can move task i to another flavor that has room for it.
+func (p *Placer) CanMoveElsewhere(i int) bool {
+	fits := p.run.Flavors.Where(func(f *pools.Flavor) bool { return taskFitsSharedPool(p.run, i, f.ID) })
+	return flavorsToMoveToForOthers(p.run, i, new(p.run.Tasks.Get(i)))&fits != 0
 }
 
 // ExpectedDurationAndStart returns how long task i should take on its shared pool, and when it starts in the joint plan of all
 // Workflows. The start is zero if that plan does not have the task on that pool.
 func (p *Placer) ExpectedDurationAndStart(i int) (duration time.Duration, startAt time.Time) {
-	pool := dag.PoolOf(p.run.Tasks.Get(i).Pool)
-	if booking := p.currentSharedPoolSchedule(); booking != nil && booking.Pools[i] == pool && taskFitsSharedPool(p.run, i, pool) {
+	flavor := p.run.FlavorOf(new(p.run.Tasks.Get(i))).ID
+	if booking := p.currentSharedPoolSchedule(); booking != nil && booking.Flavors[i] == flavor && taskFitsSharedPool(p.run, i, flavor) {
 		startAt = booking.At.Add(time.Duration(booking.Start[i]))
 	}
-	return time.Duration(p.wholeRunProblem().Tasks[i].Time[pool]), startAt
+	return time.Duration(p.wholeRunProblem().TimeOn(i, flavor)), startAt
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/planning/capacity"
 	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -23,9 +24,9 @@ func TestPlansFollowOtherWorkflowsAndTheNodes(t *testing.T) {
 		w.ExpectPool("second", pool, reason)
 	}
 	expect(v1alpha1.PoolA, v1alpha1.PoolReasonSharing)
-	s.Ledger.SetPoolSlots(placement.B, capacity.PoolSlots{Slots: 2, Widest: 1})
+	s.Ledger.SetPoolSlots(pools.DefaultFlavor(placement.B), capacity.PoolSlots{Slots: 2, Widest: 1})
 	expect(v1alpha1.PoolB, "")
-	s.Ledger.SetPoolSlots(placement.B, capacity.PoolSlots{Slots: 1, Widest: 1})
+	s.Ledger.SetPoolSlots(pools.DefaultFlavor(placement.B), capacity.PoolSlots{Slots: 1, Widest: 1})
 	expect(v1alpha1.PoolA, v1alpha1.PoolReasonSharing)
 	first.EndPod(first.Pod("hog"), taskpod.Succeeded, enginetest.Epoch.Add(s.Now))
 	expect(v1alpha1.PoolB, "")
@@ -46,12 +47,12 @@ func TestASuspendedWorkflowHasAPlanAndBooksNothing(t *testing.T) {
 
 func TestATaskThatCanNeverFitBooksNothingUntilItCan(t *testing.T) {
 	s := enginetest.NewSharedWorld(t, "b: {slots: 1, namespaces: {n0: {maxSlots: 1}}}")
-	s.Ledger.SetPoolSlots(placement.B, capacity.PoolSlots{})
+	s.Ledger.SetPoolSlots(pools.DefaultFlavor(placement.B), capacity.PoolSlots{})
 	w := s.Add(hog)
 	if task := w.Task("hog"); task.Reason != taskstatus.ReasonTooLarge || !strings.Contains(task.Message, "scales from zero") || s.Ledger.SlotAllocationFor(enginetest.WorkflowKeyOfWorld(0), enginetest.Epoch).Booking.Makespan != 0 {
 		t.Errorf("got %+v", task)
 	}
-	s.Ledger.SetPoolSlots(placement.B, capacity.PoolSlots{Slots: 1, Widest: 1})
+	s.Ledger.SetPoolSlots(pools.DefaultFlavor(placement.B), capacity.PoolSlots{Slots: 1, Widest: 1})
 	if s.SetClockAndSettle(time.Minute); w.Pod("hog") == nil || w.Status.ExpectedMakespan != "1h1m0s" {
 		t.Errorf("got %+v", w.Status)
 	}

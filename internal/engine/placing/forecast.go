@@ -1,6 +1,7 @@
 package placing
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -8,7 +9,7 @@ import (
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/spec/dag"
-	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 // unexpandedItemPlacement holds the pools and ranks that the last plan gave to guessed tasks. Those are the tasks that a
@@ -16,7 +17,7 @@ import (
 type unexpandedItemPlacement struct {
 	// planInputs identifies the graph.
 	planInputs string
-	pools      []placement.Pool
+	flavors    []pools.FlavorID
 	ranks      []int64
 }
 
@@ -66,10 +67,11 @@ func (p *Placer) updateExpectedFinish() {
 }
 
 // ExpectedSchedule returns the schedule of the rest of the run, from now, as if the run had the shared pools to itself.
-func (p *Placer) ExpectedSchedule() *placement.Schedule {
+func (p *Placer) ExpectedSchedule() *plan.ScheduleWithFlavors {
 	if p.expected == nil {
-		pools, ranks := p.intendedPoolsAndRanks()
-		p.expected = new(plan.Forecast(p.run.ProblemIgnoringOtherRuns(p.remainingProblem(p.run.DurationEstimates().Problem(), false)), pools, ranks))
+		flavors, ranks := p.intendedFlavorsAndRanks()
+		remaining := p.run.ProblemIgnoringOtherRuns(p.remainingProblem(p.run.DurationEstimates().Problem(), false))
+		p.expected = &plan.ScheduleWithFlavors{Schedule: plan.Forecast(remaining, flavors, ranks), Flavors: flavors}
 	}
 	return p.expected
 }
@@ -119,42 +121,40 @@ func (p *Placer) forecastFromSharedSchedule(neverFinishes bool) {
 	}
 }
 
-// intendedPoolsAndRanks returns the pool that each of the graph's tasks is on or is meant for, and the order in which the tasks get
+// intendedFlavorsAndRanks returns the flavor that each of the graph's tasks is on or is meant for, and the order in which the tasks get
 // slots, lowest first.
-func (p *Placer) intendedPoolsAndRanks() (pools []placement.Pool, ranks []int64) {
+func (p *Placer) intendedFlavorsAndRanks() (flavors []pools.FlavorID, ranks []int64) {
 	run, graph, listed := p.run, p.run.Graph, p.run.Tasks.CountInGraph()
-	pools, ranks = make([]placement.Pool, len(graph.Tasks)), make([]int64, len(graph.Tasks))
+	flavors, ranks = make([]pools.FlavorID, len(graph.Tasks)), make([]int64, len(graph.Tasks))
 	if guesses := &p.memory.guesses; guesses.planInputs == graph.PlanInputs {
-		copy(pools[listed:], guesses.pools)
+		copy(flavors[listed:], guesses.flavors)
 		copy(ranks[listed:], guesses.ranks)
 	} else {
 		// A restart loses the pools of the tasks that an unexpanded fan-out is expected to have. Until the next plan, each is
-		// assumed to be on its faster pool.
-		for i := listed; i < len(pools); i++ {
-			if task := &graph.Tasks[i]; !task.CanRunOn(placement.A) || (task.CanRunOn(placement.B) && task.Time[placement.B] < task.Time[placement.A]) {
-				pools[i] = placement.B
-			}
+		// assumed to be on its fastest flavor.
+		for i := listed; i < len(flavors); i++ {
+			flavors[i] = slices.MinFunc(slices.Collect(graph.Tasks[i].Flavors()), func(a, b dag.TaskFlavor) int { return cmp.Compare(a.Time, b.Time) }).ID
 		}
 	}
 	review, needsRanks := p.currentReview(), graph.ReadyTasksMayHaveToWait() || run.Allocation != nil
 	if review != nil {
-		copy(pools, review.outlook.Pools)
+		copy(flavors, review.outlook.Flavors)
 		copy(ranks, review.outlook.Start)
 	}
 	for i := range listed {
 		if task := &run.Tasks.Statuses()[i]; review == nil || !reviewMayMoveTask(run, i, task) {
-			pools[i] = dag.PoolOf(task.Pool)
+			flavors[i] = run.FlavorOf(task).ID
 		}
 		if needsRanks {
 			ranks[i] = p.Rank(i)
 		}
 	}
-	return pools, ranks
+	return flavors, ranks
 }
 
 func (p *Placer) rememberUnexpandedItemPlacement(solved *plan.Plan) {
 	listed := p.run.Tasks.CountInGraph()
-	guesses := unexpandedItemPlacement{planInputs: p.run.Graph.PlanInputs, pools: slices.Clone(solved.Pools[listed:]), ranks: slices.Clone(solved.Start[listed:])}
+	guesses := unexpandedItemPlacement{planInputs: p.run.Graph.PlanInputs, flavors: slices.Clone(solved.Flavors[listed:]), ranks: slices.Clone(solved.Start[listed:])}
 	for i := range guesses.ranks {
 		guesses.ranks[i] += int64(p.run.Elapsed())
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/duopool/duopool/internal/engine/enginetest"
 	"github.com/duopool/duopool/internal/planning/capacity"
 	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -76,10 +77,10 @@ func TestAPodWithNoNodeOnASharedPoolHasItsWholeDurationAhead(t *testing.T) {
 func TestSlotsThatAreMissingForAMomentMoveNothing(t *testing.T) {
 	shared := enginetest.NewSharedWorld(t, "b: {slots: 1}")
 	w := shared.Add("tasks: [{name: each, forEach: [1, 2, 3, 4], duration: {a: 10h, b: 10m}}]")
-	shared.Ledger.SetPoolSlots(placement.B, capacity.PoolSlots{Slots: 1, Widest: 1, Missing: 1})
+	shared.Ledger.SetPoolSlots(pools.DefaultFlavor(placement.B), capacity.PoolSlots{Slots: 1, Widest: 1, Missing: 1})
 	shared.SetClockAndSettle(20 * s)
 	w.Expect(v1alpha1.WorkflowRunning, 1)
-	shared.Ledger.SetPoolSlots(placement.B, capacity.PoolSlots{})
+	shared.Ledger.SetPoolSlots(pools.DefaultFlavor(placement.B), capacity.PoolSlots{})
 	shared.SetClockAndSettle(3 * time.Minute)
 	w.Expect(v1alpha1.WorkflowRunning, 4)
 }

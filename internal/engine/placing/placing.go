@@ -1,9 +1,9 @@
-// Package placing decides on which pool each waiting task runs, and in which order ready tasks get slots.
+// Package placing decides on which pool and flavor each waiting task runs, and in which order ready tasks get slots.
 //
 // A task's pool comes from the plan, and can then change in four ways. A review moves a ready task when the run has
 // drifted from its plan. A booking, which is the run's part of the joint plan of all Workflows, moves a task for the
 // sake of other Workflows on a shared pool. A trial that cannot run is given up. A fallback moves all tasks off a pool
-// that has had no room for too long.
+// or a flavor that has had no room for too long.
 package placing
 
 import (
@@ -13,8 +13,9 @@ import (
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/planning/capacity"
+	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/pod/taskpod"
-	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -62,12 +63,14 @@ type Placer struct {
 	workKey        string
 	wholeIsCurrent bool
 	// expected is a cache of ExpectedSchedule, or nil.
-	expected *placement.Schedule
+	expected *plan.ScheduleWithFlavors
+	spot     spotDeadlines
 }
 
 // New returns the Placer of a run.
 func New(run *decision.Draft, memory *StateOutsideStatus, planner Planner, files InputFileEstimator) *Placer {
 	p := &Placer{run: run, memory: memory, planner: planner, files: files, withdrawer: podWithdrawer{run: run}}
+	p.withdrawer.spotGiveUpTime = p.spotGiveUpTime
 	p.trials = trialLimitEnforcer{run: run, files: files, withdrawer: &p.withdrawer}
 	return p
 }
@@ -93,7 +96,13 @@ func (p *Placer) Place() (moved bool) {
 	} else {
 		p.applyReviews(finishedReview, reviewing)
 	}
-	return p.run.Tasks.AnyChanged(func(before, after *v1alpha1.TaskStatus) bool { return before.Pool != after.Pool })
+	// Each round takes a flavor from a task, so this ends.
+	for p.leaveRiskySpot() {
+		p.replan()
+	}
+	return p.run.Tasks.AnyChanged(func(before, after *v1alpha1.TaskStatus) bool {
+		return before.Pool != after.Pool || before.Flavor != after.Flavor
+	})
 }
 
 // PlacementPending reports whether the waiting tasks' pools are about to change, so that none of those tasks should start.
@@ -117,7 +126,7 @@ func (p *Placer) ForgetPlan() {
 	status := &p.run.Status
 	status.Plan, status.PlanInputs, status.Fallback = nil, "", nil
 	status.ExpectedFinishAt, status.ExpectedMakespan, status.LikelyMakespan, status.TargetMakespan = nil, "", nil, ""
-	status.Trials, p.memory.review = nil, nil
+	status.Trials, status.UnavailableFlavors, p.memory.review = nil, nil, nil
 }
 
 // RecordMeasurements gives the Estimator the durations of the attempts and transfers that have ended.
@@ -152,24 +161,38 @@ func (p *Placer) TrialStopTime(i int) time.Time { return p.trials.stopTime(i) }
 // WillRetryOnOtherPool reports whether a task that has failed will have its next attempt on its other pool, because it has never
 // succeeded on the pool where it failed.
 func (p *Placer) WillRetryOnOtherPool(task *v1alpha1.TaskStatus) bool {
-	return p.trials.willRetryOnOtherPool(task)
+	return p.trials.flavorForRetry(task) != nil
+}
+
+// FlavorAfterTrial returns the flavor to which task i goes if its trial is given up.
+func (p *Placer) FlavorAfterTrial(i int) *pools.Flavor {
+	return p.run.Flavors.Get(p.trials.knownAlternative(i).Flavor)
 }
 
 // PlaceRetry moves task i, which is about to run again after a failure, to its other pool if WillRetryOnOtherPool says so.
 func (p *Placer) PlaceRetry(i int) { p.trials.placeRetry(i) }
 
-// SetPlannedDuration writes the expected duration of task i into its status, if the run learns its durations.
+// SetPlannedDuration writes the expected duration of task i into its status, if a reader of the spec could not work it out: the run
+// learns its durations, or the task has a flavor.
 func (p *Placer) SetPlannedDuration(i int) {
 	task := p.run.Tasks.Edit(i)
 	task.PlannedDuration = ""
-	if p.run.Graph.Learns {
-		expected := p.run.DurationEstimates().ForTask(i).On[dag.PoolOf(task.Pool)]
-		task.PlannedDuration = taskstatus.FormatDuration(time.Duration(expected.NanosIncludingStartup()))
+	if p.run.Graph.Learns || task.Flavor != "" {
+		expected := p.run.DurationEstimates().ForTask(i)
+		task.PlannedDuration = taskstatus.FormatDuration(time.Duration(expected.OnFlavor(p.run.FlavorOf(task).ID).NanosIncludingStartup()))
 	}
 }
 
 // ConfirmWithdrawal reports whether a pod that was deleted before it got a node is one that Place has withdrawn. If so,
 // it records the fallback that the withdrawal was for.
 func (p *Placer) ConfirmWithdrawal(task *v1alpha1.TaskStatus, pod *taskpod.Pod) bool {
-	return p.run.Graph != nil && p.withdrawer.confirmWithdrawal(task, pod)
+	if p.run.Graph == nil || pod.Node != "" {
+		return false
+	}
+	// The time at which a spot pod is withdrawn depends on the plan of that moment, so it is not checked again.
+	if i, listed := p.run.Graph.Index(task.Name); listed && p.run.FlavorOf(task).Spot && hasOtherFlavor(p.run, i, task) {
+		p.giveUpSpot(task)
+		return true
+	}
+	return p.withdrawer.confirmWithdrawal(task)
 }

@@ -59,7 +59,7 @@ func (r *ReviewRequest) Result(outlook *plan.UncertainForecast) *ReviewResult {
 
 // ResultKeepingPlacement returns the ReviewResult that leaves the run as it is, for a review that has failed.
 func (r *ReviewRequest) ResultKeepingPlacement() *ReviewResult {
-	return r.Result(&plan.UncertainForecast{Pools: r.Pools, Start: r.Start, NodeLimit: r.Problem.NodeLimit})
+	return r.Result(&plan.UncertainForecast{Flavors: r.Flavors, Start: r.Start, NodeLimit: r.Problem.NodeLimit})
 }
 
 // InlinePlanner is a Planner that does all its work before it returns.

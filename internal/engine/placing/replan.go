@@ -2,6 +2,7 @@ package placing
 
 import (
 	"fmt"
+	"strconv"
 	"strings"
 	"time"
 
@@ -12,10 +13,9 @@ import (
 	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/engine/taskstore"
 	"github.com/duopool/duopool/internal/planning/plan"
-	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/internal/text"
-	"github.com/duopool/duopool/placement"
 )
 
 // An urgent plan's time limit is short, because ready tasks wait for the plan. A large graph needs more time even to
@@ -45,23 +45,31 @@ func (p *Placer) replan() {
 
 // planInputsKey changes whenever the run needs a new plan.
 func (p *Placer) planInputsKey() string {
+	key := p.run.Graph.PlanInputs
 	if fallback := p.run.Status.Fallback; fallback != nil {
-		return p.run.Graph.PlanInputs + "-" + string(fallback.From)
+		key += "-" + string(fallback.From)
 	}
-	return p.run.Graph.PlanInputs
+	if count := len(p.run.Status.UnavailableFlavors); count > 0 {
+		key += "-" + strconv.Itoa(count)
+	}
+	return key
 }
 
-// replansOnlyForGraphGrowth reports whether a new plan is needed only because more of the graph is known.
-func (p *Placer) replansOnlyForGraphGrowth() bool {
-	return p.run.Pipeline.GraphCanChangeDuringRun() && p.run.Status.PlanInputs != "" && !p.run.SpecEdited()
+// isRoutineReplan reports whether a new plan is needed only because more of the graph is known, or because spot has not gone to plan.
+func (p *Placer) isRoutineReplan() bool {
+	last := p.run.Status.PlanInputs
+	return (p.run.Pipeline.GraphCanChangeDuringRun() || last == planInputsAfterSpotChange) && last != "" && !p.run.SpecEdited()
 }
 
 func (p *Placer) planRequest(key string) PlanRequest {
-	urgent := p.replansOnlyForGraphGrowth()
+	urgent := p.isRoutineReplan()
 	problem := p.run.ProblemIgnoringOtherRuns(p.remainingProblem(p.run.DurationEstimates().Problem(), urgent))
 	if urgent {
 		limit := max(urgentTimeLimit, time.Duration(len(problem.Tasks))*urgentTimePerTask)
 		problem.Settings.SolverTimeLimit = min(problem.Settings.SolverTimeLimit, limit)
+	}
+	if problem.HasFlavors() && p.run.Status.StartedAt != nil {
+		problem.Current, _ = p.intendedFlavorsAndRanks()
 	}
 	return PlanRequest{Key: key, Problem: problem, Urgent: urgent}
 }
@@ -76,18 +84,11 @@ func (p *Placer) isPlanUpToDate(key string) bool {
 	}
 	for _, i := range run.Tasks.IndexesToRecheck(run.Tasks.CountInGraph()) {
 		task := run.Tasks.Get(i)
-		if task.Phase == v1alpha1.TaskWaiting && run.Graph.Nodes[i].Kind == expand.Pod && !task.Kept && !taskMayUsePool(task.Pool, &run.Graph.Tasks[i], run.Status.Fallback) {
+		if task.Phase == v1alpha1.TaskWaiting && run.Graph.Nodes[i].Kind == expand.Pod && !task.Kept && !mayKeepFlavor(run, i, &task) {
 			return false
 		}
 	}
 	return true
-}
-
-// taskMayUsePool reports whether a task can run on a pool, and need not leave that pool because of a fallback.
-func taskMayUsePool(name v1alpha1.Pool, spec *dag.Task, fallback *v1alpha1.Fallback) bool {
-	pool := dag.PoolOf(name)
-	mustLeave := fallback != nil && fallback.From == name && spec.CanRunOn(pool.Other())
-	return name != "" && spec.CanRunOn(pool) && !mustLeave
 }
 
 func (p *Placer) applyPlan(solved *plan.Plan) {
@@ -110,7 +111,7 @@ func (p *Placer) applyPlan(solved *plan.Plan) {
 	} else {
 		p.rememberSoloPlan(solved)
 	}
-	p.expected = nil
+	p.expected, p.spot = nil, spotDeadlines{}
 	p.updateExpectedFinish()
 	switch {
 	case p.awaitsFirstSharedSchedule() && !run.Suspended():
@@ -119,7 +120,7 @@ func (p *Placer) applyPlan(solved *plan.Plan) {
 		reportFallback(run, movedByFallback)
 	case run.Status.Plan == nil || (!anyBegun && (run.Allocation == nil || run.Status.StartedAt == nil)):
 		reportPlan(run, solved)
-	case !p.replansOnlyForGraphGrowth():
+	case !p.isRoutineReplan():
 		run.Eventf("Replanned", "Planned the tasks that have not started again; expected makespan %s", run.Status.ExpectedMakespan)
 	}
 }
@@ -135,9 +136,9 @@ func (p *Placer) storeDeadlineAndNodeLimits(solved *plan.Plan, anyBegun bool) {
 	if anyBegun && run.Status.StartedAt != nil {
 		return
 	}
-	run.EditNodeStatus(func(pool placement.Pool, entry *v1alpha1.PoolNodes) {
+	run.EditNodeStatus(func(flavor pools.FlavorID, entry *v1alpha1.PoolNodes) {
 		entry.WarmSlots = 0
-		for _, node := range solved.Problem.Nodes[pool].Warm {
+		for _, node := range solved.Problem.Nodes[flavor].Warm {
 			if node.ReadyAt == 0 {
 				entry.WarmSlots += int32(node.Slots)
 			}
@@ -145,7 +146,7 @@ func (p *Placer) storeDeadlineAndNodeLimits(solved *plan.Plan, anyBegun bool) {
 	})
 }
 
-// assignPools gives each waiting task the pool and the start that a plan has for it. It visits only the tasks that are marked
+// assignPools gives each waiting task the flavor and the start that a plan has for it. It visits only the tasks that are marked
 // for a recheck, so the caller must mark all tasks first.
 func (p *Placer) assignPools(solved *plan.Plan) (movedByFallback []string, anyBegun bool) {
 	run := p.run
@@ -159,17 +160,18 @@ func (p *Placer) assignPools(solved *plan.Plan) (movedByFallback []string, anyBe
 		if run.Graph.Nodes[i].Kind != expand.Pod || task.Kept {
 			continue
 		}
-		pool := dag.PoolName(solved.Pools[i])
+		flavor := run.Flavors.Get(solved.Flavors[i])
+		pool, moves := flavor.PoolName(), flavor.PoolName() != task.Pool || flavor.Name != task.Flavor
 		if fallback := run.Status.Fallback; fallback != nil && task.Pool == fallback.From && pool != fallback.From {
 			movedByFallback = append(movedByFallback, task.Name)
 		}
-		if pool != task.Pool {
+		if moves {
 			task.BlockedSince = nil
 		}
-		if pool != task.Pool || (task.PoolReason == v1alpha1.PoolReasonTrial && task.Attempt == 0) {
+		if (moves && (pool != task.Pool || task.PoolReason != v1alpha1.PoolReasonTrialGivenUp)) || (task.PoolReason == v1alpha1.PoolReasonTrial && task.Attempt == 0) {
 			task.PoolReason, task.TrialDeadline = "", ""
 		}
-		task.Pool = pool
+		taskstatus.Place(task, flavor)
 		p.SetPlannedDuration(i)
 	}
 	return movedByFallback, anyBegun

@@ -6,10 +6,11 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/planning/risk"
-	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -46,6 +47,7 @@ func (p *Placer) usePlanAsFirstReview(solved *plan.Plan) {
 func (p *Placer) acceptReview(review *ReviewResult) {
 	run := p.run
 	p.memory.review, p.memory.forecastStale, run.Status.LikelyMakespan = review, true, nil
+	p.spot = spotDeadlines{}
 	run.SetNodeLimit(review.outlook.NodeLimit)
 	if review.hasSpread {
 		run.Status.LikelyMakespan = review.outlook.Likely.StatusWithElapsedAdded(max(run.Elapsed()-run.Now.Sub(review.at), 0))
@@ -77,8 +79,9 @@ func (p *Placer) applyReviews(finished *ReviewResult, reviewUnderWay bool) {
 		if node := &run.Graph.Nodes[i]; node.Gate != expand.Open || node.Fingerprint == "" || !reviewMayMoveTask(run, i, task) {
 			continue
 		}
-		if pool := dag.PoolName(p.choosePool(i, review)); pool != task.Pool {
-			task.Pool, task.PoolReason, p.memory.forecastStale = pool, v1alpha1.PoolReasonDrift, true
+		if flavor := run.Flavors.Get(p.chooseFlavor(i, review)); flavor != run.FlavorOf(task) && usableFlavors(run, i, task).Has(flavor.ID) {
+			taskstatus.Place(task, flavor)
+			task.PoolReason, p.memory.forecastStale = v1alpha1.PoolReasonDrift, true
 		}
 	}
 }
@@ -100,14 +103,14 @@ func reviewMayMoveTask(run *decision.Draft, i int, task *v1alpha1.TaskStatus) bo
 	if task.Phase != v1alpha1.TaskWaiting || task.Attempt > 0 || task.PoolReason != "" || task.Pool == "" || task.BlockedSince != nil {
 		return false
 	}
-	return run.Graph.Nodes[i].Kind == expand.Pod && run.Graph.Tasks[i].CanRunOn(dag.PoolOf(task.Pool).Other()) && run.Status.Fallback == nil
+	return run.Graph.Nodes[i].Kind == expand.Pod && hasOtherFlavor(run, i, task) && run.Status.Fallback == nil
 }
 
-// choosePool returns the pool for ready task i. It takes the review's choice, and refines it with what the review could
+// chooseFlavor returns the flavor for ready task i. It takes the review's choice, and refines it with what the review could
 // not know: the task's size, and when its inputs will arrive on each pool.
-func (p *Placer) choosePool(i int, review *ReviewResult) placement.Pool {
+func (p *Placer) chooseFlavor(i int, review *ReviewResult) pools.FlavorID {
 	if review.outlook.Policy == nil {
-		return review.outlook.Pools[i]
+		return review.outlook.Flavors[i]
 	}
 	var options [2]risk.TaskTimingOnPool
 	usable, expected := p.run.InputArrivalTimesOf(i).UsableOn, p.run.DurationEstimates().ForTask(i).On
@@ -115,12 +118,12 @@ func (p *Placer) choosePool(i int, review *ReviewResult) placement.Pool {
 		start := decision.Later(usable[pool], p.run.Now.Add(p.files.TimeLeftToTransferInputs(i, pool)))
 		options[pool] = risk.TaskTimingOnPool{Start: int64(start.Sub(review.at)), Time: expected[pool].NanosIncludingStartup(), Spread: expected[pool].SpreadIncludingStartup()}
 	}
-	return review.outlook.Policy.ChoosePool(i, options)
+	return pools.DefaultFlavor(review.outlook.Policy.ChoosePool(i, options))
 }
 
 // timeWhenTaskBecomesLate returns the time from which task i, which has started, counts as late.
 func timeWhenTaskBecomesLate(run *decision.Draft, i int, task *v1alpha1.TaskStatus) time.Time {
-	expected := run.DurationEstimates().ForTask(i).On[dag.PoolOf(task.Pool)]
+	expected := new(run.DurationEstimates().ForTask(i)).OnFlavor(run.FlavorOf(task).ID)
 	margin := time.Duration(float64(expected.Duration) * max(expected.Spread, 0.1))
 	if expected.Spread == 0 {
 		margin = max(margin, minDrift)
@@ -174,11 +177,10 @@ func (p *Placer) reviewRequest() *ReviewRequest {
 		whole.Noise = make([]risk.DurationUncertainty, len(whole.Tasks))
 	}
 	review := plan.Review{Problem: p.remainingProblem(whole, true)}
-	review.Pools, review.Start = p.intendedPoolsAndRanks()
+	review.Flavors, review.Start = p.intendedFlavorsAndRanks()
 	for i := range run.Tasks.CountInGraph() {
-		times := &review.Problem.Tasks[i].Time
-		if !reviewMayMoveTask(run, i, &run.Tasks.Statuses()[i]) && times[review.Pools[i]] != placement.Unavailable {
-			times[review.Pools[i].Other()] = placement.Unavailable
+		if !reviewMayMoveTask(run, i, &run.Tasks.Statuses()[i]) {
+			review.Problem.Avoid(i, ^pools.SetOf(review.Flavors[i]))
 		}
 	}
 	// If durations only vary at random, it is enough for the review to move single tasks. It runs the solver too where
@@ -186,7 +188,7 @@ func (p *Placer) reviewRequest() *ReviewRequest {
 	hasChoice := func(t placement.Task) bool {
 		return min(t.Time[placement.A], t.Time[placement.B]) != placement.Unavailable
 	}
-	review.Solve = run.Nodes != nil || ((run.Graph.Learns || !snapshot.hasSpread || run.Graph.ReadyTasksMayHaveToWait()) && slices.ContainsFunc(review.Problem.Tasks, hasChoice))
+	review.Solve = run.Nodes != nil || whole.HasFlavors() || ((run.Graph.Learns || !snapshot.hasSpread || run.Graph.ReadyTasksMayHaveToWait()) && slices.ContainsFunc(review.Problem.Tasks, hasChoice))
 	if last := p.currentReview(); last != nil {
 		review.Goal = last.outlook.Goal
 		review.Goal.Deadline = max(review.Goal.Deadline-int64(run.Now.Sub(last.at)), 0)

@@ -9,9 +9,11 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/planning/estimate"
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 const (
@@ -53,25 +55,35 @@ func (k *trialLimitEnforcer) giveUpUnworkableTrials() {
 		if task.PoolReason != v1alpha1.PoolReasonTrial || task.Kept {
 			continue
 		}
-		other := dag.PoolOf(task.Pool).Other()
 		switch {
 		case task.Phase != v1alpha1.TaskWaiting && task.Attempt == 0:
 			k.passTrialToAnotherItem(i, task)
-		case task.Phase != v1alpha1.TaskWaiting || !run.Graph.Tasks[i].CanRunOn(other):
+		case task.Phase != v1alpha1.TaskWaiting || !hasOtherFlavor(run, i, task):
 		case task.Attempt > 0 || run.DeadlinePassedElseScheduleWake(k.withdrawer.trialDeadline(task)):
-			run.Eventf("TrialGivenUp", "Task %s could not be measured on pool %s, and runs on pool %s", task.Name, task.Pool, other)
-			taskstatus.MoveToOtherPoolPermanently(task)
+			other := run.Flavors.Get(k.knownAlternative(i).Flavor)
+			run.Eventf("TrialGivenUp", "Task %s could not be measured on %s, and runs on %s", task.Name, run.FlavorOf(task), other)
+			taskstatus.MovePermanently(task, other)
 		case run.DeadlinePassedElseScheduleWake(k.trialStartDeadline(i, task)):
-			taskstatus.MoveToOtherPoolPermanently(task)
+			taskstatus.MovePermanently(task, run.Flavors.Get(k.knownAlternative(i).Flavor))
 		}
 	}
+}
+
+// knownAlternative returns the estimate of task i for the flavor to which it goes back from a trial.
+func (k *trialLimitEnforcer) knownAlternative(i int) *estimate.Estimate {
+	task, estimates := k.run.Tasks.Get(i), k.run.DurationEstimates().ForTask(i)
+	own := k.run.FlavorOf(&task).ID
+	if usable := estimates.Alternative(own, ^usableFlavors(k.run, i, &task)|sameMachines(k.run, k.run.FlavorOf(&task))); usable.Source != estimate.None {
+		return usable
+	}
+	return estimates.Alternative(own, 0)
 }
 
 // passTrialToAnotherItem ends the trial of a task that will not run, so that another item of its fan-out can have the trial.
 func (k *trialLimitEnforcer) passTrialToAnotherItem(i int, task *v1alpha1.TaskStatus) {
 	run, node := k.run, &k.run.Graph.Nodes[i]
-	if task.Pool != "" {
-		taskstatus.MoveToOtherPoolPermanently(task)
+	if task.Pool != "" && hasOtherFlavor(run, i, task) {
+		taskstatus.MovePermanently(task, run.Flavors.Get(k.knownAlternative(i).Flavor))
 	}
 	if task.PoolReason, task.TrialDeadline = "", ""; node.Item == nil || run.HaltReason != "" || run.Status.PlanInputs == "" {
 		return
@@ -99,7 +111,7 @@ func (k *trialLimitEnforcer) trialStartDeadline(i int, task *v1alpha1.TaskStatus
 	}
 	if run.Graph.Tasks[i].TrialMayBeStopped() {
 		estimates := run.DurationEstimates().ForTask(i)
-		deadline = deadline.Add(-estimates.MinTrialTime(dag.PoolOf(task.Pool)))
+		deadline = deadline.Add(-estimates.MinTrialTime(run.FlavorOf(task).ID))
 	}
 	// A microsecond is added so that a trial may still start exactly at its deadline.
 	return deadline.Add(time.Microsecond)
@@ -108,8 +120,7 @@ func (k *trialLimitEnforcer) trialStartDeadline(i int, task *v1alpha1.TaskStatus
 // stopTime returns when to stop the attempt of task i, or zero if that attempt is no trial that may be stopped.
 func (k *trialLimitEnforcer) stopTime(i int) time.Time {
 	run, task := k.run, k.run.Tasks.Get(i)
-	other := dag.PoolOf(task.Pool).Other()
-	if task.PoolReason != v1alpha1.PoolReasonTrial || run.Graph.Nodes[i].Kind != expand.Pod || !run.Graph.Tasks[i].TrialMayBeStopped() || !run.Graph.Tasks[i].CanRunOn(other) {
+	if task.PoolReason != v1alpha1.PoolReasonTrial || run.Graph.Nodes[i].Kind != expand.Pod || !run.Graph.Tasks[i].TrialMayBeStopped() || !hasOtherFlavor(run, i, &task) {
 		return time.Time{}
 	}
 	// The items of a fan-out share their samples, so the end of another item changes this task's estimate, and with it the
@@ -117,9 +128,9 @@ func (k *trialLimitEnforcer) stopTime(i int) time.Time {
 	if run.Graph.Nodes[i].Entry != task.Name {
 		run.Tasks.RecheckInNextDecision(i)
 	}
-	known, deadline := run.DurationEstimates().ForTask(i).On[other], plannedTrialDeadline(run, &task)
+	known, deadline := k.knownAlternative(i), plannedTrialDeadline(run, &task)
 	if !deadline.IsZero() {
-		deadline = deadline.Add(-k.files.TimeLeftToTransferInputs(i, other))
+		deadline = deadline.Add(-k.files.TimeLeftToTransferInputs(i, known.Flavor.Pool()))
 	}
 	switch {
 	case task.StartedAt == nil && queueingOverridesTrialDeadlines(run):
@@ -135,26 +146,37 @@ func (k *trialLimitEnforcer) stopTime(i int) time.Time {
 	return deadline
 }
 
-// willRetryOnOtherPool reports whether a failed task will have its next attempt on its other pool, because it has never succeeded
-// where it failed. It is false for a trial that the plan chose, which giveUpUnworkableTrials moves.
-func (k *trialLimitEnforcer) willRetryOnOtherPool(task *v1alpha1.TaskStatus) bool {
-	run, pool := k.run, dag.PoolOf(task.Pool)
+// flavorForRetry returns another flavor for a failed task's next attempt if the task has never succeeded where it failed, and otherwise
+// nil. It is nil for a trial that the plan chose, which giveUpUnworkableTrials moves.
+func (k *trialLimitEnforcer) flavorForRetry(task *v1alpha1.TaskStatus) *pools.Flavor {
+	run := k.run
 	if run.Graph == nil || !run.Graph.Learns || task.Pool == "" || task.PoolReason == v1alpha1.PoolReasonTrial {
-		return false
+		return nil
 	}
 	// The pool is not the cause of these failures, or the task has not failed at all.
 	if slices.Contains([]string{taskstatus.ReasonExpressionError, taskstatus.ReasonExportFailed}, task.Reason) {
-		return false
+		return nil
 	}
 	i, listed := run.Graph.Index(task.Name)
-	return listed && run.Graph.Nodes[i].Kind == expand.Pod && taskMayUsePool(dag.PoolName(pool.Other()), &run.Graph.Tasks[i], run.Status.Fallback) &&
-		run.DurationEstimates().ShouldRetryElsewhere(i, pool)
+	if !listed || run.Graph.Nodes[i].Kind != expand.Pod {
+		return nil
+	}
+	own := run.FlavorOf(task)
+	if other, found := run.DurationEstimates().FlavorForRetry(i, own.ID, ^usableFlavors(run, i, task)|sameMachines(run, own)); found {
+		return run.Flavors.Get(other)
+	}
+	return nil
 }
 
 func (k *trialLimitEnforcer) placeRetry(i int) {
-	if task := k.run.Tasks.Edit(i); k.willRetryOnOtherPool(task) {
-		k.run.Eventf("TrialGivenUp", "Task %s has failed on pool %s and never succeeded there, so its next attempt uses the other pool", task.Name, task.Pool)
-		taskstatus.MoveToOtherPoolPermanently(task)
+	task := k.run.Tasks.Edit(i)
+	if other := k.flavorForRetry(task); other != nil {
+		next := other.String()
+		if !k.run.Flavors.Listed() {
+			next = "the other pool"
+		}
+		k.run.Eventf("TrialGivenUp", "Task %s has failed on %s and never succeeded there, so its next attempt uses %s", task.Name, k.run.FlavorOf(task), next)
+		taskstatus.MovePermanently(task, other)
 	}
 }
 
@@ -183,15 +205,18 @@ func (k *trialLimitEnforcer) addBegunTrialsTo(whole *plan.Problem) {
 
 // addTrialDelayAndCost adds to a problem's BegunTrials what the trial of task i has cost, or may still cost.
 func (k *trialLimitEnforcer) addTrialDelayAndCost(whole *plan.Problem, i int, task *v1alpha1.TaskStatus) {
-	run, risk, pool := k.run, &whole.BegunTrials, dag.PoolOf(task.Pool)
-	if task.PoolReason == v1alpha1.PoolReasonTrialGivenUp {
-		pool = pool.Other()
-	}
+	run, risk := k.run, &whole.BegunTrials
 	// A task that has only moved after a failure has the reason TrialGivenUp too, in a run that may have planned no trial.
 	if run.Graph.Nodes[i].Kind != expand.Pod || task.Attempt == 0 || run.Status.Trials == nil {
 		return
 	}
-	known := run.DurationEstimates().ForTask(i).On[pool.Other()].Duration
+	// The status no longer says where a trial was that has been given up. With flavors, the task's best other one stands for that.
+	estimates := run.DurationEstimates().ForTask(i)
+	tried, usual := estimates.OnFlavor(run.FlavorOf(task).ID), k.knownAlternative(i)
+	if task.PoolReason == v1alpha1.PoolReasonTrialGivenUp {
+		tried, usual = usual, tried
+	}
+	known := usual.Duration
 	lost := plan.TrialTimeLimit(known)
 	if !run.Graph.Tasks[i].TrialMayBeStopped() {
 		lost = min(known, dag.LongestSample/plan.UnstoppableSlowdown) * plan.UnstoppableSlowdown
@@ -201,5 +226,5 @@ func (k *trialLimitEnforcer) addTrialDelayAndCost(whole *plan.Problem, i int, ta
 		lost = max(task.FinishedAt.Sub(task.StartedAt.Time)-known, 0)
 	}
 	risk.Tasks++
-	risk.Delay, risk.Cost = min(risk.Delay+int64(lost), int64(dag.LongestSample)), risk.Cost+whole.CostOfTask(i, pool, int64(lost))
+	risk.Delay, risk.Cost = min(risk.Delay+int64(lost), int64(dag.LongestSample)), risk.Cost+whole.CostOfTask(i, tried.Flavor, int64(lost))
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/duopool/duopool/internal/planning/capacity"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 const (
@@ -32,9 +33,12 @@ const (
 // pod to a node. So a task never runs on both pools.
 type podWithdrawer struct {
 	run *decision.Draft
-	// abandonedPool is the pool that the run had fallen back from at the last check, or is empty. If that changes, every task
-	// must be rechecked.
-	abandonedPool v1alpha1.Pool
+	// spotGiveUpTime returns when a task must leave its spot flavor, or zero.
+	spotGiveUpTime func(i int, task *v1alpha1.TaskStatus) time.Time
+	// abandonedPool is the pool that the run had fallen back from at the last check, or is empty, and abandonedFlavors are the flavors
+	// that it had given up. If either changes, every task must be rechecked.
+	abandonedPool    v1alpha1.Pool
+	abandonedFlavors pools.FlavorSet
 }
 
 // withdrawPods asks for the deletion of each pod that has no node and should leave its pool. A pod should if an edit
@@ -43,14 +47,16 @@ type podWithdrawer struct {
 func (w *podWithdrawer) withdrawPods() {
 	run := w.run
 	w.updateFallback()
-	for _, task := range run.Tasks.GraphTasksToRecheck() {
+	for i, task := range run.Tasks.GraphTasksToRecheck() {
 		if task.Phase != v1alpha1.TaskPending {
 			continue
 		}
+		run.Tasks.RequestDecisionAt(w.flavorFallbackDeadline(task))
 		run.Tasks.RequestDecisionAt(w.fallbackDeadline(task))
 		run.Tasks.RequestDecisionAt(w.trialDeadline(task))
-		othersNeedSlots := run.DeadlinePassedElseScheduleWake(w.sharedSlotReleaseDeadline(task)) && run.Allocation.Contended[dag.PoolOf(task.Pool)]
-		if pod := run.LatestPod(task); pod.Node == "" && (othersNeedSlots || run.DeadlinePassedElseScheduleWake(wrongKueueFlavorDeadline(task)) || (w.mustLeavePool(task) && !run.Suspended())) {
+		othersNeedSlots := run.DeadlinePassedElseScheduleWake(w.sharedSlotReleaseDeadline(task)) && run.Allocation.Contended.Has(run.FlavorOf(task).ID)
+		if pod := run.LatestPod(task); pod.Node == "" && (othersNeedSlots || run.DeadlinePassedElseScheduleWake(wrongKueueFlavorDeadline(task)) ||
+			(w.mustLeavePool(task) && !run.Suspended()) || run.DeadlinePassedElseScheduleWake(w.spotGiveUpTime(i, task))) {
 			run.Withdraw = append(run.Withdraw, pod)
 		}
 	}
@@ -64,42 +70,51 @@ func (w *podWithdrawer) updateFallback() {
 	}
 	for _, task := range run.Tasks.GraphTasksToRecheck() {
 		refusal, refused := run.RefusalOfNextPod(task)
-		if refused && task.Phase == v1alpha1.TaskWaiting && refusal.Reason == taskstatus.ReasonQuotaExceeded && run.DeadlinePassedElseScheduleWake(w.fallbackDeadline(task)) {
+		switch {
+		case !refused || task.Phase != v1alpha1.TaskWaiting || refusal.Reason != taskstatus.ReasonQuotaExceeded:
+		case run.DeadlinePassedElseScheduleWake(w.fallbackDeadline(task)):
 			w.beginFallback(task, refusal.Reason)
+		case run.DeadlinePassedElseScheduleWake(w.flavorFallbackDeadline(task)):
+			w.giveUpFlavor(task)
 		}
 	}
-	if abandoned := ptr.Deref(run.Status.Fallback, v1alpha1.Fallback{}).From; abandoned != w.abandonedPool {
-		w.abandonedPool = abandoned
+	if abandoned := ptr.Deref(run.Status.Fallback, v1alpha1.Fallback{}).From; abandoned != w.abandonedPool || unavailableFlavors(run) != w.abandonedFlavors {
+		w.abandonedPool, w.abandonedFlavors = abandoned, unavailableFlavors(run)
 		run.Tasks.MarkAllForRecheck()
 	}
 }
 
 // confirmWithdrawal implements Placer.ConfirmWithdrawal. It checks the same conditions as withdrawPods and remembers nothing, so
 // it also works after a restart.
-func (w *podWithdrawer) confirmWithdrawal(task *v1alpha1.TaskStatus, pod *taskpod.Pod) bool {
+func (w *podWithdrawer) confirmWithdrawal(task *v1alpha1.TaskStatus) bool {
 	run, yielded := w.run, w.run.DeadlinePassed(w.sharedSlotReleaseDeadline(task))
 	wrongFlavor := run.DeadlinePassed(wrongKueueFlavorDeadline(task))
-	if pod.Node != "" || (!w.mustLeavePool(task) && !yielded && !wrongFlavor) {
+	if !w.mustLeavePool(task) && !yielded && !wrongFlavor {
 		return false
 	}
 	switch {
 	case wrongFlavor && !w.mustLeavePool(task):
 		run.Warnf(taskstatus.ReasonWrongFlavor, "Task %s gets a new pod: %s", task.Name, task.Message)
-	case !w.specNoLongerAllowsPool(task) && !run.DeadlinePassed(w.trialDeadline(task)) && w.canFallBack(task):
+	case !w.specNoLongerAllowsPool(task) && run.DeadlinePassed(w.flavorFallbackDeadline(task)):
+		w.giveUpFlavor(task)
+	case !w.specNoLongerAllowsPool(task) && !run.DeadlinePassed(w.trialDeadline(task)) && w.canFallBack(task) && (run.Status.Fallback != nil || w.fallsBackFromPool(task)):
 		reason := corev1.PodReasonUnschedulable
 		if task.Reason == corev1.PodReasonSchedulingGated {
 			reason = task.Reason
 		}
 		w.beginFallback(task, reason)
 	case yielded:
-		run.Warnf("GaveWay", "Task %s found no node on pool %s for %s, and queues again behind others: %s", task.Name, task.Pool, capacity.LongestWithoutNode, task.Message)
+		run.Warnf("GaveWay", "Task %s found no node on %s for %s, and queues again behind others: %s", task.Name, run.FlavorOf(task), capacity.LongestWithoutNode, task.Message)
 	}
 	return true
 }
 
-// mustLeavePool reports whether a task that has no node should move to the other pool.
+// mustLeavePool reports whether a task that has no node should move to the other pool, or to another flavor.
 func (w *podWithdrawer) mustLeavePool(task *v1alpha1.TaskStatus) bool {
-	if w.specNoLongerAllowsPool(task) || w.run.DeadlinePassed(w.trialDeadline(task)) {
+	if w.specNoLongerAllowsPool(task) || w.run.DeadlinePassed(w.trialDeadline(task)) || w.run.DeadlinePassed(w.flavorFallbackDeadline(task)) {
+		return true
+	}
+	if i, listed := w.run.Graph.Index(task.Name); listed && unavailableFlavors(w.run).Has(w.run.FlavorOf(task).ID) && !mayKeepFlavor(w.run, i, task) {
 		return true
 	}
 	if fallback := w.run.Status.Fallback; fallback != nil {
@@ -110,7 +125,7 @@ func (w *podWithdrawer) mustLeavePool(task *v1alpha1.TaskStatus) bool {
 
 func (w *podWithdrawer) specNoLongerAllowsPool(task *v1alpha1.TaskStatus) bool {
 	i, listed := w.run.Graph.Index(task.Name)
-	return listed && !w.run.Graph.Tasks[i].CanRunOn(dag.PoolOf(task.Pool))
+	return listed && !w.run.Graph.Tasks[i].FlavorSet().Has(w.run.FlavorOf(task).ID)
 }
 
 func (w *podWithdrawer) canFallBack(task *v1alpha1.TaskStatus) bool {
@@ -134,7 +149,7 @@ func (w *podWithdrawer) beginFallback(task *v1alpha1.TaskStatus, reason string) 
 
 // fallbackDeadline returns when a blocked task will have waited long enough for the run to abandon its pool, or zero.
 func (w *podWithdrawer) fallbackDeadline(task *v1alpha1.TaskStatus) time.Time {
-	if task.BlockedSince == nil || w.run.Status.Fallback != nil || !w.canFallBack(task) {
+	if task.BlockedSince == nil || !w.fallsBackFromPool(task) {
 		return time.Time{}
 	}
 	return task.BlockedSince.Add(*w.run.Graph.FallbackAfter[dag.PoolOf(task.Pool)] + w.bootTime(task))
@@ -169,7 +184,7 @@ func (w *podWithdrawer) trialDeadline(task *v1alpha1.TaskStatus) time.Time {
 // sharedSlotReleaseDeadline returns when an unschedulable pod must give up its slots on a shared pool to other Workflows that wait
 // for them. It is zero if the pod need not.
 func (w *podWithdrawer) sharedSlotReleaseDeadline(task *v1alpha1.TaskStatus) time.Time {
-	if task.BlockedSince == nil || task.Reason == corev1.PodReasonSchedulingGated || !w.run.IsShared(dag.PoolOf(task.Pool)) {
+	if task.BlockedSince == nil || task.Reason == corev1.PodReasonSchedulingGated || !w.run.IsShared(w.run.FlavorOf(task).ID) {
 		return time.Time{}
 	}
 	return task.BlockedSince.Add(capacity.LongestWithoutNode + w.bootTime(task))
@@ -188,5 +203,5 @@ func (w *podWithdrawer) bootTime(task *v1alpha1.TaskStatus) time.Duration {
 	if task.Phase != v1alpha1.TaskPending || task.Reason == corev1.PodReasonSchedulingGated {
 		return 0
 	}
-	return w.run.NodeSupply()[dag.PoolOf(task.Pool)].BootTime
+	return w.run.NodeSupply()[w.run.FlavorOf(task).ID].BootTime
 }

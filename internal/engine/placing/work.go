@@ -12,6 +12,7 @@ import (
 	"github.com/duopool/duopool/internal/planning/capacity"
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -27,7 +28,7 @@ func (p *Placer) wholeRunProblem() *plan.Problem {
 		ended = run.CountEndedTasks()
 	}
 	if shared.whole == nil || shared.wholePlanInputs != run.Graph.PlanInputs || (shared.wholeEndedTasks != ended && run.MayScanAllTasks()) || run.SpecEdited() {
-		shared.whole = new(run.DurationEstimates().Problem().WithTaskWidths(run.Graph.DAG, run.Allocation.Limits))
+		shared.whole = new(run.DurationEstimates().Problem().WithTaskWidths(run.Graph.DAG, &run.Allocation.Limits))
 		shared.wholePlanInputs, shared.wholeEndedTasks = run.Graph.PlanInputs, ended
 	}
 	p.wholeIsCurrent = true
@@ -43,19 +44,19 @@ func (p *Placer) RemainingWork(unplaceable []int) *capacity.RemainingWork {
 	}
 	work := &capacity.RemainingWork{
 		Key: p.currentSoloPlanKey(), Whole: *p.wholeRunProblem(), Progress: progressForSharedSchedule(run, unplaceable), At: run.Now, Elapsed: run.Elapsed(),
-		SoloPools: p.memory.shared.soloPools, Unplaceable: len(unplaceable),
+		SoloFlavors: p.memory.shared.soloFlavors, Unplaceable: len(unplaceable),
 	}
 	p.applySoloPlanLimits(&work.Whole)
 	if booking := p.currentSharedPoolSchedule(); booking == nil {
-		work.Pools, work.Rank = p.intendedPoolsAndRanks()
+		work.Flavors, work.Rank = p.intendedFlavorsAndRanks()
 	} else {
-		work.Pools, work.Rank = booking.Pools, booking.Rank
+		work.Flavors, work.Rank = booking.Flavors, booking.Rank
 		if hasDrifted(run, booking) {
 			work.Drifted = booking
 		}
 	}
-	if len(work.SoloPools) != len(work.Pools) {
-		work.SoloPools = work.Pools
+	if len(work.SoloFlavors) != len(work.Flavors) {
+		work.SoloFlavors = work.Flavors
 	}
 	return work
 }
@@ -71,14 +72,31 @@ func (p *Placer) applySoloPlanLimits(whole *plan.Problem) {
 	}
 	*whole = whole.WithAutoscaledPools(run.NodeSupply())
 	settings.TargetMakespan = max(settings.TargetMakespan, p.memory.shared.soloMakespan)
-	for pool, slots := range run.NodeLimit() {
-		if placement.Pool(pool) == placement.B && slots > 0 {
+	for pool := range placement.Pool(2) {
+		slots := nodeLimitOfPool(run, pool)
+		if pool == placement.B && slots > 0 {
 			slots = max(slots/max(whole.Tariff().FewestGPUs, 1), 1)
 		}
 		if slots > 0 {
 			settings.Slots[pool] = min(cmp.Or(settings.Slots[pool], slots), slots)
 		}
 	}
+}
+
+// nodeLimitOfPool adds up the plan's limits on the nodes of a pool's flavors. It returns 0, for no limit, if the pool has a flavor that
+// is not autoscaled.
+func nodeLimitOfPool(run *decision.Draft, pool placement.Pool) (slots int) {
+	limit := run.NodeLimit()
+	for f := range run.Flavors.All() {
+		switch {
+		case f.ID.Pool() != pool:
+		case !run.Autoscaled(f.ID):
+			return 0
+		default:
+			slots += limit[f.ID]
+		}
+	}
+	return slots
 }
 
 func progressForSharedSchedule(run *decision.Draft, unplaceable []int) []plan.TaskProgress {
@@ -90,10 +108,8 @@ func progressForSharedSchedule(run *decision.Draft, unplaceable []int) []plan.Ta
 		case task.Phase == v1alpha1.TaskPending:
 			state.Stage, state.Pending, state.Elapsed = plan.Started, true, run.Now.Sub(run.LatestPod(task).CreatedAt)
 		case task.Phase != v1alpha1.TaskWaiting || run.Graph.Nodes[i].Kind != expand.Pod:
-		case mayMoveForOtherWorkflows(run, i, task):
-			state.Avoid = [2]bool{}
 		default:
-			state.Avoid[state.Pool], state.Avoid[state.Pool.Other()] = false, true
+			state.Avoid = ^(flavorsToMoveToForOthers(run, i, task) | pools.SetOf(state.Flavor))
 		}
 	}
 	for _, launch := range run.Create {

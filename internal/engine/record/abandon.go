@@ -2,6 +2,7 @@ package record
 
 import (
 	"cmp"
+	"maps"
 	"math"
 	"slices"
 	"strconv"
@@ -15,6 +16,7 @@ import (
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -25,11 +27,65 @@ type Prices struct {
 	PricedBySlot bool       `json:"pricedBySlot,omitempty"`
 	// NodesBilled is true for each pool whose nodes the record's bill already covers to the end of the run.
 	NodesBilled [2]bool `json:"nodesBilled,omitzero"`
+	// Flavors takes the place of PricePerHour and NodesBilled for the attempts that have a flavor, by its name.
+	Flavors map[string]FlavorPrice `json:"flavors,omitempty"`
+}
+
+// FlavorPrice is the part of Prices for one flavor.
+type FlavorPrice struct {
+	PricePerHour float64 `json:"pricePerHour,omitempty"`
+	NodesBilled  bool    `json:"nodesBilled,omitempty"`
 }
 
 // PricesOf returns the prices of a run with these settings.
 func PricesOf(settings *dag.Settings) *Prices {
-	return &Prices{Priced: settings.Priced, PricePerHour: settings.PricePerHour, PricedBySlot: settings.PricedBySlot}
+	p := &Prices{Priced: settings.Priced, PricePerHour: settings.DefaultPrices(), PricedBySlot: settings.PricedBySlot}
+	if settings.Flavors.Listed() {
+		p.Flavors = map[string]FlavorPrice{}
+	}
+	for name := range settings.Flavors.Names() {
+		p.Flavors[name] = FlavorPrice{PricePerHour: settings.PricePerHour[settings.Flavors.Named(name).ID]}
+	}
+	return p
+}
+
+// WithNodesBilled returns a copy of the prices that says whether the bill covers these nodes to the end of the run.
+func (p Prices) WithNodesBilled(autoscaled []v1alpha1.PoolNodes, billed bool) *Prices {
+	p.Flavors = maps.Clone(p.Flavors)
+	for _, nodes := range autoscaled {
+		if price, listed := p.Flavors[nodes.Flavor]; listed {
+			p.Flavors[nodes.Flavor] = FlavorPrice{price.PricePerHour, billed}
+		} else {
+			p.NodesBilled[dag.PoolOf(nodes.Pool)] = billed
+		}
+	}
+	return &p
+}
+
+func (p *Prices) priceOf(attempt *v1alpha1.Attempt) (cost float64, nodesBilled bool) {
+	pool := dag.PoolOf(attempt.Pool)
+	price, listed := p.Flavors[attempt.Flavor]
+	if !listed {
+		price = FlavorPrice{p.PricePerHour[pool], p.NodesBilled[pool]}
+	}
+	settings, used := &dag.Settings{Priced: p.Priced, PricedBySlot: p.PricedBySlot}, plan.PoolTimeUsed{}
+	settings.PricePerHour[pool] = price.PricePerHour
+	used.Add(pools.DefaultFlavor(pool), int64(attempt.Duration.Parse()), int(attempt.GPUs))
+	return plan.Tariff{Settings: settings}.Price(used).Cost, price.NodesBilled
+}
+
+// addToFlavorUsage adds an attempt that has a flavor to a list of the time on each.
+func addToFlavorUsage(usages v1alpha1.FlavorUsages, attempt *v1alpha1.Attempt) v1alpha1.FlavorUsages {
+	i := slices.IndexFunc(usages, func(u v1alpha1.FlavorUsage) bool { return u.Name == attempt.Flavor })
+	if i < 0 {
+		i, usages = len(usages), append(usages, v1alpha1.FlavorUsage{Name: attempt.Flavor})
+	}
+	used, ran := &usages[i], attempt.Duration.Parse()
+	if used.GPUTime != "" || attempt.GPUs > 1 {
+		used.GPUTime = taskstatus.FormatDuration(cmp.Or(used.GPUTime, used.Time).Parse() + ran*time.Duration(max(attempt.GPUs, 1)))
+	}
+	used.Time = taskstatus.FormatDuration(used.Time.Parse() + ran)
+	return usages
 }
 
 // ParseCost parses a cost or a bill. An empty one is 0.
@@ -54,25 +110,25 @@ func IsPriced(u *v1alpha1.Usage) bool {
 // usagePlusAttempts returns a usage, which may be nil, with more attempts added.
 func (p *Prices) usagePlusAttempts(before *v1alpha1.Usage, attempts []v1alpha1.Attempt) *v1alpha1.Usage {
 	old := ptr.Deref(before, v1alpha1.Usage{})
-	tariff := plan.Tariff{Settings: &dag.Settings{Priced: p.Priced, PricePerHour: p.PricePerHour, PricedBySlot: p.PricedBySlot}}
-	total := plan.PricedPoolTime{Cost: ParseCost(old.Cost), Bill: ParseCost(cmp.Or(old.Bill, old.Cost))}
-	total.TaskTime = [2]int64{int64(old.TimeOnA.Parse()), int64(old.TimeOnB.Parse())}
-	gpuTime := ptr.Deref(old.GPUTime, v1alpha1.GPUTime{Actual: old.TimeOnB}).Actual.Parse()
-	for _, attempt := range attempts {
-		var used plan.PoolTimeUsed
-		pool, ran := dag.PoolOf(attempt.Pool), attempt.Duration.Parse()
-		if used.TaskTime[pool] = int64(ran); pool == placement.B {
-			onGPUs := ran * time.Duration(max(attempt.GPUs, 1))
-			used.GPUTime, gpuTime = float64(onGPUs), gpuTime+onGPUs
-		}
-		cost := tariff.Price(used).Cost
-		if total.TaskTime[pool], total.Cost = total.TaskTime[pool]+int64(ran), total.Cost+cost; !p.NodesBilled[pool] {
+	total := plan.PricedPoolTime{PoolTimeUsed: plan.TimeUsedOf(&old, nil), Cost: ParseCost(old.Cost), Bill: ParseCost(cmp.Or(old.Bill, old.Cost))}
+	byFlavor := slices.Clone(ptr.Deref(old.Flavors, nil))
+	for i := range attempts {
+		attempt := &attempts[i]
+		total.Add(pools.DefaultFlavor(dag.PoolOf(attempt.Pool)), int64(attempt.Duration.Parse()), int(attempt.GPUs))
+		cost, nodesBilled := p.priceOf(attempt)
+		if total.Cost += cost; !nodesBilled {
 			total.Bill += cost
 		}
+		if attempt.Flavor != "" {
+			byFlavor = addToFlavorUsage(byFlavor, attempt)
+		}
 	}
-	usage := total.Usage()
-	if usage.LostToTrials = old.LostToTrials; int64(gpuTime) != total.TaskTime[placement.B] {
-		usage.GPUTime = &v1alpha1.GPUTime{Actual: taskstatus.FormatDuration(gpuTime)}
+	usage := total.Usage(nil)
+	if usage.LostToTrials = old.LostToTrials; total.GPUTime() != float64(total.TimeOn(placement.B)) {
+		usage.GPUTime = &v1alpha1.GPUTime{Actual: taskstatus.FormatDuration(time.Duration(total.GPUTime()))}
+	}
+	if len(byFlavor) > 0 {
+		usage.Flavors = &byFlavor
 	}
 	return usage
 }
@@ -151,7 +207,7 @@ func attemptOf(pod *taskpod.Pod, now time.Time) v1alpha1.Attempt {
 		end = pod.GraceEndsAt
 	}
 	attempt := v1alpha1.Attempt{
-		Task: pod.Attempt.Task, Generation: pod.Attempt.Generation, Number: pod.Attempt.Number, Pool: pod.Pool, Node: pod.Node,
+		Task: pod.Attempt.Task, Generation: pod.Attempt.Generation, Number: pod.Attempt.Number, Pool: pod.Pool, Flavor: pod.Flavor, Node: pod.Node,
 		FinishedAt: metav1.NewMicroTime(end), Duration: taskstatus.FormatDuration(end.Sub(cmp.Or(pod.StartedAt, end)) + pod.DownloadTime), Outcome: outcome,
 	}
 	if pod.Pool == v1alpha1.PoolB && pod.Width > 1 {

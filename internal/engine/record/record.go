@@ -154,7 +154,7 @@ func usageOf(status *v1alpha1.WorkflowStatus) *v1alpha1.Usage {
 	var attempts []v1alpha1.Attempt
 	for _, task := range status.Tasks {
 		if task.StartedAt != nil && task.FinishedAt != nil {
-			attempts = append(attempts, v1alpha1.Attempt{Pool: task.Pool, Duration: taskstatus.FormatDuration(task.FinishedAt.Sub(task.StartedAt.Time))})
+			attempts = append(attempts, v1alpha1.Attempt{Pool: task.Pool, Flavor: task.Flavor, Duration: taskstatus.FormatDuration(task.FinishedAt.Sub(task.StartedAt.Time))})
 		}
 	}
 	return new(Prices).usagePlusAttempts(nil, attempts)

@@ -13,7 +13,6 @@ import (
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/pools"
-	"github.com/duopool/duopool/placement"
 )
 
 // giveWayPause is how long the scheduler gets to move a task's pod into the slots of a deleted placeholder.
@@ -26,19 +25,19 @@ func maxPlaceholderAge(s pools.AutoscalingSettings) time.Duration {
 }
 
 // SyncPlaceholders decides which placeholders to create and to delete. It returns how many slots the run's placeholders then
-// hold on each pool. anyUnplaceable is true if some ready task can never start.
-func (s *Scaler) SyncPlaceholders(anyUnplaceable bool) (slots [2]int) {
+// hold on each flavor. anyUnplaceable is true if some ready task can never start.
+func (s *Scaler) SyncPlaceholders(anyUnplaceable bool) (slots pools.PerFlavor[int]) {
 	run := s.run
-	for pool := range placement.Pool(2) {
-		existing := slices.DeleteFunc(slices.Clone(run.Placeholders), func(pod *taskpod.Pod) bool { return dag.PoolOf(pod.Pool) != pool || pod.Deleted() })
+	for flavor := range pools.FlavorID(run.Flavors.IDCount()) {
+		existing := slices.DeleteFunc(slices.Clone(run.Placeholders), func(pod *taskpod.Pod) bool { return s.run.FlavorOfPod(pod) != flavor || pod.Deleted() })
 		if len(existing) > 0 {
-			s.pauseStuckOrBlockingPlaceholders(pool, existing)
+			s.pauseStuckOrBlockingPlaceholders(flavor, existing)
 		}
-		if anyUnplaceable || !s.mayHavePlaceholders(pool) {
+		if anyUnplaceable || !s.mayHavePlaceholders(flavor) {
 			run.DeletePlaceholders = append(run.DeletePlaceholders, existing...)
 			continue
 		}
-		slots[pool] = s.syncPoolPlaceholders(pool, existing)
+		slots[flavor] = s.syncPoolPlaceholders(flavor, existing)
 	}
 	return slots
 }
@@ -49,27 +48,29 @@ func DeleteAllPlaceholders(run *decision.Draft) {
 	run.DeletePlaceholders = slices.DeleteFunc(slices.Clone(run.Placeholders), (*taskpod.Pod).Deleted)
 }
 
-// mayHavePlaceholders reports whether the run may have placeholders on a pool now. It may not while the API server
+// mayHavePlaceholders reports whether the run may have placeholders on a flavor now. It may not while the API server
 // refuses any of its pods, since a placeholder counts against the same quota.
-func (s *Scaler) mayHavePlaceholders(pool placement.Pool) bool {
-	run, pause := s.run, &s.memory.pauses[pool]
-	if !s.startsNodesBeforeTasksAreReady(pool) || run.Suspended() || run.PlaceholdersRefused || len(run.Refusals) > 0 || run.Tasks.CountWithTrait(taskstore.Waiting) == 0 {
+func (s *Scaler) mayHavePlaceholders(flavor pools.FlavorID) bool {
+	run, pause := s.run, &s.memory.pauses[flavor]
+	if !s.startsNodesBeforeTasksAreReady(flavor) || run.Suspended() || run.PlaceholdersRefused || len(run.Refusals) > 0 || run.Tasks.CountWithTrait(taskstore.Waiting) == 0 {
 		return false
 	}
 	pause.untilProgress = pause.untilProgress && pause.endedTasks == run.CountEndedTasks()
 	return !pause.untilProgress && (pause.until.IsZero() || run.DeadlinePassedElseScheduleWake(pause.until))
 }
 
-// pauseStuckOrBlockingPlaceholders stops the use of placeholders on a pool for a while. It does so if a placeholder has ended or has
+// pauseStuckOrBlockingPlaceholders stops the use of placeholders on a flavor for a while. It does so if a placeholder has ended or has
 // waited too long, or if a placeholder has a node while a task's pod finds none.
-func (s *Scaler) pauseStuckOrBlockingPlaceholders(pool placement.Pool, existing []*taskpod.Pod) {
-	run, pause := s.run, &s.memory.pauses[pool]
+func (s *Scaler) pauseStuckOrBlockingPlaceholders(flavor pools.FlavorID, existing []*taskpod.Pod) {
+	run, pause := s.run, &s.memory.pauses[flavor]
 	for _, pod := range existing {
-		if !pod.Busy || run.DeadlinePassedElseScheduleWake(pod.CreatedAt.Add(maxPlaceholderAge(run.NodeSupply()[pool].AutoscalingSettings))) {
+		if !pod.Busy || run.DeadlinePassedElseScheduleWake(pod.CreatedAt.Add(maxPlaceholderAge(run.NodeSupply()[flavor].AutoscalingSettings))) {
 			pause.untilProgress, pause.endedTasks = true, run.CountEndedTasks()
 		}
 	}
-	waitsForNode := func(pod *taskpod.Pod) bool { return dag.PoolOf(pod.Pool) == pool && !pod.UnschedulableSince.IsZero() }
+	waitsForNode := func(pod *taskpod.Pod) bool {
+		return s.run.FlavorOfPod(pod) == flavor && !pod.UnschedulableSince.IsZero()
+	}
 	if slices.ContainsFunc(existing, hasNode) && slices.ContainsFunc(run.PodsHoldingNodes(), waitsForNode) {
 		pause.until = run.Now.Add(giveWayPause)
 	}
@@ -77,7 +78,7 @@ func (s *Scaler) pauseStuckOrBlockingPlaceholders(pool placement.Pool, existing 
 
 func hasNode(pod *taskpod.Pod) bool { return pod.Node != "" }
 
-// placeholderBudget says how many slots a pool's placeholders may have.
+// placeholderBudget says how many slots a flavor's placeholders may have.
 type placeholderBudget struct {
 	// wanted is how many slots the run's task pods and placeholders should hold together, and spare is how many other
 	// Workflows leave for them. taken is how many the task pods hold already.
@@ -93,27 +94,27 @@ func (r placeholderBudget) fits(heldSlots, width int) bool {
 	return before < r.wanted && before+width <= r.spare && (before+width <= wholeNodes || width > r.slotsPerNode)
 }
 
-// syncPoolPlaceholders creates and deletes a pool's placeholders so that they hold the needed slots that task pods do not hold yet. It
+// syncPoolPlaceholders creates and deletes a flavor's placeholders so that they hold the needed slots that task pods do not hold yet. It
 // returns how many slots the placeholders hold.
-func (s *Scaler) syncPoolPlaceholders(pool placement.Pool, existing []*taskpod.Pod) (slots int) {
-	run, d := s.run, &s.demands[pool]
+func (s *Scaler) syncPoolPlaceholders(flavor pools.FlavorID, existing []*taskpod.Pod) (slots int) {
+	run, d := s.run, &s.demands[flavor]
 	launched, launchedSlots := sets.New[string](), 0
 	for _, launch := range run.Create {
-		if launch.Transfer == nil && dag.PoolOf(launch.Pool) == pool {
+		if launch.Transfer == nil && run.Flavors.Find(launch.Pool, launch.Flavor).ID == flavor {
 			launched.Insert(launch.Attempt.Task)
-			launchedSlots += launch.Task.Width(pool)
+			launchedSlots += launch.Task.Width(flavor)
 		}
 	}
-	ceiling, taken, spare := cmp.Or(run.NodeLimit()[pool], math.MaxInt32), s.held[pool]+launchedSlots, math.MaxInt32
-	if run.IsShared(pool) {
-		spare = run.Allocation.Spare[pool]
+	ceiling, taken, spare := cmp.Or(run.NodeLimit()[flavor], math.MaxInt32), s.held[flavor]+launchedSlots, math.MaxInt32
+	if run.IsShared(flavor) {
+		spare = run.Allocation.Spare[flavor]
 	}
-	had := s.held[pool]
+	had := s.held[flavor]
 	for _, pod := range existing {
 		had += pod.Width
 	}
 	// Keeping a placeholder that is needed only soon must not raise the total, which would start a node too early.
-	mayCreate := placeholderBudget{wanted: min(d.slots, ceiling), spare: spare, taken: taken, slotsPerNode: run.NodeSupply()[pool].SlotsPerNode}
+	mayCreate := placeholderBudget{wanted: min(d.slots, ceiling), spare: spare, taken: taken, slotsPerNode: run.NodeSupply()[flavor].SlotsPerNode}
 	mayKeep := mayCreate
 	mayKeep.wanted = min(max(d.slots, min(d.slotsSoon, had)), ceiling)
 
@@ -121,12 +122,12 @@ func (s *Scaler) syncPoolPlaceholders(pool placement.Pool, existing []*taskpod.P
 	slices.SortFunc(existing, func(a, b *taskpod.Pod) int {
 		return cmp.Or(cmp.Compare(min(len(b.Node), 1), min(len(a.Node), 1)), a.CreatedAt.Compare(b.CreatedAt), cmp.Compare(a.Name, b.Name))
 	})
-	existing = s.deletePlaceholdersForNewPods(pool, existing, launchedSlots)
+	existing = s.deletePlaceholdersForNewPods(flavor, existing, launchedSlots)
 	if !s.fresh {
 		return s.deleteExcessPlaceholders(existing, mayKeep, func(*taskpod.Pod) bool { return true })
 	}
 
-	next, unserved := s.placeholderRequestsFor(pool, launched), map[string]int{}
+	next, unserved := s.placeholderRequestsFor(flavor, launched), map[string]int{}
 	for _, request := range next {
 		unserved[request.Shape]++
 	}
@@ -139,7 +140,7 @@ func (s *Scaler) syncPoolPlaceholders(pool placement.Pool, existing []*taskpod.P
 		return true
 	})
 	for _, request := range next {
-		if width := request.Task.Width(pool); kept[request.Shape] > 0 {
+		if width := request.Task.Width(flavor); kept[request.Shape] > 0 {
 			kept[request.Shape]--
 		} else if mayCreate.fits(slots, width) {
 			run.CreatePlaceholders, slots = append(run.CreatePlaceholders, request), slots+width
@@ -149,9 +150,9 @@ func (s *Scaler) syncPoolPlaceholders(pool placement.Pool, existing []*taskpod.P
 }
 
 // deletePlaceholdersForNewPods deletes placeholders that have a node, so that the pods that this decision creates find room. It returns the rest.
-func (s *Scaler) deletePlaceholdersForNewPods(pool placement.Pool, existing []*taskpod.Pod, launchedSlots int) []*taskpod.Pod {
-	free := -s.held[pool]
-	for _, node := range s.run.NodeSupply()[pool].Warm {
+func (s *Scaler) deletePlaceholdersForNewPods(flavor pools.FlavorID, existing []*taskpod.Pod, launchedSlots int) []*taskpod.Pod {
+	free := -s.held[flavor]
+	for _, node := range s.run.NodeSupply()[flavor].Warm {
 		if node.ReadyAt == 0 && !node.Fixed {
 			free += node.Slots
 		}
@@ -182,18 +183,18 @@ func (s *Scaler) deleteExcessPlaceholders(existing []*taskpod.Pod, limit placeho
 
 // placeholderRequestsFor returns a request for each of the next tasks that this decision does not launch. A task that Kueue is to admit
 // gets none, because Kueue decides when it runs.
-func (s *Scaler) placeholderRequestsFor(pool placement.Pool, launched sets.Set[string]) (requests []taskpod.PlaceholderRequest) {
+func (s *Scaler) placeholderRequestsFor(flavor pools.FlavorID, launched sets.Set[string]) (requests []taskpod.PlaceholderRequest) {
 	run := s.run
-	for _, i := range s.demands[pool].next {
+	for _, i := range s.demands[flavor].next {
 		task := &run.Graph.Tasks[i]
-		if launched.Has(task.Name) || task.Template == nil || run.HasKueueQueueLabel(i, pool) {
+		if launched.Has(task.Name) || task.Template == nil || run.HasKueueQueueLabel(i, flavor) {
 			continue
 		}
-		pod := &task.Template.On[pool]
+		pod := &task.Template.On[flavor]
 		if s.shapes[pod] == "" {
 			s.shapes[pod] = taskpod.NodeRequirementsHash(pod)
 		}
-		requests = append(requests, taskpod.PlaceholderRequest{Task: task, Pool: dag.PoolName(pool), Shape: s.shapes[pod], Lifetime: maxPlaceholderAge(run.NodeSupply()[pool].AutoscalingSettings)})
+		requests = append(requests, taskpod.PlaceholderRequest{Task: task, Pool: dag.PoolName(flavor.Pool()), Flavor: run.Flavors.Get(flavor).Name, Shape: s.shapes[pod], Lifetime: maxPlaceholderAge(run.NodeSupply()[flavor].AutoscalingSettings)})
 	}
 	return requests
 }

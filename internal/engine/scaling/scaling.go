@@ -1,7 +1,7 @@
 // Package scaling decides how many nodes of each autoscaled pool a run has now, and starts nodes ahead of its tasks.
 //
 // An autoscaler adds a node for any pod that does not fit. So the run's pods and placeholders together must ask for just the
-// slots that the forecast needs within the next boot time. That number is the pool's demand. The package stores nothing: the
+// slots that the forecast needs within the next boot time. That number is the flavor's demand. The package stores nothing: the
 // placeholders that should exist follow from the forecast, and each decision deletes the others.
 package scaling
 
@@ -10,21 +10,24 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/spec/dag"
-	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 // Placing tells the Scaler what the plan expects of the rest of the run. Package placing documents the methods.
 type Placing interface {
 	PlacementPending() bool
-	ExpectedSchedule() *placement.Schedule
+	ExpectedSchedule() *plan.ScheduleWithFlavors
 }
 
-// PlaceholderPauses records on which pools the run has paused its placeholders because they did harm. A restart of the controller
+// PlaceholderPauses records on which flavors the run has paused its placeholders because they did harm. A restart of the controller
 // loses it, which only means that placeholders are tried once more.
-type PlaceholderPauses struct{ pauses [2]placeholderPause }
+type PlaceholderPauses struct {
+	pauses pools.PerFlavor[placeholderPause]
+}
 
-// placeholderPause keeps a pool free of placeholders until a time, or until another task has ended.
+// placeholderPause keeps a flavor free of placeholders until a time, or until another task has ended.
 type placeholderPause struct {
 	until time.Time
 	// untilProgress is true while the number of ended tasks is still endedTasks.
@@ -39,9 +42,9 @@ type Scaler struct {
 	memory  *PlaceholderPauses
 	placing Placing
 
-	// demands has the slots of each pool that the last forecast says the run needs within a node's boot time. forecastAt is
+	// demands has the slots of each flavor that the last forecast says the run needs within a node's boot time. forecastAt is
 	// when that forecast was made, and version is the task store's Version at that time.
-	demands    [2]slotDemand
+	demands    pools.PerFlavor[slotDemand]
 	forecastAt time.Time
 	version    int
 	// fresh is true if this decision has made that forecast. outdated is true if tasks have changed since it was made.
@@ -49,7 +52,7 @@ type Scaler struct {
 	// demandKnown is true once this decision has called ForecastDemand.
 	demandKnown bool
 	// held counts the slots of the run's task pods that have a node or wait for one.
-	held   [2]int
+	held   pools.PerFlavor[int]
 	shapes map[*dag.PodTemplateForPool]string
 }
 
@@ -58,20 +61,20 @@ func New(run *decision.Draft, memory *PlaceholderPauses, placing Placing) *Scale
 	return &Scaler{run: run, memory: memory, placing: placing, shapes: map[*dag.PodTemplateForPool]string{}}
 }
 
-func (s *Scaler) startsNodesBeforeTasksAreReady(pool placement.Pool) bool {
-	supply := s.run.NodeSupply()[pool]
+func (s *Scaler) startsNodesBeforeTasksAreReady(flavor pools.FlavorID) bool {
+	supply := s.run.NodeSupply()[flavor]
 	return supply.Autoscaled() && supply.StartAhead
 }
 
 // CountHeldSlots counts the slots that the run's pods hold. It must be called once in each decision, before
 // NodeSlotUsage.
 func (s *Scaler) CountHeldSlots() {
-	s.held, s.fresh, s.demandKnown = [2]int{}, false, false
+	s.held, s.fresh, s.demandKnown = pools.PerFlavor[int]{}, false, false
 	if s.run.Nodes == nil {
 		return
 	}
 	for _, pod := range s.run.PodsHoldingNodes() {
-		s.held[dag.PoolOf(pod.Pool)] += max(pod.Width, 1)
+		s.held[s.run.FlavorOfPod(pod)] += max(pod.Width, 1)
 	}
 }
 
@@ -79,10 +82,11 @@ func (s *Scaler) CountHeldSlots() {
 // intervalPerTask times the number of tasks.
 const maxTasksAlwaysForecast, intervalPerTask = 500, 100 * time.Microsecond
 
-// ForecastDemand works out how many slots of each pool the run will need within the pool's boot time.
+// ForecastDemand works out how many slots of each pool the run will need within the flavor's boot time.
 func (s *Scaler) ForecastDemand() {
 	run := s.run
-	if !s.startsNodesBeforeTasksAreReady(placement.A) && !s.startsNodesBeforeTasksAreReady(placement.B) {
+	ahead := run.Flavors.Where(func(f *pools.Flavor) bool { return s.startsNodesBeforeTasksAreReady(f.ID) })
+	if ahead == 0 {
 		return
 	}
 	s.demandKnown, s.outdated = true, s.outdated || len(run.Ended) > 0
@@ -91,36 +95,35 @@ func (s *Scaler) ForecastDemand() {
 		return
 	}
 	allowedAt := s.forecastAt.Add(time.Duration(run.Tasks.Len()) * intervalPerTask)
-	rises := run.DeadlinePassed(s.demands[placement.A].risesAt) || run.DeadlinePassed(s.demands[placement.B].risesAt)
+	rises := run.Flavors.Where(func(f *pools.Flavor) bool { return run.DeadlinePassed(s.demands[f.ID].risesAt) }) != 0
 	if run.Tasks.Len() > maxTasksAlwaysForecast && s.version == run.Tasks.IndexGeneration() && !run.Tasks.AllNeedRecheck() && !rises && allowedAt.After(run.Now) {
 		if s.outdated {
 			run.Tasks.RequestDecisionAt(allowedAt)
 		}
 	} else {
 		s.forecastAt, s.version, s.fresh, s.outdated = run.Now, run.Tasks.IndexGeneration(), true, false
-		for pool := range placement.Pool(2) {
-			if s.startsNodesBeforeTasksAreReady(pool) {
-				s.demands[pool] = forecastSlotDemand(run, pool, s.placing.ExpectedSchedule())
-			}
+		for flavor := range ahead.All() {
+			s.demands[flavor] = forecastSlotDemand(run, flavor, s.placing.ExpectedSchedule())
 		}
 	}
-	run.Tasks.RequestDecisionAt(s.demands[placement.A].risesAt)
-	run.Tasks.RequestDecisionAt(s.demands[placement.B].risesAt)
+	for flavor := range ahead.All() {
+		run.Tasks.RequestDecisionAt(s.demands[flavor].risesAt)
+	}
 }
 
-// NodeSlotUsage returns the most slots of a pool's nodes that the run's task pods may hold now, or 0 for no limit, and how many
+// NodeSlotUsage returns the most slots of a flavor's nodes that the run's task pods may hold now, or 0 for no limit, and how many
 // they do hold. Until this decision has called ForecastDemand, the limit is the plan's own, since the run may by now need that
 // many slots.
-func (s *Scaler) NodeSlotUsage(pool placement.Pool) (limit, held int) {
-	limit = s.run.NodeLimit()[pool]
-	if !s.startsNodesBeforeTasksAreReady(pool) || !s.demandKnown {
-		return limit, s.held[pool]
+func (s *Scaler) NodeSlotUsage(flavor pools.FlavorID) (limit, held int) {
+	limit = s.run.NodeLimit()[flavor]
+	if !s.startsNodesBeforeTasksAreReady(flavor) || !s.demandKnown {
+		return limit, s.held[flavor]
 	}
 	// A ready task must not take the slot that is being started for a more urgent task.
-	d, reserved := &s.demands[pool], 0
-	if s.fresh && s.mayHavePlaceholders(pool) && !s.run.IsShared(pool) {
+	d, reserved := &s.demands[flavor], 0
+	if s.fresh && s.mayHavePlaceholders(flavor) && !s.run.IsShared(flavor) {
 		reserved = d.notReady
 	}
 	wanted := max(d.slots, 1)
-	return min(cmp.Or(limit, wanted), wanted), s.held[pool] + reserved
+	return min(cmp.Or(limit, wanted), wanted), s.held[flavor] + reserved
 }

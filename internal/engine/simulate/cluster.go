@@ -39,7 +39,8 @@ type cluster struct {
 	// ledger is nil if no pool is shared.
 	ledger *capacity.SlotLedger
 	// nodes is nil if no pool is autoscaled.
-	nodes *autoscaledPools
+	nodes   *autoscaledPools
+	outages outages
 	// runs has the unfinished runs, in the order given.
 	runs []*run
 	now  time.Time
@@ -66,15 +67,19 @@ func RunTogether(ctx context.Context, nodePools pools.Pools, entries []WorkflowA
 		}
 	}
 	if len(entries) > 0 {
-		c.nodes = newAutoscaledPools(entries[0].pipeline.Settings().Scaling, c.now)
+		c.nodes = newAutoscaledPools(entries[0].pipeline.Settings().Flavors, c.now)
+		c.outages = outages{epoch: c.now, left: map[pools.FlavorID][]time.Duration{}}
+		for flavor, availability := range entries[0].Availability {
+			c.outages.left[flavor] = availability.Changes
+		}
 	}
 	for i, e := range entries {
 		r := &run{
-			WorkflowToSimulate: e.WorkflowToSimulate, truth: e.Truth, began: c.now.Add(e.Arrival), wakeAt: c.now.Add(e.Arrival), ledger: c.ledger, sharesCluster: c.ledger != nil && len(entries) > 1, attempts: map[*taskpod.Pod]int{},
+			WorkflowToSimulate: e.WorkflowToSimulate, truth: e.Truth, began: c.now.Add(e.Arrival), wakeAt: c.now.Add(e.Arrival), ledger: c.ledger, outages: &c.outages, saved: map[string]float64{}, sharesCluster: c.ledger != nil && len(entries) > 1, attempts: map[*taskpod.Pod]int{},
 			key:     types.NamespacedName{Namespace: cmp.Or(e.workflow.Namespace, metav1.NamespaceDefault), Name: strconv.Itoa(i)},
 			planner: planner{InlinePlanner: placing.InlinePlanner{Context: ctx}, subject: e.WorkflowToSimulate},
 			input: decision.Input{
-				Workflow: e.workflow, Pipeline: e.pipeline, Estimator: estimate.New(e.historyName, e.history), DetailBudget: decision.Unlimited, PostponeForecast: true,
+				Workflow: e.workflow, Pipeline: e.pipeline, Flavors: e.pipeline.Settings().Flavors, Estimator: estimate.New(e.historyName, e.history), DetailBudget: decision.Unlimited, PostponeForecast: true,
 			},
 		}
 		if r.driver, r.nodes = driver.New(&r.planner), c.nodes; c.nodes != nil {
@@ -83,7 +88,7 @@ func RunTogether(ctx context.Context, nodePools pools.Pools, entries []WorkflowA
 		c.runs, outcomes = append(c.runs, r), append(outcomes, &r.outcome)
 	}
 	for len(c.runs) > 0 && err == nil {
-		err = cmp.Or(ctx.Err(), c.advanceToNextEvent(ctx))
+		err = cmp.Or(ctx.Err(), c.advanceToNextEvent(ctx), c.checkOutagesEnd())
 	}
 	if c.nodes != nil {
 		c.nodes.addNodesToOutcomes()
@@ -102,10 +107,16 @@ func (c *cluster) advanceToNextEvent(ctx context.Context) error {
 			next = at
 		}
 	}
+	if change := c.outages.nextChangeAt(); !change.IsZero() && (next.IsZero() || change.Before(next)) {
+		next = change
+	}
 	if c.now = next; next.IsZero() {
 		return fmt.Errorf("%s is stuck at %s", c.runs[0].workflow.Name, c.runs[0].input.LastStatus.Progress)
 	}
 	due := slices.DeleteFunc(slices.Clone(c.runs), func(r *run) bool { return !r.nextEventAt().Equal(c.now) })
+	if affected := c.applyOutages(); len(affected) > 0 {
+		due = c.distinctUnfinishedRuns(append(due, affected...))
+	}
 	if c.nodes != nil {
 		for _, r := range due {
 			r.advanceClock(c.now)

@@ -71,7 +71,7 @@ func TestATaskGoesToACPUOnlyWhenThatBeatsWaiting(t *testing.T) {
 
 func TestATaskLeavesTheQueueWhenTheHolderIsOverdue(t *testing.T) {
 	hog := entry(t, 1, items(1, "b: 10s"))
-	hog.Truth = func(string) [2]PodDurations { return [2]PodDurations{{}, {Duration: time.Hour}} }
+	hog.Truth = func(string, pools.FlavorID) PodDurations { return PodDurations{Duration: time.Hour} }
 	waiter := together(t, "b: {slots: 1}", hog, entry(t, 1, items(1, "a: 1m, b: 1s")).at(time.Second))[1]
 	// It may not know early how long the holder takes, so it waits for about as long as the CPU needs.
 	if task := waiter.Tasks[0]; task.Pool != placement.A || task.Start < time.Minute || task.Start > 80*time.Second {

@@ -1,6 +1,7 @@
 package simulate
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -9,24 +10,23 @@ import (
 	"github.com/duopool/duopool/internal/planning/fleet"
 	"github.com/duopool/duopool/internal/planning/nodes"
 	"github.com/duopool/duopool/internal/pod/taskpod"
-	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/pools"
-	"github.com/duopool/duopool/placement"
 )
 
 // NodeLifetime is one node of an autoscaled pool. Its times count from the arrival of the run whose RunOutcome lists it.
 type NodeLifetime struct {
 	Name               string
-	Pool               placement.Pool
+	Flavor             *pools.Flavor
 	Asked, Ready, Gone time.Duration
 }
 
 // autoscaledPools simulates the autoscaler and the scheduler of the pools that have `autoscaling`. It starts with no
 // nodes, and sees only the pods that the runs create.
 type autoscaledPools struct {
-	fleet *fleet.NodeTracker
+	flavors pools.Flavors
+	fleet   *fleet.NodeTracker
 	// autoscalers has nil for a pool that is not autoscaled. The autoscalers count time in nanoseconds from epoch.
-	autoscalers [2]*nodes.Autoscaler
+	autoscalers pools.PerFlavor[*nodes.Autoscaler]
 	epoch       time.Time
 	// pods is indexed by the pods' IDs, and byPod finds the pods that have not ended.
 	pods  []*clusterPod
@@ -34,7 +34,7 @@ type autoscaledPools struct {
 	// names has the name of each node that has been asked for. booting lists the nodes that are not ready yet, and live
 	// lists the ready nodes.
 	names         map[*nodes.Node]string
-	booting, live [2][]*nodes.Node
+	booting, live pools.PerFlavor[[]*nodes.Node]
 }
 
 type clusterPod struct {
@@ -44,35 +44,45 @@ type clusterPod struct {
 }
 
 // newAutoscaledPools returns nil if no pool is autoscaled.
-func newAutoscaledPools(scaling [2]pools.AutoscalingSettings, epoch time.Time) *autoscaledPools {
-	a := &autoscaledPools{fleet: fleet.New(scaling), epoch: epoch, byPod: map[*taskpod.Pod]*clusterPod{}, names: map[*nodes.Node]string{}}
+func newAutoscaledPools(flavors pools.Flavors, epoch time.Time) *autoscaledPools {
+	a := &autoscaledPools{flavors: flavors, fleet: fleet.New(flavors), epoch: epoch, byPod: map[*taskpod.Pod]*clusterPod{}, names: map[*nodes.Node]string{}}
 	if a.fleet == nil {
 		return nil
 	}
-	for pool, s := range scaling {
-		if s.Autoscaled() {
-			a.autoscalers[pool] = nodes.New(nodes.AutoscaledPool{AutoscalingSettings: s})
-		}
+	for flavor := range flavors.Autoscaled().All() {
+		a.autoscalers[flavor] = nodes.New(nodes.AutoscaledPool{AutoscalingSettings: flavors.Get(flavor).AutoscalingSettings()})
 	}
 	return a
 }
 
-func (a *autoscaledPools) isAutoscaled(pool placement.Pool) bool {
-	return a != nil && a.autoscalers[pool] != nil
+func (a *autoscaledPools) isAutoscaled(flavor pools.FlavorID) bool {
+	return a != nil && a.autoscalers[flavor] != nil
 }
 
 func (a *autoscaledPools) addPod(r *run, pod *taskpod.Pod) {
 	added := &clusterPod{nodes.Pod{ID: int32(len(a.pods)), Width: pod.Width, LowPriority: pod.Placeholder != ""}, pod, r}
 	a.pods, a.byPod[pod] = append(a.pods, added), added
-	a.autoscalers[dag.PoolOf(pod.Pool)].AddPod(&added.Pod)
+	a.autoscalers[a.flavors.Find(pod.Pool, pod.Flavor).ID].AddPod(&added.Pod)
 }
 
 // removePod does nothing to a pod of a pool that is not autoscaled.
 func (a *autoscaledPools) removePod(pod *taskpod.Pod, now time.Time) {
 	if a != nil && a.byPod[pod] != nil {
-		a.autoscalers[dag.PoolOf(pod.Pool)].RemovePod(&a.byPod[pod].Pod, int64(now.Sub(a.epoch)))
+		a.autoscalers[a.flavors.Find(pod.Pool, pod.Flavor).ID].RemovePod(&a.byPod[pod].Pod, int64(now.Sub(a.epoch)))
 		delete(a.byPod, pod)
 	}
+}
+
+// loseNodes takes away all nodes of a flavor, whose pods must have been removed. It does nothing if the flavor is not autoscaled.
+func (a *autoscaledPools) loseNodes(flavor pools.FlavorID, now time.Time) {
+	if !a.isAutoscaled(flavor) {
+		return
+	}
+	a.autoscalers[flavor].LoseAllNodes(int64(now.Sub(a.epoch)))
+	for _, node := range a.live[flavor] {
+		a.fleet.RemoveNode(a.names[node], a.timeAt(node.GoneAt))
+	}
+	a.booting[flavor], a.live[flavor] = nil, nil
 }
 
 // nextNodeReadyAt returns when the next node will have booted, or zero.
@@ -91,23 +101,20 @@ func (a *autoscaledPools) timeAt(offset int64) time.Time { return a.epoch.Add(ti
 // returns the runs of the pods that it has bound.
 func (a *autoscaledPools) schedulePods(now time.Time) (affected []*run) {
 	offset := int64(now.Sub(a.epoch))
-	for pool := range placement.Pool(2) {
-		if !a.isAutoscaled(pool) {
-			continue
-		}
-		a.live[pool] = slices.DeleteFunc(a.live[pool], func(node *nodes.Node) bool {
+	for flavor := range a.flavors.Autoscaled().All() {
+		a.live[flavor] = slices.DeleteFunc(a.live[flavor], func(node *nodes.Node) bool {
 			gone := node.Empty() && node.GoneAt < offset
 			if gone {
 				a.fleet.RemoveNode(a.names[node], a.timeAt(node.GoneAt))
 			}
 			return gone
 		})
-		for ; len(a.booting[pool]) > 0 && a.booting[pool][0].ReadyAt <= offset; a.booting[pool] = a.booting[pool][1:] {
-			node := a.booting[pool][0]
-			a.live[pool] = append(a.live[pool], node)
-			a.fleet.SetNode(fleet.Node{Name: a.names[node], Pool: pool, Slots: node.Slots, Ready: true, CreatedAt: now}, now)
+		for ; len(a.booting[flavor]) > 0 && a.booting[flavor][0].ReadyAt <= offset; a.booting[flavor] = a.booting[flavor][1:] {
+			node := a.booting[flavor][0]
+			a.live[flavor] = append(a.live[flavor], node)
+			a.fleet.SetNode(fleet.Node{Name: a.names[node], Flavor: flavor, Slots: node.Slots, Ready: true, CreatedAt: now}, now)
 		}
-		for _, bound := range a.autoscalers[pool].BindPendingPods(offset, nil) {
+		for _, bound := range a.autoscalers[flavor].BindPendingPods(offset, nil) {
 			owner := a.pods[bound.ID]
 			owner.run.bind(owner.pod, a.names[bound.Node], now)
 			affected = append(affected, owner.run)
@@ -119,19 +126,16 @@ func (a *autoscaledPools) schedulePods(now time.Time) (affected []*run) {
 // scaleUp asks for the nodes that the pending pods need, and returns the runs of the pods that have just been found
 // unschedulable. A real autoscaler waits a moment before it acts, so scaleUp is called only once the runs have settled.
 func (a *autoscaledPools) scaleUp(now time.Time) (affected []*run) {
-	for pool := range placement.Pool(2) {
-		if !a.isAutoscaled(pool) {
-			continue
-		}
-		autoscaler := a.autoscalers[pool]
+	for flavor := range a.flavors.Autoscaled().All() {
+		autoscaler := a.autoscalers[flavor]
 		known := len(autoscaler.Nodes())
 		autoscaler.ScaleUp(int64(now.Sub(a.epoch)))
 		for i, node := range autoscaler.Nodes()[known:] {
-			a.names[node], a.booting[pool] = fmt.Sprintf("%s-%d", strings.ToLower(pool.String()), known+i+1), append(a.booting[pool], node)
+			a.names[node], a.booting[flavor] = fmt.Sprintf("%s-%d", cmp.Or(a.flavors.Get(flavor).Name, strings.ToLower(flavor.Pool().String())), known+i+1), append(a.booting[flavor], node)
 		}
 		for _, pending := range autoscaler.Pending() {
-			if owner := a.pods[pending.ID]; owner.pod.UnschedulableSince.IsZero() {
-				owner.pod.UnschedulableSince, owner.pod.Reason = now, taskpod.ReasonNodeStarting
+			if owner := a.pods[pending.ID]; owner.pod.Reason != taskpod.ReasonNodeStarting {
+				owner.pod.UnschedulableSince, owner.pod.Reason = cmp.Or(owner.pod.UnschedulableSince, now), taskpod.ReasonNodeStarting
 				owner.run.markPodChanged(owner.pod)
 				affected = append(affected, owner.run)
 			}
@@ -148,17 +152,14 @@ func (a *autoscaledPools) addNodesToOutcomes() {
 			users[pod.Node] = append(users[pod.Node], pod.run)
 		}
 	}
-	for pool := range placement.Pool(2) {
-		if !a.isAutoscaled(pool) {
-			continue
-		}
-		for _, node := range a.autoscalers[pool].Nodes() {
+	for flavor := range a.flavors.Autoscaled().All() {
+		for _, node := range a.autoscalers[flavor].Nodes() {
 			if asker := a.pods[node.AskedFor.ID].run; !slices.Contains(users[node], asker) {
 				users[node] = append(users[node], asker)
 			}
 			for _, r := range users[node] {
 				since := func(offset int64) time.Duration { return a.timeAt(offset).Sub(r.began) }
-				r.outcome.Nodes = append(r.outcome.Nodes, NodeLifetime{a.names[node], pool, since(node.AskedAt), since(node.ReadyAt), since(node.GoneAt)})
+				r.outcome.Nodes = append(r.outcome.Nodes, NodeLifetime{a.names[node], a.flavors.Get(flavor), since(node.AskedAt), since(node.ReadyAt), since(node.GoneAt)})
 			}
 		}
 	}

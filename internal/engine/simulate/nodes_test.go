@@ -84,7 +84,7 @@ func checkNodes(t *testing.T, slotsPerNode int, outcomes ...*RunOutcome) (second
 		}
 	}
 	for name, node := range nodes {
-		seconds[node.Pool] += (node.Gone - node.Asked).Seconds()
+		seconds[node.Flavor.ID] += (node.Gone - node.Asked).Seconds()
 		for _, task := range tasks[name] {
 			held := 0
 			for _, other := range tasks[name] {

@@ -11,24 +11,39 @@ import (
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/driver"
 	"github.com/duopool/duopool/internal/pod/taskpod"
-	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 func (r *run) CreatePods(_ context.Context, launches []decision.PodToCreate) {
 	for _, launch := range launches {
-		now, pool := r.input.Now, dag.PoolOf(launch.Pool)
+		now, flavor := r.input.Now, r.input.Flavors.Find(launch.Pool, launch.Flavor)
 		pod := &taskpod.Pod{
 			Name: strconv.Itoa(len(r.outcome.Tasks)), Attempt: launch.Attempt, Pool: launch.Pool, HasFinalizer: true, Busy: true, CreatedAt: now,
-			Width: launch.Task.Width(pool),
+			Flavor: launch.Flavor, Width: launch.Task.Width(flavor.ID),
 		}
 		r.pods, r.attempts[pod] = append(r.pods, pod), len(r.outcome.Tasks)
-		r.outcome.Tasks = append(r.outcome.Tasks, SimulatedAttempt{Name: launch.Attempt.Task, Pool: pool, Created: now.Sub(r.began), Width: pod.Width, Trial: launch.Trial})
-		if r.nodes.isAutoscaled(pool) {
-			r.nodes.addPod(r, pod)
-			r.markPodChanged(pod)
-		} else {
-			r.bind(pod, "simulated", now)
+		r.outcome.Tasks = append(r.outcome.Tasks, SimulatedAttempt{Name: launch.Attempt.Task, Pool: flavor.ID.Pool(), Flavor: flavor, Created: now.Sub(r.began), Width: pod.Width, Trial: launch.Trial})
+		if _, known := r.saved[launch.Attempt.Task]; !known && launch.Task.CheckpointInterval() > 0 {
+			r.saved[launch.Attempt.Task] = 0
 		}
+		r.schedule(pod)
+	}
+}
+
+func (r *run) flavorOf(pod *taskpod.Pod) pools.FlavorID {
+	return r.input.Flavors.Find(pod.Pool, pod.Flavor).ID
+}
+
+// schedule finds a node for a pod that has none, or lets the pod wait for one.
+func (r *run) schedule(pod *taskpod.Pod) {
+	switch flavor := r.flavorOf(pod); {
+	case r.outages.out.Has(flavor):
+		r.waitOutOutage(pod)
+	case r.nodes.isAutoscaled(flavor):
+		r.nodes.addPod(r, pod)
+		r.markPodChanged(pod)
+	default:
+		r.bind(pod, "simulated", r.input.Now)
 	}
 }
 
@@ -47,10 +62,11 @@ func (r *run) bind(pod *taskpod.Pod, node string, now time.Time) {
 		return
 	}
 	attempt := &r.outcome.Tasks[r.attempts[pod]]
-	if attempt.Start = now.Sub(r.began); r.nodes.isAutoscaled(attempt.Pool) {
+	if attempt.Start = now.Sub(r.began); r.nodes.isAutoscaled(attempt.Flavor.ID) {
 		attempt.Node = node
 	}
-	times := r.truth(pod.Attempt.Task)[attempt.Pool]
+	times := r.truth(pod.Attempt.Task, attempt.Flavor.ID)
+	times.Duration -= time.Duration(r.saved[attempt.Name] * float64(times.Duration)).Round(time.Microsecond)
 	if times.Startup == 0 {
 		pod.State, pod.StartedAt = taskpod.Running, now
 	} else {
@@ -67,7 +83,11 @@ func (r *run) stopPod(pod *taskpod.Pod) {
 	attempt.Stopped = pod.State != taskpod.Succeeded
 	pod.Busy, pod.FinishedAt, attempt.Finish = false, r.input.Now, r.input.Now.Sub(r.began)
 	if r.nodes.removePod(pod, r.input.Now); pod.Node == "" {
-		attempt.Start = attempt.Finish
+		attempt.Start, attempt.NeverStarted = attempt.Finish, true
+	}
+	// A task that is stopped gets SIGTERM, and so stores its checkpoint.
+	if saved, hasCheckpoint := r.saved[attempt.Name]; hasCheckpoint && pod.State == taskpod.Running {
+		r.saved[attempt.Name] = min(saved+float64(r.input.Now.Sub(pod.StartedAt))/float64(max(r.truth(attempt.Name, attempt.Flavor.ID).Duration, 1)), 1)
 	}
 	r.outcome.Busy[attempt.Pool] += int64(attempt.Finish - attempt.Start)
 }
@@ -98,10 +118,10 @@ func (r *run) CreatePlaceholders(_ context.Context, requests []taskpod.Placehold
 		r.placeholdersMade++
 		pod := &taskpod.Pod{
 			Name: fmt.Sprint("placeholder-", r.placeholdersMade), Pool: request.Pool, Placeholder: request.Shape, Busy: true, CreatedAt: r.input.Now,
-			Width: request.Task.Width(dag.PoolOf(request.Pool)),
+			Flavor: request.Flavor, Width: request.Task.Width(r.input.Flavors.Find(request.Pool, request.Flavor).ID),
 		}
 		r.input.Placeholders = append(r.input.Placeholders, pod)
-		r.nodes.addPod(r, pod)
+		r.schedule(pod)
 	}
 }
 

@@ -16,6 +16,7 @@ import (
 	"github.com/duopool/duopool/internal/planning/capacity"
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -42,12 +43,15 @@ type RunOutcome struct {
 type SimulatedAttempt struct {
 	Name                   string
 	Pool                   placement.Pool
+	Flavor                 *pools.Flavor
 	Created, Start, Finish time.Duration
 	// Node is empty unless the pool is autoscaled.
 	Node  string
 	Trial bool
 	// Stopped is true if the attempt was stopped before its end, as a trial is that takes too long.
 	Stopped bool
+	// NeverStarted is true if the attempt's pod was withdrawn before it got a node.
+	NeverStarted bool
 	// Width is how many slots the attempt took, if the pool is shared or autoscaled.
 	Width int
 }
@@ -59,7 +63,10 @@ type run struct {
 	// ledger is nil if no pool is shared.
 	ledger *capacity.SlotLedger
 	// nodes is nil if no pool is autoscaled.
-	nodes *autoscaledPools
+	nodes   *autoscaledPools
+	outages *outages
+	// saved has the share of its work that each task with a checkpoint has stored.
+	saved map[string]float64
 	// sharesCluster is true if other Workflows run in the same cluster.
 	sharesCluster bool
 	truth         TrueDurations
@@ -106,7 +113,7 @@ func (r *run) syncUntilIdle(ctx context.Context) error {
 // slots. The cluster does that once all runs that are due at this moment have reported, so that the order of the runs makes no
 // difference.
 func (r *run) ReportPodsAndSlotRequest(pods iter.Seq[*taskpod.Pod], request *capacity.SlotRequest) {
-	r.ledger.ReportPodsAndRequest(r.key, taskpod.PodsHoldingSlots(slices.Collect(pods), r.input.Now), request, r.input.Now)
+	r.ledger.ReportPodsAndRequest(r.key, taskpod.PodsHoldingSlots(slices.Collect(pods), r.input.Flavors, r.input.Now), request, r.input.Now)
 }
 
 func (r *run) SlotAllocation() *capacity.SlotAllocation {
@@ -148,11 +155,11 @@ func (r *run) fillInFinalOutcome() error {
 	}
 	expected, actual := r.estimates().Problem(), r.ProblemWithTrueDurations(r.truth)
 	if r.ledger != nil {
-		d, room := r.pipeline.InitialGraph().DAG, r.SlotAllocation().Limits
+		d, room := r.pipeline.InitialGraph().DAG, &r.SlotAllocation().Limits
 		expected, actual = expected.WithTaskWidths(d, room).WithSharedPoolsToItself(room), actual.WithTaskWidths(d, room).WithSharedPoolsToItself(room)
 		if r.planner.firstPlan != nil && len(r.planner.firstPlan.Pools) == len(actual.Tasks) {
 			actual.NodeLimit = r.planner.firstPlan.Problem.NodeLimit
-			o.Alone = time.Duration(plan.Forecast(actual, r.planner.firstPlan.Pools, r.planner.firstPlan.Start).Makespan)
+			o.Alone = time.Duration(plan.Forecast(actual, r.planner.firstPlan.Flavors, r.planner.firstPlan.Start).Makespan)
 		}
 	}
 	graph, err := placement.NewGraph(actual.Tasks, actual.Edges)
@@ -163,14 +170,14 @@ func (r *run) fillInFinalOutcome() error {
 		expected.Unmeasured = nil
 	}
 	o.Spending = r.pricedPoolTime(&actual)
-	own := plan.PricedSchedule{Schedule: r.actualSchedule(&actual), PricedPoolTime: o.Spending}
+	own := r.actualSchedule(&actual)
 	// A run that did not succeed, or that shared the cluster, cannot fairly be compared with the rules of thumb.
 	if o.Phase != v1alpha1.WorkflowSucceeded || r.sharesCluster {
-		if own, err = actual.Evaluate(graph, own.Pools); err != nil {
+		if own, err = actual.Evaluate(graph, own.Flavors); err != nil {
 			return err
 		}
 	}
-	o.Rules, err = actual.EvaluateBaselines(graph, expected.BaselinePlacements(own.Pools), own)
+	o.Rules, err = actual.EvaluateBaselines(graph, expected.BaselinePlacements(own.Flavors), own)
 	if r.Learn {
 		r.addToHistory(r.input.Estimator.Measurements(), r.input.Now)
 	}
@@ -179,11 +186,9 @@ func (r *run) fillInFinalOutcome() error {
 
 // pricedPoolTime returns what the run has spent. Its nodes are billed as the controller would bill them.
 func (r *run) pricedPoolTime(p *plan.Problem) plan.PricedPoolTime {
-	used := plan.PoolTimeUsed{TaskTime: r.outcome.Busy}
+	var used plan.PoolTimeUsed
 	for _, task := range r.outcome.Tasks {
-		if task.Pool == placement.B {
-			used.GPUTime += float64(task.Finish-task.Start) * float64(task.Width)
-		}
+		used.Add(task.Flavor.ID, int64(task.Finish-task.Start), task.Width)
 	}
 	if r.input.Nodes != nil {
 		used.NodeTime = r.input.Nodes.BilledSlotTime(r.input.Now)
@@ -193,21 +198,20 @@ func (r *run) pricedPoolTime(p *plan.Problem) plan.PricedPoolTime {
 
 // actualSchedule returns the run's pools and starts as a schedule of its first graph. A task that did not run is put on any pool
 // that it can use.
-func (r *run) actualSchedule(p *plan.Problem) placement.Schedule {
+func (r *run) actualSchedule(p *plan.Problem) plan.PricedSchedule {
 	n := len(p.Tasks)
-	s := placement.Schedule{Pools: make([]placement.Pool, n), Start: make([]int64, n), Finish: make([]int64, n), Makespan: int64(r.outcome.Makespan), Busy: r.outcome.Busy}
-	g := r.pipeline.InitialGraph()
+	s := placement.Schedule{Start: make([]int64, n), Finish: make([]int64, n), Makespan: int64(r.outcome.Makespan), Busy: r.outcome.Busy}
+	g, flavors := r.pipeline.InitialGraph(), make([]pools.FlavorID, n)
 	for _, task := range r.outcome.Tasks {
 		if i, found := g.DAG.Index(task.Name); found {
-			s.Pools[i], s.Start[i], s.Finish[i] = task.Pool, int64(task.Start), int64(task.Finish)
+			flavors[i], s.Start[i], s.Finish[i] = task.Flavor.ID, int64(task.Start), int64(task.Finish)
 		}
 	}
-	for i, pool := range s.Pools {
-		if p.Tasks[i].Time[pool] == placement.Unavailable {
-			s.Pools[i] = pool.Other()
-		}
+	for i, flavor := range flavors {
+		flavors[i] = p.NearestUsableFlavor(i, flavor)
 	}
-	return s
+	s.Pools = pools.PoolsOf(flavors)
+	return plan.PricedSchedule{Schedule: s, Flavors: flavors, PricedPoolTime: r.outcome.Spending}
 }
 
 // podEvent is a pod's change of state.

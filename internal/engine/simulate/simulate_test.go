@@ -14,6 +14,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 	"github.com/duopool/duopool/test/corpus/sample"
 )
@@ -106,10 +107,10 @@ func TestNoDecisionSeesATrueDurationEarly(t *testing.T) {
 		first := subject(t, "spread: 30%\n"+randomTasks(seed, 25)).RandomDurations(1, seed)
 		one := must[*RunOutcome](t)(subject(t, spec).Run(t.Context(), first))
 		changed := one.Tasks[seed%15]
-		other := must[*RunOutcome](t)(subject(t, spec).Run(t.Context(), func(task string) [2]PodDurations {
-			times := first(task)
+		other := must[*RunOutcome](t)(subject(t, spec).Run(t.Context(), func(task string, flavor pools.FlavorID) PodDurations {
+			times := first(task, flavor)
 			if task == changed.Name {
-				times[0].Duration, times[1].Duration = 9*times[0].Duration, 9*times[1].Duration
+				times.Duration *= 9
 			}
 			return times
 		}))
@@ -121,7 +122,7 @@ func TestNoDecisionSeesATrueDurationEarly(t *testing.T) {
 			}
 			return starts
 		}
-		if diff := cmp.Diff(before(one), before(other)); diff != "" {
+		if diff := cmp.Diff(before(one), before(other), cmp.Comparer(func(a, b *pools.Flavor) bool { return a.ID == b.ID })); diff != "" {
 			t.Fatalf("seed %d, before %s ended: %s", seed, changed.Name, diff)
 		}
 		if poolsOf(one) != poolsOf(other) {
@@ -261,7 +262,7 @@ finally: [{name: notify, duration: {a: 8s}}]`)
 func BenchmarkReviewOf5000Tasks(b *testing.B) {
 	p := subject(b, "spread: 30%\n"+randomTasks(1, 5000)).estimates().Problem()
 	first := must[*plan.Plan](b)(plan.Solve(b.Context(), p, nil))
-	review := plan.Review{Problem: p, Pools: first.Pools, Start: first.Start, Goal: first.Outlook.Goal}
+	review := plan.Review{Problem: p, Flavors: first.Flavors, Start: first.Start, Goal: first.Outlook.Goal}
 	for b.Loop() {
 		must[*plan.UncertainForecast](b)(review.Run(b.Context()))
 	}

@@ -12,13 +12,15 @@ import (
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/planning/risk"
 	"github.com/duopool/duopool/internal/spec/expand"
-	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 // WorkflowToSimulate is a Workflow to simulate. It is not safe for concurrent use.
 type WorkflowToSimulate struct {
 	// Learn lets each run add to the history that the next one reads.
 	Learn bool
+	// Availability has the trace of each flavor that has outages. Workflows that run together follow the first one's.
+	Availability map[pools.FlavorID]Availability
 
 	workflow    *v1alpha1.Workflow
 	pipeline    *expand.Pipeline
@@ -74,8 +76,8 @@ func (s *WorkflowToSimulate) addToHistory(measured []history.Measurement, now ti
 	s.firstPlan, s.clock = nil, now.Add(time.Hour).Truncate(time.Second)
 }
 
-// TrueDurations returns how long a task really takes on each pool in the simulation.
-type TrueDurations func(task string) [2]PodDurations
+// TrueDurations returns how long a task really takes on a flavor in the simulation.
+type TrueDurations func(task string, flavor pools.FlavorID) PodDurations
 
 // PodDurations are the true durations of one pod.
 type PodDurations struct {
@@ -83,17 +85,16 @@ type PodDurations struct {
 }
 
 // RandomDurations returns random durations that are log-normal around the estimates. Each task is slower or faster by the same
-// factor on both pools.
+// factor on every flavor.
 func (s *WorkflowToSimulate) RandomDurations(seed uint64, run int) TrueDurations {
-	return func(task string) (times [2]PodDurations) {
+	return func(task string, flavor pools.FlavorID) PodDurations {
 		name := fnv.New64a()
 		fmt.Fprintf(name, "%s/%s/%d", s.workflow.Name, task, run)
 		z := rand.New(rand.NewPCG(seed, name.Sum64())).NormFloat64()
-		for pool, on := range s.first[task].On {
-			times[pool] = PodDurations{on.Startup, on.Duration}
-			if on.Spread > 0 {
-				times[pool].Duration = time.Duration(float64(on.Duration) * risk.LogNormalDurationFactor(on.Spread, z)).Round(time.Microsecond)
-			}
+		on := new(s.first[task]).OnFlavor(flavor)
+		times := PodDurations{on.Startup, on.Duration}
+		if on.Spread > 0 {
+			times.Duration = time.Duration(float64(on.Duration) * risk.LogNormalDurationFactor(on.Spread, z)).Round(time.Microsecond)
 		}
 		return times
 	}
@@ -102,7 +103,7 @@ func (s *WorkflowToSimulate) RandomDurations(seed uint64, run int) TrueDurations
 // DurationsFrom returns true durations that are taken from another version of the Workflow.
 func (s *WorkflowToSimulate) DurationsFrom(actual *expand.Pipeline) (TrueDurations, error) {
 	own, g := s.pipeline.InitialGraph(), actual.InitialGraph()
-	estimates, byName := estimate.New("", nil).EstimatesFor(g, nil), map[string][2]PodDurations{}
+	estimates, byName := estimate.New("", nil).EstimatesFor(g, nil), map[string]estimate.TaskEstimates{}
 	for i := range own.Tasks {
 		name := own.Tasks[i].Name
 		if _, hasPod := s.first[name]; !hasPod {
@@ -112,18 +113,23 @@ func (s *WorkflowToSimulate) DurationsFrom(actual *expand.Pipeline) (TrueDuratio
 		if !found {
 			return nil, fmt.Errorf("it has no task %s", name)
 		}
-		var times [2]PodDurations
-		for pool := range placement.Pool(2) {
-			if own.Tasks[i].CanRunOn(pool) && (!g.Tasks[j].CanRunOn(pool) || g.Tasks[j].LearnsDurationOn(pool)) {
-				return nil, fmt.Errorf("it gives %s no duration on pool %s; write the true one, such as 90s", name, pool)
+		typed := g.Tasks[j].FlavorSet() &^ g.Tasks[j].LearnedFlavors()
+		for id := range own.Tasks[i].FlavorSet().All() {
+			if flavor := own.Flavors.Get(id); !typed.Has(id) && !typed.Has(flavor.OnDemand) {
+				return nil, fmt.Errorf("it gives %s no duration on %s; write the true one, such as 90s", name, flavor)
 			}
-			on := estimates.ForTask(j).On[pool]
-			times[pool] = PodDurations{on.Startup, on.Duration}
 		}
-		byName[name] = times
+		byName[name] = estimates.ForTask(j)
 	}
 	s.truthGiven = true
-	return func(task string) [2]PodDurations { return byName[task] }, nil
+	return func(task string, flavor pools.FlavorID) PodDurations {
+		given := byName[task]
+		on := given.OnFlavor(flavor)
+		if on.Source == estimate.None {
+			on = given.OnFlavor(own.Flavors.Get(flavor).OnDemand)
+		}
+		return PodDurations{on.Startup, on.Duration}
+	}, nil
 }
 
 // ProblemWithTrueDurations returns the problem that somebody who knew the true durations would solve.
@@ -134,11 +140,10 @@ func (s *WorkflowToSimulate) ProblemWithTrueDurations(truth TrueDurations) plan.
 		if _, hasPod := s.first[g.Tasks[i].Name]; !hasPod {
 			continue
 		}
-		for pool, times := range truth(g.Tasks[i].Name) {
-			if p.Tasks[i].Time[pool] != placement.Unavailable {
-				p.Tasks[i].Time[pool] = int64(times.Startup + times.Duration)
-			}
-		}
+		p.SetTimes(i, func(flavor pools.FlavorID) int64 {
+			times := truth(g.Tasks[i].Name, flavor)
+			return int64(times.Startup + times.Duration)
+		})
 	}
 	return p
 }

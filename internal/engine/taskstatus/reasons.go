@@ -43,6 +43,10 @@ const (
 	ReasonExpressionError = "ExpressionError"
 	ReasonExportFailed    = "ExportFailed"
 	ReasonOutputsLost     = "OutputsLost"
+	// ReasonSpotNodeLost is for an attempt on a spot flavor that was stopped from outside.
+	ReasonSpotNodeLost = "SpotNodeLost"
+	// ReasonOutOfMemory is for an attempt of a task with memory: auto that was killed for memory, and gets more in its next attempt.
+	ReasonOutOfMemory = "OutOfMemory"
 )
 
 // Reasons why a task is skipped. The first three stop the whole run, apart from its finally tasks.

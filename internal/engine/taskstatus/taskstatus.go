@@ -6,11 +6,15 @@ package taskstatus
 
 import (
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
+	"k8s.io/utils/ptr"
+
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/naming"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/internal/text"
 )
 
@@ -78,9 +82,36 @@ func ResetToWaiting(task *v1alpha1.TaskStatus) {
 	SetReason(task, "", "")
 }
 
-// MoveToOtherPoolPermanently moves a task that has no pod from a pool on which it is not known to work to its other pool, where it then stays.
-func MoveToOtherPoolPermanently(task *v1alpha1.TaskStatus) {
-	task.Pool, task.PoolReason, task.BlockedSince = dag.PoolName(dag.PoolOf(task.Pool).Other()), v1alpha1.PoolReasonTrialGivenUp, nil
+// Place puts a task on a flavor, and so on that flavor's pool.
+func Place(task *v1alpha1.TaskStatus, flavor *pools.Flavor) {
+	task.Pool, task.Flavor = flavor.PoolName(), flavor.Name
+}
+
+// MovePermanently moves a task that has no pod from a flavor on which it is not known to work to another, where it then stays.
+func MovePermanently(task *v1alpha1.TaskStatus, to *pools.Flavor) {
+	Place(task, to)
+	task.PoolReason, task.BlockedSince = v1alpha1.PoolReasonTrialGivenUp, nil
+}
+
+// GiveUpFlavor adds a flavor to those that the task no longer uses.
+func GiveUpFlavor(task *v1alpha1.TaskStatus, name string) {
+	if names := ptr.Deref(task.GivenUpFlavors, nil); !slices.Contains(names, name) {
+		task.GivenUpFlavors = new(append(slices.Clip(names), name))
+	}
+}
+
+// SavedShare returns the share of the task's work that its checkpoints should hold.
+func SavedShare(task *v1alpha1.TaskStatus) float64 {
+	if task.Interruptions == nil {
+		return 0
+	}
+	percent, _ := strconv.ParseFloat(strings.TrimSuffix(string(task.Interruptions.Checkpointed), "%"), 64) // It is 0 if there is none.
+	return min(max(percent/100, 0), 1)
+}
+
+// MayResume reports whether the task's next or latest attempt may start from a checkpoint.
+func MayResume(task *v1alpha1.TaskStatus) bool {
+	return task.Interruptions != nil && task.Interruptions.Checkpointed != ""
 }
 
 // RecordFailure copies the task's reason and message to its lastFailure, so that they are still shown during later

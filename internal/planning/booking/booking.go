@@ -1,7 +1,7 @@
 // Package booking plans many Workflows together, on pools whose slots they share.
 //
 // In this package, a job is what is left of one Workflow, and a tenant is a namespace. A plan puts the jobs in an order, and
-// gives each task a pool and a rank. A plan is made by booking the jobs one after another, which means reserving slots for
+// gives each task a flavor and a rank. A plan is made by booking the jobs one after another, which means reserving slots for
 // their tasks in the time that the earlier jobs leave free. The plan is then scored by simulating it with package dispatch,
 // because the real queue keeps no slot for a task that is not ready. The search is limited by a count of steps and not by
 // the clock, so the same input gives the same plan.
@@ -12,13 +12,14 @@ import (
 	"math/rand/v2"
 
 	"github.com/duopool/duopool/internal/planning/plan"
-	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 // MultiWorkflowProblem is the remaining work of all Workflows. Its times are in nanoseconds from now.
 type MultiWorkflowProblem struct {
-	// Slots is 0 for a pool with no bound.
-	Slots   [2]int
+	Flavors pools.Flavors
+	// Slots has the shared slots of each queue, under the SlotsOf of its flavors. It is 0 where there is no bound.
+	Slots   pools.PerFlavor[int]
 	Tenants []NamespaceShare
 	// Jobs has one entry for each Workflow. If two Workflows tie for a slot, the earlier in this list goes first.
 	Jobs []WorkflowToPlan
@@ -30,9 +31,9 @@ type MultiWorkflowProblem struct {
 
 // NamespaceShare is a namespace that competes with other namespaces for the slots of the shared pools.
 type NamespaceShare struct {
-	Weight [2]int
+	Weight pools.PerFlavor[int]
 	// Slots is the most slots that the namespace may hold on each pool, or 0 for no limit.
-	Slots [2]int
+	Slots pools.PerFlavor[int]
 }
 
 // WorkflowToPlan describes one Workflow to the search: its unfinished tasks, its namespace and priority, and its current plan.
@@ -42,24 +43,24 @@ type WorkflowToPlan struct {
 	Arrival  int64
 	// No task of the Problem may need more slots than its pool has, or than the Workflow's namespace may hold.
 	Problem plan.Problem
-	// NodesReadyAt is the time before which no task can start on each pool.
-	NodesReadyAt [2]int64
-	// Assignment is the Workflow's current plan, which it keeps unless the search finds a better one. SoloPools has the
-	// pools that its tasks would take if no other Workflow used them.
+	// NodesReadyAt is the time before which no task can start on each flavor.
+	NodesReadyAt pools.PerFlavor[int64]
+	// Assignment is the Workflow's current plan, which it keeps unless the search finds a better one. SoloFlavors has the
+	// flavors that its tasks would take if no other Workflow used them.
 	WorkflowPlacement
-	SoloPools []placement.Pool
+	SoloFlavors []pools.FlavorID
 	// New is true if the Workflow's current plan was made for it alone, and has never been part of a plan for all Workflows.
 	New bool
 }
 
-// WorkflowPlacement is one Workflow's part of the plan for all Workflows: its place in the queue, and each task's pool and rank.
+// WorkflowPlacement is one Workflow's part of the plan for all Workflows: its place in the queue, and each task's flavor and rank.
 type WorkflowPlacement struct {
 	// QueueOffset orders the Workflows that have the same namespace and priority: the one with the least Arrival plus
 	// QueueOffset goes first. The offset is at most the Workflow's own length, so a one-hour Workflow can be overtaken only
 	// by Workflows that arrive less than an hour after it. The offset is 0 for a Workflow with a task that needs several
 	// slots.
 	QueueOffset int64
-	Pools       []placement.Pool
+	Flavors     []pools.FlavorID
 	// Rank orders the Workflow's ready tasks. The task with the lowest rank gets a slot first.
 	Rank []int64
 }
@@ -90,9 +91,9 @@ func Plan(ctx context.Context, p *MultiWorkflowProblem) []Schedule {
 	bookings := make([]Schedule, len(s.jobs))
 	for i, j := range s.jobs {
 		assigned := s.best.plans[i]
-		b := Schedule{WorkflowPlacement: WorkflowPlacement{s.best.offset[i], assigned.pools, assigned.rank}, Start: s.best.start[j.first:][:len(j.tasks)], Finish: make([]int64, len(j.tasks))}
-		for v, pool := range b.Pools {
-			b.Finish[v] = b.Start[v] + j.tasks[v].Time[pool]
+		b := Schedule{WorkflowPlacement: WorkflowPlacement{s.best.offset[i], assigned.flavors, assigned.rank}, Start: s.best.start[j.first:][:len(j.tasks)], Finish: make([]int64, len(j.tasks))}
+		for v, flavor := range b.Flavors {
+			b.Finish[v] = b.Start[v] + j.optionOn(int32(v), flavor).time
 			b.Makespan = max(b.Makespan, b.Finish[v])
 		}
 		bookings[i] = b

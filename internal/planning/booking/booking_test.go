@@ -9,26 +9,29 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 	"github.com/duopool/duopool/test/corpus/oracle"
 	"github.com/duopool/duopool/test/corpus/sample"
 )
 
-func jobOf(t *testing.T, p sample.Graph, slots [2]int) WorkflowToPlan {
+func jobOf(t *testing.T, p sample.Graph, slots pools.PerFlavor[int]) WorkflowToPlan {
 	t.Helper()
 	g, err := p.ValidateAndBuild()
 	if err != nil {
 		t.Fatal(err)
 	}
-	alone, err := placement.Solve(t.Context(), g, placement.Options{Slots: slots})
+	alone, err := placement.Solve(t.Context(), g, placement.Options{Slots: [2]int(slots[:2])})
 	if err != nil {
 		t.Fatal(err)
 	}
-	return WorkflowToPlan{Problem: plan.Problem{Tasks: p.Tasks, Edges: p.Edges}, WorkflowPlacement: WorkflowPlacement{Pools: alone.Pools, Rank: alone.Start}, SoloPools: alone.Pools, New: true}
+	problem := plan.Problem{Tasks: p.Tasks, Edges: p.Edges}
+	flavors := problem.FastestFlavors(alone.Pools)
+	return WorkflowToPlan{Problem: problem, WorkflowPlacement: WorkflowPlacement{Flavors: flavors, Rank: alone.Start}, SoloFlavors: flavors, New: true}
 }
 
-func oneTenant(slots [2]int) *MultiWorkflowProblem {
-	return &MultiWorkflowProblem{Slots: slots, Tenants: []NamespaceShare{{Weight: [2]int{1, 1}}}, Effort: Quick}
+func oneTenant(slots pools.PerFlavor[int]) *MultiWorkflowProblem {
+	return &MultiWorkflowProblem{Slots: slots, Tenants: []NamespaceShare{{Weight: pools.PerFlavor[int]{1, 1}}}, Effort: Quick}
 }
 
 // joined returns some of the jobs as one problem, and their bookings as one schedule.
@@ -42,8 +45,8 @@ func joined(p *MultiWorkflowProblem, bookings []Schedule, takes func(job int) bo
 		}
 		b := bookings[i]
 		all.Tasks = append(all.Tasks, j.Problem.Tasks...)
-		s.Pools, s.Start, s.Finish, s.Makespan = append(s.Pools, b.Pools...), append(s.Start, b.Start...), append(s.Finish, b.Finish...), max(s.Makespan, b.Makespan)
-		for v, pool := range b.Pools {
+		s.Pools, s.Start, s.Finish, s.Makespan = append(s.Pools, pools.PoolsOf(b.Flavors)...), append(s.Start, b.Start...), append(s.Finish, b.Finish...), max(s.Makespan, b.Makespan)
+		for v, pool := range b.Flavors {
 			s.Busy[pool] += b.Finish[v] - b.Start[v]
 		}
 	}
@@ -54,9 +57,9 @@ func TestBookingsKeepToEveryBound(t *testing.T) {
 	t.Parallel()
 	for seed := range 120 {
 		r := sample.Rand(seed)
-		p := &MultiWorkflowProblem{Slots: [2]int{4 * r.IntN(2), 2 + r.IntN(3)}, Effort: Quick / 20}
+		p := &MultiWorkflowProblem{Slots: pools.PerFlavor[int]{4 * r.IntN(2), 2 + r.IntN(3)}, Effort: Quick / 20}
 		for range 1 + r.IntN(3) {
-			p.Tenants = append(p.Tenants, NamespaceShare{Weight: [2]int{1, 1 + r.IntN(3)}, Slots: [2]int{0, 2 * r.IntN(2)}})
+			p.Tenants = append(p.Tenants, NamespaceShare{Weight: pools.PerFlavor[int]{1, 1 + r.IntN(3)}, Slots: pools.PerFlavor[int]{0, 2 * r.IntN(2)}})
 		}
 		for range 1 + r.IntN(5) {
 			problem := sample.RandomShape(r, 1+r.IntN(12), r.Float64()/3).WithRandomTimes(r, []sample.TimeDistributions{sample.Awkward, sample.Spread}[seed%2]).Shuffled(r)
@@ -73,10 +76,10 @@ func TestBookingsKeepToEveryBound(t *testing.T) {
 				t.Fatalf("seed %d, %s: %v", seed, what, oracle.CheckSchedule(problem, slots, s))
 			}
 		}
-		check("the pools", p.Slots, func(int) bool { return true })
+		check("the pools", [2]int(p.Slots[:2]), func(int) bool { return true })
 		for i, j := range p.Jobs {
 			check("a job's own slots", j.Problem.Settings.Slots, func(other int) bool { return other == i })
-			check("a tenant's cap", p.Tenants[j.Tenant].Slots, func(other int) bool { return p.Jobs[other].Tenant == j.Tenant })
+			check("a tenant's cap", [2]int(p.Tenants[j.Tenant].Slots[:2]), func(other int) bool { return p.Jobs[other].Tenant == j.Tenant })
 		}
 		if diff := cmp.Diff(bookings, Plan(t.Context(), p)); diff != "" {
 			t.Fatalf("seed %d: a second plan differs: %s", seed, diff)
@@ -111,7 +114,7 @@ func TestMeanFinishIsNearBruteForce(t *testing.T) {
 	const seeds = 150
 	var mean, worst float64
 	for seed := range seeds {
-		r, p := sample.Rand(seed), oneTenant([2]int{1, 1})
+		r, p := sample.Rand(seed), oneTenant(pools.PerFlavor[int]{1, 1})
 		var chains [][]placement.Task
 		for range 3 {
 			chain := sample.Graph{Tasks: []placement.Task{{Time: sample.Spread.Time(r)}}}
@@ -149,8 +152,8 @@ func TestMeanFinishBeatsHEFTInTurn(t *testing.T) {
 	t.Parallel()
 	var ours, heft int64
 	for seed := range 12 {
-		p := oneTenant([2]int{8, 2})
-		for _, s := range oracle.HEFTOneAfterAnother(randomJobs(t, sample.Rand(seed), p), p.Slots) {
+		p := oneTenant(pools.PerFlavor[int]{8, 2})
+		for _, s := range oracle.HEFTOneAfterAnother(randomJobs(t, sample.Rand(seed), p), [2]int(p.Slots[:2])) {
 			heft += s.Makespan
 		}
 		for _, b := range Plan(t.Context(), p) {
@@ -163,11 +166,11 @@ func TestMeanFinishBeatsHEFTInTurn(t *testing.T) {
 }
 
 func TestJobsThatNeverMeetKeepTheirOwnPlans(t *testing.T) {
-	p := oneTenant([2]int{1000, 1000})
+	p := oneTenant(pools.PerFlavor[int]{1000, 1000})
 	randomJobs(t, sample.Rand(1), p)
 	for _, p.InputsChanged = range []bool{false, true} {
 		for i, b := range Plan(t.Context(), p) {
-			if !slices.Equal(b.Pools, p.Jobs[i].SoloPools) || !slices.Equal(b.Start, p.Jobs[i].Rank) {
+			if !slices.Equal(b.Flavors, p.Jobs[i].SoloFlavors) || !slices.Equal(b.Start, p.Jobs[i].Rank) {
 				t.Errorf("job %d: got %+v, want %+v", i, b, p.Jobs[i].WorkflowPlacement)
 			}
 		}

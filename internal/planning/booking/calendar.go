@@ -49,12 +49,6 @@ func newFreeSlotCalendar(slots int, changes []slotChange) freeSlotCalendar {
 	return c
 }
 
-func (c *freeSlotCalendar) clone() freeSlotCalendar {
-	other := *c
-	other.spans = slices.Clone(c.spans)
-	return other
-}
-
 func (c *freeSlotCalendar) spanIndexAtTime(t int64) int {
 	return sort.Search(len(c.spans), func(i int) bool { return c.spans[i].from > t }) - 1
 }

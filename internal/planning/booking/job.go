@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -12,8 +13,10 @@ import (
 type preparedWorkflow struct {
 	*WorkflowToPlan
 	// first is the index of this Workflow's first task in a combined list of all Workflows' tasks.
-	first             int
-	tasks             []placement.Task
+	first int
+	tasks []placement.Task
+	// options has the flavors that each task can run on.
+	options           [][]option
 	parents, children [][]edgeToNeighbour
 	// tasksToSchedule lists, parents first, the tasks that take time or that others wait for.
 	tasksToSchedule []int32
@@ -25,12 +28,33 @@ type preparedWorkflow struct {
 	// take if they filled all slots of their pools.
 	path, area int64
 	wide       bool
-	price      [2]float64
+	price      pools.PerFlavor[float64]
 	// maxCost is the Workflow's cost with every task on its costlier pool.
 	maxCost float64
 
-	current *workflowPlan
-	orders  map[pathLengthRule][]int32
+	// current is the plan that the Workflow has, and solo is the one that it would have alone.
+	current, solo *workflowPlan
+	orders        map[pathLengthRule][]int32
+}
+
+// option is a flavor that a task can run on. queue is the flavor under whose ID its shared slots are counted.
+type option struct {
+	flavor, queue pools.FlavorID
+	time          int64
+	width         int
+}
+
+func (o *option) slotTime() float64 { return float64(o.time) * float64(o.width) }
+
+// optionOn returns the option of task v on a flavor, which must be one of the task's.
+func (j *preparedWorkflow) optionOn(v int32, flavor pools.FlavorID) *option {
+	options := j.options[v]
+	for i := range options[1:] {
+		if options[i].flavor == flavor {
+			return &options[i]
+		}
+	}
+	return &options[len(options)-1]
 }
 
 // edgeToNeighbour is an edge as seen from one of its ends. Its delay is indexed by the parent's pool.
@@ -61,15 +85,16 @@ func prepareWorkflowsForSearch(p *MultiWorkflowProblem) []*preparedWorkflow {
 		lower, _ := slices.BinarySearch(priorities[j.Tenant], j.Priority)
 		j.priorityClass = len(priorities[j.Tenant]) - 1 - lower
 		// This keeps the sum of all Workflows' task durations within an int64.
-		j.buildGraph(math.MaxInt64 / 8 / int64(total))
-		j.computePathsAndCosts(p.Slots)
-		j.current = j.newWorkflowPlan(j.Pools, j.Rank)
+		j.buildGraph(p.Flavors, math.MaxInt64/8/int64(total))
+		j.computePathsAndCosts(&p.Slots)
+		j.current = j.newWorkflowPlan(j.Flavors, j.Rank)
+		j.solo = j.newWorkflowPlan(j.SoloFlavors, j.Rank)
 		jobs[i], first = j, first+len(j.tasks)
 	}
 	return jobs
 }
 
-func (j *preparedWorkflow) buildGraph(maxDuration int64) {
+func (j *preparedWorkflow) buildGraph(flavors pools.Flavors, maxDuration int64) {
 	capped := func(times [2]int64) [2]int64 { return [2]int64{min(times[0], maxDuration), min(times[1], maxDuration)} }
 	j.tasks = slices.Clone(j.Problem.Tasks)
 	j.parents, j.children = make([][]edgeToNeighbour, len(j.tasks)), make([][]edgeToNeighbour, len(j.tasks))
@@ -77,9 +102,14 @@ func (j *preparedWorkflow) buildGraph(maxDuration int64) {
 		j.parents[e.To] = append(j.parents[e.To], edgeToNeighbour{int32(e.From), capped(e.Delay)})
 		j.children[e.From] = append(j.children[e.From], edgeToNeighbour{int32(e.To), capped(e.Delay)})
 	}
+	j.options = make([][]option, len(j.tasks))
+	all := make([]option, 0, 2*len(j.tasks))
 	for v := range j.tasks {
-		t := &j.tasks[v]
-		t.Time, t.Width = capped(t.Time), [2]int{max(t.Width[0], 1), max(t.Width[1], 1)}
+		t, first := &j.tasks[v], len(all)
+		for o := range j.Problem.OptionsOf(v) {
+			all = append(all, option{o.Flavor, flavors.Get(o.Flavor).SlotsOf, min(o.Time, maxDuration), j.Problem.SharedWidth(v, o)})
+		}
+		t.Time, j.options[v] = capped(t.Time), all[first:]
 		if len(j.parents[v]) == 0 && (max(t.Time[0], t.Time[1]) > 0 || len(j.children[v]) > 0) {
 			j.tasksToSchedule = append(j.tasksToSchedule, int32(v))
 		}
@@ -94,10 +124,12 @@ func (j *preparedWorkflow) buildGraph(maxDuration int64) {
 	}
 }
 
-func (j *preparedWorkflow) computePathsAndCosts(slots [2]int) {
+func (j *preparedWorkflow) computePathsAndCosts(slots *pools.PerFlavor[int]) {
 	const never = math.MaxInt64 / 2
-	if j.price = j.Problem.Settings.PricePerHour; j.price == [2]float64{} {
-		j.price[placement.B] = 1
+	if j.price = j.Problem.Settings.PricePerHour; j.price == (pools.PerFlavor[float64]{}) {
+		for id := range pools.FlavorsOf(placement.B).All() {
+			j.price[id] = 1
+		}
 	}
 	j.tail = make([][2]int64, len(j.tasks))
 	for _, v := range slices.Backward(j.tasksToSchedule) {
@@ -110,21 +142,18 @@ func (j *preparedWorkflow) computePathsAndCosts(slots [2]int) {
 			for _, a := range j.children[v] {
 				after = max(after, min(j.tail[a.task][pool], a.delay[pool]+j.tail[a.task][pool.Other()]))
 			}
-			j.tail[v][pool], maxCost = t.Time[pool]+after, max(maxCost, j.cost(v, pool))
-			j.wide = j.wide || (t.Width[pool] > 1 && t.Time[pool] > 0 && !t.Started)
-			area = min(area, int64(j.slotTime(v, pool)/float64(cmp.Or(slots[pool], len(j.tasksToSchedule)))))
+			j.tail[v][pool] = t.Time[pool] + after
+		}
+		for i := range j.options[v] {
+			o := &j.options[v][i]
+			maxCost, j.wide = max(maxCost, j.cost(o)), j.wide || (o.width > 1 && o.time > 0 && !t.Started)
+			area = min(area, int64(o.slotTime()/float64(cmp.Or(slots[o.queue], len(j.tasksToSchedule)))))
 		}
 		j.path, j.area, j.maxCost = max(j.path, min(j.tail[v][0], j.tail[v][1])), j.area+area, j.maxCost+maxCost
 	}
 }
 
-func (j *preparedWorkflow) slotTime(v int32, pool placement.Pool) float64 {
-	return float64(j.tasks[v].Time[pool]) * float64(j.tasks[v].Width[pool])
-}
-
-func (j *preparedWorkflow) cost(v int32, pool placement.Pool) float64 {
-	return j.price[pool] * float64(j.tasks[v].Time[pool])
-}
+func (j *preparedWorkflow) cost(o *option) float64 { return j.price[o.flavor] * float64(o.time) }
 
 // clampArrivalOffset limits the time that is added to a Workflow's arrival to find its place in the queue. It returns the
 // allowed value that is nearest to the given offset. A Workflow with a wide task always gets 0 and any other gets at least
@@ -136,17 +165,17 @@ func (j *preparedWorkflow) clampArrivalOffset(offset int64) int64 {
 	return max(min(offset, max(j.path, j.area)), 1)
 }
 
-// workflowPlan has the pool and the rank of each task of one Workflow. It never changes, so several candidate plans can share it.
+// workflowPlan has the flavor and the rank of each task of one Workflow. It never changes, so several candidate plans can share it.
 type workflowPlan struct {
-	pools []placement.Pool
-	rank  []int64
+	flavors []pools.FlavorID
+	rank    []int64
 	// strategy is how this workflowPlan was made. The search uses the same strategy again when it must reschedule this
 	// Workflow because others have changed.
 	strategy schedulingStrategy
 	// penalty multiplies the Workflow's finish time when a plan is scored. It is higher if the plan costs more, and if the
 	// plan moves any task off its current pool.
 	penalty  float64
-	slotTime [2]float64
+	slotTime []float64
 }
 
 // These are the fractions by which a plan's score overstates a Workflow's finish time: changePenalty if the plan moves any
@@ -154,14 +183,12 @@ type workflowPlan struct {
 // Workflow never accepts a later finish only to be cheaper.
 const changePenalty, costPenalty = 0.01, 0.01
 
-// newWorkflowPlan returns the workflowPlan with these pools and ranks. It corrects a pool that a task can no longer use, and
+// newWorkflowPlan returns the workflowPlan with these flavors and ranks. It corrects a flavor that a task can no longer use, and
 // a rank that puts a task before its parent.
-func (j *preparedWorkflow) newWorkflowPlan(pools []placement.Pool, rank []int64) *workflowPlan {
-	c := &workflowPlan{pools: slices.Clone(pools), rank: slices.Clone(rank), strategy: schedulingStrategy{keep: true}}
-	for v, pool := range pools {
-		if j.tasks[v].Time[pool] == placement.Unavailable {
-			c.pools[v] = pool.Other()
-		}
+func (j *preparedWorkflow) newWorkflowPlan(flavors []pools.FlavorID, rank []int64) *workflowPlan {
+	c := &workflowPlan{flavors: slices.Clone(flavors), rank: slices.Clone(rank), strategy: schedulingStrategy{keep: true}}
+	for v, flavor := range flavors {
+		c.flavors[v] = j.Problem.NearestUsableFlavor(v, flavor)
 	}
 	for _, v := range j.tasksToSchedule {
 		for _, a := range j.parents[v] {
@@ -174,10 +201,11 @@ func (j *preparedWorkflow) newWorkflowPlan(pools []placement.Pool, rank []int64)
 
 func (j *preparedWorkflow) computeCostAndMovePenalty(c *workflowPlan) {
 	cost, changed := 0.0, false
+	c.slotTime = make([]float64, j.Problem.Settings.Flavors.IDCount())
 	for _, v := range j.tasksToSchedule {
-		pool := c.pools[v]
-		cost, c.slotTime[pool] = cost+j.cost(v, pool), c.slotTime[pool]+j.slotTime(v, pool)
-		changed = changed || (j.current != nil && pool != j.current.pools[v] && j.tasks[v].Time[pool] > 0)
+		o := j.optionOn(v, c.flavors[v])
+		cost, c.slotTime[o.queue] = cost+j.cost(o), c.slotTime[o.queue]+o.slotTime()
+		changed = changed || (j.current != nil && o.flavor != j.current.flavors[v] && o.time > 0)
 	}
 	if c.penalty = 1 + costPenalty*cost/max(j.maxCost, 1); changed {
 		c.penalty += changePenalty

@@ -52,7 +52,7 @@ func (s *scheduleSearch) run() {
 			offset = j.area
 		}
 		current.offset, current.plans = append(current.offset, j.clampArrivalOffset(offset)), append(current.plans, j.current)
-		tasks, onSoloPools = tasks+len(j.tasksToSchedule), onSoloPools && slices.Equal(j.current.pools, j.newWorkflowPlan(j.SoloPools, j.Rank).pools)
+		tasks, onSoloPools = tasks+len(j.tasksToSchedule), onSoloPools && slices.Equal(j.current.flavors, j.solo.flavors)
 	}
 	s.sortWorkflowsInQueueOrder(current)
 	// If every Workflow has the pools that it would take alone, and no task waits for a slot, no plan is better.
@@ -182,9 +182,9 @@ func (s *scheduleSearch) rescheduleWorkflows(c *candidatePlan, from, end int, de
 			s.work += 200 + len(d.pool[0].spans) + len(d.pool[1].spans)
 			assigned, finish := s.scheduleWorkflow(j, &d, old, r)
 			score := j.finishTimeWithPenalty(assigned, finish)
-			for pool, slots := range s.Slots {
-				if slots > 0 {
-					score += delayWeight * float64(len(c.order)-1-position) * assigned.slotTime[pool] / float64(slots)
+			for queue, slotTime := range assigned.slotTime {
+				if slots := s.Slots[queue]; slots > 0 {
+					score += delayWeight * float64(len(c.order)-1-position) * slotTime / float64(slots)
 				}
 			}
 			if score < least {

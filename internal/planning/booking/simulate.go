@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/duopool/duopool/internal/dispatch"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -21,26 +22,36 @@ type tasksOfAllWorkflows struct {
 	idOf []int32
 	// poolSlots is the resource for each pool's slots, and tenantSlots for each namespace's limit on each pool. An entry is
 	// empty where there is no limit.
-	poolSlots   [2][]dispatch.Resource
-	tenantSlots [][2][]dispatch.Resource
+	poolSlots   [][]dispatch.Resource
+	tenantSlots [][][]dispatch.Resource
 }
 
 type workflowAndTaskIndex struct{ job, task int32 }
 
-func indexOfWorkflowAndPool(job int32, pool placement.Pool) int32 { return 2*job + int32(pool) }
+// optionOf returns the dispatcher's option for a Workflow's tasks on the flavors that share one queue.
+func (s *scheduleSearch) optionOf(job int32, queue pools.FlavorID) int32 {
+	return int32(s.Flavors.IDCount())*job + int32(queue)
+}
 
 func (s *scheduleSearch) combineTasksOfAllWorkflows() *tasksOfAllWorkflows {
 	last := s.jobs[len(s.jobs)-1]
 	b := &tasksOfAllWorkflows{idOf: make([]int32, last.first+len(last.tasks))}
-	b.poolSlots = [2][]dispatch.Resource{b.AddResource(s.Slots[placement.A]), b.AddResource(s.Slots[placement.B])}
-	for _, t := range s.Tenants {
-		b.tenantSlots = append(b.tenantSlots, [2][]dispatch.Resource{b.AddResource(t.Slots[placement.A]), b.AddResource(t.Slots[placement.B])})
+	addResources := func(slots *pools.PerFlavor[int]) (byQueue [][]dispatch.Resource) {
+		for _, capacity := range slots[:s.Flavors.IDCount()] {
+			byQueue = append(byQueue, b.AddResource(capacity))
+		}
+		return byQueue
+	}
+	b.poolSlots = addResources(&s.Slots)
+	for t := range s.Tenants {
+		b.tenantSlots = append(b.tenantSlots, addResources(&s.Tenants[t].Slots))
 	}
 	for i, j := range s.jobs {
 		whole := b.AddResource(j.Problem.Settings.Parallelism)
-		for pool, slots := range j.Problem.Settings.Slots {
+		own := [2][]dispatch.Resource{b.AddResource(j.Problem.Settings.Slots[placement.A]), b.AddResource(j.Problem.Settings.Slots[placement.B])}
+		for sharedQueue := range pools.FlavorID(len(b.poolSlots)) {
 			b.Options = append(b.Options, dispatch.PlacementOption{
-				PerTask: slices.Concat(whole, b.AddResource(slots)), PerWidth: slices.Concat(b.poolSlots[pool], b.tenantSlots[j.Tenant][pool]),
+				PerTask: slices.Concat(whole, own[sharedQueue.Pool()]), PerWidth: slices.Concat(b.poolSlots[sharedQueue], b.tenantSlots[j.Tenant][sharedQueue]),
 			})
 		}
 		offset := j.Problem.GroupLimits.AddTo(&b.Work)
@@ -57,19 +68,19 @@ func (s *scheduleSearch) combineTasksOfAllWorkflows() *tasksOfAllWorkflows {
 func (s *scheduleSearch) simulateCandidatePlan(c *candidatePlan) {
 	b := s.combined
 	for id, live := range b.origins {
-		t, assigned, task := &b.Tasks[id], c.plans[live.job], &s.jobs[live.job].tasks[live.task]
-		pool := assigned.pools[live.task]
-		t.Duration, t.Rank, t.Option, t.Width = task.Time[pool], assigned.rank[live.task], indexOfWorkflowAndPool(live.job, pool), int32(task.Width[pool])
+		t, assigned := &b.Tasks[id], c.plans[live.job]
+		o := s.jobs[live.job].optionOn(live.task, assigned.flavors[live.task])
+		t.Duration, t.Rank, t.Option, t.Width = o.time, assigned.rank[live.task], s.optionOf(live.job, o.queue), int32(o.width)
 		if t.ReadyAt = 0; t.Duration > 0 && !t.Started {
-			t.ReadyAt = s.jobs[live.job].NodesReadyAt[pool]
+			t.ReadyAt = s.jobs[live.job].NodesReadyAt[o.flavor]
 		}
 	}
 	b.Children = func(id int32, visit func(int32, int64)) {
 		live := b.origins[id]
-		j, pools := s.jobs[live.job], c.plans[live.job].pools
+		j, flavors := s.jobs[live.job], c.plans[live.job].flavors
 		for i := range j.children[live.task] {
 			a := &j.children[live.task][i]
-			visit(b.idOf[j.first+int(a.task)], a.delayBetween(pools[live.task], pools[a.task]))
+			visit(b.idOf[j.first+int(a.task)], a.delayBetween(flavors[live.task].Pool(), flavors[a.task].Pool()))
 		}
 	}
 	p := &fairShareTaskPicker{scheduleSearch: s, queue: dispatch.NewQueue(&b.Work), order: c.order, positionOf: make([]int32, len(s.jobs)), inReadyWorkflows: make([]bool, len(b.Options)), tenants: make([]namespaceQueueState, len(s.Tenants))}
@@ -104,15 +115,15 @@ type fairShareTaskPicker struct {
 }
 
 type namespaceQueueState struct {
-	held     [2]int
-	servedAt [2]int64
+	held     pools.PerFlavor[int]
+	servedAt pools.PerFlavor[int64]
 	// readyWorkflows holds, for each pool, the namespace's Workflows that may have a task to start.
-	readyWorkflows [2]dispatch.Heap
+	readyWorkflows pools.PerFlavor[dispatch.Heap]
 }
 
-func (p *fairShareTaskPicker) workflowNamespaceAndPoolOf(id int32) (job int32, tenant *namespaceQueueState, pool placement.Pool) {
+func (p *fairShareTaskPicker) workflowNamespaceAndPoolOf(id int32) (job int32, tenant *namespaceQueueState, sharedQueue pools.FlavorID) {
 	job = p.combined.origins[id].job
-	return job, &p.tenants[p.jobs[job].Tenant], placement.Pool(p.combined.Tasks[id].Option - indexOfWorkflowAndPool(job, placement.A))
+	return job, &p.tenants[p.jobs[job].Tenant], pools.FlavorID(p.combined.Tasks[id].Option - p.optionOf(job, 0))
 }
 
 func (p *fairShareTaskPicker) Add(id int32, now int64) {
@@ -122,8 +133,8 @@ func (p *fairShareTaskPicker) Add(id int32, now int64) {
 
 func (p *fairShareTaskPicker) Start(id int32, now int64) {
 	p.queue.Start(id, now)
-	_, tenant, pool := p.workflowNamespaceAndPoolOf(id)
-	tenant.held[pool], tenant.servedAt[pool] = tenant.held[pool]+int(p.combined.Tasks[id].Width), now
+	_, tenant, sharedQueue := p.workflowNamespaceAndPoolOf(id)
+	tenant.held[sharedQueue], tenant.servedAt[sharedQueue] = tenant.held[sharedQueue]+int(p.combined.Tasks[id].Width), now
 	// The task's fan-out item now counts as running within the fan-out's parallelism, which may have unblocked the item's
 	// tasks on the other pool.
 	if p.combined.Tasks[id].Group != 0 {
@@ -133,8 +144,8 @@ func (p *fairShareTaskPicker) Start(id int32, now int64) {
 
 func (p *fairShareTaskPicker) End(id int32, now int64) {
 	p.queue.End(id, now)
-	_, tenant, pool := p.workflowNamespaceAndPoolOf(id)
-	tenant.held[pool] -= int(p.combined.Tasks[id].Width)
+	_, tenant, sharedQueue := p.workflowNamespaceAndPoolOf(id)
+	tenant.held[sharedQueue] -= int(p.combined.Tasks[id].Width)
 	p.markWorkflowReady(id, now)
 }
 
@@ -142,40 +153,41 @@ func (p *fairShareTaskPicker) End(id int32, now int64) {
 // on which that Workflow has a ready task.
 func (p *fairShareTaskPicker) markWorkflowReady(id int32, now int64) {
 	job, tenant, _ := p.workflowNamespaceAndPoolOf(id)
-	for pool := range placement.Pool(2) {
-		if option := indexOfWorkflowAndPool(job, pool); !p.inReadyWorkflows[option] && p.queue.HasReadyTask(option) {
-			if len(tenant.readyWorkflows[pool]) == 0 {
-				tenant.servedAt[pool] = now
+	for sharedQueue := range pools.FlavorID(len(p.combined.poolSlots)) {
+		if option := p.optionOf(job, sharedQueue); !p.inReadyWorkflows[option] && p.queue.HasReadyTask(option) {
+			if len(tenant.readyWorkflows[sharedQueue]) == 0 {
+				tenant.servedAt[sharedQueue] = now
 			}
 			p.inReadyWorkflows[option] = true
-			tenant.readyWorkflows[pool].Push(int64(p.positionOf[job]), p.positionOf[job])
+			tenant.readyWorkflows[sharedQueue].Push(int64(p.positionOf[job]), p.positionOf[job])
 		}
 	}
 }
 
-func (p *fairShareTaskPicker) Next(now int64) (int32, bool) {
-	onA, foundOnA := p.nextTaskOn(placement.A, now)
-	if foundOnA && !p.jobs[p.combined.origins[onA].job].Problem.LimitsParallelism() {
-		return onA, true
+func (p *fairShareTaskPicker) Next(now int64) (best int32, found bool) {
+	origins, tasks := p.combined.origins, p.combined.Tasks
+	for queue := range pools.FlavorID(len(p.combined.poolSlots)) {
+		// Tasks in different queues compete only if they belong to the same Workflow and share one of its own limits. The task with
+		// the lower rank then goes first.
+		if found && !p.jobs[origins[best].job].Problem.LimitsParallelism() && !p.Flavors.Listed() {
+			break
+		}
+		next, ready := p.nextTaskOn(queue, now)
+		if ready && (!found || (origins[next].job == origins[best].job && cmp.Or(cmp.Compare(tasks[next].Rank, tasks[best].Rank), cmp.Compare(next, best)) < 0)) {
+			best, found = next, true
+		}
 	}
-	// Tasks on different pools compete only if they belong to the same Workflow and it limits its parallelism. The task with
-	// the lower rank then goes first.
-	onB, foundOnB := p.nextTaskOn(placement.B, now)
-	if !foundOnA || (foundOnB && p.combined.origins[onA].job == p.combined.origins[onB].job &&
-		cmp.Or(cmp.Compare(p.combined.Tasks[onB].Rank, p.combined.Tasks[onA].Rank), cmp.Compare(onB, onA)) < 0) {
-		return onB, foundOnB
-	}
-	return onA, true
+	return best, found
 }
 
-func (p *fairShareTaskPicker) nextTaskOn(pool placement.Pool, now int64) (next int32, found bool) {
-	if slots := p.combined.poolSlots[pool]; slots != nil && p.queue.FreeUnits(slots[0]) <= 0 {
+func (p *fairShareTaskPicker) nextTaskOn(sharedQueue pools.FlavorID, now int64) (next int32, found bool) {
+	if slots := p.combined.poolSlots[sharedQueue]; slots != nil && p.queue.FreeUnits(slots[0]) <= 0 {
 		return 0, false
 	}
 	var best NamespaceSlotUsage
 	for t := range p.tenants {
-		id, ready := p.nextTaskOfNamespace(t, pool)
-		usage := NamespaceSlotUsage{Weight: p.Tenants[t].Weight[pool], Held: p.tenants[t].held[pool], Waited: now - p.tenants[t].servedAt[pool]}
+		id, ready := p.nextTaskOfNamespace(t, sharedQueue)
+		usage := NamespaceSlotUsage{Weight: p.Tenants[t].Weight[sharedQueue], Held: p.tenants[t].held[sharedQueue], Waited: now - p.tenants[t].servedAt[sharedQueue]}
 		if ready && (!found || usage.GetsSlotBefore(best)) {
 			next, best, found = id, usage, true
 		}
@@ -185,11 +197,11 @@ func (p *fairShareTaskPicker) nextTaskOn(pool placement.Pool, now int64) (next i
 
 // nextTaskOfNamespace returns the task that a namespace (tenant) would start next on a pool. found is false if it has no
 // ready task, or if the task would exceed the namespace's limit on slots.
-func (p *fairShareTaskPicker) nextTaskOfNamespace(tenant int, pool placement.Pool) (id int32, found bool) {
-	for turns := &p.tenants[tenant].readyWorkflows[pool]; len(*turns) > 0; turns.Pop() {
-		option := indexOfWorkflowAndPool(int32(p.order[(*turns)[0].Task]), pool)
+func (p *fairShareTaskPicker) nextTaskOfNamespace(tenant int, sharedQueue pools.FlavorID) (id int32, found bool) {
+	for turns := &p.tenants[tenant].readyWorkflows[sharedQueue]; len(*turns) > 0; turns.Pop() {
+		option := p.optionOf(int32(p.order[(*turns)[0].Task]), sharedQueue)
 		if id, found = p.queue.FirstStartableTask(option); found {
-			slots := p.combined.tenantSlots[tenant][pool]
+			slots := p.combined.tenantSlots[tenant][sharedQueue]
 			return id, slots == nil || p.queue.HasFreeUnitsForWidth(slots[0], id)
 		}
 		p.inReadyWorkflows[option] = false

@@ -9,6 +9,7 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	"sigs.k8s.io/yaml"
 
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -42,15 +43,15 @@ func TestSupplyFollowsNodesAndOtherPods(t *testing.T) {
 			"neither":  {"C", "", "cpu: 64, nvidia.com/gpu: 64", "True"},
 		} {
 			c.SetNode(name, NodeOf(decode[corev1.Node](t, "{metadata: {labels: {duopool.io/pool: "+n.pool+"}}, spec: {"+n.spec+"}, status: {allocatable: {"+n.has+
-				"}, conditions: [{type: Ready, status: '"+n.ready+"'}]}}"), nodePools))
+				"}, conditions: [{type: Ready, status: '"+n.ready+"'}]}}"), nodePools.Flavors()))
 		}
-		takes := RequestsOf(decode[corev1.Pod](t, `spec: {containers: [{resources: {requests: {cpu: 1500m, nvidia.com/gpu: 1}}}], initContainers: [{resources: {requests: {nvidia.com/gpu: 3}}}]}`))
+		takes := RequestsOf(decode[corev1.Pod](t, `spec: {containers: [{resources: {requests: {cpu: 1500m, nvidia.com/gpu: 1}}}], initContainers: [{resources: {requests: {nvidia.com/gpu: 3}}}]}`), nil)
 		c.SetPod("1", "gpu", takes)
 		c.SetPod("2", "cordoned", takes)
 		c.SetPod("3", "cpu", takes)
 		c.SetPod("4", "mig", takes)
-		c.SetPod("4", "", CPUAndGPUAmount{})
-		if diff := cmp.Diff(task, [2]PoolSlots{c.CountSlots(placement.A, time.Time{}), c.CountSlots(placement.B, time.Time{})}, cmpopts.IgnoreFields(PoolSlots{}, "Nodes")); diff != "" {
+		c.SetPod("4", "", Amounts{})
+		if diff := cmp.Diff(task, [2]PoolSlots{c.CountSlots(pools.DefaultFlavor(placement.A), time.Time{}), c.CountSlots(pools.DefaultFlavor(placement.B), time.Time{})}, cmpopts.IgnoreFields(PoolSlots{}, "Nodes")); diff != "" {
 			t.Error(file, diff)
 		}
 	}
@@ -70,8 +71,8 @@ func TestLostSlotsAreExpectedBackForAWhile(t *testing.T) {
 		{2*time.Hour + OutageGrace - 1, 1, PoolSlots{Slots: 1, Missing: 3, Widest: 4}},
 		{2*time.Hour + OutageGrace, 1, PoolSlots{Slots: 1, Widest: 1}},
 	} {
-		c.SetNode("gpu", Node{Allocatable: CPUAndGPUAmount{0, step.gpus}, InPool: [2]bool{false, true}, Open: [2]bool{false, true}})
-		if diff := cmp.Diff(step.want, c.CountSlots(placement.B, start.Add(step.at)), cmpopts.IgnoreFields(PoolSlots{}, "Nodes")); diff != "" {
+		c.SetNode("gpu", Node{Allocatable: Amounts{0, step.gpus}, Flavors: pools.FlavorsOf(placement.B), Open: pools.FlavorsOf(placement.B)})
+		if diff := cmp.Diff(step.want, c.CountSlots(pools.DefaultFlavor(placement.B), start.Add(step.at)), cmpopts.IgnoreFields(PoolSlots{}, "Nodes")); diff != "" {
 			t.Error(step.at, diff)
 		}
 	}

@@ -20,7 +20,7 @@ const schedulerBackoff = 30 * time.Second
 // shouldDrainForWidePod reports whether the pool should start no other pods, so that one node comes free for the wide pod
 // that holds the slots h and that fits no node.
 func (q *slotQueue) shouldDrainForWidePod(a *workflowSlotAccount, h *slotHolding) bool {
-	if h.width == 1 || !h.unschedulable() || q.supply[q.pool].Growing || q.now.Sub(a.yieldedAt[q.pool]) < starvationLimit {
+	if h.width == 1 || !h.unschedulable() || q.supply[q.queue].Growing || q.now.Sub(a.yieldedAt[q.queue]) < starvationLimit {
 		return false
 	}
 	isHopeless := q.now.Sub(h.pod.UnschedulableSince) >= starvationLimit || (!h.drainedAt.IsZero() && q.now.Sub(h.drainedAt) >= schedulerBackoff)
@@ -48,7 +48,7 @@ func lacksOnlyAccelerators(message string) bool {
 func (q *slotQueue) recordPoolDrainedForWidePods() {
 	for _, a := range q.accounts {
 		for id, h := range a.holdings {
-			if h.pool == q.pool && h.drainedAt.IsZero() && q.shouldDrainForWidePod(a, &h) {
+			if h.queue == q.queue && h.drainedAt.IsZero() && q.shouldDrainForWidePod(a, &h) {
 				h.drainedAt = q.now
 				a.holdings[id] = h
 			}

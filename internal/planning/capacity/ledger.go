@@ -5,6 +5,8 @@
 // call. So a slot is never counted as free between the permission to create a pod and the pod's appearance, and the slot of
 // a task that ends is still there for the task's children to compete for.
 //
+// A flavor that has slots of its own has a queue of its own. This package calls each such queue a pool too.
+//
 // The package does no I/O and reads no clock, so the controller and the simulator use it alike.
 package capacity
 
@@ -15,11 +17,9 @@ import (
 
 	"k8s.io/apimachinery/pkg/types"
 
-	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/spec/naming"
 	"github.com/duopool/duopool/internal/spec/pools"
-	"github.com/duopool/duopool/placement"
 )
 
 // SlotRequest is a Workflow's request for slots on the shared pools.
@@ -32,9 +32,9 @@ type SlotRequest struct {
 	Ready []ReadyTask
 	// Backlog counts the ready tasks that are left out of Ready, because they are too far back in the queue to get a slot or
 	// to be told their position.
-	Backlog [2]TaskBacklog
+	Backlog pools.PerFlavor[TaskBacklog]
 	// Placeholders counts the slots of the Workflow's placeholder pods, which may take only slots that no task wants.
-	Placeholders [2]int
+	Placeholders pools.PerFlavor[int]
 	// Work is what the run has left to do. If it is nil, the value from the Workflow's earlier requests stays in force.
 	Work *RemainingWork
 }
@@ -45,7 +45,7 @@ type TaskBacklog struct{ Tasks, Slots int }
 // ReadyTask is a task that needs only the slots of a shared pool in order to start.
 type ReadyTask struct {
 	Attempt  naming.Attempt
-	Pool     placement.Pool
+	Flavor   pools.FlavorID
 	Width    int
 	Duration time.Duration
 	// Since is when the task became ready. StartAt is its start time in the plan for all Workflows, or zero if it has none.
@@ -55,16 +55,16 @@ type ReadyTask struct {
 // SlotAllocation is the answer to a Workflow's request for slots: which of its tasks may start, and where the others are in the
 // queue.
 type SlotAllocation struct {
-	Limits [2]plan.RunSlotLimit
+	Limits plan.RunSlotLimits
 	// Positions says where the Workflow's ready tasks are in the queue for slots. It has each task that has been given its
 	// slots, and the first MaxPositions of those that still wait.
 	Positions map[naming.Attempt]QueuePosition
-	// Contended is true for a pool if this Workflow has an unschedulable pod there while other Workflows wait for slots. It
+	// Contended has a flavor if this Workflow has an unschedulable pod there while other Workflows wait for slots. It
 	// is false while the pool drains, which means that it starts no pods so that a node comes free for a wide pod.
-	Contended [2]bool
+	Contended pools.FlavorSet
 	// Spare is how many slots the Workflow's pods and placeholders may have together, on a pool that is also autoscaled. It is 0
 	// while other Workflows wait.
-	Spare [2]int
+	Spare pools.PerFlavor[int]
 	// Booking is the Workflow's part of the plan for all Workflows. It is nil until the Workflow has been planned along with
 	// the others.
 	Booking *WorkflowSchedule
@@ -87,7 +87,8 @@ func (a *SlotAllocation) NeedsReconcileSince(earlier *SlotAllocation) bool {
 
 // QueuePosition says whether a ready task has its slots, and otherwise how many tasks are ahead of it.
 type QueuePosition struct {
-	Pool    placement.Pool
+	// Queue is the SlotsOf of the task's flavor.
+	Queue   pools.FlavorID
 	Granted bool
 	Ahead   int
 }
@@ -95,7 +96,7 @@ type QueuePosition struct {
 // Pod is a task's pod that may be running, and so holds slots.
 type Pod struct {
 	Attempt naming.Attempt
-	Pool    placement.Pool
+	Flavor  pools.FlavorID
 	Width   int
 	// Node is empty until the pod is scheduled.
 	Node string
@@ -131,15 +132,17 @@ const LongestWithoutNode = 10 * time.Minute
 // SlotLedger records who holds and who awaits the slots of the shared pools, and gives out the free slots. It is safe for
 // concurrent use. Where a method returns Workflows, the caller should reconcile them, because the call has affected them.
 type SlotLedger struct {
-	pools [2]*pools.Pool
+	flavors pools.Flavors
+	// queues has the flavors under whose IDs shared slots are counted. The slices here and in the accounts are indexed by those.
+	queues pools.FlavorSet
 
 	mu             sync.Mutex
-	supply         [2]PoolSlots
+	supply         []PoolSlots
 	accounts       map[types.NamespacedName]*workflowSlotAccount
 	accountsOpened int
 	// servedAt has, for each pool, when each namespace last got a slot. It covers only the namespaces that have a Workflow
 	// that holds or may want slots.
-	servedAt   [2]map[string]time.Time
+	servedAt   []map[string]time.Time
 	nextEffort replanEffort
 	// inputsChanged is true if a run has drifted from its plan, or a pool's slots have changed, since all Workflows were
 	// last planned together.
@@ -158,20 +161,20 @@ type workflowSlotAccount struct {
 	booking  *WorkflowSchedule
 
 	holdings     map[naming.Attempt]slotHolding
-	waiting      [2][]ReadyTask
-	backlog      [2]TaskBacklog
-	placeholders [2]int
+	waiting      [][]ReadyTask
+	backlog      []TaskBacklog
+	placeholders []int
 	// waitingSince is when the longest waiting task on each pool became ready. servedAt is when the Workflow last got a
 	// slot there.
-	waitingSince, servedAt [2]time.Time
+	waitingSince, servedAt []time.Time
 	// yieldedAt is when the Workflow last gave up a pod on each pool because the pod fitted no node.
-	yieldedAt [2]time.Time
+	yieldedAt []time.Time
 }
 
 // slotHolding records the slots that one pod holds. While pod is nil, the slots have been set aside for a task whose pod has
 // not been seen yet.
 type slotHolding struct {
-	pool  placement.Pool
+	queue pools.FlavorID
 	width int
 	// endsAt is when the task is expected to end. It is zero if the task got its slots from an earlier controller process.
 	endsAt time.Time
@@ -184,24 +187,24 @@ type slotHolding struct {
 // NewSlotLedger returns an empty record of the shared pools' slots, in which no Workflow holds any slots. A pool with `slots:
 // auto` has no slots until SetPoolSlots is called.
 func NewSlotLedger(nodePools pools.Pools) *SlotLedger {
+	flavors := nodePools.Flavors()
 	l := &SlotLedger{
-		pools:    [2]*pools.Pool{nodePools[v1alpha1.PoolA], nodePools[v1alpha1.PoolB]},
-		accounts: map[types.NamespacedName]*workflowSlotAccount{}, servedAt: [2]map[string]time.Time{{}, {}},
+		flavors: flavors, queues: flavors.SlotQueues(), supply: make([]PoolSlots, flavors.IDCount()),
+		accounts: map[types.NamespacedName]*workflowSlotAccount{}, servedAt: make([]map[string]time.Time, flavors.IDCount()),
 	}
-	for pool, p := range l.pools {
-		if p.Shared() {
-			l.supply[pool] = PoolSlots{Slots: p.ConfiguredSlots(), Widest: p.ConfiguredSlots()}
-		}
+	for queue := range l.queues.All() {
+		slots := flavors.Get(queue).ConfiguredSlots()
+		l.supply[queue], l.servedAt[queue] = PoolSlots{Slots: slots, Widest: slots}, map[string]time.Time{}
 	}
 	return l
 }
 
 // SetPoolSlots changes a pool's slots. A task that holds slots keeps them, even if the pool now has fewer.
-func (l *SlotLedger) SetPoolSlots(pool placement.Pool, supply PoolSlots) (affected []types.NamespacedName) {
+func (l *SlotLedger) SetPoolSlots(queue pools.FlavorID, supply PoolSlots) (affected []types.NamespacedName) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	old := l.supply[pool]
-	if l.supply[pool] = supply; old.Slots == supply.Slots && old.Missing == supply.Missing && old.Widest == supply.Widest {
+	old := l.supply[queue]
+	if l.supply[queue] = supply; old.Slots == supply.Slots && old.Missing == supply.Missing && old.Widest == supply.Widest {
 		return nil
 	}
 	l.nextEffort, l.inputsChanged = max(l.nextEffort, quickReplan), true
@@ -209,7 +212,7 @@ func (l *SlotLedger) SetPoolSlots(pool placement.Pool, supply PoolSlots) (affect
 		l.nextEffort = thoroughReplan
 	}
 	for key, a := range l.accounts {
-		if len(a.waiting[pool]) > 0 || (a.work != nil && old.Widest != supply.Widest) {
+		if len(a.waiting[queue]) > 0 || (a.work != nil && old.Widest != supply.Widest) {
 			affected = append(affected, key)
 		}
 	}
@@ -224,16 +227,22 @@ func (l *SlotLedger) ReportPodsAndRequest(key types.NamespacedName, pods []Pod, 
 	a := l.accounts[key]
 	if a == nil {
 		l.accountsOpened++
-		a = &workflowSlotAccount{key: key, number: l.accountsOpened}
+		n := l.flavors.IDCount()
+		a = &workflowSlotAccount{key: key, number: l.accountsOpened, servedAt: make([]time.Time, n), yieldedAt: make([]time.Time, n)}
 		l.accounts[key] = a
 	}
 	old := a.holdings
 	l.replaceHeldSlots(a, pods, now)
 	l.updateRemainingWork(a, request)
-	a.waiting, a.waitingSince, a.backlog, a.placeholders = [2][]ReadyTask{}, [2]time.Time{}, [2]TaskBacklog{}, [2]int{}
+	n := l.flavors.IDCount()
+	a.waiting, a.waitingSince, a.backlog, a.placeholders = make([][]ReadyTask, n), make([]time.Time, n), make([]TaskBacklog, n), make([]int, n)
 	if request != nil {
-		a.backlog, a.placeholders = request.Backlog, request.Placeholders
-		a.enqueueReadyTasks(request.Ready, old)
+		for f := range l.flavors.All() {
+			a.backlog[f.SlotsOf].Tasks += request.Backlog[f.ID].Tasks
+			a.backlog[f.SlotsOf].Slots += request.Backlog[f.ID].Slots
+			a.placeholders[f.SlotsOf] += request.Placeholders[f.ID]
+		}
+		a.enqueueReadyTasks(request.Ready, l.flavors, old)
 	} else if len(a.holdings) == 0 {
 		l.forgetWorkflow(a)
 	}
@@ -244,7 +253,8 @@ func (l *SlotLedger) replaceHeldSlots(a *workflowSlotAccount, pods []Pod, now ti
 	a.holdings = make(map[naming.Attempt]slotHolding, len(old))
 	for i := range pods {
 		pod := &pods[i]
-		if !l.pools[pod.Pool].Shared() {
+		queue := l.flavors.Get(pod.Flavor).SlotsOf
+		if !l.queues.Has(queue) {
 			continue
 		}
 		// A pod that a deleted Workflow has left behind and the pod that replaces it have the same attempt, so the second
@@ -253,18 +263,19 @@ func (l *SlotLedger) replaceHeldSlots(a *workflowSlotAccount, pods []Pod, now ti
 		for _, taken := a.holdings[id]; taken; _, taken = a.holdings[id] {
 			id.Transfer += "'"
 		}
-		a.holdings[id] = slotHolding{pool: pod.Pool, width: max(pod.Width, 1), endsAt: old[id].endsAt, pod: pod, drainedAt: old[id].drainedAt}
+		a.holdings[id] = slotHolding{queue: queue, width: max(pod.Width, 1), endsAt: old[id].endsAt, pod: pod, drainedAt: old[id].drainedAt}
 	}
 	for id, h := range old {
 		if _, kept := a.holdings[id]; !kept && h.unschedulable() && now.Sub(h.pod.UnschedulableSince) >= LongestWithoutNode {
-			a.yieldedAt[h.pool] = now
+			a.yieldedAt[h.queue] = now
 		}
 	}
 }
 
-func (a *workflowSlotAccount) enqueueReadyTasks(tasks []ReadyTask, old map[naming.Attempt]slotHolding) {
+func (a *workflowSlotAccount) enqueueReadyTasks(tasks []ReadyTask, flavors pools.Flavors, old map[naming.Attempt]slotHolding) {
 	for _, task := range tasks {
-		if h, held := old[task.Attempt]; held && h.pod == nil && h.pool == task.Pool && h.width == task.Width {
+		queue := flavors.Get(task.Flavor).SlotsOf
+		if h, held := old[task.Attempt]; held && h.pod == nil && h.queue == queue && h.width == task.Width {
 			a.holdings[task.Attempt] = h
 			continue
 		}
@@ -272,10 +283,10 @@ func (a *workflowSlotAccount) enqueueReadyTasks(tasks []ReadyTask, old map[namin
 		if _, taken := a.holdings[task.Attempt]; taken {
 			continue
 		}
-		if since := &a.waitingSince[task.Pool]; len(a.waiting[task.Pool]) == 0 || task.Since.Before(*since) {
+		if since := &a.waitingSince[queue]; len(a.waiting[queue]) == 0 || task.Since.Before(*since) {
 			*since = task.Since
 		}
-		a.waiting[task.Pool] = append(a.waiting[task.Pool], task)
+		a.waiting[queue] = append(a.waiting[queue], task)
 	}
 }
 
@@ -286,8 +297,9 @@ func (l *SlotLedger) forgetWorkflow(closed *workflowSlotAccount) {
 			return
 		}
 	}
-	delete(l.servedAt[placement.A], closed.key.Namespace)
-	delete(l.servedAt[placement.B], closed.key.Namespace)
+	for _, byNamespace := range l.servedAt {
+		delete(byNamespace, closed.key.Namespace)
+	}
 }
 
 func (h *slotHolding) unschedulable() bool { return h.pod != nil && !h.pod.UnschedulableSince.IsZero() }
@@ -297,10 +309,10 @@ func (h *slotHolding) unschedulable() bool { return h.pod != nil && !h.pod.Unsch
 func (l *SlotLedger) SlotAllocationFor(key types.NamespacedName, now time.Time) *SlotAllocation {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	s := &SlotAllocation{Limits: l.runSlotLimitsFor(key.Namespace), Positions: map[naming.Attempt]QueuePosition{}}
-	for pool := range placement.Pool(2) {
-		if l.pools[pool].Shared() && l.pools[pool].Autoscaling != nil {
-			s.Spare[pool] = l.spareSlotsFor(key, pool, s.Limits[pool].Slots)
+	s := &SlotAllocation{Limits: *l.runSlotLimitsFor(key.Namespace), Positions: map[naming.Attempt]QueuePosition{}}
+	for f := range l.flavors.All() {
+		if f.Shared() && f.Autoscaling != nil {
+			s.Spare[f.ID] = l.spareSlotsFor(key, f, s.Limits[f.ID].Slots)
 		}
 	}
 	a := l.accounts[key]
@@ -308,19 +320,20 @@ func (l *SlotLedger) SlotAllocationFor(key types.NamespacedName, now time.Time) 
 		return s
 	}
 	s.Booking = a.booking
-	var hasUnschedulable [2]bool
+	var hasUnschedulable pools.PerFlavor[bool]
 	for attempt, h := range a.holdings {
-		if hasUnschedulable[h.pool] = hasUnschedulable[h.pool] || h.unschedulable(); h.pod == nil {
-			s.Positions[attempt] = QueuePosition{Pool: h.pool, Granted: true}
+		if hasUnschedulable[h.queue] = hasUnschedulable[h.queue] || h.unschedulable(); h.pod == nil {
+			s.Positions[attempt] = QueuePosition{Queue: h.queue, Granted: true}
 		}
 	}
-	for pool := range placement.Pool(2) {
-		if len(a.waiting[pool]) > 0 || hasUnschedulable[pool] {
-			q := l.buildSlotQueue(pool, now)
+	for queue := range l.queues.All() {
+		if len(a.waiting[queue]) > 0 || hasUnschedulable[queue] {
+			q := l.buildSlotQueue(queue, now)
 			q.addQueuePositions(a, s.Positions)
-			s.Contended[pool] = hasUnschedulable[pool] && !q.draining && slices.ContainsFunc(q.tenants, func(t *namespaceQueue) bool {
+			contended := hasUnschedulable[queue] && !q.draining && slices.ContainsFunc(q.tenants, func(t *namespaceQueue) bool {
 				return slices.ContainsFunc(t.accounts, func(other *workflowSlotAccount) bool { return other != a })
 			})
+			s.Contended |= l.flavors.Where(func(f *pools.Flavor) bool { return contended && f.SlotsOf == queue })
 		}
 	}
 	return s
@@ -328,21 +341,26 @@ func (l *SlotLedger) SlotAllocationFor(key types.NamespacedName, now time.Time) 
 
 // RunSlotLimitsFor returns the most slots that one Workflow of a namespace could get on each shared pool, in all and for a single
 // pod.
-func (l *SlotLedger) RunSlotLimitsFor(namespace string) [2]plan.RunSlotLimit {
+func (l *SlotLedger) RunSlotLimitsFor(namespace string) *plan.RunSlotLimits {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.runSlotLimitsFor(namespace)
 }
 
-func (l *SlotLedger) runSlotLimitsFor(namespace string) (limits [2]plan.RunSlotLimit) {
-	for pool, p := range l.pools {
-		if !p.Shared() {
-			continue
-		}
-		limits[pool] = plan.RunSlotLimit{Shared: true, Slots: l.supply[pool].slotsIncludingRecentlyLost(), Widest: l.supply[pool].Widest}
-		if _, limit := p.ShareOf(namespace); limit != nil {
-			limits[pool].Slots, limits[pool].Widest = min(limits[pool].Slots, int(*limit)), min(limits[pool].Widest, int(*limit))
+func (l *SlotLedger) runSlotLimitsFor(namespace string) *plan.RunSlotLimits {
+	limits := &plan.RunSlotLimits{}
+	for f := range l.flavors.All() {
+		if f.Shared() {
+			limits[f.ID] = l.runSlotLimitOn(f.SlotsOf, namespace)
 		}
 	}
 	return limits
+}
+
+func (l *SlotLedger) runSlotLimitOn(queue pools.FlavorID, namespace string) plan.RunSlotLimit {
+	own := plan.RunSlotLimit{Shared: true, Slots: l.supply[queue].slotsIncludingRecentlyLost(), Widest: l.supply[queue].Widest}
+	if _, limit := l.flavors.Get(queue).ShareOf(namespace); limit != nil {
+		own.Slots, own.Widest = min(own.Slots, int(*limit)), min(own.Widest, int(*limit))
+	}
+	return own
 }

@@ -48,7 +48,7 @@ func (c *tenants) add(name string, priority int32, duration time.Duration, width
 	namespace, name, _ := strings.Cut(name, "/")
 	w := &workflow{key: types.NamespacedName{Namespace: namespace, Name: name}, request: SlotRequest{Priority: priority}}
 	for i, width := range widths {
-		w.request.Ready = append(w.request.Ready, ReadyTask{Attempt: naming.Attempt{Task: fmt.Sprint(i), Number: 1}, Pool: placement.B, Width: width, Duration: duration, Since: c.now})
+		w.request.Ready = append(w.request.Ready, ReadyTask{Attempt: naming.Attempt{Task: fmt.Sprint(i), Number: 1}, Flavor: pools.DefaultFlavor(placement.B), Width: width, Duration: duration, Since: c.now})
 	}
 	c.workflows = append(c.workflows, w)
 	c.ReportPodsAndRequest(w.key, nil, &w.request, c.now)
@@ -67,7 +67,7 @@ func (c *tenants) settle() {
 		positions := c.SlotAllocationFor(w.key, c.now).Positions
 		w.request.Ready = slices.DeleteFunc(slices.Clone(w.request.Ready), func(task ReadyTask) bool {
 			if positions[task.Attempt].Granted {
-				w.pods = append(w.pods, Pod{Attempt: task.Attempt, Pool: placement.B, Width: task.Width, Node: "node"})
+				w.pods = append(w.pods, Pod{Attempt: task.Attempt, Flavor: pools.DefaultFlavor(placement.B), Width: task.Width, Node: "node"})
 			}
 			return positions[task.Attempt].Granted
 		})
@@ -207,11 +207,11 @@ func TestAWorkflowThatGaveWayGoesLast(t *testing.T) {
 	stuck := c.add("stuck/a", 0, time.Hour, 1, 1)
 	c.expect(1)
 	unschedulable(&stuck.pods[0], c.now, "node(s) didn't match Pod's node affinity/selector.")
-	if c.settle(); c.SlotAllocationFor(stuck.key, c.now).Contended[placement.B] {
+	if c.settle(); c.SlotAllocationFor(stuck.key, c.now).Contended.Has(pools.DefaultFlavor(placement.B)) {
 		t.Error("only its own tasks wait")
 	}
 	other := c.add("other/b", 0, time.Minute, 1, 1)
-	if !c.SlotAllocationFor(stuck.key, c.now).Contended[placement.B] {
+	if !c.SlotAllocationFor(stuck.key, c.now).Contended.Has(pools.DefaultFlavor(placement.B)) {
 		t.Error("another Workflow waits")
 	}
 	c.end(LongestWithoutNode, stuck)
@@ -223,11 +223,11 @@ func TestAWorkflowThatGaveWayGoesLast(t *testing.T) {
 
 func TestAPodOnANodeThatIsNotCountedTakesNoSlot(t *testing.T) {
 	c := sharing(t, `{slots: auto}`)
-	c.SetPoolSlots(placement.B, PoolSlots{Slots: 3, Widest: 3, Nodes: map[string]bool{"node": true, "cordoned": true}})
+	c.SetPoolSlots(pools.DefaultFlavor(placement.B), PoolSlots{Slots: 3, Widest: 3, Nodes: map[string]bool{"node": true, "cordoned": true}})
 	w := c.add("n/w", 0, time.Hour, ones(9)...)
 	c.expect(3)
 	w.pods[1].Node = "cordoned"
-	c.SetPoolSlots(placement.B, PoolSlots{Slots: 2, Widest: 2, Nodes: map[string]bool{"node": true}})
+	c.SetPoolSlots(pools.DefaultFlavor(placement.B), PoolSlots{Slots: 2, Widest: 2, Nodes: map[string]bool{"node": true}})
 	c.expect(3)
 	c.end(time.Minute, w)
 	c.expect(3)
@@ -239,7 +239,7 @@ func TestNoSlotIsGivenTwiceOrLeftIdle(t *testing.T) {
 		slots, limit, widest := 2+r.IntN(7), 2+r.IntN(4), 1+int(seed%2)
 		file := fmt.Sprintf("{slots: %d, namespaces: {n0: {maxSlots: %d}, n1: {weight: 2}}}", slots, limit)
 		c := sharing(t, file)
-		for step := 0; step < 30 || c.Status(placement.B, c.now).HeldSlots > 0; step++ {
+		for step := 0; step < 30 || c.Status(pools.DefaultFlavor(placement.B), c.now).HeldSlots > 0; step++ {
 			if step < 30 && r.IntN(3) == 0 {
 				c.add(fmt.Sprintf("n%d/w%d", r.IntN(3), step), r.Int32N(3), time.Duration(r.IntN(9))*time.Minute, 1, 1+r.IntN(widest), 1)
 			}
@@ -255,7 +255,7 @@ func TestNoSlotIsGivenTwiceOrLeftIdle(t *testing.T) {
 			}
 			total := held[true] + held[false]
 			idle := total < slots && (wanted[false] > 0 || (wanted[true] > 0 && held[true] < limit))
-			if total > slots || held[true] > limit || (idle && (widest == 1 || total == 0)) || int(c.Status(placement.B, c.now).HeldSlots) != total {
+			if total > slots || held[true] > limit || (idle && (widest == 1 || total == 0)) || int(c.Status(pools.DefaultFlavor(placement.B), c.now).HeldSlots) != total {
 				t.Fatalf("seed %d, %s: held %v, wanted %v", seed, file, held, wanted)
 			}
 		}

@@ -3,21 +3,22 @@ package capacity
 import (
 	"k8s.io/apimachinery/pkg/types"
 
-	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 // spareSlotsFor returns the slots that no other Workflow holds or waits for. namespaceLimit is the most that the Workflow's
 // namespace may hold.
-func (l *SlotLedger) spareSlotsFor(workflow types.NamespacedName, pool placement.Pool, namespaceLimit int) int {
-	spare := l.supply[pool].Slots
+func (l *SlotLedger) spareSlotsFor(workflow types.NamespacedName, flavor *pools.Flavor, namespaceLimit int) int {
+	queue := flavor.SlotsOf
+	spare := l.supply[queue].Slots
 	for key, a := range l.accounts {
 		if key == workflow {
 			continue
 		}
-		if len(a.waiting[pool]) > 0 {
+		if len(a.waiting[queue]) > 0 {
 			return 0
 		}
-		taken := a.placeholders[pool] + a.slotsHeldOn(pool)
+		taken := a.placeholders[queue] + a.slotsHeldOn(queue)
 		if spare -= taken; key.Namespace == workflow.Namespace {
 			namespaceLimit -= taken
 		}
@@ -25,9 +26,9 @@ func (l *SlotLedger) spareSlotsFor(workflow types.NamespacedName, pool placement
 	return max(min(spare, namespaceLimit), 0)
 }
 
-func (a *workflowSlotAccount) slotsHeldOn(pool placement.Pool) (slots int) {
+func (a *workflowSlotAccount) slotsHeldOn(queue pools.FlavorID) (slots int) {
 	for _, h := range a.holdings {
-		if h.pool == pool {
+		if h.queue == queue {
 			slots += h.width
 		}
 	}
@@ -39,8 +40,8 @@ func (a *workflowSlotAccount) slotsHeldOn(pool placement.Pool) (slots int) {
 func (q *slotQueue) displacedPlaceholderOwners() (owners []types.NamespacedName) {
 	free := q.free
 	for key, a := range q.accounts {
-		if a.placeholders[q.pool] > 0 {
-			free, owners = free-a.placeholders[q.pool], append(owners, key)
+		if a.placeholders[q.queue] > 0 {
+			free, owners = free-a.placeholders[q.queue], append(owners, key)
 		}
 	}
 	if free >= 0 || len(q.granted) == 0 {

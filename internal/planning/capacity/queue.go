@@ -10,7 +10,7 @@ import (
 
 	"github.com/duopool/duopool/internal/planning/booking"
 	"github.com/duopool/duopool/internal/spec/naming"
-	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 // starvationLimit is how long a Workflow may get no slot before it goes first in its namespace, whatever its priority. It is
@@ -24,9 +24,9 @@ const MaxPositions = 200
 // whenever it is needed.
 type slotQueue struct {
 	*SlotLedger
-	pool placement.Pool
-	now  time.Time
-	free int
+	queue pools.FlavorID
+	now   time.Time
+	free  int
 	// tenants lists the namespaces that have waiting tasks, sorted by name.
 	tenants []*namespaceQueue
 	// draining is true while no pod may start, so that a node comes free for a wide pod. empty is true if no pod of the
@@ -52,12 +52,12 @@ type wideTaskReservation struct {
 	spare int
 }
 
-func (l *SlotLedger) buildSlotQueue(pool placement.Pool, now time.Time) *slotQueue {
-	q := &slotQueue{SlotLedger: l, pool: pool, now: now, free: l.supply[pool].Slots, empty: true}
+func (l *SlotLedger) buildSlotQueue(queue pools.FlavorID, now time.Time) *slotQueue {
+	q := &slotQueue{SlotLedger: l, queue: queue, now: now, free: l.supply[queue].Slots, empty: true}
 	byName, held := map[string]*namespaceQueue{}, map[string]int{}
 	for key, a := range l.accounts {
 		for _, h := range a.holdings {
-			if h.pool != pool {
+			if h.queue != queue {
 				continue
 			}
 			if held[key.Namespace] += h.width; q.countsAgainstPoolSlots(&h) {
@@ -65,20 +65,20 @@ func (l *SlotLedger) buildSlotQueue(pool placement.Pool, now time.Time) *slotQue
 			}
 			q.draining, q.empty = q.draining || q.shouldDrainForWidePod(a, &h), q.empty && h.pod != nil && h.pod.Node == ""
 		}
-		if len(a.waiting[pool]) > 0 {
+		if len(a.waiting[queue]) > 0 {
 			byName[key.Namespace] = cmp.Or(byName[key.Namespace], &namespaceQueue{name: key.Namespace})
 			byName[key.Namespace].accounts = append(byName[key.Namespace].accounts, a)
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(byName)) {
-		t, limits, since := byName[name], l.runSlotLimitsFor(name)[pool], now
+		t, limits, since := byName[name], l.runSlotLimitOn(queue, name), now
 		for _, a := range t.accounts {
-			if a.waitingSince[pool].Before(since) {
-				since = a.waitingSince[pool]
+			if a.waitingSince[queue].Before(since) {
+				since = a.waitingSince[queue]
 			}
 		}
-		weight, limit := l.pools[pool].ShareOf(name)
-		t.NamespaceSlotUsage = booking.NamespaceSlotUsage{Weight: weight, Held: held[name], Waited: int64(min(now.Sub(since), now.Sub(l.servedAt[pool][name])))}
+		weight, limit := l.flavors.Get(queue).ShareOf(name)
+		t.NamespaceSlotUsage = booking.NamespaceSlotUsage{Weight: weight, Held: held[name], Waited: int64(min(now.Sub(since), now.Sub(l.servedAt[queue][name])))}
 		if t.maxSlots, t.widest = held[name]+limits.Slots, min(limits.Slots, limits.Widest); limit != nil {
 			t.maxSlots = int(*limit)
 		}
@@ -91,7 +91,7 @@ func (l *SlotLedger) buildSlotQueue(pool placement.Pool, now time.Time) *slotQue
 // countsAgainstPoolSlots reports whether the slots of a pod, or of a task that may now create its pod, count against the pool's
 // slots. They do not if the pod is on a node that is left out of the pool's count, such as a cordoned node.
 func (q *slotQueue) countsAgainstPoolSlots(h *slotHolding) bool {
-	nodes := q.supply[q.pool].Nodes
+	nodes := q.supply[q.queue].Nodes
 	return nodes == nil || h.pod == nil || h.pod.Node == "" || nodes[h.pod.Node]
 }
 
@@ -99,7 +99,7 @@ func (q *slotQueue) countsAgainstPoolSlots(h *slotHolding) bool {
 // priority, then by arrival time plus the offset that the plan for all Workflows gives each.
 func (q *slotQueue) compareWorkflowsInQueue(a, b *workflowSlotAccount) int {
 	passedOver := func(a *workflowSlotAccount) time.Duration {
-		if d := min(q.now.Sub(a.waitingSince[q.pool]), q.now.Sub(a.servedAt[q.pool])); d > starvationLimit && len(a.waiting[q.pool]) > 0 {
+		if d := min(q.now.Sub(a.waitingSince[q.queue]), q.now.Sub(a.servedAt[q.queue])); d > starvationLimit && len(a.waiting[q.queue]) > 0 {
 			return d
 		}
 		return 0
@@ -119,11 +119,8 @@ func (a *workflowSlotAccount) effectiveArrivalTime() time.Time {
 func (l *SlotLedger) AssignFreeSlots(now time.Time) (granted []types.NamespacedName) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for pool := range placement.Pool(2) {
-		if !l.pools[pool].Shared() {
-			continue
-		}
-		switch q := l.buildSlotQueue(pool, now); {
+	for queue := range l.queues.All() {
+		switch q := l.buildSlotQueue(queue, now); {
 		case !q.draining:
 			q.grantFreeSlots(false)
 			q.grantFreeSlots(true)
@@ -148,14 +145,14 @@ func (q *slotQueue) grantFreeSlots(gaveUpPodRecently bool) {
 	var cursors []*namespaceTaskCursor
 	for _, t := range q.tenants {
 		left := slices.DeleteFunc(slices.Clone(t.accounts), func(a *workflowSlotAccount) bool {
-			return gaveUpPodRecently != (q.now.Sub(a.yieldedAt[q.pool]) < starvationLimit)
+			return gaveUpPodRecently != (q.now.Sub(a.yieldedAt[q.queue]) < starvationLimit)
 		})
 		cursors = append(cursors, &namespaceTaskCursor{namespaceQueue: t, left: left})
 	}
 	for q.free > 0 {
 		var c *namespaceTaskCursor
 		for _, other := range cursors {
-			for len(other.left) > 0 && other.next == len(other.left[0].waiting[q.pool]) {
+			for len(other.left) > 0 && other.next == len(other.left[0].waiting[q.queue]) {
 				other.left, other.next = other.left[1:], 0
 			}
 			if len(other.left) > 0 && (c == nil || other.GetsSlotBefore(c.NamespaceSlotUsage)) {
@@ -165,7 +162,7 @@ func (q *slotQueue) grantFreeSlots(gaveUpPodRecently bool) {
 		if c == nil {
 			return
 		}
-		switch task := &c.left[0].waiting[q.pool][c.next]; {
+		switch task := &c.left[0].waiting[q.queue][c.next]; {
 		case task.Width > c.widest:
 			c.next++
 		// The task would exceed its namespace's limit, so the namespace's later tasks wait too. Otherwise narrow tasks could
@@ -193,7 +190,7 @@ func (q *slotQueue) wideTaskReservationFor(width int) *wideTaskReservation {
 	var holdings []slotHolding
 	for _, a := range q.accounts {
 		for _, h := range a.holdings {
-			if h.pool == q.pool && q.countsAgainstPoolSlots(&h) {
+			if h.queue == q.queue && q.countsAgainstPoolSlots(&h) {
 				holdings = append(holdings, h)
 			}
 		}
@@ -216,13 +213,13 @@ func (r *wideTaskReservation) allowsBackfill(task *ReadyTask, now time.Time) boo
 
 func (q *slotQueue) giveSlotsToNextTask(c *namespaceTaskCursor) {
 	a := c.left[0]
-	tasks := a.waiting[q.pool]
+	tasks := a.waiting[q.queue]
 	task := tasks[c.next]
 	// Remove the task by shifting the tasks before it. That is quick, since it is nearly always the first.
 	copy(tasks[1:], tasks[:c.next])
-	a.waiting[q.pool] = tasks[1:]
-	a.holdings[task.Attempt] = slotHolding{pool: q.pool, width: task.Width, endsAt: q.now.Add(task.Duration)}
-	a.servedAt[q.pool], q.servedAt[q.pool][c.name] = q.now, q.now
+	a.waiting[q.queue] = tasks[1:]
+	a.holdings[task.Attempt] = slotHolding{queue: q.queue, width: task.Width, endsAt: q.now.Add(task.Duration)}
+	a.servedAt[q.queue], q.servedAt[q.queue][c.name] = q.now, q.now
 	q.free, c.Held, c.Waited = q.free-task.Width, c.Held+task.Width, 0
 	q.granted = append(q.granted, a.key)
 }
@@ -236,24 +233,24 @@ func (q *slotQueue) addQueuePositions(own *workflowSlotAccount, positions map[na
 	for i, t := range q.tenants {
 		cursors[i] = &namespaceTaskCursor{namespaceQueue: new(*t), left: t.accounts}
 	}
-	for ahead, placed := 0, 0; placed < min(len(own.waiting[q.pool]), MaxPositions); {
+	for ahead, placed := 0, 0; placed < min(len(own.waiting[q.queue]), MaxPositions); {
 		var c *namespaceTaskCursor
 		for _, other := range cursors {
 			if len(other.left) > 0 && (c == nil || other.GetsSlotBefore(c.NamespaceSlotUsage)) {
 				c = other
 			}
 		}
-		tasks := c.left[0].waiting[q.pool]
+		tasks := c.left[0].waiting[q.queue]
 		task := &tasks[c.next]
 		if c.left[0] == own {
-			positions[task.Attempt], placed = QueuePosition{Pool: q.pool, Ahead: ahead}, placed+1
+			positions[task.Attempt], placed = QueuePosition{Queue: q.queue, Ahead: ahead}, placed+1
 		}
 		if task.Width <= c.widest {
 			ahead, c.Held, c.Waited = ahead+1, c.Held+task.Width, 0
 		}
 		if c.next++; c.next == len(tasks) {
 			if c.left[0].key.Namespace == own.key.Namespace {
-				ahead += c.left[0].backlog[q.pool].Tasks
+				ahead += c.left[0].backlog[q.queue].Tasks
 			}
 			c.left, c.next = c.left[1:], 0
 		}

@@ -11,7 +11,7 @@ import (
 
 	"github.com/duopool/duopool/internal/planning/booking"
 	"github.com/duopool/duopool/internal/planning/plan"
-	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 // RemainingWork is what is left of a run. Nothing in it may change once it is reported.
@@ -25,10 +25,10 @@ type RemainingWork struct {
 	Progress []plan.TaskProgress
 	At       time.Time
 	Elapsed  time.Duration
-	// Pools and Rank are each task's pool and rank in the run's current plan. SoloPools has the pools that the tasks would
+	// Flavors and Rank are each task's flavor and rank in the run's current plan. SoloFlavors has the flavors that the tasks would
 	// take if no other Workflow used them.
-	Pools, SoloPools []placement.Pool
-	Rank             []int64
+	Flavors, SoloFlavors []pools.FlavorID
+	Rank                 []int64
 	// Drifted is nil unless the run has drifted from its part of the plan for all Workflows. It then points to that part.
 	Drifted *WorkflowSchedule
 	// Unplaceable counts the tasks that fit no pool, and that Progress therefore marks as dropped from the plan.
@@ -87,7 +87,7 @@ type workflowToPlan struct {
 	account *workflowSlotAccount
 	work    *RemainingWork
 	last    *WorkflowSchedule
-	limits  [2]plan.RunSlotLimit
+	limits  *plan.RunSlotLimits
 }
 
 // NeedsJointReplan reports whether all Workflows need to be planned together again, in which case NextJointReplan
@@ -105,7 +105,7 @@ func (l *SlotLedger) NextJointReplan(now time.Time) *JointReplan {
 	if l.nextEffort == 0 {
 		return nil
 	}
-	r, tenants := &JointReplan{at: now, problem: booking.MultiWorkflowProblem{Effort: booking.Quick, InputsChanged: l.inputsChanged}}, map[string]int{}
+	r, tenants := &JointReplan{at: now, problem: booking.MultiWorkflowProblem{Flavors: l.flavors, Effort: booking.Quick, InputsChanged: l.inputsChanged}}, map[string]int{}
 	if l.nextEffort == thoroughReplan {
 		r.problem.Effort = booking.Thorough
 	}
@@ -121,19 +121,18 @@ func (l *SlotLedger) NextJointReplan(now time.Time) *JointReplan {
 		r.problem.Jobs = append(r.problem.Jobs, booking.WorkflowToPlan{Tenant: tenants[namespace], Priority: a.priority, Arrival: int64(a.arrival.Sub(now))})
 		r.entries = append(r.entries, workflowToPlan{a, a.work, a.booking, l.runSlotLimitsFor(namespace)})
 	}
-	for pool, p := range l.pools {
-		if p.Shared() {
-			r.problem.Slots[pool] = max(l.supply[pool].slotsIncludingRecentlyLost(), 1)
-		}
+	for queue := range l.queues.All() {
+		r.problem.Slots[queue] = max(l.supply[queue].slotsIncludingRecentlyLost(), 1)
 	}
 	return r
 }
 
 func (l *SlotLedger) namespaceShareOf(namespace string) (t booking.NamespaceShare) {
-	for pool, p := range l.pools {
-		weight, limit := p.ShareOf(namespace)
-		if t.Weight[pool] = weight; limit != nil {
-			t.Slots[pool] = max(int(*limit), 1)
+	for f := range l.flavors.All() {
+		queue := f.SlotsOf
+		weight, limit := f.ShareOf(namespace)
+		if t.Weight[queue] = weight; limit != nil {
+			t.Slots[queue] = max(int(*limit), 1)
 		}
 	}
 	return t
@@ -144,11 +143,11 @@ func (l *SlotLedger) namespaceShareOf(namespace string) (t booking.NamespaceShar
 func (l *SlotLedger) PlanAllWorkflows(ctx context.Context, r *JointReplan) (affected []types.NamespacedName) {
 	for i, e := range r.entries {
 		job := &r.problem.Jobs[i]
-		job.Problem, job.SoloPools, job.New = e.work.remainingProblemAt(r.at, e.limits), e.work.SoloPools, e.last == nil || e.last.Key != e.work.Key
-		for pool, supply := range job.Problem.Nodes {
-			job.NodesReadyAt[pool] = max(supply.FirstNodeReadyAt()-int64(r.at.Sub(e.work.At)), 0)
+		job.Problem, job.SoloFlavors, job.New = e.work.remainingProblemAt(r.at, e.limits), e.work.SoloFlavors, e.last == nil || e.last.Key != e.work.Key
+		for flavor := range job.Problem.Settings.Autoscaled.All() {
+			job.NodesReadyAt[flavor] = max(job.Problem.Nodes[flavor].FirstNodeReadyAt()-int64(r.at.Sub(e.work.At)), 0)
 		}
-		if job.WorkflowPlacement = (booking.WorkflowPlacement{Pools: e.work.Pools, Rank: e.work.Rank}); !job.New {
+		if job.WorkflowPlacement = (booking.WorkflowPlacement{Flavors: e.work.Flavors, Rank: e.work.Rank}); !job.New {
 			job.WorkflowPlacement = e.last.WorkflowPlacement
 		}
 	}
@@ -172,12 +171,12 @@ func (l *SlotLedger) PlanAllWorkflows(ctx context.Context, r *JointReplan) (affe
 // It has if any task has changed pools, or if the finish has moved by more than a tenth of the makespan.
 func (b *WorkflowSchedule) differsFrom(last *WorkflowSchedule) bool {
 	shift := b.At.Sub(last.At) + time.Duration(b.Makespan-last.Makespan)
-	return !slices.Equal(b.Pools, last.Pools) || shift.Abs() > time.Duration(b.Makespan/10)
+	return !slices.Equal(b.Flavors, last.Flavors) || shift.Abs() > time.Duration(b.Makespan/10)
 }
 
 // remainingProblemAt returns the placement problem that is left at the time now, assuming that the running tasks have kept
 // running since their progress was reported.
-func (d *RemainingWork) remainingProblemAt(now time.Time, limits [2]plan.RunSlotLimit) plan.Problem {
+func (d *RemainingWork) remainingProblemAt(now time.Time, limits *plan.RunSlotLimits) plan.Problem {
 	later, progress := max(now.Sub(d.At), 0), slices.Clone(d.Progress)
 	for i := range progress {
 		progress[i].Elapsed += later

@@ -9,6 +9,7 @@ import (
 
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/spec/naming"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -16,14 +17,14 @@ func TestARoundIsDueOnlyWhenTheWorkHasChanged(t *testing.T) {
 	c := sharing(t, "{slots: 1, namespaces: {n: {maxSlots: 1}}}")
 	report := func(w *workflow, key string, progress plan.TaskProgress) {
 		task := placement.Task{Time: [2]int64{placement.Unavailable, int64(time.Hour)}, Width: [2]int{1, 1}}
-		onB := []placement.Pool{placement.B}
+		onB := []pools.FlavorID{pools.DefaultFlavor(placement.B)}
 		w.request.Work = &RemainingWork{
-			Key: key, Whole: plan.Problem{Tasks: []placement.Task{task}}, Progress: []plan.TaskProgress{progress}, At: c.now, Pools: onB, SoloPools: onB, Rank: []int64{0},
+			Key: key, Whole: plan.Problem{Tasks: []placement.Task{task}}, Progress: []plan.TaskProgress{progress}, At: c.now, Flavors: onB, SoloFlavors: onB, Rank: []int64{0},
 		}
 		c.ReportPodsAndRequest(w.key, nil, &w.request, c.now)
 	}
 	first, second := c.add("n/first", 0, time.Hour), c.add("n/second", 0, time.Hour)
-	report(first, "k", plan.TaskProgress{Stage: plan.Started, Pool: placement.B, Elapsed: 3 * time.Hour})
+	report(first, "k", plan.TaskProgress{Stage: plan.Started, Flavor: pools.DefaultFlavor(placement.B), Elapsed: 3 * time.Hour})
 	report(second, "k", plan.TaskProgress{})
 	before := c.SlotAllocationFor(second.key, c.now)
 	// The first is two hours overdue, so it is taken to need two more.

@@ -11,26 +11,29 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/spec/dag"
-	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 const maxWorkflowsListed = 200
 
 // Status says who holds and who awaits a shared pool.
-func (l *SlotLedger) Status(pool placement.Pool, now time.Time) v1alpha1.SharedPoolStatus {
+func (l *SlotLedger) Status(queue pools.FlavorID, now time.Time) v1alpha1.SharedPoolStatus {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	s := v1alpha1.SharedPoolStatus{
-		Pool: dag.PoolName(pool), Slots: int32(l.supply[pool].Slots), Auto: l.pools[pool].HasAutoSlots(), HeldByOtherPods: int32(l.supply[pool].HeldByOthers),
+		Pool: dag.PoolName(queue.Pool()), Slots: int32(l.supply[queue].Slots), Auto: l.flavors.Get(queue).HasAutoSlots(), HeldByOtherPods: int32(l.supply[queue].HeldByOthers),
 	}
-	q, namespaces := &slotQueue{SlotLedger: l, pool: pool, now: now}, map[string]*v1alpha1.NamespaceUse{}
+	if f := l.flavors.Get(queue); f.OwnSlots {
+		s.Flavor = f.Name
+	}
+	q, namespaces := &slotQueue{SlotLedger: l, queue: queue, now: now}, map[string]*v1alpha1.NamespaceUse{}
 	for _, a := range slices.SortedFunc(maps.Values(l.accounts), q.compareWorkflowsInQueue) {
-		w := a.slotUseOn(pool)
+		w := a.slotUseOn(queue)
 		if w.HeldSlots+w.WaitingTasks == 0 {
 			continue
 		}
 		if namespaces[w.Namespace] == nil {
-			weight, limit := l.pools[pool].ShareOf(w.Namespace)
+			weight, limit := l.flavors.Get(queue).ShareOf(w.Namespace)
 			namespaces[w.Namespace] = &v1alpha1.NamespaceUse{Name: w.Namespace, Weight: int32(weight), MaxSlots: limit}
 		}
 		addSlotUse(&namespaces[w.Namespace].SlotUse, w.SlotUse)
@@ -45,14 +48,14 @@ func (l *SlotLedger) Status(pool placement.Pool, now time.Time) v1alpha1.SharedP
 	return s
 }
 
-func (a *workflowSlotAccount) slotUseOn(pool placement.Pool) v1alpha1.WorkflowUse {
+func (a *workflowSlotAccount) slotUseOn(queue pools.FlavorID) v1alpha1.WorkflowUse {
 	w := v1alpha1.WorkflowUse{Namespace: a.key.Namespace, Name: a.key.Name, Priority: a.priority}
-	w.HeldSlots = int32(a.slotsHeldOn(pool))
-	addSlotUse(&w.SlotUse, v1alpha1.SlotUse{WaitingTasks: int32(a.backlog[pool].Tasks), WantedSlots: int32(min(a.backlog[pool].Slots, math.MaxInt32))})
-	for i, task := range a.waiting[pool] {
+	w.HeldSlots = int32(a.slotsHeldOn(queue))
+	addSlotUse(&w.SlotUse, v1alpha1.SlotUse{WaitingTasks: int32(a.backlog[queue].Tasks), WantedSlots: int32(min(a.backlog[queue].Slots, math.MaxInt32))})
+	for i, task := range a.waiting[queue] {
 		addSlotUse(&w.SlotUse, v1alpha1.SlotUse{WaitingTasks: 1, WantedSlots: int32(task.Width)})
 		if i == 0 {
-			w.WaitingSince, w.ExpectedStartAt = timeOrNil(a.waitingSince[pool]), timeOrNil(task.StartAt)
+			w.WaitingSince, w.ExpectedStartAt = timeOrNil(a.waitingSince[queue]), timeOrNil(task.StartAt)
 		}
 	}
 	return w

@@ -16,6 +16,7 @@ import (
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -48,7 +49,7 @@ func TestAMeasurementBeatsATypedTimeWhichBeatsAGuess(t *testing.T) {
 		e := estimatesOf(t, c.settings+"\ntasks: [{name: t, duration: {"+c.duration+"}}]", "tasks: [{name: t, "+strings.Trim(c.stored, "{}")+"}]")
 		on, trials := e.ForTask(0).On, []string{}
 		for _, u := range e.Problem().Untried {
-			trials = append(trials, fmt.Sprint(u.Pool, u.When))
+			trials = append(trials, fmt.Sprint(u.Flavor.Pool(), u.When))
 		}
 		if got := fmt.Sprint(on[0].Source, on[0].Duration, on[1].Source, on[1].Duration, trials); got != c.want || !strings.Contains(fmt.Sprint(e.DescribeDurationSources()), c.basis) {
 			t.Errorf("%+v: got %s, for %s", c, got, fmt.Sprint(e.DescribeDurationSources()))
@@ -107,7 +108,11 @@ func TestAFailedTrialIsNotOfferedAgain(t *testing.T) {
 	if e.Problem().Untried[0].When != 0 || len(e.Measurements()) != 1 || e.Measurements()[0].Subject != history.Failure {
 		t.Errorf("got %+v", e.Problem().Untried)
 	}
-	if e.ShouldRetryElsewhere(0, placement.A) || !e.ShouldRetryElsewhere(0, placement.B) || e.ShouldRetryElsewhere(1, placement.A) {
+	retriesElsewhere := func(task int, failedOn placement.Pool) bool {
+		_, found := e.FlavorForRetry(task, pools.DefaultFlavor(failedOn), 0)
+		return found
+	}
+	if retriesElsewhere(0, placement.A) || !retriesElsewhere(0, placement.B) || retriesElsewhere(1, placement.A) {
 		t.Error("only a failure on pool B should move the task")
 	}
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/duopool/duopool/internal/planning/risk"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -22,21 +23,23 @@ import (
 type Source uint8
 
 // The sources of an estimate. None is for a pool that the task cannot use. OtherPool copies the duration from the task's
-// other pool.
+// other pool. OtherFlavor takes it from another of the task's flavors, scaled by what other tasks have shown of the two.
 const (
 	None Source = iota
 	Typed
 	Learned
 	OtherPool
 	Guessed
+	OtherFlavor
 )
 
 func (s Source) String() string {
-	return [...]string{"none", "typed", "learned", "otherPool", "guessed"}[s]
+	return [...]string{"none", "typed", "learned", "otherPool", "guessed", "otherFlavor"}[s]
 }
 
-// Estimate is what a task is expected to take on one pool.
+// Estimate is what a task is expected to take on one flavor.
 type Estimate struct {
+	Flavor pools.FlavorID
 	Source Source
 	// Duration is the task's own time. Startup is the time that the pool needs to start the task's pod.
 	Duration, Startup time.Duration
@@ -51,6 +54,9 @@ type Estimate struct {
 	AtLeast time.Duration
 	// Avoid is true if the task has failed on this pool, and only a trial should put it there again.
 	Avoid bool
+	// From is the flavor that an OtherFlavor estimate is taken from, and SimilarTasks counts the other tasks that have run on both.
+	From         pools.FlavorID
+	SimilarTasks int
 }
 
 // NanosIncludingStartup returns Startup plus Duration in nanoseconds, or placement.Unavailable.
@@ -62,7 +68,9 @@ func (e *Estimate) NanosIncludingStartup() int64 {
 }
 
 // IsGuess reports whether nobody has measured or typed the duration.
-func (e *Estimate) IsGuess() bool { return e.Source == Guessed || e.Source == OtherPool }
+func (e *Estimate) IsGuess() bool {
+	return e.Source == Guessed || e.Source == OtherPool || e.Source == OtherFlavor
+}
 
 // SpreadIncludingStartup is Spread as a share of Time.
 func (e *Estimate) SpreadIncludingStartup() float64 {
@@ -74,7 +82,10 @@ func (e *Estimate) SpreadIncludingStartup() float64 {
 
 // TaskEstimates holds a task's estimates.
 type TaskEstimates struct {
+	// On has the estimate for each pool. With flavors, that is for the fastest flavor on which the task's duration is known.
 	On [2]Estimate
+	// Flavors has an estimate for each flavor that the task can run on. It is nil if the cluster has no flavors.
+	Flavors []Estimate
 	// Size is the task's size, or 0 if it has none. UsualSize is true if the real size is not known yet, and Size is the
 	// history's median.
 	Size      int64
@@ -86,17 +97,19 @@ type Estimates struct {
 	*Estimator
 	// Nodes has the nodes that the run can use on each autoscaled pool. Until the caller sets it, those pools have no
 	// nodes.
-	Nodes    [2]nodes.AutoscaledPool
+	Nodes    *nodes.Supply
 	graph    *expand.Graph
 	statuses []v1alpha1.TaskStatus
 	// subPathReaders counts, for each file, the tasks that take a part of it. It is nil until it is needed.
 	subPathReaders map[[2]string]int64
+	// comparisons caches what the pipeline's tasks have shown of each pair of flavors.
+	comparisons map[flavorPair][]speedComparison
 }
 
 // EstimatesFor returns the estimates for a graph. statuses is nil before a run. Otherwise it has the status of each task in
 // g.TaskNodesListedInStatus, in the same order.
 func (e *Estimator) EstimatesFor(g *expand.Graph, statuses []v1alpha1.TaskStatus) *Estimates {
-	return &Estimates{Estimator: e, Nodes: [2]nodes.AutoscaledPool{{AutoscalingSettings: g.Scaling[placement.A]}, {AutoscalingSettings: g.Scaling[placement.B]}}, graph: g, statuses: statuses}
+	return &Estimates{Estimator: e, Nodes: nodes.EmptySupply(&g.Scaling), graph: g, statuses: statuses}
 }
 
 func (e *Estimates) hasPod(i int) bool {
@@ -107,23 +120,34 @@ func (e *Estimates) variantOf(i int) dag.TaskVersionArgsAndItem {
 	return ptr.Deref(e.graph.Tasks[i].Variant, dag.TaskVersionArgsAndItem{})
 }
 
-func (e *Estimates) measurementsOfTaskVersion(i int) *versionMeasurements {
-	return e.measurementsOfTask(e.graph.Nodes[i].Entry).forVersion(e.variantOf(i).Version)
+func (e *Estimates) measurementsOfPair(i int, pair flavorPair) *versionMeasurements {
+	return e.measurementsOfTask(e.graph.Nodes[i].Entry).forVersion(e.variantOf(i).Version, pair, e.graph.Flavors)
 }
 
 // ForTask returns the estimates of the graph's task i.
-func (e *Estimates) ForTask(i int) (t TaskEstimates) {
+func (e *Estimates) ForTask(i int) TaskEstimates {
+	if e.graph.Flavors.Listed() && e.hasPod(i) {
+		t, _ := e.forTaskWithFlavors(i, false)
+		return t
+	}
+	return e.forPair(i, bothPools)
+}
+
+// forPair returns the estimates of task i on two flavors, in On. The measurements on each may fill in for the other.
+func (e *Estimates) forPair(i int, pair flavorPair) (t TaskEstimates) {
 	g, spec := e.graph, &e.graph.Tasks[i]
-	for pool := range placement.Pool(2) {
-		if spec.CanRunOn(pool) {
-			startup := min(g.Startup[pool], time.Duration(spec.Time[pool]))
-			t.On[pool] = Estimate{Source: Typed, Duration: time.Duration(spec.Time[pool]) - startup, Startup: startup, Spread: g.Spread}
+	var learned [2]bool
+	t.On[0].Flavor, t.On[1].Flavor = pair[0], pair[1]
+	for f := range spec.Flavors() {
+		if side := slices.Index(pair[:], f.ID); side >= 0 {
+			startup := min(g.Startup[f.ID.Pool()], time.Duration(f.Time))
+			t.On[side], learned[side] = Estimate{Flavor: f.ID, Source: Typed, Duration: time.Duration(f.Time) - startup, Startup: startup, Spread: g.Spread}, f.Learned
 		}
 	}
 	if !g.Learns || !e.hasPod(i) {
 		return t
 	}
-	evidence, variant, growth := e.measurementsOfTaskVersion(i), e.variantOf(i), history.WithBytes
+	evidence, variant, growth := e.measurementsOfPair(i, pair), e.variantOf(i), history.WithBytes
 	if spec.Spec.Size != nil {
 		growth = history.WithWork
 	}
@@ -135,7 +159,7 @@ func (e *Estimates) ForTask(i int) (t TaskEstimates) {
 	for pool, predicted := range predictions {
 		pool := placement.Pool(pool)
 		on := &t.On[pool]
-		on.Startup, on.Avoid = e.StartupTime(pool), evidence.setbacks[pool].Avoid
+		on.Startup, on.Avoid = e.StartupTime(on.Flavor.Pool()), evidence.setbacks[pool].Avoid
 		switch {
 		case on.Source == None:
 		case predicted.Model != nil:
@@ -144,7 +168,7 @@ func (e *Estimates) ForTask(i int) (t TaskEstimates) {
 			if predicted.Model.Spread >= 0 {
 				on.Spread = predicted.Model.Spread
 			}
-		case spec.LearnsDurationOn(pool):
+		case learned[pool]:
 			on.Source, on.Spread = Guessed, 0
 		}
 	}
@@ -185,7 +209,7 @@ func (e *Estimate) raiseToStoppedTrialTime(atLeast time.Duration) {
 		return
 	}
 	if e.AtLeast = atLeast; atLeast >= e.Duration {
-		*e = Estimate{Source: OtherPool, Duration: atLeast, Startup: e.Startup, Spread: e.Spread, AtLeast: atLeast, Avoid: e.Avoid}
+		*e = Estimate{Flavor: e.Flavor, Source: OtherPool, Duration: atLeast, Startup: e.Startup, Spread: e.Spread, AtLeast: atLeast, Avoid: e.Avoid}
 	}
 }
 
@@ -199,8 +223,13 @@ func (e *Estimates) Problem() plan.Problem {
 	// This keeps the sum of all times within the solver's range.
 	longest := int64(1<<60) / int64(len(p.Tasks)+1) / 4
 	noise, noisy, startupTried := make([]risk.DurationUncertainty, len(p.Tasks)), false, false
+	candidates := map[string]int{}
 	for i := range p.Tasks {
 		if !e.hasPod(i) {
+			continue
+		}
+		if g.Flavors.Listed() {
+			noisy = e.setOptions(&p, i, longest, candidates) || noisy
 			continue
 		}
 		t := e.ForTask(i)
@@ -239,7 +268,7 @@ func (e *Estimates) DescribeDurationSources() (durations string, assumptions []s
 		}
 		t := e.ForTask(i)
 		has := func(s Source) int { return map[bool]int{true: 1}[t.On[0].Source == s || t.On[1].Source == s] }
-		if tasks, learned, unknown, fromOtherPool = tasks+1, learned+has(Learned), unknown+has(Guessed), fromOtherPool+has(OtherPool); unknown == 1 {
+		if tasks, learned, unknown, fromOtherPool = tasks+1, learned+has(Learned), unknown+has(Guessed), fromOtherPool+max(has(OtherPool), has(OtherFlavor)); unknown == 1 {
 			firstUnknown = cmp.Or(firstUnknown, g.Tasks[i].Name)
 		}
 	}

@@ -84,8 +84,8 @@ func (e *Estimates) RecordMeasurements(workflow string, startedAt *metav1.MicroT
 		}
 		if m := task.Measured; m != nil {
 			add(history.SampleListKey{Entry: entry, Pool: pool}, "", task.FinishedAt, func() v1alpha1.Sample {
-				sample := e.sampleOf(i, m.Duration)
-				sample.ProducedBytes = bytesProducedBy(task)
+				sample := e.sampleOf(i, m.Duration, task.Pool, task.Flavor)
+				sample.ProducedBytes, sample.PeakMemoryBytes = bytesProducedBy(task), m.PeakMemoryBytes
 				return sample
 			})
 			if m.Startup != "" {
@@ -107,7 +107,7 @@ func MeasurementsOf(run *v1alpha1.Workflow, g *expand.Graph) []history.Measureme
 	statuses := make([]v1alpha1.TaskStatus, len(g.TaskNodesListedInStatus()))
 	var ended []int
 	for _, task := range run.Status.Tasks {
-		if i, listed := g.Index(task.Name); listed && task.StartedAt != nil && task.FinishedAt != nil {
+		if i, listed := g.Index(task.Name); listed && task.StartedAt != nil && task.FinishedAt != nil && (task.Interruptions == nil || task.Interruptions.Checkpointed == "") {
 			task.Measured = cmp.Or(task.Measured, &v1alpha1.Measurement{Duration: v1alpha1.Duration(max(task.FinishedAt.Sub(task.StartedAt.Time), 0).String())})
 			statuses[i], ended = task, append(ended, i)
 		}
@@ -143,7 +143,7 @@ func (e *Estimates) RecordFailedAndStoppedAttempts(workflow string, startedAt *m
 			continue
 		}
 		if key := (measurementKey{series.Subject, attempt.Task, "", attempt.Generation, attempt.Number}); !e.seen[key] {
-			e.addMeasurement(runID(workflow, startedAt), key, &attempt.FinishedAt, history.Measurement{SampleListKey: series, Sample: e.sampleOf(i, attempt.Duration)})
+			e.addMeasurement(runID(workflow, startedAt), key, &attempt.FinishedAt, history.Measurement{SampleListKey: series, Sample: e.sampleOf(i, attempt.Duration, attempt.Pool, attempt.Flavor)})
 		}
 	}
 }
@@ -153,9 +153,13 @@ func runID(workflow string, startedAt *metav1.MicroTime) string {
 	return dag.ShortHash(workflow, strconv.FormatInt(startedAt.UnixMicro(), 10))
 }
 
-func (e *Estimates) sampleOf(i int, took v1alpha1.Duration) v1alpha1.Sample {
+func (e *Estimates) sampleOf(i int, took v1alpha1.Duration, pool v1alpha1.Pool, flavor string) v1alpha1.Sample {
+	// A spot flavor shares the samples of the flavor that it is spotOf.
+	if f := e.graph.Flavors.Named(flavor); f != nil && f.PoolName() == pool {
+		flavor = e.graph.Flavors.Get(f.OnDemand).Name
+	}
 	variant := e.variantOf(i)
-	return v1alpha1.Sample{Duration: took, Size: e.taskSize(i), Version: variant.Version, Arguments: variant.Arguments, Item: variant.Item}
+	return v1alpha1.Sample{Duration: took, Size: e.taskSize(i), Version: variant.Version, Arguments: variant.Arguments, Item: variant.Item, Flavor: flavor}
 }
 
 func (e *Estimator) addMeasurement(run string, key measurementKey, at *metav1.MicroTime, m history.Measurement) {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/planning/history"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -19,11 +20,25 @@ type taskMeasurements struct {
 	// current is the task's stored history plus all that the run has measured since it read that history.
 	current v1alpha1.TaskHistory
 	// byVersion caches what the measurements say of each version of the task. It is emptied whenever a measurement is added.
-	byVersion map[string]*versionMeasurements
+	byVersion map[versionAndPair]*versionMeasurements
+	// measuredOn caches on which flavors the task has samples. It is nil while it is out of date.
+	measuredOn *measuredFlavors
 }
 
-// versionMeasurements is what a task's measurements say of one version of the task.
+// flavorPair is two flavors that are compared. In a cluster with no flavors, those are always the two pools.
+type flavorPair [2]pools.FlavorID
+
+var bothPools = flavorPair{pools.DefaultFlavor(placement.A), pools.DefaultFlavor(placement.B)}
+
+type versionAndPair struct {
+	version string
+	pair    flavorPair
+}
+
+// versionMeasurements is what a task's measurements say of one version of the task on two flavors.
 type versionMeasurements struct {
+	// current is the task's history, with the two flavors in the place of the pools.
+	current  *v1alpha1.TaskHistory
 	model    *history.TaskModel
 	setbacks [2]history.FailuresAndStoppedTrials
 	// earlierRuns counts the other runs that have measured the task on each pool.
@@ -51,7 +66,7 @@ func (t *taskMeasurements) add(m history.Measurement) {
 	if m.Subject != history.Duration || t.current.FailedTrial != "" || len(t.current.Failures)+len(t.current.AtLeast.A)+len(t.current.AtLeast.B) > 0 {
 		history.AddToTaskHistory(&t.current, m)
 	}
-	if t.byVersion = nil; m.Subject != history.Duration {
+	if t.byVersion, t.measuredOn = nil, nil; m.Subject != history.Duration {
 		return
 	}
 	stored, current := &t.stored.A, &t.current.A
@@ -71,21 +86,32 @@ func appendCurrentRunSample(own []v1alpha1.Sample, sample v1alpha1.Sample) []v1a
 	return append(own[max(len(own)+1-maxOwnSamples, 0):], sample)
 }
 
-func (t *taskMeasurements) forVersion(version string) *versionMeasurements {
-	if v := t.byVersion[version]; v != nil {
+func (t *taskMeasurements) forVersion(version string, pair flavorPair, flavors pools.Flavors) *versionMeasurements {
+	key := versionAndPair{version, pair}
+	if v := t.byVersion[key]; v != nil {
 		return v
 	}
+	current, stored := &t.current, &t.stored
+	if flavors.Listed() {
+		sideOf := func(f history.PoolFlavor) int {
+			if id, known := flavorOfSample(flavors, f); known {
+				return slices.Index(pair[:], id)
+			}
+			return -1
+		}
+		current, stored = history.CompareFlavors(current, sideOf), history.CompareFlavors(stored, sideOf)
+	}
 	v := &versionMeasurements{
-		model: history.FitTask(&t.current, version), durations: map[modelAndSize]time.Duration{},
-		earlierRuns: [2]int{history.CountRuns(t.stored.A), history.CountRuns(t.stored.B)},
+		current: current, model: history.FitTask(current, version), durations: map[modelAndSize]time.Duration{},
+		earlierRuns: [2]int{history.CountRuns(stored.A), history.CountRuns(stored.B)},
 	}
 	for pool := range placement.Pool(2) {
-		v.setbacks[pool], v.remeasureDue[pool] = history.FailuresAndStoppedTrialsOf(&t.current, pool, version), history.RemeasureDue(&t.stored, pool, version)
+		v.setbacks[pool], v.remeasureDue[pool] = history.FailuresAndStoppedTrialsOf(current, pool, version), history.RemeasureDue(stored, pool, version)
 	}
 	if t.byVersion == nil {
-		t.byVersion = map[string]*versionMeasurements{}
+		t.byVersion = map[versionAndPair]*versionMeasurements{}
 	}
-	t.byVersion[version] = v
+	t.byVersion[key] = v
 	return v
 }
 

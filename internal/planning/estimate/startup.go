@@ -55,13 +55,13 @@ func (e *Estimates) startupTrialDue(t *TaskEstimates) (_ placement.Pool, due boo
 
 // describeGuessedNodeTimes lists the boot and idle times that are only guesses.
 func (e *Estimates) describeGuessedNodeTimes() (assumptions []string) {
-	for pool := range placement.Pool(2) {
-		s := e.Nodes[pool].AutoscalingSettings
+	for f := range e.graph.Flavors.All() {
+		s := e.Nodes[f.ID].AutoscalingSettings
 		if s.BootGuessed {
-			assumptions = append(assumptions, fmt.Sprintf("a node of pool %s takes %s to come", pool, text.Duration(s.BootTime)))
+			assumptions = append(assumptions, fmt.Sprintf("a node of %s takes %s to come", f, text.Duration(s.BootTime)))
 		}
 		if s.IdleGuessed {
-			assumptions = append(assumptions, fmt.Sprintf("an empty node of pool %s stays for %s", pool, text.Duration(s.IdleTime)))
+			assumptions = append(assumptions, fmt.Sprintf("an empty node of %s stays for %s", f, text.Duration(s.IdleTime)))
 		}
 	}
 	return assumptions

@@ -5,6 +5,7 @@ import (
 
 	"github.com/duopool/duopool/internal/planning/history"
 	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -42,7 +43,7 @@ func (e *Estimates) untriedPools(i int, t *TaskEstimates) (list []plan.TrialCand
 
 // trialCondition says when task i should be tried on a pool. wanted is false if there is nothing to find out.
 func (e *Estimates) trialCondition(i int, t *TaskEstimates, pool placement.Pool) (when plan.TrialCondition, wanted bool) {
-	on, other, evidence := &t.On[pool], &t.On[pool.Other()], e.measurementsOfTaskVersion(i)
+	on, other, evidence := &t.On[pool], &t.On[pool.Other()], e.measurementsOfPair(i, t.pair())
 	setbacks, earlierRuns := &evidence.setbacks[pool], evidence.earlierRuns[pool.Other()]
 	// Runs with other arguments do not count, since the trial is for comparing like with like.
 	if other.Model != nil && !evidence.model.ItemDurationsDiffer() {
@@ -61,7 +62,7 @@ func (e *Estimates) trialCondition(i int, t *TaskEstimates, pool placement.Pool)
 		when = plan.InSlack
 	case on.Source == Typed:
 		return 0, false
-	case on.Source == Guessed && pool == e.costlierPool() && !on.Avoid:
+	case on.Source == Guessed && on.Flavor.Pool() == e.costlierPool() && !on.Avoid:
 		// If neither pool has been measured, the plan takes the cheaper pool, so the costlier pool is the one to try.
 		when = plan.OnOneItem
 	case on.Source == Guessed:
@@ -100,10 +101,10 @@ func conditionAfterStoppedTrial(when plan.TrialCondition, atLeast, known time.Du
 }
 
 func (e *Estimates) newUntriedPool(i int, t *TaskEstimates, pool placement.Pool, when plan.TrialCondition) plan.TrialCandidate {
-	task, evidence := &e.graph.Tasks[i], e.measurementsOfTaskVersion(i)
+	task, evidence := &e.graph.Tasks[i], e.measurementsOfPair(i, t.pair())
 	u := plan.TrialCandidate{
-		Task: i, Pool: pool, Entry: e.graph.Nodes[i].Entry, Size: t.Size, When: when, Stoppable: task.TrialMayBeStopped(),
-		MinTime: int64(t.MinTrialTime(pool)), StopTime: int64(task.TrialGracePeriod(pool)),
+		Task: i, Flavor: t.On[pool].Flavor, Entry: e.graph.Nodes[i].Entry, Size: t.Size, When: when, Stoppable: task.TrialMayBeStopped(),
+		MinTime: int64(t.MinTrialTime(t.On[pool].Flavor)), StopTime: int64(task.TrialGracePeriod(t.On[pool].Flavor)),
 		HasRun: evidence.model.ItemHasSucceeded(e.variantOf(i).Item), Rotation: evidence.earlierRuns[pool.Other()],
 	}
 	if known := &t.On[pool.Other()]; !known.IsGuess() {
@@ -112,30 +113,44 @@ func (e *Estimates) newUntriedPool(i int, t *TaskEstimates, pool placement.Pool,
 	return u
 }
 
-// MinTrialTime returns the least time, startup included, for which a trial on a pool is worth starting. A trial that must be
+// MinTrialTime returns the least time, startup included, for which a trial on a flavor is worth starting. A trial that must be
 // stopped sooner would add too little to what is known.
-func (t *TaskEstimates) MinTrialTime(pool placement.Pool) time.Duration {
-	on, known := &t.On[pool], &t.On[pool.Other()]
+func (t *TaskEstimates) MinTrialTime(flavor pools.FlavorID) time.Duration {
+	on, known := t.OnFlavor(flavor), t.Alternative(flavor, 0)
 	if known.IsGuess() {
 		return on.Startup
 	}
-	return on.Startup + min(max(known.Duration/4, on.AtLeast*3/2), plan.TrialTimeLimit(known.Duration))
-}
-
-// poolChoiceNeedsMeasuring reports whether task i can run on both pools, and leaves its duration on either to be learned.
-func (e *Estimates) poolChoiceNeedsMeasuring(i int) bool {
-	task := &e.graph.Tasks[i]
-	return task.CanRunOn(placement.A) && task.CanRunOn(placement.B) && (task.LearnsDurationOn(placement.A) || task.LearnsDurationOn(placement.B))
-}
-
-// ShouldRetryElsewhere reports whether task i, which has just failed on a pool, should have its next attempt on the other pool.
-// It should if its version has never succeeded where it failed, and has had no failed or stopped trial on the other pool.
-func (e *Estimates) ShouldRetryElsewhere(i int, failedOn placement.Pool) bool {
-	if !e.graph.Learns || !e.poolChoiceNeedsMeasuring(i) {
-		return false
+	least := max(known.Duration/4, on.AtLeast*3/2)
+	// Where other tasks have shown how long it should take, a trial is of use only if it can finish.
+	if on.Source == OtherFlavor && on.SimilarTasks > 0 {
+		least = max(on.Duration*11/10, on.AtLeast*5/4)
 	}
-	against := &e.measurementsOfTaskVersion(i).setbacks[failedOn.Other()]
-	return !against.FailedTrial && len(against.Stopped) == 0 && !history.HasSucceeded(&e.measurementsOfTask(e.graph.Nodes[i].Entry).current, failedOn, e.variantOf(i).Version)
+	return on.Startup + min(least, plan.TrialTimeLimit(known.Duration))
+}
+
+// poolChoiceNeedsMeasuring reports whether task i can run on several kinds of machine, and leaves its duration on any to be learned.
+func (e *Estimates) poolChoiceNeedsMeasuring(i int) bool {
+	return len(e.onDemandFlavorsOf(i)) > 1 && e.graph.Tasks[i].LearnedFlavors() != 0
+}
+
+// FlavorForRetry returns another flavor for the next attempt of task i, which has just failed. There is one if the task's version has
+// never succeeded where it failed, and has had no failed or stopped trial on that other flavor. It is none of the avoided flavors.
+func (e *Estimates) FlavorForRetry(i int, failedOn pools.FlavorID, avoided pools.FlavorSet) (_ pools.FlavorID, found bool) {
+	if !e.graph.Learns || !e.poolChoiceNeedsMeasuring(i) {
+		return 0, false
+	}
+	t, failedOn := e.ForTask(i), e.graph.Flavors.Get(failedOn).OnDemand
+	other := t.Alternative(failedOn, avoided)
+	if other.Source == None {
+		return 0, false
+	}
+	pair, side := flavorPair{failedOn, other.Flavor}, placement.B
+	if !e.graph.Flavors.Listed() {
+		pair, side = bothPools, other.Flavor.Pool()
+	}
+	evidence := e.measurementsOfPair(i, pair)
+	against := &evidence.setbacks[side]
+	return other.Flavor, !against.FailedTrial && len(against.Stopped) == 0 && !history.HasSucceeded(evidence.current, side.Other(), e.variantOf(i).Version)
 }
 
 func (e *Estimates) costlierPool() placement.Pool {

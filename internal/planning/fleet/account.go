@@ -6,7 +6,7 @@ import (
 
 	"k8s.io/apimachinery/pkg/util/sets"
 
-	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 // BillingAccount is one run's bill for the nodes of the autoscaled pools.
@@ -14,7 +14,7 @@ type BillingAccount struct {
 	fleet *NodeTracker
 	// billed is the node time charged to the run on each pool, in nanoseconds, with each node counted once for each of its
 	// slots. It includes idle time that was charged in advance, and that is refunded if the node is used again.
-	billed [2]float64
+	billed pools.PerFlavor[float64]
 	// holdings has the run's pods that have a node, by name.
 	holdings map[string]slotHolding
 	// resumed is true once ResumeBilling has been called. reportedAt is the time up to which the run's pods are known.
@@ -32,9 +32,9 @@ type slotHolding struct {
 
 // Pod is a task's pod or a placeholder.
 type Pod struct {
-	Name  string
-	Pool  placement.Pool
-	Width int
+	Name   string
+	Flavor pools.FlavorID
+	Width  int
 	// Node is empty until the pod is scheduled, which it was at ScheduledAt.
 	Node        string
 	ScheduledAt time.Time
@@ -58,9 +58,9 @@ func (a *BillingAccount) BillingResumed() bool { return a.resumed }
 
 // ResumeBilling continues a run's bill from a stored state: billed is the slot time that had been billed up to billedAt. billedAt
 // is zero for a new run.
-func (a *BillingAccount) ResumeBilling(billed [2]float64, billedAt time.Time) {
+func (a *BillingAccount) ResumeBilling(billed pools.PerFlavor[float64], billedAt time.Time) {
 	a.fleet.eachPool(func(p *pool) {
-		a.billed[p.index] = billed[p.index]
+		a.billed[p.flavor] = billed[p.flavor]
 		p.finalizeIdleCharges(a)
 	})
 	a.resumed, a.reportedAt, a.takingOver = true, billedAt, !billedAt.IsZero()
@@ -76,7 +76,7 @@ func (a *BillingAccount) ReportPods(pods []Pod, now time.Time) {
 		holders := sets.New[string]()
 		for i := range pods {
 			switch pod := &pods[i]; {
-			case pod.Pool != p.index:
+			case pod.Flavor != p.flavor:
 			case !pod.EndedAt.IsZero():
 				a.billPodThatEndedUnseen(p, pod, now)
 			case pod.Node != "":
@@ -139,7 +139,7 @@ func (a *BillingAccount) billPodThatEndedUnseen(p *pool, pod *Pod, now time.Time
 // releaseSlotsExcept frees the slots that the run's pods hold on a pool, except for the pods named in keep.
 func (a *BillingAccount) releaseSlotsExcept(p *pool, keep sets.Set[string], now time.Time) {
 	for name, h := range a.holdings {
-		if h.node.pool == p.index && !keep.Has(name) {
+		if h.node.flavor == p.flavor && !keep.Has(name) {
 			h.node.vacateSlots(a, h.slots, now, p.effectiveScalingSettings().IdleTime)
 			delete(a.holdings, name)
 		}
@@ -148,17 +148,17 @@ func (a *BillingAccount) releaseSlotsExcept(p *pool, keep sets.Set[string], now 
 
 // BilledSlotTime returns the run's slot time on each pool, in nanoseconds. It includes the idle time of the nodes that the
 // run has used last, and the nodes that it has asked for and that are still on their way.
-func (a *BillingAccount) BilledSlotTime(now time.Time) (billed [2]float64) {
+func (a *BillingAccount) BilledSlotTime(now time.Time) (billed pools.PerFlavor[float64]) {
 	a.fleet.eachPool(func(p *pool) {
 		for _, h := range a.holdings {
 			if !h.node.gone {
 				h.node.billRunsOnNodeUntil(now)
 			}
 		}
-		billed[p.index] = a.billed[p.index]
+		billed[p.flavor] = a.billed[p.flavor]
 		for _, ask := range p.nodeRequests {
 			if owed, _ := p.costIfNodeUnused(ask, now); ask.payer == a {
-				billed[p.index] += owed
+				billed[p.flavor] += owed
 			}
 		}
 	})
@@ -177,7 +177,7 @@ func (a *BillingAccount) Close(now time.Time) {
 				return false
 			}
 			owed, until := p.costIfNodeUnused(ask, now)
-			a.billed[p.index], ask.payer, ask.paidUntil = a.billed[p.index]+owed, nil, until
+			a.billed[p.flavor], ask.payer, ask.paidUntil = a.billed[p.flavor]+owed, nil, until
 			return owed == 0
 		})
 	})

@@ -14,22 +14,21 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/pools"
-	"github.com/duopool/duopool/placement"
 )
 
 // NodeTracker records the nodes of the autoscaled pools, and which run pays for each. It is safe for concurrent use, and so are
 // its BillingAccounts.
 type NodeTracker struct {
-	mu sync.Mutex
-	// pools has nil for a pool that is not autoscaled.
-	pools [2]*pool
+	mu      sync.Mutex
+	flavors pools.Flavors
+	// pools has an entry for each autoscaled flavor.
+	pools []*pool
 }
 
-// pool is what is known of one autoscaled pool.
+// pool is what is known of the nodes of one autoscaled pool, or of one flavor if the pool has several.
 type pool struct {
-	index placement.Pool
+	flavor pools.FlavorID
 	// configured is from the pools file. boots and idles are the latest measured boot times and idle times of nodes, oldest
 	// first.
 	configured   pools.AutoscalingSettings
@@ -44,16 +43,14 @@ type pool struct {
 	unschedulable map[*BillingAccount]unscheduledPodSlotCounts
 }
 
-// New returns a NodeTracker that knows no nodes. It returns nil if neither pool is autoscaled.
-func New(scaling [2]pools.AutoscalingSettings) *NodeTracker {
-	if scaling == [2]pools.AutoscalingSettings{} {
+// New returns a NodeTracker that knows no nodes. It returns nil if no flavor is autoscaled.
+func New(flavors pools.Flavors) *NodeTracker {
+	if flavors.Autoscaled() == 0 {
 		return nil
 	}
-	f := &NodeTracker{}
-	for index := range placement.Pool(2) {
-		if scaling[index].Autoscaled() {
-			f.pools[index] = &pool{index: index, configured: scaling[index], nodes: map[string]*node{}, unschedulable: map[*BillingAccount]unscheduledPodSlotCounts{}}
-		}
+	f := &NodeTracker{flavors: flavors}
+	for id := range flavors.Autoscaled().All() {
+		f.pools = append(f.pools, &pool{flavor: id, configured: flavors.Get(id).AutoscalingSettings(), nodes: map[string]*node{}, unschedulable: map[*BillingAccount]unscheduledPodSlotCounts{}})
 	}
 	return f
 }
@@ -63,16 +60,14 @@ func (f *NodeTracker) eachPool(visit func(*pool)) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for _, p := range f.pools {
-		if p != nil {
-			visit(p)
-		}
+		visit(p)
 	}
 }
 
 // Node is what a watch shows of one of the cluster's nodes.
 type Node struct {
-	Name string
-	Pool placement.Pool
+	Name   string
+	Flavor pools.FlavorID
 	// Slots is 0 if the node's size cannot be told from the node.
 	Slots int
 	// Ready is true if the node accepts the pool's pods.
@@ -83,7 +78,7 @@ type Node struct {
 // SetNode records a node that has come or has changed.
 func (f *NodeTracker) SetNode(seen Node, now time.Time) {
 	f.eachPool(func(p *pool) {
-		if p.index != seen.Pool {
+		if p.flavor != seen.Flavor {
 			return
 		}
 		n := p.getOrCreateNode(seen.Name)
@@ -122,7 +117,7 @@ func (f *NodeTracker) ForgetNodesNotInCluster() {
 
 func (p *pool) getOrCreateNode(name string) *node {
 	if p.nodes[name] == nil {
-		p.nodes[name] = &node{slots: p.configured.SlotsPerNode, open: true, users: map[*BillingAccount]int{}, pool: p.index}
+		p.nodes[name] = &node{slots: p.configured.SlotsPerNode, open: true, users: map[*BillingAccount]int{}, flavor: p.flavor}
 	}
 	return p.nodes[name]
 }
@@ -155,7 +150,7 @@ func median(samples []time.Duration) time.Duration {
 // and the time up to which the run's nodes have been billed.
 func (f *NodeTracker) RestoreFromStatus(status *v1alpha1.WorkflowStatus, now time.Time) {
 	f.eachPool(func(p *pool) {
-		i := slices.IndexFunc(status.Nodes, func(n v1alpha1.PoolNodes) bool { return dag.PoolOf(n.Pool) == p.index })
+		i := slices.IndexFunc(status.Nodes, func(n v1alpha1.PoolNodes) bool { return f.flavors.Find(n.Pool, n.Flavor).ID == p.flavor })
 		if i < 0 || status.Nodes[i].BilledAt == nil {
 			return
 		}
@@ -165,7 +160,7 @@ func (f *NodeTracker) RestoreFromStatus(status *v1alpha1.WorkflowStatus, now tim
 		}
 		idle := cmp.Or(stored.IdleTime.Parse(), p.configured.IdleTime)
 		for _, attempt := range status.Attempts {
-			if until := attempt.FinishedAt.Add(idle); attempt.Pool == stored.Pool && attempt.Node != "" && until.After(now) {
+			if until := attempt.FinishedAt.Add(idle); f.flavors.Find(attempt.Pool, attempt.Flavor).ID == p.flavor && attempt.Node != "" && until.After(now) {
 				n := p.getOrCreateNode(attempt.Node)
 				n.owned, n.arrived = true, true
 				if until.After(n.billedUntil) {

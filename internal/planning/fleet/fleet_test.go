@@ -22,27 +22,27 @@ func at(seconds int) time.Time { return time.Unix(1e9+int64(seconds), 0) }
 
 // newFleet has nodes on pool B that come after 30 s and go after 100 s.
 func newFleet(slotsPerNode int) *NodeTracker {
-	return New([2]pools.AutoscalingSettings{{}, {BootTime: 30 * time.Second, IdleTime: 100 * time.Second, SlotsPerNode: slotsPerNode}})
+	return trackerOfPoolB(pools.Autoscaling{BootTime: "30s", IdleTime: "100s", SlotsPerNode: new(int32(slotsPerNode))})
 }
 
 func newRun(f *NodeTracker) *BillingAccount {
 	a := f.NewBillingAccount()
-	a.ResumeBilling([2]float64{}, time.Time{})
+	a.ResumeBilling(pools.PerFlavor[float64]{}, time.Time{})
 	return a
 }
 
 func waiting(name string) []Pod {
-	return []Pod{{Name: name, Pool: placement.B, Width: 1, Unschedulable: true, NodeComing: true}}
+	return []Pod{{Name: name, Flavor: pools.DefaultFlavor(placement.B), Width: 1, Unschedulable: true, NodeComing: true}}
 }
 
 func running(name, node string, width int) []Pod {
-	return []Pod{{Name: name, Pool: placement.B, Width: width, Node: node}}
+	return []Pod{{Name: name, Flavor: pools.DefaultFlavor(placement.B), Width: width, Node: node}}
 }
 
 // startNode has a run ask for a node at a time, and lets the node come 30 s later.
 func startNode(f *NodeTracker, a *BillingAccount, node string, seconds int) {
 	a.ReportPods(waiting("p"), at(seconds))
-	f.SetNode(Node{Name: node, Pool: placement.B, Ready: true, CreatedAt: at(seconds + 30)}, at(seconds+30))
+	f.SetNode(Node{Name: node, Flavor: pools.DefaultFlavor(placement.B), Ready: true, CreatedAt: at(seconds + 30)}, at(seconds+30))
 	a.ReportPods(running("p", node, 1), at(seconds+30))
 }
 
@@ -61,7 +61,7 @@ func expectWarm(t *testing.T, a *BillingAccount, now int, want ...nodes.WarmNode
 }
 
 func TestFixedPoolsHaveNoFleet(t *testing.T) {
-	if account := New([2]pools.AutoscalingSettings{}).NewBillingAccount(); account != nil {
+	if account := New(nil).NewBillingAccount(); account != nil {
 		t.Errorf("got %+v", account)
 	}
 }
@@ -110,7 +110,7 @@ func TestALargeNodeAnswersAllItsAsksWhicheverWatchShowsItFirst(t *testing.T) {
 		if podFirst {
 			a.ReportPods(slices.Concat(running("p", "n", 1), waiting("q"), waiting("r"), waiting("s")), at(30))
 		}
-		f.SetNode(Node{Name: "n", Pool: placement.B, Ready: true, Slots: 4}, at(31))
+		f.SetNode(Node{Name: "n", Flavor: pools.DefaultFlavor(placement.B), Ready: true, Slots: 4}, at(31))
 		a.ReportPods(running("p", "n", 1), at(31))
 		a.Close(at(40))
 		expectBilled(t, a, 40, 4*140)
@@ -119,11 +119,11 @@ func TestALargeNodeAnswersAllItsAsksWhicheverWatchShowsItFirst(t *testing.T) {
 
 func TestANodeThatWasThereAnywayIsBilledByItsTasks(t *testing.T) {
 	f := newFleet(4)
-	f.SetNode(Node{Name: "n", Pool: placement.B, Ready: true, Slots: 8, CreatedAt: at(-500)}, at(0))
+	f.SetNode(Node{Name: "n", Flavor: pools.DefaultFlavor(placement.B), Ready: true, Slots: 8, CreatedAt: at(-500)}, at(0))
 	a := newRun(f)
 	expectWarm(t, a, 0, nodes.WarmNode{Slots: 8, Fixed: true})
 	a.ReportPods(running("p", "n", 2), at(10))
-	a.ReportPods([]Pod{{Name: "short", Pool: placement.B, Width: 1, Node: "other", ScheduledAt: at(12), EndedAt: at(15)}}, at(20))
+	a.ReportPods([]Pod{{Name: "short", Flavor: pools.DefaultFlavor(placement.B), Width: 1, Node: "other", ScheduledAt: at(12), EndedAt: at(15)}}, at(20))
 	a.Close(at(20))
 	expectBilled(t, a, 20, 2*10+3)
 }
@@ -137,7 +137,7 @@ func TestANodeThatComesTooLateIsStillPaidFor(t *testing.T) {
 		expectWarm(t, a, 10, nodes.WarmNode{Slots: 1, ReadyAt: 20 * second, PaidUntil: 120 * second})
 		expectWarm(t, b, 10)
 		a.Close(at(10))
-		f.SetNode(Node{Name: "n", Pool: placement.B, Ready: true}, at(30))
+		f.SetNode(Node{Name: "n", Flavor: pools.DefaultFlavor(placement.B), Ready: true}, at(30))
 		expectBilled(t, a, 30, want)
 		if b.ReportPods(running("q", "n", 1), at(30)); confirmed {
 			expectBilled(t, b, 130, 0)
@@ -146,7 +146,7 @@ func TestANodeThatComesTooLateIsStillPaidFor(t *testing.T) {
 }
 
 func TestAutoTakesTheMedianOfWhatNodesHaveShown(t *testing.T) {
-	f := New([2]pools.AutoscalingSettings{{}, {BootTime: time.Minute, IdleTime: time.Hour, BootGuessed: true, IdleGuessed: true, SlotsPerNode: 1}})
+	f := trackerOfPoolB(pools.Autoscaling{BootTime: "auto", IdleTime: "auto"})
 	a := newRun(f)
 	for i, idle := range []int{50, 900, 40} {
 		startNode(f, a, fmt.Sprint(i), 1000*i)
@@ -159,18 +159,18 @@ func TestAutoTakesTheMedianOfWhatNodesHaveShown(t *testing.T) {
 }
 
 func TestARestartKeepsTheLearnedTimesAndWhatIsPaidFor(t *testing.T) {
-	f := New([2]pools.AutoscalingSettings{{}, {BootGuessed: true, IdleGuessed: true, SlotsPerNode: 1}})
+	f := trackerOfPoolB(pools.Autoscaling{BootTime: "auto", IdleTime: "auto"})
 	ended := metav1.MicroTime{Time: at(40)}
 	f.RestoreFromStatus(&v1alpha1.WorkflowStatus{
 		Nodes:    []v1alpha1.PoolNodes{{Pool: v1alpha1.PoolB, BootTime: "30s", IdleTime: "100s", BilledAt: &ended}},
 		Attempts: []v1alpha1.Attempt{{Pool: v1alpha1.PoolB, Node: "n", FinishedAt: ended}, {Pool: v1alpha1.PoolB, Node: "gone", FinishedAt: ended}},
 	}, at(50))
-	f.SetNode(Node{Name: "n", Pool: placement.B, Ready: true}, at(50))
+	f.SetNode(Node{Name: "n", Flavor: pools.DefaultFlavor(placement.B), Ready: true}, at(50))
 	f.ForgetNodesNotInCluster()
 	a := f.NewBillingAccount()
 	expectWarm(t, a, 50, nodes.WarmNode{Slots: 1, PaidUntil: 90 * second})
 
-	a.ResumeBilling([2]float64{placement.B: 7e9}, at(45))
+	a.ResumeBilling(pools.PerFlavor[float64]{placement.B: 7e9}, at(45))
 	a.ReportPods(running("p", "busy", 1), at(50))
 	if a.Close(at(60)); !a.BillingResumed() {
 		t.Error("the account has not been resumed")
@@ -209,4 +209,9 @@ func TestTheRunsBillsAddUpToTheNodesLifetime(t *testing.T) {
 			t.Fatalf("seed %d: the runs are billed %v s, and the node had %v s", seed, total, want)
 		}
 	}
+}
+
+func trackerOfPoolB(autoscaling pools.Autoscaling) *NodeTracker {
+	autoscaling.StartAhead = new(false)
+	return New(pools.Flavors{{Pool: &pools.Pool{}}, {ID: 1, Pool: &pools.Pool{Autoscaling: &autoscaling}}})
 }

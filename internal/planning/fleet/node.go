@@ -3,13 +3,13 @@ package fleet
 import (
 	"time"
 
-	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 // node is the billing state of one node.
 type node struct {
-	pool  placement.Pool
-	slots int
+	flavor pools.FlavorID
+	slots  int
 	// owned is true if the node was started for a run. Any other node was there anyway, and only its pods' time is billed.
 	owned bool
 	// watched is true if a node watch has seen the node, and so will report its removal. open is false while the node
@@ -46,7 +46,7 @@ func (n *node) billRunsOnNodeUntil(now time.Time) {
 		perSlot *= float64(n.slots) / float64(n.heldSlots())
 	}
 	for user, slots := range n.users {
-		user.billed[n.pool] += perSlot * float64(slots)
+		user.billed[n.flavor] += perSlot * float64(slots)
 	}
 	n.billedUntil = now
 }
@@ -100,7 +100,7 @@ func (n *node) correctPrepaidIdleCharge(at time.Time) {
 
 // billTo bills the whole node to one run up to a time, or refunds the run back to that time.
 func (n *node) billTo(payer *BillingAccount, until time.Time) {
-	payer.billed[n.pool] += float64(until.Sub(n.billedUntil)) * float64(n.slots)
+	payer.billed[n.flavor] += float64(until.Sub(n.billedUntil)) * float64(n.slots)
 	n.billedUntil = until
 }
 

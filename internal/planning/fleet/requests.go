@@ -108,7 +108,7 @@ func (p *pool) dropOldestNodeRequests(slots int, madeBy time.Time) {
 func (p *pool) resizeNode(n *node, slots int, now time.Time) {
 	if more := slots - n.slots; more > 0 && n.owned && now.Sub(n.arrivedAt) < justArrived {
 		if p.dropOldestNodeRequests(more, n.arrivedAt); n.asker != nil {
-			n.asker.billed[n.pool] += float64(n.billedUntil.Sub(n.askedAt)) * float64(more)
+			n.asker.billed[n.flavor] += float64(n.billedUntil.Sub(n.askedAt)) * float64(more)
 		}
 	}
 	n.slots = slots

@@ -10,7 +10,8 @@ import (
 
 // UsableNodes returns, for each autoscaled pool, its boot and idle times and the existing or booting nodes that the run could use
 // now.
-func (a *BillingAccount) UsableNodes(now time.Time) (supply [2]nodes.AutoscaledPool) {
+func (a *BillingAccount) UsableNodes(now time.Time) *nodes.Supply {
+	supply := &nodes.Supply{}
 	a.fleet.eachPool(func(p *pool) {
 		s := nodes.AutoscaledPool{AutoscalingSettings: p.effectiveScalingSettings()}
 		for _, name := range slices.Sorted(maps.Keys(p.nodes)) {
@@ -23,7 +24,7 @@ func (a *BillingAccount) UsableNodes(now time.Time) (supply [2]nodes.AutoscaledP
 			}
 		}
 		s.Warm = append(s.Warm, p.bootingNodes(a, now)...)
-		supply[p.index] = s
+		supply[p.flavor] = s
 	})
 	return supply
 }

@@ -36,7 +36,7 @@ func AddToTaskHistory(entry *v1alpha1.TaskHistory, m Measurement) {
 	case m.Subject != Duration && hasSucceededSince(entry, m.Sample):
 	case m.Subject == AtLeast:
 		stopped := samplesOnPool(&entry.AtLeast, m.Pool)
-		*stopped = dropExcessSamples(insertSample(*stopped, m.Sample), maxFailuresOrStoppedTrials)
+		*stopped = keepLatestOfEachFlavor(insertSample(*stopped, m.Sample), maxFailuresOrStoppedTrials)
 	case m.Subject == Failure:
 		addFailure(entry, m)
 	default:
@@ -53,20 +53,23 @@ func hasSucceededSince(entry *v1alpha1.TaskHistory, setback v1alpha1.Sample) boo
 func addSuccess(entry *v1alpha1.TaskHistory, m Measurement) {
 	pool, sample := dag.PoolName(m.Pool), m.Sample
 	samples, stopped := samplesOnPool(&entry.PoolSamples, m.Pool), samplesOnPool(&entry.AtLeast, m.Pool)
-	*samples = trimTaskSamples(insertSample(*samples, sample))
+	*samples = trimEachFlavor(insertSample(*samples, sample), trimTaskSamples)
 	*stopped = slices.DeleteFunc(*stopped, func(old v1alpha1.Sample) bool {
-		return old.At <= sample.At && (old.Version != sample.Version || (old.Item == sample.Item && old.Arguments == sample.Arguments))
+		return old.At <= sample.At && samePlace(pool, old.Flavor, pool, sample.Flavor) && (old.Version != sample.Version || (old.Item == sample.Item && old.Arguments == sample.Arguments))
 	})
 	if entry.FailedTrial == pool {
 		entry.FailedTrial = ""
 	}
 	entry.Failures = slices.DeleteFunc(entry.Failures, func(f v1alpha1.PoolFailure) bool {
 		itemMended := f.Item == sample.Item && f.OnOtherPool == v1alpha1.AttemptFailed
-		return f.At <= sample.At && (f.Pool == pool || itemMended)
+		return f.At <= sample.At && (samePlace(f.Pool, f.Flavor, pool, sample.Flavor) || itemMended)
 	})
 	for i := range entry.Failures {
-		if f := &entry.Failures[i]; f.Pool != pool && f.OnOtherPool == "" && f.Item == sample.Item && f.Version == sample.Version {
-			f.OnOtherPool, entry.FailedTrial = v1alpha1.AttemptSucceeded, f.Pool
+		if f := &entry.Failures[i]; !samePlace(f.Pool, f.Flavor, pool, sample.Flavor) && f.OnOtherPool == "" && f.Item == sample.Item && f.Version == sample.Version {
+			// A failure on one flavor says nothing of its pool's other flavors.
+			if f.OnOtherPool = v1alpha1.AttemptSucceeded; f.Flavor == "" {
+				entry.FailedTrial = f.Pool
+			}
 		}
 	}
 }
@@ -74,17 +77,17 @@ func addSuccess(entry *v1alpha1.TaskHistory, m Measurement) {
 // addFailure lists a failure unless the task is known to work on that pool. An item that fails on both pools, as for a typo
 // or a corrupt file, says nothing against either pool.
 func addFailure(entry *v1alpha1.TaskHistory, m Measurement) {
-	failure := v1alpha1.PoolFailure{Pool: dag.PoolName(m.Pool), Version: m.Sample.Version, Item: m.Sample.Item, At: m.Sample.At}
+	failure := v1alpha1.PoolFailure{Pool: dag.PoolName(m.Pool), Flavor: m.Sample.Flavor, Version: m.Sample.Version, Item: m.Sample.Item, At: m.Sample.At}
 	for i := range entry.Failures {
-		if f := &entry.Failures[i]; f.Pool != failure.Pool && f.Item == failure.Item && f.Version == failure.Version && f.At <= failure.At && f.OnOtherPool != v1alpha1.AttemptSucceeded {
+		if f := &entry.Failures[i]; !samePlace(f.Pool, f.Flavor, failure.Pool, failure.Flavor) && f.Item == failure.Item && f.Version == failure.Version && f.At <= failure.At && f.OnOtherPool != v1alpha1.AttemptSucceeded {
 			f.OnOtherPool, failure.OnOtherPool = v1alpha1.AttemptFailed, v1alpha1.AttemptFailed
 		}
 	}
-	if HasSucceeded(entry, m.Pool, failure.Version) || entry.FailedTrial == failure.Pool {
+	if hasSucceededOnFlavor(entry, m.Pool, failure.Flavor, failure.Version) || (entry.FailedTrial == failure.Pool && failure.Flavor == "") {
 		return
 	}
 	isSame := func(f v1alpha1.PoolFailure) bool {
-		return f.Pool == failure.Pool && f.Item == failure.Item && f.Version == failure.Version
+		return samePlace(f.Pool, f.Flavor, failure.Pool, failure.Flavor) && f.Item == failure.Item && f.Version == failure.Version
 	}
 	if i := slices.IndexFunc(entry.Failures, isSame); i >= 0 {
 		if entry.Failures[i].OnOtherPool == v1alpha1.AttemptFailed {
@@ -99,8 +102,15 @@ func addFailure(entry *v1alpha1.TaskHistory, m Measurement) {
 
 // HasSucceeded reports whether a task's history has a sample of this version of the task on a pool.
 func HasSucceeded(entry *v1alpha1.TaskHistory, pool placement.Pool, version string) bool {
+	return hasSucceededOnFlavor(entry, pool, "", version)
+}
+
+// hasSucceededOnFlavor is HasSucceeded for one flavor of the pool, or for any if flavor is empty.
+func hasSucceededOnFlavor(entry *v1alpha1.TaskHistory, pool placement.Pool, flavor, version string) bool {
 	unversioned := oldestVersion(entry)
-	return slices.ContainsFunc(*samplesOnPool(&entry.PoolSamples, pool), func(s v1alpha1.Sample) bool { return sameVersion(cmp.Or(s.Version, unversioned), version) })
+	return slices.ContainsFunc(*samplesOnPool(&entry.PoolSamples, pool), func(s v1alpha1.Sample) bool {
+		return (flavor == "" || s.Flavor == flavor) && sameVersion(cmp.Or(s.Version, unversioned), version)
+	})
 }
 
 // sameVersion reports whether two versions may be the same. An empty version is one that is not known.

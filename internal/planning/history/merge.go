@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// maxSamples is how many samples a history keeps for each task and pool.
+	// maxSamples is how many samples a history keeps for each task and flavor.
 	maxSamples = 32
 	// A full list first drops samples of the runs that have more than minSamplesPerRun. Otherwise the items of one
 	// fan-out would push all other runs' samples out.
@@ -67,6 +67,9 @@ func (x SampleListIndex) TaskHistory(name string) *v1alpha1.TaskHistory {
 	}
 	return nil
 }
+
+// TaskNames returns the names of the tasks that have an entry, in any order.
+func (x SampleListIndex) TaskNames() []string { return slices.Collect(maps.Keys(x.entries)) }
 
 // Samples returns a series' samples.
 func (x SampleListIndex) Samples(s SampleListKey) []v1alpha1.Sample {
@@ -151,8 +154,8 @@ func shrinkToMaxBytes(spec *v1alpha1.DurationHistorySpec) {
 			if len(entry.A) == 0 || len(entry.B) == 0 {
 				keep *= 2
 			}
-			entry.A, entry.B = dropExcessSamples(entry.A, keep), dropExcessSamples(entry.B, keep)
-			entry.AtLeast = v1alpha1.PoolSamples{A: dropExcessSamples(entry.AtLeast.A, limit), B: dropExcessSamples(entry.AtLeast.B, limit)}
+			entry.A, entry.B = keepLatestOfEachFlavor(entry.A, keep), keepLatestOfEachFlavor(entry.B, keep)
+			entry.AtLeast = v1alpha1.PoolSamples{A: keepLatestOfEachFlavor(entry.AtLeast.A, limit), B: keepLatestOfEachFlavor(entry.AtLeast.B, limit)}
 		}
 	}
 	over := jsonSize(spec) - maxBytes

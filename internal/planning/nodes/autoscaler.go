@@ -181,6 +181,14 @@ func (a *Autoscaler) newNode(pod *Pod, now int64) *Node {
 	return node
 }
 
+// LoseAllNodes takes away every node, including those that boot. All pods must have been removed.
+func (a *Autoscaler) LoseAllNodes(now int64) {
+	for _, node := range slices.Concat(a.booting, a.empty) {
+		node.ReadyAt, node.GoneAt = min(node.ReadyAt, now), min(node.GoneAt, now)
+	}
+	a.booting, a.empty = nil, nil
+}
+
 // NextNodeReadyAt returns when the next node will have booted.
 func (a *Autoscaler) NextNodeReadyAt() (at int64, found bool) {
 	if len(a.booting) == 0 {

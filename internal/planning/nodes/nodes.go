@@ -14,6 +14,18 @@ type AutoscaledPool struct {
 	Warm []WarmNode
 }
 
+// Supply has an AutoscaledPool for each flavor, since each kind of node comes and goes by itself.
+type Supply = pools.PerFlavor[AutoscaledPool]
+
+// EmptySupply returns the Supply of flavors that have no nodes yet.
+func EmptySupply(scaling *pools.PerFlavor[pools.AutoscalingSettings]) *Supply {
+	supply := &Supply{}
+	for id := range scaling {
+		supply[id].AutoscalingSettings = scaling[id]
+	}
+	return supply
+}
+
 // WarmNode is a node that already exists or is booting, so that a run can use it without starting a new one. Its times count
 // from now.
 type WarmNode struct {

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -20,9 +21,9 @@ const (
 )
 
 // needsBillSearch reports whether the solver alone cannot find what the spec asks for. The solver knows one price for each
-// pool's time. It knows nothing of nodes, of a price for each GPU, or of a budget.
+// pool's time. It knows nothing of nodes, of flavors, of a price for each GPU, or of a budget.
 func (p *Problem) needsBillSearch() bool {
-	return p.Settings.HasAutoscaledPool() || p.Settings.TargetCost != nil || (p.Settings.PricedBySlot && p.gpus != nil)
+	return p.HasFlavors() || p.Settings.HasAutoscaledPool() || p.Settings.TargetCost != nil || (p.Settings.PricedBySlot && p.gpus != nil)
 }
 
 // withinBudget reports whether a bill is at most the budget. It allows for rounding errors, and for a budget that was
@@ -38,6 +39,8 @@ type billSearch struct {
 	relaxed      Problem
 	relaxedGraph *placement.Graph
 
+	// fastest has the pools of the solver's first placement.
+	fastest  []placement.Pool
 	deadline int64
 	best     candidatePlan
 	// current is the plan that annealPlacement changes. It may be replaced with a plan whose bill is higher by at most the
@@ -45,7 +48,7 @@ type billSearch struct {
 	current   candidatePlan
 	tolerance float64
 	// tried has the starting placements that have already been simulated for the present deadline.
-	tried [][]placement.Pool
+	tried [][]pools.FlavorID
 	// simulationsLeft is how many more plans may be simulated for the present deadline.
 	simulationsLeft int
 	random          *rand.Rand
@@ -57,7 +60,9 @@ type candidatePlan struct {
 	// rank is the order in which the simulation gave the tasks their slots. nodeLimit is the tightest limit on nodes
 	// that gives the same schedule.
 	rank      []int64
-	nodeLimit [2]int
+	nodeLimit NodeLimit
+	// expectedBill is the bill plus what the loss of spot nodes should add to it.
+	expectedBill float64
 }
 
 // solveForLowestBill returns the plan with the lowest bill that it finds among those that finish by opts.Target, or among the
@@ -73,11 +78,15 @@ func (p *Problem) solveForLowestBill(ctx context.Context, opts placement.Options
 	}
 	solverTime, cancel := withFractionOfTimeLeft(ctx, 0.6)
 	defer cancel()
-	result, err := s.relaxed.solveForAchievableSchedule(solverTime, s.relaxedGraph, opts)
+	// With flavors, the solver's own cost step would go by the wrong prices.
+	first := opts
+	first.SkipCost = opts.SkipCost || p.HasFlavors()
+	result, err := s.relaxed.solveForAchievableSchedule(solverTime, s.relaxedGraph, first)
 	if err != nil {
 		return pricedPlacement{}, err
 	}
-	s.best = s.simulateWithNodeLimit([2]int{}, result.Pools[:len(p.Tasks)], result.Start[:len(p.Tasks)])
+	s.fastest = result.Pools[:len(p.Tasks)]
+	s.best = s.simulateWithNodeLimit(NodeLimit{}, p.FastestFlavors(s.fastest), result.Start[:len(p.Tasks)])
 	// Where nodes are not started ahead of their tasks, the simulated run may be slower than the solver's schedule. The
 	// search is then needed even if only the makespan matters.
 	if !opts.SkipCost || s.best.Makespan > result.Makespan {
@@ -89,12 +98,12 @@ func (p *Problem) solveForLowestBill(ctx context.Context, opts placement.Options
 
 	// The real run gives slots to tasks in the order of their planned starts, so the best plan is simulated once more in that
 	// order.
-	if asRun := s.simulateWithNodeLimit(s.best.nodeLimit, s.best.Pools, s.best.Start); !s.isBetterPlan(&s.best, &asRun) {
+	if asRun := s.simulateWithNodeLimit(s.best.nodeLimit, s.best.Flavors, s.best.Start); !s.isBetterPlan(&s.best, &asRun) {
 		s.best = asRun
 	}
 	result.Schedule, result.LowerBound, result.SolveTime = s.best.Schedule, min(result.LowerBound, s.best.Makespan), time.Since(began)
 	result.Optimal = result.Makespan == result.LowerBound
-	return pricedPlacement{result, s.best.PricedPoolTime, s.best.nodeLimit}, err
+	return pricedPlacement{result, s.best.Flavors, s.best.PricedPoolTime, s.best.nodeLimit}, err
 }
 
 // budgetSteps is how many deadlines findFastestWithinBudget tries.
@@ -133,9 +142,13 @@ func (s *billSearch) findFastestWithinBudget(ctx context.Context, budget float64
 func (s *billSearch) minimizeBill(ctx context.Context, effort int) error {
 	const playsPerTask = 60
 	s.tried, s.simulationsLeft = nil, min(effort/(len(s.Tasks)+len(s.Edges)/8+1), playsPerTask*(len(s.Tasks)+2))
-	s.tryNodeLimits(ctx, s.best.Pools)
-	for _, rule := range ruleOfThumbPlacements(s.Tasks) {
+	s.tryNodeLimits(ctx, s.best.Flavors)
+	for _, rule := range s.ruleOfThumbPlacements() {
 		s.tryNodeLimits(ctx, rule)
+	}
+	if s.HasFlavors() {
+		s.searchFlavors(ctx, effort)
+		return nil
 	}
 	for _, opts := range s.solverOptionsToTry() {
 		if !s.hasEffortAndTimeLeft(ctx) {
@@ -146,7 +159,7 @@ func (s *billSearch) minimizeBill(ctx context.Context, effort int) error {
 		if cancel(); err != nil {
 			return err
 		}
-		s.tryNodeLimits(ctx, result.Pools[:len(s.Tasks)])
+		s.tryNodeLimits(ctx, s.FastestFlavors(result.Pools[:len(s.Tasks)]))
 	}
 	s.annealPlacement(ctx)
 	return nil
@@ -183,28 +196,28 @@ func (s *billSearch) solverOptionsToTry() (variants []placement.Options) {
 
 // tryNodeLimits simulates a placement with no limit on nodes, and then with fewer and fewer nodes as long as it meets
 // the deadline.
-func (s *billSearch) tryNodeLimits(ctx context.Context, pools []placement.Pool) {
-	if slices.ContainsFunc(s.tried, func(tried []placement.Pool) bool { return slices.Equal(tried, pools) }) {
+func (s *billSearch) tryNodeLimits(ctx context.Context, flavors []pools.FlavorID) {
+	if slices.ContainsFunc(s.tried, func(tried []pools.FlavorID) bool { return slices.Equal(tried, flavors) }) {
 		return
 	}
-	s.tried = append(s.tried, pools)
-	best := s.simulateWithNodeLimit([2]int{}, pools, s.rankByLongestPath(pools))
+	s.tried = append(s.tried, flavors)
+	best := s.simulateWithNodeLimit(NodeLimit{}, flavors, s.rankByLongestPath(flavors))
 	s.keepIfBetter(s.searchLowerNodeLimits(ctx, best))
 }
 
-// searchLowerNodeLimits does a binary search for the lowest NodeLimit of each pool, and returns the best plan that it has simulated.
+// searchLowerNodeLimits does a binary search for the lowest NodeLimit of each flavor, and returns the best plan that it has simulated.
 func (s *billSearch) searchLowerNodeLimits(ctx context.Context, best candidatePlan) candidatePlan {
-	for _, pool := range []placement.Pool{placement.B, placement.A} {
-		size, inTime := max(s.Nodes[pool].SlotsPerNode, 1), max(s.deadline, s.best.Makespan)
+	for _, flavor := range slices.Backward(slices.Collect(s.Settings.Autoscaled.All())) {
+		size, inTime := max(s.Nodes[flavor].SlotsPerNode, 1), max(s.deadline, s.best.Makespan)
 		// Where nodes are not started ahead, fewer nodes can be faster, since a task need not wait for a boot.
-		if best.Makespan > inTime && s.Nodes[pool].StartAhead {
+		if best.Makespan > inTime && s.Nodes[flavor].StartAhead {
 			continue
 		}
 		limit, inTime := best.nodeLimit, max(inTime, best.Makespan)
-		for tooFew, enough := 0, (limit[pool]+size-1)/size; enough-tooFew > 1 && ctx.Err() == nil; {
+		for tooFew, enough := 0, (limit[flavor]+size-1)/size; enough-tooFew > 1 && ctx.Err() == nil; {
 			middle := (tooFew + enough) / 2
-			limit[pool] = middle * size
-			c := s.simulateWithNodeLimit(limit, best.Pools, best.rank)
+			limit[flavor] = middle * size
+			c := s.simulateWithNodeLimit(limit, best.Flavors, best.rank)
 			if s.isBetterPlan(&c, &best) {
 				best = c
 			}
@@ -218,10 +231,13 @@ func (s *billSearch) searchLowerNodeLimits(ctx context.Context, best candidatePl
 	return best
 }
 
-func (s *billSearch) simulateWithNodeLimit(limit [2]int, pools []placement.Pool, rank []int64) candidatePlan {
+func (s *billSearch) simulateWithNodeLimit(limit NodeLimit, flavors []pools.FlavorID, rank []int64) candidatePlan {
 	s.NodeLimit, s.simulationsLeft = limit, s.simulationsLeft-1
-	c := candidatePlan{PricedSchedule: s.simulateAndPrice(pools, rank), rank: rank}
-	if s.nodes != nil {
+	c := candidatePlan{PricedSchedule: s.simulateAndPrice(flavors, rank), rank: rank}
+	if safe, changed := s.withoutRiskySpot(&c.PricedSchedule, s.deadline); changed {
+		c.PricedSchedule = s.simulateAndPrice(safe, rank)
+	}
+	if c.expectedBill = c.Bill + s.expectedCostOfSpotLosses(c.Flavors); s.nodes != nil {
 		c.nodeLimit = s.nodes.tightestNodeLimit()
 	}
 	return c
@@ -238,8 +254,8 @@ func (s *billSearch) isBetterPlan(a, b *candidatePlan) bool {
 		return cmp.Compare(x, y)
 	}
 	return cmp.Or(
-		cmp.Compare(max(a.Makespan, s.deadline), max(b.Makespan, s.deadline)), compare(a.Bill, b.Bill), cmp.Compare(a.Makespan, b.Makespan),
-		compare(a.NodeTime[placement.A]+a.NodeTime[placement.B], b.NodeTime[placement.A]+b.NodeTime[placement.B]),
+		cmp.Compare(max(a.Makespan, s.deadline), max(b.Makespan, s.deadline)), compare(a.expectedBill, b.expectedBill), cmp.Compare(a.Makespan, b.Makespan),
+		compare(a.NodeTimeOn(placement.A)+a.NodeTimeOn(placement.B), b.NodeTimeOn(placement.A)+b.NodeTimeOn(placement.B)),
 	) < 0
 }
 

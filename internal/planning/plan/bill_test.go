@@ -15,23 +15,23 @@ import (
 // randomProblemOnNodes has prices, and an autoscaled pool B. For every third seed pool A is autoscaled too.
 func randomProblemOnNodes(seed uint64, startAhead bool) Problem {
 	p := randomProblem(seed)
-	p.Settings.Priced, p.Settings.PricePerHour = true, [2]float64{0.2 * float64(time.Hour), float64(time.Hour)}
-	supply := [2]nodes.AutoscaledPool{{}, {AutoscalingSettings: pools.AutoscalingSettings{BootTime: time.Duration(seed % 15), IdleTime: time.Duration(seed % 7), SlotsPerNode: 1 + int(seed%2), StartAhead: startAhead}}}
+	p.Settings.Priced, p.Settings.PricePerHour = true, pools.PerFlavor[float64]{0.2 * float64(time.Hour), float64(time.Hour)}
+	supply := nodes.Supply{{}, {AutoscalingSettings: pools.AutoscalingSettings{BootTime: time.Duration(seed % 15), IdleTime: time.Duration(seed % 7), SlotsPerNode: 1 + int(seed%2), StartAhead: startAhead}}}
 	if seed%3 == 0 {
 		supply[placement.A].AutoscalingSettings = pools.AutoscalingSettings{BootTime: 3, IdleTime: 4, SlotsPerNode: 2, StartAhead: startAhead}
 	}
-	return p.WithAutoscaledPools(supply)
+	return p.WithAutoscaledPools(&supply)
 }
 
 // everyOutcome plays every placement with no limit on nodes.
 func everyOutcome(p Problem) (all []PricedSchedule) {
 	s := newPlacementSimulator(&p)
 	for bits := range 1 << len(p.Tasks) {
-		pools := make([]placement.Pool, len(p.Tasks))
-		for i := range pools {
-			pools[i] = placement.Pool(bits >> i & 1)
+		flavors := make([]pools.FlavorID, len(p.Tasks))
+		for i := range flavors {
+			flavors[i] = pools.FlavorID(bits >> i & 1)
 		}
-		all = append(all, s.simulateAndPrice(pools, s.rankByLongestPath(pools)))
+		all = append(all, s.simulateAndPrice(flavors, s.rankByLongestPath(flavors)))
 	}
 	return all
 }
@@ -50,7 +50,7 @@ func TestWithNodesStartedAheadTheLeastMakespanIsProvenAndItsBillIsLow(t *testing
 	for seed := range uint64(seeds) {
 		p := positive(randomProblemOnNodes(seed, true))
 		solved, fastest, cheapest := solve(t, p), bestByBruteForce(t, p), math.Inf(1)
-		if solved.Makespan != fastest || !solved.Optimal || Forecast(solved.Problem, solved.Pools, solved.Start).Makespan != fastest {
+		if solved.Makespan != fastest || !solved.Optimal || Forecast(solved.Problem, solved.Flavors, solved.Start).Makespan != fastest {
 			t.Fatalf("seed %d: plan %d with the bound %d, brute force %d", seed, solved.Makespan, solved.LowerBound, fastest)
 		}
 		for _, o := range everyOutcome(p) {
@@ -85,8 +85,8 @@ func TestWithoutStartingAheadTheBoundIsTrue(t *testing.T) {
 // fanOut has twelve tasks of 10 s on B or 200 s on A. A second costs 1 on B and 0.1 on A, and a node of B adds 90 s.
 func fanOut(warm ...nodes.WarmNode) Problem {
 	p := Problem{Tasks: slices.Repeat([]placement.Task{{Time: [2]int64{200e9, 10e9}}}, 12)}
-	p.Settings.SolverTimeLimit, p.Settings.Priced, p.Settings.PricePerHour = time.Hour, true, [2]float64{360, 3600}
-	return p.WithAutoscaledPools([2]nodes.AutoscaledPool{{}, {AutoscalingSettings: pools.AutoscalingSettings{BootTime: 30 * time.Second, IdleTime: time.Minute, SlotsPerNode: 1, StartAhead: true}, Warm: warm}})
+	p.Settings.SolverTimeLimit, p.Settings.Priced, p.Settings.PricePerHour = time.Hour, true, pools.PerFlavor[float64]{360, 3600}
+	return p.WithAutoscaledPools(&nodes.Supply{{}, {AutoscalingSettings: pools.AutoscalingSettings{BootTime: 30 * time.Second, IdleTime: time.Minute, SlotsPerNode: 1, StartAhead: true}, Warm: warm}})
 }
 
 func TestEachTargetBuysItsNumberOfNodes(t *testing.T) {
@@ -140,7 +140,7 @@ func TestEachRowOfTheTradeoffIsSlowerAndCheaper(t *testing.T) {
 func TestAPricePerSlotIsPaidForEachGPU(t *testing.T) {
 	p := Problem{Tasks: []placement.Task{{Time: [2]int64{30e9, 10e9}}, {Time: [2]int64{30e9, 10e9}}}, gpus: []int{4, 1}, fewestGPUs: 1}
 	p.Settings.SolverTimeLimit, p.Settings.TargetMakespan = time.Hour, time.Hour
-	p.Settings.Priced, p.Settings.PricedBySlot, p.Settings.PricePerHour = true, true, [2]float64{3600, 3600}
+	p.Settings.Priced, p.Settings.PricedBySlot, p.Settings.PricePerHour = true, true, pools.PerFlavor[float64]{3600, 3600}
 	if got := solve(t, p); !slices.Equal(got.Pools, []placement.Pool{placement.A, placement.B}) || math.Abs(got.Cost-40) > 1e-6 {
 		t.Errorf("got %v for %v", got.Pools, got.Cost)
 	}
@@ -152,7 +152,7 @@ func TestAReviewAddsNodesToARunThatIsLate(t *testing.T) {
 	solved := solve(t, p)
 	late := solved.Problem
 	late.Settings.TargetMakespan, late.Noise = 95*time.Second, make([]risk.DurationUncertainty, len(p.Tasks))
-	outlook, err := (&Review{Problem: late, Pools: solved.Pools, Start: solved.Start, Solve: true}).Run(t.Context())
+	outlook, err := (&Review{Problem: late, Flavors: solved.Flavors, Start: solved.Start, Solve: true}).Run(t.Context())
 	if err != nil || solved.Problem.NodeLimit[placement.B] != 1 || outlook.NodeLimit[placement.B] != 2 {
 		t.Errorf("from %v to %+v, %v", solved.Problem.NodeLimit, outlook, err)
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/duopool/duopool/internal/dispatch"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -24,22 +25,22 @@ func (s *billSearch) annealPlacement(ctx context.Context) {
 		effortLeft := float64(s.simulationsLeft) / float64(plays)
 		s.tolerance = firstTolerance * s.random.ExpFloat64() * effortLeft * effortLeft
 		pick := s.pickTaskToMove(movable)
-		task, pools, limit := movable[pick], slices.Clone(s.current.Pools), s.current.nodeLimit
+		task, flavors, limit := movable[pick], slices.Clone(s.current.Flavors), s.current.nodeLimit
 		switch s.random.IntN(8) {
 		case 0:
-			s.tryOneNodeLess(placement.Pool(s.random.IntN(2)))
+			s.tryOneNodeLess()
 			continue
 		case 1:
-			s.moveWithTasksCloseInTime(pools, task, movable)
+			s.moveWithTasksCloseInTime(flavors, task, movable)
 		case 2, 3, 4:
-			s.moveWithTasksCloseInTime(pools, task, stages[stageOf[pick]])
+			s.moveWithTasksCloseInTime(flavors, task, stages[stageOf[pick]])
 		default:
-			pools[task] = pools[task].Other()
+			flavors[task] = s.pickOtherFlavor(task, flavors[task], noDeadline)
 		}
-		if to := pools[task]; limit[to] > 0 && s.random.IntN(4) == 0 {
-			limit[to] += s.Nodes[to].NewNodeSlotsForWidth(s.nodeSlotsTakenBy(task, to))
+		if to := flavors[task]; limit[to] > 0 && s.random.IntN(4) == 0 {
+			limit[to] += s.Nodes[to].NewNodeSlotsForWidth(s.SlotsTakenBy(task, to))
 		}
-		if c := s.simulateWithNodeLimit(limit, pools, s.rankByLongestPath(pools)); !s.acceptAnnealingMove(c) {
+		if c := s.simulateWithNodeLimit(limit, flavors, s.rankByLongestPath(flavors)); !s.acceptAnnealingMove(c) {
 			s.repairLatePlan(c)
 		}
 	}
@@ -68,10 +69,10 @@ func (s *billSearch) acceptAnnealingMove(c candidatePlan) (accepted bool) {
 }
 
 func (s *billSearch) billWithinTolerance(c *candidatePlan) bool {
-	return c.Bill < s.current.Bill*(1+s.tolerance)
+	return c.expectedBill < s.current.expectedBill*(1+s.tolerance)
 }
 
-// movableTasksByDepth groups the tasks that can run on both pools by the number of edges on their longest path from a root.
+// movableTasksByDepth groups the tasks that can run on several flavors by the number of edges on their longest path from a root.
 // The tasks of one fan-out are in one group.
 func (s *billSearch) movableTasksByDepth() (stages [][]int) {
 	depth := make([]int, len(s.Tasks))
@@ -79,7 +80,7 @@ func (s *billSearch) movableTasksByDepth() (stages [][]int) {
 		for _, e := range s.edgesFrom(task) {
 			depth[e.To] = max(depth[e.To], depth[task]+1)
 		}
-		if s.canRunOnBothPools(task) {
+		if s.HasChoice(task) {
 			stages = append(stages, make([][]int, max(depth[task]+1-len(stages), 0))...)
 			stages[depth[task]] = append(stages[depth[task]], task)
 		}
@@ -87,12 +88,16 @@ func (s *billSearch) movableTasksByDepth() (stages [][]int) {
 	return stages
 }
 
-// moveWithTasksCloseInTime moves a task to its other pool, and a random number of the group's tasks with it. Those are the tasks
-// on the same pool that are closest to it in start time or in duration.
-func (s *billSearch) moveWithTasksCloseInTime(pools []placement.Pool, task int, group []int) {
-	from, byStart := pools[task], s.random.IntN(2) == 0
+// moveWithTasksCloseInTime moves a task to another flavor, and a random number of the group's tasks with it. Those are the tasks
+// on the same flavor that are closest to it in start time or in duration.
+func (s *billSearch) moveWithTasksCloseInTime(flavors []pools.FlavorID, task int, group []int) {
+	from, byStart := flavors[task], s.random.IntN(2) == 0
+	to := s.pickOtherFlavor(task, from, noDeadline)
 	distance := func(other int) int64 {
 		d := s.Tasks[other].Time[placement.A] - s.Tasks[task].Time[placement.A]
+		if s.HasFlavors() {
+			d = s.TimeOn(other, from) - s.TimeOn(task, from)
+		}
 		if byStart {
 			d = s.current.Start[other] - s.current.Start[task]
 		}
@@ -100,41 +105,43 @@ func (s *billSearch) moveWithTasksCloseInTime(pools []placement.Pool, task int, 
 	}
 	var nearest dispatch.Heap
 	for _, other := range group {
-		if pools[other] == from {
+		if flavors[other] == from && s.FlavorsOf(other).Has(to) {
 			nearest.Push(distance(other), int32(other))
 		}
 	}
-	pools[task] = from.Other()
+	flavors[task] = to
 	for count := int(math.Pow(float64(2*len(nearest)), s.random.Float64())); count > 0 && len(nearest) > 0; count-- {
-		pools[nearest.Pop().Task] = from.Other()
+		flavors[nearest.Pop().Task] = to
 	}
 }
 
-func (s *billSearch) tryOneNodeLess(pool placement.Pool) {
-	if s.current.nodeLimit[pool] == 0 {
-		pool = pool.Other()
+func (s *billSearch) tryOneNodeLess() {
+	count := s.Settings.Flavors.IDCount()
+	flavor := s.random.IntN(count)
+	for tries := 1; tries < count && s.current.nodeLimit[flavor] == 0; tries++ {
+		flavor = (flavor + 1) % count
 	}
-	limit, size := s.current.nodeLimit, s.Nodes[pool].SlotsPerNode
-	if limit[pool] <= size {
+	limit, size := s.current.nodeLimit, s.Nodes[flavor].SlotsPerNode
+	if limit[flavor] <= size {
 		s.simulationsLeft--
 		return
 	}
-	limit[pool] -= size * (1 + s.random.IntN(1+limit[pool]/size/10))
-	if c := s.simulateWithNodeLimit(limit, s.current.Pools, s.current.rank); !s.acceptAnnealingMove(c) {
+	limit[flavor] -= size * (1 + s.random.IntN(1+limit[flavor]/size/10))
+	if c := s.simulateWithNodeLimit(limit, s.current.Flavors, s.current.rank); !s.acceptAnnealingMove(c) {
 		s.repairLatePlan(c)
 	}
 }
 
 // repairLatePlan tries to make a plan that is cheap but late meet the deadline, by moving tasks of its critical path to
-// their other pools.
+// other flavors.
 func (s *billSearch) repairLatePlan(c candidatePlan) {
 	const mostSteps = 6
 	for range mostSteps {
-		pools := slices.Clone(c.Pools)
-		if !s.billWithinTolerance(&c) || !s.moveTaskOnCriticalPath(&c, pools) {
+		flavors := slices.Clone(c.Flavors)
+		if !s.billWithinTolerance(&c) || !s.moveTaskOnCriticalPath(&c, flavors) {
 			return
 		}
-		next := s.simulateWithNodeLimit(c.nodeLimit, pools, s.rankByLongestPath(pools))
+		next := s.simulateWithNodeLimit(c.nodeLimit, flavors, s.rankByLongestPath(flavors))
 		if s.acceptAnnealingMove(next) {
 			return
 		}
@@ -145,24 +152,43 @@ func (s *billSearch) repairLatePlan(c candidatePlan) {
 }
 
 // moveTaskOnCriticalPath moves one random task on the path that ends last, and reports whether it has found one. A task is worth
-// moving if it would finish sooner on its other pool, where it need not queue.
-func (s *billSearch) moveTaskOnCriticalPath(c *candidatePlan, pools []placement.Pool) (moved bool) {
-	lastParent, readyAt := slices.Repeat([]int{-1}, len(pools)), make([]int64, len(pools))
+// moving if it would finish sooner on another flavor, where it need not queue.
+func (s *billSearch) moveTaskOnCriticalPath(c *candidatePlan, flavors []pools.FlavorID) (moved bool) {
+	lastParent, readyAt := slices.Repeat([]int{-1}, len(flavors)), make([]int64, len(flavors))
 	for _, e := range s.edges {
-		if at := c.Finish[e.From] + delayOf(e, pools); at >= readyAt[e.To] {
+		if at := c.Finish[e.From] + delayOf(e, flavors); at >= readyAt[e.To] {
 			lastParent[e.To], readyAt[e.To] = e.From, at
 		}
 	}
 	chosen, seen := -1, 0
 	for task := slices.Index(c.Finish, c.Makespan); task >= 0; task = lastParent[task] {
-		if s.canRunOnBothPools(task) && readyAt[task]+s.Tasks[task].Time[pools[task].Other()] < c.Finish[task] {
+		if s.otherFlavorsQuickerThan(task, flavors[task], c.Finish[task]-readyAt[task]) != 0 {
 			if seen++; s.random.IntN(seen) == 0 {
 				chosen = task
 			}
 		}
 	}
 	if chosen >= 0 {
-		pools[chosen] = pools[chosen].Other()
+		flavors[chosen] = s.pickOtherFlavor(chosen, flavors[chosen], c.Finish[chosen]-readyAt[chosen])
 	}
 	return chosen >= 0
+}
+
+// otherFlavorsQuickerThan returns a task's flavors, apart from its current one, on which it takes less than a time.
+func (s *billSearch) otherFlavorsQuickerThan(task int, current pools.FlavorID, time int64) (set pools.FlavorSet) {
+	for o := range s.OptionsOf(task) {
+		if o.Flavor != current && o.Time < time {
+			set |= pools.SetOf(o.Flavor)
+		}
+	}
+	return set
+}
+
+// pickOtherFlavor returns a random one of otherFlavorsQuickerThan, of which there must be one.
+func (s *billSearch) pickOtherFlavor(task int, current pools.FlavorID, time int64) pools.FlavorID {
+	others := slices.Collect(s.otherFlavorsQuickerThan(task, current, time).All())
+	if len(others) == 1 {
+		return others[0]
+	}
+	return others[s.random.IntN(len(others))]
 }

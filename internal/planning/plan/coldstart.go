@@ -7,19 +7,29 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/internal/planning/nodes"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
 // withoutNodeCosts returns a simpler problem for the solver. Nodes cost nothing in it, and their only effect is that no task
 // starts before its pool's first node is ready. That wait is modelled as the delay of an edge from an extra task on the
 // other pool, which is appended to the problem's tasks. So the solver's lower bound holds for the real problem, and is
-// met if nodes are started ahead.
+// met if nodes are started ahead. With flavors, each pool has its tasks' fastest flavors, its soonest node and the slots of all its
+// flavors.
 func (p *Problem) withoutNodeCosts() Problem {
-	relaxed := p.WithAutoscaledPools([2]nodes.AutoscaledPool{})
-	relaxed.Tasks, relaxed.Edges, relaxed.NodeLimit = slices.Clip(p.Tasks), slices.Clip(p.Edges), [2]int{}
+	relaxed := p.WithAutoscaledPools(&nodes.Supply{})
+	relaxed.Tasks, relaxed.Edges, relaxed.NodeLimit = slices.Clip(p.Tasks), slices.Clip(p.Edges), NodeLimit{}
+	relaxed.options, relaxed.SharedSlots = nil, pools.PerFlavor[int]{}
+	var used pools.FlavorSet
+	for task := range p.Tasks {
+		used |= p.FlavorsOf(task)
+	}
 	_, earliestStart, _ := newPlacementSimulator(p).minDurationsAndPaths()
 	for pool := range placement.Pool(2) {
-		readyAt, source := p.Nodes[pool].FirstNodeReadyAt(), len(relaxed.Tasks)
+		readyAt, source := p.firstNodeReadyAt(used&pools.FlavorsOf(pool)), len(relaxed.Tasks)
+		if shared := p.sharedSlotsOf(used & pools.FlavorsOf(pool)); shared > 0 {
+			relaxed.Settings.Slots[pool] = min(cmp.Or(p.Settings.Slots[pool], shared), shared)
+		}
 		var delay [2]int64
 		delay[pool.Other()] = readyAt
 		edgesBefore := len(relaxed.Edges)
@@ -41,6 +51,30 @@ func (p *Problem) withoutNodeCosts() Problem {
 	return relaxed
 }
 
+// firstNodeReadyAt returns the time before which no task can start on any of some flavors.
+func (p *Problem) firstNodeReadyAt(flavors pools.FlavorSet) int64 {
+	first := int64(noDeadline)
+	for flavor := range flavors.All() {
+		first = min(first, p.Nodes[flavor].FirstNodeReadyAt())
+	}
+	return first
+}
+
+// sharedSlotsOf returns the shared slots of some flavors together, or 0 if any of them has no limit.
+func (p *Problem) sharedSlotsOf(flavors pools.FlavorSet) (slots int) {
+	var queues pools.FlavorSet
+	for flavor := range flavors.All() {
+		queues |= pools.SetOf(p.Settings.Flavors.Get(flavor).SlotsOf)
+	}
+	for queue := range queues.All() {
+		if p.SharedSlots[queue] == 0 {
+			return 0
+		}
+		slots += p.SharedSlots[queue]
+	}
+	return slots
+}
+
 // allowedMakespan returns the makespan that the problem's TargetMakespan or MaxSlowdown allows, or 0 if it has neither.
 //
 // A slowdown counts from the fastest plan of the whole run. If it counted from the fastest plan of what is left, each new
@@ -56,7 +90,7 @@ func (p *Problem) allowedMakespan(ctx context.Context) (int64, error) {
 	if err != nil {
 		return 0, err
 	}
-	solved, err := fastest.solve(ctx, graph, placement.Options{Price: p.Settings.PricePerHour, Slots: fastest.Settings.Slots, SkipCost: true}, fullEffort/4)
+	solved, err := fastest.solve(ctx, graph, placement.Options{Price: p.Settings.DefaultPrices(), Slots: fastest.Settings.Slots, SkipCost: true}, fullEffort/4)
 	allowed := int64(min(float64(solved.Makespan)*(1+p.Settings.MaxSlowdown), noDeadline))
 	return max(allowed-int64(p.elapsed), int64(p.Settings.TargetMakespan), 1), err
 }

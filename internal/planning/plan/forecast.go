@@ -5,27 +5,36 @@ import (
 	"slices"
 
 	"github.com/duopool/duopool/internal/dispatch"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
-// Forecast returns the schedule of p when it is run as the controller runs it. Each task is on the given pool, and each free
+// Forecast returns the schedule of p when it is run as the controller runs it. Each task is on the given flavor, and each free
 // slot, node or unit of parallelism goes at once to the ready task with the lowest number in rank.
-func Forecast(p Problem, pools []placement.Pool, rank []int64) placement.Schedule {
-	return newPlacementSimulator(&p).simulate(pools, rank)
+func Forecast(p Problem, flavors []pools.FlavorID, rank []int64) placement.Schedule {
+	return newPlacementSimulator(&p).simulate(flavors, rank)
+}
+
+// ScheduleWithFlavors is a schedule and each task's flavor in it.
+type ScheduleWithFlavors struct {
+	placement.Schedule
+	Flavors []pools.FlavorID
 }
 
 // Evaluate schedules a placement on graph, which has the problem's tasks and edges. Where tasks must wait, the one with
 // the longest path ahead goes first.
-func (p *Problem) Evaluate(graph *placement.Graph, pools []placement.Pool) (PricedSchedule, error) {
-	schedule, err := graph.Evaluate(pools, p.Settings.Slots)
-	if err != nil {
-		return PricedSchedule{}, err
-	}
-	if !p.LimitsParallelism() && !p.Settings.HasAutoscaledPool() {
-		return p.Price(schedule), nil
+func (p *Problem) Evaluate(graph *placement.Graph, flavors []pools.FlavorID) (PricedSchedule, error) {
+	if !p.HasFlavors() {
+		schedule, err := graph.Evaluate(pools.PoolsOf(flavors), p.Settings.Slots)
+		if err != nil {
+			return PricedSchedule{}, err
+		}
+		if !p.LimitsParallelism() && !p.Settings.HasAutoscaledPool() {
+			return p.Price(schedule, flavors), nil
+		}
 	}
 	s := newPlacementSimulator(p)
-	return s.simulateAndPrice(pools, s.rankByLongestPath(pools)), nil
+	return s.simulateAndPrice(flavors, s.rankByLongestPath(flavors)), nil
 }
 
 // LimitsParallelism reports whether the run, a fan-out or a graph has a parallelism. The solver knows only the pools'
@@ -43,16 +52,16 @@ type placementSimulator struct {
 	firstEdge []int32
 	// order is nil until topologicalOrder is called.
 	order []int
-	// nodeSlots has, for each autoscaled pool, the dispatcher's resource that counts the slots of the pool's nodes. nodes is
+	// nodeSlots has, for each autoscaled flavor, the dispatcher's resource that counts the slots of its nodes. nodes is
 	// the queue of the last simulation, and is nil if no pool is autoscaled.
-	nodeSlots [2][]dispatch.Resource
+	nodeSlots pools.PerFlavor[[]dispatch.Resource]
 	nodes     *nodeAwareQueue
 }
 
 func newPlacementSimulator(p *Problem) *placementSimulator {
 	s := &placementSimulator{Problem: p, edges: make([]placement.Edge, len(p.Edges)), firstEdge: make([]int32, len(p.Tasks)+1)}
 	w := &s.work
-	w.Tasks, w.Options = make([]dispatch.Task, len(p.Tasks)), make([]dispatch.PlacementOption, len(p.Settings.Slots))
+	w.Tasks, w.Options = make([]dispatch.Task, len(p.Tasks)), make([]dispatch.PlacementOption, p.Settings.Flavors.IDCount())
 	for _, e := range p.Edges {
 		s.firstEdge[e.From]++
 		w.Tasks[e.To].Parents++
@@ -65,24 +74,37 @@ func newPlacementSimulator(p *Problem) *placementSimulator {
 		s.edges[s.firstEdge[e.From]] = e
 	}
 	whole := w.AddResource(p.Settings.Parallelism)
-	for pool, slots := range p.Settings.Slots {
-		option := dispatch.PlacementOption{PerTask: whole, PerWidth: w.AddResource(slots)}
-		if p.Nodes[pool].Autoscaled() {
-			// The slots setting of a pool that is not shared counts tasks, however many GPUs each of them takes on its
-			// node.
-			if !slices.ContainsFunc(p.Tasks, func(t placement.Task) bool { return t.Width[pool] > 1 }) {
-				option = dispatch.PlacementOption{PerTask: slices.Concat(option.PerTask, option.PerWidth)}
-			}
-			s.nodeSlots[pool] = w.AddResource(noNodeLimit)
-			option.PerWidth = slices.Concat(option.PerWidth, s.nodeSlots[pool])
-		}
-		w.Options[pool] = option
+	for pool := range placement.Pool(2) {
+		s.addOptionsOfPool(pool, whole)
 	}
 	offset := p.GroupLimits.AddTo(w)
 	for task := range w.Tasks {
 		w.Tasks[task].Started, w.Tasks[task].Group = p.Tasks[task].Started, p.GroupLimits.ParallelismGroupOf(task, offset)
 	}
 	return s
+}
+
+// addOptionsOfPool adds the dispatcher's option for each flavor of a pool. whole is the resource of the run's parallelism.
+func (s *placementSimulator) addOptionsOfPool(pool placement.Pool, whole []dispatch.Resource) {
+	w := &s.work
+	common := dispatch.PlacementOption{PerTask: whole, PerWidth: w.AddResource(s.Settings.Slots[pool])}
+	// The slots setting of a pool that is not shared counts tasks, however many GPUs each of them takes on its node.
+	if !slices.ContainsFunc(s.Tasks, func(t placement.Task) bool { return t.Width[pool] > 1 }) {
+		common = dispatch.PlacementOption{PerTask: slices.Concat(common.PerTask, common.PerWidth)}
+	}
+	var shared pools.PerFlavor[[]dispatch.Resource]
+	for f := range s.Settings.Flavors.All() {
+		if f.ID.Pool() != pool {
+			continue
+		}
+		if f.SlotsOf == f.ID {
+			shared[f.ID] = w.AddResource(s.SharedSlots[f.ID])
+		}
+		if s.Settings.Autoscaled.Has(f.ID) {
+			s.nodeSlots[f.ID] = w.AddResource(noNodeLimit)
+		}
+		w.Options[f.ID] = dispatch.PlacementOption{PerTask: common.PerTask, PerWidth: slices.Concat(common.PerWidth, shared[f.SlotsOf], s.nodeSlots[f.ID])}
+	}
 }
 
 func (s *placementSimulator) edgesFrom(task int) []placement.Edge {
@@ -109,38 +131,38 @@ func (s *placementSimulator) topologicalOrder() []int {
 	return s.order
 }
 
-func delayOf(e placement.Edge, pools []placement.Pool) int64 {
-	if pools[e.From] == pools[e.To] {
-		return 0
+func delayOf(e placement.Edge, flavors []pools.FlavorID) int64 {
+	if from := flavors[e.From].Pool(); from != flavors[e.To].Pool() {
+		return e.Delay[from]
 	}
-	return e.Delay[pools[e.From]]
+	return 0
 }
 
 // rankByLongestPath returns a number for each task that orders the tasks for slots, lowest first. The task with the longest
 // path after it goes first.
-func (s *placementSimulator) rankByLongestPath(pools []placement.Pool) []int64 {
+func (s *placementSimulator) rankByLongestPath(flavors []pools.FlavorID) []int64 {
 	rank := make([]int64, len(s.Tasks))
 	for _, task := range slices.Backward(s.topologicalOrder()) {
 		for _, e := range s.edgesFrom(task) {
-			rank[task] = min(rank[task], rank[e.To]-delayOf(e, pools))
+			rank[task] = min(rank[task], rank[e.To]-delayOf(e, flavors))
 		}
-		rank[task] -= s.Tasks[task].Time[pools[task]]
+		rank[task] -= s.TimeOn(task, flavors[task])
 	}
 	return rank
 }
 
-func (s *placementSimulator) simulate(pools []placement.Pool, rank []int64) placement.Schedule {
-	w, out := &s.work, placement.Schedule{Pools: pools, Start: make([]int64, len(pools)), Finish: make([]int64, len(pools))}
-	for i, pool := range pools {
+func (s *placementSimulator) simulate(flavors []pools.FlavorID, rank []int64) placement.Schedule {
+	w, out := &s.work, placement.Schedule{Pools: pools.PoolsOf(flavors), Start: make([]int64, len(flavors)), Finish: make([]int64, len(flavors))}
+	for i, flavor := range flavors {
 		task := &w.Tasks[i]
-		task.Duration, task.Rank, task.Option, task.Width = max(s.Tasks[i].Time[pool], 0), rank[i], int32(pool), int32(max(s.Tasks[i].Width[pool], 1))
-		if s.nodeSlots[pool] != nil {
-			task.Width = max(task.Width, int32(s.nodeSlotsTakenBy(i, pool)))
+		task.Duration, task.Rank, task.Option, task.Width = max(s.TimeOn(i, flavor), 0), rank[i], int32(flavor), int32(max(s.Tasks[i].Width[flavor.Pool()], 1))
+		if s.nodeSlots[flavor] != nil || s.HasFlavors() {
+			task.Width = max(task.Width, int32(s.SlotsTakenBy(i, flavor)))
 		}
 	}
 	w.Children = func(task int32, visit func(int32, int64)) {
 		for _, e := range s.edgesFrom(int(task)) {
-			visit(int32(e.To), delayOf(e, pools))
+			visit(int32(e.To), delayOf(e, flavors))
 		}
 	}
 	var picker dispatch.TaskPicker
@@ -153,17 +175,17 @@ func (s *placementSimulator) simulate(pools []placement.Pool, rank []int64) plac
 	// The edges form a DAG, and no item waits for another item under the same limit on parallelism, so every task starts.
 	result, _ := dispatch.Simulate(context.Background(), w, picker, out.Start)
 	out.Makespan = result.Makespan
-	for i, pool := range pools {
+	for i, pool := range out.Pools {
 		out.Finish[i] = out.Start[i] + w.Tasks[i].Duration
 		out.Busy[pool] += w.Tasks[i].Duration
 	}
 	return out
 }
 
-func (s *placementSimulator) simulateAndPrice(pools []placement.Pool, rank []int64) PricedSchedule {
-	schedule := s.simulate(pools, rank)
+func (s *placementSimulator) simulateAndPrice(flavors []pools.FlavorID, rank []int64) PricedSchedule {
+	schedule := s.simulate(flavors, rank)
 	if s.nodes == nil {
-		return s.Price(schedule)
+		return s.Price(schedule, flavors)
 	}
-	return s.nodes.price(schedule)
+	return s.nodes.price(schedule, flavors)
 }

@@ -27,11 +27,11 @@ func bestByBruteForce(t *testing.T, p Problem) int64 {
 	}
 	best := int64(math.MaxInt64)
 	for bits := range 1 << len(p.Tasks) {
-		pools := make([]placement.Pool, len(p.Tasks))
-		for i := range pools {
-			pools[i] = placement.Pool(bits >> i & 1)
+		flavors := make([]pools.FlavorID, len(p.Tasks))
+		for i := range flavors {
+			flavors[i] = pools.FlavorID(bits >> i & 1)
 		}
-		schedule, err := p.Evaluate(graph, pools)
+		schedule, err := p.Evaluate(graph, flavors)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -45,7 +45,7 @@ func TestUnderLimitsAPlanIsWhatARunDoesAndItsBoundIsTrue(t *testing.T) {
 		p := randomProblem(seed)
 		p.Settings.Parallelism, p.Settings.Slots = int(seed%3), [2]int{int(seed % 4), int(seed % 2)}
 		solved, best := solve(t, p), bestByBruteForce(t, p)
-		if played := Forecast(p, solved.Pools, solved.Start).Makespan; played > solved.Makespan || solved.LowerBound > best || solved.Optimal != (solved.LowerBound == solved.Makespan) {
+		if played := Forecast(p, solved.Flavors, solved.Start).Makespan; played > solved.Makespan || solved.LowerBound > best || solved.Optimal != (solved.LowerBound == solved.Makespan) {
 			t.Fatalf("seed %d: plan %d, played %d, bound %d, brute force %d", seed, solved.Makespan, played, solved.LowerBound, best)
 		}
 	}
@@ -78,7 +78,7 @@ graphs: [{name: g, tasks: [{name: one, duration: {a: 2s}}, {name: two, dependsOn
 			progress[i] = TaskProgress{Stage: Started, Elapsed: 1500 * time.Millisecond, Ran: true}
 		}
 	}
-	if left := time.Duration(Forecast(RemainingProblem(p, progress, time.Second), solved.Pools, solved.Start).Makespan); left != 7500*time.Millisecond {
+	if left := time.Duration(Forecast(RemainingProblem(p, progress, time.Second), solved.Flavors, solved.Start).Makespan); left != 7500*time.Millisecond {
 		t.Errorf("%s is left", left)
 	}
 }
@@ -89,7 +89,7 @@ func TestRemainingKeepsWhatIsLeftOfDelaysAndTargets(t *testing.T) {
 		Tasks: slices.Repeat([]placement.Task{{Time: [2]int64{9 * s, s}}}, 4), Edges: []placement.Edge{{From: 0, To: 1, Delay: [2]int64{5 * s, s}}, {From: 0, To: 2}},
 		Settings: dag.Settings{TargetMakespan: time.Minute},
 	}
-	got := RemainingProblem(whole, []TaskProgress{{Stage: Done, Elapsed: 2 * time.Second}, {Avoid: [2]bool{false, true}}, {Stage: Started, Pool: placement.B, Elapsed: time.Hour}, {Stage: Dropped}}, time.Hour)
+	got := RemainingProblem(whole, []TaskProgress{{Stage: Done, Elapsed: 2 * time.Second}, {Avoid: pools.FlavorsOf(placement.B)}, {Stage: Started, Flavor: pools.DefaultFlavor(placement.B), Elapsed: time.Hour}, {Stage: Dropped}}, time.Hour)
 	want := []placement.Task{{Time: [2]int64{0, none}}, {Time: [2]int64{9 * s, none}}, {Time: [2]int64{none, 1e6}, Started: true}, {Time: [2]int64{0, none}}}
 	if !slices.Equal(got.Tasks, want) || !slices.Equal(got.Edges, []placement.Edge{{From: 0, To: 1, Delay: [2]int64{3 * s, 0}}}) || got.Settings.TargetMakespan != 1 {
 		t.Errorf("got %+v", got)
@@ -106,7 +106,7 @@ tasks:
 - {name: wide, template: four, duration: {a: 1h, b: 10s}}
 - {name: narrow, template: one, forEach: [1, 2, 3], duration: {b: 10s}}`)
 	for slots, want := range map[int]time.Duration{8: 20 * time.Second, 4: 30 * time.Second, 3: time.Hour} {
-		limits := [2]RunSlotLimit{{}, {Shared: true, Slots: slots, Widest: slots}}
+		limits := &RunSlotLimits{{}, {Shared: true, Slots: slots, Widest: slots}}
 		p := NewProblem(g).WithTaskWidths(g.DAG, limits)
 		if _, found := p.FirstTooWideTask(limits); found || time.Duration(solve(t, p.WithSharedPoolsToItself(limits)).Makespan) != want {
 			t.Errorf("with %d slots: %s", slots, time.Duration(solve(t, p.WithSharedPoolsToItself(limits)).Makespan))
@@ -119,7 +119,7 @@ tasks:
 		}
 		return shifted
 	}
-	if booked := solo.WithSharedPoolSchedule(solo.Pools, later(solo.Start), later(solo.Finish)); booked.Optimal || booked.Busy != solo.Busy || booked.AllA.Makespan != solo.AllA.Makespan+int64(time.Minute) {
+	if booked := solo.WithSharedPoolSchedule(solo.Flavors, later(solo.Start), later(solo.Finish)); booked.Optimal || booked.Busy != solo.Busy || booked.AllA.Makespan != solo.AllA.Makespan+int64(time.Minute) {
 		t.Errorf("got %+v", booked)
 	}
 }
@@ -132,7 +132,7 @@ func TestATrialWaitsForSlackUnlessItIsDue(t *testing.T) {
 	}{{19, InSlack, false}, {20, InSlack, true}, {1, Now, true}, {99, OnOneItem, false}, {99, 0, false}} {
 		p := Problem{
 			Tasks: []placement.Task{{Time: [2]int64{10, 10}}, {Time: [2]int64{c.other, placement.Unavailable}}}, Settings: dag.Settings{SolverTimeLimit: time.Hour},
-			Untried: []TrialCandidate{{Task: 0, Pool: placement.B, Unknown: true, Entry: "t", When: c.when}},
+			Untried: []TrialCandidate{{Task: 0, Flavor: pools.DefaultFlavor(placement.B), Unknown: true, Entry: "t", When: c.when}},
 		}
 		if solved := solve(t, p); (solved.Pools[0] == placement.B) != c.tried || (len(solved.Trials) == 1) != c.tried {
 			t.Errorf("%+v: got %v", c, solved.Pools)
@@ -140,7 +140,7 @@ func TestATrialWaitsForSlackUnlessItIsDue(t *testing.T) {
 	}
 	items := Problem{Tasks: slices.Repeat([]placement.Task{{Time: [2]int64{10, 10}}}, 3), Settings: dag.Settings{SolverTimeLimit: time.Hour}}
 	for i, size := range []int64{5, 2, 9} {
-		items.Untried = append(items.Untried, TrialCandidate{Task: i, Pool: placement.B, Unknown: true, Entry: "each", Size: size, When: OnOneItem})
+		items.Untried = append(items.Untried, TrialCandidate{Task: i, Flavor: pools.DefaultFlavor(placement.B), Unknown: true, Entry: "each", Size: size, When: OnOneItem})
 	}
 	if got := solve(t, items).Trials; !slices.Equal(got, []int{1}) {
 		t.Errorf("only the smallest item should be tried, not %v", got)
@@ -161,9 +161,9 @@ func TestWithASpreadAPlanLeavesAMarginAndAReviewMendsABadPlacement(t *testing.T)
 			}
 		}
 		p.Settings.TargetMakespan = 0
-		review := Review{Problem: p, Pools: make([]placement.Pool, 2), Start: make([]int64, 2), Solve: true}
+		review := Review{Problem: p, Flavors: make([]pools.FlavorID, 2), Start: make([]int64, 2), Solve: true}
 		synctest.Test(t, func(t *testing.T) {
-			if outlook, err := review.Run(t.Context()); err != nil || !review.IsQuickToCompute() || !slices.Equal(outlook.Pools, []placement.Pool{placement.B, placement.B}) {
+			if outlook, err := review.Run(t.Context()); err != nil || !review.IsQuickToCompute() || !slices.Equal(pools.PoolsOf(outlook.Flavors), []placement.Pool{placement.B, placement.B}) {
 				t.Errorf("%d slots: %+v, %v", slots, outlook, err)
 			}
 		})
@@ -189,7 +189,7 @@ func TestTrialsKeepToTheirBounds(t *testing.T) {
 		for i := range 2 {
 			p.Tasks = append(p.Tasks, placement.Task{Time: [2]int64{10 * second, 10 * second}})
 			p.Untried = append(p.Untried, TrialCandidate{
-				Task: i, Pool: placement.B, Unknown: true, Entry: fmt.Sprint(i), When: Now, KnownTime: 10 * second, Stoppable: c.stoppable, MinTime: 2 * second,
+				Task: i, Flavor: pools.DefaultFlavor(placement.B), Unknown: true, Entry: fmt.Sprint(i), When: Now, KnownTime: 10 * second, Stoppable: c.stoppable, MinTime: 2 * second,
 			})
 		}
 		solved := solve(t, p)
@@ -213,7 +213,7 @@ func TestATrialCountsTheDelayOfItsInputs(t *testing.T) {
 		p.Tasks = []placement.Task{{Time: [2]int64{10 * second, 10 * second}}, {Time: [2]int64{10 * second, 10 * second}}}
 		for _, i := range c.untried {
 			p.Untried = append(p.Untried, TrialCandidate{
-				Task: i, Pool: placement.B, Unknown: true, Entry: fmt.Sprint(i), When: Now, KnownTime: 10 * second, Stoppable: true, MinTime: 2 * second,
+				Task: i, Flavor: pools.DefaultFlavor(placement.B), Unknown: true, Entry: fmt.Sprint(i), When: Now, KnownTime: 10 * second, Stoppable: true, MinTime: 2 * second,
 			})
 		}
 		solved := solve(t, p)

@@ -3,6 +3,7 @@ package plan
 import (
 	"slices"
 
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -23,21 +24,21 @@ func newPathTimeCalculator(p *Problem) *pathTimeCalculator {
 }
 
 // latestStarts returns the latest time at which each task can start, so that all tasks end by finish.
-func (p *pathTimeCalculator) latestStarts(tasks []placement.Task, pools []placement.Pool, finish int64) []int64 {
-	latest := make([]int64, len(tasks))
+func (p *pathTimeCalculator) latestStarts(problem *Problem, flavors []pools.FlavorID, finish int64) []int64 {
+	latest := make([]int64, len(flavors))
 	for _, task := range slices.Backward(p.order) {
-		latest[task] = p.latestFinish(task, pools[task], pools, latest, finish) - tasks[task].Time[pools[task]]
+		latest[task] = p.latestFinish(task, flavors[task], flavors, latest, finish) - problem.TimeOn(task, flavors[task])
 	}
 	return latest
 }
 
-// latestFinish returns the latest time at which a task can end on a pool, so that its children keep their latest starts.
-func (p *pathTimeCalculator) latestFinish(task int, pool placement.Pool, pools []placement.Pool, latestStarts []int64, finish int64) int64 {
+// latestFinish returns the latest time at which a task can end on a flavor, so that its children keep their latest starts.
+func (p *pathTimeCalculator) latestFinish(task int, flavor pools.FlavorID, flavors []pools.FlavorID, latestStarts []int64, finish int64) int64 {
 	for _, e := range p.scheduler.edgesFrom(task) {
-		if pools[e.To] == pool {
+		if flavors[e.To].Pool() == flavor.Pool() {
 			finish = min(finish, latestStarts[e.To])
 		} else {
-			finish = min(finish, latestStarts[e.To]-e.Delay[pool])
+			finish = min(finish, latestStarts[e.To]-e.Delay[flavor.Pool()])
 		}
 	}
 	return finish
@@ -45,35 +46,36 @@ func (p *pathTimeCalculator) latestFinish(task int, pool placement.Pool, pools [
 
 // keepTrialsThatEndInTime keeps each trial that still lets all tasks end by finish, if that trial and those kept before it take the time
 // that timeOf gives them.
-func (p *pathTimeCalculator) keepTrialsThatEndInTime(tasks []placement.Task, pools []placement.Pool, trials []TrialCandidate, finish int64, timeOf func(TrialCandidate) int64) []TrialCandidate {
-	latest := p.latestStarts(tasks, pools, finish)
-	return p.filterTrialsParentsFirst(tasks, pools, trials, func(u TrialCandidate, start int64) (end int64, keep bool) {
+func (p *pathTimeCalculator) keepTrialsThatEndInTime(problem *Problem, flavors []pools.FlavorID, trials []TrialCandidate, finish int64, timeOf func(TrialCandidate) int64) []TrialCandidate {
+	latest := p.latestStarts(problem, flavors, finish)
+	return p.filterTrialsParentsFirst(problem, flavors, trials, func(u TrialCandidate, start int64) (end int64, keep bool) {
 		end = start + timeOf(u)
-		return end, end <= p.latestFinish(u.Task, u.Pool, pools, latest, finish)
+		return end, end <= p.latestFinish(u.Task, u.Flavor, flavors, latest, finish)
 	})
 }
 
 // filterTrialsParentsFirst goes through the tasks, parents first, and returns the trials that judge keeps. judge is given the time at which
 // a trial's inputs reach its pool, after the trials that were kept before it, and returns when the trial ends.
-func (p *pathTimeCalculator) filterTrialsParentsFirst(tasks []placement.Task, pools []placement.Pool, trials []TrialCandidate, judge func(u TrialCandidate, start int64) (end int64, keep bool)) (kept []TrialCandidate) {
-	byTask, ends := trialsByTask(trials), make([]int64, len(tasks))
-	pools = slices.Clone(pools)
+func (p *pathTimeCalculator) filterTrialsParentsFirst(problem *Problem, flavors []pools.FlavorID, trials []TrialCandidate, judge func(u TrialCandidate, start int64) (end int64, keep bool)) (kept []TrialCandidate) {
+	byTask, ends := trialsByTask(trials), make([]int64, len(flavors))
+	flavors = slices.Clone(flavors)
 	earliestStart := func(task int) (start int64) {
 		for _, e := range p.incoming[task] {
-			start = max(start, ends[e.From]+delayOf(e, pools))
+			start = max(start, ends[e.From]+delayOf(e, flavors))
 		}
 		return start
 	}
 	for _, task := range p.order {
 		if u, isTrial := byTask[task]; isTrial {
-			pools[task] = u.Pool
+			usual := flavors[task]
+			flavors[task] = u.Flavor
 			if end, keep := judge(u, earliestStart(task)); keep {
 				ends[task], kept = end, append(kept, u)
 				continue
 			}
-			pools[task] = u.Pool.Other()
+			flavors[task] = usual
 		}
-		ends[task] = earliestStart(task) + tasks[task].Time[pools[task]]
+		ends[task] = earliestStart(task) + problem.TimeOn(task, flavors[task])
 	}
 	return kept
 }

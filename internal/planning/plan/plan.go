@@ -18,6 +18,7 @@ import (
 
 // Problem is the input of the planner. Its tasks have the same indexes as in the DAG.
 type Problem struct {
+	// Tasks has each task's time on the fastest flavor of each pool, which is all that the solver knows of flavors.
 	Tasks       []placement.Task
 	Edges       []placement.Edge
 	Settings    dag.Settings
@@ -30,12 +31,23 @@ type Problem struct {
 	// Unmeasured lists the tasks whose time on one of their pools is a guess.
 	Unmeasured []int
 
-	// Nodes has the nodes that the run can use on each autoscaled pool, with the same Scaling as in Settings. NodeLimit
-	// is the most slots of such a pool's nodes that the run may use at once, or 0 for no limit. Solve chooses the
+	// Nodes has the nodes that the run can use on each autoscaled flavor, with the same Scaling as in Settings. NodeLimit
+	// is the most slots of such a flavor's nodes that the run may use at once, or 0 for no limit. Solve chooses the
 	// NodeLimit.
-	Nodes     [2]nodes.AutoscaledPool
-	NodeLimit [2]int
+	Nodes     nodes.Supply
+	NodeLimit NodeLimit
 
+	// SharedSlots has the shared slots that the run can have on each flavor, or 0 for no limit. It is only set in a problem with
+	// flavors. In any other, Settings.Slots stands for the shared slots too.
+	SharedSlots pools.PerFlavor[int]
+	// SpotLosses is what the run has seen of spot nodes so far.
+	SpotLosses SpotLosses
+	// Current is the placement that the run has now, from which the search for the lowest bill also starts. It may be nil.
+	Current []pools.FlavorID
+
+	// options lists each task's flavors, and is nil if the cluster has none. The Time of a stored option is how much longer the task
+	// takes than its time in Tasks. So a change of that time applies to all flavors of the pool.
+	options [][]Option
 	// gpus has each task's width on pool B. It is nil if no task has more than one GPU.
 	gpus       []int
 	fewestGPUs int
@@ -51,27 +63,42 @@ type Problem struct {
 // NewProblem returns the problem of a run that has not begun, with the durations as typed. No autoscaled pool has a node yet.
 func NewProblem(g *expand.Graph) Problem {
 	p := Problem{Tasks: make([]placement.Task, len(g.Tasks)), Edges: g.Edges, Settings: g.Settings, GroupLimits: parallelismLimitsOf(g)}
+	if g.Flavors.Listed() {
+		p.options = make([][]Option, len(g.Tasks))
+	}
 	for i := range g.Tasks {
-		p.Tasks[i].Time = g.Tasks[i].Time
-		if width := g.Tasks[i].Width(placement.B); width > 1 {
+		if p.Tasks[i].Time = g.Tasks[i].Time; p.HasFlavors() && g.Tasks[i].Extras != nil {
+			p.SetOptions(i, typedOptionsOf(&g.Tasks[i]))
+		}
+		if width := g.Tasks[i].Width(pools.DefaultFlavor(placement.B)); width > 1 {
 			if p.gpus == nil {
 				p.gpus, p.fewestGPUs = slices.Repeat([]int{1}, len(g.Tasks)), TariffOf(g.DAG).FewestGPUs
 			}
 			p.gpus[i] = width
 		}
 	}
-	return p.WithAutoscaledPools([2]nodes.AutoscaledPool{{AutoscalingSettings: g.Scaling[placement.A]}, {AutoscalingSettings: g.Scaling[placement.B]}})
+	return p.WithAutoscaledPools(nodes.EmptySupply(&g.Scaling))
 }
 
 // WithAutoscaledPools returns the problem with the nodes that the run finds on each autoscaled pool.
-func (p Problem) WithAutoscaledPools(supply [2]nodes.AutoscaledPool) Problem {
-	p.Nodes, p.Settings.Scaling = supply, [2]pools.AutoscalingSettings{supply[placement.A].AutoscalingSettings, supply[placement.B].AutoscalingSettings}
+func (p Problem) WithAutoscaledPools(supply *nodes.Supply) Problem {
+	p.Nodes, p.Settings.Autoscaled = *supply, 0
+	for id := range pools.FlavorID(len(supply)) {
+		if p.Settings.Scaling[id] = supply[id].AutoscalingSettings; supply[id].Autoscaled() {
+			p.Settings.Autoscaled |= pools.SetOf(id)
+		}
+	}
 	return p
 }
+
+// NodeLimit is the most slots of each autoscaled flavor's nodes that a run may use at once. 0 means no limit.
+type NodeLimit = pools.PerFlavor[int]
 
 // Plan is a solved Problem. Its times are in nanoseconds.
 type Plan struct {
 	placement.Result
+	// Flavors has each task's flavor, which is in the pool that the Result gives the task.
+	Flavors []pools.FlavorID
 	PricedPoolTime
 	// Problem has the NodeLimit that the plan keeps to.
 	Problem Problem
@@ -94,13 +121,13 @@ type Plan struct {
 // Solve plans p within its time limit. When ctx ends sooner, it returns the best plan so far.
 // progress may be nil.
 func Solve(ctx context.Context, p Problem, progress func(makespan, lowerBound int64)) (*Plan, error) {
-	p.NodeLimit = [2]int{}
+	p.NodeLimit = NodeLimit{}
 	graph, err := placement.NewGraph(p.Tasks, p.Edges)
 	if err != nil {
 		return nil, err
 	}
 	plan, measured := &Plan{Problem: p, Graph: graph}, p.WithoutUnmeasuredPools()
-	if len(p.Untried) > 0 {
+	if len(p.Untried) > 0 || p.HasFlavors() {
 		if graph, err = placement.NewGraph(measured.Tasks, p.Edges); err != nil {
 			return nil, err
 		}
@@ -122,25 +149,26 @@ func Solve(ctx context.Context, p Problem, progress func(makespan, lowerBound in
 	if p.Noise != nil {
 		err = errors.Join(plan.leaveMarginForTarget(limited, &measured, graph), plan.moveRiskyTasksToFasterPool(ctx, measured))
 	}
-	if err := errors.Join(err, plan.fixLowerBoundIfTasksWidened(limited, graph), plan.addTrials()); err != nil {
+	if err := errors.Join(err, plan.fixLowerBoundIfTasksWidened(limited, graph), plan.addTrials(ctx)); err != nil {
 		return nil, err
 	}
 	if plan.Optimal = plan.Makespan == plan.LowerBound; plan.Outlook != nil {
-		plan.Outlook.setSchedule(&plan.Problem, plan.Schedule)
+		plan.Outlook.setSchedule(&plan.Problem, plan.Flavors, plan.Start)
 	}
-	plan.BaselineSchedules, err = p.EvaluateBaselines(plan.Graph, p.BaselinePlacements(plan.Pools), plan.PricedSchedule())
+	plan.BaselineSchedules, err = p.EvaluateBaselines(plan.Graph, p.BaselinePlacements(plan.Flavors), plan.PricedSchedule())
 	return plan, err
 }
 
 func (p *Problem) solverOptions() placement.Options {
-	return placement.Options{Price: p.Settings.PricePerHour, Target: int64(p.Settings.TargetMakespan), Slots: p.Settings.Slots}
+	return placement.Options{Price: p.Settings.DefaultPrices(), Target: int64(p.Settings.TargetMakespan), Slots: p.Settings.Slots}
 }
 
 // pricedPlacement is a placement, with the NodeLimit that it keeps to and what it spends.
 type pricedPlacement struct {
 	placement.Result
+	flavors []pools.FlavorID
 	PricedPoolTime
-	nodeLimit [2]int
+	nodeLimit NodeLimit
 }
 
 // solve returns the best solution that it finds. graph has the problem's tasks and edges.
@@ -149,18 +177,21 @@ func (p *Problem) solve(ctx context.Context, graph *placement.Graph, opts placem
 		return p.solveForLowestBill(ctx, opts, effort)
 	}
 	result, err := p.solveForAchievableSchedule(ctx, graph, opts)
-	return pricedPlacement{Result: result, PricedPoolTime: p.Price(result.Schedule).PricedPoolTime}, err
+	flavors := p.FastestFlavors(result.Pools)
+	return pricedPlacement{Result: result, flavors: flavors, PricedPoolTime: p.Price(result.Schedule, flavors).PricedPoolTime}, err
 }
 
 func (p *Plan) setSolution(s pricedPlacement) {
-	p.Result, p.PricedPoolTime, p.Problem.NodeLimit = s.Result, s.PricedPoolTime, s.nodeLimit
+	p.Result, p.Flavors, p.PricedPoolTime, p.Problem.NodeLimit = s.Result, s.flavors, s.PricedPoolTime, s.nodeLimit
 }
 
 // PricedSchedule returns the plan's schedule and what that spends.
-func (p *Plan) PricedSchedule() PricedSchedule { return PricedSchedule{p.Schedule, p.PricedPoolTime} }
+func (p *Plan) PricedSchedule() PricedSchedule {
+	return PricedSchedule{p.Schedule, p.Flavors, p.PricedPoolTime}
+}
 
 func (p *Plan) setPricedSchedule(o PricedSchedule) {
-	p.Schedule, p.PricedPoolTime = o.Schedule, o.PricedPoolTime
+	p.Schedule, p.Flavors, p.PricedPoolTime = o.Schedule, o.Flavors, o.PricedPoolTime
 }
 
 // TargetMet says whether the plan meets targetMakespan or targetCost. With a spread, it must meet targetMakespan in nine runs

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -33,7 +34,7 @@ func solve(t *testing.T, p Problem) *Plan {
 func TestForecastOfAFreshPlanIsItsMakespan(t *testing.T) {
 	for seed := range uint64(500) {
 		p := solve(t, randomProblem(seed))
-		if got := Forecast(p.Problem, p.Pools, p.Start).Makespan; got != p.Makespan {
+		if got := Forecast(p.Problem, p.Flavors, p.Start).Makespan; got != p.Makespan {
 			t.Fatalf("seed %d: forecast %d, plan %d", seed, got, p.Makespan)
 		}
 	}
@@ -46,8 +47,8 @@ func TestForecastGivesSlotsByRank(t *testing.T) {
 		Edges:    []placement.Edge{{From: 1, To: 2}},
 		Settings: dag.Settings{Slots: [2]int{1, 0}},
 	}
-	pools := []placement.Pool{placement.A, placement.A, placement.B}
-	if good, bad := Forecast(p, pools, []int64{1, 0, 0}).Makespan, Forecast(p, pools, []int64{0, 1, 0}).Makespan; good != 11 || bad != 16 {
+	flavors := []pools.FlavorID{0, 0, 1}
+	if good, bad := Forecast(p, flavors, []int64{1, 0, 0}).Makespan, Forecast(p, flavors, []int64{0, 1, 0}).Makespan; good != 11 || bad != 16 {
 		t.Errorf("got %d and %d, want 11 and 16", good, bad)
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -21,29 +22,29 @@ func (p *Problem) solveForAchievableSchedule(ctx context.Context, graph *placeme
 		return solved, err
 	}
 	s := &scheduleSearch{placementSimulator: newPlacementSimulator(p), target: opts.Target}
-	s.best = s.simulate(solved.Pools, solved.Start)
+	s.best = s.simulateOnPools(solved.Pools, solved.Start)
 	if !p.LimitsParallelism() && s.best.Makespan <= solved.Makespan {
 		return solved, nil
 	}
 	if p.LimitsParallelism() {
 		solved.LowerBound = max(solved.LowerBound, s.parallelismLowerBound())
 	}
-	s.tryPlacement(solved.Pools)
+	s.tryPlacement(p.FastestFlavors(solved.Pools))
 	if len(p.GroupLimits.Edges) > 0 && s.best.Makespan > solved.LowerBound && ctx.Err() == nil {
 		free, err := placement.Solve(ctx, graph, placement.Options{Slots: opts.Slots, SkipCost: true})
 		if err != nil {
 			return solved, err
 		}
 		solved.LowerBound = max(solved.LowerBound, free.LowerBound)
-		s.tryPlacement(free.Pools)
+		s.tryPlacement(p.FastestFlavors(free.Pools))
 	}
-	for _, rule := range ruleOfThumbPlacements(p.Tasks) {
+	for _, rule := range p.ruleOfThumbPlacements() {
 		s.tryPlacement(rule)
 	}
 	s.improveBySingleMoves(ctx)
 	// The real run gives slots to tasks in the order of their planned starts, so the best placement is simulated once
 	// more in that order.
-	solved.Schedule = s.simulate(s.best.Pools, s.best.Start)
+	solved.Schedule = s.simulateOnPools(s.best.Pools, s.best.Start)
 	solved.LowerBound, solved.SolveTime = min(solved.LowerBound, solved.Makespan), time.Since(began)
 	solved.Optimal = solved.Makespan == solved.LowerBound
 	return solved, nil
@@ -79,7 +80,7 @@ type scheduleSearch struct {
 // meet the target, it keeps the cheaper.
 func (s *scheduleSearch) keepIfBetter(candidate placement.Schedule) (kept bool) {
 	finish, bestFinish := max(candidate.Makespan, s.target), max(s.best.Makespan, s.target)
-	cost, bestCost := s.Price(candidate).Cost, s.Price(s.best).Cost
+	cost, bestCost := s.costOf(candidate), s.costOf(s.best)
 	kept = finish < bestFinish || (finish == bestFinish && (cost < bestCost || (cost == bestCost && candidate.Makespan < s.best.Makespan)))
 	if kept {
 		s.best = candidate
@@ -87,8 +88,16 @@ func (s *scheduleSearch) keepIfBetter(candidate placement.Schedule) (kept bool) 
 	return kept
 }
 
-func (s *scheduleSearch) tryPlacement(pools []placement.Pool) (kept bool) {
-	return s.keepIfBetter(s.simulate(pools, s.rankByLongestPath(pools)))
+func (s *scheduleSearch) costOf(schedule placement.Schedule) float64 {
+	return s.Price(schedule, s.FastestFlavors(schedule.Pools)).Cost
+}
+
+func (s *scheduleSearch) simulateOnPools(onPools []placement.Pool, rank []int64) placement.Schedule {
+	return s.simulate(s.FastestFlavors(onPools), rank)
+}
+
+func (s *scheduleSearch) tryPlacement(flavors []pools.FlavorID) (kept bool) {
+	return s.keepIfBetter(s.simulate(flavors, s.rankByLongestPath(flavors)))
 }
 
 // improveBySingleMoves moves one task at a time to its other pool, or later in the order, as long as that helps. It is limited by
@@ -102,15 +111,15 @@ func (s *scheduleSearch) improveBySingleMoves(ctx context.Context) {
 			if plays <= 0 || ctx.Err() != nil {
 				return
 			}
-			if s.canRunOnBothPools(task) {
-				pools := slices.Clone(s.best.Pools)
-				pools[task] = pools[task].Other()
-				improved, plays = s.keepIfBetter(s.simulate(pools, s.best.Start)) || s.tryPlacement(pools) || improved, plays-2
+			if s.HasChoice(task) {
+				flavors := s.FastestFlavors(s.best.Pools)
+				flavors[task] = s.FastestFlavorOn(task, s.best.Pools[task].Other())
+				improved, plays = s.keepIfBetter(s.simulate(flavors, s.best.Start)) || s.tryPlacement(flavors) || improved, plays-2
 			}
 			if s.best.Finish[task] > s.best.Start[task] {
 				rank := slices.Clone(s.best.Start)
 				rank[task] = s.best.Finish[task] + 1
-				improved, plays = s.keepIfBetter(s.simulate(s.best.Pools, rank)) || improved, plays-1
+				improved, plays = s.keepIfBetter(s.simulateOnPools(s.best.Pools, rank)) || improved, plays-1
 			}
 		}
 	}

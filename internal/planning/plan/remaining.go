@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -23,27 +24,29 @@ const (
 // TaskProgress says how far one task of a run has come.
 type TaskProgress struct {
 	Stage TaskProgressStage
-	// Pool is where a Started or Done task is.
-	Pool placement.Pool
+	// Flavor is where a Started or Done task is.
+	Flavor pools.FlavorID
+	// Saved is the share of the task's work that the checkpoints of its earlier attempts hold.
+	Saved float32
 	// Elapsed is how long a Started task has run, startup included, or how long ago a Done one ended.
 	Elapsed time.Duration
 	// Ran is true if the task has had a pod. Its fan-out item then counts against the fan-out's parallelism.
 	Ran bool
 	// Pending is true for a Started task whose pod has yet to run.
 	Pending bool
-	// Avoid marks the pools that a NotStarted task must not use, unless it has no other pool.
-	Avoid [2]bool
+	// Avoid has the flavors that a NotStarted task must not use, unless it has no other.
+	Avoid pools.FlavorSet
 }
 
 // RemainingProblem returns the problem of finishing a run that began elapsed ago. The problem's time 0 is now. A task that has
-// started is tied to its pool for the time that it has left. A task that is done takes no time, but its edges keep what is
+// started is tied to its flavor for the time that it has left. A task that is done takes no time, but its edges keep what is
 // left of their delays.
 func RemainingProblem(whole Problem, progress []TaskProgress, elapsed time.Duration) Problem {
-	p := whole
-	p.Tasks, p.Noise, p.GroupLimits = slices.Clone(whole.Tasks), slices.Clone(whole.Noise), whole.GroupLimits.forRemainingTasks(progress)
+	p := whole.WithOwnTasks()
+	p.Noise, p.GroupLimits = slices.Clone(whole.Noise), whole.GroupLimits.forRemainingTasks(progress)
 	for i, state := range progress {
-		if p.Tasks[i] = remainingTask(p.Tasks[i], state); state.Stage == Started && p.Noise != nil {
-			p.Noise[i].Expected, p.Noise[i].Ran = whole.Tasks[i].Time[state.Pool], int64(state.Elapsed)
+		if p.applyProgress(i, state); state.Stage == Started && p.Noise != nil {
+			p.Noise[i].Expected, p.Noise[i].Ran = whole.timeOfAttempt(i, state), int64(state.Elapsed)
 		}
 	}
 	if whole.Settings.HasAutoscaledPool() {
@@ -76,42 +79,49 @@ func RemainingProblem(whole Problem, progress []TaskProgress, elapsed time.Durat
 func (p *Problem) ExtendOverdueTasks(whole *Problem, progress []TaskProgress) {
 	for i, state := range progress {
 		if state.Stage == Started {
-			left := &p.Tasks[i].Time[state.Pool]
-			*left = max(*left, int64(state.Elapsed.Truncate(time.Millisecond))-whole.Tasks[i].Time[state.Pool])
+			left := &p.Tasks[i].Time[state.Flavor.Pool()]
+			*left = max(*left, int64(state.Elapsed.Truncate(time.Millisecond))-whole.timeOfAttempt(i, state))
 		}
 	}
 }
 
 // problemSinceRunLastStarted returns the problem of a whole run, without the tasks that had ended before the run last started.
 func problemSinceRunLastStarted(whole Problem, progress []TaskProgress, elapsed time.Duration) *Problem {
-	whole.Tasks = slices.Clone(whole.Tasks)
+	whole = whole.WithOwnTasks()
 	for i, state := range progress {
 		if state.Stage == Done && state.Elapsed > elapsed {
-			whole.Tasks[i] = remainingTask(whole.Tasks[i], state)
+			whole.applyProgress(i, state)
 		}
 	}
 	return &whole
 }
 
-func remainingTask(task placement.Task, state TaskProgress) placement.Task {
-	if state.Stage == NotStarted {
-		for _, pool := range []placement.Pool{placement.A, placement.B} {
-			if state.Avoid[pool] && task.Time[pool.Other()] != placement.Unavailable {
-				task.Time[pool] = placement.Unavailable
-			}
+// applyProgress leaves of a task what is still to do. The problem must not be shared with another.
+func (p *Problem) applyProgress(task int, state TaskProgress) {
+	switch state.Stage {
+	case NotStarted:
+		if p.Avoid(task, state.Avoid); state.Saved > 0 {
+			p.SetTimes(task, func(flavor pools.FlavorID) int64 {
+				return p.timeOfAttempt(task, TaskProgress{Flavor: flavor, Saved: state.Saved})
+			})
 		}
-		return task
-	}
-	tied := placement.Task{Time: [2]int64{placement.Unavailable, placement.Unavailable}, Started: state.Stage == Started, Width: task.Width}
-	tied.Time[state.Pool] = 0
-	if tied.Started {
+	case Started:
 		if state.Pending {
 			state.Elapsed = 0
 		}
 		// A task that is overdue still holds its slot.
-		tied.Time[state.Pool] = max(timeLeft(task.Time[state.Pool], state.Elapsed), int64(time.Millisecond))
+		p.Tie(task, state.Flavor, max(timeLeft(p.timeOfAttempt(task, state), state.Elapsed), int64(time.Millisecond)))
+		p.Tasks[task].Started = true
+	default:
+		p.Tie(task, state.Flavor, 0)
 	}
-	return tied
+}
+
+// timeOfAttempt returns how long an attempt takes, if it starts from the task's last checkpoint.
+func (p *Problem) timeOfAttempt(task int, state TaskProgress) int64 {
+	whole := p.TimeOn(task, state.Flavor)
+	work := max(whole-int64(p.Settings.Startup[state.Flavor.Pool()]), 0)
+	return whole - int64(time.Duration(float64(work)*float64(state.Saved)).Truncate(time.Millisecond))
 }
 
 // timeLeft returns total minus elapsed, or 0. It counts elapsed in whole milliseconds, because the solver is faster when

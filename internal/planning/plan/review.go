@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/internal/planning/risk"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -16,9 +17,9 @@ const reviewTimeLimit = 250 * time.Millisecond
 // must have Noise.
 type Review struct {
 	Problem Problem
-	// Pools and Start are what the run will do if the review changes nothing.
-	Pools []placement.Pool
-	Start []int64
+	// Flavors and Start are what the run will do if the review changes nothing.
+	Flavors []pools.FlavorID
+	Start   []int64
 	// Goal holds the deadline and the rate of cost to time by which placements are scored. It is zero if the run has none yet.
 	Goal risk.TimeCostObjective
 	// Solve makes the review run the solver too. That takes longer, but finds changes that need many tasks to move
@@ -40,11 +41,9 @@ func (r *Review) IsQuickToCompute() bool {
 // Run carries out the review. It changes the run's pools only for a clear gain.
 func (r *Review) Run(ctx context.Context) (*UncertainForecast, error) {
 	p := r.Problem.WithoutUnmeasuredPools()
-	o := &UncertainForecast{Pools: slices.Clone(r.Pools), Start: r.Start, NodeLimit: p.NodeLimit, Goal: r.Goal}
-	for i, pool := range o.Pools {
-		if p.Tasks[i].Time[pool] == placement.Unavailable {
-			o.Pools[i] = pool.Other()
-		}
+	o := &UncertainForecast{Flavors: slices.Clone(r.Flavors), Start: r.Start, NodeLimit: p.NodeLimit, Goal: r.Goal}
+	for i, flavor := range o.Flavors {
+		o.Flavors[i] = p.NearestUsableFlavor(i, flavor)
 	}
 	if o.Goal.Rate == 0 {
 		o.Goal = p.deriveTimeCostObjective(o)
@@ -52,23 +51,24 @@ func (r *Review) Run(ctx context.Context) (*UncertainForecast, error) {
 	if p.needsBillSearch() {
 		return o, p.reviewForLowestBill(ctx, o, r.Solve)
 	}
-	starts := [][]placement.Pool{o.Pools}
+	starts := [][]placement.Pool{pools.PoolsOf(o.Flavors)}
 	if r.Solve {
 		solved, err := p.solveForObjectiveDeadline(ctx, o.Goal)
 		if err != nil {
 			return nil, err
 		}
-		if starts = append(starts, solved.Pools); p.tasksMayQueue() && p.scorePlacement(solved.Pools, solved.Start, o.Goal) < 0.99*p.scorePlacement(o.Pools, o.Start, o.Goal) {
-			o.Pools, o.Start = solved.Pools, solved.Start
+		flavors := p.FastestFlavors(solved.Pools)
+		if starts = append(starts, solved.Pools); p.tasksMayQueue() && p.scorePlacement(flavors, solved.Start, o.Goal) < 0.99*p.scorePlacement(o.Flavors, o.Start, o.Goal) {
+			o.Flavors, o.Start = flavors, solved.Start
 		}
 	}
 	if !p.tasksMayQueue() {
 		problem := p.noisyGraph()
 		problem.TimeCostObjective = o.Goal
 		o.Policy = risk.OptimizePlacement(ctx, problem, 0, starts...)
-		o.Pools = o.Policy.Pools
+		o.Flavors = p.FastestFlavors(o.Policy.Pools)
 	}
-	o.Likely = likelyRangeOf(p.sampleMakespans(o.Pools, o.Start, reviewEffort))
+	o.Likely = likelyRangeOf(p.sampleMakespans(o.Flavors, o.Start, reviewEffort))
 	return o, nil
 }
 
@@ -81,28 +81,31 @@ func (p *Problem) reviewForLowestBill(ctx context.Context, o *UncertainForecast,
 		defer cancel()
 		opts := p.solverOptions()
 		opts.Target = o.Goal.Deadline
-		current := newPlacementSimulator(p).simulateAndPrice(o.Pools, o.Start)
+		current := newPlacementSimulator(p).simulateAndPrice(o.Flavors, o.Start)
+		p.Current = o.Flavors
 		solved, err := p.solveForLowestBill(ctx, opts, fullEffort/20)
 		if err != nil {
 			return err
 		}
 		finish, currentFinish := max(solved.Makespan, opts.Target), max(current.Makespan, opts.Target)
 		sooner, cheaper := float64(finish) < soonerBy*float64(currentFinish), solved.Bill < cheaperBy*current.Bill
+		// A plan with flavors uses up all its slack, so even a small delay must be made good.
+		sooner = sooner || (p.HasFlavors() && finish == opts.Target && currentFinish > finish)
 		if budget := p.Settings.TargetCost; budget != nil && !withinBudget(max(current.Bill, solved.Bill), *budget) {
 			sooner, finish = false, currentFinish
 		}
 		if sooner || (cheaper && finish <= currentFinish) {
-			o.Pools, o.Start, o.NodeLimit, p.NodeLimit = solved.Pools, solved.Start, solved.nodeLimit, solved.nodeLimit
+			o.Flavors, o.Start, o.NodeLimit, p.NodeLimit = solved.flavors, solved.Start, solved.nodeLimit, solved.nodeLimit
 		}
 	}
-	o.Likely = likelyRangeOf(p.sampleMakespans(o.Pools, o.Start, reviewEffort))
+	o.Likely = likelyRangeOf(p.sampleMakespans(o.Flavors, o.Start, reviewEffort))
 	return nil
 }
 
 // deriveTimeCostObjective works out the deadline and the rate of cost to time by which placements are scored, for a run that has no such
 // Goal, either because a restart has lost it or because its plan had no spread.
 func (p *Problem) deriveTimeCostObjective(o *UncertainForecast) risk.TimeCostObjective {
-	finishes := p.sampleMakespans(o.Pools, o.Start, reviewEffort)
+	finishes := p.sampleMakespans(o.Flavors, o.Start, reviewEffort)
 	usual := risk.Quantile(finishes, 0.5)
 	margin := risk.Quantile(finishes, targetQuantile) - usual
 	return risk.TimeCostObjective{Rate: risk.TimePerUnitOfCost(p.noisyGraph(), max(usual, 1)), Deadline: max(int64(p.Settings.TargetMakespan)-margin, 0)}
@@ -122,13 +125,13 @@ func (p *Problem) solveForObjectiveDeadline(ctx context.Context, goal risk.TimeC
 
 // scorePlacement returns a placement's mean finish plus its cost, which the Goal's rate converts to time. Lower is better.
 // Package risk uses the same score.
-func (p *Problem) scorePlacement(pools []placement.Pool, rank []int64, goal risk.TimeCostObjective) (score float64) {
-	finishes, price := p.sampleMakespans(pools, rank, reviewEffort), p.noisyGraph().Price
+func (p *Problem) scorePlacement(flavors []pools.FlavorID, rank []int64, goal risk.TimeCostObjective) (score float64) {
+	finishes, price := p.sampleMakespans(flavors, rank, reviewEffort), p.noisyGraph().Price
 	for _, finish := range finishes {
 		score += float64(max(finish, goal.Deadline)) / float64(len(finishes))
 	}
-	for i, pool := range pools {
-		score += goal.Rate * price[pool] * float64(p.Tasks[i].Time[pool])
+	for i, flavor := range flavors {
+		score += goal.Rate * price[flavor.Pool()] * float64(p.TimeOn(i, flavor))
 	}
 	return score
 }

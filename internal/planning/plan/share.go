@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -18,50 +19,66 @@ type RunSlotLimit struct {
 	Slots, Widest int
 }
 
+// RunSlotLimits has the RunSlotLimit of each flavor. Flavors that share their pool's slots all have the same.
+type RunSlotLimits = pools.PerFlavor[RunSlotLimit]
+
 // Fits reports whether a task of this width can start on the pool, once other Workflows leave it.
 func (r RunSlotLimit) Fits(width int) bool { return !r.Shared || width <= min(r.Slots, r.Widest) }
 
-// WithTaskWidths returns the problem with each task's width on the shared pools. d is the graph that it was made from.
-func (p Problem) WithTaskWidths(d *dag.DAG, limits [2]RunSlotLimit) Problem {
+// WithTaskWidths returns the problem with each task's width on the shared pools. d is the graph that it was made from. The
+// options of a problem with flavors have their widths already.
+func (p Problem) WithTaskWidths(d *dag.DAG, limits *RunSlotLimits) Problem {
+	if p.HasFlavors() {
+		return p
+	}
 	p.Tasks = slices.Clone(p.Tasks)
 	for i := range p.Tasks {
 		for pool := range placement.Pool(2) {
 			if p.Tasks[i].Width[pool] = 1; limits[pool].Shared {
-				p.Tasks[i].Width[pool] = d.Tasks[i].Width(pool)
+				p.Tasks[i].Width[pool] = d.Tasks[i].Width(pools.DefaultFlavor(pool))
 			}
 		}
 	}
 	return p
 }
 
-func taskFitsPool(task *placement.Task, pool placement.Pool, limits [2]RunSlotLimit) bool {
-	// A task that is done takes no time, and has no other pool.
-	done := task.Time[pool] == 0 && task.Time[pool.Other()] == placement.Unavailable
-	return done || (task.Time[pool] >= 0 && limits[pool].Fits(task.Width[pool]))
-}
-
-// FirstTooWideTask returns a task for which neither pool has room, if there is one.
-func (p Problem) FirstTooWideTask(limits [2]RunSlotLimit) (task int, found bool) {
-	task = slices.IndexFunc(p.Tasks, func(t placement.Task) bool {
-		return !taskFitsPool(&t, placement.A, limits) && !taskFitsPool(&t, placement.B, limits)
-	})
-	return task, task >= 0
-}
-
-// WithTasksFittedToSlotLimits returns the problem in which no task may use a pool that is too small for it, if its other pool is large
-// enough. A task that fits neither pool is narrowed until it fits, since a pool may have grown by the time that the task
-// is ready.
-func (p Problem) WithTasksFittedToSlotLimits(limits [2]RunSlotLimit) Problem {
-	p.Tasks = slices.Clone(p.Tasks)
-	for i := range p.Tasks {
-		task := &p.Tasks[i]
-		for pool := range placement.Pool(2) {
-			if !taskFitsPool(task, pool, limits) && taskFitsPool(task, pool.Other(), limits) {
-				task.Time[pool] = placement.Unavailable
-			}
+// tooSmallFlavors returns those of a task's flavors that have too few shared slots for it.
+func (p *Problem) tooSmallFlavors(task int, limits *RunSlotLimits) (set pools.FlavorSet) {
+	for o := range p.OptionsOf(task) {
+		// A task that is done takes no time, and has no other flavor.
+		if done := o.Time == 0 && !p.HasChoice(task); !done && !limits[o.Flavor].Fits(p.SharedWidth(task, o)) {
+			set |= pools.SetOf(o.Flavor)
 		}
-		for pool := range limits {
-			task.Width[pool] = max(min(task.Width[pool], limits[pool].Slots), 1)
+	}
+	return set
+}
+
+// SharedWidth returns how many shared slots a task takes with an option, in a problem that has widths.
+func (p *Problem) SharedWidth(task int, o Option) int {
+	if p.HasFlavors() {
+		return o.Width
+	}
+	return max(p.Tasks[task].Width[o.Flavor.Pool()], 1)
+}
+
+// FirstTooWideTask returns a task for which none of its flavors has room, if there is one.
+func (p Problem) FirstTooWideTask(limits *RunSlotLimits) (task int, found bool) {
+	for task := range p.Tasks {
+		if p.tooSmallFlavors(task, limits) == p.FlavorsOf(task) {
+			return task, true
+		}
+	}
+	return 0, false
+}
+
+// WithTasksFittedToSlotLimits returns the problem in which no task may use a flavor that is too small for it, if it has another that
+// is large enough. A task that fits nowhere is narrowed until it fits, since a pool may have grown by the time that the task is ready.
+func (p Problem) WithTasksFittedToSlotLimits(limits *RunSlotLimits) Problem {
+	p = p.WithOwnTasks()
+	for i := range p.Tasks {
+		p.Avoid(i, p.tooSmallFlavors(i, limits))
+		for pool, width := range p.Tasks[i].Width {
+			p.Tasks[i].Width[pool] = max(min(width, limits[pool].Slots), 1)
 		}
 	}
 	return p
@@ -72,8 +89,16 @@ func (p Problem) WithTasksFittedToSlotLimits(limits [2]RunSlotLimit) Problem {
 // The solver takes only one limit for each pool. But a Workflow's own slots count tasks, and shared slots count
 // accelerators. Where both limits matter, narrow tasks are widened until no more of them fit into the shared slots than
 // the Workflow's own slots allow.
-func (p Problem) WithSharedPoolsToItself(limits [2]RunSlotLimit) Problem {
+func (p Problem) WithSharedPoolsToItself(limits *RunSlotLimits) Problem {
 	p = p.WithTasksFittedToSlotLimits(limits)
+	if p.HasFlavors() {
+		for f := range p.Settings.Flavors.All() {
+			if limits[f.ID].Shared {
+				p.SharedSlots[f.ID] = max(limits[f.ID].Slots, 1)
+			}
+		}
+		return p
+	}
 	for pool, own := range p.Settings.Slots {
 		if !limits[pool].Shared {
 			continue
@@ -114,24 +139,24 @@ func (p *Plan) fixLowerBoundIfTasksWidened(ctx context.Context, graph *placement
 // WithSharedPoolSchedule returns the plan with the pools and times that the joint plan of all Workflows on the shared pools has
 // given the run. The lower bound stays that of a run that is alone. The delay that other Workflows cause is also added to each
 // rule of thumb.
-func (p *Plan) WithSharedPoolSchedule(pools []placement.Pool, start, finish []int64) *Plan {
-	booked, schedule := *p, placement.Schedule{Pools: pools, Start: start, Finish: finish}
-	for i, pool := range pools {
+func (p *Plan) WithSharedPoolSchedule(flavors []pools.FlavorID, start, finish []int64) *Plan {
+	booked, schedule := *p, placement.Schedule{Pools: pools.PoolsOf(flavors), Start: start, Finish: finish}
+	for i, pool := range schedule.Pools {
 		schedule.Makespan = max(schedule.Makespan, finish[i])
 		schedule.Busy[pool] += finish[i] - start[i]
 	}
 	// The joint plan models nodes less exactly than this plan does. So if it seems no slower without moving any task,
 	// this plan is kept.
 	autoscaled := p.Problem.Settings.HasAutoscaledPool()
-	if autoscaled && schedule.Makespan <= p.Makespan && p.Problem.samePlacement(pools, p.Pools) {
+	if autoscaled && schedule.Makespan <= p.Makespan && p.Problem.samePlacement(flavors, p.Flavors) {
 		return p
 	}
-	booked.setPricedSchedule(p.Problem.Price(schedule))
+	booked.setPricedSchedule(p.Problem.Price(schedule, flavors))
 	booked.LowerBound = min(p.LowerBound, booked.Makespan)
 	booked.Optimal = booked.Makespan == p.LowerBound
 	delay := max(booked.Makespan-p.Makespan, 0)
 	for _, rule := range booked.All() {
-		if rule.Makespan += delay; !autoscaled && p.Problem.samePlacement(rule.Pools, pools) {
+		if rule.Makespan += delay; !autoscaled && p.Problem.samePlacement(rule.Flavors, flavors) {
 			*rule = booked.PricedSchedule()
 		}
 	}

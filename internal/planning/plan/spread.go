@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/internal/planning/risk"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -16,11 +17,10 @@ const targetQuantile = 0.96
 // UncertainForecast is what a plan or a review expects of a run whose durations are uncertain. Its times count from the same
 // moment as those of the Problem that was solved.
 type UncertainForecast struct {
-	Pools []placement.Pool
+	Flavors []pools.FlavorID
 	// Start has each task's planned start. Of the ready tasks, the one with the earliest start gets a free slot first.
-	Start []int64
-	// NodeLimit is the most slots of each autoscaled pool's nodes that the run may use at once, or 0 for no limit.
-	NodeLimit [2]int
+	Start     []int64
+	NodeLimit NodeLimit
 	Likely    MakespanRange
 	Goal      risk.TimeCostObjective
 	// Policy chooses each task's pool again when the task is ready. It is nil if tasks may have to wait for a slot or for a
@@ -34,11 +34,11 @@ type MakespanRange struct {
 }
 
 func (p *Problem) tasksMayQueue() bool {
-	return p.Settings.Slots != [2]int{} || p.LimitsParallelism() || p.Settings.HasAutoscaledPool()
+	return p.tasksCompete() || p.Settings.HasAutoscaledPool()
 }
 
 func (p *Problem) noisyGraph() *risk.NoisyGraph {
-	r := &risk.NoisyGraph{Tasks: p.Tasks, Edges: p.Edges, Noise: p.Noise, Price: p.Settings.PricePerHour}
+	r := &risk.NoisyGraph{Tasks: p.Tasks, Edges: p.Edges, Noise: p.Noise, Price: p.Settings.DefaultPrices()}
 	if r.Price == [2]float64{} {
 		r.Price[placement.B] = 1
 	}
@@ -47,15 +47,15 @@ func (p *Problem) noisyGraph() *risk.NoisyGraph {
 
 // sampleMakespans returns the sorted makespans of a placement in many random scenarios. A larger graph gets fewer scenarios, so
 // that the work stays within effort.
-func (p *Problem) sampleMakespans(pools []placement.Pool, rank []int64, effort int) []int64 {
+func (p *Problem) sampleMakespans(flavors []pools.FlavorID, rank []int64, effort int) []int64 {
 	count := min(effort/(len(p.Tasks)+len(p.Edges)+1), 512)
-	if !p.tasksMayQueue() {
-		return risk.SampleMakespans(p.noisyGraph(), pools, max(count, 1))
+	if p = p.tiedTo(flavors); !p.tasksMayQueue() {
+		return risk.SampleMakespans(p.noisyGraph(), pools.PoolsOf(flavors), max(count, 1))
 	}
 	var all []int64
 	scenario := newPlacementSimulator(new(*p))
 	for _, scenario.Tasks = range risk.TasksInRandomScenarios(p.noisyGraph(), max(count/4, 10)) {
-		all = append(all, scenario.simulate(pools, rank).Makespan)
+		all = append(all, scenario.simulate(flavors, rank).Makespan)
 	}
 	slices.Sort(all)
 	return all
@@ -69,12 +69,12 @@ func likelyRangeOf(finishes []int64) MakespanRange {
 	return MakespanRange{time.Duration(risk.Quantile(finishes, 0.1)), time.Duration(risk.Quantile(finishes, 0.9))}
 }
 
-func (o *UncertainForecast) setSchedule(p *Problem, s placement.Schedule) {
-	o.Pools, o.Start, o.NodeLimit, o.Likely = s.Pools, s.Start, p.NodeLimit, likelyRangeOf(p.sampleMakespans(s.Pools, s.Start, planEffort))
+func (o *UncertainForecast) setSchedule(p *Problem, flavors []pools.FlavorID, start []int64) {
+	o.Flavors, o.Start, o.NodeLimit, o.Likely = flavors, start, p.NodeLimit, likelyRangeOf(p.sampleMakespans(flavors, start, planEffort))
 }
 
-func (p *Plan) highQuantileMakespan(pools []placement.Pool, rank []int64) int64 {
-	return risk.Quantile(p.Problem.sampleMakespans(pools, rank, planEffort), targetQuantile)
+func (p *Plan) highQuantileMakespan(flavors []pools.FlavorID, rank []int64) int64 {
+	return risk.Quantile(p.Problem.sampleMakespans(flavors, rank, planEffort), targetQuantile)
 }
 
 // leaveMarginForTarget solves for ever earlier targets, until the plan is likely to meet the real target or no plan is
@@ -84,7 +84,7 @@ func (p *Plan) leaveMarginForTarget(ctx context.Context, measured *Problem, grap
 	opts := p.Problem.solverOptions()
 	target := opts.Target
 	for round := 1; target > 0 && p.Makespan <= opts.Target && round <= mostRounds; round++ {
-		likely := p.highQuantileMakespan(p.Pools, p.Start)
+		likely := p.highQuantileMakespan(p.Flavors, p.Start)
 		if likely <= target {
 			break
 		}
@@ -124,7 +124,7 @@ func (p *Plan) moveRiskyTasksToFasterPool(ctx context.Context, measured Problem)
 		}
 	}
 	p.Outlook.Policy, p.Outlook.Goal = best, r.TimeCostObjective
-	outcome, err := p.Problem.Evaluate(p.Graph, best.Pools)
+	outcome, err := p.Problem.Evaluate(p.Graph, measured.FastestFlavors(best.Pools))
 	p.setPricedSchedule(outcome)
 	p.SolveTime += time.Since(began)
 	return err
@@ -135,7 +135,7 @@ func (p *Plan) moveRiskyTasksToFasterPool(ctx context.Context, measured Problem)
 func (p *Plan) cheapestLikelyToMeetTarget(ctx context.Context, r *risk.NoisyGraph, target int64) *risk.PlacementPolicy {
 	for _, share := range []float64{1, 0.96, 0.92, 0.85, 0.75} {
 		r.Deadline = int64(share * float64(target))
-		if o := risk.OptimizePlacement(ctx, r, 0, p.Pools); p.highQuantileMakespan(o.Pools, nil) <= target {
+		if o := risk.OptimizePlacement(ctx, r, 0, p.Pools); p.highQuantileMakespan(p.Problem.FastestFlavors(o.Pools), nil) <= target {
 			return o
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -42,8 +43,8 @@ func (r TrialRisk) Status() *v1alpha1.TrialSummary {
 // stopped.
 func (t *trialPlanner) worstCaseTaskDuration(u TrialCandidate) int64 {
 	p := &t.base.Problem
-	usual := p.Tasks[u.Task].Time[u.Pool.Other()]
-	known := cmp.Or(u.KnownTime, usual)
+	usual := t.usualTime(u)
+	known := min(cmp.Or(u.KnownTime, usual), usual)
 	// This keeps the sum of all times within the range of an int64.
 	longest := float64(1<<61) / float64(len(p.Tasks)+1)
 	if u.Stoppable {
@@ -54,34 +55,24 @@ func (t *trialPlanner) worstCaseTaskDuration(u TrialCandidate) int64 {
 
 // problemWithWorstCaseTrials returns the problem in which the trials take their worstCaseTaskDuration.
 func (t *trialPlanner) problemWithWorstCaseTrials(trials []TrialCandidate) *Problem {
-	worst := t.base.Problem
-	worst.Tasks = slices.Clone(worst.Tasks)
+	worst := t.base.Problem.WithOwnTasks()
 	for _, u := range trials {
-		worst.Tasks[u.Task].Time[u.Pool] = t.worstCaseTaskDuration(u)
+		worst.Tie(u.Task, u.Flavor, t.worstCaseTaskDuration(u))
 	}
 	return &worst
 }
 
-func (t *trialPlanner) costOf(task int, pool placement.Pool, time int64) float64 {
-	return t.base.Problem.CostOfTask(task, pool, time)
-}
-
-// CostOfTask returns the price of a task's time on a pool.
-func (p *Problem) CostOfTask(task int, pool placement.Pool, time int64) float64 {
-	var used PoolTimeUsed
-	if used.TaskTime[pool] = time; pool == placement.B {
-		used.GPUTime = float64(time) * float64(p.nodeSlotsTakenBy(task, pool))
-	}
-	return p.Tariff().Price(used).Cost
+func (t *trialPlanner) costOf(task int, flavor pools.FlavorID, time int64) float64 {
+	return t.base.Problem.CostOfTask(task, flavor, time)
 }
 
 // worstCost returns how much more a task may cost with its trial.
 func (t *trialPlanner) worstCost(u TrialCandidate) float64 {
-	usual := t.base.Problem.Tasks[u.Task].Time[u.Pool.Other()]
+	usual := t.usualTime(u)
 	if u.Stoppable {
-		return t.costOf(u.Task, u.Pool, t.worstCaseTaskDuration(u)-usual)
+		return t.costOf(u.Task, u.Flavor, t.worstCaseTaskDuration(u)-usual)
 	}
-	return max(t.costOf(u.Task, u.Pool, t.worstCaseTaskDuration(u))-t.costOf(u.Task, u.Pool.Other(), usual), 0)
+	return max(t.costOf(u.Task, u.Flavor, t.worstCaseTaskDuration(u))-t.costOf(u.Task, t.usualFlavor(u), usual), 0)
 }
 
 // trialsMustKeepToTarget reports whether trials that may be stopped must keep to the target. They need not if the run misses the target
@@ -145,8 +136,8 @@ func (t *trialPlanner) keepTrialsWithinTargetCost(trials []TrialCandidate) []Tri
 			return false
 		}
 		// A trial on an autoscaled pool may need a node of its own.
-		supply := t.base.Problem.Nodes[u.Pool]
-		cost := t.worstCost(u) + t.costOf(u.Task, u.Pool, int64(supply.BootTime+supply.IdleTime))*float64(supply.SlotsPerNode)
+		supply := t.base.Problem.Nodes[u.Flavor]
+		cost := t.worstCost(u) + t.costOf(u.Task, u.Flavor, int64(supply.BootTime+supply.IdleTime))*float64(supply.SlotsPerNode)
 		if u.KnownTime == 0 || !withinBudget(bill+cost, *budget) {
 			return true
 		}
@@ -157,7 +148,7 @@ func (t *trialPlanner) keepTrialsWithinTargetCost(trials []TrialCandidate) []Tri
 
 // keepTrialsWithinTargetMakespan keeps as many trials as let the run meet its targetMakespan while all of them take their worstCaseTaskDuration.
 func (t *trialPlanner) keepTrialsWithinTargetMakespan(trials []TrialCandidate) []TrialCandidate {
-	trials = t.paths.keepTrialsThatEndInTime(t.base.Problem.Tasks, t.base.Pools, trials, t.target, t.worstCaseTaskDuration)
+	trials = t.paths.keepTrialsThatEndInTime(&t.base.Problem, t.base.Flavors, trials, t.target, t.worstCaseTaskDuration)
 	for len(trials) > 0 && t.base.Problem.tasksMayQueue() && Forecast(*t.problemWithWorstCaseTrials(trials), t.placementWithTrials(trials), t.base.Start).Makespan > t.target {
 		trials = trials[:len(trials)/2]
 	}
@@ -167,14 +158,20 @@ func (t *trialPlanner) keepTrialsWithinTargetMakespan(trials []TrialCandidate) [
 // addTargetDeadlines gives each trial the deadline that the targetMakespan implies. A trial that cannot be stopped must start by
 // its deadline, and any other trial must end by it.
 func (t *trialPlanner) addTargetDeadlines(stoppable, unstoppable []TrialCandidate, deadlines map[int]int64) {
-	pools := t.placementWithTrials(unstoppable)
-	latest := t.latestStarts(t.problemWithWorstCaseTrials(unstoppable), pools, t.target)
+	flavors := t.placementWithTrials(unstoppable)
+	worst := t.problemWithWorstCaseTrials(unstoppable)
+	for _, u := range stoppable {
+		if room := t.reserved[u.Task]; room > 0 {
+			worst.Tie(u.Task, t.usualFlavor(u), t.usualTime(u)+room)
+		}
+	}
+	latest := t.latestStarts(worst, flavors, t.target)
 	for _, u := range unstoppable {
 		deadlines[u.Task] = latest[u.Task]
 	}
 	for _, u := range stoppable {
-		restartAt := latest[u.Task] - u.StopTime - int64(stopOverhead) - t.bootTime(u.Pool.Other())
-		deadlines[u.Task] = t.paths.latestFinish(u.Task, u.Pool, pools, latest, restartAt)
+		restartAt := latest[u.Task] + t.reserved[u.Task] - u.StopTime - int64(stopOverhead) - t.bootTime(t.usualFlavor(u))
+		deadlines[u.Task] = t.paths.latestFinish(u.Task, u.Flavor, flavors, latest, restartAt)
 	}
 }
 
@@ -188,12 +185,12 @@ func (t *trialPlanner) allowedMakespanIncrease() int64 {
 // addDeadlinesToLimitSlowdown lowers the deadlines so that the trials keep within allowedMakespanIncrease.
 func (t *trialPlanner) addDeadlinesToLimitSlowdown(trials []TrialCandidate, deadlines map[int]int64) {
 	base, p, allowed := t.base, &t.base.Problem, t.allowedMakespanIncrease()
-	latest := t.paths.latestStarts(p.Tasks, base.Pools, base.Makespan+allowed)
+	latest := t.paths.latestStarts(p, base.Flavors, base.Makespan+allowed)
 	for _, u := range trials {
 		if u.KnownTime == 0 {
 			continue
 		}
-		deadline := t.paths.latestFinish(u.Task, u.Pool, base.Pools, latest, latest[u.Task]-t.bootTime(u.Pool.Other()))
+		deadline := t.paths.latestFinish(u.Task, u.Flavor, base.Flavors, latest, latest[u.Task]-t.bootTime(t.usualFlavor(u)))
 		// Where tasks wait for slots, the delay that trials may cause is spread evenly over the plan's makespan.
 		if p.tasksMayQueue() {
 			deadline = min(deadline, base.Start[u.Task]+int64(float64(allowed)*float64(base.Finish[u.Task])/float64(max(base.Makespan, 1))))
@@ -209,13 +206,13 @@ func (t *trialPlanner) addDeadlinesToLimitSlowdown(trials []TrialCandidate, dead
 // which pool is faster. If the time is too short for all, the earlier trials get their conclusiveTime, and the others wait for
 // another run.
 func (t *trialPlanner) leaveTimeForLaterTrials(trials []TrialCandidate, starts, deadlines map[int]int64) {
-	base, byTask, pools := t.base, trialsByTask(trials), t.placementWithTrials(trials)
-	finish, latest := base.Makespan+t.allowedMakespanIncrease(), make([]int64, len(pools))
+	base, byTask, flavors := t.base, trialsByTask(trials), t.placementWithTrials(trials)
+	finish, latest := base.Makespan+t.allowedMakespanIncrease(), make([]int64, len(flavors))
 	for _, task := range slices.Backward(t.paths.order) {
-		usual := base.Problem.Tasks[task].Time[base.Pools[task]]
-		latest[task] = t.paths.latestFinish(task, base.Pools[task], pools, latest, finish) - usual
+		usual := base.Problem.TimeOn(task, base.Flavors[task])
+		latest[task] = t.paths.latestFinish(task, base.Flavors[task], flavors, latest, finish) - usual
 		if u, isTrial := byTask[task]; isTrial && u.KnownTime > 0 {
-			fair := t.paths.latestFinish(task, u.Pool, pools, latest, min(deadlines[task], latest[task]))
+			fair := t.paths.latestFinish(task, u.Flavor, flavors, latest, min(deadlines[task], latest[task]))
 			deadlines[task] = min(deadlines[task], max(fair, starts[task]+t.conclusiveTime(u)))
 			latest[task] = fair - usual
 		}
@@ -225,31 +222,31 @@ func (t *trialPlanner) leaveTimeForLaterTrials(trials []TrialCandidate, starts, 
 // conclusiveTime returns how long a trial must be able to run to show whether its pool is of any use. A slower pool may still be the
 // better one for a task, if it saves a delay.
 func (t *trialPlanner) conclusiveTime(u TrialCandidate) int64 {
-	usual, longestDelay := t.base.Problem.Tasks[u.Task].Time[u.Pool.Other()], int64(0)
+	usual, longestDelay := t.usualTime(u), int64(0)
 	for _, e := range slices.Concat(t.paths.incoming[u.Task], t.paths.scheduler.edgesFrom(u.Task)) {
 		longestDelay = max(longestDelay, e.Delay[placement.A], e.Delay[placement.B])
 	}
 	return max(min(usual+longestDelay, t.worstCaseTaskDuration(u)-usual), u.MinTime)
 }
 
-func (t *trialPlanner) bootTime(pool placement.Pool) int64 {
-	return int64(t.base.Problem.Nodes[pool].BootTime)
+func (t *trialPlanner) bootTime(flavor pools.FlavorID) int64 {
+	return int64(t.base.Problem.Nodes[flavor].BootTime)
 }
 
 // dropTrialsWithTooLittleTime drops the trials that would have to be stopped before they had shown anything. It returns the rest, and
 // when each is expected to start.
 func (t *trialPlanner) dropTrialsWithTooLittleTime(trials []TrialCandidate, deadlines map[int]int64) (kept []TrialCandidate, starts map[int]int64) {
 	p, starts := &t.base.Problem, map[int]int64{}
-	return t.paths.filterTrialsParentsFirst(p.Tasks, t.base.Pools, trials, func(u TrialCandidate, start int64) (end int64, keep bool) {
-		if start = max(start, t.base.Start[u.Task]); len(p.Nodes[u.Pool].Warm) == 0 {
-			start = max(start, t.bootTime(u.Pool))
+	return t.paths.filterTrialsParentsFirst(p, t.base.Flavors, trials, func(u TrialCandidate, start int64) (end int64, keep bool) {
+		if start = max(start, t.base.Start[u.Task]); len(p.Nodes[u.Flavor].Warm) == 0 {
+			start = max(start, t.bootTime(u.Flavor))
 		}
 		deadline, found := deadlines[u.Task]
 		if found && start+u.MinTime > deadline {
 			delete(deadlines, u.Task)
 			return 0, false
 		}
-		if starts[u.Task], end = start, start+p.Tasks[u.Task].Time[u.Pool.Other()]; found {
+		if starts[u.Task], end = start, start+t.usualTime(u); found {
 			end = min(end, deadline)
 		}
 		return end, true

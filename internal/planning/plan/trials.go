@@ -2,16 +2,17 @@ package plan
 
 import (
 	"cmp"
+	"context"
 	"slices"
 
-	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
-// TrialCandidate is a pool on which a task's duration is unknown or in doubt.
+// TrialCandidate is a flavor on which a task's duration is unknown or in doubt.
 type TrialCandidate struct {
-	Task int
-	Pool placement.Pool
-	// Unknown is true if the plan must not rely on the task's time on this pool. Only a trial then puts the task here.
+	Task   int
+	Flavor pools.FlavorID
+	// Unknown is true if the plan must not rely on the task's time on this flavor. Only a trial then puts the task here.
 	Unknown bool
 	// Entry is the name under which the history keeps the task's samples. All items of a fan-out share it, so one
 	// trial gives an estimate for them all. Size tells which of them has the least work.
@@ -19,8 +20,9 @@ type TrialCandidate struct {
 	Size  int64
 	When  TrialCondition
 
-	// KnownTime is the task's duration on its other pool in nanoseconds, without startup. It is 0 if that is only a guess.
+	// KnownTime is the task's duration on its fastest other flavor in nanoseconds, without startup. It is 0 if that is only a guess.
 	KnownTime int64
+
 	// Stoppable is true if the trial may be stopped. Such a trial is only worth starting if it can run for MinTime nanoseconds,
 	// and its pod may take StopTime nanoseconds to stop.
 	Stoppable         bool
@@ -51,21 +53,26 @@ const (
 	IfCheaper
 )
 
-func (p *Problem) canRunOnBothPools(task int) bool {
-	return min(p.Tasks[task].Time[placement.A], p.Tasks[task].Time[placement.B]) != placement.Unavailable
-}
-
-// WithoutUnmeasuredPools returns the problem in which no task may use a pool where its duration is Unknown, unless that is
-// the task's only pool.
+// WithoutUnmeasuredPools returns the problem in which no task may use a flavor where its duration is unknown, unless the task has no
+// other.
 func (p *Problem) WithoutUnmeasuredPools() Problem {
-	measured := *p
-	if len(p.Untried) > 0 {
-		measured.Tasks = slices.Clone(p.Tasks)
+	if len(p.Untried) == 0 && !p.HasFlavors() {
+		return *p
 	}
+	measured := p.WithOwnTasks()
 	for _, u := range p.Untried {
-		if u.Unknown && measured.canRunOnBothPools(u.Task) {
-			measured.Tasks[u.Task].Time[u.Pool] = placement.Unavailable
+		if u.Unknown && !p.HasFlavors() {
+			measured.Avoid(u.Task, pools.SetOf(u.Flavor))
 		}
+	}
+	for task, options := range p.options {
+		var unknown pools.FlavorSet
+		for _, o := range options {
+			if o.Unknown {
+				unknown |= pools.SetOf(o.Flavor)
+			}
+		}
+		measured.Avoid(task, unknown)
 	}
 	return measured
 }
@@ -82,16 +89,25 @@ type trialPlanner struct {
 	latestStart []int64
 	// withheld counts the trials that were due, but are left out because they could break the targetMakespan or the targetCost.
 	withheld int
+	// reserved has the time that the plan keeps free for some trials, by task index.
+	reserved map[int]int64
 }
 
 // addTrials moves tasks to pools that they have not tried, as far as the bounds on trials allow.
-func (p *Plan) addTrials() error {
+func (p *Plan) addTrials(ctx context.Context) error {
 	p.TrialRisk = p.Problem.BegunTrials
 	if !slices.ContainsFunc(p.Problem.Untried, func(u TrialCandidate) bool { return u.When != 0 }) {
 		return nil
 	}
 	t := newTrialPlanner(p)
-	trials, err := t.keepTrialsThatFitSlack(t.chooseOneTrialPerTaskName())
+	candidates, err := t.promisingCandidates(ctx)
+	if err == nil {
+		err = t.makeRoomFor(ctx, candidates)
+	}
+	if err != nil {
+		return err
+	}
+	trials, err := t.keepTrialsThatFitSlack(t.chooseOneTrialPerTaskName(candidates))
 	if err != nil {
 		return err
 	}
@@ -114,50 +130,61 @@ func (p *Plan) addTrials() error {
 }
 
 func newTrialPlanner(p *Plan) *trialPlanner {
-	t := &trialPlanner{base: p, paths: newPathTimeCalculator(&p.Problem), target: int64(p.Problem.Settings.TargetMakespan)}
+	t := &trialPlanner{base: p, reserved: map[int]int64{}, paths: newPathTimeCalculator(&p.Problem), target: int64(p.Problem.Settings.TargetMakespan)}
 	if t.target > 0 && p.Problem.Noise != nil {
-		t.target = max(t.target-max(p.highQuantileMakespan(p.Pools, p.Start)-p.Makespan, 0), 1)
+		t.target = max(t.target-max(p.highQuantileMakespan(p.Flavors, p.Start)-p.Makespan, 0), 1)
 	}
-	t.latestStart = t.latestStarts(&p.Problem, p.Pools, p.Makespan)
+	t.latestStart = t.latestStarts(&p.Problem, p.Flavors, p.Makespan)
 	return t
 }
 
 // latestStarts returns the latest time at which each task can start, so that the problem with these pools ends by finish. Where
 // tasks may wait for slots, the lengths of the graph's paths say too little. All tasks then get the same slack, which is that
 // of the whole run.
-func (t *trialPlanner) latestStarts(problem *Problem, pools []placement.Pool, finish int64) []int64 {
+func (t *trialPlanner) latestStarts(problem *Problem, flavors []pools.FlavorID, finish int64) []int64 {
 	if !problem.tasksMayQueue() {
-		return t.paths.latestStarts(problem.Tasks, pools, finish)
+		return t.paths.latestStarts(problem, flavors, finish)
 	}
-	played := Forecast(*problem, pools, t.base.Start)
+	played := Forecast(*problem, flavors, t.base.Start)
 	for task := range played.Start {
 		played.Start[task] += finish - played.Makespan
 	}
 	return played.Start
 }
 
-func (t *trialPlanner) placementWithTrials(trials []TrialCandidate) []placement.Pool {
-	pools := slices.Clone(t.base.Pools)
+func (t *trialPlanner) placementWithTrials(trials []TrialCandidate) []pools.FlavorID {
+	flavors := slices.Clone(t.base.Flavors)
 	for _, u := range trials {
-		pools[u.Task] = u.Pool
+		flavors[u.Task] = u.Flavor
 	}
-	return pools
+	return flavors
+}
+
+// usualFlavor returns the flavor that a trial's task has in the plan with no trials.
+func (t *trialPlanner) usualFlavor(u TrialCandidate) pools.FlavorID { return t.base.Flavors[u.Task] }
+
+func (t *trialPlanner) usualTime(u TrialCandidate) int64 {
+	return t.base.Problem.TimeOn(u.Task, t.usualFlavor(u))
 }
 
 // chooseOneTrialPerTaskName returns one trial for each task name in the history, so at most one for all items of a fan-out. It
 // returns none for a name whose untried pool the plan uses anyway. A trial whose conditions do not include Now may be made only
 // if it does not delay the run.
-func (t *trialPlanner) chooseOneTrialPerTaskName() (trials []TrialCandidate) {
+func (t *trialPlanner) chooseOneTrialPerTaskName(untried []TrialCandidate) (trials []TrialCandidate) {
 	var entries []string
 	candidates, measuredAnyway := map[string][]TrialCandidate{}, map[string]bool{}
-	for _, u := range t.base.Problem.Untried {
+	for _, u := range untried {
+		// The items of a fan-out may try several flavors in one run, one item on each.
+		if t.base.Problem.HasFlavors() {
+			u.Entry += "/" + t.base.Problem.Settings.Flavors.Get(u.Flavor).Name
+		}
 		// A task that will not run is tied to a pool too, but takes no time there and measures nothing.
-		onUntriedPool := t.base.Pools[u.Task] == u.Pool
-		measuredAnyway[u.Entry] = measuredAnyway[u.Entry] || (onUntriedPool && u.When != 0 && t.base.Problem.Tasks[u.Task].Time[u.Pool] > 0)
+		onUntriedPool := t.usualFlavor(u) == u.Flavor
+		measuredAnyway[u.Entry] = measuredAnyway[u.Entry] || (onUntriedPool && u.When != 0 && t.base.Problem.TimeOn(u.Task, u.Flavor) > 0)
 		if t.couldChangePlacement(u) {
 			u.When |= Now
 		}
-		if u.When &^= IfCritical | IfCheaper; u.When == 0 || onUntriedPool || !t.base.Problem.canRunOnBothPools(u.Task) {
+		if u.When &^= IfCritical | IfCheaper; u.When == 0 || onUntriedPool || !t.base.Problem.FlavorsOf(u.Task).Has(u.Flavor) {
 			continue
 		}
 		if candidates[u.Entry] = append(candidates[u.Entry], u); len(candidates[u.Entry]) == 1 {
@@ -191,7 +218,7 @@ func (t *trialPlanner) couldChangePlacement(u TrialCandidate) bool {
 	if u.When&IfCritical != 0 && slack <= p.Makespan/nearlyCritical {
 		return true
 	}
-	return u.When&IfCheaper != 0 && t.costOf(u.Task, u.Pool, 1e9) < greatestSpeedup*t.costOf(u.Task, u.Pool.Other(), 1e9)
+	return u.When&IfCheaper != 0 && t.costOf(u.Task, u.Flavor, 1e9) < greatestSpeedup*t.costOf(u.Task, t.usualFlavor(u), 1e9)
 }
 
 // bestItemForTrial returns the item to try. It prefers an item that has succeeded before, then the item that starts first, so that its
@@ -222,8 +249,8 @@ func (t *trialPlanner) keepTrialsThatFitSlack(trials []TrialCandidate) ([]TrialC
 		}
 		makespan = outcome.Makespan
 	}
-	all := slices.Concat(forced, t.paths.keepTrialsThatEndInTime(p.Tasks, t.placementWithTrials(forced), optional, makespan, func(u TrialCandidate) int64 {
-		switch time := p.Tasks[u.Task].Time[u.Pool]; {
+	all := slices.Concat(forced, t.paths.keepTrialsThatEndInTime(p, t.placementWithTrials(forced), optional, makespan, func(u TrialCandidate) int64 {
+		switch time := p.TimeOn(u.Task, u.Flavor); {
 		case u.When&InFullSlack != 0:
 			return t.worstCaseTaskDuration(u)
 		case u.Unknown:

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -19,26 +20,52 @@ type EffectOfMovingTask struct {
 	Alone PricedSchedule
 	// Replanned is the best plan found with this task tied to its other pool.
 	Replanned *Plan
+	// Flavors has an entry for each other flavor of the task, if the cluster has flavors.
+	Flavors []EffectOfFlavor
+}
+
+// EffectOfFlavor is what putting one task on another flavor would do.
+type EffectOfFlavor struct {
+	Option
+	// Alone is the outcome with only this task moved.
+	Alone PricedSchedule
+	// Risky is true for a spot flavor on which a lost node could make the run miss its target.
+	Risky bool
 }
 
 // EvaluateMove works out what moving a task would do.
 func (p *Plan) EvaluateMove(ctx context.Context, task int) (*EffectOfMovingTask, error) {
 	here := p.Pools[task]
-	move := &EffectOfMovingTask{Task: task, Possible: p.Problem.Tasks[task].Time[here.Other()] != placement.Unavailable}
+	move := &EffectOfMovingTask{Task: task, Possible: p.Problem.Tasks[task].Time[here.Other()] != placement.Unavailable, Flavors: p.evaluateOtherFlavors(task)}
 	if !move.Possible {
 		return move, nil
 	}
-	pools := slices.Clone(p.Pools)
-	pools[task] = here.Other()
+	flavors := slices.Clone(p.Flavors)
+	flavors[task] = p.Problem.FastestFlavorOn(task, here.Other())
 	var err error
-	if move.Alone, err = p.Problem.Evaluate(p.Graph, pools); err != nil {
+	if move.Alone, err = p.Problem.Evaluate(p.Graph, flavors); err != nil {
 		return nil, err
 	}
-	held := p.Problem
-	held.Tasks = slices.Clone(held.Tasks)
-	held.Tasks[task].Time[here] = placement.Unavailable
+	held := p.Problem.WithOwnTasks()
+	held.Avoid(task, pools.FlavorsOf(here))
 	move.Replanned, err = Solve(ctx, held, nil)
 	return move, err
+}
+
+func (p *Plan) evaluateOtherFlavors(task int) (effects []EffectOfFlavor) {
+	if !p.Problem.HasFlavors() {
+		return nil
+	}
+	s := newPlacementSimulator(&p.Problem)
+	for o := range p.Problem.OptionsOf(task) {
+		flavors := slices.Clone(p.Flavors)
+		if flavors[task] = o.Flavor; o.Flavor != p.Flavors[task] {
+			alone := s.simulateAndPrice(flavors, p.Start)
+			safe, _ := s.withoutRiskySpot(&alone, max(int64(p.Problem.Settings.TargetMakespan), p.Deadline))
+			effects = append(effects, EffectOfFlavor{o, alone, safe[task] != o.Flavor})
+		}
+	}
+	return effects
 }
 
 // TimeCostTradeoff returns plans from the fastest to the cheapest, each with a lower bill than the one before. Finding them all

@@ -49,9 +49,23 @@ type TaskInstructions struct {
 	// Umask, if set, is the umask for the task's command.
 	Umask *int32 `json:"umask,omitempty"`
 
+	// MeasureMemory asks for the task's peak memory in the report.
+	MeasureMemory bool `json:"measureMemory,omitempty"`
+	// Checkpoint is nil for a task that keeps none.
+	Checkpoint *CheckpointInstructions `json:"checkpoint,omitempty"`
 	// MessagePath is the container's terminationMessagePath, of which the kubelet keeps MessageLimit bytes.
 	MessagePath  string `json:"messagePath"`
 	MessageLimit int    `json:"messageLimit"`
+}
+
+// CheckpointInstructions tells the runner to restore a folder before a task starts, and to store it while the task runs.
+type CheckpointInstructions struct {
+	Path string `json:"path"`
+	// Store is the folder that all attempts of the task share. Attempt is this attempt's number.
+	Store   Location `json:"store"`
+	Attempt int32    `json:"attempt"`
+	// IntervalMillis is how often to store the folder.
+	IntervalMillis int64 `json:"intervalMillis"`
 }
 
 // These are the possible contents of a SignalFile.

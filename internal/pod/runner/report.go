@@ -33,6 +33,8 @@ type TerminationReport struct {
 	// Files has one element for each file that the runner was told to upload (TaskInstructions.Files). The element is nil for
 	// an optional file that is missing.
 	Files []*UploadedFile `json:"files,omitempty"`
+	// PeakMemoryBytes is the most memory that the task has used, if the runner was told to measure that.
+	PeakMemoryBytes int64 `json:"peakMemoryBytes,omitempty"`
 	// Error says what the runner could not do. AboutFiles is true if the error concerns files, and false if it concerns
 	// outputs.
 	Error      string `json:"error,omitempty"`
@@ -67,7 +69,7 @@ func (r TerminationReport) Encode(limit int, log io.Writer) ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		message, _ = json.Marshal(TerminationReport{InLog: trailer, Files: r.Files})
+		message, _ = json.Marshal(TerminationReport{InLog: trailer, Files: r.Files, PeakMemoryBytes: r.PeakMemoryBytes})
 	}
 	return append([]byte(ReportPrefix), message...), nil
 }

@@ -42,6 +42,9 @@ type BuildRequest struct {
 	Task    *dag.Task
 	Attempt naming.Attempt
 	Pool    v1alpha1.Pool
+	// Flavor is empty if the pool has no flavors.
+	Flavor string
+	Memory Memory
 	// ParentNodes lists the nodes on which the task's parents ran. The extender prefers them.
 	ParentNodes []string
 	// AvoidNodes are nodes on which earlier attempts were disrupted.
@@ -69,28 +72,38 @@ func (b Builder) Build(wf *v1alpha1.Workflow, req BuildRequest) *corev1.Pod {
 	if req.Transfer != nil {
 		return b.buildTransferPod(wf, req)
 	}
-	source := &req.Task.Template.On[dag.PoolOf(req.Pool)]
+	flavor := b.Pools.Flavors().Find(req.Pool, req.Flavor)
+	source := &req.Task.Template.On[flavor.ID]
 	template := source.DeepCopy()
 	pod := &corev1.Pod{Spec: template.Spec}
 	main := &pod.Spec.Containers[source.Main]
 	pod.ObjectMeta = buildPodMetadata(wf, req, template.ObjectMeta, main.Name)
 
+	// Karpenter does not drain a pod that forbids it, so on a spot node such a pod would get no SIGTERM in which to store its checkpoint.
+	if !flavor.Spot || req.Task.CheckpointInterval() == 0 {
+		forbidAutoscalerEviction(&pod.ObjectMeta)
+	}
 	pod.Spec.RestartPolicy = corev1.RestartPolicyNever
 	pod.Spec.SchedulerName = cmp.Or(pod.Spec.SchedulerName, b.SchedulerName)
 	if req.Trial && req.Task.TrialMayBeStopped() {
-		pod.Spec.TerminationGracePeriodSeconds = new(int64(req.Task.TrialGracePeriod(dag.PoolOf(req.Pool)).Seconds()))
+		pod.Spec.TerminationGracePeriodSeconds = new(int64(req.Task.TrialGracePeriod(flavor.ID).Seconds()))
 	}
 	// With this policy the end of a failed task's log becomes its termination message, which is the best hint at the cause
 	// that the task's status can give.
 	main.TerminationMessagePolicy = cmp.Or(main.TerminationMessagePolicy, corev1.TerminationMessageFallbackToLogsOnError)
 	applyTaskToMainContainer(main, req.Task.Spec)
-	prependEnvVars(&pod.Spec, []corev1.EnvVar{
+	vars := []corev1.EnvVar{
 		{Name: v1alpha1.EnvPool, Value: string(req.Pool)},
 		{Name: v1alpha1.EnvWorkflow, Value: wf.Name},
 		{Name: v1alpha1.EnvTask, Value: text.EscapeForKubelet(req.Attempt.Task)},
 		{Name: v1alpha1.EnvAttempt, Value: strconv.Itoa(int(req.Attempt.Number))},
-	})
-	confineToPool(&pod.Spec, main, b.Pools[req.Pool])
+	}
+	if flavor.Name != "" {
+		vars = append(vars, corev1.EnvVar{Name: v1alpha1.EnvFlavor, Value: flavor.Name})
+	}
+	prependEnvVars(&pod.Spec, vars)
+	confineToPool(&pod.Spec, main, flavor.Pool)
+	setAutoMemory(pod, main, req.Memory)
 	if req.AvoidByAffinity {
 		avoidNodes(&pod.Spec, req.AvoidNodes)
 	}
@@ -118,12 +131,12 @@ func buildPodMetadata(wf *v1alpha1.Workflow, req BuildRequest, template metav1.O
 			metav1.SetMetaDataLabel(&meta, key, value)
 		}
 	}
-	forbidAutoscalerEviction(&meta)
+	setFlavorLabel(&meta, req.Flavor)
 	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelPool, string(req.Pool))
 	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelWorkflow, naming.LabelValue(wf.Name))
 	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelTask, naming.LabelValue(req.Attempt.Task))
 	// The controller reads these annotations back, so a template must not set them.
-	for _, key := range []string{v1alpha1.AnnotationTask, v1alpha1.AnnotationOutputs, v1alpha1.AnnotationTransfer, v1alpha1.AnnotationMainOutcome} {
+	for _, key := range []string{v1alpha1.AnnotationTask, v1alpha1.AnnotationOutputs, v1alpha1.AnnotationTransfer, v1alpha1.AnnotationMainOutcome, v1alpha1.AnnotationMaxMemory} {
 		delete(meta.Annotations, key)
 	}
 	if meta.Labels[v1alpha1.LabelTask] != req.Attempt.Task {
@@ -139,6 +152,12 @@ func buildPodMetadata(wf *v1alpha1.Workflow, req BuildRequest, template metav1.O
 		metav1.SetMetaDataAnnotation(&meta, v1alpha1.AnnotationAvoidNodes, strings.Join(req.AvoidNodes, ","))
 	}
 	return meta
+}
+
+func setFlavorLabel(meta *metav1.ObjectMeta, flavor string) {
+	if delete(meta.Labels, v1alpha1.LabelFlavor); flavor != "" {
+		metav1.SetMetaDataLabel(meta, v1alpha1.LabelFlavor, flavor)
+	}
 }
 
 // forbidAutoscalerEviction keeps Karpenter and cluster-autoscaler from evicting a pod in order to save a node, since its task would

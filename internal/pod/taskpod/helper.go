@@ -15,6 +15,7 @@ import (
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/naming"
 	"github.com/duopool/duopool/internal/spec/pathpattern"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -58,7 +59,7 @@ func (b Builder) runnerOnlyPod(namespace string, template *dag.Template, storage
 	copyProxyAndCASettingsToPod(pod, &like.Spec, like.Spec.Containers[template.On[placement.A].Main])
 	pod.Spec.Containers[0].Resources = *helperResources.DeepCopy()
 	runAsRootIfStoreIsVolume(pod, &pod.Spec.Containers[0], storage)
-	confineToPool(&pod.Spec, &corev1.Container{}, b.Pools[v1alpha1.PoolA])
+	confineToPool(&pod.Spec, &corev1.Container{}, b.Pools.Flavors().Get(pools.DefaultFlavor(placement.A)).Pool)
 	return pod
 }
 
@@ -76,6 +77,7 @@ func runAsRootIfStoreIsVolume(pod *corev1.Pod, c *corev1.Container, storage *Sto
 func (b Builder) buildTransferPod(wf *v1alpha1.Workflow, req BuildRequest) *corev1.Pod {
 	pod, t := b.runnerOnlyPod(wf.Namespace, req.Task.Template, req.Storage), req.Transfer
 	pod.ObjectMeta = buildPodMetadata(wf, req, pod.ObjectMeta, "main")
+	forbidAutoscalerEviction(&pod.ObjectMeta)
 	// A transfer is not one of the task's attempts, so a selector for the task's pods must not match it.
 	pod.Labels[v1alpha1.LabelTransfer] = pod.Labels[v1alpha1.LabelTask]
 	delete(pod.Labels, v1alpha1.LabelTask)

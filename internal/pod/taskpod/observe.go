@@ -13,7 +13,6 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/planning/capacity"
-	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/naming"
 	"github.com/duopool/duopool/internal/spec/pools"
 )
@@ -31,6 +30,8 @@ type Pod struct {
 	// Attempt is zero unless Duopool built the pod, either for Owner or for a Workflow that no longer owns it.
 	Attempt         naming.Attempt
 	Pool            v1alpha1.Pool
+	Flavor          string
+	Memory          Memory
 	Scheduler, Node string
 	HasFinalizer    bool
 
@@ -111,12 +112,12 @@ func (p *Pod) HoldsOrAwaitsNode(now time.Time) (holds bool, until time.Time) {
 
 // PodsHoldingSlots returns the pods that take slots if their pool is shared. It converts them to the type that package capacity
 // reads in order to record who holds the shared pools' slots.
-func PodsHoldingSlots(pods []*Pod, now time.Time) []capacity.Pod {
+func PodsHoldingSlots(pods []*Pod, flavors pools.Flavors, now time.Time) []capacity.Pod {
 	holders := make([]capacity.Pod, 0, len(pods))
 	for _, pod := range pods {
 		if occupies, _ := pod.OccupiesSlots(now); occupies && !pod.AwaitsKueue {
 			holders = append(holders, capacity.Pod{
-				Attempt: pod.Attempt, Pool: dag.PoolOf(pod.Pool), Width: pod.Width, Node: pod.Node, UnschedulableSince: pod.UnschedulableSince, Message: pod.Message,
+				Attempt: pod.Attempt, Flavor: flavors.Find(pod.Pool, pod.Flavor).ID, Width: pod.Width, Node: pod.Node, UnschedulableSince: pod.UnschedulableSince, Message: pod.Message,
 			})
 		}
 	}
@@ -138,6 +139,8 @@ func Observe(pod *corev1.Pod) *Pod {
 		ResourceVersion: pod.ResourceVersion,
 		Workflow:        WorkflowNameOf(pod),
 		Pool:            v1alpha1.Pool(pod.Labels[v1alpha1.LabelPool]),
+		Flavor:          pod.Labels[v1alpha1.LabelFlavor],
+		Memory:          autoMemoryOf(pod),
 		Node:            pod.Spec.NodeName,
 		Scheduler:       pod.Spec.SchedulerName,
 		HasFinalizer:    slices.Contains(pod.Finalizers, v1alpha1.FinalizerOutcome),

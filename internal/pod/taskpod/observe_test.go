@@ -20,7 +20,7 @@ func TestOnlyATasksPodThatMayRunHoldsSlots(t *testing.T) {
 		"being stopped":            {Pod{Attempt: attempt, Busy: true, GraceEndsAt: now.Add(1 - LostNodeTimeout)}, true},
 		"deleted on a silent node": {Pod{Attempt: attempt, Busy: true, GraceEndsAt: now.Add(-LostNodeTimeout)}, false},
 	} {
-		if got := PodsHoldingSlots([]*Pod{&c.pod}, now); (len(got) == 1) != c.holds {
+		if got := PodsHoldingSlots([]*Pod{&c.pod}, nil, now); (len(got) == 1) != c.holds {
 			t.Errorf("%s: got %+v", name, got)
 		}
 	}

@@ -25,8 +25,9 @@ const pauseImage = "registry.k8s.io/pause:3.10"
 
 // PlaceholderRequest asks for a pod that does nothing, but needs the same kind of node as a task's pod will need.
 type PlaceholderRequest struct {
-	Task *dag.Task
-	Pool v1alpha1.Pool
+	Task   *dag.Task
+	Pool   v1alpha1.Pool
+	Flavor string
 	// Shape is a hash of what the task's pod needs of a node, as NodeRequirementsHash returns it.
 	Shape string
 	// Lifetime is how long the placeholder may hold its node if nobody deletes it.
@@ -72,10 +73,11 @@ func nodeRequirementsOf(spec *corev1.PodSpec) corev1.PodSpec {
 // BuildPlaceholder returns a placeholder of wf, whose name the API server will choose. It has no finalizer and no grace period,
 // so its slots are free the moment that it is deleted. It runs the runner in the task's image, so that its node pulls the image.
 func (b Builder) BuildPlaceholder(wf *v1alpha1.Workflow, req PlaceholderRequest) *corev1.Pod {
-	source := &req.Task.Template.On[dag.PoolOf(req.Pool)]
+	flavor := b.Pools.Flavors().Find(req.Pool, req.Flavor)
+	source := &req.Task.Template.On[flavor.ID]
 	like := source.Spec.DeepCopy()
 	likeMain := &like.Containers[source.Main]
-	confineToPool(like, likeMain, b.Pools[req.Pool])
+	confineToPool(like, likeMain, flavor.Pool)
 
 	pod := &corev1.Pod{Spec: nodeRequirementsOf(like), ObjectMeta: metav1.ObjectMeta{
 		GenerateName: naming.PlaceholderPodPrefix(wf.Name), Namespace: wf.Namespace,
@@ -83,6 +85,7 @@ func (b Builder) BuildPlaceholder(wf *v1alpha1.Workflow, req PlaceholderRequest)
 		Annotations:     map[string]string{v1alpha1.AnnotationMainContainer: "main"},
 		OwnerReferences: []metav1.OwnerReference{*metav1.NewControllerRef(wf, v1alpha1.GroupVersion.WithKind(v1alpha1.WorkflowKind))},
 	}}
+	setFlavorLabel(&pod.ObjectMeta, req.Flavor)
 	forbidAutoscalerEviction(&pod.ObjectMeta)
 	spec, main := &pod.Spec, &pod.Spec.Containers[0]
 	spec.RestartPolicy, spec.TerminationGracePeriodSeconds, spec.ActiveDeadlineSeconds = corev1.RestartPolicyNever, new(int64(0)), new(int64(req.Lifetime/time.Second))

@@ -77,7 +77,7 @@ func runnerContainersOf(pod *corev1.Pod) (helpers []*corev1.Container) {
 	for _, containers := range [][]corev1.Container{pod.Spec.InitContainers, pod.Spec.Containers} {
 		for i := range containers {
 			c := &containers[i]
-			if slices.Equal(c.Command, []string{runnerProgram}) || slices.Contains([]string{checkContainer, fetchContainer, collectContainer}, c.Name) {
+			if slices.Equal(c.Command, []string{runnerProgram}) || slices.Contains([]string{checkContainer, fetchContainer, collectContainer, restoreContainer, checkpointContainer}, c.Name) {
 				helpers = append(helpers, c)
 			}
 		}

@@ -26,11 +26,13 @@ const (
 	duopoolMountFolder = "/.duopool"
 	runnerFolder       = duopoolMountFolder + "/bin"
 
-	installContainer = "duopool-install"
-	checkContainer   = "duopool-check"
-	fetchContainer   = "duopool-fetch"
-	collectContainer = "duopool-collect"
-	logContainer     = "duopool-log"
+	installContainer    = "duopool-install"
+	checkContainer      = "duopool-check"
+	fetchContainer      = "duopool-fetch"
+	collectContainer    = "duopool-collect"
+	logContainer        = "duopool-log"
+	restoreContainer    = "duopool-restore"
+	checkpointContainer = "duopool-checkpoint"
 )
 
 // runnerInjector adds the runner to a task's pod, with the containers and volumes that are needed to run the task's script,
@@ -55,6 +57,9 @@ func (b Builder) addRunner(pod *corev1.Pod, main *corev1.Container, req BuildReq
 		}
 		r.addRunnerInstallContainer()
 	}
+	if task.Checkpoint != nil {
+		r.mountCheckpointFolder()
+	}
 	for _, product := range task.Produces {
 		inInput := slices.ContainsFunc(req.Task.Consumes, func(c dag.ConsumesEntry) bool { return isPathWithinFolder(product.Path, c.Path) })
 		if dag.NeedsEmptyDirAt(product.Path, len(main.Command) > 0) && dag.MountContaining(main, product.Path) == nil && !inInput {
@@ -64,7 +69,7 @@ func (b Builder) addRunner(pod *corev1.Pod, main *corev1.Container, req BuildReq
 	if len(req.Task.Consumes) > 0 {
 		r.addInputFetchContainer()
 	}
-	job := runner.TaskInstructions{Umask: task.Umask}
+	job := runner.TaskInstructions{Umask: task.Umask, MeasureMemory: req.Memory.Most > 0 && len(main.Command) > 0}
 	sources := OutputSources{Reporter: main.Name}
 	for _, o := range task.Outputs {
 		if o.Value == nil {
@@ -75,9 +80,12 @@ func (b Builder) addRunner(pod *corev1.Pod, main *corev1.Container, req BuildReq
 		job.Files = append(job.Files, runner.FileToUpload{Name: product.Name, Path: product.Path, Optional: product.Optional})
 		sources.Files = append(sources.Files, ProducedFile{Name: product.Name, Store: r.poolStore().ID, Exported: product.To != "" || product.Keep})
 	}
-	reports, keepsLog := len(job.Outputs)+len(job.Files) > 0, req.Storage != nil && req.Storage.KeepLogs
+	reports, keepsLog := len(job.Outputs)+len(job.Files) > 0 || job.MeasureMemory, req.Storage != nil && req.Storage.KeepLogs
+	if task.Checkpoint != nil && len(main.Command) == 0 {
+		r.addCheckpointContainers()
+	}
 	switch {
-	case len(main.Command) > 0 && (reports || keepsLog || job.Umask != nil):
+	case len(main.Command) > 0 && (reports || keepsLog || job.Umask != nil || task.Checkpoint != nil):
 		r.wrapMainCommand(job, keepsLog)
 	case reports:
 		r.addOutputCollectorContainer(job, &sources)
@@ -187,6 +195,9 @@ func (r *runnerInjector) wrapMainCommand(job runner.TaskInstructions, keepsLog b
 	}
 	if len(job.Files) > 0 {
 		job.Store, job.MemoryLimit = r.attemptFolder(r.main), r.main.Resources.Limits.Memory().Value()
+	}
+	if r.Task.Spec.Checkpoint != nil {
+		job.Checkpoint, job.MemoryLimit = r.checkpointInstructions(r.main), r.main.Resources.Limits.Memory().Value()
 	}
 	job.MessagePath, job.MessageLimit = cmp.Or(r.main.TerminationMessagePath, corev1.TerminationMessagePathDefault), r.terminationMessageLimit()
 	r.main.Command = slices.Concat([]string{path.Join(runnerFolder, runner.ProgramFile), "run", encodeAsArgument(job)}, r.main.Command)

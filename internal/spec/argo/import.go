@@ -18,12 +18,15 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/spec/manifest"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 // Options are the equivalents of the flags of `argo submit`.
 type Options struct {
 	Entrypoint string
 	Parameters map[string]string
+	// Flavors are those of the cluster, if they are known.
+	Flavors pools.Flavors
 }
 
 // ImportedManifest is one imported object.

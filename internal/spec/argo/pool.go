@@ -25,6 +25,9 @@ var (
 // choosePool puts a task on pool B if its Argo pod asks for a GPU or selects GPU nodes, and otherwise on pool A, by setting its
 // duration on that pool to auto. It adds a hint for the user if the task might run on either pool.
 func (b *resolvedTemplateCall) choosePool(task *v1alpha1.Task, p *podBuilder, listPath string) {
+	if b.chooseFlavors(task, p) {
+		return
+	}
 	hint := ""
 	switch byResource, bySelector := b.asksForGPU(p), selectsGPUNodes(p); {
 	case byResource || bySelector:
@@ -45,6 +48,36 @@ func (b *resolvedTemplateCall) choosePool(task *v1alpha1.Task, p *podBuilder, li
 			b.hints = append(b.hints, line)
 		}
 	}
+}
+
+// chooseFlavors gives a task the flavors that its Argo pod's node selector asks for, and reports whether there are any. A pod that
+// selects spot nodes is made interruptible, and may then use the on-demand flavor too.
+func (b *resolvedTemplateCall) chooseFlavors(task *v1alpha1.Task, p *podBuilder) bool {
+	selector, labels := p.decodeObject(p.spec.fieldAt("nodeSelector")), map[string]string{}
+	for key, value := range selector.fields {
+		labels[key] = unquotedJSONText(value.raw)
+	}
+	flavors := b.opts.Flavors
+	matches := flavors.MatchingNodeSelector(labels)
+	for id := range matches.All() {
+		flavor := flavors.Get(id)
+		if flavor.Spot {
+			task.Interruptible = new(true)
+		}
+		if own := (v1alpha1.TaskFlavor{Name: flavors.Get(flavor.OnDemand).Name, Duration: v1alpha1.DurationAuto}); !slices.Contains(task.Flavors, own) {
+			task.Flavors = append(task.Flavors, own)
+		}
+		// The flavor selects its nodes itself. Labels that stayed on the pod would keep it off any other flavor that the user adds.
+		for _, key := range flavor.OwnLabelKeys() {
+			delete(selector.fields, key)
+		}
+	}
+	if matches != 0 {
+		if p.spec.pop("nodeSelector"); len(selector.fields) > 0 {
+			p.spec.set("nodeSelector", selector.encode())
+		}
+	}
+	return matches != 0
 }
 
 // asksForGPU reports whether a pod needs a GPU. It uses each parameter's current value, but does not forbid runs to change

@@ -42,8 +42,10 @@ type Task struct {
 	// Path is the task's field path in the Workflow, for error messages.
 	Path     *field.Path
 	Template *Template
-	// Time is the duration on each pool in nanoseconds, startup included, or placement.Unavailable.
+	// Time is the duration on each pool's fastest flavor in nanoseconds, startup included, or placement.Unavailable.
 	Time [2]int64
+	// Extras is nil unless the cluster has flavors, or the task has a checkpoint or memory: auto. It keeps the tasks of a large run small.
+	Extras *TaskExtras
 	// Inputs are the edges from the task's parents.
 	Inputs   []placement.Edge
 	Consumes []ConsumesEntry
@@ -62,12 +64,22 @@ type Task struct {
 // CanRunOn reports whether the task has a duration on the pool.
 func (t *Task) CanRunOn(pool placement.Pool) bool { return t.Time[pool] != placement.Unavailable }
 
-// Width returns how many slots the task takes on a shared pool.
-func (t *Task) Width(pool placement.Pool) int {
+// Width returns how many slots the task takes on a flavor.
+func (t *Task) Width(flavor pools.FlavorID) int {
 	if t.Template == nil {
 		return 1
 	}
-	return t.Template.On[pool].Width
+	return t.Template.On[flavor].Width
+}
+
+// TaskExtras holds what only some tasks have. Tasks may share one, so it never changes.
+type TaskExtras struct {
+	// Flavors lists the flavors that the task can run on, lowest ID first. It is nil if the cluster lists none.
+	Flavors []TaskFlavor
+	// CheckpointInterval is how often the task's checkpoint is stored. It is 0 for a task with no checkpoint.
+	CheckpointInterval time.Duration
+	// Memory is nil unless the task has memory: auto.
+	Memory *AutoMemory
 }
 
 // Index returns the number of the named task.

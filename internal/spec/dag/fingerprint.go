@@ -28,14 +28,18 @@ func (d *DAG) Fingerprints() []string {
 }
 
 // Fingerprint returns a hash of runID, the task's name, its template, its command, args, env, script,
-// outputs and files, and its parents' fingerprints, which it sorts.
+// outputs, files, resources and checkpoint, and its parents' fingerprints, which it sorts.
 //
 // Fingerprints are stored, and a changed fingerprint makes a user's task run again. So the hash covers the JSON that the
 // user wrote, in a fixed encoding, and never a Kubernetes type. A field that is added to the API must add nothing to the
 // hash while it is unset.
 func (t *Task) Fingerprint(runID string, parents []string) string {
 	if template := t.Template; template.digest == "" {
-		template.digest = hashInput{}.appendRawJSON(&template.Spec.Pod).appendRawJSON(template.Spec.OnA).appendRawJSON(template.Spec.OnB).sum()
+		pods := hashInput{}.appendRawJSON(&template.Spec.Pod).appendRawJSON(template.Spec.OnA).appendRawJSON(template.Spec.OnB)
+		for _, name := range slices.Sorted(maps.Keys(template.Spec.OnFlavor)) {
+			pods = pods.appendScalar('F', name).appendRawJSON(new(template.Spec.OnFlavor[name]))
+		}
+		template.digest = pods.sum()
 	}
 	h := hashInput{}.appendStrings(runID, t.Spec.Name, t.Template.digest).appendStrings(t.Spec.Command...).appendStrings(t.Spec.Args...)
 	for _, env := range t.Spec.Env {
@@ -69,6 +73,12 @@ func (t *Task) Fingerprint(runID string, parents []string) string {
 	}
 	if t.Spec.Umask != nil {
 		h = h.appendHeader('M', int(*t.Spec.Umask))
+	}
+	if t.Spec.Resources != nil {
+		h = h.appendScalar('R', resourcesKey(t.Spec.Resources))
+	}
+	if t.Spec.Checkpoint != nil {
+		h = h.appendScalar('T', t.Spec.Checkpoint.Path)
 	}
 	slices.Sort(parents)
 	return h.appendStrings(parents...).sum()

@@ -18,6 +18,9 @@ func CheckHistory(spec *v1alpha1.DurationHistorySpec) (errs field.ErrorList) {
 			if d, err := time.ParseDuration(string(s.Duration)); err != nil || d < 0 || d > LongestSample {
 				errs = append(errs, field.Invalid(path.Index(i).Child("duration"), string(s.Duration), "must be a duration of at most a year, such as 90s or 1h30m"))
 			}
+			if s.PeakMemoryBytes < 0 {
+				errs = append(errs, field.Invalid(path.Index(i).Child("peakMemoryBytes"), s.PeakMemoryBytes, "must not be negative"))
+			}
 			if s.Size < 0 {
 				errs = append(errs, field.Invalid(path.Index(i).Child("size"), s.Size, "must not be negative"))
 			}

@@ -11,25 +11,20 @@ import (
 	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 // GuessedDuration is used for an `auto` duration that has no samples yet.
 const GuessedDuration v1alpha1.Duration = "1m"
-
-// LearnsDurationOn reports whether the task's duration on a pool is left to be learned.
-func (t *Task) LearnsDurationOn(pool placement.Pool) bool {
-	return [2]v1alpha1.Duration{t.Spec.Duration.A, t.Spec.Duration.B}[pool] == v1alpha1.DurationAuto
-}
 
 // TrialMayBeStopped reports whether a trial of the task may be stopped. That is so if the user has allowed the task to run twice.
 func (t *Task) TrialMayBeStopped() bool { return t.Interruptible || t.Spec.Retries > 0 }
 
 // TrialGracePeriod returns how long the pod of a trial gets to stop. That is the template's terminationGracePeriodSeconds if it
 // has one. Otherwise it is a second, because the task's next attempt must wait for the pod.
-func (t *Task) TrialGracePeriod(pool placement.Pool) time.Duration {
+func (t *Task) TrialGracePeriod(flavor pools.FlavorID) time.Duration {
 	const longest = int64(LongestSample / time.Second)
-	return time.Duration(min(ptr.Deref(t.Template.On[pool].Spec.TerminationGracePeriodSeconds, 1), longest)) * time.Second
+	return time.Duration(min(ptr.Deref(t.Template.On[flavor].Spec.TerminationGracePeriodSeconds, 1), longest)) * time.Second
 }
 
 // AnyTask reports whether any task in a spec's tasks, finally or graphs meets a condition.
@@ -41,7 +36,8 @@ func AnyTask(spec *v1alpha1.WorkflowSpec, matches func(v1alpha1.Task) bool) bool
 // UsesHistory reports whether a spec reads and adds to a DurationHistory.
 func UsesHistory(spec *v1alpha1.WorkflowSpec) bool {
 	return spec.History != "" || AnyTask(spec, func(t v1alpha1.Task) bool {
-		return t.Duration.A == v1alpha1.DurationAuto || t.Duration.B == v1alpha1.DurationAuto
+		return t.Duration.A == v1alpha1.DurationAuto || t.Duration.B == v1alpha1.DurationAuto || HasAutoMemory(t.Resources) ||
+			slices.ContainsFunc(t.Flavors, func(f v1alpha1.TaskFlavor) bool { return isLearned(f.Duration) })
 	})
 }
 

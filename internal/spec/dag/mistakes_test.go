@@ -94,7 +94,7 @@ func TestEachMistakeInTheSettingsNamesItsField(t *testing.T) {
 
 func TestSettings(t *testing.T) {
 	d := build(t, oneTask(t, "parallelism: 3\nspread: 30%\npools: {a: {slots: 2, fallbackAfter: 0s}, b: {store: {url: 's3://b/x?prefix=p/'}}}", ""))
-	if d.Slots != [2]int{2, 3} || d.Spread != 0.3 || !d.Learns || !d.Trials || d.FallbackAfter[0] == nil || d.FallbackAfter[1] != nil || !d.Tasks[0].LearnsDurationOn(1) || d.Tasks[0].LearnsDurationOn(0) {
+	if d.Slots != [2]int{2, 3} || d.Spread != 0.3 || !d.Learns || !d.Trials || d.FallbackAfter[0] == nil || d.FallbackAfter[1] != nil || d.Tasks[0].LearnedFlavors() != pools.SetOf(1) {
 		t.Errorf("got %+v", d.Settings)
 	}
 	if samePlace := storeID(&v1alpha1.Store{URL: "s3://b/p/x/", SecretName: "keys"}); d.Stores[0].ID != samePlace || d.Stores[1].ID != samePlace || storeID(&v1alpha1.Store{URL: "s3://b/x"}) == samePlace {

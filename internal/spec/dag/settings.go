@@ -11,6 +11,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/spec/pools"
+	"github.com/duopool/duopool/placement"
 )
 
 const (
@@ -26,10 +27,12 @@ type Settings struct {
 	// Priced is true if the spec or the pools file gives prices, even if they are 0.
 	Priced bool
 	// PricePerHour is for one task, or for each slot that a task takes if PricedBySlot is true.
-	PricePerHour [2]float64
+	PricePerHour pools.PerFlavor[float64]
 	PricedBySlot bool
-	// Scaling says how each pool is autoscaled, as the cluster's pool configuration gives it.
-	Scaling [2]pools.AutoscalingSettings
+	// Flavors are the cluster's. Scaling says how each is autoscaled, and Autoscaled has those that are.
+	Flavors    pools.Flavors
+	Scaling    pools.PerFlavor[pools.AutoscalingSettings]
+	Autoscaled pools.FlavorSet
 
 	Startup [2]time.Duration
 	// Slots limits the running tasks on each pool, and Parallelism limits both pools together. Slots never exceeds
@@ -64,14 +67,19 @@ type Settings struct {
 }
 
 // HasAutoscaledPool reports whether the nodes of either pool come and go.
-func (s *Settings) HasAutoscaledPool() bool { return s.Scaling != [2]pools.AutoscalingSettings{} }
+func (s *Settings) HasAutoscaledPool() bool { return s.Autoscaled != 0 }
+
+// DefaultPrices returns the PricePerHour of each pool's default flavor.
+func (s *Settings) DefaultPrices() [2]float64 { return [2]float64(s.PricePerHour[:2]) }
 
 // CheckSettings checks every field of a spec except its templates and tasks.
 func (c *Checker) CheckSettings(spec *v1alpha1.WorkflowSpec, path *field.Path) Settings {
 	s := Settings{
 		RunID:           spec.RunID,
 		Interruptible:   ptr.Deref(spec.Interruptible, false),
-		Scaling:         c.nodePools.AutoscalingSettings(),
+		Scaling:         c.nodePools.Flavors().AutoscalingSettings(),
+		Autoscaled:      c.nodePools.Flavors().Autoscaled(),
+		Flavors:         c.nodePools.Flavors(),
 		SolverTimeLimit: defaultSolverTimeLimit,
 		PendingTimeout:  c.parsePositiveDuration(spec.PendingTimeout, path.Child("pendingTimeout")),
 		Timeout:         c.parsePositiveDuration(spec.Timeout, path.Child("timeout")),
@@ -132,12 +140,14 @@ func (c *Checker) checkPoolSettings(s *Settings, specPools v1alpha1.Pools, path 
 			c.AddErrors(field.Required(path.Child("pricePerHour"), "give pricePerHour for both pools or for neither"))
 		default:
 			price, errs := pools.ParsePrice(pool.PricePerHour, path.Child("pricePerHour"))
-			s.PricePerHour[p] = price
+			for id := range pools.FlavorsOf(placement.Pool(p)).All() {
+				s.PricePerHour[id] = price
+			}
 			c.AddErrors(errs...)
 		}
 	}
 	if !s.Priced {
-		s.PricePerHour, s.Priced = c.nodePools.SlotPrices()
+		s.PricePerHour, s.Priced = s.Flavors.SlotPrices()
 		s.PricedBySlot = s.Priced
 	}
 }

@@ -5,7 +5,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"time"
 
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/util/validation"
@@ -46,10 +45,12 @@ func (c *Checker) checkTasks(d *DAG, specs []v1alpha1.Task, templates map[string
 func (c *Checker) CheckTask(spec *v1alpha1.Task, template *Template, settings *Settings, path *field.Path) Task {
 	task := Task{
 		Name: spec.Name, Spec: spec, Path: path, Template: template,
-		Time: c.parseTaskDurations(spec.Duration, settings, path.Child("duration")), Timeout: c.parsePositiveDuration(spec.Timeout, path.Child("timeout")),
+		Timeout: c.parsePositiveDuration(spec.Timeout, path.Child("timeout")),
 	}
-	c.excludePoolsWherePodCannotRun(&task, path.Child("duration"))
-	task.Size, task.Interruptible = c.parseTaskSize(spec.Size, path.Child("size")), ptr.Deref(spec.Interruptible, settings.Interruptible)
+	task.Interruptible = ptr.Deref(spec.Interruptible, settings.Interruptible)
+	c.checkResources(&task)
+	c.checkTaskFlavors(&task, settings)
+	task.Size = c.parseTaskSize(spec.Size, path.Child("size"))
 	if settings.Learns && template != nil {
 		task.Variant = &TaskVersionArgsAndItem{Version: CodeVersionOf(spec, template), Arguments: HashOfLiteralArgsAndEnv(spec, template)}
 	}
@@ -63,6 +64,8 @@ func (c *Checker) CheckTask(spec *v1alpha1.Task, template *Template, settings *S
 	c.checkOutputs(&task)
 	c.checkProduces(&task)
 	c.checkConsumes(&task)
+	c.checkCheckpoint(&task)
+	c.warnIfMemoryCannotBeMeasured(&task)
 	return task
 }
 
@@ -122,28 +125,6 @@ func (c *Checker) templateOf(task *v1alpha1.Task, templates map[string]*Template
 		reportUnknownName(c, path, "template", name, templates)
 	}
 	return templates[name]
-}
-
-func (c *Checker) parseTaskDurations(durations v1alpha1.PoolDurations, s *Settings, path *field.Path) (nanosByPool [2]int64) {
-	if durations == (v1alpha1.PoolDurations{}) {
-		c.AddErrors(field.Required(path, "give the task's duration on pool a, on pool b, or on both; write auto to have one learned"))
-		return [2]int64{}
-	}
-	times := [2]int64{placement.Unavailable, placement.Unavailable}
-	for p, value := range [2]v1alpha1.Duration{durations.A, durations.B} {
-		if value == v1alpha1.DurationAuto {
-			value = GuessedDuration
-		}
-		if value != "" {
-			times[p] = int64(c.parseDuration(value, path.Child(poolFields[p])) + s.Startup[p])
-			// On an autoscaled pool a task takes at least a millisecond, because a plan gives no node to a task that takes
-			// no time, and yet the task's pod needs a node.
-			if s.Scaling[p].Autoscaled() {
-				times[p] = max(times[p], int64(time.Millisecond))
-			}
-		}
-	}
-	return times
 }
 
 func (c *Checker) checkEnvVar(env v1alpha1.EnvVar, path *field.Path) {

@@ -2,6 +2,7 @@ package dag
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"unicode/utf8"
 
@@ -11,23 +12,28 @@ import (
 	"k8s.io/apimachinery/pkg/util/validation/field"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/internal/spec/strictjson"
 	"github.com/duopool/duopool/placement"
 )
 
-// Template is a pod template with each pool's patch applied.
+// Template is a pod template with each pool's and each flavor's patch applied.
 type Template struct {
 	Spec *v1alpha1.Template
 	// Path is the template's field path in the Workflow, for error messages.
 	Path *field.Path
-	// On has the template's pod for each pool.
-	On [2]PodTemplateForPool
+	// On has the template's pod for each flavor, by its ID. So a pool's number gives the pod for the pool's default flavor.
+	On []PodTemplateForPool
+	// base is the pod before any patch is applied.
+	base corev1.PodSpec
+	// withResources caches the versions of the template that have a task's own resources.
+	withResources map[string]*Template
 
 	// digest caches the template's part of a task's fingerprint.
 	digest string
 }
 
-// PodTemplateForPool is a template's pod on one pool.
+// PodTemplateForPool is a template's pod on one flavor of a pool.
 type PodTemplateForPool struct {
 	corev1.PodTemplateSpec
 	// Main is the index of the container that runs the task.
@@ -70,6 +76,7 @@ func (c *Checker) CheckTemplate(spec *v1alpha1.Template, path *field.Path) *Temp
 }
 
 func (c *Checker) buildPodForEachPool(t *Template) {
+	t.On = make([]PodTemplateForPool, c.nodePools.Flavors().IDCount())
 	path := t.Path.Child("pod")
 	if len(t.Spec.Pod.Raw) == 0 {
 		c.AddErrors(field.Required(path, "give a pod template, with spec.containers"))
@@ -84,35 +91,79 @@ func (c *Checker) buildPodForEachPool(t *Template) {
 			c.AddErrors(strictjson.CheckPatch[corev1.PodTemplateSpec](patch.Raw, t.Path.Child(patchFields[p]))...)
 		}
 	}
-	if len(c.Errors) > before {
+	if c.checkFlavorPatches(t); len(c.Errors) > before {
 		return
 	}
 	if c.checkPodTemplate(&base, path); len(c.Errors) > before {
 		return
 	}
+	t.base = base.Spec
 	for p, patch := range patches {
-		pod := base
+		pod, raw := base, t.Spec.Pod.Raw
 		if patch != nil {
-			pod = c.applyPoolPatch(t.Spec.Pod.Raw, patch.Raw, t.Path.Child(patchFields[p]))
-			orderEnvVarsAfterPatch(&pod.Spec, &base.Spec)
+			pod, raw = c.applyPatch(raw, patch.Raw, &base.Spec, t.Path.Child(patchFields[p]))
 		}
-		t.On[p] = PodTemplateForPool{PodTemplateSpec: pod, Main: mainContainerIndex(pod.Spec.Containers, base.Spec.Containers[0].Name)}
-		t.On[p].Width = c.nodePools.SlotsTakenByPod(PoolName(placement.Pool(p)), &pod.Spec, t.On[p].Main)
-		t.On[p].misfit = c.whyPodCannotRunOnPool(t, placement.Pool(p), &base.Spec)
+		for flavor := range c.nodePools.Flavors().All() {
+			if flavor.ID.Pool() == placement.Pool(p) {
+				c.buildPodForFlavor(t, flavor, pod, raw)
+			}
+		}
 	}
 }
 
-func (c *Checker) applyPoolPatch(base, patch []byte, path *field.Path) corev1.PodTemplateSpec {
+func (c *Checker) checkFlavorPatches(t *Template) {
+	for _, name := range slices.Sorted(maps.Keys(t.Spec.OnFlavor)) {
+		at := t.Path.Child("onFlavor").Key(name)
+		if c.nodePools.Flavors().Named(name) == nil && !c.nodePools.FlavorsUnknown() {
+			c.reportUnknownFlavor(at, name)
+		}
+		c.AddErrors(strictjson.CheckPatch[corev1.PodTemplateSpec](t.Spec.OnFlavor[name].Raw, at)...)
+	}
+}
+
+// flavorWithPatch returns the key of the template's onFlavor patch that applies to a flavor, or "" if none does.
+func (c *Checker) flavorWithPatch(spec *v1alpha1.Template, flavor *pools.Flavor) string {
+	for _, name := range []string{flavor.Name, c.nodePools.Flavors().Get(flavor.OnDemand).Name} {
+		if _, patched := spec.OnFlavor[name]; patched {
+			return name
+		}
+	}
+	return ""
+}
+
+// buildPodForFlavor sets the template's pod for a flavor, given the pod for the flavor's pool and that pod's JSON.
+func (c *Checker) buildPodForFlavor(t *Template, flavor *pools.Flavor, pod corev1.PodTemplateSpec, raw []byte) {
+	if name := c.flavorWithPatch(t.Spec, flavor); name != "" && raw != nil {
+		pod, _ = c.applyPatch(raw, t.Spec.OnFlavor[name].Raw, new(pod.Spec), t.Path.Child("onFlavor").Key(name))
+	}
+	t.On[flavor.ID] = PodTemplateForPool{PodTemplateSpec: pod, Main: mainContainerIndex(pod.Spec.Containers, t.base.Containers[0].Name)}
+	c.fitPodToFlavor(t, flavor)
+}
+
+// fitPodToFlavor gives the template's pod for a flavor that flavor's kind of accelerator, and works out its width and whether it fits.
+func (c *Checker) fitPodToFlavor(t *Template, flavor *pools.Flavor) {
+	on := &t.On[flavor.ID]
+	if flavor.Name != "" && on.Main < len(on.Spec.Containers) {
+		on.Spec.Containers = slices.Clone(on.Spec.Containers)
+		main := &on.Spec.Containers[on.Main]
+		main.Resources = flavor.ReplaceAccelerator(main.Resources)
+	}
+	on.Width, on.misfit = flavor.SlotsTakenByPod(&on.Spec, on.Main), c.whyPodCannotRun(t, flavor, &t.base)
+}
+
+// applyPatch returns a pod with a patch applied, and its JSON. unpatched is the spec of the pod whose JSON is base.
+func (c *Checker) applyPatch(base, patch []byte, unpatched *corev1.PodSpec, path *field.Path) (corev1.PodTemplateSpec, []byte) {
 	merged, err := StrategicMergePatch(base, patch, corev1.PodTemplateSpec{})
 	if err != nil {
 		c.AddErrors(field.Invalid(path, field.OmitValueType{}, "is not a strategic merge patch of pod: "+err.Error()))
-		return corev1.PodTemplateSpec{}
+		return corev1.PodTemplateSpec{}, nil
 	}
 	pod, errs := strictjson.Decode[corev1.PodTemplateSpec](merged, path)
 	if c.AddErrors(errs...); len(errs) == 0 {
 		c.checkPodTemplate(&pod, path)
 	}
-	return pod
+	orderEnvVarsAfterPatch(&pod.Spec, unpatched)
+	return pod, merged
 }
 
 // StrategicMergePatch applies a strategic merge patch to the JSON of a T. Unlike strategicpatch alone, it does

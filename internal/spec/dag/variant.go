@@ -1,9 +1,13 @@
 package dag
 
 import (
+	"maps"
+	"slices"
+
 	corev1 "k8s.io/api/core/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/placement"
 )
 
 // TaskVersionArgsAndItem says what exactly a task runs, so that a DurationHistory compares only like with like. The fields have the meanings
@@ -18,12 +22,15 @@ type TaskVersionArgsAndItem struct {
 // ShortHash is Hash cut to 8 characters. A history repeats such hashes in each of its samples.
 func ShortHash(items ...string) string { return Hash(items...)[:8] }
 
-// CodeVersionOf returns a hash of a task's code: its main container's image and command on both pools, its own command and
-// script, and the texts in more.
+// CodeVersionOf returns a hash of a task's code: its main container's image and command on both pools, its patches for flavors, its own
+// command and script, and the texts in more.
 func CodeVersionOf(spec *v1alpha1.Task, template *Template, more ...string) string {
 	h := hashInput{}.appendStrings(spec.Command...).appendStrings(spec.Script).appendStrings(more...)
 	for _, main := range template.mainContainers() {
 		h = h.appendStrings(main.Image).appendStrings(main.Command...)
+	}
+	for _, name := range slices.Sorted(maps.Keys(template.Spec.OnFlavor)) {
+		h = h.appendRawJSON(new(template.Spec.OnFlavor[name]))
 	}
 	return h.sum()[:8]
 }
@@ -49,7 +56,7 @@ func HashOfLiteralArgsAndEnv(spec *v1alpha1.Task, template *Template) string {
 
 // mainContainers returns the template's main container on each pool. A template with a mistake may have none.
 func (t *Template) mainContainers() (containers []*corev1.Container) {
-	for pool := range t.On {
+	for pool := range placement.Pool(2) {
 		if pod := &t.On[pool]; pod.Main < len(pod.Spec.Containers) {
 			containers = append(containers, &pod.Spec.Containers[pod.Main])
 		}

@@ -2,6 +2,7 @@ package expand
 
 import (
 	"encoding/json"
+	"maps"
 	"reflect"
 	"regexp"
 	"slices"
@@ -36,6 +37,8 @@ const (
 	waitTime
 	// workSize marks a task's `size` field, which is the amount of work by which learned durations are scaled.
 	workSize
+	// quantity marks one of a task's own requests or limits.
+	quantity
 )
 
 // replaceTaskExpressions returns a copy of a task in which each string that has an expression is replaced by the result of replace.
@@ -94,6 +97,30 @@ func replaceTaskExpressions(spec *v1alpha1.Task, path *field.Path, replace func(
 	}
 	text((*string)(&t.Duration.A), runTime, path, "duration", "a")
 	text((*string)(&t.Duration.B), runTime, path, "duration", "b")
+	t.Flavors = slices.Clone(t.Flavors)
+	for i := range t.Flavors {
+		text((*string)(&t.Flavors[i].Duration), runTime, path.Child("flavors").Index(i), "duration")
+	}
+	if t.Checkpoint != nil {
+		t.Checkpoint = new(*t.Checkpoint)
+		text(&t.Checkpoint.Path, filePath, path, "checkpoint", "path")
+		text((*string)(&t.Checkpoint.Every), waitTime, path, "checkpoint", "every")
+	}
+	if t.Resources != nil {
+		quantities := func(list map[string]v1alpha1.Value, path *field.Path) map[string]v1alpha1.Value {
+			list = maps.Clone(list)
+			for _, name := range slices.Sorted(maps.Keys(list)) {
+				var written string
+				if json.Unmarshal(list[name].Raw, &written) == nil && expr.ContainsExpression(written) {
+					list[name] = v1alpha1.Value{Raw: jsonString(replace(written, quantity, path.Key(name)))}
+				}
+			}
+			return list
+		}
+		t.Resources = &v1alpha1.TaskResources{
+			Requests: quantities(t.Resources.Requests, path.Child("resources", "requests")), Limits: quantities(t.Resources.Limits, path.Child("resources", "limits")),
+		}
+	}
 	var size string
 	if t.Size != nil && json.Unmarshal(t.Size.Raw, &size) == nil && expr.ContainsExpression(size) {
 		text(&size, workSize, path, "size")
@@ -110,18 +137,22 @@ func replaceTaskExpressions(spec *v1alpha1.Task, path *field.Path, replace func(
 // dummyValueForField returns a valid dummy value for a field whose expression has not been evaluated yet, so that the rest of the
 // task can be checked.
 func dummyValueForField(r taskFieldKind) string {
-	return map[taskFieldKind]string{plainText: "x", argument: "x", script: "x", filePath: dag.DummyFilePath, bucketURL: "s3://x", workSize: "0", runTime: string(dag.GuessedDuration)}[r]
+	return map[taskFieldKind]string{plainText: "x", argument: "x", script: "x", filePath: dag.DummyFilePath, bucketURL: "s3://x", workSize: "0", quantity: "0", runTime: string(dag.GuessedDuration)}[r]
 }
 
 type stringReplacer = func(string, strictjson.StringLocation) json.RawMessage
 
 // replaceTemplateStrings returns a copy of a template in which each string is replaced by the result of replace.
 func replaceTemplateStrings(spec *v1alpha1.Template, path *field.Path, replace stringReplacer) *v1alpha1.Template {
+	onFlavor := maps.Clone(spec.OnFlavor)
+	for _, name := range slices.Sorted(maps.Keys(onFlavor)) {
+		onFlavor[name] = *replaceRawJSONStrings[corev1.PodTemplateSpec](new(onFlavor[name]), path.Child("onFlavor").Key(name), replace)
+	}
 	return &v1alpha1.Template{
-		Name: spec.Name,
-		Pod:  *replaceRawJSONStrings[corev1.PodTemplateSpec](&spec.Pod, path.Child("pod"), replace),
-		OnA:  replaceRawJSONStrings[corev1.PodTemplateSpec](spec.OnA, path.Child("onA"), replace),
-		OnB:  replaceRawJSONStrings[corev1.PodTemplateSpec](spec.OnB, path.Child("onB"), replace),
+		Name: spec.Name, OnFlavor: onFlavor,
+		Pod: *replaceRawJSONStrings[corev1.PodTemplateSpec](&spec.Pod, path.Child("pod"), replace),
+		OnA: replaceRawJSONStrings[corev1.PodTemplateSpec](spec.OnA, path.Child("onA"), replace),
+		OnB: replaceRawJSONStrings[corev1.PodTemplateSpec](spec.OnB, path.Child("onB"), replace),
 	}
 }
 

@@ -68,7 +68,7 @@ func (t *taskTree) buildFlatGraph() *Graph {
 		// The only possible error is an overflow, from durations that add up to decades. The durations and delays are then
 		// dropped, so that the tasks can still be put in order.
 		for i := range tasks {
-			tasks[i].Time = [2]int64{min(tasks[i].Time[0], 1), min(tasks[i].Time[1], 1)}
+			tasks[i].LimitTime(1)
 			for j := range tasks[i].Inputs {
 				tasks[i].Inputs[j].Delay = [2]int64{}
 			}

@@ -211,15 +211,23 @@ func (n *GraphNode) OutermostFanOut() (fanOut *FanOut) {
 // not change.
 func hashPlanInputs(d *dag.DAG, identity func(task int) string) string {
 	h := sha256.New()
-	fmt.Fprint(h, d.Priced, d.PricePerHour, d.Slots, d.TargetMakespan, d.SolverTimeLimit, d.Edges)
+	fmt.Fprint(h, d.Priced, d.DefaultPrices(), d.Slots, d.TargetMakespan, d.SolverTimeLimit, d.Edges)
 	if d.Spread > 0 || d.Learns {
 		fmt.Fprint(h, d.Spread, d.Learns, d.Trials)
 	}
 	if d.HasAutoscaledPool() || d.PricedBySlot || d.MaxSlowdown > 0 || d.TargetCost != nil {
-		fmt.Fprint(h, d.Scaling, d.PricedBySlot, d.MaxSlowdown, ptr.Deref(d.TargetCost, -1))
+		fmt.Fprint(h, d.Scaling[:2], d.PricedBySlot, d.MaxSlowdown, ptr.Deref(d.TargetCost, -1))
+	}
+	for f := range d.Flavors.All() {
+		if f.Name != "" {
+			fmt.Fprint(h, f.Name, f.OnDemand, d.PricePerHour[f.ID], d.Scaling[f.ID])
+		}
 	}
 	for i := range d.Tasks {
 		fmt.Fprint(h, identity(i), d.Tasks[i].Time)
+		if extras := d.Tasks[i].Extras; extras != nil {
+			fmt.Fprint(h, extras.Flavors, extras.CheckpointInterval)
+		}
 	}
 	return hex.EncodeToString(h.Sum(nil)[:8])
 }

@@ -77,7 +77,7 @@ func NeedsExpansion(spec *v1alpha1.WorkflowSpec) bool {
 	}
 	for i := range spec.Tasks {
 		t := &spec.Tasks[i]
-		if t.Script != "" || t.Graph != "" || t.Fail != "" || t.ItemName != "" || t.AllowFailure || t.Umask != nil ||
+		if t.Script != "" || t.Graph != "" || t.Fail != "" || t.ItemName != "" || t.AllowFailure || t.Umask != nil || t.Checkpoint != nil || t.Resources != nil ||
 			len(t.Outputs)+len(t.Inputs)+len(t.Produces)+len(t.Consumes) > 0 || cmp.Or(t.When, t.ForEach, t.Parallelism, t.ExpectedItems) != nil {
 			return true
 		}

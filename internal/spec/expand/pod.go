@@ -17,9 +17,9 @@ import (
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expr"
 	"github.com/duopool/duopool/internal/spec/naming"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/internal/spec/strictjson"
 	"github.com/duopool/duopool/internal/text"
-	"github.com/duopool/duopool/placement"
 )
 
 // evaluatePodTaskFields evaluates the expressions of a task that has a pod. While some results are missing, it evaluates only the
@@ -107,31 +107,38 @@ func (t *taskTree) evaluatePodTaskFields(n *taskNode, e *exprEvaluator) *field.E
 func (def *taskDef) fanOutItemsDifferOnlyInPods() bool {
 	spec := def.spec
 	computed := slices.ContainsFunc(spec.Outputs, func(o v1alpha1.Output) bool { return o.Value != nil || o.Default != nil })
-	return spec.When == nil && !computed && spec.Size == nil && len(spec.Consumes) == 0 &&
-		!expr.ContainsExpression(fmt.Sprint(spec.Duration, spec.OutputDelay, spec.InputDelays))
+	return spec.When == nil && !computed && spec.Size == nil && spec.Resources == nil && spec.Checkpoint == nil && len(spec.Consumes) == 0 &&
+		!expr.ContainsExpression(fmt.Sprint(spec.Duration, spec.Flavors, spec.OutputDelay, spec.InputDelays))
 }
 
 // templateSharingKey has those properties of an evaluated template that matter before a pod is created. Tasks for which they are
 // equal can share one template until then.
 type templateSharingKey struct {
-	def   *templateDef
-	width [2]int
-	// labelled is true if the pod has Kueue's queue label, and queued is true if that label is not empty.
-	labelled, queued [2]bool
+	def *templateDef
+	// resources are the task's own, as they are written.
+	resources *v1alpha1.TaskResources
+	width     pools.PerFlavor[int32]
+	// labelled has the flavors on which the pod has Kueue's queue label, and queued those on which that label is not empty.
+	labelled, queued pools.FlavorSet
 }
 
 // useSharedDummySpecToSaveMemory saves memory in large runs. It replaces the evaluated spec and template of a task in a fan-out or a graph with
 // ones that many tasks share. Graph.TaskForAttempt evaluates the task's own values again when its pod is created.
 func (t *taskTree) useSharedDummySpecToSaveMemory(n *taskNode) {
 	standIn := &n.def.withDummyValues
-	if n.kind != Pod || n.in.owner == nil || n.task.LearnsDurationOn(placement.A) != standIn.LearnsDurationOn(placement.A) || n.task.LearnsDurationOn(placement.B) != standIn.LearnsDurationOn(placement.B) {
+	if n.kind != Pod || n.in.owner == nil || n.task.LearnedFlavors() != standIn.LearnedFlavors() {
 		return
 	}
-	kind := templateSharingKey{def: n.def.template}
-	for pool := range n.task.Template.On {
-		pod := &n.task.Template.On[pool]
-		queue, labelled := pod.Labels[naming.LabelKueueQueue]
-		kind.width[pool], kind.labelled[pool], kind.queued[pool] = pod.Width, labelled, queue != ""
+	kind := templateSharingKey{def: n.def.template, resources: n.def.spec.Resources}
+	for flavor := range t.settings.Flavors.All() {
+		pod := &n.task.Template.On[flavor.ID]
+		kind.width[flavor.ID] = int32(pod.Width)
+		if queue, labelled := pod.Labels[naming.LabelKueueQueue]; labelled {
+			kind.labelled |= pools.SetOf(flavor.ID)
+			if queue != "" {
+				kind.queued |= pools.SetOf(flavor.ID)
+			}
+		}
 	}
 	t.templateOf[kind] = cmp.Or(t.templateOf[kind], n.task.Template)
 	if n.task.Spec, n.task.Template = standIn.Spec, t.templateOf[kind]; t.graph != nil {

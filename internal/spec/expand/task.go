@@ -185,6 +185,7 @@ func (c *compiler) checkTaskWithoutPod(def *taskDef) *v1alpha1.Task {
 		"produces": len(spec.Produces) > 0, "consumes": len(spec.Consumes) > 0, "script": spec.Script != "", "outputs": len(spec.Outputs) > 0, "duration": spec.Duration != v1alpha1.PoolDurations{},
 		"outputDelay": spec.OutputDelay != v1alpha1.Delay{}, "inputDelays": len(spec.InputDelays) > 0, "size": spec.Size != nil, "timeout": spec.Timeout != "",
 		"retryErrors": spec.RetryErrors != nil, "umask": spec.Umask != nil, "interruptible": spec.Interruptible != nil,
+		"flavors": len(spec.Flavors) > 0, "resources": spec.Resources != nil, "checkpoint": spec.Checkpoint != nil,
 	})
 	if def.call != nil {
 		declared := map[string]bool{}
@@ -206,11 +207,14 @@ func (c *compiler) checkTaskWithoutPod(def *taskDef) *v1alpha1.Task {
 func (c *compiler) compileTaskWithPod(def *taskDef, scope *expressionScope) *v1alpha1.Task {
 	spec := def.spec
 	writesOutput := slices.ContainsFunc(spec.Outputs, func(o v1alpha1.Output) bool { return o.Value == nil })
-	if c.program.needsRunner == nil && (spec.Script != "" || spec.Umask != nil || writesOutput || len(spec.Produces)+len(spec.Consumes) > 0) {
+	if c.program.needsRunner == nil && (spec.Script != "" || spec.Umask != nil || spec.Checkpoint != nil || dag.HasAutoMemory(spec.Resources) || writesOutput || len(spec.Produces)+len(spec.Consumes) > 0) {
 		c.program.needsRunner = def.path
 	}
 	if c.program.needsStore == nil && len(spec.Produces) > 0 {
 		c.program.needsStore = def.path.Child("produces")
+	}
+	if c.program.needsStore == nil && spec.Checkpoint != nil {
+		c.program.needsStore = def.path.Child("checkpoint")
 	}
 	c.program.consumes = c.program.consumes || len(spec.Consumes) > 0
 	scope.ownInputs = spec.Inputs

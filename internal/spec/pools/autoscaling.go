@@ -68,13 +68,21 @@ func (p *Pool) AutoscalingSettings() AutoscalingSettings {
 	return s
 }
 
-// AutoscalingSettings returns the autoscaling settings of pool A and of pool B.
-func (ps Pools) AutoscalingSettings() [2]AutoscalingSettings {
-	return [2]AutoscalingSettings{ps[v1alpha1.PoolA].AutoscalingSettings(), ps[v1alpha1.PoolB].AutoscalingSettings()}
+// AutoscalingSettings returns the autoscaling settings of each flavor.
+func (fs Flavors) AutoscalingSettings() (all PerFlavor[AutoscalingSettings]) {
+	for f := range fs.All() {
+		all[f.ID] = f.AutoscalingSettings()
+	}
+	return all
 }
 
-// AnyAutoscaled reports whether either pool has `autoscaling`.
-func (ps Pools) AnyAutoscaled() bool { return ps.AutoscalingSettings() != [2]AutoscalingSettings{} }
+// Autoscaled returns the flavors that have `autoscaling`.
+func (fs Flavors) Autoscaled() FlavorSet {
+	return fs.Where(func(f *Flavor) bool { return f.Autoscaling != nil })
+}
+
+// AnyAutoscaled reports whether any pool or flavor has `autoscaling`.
+func (ps Pools) AnyAutoscaled() bool { return ps.Flavors().Autoscaled() != 0 }
 
 func (a *Autoscaling) check(path *field.Path) field.ErrorList {
 	if a == nil {

@@ -46,9 +46,9 @@ type PodPoolMismatch struct {
 	Certain bool
 }
 
-// WhyPodCannotRun returns why a pod cannot run on the named pool, or nil if it can.
-func (ps Pools) WhyPodCannotRun(name v1alpha1.Pool, spec *corev1.PodSpec) *PodPoolMismatch {
-	pool, excluded := ps[name], fmt.Sprintf("excludes every node of pool %s", name)
+// WhyPodCannotRun returns why a pod cannot run on a flavor, or nil if it can.
+func (ps Pools) WhyPodCannotRun(flavor *Flavor, spec *corev1.PodSpec) *PodPoolMismatch {
+	name, pool, excluded := flavor.PoolName(), flavor.Pool, fmt.Sprintf("excludes every node of %s", flavor)
 	required := pool.NodeSelectorRequirements()
 	for key, value := range spec.NodeSelector {
 		required = append(required, corev1.NodeSelectorRequirement{Key: key, Operator: corev1.NodeSelectorOpIn, Values: []string{value}})
@@ -66,24 +66,24 @@ func (ps Pools) WhyPodCannotRun(name v1alpha1.Pool, spec *corev1.PodSpec) *PodPo
 	// use different label keys could have nodes in common.
 	selected := labels.Set(spec.NodeSelector)
 	for otherName, other := range ps {
-		if other.nodes.Matches(selected) && !other.nodes.Matches(labels.Set{}) && !pool.nodes.Matches(selected) {
+		if other.nodes.Matches(selected) && !other.nodes.Matches(labels.Set{}) && !ps[name].nodes.Matches(selected) {
 			return &PodPoolMismatch{Field: "nodeSelector", Reason: fmt.Sprintf("selects the nodes of pool %s", otherName)}
 		}
 	}
-	if name == v1alpha1.PoolA && AcceleratorIn(pool.Resources) == "" {
-		return whyPoolACannotRunGPUPod(spec)
+	if offered := AcceleratorIn(pool.Resources); (name == v1alpha1.PoolA && offered == "") || (flavor.Name != "" && offered != "") {
+		return whyAcceleratorIsNotOffered(flavor, spec)
 	}
 	return nil
 }
 
-func whyPoolACannotRunGPUPod(spec *corev1.PodSpec) *PodPoolMismatch {
+func whyAcceleratorIsNotOffered(flavor *Flavor, spec *corev1.PodSpec) *PodPoolMismatch {
 	for i, c := range slices.Concat(spec.Containers, spec.InitContainers) {
-		if accelerator := AcceleratorIn(c.Resources); accelerator != "" {
+		if accelerator := AcceleratorIn(c.Resources); accelerator != "" && accelerator != AcceleratorIn(flavor.Resources) {
 			path := fmt.Sprintf("containers[%d].resources", i)
 			if i >= len(spec.Containers) {
 				path = fmt.Sprintf("initContainers[%d].resources", i-len(spec.Containers))
 			}
-			return &PodPoolMismatch{Field: path, Reason: fmt.Sprintf("asks for %s, which pool A does not offer", accelerator)}
+			return &PodPoolMismatch{Field: path, Reason: fmt.Sprintf("asks for %s, which %s does not offer", accelerator, flavor)}
 		}
 	}
 	return nil

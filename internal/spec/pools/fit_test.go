@@ -32,7 +32,7 @@ func TestMisfit(t *testing.T) {
 		if err := yaml.UnmarshalStrict([]byte(pod), &spec); err != nil {
 			t.Fatal(err)
 		}
-		if got := nodePools.WhyPodCannotRun(v1alpha1.PoolA, &spec); (got == nil) != (want == PodPoolMismatch{}) || got != nil && *got != want {
+		if got := nodePools.WhyPodCannotRun(nodePools.Flavors().Get(0), &spec); (got == nil) != (want == PodPoolMismatch{}) || got != nil && *got != want {
 			t.Errorf("%s: got %+v, want %+v", pod, got, want)
 		}
 	}

@@ -46,7 +46,17 @@ type Pool struct {
 	// Autoscaling is nil if the pool's nodes are always there.
 	Autoscaling *Autoscaling `json:"autoscaling,omitempty"`
 
+	// Flavors lists the kinds of machine in the pool. DefaultFlavor names the one that a typed duration is for.
+	Flavors       []FlavorSpec `json:"flavors,omitempty"`
+	DefaultFlavor string       `json:"defaultFlavor,omitempty"`
+
 	nodes labels.Selector
+	// table has the flavors of both pools.
+	table Flavors
+	// ownRequirements is what a flavor's selector adds to its pool's.
+	ownRequirements []corev1.NodeSelectorRequirement
+	// flavorsUnknown is true if the pool only stands in for a cluster's real one.
+	flavorsUnknown bool
 }
 
 type poolsFile struct {
@@ -59,6 +69,17 @@ func Default() Pools {
 	pools, _ := Parse(nil) // Nothing in an empty file is wrong.
 	return pools
 }
+
+// Unknown returns the default pools as a stand-in for those of a cluster whose pools file is not at hand. A Workflow that is checked
+// against them may name any flavor.
+func Unknown() Pools {
+	pools := Default()
+	pools[v1alpha1.PoolA].flavorsUnknown = true
+	return pools
+}
+
+// FlavorsUnknown reports whether the pools say nothing of which flavors exist.
+func (ps Pools) FlavorsUnknown() bool { return ps == nil || ps[v1alpha1.PoolA].flavorsUnknown }
 
 // Load reads a pools file. An empty path gives the defaults.
 func Load(path string) (Pools, error) {
@@ -97,16 +118,21 @@ func Parse(content []byte) (Pools, error) {
 		}
 	}
 	errs = append(f.A.defaultAndValidate(v1alpha1.PoolA, field.NewPath("a")), f.B.defaultAndValidate(v1alpha1.PoolB, field.NewPath("b"))...)
-	if len(errs) > 0 {
+	names := map[string]*field.Path{}
+	if errs = slices.Concat(errs, f.A.checkFlavors(field.NewPath("a"), names), f.B.checkFlavors(field.NewPath("b"), names)); len(errs) > 0 {
 		return nil, errs.ToAggregate()
 	}
-	return Pools{v1alpha1.PoolA: f.A, v1alpha1.PoolB: f.B}, nil
+	return Pools{v1alpha1.PoolA: f.A, v1alpha1.PoolB: f.B}.resolveFlavors(), nil
 }
 
 func (p *Pool) defaultAndValidate(name v1alpha1.Pool, path *field.Path) field.ErrorList {
 	if p.Selector == nil {
 		p.Selector = &metav1.LabelSelector{MatchLabels: map[string]string{v1alpha1.LabelPool: string(name)}}
 	}
+	return p.validate(path)
+}
+
+func (p *Pool) validate(path *field.Path) field.ErrorList {
 	errs := metav1validation.ValidateLabelSelector(p.Selector, metav1validation.LabelSelectorValidationOptions{}, path.Child("selector"))
 	for i, toleration := range p.Tolerations {
 		errs = append(errs, checkToleration(toleration, path.Child("tolerations").Index(i))...)

@@ -73,7 +73,7 @@ func TestWidthCountsAcceleratorsAsTheSchedulerDoes(t *testing.T) {
 		if err := yaml.UnmarshalStrict([]byte(spec), &pod); err != nil {
 			t.Fatal(err)
 		}
-		if onA, onB := Default().SlotsTakenByPod(v1alpha1.PoolA, &pod, 0), Default().SlotsTakenByPod(v1alpha1.PoolB, &pod, 0); onA != 1 || onB != want {
+		if onA, onB := Default().Flavors().Get(0).SlotsTakenByPod(&pod, 0), Default().Flavors().Get(1).SlotsTakenByPod(&pod, 0); onA != 1 || onB != want {
 			t.Errorf("%s: got %d and %d, want 1 and %d", spec, onA, onB, want)
 		}
 	}
@@ -84,9 +84,9 @@ func TestAutoscalingAndPricesHaveTheirDefaults(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	prices, priced := pools.SlotPrices()
-	want := [2]AutoscalingSettings{{}, {BootTime: GuessedBootTime, BootGuessed: true, SlotsPerNode: 1, StartAhead: true}}
-	if pools.AutoscalingSettings() != want || !pools.AnyAutoscaled() || Default().AnyAutoscaled() || !priced || prices != [2]float64{0, 2.5} {
-		t.Errorf("got %+v at %v", pools.AutoscalingSettings(), prices)
+	prices, priced := pools.Flavors().SlotPrices()
+	want := PerFlavor[AutoscalingSettings]{{}, {BootTime: GuessedBootTime, BootGuessed: true, SlotsPerNode: 1, StartAhead: true}}
+	if pools.Flavors().AutoscalingSettings() != want || !pools.AnyAutoscaled() || Default().AnyAutoscaled() || !priced || prices != (PerFlavor[float64]{0, 2.5}) {
+		t.Errorf("got %+v at %v", pools.Flavors().AutoscalingSettings(), prices)
 	}
 }

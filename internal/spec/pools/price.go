@@ -21,12 +21,12 @@ func ParsePrice(price v1alpha1.Price, path *field.Path) (float64, field.ErrorLis
 	return value, nil
 }
 
-// SlotPrices returns what an hour of one slot costs on pool A and on pool B. priced is false if neither pool has a price.
-// A pool with no price is free if the other pool has one.
-func (ps Pools) SlotPrices() (prices [2]float64, priced bool) {
-	for i, pool := range []*Pool{ps[v1alpha1.PoolA], ps[v1alpha1.PoolB]} {
-		if pool != nil && pool.PricePerSlotHour != nil {
-			prices[i], _ = ParsePrice(*pool.PricePerSlotHour, nil) // Parse has checked it.
+// SlotPrices returns what an hour of one slot costs on each flavor. priced is false if no flavor has a price. A flavor with no price
+// is free if another has one.
+func (fs Flavors) SlotPrices() (prices PerFlavor[float64], priced bool) {
+	for f := range fs.All() {
+		if f.PricePerSlotHour != nil {
+			prices[f.ID], _ = ParsePrice(*f.PricePerSlotHour, nil) // Parse has checked it.
 			priced = true
 		}
 	}

@@ -10,7 +10,7 @@ import (
 	"k8s.io/apimachinery/pkg/util/validation/field"
 	"k8s.io/utils/ptr"
 
-	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/placement"
 )
 
 const (
@@ -29,8 +29,32 @@ type NamespaceShare struct {
 	MaxSlots *int32 `json:"maxSlots,omitempty"`
 }
 
-// AnyShared reports whether either pool has slots that all Workflows share.
-func (ps Pools) AnyShared() bool { return ps[v1alpha1.PoolA].Shared() || ps[v1alpha1.PoolB].Shared() }
+// AnyShared reports whether any pool or flavor has slots that all Workflows share.
+func (ps Pools) AnyShared() bool { return ps.Flavors().SlotQueues() != 0 }
+
+// SlotQueues returns the flavors under whose IDs shared slots are counted. Each stands for one queue of tasks.
+func (fs Flavors) SlotQueues() FlavorSet {
+	return fs.Where(func(f *Flavor) bool { return f.Shared() && f.SlotsOf == f.ID })
+}
+
+// WithoutAutoSlots returns the pools for use without a cluster, and describes each pool or flavor that has lost its limit. Those are
+// the ones with `slots: auto` and no maxSlots, whose slots can only be counted from a cluster's nodes.
+func (ps Pools) WithoutAutoSlots() (_ Pools, unbounded []string) {
+	table, known := slices.Clone(ps.Flavors()), Pools{}
+	for f := range table.All() {
+		if f.HasAutoSlots() && f.ConfiguredSlots() == 0 {
+			changed := *f
+			changed.Pool = new(*f.Pool)
+			changed.Slots, changed.Namespaces = nil, nil
+			table[f.ID], unbounded = &changed, append(unbounded, f.String())
+		}
+	}
+	for name, p := range ps {
+		known[name] = new(*p)
+		known[name].table = table
+	}
+	return known, unbounded
+}
 
 // Shared reports whether the pool has slots that all Workflows share. It is false for a nil pool.
 func (p *Pool) Shared() bool { return p != nil && p.Slots != nil }
@@ -62,7 +86,7 @@ func (p *Pool) checkSharing(path *field.Path) (errs field.ErrorList) {
 	if inRange(p.MaxSlots, 1, path.Child("maxSlots"), "must be from 1 to a million"); p.MaxSlots != nil && !p.HasAutoSlots() {
 		errs = append(errs, field.Forbidden(path.Child("maxSlots"), "it is the ceiling of slots: auto; set that, or give the number as slots"))
 	}
-	if len(p.Namespaces) > 0 && !p.Shared() {
+	if len(p.Namespaces) > 0 && !p.Shared() && !slices.ContainsFunc(p.Flavors, func(f FlavorSpec) bool { return f.Slots != nil }) {
 		errs = append(errs, field.Forbidden(path.Child("namespaces"), "these are shares of the pool's slots; set slots to a number or to auto"))
 	}
 	for _, name := range slices.Sorted(maps.Keys(p.Namespaces)) {
@@ -76,12 +100,12 @@ func (p *Pool) checkSharing(path *field.Path) (errs field.ErrorList) {
 	return errs
 }
 
-// SlotsTakenByPod returns how many slots a template's pod takes on a shared pool, once its main container has the pool's resources.
-func (ps Pools) SlotsTakenByPod(name v1alpha1.Pool, spec *corev1.PodSpec, mainContainer int) int {
-	if name == v1alpha1.PoolA || ps == nil || mainContainer >= len(spec.Containers) {
+// SlotsTakenByPod returns how many slots a template's pod takes on the flavor, once its main container has the flavor's resources.
+func (f *Flavor) SlotsTakenByPod(spec *corev1.PodSpec, mainContainer int) int {
+	if f.ID.Pool() == placement.A || f.nodes == nil || mainContainer >= len(spec.Containers) {
 		return 1
 	}
 	confined := corev1.PodSpec{InitContainers: spec.InitContainers, Containers: slices.Clone(spec.Containers)}
-	confined.Containers[mainContainer].Resources = ps[name].WithDefaultResources(spec.Containers[mainContainer].Resources)
+	confined.Containers[mainContainer].Resources = f.WithDefaultResources(spec.Containers[mainContainer].Resources)
 	return max(CountPodAccelerators(&confined), 1)
 }

@@ -17,7 +17,7 @@ func (t Terminal) PrintAttempts(attempts []v1alpha1.Attempt) {
 			outcome += " (trial)"
 		}
 		rows = append(rows, []string{
-			sanitizeForDisplay(a.Task), strconv.Itoa(int(a.Number)), cmp.Or(sanitizeForDisplay(a.Pool), "-"), cmp.Or(sanitizeForDisplay(a.Node), "-"),
+			sanitizeForDisplay(a.Task), strconv.Itoa(int(a.Number)), cmp.Or(placeOf(a.Pool, a.Flavor), "-"), cmp.Or(sanitizeForDisplay(a.Node), "-"),
 			a.FinishedAt.Local().Format(time.DateTime), formatRoundedDuration(a.Duration.Parse()), outcome,
 		})
 	}

@@ -9,7 +9,6 @@ import (
 	"github.com/duopool/duopool/internal/engine/record"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/text"
-	"github.com/duopool/duopool/placement"
 )
 
 // billColumn formats the table column that shows what a plan or a run pays. The column shows the bill if nodes are autoscaled.
@@ -58,13 +57,12 @@ func (c billColumn) compareWithBaseline(finish, baselineFinish, bill, baselineBi
 // describeNodeUse describes the nodes that a plan uses and their bill. It is empty if no pool is autoscaled.
 func (p *PlannedWorkflow) describeNodeUse() string {
 	var parts []string
-	for _, pool := range []placement.Pool{placement.B, placement.A} {
-		switch {
-		case !p.DAG.Scaling[pool].Autoscaled():
-		case p.Nodes[pool] == 0:
-			parts = append(parts, "no node of pool "+pool.String())
-		default:
-			parts = append(parts, fmt.Sprintf("up to %s of pool %s, for %s of slot time in all", countWithNoun(p.Nodes[pool], "node"), pool, formatDuration(int64(p.NodeTime[pool]))))
+	for _, id := range slices.Backward(slices.Collect(p.DAG.Autoscaled.All())) {
+		switch flavor := p.DAG.Flavors.Get(id); {
+		case p.Nodes[id] > 0:
+			parts = append(parts, fmt.Sprintf("up to %s of %s, for %s of slot time in all", countWithNoun(p.Nodes[id], "node"), flavor, formatDuration(int64(p.NodeTime[id]))))
+		case flavor.Name == "":
+			parts = append(parts, "no node of "+flavor.String())
 		}
 	}
 	if parts == nil {

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/placement"
@@ -111,14 +112,21 @@ func (s timeSpan) union(other timeSpan) timeSpan {
 	return timeSpan{min(s.Start, other.Start), max(s.Finish, other.Finish)}
 }
 
-// Pools returns "A" or "B", or "A+B" for a fan-out with tasks on both pools.
+// Pools returns "A" or "B", or "A+B" for a fan-out with tasks on both pools. A flavor that all the tasks have follows the pool.
 func (b displayedTask) Pools() string {
 	if b.Pool == placement.B && slices.ContainsFunc(b.Parts, func(part displayedTask) bool {
 		return part.Pool == placement.A && part.Phase != string(v1alpha1.TaskOmitted)
 	}) {
 		return "A+B"
 	}
-	return b.Pool.String()
+	flavor := b.Flavor
+	for i, part := range b.Parts {
+		if i > 0 && part.Flavor != flavor {
+			return b.Pool.String()
+		}
+		flavor = part.Flavor
+	}
+	return placeOf(dag.PoolName(b.Pool), flavor)
 }
 
 // describeProgress returns a task's phase. For a fan-out, it says how many tasks are in the phase that comes first in phaseDisplayOrder,

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -48,8 +50,21 @@ type taskHistoryJSON struct {
 	SizeParameters []string `json:"sizeParameters,omitempty"`
 	UnevenItems    bool     `json:"unevenItems,omitempty"`
 
+	// Flavors has an entry for each flavor on which the task has run. A and B are then for the fastest of each pool.
+	Flavors []flavorHistoryJSON `json:"flavors,omitempty"`
+	// PeakMemoryBytes is the most memory that any sample has used.
+	PeakMemoryBytes int64 `json:"peakMemoryBytes,omitempty"`
 	// failedOn is a pool on which the task's latest attempts have failed, although it is not yet known that the pool is to blame.
 	failedOn v1alpha1.Pool
+}
+
+type flavorHistoryJSON struct {
+	// Flavor is empty for the samples from before the pool had flavors.
+	Flavor string `json:"flavor"`
+	Pool   string `json:"pool"`
+	// The duration is nil if the task has only had a trial there that was stopped, after AtLeastSeconds.
+	*learnedDurationJSON
+	AtLeastSeconds float64 `json:"atLeastSeconds,omitempty"`
 }
 
 type learnedDurationJSON struct {
@@ -83,9 +98,52 @@ func summarizeHistory(stored *v1alpha1.DurationHistory) historyJSON {
 	out.Startup.A, out.Startup.B = learnedDurationToJSON(history.FitDurationModel(spec.Startup.A), 0), learnedDurationToJSON(history.FitDurationModel(spec.Startup.B), 0)
 	out.Transfers.AToB, out.Transfers.BToA = learnedDurationToJSON(history.FitDurationModel(spec.Transfers.AToB), 0), learnedDurationToJSON(history.FitDurationModel(spec.Transfers.BToA), 0)
 	for i := range spec.Tasks {
-		out.Tasks = append(out.Tasks, summarizeTaskHistory(&spec.Tasks[i]))
+		out.Tasks = append(out.Tasks, summarizeTaskOnFlavors(&spec.Tasks[i]))
 	}
 	return out
+}
+
+// summarizeTaskOnFlavors compares the fastest flavors of the two pools, and adds what is known of each flavor.
+func summarizeTaskOnFlavors(entry *v1alpha1.TaskHistory) taskHistoryJSON {
+	var flavors []flavorHistoryJSON
+	fastest, least := [2]history.PoolFlavor{{Pool: placement.A}, {Pool: placement.B}}, [2]float64{math.Inf(1), math.Inf(1)}
+	for _, flavor := range history.FlavorsIn(entry) {
+		own := summarizeTaskHistory(history.CompareFlavors(entry, func(f history.PoolFlavor) int { return slices.Index([]history.PoolFlavor{flavor}, f) }))
+		if flavors = append(flavors, flavorHistoryJSON{flavor.Name, flavor.Pool.String(), own.A, own.AtLeastSecondsOnA}); own.A != nil && own.A.Seconds < least[flavor.Pool] {
+			fastest[flavor.Pool], least[flavor.Pool] = flavor, own.A.Seconds
+		}
+	}
+	compared := entry
+	if flavors != nil {
+		compared = history.CompareFlavors(entry, func(f history.PoolFlavor) int { return slices.Index(fastest[:], f) })
+	}
+	task := summarizeTaskHistory(compared)
+	task.Flavors = flavors
+	for _, s := range slices.Concat(entry.A, entry.B) {
+		task.PeakMemoryBytes = max(task.PeakMemoryBytes, s.PeakMemoryBytes)
+	}
+	return task
+}
+
+// printFlavorsAndMemory writes the table of each task's time on each flavor, and a sentence on the tasks' memory.
+func (t Terminal) printFlavorsAndMemory(tasks []taskHistoryJSON, now time.Time) {
+	rows, peaks := [][]string{{"TASK", "FLAVOR", "TAKES"}}, []string(nil)
+	for _, task := range tasks {
+		for _, f := range task.Flavors {
+			rows = append(rows, []string{sanitizeForDisplay(task.Name), placeOf(v1alpha1.Pool(f.Pool), f.Flavor), f.formatWithSampleAge(f.AtLeastSeconds, now)})
+		}
+		if task.PeakMemoryBytes > 0 {
+			peaks = append(peaks, sanitizeForDisplay(task.Name)+" "+text.Memory(task.PeakMemoryBytes))
+		}
+	}
+	if len(rows) > 1 {
+		t.printParagraph("", "That table has the fastest flavor of each pool. On each flavor:")
+		t.printTableUntruncated(rows)
+		t.printLine("")
+	}
+	if peaks != nil {
+		t.printParagraph("", "Peak memory: "+joinFirstFewNames(peaks)+".")
+	}
 }
 
 func summarizeTaskHistory(entry *v1alpha1.TaskHistory) taskHistoryJSON {
@@ -229,6 +287,7 @@ func (t Terminal) PrintHistory(stored *v1alpha1.DurationHistory, now time.Time) 
 		t.printTableUntruncated(rows)
 		t.printLine("")
 	}
+	t.printFlavorsAndMemory(h.Tasks, now)
 	if uneven != nil {
 		t.printParagraph("", "The items of "+joinFirstFewNames(uneven)+" differ widely, so each has its own estimate. The table has the longest item that ran on both pools, if any has.")
 	}

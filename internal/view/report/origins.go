@@ -5,14 +5,19 @@ import (
 	"slices"
 
 	"github.com/duopool/duopool/internal/planning/estimate"
-	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 // describeDurationSources returns sentences that say where a task's duration on each pool came from: the spec, the history, or a guess.
 func (p *PlannedWorkflow) describeDurationSources(task int) (lines []string) {
 	t := p.Estimates.ForTask(task)
-	for pool := range placement.Pool(2) {
-		on, origin := t.On[pool], "as typed"
+	for f := range p.DAG.Tasks[task].Flavors() {
+		flavor, pool := p.DAG.Flavors.Get(f.ID), f.ID.Pool()
+		on, origin := t.OnFlavor(f.ID), "as typed"
+		// A spot flavor has no duration of its own.
+		if flavor.Spot && t.OnFlavor(flavor.OnDemand).Source != estimate.None {
+			continue
+		}
 		switch on.Source {
 		case estimate.None:
 			continue
@@ -21,8 +26,11 @@ func (p *PlannedWorkflow) describeDurationSources(task int) (lines []string) {
 			if on.Model.Ignored > 0 {
 				origin += fmt.Sprintf(", leaving out %d odd or outdated", on.Model.Ignored)
 			}
-			if on.Scaled {
-				origin = fmt.Sprintf("its time on pool %s, times the speed-up that the history %s has for other items or arguments", pool.Other(), p.Estimates.Name)
+			if other := "pool " + pool.Other().String(); on.Scaled {
+				if p.Problem.HasFlavors() {
+					other = "another flavor"
+				}
+				origin = fmt.Sprintf("its time on %s, times the speed-up that the history %s has for other items or arguments", other, p.Estimates.Name)
 			}
 			if on.Outdated {
 				origin += ", of another version of the task"
@@ -30,15 +38,22 @@ func (p *PlannedWorkflow) describeDurationSources(task int) (lines []string) {
 			if t.Size > 0 && on.Model.UsualSize > 0 {
 				origin += fmt.Sprintf(", for %s of %d", map[bool]string{false: "its size", true: "its usual size"}[t.UsualSize], t.Size)
 			}
-		case estimate.OtherPool:
-			origin = fmt.Sprintf("guessed to be as on pool %s, since it has not been measured here", pool.Other())
+		case estimate.OtherPool, estimate.OtherFlavor:
+			from := p.DAG.Flavors.Get(on.From)
+			if on.Source == estimate.OtherPool {
+				from = p.DAG.Flavors.Get(pools.DefaultFlavor(pool.Other()))
+			}
+			origin = fmt.Sprintf("guessed to be as on %s, since it has not been measured here", from)
+			if on.SimilarTasks > 0 {
+				origin = fmt.Sprintf("guessed from its time on %s, and from %s that ran on both", from, countWithNoun(on.SimilarTasks, "other task"))
+			}
 			if on.AtLeast > 0 {
 				origin = "a guess, since a trial was stopped here after " + formatDuration(on.AtLeast)
 			}
 		case estimate.Guessed:
 			origin = "guessed, since it has not been measured"
 		}
-		line := fmt.Sprintf("On pool %s: %s%s, %s", pool, formatDuration(on.Duration), formatSpread(on.Spread), origin)
+		line := fmt.Sprintf("On %s: %s%s, %s", flavor, formatDuration(on.Duration), formatSpread(on.Spread), origin)
 		if on.Avoid {
 			line += "; the plan avoids this pool, where the task has failed"
 		}
@@ -48,7 +63,7 @@ func (p *PlannedWorkflow) describeDurationSources(task int) (lines []string) {
 		lines = append(lines, line+".")
 	}
 	if slices.Contains(p.Trials, task) {
-		lines = append(lines, fmt.Sprintf("It is on pool %s to be measured there; spec.trials: false turns that off.", p.Pools[task]))
+		lines = append(lines, fmt.Sprintf("It is on %s to be measured there; spec.trials: false turns that off.", p.DAG.Flavors.Get(p.Flavors[task])))
 	}
 	return lines
 }

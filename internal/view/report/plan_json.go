@@ -62,11 +62,12 @@ type taskExplanationJSON struct {
 	Size      int64                 `json:"size,omitempty"`
 	A         *durationEstimateJSON `json:"a,omitempty"`
 	B         *durationEstimateJSON `json:"b,omitempty"`
+	Flavors   []flavorChoiceJSON    `json:"flavors,omitempty"`
 }
 
 type durationEstimateJSON struct {
 	// Source says where the duration comes from: "typed" (the spec), "learned" (the history), "otherPool" (the task's time on the
-	// other pool) or "guessed".
+	// other pool), "otherFlavor" (its time on another flavor, scaled by what other tasks have shown) or "guessed".
 	Source         string  `json:"source"`
 	Seconds        float64 `json:"seconds"`
 	StartupSeconds float64 `json:"startupSeconds"`
@@ -94,23 +95,28 @@ func estimateToJSON(e estimate.Estimate) *durationEstimateJSON {
 type placedTaskJSON struct {
 	Name          string  `json:"name"`
 	Pool          string  `json:"pool"`
+	Flavor        string  `json:"flavor,omitempty"`
 	StartSeconds  float64 `json:"startSeconds"`
 	FinishSeconds float64 `json:"finishSeconds"`
 	Critical      bool    `json:"critical,omitempty"`
 	Guess         bool    `json:"guess,omitempty"`
 	Trial         bool    `json:"trial,omitempty"`
+	// MemoryBytes is only for a planned task with memory: auto.
+	MemoryBytes int64 `json:"memoryBytes,omitempty"`
 	// Stopped is only for a simulated attempt that was stopped before its end.
 	Stopped bool `json:"stopped,omitempty"`
 	// Node and CreatedSeconds are only for a simulated task on an autoscaled pool.
 	Node           string   `json:"node,omitempty"`
 	CreatedSeconds *float64 `json:"createdSeconds,omitempty"`
+	// Attempts is only for a task that is simulated with --availability. It is oldest first.
+	Attempts []placedTaskJSON `json:"attempts,omitempty"`
 }
 
 // nanosToSeconds converts nanoseconds with a single division, so that 20808 ms prints as exactly 20.808.
 func nanosToSeconds[T ~int64](nanoseconds T) float64 { return float64(nanoseconds) / 1e9 }
 
 func placementOutcomeToJSON(makespan int64, s plan.PricedPoolTime) placementOutcomeJSON {
-	return placementOutcomeJSON{nanosToSeconds(makespan), nanosToSeconds(s.TaskTime[placement.A]), nanosToSeconds(s.TaskTime[placement.B]), s.Cost, s.Bill, s.Nodes[placement.A], s.Nodes[placement.B]}
+	return placementOutcomeJSON{nanosToSeconds(makespan), nanosToSeconds(s.TimeOn(placement.A)), nanosToSeconds(s.TimeOn(placement.B)), s.Cost, s.Bill, s.NodesOn(placement.A), s.NodesOn(placement.B)}
 }
 
 // WritePlanJSON writes a plan as one JSON object.
@@ -133,6 +139,7 @@ func WritePlanJSON(w io.Writer, p *PlannedWorkflow) error {
 		t := p.Estimates.ForTask(move.Task)
 		out.Explain = &taskExplanationJSON{
 			Task: p.DAG.Tasks[move.Task].Name, CanMove: move.Possible, Size: t.Size, A: estimateToJSON(t.On[placement.A]), B: estimateToJSON(t.On[placement.B]),
+			Flavors: p.flavorChoices(),
 		}
 		if move.Possible {
 			out.Explain.Alone, out.Explain.Replanned = new(outcome(move.Alone)), new(outcome(move.Replanned.PricedSchedule()))
@@ -149,7 +156,7 @@ func WritePlanJSON(w io.Writer, p *PlannedWorkflow) error {
 		if !b.hidden {
 			out.Tasks = append(out.Tasks, placedTaskJSON{
 				Name: p.DAG.Tasks[b.Task].Name, Pool: b.Pool.String(), StartSeconds: nanosToSeconds(b.Planned.Start), FinishSeconds: nanosToSeconds(b.Planned.Finish),
-				Critical: b.Critical, Guess: b.guess, Trial: trials.Has(b.Task),
+				Critical: b.Critical, Guess: b.guess, Trial: trials.Has(b.Task), Flavor: b.Flavor, MemoryBytes: p.Estimates.MemoryFor(b.Task, p.Flavors[b.Task]).Request,
 			})
 		}
 	}

@@ -55,7 +55,7 @@ func TestSimulatedRunsAreSummedUp(t *testing.T) {
 	s := &Simulation{Name: "w", Settings: &dag.Settings{TargetMakespan: 5 * time.Second}}
 	for i := range 10 {
 		took := time.Duration(i+1) * time.Second
-		outcome := &simulate.RunOutcome{Phase: v1alpha1.WorkflowSucceeded, Makespan: took, Alone: time.Second, Busy: [2]int64{0, int64(took)}, Tasks: []simulate.SimulatedAttempt{{Pool: placement.B, Width: 1, Finish: took}}}
+		outcome := &simulate.RunOutcome{Phase: v1alpha1.WorkflowSucceeded, Makespan: took, Alone: time.Second, Busy: [2]int64{0, int64(took)}, Tasks: []simulate.SimulatedAttempt{{Pool: placement.B, Flavor: pools.Default().Flavors().Get(1), Width: 1, Finish: took}}}
 		if outcome.Rules.AllA.Makespan = int64(11 * time.Second); i == 0 {
 			outcome.Phase = v1alpha1.WorkflowFailed
 		}

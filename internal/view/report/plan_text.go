@@ -65,13 +65,20 @@ func (t Terminal) printTaskExplanation(p *PlannedWorkflow) {
 	move := p.Explained
 	task, here := &p.Problem.Tasks[move.Task], p.Pools[move.Task]
 	t.printLine("")
-	where := fmt.Sprintf("%s runs on pool %s, from %s to %s", sanitizeForDisplay(p.DAG.Tasks[move.Task].Name), here, formatDuration(p.Start[move.Task]), formatDuration(p.Finish[move.Task]))
+	where := fmt.Sprintf("%s runs on %s, from %s to %s", sanitizeForDisplay(p.DAG.Tasks[move.Task].Name), p.DAG.Flavors.Get(p.Flavors[move.Task]), formatDuration(p.Start[move.Task]), formatDuration(p.Finish[move.Task]))
 	if slices.Contains(p.Graph.CriticalPath(p.Schedule), move.Task) {
 		where += ", on the critical path"
 	}
 	t.printParagraph(bold, where+".")
 	for _, line := range p.describeDurationSources(move.Task) {
 		t.printParagraph("", line)
+	}
+	if memory := p.Estimates.MemoryFor(move.Task, p.Flavors[move.Task]); memory.Request > 0 {
+		t.printParagraph("", fmt.Sprintf("It asks for %s of memory, and can get up to %s.", text.Memory(memory.Request), text.Memory(memory.Most)))
+	}
+	if p.Problem.HasFlavors() {
+		t.printFlavorChoices(p)
+		return
 	}
 	if !move.Possible {
 		t.printParagraph("", fmt.Sprintf("It cannot move: it has no duration on pool %s.", here.Other()))

@@ -37,10 +37,10 @@ func (t Terminal) PrintSharedPools(shared []v1alpha1.SharedPoolStatus, now time.
 			t.printLine("")
 		}
 		if warning := StalePoolStatusWarning(&pool, now); warning != "" {
-			t.printParagraph(red, fmt.Sprintf("Pool %s: the report is stale. %s", sanitizeForDisplay(pool.Pool), warning))
+			t.printParagraph(red, fmt.Sprintf("Pool %s: the report is stale. %s", placeOf(pool.Pool, pool.Flavor), warning))
 			continue
 		}
-		t.printParagraph(bold, fmt.Sprintf("Pool %s: %d of %s held, %s waiting", sanitizeForDisplay(pool.Pool), pool.HeldSlots, countWithNoun(int(pool.Slots), "slot"), countWithNoun(int(pool.WaitingTasks), "task")))
+		t.printParagraph(bold, fmt.Sprintf("Pool %s: %d of %s held, %s waiting", placeOf(pool.Pool, pool.Flavor), pool.HeldSlots, countWithNoun(int(pool.Slots), "slot"), countWithNoun(int(pool.WaitingTasks), "task")))
 		if pool.Auto {
 			t.printParagraph("", fmt.Sprintf("The slots follow the nodes. Other pods hold %d more.", pool.HeldByOtherPods))
 		}

@@ -38,9 +38,11 @@ type timeSpan struct {
 type displayedTask struct {
 	// Task is the task's index in the plan or in the status. In the rows that collapseGraphFanOuts returns, it is the row's
 	// index.
-	Task     int
-	Name     string
-	Pool     placement.Pool
+	Task int
+	Name string
+	Pool placement.Pool
+	// Flavor is empty if the pool has no flavors.
+	Flavor   string
 	Critical bool
 	Planned  timeSpan
 	// Actual and Phase are set for a run. Actual is nil for a task that has not started.
@@ -76,7 +78,7 @@ func (p *PlannedWorkflow) taskBars() []displayedTask {
 	for i := range bars {
 		node := &p.DAG.Nodes[i]
 		bars[i] = displayedTask{
-			Task: i, Name: sanitizeForDisplay(p.DAG.Tasks[i].Name), Pool: p.Pools[i], Planned: timeSpan{time.Duration(p.Start[i]), time.Duration(p.Finish[i])},
+			Task: i, Name: sanitizeForDisplay(p.DAG.Tasks[i].Name), Pool: p.Pools[i], Flavor: p.DAG.Flavors.Get(p.Flavors[i]).Name, Planned: timeSpan{time.Duration(p.Start[i]), time.Duration(p.Finish[i])},
 			hidden: node.Kind != expand.Pod && node.Kind != expand.Guess, guess: node.Kind == expand.Guess, fanOut: node.OutermostFanOut(),
 		}
 	}
@@ -156,12 +158,12 @@ func (p *PlannedWorkflow) summaryLines() []string {
 	if len(p.Trials) > 0 {
 		var tried []string
 		for _, task := range p.Trials {
-			tried = append(tried, sanitizeForDisplay(p.DAG.Tasks[task].Name)+" on "+p.Pools[task].String())
+			tried = append(tried, sanitizeForDisplay(p.DAG.Tasks[task].Name)+" on "+cmp.Or(p.DAG.Flavors.Get(p.Flavors[task]).Name, p.Pools[task].String()))
 		}
 		facts = append(facts, "To measure them there, it tries "+joinFirstFewNames(tried))
 	}
 	facts = append(facts, describeTrialOverhead(p.TrialRisk.Status(), p.DAG.Priced))
-	return slices.DeleteFunc(append(facts, "Uses "+p.describePoolUsage(), p.describeNodeUse(), p.describePeakConcurrency()), func(fact string) bool { return fact == "" })
+	return slices.DeleteFunc(append(facts, "Uses "+p.describePoolUsage(), describeFlavorUsage(p.Status().Flavors), p.describeNodeUse(), p.describePeakConcurrency()), func(fact string) bool { return fact == "" })
 }
 
 // describeAssumptions returns a sentence on what a plan assumes, or "" if it assumes nothing.

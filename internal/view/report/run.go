@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"k8s.io/apimachinery/pkg/api/meta"
+	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/spec/expand"
@@ -109,12 +110,12 @@ func (r Run) Timing() string {
 
 // summaryLines returns the lines that are shown under the run's headline. Some of the lines may be empty.
 func (r Run) summaryLines() []string {
-	return slices.Concat([]string{r.Timing()}, r.Remarks(), []string{r.describePlannedBill(), r.describePoolBUsage()})
+	return slices.Concat([]string{r.Timing()}, r.Remarks(), []string{r.describePlannedBill(), r.describePoolBUsage(), describeFlavorUsage(ptr.Deref(r.Status.Usage, v1alpha1.Usage{}).Flavors)})
 }
 
 // Remarks returns sentences on what the plan guesses, and on which tasks have left their planned pool.
 func (r Run) Remarks() []string {
-	return slices.DeleteFunc([]string{r.describePlanAssumptions(), r.describePoolChanges(), r.describeTrials()}, func(remark string) bool { return remark == "" })
+	return slices.DeleteFunc([]string{r.describePlanAssumptions(), r.describePoolChanges(), r.describeTrials(), r.describeUnavailableFlavors()}, func(remark string) bool { return remark == "" })
 }
 
 // describePlanAssumptions describes the assumptions of the run's first plan. It is empty once the run has finished.
@@ -131,7 +132,7 @@ func (r Run) describePoolChanges() string {
 	names := map[v1alpha1.PoolReason][]string{}
 	for _, task := range r.Status.Tasks {
 		if task.PoolReason != "" {
-			names[task.PoolReason] = append(names[task.PoolReason], sanitizeForDisplay(task.Name)+" on "+sanitizeForDisplay(task.Pool))
+			names[task.PoolReason] = append(names[task.PoolReason], sanitizeForDisplay(task.Name)+" on "+placeOf(task.Pool, task.Flavor))
 		}
 	}
 	var sentences []string
@@ -162,7 +163,7 @@ func (r Run) DescribeChangesSince(earlier *v1alpha1.WorkflowStatus) []string {
 		}
 		line := fmt.Sprintf("%s%-9s  %s", clock, sanitizeForDisplay(task.Phase), sanitizeForDisplay(task.Name))
 		if task.Pool != "" {
-			line += " on " + sanitizeForDisplay(task.Pool)
+			line += " on " + placeOf(task.Pool, task.Flavor)
 		}
 		if task.Attempt > 1 {
 			line += fmt.Sprintf(", attempt %d", task.Attempt)

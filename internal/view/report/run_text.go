@@ -50,7 +50,7 @@ func (t Terminal) printRunTasks(r Run, bars []displayedTask, detail DetailLevel)
 		pool, phase, actual := b.Pools(), b.describeProgress(), ""
 		planned := formatRoundedDuration(b.Planned.Start) + "-" + formatRoundedDuration(b.Planned.Finish)
 		if len(b.Parts) == 0 {
-			pool, actual = cmp.Or(sanitizeForDisplay(task.Pool), "-"), sanitizeForDisplay(task.Reason)
+			pool, actual = cmp.Or(placeOf(task.Pool, task.Flavor), "-"), sanitizeForDisplay(task.Reason)
 		}
 		if task.Attempt > 1 && len(b.Parts) == 0 {
 			phase += fmt.Sprintf(" (attempt %d)", task.Attempt)

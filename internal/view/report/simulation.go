@@ -12,6 +12,7 @@ import (
 	"github.com/duopool/duopool/internal/engine/simulate"
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/internal/text"
 )
 
@@ -25,12 +26,15 @@ type Simulation struct {
 	// Given is true if the true durations came from a file. Learning is true if each run added to the history that the
 	// next one read.
 	Given, Learning bool
+	// Outages is true if any flavor follows a trace.
+	Outages bool
 
-	runs []simulatedRunJSON
+	runs            []simulatedRunJSON
+	stoppedAttempts int
 	// alone is the makespan that the Workflow would have with the pools to itself, and slotSeconds is its use of each pool.
 	// Both are summed over all runs, and are used only with shared pools.
 	alone       time.Duration
-	slotSeconds [2]float64
+	slotSeconds pools.PerFlavor[float64]
 }
 
 // Users' programs read these JSON names, so fields may be added but never renamed or removed.
@@ -52,6 +56,7 @@ type simulatedRunJSON struct {
 type simulatedNodeJSON struct {
 	Name         string  `json:"name"`
 	Pool         string  `json:"pool"`
+	Flavor       string  `json:"flavor,omitempty"`
 	AskedSeconds float64 `json:"askedSeconds"`
 	ReadySeconds float64 `json:"readySeconds"`
 	GoneSeconds  float64 `json:"goneSeconds"`
@@ -98,23 +103,47 @@ func (s *Simulation) Add(o *simulate.RunOutcome) {
 	if s.Learning {
 		run.Run = len(s.runs) + 1
 	}
-	for i := 0; (s.Given || s.Learning) && i < len(o.Tasks); i++ {
-		task := o.Tasks[i]
-		run.Tasks = append(run.Tasks, placedTaskJSON{Name: task.Name, Pool: task.Pool.String(), StartSeconds: nanosToSeconds(task.Start), FinishSeconds: nanosToSeconds(task.Finish), Trial: task.Trial, Stopped: task.Stopped, Node: task.Node})
-		if s.Settings.Scaling[task.Pool].Autoscaled() {
-			run.Tasks[i].CreatedSeconds = new(nanosToSeconds(task.Created))
-		}
+	if s.Given || s.Learning || s.Outages {
+		run.Tasks = s.attemptsToJSON(o.Tasks)
 	}
 	if s.Settings.HasAutoscaledPool() {
 		run.Nodes = []simulatedNodeJSON{}
 	}
 	for _, node := range o.Nodes {
-		run.Nodes = append(run.Nodes, simulatedNodeJSON{node.Name, node.Pool.String(), nanosToSeconds(node.Asked), nanosToSeconds(node.Ready), nanosToSeconds(node.Gone)})
+		run.Nodes = append(run.Nodes, simulatedNodeJSON{node.Name, node.Flavor.ID.Pool().String(), node.Flavor.Name, nanosToSeconds(node.Asked), nanosToSeconds(node.Ready), nanosToSeconds(node.Gone)})
 	}
 	for _, task := range o.Tasks {
-		s.slotSeconds[task.Pool] += float64(task.Width) * nanosToSeconds(task.Finish-task.Start)
+		s.slotSeconds[task.Flavor.SlotsOf] += float64(task.Width) * nanosToSeconds(task.Finish-task.Start)
+		if task.Stopped && !task.NeverStarted && !task.Trial {
+			s.stoppedAttempts++
+		}
 	}
 	s.runs, s.alone = append(s.runs, run), s.alone+o.Alone
+}
+
+func (s *Simulation) attemptsToJSON(attempts []simulate.SimulatedAttempt) []placedTaskJSON {
+	list, position := []placedTaskJSON{}, map[string]int{}
+	for _, a := range attempts {
+		entry := placedTaskJSON{
+			Name: a.Name, Pool: a.Pool.String(), Flavor: a.Flavor.Name, StartSeconds: nanosToSeconds(a.Start), FinishSeconds: nanosToSeconds(a.Finish), Trial: a.Trial, Stopped: a.Stopped, Node: a.Node,
+		}
+		if s.Settings.Autoscaled.Has(a.Flavor.ID) {
+			entry.CreatedSeconds = new(nanosToSeconds(a.Created))
+		}
+		// With outages, a task has one entry. That has the times of its last attempt, and lists all attempts that had a node.
+		switch at, listed := position[a.Name]; {
+		case !s.Outages:
+			list = append(list, entry)
+		case a.NeverStarted:
+		case listed:
+			entry.Attempts = append(list[at].Attempts, entry)
+			list[at] = entry
+		default:
+			entry.Attempts = []placedTaskJSON{entry}
+			position[a.Name], list = len(list), append(list, entry)
+		}
+	}
+	return list
 }
 
 func (s *Simulation) summary() simulationSummaryJSON {
@@ -153,10 +182,10 @@ func (s *Simulation) summary() simulationSummaryJSON {
 	return out
 }
 
-// WriteSimulationJSON writes a simulation's results as JSON. With --actual or --learn, it writes one object for each run. Otherwise
+// WriteSimulationJSON writes a simulation's results as JSON. With --actual, --learn or --availability, it writes one object for each run. Otherwise
 // it writes one object that sums up all runs.
 func WriteSimulationJSON(w io.Writer, s *Simulation) error {
-	if !s.Given && !s.Learning {
+	if !s.Given && !s.Learning && !s.Outages {
 		return writeJSON(w, s.summary())
 	}
 	for _, run := range s.runs {
@@ -192,7 +221,9 @@ func (t Terminal) PrintSimulation(s *Simulation) {
 	if sum.RunsWithinTarget != nil {
 		t.printParagraph("", fmt.Sprintf("%d of %s met the target of %s.", *sum.RunsWithinTarget, countWithNoun(sum.Runs, "run"), text.ExactDuration(s.Settings.TargetMakespan)))
 	}
-	if sum.Runs == 1 && !s.Given {
+	if s.Outages {
+		t.printParagraph("", fmt.Sprintf("Outages stopped %s. The rules of thumb use no spot, and see no outage.", countWithNoun(s.stoppedAttempts, "attempt")))
+	} else if sum.Runs == 1 && !s.Given {
 		t.printParagraph("", "With spec.spread, or a DurationHistory among the files, this shows a range.")
 	}
 	bill := billColumnOf(s.Settings)

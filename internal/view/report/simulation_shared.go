@@ -4,9 +4,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/pools"
-	"github.com/duopool/duopool/placement"
 )
 
 // PrintSharedSimulation writes how long each Workflow took on the shared pools, and how long it would have taken alone.
@@ -18,14 +16,17 @@ func (t Terminal) PrintSharedSimulation(all []*Simulation, shared pools.Pools) {
 		rows[0] = append(rows[0], bill.heading())
 	}
 	var mean, span float64
-	var slotSeconds [2]float64
+	var slotSeconds pools.PerFlavor[float64]
 	var failed []string
 	for _, s := range all {
 		sum, alone, name := s.summary(), nanosToSeconds(s.alone)/runs, strings.TrimPrefix(sanitizeForDisplay(s.Namespace)+"/"+s.Name, "/")
 		for i, run := range s.runs {
 			lastOfRun[i] = max(lastOfRun[i], run.MakespanSeconds)
 		}
-		mean, slotSeconds = mean+sum.MakespanSeconds.Mean/float64(len(all)), [2]float64{slotSeconds[0] + s.slotSeconds[0], slotSeconds[1] + s.slotSeconds[1]}
+		mean += sum.MakespanSeconds.Mean / float64(len(all))
+		for queue, seconds := range s.slotSeconds {
+			slotSeconds[queue] += seconds
+		}
 		row := []string{name, formatSeconds(sum.MakespanSeconds.Mean), "-", "-", formatSeconds(sum.SecondsOnB.Mean)}
 		if alone > 0 {
 			row[2], row[3] = formatSeconds(alone), fmt.Sprintf("%.1f times", sum.MakespanSeconds.Mean/alone)
@@ -44,9 +45,13 @@ func (t Terminal) PrintSharedSimulation(all []*Simulation, shared pools.Pools) {
 	if runs > 1 {
 		t.printParagraph("", fmt.Sprintf("These are the means of %.0f runs.", runs))
 	}
-	for pool := range placement.Pool(2) {
-		if p := shared[dag.PoolName(pool)]; p.Shared() && span > 0 {
-			t.printParagraph("", fmt.Sprintf("Pool %s has %s, of which %.0f%% are in use until then.", pool, countWithNoun(p.ConfiguredSlots(), "slot"), 100*slotSeconds[pool]/float64(p.ConfiguredSlots())/span))
+	for queue := range shared.Flavors().SlotQueues().All() {
+		if f := shared.Flavors().Get(queue); span > 0 {
+			name := "Pool " + string(f.PoolName())
+			if f.OwnSlots && f.Name != "" {
+				name = "Flavor " + f.Name
+			}
+			t.printParagraph("", fmt.Sprintf("%s has %s, of which %.0f%% are in use until then.", name, countWithNoun(f.ConfiguredSlots(), "slot"), 100*slotSeconds[queue]/float64(f.ConfiguredSlots())/span))
 		}
 	}
 	if len(failed) > 0 {

@@ -14,6 +14,7 @@ import (
 	"github.com/duopool/duopool/internal/planning/estimate"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/placement"
 )
@@ -152,6 +153,8 @@ func (r Run) ExplainPoolChoice(task *v1alpha1.TaskStatus, history *v1alpha1.Dura
 	switch {
 	case !listed || r.graph.Nodes[node].Kind != expand.Pod:
 		return ""
+	case task.Flavor != "":
+		return r.explainFlavorChoice(task)
 	case !r.graph.Tasks[node].CanRunOn(here.Other()):
 		return fmt.Sprintf("It has no duration for pool %s, so it can run only here.", here.Other())
 	case poolReasons[task.PoolReason] != "":
@@ -187,28 +190,26 @@ func (r Run) describeMoveToOtherPool(estimates *estimate.Estimates, statuses []v
 	if on[there].IsGuess() {
 		return fmt.Sprintf("It has not been measured on pool %s yet.", there)
 	}
-	if len(r.Status.Nodes) > 0 {
+	if len(r.Status.Nodes) > 0 || (r.Status.Plan != nil && r.Status.Plan.Flavors != nil) {
 		return fmt.Sprintf("On pool %s it would take %s in place of %s. The plan also counts the time that nodes take to come, and their bill.",
 			there, formatDuration(on[there].Duration), formatDuration(on[here].Duration))
 	}
 	problem := estimates.Problem()
-	pools := make([]placement.Pool, len(problem.Tasks))
-	for j := range pools {
+	flavors := make([]pools.FlavorID, len(problem.Tasks))
+	for j := range flavors {
 		if j < len(statuses) {
-			pools[j] = dag.PoolOf(statuses[j].Pool)
+			flavors[j] = pools.DefaultFlavor(dag.PoolOf(statuses[j].Pool))
 		}
-		if problem.Tasks[j].Time[pools[j]] == placement.Unavailable {
-			pools[j] = pools[j].Other()
-		}
+		flavors[j] = problem.NearestUsableFlavor(j, flavors[j])
 	}
 	times := fmt.Sprintf("On pool %s it would take %s in place of %s", there, formatDuration(on[there].Duration), formatDuration(on[here].Duration))
 	graph, err := placement.NewGraph(problem.Tasks, problem.Edges)
 	if err != nil {
 		return times + "."
 	}
-	asIs, asIsErr := problem.Evaluate(graph, pools)
-	pools[node] = there
-	moved, err := problem.Evaluate(graph, pools)
+	asIs, asIsErr := problem.Evaluate(graph, flavors)
+	flavors[node] = pools.DefaultFlavor(there)
+	moved, err := problem.Evaluate(graph, flavors)
 	later, faster := time.Duration(moved.Makespan-asIs.Makespan), on[there].Duration < on[here].Duration
 	switch {
 	case err != nil || asIsErr != nil:

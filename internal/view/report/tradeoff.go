@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/placement"
 )
@@ -24,10 +25,10 @@ func (p *PlannedWorkflow) tradeoffTable() [][]string {
 		}
 		rows = append(rows, []string{formatAsTargetMakespan(point), formatDuration(point.Busy[placement.B]), bill.format(point.Bill), remark})
 	}
-	if p.DAG.Scaling[placement.B].Autoscaled() {
+	if p.DAG.Autoscaled&pools.FlavorsOf(placement.B) != 0 {
 		rows[0] = slices.Insert(rows[0], 3, "NODES ON B")
 		for i, point := range p.TradeoffPlans {
-			rows[i+1] = slices.Insert(rows[i+1], 3, strconv.Itoa(point.Nodes[placement.B]))
+			rows[i+1] = slices.Insert(rows[i+1], 3, strconv.Itoa(point.NodesOn(placement.B)))
 		}
 	}
 	return bill.dropIfRedundant(rows, 2)

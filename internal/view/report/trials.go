@@ -15,8 +15,10 @@ import (
 func (r Run) describeTrials() string {
 	var tried, toTry, givenUp []string
 	for _, task := range r.Status.Tasks {
-		onPool := sanitizeForDisplay(task.Name) + " on " + sanitizeForDisplay(task.Pool)
+		onPool := sanitizeForDisplay(task.Name) + " on " + placeOf(task.Pool, task.Flavor)
 		switch {
+		case task.PoolReason == v1alpha1.PoolReasonTrialGivenUp && task.Attempt > 1 && task.Flavor != "":
+			givenUp = append(givenUp, sanitizeForDisplay(task.Name)+" to "+sanitizeForDisplay(task.Flavor))
 		case task.PoolReason == v1alpha1.PoolReasonTrialGivenUp && task.Attempt > 1:
 			givenUp = append(givenUp, sanitizeForDisplay(task.Name)+" off "+dag.PoolOf(task.Pool).Other().String())
 		case task.PoolReason != v1alpha1.PoolReasonTrial:

@@ -41,7 +41,7 @@ func (r Run) Troubles() (troubles []Trouble, omitted int) {
 		}
 		if task.Message != "" || (task.Phase == v1alpha1.TaskPending && task.Reason != "" && task.Reason != "Starting" && task.Reason != "FetchingFiles") {
 			stuck = append(stuck, Trouble{Task: task.Name, Text: fmt.Sprintf("Task %s is %s on pool %s: %s",
-				sanitizeForDisplay(task.Name), sanitizeForDisplay(task.Phase), sanitizeForDisplay(task.Pool), joinReasonAndMessage(task.Reason, task.Message))})
+				sanitizeForDisplay(task.Name), sanitizeForDisplay(task.Phase), placeOf(task.Pool, task.Flavor), joinReasonAndMessage(task.Reason, task.Message))})
 		}
 		if last := task.LastFailure; last != nil && task.Phase != v1alpha1.TaskSkipped && (task.Phase != v1alpha1.TaskWaiting || last.Reason != task.Reason) {
 			stuck = append(stuck, Trouble{Task: task.Name, Text: fmt.Sprintf("Task %s is on attempt %d; attempt %d ended with %s",

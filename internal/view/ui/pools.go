@@ -7,6 +7,7 @@ import (
 
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/util/sets"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
@@ -24,6 +25,8 @@ type poolsPage struct {
 
 type poolView struct {
 	Pool v1alpha1.Pool
+	// Flavor is set for a flavor that has slots of its own. The pool's own view then leaves out that flavor's pods.
+	Flavor string
 	// Shared is the status of the pool's SharedPool object, or nil if the pool is not shared or the user may not read that
 	// object. Stale is a warning if the status is out of date.
 	Shared *v1alpha1.SharedPoolStatus
@@ -67,9 +70,19 @@ func (v *pageRender) renderPoolsPage() (renderedPage, error) {
 		copies = append(copies, *shared)
 	}
 	shared := client.NewestPoolStatuses(copies, cmp.Or(in.Namespace, v.opts.Namespace), in.Namespace != "")
+	ownSlots := sets.New[string]()
+	for _, status := range shared {
+		if status.Flavor != "" {
+			ownSlots.Insert(status.Flavor)
+			p.Pools = append(p.Pools, &poolView{Pool: status.Pool, Flavor: status.Flavor})
+		}
+	}
+	slices.SortStableFunc(p.Pools, func(a, b *poolView) int { return cmp.Compare(b.Pool, a.Pool) })
 	for _, pool := range p.Pools {
-		v.addSlotHoldersAndWaiters(pool, pods)
-		if i := slices.IndexFunc(shared, func(s v1alpha1.SharedPoolStatus) bool { return s.Pool == pool.Pool }); i >= 0 {
+		v.addSlotHoldersAndWaiters(pool, slices.DeleteFunc(slices.Clone(pods), func(t *taskpod.TrimmedPod) bool {
+			return t.Pod.Flavor != pool.Flavor && (pool.Flavor != "" || ownSlots.Has(t.Pod.Flavor))
+		}))
+		if i := slices.IndexFunc(shared, func(s v1alpha1.SharedPoolStatus) bool { return s.Pool == pool.Pool && s.Flavor == pool.Flavor }); i >= 0 {
 			v.addWaitersFromSharedPool(pool, &shared[i], in.Namespace)
 		} else {
 			v.addWaitersFromRunStatuses(pool)

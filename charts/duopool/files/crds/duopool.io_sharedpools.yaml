@@ -18,6 +18,9 @@ spec:
     - jsonPath: .status.pool
       name: Pool
       type: string
+    - jsonPath: .status.flavor
+      name: Flavor
+      type: string
     - jsonPath: .status.slots
       name: Slots
       type: integer
@@ -60,6 +63,10 @@ spec:
               auto:
                 description: auto is true if slots follows the nodes.
                 type: boolean
+              flavor:
+                description: flavor is set if these are the slots of one flavor, and
+                  not those that the pool's flavors share.
+                type: string
               heldByOtherPods:
                 description: |-
                   heldByOtherPods is how many slots are taken by pods other than Duopool's tasks. It is known only with auto, and is

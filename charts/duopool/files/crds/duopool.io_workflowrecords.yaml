@@ -325,6 +325,38 @@ spec:
                     description: cost is a decimal in the unit of pricePerHour, or
                       seconds on pool B when there are no prices.
                     type: string
+                  flavors:
+                    description: flavors splits timeOnA and timeOnB by flavor, for
+                      the pools that have flavors.
+                    items:
+                      description: FlavorUsage is a run's time on one flavor.
+                      properties:
+                        gpuTime:
+                          description: gpuTime counts each task once for each of its
+                            GPUs. It is left out if it equals time.
+                          maxLength: 4096
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                        name:
+                          description: name is the flavor.
+                          type: string
+                        spotLosses:
+                          description: spotLosses counts the attempts that lost their
+                            spot node.
+                          format: int32
+                          type: integer
+                        time:
+                          description: time is the sum of the tasks' or the attempts'
+                            times on the flavor.
+                          maxLength: 4096
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                      required:
+                      - name
+                      - time
+                      type: object
+                    type: array
+                    x-kubernetes-list-type: atomic
                   gpuTime:
                     description: |-
                       gpuTime is the time on pool B, with each task counted once for each of its GPUs. It is left out if every task has

@@ -23,9 +23,10 @@ const usage = `duopool-runner is the helper in Duopool's pods. The controller an
   install FOLDER [SCRIPT_PART...]   copy itself and the task's script to a shared volume
   fetch JSON_PART...                download what a task consumes
   check JSON                        find out whether the task's store is set up rightly
+  restore JSON                      download a task's last checkpoint
   interpret SCRIPT [ARGUMENT...]    become the program that the script's first line names
   run JSON COMMAND...               run the task, then store its files and report its outputs
-  collect JSON                      do the latter from another container, and keep the task's log
+  collect JSON                      do the latter from another container, and keep the task's log or checkpoint
   transfer JSON                     copy a file between stores, or export it
   read JSON                         write a stored file or log to standard output
   remove JSON                       delete a run's files
@@ -50,6 +51,8 @@ func Main(args []string) int {
 		code, err = exitCannotStart, execScriptInterpreter(args[1], args[2:])
 	case command == "check":
 		code, err = decodeJSONAndRun(args[1], probeStore)
+	case command == "restore":
+		code, err = decodeJSONAndRun(args[1], restoreCheckpoint)
 	case command == "collect":
 		code, err = decodeJSONAndRun(args[1], collectResultsOrUploadLog)
 	case command == "fetch":

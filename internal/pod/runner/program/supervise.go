@@ -20,9 +20,17 @@ const (
 	exitStopped     = exitBySignal + int(syscall.SIGTERM)
 )
 
+// commandObserver is told what becomes of a task's command.
+type commandObserver interface {
+	started()
+	// stopping is called before SIGTERM is passed on to the command.
+	stopping()
+	ended(exitedWithZero bool)
+}
+
 // superviseCommand runs a command as a container's first process must: it passes signals on and reaps
 // orphans. The writers get copies of the command's output.
-func superviseCommand(command []string, stdoutCopies, stderrCopies []io.Writer) (exitCode int, err error) {
+func superviseCommand(command []string, stdoutCopies, stderrCopies []io.Writer, observers ...commandObserver) (exitCode int, err error) {
 	cmd := exec.Command(command[0], command[1:]...)
 	// Go refuses to run a program that PATH finds in the working folder. A container runtime would run such a program, so
 	// the runner does too.
@@ -52,17 +60,26 @@ func superviseCommand(command []string, stdoutCopies, stderrCopies []io.Writer) 
 	if err := cmd.Start(); err != nil {
 		return exitCannotStart, err
 	}
+	for _, o := range observers {
+		o.started()
+	}
 	var toldToStop atomic.Bool
 	go func() {
 		for s := range signals {
 			if s == syscall.SIGTERM {
 				toldToStop.Store(true)
+				for _, o := range observers {
+					o.stopping()
+				}
 			}
 			_ = cmd.Process.Signal(s) // The command may just have ended.
 		}
 	}()
 
 	status, err := reapChildrenUntilExit(cmd.Process.Pid)
+	for _, o := range observers {
+		o.ended(err == nil && status.Exited() && status.ExitStatus() == 0)
+	}
 	switch {
 	case err != nil:
 		return 1, err

@@ -30,6 +30,11 @@ func runTask(job *runner.TaskInstructions, command []string) (exitCode int, _ er
 	if code, err := probeStore(job); err != nil {
 		return code, err
 	}
+	if job.Checkpoint != nil {
+		if code, err := restoreCheckpoint(job); err != nil {
+			return code, err
+		}
+	}
 	var stdout bytes.Buffer
 	var alsoStdout, alsoStderr []io.Writer
 	if slices.ContainsFunc(job.Outputs, func(o runner.OutputSpec) bool { return o.Path == "" }) {
@@ -46,11 +51,19 @@ func runTask(job *runner.TaskInstructions, command []string) (exitCode int, _ er
 	if job.Umask != nil {
 		syscall.Umask(int(*job.Umask))
 	}
-	code, err := superviseCommand(command, alsoStdout, alsoStderr)
-	if code != 0 || err != nil || len(job.Outputs)+len(job.Files) == 0 {
+	var observers []commandObserver
+	var memory memoryMeter
+	if job.MeasureMemory {
+		observers = append(observers, &memory)
+	}
+	if job.Checkpoint != nil {
+		observers = append(observers, newCheckpointKeeper(job))
+	}
+	code, err := superviseCommand(command, alsoStdout, alsoStderr, observers...)
+	if code != 0 || err != nil || (len(job.Outputs)+len(job.Files) == 0 && !job.MeasureMemory) {
 		return code, err
 	}
-	return uploadAndReportResults(contextUntilSIGTERM(), job, stdout.Bytes())
+	return uploadAndReportResults(contextUntilSIGTERM(), job, stdout.Bytes(), memory.peak)
 }
 
 // probeStore tests the store before the task starts, so that a wrong setting does not waste the task's work.
@@ -97,14 +110,17 @@ func collectResultsOrUploadLog(job *runner.TaskInstructions) (exitCode int, _ er
 		uploadLogUntilStopped(stopped, job)
 		return 0, nil
 	}
+	if job.Checkpoint != nil {
+		return keepCheckpointUntilStopped(job)
+	}
 	if job.SignalFile == "" {
 		<-stopped.Done()
-		return uploadAndReportResults(context.Background(), job, nil)
+		return uploadAndReportResults(context.Background(), job, nil, 0)
 	}
 	for ; stopped.Err() == nil; time.Sleep(100 * time.Millisecond) {
 		switch signal, _ := os.ReadFile(job.SignalFile); strings.TrimSpace(string(signal)) {
 		case runner.SignalSucceeded:
-			return uploadAndReportResults(stopped, job, nil)
+			return uploadAndReportResults(stopped, job, nil, 0)
 		case runner.SignalFailed:
 			return 0, nil
 		}
@@ -112,8 +128,8 @@ func collectResultsOrUploadLog(job *runner.TaskInstructions) (exitCode int, _ er
 	return exitStopped, nil
 }
 
-func uploadAndReportResults(ctx context.Context, job *runner.TaskInstructions, stdout []byte) (exitCode int, _ error) {
-	var r runner.TerminationReport
+func uploadAndReportResults(ctx context.Context, job *runner.TaskInstructions, stdout []byte, peakMemory int64) (exitCode int, _ error) {
+	r := runner.TerminationReport{PeakMemoryBytes: peakMemory}
 	var failure error
 	if r.Outputs, failure = runner.CollectOutputs(job.Outputs, stdout); failure != nil {
 		r = runner.TerminationReport{Error: fmt.Sprintf("%.400s", failure)}
