@@ -103,3 +103,17 @@ func TestAParentsNodeGivesWayOnceItHasMoreOfTheWorkflowsPods(t *testing.T) {
 		t.Error("a pod that has come and gone still counts")
 	}
 }
+
+func TestAPodIsKeptToTheNodesOfItsFlavor(t *testing.T) {
+	flavored, err := pools.Parse([]byte("b: {defaultFlavor: here, flavors: [{name: here}, {name: elsewhere, selector: {matchLabels: {zone: z}}}]}"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for flavor, want := range map[string]int{"here": 2, "elsewhere": 0, "newer-than-the-file": 2} {
+		e, pod := newExtender(t), podOn("B")
+		e.pools, pod.Labels[v1alpha1.LabelFlavor] = flavored, flavor
+		if got := e.filter(t.Context(), &extenderv1.ExtenderArgs{Pod: pod, NodeNames: &[]string{"cpu", "busy", "idle"}}); len(*got.NodeNames) != want {
+			t.Errorf("%s: got %+v", flavor, got)
+		}
+	}
+}

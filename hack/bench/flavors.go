@@ -183,17 +183,6 @@ func (g *flavoredGraph) learnFlavors(target time.Duration, interruptible bool) e
 	}
 	var bills, finishes, trials string
 	for _, o := range outcomes {
-		if os.Getenv("DBG") != "" {
-			fmt.Println("RUN")
-			ts := slices.Clone(o.Tasks)
-			slices.SortStableFunc(ts, func(a, b simulate.SimulatedAttempt) int { return strings.Compare(a.Name[:2], b.Name[:2]) })
-			for i, a := range ts {
-				if i > 0 && ts[i-1].Name[:2] != a.Name[:2] {
-					fmt.Println()
-				}
-				fmt.Printf("%.12s:%s%s%s ", strings.Replace(a.Name, "build-", "", 1), a.Flavor.Name, map[bool]string{true: "?"}[a.Trial], map[bool]string{true: "!"}[a.Stopped])
-			}
-			fmt.Println()
 		bills += fmt.Sprintf(" %6.3f", o.Spending.Bill/best.Bill)
 		finishes += fmt.Sprintf(" %6.3f", o.Makespan.Seconds()/max(target, time.Duration(best.Makespan)).Seconds())
 		trials += fmt.Sprintf(" %6d", len(slices.DeleteFunc(o.Tasks, func(a simulate.SimulatedAttempt) bool { return !a.Trial })))

@@ -32,11 +32,12 @@ would run, the output is suspended.`,
 				}
 				opts.Parameters[name] = value
 			}
-			nodePools, err := pools.Load(in.poolsFile)
-			if err != nil {
-				return err
+			if in.poolsFile != "" {
+				var err error
+				if opts.Pools, err = pools.Load(in.poolsFile); err != nil {
+					return err
+				}
 			}
-			opts.Flavors = nodePools.Flavors()
 			docs, err := in.readDocuments(args, a.stdin)
 			if err != nil {
 				return in.addCopyPasteHints(err)

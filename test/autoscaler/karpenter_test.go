@@ -30,7 +30,7 @@ import (
 )
 
 // pricePerHour has the price of each instance type. A CPU node holds four tasks.
-var pricePerHour = map[string]float64{"cpu-4": 0.2, "gpu-1": 1, "gpu-4": 4}
+var pricePerHour = map[string]float64{"cpu-4": 0.2, "gpu-1": 1, "gpu-4": 4, "gpu-fast": 3}
 
 // nodePools makes nodes come after 30 s. Karpenter removes an empty one 30 s later at the soonest: it looks every 10 s, and then
 // waits 15 s to be sure.
@@ -69,15 +69,18 @@ spec:
 `
 
 func instanceTypes() []byte {
+	offering := func(capacityType string, price float64) string {
+		return fmt.Sprintf(`{"Price": %v, "Requirements": [{"key": "karpenter.sh/capacity-type", "operator": "In", "values": [%q]},
+{"key": "topology.kubernetes.io/zone", "operator": "In", "values": ["a"]}]}`, price, capacityType)
+	}
 	var types []string
-	for name, gpus := range map[string]int{"cpu-4": 0, "gpu-1": 1, "gpu-4": 4} {
+	for name, gpus := range map[string]int{"cpu-4": 0, "gpu-1": 1, "gpu-4": 4, "gpu-fast": 1} {
 		resources := `"cpu": "4", "memory": "16Gi"`
 		if gpus > 0 {
 			resources += fmt.Sprintf(`, "nvidia.com/gpu": "%d"`, gpus)
 		}
-		types = append(types, fmt.Sprintf(`{"name": %q, "architecture": "amd64", "operatingSystems": ["linux"], "resources": {%s}, "offerings": [{"Price": %v, "Requirements": [
-{"key": "karpenter.sh/capacity-type", "operator": "In", "values": ["on-demand"]}, {"key": "topology.kubernetes.io/zone", "operator": "In", "values": ["a"]}]}]}`,
-			name, resources, pricePerHour[name]))
+		types = append(types, fmt.Sprintf(`{"name": %q, "architecture": "amd64", "operatingSystems": ["linux"], "resources": {%s}, "offerings": [%s, %s]}`,
+			name, resources, offering("on-demand", pricePerHour[name]), offering("spot", pricePerHour[name]/3)))
 	}
 	return []byte("[" + strings.Join(types, ",") + "]")
 }

@@ -170,3 +170,16 @@ func TestMaxFinishedPodsOfZeroIsPassedOn(t *testing.T) {
 		t.Error("the flag does not follow the value")
 	}
 }
+
+func TestFlavorsReachThePoolsFileAndGetTheirRights(t *testing.T) {
+	const flavored = `--set-json=pools.b={"defaultFlavor":"big","flavors":[{"name":"big","slots":"auto"},{"name":"spot","spotOf":"big","autoscaling":{"bootTime":"3m","idleTime":"1m"}}]}`
+	if spot := renderPools(t, flavored).Flavors().Named("spot"); !spot.Spot || len(spot.Resources.Limits) != 1 || spot.AutoscalingSettings().BootTime != 3*time.Minute {
+		t.Errorf("got %+v", spot)
+	}
+	rendered := render(t, flavored)
+	for _, part := range []string{"name: duopool-autoscaling", "name: duopool-sharing", "[nodes, pods]"} {
+		if !strings.Contains(rendered, part) {
+			t.Errorf("no %q", part)
+		}
+	}
+}

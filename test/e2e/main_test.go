@@ -53,6 +53,8 @@ func TestOnRealKubelets(t *testing.T) {
 		{"VolumeStoreThatFillsUp", testVolumeStoreThatFillsUp},
 		{"FieldsThatTheClusterLacks", testFieldsThatTheClusterLacks},
 		{"SavingsAgreeWithThePods", testSavingsAgreeWithThePods},
+		{"MemoryIsRaisedAfterAKillAndThenLearned", testMemoryIsRaisedAfterAKillAndThenLearned},
+		{"CheckpointsOutliveSpotNodes", testCheckpointsOutliveSpotNodes},
 		{"Sidecars", testSidecars},
 		{"Failures", testFailures},
 		{"EvictionsAndVolumes", testEvictionsAndVolumes},

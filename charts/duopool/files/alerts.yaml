@@ -8,13 +8,13 @@ groups:
         annotations:
           summary: No Duopool controller is leading, so no new task starts.
       - alert: DuopoolPoolHasNoSlots
-        expr: max by (pool) (duopool_pool_slots) == 0 and on (pool) sum by (pool) (duopool_pool_waiting_tasks) > 0
+        expr: max by (pool, flavor) (duopool_pool_slots) == 0 and on (pool, flavor) sum by (pool, flavor) (duopool_pool_waiting_tasks) > 0
         for: 15m
         labels: {severity: warning}
         annotations:
           summary: Tasks wait for pool {{ $labels.pool }}, which has no ready node, or only nodes that other pods fill.
       - alert: DuopoolTasksWaitLong
-        expr: max by (pool) (duopool_pool_longest_wait_seconds) > 4 * 3600
+        expr: max by (pool, flavor) (duopool_pool_longest_wait_seconds) > 4 * 3600
         for: 5m
         labels: {severity: warning}
         annotations:

@@ -111,7 +111,7 @@ func (c *cluster) advanceToNextEvent(ctx context.Context) error {
 		next = change
 	}
 	if c.now = next; next.IsZero() {
-		return fmt.Errorf("%s is stuck at %s", c.runs[0].workflow.Name, c.runs[0].input.LastStatus.Progress)
+		return cmp.Or(c.checkOutagesEnd(), fmt.Errorf("%s is stuck at %s", c.runs[0].workflow.Name, c.runs[0].input.LastStatus.Progress))
 	}
 	due := slices.DeleteFunc(slices.Clone(c.runs), func(r *run) bool { return !r.nextEventAt().Equal(c.now) })
 	if affected := c.applyOutages(); len(affected) > 0 {

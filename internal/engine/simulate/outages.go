@@ -121,13 +121,14 @@ func (r *run) waitOutOutage(pod *taskpod.Pod) {
 	r.markPodChanged(pod)
 }
 
-// checkOutagesEnd returns an error if a pod has long waited for a flavor whose trace has ended in an outage.
+// checkOutagesEnd returns an error if a pod has long waited for a flavor whose trace has ended in an outage. The
+// cluster's clock is zero if nothing will ever happen again.
 func (c *cluster) checkOutagesEnd() error {
 	const longestWait = 60 * 24 * time.Hour
 	for flavor := range c.outages.out.All() {
 		for _, r := range c.runs {
 			for _, pod := range r.pods {
-				if len(c.outages.left[flavor]) == 0 && pod.Busy && r.flavorOf(pod) == flavor && c.now.Sub(pod.CreatedAt) > longestWait {
+				if len(c.outages.left[flavor]) == 0 && pod.Busy && r.flavorOf(pod) == flavor && (c.now.IsZero() || c.now.Sub(pod.CreatedAt) > longestWait) {
 					return fmt.Errorf("%s: task %s waits for ever, since the trace of %s ends in an outage; give the task another flavor, or end the trace with a 1",
 						r.workflow.Name, pod.Attempt.Task, r.input.Flavors.Get(flavor))
 				}

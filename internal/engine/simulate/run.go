@@ -171,8 +171,8 @@ func (r *run) fillInFinalOutcome() error {
 	}
 	o.Spending = r.pricedPoolTime(&actual)
 	own := r.actualSchedule(&actual)
-	// A run that did not succeed, or that shared the cluster, cannot fairly be compared with the rules of thumb.
-	if o.Phase != v1alpha1.WorkflowSucceeded || r.sharesCluster {
+	// A run that did not succeed, shared the cluster or met outages says nothing of a rule of thumb that has the same placement.
+	if o.Phase != v1alpha1.WorkflowSucceeded || r.sharesCluster || len(r.outages.left) > 0 {
 		if own, err = actual.Evaluate(graph, own.Flavors); err != nil {
 			return err
 		}
@@ -210,7 +210,7 @@ func (r *run) actualSchedule(p *plan.Problem) plan.PricedSchedule {
 	for i, flavor := range flavors {
 		flavors[i] = p.NearestUsableFlavor(i, flavor)
 	}
-	s.Pools = pools.PoolsOf(flavors)
+	s.Pools = pools.EachPool(flavors)
 	return plan.PricedSchedule{Schedule: s, Flavors: flavors, PricedPoolTime: r.outcome.Spending}
 }
 

@@ -29,13 +29,19 @@ func must[T any](t testing.TB) func(T, error) T {
 	}
 }
 
-func compile(t testing.TB, spec string) (*v1alpha1.Workflow, *expand.Pipeline) {
+func workflowOf(t testing.TB, spec string) *v1alpha1.Workflow {
 	t.Helper()
 	wf := &v1alpha1.Workflow{}
 	wf.Name = "w"
 	if err := yaml.UnmarshalStrict([]byte(spec+"\ntemplates: [{name: t, pod: {spec: {containers: [{name: m, command: [run]}]}}}]"), &wf.Spec); err != nil {
 		t.Fatal(err)
 	}
+	return wf
+}
+
+func compile(t testing.TB, spec string) (*v1alpha1.Workflow, *expand.Pipeline) {
+	t.Helper()
+	wf := workflowOf(t, spec)
 	pipeline, errs := expand.New(wf, &wf.Spec, expand.Options{})
 	if len(errs) > 0 {
 		t.Fatal(errs)

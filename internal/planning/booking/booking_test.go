@@ -45,7 +45,7 @@ func joined(p *MultiWorkflowProblem, bookings []Schedule, takes func(job int) bo
 		}
 		b := bookings[i]
 		all.Tasks = append(all.Tasks, j.Problem.Tasks...)
-		s.Pools, s.Start, s.Finish, s.Makespan = append(s.Pools, pools.PoolsOf(b.Flavors)...), append(s.Start, b.Start...), append(s.Finish, b.Finish...), max(s.Makespan, b.Makespan)
+		s.Pools, s.Start, s.Finish, s.Makespan = append(s.Pools, pools.EachPool(b.Flavors)...), append(s.Start, b.Start...), append(s.Finish, b.Finish...), max(s.Makespan, b.Makespan)
 		for v, pool := range b.Flavors {
 			s.Busy[pool] += b.Finish[v] - b.Start[v]
 		}

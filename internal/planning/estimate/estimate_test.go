@@ -22,12 +22,19 @@ import (
 
 func estimatesOf(t *testing.T, spec, stored string) *Estimates {
 	t.Helper()
+	return estimatesOnPools(t, nil, spec, stored)
+}
+
+func estimatesOnPools(t *testing.T, nodePools pools.Pools, spec, stored string) *Estimates {
+	t.Helper()
 	wf, learned := &v1alpha1.Workflow{}, &v1alpha1.DurationHistorySpec{}
-	spec += "\ntemplates: [{name: t, pod: {spec: {containers: [{name: m, command: [run]}]}}}]"
+	if !strings.Contains(spec, "templates:") {
+		spec += "\ntemplates: [{name: t, pod: {spec: {containers: [{name: m, command: [run]}]}}}]"
+	}
 	if err := errors.Join(yaml.UnmarshalStrict([]byte(spec), &wf.Spec), yaml.UnmarshalStrict([]byte(stored), learned)); err != nil {
 		t.Fatal(err)
 	}
-	pipeline, errs := expand.New(wf, &wf.Spec, expand.Options{})
+	pipeline, errs := expand.New(wf, &wf.Spec, expand.Options{Pools: nodePools})
 	if len(errs) > 0 {
 		t.Fatal(errs)
 	}

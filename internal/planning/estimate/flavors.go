@@ -218,6 +218,10 @@ func (e *Estimates) refineFlavorTrial(trial *flavorTrial, i int, t *TaskEstimate
 			trial.hoped = max(trial.hoped, time.Duration(p.price*p.time/cheaperMayGain))
 		}
 	}
+	// A cheaper flavor is worth trying even if it is slower, so its trial needs time for more than the hoped duration.
+	if on := t.OnFlavor(trial.Flavor); trial.KnownTime > 0 && on.SimilarTasks == 0 {
+		trial.MinTime = max(trial.MinTime, int64(on.Startup+min(trial.hoped*6/5, plan.TrialTimeLimit(known.Duration))))
+	}
 }
 
 func (e *Estimates) mayStopAnotherTrial(i int, pair flavorPair) bool {

@@ -24,7 +24,7 @@ func (s *billSearch) searchFlavors(ctx context.Context, effort int) {
 			current[task] = s.NearestUsableFlavor(task, flavor)
 		}
 		s.tryNodeLimits(ctx, current)
-		s.tryNodeLimits(ctx, s.FastestFlavors(pools.PoolsOf(current)))
+		s.tryNodeLimits(ctx, s.FastestFlavors(pools.EachPool(current)))
 	}
 	if !s.tasksMayQueue() {
 		s.tryCostStep(ctx, s.deadline, allFlavors, effort)

@@ -25,7 +25,7 @@ type ScheduleWithFlavors struct {
 // the longest path ahead goes first.
 func (p *Problem) Evaluate(graph *placement.Graph, flavors []pools.FlavorID) (PricedSchedule, error) {
 	if !p.HasFlavors() {
-		schedule, err := graph.Evaluate(pools.PoolsOf(flavors), p.Settings.Slots)
+		schedule, err := graph.Evaluate(pools.EachPool(flavors), p.Settings.Slots)
 		if err != nil {
 			return PricedSchedule{}, err
 		}
@@ -152,7 +152,7 @@ func (s *placementSimulator) rankByLongestPath(flavors []pools.FlavorID) []int64
 }
 
 func (s *placementSimulator) simulate(flavors []pools.FlavorID, rank []int64) placement.Schedule {
-	w, out := &s.work, placement.Schedule{Pools: pools.PoolsOf(flavors), Start: make([]int64, len(flavors)), Finish: make([]int64, len(flavors))}
+	w, out := &s.work, placement.Schedule{Pools: pools.EachPool(flavors), Start: make([]int64, len(flavors)), Finish: make([]int64, len(flavors))}
 	for i, flavor := range flavors {
 		task := &w.Tasks[i]
 		task.Duration, task.Rank, task.Option, task.Width = max(s.TimeOn(i, flavor), 0), rank[i], int32(flavor), int32(max(s.Tasks[i].Width[flavor.Pool()], 1))

@@ -163,7 +163,7 @@ func TestWithASpreadAPlanLeavesAMarginAndAReviewMendsABadPlacement(t *testing.T)
 		p.Settings.TargetMakespan = 0
 		review := Review{Problem: p, Flavors: make([]pools.FlavorID, 2), Start: make([]int64, 2), Solve: true}
 		synctest.Test(t, func(t *testing.T) {
-			if outlook, err := review.Run(t.Context()); err != nil || !review.IsQuickToCompute() || !slices.Equal(pools.PoolsOf(outlook.Flavors), []placement.Pool{placement.B, placement.B}) {
+			if outlook, err := review.Run(t.Context()); err != nil || !review.IsQuickToCompute() || !slices.Equal(pools.EachPool(outlook.Flavors), []placement.Pool{placement.B, placement.B}) {
 				t.Errorf("%d slots: %+v, %v", slots, outlook, err)
 			}
 		})

@@ -51,7 +51,7 @@ func (r *Review) Run(ctx context.Context) (*UncertainForecast, error) {
 	if p.needsBillSearch() {
 		return o, p.reviewForLowestBill(ctx, o, r.Solve)
 	}
-	starts := [][]placement.Pool{pools.PoolsOf(o.Flavors)}
+	starts := [][]placement.Pool{pools.EachPool(o.Flavors)}
 	if r.Solve {
 		solved, err := p.solveForObjectiveDeadline(ctx, o.Goal)
 		if err != nil {

@@ -140,7 +140,7 @@ func (p *Plan) fixLowerBoundIfTasksWidened(ctx context.Context, graph *placement
 // given the run. The lower bound stays that of a run that is alone. The delay that other Workflows cause is also added to each
 // rule of thumb.
 func (p *Plan) WithSharedPoolSchedule(flavors []pools.FlavorID, start, finish []int64) *Plan {
-	booked, schedule := *p, placement.Schedule{Pools: pools.PoolsOf(flavors), Start: start, Finish: finish}
+	booked, schedule := *p, placement.Schedule{Pools: pools.EachPool(flavors), Start: start, Finish: finish}
 	for i, pool := range schedule.Pools {
 		schedule.Makespan = max(schedule.Makespan, finish[i])
 		schedule.Busy[pool] += finish[i] - start[i]

@@ -99,7 +99,7 @@ func (s *placementSimulator) latestSafeFinishes(flavors []pools.FlavorID, target
 	if !s.hasTimeTarget() {
 		return slices.Repeat([]int64{noDeadline}, len(flavors))
 	}
-	return s.latestFinishes(s.FastestFlavors(pools.PoolsOf(flavors)), target)
+	return s.latestFinishes(s.FastestFlavors(pools.EachPool(flavors)), target)
 }
 
 // latestFinishes returns the latest time at which each task of a placement can end, so that all tasks end by finish. It allows for the

@@ -50,7 +50,7 @@ func (p *Problem) noisyGraph() *risk.NoisyGraph {
 func (p *Problem) sampleMakespans(flavors []pools.FlavorID, rank []int64, effort int) []int64 {
 	count := min(effort/(len(p.Tasks)+len(p.Edges)+1), 512)
 	if p = p.tiedTo(flavors); !p.tasksMayQueue() {
-		return risk.SampleMakespans(p.noisyGraph(), pools.PoolsOf(flavors), max(count, 1))
+		return risk.SampleMakespans(p.noisyGraph(), pools.EachPool(flavors), max(count, 1))
 	}
 	var all []int64
 	scenario := newPlacementSimulator(new(*p))

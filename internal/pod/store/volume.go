@@ -12,6 +12,7 @@ import (
 	"path"
 	"path/filepath"
 	"strings"
+	"syscall"
 )
 
 // unfinishedSuffix ends the name of a file that is still being written.
@@ -88,7 +89,7 @@ func writeFileAtomically(name string, content io.Reader) error {
 func (volumeBucket) remove(_ context.Context, key string) error { return os.RemoveAll("/" + key) }
 
 func ignoreNotExist(err error) error {
-	if errors.Is(err, fs.ErrNotExist) {
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) {
 		return nil
 	}
 	return err

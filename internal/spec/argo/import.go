@@ -25,8 +25,8 @@ import (
 type Options struct {
 	Entrypoint string
 	Parameters map[string]string
-	// Flavors are those of the cluster, if they are known.
-	Flavors pools.Flavors
+	// Pools are those of the cluster, or nil if they are not known.
+	Pools pools.Pools
 }
 
 // ImportedManifest is one imported object.

@@ -57,7 +57,7 @@ func (b *resolvedTemplateCall) chooseFlavors(task *v1alpha1.Task, p *podBuilder)
 	for key, value := range selector.fields {
 		labels[key] = unquotedJSONText(value.raw)
 	}
-	flavors := b.opts.Flavors
+	flavors := b.opts.Pools.Flavors()
 	matches := flavors.MatchingNodeSelector(labels)
 	for id := range matches.All() {
 		flavor := flavors.Get(id)

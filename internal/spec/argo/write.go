@@ -53,7 +53,7 @@ func (im *importer) renderImportedManifests() (results []ImportedManifest, err e
 		if err != nil {
 			return nil, err
 		}
-		for _, p := range docs[0].Workflow(manifest.CheckOptions{}).Diagnostics {
+		for _, p := range docs[0].Workflow(manifest.CheckOptions{Pools: im.opts.Pools}).Diagnostics {
 			if !p.Warning {
 				return nil, errors.New(p.String())
 			}

@@ -131,6 +131,8 @@ type Checker struct {
 	nodePools pools.Pools
 	// parsed caches durations, since thousands of tasks often have the same one.
 	parsed map[v1alpha1.Duration]time.Duration
+	// lacksFlavors is true once an error has said that the pools have no flavors.
+	lacksFlavors bool
 }
 
 // NewChecker returns a Checker that keeps each task off any pool that the task's pod does not fit. If nodePools is nil,

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"iter"
 	"slices"
+	"strings"
 	"time"
 
 	"k8s.io/apimachinery/pkg/util/validation/field"
@@ -157,11 +158,16 @@ func (c *Checker) listedFlavors(task *Task, s *Settings) (flavors []TaskFlavor) 
 }
 
 func (c *Checker) reportUnknownFlavor(path *field.Path, name string) {
-	detail := "the pools have no flavors; add it to the cluster's pools file, which the CLI takes as --pools"
-	if all := c.nodePools.Flavors(); all.Listed() {
-		detail = "no flavor has this name" + cmp.Or(text.DidYouMean(name, all.Names()), "; name one of "+text.SingleLine(fmt.Sprint(slices.Collect(all.Names())), 200))
+	const noFlavors = "the pools have no flavors; add it to the cluster's pools file, which the CLI takes as --pools"
+	switch all := c.nodePools.Flavors(); {
+	case all.Listed():
+		hint := cmp.Or(text.DidYouMean(name, all.Names()), "; name one of "+text.SingleLine(strings.Join(slices.Collect(all.Names()), ", "), 200))
+		c.AddErrors(field.Invalid(path, name, "no flavor has this name"+hint))
+	// One missing file would otherwise give an error for each flavor of each task.
+	case !c.lacksFlavors:
+		c.AddErrors(field.Invalid(path, name, noFlavors))
+		c.lacksFlavors = true
 	}
-	c.AddErrors(field.Invalid(path, name, detail))
 }
 
 // withSpotFlavors adds each spot flavor that is spotOf a flavor in the list, with that flavor's duration.

@@ -23,8 +23,8 @@ func (id FlavorID) Pool() placement.Pool { return placement.Pool(id % 2) }
 // IsDefault reports whether the flavor is its pool's default.
 func (id FlavorID) IsDefault() bool { return id < 2 }
 
-// PoolsOf returns the pool of each flavor in a list.
-func PoolsOf(flavors []FlavorID) []placement.Pool {
+// EachPool returns the pool of each flavor in a list.
+func EachPool(flavors []FlavorID) []placement.Pool {
 	all := make([]placement.Pool, len(flavors))
 	for i, id := range flavors {
 		all[i] = id.Pool()
@@ -55,7 +55,10 @@ func (s FlavorSet) Has(id FlavorID) bool { return s&(1<<id) != 0 }
 // All yields the set's flavors, lowest ID first.
 func (s FlavorSet) All() iter.Seq[FlavorID] {
 	return func(yield func(FlavorID) bool) {
-		for left := uint64(s); left != 0 && yield(FlavorID(bits.TrailingZeros64(left))); left &= left - 1 {
+		for left := uint64(s); left != 0; left &= left - 1 {
+			if !yield(FlavorID(bits.TrailingZeros64(left))) {
+				return
+			}
 		}
 	}
 }

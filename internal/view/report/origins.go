@@ -22,22 +22,7 @@ func (p *PlannedWorkflow) describeDurationSources(task int) (lines []string) {
 		case estimate.None:
 			continue
 		case estimate.Learned:
-			origin = fmt.Sprintf("learned from %s in the history %s", countWithNoun(on.Model.Samples, "sample"), p.Estimates.Name)
-			if on.Model.Ignored > 0 {
-				origin += fmt.Sprintf(", leaving out %d odd or outdated", on.Model.Ignored)
-			}
-			if other := "pool " + pool.Other().String(); on.Scaled {
-				if p.Problem.HasFlavors() {
-					other = "another flavor"
-				}
-				origin = fmt.Sprintf("its time on %s, times the speed-up that the history %s has for other items or arguments", other, p.Estimates.Name)
-			}
-			if on.Outdated {
-				origin += ", of another version of the task"
-			}
-			if t.Size > 0 && on.Model.UsualSize > 0 {
-				origin += fmt.Sprintf(", for %s of %d", map[bool]string{false: "its size", true: "its usual size"}[t.UsualSize], t.Size)
-			}
+			origin = p.describeLearnedDuration(&t, on)
 		case estimate.OtherPool, estimate.OtherFlavor:
 			from := p.DAG.Flavors.Get(on.From)
 			if on.Source == estimate.OtherPool {
@@ -66,6 +51,26 @@ func (p *PlannedWorkflow) describeDurationSources(task int) (lines []string) {
 		lines = append(lines, fmt.Sprintf("It is on %s to be measured there; spec.trials: false turns that off.", p.DAG.Flavors.Get(p.Flavors[task])))
 	}
 	return lines
+}
+
+func (p *PlannedWorkflow) describeLearnedDuration(t *estimate.TaskEstimates, on *estimate.Estimate) string {
+	origin := fmt.Sprintf("learned from %s in the history %s", countWithNoun(on.Model.Samples, "sample"), p.Estimates.Name)
+	if on.Model.Ignored > 0 {
+		origin += fmt.Sprintf(", leaving out %d odd or outdated", on.Model.Ignored)
+	}
+	if other := "pool " + on.Flavor.Pool().Other().String(); on.Scaled {
+		if p.Problem.HasFlavors() {
+			other = "another flavor"
+		}
+		origin = fmt.Sprintf("its time on %s, times the speed-up that the history %s has for other items or arguments", other, p.Estimates.Name)
+	}
+	if on.Outdated {
+		origin += ", of another version of the task"
+	}
+	if t.Size > 0 && on.Model.UsualSize > 0 {
+		origin += fmt.Sprintf(", for %s of %d", map[bool]string{false: "its size", true: "its usual size"}[t.UsualSize], t.Size)
+	}
+	return origin
 }
 
 func formatSpread(spread float64) string {
