@@ -87,7 +87,7 @@ func TestASmallGraphGetsItsLeastCost(t *testing.T) {
 func TestEachHeuristicComesNearTheLeastCost(t *testing.T) {
 	const graphs = 150
 	for name, step := range map[string]func(*search){
-		"messages":  func(s *search) { s.passMessages(t.Context(), 8) },
+		"messages":  func(s *search) { s.passMessages(t.Context(), 8, 2) },
 		"annealing": func(s *search) { s.anneal(t.Context(), 200) },
 	} {
 		var excess, excessBefore float64

@@ -44,6 +44,8 @@ type curveNetwork struct {
 	*search
 	// scale turns a cost into a share of the best known cost.
 	scale float64
+	// boldness is a multiple of the share of a task's cost with which message passing is sure to converge.
+	boldness float32
 	// starts has the grid of each task's start on each pool, for each direction.
 	starts [2][][2]timeGrid
 	// curves has what each edge tells its later task, for each direction and each pool of that task.
@@ -51,11 +53,11 @@ type curveNetwork struct {
 }
 
 // passMessages runs rounds of message passing, and tries the choice that each pass suggests.
-func (s *search) passMessages(ctx context.Context, rounds int) {
-	if rounds == 0 {
+func (s *search) passMessages(ctx context.Context, rounds int, boldness float32) {
+	if rounds == 0 || s.bestCost == 0 {
 		return
 	}
-	n := &curveNetwork{search: s, scale: 1 / s.bestCost}
+	n := &curveNetwork{search: s, scale: 1 / s.bestCost, boldness: boldness}
 	for d := range direction(2) {
 		n.starts[d], n.curves[d] = s.startGrids(d), make([][2]curve, s.edges)
 	}
@@ -122,9 +124,8 @@ func (n *curveNetwork) sendCurves(d direction, v int) {
 	if len(t.before[1-d]) == 0 {
 		return
 	}
-	// Each edge gets this share of the task's total cost. It is twice the share with which message passing is sure to converge,
-	// because that finds cheaper choices sooner.
-	share := min(1, 2/float32(max(len(t.before[d]), len(t.before[1-d]))))
+	// Each edge gets this share of the task's total cost.
+	share := min(1, n.boldness/float32(max(len(t.before[d]), len(t.before[1-d]))))
 	var total [2]curve
 	for pool := range placement.Pool(2) {
 		if n.starts[d][v][pool].step > 0 {

@@ -38,11 +38,16 @@ func newSearch(g *graph) *search {
 func (s *search) run(ctx context.Context, passes int) {
 	// A round of message passing takes as long as this many plain passes.
 	const passesPerRound = 100
+	const roundsPerStart = 10
 	defer s.restoreBest()
 	if s.takeCheapestOptionsThatFit(); s.bestCost == 0 || s.enumerate(min(passes/4, 1000)) {
 		return
 	}
-	s.passMessages(ctx, min(passes/2/passesPerRound, len(s.tasks)/2, 24))
+	// Message passing soon settles on one choice, and which one depends on its boldness. So it starts afresh with each of several.
+	rounds := min(passes/2/passesPerRound, len(s.tasks), 3*roundsPerStart)
+	for start, boldness := range []float32{2, 1, 4} {
+		s.passMessages(ctx, max(min(rounds-start*roundsPerStart, roundsPerStart), 0), boldness)
+	}
 	s.anneal(ctx, min(passes/2, 10*len(s.tasks)))
 }
 
