@@ -35,6 +35,15 @@ func usableFlavors(run *decision.Draft, i int, task *v1alpha1.TaskStatus) pools.
 	return usable
 }
 
+// alternativeFlavors returns the other flavors that task i may be placed on, and that have enough slots for it.
+func alternativeFlavors(run *decision.Draft, i int, task *v1alpha1.TaskStatus) pools.FlavorSet {
+	others := usableFlavors(run, i, task) &^ pools.SetOf(run.FlavorOf(task).ID)
+	if run.Allocation == nil {
+		return others
+	}
+	return run.Flavors.Where(func(f *pools.Flavor) bool { return others.Has(f.ID) && taskFitsSharedPool(run, i, f.ID) })
+}
+
 func flavorsNamed(run *decision.Draft, names []string) pools.FlavorSet {
 	if len(names) == 0 {
 		return 0
@@ -75,7 +84,7 @@ func (w *podWithdrawer) flavorFallbackDeadline(task *v1alpha1.TaskStatus) time.T
 	if task.BlockedSince == nil || flavor.Name == "" || flavor.Spot || !listed || task.PoolReason == v1alpha1.PoolReasonTrial || unavailableFlavors(run).Has(flavor.ID) || w.fallsBackFromPool(task) {
 		return time.Time{}
 	}
-	others, after := usableFlavors(run, i, task)&^pools.SetOf(flavor.ID), run.Graph.FallbackAfter[flavor.ID.Pool()]
+	others, after := alternativeFlavors(run, i, task), run.Graph.FallbackAfter[flavor.ID.Pool()]
 	if after == nil && len(run.Graph.Tasks[i].Spec.Flavors) == 0 {
 		others &= pools.FlavorsOf(flavor.ID.Pool())
 	}

@@ -10,7 +10,6 @@ import (
 	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/spec/expand"
-	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 // A task that the plan has put on spot waits for a spot node only as long as the run can afford. It then gives that flavor up, and the
@@ -51,7 +50,7 @@ func timeTarget(run *decision.Draft) time.Duration {
 // nowhere else to go, or can wait for ever.
 func (p *Placer) spotGiveUpTime(i int, task *v1alpha1.TaskStatus) (at time.Time) {
 	run, flavor := p.run, p.run.FlavorOf(task)
-	if !flavor.Spot || usableFlavors(run, i, task)&^pools.SetOf(flavor.ID) == 0 || run.Suspended() {
+	if !flavor.Spot || alternativeFlavors(run, i, task) == 0 || run.Suspended() {
 		return at
 	}
 	lost := ptr.Deref(task.Interruptions, v1alpha1.Interruptions{})
@@ -71,7 +70,11 @@ func (p *Placer) spotGiveUpTime(i int, task *v1alpha1.TaskStatus) (at time.Time)
 	deadline := p.spotDeadlineOf(i)
 	// A microsecond is added so that a task may still start exactly at its deadline.
 	safe := p.spot.at.Add(time.Duration(deadline.Safe) + time.Microsecond)
-	if at = decision.Later(at, p.spot.at.Add(time.Duration(deadline.Cheap))); task.BlockedSince == nil || safe.Before(at) {
+	// Other runs may count on the same on-demand slots, so a run does not spend its slack while those are shared.
+	if !run.IsShared(flavor.OnDemand) {
+		at = decision.Later(at, p.spot.at.Add(time.Duration(deadline.Cheap)))
+	}
+	if task.BlockedSince == nil || safe.Before(at) {
 		return safe
 	}
 	return at

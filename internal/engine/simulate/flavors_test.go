@@ -140,3 +140,44 @@ func TestAnAvailabilityTraceIsReadOrRefusedWithItsShape(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+const fewOnDemandSlots = `b: {defaultFlavor: big, flavors: [{name: big, pricePerSlotHour: "3", slots: 1}, {name: big-spot, spotOf: big, pricePerSlotHour: "1", slots: 4}]}
+a: {defaultFlavor: cpu, flavors: [{name: cpu}, {name: cpu-spot, spotOf: cpu}]}`
+
+func TestSpotWithSlotsOfItsOwn(t *testing.T) {
+	f := flavoredRuns{t, must[pools.Pools](t)(pools.Parse([]byte(fewOnDemandSlots)))}
+	const three = "interruptible: true\ntasks: [{name: t, forEach: '${{ [1, 2, 3] }}', duration: {b: 1h}}]"
+	for _, c := range []struct {
+		name, spec string
+		changes    []time.Duration
+		want       string
+	}{
+		{"a loss would make the run late", "targetMakespan: 190m\n" + three, nil, "big 0-60, big 60-120, big 120-180"},
+		{"only spot can be in time", "targetMakespan: 2h\n" + three, nil, "big-spot 0-60, big-spot 0-60, big-spot 0-60"},
+		{"others may need the on-demand slot", "targetMakespan: 5h\ntasks: [{name: t, interruptible: true, duration: {b: 1h}}]", []time.Duration{0}, "big 1-61"},
+		{"the task fits nowhere else", "tasks: [{name: t, interruptible: true, duration: {b: 1h}, resources: {limits: {nvidia.com/gpu: 2}}}]", []time.Duration{0, 10 * time.Minute}, "big-spot 10-70"},
+	} {
+		o := f.run(c.spec, c.changes...)
+		if got := attemptsOf(o); got != c.want {
+			t.Errorf("%s: got %s, want %s", c.name, got, c.want)
+		}
+	}
+}
+
+func TestARunWithATargetKeepsOffSpotWhileADurationIsUnknown(t *testing.T) {
+	f := onSpotPools(t, "")
+	const spec = "targetMakespan: 10h\ntasks: [{name: t, interruptible: true, flavors: [{name: big, duration: %s}]}]"
+	s := f.subject(fmt.Sprintf(spec, "auto"))
+	truth := must[TrueDurations](t)(s.DurationsFrom(f.subject(fmt.Sprintf(spec, "1h")).pipeline))
+	if got := attemptsOf(must[*RunOutcome](t)(s.Run(t.Context(), truth))); got != "big 0-60" {
+		t.Errorf("got %s", got)
+	}
+}
+
+func TestARunWithASpreadKeepsItsCheapFlavors(t *testing.T) {
+	const flavors = "flavors: [{name: big, duration: 1h}, {name: small, duration: 2h}]"
+	o := onSpotPools(t, "").run("targetMakespan: 10h\nspread: 1%\ntasks: [{name: a, " + flavors + "}, {name: b, dependsOn: [a], " + flavors + "}, {name: c, dependsOn: [b], " + flavors + "}]")
+	if got := attemptsOf(o); strings.Contains(got, "big") {
+		t.Errorf("got %s", got)
+	}
+}

@@ -52,7 +52,7 @@ func TestOnlyAFlavorThatMayBeCheaperIsTried(t *testing.T) {
 		"b: [" + onBig + ", {duration: 900s, flavor: small}]":                 "trial on mid",
 		"b: [" + onBig + "], atLeast: {b: [{duration: 300s, flavor: small}]}": "trial on mid",
 	} {
-		e := flavoredEstimates(t, "targetMakespan: 1h\ntasks: [{name: t, interruptible: false, retries: 1, duration: {b: auto}}]", "tasks: [{name: t, "+samples+"}]")
+		e := flavoredEstimates(t, "targetMakespan: 3h\ntasks: [{name: t, interruptible: false, retries: 1, duration: {b: auto}}]", "tasks: [{name: t, "+samples+"}]")
 		e.statuses[0].Phase = v1alpha1.TaskWaiting
 		solved, err := plan.Solve(t.Context(), e.Problem(), nil)
 		if err != nil {

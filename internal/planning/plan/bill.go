@@ -234,7 +234,7 @@ func (s *billSearch) searchLowerNodeLimits(ctx context.Context, best candidatePl
 func (s *billSearch) simulateWithNodeLimit(limit NodeLimit, flavors []pools.FlavorID, rank []int64) candidatePlan {
 	s.NodeLimit, s.simulationsLeft = limit, s.simulationsLeft-1
 	c := candidatePlan{PricedSchedule: s.simulateAndPrice(flavors, rank), rank: rank}
-	if safe, changed := s.withoutRiskySpot(&c.PricedSchedule, s.deadline); changed {
+	if safe, changed := s.withoutRiskySpot(&c.PricedSchedule, rank, s.deadline); changed {
 		c.PricedSchedule = s.simulateAndPrice(safe, rank)
 	}
 	if c.expectedBill = c.Bill + s.expectedCostOfSpotLosses(c.Flavors); s.nodes != nil {

@@ -94,12 +94,27 @@ func (p *Problem) spotRecoveryTime(task int, spot Option) int64 {
 }
 
 // latestSafeFinishes returns the latest time at which each task can end, so that the tasks after it can meet the target on the fastest
-// on-demand flavors of their pools. In a run with no target, any time will do.
+// on-demand flavors of their pools. In a run with no target, any time will do. While a duration is unknown, no time is safe.
 func (s *placementSimulator) latestSafeFinishes(flavors []pools.FlavorID, target int64) []int64 {
 	if !s.hasTimeTarget() {
 		return slices.Repeat([]int64{noDeadline}, len(flavors))
 	}
+	if s.anyTaskNeverMeasured() {
+		return make([]int64, len(flavors))
+	}
 	return s.latestFinishes(s.FastestFlavors(pools.EachPool(flavors)), target)
+}
+
+// anyTaskNeverMeasured reports whether a task that has not ended has only guesses for its duration.
+func (p *Problem) anyTaskNeverMeasured() bool {
+	return slices.ContainsFunc(p.Unmeasured, func(task int) bool {
+		for o := range p.OptionsOf(task) {
+			if !o.Guess || o.Time == 0 {
+				return false
+			}
+		}
+		return true
+	})
 }
 
 // latestFinishes returns the latest time at which each task of a placement can end, so that all tasks end by finish. It allows for the
@@ -125,25 +140,43 @@ func (p *Problem) tasksCompete() bool {
 }
 
 // withoutRiskySpot returns a schedule's placement with each task on demand that could make the run miss its target on spot.
-func (s *placementSimulator) withoutRiskySpot(schedule *PricedSchedule, target int64) (safe []pools.FlavorID, changed bool) {
+// It keeps spot if the run is sure to be late without it, and ends sooner with it.
+func (s *placementSimulator) withoutRiskySpot(schedule *PricedSchedule, rank []int64, target int64) (safe []pools.FlavorID, changed bool) {
 	if !s.HasFlavors() || !s.hasTimeTarget() || !slices.ContainsFunc(schedule.Flavors, s.isSpot) {
 		return schedule.Flavors, false
 	}
-	safe = slices.Clone(schedule.Flavors)
+	safe, slack := slices.Clone(schedule.Flavors), int64(noDeadline)
+	if s.tasksCompete() {
+		onDemand := schedule.Makespan
+		if s.spotHasOwnSlots() {
+			onDemand = s.makespanIfSpotIsLost(s.Problem, safe, rank)
+		}
+		if slack = target - onDemand; slack < 0 && schedule.Makespan < onDemand {
+			return schedule.Flavors, false
+		}
+	}
 	latest := s.latestSafeFinishes(safe, target)
 	for task, flavor := range schedule.Flavors {
 		if !s.isSpot(flavor) || s.Tasks[task].Started {
 			continue
 		}
-		if s.tasksCompete() {
-			latest[task] = min(latest[task], schedule.Finish[task]+target-schedule.Makespan)
-		}
-		if schedule.Finish[task]+s.spotRecoveryTime(task, s.optionOn(task, flavor)) > latest[task] {
+		if o := s.optionOn(task, flavor); schedule.Finish[task]+s.spotRecoveryTime(task, o) > latest[task] || s.delayIfSpotIsLost(task, o) > slack {
 			safe[task] = s.OnDemandFlavorFor(task, flavor)
 			changed = changed || safe[task] != flavor
 		}
 	}
 	return safe, changed
+}
+
+// spotHasOwnSlots reports whether tasks queue differently on some spot flavor than on its on-demand flavor.
+func (p *Problem) spotHasOwnSlots() bool {
+	flavors := p.Settings.Flavors
+	return flavors.Where(func(f *pools.Flavor) bool { return f.SlotsOf != flavors.Get(f.OnDemand).SlotsOf }) != 0
+}
+
+// delayIfSpotIsLost returns how much longer a task takes than on demand, if it loses its spot node at the very end of an attempt.
+func (p *Problem) delayIfSpotIsLost(task int, spot Option) int64 {
+	return spot.Time + p.spotRecoveryTime(task, spot) - p.TimeOn(task, p.FastestFlavorOn(task, spot.Flavor.Pool()))
 }
 
 // OnDemandFlavorFor returns the flavor that a task takes in place of a spot flavor. That is the spot flavor itself if the task has no
@@ -165,18 +198,22 @@ type SpotDeadline struct {
 func (p *Problem) SpotDeadlines(whole *Problem, flavors []pools.FlavorID, rank []int64) map[int]SpotDeadline {
 	s, target := newPlacementSimulator(p), int64(p.Settings.TargetMakespan)
 	safe, cheap, deadlines := s.latestSafeFinishes(flavors, target), s.latestFinishes(flavors, target), map[int]SpotDeadline{}
-	slack := int64(noDeadline)
+	slack, needsSpot := int64(noDeadline), false
 	if p.tasksCompete() {
-		slack = target - p.makespanIfSpotIsLost(whole, flavors, rank)
+		onDemand := p.makespanIfSpotIsLost(whole, flavors, rank)
+		slack, needsSpot = target-onDemand, onDemand > target && p.spotHasOwnSlots() && Forecast(*p, flavors, rank).Makespan < onDemand
 	}
 	for task, flavor := range flavors {
 		if !p.isSpot(flavor) {
 			continue
 		}
+		if needsSpot {
+			deadlines[task] = SpotDeadline{Safe: noDeadline / 2}
+			continue
+		}
 		o := p.optionOn(task, flavor)
-		recovery, onDemand := p.spotRecoveryTime(task, o), p.optionOn(task, p.FastestFlavorOn(task, flavor.Pool()))
 		deadlines[task] = SpotDeadline{
-			Safe:  min(safe[task]-o.Time-recovery, slack-(o.Time+recovery-onDemand.Time)),
+			Safe:  min(safe[task]-o.Time-p.spotRecoveryTime(task, o), slack-p.delayIfSpotIsLost(task, o)),
 			Cheap: cheap[task] - o.Time - int64(stopOverhead+p.Nodes[p.OnDemandFlavorFor(task, flavor)].BootTime),
 		}
 	}

@@ -109,6 +109,10 @@ func (p *Plan) moveRiskyTasksToFasterPool(ctx context.Context, measured Problem)
 	r := measured.noisyGraph()
 	r.Rate = risk.TimePerUnitOfCost(r, p.Makespan)
 	r.Deadline = p.Deadline
+	// Reviews of a plan that was chosen for its bill must know how much time it may take, or they would hurry the run.
+	if target := int64(measured.Settings.TargetMakespan); p.Deadline == 0 && p.Makespan <= target && measured.needsBillSearch() {
+		r.Deadline = max(target-max(p.highQuantileMakespan(p.Flavors, p.Start)-p.Makespan, 0), p.Makespan)
+	}
 	if p.Outlook = (&UncertainForecast{Goal: r.TimeCostObjective}); measured.tasksMayQueue() || p.Deadline > 0 || measured.needsBillSearch() {
 		return nil
 	}

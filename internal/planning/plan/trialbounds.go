@@ -179,7 +179,12 @@ func (t *trialPlanner) addTargetDeadlines(stoppable, unstoppable []TrialCandidat
 func (t *trialPlanner) allowedMakespanIncrease() int64 {
 	p := &t.base.Problem
 	// The run's elapsed time includes the time that earlier trials have lost, which a run with no trials would not have spent.
-	return max(t.base.Makespan+int64(p.elapsed)-2*min(p.BegunTrials.Delay, int64(p.elapsed)), 0)
+	allowed := max(t.base.Makespan+int64(p.elapsed)-2*min(p.BegunTrials.Delay, int64(p.elapsed)), 0)
+	// A cheaper flavor is mostly a slower one, and could never be measured within that bound. So such trials may use the target's slack.
+	if p.HasFlavors() && t.trialsMustKeepToTarget() {
+		return max(allowed, t.target-t.base.Makespan)
+	}
+	return allowed
 }
 
 // addDeadlinesToLimitSlowdown lowers the deadlines so that the trials keep within allowedMakespanIncrease.

@@ -61,7 +61,7 @@ func (p *Plan) evaluateOtherFlavors(task int) (effects []EffectOfFlavor) {
 		flavors := slices.Clone(p.Flavors)
 		if flavors[task] = o.Flavor; o.Flavor != p.Flavors[task] {
 			alone := s.simulateAndPrice(flavors, p.Start)
-			safe, _ := s.withoutRiskySpot(&alone, max(int64(p.Problem.Settings.TargetMakespan), p.Deadline))
+			safe, _ := s.withoutRiskySpot(&alone, p.Start, max(int64(p.Problem.Settings.TargetMakespan), p.Deadline))
 			effects = append(effects, EffectOfFlavor{o, alone, safe[task] != o.Flavor})
 		}
 	}

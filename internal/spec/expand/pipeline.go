@@ -83,7 +83,7 @@ func NeedsExpansion(spec *v1alpha1.WorkflowSpec) bool {
 		}
 	}
 	// These fields do not change the graph's shape, so they make a spec dynamic only if it also has an expression.
-	if spec.Spread != "" || spec.Trials != nil || dag.UsesHistory(spec) || dag.AnyTask(spec, func(t v1alpha1.Task) bool { return t.Size != nil }) {
+	if spec.Spread != "" || spec.Trials != nil || dag.UsesHistory(spec) || dag.AnyTask(spec, func(t v1alpha1.Task) bool { return t.Size != nil || len(t.Flavors) > 0 }) {
 		raw, _ := json.Marshal(spec) // A spec that came from JSON always encodes.
 		return expr.ContainsExpression(string(raw))
 	}

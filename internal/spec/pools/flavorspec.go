@@ -59,6 +59,8 @@ func (p *Pool) checkFlavors(path *field.Path, taken map[string]*field.Path) (err
 		errs = append(errs, own.validate(at)...)
 		if spec.SpotOf != "" {
 			errs = append(errs, p.checkNamesOnDemandFlavor(spec.SpotOf, at.Child("spotOf"))...)
+		} else if spec.PricePerSlotHour == nil && p.PricePerSlotHour == nil && slices.ContainsFunc(p.Flavors, func(other FlavorSpec) bool { return other.PricePerSlotHour != nil }) {
+			errs = append(errs, field.Required(at.Child("pricePerSlotHour"), `other flavors of this pool have a price, so this one would count as free; give it one, or "0" if it is free`))
 		}
 	}
 	switch at := path.Child("defaultFlavor"); {

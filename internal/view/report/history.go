@@ -130,7 +130,7 @@ func (t Terminal) printFlavorsAndMemory(tasks []taskHistoryJSON, now time.Time) 
 	rows, peaks := [][]string{{"TASK", "FLAVOR", "TAKES"}}, []string(nil)
 	for _, task := range tasks {
 		for _, f := range task.Flavors {
-			rows = append(rows, []string{sanitizeForDisplay(task.Name), placeOf(v1alpha1.Pool(f.Pool), f.Flavor), f.formatWithSampleAge(f.AtLeastSeconds, now)})
+			rows = append(rows, []string{sanitizeForDisplay(task.Name), placeOf(v1alpha1.Pool(f.Pool), cmp.Or(f.Flavor, "default")), f.formatWithSampleAge(f.AtLeastSeconds, now)})
 		}
 		if task.PeakMemoryBytes > 0 {
 			peaks = append(peaks, sanitizeForDisplay(task.Name)+" "+text.Memory(task.PeakMemoryBytes))
