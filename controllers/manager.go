@@ -6,8 +6,11 @@ import (
 	"fmt"
 	"time"
 
+	authorizationv1 "k8s.io/api/authorization/v1"
 	corev1 "k8s.io/api/core/v1"
+	rbacv1 "k8s.io/api/rbac/v1"
 	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/runtime/schema"
 	"k8s.io/apimachinery/pkg/util/validation"
 	"k8s.io/client-go/rest"
 	"k8s.io/utils/clock"
@@ -17,6 +20,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/controllers/cron"
 	"github.com/duopool/duopool/controllers/records"
+	"github.com/duopool/duopool/controllers/resultcache"
 	"github.com/duopool/duopool/controllers/storage"
 	"github.com/duopool/duopool/controllers/workflow"
 	"github.com/duopool/duopool/internal/pod/taskpod"
@@ -46,6 +50,33 @@ type Options struct {
 	KeepRecords time.Duration
 	// RecordLabels are the Workflow label keys by which usage can still be broken down after the runs' records have expired.
 	RecordLabels []string
+	// ObjectKinds are the resources that object tasks may create, written as for kubectl, such as jobs.batch. nil means only Jobs.
+	ObjectKinds []string
+	// CacheMaxAge is how long a cached result stays. Zero means 30 days.
+	CacheMaxAge time.Duration
+	// CacheMaxBytes limits the files of each namespace's cached results. Zero means 1 TiB.
+	CacheMaxBytes int64
+}
+
+// parseObjectKinds parses Options.ObjectKinds.
+func parseObjectKinds(names []string) (kinds []schema.GroupResource, _ error) {
+	if names == nil {
+		names = []string{"jobs.batch"}
+	}
+	for _, name := range names {
+		kind := schema.ParseGroupResource(name)
+		switch {
+		case name == "":
+			continue
+		case len(validation.IsDNS1123Subdomain(name)) > 0:
+			return nil, fmt.Errorf("the object kind %q is not a resource's name in lower case, such as jobs.batch", name)
+		// The API server would check a new role against the controller's rights, and not against the task's.
+		case kind.Group == rbacv1.GroupName:
+			return nil, fmt.Errorf("the object kind %s would let tasks gain the controller's rights; remove it", name)
+		}
+		kinds = append(kinds, kind)
+	}
+	return kinds, nil
 }
 
 // NewManager returns a manager that runs the controllers. It sets the scheme and the cache
@@ -63,8 +94,12 @@ func NewManager(config *rest.Config, base manager.Options, opts Options) (manage
 			return nil, fmt.Errorf("the record label %q is not a label's key: %s", key, problems[0])
 		}
 	}
+	objectKinds, err := parseObjectKinds(opts.ObjectKinds)
+	if err != nil {
+		return nil, err
+	}
 	base.Scheme = runtime.NewScheme()
-	if err := errors.Join(corev1.AddToScheme(base.Scheme), v1alpha1.AddToScheme(base.Scheme)); err != nil {
+	if err := errors.Join(corev1.AddToScheme(base.Scheme), authorizationv1.AddToScheme(base.Scheme), v1alpha1.AddToScheme(base.Scheme)); err != nil {
 		return nil, err
 	}
 	base.Cache = cacheOptions(opts.Namespaces, podEventSelector(config))
@@ -75,10 +110,17 @@ func NewManager(config *rest.Config, base manager.Options, opts Options) (manage
 	archiver := records.NewArchiver(mgr.GetClient(), mgr.GetAPIReader(), records.Options{
 		Keep: opts.KeepRecords, LabelKeys: opts.RecordLabels, Namespaces: opts.Namespaces, Clock: clock.RealClock{},
 	})
+	builder := taskpod.Builder{Pools: nodePools, SchedulerName: opts.SchedulerName, RunnerImage: opts.RunnerImage, PlaceholderPriorityClass: opts.PlaceholderPriorityClass}
+	results := resultcache.New(mgr.GetClient(), mgr.GetAPIReader(), resultcache.Options{
+		Builder: builder, MaxAge: opts.CacheMaxAge, MaxBytes: opts.CacheMaxBytes, Namespaces: opts.Namespaces, Clock: clock.RealClock{},
+	})
 	return mgr, errors.Join(
 		mgr.Add(archiver),
+		mgr.Add(results),
 		workflow.Add(mgr, workflow.Options{
-			Builder:         taskpod.Builder{Pools: nodePools, SchedulerName: opts.SchedulerName, RunnerImage: opts.RunnerImage, PlaceholderPriorityClass: opts.PlaceholderPriorityClass},
+			Builder:         builder,
+			ObjectKinds:     objectKinds,
+			Results:         results,
 			MaxSolverTime:   opts.MaxSolverTime,
 			KeepLogs:        opts.KeepLogs,
 			MaxFinishedPods: opts.MaxFinishedPods,

@@ -8,15 +8,18 @@ import (
 
 	"golang.org/x/sync/errgroup"
 	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/wait"
+	"k8s.io/client-go/dynamic"
 	"k8s.io/client-go/rest"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/log"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/controllers/cron"
+	"github.com/duopool/duopool/controllers/workflow"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
@@ -69,4 +72,33 @@ func removePodFinalizers(ctx context.Context, c client.Client, namespace string)
 		}
 	}
 	return released, group.Wait()
+}
+
+// ReleaseObjects removes Duopool's finalizer from the objects that object tasks have created, as ReleasePods does for pods. kinds is as
+// in Options.ObjectKinds.
+func ReleaseObjects(ctx context.Context, config *rest.Config, namespaces, kinds []string) error {
+	resources, err := parseObjectKinds(kinds)
+	c, clientErr := client.New(config, client.Options{})
+	objects, dynamicErr := dynamic.NewForConfig(config)
+	if err := errors.Join(err, clientErr, dynamicErr); err != nil {
+		return err
+	}
+	if len(namespaces) == 0 {
+		namespaces = []string{metav1.NamespaceAll}
+	}
+	return wait.PollUntilContextCancel(ctx, time.Second, true, func(ctx context.Context) (done bool, _ error) {
+		done = true
+		for _, kind := range resources {
+			resource, err := c.RESTMapper().ResourceFor(kind.WithVersion(""))
+			for i := 0; err == nil && i < len(namespaces); i++ {
+				var released int
+				released, err = workflow.ReleaseObjects(ctx, objects.Resource(resource), namespaces[i])
+				done = done && released == 0
+			}
+			if err != nil && !meta.IsNoMatchError(err) {
+				return false, err
+			}
+		}
+		return done, nil
+	})
 }

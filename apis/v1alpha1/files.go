@@ -146,6 +146,10 @@ type FileStatus struct {
 	// checksum covers the file's or the folder's whole content.
 	Checksum string `json:"checksum"`
 
+	// digest is a SHA-256 of the content without its times, cut to 128 bits. It is set only in a run that uses the cache.
+	// +optional
+	Digest string `json:"digest,omitempty"`
+
 	// store identifies the store that the file was uploaded to.
 	Store string `json:"store"`
 

@@ -30,8 +30,36 @@ const LabelStorage = "duopool.io/storage"
 // LabelCronWorkflow on a Workflow is the name of the CronWorkflow that created it.
 const LabelCronWorkflow = "duopool.io/cron-workflow"
 
-// AnnotationRetry on a Workflow reruns its failed and skipped tasks each time it gets a new value.
+// LabelObject is on the object of an object task, and on that object's pods. Its value stands for the task's attempt.
+const LabelObject = "duopool.io/object"
+
+// AnnotationRetry on a Workflow reruns its failed and skipped tasks each time it gets a new value. The value is any text, or
+// RetryOptions in JSON.
 const AnnotationRetry = "duopool.io/retry"
+
+// RetryOptions ask for more than a plain retry.
+//
+// +kubebuilder:object:generate=false
+type RetryOptions struct {
+	// At is any text that tells this request from the one before, such as the time.
+	At string `json:"at"`
+	// Latest makes the run go on under its WorkflowTemplate as that is now.
+	Latest bool `json:"latest,omitempty"`
+	// Tasks run again even if they have succeeded, and so does all that follows them.
+	Tasks []string `json:"tasks,omitempty"`
+}
+
+// An approval is answered with annotations on its Workflow. Each key is one of these prefixes, followed by the approval's ID.
+const (
+	// AnnotationPrefixApprove and AnnotationPrefixReject have the name of the user who answers as their value.
+	AnnotationPrefixApprove = "approve.duopool.io/"
+	AnnotationPrefixReject  = "reject.duopool.io/"
+	// AnnotationPrefixAnswer has the approval's outputs, as a JSON object.
+	AnnotationPrefixAnswer = "answer.duopool.io/"
+)
+
+// VerbApprove is the RBAC verb on a Workflow that allows answering its approvals.
+const VerbApprove = "approve"
 
 // These annotations are on task pods.
 const (

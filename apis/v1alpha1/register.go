@@ -25,6 +25,8 @@ const (
 	SharedPoolKind       = "SharedPool"
 	WorkflowRecordKind   = "WorkflowRecord"
 	DailyUsageKind       = "DailyUsage"
+	LockTableKind        = "LockTable"
+	CacheShardKind       = "CacheShard"
 )
 
 // AddToScheme registers the kinds and their lists.
@@ -33,7 +35,8 @@ func AddToScheme(scheme *runtime.Scheme) error {
 		&Workflow{}, &WorkflowList{}, &WorkflowTemplate{}, &WorkflowTemplateList{},
 		&CronWorkflow{}, &CronWorkflowList{}, &WorkflowSlice{}, &WorkflowSliceList{},
 		&DurationHistory{}, &DurationHistoryList{}, &SharedPool{}, &SharedPoolList{},
-		&WorkflowRecord{}, &WorkflowRecordList{}, &DailyUsage{}, &DailyUsageList{})
+		&WorkflowRecord{}, &WorkflowRecordList{}, &DailyUsage{}, &DailyUsageList{},
+		&LockTable{}, &LockTableList{}, &CacheShard{}, &CacheShardList{})
 	metav1.AddToGroupVersion(scheme, GroupVersion)
 	return nil
 }

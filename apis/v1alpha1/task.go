@@ -36,9 +36,13 @@ type Task struct {
 	// +kubebuilder:validation:Pattern=`^([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9]$`
 	Name string `json:"name"`
 
-	// template names the task's template. It may be left out when there is only one.
+	// template names the task's template. It may be left out when there is only one, or when the task has an image.
 	// +optional
 	Template string `json:"template,omitempty"`
+
+	// image, unless empty, replaces the main container's image. A task with an image and no template runs in a plain pod.
+	// +optional
+	Image string `json:"image,omitempty"`
 
 	// command, unless empty, replaces the main container's command.
 	// +optional
@@ -60,8 +64,8 @@ type Task struct {
 	// +listType=atomic
 	DependsOn []string `json:"dependsOn,omitempty"`
 
-	// duration is how long the task takes on each pool. Give at least one: a task never runs on a
-	// pool that is left out. On a pool with flavors, a time is for the default flavor, and auto is for any.
+	// duration is how long the task takes on each pool. A task never runs on a pool that is left out. On a pool with flavors,
+	// a time is for the default flavor, and auto is for any. The default is auto on B if the pod asks for a GPU, and otherwise on A.
 	// +optional
 	Duration PoolDurations `json:"duration,omitzero"`
 	// flavors takes the place of duration, and lists the only kinds of machine on which the task runs. An interruptible task may
@@ -115,7 +119,7 @@ type Task struct {
 	// +kubebuilder:validation:Maximum=511
 	Umask *int32 `json:"umask,omitempty"`
 
-	// timeout fails an attempt whose main container has run this long.
+	// timeout fails an attempt whose main container has run this long, or an approval that has waited this long.
 	// +optional
 	Timeout Duration `json:"timeout,omitempty"`
 
@@ -176,6 +180,28 @@ type Task struct {
 	// +optional
 	// +listType=atomic
 	Consumes []Consumption `json:"consumes,omitempty"`
+
+	// cache lets the task take the result of any run in the namespace that has done the same work.
+	// +optional
+	Cache *Cache `json:"cache,omitempty"`
+
+	// locks are held during each attempt, or while the task's graph runs. The task takes all at once, or waits.
+	// +optional
+	// +listType=atomic
+	// +kubebuilder:validation:MaxItems=16
+	Locks []Lock `json:"locks,omitempty"`
+
+	// approval makes the task wait for a person's answer, in place of running a pod.
+	// +optional
+	Approval *Approval `json:"approval,omitempty"`
+
+	// object makes the task create a Kubernetes object, such as a Job, in place of a pod.
+	// +optional
+	Object *TaskObject `json:"object,omitempty"`
+
+	// http makes the task send one request from a pod. The response's body is the task's standard output.
+	// +optional
+	HTTP *HTTPRequest `json:"http,omitempty"`
 }
 
 // TaskResources are a task's own requests and limits. Each value is a quantity such as 4 or 16Gi, or an expression.

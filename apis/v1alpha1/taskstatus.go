@@ -117,6 +117,22 @@ type TaskStatus struct {
 	// +optional
 	Measured *Measurement `json:"measured,omitempty"`
 
+	// cached is true if the task's result came from the cache.
+	// +optional
+	Cached bool `json:"cached,omitempty"`
+
+	// cachedFrom names the Workflow that computed a cached result.
+	// +optional
+	CachedFrom string `json:"cachedFrom,omitempty"`
+
+	// cache says how far a task with cache has come in finding or storing its result.
+	// +optional
+	Cache *CacheStatus `json:"cache,omitempty"`
+
+	// approval is the question that an approval task has put, and who has answered it.
+	// +optional
+	Approval *ApprovalStatus `json:"approval,omitempty"`
+
 	// kept marks a task that succeeded before an edit, and whose values after the edit are not known yet. The success
 	// still counts if the values turn out the same.
 	// +optional

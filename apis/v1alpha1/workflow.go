@@ -77,7 +77,7 @@ const (
 
 // WorkflowSpec is the graph, the pods that run it, and the rules of the run.
 //
-// +kubebuilder:validation:XValidation:rule="has(self.from) || ((has(self.tasks) || has(self.compressedTasks)) && has(self.templates))",message="give spec.tasks and spec.templates, or name a WorkflowTemplate in spec.from"
+// +kubebuilder:validation:XValidation:rule="has(self.from) || has(self.tasks) || has(self.compressedTasks)",message="give spec.tasks, or name a WorkflowTemplate in spec.from"
 // +kubebuilder:validation:XValidation:rule="(has(self.targetMakespan) ? 1 : 0) + (has(self.maxSlowdown) ? 1 : 0) + (has(self.targetCost) ? 1 : 0) <= 1",message="give at most one of targetMakespan, maxSlowdown and targetCost"
 type WorkflowSpec struct {
 	// from names a WorkflowTemplate in this namespace to run, in place of templates, tasks, graphs and
@@ -92,7 +92,7 @@ type WorkflowSpec struct {
 	// +listType=atomic
 	Parameters []Parameter `json:"parameters,omitempty"`
 
-	// templates are the pods that tasks run in.
+	// templates are the pods that tasks run in. They may be left out if every task has an image.
 	// +optional
 	// +listType=atomic
 	// +kubebuilder:validation:MinItems=1
@@ -224,6 +224,16 @@ type WorkflowSpec struct {
 	// timeout fails the Workflow, and stops its pods, this long after status.startedAt.
 	// +optional
 	Timeout Duration `json:"timeout,omitempty"`
+
+	// locks are held for the whole run, finally tasks included. The run takes all at once, or waits in the phase Pending.
+	// +optional
+	// +listType=atomic
+	// +kubebuilder:validation:MaxItems=16
+	Locks []Lock `json:"locks,omitempty"`
+
+	// noCache makes the run compute every result itself. Its results still go into the cache.
+	// +optional
+	NoCache bool `json:"noCache,omitempty"`
 
 	// suspend starts nothing new. Pods that exist go on.
 	// +optional

@@ -52,6 +52,14 @@ records:
   keep: 30d # how long a run's WorkflowRecord stays after the run's end
   labels: [] # the label keys by which older runs are still summed, such as [team]
 
+cache:
+  maxAge: 30d # how long a cached result stays
+  maxSize: 1Ti # the most that the files of one namespace's cached results may take
+
+# The resources that object tasks may create, as kubectl names them. The controller gets the rights for just these.
+# Others are jobsets.jobset.x-k8s.io, pytorchjobs.kubeflow.org and rayjobs.ray.io.
+objectKinds: [jobs.batch]
+
 controller:
   replicas: 2 # one leads, and the others stand by
   maxSolverTime: 1m # the cap on a Workflow's solverTimeLimit

@@ -13,6 +13,7 @@ import (
 
 	"github.com/go-logr/logr"
 	"github.com/spf13/pflag"
+	"k8s.io/apimachinery/pkg/api/resource"
 	"k8s.io/klog/v2"
 	"sigs.k8s.io/controller-runtime/pkg/log"
 	"sigs.k8s.io/controller-runtime/pkg/manager"
@@ -52,13 +53,25 @@ func main() {
 		return err
 	})
 	flags.StringSliceVar(&s.controller.RecordLabels, "record-labels", nil, "label `keys` by which runs are still summed once their records have expired")
+	flags.StringSliceVar(&s.controller.ObjectKinds, "object-kinds", []string{"jobs.batch"}, "the `resources` that object tasks may create")
+	flags.Func("cache-max-age", "how long a cached result stays, as a `duration` such as 90d (default 30d)", func(value string) (err error) {
+		s.controller.CacheMaxAge, err = text.ParseAge(value)
+		return err
+	})
+	flags.Func("cache-max-size", "the most that the files of a namespace's cached results may take, as a `quantity` such as 500Gi (default 1Ti)", func(value string) error {
+		size, err := resource.ParseQuantity(value)
+		if s.controller.CacheMaxBytes = size.Value(); err != nil || size.Sign() <= 0 {
+			return errors.New("must be a size such as 500Gi")
+		}
+		return nil
+	})
 	flags.StringSliceVar(&s.controller.Namespaces, "namespaces", nil, "run Workflows only in these namespaces (default all)")
 	flags.DurationVar(&s.controller.MaxSolverTime, "max-solver-time", time.Minute, "cap on every Workflow's solverTimeLimit")
 	flags.BoolVar(&s.manager.LeaderElection, "leader-elect", false, "work only while holding the lease duopool-controller")
 	flags.StringVar(&s.manager.LeaderElectionNamespace, "leader-election-namespace", "", "namespace of the lease (default the pod's or the kubeconfig's)")
 	flags.StringVar(&s.manager.Metrics.BindAddress, "metrics-bind-address", "0", "`address` to serve /metrics on, or 0 for none")
 	flags.StringVar(&s.manager.HealthProbeBindAddress, "health-probe-bind-address", "0", "`address` to serve /healthz and /readyz on, or 0 for none")
-	flags.BoolVar(&s.releasePods, "release-pods", false, "take Duopool's finalizer off all pods and exit; for an uninstall")
+	flags.BoolVar(&s.releasePods, "release-pods", false, "take Duopool's finalizer off all pods and objects, and exit; for an uninstall")
 	kube.ParseFlags(flags)
 
 	// Most of a large run's memory is long-lived, so Go's default GOGC would nearly double the controller's footprint.
@@ -80,7 +93,7 @@ func runController(ctx context.Context, s flagValues) error {
 		return err
 	}
 	if s.releasePods {
-		return controllers.ReleasePods(ctx, config, s.controller.Namespaces)
+		return errors.Join(controllers.ReleasePods(ctx, config, s.controller.Namespaces), controllers.ReleaseObjects(ctx, config, s.controller.Namespaces, s.controller.ObjectKinds))
 	}
 	if s.manager.LeaderElectionNamespace == "" {
 		s.manager.LeaderElectionNamespace = namespace

@@ -79,6 +79,58 @@ spec:
                         allowFailure lets the task fail without failing anything else. Its dependents go on, and can
                         read tasks.NAME.phase.
                       type: boolean
+                    approval:
+                      description: approval makes the task wait for a person's answer,
+                        in place of running a pod.
+                      properties:
+                        autoApproveAfter:
+                          description: autoApproveAfter approves with the outputs'
+                            defaults if nobody has answered after this long.
+                          maxLength: 4096
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                        message:
+                          description: message is what the person is asked.
+                          type: string
+                        outputs:
+                          description: outputs are values that the person fills in.
+                            Other tasks read them as tasks.NAME.outputs.OUTPUT.
+                          items:
+                            description: ApprovalOutput is a value that is filled
+                              in with an approval.
+                            properties:
+                              default:
+                                description: default is the value if none is filled
+                                  in. Without a default, the person must give one.
+                                x-kubernetes-preserve-unknown-fields: true
+                              description:
+                                description: description tells the person what to
+                                  fill in.
+                                type: string
+                              enum:
+                                description: enum lists the only texts that are allowed.
+                                items:
+                                  type: string
+                                type: array
+                                x-kubernetes-list-type: atomic
+                              format:
+                                description: format is Text (the default) or JSON.
+                                enum:
+                                - Text
+                                - JSON
+                                type: string
+                              name:
+                                description: name is the output's name.
+                                maxLength: 253
+                                minLength: 1
+                                type: string
+                            required:
+                            - name
+                            type: object
+                          maxItems: 32
+                          type: array
+                          x-kubernetes-list-type: atomic
+                      type: object
                     args:
                       description: args, unless empty, replaces the main container's
                         args.
@@ -86,6 +138,22 @@ spec:
                         type: string
                       type: array
                       x-kubernetes-list-type: atomic
+                    cache:
+                      description: cache lets the task take the result of any run
+                        in the namespace that has done the same work.
+                      properties:
+                        maxAge:
+                          description: maxAge refuses a result that is older. The
+                            default is no limit but the controller's own.
+                          maxLength: 4096
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                        version:
+                          description: |-
+                            version is any text, and may hold expressions. Change it when the result depends on something that Duopool cannot
+                            see, such as a volume's content.
+                          type: string
+                      type: object
                     checkpoint:
                       description: checkpoint names a folder that is stored while
                         the task runs. The next attempt starts with it.
@@ -181,8 +249,8 @@ spec:
                       x-kubernetes-list-type: atomic
                     duration:
                       description: |-
-                        duration is how long the task takes on each pool. Give at least one: a task never runs on a
-                        pool that is left out. On a pool with flavors, a time is for the default flavor, and auto is for any.
+                        duration is how long the task takes on each pool. A task never runs on a pool that is left out. On a pool with flavors,
+                        a time is for the default flavor, and auto is for any. The default is auto on B if the pod asks for a GPU, and otherwise on A.
                       properties:
                         a:
                           description: a is the duration on pool A, such as 90s or
@@ -265,6 +333,66 @@ spec:
                       description: graph names an entry of spec.graphs, which the
                         task runs in place of a pod.
                       type: string
+                    http:
+                      description: http makes the task send one request from a pod.
+                        The response's body is the task's standard output.
+                      properties:
+                        body:
+                          description: body is the request's body.
+                          type: string
+                        headers:
+                          description: headers have a value, or a valueFrom such as
+                            a Secret's key.
+                          items:
+                            description: EnvVar is an environment variable, as in
+                              a container.
+                            properties:
+                              name:
+                                description: name is the variable's name.
+                                minLength: 1
+                                type: string
+                              value:
+                                description: value is the variable's value.
+                                type: string
+                              valueFrom:
+                                description: valueFrom is an EnvVarSource (see `kubectl
+                                  explain pod.spec.containers.env.valueFrom`).
+                                type: object
+                                x-kubernetes-preserve-unknown-fields: true
+                            required:
+                            - name
+                            type: object
+                          type: array
+                          x-kubernetes-list-type: atomic
+                        insecureSkipVerify:
+                          description: insecureSkipVerify accepts any certificate.
+                          type: boolean
+                        method:
+                          description: method is GET by default.
+                          type: string
+                        successCodes:
+                          description: successCodes are the status codes with which
+                            the task succeeds. The default is 200 to 299.
+                          items:
+                            format: int32
+                            type: integer
+                          type: array
+                          x-kubernetes-list-type: atomic
+                        successPattern:
+                          description: successPattern is a regular expression that
+                            must match somewhere in the response's body.
+                          type: string
+                        url:
+                          description: url begins with http:// or https://.
+                          type: string
+                      required:
+                      - url
+                      type: object
+                    image:
+                      description: image, unless empty, replaces the main container's
+                        image. A task with an image and no template runs in a plain
+                        pod.
+                      type: string
                     inputDelays:
                       description: inputDelays set the delay from a parent to this
                         task, in place of that parent's outputDelay. Each replaces
@@ -308,12 +436,63 @@ spec:
                       description: itemName names each item of forEach. The default
                         is its index.
                       type: string
+                    locks:
+                      description: locks are held during each attempt, or while the
+                        task's graph runs. The task takes all at once, or waits.
+                      items:
+                        description: Lock is a name that only so many tasks and Workflows
+                          of a namespace can hold at once.
+                        properties:
+                          name:
+                            description: name is any text, and may hold expressions.
+                            minLength: 1
+                            type: string
+                          slots:
+                            description: slots is how many may hold the lock at once.
+                              The default is 1. Where holders disagree, the least
+                              counts.
+                            format: int32
+                            minimum: 1
+                            type: integer
+                        required:
+                        - name
+                        type: object
+                      maxItems: 16
+                      type: array
+                      x-kubernetes-list-type: atomic
                     name:
                       description: name is unique in the Workflow. It is any label
                         value that is not empty.
                       maxLength: 63
                       pattern: ^([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9]$
                       type: string
+                    object:
+                      description: object makes the task create a Kubernetes object,
+                        such as a Job, in place of a pod.
+                      properties:
+                        failureWhen:
+                          description: failureWhen is like successWhen, and is looked
+                            at first. A job that ends without success always fails
+                            the task.
+                          type: string
+                        keep:
+                          description: keep lets the object of a successful attempt
+                            outlive the Workflow.
+                          type: boolean
+                        manifest:
+                          description: |-
+                            manifest is the object. Its strings may hold expressions, except for apiVersion and kind. Its pod templates get the
+                            selector, the tolerations and the GPUs of the task's pool. The task's service account must be allowed to create it.
+                          type: object
+                          x-kubernetes-preserve-unknown-fields: true
+                        successWhen:
+                          description: |-
+                            successWhen is an expression that reads object. It is false while a field that it reads is absent. By default a
+                            job of any kind succeeds when it says so, and any other object once it is created.
+                          type: string
+                      required:
+                      - manifest
+                      type: object
                     outputDelay:
                       description: outputDelay is what a dependent on the other pool
                         waits after this task has ended.
@@ -477,11 +656,11 @@ spec:
                       x-kubernetes-preserve-unknown-fields: true
                     template:
                       description: template names the task's template. It may be left
-                        out when there is only one.
+                        out when there is only one, or when the task has an image.
                       type: string
                     timeout:
                       description: timeout fails an attempt whose main container has
-                        run this long.
+                        run this long, or an approval that has waited this long.
                       maxLength: 4096
                       pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                       type: string
@@ -582,6 +761,61 @@ spec:
                               allowFailure lets the task fail without failing anything else. Its dependents go on, and can
                               read tasks.NAME.phase.
                             type: boolean
+                          approval:
+                            description: approval makes the task wait for a person's
+                              answer, in place of running a pod.
+                            properties:
+                              autoApproveAfter:
+                                description: autoApproveAfter approves with the outputs'
+                                  defaults if nobody has answered after this long.
+                                maxLength: 4096
+                                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                type: string
+                              message:
+                                description: message is what the person is asked.
+                                type: string
+                              outputs:
+                                description: outputs are values that the person fills
+                                  in. Other tasks read them as tasks.NAME.outputs.OUTPUT.
+                                items:
+                                  description: ApprovalOutput is a value that is filled
+                                    in with an approval.
+                                  properties:
+                                    default:
+                                      description: default is the value if none is
+                                        filled in. Without a default, the person must
+                                        give one.
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    description:
+                                      description: description tells the person what
+                                        to fill in.
+                                      type: string
+                                    enum:
+                                      description: enum lists the only texts that
+                                        are allowed.
+                                      items:
+                                        type: string
+                                      type: array
+                                      x-kubernetes-list-type: atomic
+                                    format:
+                                      description: format is Text (the default) or
+                                        JSON.
+                                      enum:
+                                      - Text
+                                      - JSON
+                                      type: string
+                                    name:
+                                      description: name is the output's name.
+                                      maxLength: 253
+                                      minLength: 1
+                                      type: string
+                                  required:
+                                  - name
+                                  type: object
+                                maxItems: 32
+                                type: array
+                                x-kubernetes-list-type: atomic
+                            type: object
                           args:
                             description: args, unless empty, replaces the main container's
                               args.
@@ -589,6 +823,22 @@ spec:
                               type: string
                             type: array
                             x-kubernetes-list-type: atomic
+                          cache:
+                            description: cache lets the task take the result of any
+                              run in the namespace that has done the same work.
+                            properties:
+                              maxAge:
+                                description: maxAge refuses a result that is older.
+                                  The default is no limit but the controller's own.
+                                maxLength: 4096
+                                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                type: string
+                              version:
+                                description: |-
+                                  version is any text, and may hold expressions. Change it when the result depends on something that Duopool cannot
+                                  see, such as a volume's content.
+                                type: string
+                            type: object
                           checkpoint:
                             description: checkpoint names a folder that is stored
                               while the task runs. The next attempt starts with it.
@@ -685,8 +935,8 @@ spec:
                             x-kubernetes-list-type: atomic
                           duration:
                             description: |-
-                              duration is how long the task takes on each pool. Give at least one: a task never runs on a
-                              pool that is left out. On a pool with flavors, a time is for the default flavor, and auto is for any.
+                              duration is how long the task takes on each pool. A task never runs on a pool that is left out. On a pool with flavors,
+                              a time is for the default flavor, and auto is for any. The default is auto on B if the pod asks for a GPU, and otherwise on A.
                             properties:
                               a:
                                 description: a is the duration on pool A, such as
@@ -771,6 +1021,66 @@ spec:
                             description: graph names an entry of spec.graphs, which
                               the task runs in place of a pod.
                             type: string
+                          http:
+                            description: http makes the task send one request from
+                              a pod. The response's body is the task's standard output.
+                            properties:
+                              body:
+                                description: body is the request's body.
+                                type: string
+                              headers:
+                                description: headers have a value, or a valueFrom
+                                  such as a Secret's key.
+                                items:
+                                  description: EnvVar is an environment variable,
+                                    as in a container.
+                                  properties:
+                                    name:
+                                      description: name is the variable's name.
+                                      minLength: 1
+                                      type: string
+                                    value:
+                                      description: value is the variable's value.
+                                      type: string
+                                    valueFrom:
+                                      description: valueFrom is an EnvVarSource (see
+                                        `kubectl explain pod.spec.containers.env.valueFrom`).
+                                      type: object
+                                      x-kubernetes-preserve-unknown-fields: true
+                                  required:
+                                  - name
+                                  type: object
+                                type: array
+                                x-kubernetes-list-type: atomic
+                              insecureSkipVerify:
+                                description: insecureSkipVerify accepts any certificate.
+                                type: boolean
+                              method:
+                                description: method is GET by default.
+                                type: string
+                              successCodes:
+                                description: successCodes are the status codes with
+                                  which the task succeeds. The default is 200 to 299.
+                                items:
+                                  format: int32
+                                  type: integer
+                                type: array
+                                x-kubernetes-list-type: atomic
+                              successPattern:
+                                description: successPattern is a regular expression
+                                  that must match somewhere in the response's body.
+                                type: string
+                              url:
+                                description: url begins with http:// or https://.
+                                type: string
+                            required:
+                            - url
+                            type: object
+                          image:
+                            description: image, unless empty, replaces the main container's
+                              image. A task with an image and no template runs in
+                              a plain pod.
+                            type: string
                           inputDelays:
                             description: inputDelays set the delay from a parent to
                               this task, in place of that parent's outputDelay. Each
@@ -816,12 +1126,64 @@ spec:
                             description: itemName names each item of forEach. The
                               default is its index.
                             type: string
+                          locks:
+                            description: locks are held during each attempt, or while
+                              the task's graph runs. The task takes all at once, or
+                              waits.
+                            items:
+                              description: Lock is a name that only so many tasks
+                                and Workflows of a namespace can hold at once.
+                              properties:
+                                name:
+                                  description: name is any text, and may hold expressions.
+                                  minLength: 1
+                                  type: string
+                                slots:
+                                  description: slots is how many may hold the lock
+                                    at once. The default is 1. Where holders disagree,
+                                    the least counts.
+                                  format: int32
+                                  minimum: 1
+                                  type: integer
+                              required:
+                              - name
+                              type: object
+                            maxItems: 16
+                            type: array
+                            x-kubernetes-list-type: atomic
                           name:
                             description: name is unique in the Workflow. It is any
                               label value that is not empty.
                             maxLength: 63
                             pattern: ^([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9]$
                             type: string
+                          object:
+                            description: object makes the task create a Kubernetes
+                              object, such as a Job, in place of a pod.
+                            properties:
+                              failureWhen:
+                                description: failureWhen is like successWhen, and
+                                  is looked at first. A job that ends without success
+                                  always fails the task.
+                                type: string
+                              keep:
+                                description: keep lets the object of a successful
+                                  attempt outlive the Workflow.
+                                type: boolean
+                              manifest:
+                                description: |-
+                                  manifest is the object. Its strings may hold expressions, except for apiVersion and kind. Its pod templates get the
+                                  selector, the tolerations and the GPUs of the task's pool. The task's service account must be allowed to create it.
+                                type: object
+                                x-kubernetes-preserve-unknown-fields: true
+                              successWhen:
+                                description: |-
+                                  successWhen is an expression that reads object. It is false while a field that it reads is absent. By default a
+                                  job of any kind succeeds when it says so, and any other object once it is created.
+                                type: string
+                            required:
+                            - manifest
+                            type: object
                           outputDelay:
                             description: outputDelay is what a dependent on the other
                               pool waits after this task has ended.
@@ -988,11 +1350,13 @@ spec:
                             x-kubernetes-preserve-unknown-fields: true
                           template:
                             description: template names the task's template. It may
-                              be left out when there is only one.
+                              be left out when there is only one, or when the task
+                              has an image.
                             type: string
                           timeout:
                             description: timeout fails an attempt whose main container
-                              has run this long.
+                              has run this long, or an approval that has waited this
+                              long.
                             maxLength: 4096
                             pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
@@ -1038,6 +1402,29 @@ spec:
                   keepLogs copies each task's log to its pool's store, where it outlives the pod and the node. The
                   default is the controller's.
                 type: boolean
+              locks:
+                description: locks are held for the whole run, finally tasks included.
+                  The run takes all at once, or waits in the phase Pending.
+                items:
+                  description: Lock is a name that only so many tasks and Workflows
+                    of a namespace can hold at once.
+                  properties:
+                    name:
+                      description: name is any text, and may hold expressions.
+                      minLength: 1
+                      type: string
+                    slots:
+                      description: slots is how many may hold the lock at once. The
+                        default is 1. Where holders disagree, the least counts.
+                      format: int32
+                      minimum: 1
+                      type: integer
+                  required:
+                  - name
+                  type: object
+                maxItems: 16
+                type: array
+                x-kubernetes-list-type: atomic
               maxFinishedPods:
                 description: |-
                   maxFinishedPods limits how many ended pods the run keeps for their logs. Pods that succeeded are deleted first,
@@ -1059,6 +1446,10 @@ spec:
                   whose runs differ in size.
                 pattern: ^(0|[0-9]{1,3}(\.[0-9]{1,6})?%)$
                 type: string
+              noCache:
+                description: noCache makes the run compute every result itself. Its
+                  results still go into the cache.
+                type: boolean
               parallelism:
                 description: parallelism limits how many of the run's pods exist at
                   once, on both pools together. The default is no limit.
@@ -1279,6 +1670,58 @@ spec:
                         allowFailure lets the task fail without failing anything else. Its dependents go on, and can
                         read tasks.NAME.phase.
                       type: boolean
+                    approval:
+                      description: approval makes the task wait for a person's answer,
+                        in place of running a pod.
+                      properties:
+                        autoApproveAfter:
+                          description: autoApproveAfter approves with the outputs'
+                            defaults if nobody has answered after this long.
+                          maxLength: 4096
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                        message:
+                          description: message is what the person is asked.
+                          type: string
+                        outputs:
+                          description: outputs are values that the person fills in.
+                            Other tasks read them as tasks.NAME.outputs.OUTPUT.
+                          items:
+                            description: ApprovalOutput is a value that is filled
+                              in with an approval.
+                            properties:
+                              default:
+                                description: default is the value if none is filled
+                                  in. Without a default, the person must give one.
+                                x-kubernetes-preserve-unknown-fields: true
+                              description:
+                                description: description tells the person what to
+                                  fill in.
+                                type: string
+                              enum:
+                                description: enum lists the only texts that are allowed.
+                                items:
+                                  type: string
+                                type: array
+                                x-kubernetes-list-type: atomic
+                              format:
+                                description: format is Text (the default) or JSON.
+                                enum:
+                                - Text
+                                - JSON
+                                type: string
+                              name:
+                                description: name is the output's name.
+                                maxLength: 253
+                                minLength: 1
+                                type: string
+                            required:
+                            - name
+                            type: object
+                          maxItems: 32
+                          type: array
+                          x-kubernetes-list-type: atomic
+                      type: object
                     args:
                       description: args, unless empty, replaces the main container's
                         args.
@@ -1286,6 +1729,22 @@ spec:
                         type: string
                       type: array
                       x-kubernetes-list-type: atomic
+                    cache:
+                      description: cache lets the task take the result of any run
+                        in the namespace that has done the same work.
+                      properties:
+                        maxAge:
+                          description: maxAge refuses a result that is older. The
+                            default is no limit but the controller's own.
+                          maxLength: 4096
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                        version:
+                          description: |-
+                            version is any text, and may hold expressions. Change it when the result depends on something that Duopool cannot
+                            see, such as a volume's content.
+                          type: string
+                      type: object
                     checkpoint:
                       description: checkpoint names a folder that is stored while
                         the task runs. The next attempt starts with it.
@@ -1381,8 +1840,8 @@ spec:
                       x-kubernetes-list-type: atomic
                     duration:
                       description: |-
-                        duration is how long the task takes on each pool. Give at least one: a task never runs on a
-                        pool that is left out. On a pool with flavors, a time is for the default flavor, and auto is for any.
+                        duration is how long the task takes on each pool. A task never runs on a pool that is left out. On a pool with flavors,
+                        a time is for the default flavor, and auto is for any. The default is auto on B if the pod asks for a GPU, and otherwise on A.
                       properties:
                         a:
                           description: a is the duration on pool A, such as 90s or
@@ -1465,6 +1924,66 @@ spec:
                       description: graph names an entry of spec.graphs, which the
                         task runs in place of a pod.
                       type: string
+                    http:
+                      description: http makes the task send one request from a pod.
+                        The response's body is the task's standard output.
+                      properties:
+                        body:
+                          description: body is the request's body.
+                          type: string
+                        headers:
+                          description: headers have a value, or a valueFrom such as
+                            a Secret's key.
+                          items:
+                            description: EnvVar is an environment variable, as in
+                              a container.
+                            properties:
+                              name:
+                                description: name is the variable's name.
+                                minLength: 1
+                                type: string
+                              value:
+                                description: value is the variable's value.
+                                type: string
+                              valueFrom:
+                                description: valueFrom is an EnvVarSource (see `kubectl
+                                  explain pod.spec.containers.env.valueFrom`).
+                                type: object
+                                x-kubernetes-preserve-unknown-fields: true
+                            required:
+                            - name
+                            type: object
+                          type: array
+                          x-kubernetes-list-type: atomic
+                        insecureSkipVerify:
+                          description: insecureSkipVerify accepts any certificate.
+                          type: boolean
+                        method:
+                          description: method is GET by default.
+                          type: string
+                        successCodes:
+                          description: successCodes are the status codes with which
+                            the task succeeds. The default is 200 to 299.
+                          items:
+                            format: int32
+                            type: integer
+                          type: array
+                          x-kubernetes-list-type: atomic
+                        successPattern:
+                          description: successPattern is a regular expression that
+                            must match somewhere in the response's body.
+                          type: string
+                        url:
+                          description: url begins with http:// or https://.
+                          type: string
+                      required:
+                      - url
+                      type: object
+                    image:
+                      description: image, unless empty, replaces the main container's
+                        image. A task with an image and no template runs in a plain
+                        pod.
+                      type: string
                     inputDelays:
                       description: inputDelays set the delay from a parent to this
                         task, in place of that parent's outputDelay. Each replaces
@@ -1508,12 +2027,63 @@ spec:
                       description: itemName names each item of forEach. The default
                         is its index.
                       type: string
+                    locks:
+                      description: locks are held during each attempt, or while the
+                        task's graph runs. The task takes all at once, or waits.
+                      items:
+                        description: Lock is a name that only so many tasks and Workflows
+                          of a namespace can hold at once.
+                        properties:
+                          name:
+                            description: name is any text, and may hold expressions.
+                            minLength: 1
+                            type: string
+                          slots:
+                            description: slots is how many may hold the lock at once.
+                              The default is 1. Where holders disagree, the least
+                              counts.
+                            format: int32
+                            minimum: 1
+                            type: integer
+                        required:
+                        - name
+                        type: object
+                      maxItems: 16
+                      type: array
+                      x-kubernetes-list-type: atomic
                     name:
                       description: name is unique in the Workflow. It is any label
                         value that is not empty.
                       maxLength: 63
                       pattern: ^([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9]$
                       type: string
+                    object:
+                      description: object makes the task create a Kubernetes object,
+                        such as a Job, in place of a pod.
+                      properties:
+                        failureWhen:
+                          description: failureWhen is like successWhen, and is looked
+                            at first. A job that ends without success always fails
+                            the task.
+                          type: string
+                        keep:
+                          description: keep lets the object of a successful attempt
+                            outlive the Workflow.
+                          type: boolean
+                        manifest:
+                          description: |-
+                            manifest is the object. Its strings may hold expressions, except for apiVersion and kind. Its pod templates get the
+                            selector, the tolerations and the GPUs of the task's pool. The task's service account must be allowed to create it.
+                          type: object
+                          x-kubernetes-preserve-unknown-fields: true
+                        successWhen:
+                          description: |-
+                            successWhen is an expression that reads object. It is false while a field that it reads is absent. By default a
+                            job of any kind succeeds when it says so, and any other object once it is created.
+                          type: string
+                      required:
+                      - manifest
+                      type: object
                     outputDelay:
                       description: outputDelay is what a dependent on the other pool
                         waits after this task has ended.
@@ -1677,11 +2247,11 @@ spec:
                       x-kubernetes-preserve-unknown-fields: true
                     template:
                       description: template names the task's template. It may be left
-                        out when there is only one.
+                        out when there is only one, or when the task has an image.
                       type: string
                     timeout:
                       description: timeout fails an attempt whose main container has
-                        run this long.
+                        run this long, or an approval that has waited this long.
                       maxLength: 4096
                       pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                       type: string
@@ -1705,7 +2275,8 @@ spec:
                 type: array
                 x-kubernetes-list-type: atomic
               templates:
-                description: templates are the pods that tasks run in.
+                description: templates are the pods that tasks run in. They may be
+                  left out if every task has an image.
                 items:
                   description: Template is a pod, with optional changes for each pool.
                   properties:
@@ -1793,10 +2364,8 @@ spec:
             - message: a WorkflowTemplate cannot have spec.from; share tasks through
                 graphs
               rule: '!has(self.from)'
-            - message: give spec.tasks and spec.templates, or name a WorkflowTemplate
-                in spec.from
-              rule: has(self.from) || ((has(self.tasks) || has(self.compressedTasks))
-                && has(self.templates))
+            - message: give spec.tasks, or name a WorkflowTemplate in spec.from
+              rule: has(self.from) || has(self.tasks) || has(self.compressedTasks)
             - message: give at most one of targetMakespan, maxSlowdown and targetCost
               rule: '(has(self.targetMakespan) ? 1 : 0) + (has(self.maxSlowdown) ?
                 1 : 0) + (has(self.targetCost) ? 1 : 0) <= 1'

@@ -9,3 +9,5 @@ resources:
   - duopool.io_sharedpools.yaml
   - duopool.io_workflowrecords.yaml
   - duopool.io_dailyusages.yaml
+  - duopool.io_locktables.yaml
+  - duopool.io_cacheshards.yaml

@@ -87,6 +87,20 @@ rules:
     verbs:
     - get
   - apiGroups:
+    - authorization.k8s.io
+    resources:
+    - localsubjectaccessreviews
+    verbs:
+    - create
+  - apiGroups:
+    - duopool.io
+    resources:
+    - cacheshards
+    verbs:
+    - create
+    - list
+    - patch
+  - apiGroups:
     - duopool.io
     resources:
     - cronworkflows
@@ -114,6 +128,7 @@ rules:
     - duopool.io
     resources:
     - durationhistories
+    - locktables
     verbs:
     - create
     - get
@@ -170,6 +185,7 @@ rules:
     verbs:
     - create
     - patch
+  - {"apiGroups":["batch"],"resources":["jobs"],"verbs":["get","list","watch","create","patch","delete"]}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -186,7 +202,7 @@ rules:
     resources: [workflows, workflows/status, workflowtemplates, cronworkflows, cronworkflows/status, workflowslices, durationhistories, sharedpools]
     verbs: [get, list, watch]
   - apiGroups: [duopool.io]
-    resources: [workflowrecords, dailyusages]
+    resources: [workflowrecords, dailyusages, locktables, cacheshards]
     verbs: [get, list, watch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
@@ -208,6 +224,29 @@ rules:
   - apiGroups: [duopool.io]
     resources: [workflowrecords]
     verbs: [delete]
+  # Deleting the shards empties the cache.
+  - apiGroups: [duopool.io]
+    resources: [cacheshards]
+    verbs: [delete, deletecollection]
+---
+# Those who may start a run may not approve its steps, unless they are also bound to this role or are the namespace's admin.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: duopool-approve
+  labels:
+    app.kubernetes.io/name: duopool
+    app.kubernetes.io/instance: "duopool"
+    app.kubernetes.io/component: roles
+    app.kubernetes.io/version: "0.1.0"
+    rbac.authorization.k8s.io/aggregate-to-admin: "true"
+rules:
+  - apiGroups: [duopool.io]
+    resources: [workflows]
+    verbs: [get, list, watch, patch, approve]
+  - apiGroups: [duopool.io]
+    resources: [workflowslices]
+    verbs: [get, list]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding
@@ -324,6 +363,9 @@ spec:
             - "--runner-image=$(RUNNER_IMAGE)"
             - --max-solver-time=1m
             - --keep-records=30d
+            - --object-kinds=jobs.batch
+            - --cache-max-age=30d
+            - --cache-max-size=1Ti
             - --health-probe-bind-address=:8081
             - --metrics-bind-address=:8080
           ports:
@@ -402,7 +444,19 @@ spec:
         apiVersions: ["*"]
         resources: [workflowslices]
         operations: [CREATE]
+      # A shard holds the template of the pod that deletes cached files.
+      - apiGroups: [duopool.io]
+        apiVersions: ["*"]
+        resources: [cacheshards]
+        operations: [CREATE, UPDATE]
   variables:
+    # The annotations with which this request answers an approval.
+    - name: answers
+      expression: >-
+        request.resource.resource != 'workflows' || request.operation != 'UPDATE' ? [] :
+        object.metadata.?annotations.orValue({}).filter(key,
+          key.matches('^(approve|reject|answer)[.]duopool[.]io/') &&
+          oldObject.metadata.?annotations[?key] != optional.of(object.metadata.annotations[key]))
     - name: retry
       expression: object.metadata.?annotations[?'duopool.io/retry'].orValue('')
     # A Workflow's template may propagate any label, and Kueue's always go on its pods.
@@ -413,14 +467,14 @@ spec:
         ['kueue.x-k8s.io/queue-name', 'kueue.x-k8s.io/priority-class']
     - name: startsNothing
       expression: >-
-        request.operation == 'UPDATE' && object.spec == oldObject.spec &&
+        request.operation == 'UPDATE' && request.resource.resource != 'cacheshards' && object.spec == oldObject.spec &&
         variables.podLabels.all(key, key == '*' ?
           object.metadata.?labels.orValue({}) == oldObject.metadata.?labels.orValue({}) :
           object.metadata.?labels[?key].orValue('') == oldObject.metadata.?labels[?key].orValue('')) &&
         (variables.retry == '' || variables.retry == oldObject.metadata.?annotations[?'duopool.io/retry'].orValue(''))
     - name: makesClaims
       expression: >-
-        request.resource.resource != 'workflowslices' &&
+        !(request.resource.resource in ['workflowslices', 'cacheshards']) &&
         (request.resource.resource == 'cronworkflows' ? object.spec.workflowSpec : object.spec).?volumeClaims.orValue([]).size() > 0
   validations:
     - expression: >-
@@ -436,6 +490,17 @@ spec:
       reason: Forbidden
       messageExpression: >-
         'volumeClaims needs the right to create persistentvolumeclaims in the namespace ' + request.namespace
+    - expression: >-
+        variables.answers.size() == 0 ||
+        authorizer.group('duopool.io').resource('workflows').namespace(request.namespace).name(request.name).check('approve').allowed()
+      reason: Forbidden
+      messageExpression: >-
+        'answering an approval needs the verb approve on workflows.duopool.io in the namespace ' + request.namespace
+    - expression: >-
+        variables.answers.all(key, key.startsWith('answer.') || object.metadata.annotations[key] == request.userInfo.username)
+      reason: Forbidden
+      messageExpression: >-
+        'the value of an approve or a reject annotation must be your own user name, ' + request.userInfo.username
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicyBinding

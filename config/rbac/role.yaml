@@ -43,6 +43,31 @@ rules:
   verbs:
   - get
 - apiGroups:
+  - authorization.k8s.io
+  resources:
+  - localsubjectaccessreviews
+  verbs:
+  - create
+- apiGroups:
+  - batch
+  resources:
+  - jobs
+  verbs:
+  - create
+  - delete
+  - get
+  - list
+  - patch
+  - watch
+- apiGroups:
+  - duopool.io
+  resources:
+  - cacheshards
+  verbs:
+  - create
+  - list
+  - patch
+- apiGroups:
   - duopool.io
   resources:
   - cronworkflows
@@ -70,6 +95,7 @@ rules:
   - duopool.io
   resources:
   - durationhistories
+  - locktables
   verbs:
   - create
   - get

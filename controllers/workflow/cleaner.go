@@ -40,6 +40,7 @@ var cleanupWorkers = map[cleanupAction]int{deletePod: 8, deleteInBulk: 8, remove
 type podRef struct {
 	namespace, workflow, name string
 	uid                       types.UID
+	isObject                  bool
 }
 
 // podCleaner deletes pods and removes Duopool's finalizer from them in the background, and retries until it succeeds. Each action
@@ -48,6 +49,7 @@ type podCleaner struct {
 	client       client.Client
 	apiReader    client.Reader
 	pods         *podTracker
+	objects      *objectTracker
 	clock        clock.Clock
 	summaries    *workflowSummaryCache
 	bulkDeleteMu sync.Mutex
@@ -58,7 +60,7 @@ type podCleaner struct {
 }
 
 func newPodCleaner(r *reconciler, clock clock.Clock) *podCleaner {
-	c := &podCleaner{client: r.client, apiReader: r.apiReader, pods: r.pods, summaries: &r.summaries, clock: clock, queues: map[cleanupAction]workqueue.TypedRateLimitingInterface[podRef]{}}
+	c := &podCleaner{client: r.client, apiReader: r.apiReader, pods: r.pods, objects: r.objects, summaries: &r.summaries, clock: clock, queues: map[cleanupAction]workqueue.TypedRateLimitingInterface[podRef]{}}
 	for action := range cleanupWorkers {
 		c.queues[action] = workqueue.NewTypedRateLimitingQueue(workqueue.NewTypedItemExponentialFailureRateLimiter[podRef](50*time.Millisecond, 15*time.Second))
 	}
@@ -115,7 +117,7 @@ func (r *reconciler) cleanUpPods(s *workflowState, toDelete, toRelease []*taskpo
 // enqueueCleanup queues an action for each of these pods that does not have that action queued already.
 func (r *reconciler) enqueueCleanup(key types.NamespacedName, action cleanupAction, pods []*taskpod.Pod) {
 	for _, pod := range r.pods.markCleanupQueued(key, action, pods) {
-		r.cleaner.queues[action].Add(podRef{key.Namespace, key.Name, pod.Name, pod.UID})
+		r.cleaner.queues[action].Add(podRef{key.Namespace, key.Name, pod.Name, pod.UID, pod.Object != nil})
 	}
 }
 
@@ -164,8 +166,14 @@ func (c *podCleaner) deletePodOrRemoveFinalizer(ctx context.Context, action clea
 	}
 	ctx, cancel := context.WithTimeout(ctx, 30*time.Second)
 	defer cancel()
+	deletes := action == deletePod || action == deleteInBulk
+	if pod.isObject && deletes {
+		return c.objects.delete(ctx, pod.namespace, pod.name, pod.uid)
+	} else if pod.isObject {
+		return c.objects.removeFinalizer(ctx, pod.namespace, pod.name, pod.uid)
+	}
 	var err error
-	if action == deletePod || action == deleteInBulk {
+	if deletes {
 		err = c.client.Delete(ctx, podWithNameOnly(pod.namespace, pod.name), client.Preconditions{UID: &pod.uid})
 	} else {
 		err = c.client.Patch(ctx, podWithNameOnly(pod.namespace, pod.name), client.RawPatch(types.StrategicMergePatchType, taskpod.RemoveFinalizerPatch(pod.uid)))

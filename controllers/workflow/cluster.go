@@ -11,6 +11,7 @@ import (
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/driver"
 	"github.com/duopool/duopool/internal/engine/taskstore"
+	"github.com/duopool/duopool/internal/planning/locks"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
@@ -18,12 +19,15 @@ import (
 type apiServerCluster struct {
 	reconciler *reconciler
 	state      *workflowState
+	// lockClaims are those of the accepted decision.
+	lockClaims []locks.Claim
 }
 
 func (c *apiServerCluster) AcceptDecision(ctx context.Context, out *decision.Output) error {
 	r, s := c.reconciler, c.state
 	logDecision(ctx, &s.status.latest, out)
 	s.status.takeStatusFromDecision(out, r.clock.Now())
+	c.lockClaims = out.LockClaims
 	if s.spec.pipeline != nil {
 		s.status.template = s.spec.template.spec
 	}
@@ -42,6 +46,10 @@ func (c *apiServerCluster) AcceptDecision(ctx context.Context, out *decision.Out
 	if err := s.planner.TakeError(); err != nil {
 		s.spec.pipeline, s.spec.blocked = nil, &decision.SpecBlocker{Invalid: true, Message: "spec.tasks: cannot be planned: " + err.Error()}
 		s.requeueAt(r.clock.Now())
+	}
+	// Whoever sees a run finish may count on its results being in the cache, also after a restart.
+	if out.Status.Phase.Finished() && s.status.needsWrite && s.spec.pipeline != nil && s.spec.pipeline.UsesCache() {
+		r.results.Flush(ctx, s.key.Namespace)
 	}
 	// The controller never reads a finished run's measured durations again, so they must be in the DurationHistory before
 	// the run is stored as finished.

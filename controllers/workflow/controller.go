@@ -11,6 +11,9 @@ import (
 
 	"golang.org/x/sync/semaphore"
 	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/runtime/schema"
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/client-go/dynamic"
 	corev1client "k8s.io/client-go/kubernetes/typed/core/v1"
 	"k8s.io/client-go/metadata"
 	"k8s.io/client-go/tools/events"
@@ -26,6 +29,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/source"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/controllers/resultcache"
 	"github.com/duopool/duopool/internal/planning/fleet"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/dag"
@@ -52,6 +56,10 @@ type Options struct {
 	MaxFinishedPods *int32
 	// Namespaces lists the namespaces that the manager is limited to. Empty means all.
 	Namespaces []string
+	// ObjectKinds are the resources that object tasks may create.
+	ObjectKinds []schema.GroupResource
+	// Results is the cache of tasks' results.
+	Results *resultcache.Cache
 	// OnRecordClosed, unless it is nil, is called after a run's end has been written to its WorkflowRecord. It must not block.
 	OnRecordClosed func()
 	Clock          clock.WithDelayedExecution
@@ -70,6 +78,10 @@ func Add(mgr manager.Manager, opts Options) error {
 		return err
 	}
 	r := newReconciler(mgr.GetClient(), mgr.GetAPIReader(), core, mgr.GetEventRecorder("duopool-controller"), opts)
+	r.objects.mapper = mgr.GetRESTMapper()
+	if r.objects.dynamic, err = dynamic.NewForConfigAndClient(mgr.GetConfig(), mgr.GetHTTPClient()); err != nil {
+		return err
+	}
 	if r.sharer != nil {
 		if err := metrics.Registry.Register(r.sharer); err != nil {
 			return err
@@ -84,12 +96,14 @@ func Add(mgr manager.Manager, opts Options) error {
 				if r.fleet != nil {
 					r.fleet.RestoreFromStatus(&wf.Status, r.clock.Now())
 				}
+				r.results.RestoreClaims(wf)
 			})
 			if r.fleet != nil {
 				r.watchNodes(ctx, core.RESTClient())
 			}
 			r.records.loadRecordsOfUnfinishedRuns(ctx, opts.Namespaces, queue)
 			r.start(ctx, queue, opts)
+			r.objects.start(ctx)
 			go r.deleteStaleSharedPoolObjects(ctx, opts.Namespaces)
 			for _, namespace := range orAllNamespaces(opts.Namespaces) {
 				go r.watchSliceDeletions(ctx, metadataClient, namespace, queue)
@@ -124,6 +138,12 @@ func newReconciler(cached client.Client, apiReader client.Reader, core corev1cli
 		validPods:       lru.New(4 * dag.MaxTasks),
 		creations:       semaphore.NewWeighted(maxConcurrentCreations),
 	}
+	r.locks, r.results = &lockKeeper{reconciler: r}, opts.Results
+	r.objects = &objectTracker{
+		reconciler: r, kinds: opts.ObjectKinds, namespaces: opts.Namespaces,
+		watches: map[schema.GroupResource]schema.GroupVersionResource{}, byAttempt: map[types.NamespacedName]*trackedObject{},
+	}
+	r.pods.onPodOfObject = r.objects.updatePod
 	r.cleaner, r.fleet = newPodCleaner(r, opts.Clock), fleet.New(opts.Builder.Pools.Flavors())
 	if r.records = (&recordKeeper{reconciler: r, onClosed: opts.OnRecordClosed}); opts.OnRecordClosed == nil {
 		r.records.onClosed = func() {}

@@ -106,6 +106,9 @@ func (r *reconciler) createPodsInParallel(ctx context.Context, s *workflowState,
 var errNameTaken = errors.New("a pod that is not this Workflow's has the name of this attempt's")
 
 func (r *reconciler) createPod(ctx context.Context, s *workflowState, launch decision.PodToCreate) error {
+	if launch.Task.Object() != nil && launch.Attempt.Transfer == "" {
+		return r.objects.create(ctx, s.workflow, launch)
+	}
 	pod := r.builder.Build(s.workflow, launch.BuildRequest)
 	create := func(pod *corev1.Pod) error {
 		return createUnlessFieldsDropped(ctx, r, pod, "Pod", func(pod *corev1.Pod) *corev1.PodSpec { return &pod.Spec })
@@ -113,7 +116,7 @@ func (r *reconciler) createPod(ctx context.Context, s *workflowState, launch dec
 	err := taskpod.CreateWithinNamespaceLimits(pod, create, func() taskpod.NamespaceLimits { return bounds.ReadNamespaceLimits(ctx, r.apiReader, pod.Namespace) })
 	if err == nil {
 		r.pods.trackPodFromAPIResponse(pod)
-		if launch.Transfer == nil {
+		if launch.Attempt.Transfer == "" {
 			startLagSeconds.Observe(max(r.clock.Since(launch.ReadyAt), 0).Seconds())
 		}
 		return nil

@@ -120,6 +120,12 @@ func forEachPod(ctx context.Context, reader client.Reader, visit func(*corev1.Po
 // withdrawPods deletes each pod unless it has changed since it was seen. So a pod that has just got a node is not deleted.
 func (r *reconciler) withdrawPods(ctx context.Context, s *workflowState, pods []*taskpod.Pod) error {
 	for _, pod := range pods {
+		if pod.Object != nil {
+			if err := r.objects.delete(ctx, s.key.Namespace, pod.Name, pod.UID); err != nil {
+				return err
+			}
+			continue
+		}
 		err := r.client.Delete(ctx, podWithNameOnly(s.key.Namespace, pod.Name), client.Preconditions{UID: &pod.UID, ResourceVersion: &pod.ResourceVersion})
 		if client.IgnoreNotFound(err) != nil && !apierrors.IsConflict(err) {
 			return err

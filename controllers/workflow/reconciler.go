@@ -19,6 +19,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/controllers/resultcache"
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/driver"
 	"github.com/duopool/duopool/internal/planning/fleet"
@@ -43,6 +44,9 @@ type reconciler struct {
 	fetcher   *outputFetcher
 	histories historyLocks
 	records   *recordKeeper
+	locks     *lockKeeper
+	objects   *objectTracker
+	results   *resultcache.Cache
 	// sharer hands out the slots of the shared pools. It is nil unless a pool is shared.
 	sharer *poolSharer
 	// fleet tracks the autoscaled nodes, and which run pays for each. It is nil unless a pool is autoscaled.
@@ -64,6 +68,7 @@ type reconciler struct {
 // before the first reconcile.
 func (r *reconciler) start(ctx context.Context, queue workQueue, opts Options) {
 	r.queue, r.fetcher.ctx, r.fetcher.queue = queue, ctx, queue
+	r.results.OnClaimReleased(func(key types.NamespacedName) { queue.Add(reconcile.Request{NamespacedName: key}) })
 	solver := driver.NewSolver(driver.SolverOptions{
 		MaxTime: opts.MaxSolverTime, Clock: opts.Clock,
 		OnSolved:      func(took time.Duration) { solveSeconds.Observe(took.Seconds()) },
@@ -104,6 +109,7 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 		s = r.states.getOrCreate(wf, r.newPlanner)
 	}
 	releaseAgainAt, err := r.removeFinalizersOfUnownedPods(ctx, key, cached.UID)
+	unlockAgainAt, unlockErr := r.locks.releaseLocksOfEndedRuns(ctx, key, cached.UID)
 	if err := errors.Join(err, r.deleteStrayPlaceholders(ctx, key, cached.UID)); err != nil {
 		return reconcile.Result{}, err
 	}
@@ -118,6 +124,9 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 	err, synced = r.syncWorkflow(ctx, s), true
 	err = cmp.Or(err, r.dropSlotRequestIfIdleOrFailing(ctx, s, err))
 	s.requeueAt(releaseAgainAt)
+	if s.requeueAt(unlockAgainAt); unlockErr != nil {
+		s.requeueAt(r.clock.Now().Add(lockRetryInterval))
+	}
 	r.summaries.put(s.workflow, &s.status.head, s.status.resourceVersion, s.record.finishedRunChecked)
 	if err == nil && !s.status.needsWrite && r.isFinishedWithNoPodFinalizers(s) && len(s.status.slicesToDelete) == 0 {
 		r.states.remove(key)
@@ -130,12 +139,17 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 }
 
 // syncPodsOfEndedWorkflow handles the pods that are left of a Workflow that is gone or finished. It reports the shared slots that they
-// hold, deletes placeholders, and removes the finalizer from unowned pods. It returns when to reconcile again, which is no
+// hold, frees its locks, deletes placeholders, and removes the finalizer from unowned pods. It returns when to reconcile again, which is no
 // later than next unless next is zero.
 func (r *reconciler) syncPodsOfEndedWorkflow(ctx context.Context, key types.NamespacedName, owner types.UID, next time.Time) (requeueAt time.Time, _ error) {
 	again, err := r.reportPodsHoldingSharedSlots(ctx, key, nil)
 	releaseAgainAt, releaseErr := r.removeFinalizersOfUnownedPods(ctx, key, owner)
-	for _, at := range []time.Time{again, releaseAgainAt} {
+	unlockAgainAt, unlockErr := r.locks.releaseLocksOfEndedRuns(ctx, key, "")
+	if unlockErr != nil {
+		unlockAgainAt = r.clock.Now().Add(lockRetryInterval)
+	}
+	r.results.ReleaseClaims(key)
+	for _, at := range []time.Time{again, releaseAgainAt, unlockAgainAt} {
 		if next.IsZero() || (!at.IsZero() && at.Before(next)) {
 			next = at
 		}
@@ -163,6 +177,10 @@ func (r *reconciler) syncWorkflow(ctx context.Context, s *workflowState) error {
 		// All that is left to do is to delete the Workflow after its ttlAfterFinished, which needs neither its slices nor
 		// its pods.
 		defer s.driver.RequireAllPodsInNextSync()
+		unlockAgainAt, err := r.locks.releaseLocksOfEndedRuns(ctx, s.key, "")
+		if s.requeueAt(unlockAgainAt); err != nil {
+			return err
+		}
 		return r.decideAndApply(ctx, s, decision.Input{Flavors: r.builder.Pools.Flavors(), Workflow: s.workflow, LastStatus: s.status.latest, Placeholders: r.placeholdersOwnedBy(s), DetailBudget: decision.Unlimited, Now: r.clock.Now()}, nil)
 	}
 	if !s.status.loaded {
@@ -185,6 +203,7 @@ func (r *reconciler) syncWorkflow(ctx context.Context, s *workflowState) error {
 		return err
 	}
 	in := r.buildDecisionInput(s, pods)
+	r.connectToLocksAndCache(ctx, s, &in)
 	switch {
 	case r.sharer != nil && uncounted == nil:
 		return r.decideAndApply(ctx, s, in, &sharedPoolsClient{reconciler: r, state: s})
@@ -193,6 +212,27 @@ func (r *reconciler) syncWorkflow(ctx context.Context, s *workflowState) error {
 		s.requeueAt(in.Now.Add(recheckInterval))
 	}
 	return r.decideAndApply(ctx, s, in, nil)
+}
+
+// connectToLocksAndCache gives a decision the Workflow's locks and its namespace's cache. A run that needs either waits while it cannot
+// be read.
+func (r *reconciler) connectToLocksAndCache(ctx context.Context, s *workflowState, in *decision.Input) {
+	block := func(what string, err error) {
+		in.Pipeline, in.Blocked = nil, &decision.SpecBlocker{Message: "Waiting to read the namespace's " + what + ": " + err.Error()}
+		s.requeueAt(in.Now.Add(recheckInterval))
+	}
+	usesLocks := in.Pipeline != nil && in.Pipeline.UsesLocks()
+	var err error
+	if in.Locks, err = r.locks.standingOf(ctx, s.workflow, usesLocks); err != nil && usesLocks {
+		block("LockTable", err)
+	}
+	if in.Pipeline == nil || !in.Pipeline.UsesCache() {
+		r.results.ReleaseClaims(s.key)
+	} else if in.Cache, err = r.results.ForWorkflow(ctx, s.key, s.cacheCheckedFor != in.Pipeline); err != nil {
+		block("CacheShards", err)
+	} else {
+		s.cacheCheckedFor = in.Pipeline
+	}
 }
 
 func (r *reconciler) buildDecisionInput(s *workflowState, pods podChanges) decision.Input {
@@ -215,7 +255,11 @@ func (r *reconciler) buildDecisionInput(s *workflowState, pods podChanges) decis
 // decideAndApply has the driver make one decision and carry it out. It then does the work that is not urgent: adding to the
 // DurationHistory, and deleting unused WorkflowSlices.
 func (r *reconciler) decideAndApply(ctx context.Context, s *workflowState, in decision.Input, shared driver.SharedPools) error {
-	if err := s.driver.Sync(ctx, in, shared, &apiServerCluster{reconciler: r, state: s}); err != nil {
+	cluster := &apiServerCluster{reconciler: r, state: s}
+	if err := s.driver.Sync(ctx, in, shared, cluster); err != nil {
+		return err
+	}
+	if err := r.locks.setClaims(ctx, s, in.Locks, cluster.lockClaims); err != nil {
 		return err
 	}
 	if !s.status.latest.Phase.Finished() {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/validation/field"
@@ -29,8 +30,10 @@ type compiledSpecCache struct {
 	// generation is the Workflow's generation that was last checked. The check sets pipeline if the spec can be run, and
 	// otherwise sets blocked to the reason.
 	generation int64
-	pipeline   *expand.Pipeline
-	blocked    *decision.SpecBlocker
+	// latestRetry is the last retry request that has asked for the WorkflowTemplate as it is now.
+	latestRetry string
+	pipeline    *expand.Pipeline
+	blocked     *decision.SpecBlocker
 	// template is zero unless the pipeline was made from a WorkflowTemplate.
 	template workflowTemplateSnapshot
 	// recheckAt is when to check the spec again, if the result can change without an edit. Otherwise it is zero.
@@ -79,12 +82,19 @@ func (r *reconciler) checkSpec(ctx context.Context, s *workflowState) {
 		s.refusals = podRefusalTracker{}
 		return
 	}
+	wantsLatest := decision.RequestedRetryOptions(wf, &s.status.latest).Latest
+	if wantsLatest && c.latestRetry != decision.RetryToken(wf) {
+		c.generation, c.latestRetry = 0, decision.RetryToken(wf)
+	}
 	if c.generation != wf.Generation || (!c.recheckAt.IsZero() && !c.recheckAt.After(r.clock.Now())) {
 		c.generation, c.recheckAt, c.storagePrepared = wf.Generation, time.Time{}, false
 		var templateIsFinal bool
 		c.template, templateIsFinal, c.blocked = r.findWorkflowTemplate(ctx, s)
 		if c.pipeline = nil; c.blocked == nil {
 			c.pipeline, c.blocked = r.compilePipeline(ctx, wf, c.template.spec, &s.status.latest)
+		}
+		if c.pipeline != nil && wasRefusedForLackOfDuration(wf, &s.status.latest, c.pipeline) {
+			c.pipeline, c.blocked = nil, &decision.SpecBlocker{Invalid: true, Message: refusedForLackOfDuration}
 		}
 		if c.pipeline != nil {
 			c.priced, c.kueueAdmits = c.pipeline.Settings().Priced, r.arePodsGatedByKueue(ctx, wf, c.pipeline)
@@ -106,7 +116,23 @@ func (r *reconciler) checkSpec(ctx context.Context, s *workflowState) {
 	s.requeueAt(c.recheckAt)
 }
 
-// findWorkflowTemplate returns the version of the WorkflowTemplate that a run began with, or else the current version. It reads
+// Earlier releases refused a task with no duration, with an error that has the text requiredDuration.
+const (
+	requiredDuration         = ".duration: Required value"
+	refusedForLackOfDuration = "An earlier release refused this Workflow for spec.tasks[*]" + requiredDuration +
+		". A task no longer needs a duration, but the run does not start unasked; change anything in the spec, such as runID"
+)
+
+// wasRefusedForLackOfDuration reports whether a Workflow has become valid only through an upgrade. Its owner may have forgotten it
+// long ago.
+func wasRefusedForLackOfDuration(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus, pipeline *expand.Pipeline) bool {
+	ready := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionReady)
+	return status.Phase == v1alpha1.WorkflowInvalid && status.ObservedGeneration == wf.Generation && ready != nil &&
+		strings.Contains(ready.Message, requiredDuration) && dag.AnyTask(pipeline.Spec, dag.LacksDuration)
+}
+
+// findWorkflowTemplate returns the version of the WorkflowTemplate that a run began with. For a new run, and for a retry that
+// asks for it, it returns the current version. It reads
 // from the API server, so that a Workflow sees a template that was applied along with it. isFinal is true if no later
 // change to the WorkflowTemplate could alter the result.
 func (r *reconciler) findWorkflowTemplate(ctx context.Context, s *workflowState) (_ workflowTemplateSnapshot, isFinal bool, _ *decision.SpecBlocker) {
@@ -114,7 +140,8 @@ func (r *reconciler) findWorkflowTemplate(ctx context.Context, s *workflowState)
 	if spec.From == "" {
 		return workflowTemplateSnapshot{}, false, nil
 	}
-	if status.Template != nil && status.Template.Name == spec.From && status.RunID == spec.RunID && s.status.template != nil {
+	if status.Template != nil && status.Template.Name == spec.From && status.RunID == spec.RunID && s.status.template != nil &&
+		!decision.RequestedRetryOptions(s.workflow, status).Latest {
 		return workflowTemplateSnapshot{status.Template, s.status.template}, true, nil
 	}
 	if errs := expand.CheckSpecWithTemplateRef(spec); len(errs) > 0 {
@@ -158,9 +185,10 @@ func (r *reconciler) compilePipeline(ctx context.Context, wf *v1alpha1.Workflow,
 	}
 	pipeline, errs := expand.New(wf, spec, expand.Options{Pools: r.builder.Pools, KeepLogs: r.keepLogs})
 	if pipeline != nil {
-		errs = r.checkStoreAndRunnerConfigured(pipeline)
+		errs = append(r.checkStoreAndRunnerConfigured(pipeline), r.objects.checkKinds(pipeline)...)
 	}
-	admitted := status.ObservedGeneration == wf.Generation && status.Phase != v1alpha1.WorkflowPending && status.Phase != v1alpha1.WorkflowInvalid
+	admitted := status.ObservedGeneration == wf.Generation && status.Phase != v1alpha1.WorkflowPending && status.Phase != v1alpha1.WorkflowInvalid &&
+		!decision.RequestedRetryOptions(wf, status).Latest
 	if !admitted {
 		errs = append(errs, dag.CheckWorkflowSizeLimits(wf)...)
 	}

@@ -2,6 +2,7 @@ package workflow
 
 import (
 	"context"
+	"errors"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -16,6 +17,7 @@ import (
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/driver"
 	"github.com/duopool/duopool/internal/planning/fleet"
+	"github.com/duopool/duopool/internal/spec/expand"
 )
 
 // workflowState is what the controller keeps of an unfinished Workflow between reconciles. All of
@@ -36,6 +38,8 @@ type workflowState struct {
 	record   runRecordState
 	fetches  workflowOutputFetches
 	request  slotRequestState
+	// cacheCheckedFor is the last pipeline for which it was checked that the cache's shards still exist.
+	cacheCheckedFor *expand.Pipeline
 	// nodes tracks the autoscaled nodes that this run pays for. It is nil unless a pool is autoscaled.
 	nodes                    *fleet.BillingAccount
 	placeholdersRefusedUntil time.Time
@@ -152,7 +156,7 @@ func (r *reconciler) readPodsAfterLeaderChange(ctx context.Context, s *workflowS
 	if r.isFinishedWithNoPodFinalizers(s) {
 		return nil
 	}
-	if err := r.listPodsIntoTracker(ctx, s.key); err != nil {
+	if err := errors.Join(r.listPodsIntoTracker(ctx, s.key), r.objects.listIntoTracker(ctx, s.key)); err != nil {
 		return err
 	}
 	// A run that may use WorkflowSlices has them listed even if its status refers to none, because that also finds the

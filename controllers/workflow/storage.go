@@ -29,7 +29,7 @@ func (r *reconciler) checkStoreAndRunnerConfigured(pipeline *expand.Pipeline) (e
 			"pools.a.store.secretName, or pools.a.store.volume, or give spec.pools.a.store"))
 	}
 	if at := pipeline.FieldThatNeedsRunner(); at != nil && r.builder.RunnerImage == "" {
-		errs = append(errs, field.Forbidden(at, "a script, outputs, files and kept logs need the controller's flag --runner-image, which the Helm chart sets"))
+		errs = append(errs, field.Forbidden(at, "a script, outputs, files, http and kept logs need the controller's flag --runner-image, which the Helm chart sets"))
 	}
 	return errs
 }
@@ -70,9 +70,15 @@ func (r *reconciler) createClaimsAndStorageSlice(ctx context.Context, s *workflo
 }
 
 // annotateMainContainerOutcome annotates each pod with how its main container has ended. The pod's collector, which is the container that
-// gathers the task's outputs and files, reads that annotation.
+// gathers the task's outputs and files, reads that annotation. An object gets its verdict.
 func (r *reconciler) annotateMainContainerOutcome(ctx context.Context, s *workflowState, pods []*taskpod.Pod) error {
 	for _, pod := range pods {
+		if pod.Object != nil {
+			if err := r.objects.recordVerdict(ctx, s.key.Namespace, pod); err != nil {
+				return err
+			}
+			continue
+		}
 		patched := podWithNameOnly(s.key.Namespace, pod.Name)
 		err := r.client.Patch(ctx, patched, client.RawPatch(types.MergePatchType, pod.MainContainerOutcomePatch()))
 		if client.IgnoreNotFound(err) != nil {

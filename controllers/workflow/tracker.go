@@ -26,6 +26,8 @@ type podTracker struct {
 	byWorkflow map[types.NamespacedName]*workflowPodSets
 	// podsWithFinalizer has the pods that still have Duopool's finalizer.
 	podsWithFinalizer map[types.UID]workflowAndPodName
+	// onPodOfObject is told when a pod of an object task's object has changed or gone. It is called without the lock.
+	onPodOfObject func(namespace string, pod *taskpod.Pod, gone bool)
 }
 
 type workflowAndPodName struct {
@@ -40,12 +42,19 @@ func newPodTracker(clock clock.PassiveClock) *podTracker {
 // podEventHandler tracks pods and enqueues their Workflows.
 func (t *podTracker) podEventHandler() handler.TypedEventHandler[client.Object, reconcile.Request] {
 	seen := func(object client.Object, queue workQueue) {
-		if key, changed := t.put(object.GetNamespace(), &trackedPod{Pod: object.(*taskpod.TrimmedPod).Pod}); changed {
+		pod := object.(*taskpod.TrimmedPod).Pod
+		if pod.PartOf != "" {
+			t.onPodOfObject(object.GetNamespace(), pod, false)
+		} else if key, changed := t.put(object.GetNamespace(), &trackedPod{Pod: pod}); changed {
 			queue.Add(reconcile.Request{NamespacedName: key})
 		}
 	}
 	gone := func(object client.Object, queue workQueue) {
 		pod := object.(*taskpod.TrimmedPod).Pod
+		if pod.PartOf != "" {
+			t.onPodOfObject(object.GetNamespace(), pod, true)
+			return
+		}
 		key := types.NamespacedName{Namespace: object.GetNamespace(), Name: pod.Workflow}
 		t.remove(key, pod)
 		queue.Add(reconcile.Request{NamespacedName: key})
@@ -64,8 +73,12 @@ func (t *podTracker) podEventHandler() handler.TypedEventHandler[client.Object, 
 
 // trackPodFromAPIResponse records a pod that a request has returned, and returns its Workflow.
 func (t *podTracker) trackPodFromAPIResponse(pod *corev1.Pod) (workflow types.NamespacedName) {
-	key, _ := t.put(pod.Namespace, &trackedPod{Pod: taskpod.Observe(pod), readAt: t.clock.Now()})
-	return key
+	observed := taskpod.Observe(pod)
+	// The pods of objects come only from the informer, which has all of them before the first reconcile.
+	if observed.PartOf == "" {
+		t.put(pod.Namespace, &trackedPod{Pod: observed, readAt: t.clock.Now()})
+	}
+	return types.NamespacedName{Namespace: pod.Namespace, Name: observed.Workflow}
 }
 
 // put records a pod. It returns the pod's Workflow, and whether the pod has changed in a way that needs a reconcile.

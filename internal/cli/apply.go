@@ -86,6 +86,11 @@ func buildApplyRequestBody(w *manifest.Workflow, compress bool) ([]byte, error) 
 			return nil, err
 		}
 	}
+	if w.Kind == v1alpha1.WorkflowKind && w.Object.Spec.NoCache {
+		if err := unstructured.SetNestedField(object.Object, true, "spec", "noCache"); err != nil {
+			return nil, err
+		}
+	}
 	if compress {
 		if err := compressTasks(w, object); err != nil {
 			return nil, err

@@ -16,6 +16,11 @@ func (a *app) newRunActionCommands() []*cobra.Command {
 	commands := make([]*cobra.Command, len(client.RunActions))
 	for i, control := range client.RunActions {
 		examples := []string{control.Name + " photos"}
+		var retry v1alpha1.RetryOptions
+		if control.Name == "retry" {
+			control.Patch = func(wf *v1alpha1.Workflow) (string, error) { return client.RetryPatch(wf, retry) }
+			examples = append(examples, "retry survey-x7k2q --latest", "retry photos --task train")
+		}
 		if control.SchedulePatch != "" {
 			examples = append(examples, control.Name+" schedule/nightly")
 		}
@@ -33,8 +38,12 @@ func (a *app) newRunActionCommands() []*cobra.Command {
 				return a.applyActionToWorkflow(cmd.Context(), control, args[0])
 			},
 		}
+		if control.Name == "retry" {
+			commands[i].Flags().BoolVar(&retry.Latest, "latest", false, "go on under the template as it is now, and rerun only what that changes")
+			commands[i].Flags().StringArrayVar(&retry.Tasks, "task", nil, "also run this task again, by `name`, and all that follows it; may be repeated")
+		}
 	}
-	return commands
+	return append(commands, newAnswerCommand(a, true), newAnswerCommand(a, false))
 }
 
 func (a *app) applyActionToWorkflow(ctx context.Context, control client.RunAction, name string) error {

@@ -11,6 +11,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/planning/estimate"
 	"github.com/duopool/duopool/internal/planning/history"
+	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/internal/spec/expr"
 	"github.com/duopool/duopool/internal/spec/manifest"
@@ -29,10 +30,10 @@ func (m *measureDurationsOptions) addFlags(cmd *cobra.Command) {
 	cmd.Args = requireArgs("a file", 1)
 	cmd.Flags().BoolVarP(&m.inPlace, "in-place", "i", false, "write the file, in place of printing it")
 	cmd.Flags().StringVar(&m.name, "workflow", "", "which Workflow, by `name`, if the file has several")
-	// A task with no durations yet gets a made-up one for each pool, so that it passes validation and is measured on both.
+	// A task with no durations yet gets a made-up one for each pool, so that it is measured on both.
 	m.options.Prepare = func(spec *v1alpha1.WorkflowSpec) {
 		for i := range spec.Tasks {
-			if spec.Tasks[i].Duration == (v1alpha1.PoolDurations{}) && spec.Tasks[i].Graph == "" {
+			if dag.LacksDuration(spec.Tasks[i]) {
 				spec.Tasks[i].Duration = v1alpha1.PoolDurations{A: "1s", B: "1s"}
 			}
 		}
@@ -72,7 +73,7 @@ func (a *app) readWorkflowToMeasure(m *measureDurationsOptions, args []string, d
 // hasMeasurableDuration reports whether a task's durations can be replaced by measured ones. They can if the task runs a pod rather than a
 // graph, and its durations contain no expressions.
 func hasMeasurableDuration(task v1alpha1.Task) bool {
-	return task.Graph == "" && !expr.ContainsExpression(string(task.Duration.A+task.Duration.B))
+	return dag.HasPod(&task) && len(task.Flavors) == 0 && !expr.ContainsExpression(string(task.Duration.A+task.Duration.B))
 }
 
 // measuredDurations returns how long each of w's tasks took in the given runs, on the pools for which w gives the task a duration. The

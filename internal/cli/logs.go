@@ -103,6 +103,9 @@ func (l *logReader) printLogs(ctx context.Context, wf *v1alpha1.Workflow) error 
 	}
 	streams.Wait()
 	if len(begun)+len(l.collapsedFanOuts) == 0 && err == nil && ctx.Err() == nil {
+		if asked := l.requestedTasks(wf); len(asked) > 0 && report.DescribeResultSource(&asked[0]) != "" {
+			return fmt.Errorf("%s has no log: it was %s", asked[0].Name, report.DescribeResultSource(&asked[0]))
+		}
 		return fmt.Errorf("%s has not started; %s says why", cmp.Or(l.task, wf.Name), l.suggestedCommand(wf.Namespace, "status", wf.Name))
 	}
 	return errors.Join(append(l.errs, err)...)
@@ -182,7 +185,7 @@ func (l *logReader) startedTasks(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus {
 	tasks := slices.DeleteFunc(slices.Clone(l.requestedTasks(wf)), func(task v1alpha1.TaskStatus) bool {
 		neverRan := task.Reason == taskstatus.ReasonPodRefused || task.Reason == taskstatus.ReasonPendingTimeout || task.Reason == taskstatus.ReasonTransferFailed
 		notYet := (task.Phase == v1alpha1.TaskPending || neverRan) && l.attempt == 0 && l.container == ""
-		return task.Attempt < max(l.attempt, 1) || notYet
+		return task.Attempt < max(l.attempt, 1) || notYet || task.Approval != nil || (task.Cached && l.attempt == 0)
 	})
 	if l.task == "" && !l.all {
 		tasks = l.collapseLargeFanOuts(wf, tasks)

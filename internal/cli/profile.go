@@ -134,6 +134,8 @@ func (a *app) runWorkflowCopyOnPool(ctx context.Context, c *cluster, w *manifest
 	// The Workflow's timeout and targets are cleared, because they assume a good placement, and this run uses only one pool
 	// where it can.
 	wf.Spec.TargetMakespan, wf.Spec.MaxSlowdown, wf.Spec.TargetCost, wf.Spec.TTLAfterFinished, wf.Spec.Timeout = "", "", "", "", ""
+	// A result from the cache would measure nothing.
+	wf.Spec.NoCache = w.Pipeline.UsesCache()
 	// This copy of the Workflow adds its measurements to the original's history, if there is one.
 	wf.Spec.History = history.NameForWorkflow(w.Object, w.Pipeline.Spec)
 	g := w.Pipeline.InitialGraph()

@@ -23,16 +23,16 @@ import (
 
 func (a *app) runCommand() *cobra.Command {
 	in := &inputFiles{}
-	var detach, force bool
+	var detach, force, noCache bool
 	var from, name string
 	cmd := &cobra.Command{
-		Use:   "run (FILE... | --from TEMPLATE)",
+		Use:   "run (FILE... | --from TEMPLATE | --from schedule/NAME)",
 		Short: "Apply Workflows, follow them, and exit with their outcome",
 		Long: `Apply Workflows server-side, follow them, and exit with 0 if all succeed.
 
 Applying a Workflow again reruns only what changed, and undoes "duopool cancel".
 Ctrl-C stops following, not the run. Templates and schedules among the files are applied too.`,
-		Example: a.formatExamples("run photos.yaml", "run photos.yaml -n research --detach", "run --from survey -p site=south"),
+		Example: a.formatExamples("run photos.yaml", "run photos.yaml -n research --detach", "run --from survey -p site=south", "run --from schedule/nightly"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			in.templateInCluster = func(namespace, name string) (*v1alpha1.WorkflowSpec, error) {
 				return a.getTemplateSpec(cmd.Context(), namespace, name)
@@ -52,6 +52,11 @@ Ctrl-C stops following, not the run. Templates and schedules among the files are
 			if err != nil {
 				return err
 			}
+			for _, w := range workflows {
+				if noCache && w.Kind == v1alpha1.WorkflowKind {
+					w.Object.Spec.NoCache = true
+				}
+			}
 			if in.foreignDocuments > 0 {
 				a.printToStderr("Objects that are not Duopool's are left for kubectl to apply; the input has %d.", in.foreignDocuments)
 			}
@@ -62,7 +67,8 @@ Ctrl-C stops following, not the run. Templates and schedules among the files are
 	in.addPoolsAndParameterFlags(cmd)
 	cmd.Flags().BoolVarP(&detach, "detach", "d", false, "apply, and do not follow")
 	cmd.Flags().BoolVar(&force, "force-conflicts", false, "take over fields that a manager other than kubectl, such as a GitOps tool, has set")
-	cmd.Flags().StringVar(&from, "from", "", "start a run of this WorkflowTemplate, by `name`")
+	cmd.Flags().StringVar(&from, "from", "", "start a run of this WorkflowTemplate, by `name`, or of schedule/NAME")
+	cmd.Flags().BoolVar(&noCache, "no-cache", false, "compute every result, whatever the cache holds")
 	cmd.Flags().StringVar(&name, "name", "", "with --from, the run's `name` (default the template's, with a random end)")
 	return cmd
 }
@@ -82,18 +88,19 @@ func (a *app) getTemplateSpec(ctx context.Context, namespace, name string) (*v1a
 	return &template.Spec, nil
 }
 
-// workflowFromTemplate returns a Workflow that runs a template.
+// workflowFromTemplate returns a Workflow that runs a template, or what a schedule runs.
 func (a *app) workflowFromTemplate(ctx context.Context, in *inputFiles, template, name string) ([]*manifest.Workflow, error) {
-	template, err := parseNameOfKind(template, v1alpha1.WorkflowTemplateKind)
+	wf, err := a.newRunOf(ctx, template)
 	if err != nil {
 		return nil, err
 	}
-	if err := cmp.Or(in.loadPoolsAndParameterValues(a.stdin), a.checkNameIsFree(ctx, name, template)); err != nil {
+	if err := cmp.Or(in.loadPoolsAndParameterValues(a.stdin), a.checkNameIsFree(ctx, name, wf.Spec.From)); err != nil {
 		return nil, err
 	}
-	wf := v1alpha1.Workflow{TypeMeta: metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind}, Spec: v1alpha1.WorkflowSpec{From: template}}
-	if wf.Name = name; name == "" {
-		wf.GenerateName = template + "-"
+	wf.TypeMeta = metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind}
+	// The default name of the history comes from generateName, unless the run is of a template.
+	if wf.Name = name; name != "" && wf.Spec.From != "" {
+		wf.GenerateName = ""
 	}
 	raw, err := json.Marshal(wf)
 	if err != nil {
@@ -101,6 +108,22 @@ func (a *app) workflowFromTemplate(ctx context.Context, in *inputFiles, template
 	}
 	docs, err := (&manifest.File{Name: "--from", Text: string(raw)}).Documents()
 	return a.validateDocuments(in, docs, err, nil)
+}
+
+func (a *app) newRunOf(ctx context.Context, source string) (*v1alpha1.Workflow, error) {
+	if kind, name, err := splitKindAndName(source, v1alpha1.WorkflowTemplateKind); err == nil && kind == v1alpha1.CronWorkflowKind {
+		c, err := a.connect()
+		if err != nil {
+			return nil, err
+		}
+		schedule := &v1alpha1.CronWorkflow{}
+		err = c.Get(ctx, kind, c.namespace, name, schedule)
+		wf := client.NewRunOfSchedule(schedule)
+		wf.GenerateName = name + "-"
+		return wf, err
+	}
+	template, err := parseNameOfKind(source, v1alpha1.WorkflowTemplateKind)
+	return &v1alpha1.Workflow{ObjectMeta: metav1.ObjectMeta{GenerateName: template + "-"}, Spec: v1alpha1.WorkflowSpec{From: template}}, err
 }
 
 // checkNameIsFree returns an error if a Workflow with this name exists and is not a run of the template. Applying over that
@@ -117,7 +140,7 @@ func (a *app) checkNameIsFree(ctx context.Context, name, template string) error 
 	switch err := c.Duopool.Get().Namespace(c.namespace).Resource(client.WorkflowResource).Name(name).Do(ctx).Into(old); {
 	case apierrors.IsNotFound(err):
 		return nil
-	case err != nil || old.Spec.From == template:
+	case err != nil || (old.Spec.From == template && template != ""):
 		return err
 	}
 	holder := "a Workflow with tasks of its own"

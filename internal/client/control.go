@@ -1,11 +1,17 @@
 package client
 
 import (
+	"encoding/json"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/text"
 )
 
 // RunAction is an action on a run, such as cancel, that is done with one merge patch.
@@ -54,5 +60,46 @@ func retryPatch(wf *v1alpha1.Workflow) (string, error) {
 	if !wf.Spec.Cancel && (wf.Status.Phase == v1alpha1.WorkflowSucceeded || !slices.ContainsFunc(wf.Status.Tasks, unsuccessful)) {
 		return "", fmt.Errorf("%s has no task to retry; change spec.runID to run everything again", wf.Name)
 	}
-	return fmt.Sprintf(`{"metadata":{"annotations":{%q:%q}},"spec":{"cancel":null}}`, v1alpha1.AnnotationRetry, time.Now().UTC().Format(time.RFC3339Nano)), nil
+	return patchOfRetryAnnotation(time.Now().UTC().Format(time.RFC3339Nano)), nil
+}
+
+func patchOfRetryAnnotation(value string) string {
+	encoded, _ := json.Marshal(value) // Any string encodes.
+	return fmt.Sprintf(`{"metadata":{"annotations":{%q:%s}},"spec":{"cancel":null}}`, v1alpha1.AnnotationRetry, encoded)
+}
+
+// RetryPatch returns the patch for a retry with options, or an error that says why the options do not suit the Workflow. The Workflow must
+// have its slices loaded.
+func RetryPatch(wf *v1alpha1.Workflow, options v1alpha1.RetryOptions) (string, error) {
+	if !options.Latest && len(options.Tasks) == 0 {
+		return retryPatch(wf)
+	}
+	if options.Latest && wf.Spec.From == "" {
+		return "", fmt.Errorf("%s is not the run of a template; edit it and apply it, which reruns only what has changed", wf.Name)
+	}
+	for _, name := range options.Tasks {
+		if !slices.ContainsFunc(wf.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return strings.HasPrefix(task.Name+".", name+".") }) {
+			return "", noSuchTaskError(wf, name)
+		}
+	}
+	// An earlier request that the controller has yet to see must not be lost.
+	earlier := decision.RequestedRetryOptions(wf, &wf.Status)
+	options.At, options.Latest, options.Tasks = time.Now().UTC().Format(time.RFC3339Nano), options.Latest || earlier.Latest, slices.Concat(earlier.Tasks, options.Tasks)
+	encoded, err := json.Marshal(options)
+	return patchOfRetryAnnotation(string(encoded)), err
+}
+
+func noSuchTaskError(wf *v1alpha1.Workflow, name string) error {
+	names := make([]string, len(wf.Status.Tasks))
+	for i := range names {
+		names[i] = wf.Status.Tasks[i].Name
+	}
+	return fmt.Errorf("%s has no task %q%s", wf.Name, name, text.DidYouMean(name, slices.Values(names)))
+}
+
+// NewRunOfSchedule returns a Workflow that runs what a CronWorkflow would. The run is outside the schedule, so the CronWorkflow neither
+// owns it nor waits for it.
+func NewRunOfSchedule(c *v1alpha1.CronWorkflow) *v1alpha1.Workflow {
+	metadata := c.Spec.WorkflowMetadata
+	return &v1alpha1.Workflow{ObjectMeta: metav1.ObjectMeta{Labels: metadata.Labels, Annotations: metadata.Annotations}, Spec: c.Spec.WorkflowSpec}
 }

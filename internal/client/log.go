@@ -5,7 +5,9 @@ import (
 	"context"
 	"errors"
 	"io"
+	"sync"
 
+	"golang.org/x/sync/errgroup"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
@@ -35,6 +37,12 @@ func (c *Client) CopyLog(ctx context.Context, wf *v1alpha1.Workflow, opts LogOpt
 	}
 	stream := logStream{client: c, namespace: wf.Namespace, pod: opts.Attempt.PodName(wf.Name, wf.UID), container: opts.Container, follow: opts.Follow, print: withoutTrailer}
 	err := stream.printUntilComplete(ctx)
+	if apierrors.IsNotFound(err) && wf.Status.Origin != nil {
+		// An error is ignored, since the attempt is then taken for one whose pod is gone.
+		if pods, _ := ListNames(ctx, c.Core.Get().Namespace(wf.Namespace).Resource("pods").Param("labelSelector", v1alpha1.LabelObject+"="+stream.pod)); len(pods) > 0 {
+			return c.copyLogsOfObject(ctx, wf.Namespace, pods, opts, write)
+		}
+	}
 	mayBeKept := opts.Store != nil && opts.Container == "" && wf.Status.StorageID != ""
 	// The store is tried after any error, because a pod whose node is gone fails with errors other than NotFound.
 	if gone := apierrors.IsNotFound(err); err != nil && len(stream.printed) == 0 && mayBeKept && ctx.Err() == nil {
@@ -46,6 +54,28 @@ func (c *Client) CopyLog(ctx context.Context, wf *v1alpha1.Workflow, opts LogOpt
 		return ErrLogGone
 	}
 	return err
+}
+
+// copyLogsOfObject writes the logs of an object task's pods. Each line begins with its pod's name, if there are several.
+func (c *Client) copyLogsOfObject(ctx context.Context, namespace string, pods []string, opts LogOptions, write func(line string)) error {
+	var mu sync.Mutex
+	var group errgroup.Group
+	if !opts.Follow {
+		group.SetLimit(1)
+	}
+	for _, pod := range pods {
+		prefix := ""
+		if len(pods) > 1 {
+			prefix = "[" + pod + "] "
+		}
+		stream := logStream{client: c, namespace: namespace, pod: pod, container: opts.Container, follow: opts.Follow, print: func(line string) {
+			mu.Lock()
+			defer mu.Unlock()
+			write(prefix + line)
+		}}
+		group.Go(func() error { return stream.printUntilComplete(ctx) })
+	}
+	return group.Wait()
 }
 
 func (s *StoreReader) copyLog(ctx context.Context, attempt naming.Attempt, write func(line string)) error {

@@ -174,3 +174,17 @@ subjects:
 {{- define "duopool.autoscaled" -}}
 {{- range .Values.pools }}{{ if and . .autoscaling }}true{{ end }}{{ range (default dict .).flavors }}{{ if .autoscaling }}true{{ end }}{{ end }}{{ end -}}
 {{- end -}}
+
+{{/* The resources that object tasks may create, with commas. Values that an earlier chart has stored lack objectKinds. */}}
+{{- define "duopool.objectKinds" -}}
+{{ join "," (ternary .Values.objectKinds (list "jobs.batch") (hasKey .Values "objectKinds")) }}
+{{- end }}
+
+{{/* One RBAC rule for each of those resources. The arguments are the root and the verbs. */}}
+{{- define "duopool.objectRules" -}}
+{{- $verbs := last . }}
+{{- range compact (splitList "," (include "duopool.objectKinds" (first .))) }}
+{{- $parts := splitList "." . }}
+- {{ toJson (dict "apiGroups" (list (join "." (rest $parts))) "resources" (list (first $parts)) "verbs" $verbs) }}
+{{- end }}
+{{- end }}

@@ -18,7 +18,19 @@ spec:
         apiVersions: ["*"]
         resources: [workflowslices]
         operations: [CREATE]
+      # A shard holds the template of the pod that deletes cached files.
+      - apiGroups: [duopool.io]
+        apiVersions: ["*"]
+        resources: [cacheshards]
+        operations: [CREATE, UPDATE]
   variables:
+    # The annotations with which this request answers an approval.
+    - name: answers
+      expression: >-
+        request.resource.resource != 'workflows' || request.operation != 'UPDATE' ? [] :
+        object.metadata.?annotations.orValue({}).filter(key,
+          key.matches('^(approve|reject|answer)[.]duopool[.]io/') &&
+          oldObject.metadata.?annotations[?key] != optional.of(object.metadata.annotations[key]))
     - name: retry
       expression: object.metadata.?annotations[?'duopool.io/retry'].orValue('')
     # A Workflow's template may propagate any label, and Kueue's always go on its pods.
@@ -29,14 +41,14 @@ spec:
         ['kueue.x-k8s.io/queue-name', 'kueue.x-k8s.io/priority-class']
     - name: startsNothing
       expression: >-
-        request.operation == 'UPDATE' && object.spec == oldObject.spec &&
+        request.operation == 'UPDATE' && request.resource.resource != 'cacheshards' && object.spec == oldObject.spec &&
         variables.podLabels.all(key, key == '*' ?
           object.metadata.?labels.orValue({}) == oldObject.metadata.?labels.orValue({}) :
           object.metadata.?labels[?key].orValue('') == oldObject.metadata.?labels[?key].orValue('')) &&
         (variables.retry == '' || variables.retry == oldObject.metadata.?annotations[?'duopool.io/retry'].orValue(''))
     - name: makesClaims
       expression: >-
-        request.resource.resource != 'workflowslices' &&
+        !(request.resource.resource in ['workflowslices', 'cacheshards']) &&
         (request.resource.resource == 'cronworkflows' ? object.spec.workflowSpec : object.spec).?volumeClaims.orValue([]).size() > 0
   validations:
     - expression: >-
@@ -52,6 +64,17 @@ spec:
       reason: Forbidden
       messageExpression: >-
         'volumeClaims needs the right to create persistentvolumeclaims in the namespace ' + request.namespace
+    - expression: >-
+        variables.answers.size() == 0 ||
+        authorizer.group('duopool.io').resource('workflows').namespace(request.namespace).name(request.name).check('approve').allowed()
+      reason: Forbidden
+      messageExpression: >-
+        'answering an approval needs the verb approve on workflows.duopool.io in the namespace ' + request.namespace
+    - expression: >-
+        variables.answers.all(key, key.startsWith('answer.') || object.metadata.annotations[key] == request.userInfo.username)
+      reason: Forbidden
+      messageExpression: >-
+        'the value of an approve or a reject annotation must be your own user name, ' + request.userInfo.username
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicyBinding

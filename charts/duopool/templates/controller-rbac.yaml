@@ -6,5 +6,11 @@ kind: ClusterRole
 metadata:
   name: {{ $name }}
   labels: {{- include "duopool.labels" (list . "controller") | nindent 4 }}
-rules: {{- (.Files.Get "files/role.yaml" | fromYaml).rules | toYaml | nindent 2 }}
+{{- /* The rule for Jobs gives way to those of objectKinds. */}}
+{{- $rules := list }}
+{{- range (.Files.Get "files/role.yaml" | fromYaml).rules }}
+{{- if not (has "batch" .apiGroups) }}{{ $rules = append $rules . }}{{ end }}
+{{- end }}
+rules: {{- toYaml $rules | nindent 2 }}
+  {{- include "duopool.objectRules" (list . (list "get" "list" "watch" "create" "patch" "delete")) | trim | nindent 2 }}
 {{- include "duopool.bindWhereWorkflowsRun" (list . $name "controller" dict) }}

@@ -44,6 +44,11 @@ spec:
             - --record-labels={{ join "," . }}
             {{- end }}
             {{- end }}
+            - --object-kinds={{ include "duopool.objectKinds" . }}
+            {{- with .Values.cache }}
+            - --cache-max-age={{ .maxAge }}
+            - --cache-max-size={{ .maxSize }}
+            {{- end }}
             - --health-probe-bind-address=:8081
             {{- if .Values.metrics.enabled }}
             - --metrics-bind-address=:{{ .Values.metrics.port }}

@@ -19,6 +19,7 @@ metadata:
 rules:
   - {apiGroups: [""], resources: [pods], verbs: [list, patch]}
   - {apiGroups: [duopool.io], resources: [workflows], verbs: [list, patch]}
+  {{- include "duopool.objectRules" (list . (list "list" "patch")) | trim | nindent 2 }}
 {{- include "duopool.bindWhereWorkflowsRun" (list . $name "uninstall" (merge (dict "helm.sh/hook-weight" "1") $hook)) }}
 ---
 apiVersion: batch/v1
@@ -43,6 +44,7 @@ spec:
           command: [/duopool-controller]
           args:
             - --release-pods
+            - --object-kinds={{ include "duopool.objectKinds" . }}
             {{- with .Values.namespaces }}
             - --namespaces={{ join "," . }}
             {{- end }}

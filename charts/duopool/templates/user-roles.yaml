@@ -11,7 +11,7 @@ rules:
     resources: [workflows, workflows/status, workflowtemplates, cronworkflows, cronworkflows/status, workflowslices, durationhistories, sharedpools]
     verbs: [get, list, watch]
   - apiGroups: [duopool.io]
-    resources: [workflowrecords, dailyusages]
+    resources: [workflowrecords, dailyusages, locktables, cacheshards]
     verbs: [get, list, watch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
@@ -30,4 +30,24 @@ rules:
   - apiGroups: [duopool.io]
     resources: [workflowrecords]
     verbs: [delete]
+  # Deleting the shards empties the cache.
+  - apiGroups: [duopool.io]
+    resources: [cacheshards]
+    verbs: [delete, deletecollection]
+---
+# Those who may start a run may not approve its steps, unless they are also bound to this role or are the namespace's admin.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: {{ include "duopool.name" . }}-approve
+  labels:
+    {{- include "duopool.labels" (list . "roles") | nindent 4 }}
+    rbac.authorization.k8s.io/aggregate-to-admin: "true"
+rules:
+  - apiGroups: [duopool.io]
+    resources: [workflows]
+    verbs: [get, list, watch, patch, approve]
+  - apiGroups: [duopool.io]
+    resources: [workflowslices]
+    verbs: [get, list]
 {{- end }}

@@ -34,13 +34,13 @@ func (a *Accountant) ReportPodsForNodeBilling() {
 		return
 	}
 	var pods []fleet.Pod
-	for _, pod := range slices.Concat(run.PodsHoldingNodes(), run.Placeholders) {
+	for _, pod := range taskpod.WithPodsOfObjects(slices.Concat(run.PodsHoldingNodes(), run.Placeholders)) {
 		// A pod with a scheduling gate is left out, because no autoscaler starts a node for such a pod.
 		if holds, _ := pod.HoldsOrAwaitsNode(run.Now); holds && pod.Reason != corev1.PodReasonSchedulingGated {
 			pods = append(pods, toNodeBillingPod(run, pod))
 		}
 	}
-	for _, pod := range run.ChangedPods {
+	for _, pod := range taskpod.WithPodsOfObjects(run.ChangedPods) {
 		if holds, _ := pod.HoldsOrAwaitsNode(run.Now); !holds && pod.RunsTaskAttempt() && !pod.FinishedAt.IsZero() {
 			ended := toNodeBillingPod(run, pod)
 			ended.EndedAt = pod.FinishedAt

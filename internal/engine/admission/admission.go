@@ -37,9 +37,17 @@ type InputFileLocator interface {
 	InputLocations(task int) map[taskpod.FileID]runner.UploadRef
 }
 
-// TaskFailer fails a task whose pod cannot be built.
-type TaskFailer interface {
+// Lifecycle deals with the ready tasks that get no pod. Package lifecycle documents the methods.
+type Lifecycle interface {
 	FailForExpression(task int, err *field.Error)
+	FailForLockCycle(task int, message string)
+	OpenApproval(task int)
+}
+
+// ResultCache says whether a task must compute its result. Package caching documents the methods.
+type ResultCache interface {
+	IsLookingUp(task int) bool
+	ClaimResult(task int) (whyNot string)
 }
 
 // NodeSlotCounter knows how many nodes of the autoscaled pools the run may have. Package scaling documents the method.
@@ -55,19 +63,22 @@ type SharedSlotLedger interface {
 }
 
 // Admitter starts the tasks of one run. A decision calls RecheckFrontOfWaitLists, SelectReadyTasks, AcquireSharedSlots and
-// StartSelectedTasks in this order, more than once if a task is requeued, and then PutUnstartedTasksOnWaitLists.
+// StartSelectedTasks in this order, more than once if a task is requeued, and then LockClaims and PutUnstartedTasksOnWaitLists.
 type Admitter struct {
 	run       *decision.Draft
 	placing   TaskPlanSource
 	files     InputFileLocator
-	lifecycle TaskFailer
+	lifecycle Lifecycle
+	cache     ResultCache
 	nodes     NodeSlotCounter
 	ledger    SharedSlotLedger
-	// version is the task store's Version for which the fields waitLists and permits were built. Both hold task indexes, which
+	// version is the task store's Version for which the next three fields were built. They hold task indexes, which
 	// may change with the Version.
 	version   int
 	waitLists waitLists
 	permits   parallelismPermitTracker
+	// usingLocks has the tasks that have locks, or are in a graph that has, and whose pod may be running.
+	usingLocks taskstore.OrderedSet
 
 	// ready has the tasks that SelectReadyTasks has found, and free is how many of them the run's own limits let start.
 	ready []readyTask
@@ -94,8 +105,8 @@ type readyTask struct {
 }
 
 // New returns the Admitter of a run. ledger is only used if a pool is shared.
-func New(run *decision.Draft, placing TaskPlanSource, files InputFileLocator, lifecycle TaskFailer, nodes NodeSlotCounter, ledger SharedSlotLedger) *Admitter {
-	return &Admitter{run: run, placing: placing, files: files, lifecycle: lifecycle, nodes: nodes, ledger: ledger}
+func New(run *decision.Draft, placing TaskPlanSource, files InputFileLocator, lifecycle Lifecycle, cache ResultCache, nodes NodeSlotCounter, ledger SharedSlotLedger) *Admitter {
+	return &Admitter{run: run, placing: placing, files: files, lifecycle: lifecycle, cache: cache, nodes: nodes, ledger: ledger}
 }
 
 // SelectReadyTasks finds the ready tasks, and selects those that could start or should ask for a shared pool's slots.
@@ -106,8 +117,8 @@ func (a *Admitter) SelectReadyTasks() {
 		a.positions = run.Allocation.Positions
 	}
 	pause := a.pauseReason()
-	// Nothing keeps track of which tasks wait for a plan, so the next decision must recheck all tasks.
-	if pause == taskstatus.ReasonPlanning {
+	// Nothing keeps track of which tasks wait for a plan or for the Workflow's locks, so the next decision must recheck all tasks.
+	if pause == taskstatus.ReasonPlanning || pause == taskstatus.ReasonAwaitingLock {
 		run.Tasks.MarkAllForRecheck()
 		run.Tasks.RecheckAllInNextDecision()
 	}
@@ -157,6 +168,11 @@ func (a *Admitter) StartSelectedTasks() {
 			a.setQueuedStatus(v, queued[v.flavor.SlotsOf])
 		case heldBack:
 			taskstatus.SetWaitReason(tasks.Edit(v.task), v.reason)
+		case awaitsLocks:
+			a.setAwaitsLocksStatus(v)
+		case awaitsResult:
+			tasks.RecheckInNextDecision(v.task)
+			taskstatus.SetReason(tasks.Edit(v.task), taskstatus.ReasonAwaitingCachedResult, v.message)
 		}
 	}
 	// Some tasks that were next on a wait list have turned out to lack something else, which leaves room for those behind them.
@@ -167,7 +183,9 @@ func (a *Admitter) StartSelectedTasks() {
 func (a *Admitter) PutUnstartedTasksOnWaitLists() {
 	for _, v := range a.selection.verdicts {
 		if v.belongsOnWaitList() {
-			a.waitLists.add(a.waitListKeyOf(v.readyTask), v.task, v.rank, a.run.Graph.Tasks[v.task].Width(v.flavor.ID))
+			key := a.waitListKeyOf(v.readyTask)
+			key.locks = v.awaited
+			a.waitLists.add(key, v.task, v.rank, a.run.Graph.Tasks[v.task].Width(v.flavor.ID))
 		}
 	}
 	a.ready, a.selection, a.positions = nil, tasksToStartOrHold{}, nil
@@ -181,6 +199,8 @@ func (a *Admitter) pauseReason() string {
 	switch {
 	case a.run.Suspended():
 		return taskstatus.ReasonSuspended
+	case a.run.AwaitsWorkflowLocks():
+		return taskstatus.ReasonAwaitingLock
 	case a.placing.PlacementPending():
 		return taskstatus.ReasonPlanning
 	}

@@ -41,6 +41,9 @@ type remainingLimits struct {
 	// permitsLeft has the unused parallelism, by pool, of each fan-out in which the selected tasks have used some. For those
 	// fan-outs it overrides the parallelismPermitTracker's count.
 	permitsLeft map[*expand.FanOut][2]int
+	// lockClaims is how many more tasks may ask for any locks. lockRequests counts the selected tasks that ask for each set of locks.
+	lockClaims   int
+	lockRequests map[lockQueue]int
 }
 
 func (a *Admitter) newRemainingLimits() remainingLimits {
@@ -53,6 +56,9 @@ func (a *Admitter) newRemainingLimits() remainingLimits {
 			free.newPods = MaxUnscheduledBesideOthers
 		}
 		free.newPods -= run.Tasks.CountWithTrait(taskstore.Unscheduled)
+	}
+	if run.Locks != nil {
+		free.lockClaims = maxLockClaims - len(run.Locks.Held)
 	}
 	if run.Pods.CountMarkedForDeletion() >= maxUndeleted {
 		free.newPods = 0
@@ -90,6 +96,9 @@ func (f *remainingLimits) maxStartsFrom(list waitListKey, permits *parallelismPe
 	case room > 0:
 		// A task that only asks for slots has no pod yet, and takes nothing of the run's parallelism.
 		room = min(f.slots[pool], f.nodeSlots[list.flavor.ID], f.requests[list.flavor.SlotsOf])
+	}
+	if list.locks != (lockQueue{}) && room > 0 {
+		return f.roomToAskFor(list.locks)
 	}
 	if list.fanOut == nil {
 		return room

@@ -19,13 +19,18 @@ func (a *Admitter) findReadyTasks(pauseReason string) {
 	for i, task := range run.Tasks.GraphTasksToRecheck() {
 		switch node := &run.Graph.Nodes[i]; {
 		case task.Phase != v1alpha1.TaskWaiting:
-		case node.Gate != expand.Open || node.Kind != expand.Pod || node.Fingerprint == "":
+		case node.Gate != expand.Open || (node.Kind != expand.Pod && node.Kind != expand.Approval) || node.Fingerprint == "":
 			taskstatus.SetWaitReason(task, taskstatus.ReasonDependencies)
+		case task.Approval != nil:
 		case run.Tasks.HasBusyPod(i) || (node.Finally && !mainTasksStopped):
 			taskstatus.SetWaitReason(task, taskstatus.ReasonOldPodStopping)
 			run.Tasks.RecheckInNextDecision(i)
 		case pauseReason != "":
 			taskstatus.SetWaitReason(task, pauseReason)
+		case node.Kind == expand.Approval:
+			a.lifecycle.OpenApproval(i)
+		case a.cache.IsLookingUp(i):
+			taskstatus.SetWaitReason(task, taskstatus.ReasonCheckingCache)
 		case a.checkInputFiles(i, task):
 			a.addReadyTaskIfDelaysEnded(i, task)
 		}

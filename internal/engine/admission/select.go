@@ -6,12 +6,13 @@ import (
 	"github.com/duopool/duopool/internal/dispatch"
 	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/planning/capacity"
+	"github.com/duopool/duopool/internal/planning/locks"
 	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
-// tasksToStartOrHold says which ready tasks start and why the others wait. Computing a selection has no side effects, so it can be
+// tasksToStartOrHold says which ready tasks start and why the others wait. Computing a selection changes no task, so it can be
 // computed again once the shared pools have given the run slots.
 type tasksToStartOrHold struct {
 	// verdicts says of each ready task whether it starts or waits. The tasks that start, or ask for slots, are in the order in
@@ -32,6 +33,11 @@ type admissionVerdict struct {
 	// where it is in the queue. It is nil until the request is answered.
 	request  *capacity.ReadyTask
 	position *capacity.QueuePosition
+	// claims are the locks that the task holds or asks for. awaited stands for those that it lacks.
+	claims  []locks.Claim
+	awaited lockQueue
+	// message says whose result the task waits for.
+	message string
 }
 
 type admissionOutcome uint8
@@ -46,11 +52,15 @@ const (
 	queues
 	// heldBack is for a task that one of the run's own limits stops.
 	heldBack
+	// awaitsLocks is for a task that lacks its locks, or those of a graph around it.
+	awaitsLocks
+	// awaitsResult is for a task whose result another task is computing.
+	awaitsResult
 )
 
-// belongsOnWaitList reports whether the task waits for a shared pool's slots, or for room under one of the run's own limits.
+// belongsOnWaitList reports whether the task waits for locks, for a shared pool's slots, or for room under one of the run's own limits.
 func (v *admissionVerdict) belongsOnWaitList() bool {
-	return v.outcome == queues || v.outcome == heldBack
+	return v.outcome == queues || v.outcome == heldBack || v.outcome == awaitsLocks
 }
 
 // These constants number the run's limits as the resources of a dispatch.Work. Each fan-out with a parallelism adds one
@@ -179,10 +189,16 @@ func (a *Admitter) dispatchWorkOfReadyTasks() (*dispatch.Work, map[*expand.FanOu
 // decideStartOrWait decides whether ready task n starts or waits. The run's own limits must have room for the task.
 func (s *readyTaskSelector) decideStartOrWait(n int32) admissionVerdict {
 	v := admissionVerdict{readyTask: s.admitter.ready[n], outcome: starts}
+	// The order of these steps prevents deadlocks. A task holds locks only once the run's own limits let it start, and claims its
+	// result only once it has its locks.
 	if s.asking[v.flavor.ID.Pool()].WaitsForParallelismPermit(n) {
 		v.outcome, v.reason = heldBack, taskstatus.ReasonParallelism
-	} else if v.needsSharedSlots {
-		s.requestSharedSlots(n, &v)
+	} else if s.requestLocks(&v); v.outcome == starts {
+		if v.message = s.admitter.cache.ClaimResult(v.task); v.message != "" {
+			v.outcome = awaitsResult
+		} else if v.needsSharedSlots {
+			s.requestSharedSlots(n, &v)
+		}
 	}
 	if v.outcome != starts {
 		s.starting.DropReadyTask(n)
@@ -201,7 +217,7 @@ func (s *readyTaskSelector) decideStartOrWait(n int32) admissionVerdict {
 // slots.
 func (s *readyTaskSelector) requestSharedSlots(n int32, v *admissionVerdict) {
 	a := s.admitter
-	if a.run.Graph.Tasks[v.task].Width(v.flavor.ID) > a.run.Allocation.Limits[v.flavor.ID].Widest {
+	if a.run.Graph.Tasks[v.task].Width(v.flavor.ID) > a.widestAllowed(v.readyTask) {
 		v.outcome = tooWide
 		return
 	}

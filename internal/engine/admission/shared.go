@@ -46,7 +46,10 @@ func (a *Admitter) sharedSlotRequestFor(i int, since time.Time) capacity.ReadyTa
 	task := a.run.Tasks.Get(i)
 	flavor := a.run.FlavorOf(&task).ID
 	duration, startAt := a.placing.ExpectedDurationAndStart(i)
-	return capacity.ReadyTask{Attempt: taskstatus.NextAttempt(&task), Flavor: flavor, Width: a.run.Graph.Tasks[i].Width(flavor), Duration: duration, Since: since, StartAt: startAt}
+	return capacity.ReadyTask{
+		Attempt: taskstatus.NextAttempt(&task), Flavor: flavor, Width: a.run.Graph.Tasks[i].Width(flavor), Duration: duration, Since: since, StartAt: startAt,
+		SpansNodes: a.run.Graph.Tasks[i].SpansNodes(),
+	}
 }
 
 // backlogBeyondSlotRequest counts the ready tasks that are left out of the request only because so many tasks are ahead of them.
@@ -59,7 +62,7 @@ func (a *Admitter) backlogBeyondSlotRequest(flavor *pools.Flavor) (backlog capac
 		backlog = capacity.TaskBacklog{Tasks: list.tasks.Len(), Slots: list.slots}
 	}
 	for n := range a.selection.verdicts {
-		if v := &a.selection.verdicts[n]; v.belongsOnWaitList() && v.request == nil && a.waitListKeyOf(v.readyTask) == key {
+		if v := &a.selection.verdicts[n]; v.belongsOnWaitList() && v.outcome != awaitsLocks && v.request == nil && a.waitListKeyOf(v.readyTask) == key {
 			backlog.Tasks++
 			backlog.Slots += a.run.Graph.Tasks[v.task].Width(flavor.ID)
 		}
@@ -110,6 +113,15 @@ func queuePlaceToShow(run *decision.Draft, shown *v1alpha1.QueuePlace, ahead int
 	return &place
 }
 
+// widestAllowed returns the most slots of its shared pool that a task could ever get.
+func (a *Admitter) widestAllowed(c readyTask) int {
+	limit := a.run.Allocation.Limits[c.flavor.ID]
+	if a.run.Graph.Tasks[c.task].SpansNodes() {
+		return max(limit.Slots, limit.Widest)
+	}
+	return limit.Widest
+}
+
 func (a *Admitter) setTooWideStatus(c readyTask) {
 	run, task := a.run, a.run.Tasks.Edit(c.task)
 	if a.placing.CanMoveElsewhere(c.task) {
@@ -117,7 +129,7 @@ func (a *Admitter) setTooWideStatus(c readyTask) {
 		return
 	}
 	a.unplaceable = append(a.unplaceable, c.task)
-	width, widest := run.Graph.Tasks[c.task].Width(c.flavor.ID), run.Allocation.Limits[c.flavor.ID].Widest
+	width, widest := run.Graph.Tasks[c.task].Width(c.flavor.ID), a.widestAllowed(c)
 	message := fmt.Sprintf("it can never fit: it needs %s of %s, and the pool's slots, its largest node and the namespace's cap allow one pod %d; "+
 		"ask for fewer accelerators, or have the pool enlarged", text.CountWithNoun(width, "slot"), c.flavor, widest)
 	if widest == 0 {

@@ -13,7 +13,7 @@ import (
 // is not updated until the task is near the front of its list.
 type waitLists struct {
 	byKey map[waitListKey]*waitList
-	// heads has the first task of each list of waiting tasks. Lists whose keys differ only in the fan-out share one set.
+	// heads has the first task of each list of waiting tasks. Lists whose keys differ only in the fan-out or the locks share one set.
 	heads map[waitListKey]*taskstore.OrderedSet
 	// entries is indexed by task.
 	entries []waitListMembership
@@ -25,6 +25,8 @@ type waitListKey struct {
 	needsSharedSlots bool
 	// fanOut is the fan-out whose parallelism the tasks wait for, or nil.
 	fanOut *expand.FanOut
+	// locks stands for the locks that the tasks wait for, or is zero.
+	locks lockQueue
 }
 
 type waitList struct {
@@ -98,8 +100,11 @@ func (w *waitLists) listsWithStartableTasks(roomFor func(waitListKey) int) (list
 			if room <= 0 || found-spareLists >= room {
 				break
 			}
+			// Tasks that wait for locks use none of the room, so their lists are not counted.
 			if list := w.entries[head].list; roomFor(list.key) > 0 {
-				lists, found = append(lists, list), found+1
+				if lists = append(lists, list); list.key.locks == (lockQueue{}) {
+					found++
+				}
 			}
 		}
 	}
@@ -131,16 +136,24 @@ func (a *Admitter) syncWaitListsAndPermits() {
 	run := a.run
 	if a.version != run.Tasks.IndexGeneration() {
 		a.version, a.waitLists, a.permits = run.Tasks.IndexGeneration(), newWaitLists(run.Tasks.CountInGraph()), newPermitTracker(run.Graph)
+		a.usingLocks = taskstore.OrderedSet{}
 	}
 	for _, i := range run.Tasks.IndexesToRecheck(run.Tasks.CountInGraph()) {
 		a.waitLists.remove(i)
 		if a.permits.mayCountAgainstParallelism(i) {
-			task := run.Tasks.Get(i)
-			_, refused := run.RefusalOfNextPod(&task)
-			waiting := task.Phase == v1alpha1.TaskWaiting
-			a.permits.setTaskActivity(i, taskActivity{hasPod: taskstatus.Active(&task) || run.Tasks.HasBusyPod(i) || (refused && waiting), begun: task.Attempt > 0, waiting: waiting})
+			a.permits.setTaskActivity(i, a.activityOf(i))
+		}
+		if run.Pipeline.UsesLocks() {
+			a.usingLocks.SetMembership(i, a.needsLocks(i) && a.activityOf(i).hasPod)
 		}
 	}
+}
+
+func (a *Admitter) activityOf(i int) taskActivity {
+	task := a.run.Tasks.Get(i)
+	_, refused := a.run.RefusalOfNextPod(&task)
+	waiting := task.Phase == v1alpha1.TaskWaiting
+	return taskActivity{hasPod: taskstatus.Active(&task) || a.run.Tasks.HasBusyPod(i) || (refused && waiting), begun: task.Attempt > 0, waiting: waiting}
 }
 
 // takeFromWaitLists removes as many tasks from the front of each list as there is room for, and calls visit for each.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/duopool/duopool/internal/engine/accounting"
 	"github.com/duopool/duopool/internal/engine/admission"
+	"github.com/duopool/duopool/internal/engine/caching"
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/lifecycle"
 	"github.com/duopool/duopool/internal/engine/placing"
@@ -66,6 +67,7 @@ type engineParts struct {
 	lifecycle  *lifecycle.Lifecycle
 	placer     *placing.Placer
 	transfers  *transfers.Manager
+	cache      *caching.Manager
 	scaler     *scaling.Scaler
 	admitter   *admission.Admitter
 	accountant *accounting.Accountant
@@ -112,6 +114,10 @@ func (d *Decider) Decide(in decision.Input) decision.Output {
 	}
 	if in.Pipeline == nil {
 		scaling.DeleteAllPlaceholders(p.run)
+		// A run that an edit has made invalid is still under way, and may go on after the next edit.
+		if p.run.LockClaims = admission.KeepLocksOfBusyPods(p.run); in.Blocked != nil && p.run.Status.StartedAt != nil && p.run.Status.FinishedAt == nil && !in.Workflow.Spec.Cancel {
+			p.run.LockClaims = admission.KeepHeldLocks(p.run)
+		}
 	}
 	lifecycle.CleanUp(p.run)
 	p.trimmer.Trim()
@@ -134,8 +140,8 @@ func (p *engineParts) advanceRun() (complete bool) {
 	for pass := 0; pass < maxPasses && !complete; pass++ {
 		run.Create = nil
 
-		// 1. Work out what the pods and the time mean for each task.
-		p.lifecycle.ApplyDeadlinesRetriesAndSkips()
+		// 1. Work out what the pods, the time and the cache mean for each task.
+		settled := p.settleTasks()
 
 		// 2. Choose the waiting tasks' pools. A task that changes pools leaves room for the next ready task that waits for its
 		// old pool.
@@ -144,8 +150,9 @@ func (p *engineParts) advanceRun() (complete bool) {
 			p.admitter.RecheckFrontOfWaitLists()
 		}
 
-		// 3. Copy the files that tasks need on the other pool, and export files.
+		// 3. Copy the files that tasks need on the other pool, export files, and move files to and from the cache.
 		p.transfers.StartTransfers()
+		p.cache.StartHelperPods()
 
 		// 4. Find the ready tasks that the run's own limits let start. One such limit is the nodes that the run should have now.
 		p.scaler.ForecastDemand()
@@ -157,7 +164,9 @@ func (p *engineParts) advanceRun() (complete bool) {
 		// 6. Start the tasks that have all they need.
 		p.admitter.StartSelectedTasks()
 
-		complete = !run.Tasks.TakeRecheckRequest()
+		if complete = !run.Tasks.TakeRecheckRequest() && settled; !settled {
+			break
+		}
 	}
 
 	// 7. Start nodes for the tasks that are next.
@@ -174,8 +183,22 @@ func (p *engineParts) advanceRun() (complete bool) {
 		run.SlotRequest = p.admitter.SharedSlotRequest()
 		run.SlotRequest.Work, run.SlotRequest.Placeholders = p.placer.RemainingWork(p.admitter.TasksTooWideForAnyPool()), placeholders
 	}
+	run.LockClaims = p.admitter.LockClaims(summary.HasUnfinishedTasks(run))
+	p.cache.ReleaseUnusedClaims()
 	p.admitter.PutUnstartedTasksOnWaitLists()
 	return complete
+}
+
+// settleTasks gives tasks their results from the cache, which can make further tasks ready, and so on. In a long chain of cached tasks
+// it stops after maxPasses, and leaves the rest to the next decision.
+func (p *engineParts) settleTasks() (settled bool) {
+	for range maxPasses {
+		if p.lifecycle.ApplyDeadlinesRetriesAndSkips(); !p.cache.Advance() {
+			return true
+		}
+	}
+	p.lifecycle.ApplyDeadlinesRetriesAndSkips()
+	return false
 }
 
 func (d *Decider) reuseOrBuildParts(in *decision.Input) *engineParts {
@@ -189,8 +212,9 @@ func (d *Decider) reuseOrBuildParts(in *decision.Input) *engineParts {
 	p := &engineParts{inputs: inputsAffectingAllTasksOf(in), createdAt: in.Now, run: run, transfers: transfers.New(run), accountant: accounting.New(run), trimmer: summary.NewStatusTrimmer(run)}
 	p.placer = placing.New(run, &d.Memory.Placing, d.Planner, p.transfers)
 	p.lifecycle = lifecycle.New(run, p.accountant, p.transfers, p.placer)
+	p.cache = caching.New(run, p.lifecycle, p.placer)
 	p.scaler = scaling.New(run, &d.Memory.Scaling, p.placer)
-	p.admitter = admission.New(run, p.placer, p.transfers, p.lifecycle, p.scaler, d.Ledger)
+	p.admitter = admission.New(run, p.placer, p.transfers, p.lifecycle, p.cache, p.scaler, d.Ledger)
 	d.parts = p
 	return p
 }

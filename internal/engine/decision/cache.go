@@ -75,7 +75,7 @@ func (d *Draft) inputArrivalTimesViaEdge(edge placement.Edge) (times InputArriva
 			joins[edge.From] = d.InputArrivalTimesOf(edge.From)
 		}
 		return joins[edge.From]
-	case expand.Pod:
+	case expand.Pod, expand.Approval:
 		if parent := d.Tasks.Get(edge.From); parent.Phase == v1alpha1.TaskSucceeded {
 			times.ParentsEnded = d.FinishTime(&parent)
 			if from := dag.PoolOf(parent.Pool); edge.Delay[from] > 0 {

@@ -9,6 +9,7 @@ import (
 	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/engine/taskstore"
 	"github.com/duopool/duopool/internal/planning/estimate"
+	"github.com/duopool/duopool/internal/planning/locks"
 	"github.com/duopool/duopool/internal/planning/nodes"
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/pod/taskpod"
@@ -107,6 +108,12 @@ func (d *Draft) Suspended() bool {
 	return d.Workflow.Spec.Suspend && !d.Workflow.Spec.Cancel && !d.TimedOut()
 }
 
+// AwaitsWorkflowLocks reports whether nothing may start, because the run lacks the locks of spec.locks.
+func (d *Draft) AwaitsWorkflowLocks() bool {
+	wanted := d.Pipeline.WorkflowLocks()
+	return d.Locks != nil && len(wanted) > 0 && !d.Locks.Holds(locks.Claim{Locks: wanted})
+}
+
 // CountEndedTasks returns how many of the graph's tasks in the status are neither waiting, pending nor running.
 func (d *Draft) CountEndedTasks() int {
 	return d.Tasks.CountInGraph() - d.Tasks.CountWithTrait(taskstore.Waiting) - d.Tasks.CountWithTrait(taskstore.Active)
@@ -176,7 +183,7 @@ func (d *Draft) ProblemIgnoringOtherRuns(p plan.Problem) plan.Problem {
 func (d *Draft) BasePodRequest() taskpod.BuildRequest {
 	request := taskpod.BuildRequest{Labels: PodLabels(d.Workflow, d.Pipeline.Spec)}
 	if d.Status.StorageID != "" {
-		request.Storage = &taskpod.StorageAccess{ID: d.Status.StorageID, Stores: d.Graph.Stores, Claims: d.Graph.Claims, KeepLogs: d.Pipeline.KeepsLogs}
+		request.Storage = &taskpod.StorageAccess{ID: d.Status.StorageID, Stores: d.Graph.Stores, Claims: d.Graph.Claims, KeepLogs: d.Pipeline.KeepsLogs, Digests: d.Pipeline.UsesCache()}
 	}
 	return request
 }

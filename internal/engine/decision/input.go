@@ -6,14 +6,17 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
+	"encoding/json"
 	"math"
 	"slices"
 	"time"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/cacheindex"
 	"github.com/duopool/duopool/internal/planning/capacity"
 	"github.com/duopool/duopool/internal/planning/estimate"
 	"github.com/duopool/duopool/internal/planning/fleet"
+	"github.com/duopool/duopool/internal/planning/locks"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
@@ -59,6 +62,10 @@ type Input struct {
 	// Placeholders has all the Workflow's placeholders. PlaceholdersRefused is true for a while after one could not be created.
 	Placeholders        []*taskpod.Pod
 	PlaceholdersRefused bool
+	// Locks says which of the Workflow's claims have their locks. It is nil if locks are to be ignored, as in a simulation.
+	Locks *locks.Standing
+	// Cache is the namespace's cache. If it is nil, every task computes its result.
+	Cache ResultCache
 	// KueueAdmits is true if Kueue holds back, and then admits, those pods of this namespace that have a queue label.
 	KueueAdmits bool
 	// OthersRun is true while another Workflow is Pending or Running.
@@ -72,6 +79,17 @@ type Input struct {
 	// will not be written yet.
 	PostponeForecast bool
 	Now              time.Time
+}
+
+// ResultCache is one Workflow's connection to its namespace's cached results. Package cacheindex documents the methods.
+type ResultCache interface {
+	Find(key string) (_ cacheindex.Entry, found bool)
+	// Put also takes the template of the task that has computed the result, and the run's stores, since they are needed to delete
+	// the result's files one day.
+	Put(key string, entry cacheindex.Entry, template *dag.Template, storage *taskpod.StorageAccess)
+	Claim(key, task string) cacheindex.Claimant
+	// ReleaseExcept has the Workflows that have waited for a released key reconciled.
+	ReleaseExcept(keep map[string]string)
 }
 
 // SpecBlocker says why a spec cannot be run. Pods that already run go on, and their results are recorded.
@@ -131,6 +149,14 @@ func RetryToken(wf *v1alpha1.Workflow) string {
 		return hex.EncodeToString(sum[:8])
 	}
 	return token
+}
+
+// RequestedRetryOptions returns the options of a retry request that the status has not observed. They are zero for a plain retry.
+func RequestedRetryOptions(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) (options v1alpha1.RetryOptions) {
+	if !RetryRequested(wf, status) || json.Unmarshal([]byte(wf.Annotations[v1alpha1.AnnotationRetry]), &options) != nil {
+		return v1alpha1.RetryOptions{}
+	}
+	return options
 }
 
 // ExpiresAt returns when a finished Workflow's ttlAfterFinished runs out, or zero if it never does.

@@ -6,6 +6,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/engine/taskstore"
 	"github.com/duopool/duopool/internal/planning/capacity"
+	"github.com/duopool/duopool/internal/planning/locks"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/naming"
 )
@@ -24,7 +25,7 @@ type Output struct {
 	// Fetch lists the pods whose outputs have yet to be read from their logs.
 	Fetch []*taskpod.Pod
 	// Signal lists the pods whose collector, the runner's container that gathers results, must be told how the main
-	// container has ended.
+	// container has ended. It also lists the objects on which to record how their attempt has ended.
 	Signal []*taskpod.Pod
 	// Withdraw lists pods that have no node. Each is to be deleted only if it has not changed since it was seen.
 	Withdraw []*taskpod.Pod
@@ -38,6 +39,8 @@ type Output struct {
 
 	// SlotRequest is what the run asks of the shared pools. It is nil unless a pool is shared and the run goes on.
 	SlotRequest *capacity.SlotRequest
+	// LockClaims are all the locks that the Workflow and its tasks need now.
+	LockClaims []locks.Claim
 	// AwaitsPlan is true if no task can start until the Planner has finished a plan in the background.
 	AwaitsPlan bool
 	// ForecastStale is true if Status has an expected finish from before the tasks last changed.

@@ -102,6 +102,12 @@ func (l *Lifecycle) FailForExpression(i int, err *field.Error) {
 	l.run.Tasks.RecheckInThisDecision(i)
 }
 
+// FailForLockCycle fails waiting task i, because it could never get its locks, and requeues the task.
+func (l *Lifecycle) FailForLockCycle(i int, message string) {
+	l.failWithoutPod(l.run.Tasks.Edit(i), dag.MaxRetries, taskstatus.ReasonLockCycle, message)
+	l.run.Tasks.RecheckInThisDecision(i)
+}
+
 // disruptAttempt ends an attempt through no fault of the task's. node is where its pod was, or is empty.
 func (l *Lifecycle) disruptAttempt(task *v1alpha1.TaskStatus, reason, message, node string) {
 	if l.run.FlavorOf(task).Spot && (node != "" || task.StartedAt != nil) {

@@ -49,7 +49,7 @@ func cleanUpPodsOf(run *decision.Draft, name string, task *v1alpha1.TaskStatus) 
 			run.Release = append(run.Release, pod)
 		}
 		switch {
-		case pod.Deleted():
+		case pod.Deleted(), pod.Object != nil && pod.Object.Keep:
 		case pod.Busy || outdated || run.Pods.IsMarkedForDeletion(pod):
 			run.Delete = append(run.Delete, pod)
 		default:

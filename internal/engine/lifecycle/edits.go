@@ -1,11 +1,18 @@
 package lifecycle
 
 import (
+	"slices"
+	"strings"
+
+	"k8s.io/apimachinery/pkg/util/sets"
+
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/internal/spec/naming"
+	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/placement"
 )
 
 // recordRunIdentity writes the run's runID, template, history, origin and storage ID into the status. A new runID restarts the
@@ -64,17 +71,22 @@ func (l *Lifecycle) applyRetryRequest() {
 	if !decision.RetryRequested(run.Workflow, &run.Status) {
 		return
 	}
+	options := decision.RequestedRetryOptions(run.Workflow, &run.Status)
 	run.Status.ObservedRetry, run.Rerun = decision.RetryToken(run.Workflow), true
 	run.Tasks.MarkAllForRecheck()
+	l.rerunTasksAndDescendants(options.Tasks)
 	failed := 0
 	for i, task := range run.Tasks.GraphTasksToRecheck() {
-		if node := &run.Graph.Nodes[i]; task.Phase == v1alpha1.TaskFailed && node.Kind == expand.Pod && !node.AllowFailure {
+		if node := &run.Graph.Nodes[i]; task.Phase == v1alpha1.TaskFailed && (node.Kind == expand.Pod || node.Kind == expand.Approval) && !node.AllowFailure {
 			failed, l.graphStale = failed+1, true
 			task.Failures, task.Disruptions, task.GivenUpFlavors = 0, 0, nil
-			if !resumeExports(task) {
-				l.placing.PlaceRetry(i)
-				taskstatus.ResetToWaiting(task)
+			if resumeExports(task) {
+				continue
 			}
+			if node.Kind == expand.Pod {
+				l.placing.PlaceRetry(i)
+			}
+			taskstatus.ResetToWaiting(task)
 		}
 	}
 	l.transfers.RetryFailed()
@@ -82,4 +94,53 @@ func (l *Lifecycle) applyRetryRequest() {
 		run.Status.PlanInputs = ""
 		run.Eventf("Retrying", "Running %d failed tasks, and the skipped ones, again", failed)
 	}
+}
+
+// rerunTasksAndDescendants makes the named tasks start afresh, along with all that follows them. A name may be that of a fan-out or of
+// a call of a graph.
+func (l *Lifecycle) rerunTasksAndDescendants(names []string) {
+	if len(names) == 0 {
+		return
+	}
+	run, graph := l.run, l.run.Graph
+	named, again := l.tasksNamed(names), make([]bool, len(graph.Tasks))
+	for _, i := range graph.TopologicalOrder() {
+		again[i] = named.Has(i) || slices.ContainsFunc(graph.Tasks[i].Inputs, func(edge placement.Edge) bool { return again[edge.From] })
+	}
+	u := taskListUpdate{lifecycle: l, graph: graph, generation: max(run.Workflow.Generation, run.Status.TaskGeneration+1, l.unusedTaskGeneration())}
+	for i, task := range run.Tasks.TasksToRecheck() {
+		if i >= run.Tasks.CountInGraph() {
+			// A result that is kept for a fan-out that follows a named task must not be taken up again.
+			if owner, found := u.unexpandedOwnerOf(task.Name); found && again[owner] {
+				task.Fingerprint = ""
+			}
+		} else if again[i] {
+			u.stopIfActive(*task)
+			if *task = u.newWaitingStatus(i); named.Has(i) && graph.Tasks[i].Cache() != nil {
+				task.Cache = &v1alpha1.CacheStatus{Bypass: true}
+			}
+		}
+	}
+	if u.started > 0 {
+		run.Status.TaskGeneration, run.Status.PlanInputs, l.graphStale = u.generation, "", true
+		run.Eventf("Retrying", "Running %s, and what follows, again: %s in all", strings.Join(names, ", "), text.CountWithNoun(u.started, "task"))
+	}
+}
+
+// tasksNamed returns the indexes of the tasks that have one of these names, or are inside a fan-out or a graph that has.
+func (l *Lifecycle) tasksNamed(names []string) sets.Set[int] {
+	graph, named := l.run.Graph, sets.New[int]()
+	for _, name := range names {
+		found := false
+		for i := range graph.TaskNodesListedInStatus() {
+			if inside, _ := graph.IsNestedIn(graph.Tasks[i].Name, name); inside || graph.Tasks[i].Name == name {
+				found = true
+				named.Insert(i)
+			}
+		}
+		if !found {
+			l.run.Warnf("UnknownTask", "The retry names %s, but the run has no such task", name)
+		}
+	}
+	return named
 }

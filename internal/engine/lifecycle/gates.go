@@ -141,7 +141,7 @@ func (l *Lifecycle) skipTask(task *v1alpha1.TaskStatus, reason string) {
 		l.stopAttempt(task, v1alpha1.TaskSkipped)
 		task.Files, task.Outputs = files, outputs
 	}
-	task.Phase, task.BlockedSince = v1alpha1.TaskSkipped, nil
+	task.Phase, task.BlockedSince, task.Approval = v1alpha1.TaskSkipped, nil, nil
 	message := ""
 	if taskstatus.StoppedWhileExporting(task) {
 		message = "the task succeeded, but its exports were stopped; a retry finishes them, and does not run it again"

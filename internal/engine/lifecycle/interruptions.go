@@ -71,5 +71,5 @@ func (l *Lifecycle) loseSpotNode(task *v1alpha1.TaskStatus, reason, message, nod
 	taskstatus.SetReason(task, taskstatus.ReasonSpotNodeLost, reason+": "+message)
 	taskstatus.RecordFailure(task, node)
 	l.run.Eventf(taskstatus.ReasonSpotNodeLost, "Task %s, attempt %d, has lost its node of flavor %s: %s", task.Name, task.Attempt, task.Flavor, task.Message)
-	l.placing.ReplanForSpot()
+	l.placing.ReplanSoon()
 }

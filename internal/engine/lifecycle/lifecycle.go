@@ -50,7 +50,7 @@ type Placing interface {
 	WillRetryOnOtherPool(task *v1alpha1.TaskStatus) bool
 	PlaceRetry(task int)
 	FlavorAfterTrial(task int) *pools.Flavor
-	ReplanForSpot()
+	ReplanSoon()
 }
 
 // Lifecycle moves the tasks of one run from phase to phase.
@@ -98,8 +98,12 @@ func (l *Lifecycle) Observe() {
 func (l *Lifecycle) ApplyDeadlinesRetriesAndSkips() {
 	l.failOverdueOrStuckAttempts()
 	l.retryFailedTasks()
+	l.applyAnswers()
 	l.updateSkippedAndOmittedTasks()
 }
+
+// ResultsChanged says that another part of the engine has given tasks their results.
+func (l *Lifecycle) ResultsChanged() { l.graphStale = true }
 
 // ObserveWithBlockedSpec takes the place of Observe and Advance for a spec that cannot be run. The results of running pods are
 // still recorded, and a cancellation still stops them. Waiting tasks get the given reason.

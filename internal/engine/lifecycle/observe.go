@@ -72,6 +72,7 @@ func (l *Lifecycle) observePod(i int, task *v1alpha1.TaskStatus, pod *taskpod.Po
 		l.disruptAttempt(task, "PodDeleted", "the pod vanished before it had finished", "")
 		return
 	}
+	l.judgeObject(i, task, pod)
 	if task.StartedAt == nil && (pod.State == taskpod.Running || !pod.StartedAt.IsZero()) {
 		task.StartedAt = l.run.RoundUpPodTimestamp(pod.StartedAt)
 	}

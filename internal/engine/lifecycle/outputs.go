@@ -181,6 +181,7 @@ func storedFilesOf(pod *taskpod.Pod, report runner.TerminationReport) (files v1a
 		file := v1alpha1.FileStatus{
 			Name: produced[i].Name, Store: produced[i].Store,
 			Bytes: max(stored.Bytes, 0), Count: stored.Count, Folder: stored.Folder, Checksum: fmt.Sprintf("%.16s", stored.Checksum),
+			Digest: fmt.Sprintf("%.32s", stored.Digest),
 		}
 		if produced[i].Exported {
 			file.Export = &v1alpha1.Transfer{Phase: v1alpha1.TaskWaiting}

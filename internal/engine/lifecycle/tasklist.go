@@ -132,6 +132,9 @@ func (u *taskListUpdate) carryOverStatus(i int, old v1alpha1.TaskStatus) v1alpha
 	// it.
 	if old.Phase == v1alpha1.TaskWaiting && !old.Kept && u.lifecycle.run.Pipeline.GraphCanChangeDuringRun() {
 		task.Pool, task.Flavor, task.PoolReason, task.TrialDeadline, task.PlannedStart = old.Pool, old.Flavor, old.PoolReason, old.TrialDeadline, old.PlannedStart
+		if old.Cache != nil && old.Cache.Bypass {
+			task.Cache = &v1alpha1.CacheStatus{Bypass: true}
+		}
 	}
 	return task
 }
@@ -165,12 +168,17 @@ func (u *taskListUpdate) statusAwaitingFingerprint(old v1alpha1.TaskStatus) v1al
 
 // mayReappearInGraph reports whether a task belongs to a fan-out or a graph that has yet to be expanded again.
 func (u *taskListUpdate) mayReappearInGraph(name string) bool {
+	_, found := u.unexpandedOwnerOf(name)
+	return found
+}
+
+func (u *taskListUpdate) unexpandedOwnerOf(name string) (task int, found bool) {
 	for end := strings.LastIndex(name, "."); end > 0; end = strings.LastIndex(name[:end], ".") {
 		if i, listed := u.graph.Index(name[:end]); listed && u.graph.Nodes[i].Kind == expand.Unexpanded {
-			return true
+			return i, true
 		}
 	}
-	return false
+	return 0, false
 }
 
 func hasResult(task *v1alpha1.TaskStatus) bool {

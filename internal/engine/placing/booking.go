@@ -162,7 +162,7 @@ func flavorsToMoveToForOthers(run *decision.Draft, i int, task *v1alpha1.TaskSta
 
 // taskFitsSharedPool reports whether a pool would have room for task i if no other Workflow used it.
 func taskFitsSharedPool(run *decision.Draft, i int, flavor pools.FlavorID) bool {
-	return run.Allocation.Limits[flavor].Fits(run.Graph.Tasks[i].Width(flavor))
+	return run.Allocation.Limits[flavor].Fits(run.Graph.Tasks[i].Width(flavor), run.Graph.Tasks[i].SpansNodes())
 }
 
 func (p *Placer) reasonForSharedPoolMove(i int, from, to pools.FlavorID) v1alpha1.PoolReason {

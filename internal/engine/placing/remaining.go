@@ -46,7 +46,7 @@ func progressOf(run *decision.Draft, pinMoved bool) []plan.TaskProgress {
 		state.Flavor, state.Ran, state.Saved = run.FlavorOf(task).ID, task.Attempt > 0, float32(taskstatus.SavedShare(task))
 		switch task.Phase {
 		case v1alpha1.TaskWaiting:
-			state.Avoid = ^flavorsForPlan(run, i, task, pinMoved)
+			state.Avoid, state.Cached = ^flavorsForPlan(run, i, task, pinMoved), taskstatus.FoundInCache(task)
 		case v1alpha1.TaskPending, v1alpha1.TaskRunning:
 			state.Stage = plan.Started
 			if task.StartedAt != nil {

@@ -43,6 +43,16 @@ func (p *Placer) replan() {
 	p.run.AwaitsPlan = !p.isPlanUpToDate(key)
 }
 
+// outdatedPlanInputs is written to status.planInputs to have the run planned again at once.
+const outdatedPlanInputs = "outdated"
+
+// ReplanSoon has the run planned again, because spot has not gone to plan, or the cache holds other results than the plan assumed.
+func (p *Placer) ReplanSoon() {
+	if p.run.Status.PlanInputs != "" {
+		p.run.Status.PlanInputs = outdatedPlanInputs
+	}
+}
+
 // planInputsKey changes whenever the run needs a new plan.
 func (p *Placer) planInputsKey() string {
 	key := p.run.Graph.PlanInputs
@@ -55,10 +65,10 @@ func (p *Placer) planInputsKey() string {
 	return key
 }
 
-// isRoutineReplan reports whether a new plan is needed only because more of the graph is known, or because spot has not gone to plan.
+// isRoutineReplan reports whether a new plan is needed only because more of the graph is known, or because of ReplanSoon.
 func (p *Placer) isRoutineReplan() bool {
 	last := p.run.Status.PlanInputs
-	return (p.run.Pipeline.GraphCanChangeDuringRun() || last == planInputsAfterSpotChange) && last != "" && !p.run.SpecEdited()
+	return (p.run.Pipeline.GraphCanChangeDuringRun() || last == outdatedPlanInputs) && last != "" && !p.run.SpecEdited()
 }
 
 func (p *Placer) planRequest(key string) PlanRequest {

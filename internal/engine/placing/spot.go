@@ -16,8 +16,7 @@ import (
 // rest of the run is planned again, as it also is after each lost node.
 
 const (
-	// planInputsAfterSpotChange is written to status.planInputs to have the run planned again at once.
-	planInputsAfterSpotChange = "spot-changed"
+
 	// spotWaitTimeout is how long a pod waits for a spot node if the run has no slack to spend on that, and the pool has no
 	// fallbackAfter.
 	spotWaitTimeout = time.Minute
@@ -29,13 +28,6 @@ const (
 type spotDeadlines struct {
 	byTask map[int]plan.SpotDeadline
 	at     time.Time
-}
-
-// ReplanForSpot has the run planned again, because spot has not gone to plan.
-func (p *Placer) ReplanForSpot() {
-	if p.run.Status.PlanInputs != "" {
-		p.run.Status.PlanInputs = planInputsAfterSpotChange
-	}
 }
 
 // timeTarget returns the makespan that the run must not exceed because of spot, or 0.
@@ -116,7 +108,7 @@ func (p *Placer) giveUpSpot(task *v1alpha1.TaskStatus) {
 	}
 	p.run.Eventf("SpotGivenUp", "Task %s leaves flavor %s, since %s", task.Name, task.Flavor, why)
 	taskstatus.GiveUpFlavor(task, task.Flavor)
-	p.ReplanForSpot()
+	p.ReplanSoon()
 }
 
 // spotLossesSoFar returns what the run has seen of spot nodes, with the attempts that still run.

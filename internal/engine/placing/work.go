@@ -113,7 +113,7 @@ func progressForSharedSchedule(run *decision.Draft, unplaceable []int) []plan.Ta
 		}
 	}
 	for _, launch := range run.Create {
-		if i, listed := run.Graph.Index(launch.Attempt.Task); listed && launch.Transfer == nil {
+		if i, listed := run.Graph.Index(launch.Attempt.Task); listed && launch.Attempt.Transfer == "" {
 			progress[i].Stage = plan.Started
 		}
 	}

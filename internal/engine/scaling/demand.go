@@ -7,9 +7,11 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dispatch"
 	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/internal/spec/pools"
+	"github.com/duopool/duopool/placement"
 )
 
 // slotDemand is how many slots of one flavor the run is forecast to need within the time that a node takes to boot.
@@ -65,13 +67,13 @@ func forecastSlotDemand(run *decision.Draft, flavor pools.FlavorID, expected *pl
 // pickNextTasks lists the tasks with no pod that will be the first to use the slots, and adds up the widths of those that are
 // not ready. inOrder lists the flavor's tasks by their start.
 func (d *slotDemand) pickNextTasks(run *decision.Draft, flavor pools.FlavorID, inOrder []int) {
-	taken := 0
+	taken, unforeseeable := 0, tasksWithUnforeseeableStart(run)
 	inOrder = slices.DeleteFunc(inOrder, func(task int) bool {
 		hasPod := task < run.Tasks.CountInGraph() && run.Tasks.Get(task).Phase != v1alpha1.TaskWaiting
 		if hasPod {
 			taken += run.Graph.Tasks[task].Width(flavor)
 		}
-		return hasPod
+		return hasPod || unforeseeable[task] || run.Graph.Tasks[task].Object() != nil
 	})
 	for _, task := range inOrder {
 		width := run.Graph.Tasks[task].Width(flavor)
@@ -83,6 +85,28 @@ func (d *slotDemand) pickNextTasks(run *decision.Draft, flavor pools.FlavorID, i
 			d.notReady += width
 		}
 	}
+}
+
+// tasksWithUnforeseeableStart says of each task whether it, or a task before it, waits for something that the plan knows nothing of: a
+// person, a lock, or a look into the cache. No node is started ahead for such a task.
+func tasksWithUnforeseeableStart(run *decision.Draft) []bool {
+	graph := run.Graph
+	unforeseeable := make([]bool, len(graph.Tasks))
+	if !run.Pipeline.GraphCanChangeDuringRun() {
+		return unforeseeable
+	}
+	for _, i := range graph.TopologicalOrder() {
+		spec, task := &graph.Tasks[i], v1alpha1.TaskStatus{Phase: v1alpha1.TaskWaiting}
+		if i < run.Tasks.CountInGraph() {
+			task = run.Tasks.Get(i)
+		}
+		phase := taskstatus.CachePhase(&task)
+		awaitsCache := phase == v1alpha1.CacheReadingVersions || phase == v1alpha1.CacheRestoring || task.Reason == taskstatus.ReasonAwaitingCachedResult
+		awaitsOthers := (spec.Spec != nil && spec.Spec.Approval != nil) || len(spec.Locks()) > 0 || task.Reason == taskstatus.ReasonAwaitingLock
+		unforeseeable[i] = task.Phase == v1alpha1.TaskWaiting &&
+			(awaitsCache || awaitsOthers || slices.ContainsFunc(spec.Inputs, func(edge placement.Edge) bool { return unforeseeable[edge.From] }))
+	}
+	return unforeseeable
 }
 
 func isTaskReadyOnPool(run *decision.Draft, task int, flavor pools.FlavorID) bool {

@@ -52,7 +52,7 @@ func DeleteAllPlaceholders(run *decision.Draft) {
 // refuses any of its pods, since a placeholder counts against the same quota.
 func (s *Scaler) mayHavePlaceholders(flavor pools.FlavorID) bool {
 	run, pause := s.run, &s.memory.pauses[flavor]
-	if !s.startsNodesBeforeTasksAreReady(flavor) || run.Suspended() || run.PlaceholdersRefused || len(run.Refusals) > 0 || run.Tasks.CountWithTrait(taskstore.Waiting) == 0 {
+	if !s.startsNodesBeforeTasksAreReady(flavor) || run.Suspended() || run.AwaitsWorkflowLocks() || run.PlaceholdersRefused || len(run.Refusals) > 0 || run.Tasks.CountWithTrait(taskstore.Waiting) == 0 {
 		return false
 	}
 	pause.untilProgress = pause.untilProgress && pause.endedTasks == run.CountEndedTasks()
@@ -100,7 +100,7 @@ func (s *Scaler) syncPoolPlaceholders(flavor pools.FlavorID, existing []*taskpod
 	run, d := s.run, &s.demands[flavor]
 	launched, launchedSlots := sets.New[string](), 0
 	for _, launch := range run.Create {
-		if launch.Transfer == nil && run.Flavors.Find(launch.Pool, launch.Flavor).ID == flavor {
+		if launch.Attempt.Transfer == "" && run.Flavors.Find(launch.Pool, launch.Flavor).ID == flavor {
 			launched.Insert(launch.Attempt.Task)
 			launchedSlots += launch.Task.Width(flavor)
 		}

@@ -27,9 +27,9 @@ const (
 	reasonCheckingPods    = "CheckingPods"
 )
 
-// HasUnfinishedTasks reports whether any task waits or is active.
+// HasUnfinishedTasks reports whether any task waits, is active, or has yet to put its result into the cache.
 func HasUnfinishedTasks(run *decision.Draft) bool {
-	return run.Tasks.CountWithTrait(taskstore.Waiting)+run.Tasks.CountWithTrait(taskstore.Active) > 0
+	return run.Tasks.CountWithTrait(taskstore.Waiting)+run.Tasks.CountWithTrait(taskstore.Active)+run.Tasks.CountWithTrait(taskstore.StoringInCache) > 0
 }
 
 // SetFinalStatus sets the phase, the progress and the conditions of a run whose tasks have all ended.
@@ -102,6 +102,12 @@ func SetRunningStatus(run *decision.Draft) {
 	switch {
 	case suspended:
 		setPhase(run, v1alpha1.WorkflowSuspended, "Suspended", "No new task starts until spec.suspend is false")
+	case run.AwaitsWorkflowLocks():
+		phase := v1alpha1.WorkflowRunning
+		if run.Status.StartedAt == nil {
+			phase = v1alpha1.WorkflowPending
+		}
+		setPhase(run, phase, taskstatus.ReasonAwaitingLock, "Waiting for spec.locks: "+cmp.Or(run.Locks.Waiting[""].Message, "they have been asked for"))
 	case run.Status.StartedAt == nil:
 		setPhase(run, v1alpha1.WorkflowPending, "Planning", "Looking for the best placement")
 	case finally != nil && run.MainOutcome != "" && (run.Workflow.Spec.Cancel || run.TimedOut()):

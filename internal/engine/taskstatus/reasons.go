@@ -20,7 +20,14 @@ const (
 	// ReasonTooLarge is for a task that needs more slots than its shared pool can ever give to one pod.
 	ReasonTooLarge = "TooLargeForPool"
 	// ReasonQuotaExceeded is for a pod that a quota has refused. It can lead to a fallback.
-	ReasonQuotaExceeded = "QuotaExceeded"
+	ReasonQuotaExceeded    = "QuotaExceeded"
+	ReasonAwaitingApproval = "AwaitingApproval"
+	// ReasonAwaitingLock is for a task that waits for its own locks, or for those of its graph or its Workflow.
+	ReasonAwaitingLock = "AwaitingLock"
+	// ReasonCheckingCache is for a task whose result is being looked up or restored.
+	ReasonCheckingCache = "CheckingCache"
+	// ReasonAwaitingCachedResult is for a task whose result another task is computing.
+	ReasonAwaitingCachedResult = "AwaitingCachedResult"
 )
 
 // Reasons of a task whose attempt is under way.
@@ -47,6 +54,9 @@ const (
 	ReasonSpotNodeLost = "SpotNodeLost"
 	// ReasonOutOfMemory is for an attempt of a task with memory: auto that was killed for memory, and gets more in its next attempt.
 	ReasonOutOfMemory = "OutOfMemory"
+	ReasonRejected    = "Rejected"
+	// ReasonLockCycle is for a task that was failed because it could never have got its locks.
+	ReasonLockCycle = "LockCycle"
 )
 
 // Reasons why a task is skipped. The first three stop the whole run, apart from its finally tasks.

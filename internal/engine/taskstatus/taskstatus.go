@@ -78,6 +78,7 @@ func ResetToWaiting(task *v1alpha1.TaskStatus) {
 	task.Phase, task.ExitCode, task.BlockedSince = v1alpha1.TaskWaiting, 0, nil
 	if !task.Kept {
 		task.StartedAt, task.FinishedAt, task.Outputs, task.Files, task.Measured = nil, nil, nil, nil, nil
+		task.Cached, task.CachedFrom, task.Approval = false, "", nil
 	}
 	SetReason(task, "", "")
 }

@@ -81,6 +81,9 @@ func ActiveAttempts(task *v1alpha1.TaskStatus) (attempts []naming.Attempt) {
 	if Active(task) && !Exporting(task) {
 		attempts = append(attempts, LatestAttempt(task))
 	}
+	if HasCacheHelper(task) {
+		attempts = append(attempts, CacheHelperAttempt(task))
+	}
 	for _, ref := range Transfers(task) {
 		if transfer := ref.Get(); TransferActive(transfer) {
 			attempts = append(attempts, ref.Attempt(transfer.Attempt))

@@ -13,7 +13,8 @@ type TaskChanges struct {
 	// Relisted is true if the list of tasks is a new one. Otherwise Tasks has the indexes of the tasks that differ.
 	Relisted bool
 	Tasks    sets.Set[int]
-	// Results is true if a task's outputs, files or failure have changed. Expressions can read these.
+	// Results is true if a task's outputs, files or failure have changed. Expressions can read these. It is also true if its
+	// approval or its progress with the cache has, which no pod shows.
 	Results bool
 }
 
@@ -22,7 +23,7 @@ func (c *TaskChanges) record(i int, before, after *v1alpha1.TaskStatus) {
 		c.Tasks = sets.New[int]()
 	}
 	c.Tasks.Insert(i)
-	c.Results = c.Results || before.Outputs != after.Outputs || before.Files != after.Files ||
+	c.Results = c.Results || before.Outputs != after.Outputs || before.Files != after.Files || before.Cache != after.Cache || before.Approval != after.Approval ||
 		(before.Phase == v1alpha1.TaskFailed) != (after.Phase == v1alpha1.TaskFailed)
 }
 

@@ -42,7 +42,8 @@ const (
 	Unscheduled
 	// BusyMain is a task that is not a finally task and has a pod that may be running.
 	BusyMain
-
+	// StoringInCache is a task that has succeeded, and whose result is still on its way into the cache.
+	StoringInCache
 	traitCount
 	// searchableTraits is how many of the constants above, from the first on, may be passed to Store.FirstWithTrait.
 	searchableTraits = Retrying + 1
@@ -181,6 +182,7 @@ func (s *Store) traitsOf(i int) (t traitSet) {
 	t.set(Exporting, taskstatus.Exporting(task))
 	t.set(Succeeded, task.Phase == v1alpha1.TaskSucceeded)
 	t.set(Failed, failed)
+	t.set(StoringInCache, listed && taskstatus.StoringInCache(task))
 	t.set(Omitted, task.Phase == v1alpha1.TaskOmitted)
 	t.set(Kept, task.Reason == taskstatus.ReasonKept)
 	t.set(UnfinishedMain, main && (waiting || active))

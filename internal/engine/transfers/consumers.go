@@ -2,6 +2,7 @@ package transfers
 
 import (
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/placement"
@@ -84,7 +85,7 @@ func (m *Manager) markProducersForRecheck() {
 
 // storeNeededBy returns the ID of the store in which task i needs its files, or "" if it needs none now.
 func (m *Manager) storeNeededBy(i int) string {
-	if task := m.run.Tasks.Get(i); task.Phase == v1alpha1.TaskWaiting && task.Pool != "" && !task.Kept && !m.run.AwaitsPlan {
+	if task := m.run.Tasks.Get(i); task.Phase == v1alpha1.TaskWaiting && task.Pool != "" && !task.Kept && !m.run.AwaitsPlan && !taskstatus.FoundInCache(&task) {
 		return m.run.Graph.Stores[dag.PoolOf(task.Pool)].ID
 	}
 	return ""

@@ -48,6 +48,8 @@ type ReadyTask struct {
 	Flavor   pools.FlavorID
 	Width    int
 	Duration time.Duration
+	// SpansNodes is true for a task with several pods, whose slots need not be on one node.
+	SpansNodes bool
 	// Since is when the task became ready. StartAt is its start time in the plan for all Workflows, or zero if it has none.
 	Since, StartAt time.Time
 }

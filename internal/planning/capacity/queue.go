@@ -9,6 +9,7 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 
 	"github.com/duopool/duopool/internal/planning/booking"
+	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/spec/naming"
 	"github.com/duopool/duopool/internal/spec/pools"
 )
@@ -40,8 +41,9 @@ type slotQueue struct {
 type namespaceQueue struct {
 	booking.NamespaceSlotUsage
 	name string
-	// maxSlots is the most slots that the namespace may hold. widest is the most that one of its tasks can get just now.
-	maxSlots, widest int
+	// maxSlots is the most slots that the namespace may hold. limits says which of its tasks can get slots just now.
+	maxSlots int
+	limits   plan.RunSlotLimit
 	// accounts has the namespace's Workflows that have waiting tasks, in the order in which they get slots.
 	accounts []*workflowSlotAccount
 }
@@ -79,7 +81,7 @@ func (l *SlotLedger) buildSlotQueue(queue pools.FlavorID, now time.Time) *slotQu
 		}
 		weight, limit := l.flavors.Get(queue).ShareOf(name)
 		t.NamespaceSlotUsage = booking.NamespaceSlotUsage{Weight: weight, Held: held[name], Waited: int64(min(now.Sub(since), now.Sub(l.servedAt[queue][name])))}
-		if t.maxSlots, t.widest = held[name]+limits.Slots, min(limits.Slots, limits.Widest); limit != nil {
+		if t.maxSlots, t.limits = held[name]+limits.Slots, limits; limit != nil {
 			t.maxSlots = int(*limit)
 		}
 		slices.SortFunc(t.accounts, q.compareWorkflowsInQueue)
@@ -163,7 +165,7 @@ func (q *slotQueue) grantFreeSlots(gaveUpPodRecently bool) {
 			return
 		}
 		switch task := &c.left[0].waiting[q.queue][c.next]; {
-		case task.Width > c.widest:
+		case !c.limits.Fits(task.Width, task.SpansNodes):
 			c.next++
 		// The task would exceed its namespace's limit, so the namespace's later tasks wait too. Otherwise narrow tasks could
 		// keep a wide task from ever starting.
@@ -245,7 +247,7 @@ func (q *slotQueue) addQueuePositions(own *workflowSlotAccount, positions map[na
 		if c.left[0] == own {
 			positions[task.Attempt], placed = QueuePosition{Queue: q.queue, Ahead: ahead}, placed+1
 		}
-		if task.Width <= c.widest {
+		if c.limits.Fits(task.Width, task.SpansNodes) {
 			ahead, c.Held, c.Waited = ahead+1, c.Held+task.Width, 0
 		}
 		if c.next++; c.next == len(tasks) {

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"time"
 
+	"k8s.io/apimachinery/pkg/util/sets"
+
 	"github.com/duopool/duopool/internal/planning/nodes"
 	"github.com/duopool/duopool/internal/planning/risk"
 	"github.com/duopool/duopool/internal/spec/dag"
@@ -51,6 +53,8 @@ type Problem struct {
 	// gpus has each task's width on pool B. It is nil if no task has more than one GPU.
 	gpus       []int
 	fewestGPUs int
+	// spanNodes has the tasks that have several pods.
+	spanNodes sets.Set[int]
 	// wholeRun is the problem of the whole run from which RemainingProblem has made this one, and elapsed is how long
 	// the run had gone on by then. wholeRun is kept only for MaxSlowdown.
 	wholeRun *Problem
@@ -69,6 +73,12 @@ func NewProblem(g *expand.Graph) Problem {
 	for i := range g.Tasks {
 		if p.Tasks[i].Time = g.Tasks[i].Time; p.HasFlavors() && g.Tasks[i].Extras != nil {
 			p.SetOptions(i, typedOptionsOf(&g.Tasks[i]))
+		}
+		if g.Tasks[i].SpansNodes() {
+			if p.spanNodes == nil {
+				p.spanNodes = sets.New[int]()
+			}
+			p.spanNodes.Insert(i)
 		}
 		if width := g.Tasks[i].Width(pools.DefaultFlavor(placement.B)); width > 1 {
 			if p.gpus == nil {

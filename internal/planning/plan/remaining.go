@@ -34,6 +34,8 @@ type TaskProgress struct {
 	Ran bool
 	// Pending is true for a Started task whose pod has yet to run.
 	Pending bool
+	// Cached is true for a NotStarted task whose result is in the cache, so that it takes no time.
+	Cached bool
 	// Avoid has the flavors that a NotStarted task must not use, unless it has no other.
 	Avoid pools.FlavorSet
 }
@@ -100,7 +102,9 @@ func problemSinceRunLastStarted(whole Problem, progress []TaskProgress, elapsed 
 func (p *Problem) applyProgress(task int, state TaskProgress) {
 	switch state.Stage {
 	case NotStarted:
-		if p.Avoid(task, state.Avoid); state.Saved > 0 {
+		if p.Avoid(task, state.Avoid); state.Cached {
+			p.Tie(task, p.NearestUsableFlavor(task, state.Flavor), 0)
+		} else if state.Saved > 0 {
 			p.SetTimes(task, func(flavor pools.FlavorID) int64 {
 				return p.timeOfAttempt(task, TaskProgress{Flavor: flavor, Saved: state.Saved})
 			})

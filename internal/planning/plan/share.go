@@ -22,8 +22,11 @@ type RunSlotLimit struct {
 // RunSlotLimits has the RunSlotLimit of each flavor. Flavors that share their pool's slots all have the same.
 type RunSlotLimits = pools.PerFlavor[RunSlotLimit]
 
-// Fits reports whether a task of this width can start on the pool, once other Workflows leave it.
-func (r RunSlotLimit) Fits(width int) bool { return !r.Shared || width <= min(r.Slots, r.Widest) }
+// Fits reports whether a task of this width can start on the pool, once other Workflows leave it. spansNodes is true for a task with
+// several pods, which need not fit on one node.
+func (r RunSlotLimit) Fits(width int, spansNodes bool) bool {
+	return !r.Shared || (width <= r.Slots && (spansNodes || width <= r.Widest))
+}
 
 // WithTaskWidths returns the problem with each task's width on the shared pools. d is the graph that it was made from. The
 // options of a problem with flavors have their widths already.
@@ -46,7 +49,7 @@ func (p Problem) WithTaskWidths(d *dag.DAG, limits *RunSlotLimits) Problem {
 func (p *Problem) tooSmallFlavors(task int, limits *RunSlotLimits) (set pools.FlavorSet) {
 	for o := range p.OptionsOf(task) {
 		// A task that is done takes no time, and has no other flavor.
-		if done := o.Time == 0 && !p.HasChoice(task); !done && !limits[o.Flavor].Fits(p.SharedWidth(task, o)) {
+		if done := o.Time == 0 && !p.HasChoice(task); !done && !limits[o.Flavor].Fits(p.SharedWidth(task, o), p.spanNodes.Has(task)) {
 			set |= pools.SetOf(o.Flavor)
 		}
 	}

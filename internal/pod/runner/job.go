@@ -51,6 +51,8 @@ type TaskInstructions struct {
 
 	// MeasureMemory asks for the task's peak memory in the report.
 	MeasureMemory bool `json:"measureMemory,omitempty"`
+	// Digests asks for each file's digest in the report.
+	Digests bool `json:"digests,omitempty"`
 	// Checkpoint is nil for a task that keeps none.
 	Checkpoint *CheckpointInstructions `json:"checkpoint,omitempty"`
 	// MessagePath is the container's terminationMessagePath, of which the kubelet keeps MessageLimit bytes.
@@ -91,6 +93,8 @@ type UploadedFile struct {
 	// Checksum is the checksum of the file's manifest. The manifest lists the chunks in which the file is stored, with their
 	// checksums, so this one checksum covers the whole file.
 	Checksum string `json:"c"`
+	// Digest is equal for two files or folders only if their names, modes and contents are. It is empty unless it was asked for.
+	Digest string `json:"h,omitempty"`
 }
 
 // UploadRef identifies an uploaded file or folder.
@@ -187,6 +191,37 @@ type RemoveRunFilesInstructions struct {
 	Stores []Location `json:"stores"`
 
 	MessagePath string `json:"messagePath"`
+}
+
+// CacheInstructions tells the runner to read the versions of some URLs, and to copy files to or from the cache.
+type CacheInstructions struct {
+	Namespace string     `json:"namespace"`
+	URLs      []Location `json:"urls,omitempty"`
+	// ExpectedVersions, unless it is empty, makes the runner fail if the URLs have other versions.
+	ExpectedVersions string `json:"expectedVersions,omitempty"`
+	// Files are copied under the same keys.
+	Files       []UploadRef `json:"files,omitempty"`
+	From        *Location   `json:"from,omitempty"`
+	To          *Location   `json:"to,omitempty"`
+	MessagePath string      `json:"messagePath"`
+}
+
+// HTTPInstructions tells the runner to send a request, and to write the response's body to standard output. The fields are those of
+// v1alpha1.HTTPRequest.
+type HTTPInstructions struct {
+	URL                string       `json:"url"`
+	Method             string       `json:"method,omitempty"`
+	Headers            []HTTPHeader `json:"headers,omitempty"`
+	Body               string       `json:"body,omitempty"`
+	SuccessCodes       []int32      `json:"successCodes,omitempty"`
+	SuccessPattern     string       `json:"successPattern,omitempty"`
+	InsecureSkipVerify bool         `json:"insecureSkipVerify,omitempty"`
+}
+
+// HTTPHeader is a header whose value is in an environment variable.
+type HTTPHeader struct {
+	Name     string `json:"name"`
+	Variable string `json:"variable"`
 }
 
 // ExitNotFound is the runner's exit code when no store has the file or log that its `read` command is asked for.

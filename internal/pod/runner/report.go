@@ -35,6 +35,8 @@ type TerminationReport struct {
 	Files []*UploadedFile `json:"files,omitempty"`
 	// PeakMemoryBytes is the most memory that the task has used, if the runner was told to measure that.
 	PeakMemoryBytes int64 `json:"peakMemoryBytes,omitempty"`
+	// Versions is a hash of the versions of the URLs in CacheInstructions.
+	Versions string `json:"versions,omitempty"`
 	// Error says what the runner could not do. AboutFiles is true if the error concerns files, and false if it concerns
 	// outputs.
 	Error      string `json:"error,omitempty"`
@@ -69,7 +71,18 @@ func (r TerminationReport) Encode(limit int, log io.Writer) ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		message, _ = json.Marshal(TerminationReport{InLog: trailer, Files: r.Files, PeakMemoryBytes: r.PeakMemoryBytes})
+		r = TerminationReport{InLog: trailer, Files: r.Files, PeakMemoryBytes: r.PeakMemoryBytes}
+		message, _ = json.Marshal(r)
+	}
+	// A file with no digest only keeps the tasks that read it from finding their results in the cache.
+	if len(ReportPrefix)+len(message) > limit && slices.ContainsFunc(r.Files, func(f *UploadedFile) bool { return f != nil && f.Digest != "" }) {
+		r.Files = slices.Clone(r.Files)
+		for i, file := range r.Files {
+			if file != nil {
+				r.Files[i] = &UploadedFile{Bytes: file.Bytes, Count: file.Count, Folder: file.Folder, Checksum: file.Checksum}
+			}
+		}
+		message, _ = json.Marshal(r)
 	}
 	return append([]byte(ReportPrefix), message...), nil
 }

@@ -93,7 +93,7 @@ func derefOrZero[T any](pointer *T) (value T) {
 
 func (b *azureBucket) stat(ctx context.Context, key string) (object, error) {
 	properties, err := b.client.NewBlobClient(key).GetProperties(ctx, nil)
-	return object{key: key, size: derefOrZero(properties.ContentLength), isFolder: isAzureFolder(properties.Metadata)}, err
+	return object{key: key, size: derefOrZero(properties.ContentLength), version: string(derefOrZero(properties.ETag)), isFolder: isAzureFolder(properties.Metadata)}, err
 }
 
 func (b *azureBucket) list(ctx context.Context, prefix, token string) (page []object, next string, err error) {
@@ -106,7 +106,8 @@ func (b *azureBucket) list(ctx context.Context, prefix, token string) (page []ob
 		return nil, "", err
 	}
 	for _, entry := range derefOrZero(listing.Segment).BlobItems {
-		page = append(page, object{key: derefOrZero(entry.Name), size: derefOrZero(derefOrZero(entry.Properties).ContentLength), isFolder: isAzureFolder(entry.Metadata)})
+		properties := derefOrZero(entry.Properties)
+		page = append(page, object{key: derefOrZero(entry.Name), size: derefOrZero(properties.ContentLength), version: string(derefOrZero(properties.ETag)), isFolder: isAzureFolder(entry.Metadata)})
 	}
 	return page, derefOrZero(listing.NextMarker), nil
 }

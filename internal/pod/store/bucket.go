@@ -28,7 +28,7 @@ type bucket interface {
 type object struct {
 	key  string
 	size int64
-	// version changes whenever the object is replaced. Only open sets it.
+	// version changes whenever the object is replaced. Only versions that come from the same method can be compared.
 	version string
 	// isFolder is true for the empty blob by which a hierarchical Azure account lists a folder.
 	isFolder bool

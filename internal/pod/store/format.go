@@ -31,6 +31,9 @@ type uploadChunk struct {
 	// First and Last are the paths of the first and the last file, folder or link in the chunk.
 	First []byte `json:"first,omitempty"`
 	Last  []byte `json:"last,omitempty"`
+
+	// digest covers the chunk's entries without their times. It is not stored.
+	digest []byte
 }
 
 // filePiece is an entry of a chunk: a folder, a link, a whole file or a part of a file. Paths are bytes, since they need not

@@ -74,7 +74,7 @@ func (b *gcsBucket) stat(ctx context.Context, key string) (object, error) {
 	if err != nil {
 		return object{}, err
 	}
-	return object{key: key, size: attributes.Size}, nil
+	return object{key: key, size: attributes.Size, version: fmt.Sprint(attributes.Generation)}, nil
 }
 
 func (b *gcsBucket) list(ctx context.Context, prefix, token string) (page []object, next string, err error) {
@@ -82,7 +82,7 @@ func (b *gcsBucket) list(ctx context.Context, prefix, token string) (page []obje
 	var entries []*storage.ObjectAttrs
 	next, err = iterator.NewPager(b.handle.Objects(ctx, &storage.Query{Prefix: prefix}), pageSize, token).NextPage(&entries)
 	for _, entry := range entries {
-		page = append(page, object{key: entry.Name, size: entry.Size})
+		page = append(page, object{key: entry.Name, size: entry.Size, version: fmt.Sprint(entry.Generation)})
 	}
 	return page, next, err
 }

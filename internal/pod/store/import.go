@@ -46,14 +46,7 @@ func (s *Store) DownloadPlainObjects(ctx context.Context, root *os.Root, target,
 	if err := rejectOtherNamespacesKey(s.folder, namespace); err != nil {
 		return err
 	}
-	var own object
-	statErr := ErrNotFound
-	if s.folder != "" && !strings.HasSuffix(s.name, "/") {
-		statErr = s.retry(ctx, "reading", func(ctx context.Context) (err error) {
-			own, err = s.bucket.stat(ctx, s.folder)
-			return err
-		})
-	}
+	own, statErr := s.statOwnObject(ctx)
 	if statErr != nil && !errors.Is(statErr, ErrNotFound) {
 		return statErr
 	}
@@ -75,6 +68,18 @@ func (s *Store) DownloadPlainObjects(ctx context.Context, root *os.Root, target,
 		return fmt.Errorf("%s: %w: it is neither an object nor a folder", s.name, ErrAbsent)
 	}
 	return in.createFilesForEmptyObjects()
+}
+
+// statOwnObject describes the object that the Store's URL names. It returns ErrNotFound if the URL can only be a folder.
+func (s *Store) statOwnObject(ctx context.Context) (own object, _ error) {
+	if s.folder == "" || strings.HasSuffix(s.name, "/") {
+		return own, ErrNotFound
+	}
+	err := s.retry(ctx, "reading", func(ctx context.Context) (err error) {
+		own, err = s.bucket.stat(ctx, s.folder)
+		return err
+	})
+	return own, err
 }
 
 // startDownload starts to download an object. name is the object's key relative to the Store's folder.

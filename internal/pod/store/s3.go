@@ -92,7 +92,7 @@ func (b *s3Bucket) stat(ctx context.Context, key string) (object, error) {
 	if err != nil {
 		return object{}, err
 	}
-	return object{key: key, size: aws.ToInt64(head.ContentLength)}, nil
+	return object{key: key, size: aws.ToInt64(head.ContentLength), version: aws.ToString(head.ETag)}, nil
 }
 
 func (b *s3Bucket) list(ctx context.Context, prefix, token string) (page []object, next string, err error) {
@@ -112,7 +112,7 @@ func (b *s3Bucket) list(ctx context.Context, prefix, token string) (page []objec
 				return nil, "", err
 			}
 		}
-		page = append(page, object{key: key, size: aws.ToInt64(entry.Size)})
+		page = append(page, object{key: key, size: aws.ToInt64(entry.Size), version: aws.ToString(entry.ETag)})
 	}
 	if next = aws.ToString(listing.NextContinuationToken); next == "" && aws.ToBool(listing.IsTruncated) {
 		return nil, "", errors.New("the server listed only some of the objects, and gave no way to go on; it must support ListObjectsV2")

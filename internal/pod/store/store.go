@@ -36,6 +36,8 @@ type Store struct {
 	// AbortsOldUploads makes an export abort any unfinished multipart uploads to the keys that it writes. Set it only when
 	// an earlier try at the same export was cut short, since an unfinished upload could otherwise belong to another writer.
 	AbortsOldUploads bool
+	// Digests makes an upload also compute the digest of what it stores, which takes more CPU time.
+	Digests bool
 
 	bucket bucket
 	// name is the Store's URL without the query, which may hold a token. folder is the Store's key prefix in the bucket.

@@ -2,6 +2,8 @@ package store
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -79,8 +81,13 @@ func (s *Store) upload(ctx context.Context, key, root string, namesByFolder map[
 		return runner.UploadedFile{}, err
 	}
 	var m chunkManifest
+	whole := sha256.New()
 	for _, c := range u.chunks {
 		m.Chunks = append(m.Chunks, *c)
+		whole.Write(c.digest)
+	}
+	if s.Digests {
+		u.stored.Digest = base64.RawURLEncoding.EncodeToString(whole.Sum(nil)[:digestBytes])
 	}
 	raw, _ := json.Marshal(m) // Numbers and bytes always encode.
 	u.stored.Checksum = manifestChecksum(raw)
@@ -174,11 +181,26 @@ func (u *uploader) flushChunk() {
 			}
 			pieces[i].Checksum, end = checksum(content), end+pieces[i].Length
 		}
+		if u.Digests {
+			c.digest = digestOfChunk(pieces, buffer[indexBytes:end])
+		}
 		index, _ := json.Marshal(pieces) // Numbers and bytes always encode.
 		c.IndexBytes, c.IndexChecksum = int64(len(index)), checksum(index)
 		copy(buffer[indexBytes-len(index):], index)
 		return u.Put(u.ctx, name, buffer[indexBytes-len(index):end])
 	})
+}
+
+// digestBytes is how much of a SHA-256 a digest keeps. A task's termination message has little room.
+const digestBytes = 16
+
+func digestOfChunk(pieces []filePiece, data []byte) []byte {
+	h := sha256.New()
+	for _, p := range pieces {
+		fmt.Fprintf(h, "%q %d %q %d %d\n", p.Path, p.Mode, p.Link, p.Offset, p.Length)
+	}
+	h.Write(data)
+	return h.Sum(nil)
 }
 
 func (u *uploader) readPiece(p *filePiece, into []byte) error {

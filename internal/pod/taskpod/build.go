@@ -62,6 +62,8 @@ type BuildRequest struct {
 	Files map[FileID]runner.UploadRef
 	// Transfer, if set, asks for a pod that copies one of the task's files, instead of the pod that runs the task.
 	Transfer *TransferRequest
+	// Cache, if set, asks for a pod that helps with the task's cached result.
+	Cache *CacheRequest
 }
 
 // FileID names a task's file.
@@ -71,6 +73,9 @@ type FileID struct{ Task, Name string }
 func (b Builder) Build(wf *v1alpha1.Workflow, req BuildRequest) *corev1.Pod {
 	if req.Transfer != nil {
 		return b.buildTransferPod(wf, req)
+	}
+	if req.Cache != nil {
+		return b.buildCacheHelperPod(wf, req)
 	}
 	flavor := b.Pools.Flavors().Find(req.Pool, req.Flavor)
 	source := &req.Task.Template.On[flavor.ID]
@@ -92,16 +97,10 @@ func (b Builder) Build(wf *v1alpha1.Workflow, req BuildRequest) *corev1.Pod {
 	// that the task's status can give.
 	main.TerminationMessagePolicy = cmp.Or(main.TerminationMessagePolicy, corev1.TerminationMessageFallbackToLogsOnError)
 	applyTaskToMainContainer(main, req.Task.Spec)
-	vars := []corev1.EnvVar{
-		{Name: v1alpha1.EnvPool, Value: string(req.Pool)},
-		{Name: v1alpha1.EnvWorkflow, Value: wf.Name},
-		{Name: v1alpha1.EnvTask, Value: text.EscapeForKubelet(req.Attempt.Task)},
-		{Name: v1alpha1.EnvAttempt, Value: strconv.Itoa(int(req.Attempt.Number))},
+	if request := req.Task.Spec.HTTP; request != nil {
+		b.runHTTPClientIn(main, request)
 	}
-	if flavor.Name != "" {
-		vars = append(vars, corev1.EnvVar{Name: v1alpha1.EnvFlavor, Value: flavor.Name})
-	}
-	prependEnvVars(&pod.Spec, vars)
+	prependEnvVars(&pod.Spec, duopoolEnvVars(wf, req))
 	confineToPool(&pod.Spec, main, flavor.Pool)
 	setAutoMemory(pod, main, req.Memory)
 	if req.AvoidByAffinity {
@@ -115,6 +114,19 @@ func (b Builder) Build(wf *v1alpha1.Workflow, req BuildRequest) *corev1.Pod {
 		pod.Annotations[defaultContainerAnnotation] = main.Name
 	}
 	return pod
+}
+
+func duopoolEnvVars(wf *v1alpha1.Workflow, req BuildRequest) []corev1.EnvVar {
+	vars := []corev1.EnvVar{
+		{Name: v1alpha1.EnvPool, Value: string(req.Pool)},
+		{Name: v1alpha1.EnvWorkflow, Value: wf.Name},
+		{Name: v1alpha1.EnvTask, Value: text.EscapeForKubelet(req.Attempt.Task)},
+		{Name: v1alpha1.EnvAttempt, Value: strconv.Itoa(int(req.Attempt.Number))},
+	}
+	if req.Flavor != "" {
+		vars = append(vars, corev1.EnvVar{Name: v1alpha1.EnvFlavor, Value: req.Flavor})
+	}
+	return vars
 }
 
 func buildPodMetadata(wf *v1alpha1.Workflow, req BuildRequest, template metav1.ObjectMeta, mainContainerName string) metav1.ObjectMeta {
@@ -168,6 +180,21 @@ func forbidAutoscalerEviction(meta *metav1.ObjectMeta) {
 			metav1.SetMetaDataAnnotation(meta, key, value)
 		}
 	}
+}
+
+// runHTTPClientIn makes the main container send an http task's request. The headers' values go through variables, so that they can
+// come from Secrets.
+func (b Builder) runHTTPClientIn(main *corev1.Container, request *v1alpha1.HTTPRequest) {
+	job := runner.HTTPInstructions{
+		URL: request.URL, Method: request.Method, Body: request.Body, SuccessCodes: request.SuccessCodes, SuccessPattern: request.SuccessPattern, InsecureSkipVerify: request.InsecureSkipVerify,
+	}
+	for i, header := range request.Headers {
+		job.Headers = append(job.Headers, runner.HTTPHeader{Name: header.Name, Variable: "DUOPOOL_HEADER_" + strconv.Itoa(i)})
+		applyTaskToMainContainer(main, &v1alpha1.Task{Env: []v1alpha1.EnvVar{{Name: job.Headers[i].Variable, Value: text.EscapeForKubelet(header.Value), ValueFrom: header.ValueFrom}}})
+	}
+	client := b.runnerContainer(main.Name, main, append([]string{"http"}, splitIntoEscapedArgs(encodeJSON(job))...)...)
+	main.Image, main.ImagePullPolicy, main.Command, main.Args = client.Image, "", client.Command, client.Args
+	main.SecurityContext = cmp.Or(main.SecurityContext, client.SecurityContext)
 }
 
 func applyTaskToMainContainer(main *corev1.Container, task *v1alpha1.Task) {

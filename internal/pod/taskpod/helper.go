@@ -74,15 +74,20 @@ func runAsRootIfStoreIsVolume(pod *corev1.Pod, c *corev1.Container, storage *Sto
 	}
 }
 
-func (b Builder) buildTransferPod(wf *v1alpha1.Workflow, req BuildRequest) *corev1.Pod {
-	pod, t := b.runnerOnlyPod(wf.Namespace, req.Task.Template, req.Storage), req.Transfer
+// helperPodOf returns a pod that does something for a task's files. The caller gives its container its arguments.
+func (b Builder) helperPodOf(wf *v1alpha1.Workflow, req BuildRequest) *corev1.Pod {
+	pod := b.runnerOnlyPod(wf.Namespace, req.Task.Template, req.Storage)
 	pod.ObjectMeta = buildPodMetadata(wf, req, pod.ObjectMeta, "main")
 	forbidAutoscalerEviction(&pod.ObjectMeta)
 	// A transfer is not one of the task's attempts, so a selector for the task's pods must not match it.
 	pod.Labels[v1alpha1.LabelTransfer] = pod.Labels[v1alpha1.LabelTask]
 	delete(pod.Labels, v1alpha1.LabelTask)
 	pod.Annotations[v1alpha1.AnnotationTask], pod.Annotations[v1alpha1.AnnotationTransfer] = req.Attempt.Task, req.Attempt.Transfer
+	return pod
+}
 
+func (b Builder) buildTransferPod(wf *v1alpha1.Workflow, req BuildRequest) *corev1.Pod {
+	pod, t := b.helperPodOf(wf, req), req.Transfer
 	access := storeMounter{pod, &pod.Spec.Containers[0]}
 	job := runner.TransferInstructions{UploadRef: t.UploadRef, From: *access.runFolder(t.From, req.Storage), Export: t.To.Store == nil, Namespace: wf.Namespace, MessagePath: corev1.TerminationMessagePathDefault}
 	if helper := &pod.Spec.Containers[0]; job.Export {

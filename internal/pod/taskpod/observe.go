@@ -60,6 +60,11 @@ type Pod struct {
 	// DownloadTime is how long the task's files took to download, in whole seconds.
 	DownloadTime time.Duration
 
+	// Object is nil unless this stands for the object of an object task, together with that object's pods.
+	Object *Object
+	// PartOf is set for a pod of such an object. It is the Name of the Pod that stands for the object.
+	PartOf string
+
 	AttemptOutcome
 	OutputsAndFiles
 }
@@ -165,6 +170,10 @@ func Observe(pod *corev1.Pod) *Pod {
 	if end := containerState(pod.Status.InitContainerStatuses, fetchContainer).Terminated; end != nil && !end.StartedAt.IsZero() {
 		p.DownloadTime = max(end.FinishedAt.Sub(end.StartedAt.Time), 0)
 	}
+	if p.PartOf = pod.Labels[v1alpha1.LabelObject]; p.PartOf != "" && ownerOf(pod) == nil {
+		p.StartedAt, p.FinishedAt = runningTimeOf(pod)
+		return p
+	}
 	attempt := attemptOf(pod)
 	// The pod's name must match its attempt too, because a copy that someone makes of a pod has the same labels and the same
 	// owner.
@@ -206,7 +215,9 @@ func ownerOf(pod *corev1.Pod) *metav1.OwnerReference {
 	return owner
 }
 
-func attemptOf(pod *corev1.Pod) naming.Attempt {
+func attemptOf(pod *corev1.Pod) naming.Attempt { return attemptInMetadata(&pod.ObjectMeta) }
+
+func attemptInMetadata(pod *metav1.ObjectMeta) naming.Attempt {
 	generation, _ := strconv.ParseInt(pod.Annotations[v1alpha1.AnnotationGeneration], 10, 64)
 	number, _ := strconv.ParseInt(pod.Annotations[v1alpha1.AnnotationAttempt], 10, 32)
 	return naming.Attempt{

@@ -70,6 +70,7 @@ func (b Builder) addRunner(pod *corev1.Pod, main *corev1.Container, req BuildReq
 		r.addInputFetchContainer()
 	}
 	job := runner.TaskInstructions{Umask: task.Umask, MeasureMemory: req.Memory.Most > 0 && len(main.Command) > 0}
+	job.Digests = len(task.Produces) > 0 && req.Storage.Digests
 	sources := OutputSources{Reporter: main.Name}
 	for _, o := range task.Outputs {
 		if o.Value == nil {
@@ -251,7 +252,8 @@ func splitIntoEscapedArgs(s string) (parts []string) {
 }
 
 type runnerMessage interface {
-	OutputSources | runner.TaskInstructions | runner.FetchInstructions | runner.TransferInstructions | runner.ReadFileInstructions | runner.RemoveRunFilesInstructions
+	OutputSources | runner.TaskInstructions | runner.FetchInstructions | runner.TransferInstructions | runner.ReadFileInstructions | runner.RemoveRunFilesInstructions |
+		runner.CacheInstructions | runner.HTTPInstructions
 }
 
 func encodeJSON[T runnerMessage](value T) string {

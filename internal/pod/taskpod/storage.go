@@ -25,6 +25,8 @@ type StorageAccess struct {
 	Stores   [2]dag.Store
 	Claims   []dag.ValidatedVolumeClaim
 	KeepLogs bool
+	// Digests asks for the digest of each file that a task produces.
+	Digests bool
 }
 
 func mountClaims(pod *corev1.Pod, workflow string, storage *StorageAccess) {

@@ -15,6 +15,7 @@ import (
 	"k8s.io/apimachinery/pkg/util/validation/field"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/kubeobject"
 	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/placement"
@@ -44,7 +45,7 @@ type Task struct {
 	Template *Template
 	// Time is the duration on each pool's fastest flavor in nanoseconds, startup included, or placement.Unavailable.
 	Time [2]int64
-	// Extras is nil unless the cluster has flavors, or the task has a checkpoint or memory: auto. It keeps the tasks of a large run small.
+	// Extras is nil unless the cluster has flavors, or the task has one of the rarer fields. It keeps the tasks of a large run small.
 	Extras *TaskExtras
 	// Inputs are the edges from the task's parents.
 	Inputs   []placement.Edge
@@ -80,6 +81,12 @@ type TaskExtras struct {
 	CheckpointInterval time.Duration
 	// Memory is nil unless the task has memory: auto.
 	Memory *AutoMemory
+	// Cache is nil unless the task has cache.
+	Cache *CacheSettings
+	// Locks are sorted by name, and each has its slots.
+	Locks []v1alpha1.Lock
+	// Object is nil unless the task creates an object.
+	Object *kubeobject.Manifest
 }
 
 // Index returns the number of the named task.
@@ -133,6 +140,8 @@ type Checker struct {
 	parsed map[v1alpha1.Duration]time.Duration
 	// lacksFlavors is true once an error has said that the pools have no flavors.
 	lacksFlavors bool
+	// plain is the template of the tasks that need none of the spec's. It is nil until it is needed.
+	plain *Template
 }
 
 // NewChecker returns a Checker that keeps each task off any pool that the task's pod does not fit. If nodePools is nil,

@@ -4,11 +4,13 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
+	"fmt"
 	"maps"
 	"slices"
 	"strconv"
 
 	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/spec/strictjson"
@@ -28,40 +30,16 @@ func (d *DAG) Fingerprints() []string {
 }
 
 // Fingerprint returns a hash of runID, the task's name, its template, its command, args, env, script,
-// outputs, files, resources and checkpoint, and its parents' fingerprints, which it sorts.
+// outputs, files, resources, checkpoint, image, request and object, and its parents' fingerprints, which it sorts.
 //
 // Fingerprints are stored, and a changed fingerprint makes a user's task run again. So the hash covers the JSON that the
 // user wrote, in a fixed encoding, and never a Kubernetes type. A field that is added to the API must add nothing to the
 // hash while it is unset.
 func (t *Task) Fingerprint(runID string, parents []string) string {
-	if template := t.Template; template.digest == "" {
-		pods := hashInput{}.appendRawJSON(&template.Spec.Pod).appendRawJSON(template.Spec.OnA).appendRawJSON(template.Spec.OnB)
-		for _, name := range slices.Sorted(maps.Keys(template.Spec.OnFlavor)) {
-			pods = pods.appendScalar('F', name).appendRawJSON(new(template.Spec.OnFlavor[name]))
-		}
-		template.digest = pods.sum()
+	if t.Template.digest == "" {
+		t.Template.digest = hashInput{}.appendTemplate(t.Template.Spec).sum()
 	}
-	h := hashInput{}.appendStrings(runID, t.Spec.Name, t.Template.digest).appendStrings(t.Spec.Command...).appendStrings(t.Spec.Args...)
-	for _, env := range t.Spec.Env {
-		h = h.appendStrings(env.Name, env.Value).appendRawJSON(env.ValueFrom)
-	}
-	if t.Spec.Script != "" {
-		h = h.appendScalar('S', t.Spec.Script)
-	}
-	// An output's default value is not hashed here, because it is part of the fingerprints of the tasks that read the
-	// output.
-	for _, output := range t.Spec.Outputs {
-		if output.Value != nil {
-			continue
-		}
-		h = h.appendHeader('O', 0).appendStrings(output.Name, output.Path, strconv.FormatBool(output.Format == v1alpha1.OutputJSON), strconv.FormatBool(output.Default != nil))
-	}
-	for _, product := range t.Spec.Produces {
-		h = h.appendHeader('P', 0).appendStrings(product.Name, product.Path, product.To, strconv.FormatBool(product.Keep), strconv.FormatBool(product.Optional))
-		if product.Pack {
-			h = h.appendHeader('Z', 0)
-		}
-	}
+	h := hashInput{}.appendStrings(runID, t.Spec.Name, t.Template.digest).appendCommandAndResults(t.Spec)
 	for _, consumption := range t.Spec.Consumes {
 		h = h.appendHeader('C', 0).appendStrings(consumption.Path, consumption.SubPath, string(consumption.From.Raw))
 		if consumption.Unpack || consumption.Mode != 0 {
@@ -80,8 +58,67 @@ func (t *Task) Fingerprint(runID string, parents []string) string {
 	if t.Spec.Checkpoint != nil {
 		h = h.appendScalar('T', t.Spec.Checkpoint.Path)
 	}
+	h = h.appendImageRequestAndObject(t.Spec)
 	slices.Sort(parents)
 	return h.appendStrings(parents...).sum()
+}
+
+func (h hashInput) appendTemplate(template *v1alpha1.Template) hashInput {
+	h = h.appendRawJSON(&template.Pod).appendRawJSON(template.OnA).appendRawJSON(template.OnB)
+	for _, name := range slices.Sorted(maps.Keys(template.OnFlavor)) {
+		h = h.appendScalar('F', name).appendRawJSON(new(template.OnFlavor[name]))
+	}
+	return h
+}
+
+// appendCommandAndResults appends what a task runs, and which outputs and files it leaves.
+func (h hashInput) appendCommandAndResults(spec *v1alpha1.Task) hashInput {
+	h = h.appendStrings(spec.Command...).appendStrings(spec.Args...)
+	for _, env := range spec.Env {
+		h = h.appendStrings(env.Name, env.Value).appendRawJSON(env.ValueFrom)
+	}
+	if spec.Script != "" {
+		h = h.appendScalar('S', spec.Script)
+	}
+	// An output's default value is not hashed here, because it is part of the fingerprints of the tasks that read the
+	// output.
+	for _, output := range spec.Outputs {
+		if output.Value != nil {
+			continue
+		}
+		h = h.appendHeader('O', 0).appendStrings(output.Name, output.Path, strconv.FormatBool(output.Format == v1alpha1.OutputJSON), strconv.FormatBool(output.Default != nil))
+	}
+	for _, product := range spec.Produces {
+		h = h.appendHeader('P', 0).appendStrings(product.Name, product.Path, product.To, strconv.FormatBool(product.Keep), strconv.FormatBool(product.Optional))
+		if product.Pack {
+			h = h.appendHeader('Z', 0)
+		}
+	}
+	return h
+}
+
+// appendImageRequestAndObject appends a task's own image, its cache version, its HTTP request and its object.
+func (h hashInput) appendImageRequestAndObject(spec *v1alpha1.Task) hashInput {
+	if spec.Image != "" {
+		h = h.appendScalar('I', spec.Image)
+	}
+	if spec.Cache != nil && spec.Cache.Version != "" {
+		h = h.appendScalar('V', spec.Cache.Version)
+	}
+	if r := spec.HTTP; r != nil {
+		h = h.appendHeader('H', len(r.Headers)).appendStrings(r.URL, r.Method, r.Body, fmt.Sprint(r.SuccessCodes), r.SuccessPattern)
+		for _, header := range r.Headers {
+			h = h.appendStrings(header.Name, header.Value).appendRawJSON(header.ValueFrom)
+		}
+	}
+	if spec.Object != nil {
+		h = h.appendHeader('J', 0).appendRawJSON(&spec.Object.Manifest).appendStrings(strconv.FormatBool(spec.Object.Keep))
+		// An output that reads the object is evaluated once, when the attempt ends.
+		for _, output := range spec.Outputs {
+			h = h.appendStrings(output.Name, string(output.Format), string(ptr.Deref(output.Value, v1alpha1.Value{}).Raw))
+		}
+	}
+	return h
 }
 
 // Hash returns a fingerprint of a list of strings.

@@ -12,6 +12,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/spec/pools"
+	"github.com/duopool/duopool/placement"
 )
 
 // GuessedDuration is used for an `auto` duration that has no samples yet.
@@ -33,10 +34,36 @@ func AnyTask(spec *v1alpha1.WorkflowSpec, matches func(v1alpha1.Task) bool) bool
 		slices.ContainsFunc(spec.Graphs, func(g v1alpha1.Graph) bool { return slices.ContainsFunc(g.Tasks, matches) })
 }
 
+// LacksDuration reports whether a task with a pod leaves its duration to the default.
+func LacksDuration(task v1alpha1.Task) bool {
+	return HasPod(&task) && task.Duration == v1alpha1.PoolDurations{} && len(task.Flavors) == 0
+}
+
+// setDefaultDuration gives a task that has no duration auto on pool B if it asks for a GPU, and otherwise on pool A.
+func setDefaultDuration(task *Task, s *Settings) {
+	// In a run that learns nothing, the duration can only be missing because an expression gave an empty text.
+	if !LacksDuration(*task.Spec) || !s.Learns {
+		return
+	}
+	task.Spec = new(*task.Spec)
+	if task.asksForAccelerator() {
+		task.Spec.Duration.B = v1alpha1.DurationAuto
+	} else {
+		task.Spec.Duration.A = v1alpha1.DurationAuto
+	}
+}
+
+func (t *Task) asksForAccelerator() bool {
+	if object := t.Object(); object != nil {
+		return object.AsksForAccelerator()
+	}
+	return t.Template != nil && pools.CountPodAccelerators(&t.Template.On[placement.B].Spec) > 0
+}
+
 // UsesHistory reports whether a spec reads and adds to a DurationHistory.
 func UsesHistory(spec *v1alpha1.WorkflowSpec) bool {
 	return spec.History != "" || AnyTask(spec, func(t v1alpha1.Task) bool {
-		return t.Duration.A == v1alpha1.DurationAuto || t.Duration.B == v1alpha1.DurationAuto || HasAutoMemory(t.Resources) ||
+		return LacksDuration(t) || t.Duration.A == v1alpha1.DurationAuto || t.Duration.B == v1alpha1.DurationAuto || HasAutoMemory(t.Resources) ||
 			slices.ContainsFunc(t.Flavors, func(f v1alpha1.TaskFlavor) bool { return isLearned(f.Duration) })
 	})
 }

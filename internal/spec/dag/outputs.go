@@ -15,7 +15,7 @@ import (
 // HasCommand reports whether the spec gives the task's command on a pool. If not, the task runs its image's entrypoint.
 func (t *Task) HasCommand(pool placement.Pool) bool {
 	pod := &t.Template.On[pool]
-	return t.Spec.Script != "" || len(t.Spec.Command) > 0 || len(pod.Spec.Containers) == 0 || len(pod.Spec.Containers[pod.Main].Command) > 0
+	return t.Spec.Script != "" || t.Spec.HTTP != nil || t.Spec.Object != nil || len(t.Spec.Command) > 0 || len(pod.Spec.Containers) == 0 || len(pod.Spec.Containers[pod.Main].Command) > 0
 }
 
 // MountContaining returns the container's innermost volume mount that holds a file, or nil.

@@ -78,7 +78,7 @@ func (c *Checker) checkResources(task *Task) {
 		delete(own.Limits, corev1.ResourceMemory)
 	}
 	if task.Template != nil && len(task.Template.base.Containers) > 0 && len(own.Requests)+len(own.Limits) > 0 {
-		task.Template = c.templateWithResources(task.Template, resourcesKey(spec), own, at)
+		task.Template = c.variantOf(task.Template, resourcesKey(spec), at, func(main *corev1.Container) { main.Resources = mergeResources(main.Resources, own) })
 	}
 }
 
@@ -108,31 +108,6 @@ func (c *Checker) parseResourceList(values map[string]v1alpha1.Value, path *fiel
 		list[corev1.ResourceName(name)] = quantity
 	}
 	return list
-}
-
-func (c *Checker) templateWithResources(t *Template, key string, own corev1.ResourceRequirements, path *field.Path) *Template {
-	// The cache is bounded, because each item of a fan-out may have other resources.
-	const mostCached = 100
-	if t.withResources == nil || len(t.withResources) >= mostCached {
-		t.withResources = map[string]*Template{}
-	}
-	if t.withResources[key] != nil {
-		return t.withResources[key]
-	}
-	changed := &Template{Spec: t.Spec, Path: t.Path, On: slices.Clone(t.On), base: t.base, digest: t.digest}
-	for flavor := range c.nodePools.Flavors().All() {
-		on := &changed.On[flavor.ID]
-		if on.Main >= len(on.Spec.Containers) {
-			continue
-		}
-		on.Spec.Containers = slices.Clone(on.Spec.Containers)
-		on.Spec.Containers[on.Main].Resources = mergeResources(on.Spec.Containers[on.Main].Resources, own)
-		if c.fitPodToFlavor(changed, flavor); on.misfit != nil && t.On[flavor.ID].misfit == nil {
-			on.misfit.path = path
-		}
-	}
-	t.withResources[key] = changed
-	return changed
 }
 
 // mergeResources returns a container's resources with a task's own in place of those of the same name. Where that would put a request

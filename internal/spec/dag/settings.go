@@ -103,6 +103,7 @@ func (c *Checker) CheckSettings(spec *v1alpha1.WorkflowSpec, path *field.Path) S
 	c.checkHistoryAndSpreadSettings(&s, spec, path)
 	c.checkPoolSettings(&s, spec.Pools, path.Child("pools"))
 	c.checkTimeAndCostTargets(&s, spec, path)
+	c.CheckLocks(spec.Locks, path.Child("locks"))
 	if s.Parallelism = int(spec.Parallelism); s.Parallelism < 0 || s.Parallelism > maxSlots {
 		c.AddErrors(field.Invalid(path.Child("parallelism"), spec.Parallelism, "must be from 1 to a million; leave it out for no bound"))
 	} else if s.Parallelism > 0 {

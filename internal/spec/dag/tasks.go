@@ -32,12 +32,12 @@ func (c *Checker) checkTasks(d *DAG, specs []v1alpha1.Task, templates map[string
 	for i := range specs {
 		task := &specs[i]
 		c.registerTaskName(d, task.Name, i, path)
-		// A task that calls a graph or only fails has no pod, so only its name and edges are checked.
-		if task.Graph != "" || task.Fail != "" {
+		// Of a task that has no pod, only the name and the edges are checked here.
+		if !HasPod(task) {
 			d.Tasks[i] = Task{Name: task.Name, Spec: task}
 			continue
 		}
-		d.Tasks[i] = c.CheckTask(task, c.templateOf(task, templates, path.Index(i).Child("template")), &d.Settings, path.Index(i))
+		d.Tasks[i] = c.CheckTask(task, c.templateOf(task, templates, path.Index(i)), &d.Settings, path.Index(i))
 	}
 }
 
@@ -48,7 +48,11 @@ func (c *Checker) CheckTask(spec *v1alpha1.Task, template *Template, settings *S
 		Timeout: c.parsePositiveDuration(spec.Timeout, path.Child("timeout")),
 	}
 	task.Interruptible = ptr.Deref(spec.Interruptible, settings.Interruptible)
+	c.checkImage(&task)
 	c.checkResources(&task)
+	c.checkObject(&task)
+	c.checkHTTPRequest(&task)
+	setDefaultDuration(&task, settings)
 	c.checkTaskFlavors(&task, settings)
 	task.Size = c.parseTaskSize(spec.Size, path.Child("size"))
 	if settings.Learns && template != nil {
@@ -66,7 +70,25 @@ func (c *Checker) CheckTask(spec *v1alpha1.Task, template *Template, settings *S
 	c.checkConsumes(&task)
 	c.checkCheckpoint(&task)
 	c.warnIfMemoryCannotBeMeasured(&task)
+	c.checkCache(&task)
+	if len(spec.Locks) > 0 {
+		task.extras().Locks = c.CheckLocks(spec.Locks, path.Child("locks"))
+	}
 	return task
+}
+
+// HasPod reports whether a task has attempts that are placed on a pool. An object counts as its task's pod.
+func HasPod(task *v1alpha1.Task) bool {
+	return task.Graph == "" && task.Fail == "" && task.Approval == nil
+}
+
+// ForbidFields reports each of the named fields under path that is set.
+func (c *Checker) ForbidFields(path *field.Path, why string, isSet map[string]bool) {
+	for _, name := range slices.Sorted(maps.Keys(isSet)) {
+		if isSet[name] {
+			c.AddErrors(field.Forbidden(path.Child(name), why))
+		}
+	}
 }
 
 // These are the reasons for failures that do not come from the task's own command.
@@ -116,13 +138,16 @@ func (c *Checker) registerTaskName(d *DAG, name string, index int, listPath *fie
 func (c *Checker) templateOf(task *v1alpha1.Task, templates map[string]*Template, path *field.Path) *Template {
 	name := task.Template
 	switch {
-	case len(templates) == 0:
+	case UsesPlainTemplate(task, len(templates)):
+		return c.PlainTemplate()
+	case len(templates) == 0 && name == "":
+		c.AddErrors(field.Required(path.Child("image"), "give the task an image, or give spec.templates"))
 	case name == "" && len(templates) == 1:
 		name = slices.Collect(maps.Keys(templates))[0]
 	case name == "":
-		c.AddErrors(field.Required(path, "there are several templates, so name one"))
+		c.AddErrors(field.Required(path.Child("template"), "there are several templates, so name one"))
 	case templates[name] == nil:
-		reportUnknownName(c, path, "template", name, templates)
+		reportUnknownName(c, path.Child("template"), "template", name, templates)
 	}
 	return templates[name]
 }

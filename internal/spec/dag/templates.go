@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
+	"unicode"
 	"unicode/utf8"
 
 	corev1 "k8s.io/api/core/v1"
@@ -14,6 +16,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/internal/spec/strictjson"
+	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -26,8 +29,8 @@ type Template struct {
 	On []PodTemplateForPool
 	// base is the pod before any patch is applied.
 	base corev1.PodSpec
-	// withResources caches the versions of the template that have a task's own resources.
-	withResources map[string]*Template
+	// variants caches the versions of the template that have a task's own image or resources.
+	variants map[string]*Template
 
 	// digest caches the template's part of a task's fingerprint.
 	digest string
@@ -48,9 +51,6 @@ var patchFields = [2]string{"onA", "onB"}
 
 // CheckTemplates checks templates, and returns them by name.
 func (c *Checker) CheckTemplates(specs []v1alpha1.Template, path *field.Path) map[string]*Template {
-	if len(specs) == 0 {
-		c.AddErrors(field.Required(path, "give at least one template"))
-	}
 	templates := make(map[string]*Template, len(specs))
 	for i := range specs {
 		t := &Template{Spec: &specs[i], Path: path.Index(i)}
@@ -66,6 +66,62 @@ func (c *Checker) CheckTemplates(specs []v1alpha1.Template, path *field.Path) ma
 		c.buildPodForEachPool(t)
 	}
 	return templates
+}
+
+// UsesPlainTemplate reports whether a task runs in a pod with no settings, given how many templates its spec has.
+func UsesPlainTemplate(task *v1alpha1.Task, templates int) bool {
+	return task.Template == "" && (task.HTTP != nil || (templates != 1 && (task.Image != "" || task.Object != nil)))
+}
+
+// PlainTemplate returns the template of a pod that has one container, and no settings.
+func (c *Checker) PlainTemplate() *Template {
+	if c.plain == nil {
+		c.plain = c.CheckTemplate(&v1alpha1.Template{Pod: runtime.RawExtension{Raw: []byte(`{"spec":{"containers":[{"name":"main"}]}}`)}}, field.NewPath("spec", "tasks"))
+	}
+	return c.plain
+}
+
+// variantOf returns a version of a template whose main container has been changed by edit. key must stand for that change. If the
+// change keeps the pod off a flavor, path is given as the cause.
+func (c *Checker) variantOf(t *Template, key string, path *field.Path, edit func(main *corev1.Container)) *Template {
+	// The cache is bounded, because each item of a fan-out may have its own version.
+	const mostCached = 100
+	if t.variants == nil || len(t.variants) >= mostCached {
+		t.variants = map[string]*Template{}
+	}
+	if t.variants[key] != nil {
+		return t.variants[key]
+	}
+	changed := &Template{Spec: t.Spec, Path: t.Path, On: slices.Clone(t.On), base: t.base, digest: t.digest}
+	for flavor := range c.nodePools.Flavors().All() {
+		on := &changed.On[flavor.ID]
+		if on.Main >= len(on.Spec.Containers) {
+			continue
+		}
+		on.Spec.Containers = slices.Clone(on.Spec.Containers)
+		edit(&on.Spec.Containers[on.Main])
+		if c.fitPodToFlavor(changed, flavor); on.misfit != nil && t.On[flavor.ID].misfit == nil {
+			on.misfit.path = path
+		} else if on.misfit != nil {
+			on.misfit = t.On[flavor.ID].misfit
+		}
+	}
+	t.variants[key] = changed
+	return changed
+}
+
+// checkImage gives a task a version of its template that has the task's own image.
+func (c *Checker) checkImage(task *Task) {
+	image, at := task.Spec.Image, task.Path.Child("image")
+	if task.Spec.HTTP != nil {
+		image = httpClientImage
+	}
+	if strings.ContainsFunc(image, unicode.IsSpace) {
+		c.AddErrors(field.Invalid(at, text.SingleLine(image, 200), "must be an image's name, such as python:3.13, with no spaces"))
+	}
+	if image != "" && task.Template != nil && len(task.Template.base.Containers) > 0 {
+		task.Template = c.variantOf(task.Template, "image "+image, at, func(main *corev1.Container) { main.Image = image })
+	}
 }
 
 // CheckTemplate checks every field of a template except its name.

@@ -26,6 +26,12 @@ func ShortHash(items ...string) string { return Hash(items...)[:8] }
 // command and script, and the texts in more.
 func CodeVersionOf(spec *v1alpha1.Task, template *Template, more ...string) string {
 	h := hashInput{}.appendStrings(spec.Command...).appendStrings(spec.Script).appendStrings(more...)
+	if spec.Image != "" {
+		h = h.appendScalar('I', spec.Image)
+	}
+	if spec.Object != nil {
+		h = h.appendRawJSON(&spec.Object.Manifest)
+	}
 	for _, main := range template.mainContainers() {
 		h = h.appendStrings(main.Image).appendStrings(main.Command...)
 	}

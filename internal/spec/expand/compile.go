@@ -33,8 +33,10 @@ type compiledSpec struct {
 	graphs        []*graphDef
 	// needsRunner is the path of the first field that needs the runner, and needsStore is the path of the first that needs a
 	// store. Each is nil if no field does.
-	needsRunner, needsStore *field.Path
-	consumes                bool
+	needsRunner, needsStore        *field.Path
+	consumes, usesCache, usesLocks bool
+	// lockTexts has the compiled expressions in the names of spec.locks.
+	lockTexts compiledExpressions
 }
 
 // graphDef is a compiled list of tasks: an entry of spec.graphs, spec.tasks or spec.finally.
@@ -81,6 +83,8 @@ type compiler struct {
 	templates  map[string]*templateDef
 	checked    map[string]*dag.Template
 	graphs     map[string]*graphDef
+	// plain is the template of the tasks that need none of the spec's. It is nil until it is needed.
+	plain *templateDef
 }
 
 func newCompiler(spec *v1alpha1.WorkflowSpec, opts Options) *compiler {
@@ -102,6 +106,8 @@ func (c *compiler) compile() *compiledSpec {
 	}
 	c.compileParameters(root.Child("parameters"))
 	c.compileTemplates(root.Child("templates"))
+	p.lockTexts = compiledExpressions{}
+	c.compileLocks(p.lockTexts, c.spec.Locks, root.Child("locks"), &expressionScope{compiler: c})
 
 	// All graphs are registered by name first, because a task may call a graph that is defined later.
 	graphNames := map[string]bool{}
@@ -124,6 +130,7 @@ func (c *compiler) compile() *compiledSpec {
 		for _, def := range g.tasks {
 			tasks = append(tasks, def.withDummyValues)
 			c.warnOfPodWithoutCommand(def)
+			c.WarnOfImageWithoutDigest(&def.withDummyValues, isDummyText)
 		}
 	}
 	c.WarnOfVolumesUsedOnBothPools(p.settings.Claims, tasks, root.Child("volumeClaims"))

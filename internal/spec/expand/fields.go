@@ -39,6 +39,8 @@ const (
 	workSize
 	// quantity marks one of a task's own requests or limits.
 	quantity
+	// webURL marks the URL of an http task.
+	webURL
 )
 
 // replaceTaskExpressions returns a copy of a task in which each string that has an expression is replaced by the result of replace.
@@ -55,6 +57,17 @@ func replaceTaskExpressions(spec *v1alpha1.Task, path *field.Path, replace func(
 		text((*string)(&d.AToB), waitTime, path, "aToB")
 		text((*string)(&d.BToA), waitTime, path, "bToA")
 	}
+	variables := func(list []v1alpha1.EnvVar, r taskFieldKind, path *field.Path) {
+		for i := range list {
+			env, path := &list[i], path.Index(i)
+			text(&env.Name, plainText, path, "name")
+			text(&env.Value, r, path, "value")
+			env.ValueFrom = replaceRawJSONStrings[corev1.EnvVarSource](env.ValueFrom, path.Child("valueFrom"), func(s string, slot strictjson.StringLocation) json.RawMessage {
+				text(&s, plainText, slot.Path)
+				return jsonString(s)
+			})
+		}
+	}
 	t := *spec
 	t.Command, t.Args, t.Env = slices.Clone(t.Command), slices.Clone(t.Args), slices.Clone(t.Env)
 	t.Outputs, t.InputDelays = slices.Clone(t.Outputs), slices.Clone(t.InputDelays)
@@ -64,14 +77,32 @@ func replaceTaskExpressions(spec *v1alpha1.Task, path *field.Path, replace func(
 	for i := range t.Args {
 		text(&t.Args[i], argument, path.Child("args").Index(i))
 	}
-	for i := range t.Env {
-		env, path := &t.Env[i], path.Child("env").Index(i)
-		text(&env.Name, plainText, path, "name")
-		text(&env.Value, argument, path, "value")
-		env.ValueFrom = replaceRawJSONStrings[corev1.EnvVarSource](env.ValueFrom, path.Child("valueFrom"), func(s string, slot strictjson.StringLocation) json.RawMessage {
-			text(&s, plainText, slot.Path)
-			return jsonString(s)
-		})
+	variables(t.Env, argument, path.Child("env"))
+	text(&t.Image, plainText, path, "image")
+	if t.Cache != nil {
+		t.Cache = new(*t.Cache)
+		text(&t.Cache.Version, plainText, path, "cache", "version")
+		text((*string)(&t.Cache.MaxAge), waitTime, path, "cache", "maxAge")
+	}
+	if t.HTTP != nil {
+		t.HTTP = t.HTTP.DeepCopy()
+		text(&t.HTTP.URL, webURL, path, "http", "url")
+		text(&t.HTTP.Method, plainText, path, "http", "method")
+		text(&t.HTTP.Body, plainText, path, "http", "body")
+		text(&t.HTTP.SuccessPattern, plainText, path, "http", "successPattern")
+		variables(t.HTTP.Headers, plainText, path.Child("http", "headers"))
+	}
+	if t.Approval != nil {
+		t.Approval = t.Approval.DeepCopy()
+		text(&t.Approval.Message, plainText, path, "approval", "message")
+		text((*string)(&t.Approval.AutoApproveAfter), waitTime, path, "approval", "autoApproveAfter")
+		for i := range t.Approval.Outputs {
+			output, path := &t.Approval.Outputs[i], path.Child("approval", "outputs").Index(i)
+			text(&output.Description, plainText, path, "description")
+			for j := range output.Enum {
+				text(&output.Enum[j], plainText, path.Child("enum").Index(j))
+			}
+		}
 	}
 	text(&t.Script, script, path, "script")
 	for i := range t.Outputs {
@@ -137,8 +168,11 @@ func replaceTaskExpressions(spec *v1alpha1.Task, path *field.Path, replace func(
 // dummyValueForField returns a valid dummy value for a field whose expression has not been evaluated yet, so that the rest of the
 // task can be checked.
 func dummyValueForField(r taskFieldKind) string {
-	return map[taskFieldKind]string{plainText: "x", argument: "x", script: "x", filePath: dag.DummyFilePath, bucketURL: "s3://x", workSize: "0", quantity: "0", runTime: string(dag.GuessedDuration)}[r]
+	return map[taskFieldKind]string{plainText: "x", argument: "x", script: "x", filePath: dag.DummyFilePath, bucketURL: "s3://x", webURL: "http://x", workSize: "0", quantity: "0", runTime: string(dag.GuessedDuration)}[r]
 }
+
+// isDummyText reports whether a text stands in for an expression of a task or of a template.
+func isDummyText(s string) bool { return s == dummyValueForField(plainText) || s == "1" }
 
 type stringReplacer = func(string, strictjson.StringLocation) json.RawMessage
 

@@ -53,6 +53,10 @@ func (t *taskTree) computeFingerprint(n *taskNode) (seed, fingerprint string) {
 	if n.kind == expanded {
 		return seed, ""
 	}
+	// An answer holds only for the question that was put.
+	if n.kind == Approval {
+		return seed, dag.Hash(t.settings.RunID, n.name, questionOf(n.task.Spec.Approval), seed)
+	}
 	return seed, dag.Hash(t.settings.RunID, n.name, strconv.Itoa(int(n.kind)), seed)
 }
 

@@ -40,6 +40,8 @@ type enclosingFanOuts struct {
 	owner int
 	// limit is the enclosing graph if that has a parallelism, and otherwise nil.
 	limit *FanOut
+	// lockScope is the innermost enclosing call of a graph that has locks, or nil.
+	lockScope *LockScope
 }
 
 // countedAgainstGraphParallelism returns the position of a task or an item that counts against the enclosing graph's parallelism.
@@ -166,7 +168,7 @@ func (f *flatGraphBuilder) addTaskWithInnerTasks(n *taskNode, parents []parentTa
 	}
 	var own []parentTaskWithDelay
 	if n.kind != expanded {
-		own = []parentTaskWithDelay{{task: f.appendTask(n, n.kind, dag.Task{}, parents, at)}}
+		own = []parentTaskWithDelay{{task: f.appendTask(n, n.kind, n.approvalTask(), parents, at)}}
 		if !n.in.guess {
 			at.owner = own[0].task
 		}
@@ -176,6 +178,9 @@ func (f *flatGraphBuilder) addTaskWithInnerTasks(n *taskNode, parents []parentTa
 		return own
 	case n.inner.graph == nil:
 		return f.addFanOutItems(n, parents, at)
+	}
+	if len(n.locks) > 0 {
+		at.lockScope = &LockScope{Task: n.name, Locks: n.locks, Outer: at.lockScope}
 	}
 	for _, failed := range n.failedTries {
 		parents = f.addTaskGroup(failed, parents, at)
@@ -196,7 +201,7 @@ func (f *flatGraphBuilder) addFanOutItems(n *taskNode, parents []parentTaskWithD
 	exits := make([][]parentTaskWithDelay, len(items))
 	for i, item := range items {
 		first := len(f.tasks)
-		exits[i] = f.addTaskWithInnerTasks(item, parents, enclosingFanOuts{item: &Item{FanOut: n.fanOut, Outer: at.countedAgainstGraphParallelism().item}, owner: at.owner})
+		exits[i] = f.addTaskWithInnerTasks(item, parents, enclosingFanOuts{item: &Item{FanOut: n.fanOut, Outer: at.countedAgainstGraphParallelism().item}, owner: at.owner, lockScope: at.lockScope})
 		if limit > 0 && i >= limit {
 			f.addSolverHintEdgesBetweenItems(exits[i-limit], first)
 		}
@@ -243,7 +248,7 @@ var noSpec = &v1alpha1.Task{}
 // appendTask appends a task to the flat Graph, and returns its index. n is nil for a dummy task that only joins many edges.
 func (f *flatGraphBuilder) appendTask(n *taskNode, kind GraphNodeKind, task dag.Task, parents []parentTaskWithDelay, at enclosingFanOuts) (taskIndex int) {
 	index := len(f.tasks)
-	added, source := GraphNode{Kind: kind, Item: at.item, Owner: at.owner}, n
+	added, source := GraphNode{Kind: kind, Item: at.item, Owner: at.owner, LockScope: at.lockScope}, n
 	if task.Spec == nil || task.Name != n.name {
 		task.Spec = noSpec
 	}

@@ -52,7 +52,8 @@ func MergeWithTemplate(workflow, template *v1alpha1.WorkflowSpec) (*v1alpha1.Wor
 		spec.TargetMakespan, spec.MaxSlowdown, spec.TargetCost = template.TargetMakespan, template.MaxSlowdown, template.TargetCost
 	}
 	spec.Spread, spec.History, spec.Trials = cmp.Or(workflow.Spread, template.Spread), cmp.Or(workflow.History, template.History), cmp.Or(workflow.Trials, template.Trials)
-	spec.Interruptible = cmp.Or(workflow.Interruptible, template.Interruptible)
+	spec.Interruptible, spec.NoCache = cmp.Or(workflow.Interruptible, template.Interruptible), workflow.NoCache || template.NoCache
+	spec.Locks = slices.Concat(template.Locks, workflow.Locks)
 	spec.Parallelism, spec.Priority = cmp.Or(workflow.Parallelism, template.Parallelism), cmp.Or(workflow.Priority, template.Priority)
 	spec.SolverTimeLimit = cmp.Or(workflow.SolverTimeLimit, template.SolverTimeLimit)
 	spec.FailurePolicy = cmp.Or(workflow.FailurePolicy, template.FailurePolicy)

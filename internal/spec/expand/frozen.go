@@ -6,9 +6,12 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// HasOutputsOrFiles reports whether any task has outputs or files, on which the rest of the graph could depend.
+// HasOutputsOrFiles reports whether the rest of the graph could depend on what a task gives: outputs, files, a person's answer
+// or the state of an object.
 func (p *Pipeline) HasOutputsOrFiles() bool {
-	return dag.AnyTask(p.Spec, func(t v1alpha1.Task) bool { return len(t.Outputs)+len(t.Produces) > 0 })
+	return dag.AnyTask(p.Spec, func(t v1alpha1.Task) bool {
+		return len(t.Outputs)+len(t.Produces) > 0 || t.Approval != nil || t.Object != nil
+	})
 }
 
 // WithStaticGraph returns a Pipeline whose graph never changes, for simulating a run in which no task writes outputs or files.

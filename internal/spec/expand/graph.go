@@ -129,6 +129,8 @@ const (
 	// in place of an edge for each pair. Neither is listed in the status.
 	Guess
 	Join
+	// Approval is a task that waits for a person's answer.
+	Approval
 )
 
 // DependencyGate says whether a task's dependencies allow it to start.
@@ -162,6 +164,8 @@ type GraphNode struct {
 	// Entry is the task's name in a DurationHistory. It is the task's name after those of the graph calls around it, without
 	// the names of items and without the repeated levels of a recursion.
 	Entry string
+	// LockScope is the innermost call of a graph around the task that has locks, or nil.
+	LockScope *LockScope
 	// Owner is set for a task that is only guessed. It is the task index of the fan-out or graph call, with contents not known
 	// yet, that the guessed task is part of.
 	Owner int

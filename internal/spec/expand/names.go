@@ -22,6 +22,8 @@ type expressionScope struct {
 	inputs                          map[string]bool
 	ownInputs                       map[string]v1alpha1.Value
 	perItem, perAttempt, inTemplate bool
+	// seesObject is true in the conditions and the outputs of an object task.
+	seesObject bool
 	// anyTask is true while checking a template that no task uses. An expression may then read any name that some task could
 	// supply.
 	anyTask bool
@@ -57,7 +59,9 @@ func (n *expressionScope) checkReference(ref expr.VariableRef, requiredSegments 
 			err = fmt.Errorf("%s is known only to the finally tasks", ref[:2])
 		}
 		return referencedFieldType(ref, 1, workflowFields), err
-	case n.anyTask:
+	case root == "object" && !n.seesObject:
+		return 0, errors.New("object is defined only in successWhen, failureWhen and the outputs of a task with an object")
+	case n.anyTask, root == "object":
 		return expr.Unknown, nil
 	case root == "attempt" && !n.perAttempt:
 		return 0, errors.New("attempt is defined only in what makes a task's pod")
@@ -85,7 +89,7 @@ func (n *expressionScope) hintForUnknownVariable(name string) string {
 	if hint := text.DidYouMean(name, slices.Values(expr.Variables)); hint != "" {
 		return hint
 	}
-	return "; an expression sees " + strings.Join(expr.Variables, ", ")
+	return "; an expression sees " + strings.Join(slices.DeleteFunc(slices.Clone(expr.Variables), func(v string) bool { return v == "object" && !n.seesObject }), ", ")
 }
 
 // errorSuffixNamingCallingTask returns a note for an error in a template, which says which task uses the template.

@@ -34,6 +34,12 @@ func (p *Pipeline) FieldThatNeedsStore() *field.Path {
 	return nil
 }
 
+// UsesCache reports whether any task has cache.
+func (p *Pipeline) UsesCache() bool { return p.tree != nil && p.tree.usesCache }
+
+// UsesLocks reports whether the Workflow or any of its tasks has locks.
+func (p *Pipeline) UsesLocks() bool { return p.tree != nil && p.tree.usesLocks }
+
 // UsesStoreOrVolumeClaims reports whether any pod needs a store, its credentials, or one of spec.volumeClaims.
 func (p *Pipeline) UsesStoreOrVolumeClaims() bool {
 	return p.FieldThatNeedsStore() != nil || (p.tree != nil && (p.tree.consumes || len(p.tree.settings.Claims) > 0))

@@ -72,13 +72,14 @@ type Pipeline struct {
 // NeedsExpansion reports whether a spec uses any field that needs expanding. Other specs are not searched for expressions, so a
 // literal ${{ in a plain Workflow stays as it is.
 func NeedsExpansion(spec *v1alpha1.WorkflowSpec) bool {
-	if spec.From != "" || spec.ScheduledAt != "" || spec.ExpandValues || len(spec.Parameters)+len(spec.Graphs)+len(spec.Finally)+len(spec.VolumeClaims) > 0 {
+	if spec.From != "" || spec.ScheduledAt != "" || spec.ExpandValues || len(spec.Locks)+len(spec.Parameters)+len(spec.Graphs)+len(spec.Finally)+len(spec.VolumeClaims) > 0 {
 		return true
 	}
 	for i := range spec.Tasks {
 		t := &spec.Tasks[i]
 		if t.Script != "" || t.Graph != "" || t.Fail != "" || t.ItemName != "" || t.AllowFailure || t.Umask != nil || t.Checkpoint != nil || t.Resources != nil ||
-			len(t.Outputs)+len(t.Inputs)+len(t.Produces)+len(t.Consumes) > 0 || cmp.Or(t.When, t.ForEach, t.Parallelism, t.ExpectedItems) != nil {
+			t.Image != "" || t.Cache != nil || t.Approval != nil || t.Object != nil || t.HTTP != nil ||
+			len(t.Locks)+len(t.Outputs)+len(t.Inputs)+len(t.Produces)+len(t.Consumes) > 0 || cmp.Or(t.When, t.ForEach, t.Parallelism, t.ExpectedItems) != nil {
 			return true
 		}
 	}
@@ -127,6 +128,9 @@ func New(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec, opts Options) (*Pip
 		if node.Kind == Broken && !node.AllowFailure {
 			errs = append(errs, node.Err)
 		}
+	}
+	if err := p.tree.evaluateWorkflowLocks(spec.Locks); err != nil {
+		errs = append(errs, err)
 	}
 	if len(errs) == 0 && !hasStartedCurrentSpec(wf) {
 		found := p.tree.checkBeforeRun(opts.Unbound)

@@ -37,22 +37,15 @@ func (t *taskTree) evaluatePodTaskFields(n *taskNode, e *exprEvaluator) *field.E
 		inTemplate, e = e.withMergedInputs(n.at.inputs, own), e.withMergedInputs(own, n.at.inputs)
 	}
 
-	spec := replaceTaskExpressions(def.spec, def.path, func(s string, r taskFieldKind, path *field.Path) string {
-		if n.pending && r != runTime && r != waitTime && r != workSize {
-			return dummyValueForField(r)
-		}
-		rendered, err := e.renderField(s, r)
-		switch {
-		case err == nil:
-			return rendered
-		case !n.pending:
-			problem = cmp.Or(problem, fieldError(path, err))
-		case r == runTime && n.assumption == "":
-			n.assumption = fmt.Sprintf("%s takes %s", n.name, dag.GuessedDuration)
-		}
-		return dummyValueForField(r)
-	})
-	spec.Name = n.name
+	spec, problem := e.evaluateTaskFields(n)
+	if !n.pending && problem == nil {
+		spec.Locks, problem = e.evaluateLockNames(def.spec.Locks, def.path.Child("locks"))
+	} else {
+		spec.Locks = def.withDummyValues.Spec.Locks
+	}
+	if spec.Object != nil && problem == nil {
+		spec.Object, problem = t.evaluateManifest(n, e)
+	}
 	for i := 0; i < len(spec.Consumes) && !n.pending; i++ {
 		from, err := e.evaluateValue(&def.spec.Consumes[i].From)
 		if err == nil {
@@ -84,7 +77,7 @@ func (t *taskTree) evaluatePodTaskFields(n *taskNode, e *exprEvaluator) *field.E
 	}
 	n.task, n.values, n.valuesOnSuccess = task, e.evaluateOutputDefaults(def), nil
 	for i, output := range def.spec.Outputs {
-		if output.Value != nil && !n.pending {
+		if output.Value != nil && !n.pending && !def.readsObject(output.Value) {
 			value, err := e.evaluateOutput(output.Value, output.Format)
 			if err != nil {
 				return fieldError(def.path.Child("outputs").Index(i).Child("value"), err)
@@ -102,12 +95,33 @@ func (t *taskTree) evaluatePodTaskFields(n *taskNode, e *exprEvaluator) *field.E
 	return nil
 }
 
+// evaluateTaskFields returns a copy of a task's spec with the expressions of its text fields evaluated.
+func (e *exprEvaluator) evaluateTaskFields(n *taskNode) (spec *v1alpha1.Task, problem *field.Error) {
+	spec = replaceTaskExpressions(n.def.spec, n.def.path, func(s string, r taskFieldKind, path *field.Path) string {
+		if n.pending && r != runTime && r != waitTime && r != workSize {
+			return dummyValueForField(r)
+		}
+		rendered, err := e.renderField(s, r)
+		switch {
+		case err == nil:
+			return rendered
+		case !n.pending:
+			problem = cmp.Or(problem, fieldError(path, err))
+		case r == runTime && n.assumption == "":
+			n.assumption = fmt.Sprintf("%s takes %s", n.name, dag.GuessedDuration)
+		}
+		return dummyValueForField(r)
+	})
+	spec.Name = n.name
+	return spec, problem
+}
+
 // fanOutItemsDifferOnlyInPods reports whether the items of a fan-out differ only in their pods. The items then have the same condition,
 // durations and computed outputs.
 func (def *taskDef) fanOutItemsDifferOnlyInPods() bool {
 	spec := def.spec
 	computed := slices.ContainsFunc(spec.Outputs, func(o v1alpha1.Output) bool { return o.Value != nil || o.Default != nil })
-	return spec.When == nil && !computed && spec.Size == nil && spec.Resources == nil && spec.Checkpoint == nil && len(spec.Consumes) == 0 &&
+	return spec.When == nil && !computed && spec.Size == nil && spec.Resources == nil && spec.Checkpoint == nil && spec.Object == nil && len(spec.Consumes) == 0 &&
 		!expr.ContainsExpression(fmt.Sprint(spec.Duration, spec.Flavors, spec.OutputDelay, spec.InputDelays))
 }
 
@@ -126,7 +140,7 @@ type templateSharingKey struct {
 // ones that many tasks share. Graph.TaskForAttempt evaluates the task's own values again when its pod is created.
 func (t *taskTree) useSharedDummySpecToSaveMemory(n *taskNode) {
 	standIn := &n.def.withDummyValues
-	if n.kind != Pod || n.in.owner == nil || n.task.LearnedFlavors() != standIn.LearnedFlavors() {
+	if n.kind != Pod || n.in.owner == nil || n.def.spec.Object != nil || n.task.LearnedFlavors() != standIn.LearnedFlavors() {
 		return
 	}
 	kind := templateSharingKey{def: n.def.template, resources: n.def.spec.Resources}

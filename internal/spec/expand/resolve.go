@@ -15,7 +15,7 @@ import (
 
 // expanded is the GraphNodeKind of a fan-out or a graph call whose inner tasks are known. It appears only in the task tree, never
 // in the flat Graph that is built from that tree.
-const expanded = Join + 1
+const expanded = Approval + 1
 
 // evaluatedTask is the result of evaluating the expressions of one task, fan-out or graph call.
 type evaluatedTask struct {
@@ -42,6 +42,8 @@ type evaluatedTask struct {
 	failedTries []*siblingTaskGroup
 	inner       *siblingTaskGroup
 	fanOut      *FanOut
+	// locks are those that a call of a graph holds while the graph runs.
+	locks []v1alpha1.Lock
 }
 
 // evaluateTaskExpressions evaluates the expressions of a task, fan-out or graph call. If they read other tasks' results that are not known
@@ -60,7 +62,7 @@ func (t *taskTree) evaluateTaskExpressions(n *taskNode) {
 		n.kind, n.err = Broken, problem
 	case n.pending && n.kind == Pod && n.task.Spec == nil:
 		n.task = n.def.withDummyValues
-	case n.pending && n.kind != Pod && (n.kind != Omitted || !n.in.guess):
+	case n.pending && n.kind != Pod && n.kind != Approval && (n.kind != Omitted || !n.in.guess):
 		n.kind = Unexpanded
 	}
 	if n.kind == Pod && t.settings.Learns && !t.forDisplay {
@@ -81,7 +83,7 @@ func (t *taskTree) evaluateTaskExpressions(n *taskNode) {
 func (t *taskTree) evaluateOrExpandTask(n *taskNode) *field.Error {
 	spec := n.def.spec
 	isFanOut := spec.ForEach != nil && n.item == nil
-	if isFanOut || n.def.call != nil || spec.Fail != "" {
+	if isFanOut || !dag.HasPod(spec) {
 		n.kind = expanded
 	}
 	if t.used.Cost > maxCost || t.used.Bytes > maxBytes {
@@ -112,6 +114,8 @@ func (t *taskTree) evaluateOrExpandTask(n *taskNode) *field.Error {
 		return t.expandGraphCall(n, e, certain)
 	case spec.Fail != "":
 		return evaluateFailMessage(n, e)
+	case spec.Approval != nil:
+		return t.evaluateApproval(n, e)
 	}
 	if problem = t.evaluatePodTaskFields(n, e); problem == nil && t.forDisplay && !n.pending && n.def.fanOutItemsDifferOnlyInPods() {
 		t.sharedDisplayResolutions[n.def] = new(n.evaluatedTask)
@@ -240,6 +244,11 @@ func (t *taskTree) expandGraphCall(n *taskNode, e *exprEvaluator, certain bool) 
 			inputs[input.Name] = value
 		} else if !n.pending {
 			return fieldError(g.path.Child("inputs").Index(i).Child("default"), err)
+		}
+	}
+	if len(n.def.spec.Locks) > 0 && !n.pending {
+		if n.locks, problem = e.withMergedInputs(inputs, n.at.inputs).evaluateLockNames(n.def.spec.Locks, path.Child("locks")); problem != nil {
+			return problem
 		}
 	}
 	var err error

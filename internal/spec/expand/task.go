@@ -18,7 +18,7 @@ type taskDef struct {
 	spec *v1alpha1.Task
 	path *field.Path
 	// call is the graph that the task runs, and template is the template of its pod. One of the two is set, unless the task
-	// has `fail`.
+	// has `fail` or `approval`.
 	call     *graphDef
 	template *templateDef
 	// withDummyValues is the task with a valid dummy value in place of each expression.
@@ -75,13 +75,26 @@ func (c *compiler) newTaskDef(spec *v1alpha1.Task, path *field.Path) *taskDef {
 	switch {
 	case spec.Graph != "" && def.call == nil:
 		c.AddErrors(field.Invalid(path.Child("graph"), spec.Graph, "no graph has this name"+suggestName(c, spec.Graph, c.graphs)))
-	case spec.Graph != "" || spec.Fail != "":
+	case !dag.HasPod(spec):
+	case dag.UsesPlainTemplate(spec, len(c.spec.Templates)):
+		def.template = c.plainTemplate()
 	case spec.Template == "" && len(c.spec.Templates) == 1:
 		def.template = c.templates[c.spec.Templates[0].Name]
 	default:
 		def.template = c.templates[spec.Template]
 	}
+	if spec.Approval != nil {
+		c.ForbidFields(path, "a person fills in an approval's outputs; move these into approval.outputs", map[string]bool{"outputs": len(spec.Outputs) > 0})
+		def.spec = withOutputsOfApproval(spec)
+	}
 	return def
+}
+
+func (c *compiler) plainTemplate() *templateDef {
+	if c.plain == nil {
+		c.plain = &templateDef{spec: c.PlainTemplate().Spec, checked: c.PlainTemplate()}
+	}
+	return c.plain
 }
 
 // compileTask compiles a task's expressions and finds its dependencies. It returns a copy of the task for package dag to
@@ -100,13 +113,20 @@ func (c *compiler) compileTask(def *taskDef, g *graphDef, graphInputs map[string
 		c.compileStringExpressions(def.texts, spec.ItemName, at.Child("itemName"), itemName, expr.Anything)
 	}
 	c.checkWhenAndFanOutFields(def)
-	if body.perAttempt = spec.Graph == "" && spec.Fail == ""; expr.ContainsExpression(spec.Fail) {
+	if body.perAttempt = dag.HasPod(spec); expr.ContainsExpression(spec.Fail) {
 		c.compileStringExpressions(def.texts, spec.Fail, at.Child("fail"), body, expr.Anything)
 	}
 	for _, name := range slices.Sorted(maps.Keys(spec.Inputs)) {
 		c.compileJSONExpressions(def.texts, new(spec.Inputs[name]), at.Child("inputs").Key(name), body, expr.Anything)
 	}
 
+	// A lock's name is no part of what the task does, so the tasks that it reads are not upstream.
+	locks := scope(true)
+	locks.ownInputs = spec.Inputs
+	c.compileLocks(def.texts, spec.Locks, at.Child("locks"), locks)
+	if spec.Approval != nil {
+		c.compileApproval(def, body)
+	}
 	var standIn *v1alpha1.Task
 	if !body.perAttempt {
 		standIn = c.checkTaskWithoutPod(def)
@@ -123,8 +143,8 @@ func (c *compiler) compileTask(def *taskDef, g *graphDef, graphInputs map[string
 		}
 	}
 	def.whenPerItem, def.whenReads = when.readsItem, unionOfTasks(when.reads)
-	def.reads, def.upstream = unionOfTasks(when.reads, list.reads, itemName.reads, body.reads), unionOfTasks(explicit, body.reads)
-	def.readsOuter, def.after = unionOfTasks(when.readsOuter, list.readsOuter, itemName.readsOuter, body.readsOuter), unionOfTasks(explicit, def.reads)
+	def.reads, def.upstream = unionOfTasks(when.reads, list.reads, itemName.reads, locks.reads, body.reads), unionOfTasks(explicit, body.reads)
+	def.readsOuter, def.after = unionOfTasks(when.readsOuter, list.readsOuter, itemName.readsOuter, locks.readsOuter, body.readsOuter), unionOfTasks(explicit, def.reads)
 	for _, parent := range def.reads {
 		standIn.DependsOn = append(standIn.DependsOn, parent.spec.Name)
 	}
@@ -158,34 +178,32 @@ func (c *compiler) checkWhenAndFanOutFields(def *taskDef) {
 	literal("parallelism", spec.Parallelism, func(v expr.Value) error { _, err := asIntegerWithMinimum(v, 1); return err })
 	literal("expectedItems", spec.ExpectedItems, func(v expr.Value) error { _, err := asIntegerWithMinimum(v, 0); return err })
 	if spec.ForEach == nil {
-		c.forbidFields(def, "this is for a task with forEach; add that, or remove this",
+		c.ForbidFields(def.path, "this is for a task with forEach; add that, or remove this",
 			map[string]bool{"itemName": spec.ItemName != "", "parallelism": spec.Parallelism != nil, "expectedItems": spec.ExpectedItems != nil})
-	}
-}
-
-func (c *compiler) forbidFields(def *taskDef, why string, isSet map[string]bool) {
-	for _, name := range slices.Sorted(maps.Keys(isSet)) {
-		if isSet[name] {
-			c.AddErrors(field.Forbidden(def.path.Child(name), why))
-		}
 	}
 }
 
 func (c *compiler) checkTaskWithoutPod(def *taskDef) *v1alpha1.Task {
 	spec := def.spec
 	why := "a task that runs a graph has no pod of its own; put this on the graph's tasks"
-	if spec.Fail != "" {
+	switch {
+	case spec.Fail != "":
 		why = "a task with fail runs nothing; remove one of the two"
-		c.forbidFields(def, why, map[string]bool{"graph": spec.Graph != "", "retries": spec.Retries != 0})
-	} else if spec.Retries < 0 || spec.Retries > dag.MaxRetries {
+		c.ForbidFields(def.path, why, map[string]bool{"graph": spec.Graph != "", "retries": spec.Retries != 0, "approval": spec.Approval != nil, "locks": len(spec.Locks) > 0})
+	case spec.Approval != nil:
+		why = "an approval has no pod; remove one of the two"
+		c.ForbidFields(def.path, why, map[string]bool{"graph": spec.Graph != "", "retries": spec.Retries != 0})
+		c.ForbidFields(def.path, "an approval holds no lock; put the lock on the Workflow, or on a task that calls a graph with the approval in it", map[string]bool{"locks": len(spec.Locks) > 0})
+	case spec.Retries < 0 || spec.Retries > dag.MaxRetries:
 		c.AddErrors(field.Invalid(def.path.Child("retries"), spec.Retries, validation.InclusiveRangeError(0, dag.MaxRetries)))
 	}
-	c.forbidFields(def, why, map[string]bool{
+	c.ForbidFields(def.path, why, map[string]bool{
 		"template": spec.Template != "", "command": len(spec.Command) > 0, "args": len(spec.Args) > 0, "env": len(spec.Env) > 0,
-		"produces": len(spec.Produces) > 0, "consumes": len(spec.Consumes) > 0, "script": spec.Script != "", "outputs": len(spec.Outputs) > 0, "duration": spec.Duration != v1alpha1.PoolDurations{},
-		"outputDelay": spec.OutputDelay != v1alpha1.Delay{}, "inputDelays": len(spec.InputDelays) > 0, "size": spec.Size != nil, "timeout": spec.Timeout != "",
+		"produces": len(spec.Produces) > 0, "consumes": len(spec.Consumes) > 0, "script": spec.Script != "", "outputs": len(spec.Outputs) > 0 && spec.Approval == nil, "duration": spec.Duration != v1alpha1.PoolDurations{},
+		"outputDelay": spec.OutputDelay != v1alpha1.Delay{}, "inputDelays": len(spec.InputDelays) > 0, "size": spec.Size != nil, "timeout": spec.Timeout != "" && spec.Approval == nil,
 		"retryErrors": spec.RetryErrors != nil, "umask": spec.Umask != nil, "interruptible": spec.Interruptible != nil,
 		"flavors": len(spec.Flavors) > 0, "resources": spec.Resources != nil, "checkpoint": spec.Checkpoint != nil,
+		"image": spec.Image != "", "cache": spec.Cache != nil, "object": spec.Object != nil, "http": spec.HTTP != nil,
 	})
 	if def.call != nil {
 		declared := map[string]bool{}
@@ -201,13 +219,13 @@ func (c *compiler) checkTaskWithoutPod(def *taskDef) *v1alpha1.Task {
 			}
 		}
 	}
-	return &v1alpha1.Task{Name: spec.Name, Graph: spec.Graph, Fail: spec.Fail}
+	return &v1alpha1.Task{Name: spec.Name, Graph: spec.Graph, Fail: spec.Fail, Approval: spec.Approval}
 }
 
 func (c *compiler) compileTaskWithPod(def *taskDef, scope *expressionScope) *v1alpha1.Task {
 	spec := def.spec
 	writesOutput := slices.ContainsFunc(spec.Outputs, func(o v1alpha1.Output) bool { return o.Value == nil })
-	if c.program.needsRunner == nil && (spec.Script != "" || spec.Umask != nil || spec.Checkpoint != nil || dag.HasAutoMemory(spec.Resources) || writesOutput || len(spec.Produces)+len(spec.Consumes) > 0) {
+	if c.program.needsRunner == nil && (spec.Script != "" || spec.HTTP != nil || spec.Umask != nil || spec.Checkpoint != nil || dag.HasAutoMemory(spec.Resources) || writesOutput || len(spec.Produces)+len(spec.Consumes) > 0) {
 		c.program.needsRunner = def.path
 	}
 	if c.program.needsStore == nil && len(spec.Produces) > 0 {
@@ -217,14 +235,19 @@ func (c *compiler) compileTaskWithPod(def *taskDef, scope *expressionScope) *v1a
 		c.program.needsStore = def.path.Child("checkpoint")
 	}
 	c.program.consumes = c.program.consumes || len(spec.Consumes) > 0
-	scope.ownInputs = spec.Inputs
+	c.program.usesCache, scope.ownInputs = c.program.usesCache || spec.Cache != nil, spec.Inputs
 	standIn := replaceTaskExpressions(spec, def.path, func(s string, r taskFieldKind, path *field.Path) string {
 		c.compileStringExpressions(def.texts, s, path, scope, expr.Anything)
 		return dummyValueForField(r)
 	})
 	for i, output := range spec.Outputs {
 		c.compileJSONExpressions(def.texts, output.Default, def.path.Child("outputs").Index(i).Child("default"), scope, expr.Anything)
+		scope.seesObject = spec.Object != nil
 		c.compileJSONExpressions(def.texts, output.Value, def.path.Child("outputs").Index(i).Child("value"), scope, expr.Anything)
+		scope.seesObject = false
+	}
+	if standIn.Locks = withDummyLockNames(spec.Locks); spec.Object != nil {
+		standIn.Object = c.compileObject(def, scope)
 	}
 	scope.files = nil
 	for i := range spec.Consumes {

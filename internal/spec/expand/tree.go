@@ -26,6 +26,8 @@ type taskTree struct {
 	paramsVar  expr.Value
 	// owner and ownerUID are the Workflow's name and UID, from which its pods are named.
 	owner, ownerUID string
+	// namespace is empty for a Workflow that is read from a file that names none.
+	namespace string
 	// workflow has the fields of the `workflow` variable that expressions read, except for workflow.phase.
 	workflow map[string]expr.Value
 	// runningVar is the `workflow` variable as the expressions in spec.tasks see it, with the phase Running.
@@ -38,6 +40,9 @@ type taskTree struct {
 	mainResultsHash string
 	// finallyFields has the fields of the `workflow` variable that only the finally tasks see.
 	finallyFields map[string]expr.Value
+
+	// locks are spec.locks, with their names evaluated.
+	locks []v1alpha1.Lock
 
 	// byName has the tasks that are known to exist, guessedTaskCount counts those only guessed, and used is the work and
 	// the memory that all their expressions have taken. Each of the three has a limit.
@@ -138,7 +143,7 @@ type taskNode struct {
 func newTree(p *compiledSpec, wf *v1alpha1.Workflow, opts Options) *taskTree {
 	origin := OriginalUIDAndCreationTime(wf)
 	t := &taskTree{
-		owner: wf.Name, ownerUID: origin.UID,
+		owner: wf.Name, ownerUID: origin.UID, namespace: wf.Namespace,
 		compiledSpec: p, nodePools: opts.Pools, forDisplay: opts.ForDisplay, paramsVar: expr.MapOf(p.params), byName: map[string]*taskNode{}, templates: map[string]*dag.Template{},
 		templateOf: map[templateSharingKey]*dag.Template{}, sharedDisplayResolutions: map[*taskDef]*evaluatedTask{}, argumentTexts: map[string]string{},
 		workflow: map[string]expr.Value{
@@ -185,7 +190,7 @@ func (t *taskTree) tasksForDryRun() (tasks []dag.Task) {
 			sourceHasExpression := func(env v1alpha1.EnvVar) bool {
 				return env.ValueFrom != nil && expr.ContainsExpression(string(env.ValueFrom.Raw))
 			}
-			if def.template != nil && len(def.template.expressions) == 0 && !slices.ContainsFunc(def.spec.Env, sourceHasExpression) {
+			if def.template != nil && def.spec.Object == nil && len(def.template.expressions) == 0 && !slices.ContainsFunc(def.spec.Env, sourceHasExpression) {
 				tasks = append(tasks, def.withDummyValues)
 			}
 		}
@@ -193,7 +198,7 @@ func (t *taskTree) tasksForDryRun() (tasks []dag.Task) {
 	sampled := map[*templateDef]bool{}
 	for _, top := range slices.Concat(t.mainTasks.nodes, t.finallyTasks.nodes) {
 		top.eachLeaf(func(n *taskNode) {
-			if n.kind == Pod && !n.pending && n.resolved && len(n.def.template.expressions) > 0 && !sampled[n.def.template] {
+			if n.kind == Pod && n.def.spec.Object == nil && !n.pending && n.resolved && len(n.def.template.expressions) > 0 && !sampled[n.def.template] {
 				again := *n
 				_ = t.evaluatePodTaskFields(&again, t.evaluatorFor(&again)) // The same values were evaluated before without error.
 				tasks, sampled[n.def.template] = append(tasks, again.task), true

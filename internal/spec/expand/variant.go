@@ -26,8 +26,8 @@ type paramsAndInputsRead struct {
 
 var (
 	// controlField matches the fields that decide whether, when and how often a task runs, and not what it does.
-	controlField = regexp.MustCompile(`\]\.(when|forEach|itemName|parallelism|expectedItems|duration|timeout|outputDelay|inputDelays)\b`)
-	imageField   = regexp.MustCompile(`ontainers\[\d+\]\.image$`)
+	controlField = regexp.MustCompile(`\]\.(when|forEach|itemName|parallelism|expectedItems|duration|timeout|outputDelay|inputDelays|locks)\b`)
+	imageField   = regexp.MustCompile(`\]\.image$`)
 	commandField = regexp.MustCompile(`ontainers\[\d+\]\.command\[\d+\]$`)
 	// plainItem matches the fan-out items that are short and simple enough for a DurationHistory to store without hashing
 	// them.
@@ -49,7 +49,11 @@ func (t *taskTree) versionArgsAndItemOf(n *taskNode) *dag.TaskVersionArgsAndItem
 func (t *taskTree) codeVersionOf(n *taskNode) string {
 	def := n.def
 	var more []string
-	for _, s := range def.template.expressions {
+	expressions := def.template.expressions
+	if expr.ContainsExpression(def.spec.Image) {
+		expressions = append(slices.Clip(expressions), stringWithPath{def.spec.Image, def.path.Child("image")})
+	}
+	for _, s := range expressions {
 		switch path := s.path.String(); {
 		case commandField.MatchString(path):
 			more = append(more, s.text)

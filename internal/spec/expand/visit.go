@@ -147,9 +147,9 @@ func (t *taskTree) updateTaskFromStatuses(n *taskNode, gate DependencyGate) {
 	}
 }
 
-// statusOf returns a task's status. It returns nil if the task has no pod or no status.
+// statusOf returns a task's status. It returns nil if the task has no status, or neither a pod nor an approval.
 func (t *taskTree) statusOf(n *taskNode) *v1alpha1.TaskStatus {
-	if n.kind != Pod {
+	if n.kind != Pod && n.kind != Approval {
 		return nil
 	}
 	if tasks := t.statuses.tasks; n.indexInGraph >= 0 && n.indexInGraph < len(tasks) && tasks[n.indexInGraph].Name == n.name {

@@ -16,7 +16,7 @@ import (
 )
 
 // Variables are the names that an expression can begin with.
-var Variables = []string{"params", "inputs", "item", "index", "tasks", "workflow", "attempt"}
+var Variables = []string{"params", "inputs", "item", "index", "tasks", "workflow", "attempt", "object"}
 
 const (
 	shellQuote = "shellQuote"

@@ -127,3 +127,23 @@ func LabelValue(name string) string {
 }
 
 func shorten(s string, length int) string { return strings.TrimRight(s[:min(len(s), length)], "-.") }
+
+// ApprovalID returns the ID under which this run of an approval task is answered, in the Workflow with this UID.
+func (a Attempt) ApprovalID(owner types.UID) string {
+	return strings.TrimPrefix(a.PodSuffix(owner), "-")
+}
+
+// ObjectName returns the name of the attempt's object. It is short, because operators make longer names from it, such as those of
+// a JobSet's pods.
+func (a Attempt) ObjectName(prefix string, owner types.UID) string {
+	const longestPrefix = 16
+	prefix = notInHostname.ReplaceAllString(strings.ToLower(prefix), "-")
+	// A Service is often named after the object, and its name must begin with a letter.
+	if prefix == "" || prefix[0] < 'a' {
+		prefix = "t" + prefix
+	}
+	return shorten(prefix, longestPrefix) + a.PodSuffix(owner)
+}
+
+// CacheFolder returns the folder that holds the files of a cached result, relative to its namespace's folder in a store.
+func CacheFolder(entryID string) string { return path.Join("cache", entryID) }

@@ -115,7 +115,7 @@ func (r Run) summaryLines() []string {
 
 // Remarks returns sentences on what the plan guesses, and on which tasks have left their planned pool.
 func (r Run) Remarks() []string {
-	return slices.DeleteFunc([]string{r.describePlanAssumptions(), r.describePoolChanges(), r.describeTrials(), r.describeUnavailableFlavors()}, func(remark string) bool { return remark == "" })
+	return slices.DeleteFunc([]string{r.describePlanAssumptions(), r.describePoolChanges(), r.describeTrials(), r.describeUnavailableFlavors(), r.describeCacheUse()}, func(remark string) bool { return remark == "" })
 }
 
 // describePlanAssumptions describes the assumptions of the run's first plan. It is empty once the run has finished.

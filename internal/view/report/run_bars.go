@@ -24,7 +24,7 @@ func (r Run) taskBar(statusIndex int) displayedTask {
 	task, g := &r.Status.Tasks[statusIndex], r.graph
 	start := task.PlannedStart.Parse()
 	b := displayedTask{
-		Task: statusIndex, Name: sanitizeForDisplay(task.Name), exactName: task.Name, graphIndex: -1, Pool: dag.PoolOf(task.Pool), Flavor: task.Flavor, noPod: task.Pool == "",
+		Task: statusIndex, Name: sanitizeForDisplay(task.Name), exactName: task.Name, graphIndex: -1, Pool: dag.PoolOf(task.Pool), Flavor: task.Flavor, noPod: task.Pool == "" || task.Cached,
 		Phase: cmp.Or(sanitizeForDisplay(task.Phase), "Waiting"), Planned: timeSpan{start, start},
 	}
 	if g != nil {

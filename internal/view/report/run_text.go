@@ -24,6 +24,9 @@ func (t Terminal) PrintRun(r Run, detail DetailLevel) {
 	for _, trouble := range r.describeFailuresAndHoldUps() {
 		t.printParagraph(red, trouble)
 	}
+	for _, line := range r.describeOpenApprovals() {
+		t.printParagraph("", line)
+	}
 	if hint := r.suggestNextCommand(); hint != "" {
 		// The hint is not wrapped, because a wrapped command cannot be pasted.
 		t.printLine(hint)
@@ -50,9 +53,9 @@ func (t Terminal) printRunTasks(r Run, bars []displayedTask, detail DetailLevel)
 		pool, phase, actual := b.Pools(), b.describeProgress(), ""
 		planned := formatRoundedDuration(b.Planned.Start) + "-" + formatRoundedDuration(b.Planned.Finish)
 		if len(b.Parts) == 0 {
-			pool, actual = cmp.Or(placeOf(task.Pool, task.Flavor), "-"), sanitizeForDisplay(task.Reason)
+			pool, actual = cmp.Or(placeOf(task.Pool, task.Flavor), "-"), cmp.Or(sanitizeForDisplay(task.Reason), DescribeResultSource(&task))
 		}
-		if task.Attempt > 1 && len(b.Parts) == 0 {
+		if task.Attempt > 1 && len(b.Parts) == 0 && task.Approval == nil {
 			phase += fmt.Sprintf(" (attempt %d)", task.Attempt)
 		}
 		if b.Actual != nil {

@@ -145,7 +145,7 @@ var poolReasons = map[v1alpha1.PoolReason]string{
 // ExplainPoolChoice explains why a task is on its pool, or returns "" if there is no explanation. The run must come from
 // WithExpandedGraph. history is the run's history, or nil.
 func (r Run) ExplainPoolChoice(task *v1alpha1.TaskStatus, history *v1alpha1.DurationHistorySpec) string {
-	if r.graph == nil || task.Pool == "" {
+	if r.graph == nil || task.Pool == "" || task.Cached {
 		return ""
 	}
 	node, listed := r.graph.Index(task.Name)

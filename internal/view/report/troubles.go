@@ -40,8 +40,8 @@ func (r Run) Troubles() (troubles []Trouble, omitted int) {
 			continue
 		}
 		if task.Message != "" || (task.Phase == v1alpha1.TaskPending && task.Reason != "" && task.Reason != "Starting" && task.Reason != "FetchingFiles") {
-			stuck = append(stuck, Trouble{Task: task.Name, Text: fmt.Sprintf("Task %s is %s on pool %s: %s",
-				sanitizeForDisplay(task.Name), sanitizeForDisplay(task.Phase), placeOf(task.Pool, task.Flavor), joinReasonAndMessage(task.Reason, task.Message))})
+			stuck = append(stuck, Trouble{Task: task.Name, Text: fmt.Sprintf("Task %s is %s%s: %s",
+				sanitizeForDisplay(task.Name), sanitizeForDisplay(task.Phase), onPool(task), joinReasonAndMessage(task.Reason, task.Message))})
 		}
 		if last := task.LastFailure; last != nil && task.Phase != v1alpha1.TaskSkipped && (task.Phase != v1alpha1.TaskWaiting || last.Reason != task.Reason) {
 			stuck = append(stuck, Trouble{Task: task.Name, Text: fmt.Sprintf("Task %s is on attempt %d; attempt %d ended with %s",
@@ -57,8 +57,15 @@ func (r Run) Troubles() (troubles []Trouble, omitted int) {
 	return troubles, max(len(tasks)-most, 0)
 }
 
+func onPool(task *v1alpha1.TaskStatus) string {
+	if task.Pool == "" {
+		return ""
+	}
+	return " on pool " + placeOf(task.Pool, task.Flavor)
+}
+
 func describeFailure(task *v1alpha1.TaskStatus) string {
-	if task.Attempt == 0 {
+	if task.Attempt == 0 || task.Approval != nil {
 		return fmt.Sprintf("Task %s failed: %s", sanitizeForDisplay(task.Name), joinReasonAndMessage(task.Reason, task.Message))
 	}
 	return fmt.Sprintf("Task %s failed on attempt %d: %s", sanitizeForDisplay(task.Name), task.Attempt, joinReasonAndMessage(task.Reason, task.Message))

@@ -5,10 +5,12 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
+	"github.com/duopool/duopool/internal/text"
 )
 
 const requestTimeout = 30 * time.Second
@@ -49,10 +51,42 @@ func (s *Server) applyActionToRun(ctx context.Context, r *http.Request) (actionR
 		return actionResult{}, err
 	}
 	patch, err := client.RunActions[i].Patch(wf)
+	if client.RunActions[i].Name == "retry" {
+		patch, err = client.RetryPatch(wf, v1alpha1.RetryOptions{Latest: r.PostForm.Has("latest"), Tasks: r.PostForm["task"]})
+	}
 	if err == nil {
 		_, err = s.opts.Client.PatchWorkflow(ctx, wf, patch)
 	}
 	return actionResult{Message: wf.Name + " is " + client.RunActions[i].Done + "."}, err
+}
+
+func (s *Server) applyActionToSchedule(ctx context.Context, r *http.Request) (actionResult, error) {
+	i := slices.IndexFunc(client.RunActions, func(c client.RunAction) bool { return c.Name == r.PathValue("control") && c.SchedulePatch != "" })
+	if i < 0 {
+		return actionResult{}, fmt.Errorf("a schedule cannot be told to %q", r.PathValue("control"))
+	}
+	err := s.opts.Client.PatchCronWorkflow(ctx, r.PathValue("namespace"), r.PathValue("name"), client.RunActions[i].SchedulePatch)
+	return actionResult{Message: r.PathValue("name") + " is " + client.RunActions[i].Done + "."}, err
+}
+
+// answerApproval returns the action that approves, or the one that rejects.
+func (s *Server) answerApproval(approve bool) func(context.Context, *http.Request) (actionResult, error) {
+	return func(ctx context.Context, r *http.Request) (actionResult, error) {
+		answer, done := client.Answer{Task: r.PostForm.Get("task"), ID: r.PostForm.Get("id"), Approve: approve, Outputs: map[string]string{}}, "rejected"
+		for key := range r.PostForm {
+			if name, isOutput := strings.CutPrefix(key, "output."); isOutput {
+				answer.Outputs[name] = r.PostForm.Get(key)
+			}
+		}
+		wf, err := s.opts.Client.GetWorkflowWithSlices(ctx, r.PathValue("namespace"), r.PathValue("name"))
+		if err == nil {
+			err = s.opts.Client.AnswerApproval(ctx, wf, answer)
+		}
+		if approve {
+			done = "approved"
+		}
+		return actionResult{Message: text.ReplaceUnprintable(answer.Task) + " is " + done + "."}, err
+	}
 }
 
 // enabledRunActions reports which actions, such as suspend or cancel, would have an effect on a Workflow. Only those get a button.
@@ -65,5 +99,6 @@ func enabledRunActions(wf *v1alpha1.Workflow) map[string]bool {
 	can["suspend"] = can["suspend"] && !wf.Spec.Suspend && !wf.Spec.Cancel && wf.Status.Phase != v1alpha1.WorkflowInvalid
 	can["resume"] = wf.Spec.Suspend && !wf.Spec.Cancel
 	can["cancel"] = can["cancel"] && !wf.Spec.Cancel
+	can["retryLatest"] = wf.Spec.From != "" && wf.Status.Template != nil && can["retry"]
 	return can
 }

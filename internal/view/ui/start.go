@@ -22,15 +22,13 @@ func (s *Server) startRunOfTemplate(ctx context.Context, r *http.Request) (actio
 	return s.validateAndCreateRun(ctx, r, &v1alpha1.Workflow{Spec: v1alpha1.WorkflowSpec{From: r.PathValue("name")}})
 }
 
-// startRunOfCronWorkflow starts a run of a CronWorkflow by hand. The run is outside the schedule, so the CronWorkflow neither owns it
-// nor waits for it.
+// startRunOfCronWorkflow starts a run of a CronWorkflow by hand.
 func (s *Server) startRunOfCronWorkflow(ctx context.Context, r *http.Request) (actionResult, error) {
 	c := &v1alpha1.CronWorkflow{}
 	if err := s.opts.Client.Get(ctx, v1alpha1.CronWorkflowKind, r.PathValue("namespace"), r.PathValue("name"), c); err != nil {
 		return actionResult{}, err
 	}
-	metadata := c.Spec.WorkflowMetadata
-	return s.validateAndCreateRun(ctx, r, &v1alpha1.Workflow{ObjectMeta: metav1.ObjectMeta{Labels: metadata.Labels, Annotations: metadata.Annotations}, Spec: c.Spec.WorkflowSpec})
+	return s.validateAndCreateRun(ctx, r, client.NewRunOfSchedule(c))
 }
 
 // validateAndCreateRun validates a Workflow with the parameter values from the form, as `duopool run -p` would, and creates it.
@@ -60,7 +58,7 @@ func (s *Server) validateAndCreateRun(ctx context.Context, r *http.Request, wf *
 	if err != nil {
 		return actionResult{}, err
 	}
-	wf.Spec.Parameters = checked.Object.Spec.Parameters
+	wf.Spec.Parameters, wf.Spec.NoCache = checked.Object.Spec.Parameters, wf.Spec.NoCache || r.PostForm.Has("noCache")
 	created, err := client.CreateWorkflow(ctx, s.opts.Client, wf.Namespace, wf)
 	return actionResult{Message: created.Name + " is started.", Go: objectPagePath("runs", created.Namespace, created.Name)}, err
 }

@@ -29,6 +29,10 @@ type taskPanel struct {
 	LogOf int32
 	// FetchFiles and PrintLog are CLI commands that the user can copy.
 	FetchFiles, PrintLog string
+	// Source says where the result of a task that has run no pod came from.
+	Source string
+	// Fields are the values that an open approval asks for.
+	Fields []report.ApprovalField
 }
 
 type attemptRow struct {
@@ -50,6 +54,12 @@ func (v *pageRender) buildTaskPanel(cached *cachedRun, r report.Run, name string
 	p.FetchFiles, p.PrintLog = command("cp"), command("logs")
 	task := p.Status
 	if task == nil {
+		return p
+	}
+	if p.Source = report.DescribeResultSource(task); task.Approval != nil {
+		p.Fields = report.ApprovalFieldsOf(task.Approval)
+	}
+	if task.Cached || task.Approval != nil {
 		return p
 	}
 	p.WhyPool, p.Attempts = v.explainPoolChoice(cached, task), v.attemptRows(r.Workflow, task)

@@ -10,6 +10,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
+	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
 )
 
@@ -73,9 +74,14 @@ type startRunForm struct {
 	// Schedule is nil for a template.
 	Schedule *v1alpha1.CronWorkflow
 	// State is the message of a schedule's Ready condition.
-	State  string
-	Fields []formField
-	Runs   []runRow
+	State     string
+	Fields    []formField
+	Runs      []runRow
+	UsesCache bool
+}
+
+func usesCache(spec *v1alpha1.WorkflowSpec) bool {
+	return dag.AnyTask(spec, func(task v1alpha1.Task) bool { return task.Cache != nil })
 }
 
 type formField struct {
@@ -92,7 +98,7 @@ func (v *pageRender) renderTemplateForm() (renderedPage, error) {
 	if err != nil {
 		return renderedPage{}, err
 	}
-	form := startRunForm{Path: v.path, Namespace: t.Namespace, Name: t.Name, Fields: formFieldsOf(t.Spec.Parameters)}
+	form := startRunForm{Path: v.path, Namespace: t.Namespace, Name: t.Name, Fields: formFieldsOf(t.Spec.Parameters), UsesCache: usesCache(&t.Spec)}
 	form.Runs = v.runRows(runsOfTemplate(v.runSummariesIn(t.Namespace), t), 0, runsUnderAForm)
 	return renderTemplate("start", t.Name, form)
 }
@@ -109,7 +115,7 @@ func (v *pageRender) renderCronWorkflowForm() (renderedPage, error) {
 			spec, _ = expand.MergeWithTemplate(spec, &found[0].Spec)
 		}
 	}
-	form := startRunForm{Path: v.path, Namespace: c.Namespace, Name: c.Name, Schedule: c, Fields: formFieldsOf(spec.Parameters)}
+	form := startRunForm{Path: v.path, Namespace: c.Namespace, Name: c.Name, Schedule: c, Fields: formFieldsOf(spec.Parameters), UsesCache: usesCache(spec)}
 	if ready := meta.FindStatusCondition(c.Status.Conditions, v1alpha1.ConditionReady); ready != nil {
 		form.State = ready.Message
 	}

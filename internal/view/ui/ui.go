@@ -92,6 +92,9 @@ func (s *Server) handler() http.Handler {
 	}
 	private.HandleFunc("GET /live/log/{namespace}/{name}", s.streamLog)
 	private.Handle("POST /live/runs/{namespace}/{name}/{control}", handleAction(s.applyActionToRun))
+	private.Handle("POST /live/runs/{namespace}/{name}/approve", handleAction(s.answerApproval(true)))
+	private.Handle("POST /live/runs/{namespace}/{name}/reject", handleAction(s.answerApproval(false)))
+	private.Handle("POST /live/schedules/{namespace}/{name}/{control}", handleAction(s.applyActionToSchedule))
 	private.Handle("POST /live/templates/{namespace}/{name}", handleAction(s.startRunOfTemplate))
 	private.Handle("POST /live/schedules/{namespace}/{name}", handleAction(s.startRunOfCronWorkflow))
 

@@ -28,6 +28,8 @@ const usage = `duopool-runner is the helper in Duopool's pods. The controller an
   run JSON COMMAND...               run the task, then store its files and report its outputs
   collect JSON                      do the latter from another container, and keep the task's log or checkpoint
   transfer JSON                     copy a file between stores, or export it
+  cache JSON_PART...                read the versions of URLs, and copy files to or from the cache
+  http JSON_PART...                 send a request, and print the response's body
   read JSON                         write a stored file or log to standard output
   remove JSON                       delete a run's files
   wait                              do nothing until told to stop`
@@ -59,6 +61,12 @@ func Main(args []string) int {
 		code, err = decodeJSONAndRun(strings.Join(args[1:], ""), fetchInputs)
 	case command == "transfer":
 		code, err = decodeJSONAndRun(args[1], transferFile)
+	case command == "cache":
+		code, err = decodeJSONAndRun(strings.Join(args[1:], ""), helpWithCache)
+	case command == "http":
+		code, err = decodeJSONAndRun(strings.Join(args[1:], ""), func(job *runner.HTTPInstructions) (int, error) {
+			return 0, sendRequest(contextUntilSIGTERM(), job, os.Stdout)
+		})
 	case command == "read":
 		code, err = decodeJSONAndRun(args[1], printStoredFile)
 	case command == "remove":

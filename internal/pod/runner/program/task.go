@@ -153,7 +153,7 @@ func uploadFiles(ctx context.Context, job *runner.TaskInstructions) (uploaded []
 	if err != nil {
 		return nil, err
 	}
-	s.RetryTimeout = uploadRetryTimeout
+	s.RetryTimeout, s.Digests = uploadRetryTimeout, job.Digests
 	adaptStoreToMemoryLimit(s, job.MemoryLimit)
 	for _, file := range job.Files {
 		stored, err := uploadFile(ctx, s, file)
