@@ -20,7 +20,6 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/controllers/cron"
 	"github.com/duopool/duopool/controllers/records"
-	"github.com/duopool/duopool/controllers/resultcache"
 	"github.com/duopool/duopool/controllers/storage"
 	"github.com/duopool/duopool/controllers/workflow"
 	"github.com/duopool/duopool/internal/pod/taskpod"
@@ -110,17 +109,13 @@ func NewManager(config *rest.Config, base manager.Options, opts Options) (manage
 	archiver := records.NewArchiver(mgr.GetClient(), mgr.GetAPIReader(), records.Options{
 		Keep: opts.KeepRecords, LabelKeys: opts.RecordLabels, Namespaces: opts.Namespaces, Clock: clock.RealClock{},
 	})
-	builder := taskpod.Builder{Pools: nodePools, SchedulerName: opts.SchedulerName, RunnerImage: opts.RunnerImage, PlaceholderPriorityClass: opts.PlaceholderPriorityClass}
-	results := resultcache.New(mgr.GetClient(), mgr.GetAPIReader(), resultcache.Options{
-		Builder: builder, MaxAge: opts.CacheMaxAge, MaxBytes: opts.CacheMaxBytes, Namespaces: opts.Namespaces, Clock: clock.RealClock{},
-	})
 	return mgr, errors.Join(
 		mgr.Add(archiver),
-		mgr.Add(results),
 		workflow.Add(mgr, workflow.Options{
-			Builder:         builder,
+			Builder:         taskpod.Builder{Pools: nodePools, SchedulerName: opts.SchedulerName, RunnerImage: opts.RunnerImage, PlaceholderPriorityClass: opts.PlaceholderPriorityClass},
 			ObjectKinds:     objectKinds,
-			Results:         results,
+			CacheMaxAge:     opts.CacheMaxAge,
+			CacheMaxBytes:   opts.CacheMaxBytes,
 			MaxSolverTime:   opts.MaxSolverTime,
 			KeepLogs:        opts.KeepLogs,
 			MaxFinishedPods: opts.MaxFinishedPods,

@@ -58,8 +58,9 @@ type Options struct {
 	Namespaces []string
 	// ObjectKinds are the resources that object tasks may create.
 	ObjectKinds []schema.GroupResource
-	// Results is the cache of tasks' results.
-	Results *resultcache.Cache
+	// CacheMaxAge and CacheMaxBytes are as in resultcache.Options.
+	CacheMaxAge   time.Duration
+	CacheMaxBytes int64
 	// OnRecordClosed, unless it is nil, is called after a run's end has been written to its WorkflowRecord. It must not block.
 	OnRecordClosed func()
 	Clock          clock.WithDelayedExecution
@@ -120,7 +121,7 @@ func Add(mgr manager.Manager, opts Options) error {
 			RateLimiter: workqueue.NewTypedItemExponentialFailureRateLimiter[reconcile.Request](20*time.Millisecond, 5*time.Second),
 		}).
 		Complete(r)
-	return errors.Join(err, mgr.Add(r.cleaner), metrics.Registry.Register(phaseCollector{&r.summaries}))
+	return errors.Join(err, mgr.Add(r.cleaner), mgr.Add(r.results), metrics.Registry.Register(phaseCollector{&r.summaries}))
 }
 
 func newReconciler(cached client.Client, apiReader client.Reader, core corev1client.CoreV1Interface, recorder events.EventRecorder, opts Options) *reconciler {
@@ -138,7 +139,8 @@ func newReconciler(cached client.Client, apiReader client.Reader, core corev1cli
 		validPods:       lru.New(4 * dag.MaxTasks),
 		creations:       semaphore.NewWeighted(maxConcurrentCreations),
 	}
-	r.locks, r.results = &lockKeeper{reconciler: r}, opts.Results
+	r.locks = &lockKeeper{reconciler: r}
+	r.results = resultcache.New(cached, apiReader, resultcache.Options{Builder: opts.Builder, MaxAge: opts.CacheMaxAge, MaxBytes: opts.CacheMaxBytes, Namespaces: opts.Namespaces, Clock: opts.Clock})
 	r.objects = &objectTracker{
 		reconciler: r, kinds: opts.ObjectKinds, namespaces: opts.Namespaces,
 		watches: map[schema.GroupResource]schema.GroupVersionResource{}, byAttempt: map[types.NamespacedName]*trackedObject{},

@@ -85,6 +85,10 @@ func (s *logStream) findContainer(ctx context.Context) (container string, runnin
 		return "", false, err
 	}
 	container = cmp.Or(s.container, taskpod.FailedInitContainer(pod), pod.Annotations[v1alpha1.AnnotationMainContainer])
+	// The pod of an object names no main container.
+	if container == "" && len(pod.Spec.Containers) > 0 {
+		container = pod.Spec.Containers[0].Name
+	}
 	running = pod.Status.Phase != corev1.PodFailed && slices.ContainsFunc(slices.Concat(pod.Status.InitContainerStatuses, pod.Status.ContainerStatuses),
 		func(status corev1.ContainerStatus) bool {
 			return status.Name == container && status.State.Running != nil

@@ -159,19 +159,38 @@ func (c *templateCall) translateIntoTask(task *v1alpha1.Task, listPath string) *
 	case t == nil || !im.spendImportWorkBudget(5+len(t.fields.raw)/bytesPerWork):
 	case im.depth > maxNesting:
 		im.warnOfBehaviorChange(t.fields.jsonWithPosition, "it nests too deeply, with values that must be known before the run")
-	case t.isGraph():
-		return c.resolveInputs().translateIntoGraphTask(task)
-	case t.kind == "container" || t.kind == "script":
-		return c.resolveInputs().translateIntoPodTask(task, listPath)
-	case t.kind == "suspend" && im.decodeObject(t.fields.fieldAt("suspend")).has("duration"):
-		return c.resolveInputs().translateIntoSleepTask(task)
+	case t.kind == "" || t.kind == "data" || t.kind == "plugin":
+		im.warnOfBehaviorChange(t.fields.fieldAt(t.kind), "this kind of template does not carry over; a task that fails stands in its place")
 	default:
-		im.warnOfBehaviorChange(t.fields.fieldAt(t.kind), "only container, script, dag and steps templates, and pauses of a set length, carry over; a task that fails stands in its place")
+		if outputs := c.resolveInputs().translateByKind(task, listPath); outputs != nil {
+			return outputs
+		}
+		*task = v1alpha1.Task{Name: task.Name, DependsOn: task.DependsOn, When: task.When, ForEach: task.ForEach, AllowFailure: task.AllowFailure}
 	}
 	// The template could not be imported, so the task is made to fail. Otherwise its dependents would run as though it had done
 	// its work.
 	task.Fail = "this step was not imported from Argo; replace it"
 	return &taskOutputs{notImported: true}
+}
+
+// translateByKind sets a task's fields from an Argo template. It returns nil, after a warning, if that cannot be done.
+func (b *resolvedTemplateCall) translateByKind(task *v1alpha1.Task, listPath string) *taskOutputs {
+	t := b.template
+	task.Locks = b.scopeWithInlinedInputs().translateSynchronization(t.synchronization)
+	switch t.kind {
+	case "dag", "steps":
+		return b.translateIntoGraphTask(task)
+	case "suspend":
+		return b.translateIntoApproval(task)
+	}
+	task.Cache = b.scopeWithInlinedInputs().translateMemoize(t.memoize)
+	switch t.kind {
+	case "http":
+		return b.translateIntoHTTPTask(task)
+	case "resource":
+		return b.translateResource(task, listPath)
+	}
+	return b.translateIntoPodTask(task, listPath)
 }
 
 // translateIntoGraphTask makes a task run the graph that an Argo dag or steps template is translated into. Calls of one template share
@@ -218,6 +237,7 @@ func (b *resolvedTemplateCall) translateIntoGraphTask(task *v1alpha1.Task) *task
 		g = &graphConverter{variableScope: s}
 		b.graphs[identity] = g
 		g.convertAndAddToSpecGraphs(spec)
+		b.cacheTasksOfGraph(g.name, t.memoize)
 	}
 	task.Graph, task.Inputs = g.name, given
 	task.Retries, _ = b.translateRetryStrategy()

@@ -215,7 +215,7 @@ func (g *graphConverter) collectConvertedTasks(listPath string) (tasks []v1alpha
 			// If a step ends in Argo's phase Error, a steps template ends as Failed, but a DAG ends in Error too.
 			g.result.mayError = g.result.mayError || (s.result.mayError && !s.continueOnError && g.template.kind == "dag")
 		}
-		if tasks = append(append(tasks, s.task), s.followUpTasks...); len(s.children) == 0 {
+		if tasks = append(append(append(tasks, s.startHooks...), s.task), s.followUpTasks...); len(s.children) == 0 {
 			last = append(last, s.lastGeneratedTaskName())
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -27,6 +28,9 @@ type Options struct {
 	Parameters map[string]string
 	// Pools are those of the cluster, or nil if they are not known.
 	Pools pools.Pools
+
+	// configMapValues has the data of the ConfigMaps in the input, by NAME/KEY.
+	configMapValues map[string]string
 }
 
 // ImportedManifest is one imported object.
@@ -50,6 +54,8 @@ type argoSourceObject struct {
 	// schedule has the fields of a CronWorkflow's spec other than workflowSpec.
 	schedule   jsonObject
 	referenced bool
+	// notes are about the document itself.
+	notes []manifest.Diagnostic
 }
 
 type argoObjectMetadata struct {
@@ -82,6 +88,7 @@ func Import(docs []*manifest.Document, opts Options) (results []ImportedManifest
 var errInternal = errors.New("the importer has a fault with this input; please report it")
 
 func importAll(docs []*manifest.Document, opts Options) ([]ImportedManifest, error) {
+	opts.configMapValues = configMapValuesIn(docs)
 	var sources []*argoSourceObject
 	for _, doc := range docs {
 		// Argo's own parser looks only at the kind, so a document with no apiVersion is accepted.
@@ -144,17 +151,24 @@ func importAll(docs []*manifest.Document, opts Options) ([]ImportedManifest, err
 	return results, nil
 }
 
+var notInName = regexp.MustCompile(`[^-a-z0-9.]+`)
+
 func readArgoObject(doc *manifest.Document) (*argoSourceObject, error) {
 	raw, problems := doc.JSON()
+	im, s := &importer{}, &argoSourceObject{doc: doc}
 	for _, p := range problems {
+		// kubectl takes the last of a repeated key.
+		if strings.HasPrefix(p.Message, "repeated key") {
+			p.Warning = true
+			s.notes = append(s.notes, p)
+		}
 		if !p.Warning {
 			return nil, errors.New(p.String())
 		}
 	}
-	im, s := &importer{}, &argoSourceObject{doc: doc}
 	s.root = im.decodeObject(jsonWithPosition{raw: raw, source: s})
 	s.metadata = decode[argoObjectMetadata](im, s.root.fieldAt("metadata"))
-	s.name = cmp.Or(strings.TrimRight(cmp.Or(s.metadata.Name, s.metadata.GenerateName), "-."), "imported")
+	s.name = cmp.Or(strings.Trim(notInName.ReplaceAllString(strings.ToLower(cmp.Or(s.metadata.Name, s.metadata.GenerateName)), "-"), "-."), "imported")
 	s.spec = im.decodeObject(s.root.fieldAt("spec"))
 	if doc.Kind == cron {
 		s.schedule, s.spec = s.spec, im.decodeObject(s.spec.pop("workflowSpec"))

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	sigsyaml "sigs.k8s.io/yaml"
 	"slices"
 	"strings"
 
@@ -71,6 +72,9 @@ func decode[T any](im *importer, value jsonWithPosition) T {
 	if value.raw != nil {
 		var wrongType *json.UnmarshalTypeError
 		if err := json.Unmarshal(value.raw, &decoded); errors.As(err, &wrongType) {
+			if lenient, ok := decodeWithScalarsAsText[T](value.raw); ok {
+				return lenient
+			}
 			im.fail(value, "Argo does not take a JSON "+wrongType.Value+" for "+cmp.Or(wrongType.Field, "this field"))
 		} else if err != nil {
 			im.fail(value, err.Error())
@@ -142,18 +146,16 @@ func (im *importer) warnOfErrorAsBehaviorChange(at jsonWithPosition, err error) 
 // harmlessFields lists the fields that only affect how Argo cleans up or reports, and not what runs.
 var harmlessFields = []string{
 	"annotations", "archiveLocation", "archiveLogs", "artifactGC", "artifactRepositoryRef", "description", "enum", "executor", "labelsFrom", "metrics",
-	"podDisruptionBudget", "podGC", "priority", "progress", "volumeClaimGC", "secondsAfterSuccess", "secondsAfterFailure",
+	"podDisruptionBudget", "podGC", "podPriority", "priority", "progress", "volumeClaimGC", "secondsAfterSuccess", "secondsAfterFailure",
 }
 
 var unsupportedFieldMessages = map[string]string{
-	"hooks":           "a hook other than exit does not carry over; it never runs",
-	"daemon":          "a daemon does not carry over; its dependents wait for it to end, so make it a sidecar",
-	"memoize":         "does not carry over; the task runs each time",
-	"synchronization": "mutexes and semaphores do not carry over; nothing holds the task back",
-	"valueFrom":       "a value from a ConfigMap, an event or a person does not carry over; give the value, or read it through env",
-	"failFast":        "does not carry over; after a failure, the template's other steps and items still start",
-	"stopStrategy":    "does not carry over; the schedule goes on",
-	"when":            "a schedule's condition does not carry over; every tick starts a run",
+	"hooks":        "only a hook for the start or the end of a run or a step carries over; this one never runs",
+	"daemon":       "a daemon does not carry over; its dependents wait for it to end, so make it a sidecar",
+	"valueFrom":    "a value from a ConfigMap, an event or a person does not carry over; give the value, or read it through env",
+	"failFast":     "does not carry over; after a failure, the template's other steps and items still start",
+	"stopStrategy": "does not carry over; the schedule goes on",
+	"when":         "a schedule's condition does not carry over; every tick starts a run",
 }
 
 // reportUnusedFields reports each field of o that nothing has used.
@@ -165,6 +167,8 @@ func (im *importer) reportUnusedFields(o jsonObject) {
 		case key == "resubmitPendingPods":
 		case slices.Contains(harmlessFields, key):
 			im.warnOfDifferenceFromArgo(o.fieldAt(key), "does not carry over")
+		case !argoFieldNames.Has(strings.ToLower(key)):
+			im.warnOfDifferenceFromArgo(o.fieldAt(key), "is left out, as under Argo, which has no such field here")
 		case unsupportedFieldMessages[key] != "":
 			im.warnOfBehaviorChange(o.fieldAt(key), unsupportedFieldMessages[key])
 		default:
@@ -189,4 +193,10 @@ func encodeJSON[T any](value T) json.RawMessage {
 
 func jsonValue[T string | bool | int | []string | []json.RawMessage](value T) *v1alpha1.Value {
 	return &v1alpha1.Value{Raw: encodeJSON(value)}
+}
+
+// decodeWithScalarsAsText decodes as Argo's CLI does, which takes a number or a boolean where a text belongs.
+func decodeWithScalarsAsText[T any](raw json.RawMessage) (decoded T, ok bool) {
+	err := sigsyaml.Unmarshal(raw, &decoded)
+	return decoded, err == nil
 }

@@ -13,6 +13,7 @@ import (
 
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/util/validation/field"
 	"sigs.k8s.io/yaml"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
@@ -93,6 +94,12 @@ func (b *resolvedTemplateCall) buildPod(templateFields jsonObject, s *variableSc
 // decodeKubernetesType decodes a Kubernetes type. Unknown fields are dropped, as Argo drops them.
 func decodeKubernetesType[T any](im *importer, value jsonWithPosition) T {
 	decoded, errs := strictjson.Decode[T](value.raw, nil)
+	wantsText := func(err *field.Error) bool { return strings.HasPrefix(err.Detail, "must be a string") }
+	if slices.ContainsFunc(errs, wantsText) {
+		if lenient, ok := decodeWithScalarsAsText[T](value.raw); ok {
+			decoded, errs = lenient, slices.DeleteFunc(errs, wantsText)
+		}
+	}
 	for _, err := range errs {
 		at := jsonWithPosition{source: value.source, path: value.path + "." + err.Field}
 		if strings.HasPrefix(err.Detail, "unknown field") {

@@ -9,6 +9,7 @@ import (
 
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/util/validation"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/spec/dag"
@@ -93,6 +94,14 @@ func (im *importer) readMetadata() {
 		}
 	}
 	im.recordConstantVariables(labels, annotations)
+	im.notes = append(im.notes, im.source.notes...)
+	maps.DeleteFunc(labels, func(key, value string) bool {
+		invalid := len(validation.IsValidLabelValue(value)) > 0 && !strings.Contains(value, "{{")
+		if invalid {
+			im.warnOfDifferenceFromArgo(im.source.root.fieldAt("metadata"), "the label "+key+" is left out, since Kubernetes refuses its value")
+		}
+		return invalid
+	})
 	for _, all := range []map[string]string{labels, annotations} {
 		maps.DeleteFunc(all, func(_, value string) bool { return strings.Contains(value, "{{") })
 	}
@@ -157,6 +166,11 @@ func (im *importer) readRunSettings(globals *variableScope) {
 	if n, ok := globals.readConstantInt(spec.pop("priority")); ok {
 		out.Priority = int32(n)
 	}
+	out.Locks = globals.translateSynchronization(spec.pop("synchronization"))
+	// Argo had this field before ttlStrategy.
+	if seconds, ok := globals.readConstantInt(spec.pop("ttlSecondsAfterFinished")); ok && seconds >= 0 {
+		out.TTLAfterFinished = v1alpha1.Duration(fmt.Sprintf("%ds", seconds))
+	}
 	ttl := im.decodeObject(spec.pop("ttlStrategy"))
 	if seconds, ok := globals.readConstantInt(ttl.pop("secondsAfterCompletion")); ok && seconds >= 0 && len(ttl.fields) == 0 {
 		out.TTLAfterFinished = v1alpha1.Duration(fmt.Sprintf("%ds", seconds))
@@ -194,10 +208,10 @@ func (im *importer) convertEntrypoint(globals *variableScope, arguments jsonObje
 		return
 	}
 	c := im.templateCallWithWorkflowArgs(globals, t, arguments, true)
-	// If the entrypoint is a graph with no parallelism and no retries, no task has to call it, so its tasks become the
+	// If the entrypoint is a graph with no settings of its own, no task has to call it, so its tasks become the
 	// Workflow's own tasks.
 	bound := c.resolveInputs()
-	if retries, _ := bound.translateRetryStrategy(); t.isGraph() && !t.fields.has("parallelism") && retries == 0 {
+	if retries, _ := bound.translateRetryStrategy(); t.isGraph() && !t.fields.has("parallelism") && retries == 0 && t.synchronization.raw == nil && t.memoize.raw == nil {
 		im.out.Tasks = bound.newInliningGraphConverter().convertToTasks("tasks/")
 		return
 	}
@@ -224,14 +238,12 @@ func (im *importer) convertExitHandler(globals *variableScope, arguments jsonObj
 			c = im.templateCallWithWorkflowArgs(globals, c.template, arguments, false)
 		}
 	}
-	for key := range hooks.fields {
-		im.warnOfBehaviorChange(hooks.fieldAt(key), unsupportedFieldMessages["hooks"])
-	}
 	if c != nil {
 		task := v1alpha1.Task{Name: im.reserveUniqueNameInList("tasks/", "on-exit"), When: whenFieldValue(when)}
 		c.translateIntoTask(&task, "finally/").setKeepOnUnreadFiles(&task)
 		im.out.Finally = []v1alpha1.Task{task}
 	}
+	im.convertWorkflowHooks(globals, hooks)
 }
 
 // translateRetryStrategy translates retryStrategy as Argo's workflow/controller/operator.go reads it. The Workflow's strategy applies to

@@ -38,6 +38,8 @@ type argoStep struct {
 	// followUpTasks has the extra tasks that follow the step's own task: its exit hook, and any task that exists only to fail when
 	// the step's outcome must count as a failure.
 	followUpTasks []v1alpha1.Task
+	// startHooks has a task for each hook that runs when the step starts.
+	startHooks []v1alpha1.Task
 }
 
 func (s *argoStep) lastGeneratedTaskName() string {
@@ -72,7 +74,7 @@ func (s *argoStep) convertToTask(listPath string) {
 	g.reportUnusedFields(s.fields)
 }
 
-// convertExitHook adds a task that runs after the step, however the step ends. A failure of the hook does not fail the
+// convertExitHook adds a task for each of the step's hooks. A failure of the hook does not fail the
 // Workflow.
 func (s *argoStep) convertExitHook(listPath string) {
 	g := s.graph
@@ -81,31 +83,40 @@ func (s *argoStep) convertExitHook(listPath string) {
 	if named := s.fields.pop("onExit"); unquotedJSONText(named.raw) != "" {
 		hook = jsonObject{named, map[string]jsonWithPosition{"template": named}}
 	}
-	for key := range hooks.fields {
-		g.warnOfBehaviorChange(hooks.fieldAt(key), unsupportedFieldMessages["hooks"])
+	atEnd := s.convertStartHooks(hooks, listPath)
+	if hook.raw != nil {
+		atEnd = append(atEnd, hook)
 	}
 	switch {
-	case hook.raw == nil:
+	case len(atEnd) == 0:
 		return
 	case s.loop != nil:
-		g.warnOfBehaviorChange(hook.jsonWithPosition, "a hook for each item does not carry over; it never runs")
+		g.warnOfBehaviorChange(atEnd[0].jsonWithPosition, "a hook for each item does not carry over; it never runs")
 		return
 	}
+	for _, hook := range atEnd {
+		s.addHookAtEnd(hook, listPath)
+	}
+	if !s.mayFail {
+		s.task.AllowFailure = true
+		s.followUpTasks = append(s.followUpTasks, v1alpha1.Task{
+			Name: g.reserveUniqueNameInList(listPath, s.name+"-result"), DependsOn: []string{s.lastGeneratedTaskName()}, When: whenFieldValue(s.phaseCondition(v1alpha1.TaskFailed)), Fail: s.task.Name + " failed",
+		})
+	}
+}
+
+func (s *argoStep) addHookAtEnd(hook jsonObject, listPath string) {
+	g := s.graph
 	own := *g.variableScope
 	var when celExpr
 	own.runsAfterFailure = func(other *argoStep) bool {
 		return (other == s || s.runsAfterFailureOf(other)) && !isFalseAfterFailureOf(when, other)
 	}
 	c, when := own.readHookCallAndCondition(hook)
-	task := v1alpha1.Task{Name: g.reserveUniqueNameInList(listPath, s.name+"-exit"), DependsOn: []string{s.task.Name}, AllowFailure: true}
+	task := v1alpha1.Task{Name: g.reserveUniqueNameInList(listPath, s.name+"-exit"), DependsOn: []string{s.lastGeneratedTaskName()}, AllowFailure: true}
 	task.When = whenFieldValue(and(not(s.omittedOrSkippedCondition()), when))
 	c.translateIntoTask(&task, listPath).setKeepOnUnreadFiles(&task)
-	if s.followUpTasks = []v1alpha1.Task{task}; !s.mayFail {
-		s.task.AllowFailure = true
-		s.followUpTasks = append(s.followUpTasks, v1alpha1.Task{
-			Name: g.reserveUniqueNameInList(listPath, s.name+"-result"), DependsOn: []string{task.Name}, When: whenFieldValue(s.phaseCondition(v1alpha1.TaskFailed)), Fail: s.task.Name + " failed",
-		})
-	}
+	s.followUpTasks = append(s.followUpTasks, task)
 }
 
 func (s *argoStep) taskReferenceExpr() celExpr {

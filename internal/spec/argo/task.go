@@ -7,7 +7,6 @@ import (
 	"path"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	corev1 "k8s.io/api/core/v1"
@@ -28,11 +27,7 @@ func (b *resolvedTemplateCall) translateIntoPodTask(task *v1alpha1.Task, listPat
 	outputs := b.decodeObject(fields.pop("outputs"))
 	inPod, inTask := b.scopesForPodAndTaskFields(outputs)
 	retries, alsoErrors := b.translateRetryStrategy()
-	task.Timeout = v1alpha1.Duration(cmp.Or(inTask.translateTagsInField(fields.pop("timeout")).String(), inTask.translateSecondsToDuration(fields.fieldAt("activeDeadlineSeconds"))))
-	fields.pop("activeDeadlineSeconds")
-	if _, err := strconv.Atoi(string(task.Timeout)); err == nil {
-		task.Timeout += "s"
-	}
+	task.Timeout = inTask.translateTimeout(fields)
 
 	pod := b.buildPod(fields, inPod)
 	task.Consumes = b.translateInputArtifacts(inTask, &pod.unpatched)
@@ -83,7 +78,7 @@ func (b *resolvedTemplateCall) scopesForPodAndTaskFields(outputs jsonObject) (in
 			}
 		}
 	}
-	for _, declared := range b.template.artifacts {
+	for _, declared := range slices.Concat(b.template.artifacts, b.template.clonedArtifacts) {
 		paths["inputs.artifacts."+unquotedJSONText(declared.fieldAt("name").raw)+".path"] = declared.fieldAt("path")
 	}
 	inPod.paths, inTask.paths = paths, paths
@@ -211,25 +206,24 @@ func collectableOutputPath(file string, hasCommand bool, main *corev1.Container)
 	return path.Join("/tmp", file)
 }
 
-var digitsOnly = regexp.MustCompile(`^\d+$`)
-
-// translateIntoSleepTask translates a suspend template with a duration into a task that sleeps.
-func (b *resolvedTemplateCall) translateIntoSleepTask(task *v1alpha1.Task) *taskOutputs {
-	fields := b.template.fields.clone()
-	pause := b.decodeObject(fields.pop("suspend"))
-	b.warnOfDifferenceFromArgo(pause.jsonWithPosition, "becomes a task that sleeps in busybox, and cannot be resumed early")
-	length := b.scopeWithInlinedInputs().translateTagsInField(pause.pop("duration")).toCEL()
-	task.Args = []string{celFromPattern(intKind, "cel.bind(d, §0, d.matches('^[0-9]+$') ? int(d) : duration(d).getSeconds())", length).asManifestExpression()}
-	if constant, err := evaluateConstant(length); err == nil && digitsOnly.MatchString(constant) {
-		task.Args = []string{constant}
+func (s *variableScope) translateTimeout(templateFields jsonObject) v1alpha1.Duration {
+	timeout := cmp.Or(s.translateTagsInField(templateFields.pop("timeout")).String(), s.translateSecondsToDuration(templateFields.fieldAt("activeDeadlineSeconds")))
+	if templateFields.pop("activeDeadlineSeconds"); digitsOnly.MatchString(timeout) {
+		timeout += "s"
 	}
-	task.Template = b.addTemplate("pause", []byte(`{"spec":{"containers":[{"name":"main","image":"busybox:1.37","command":["sleep"]}]}}`))
-	task.Duration.A = v1alpha1.DurationAuto
-	fields.pop("metadata")
-	fields.pop("retryStrategy")
-	b.reportUnusedFields(fields)
-	return &taskOutputs{}
+	return v1alpha1.Duration(timeout)
 }
+
+// reportUnusedFieldsOfPodlessTemplate reports the unused fields of a template whose task has no container of the user's. The settings
+// of the pod in which Argo does such work do not matter.
+func (im *importer) reportUnusedFieldsOfPodlessTemplate(fields jsonObject) {
+	for _, key := range append([]string{"metadata", "retryStrategy", "podSpecPatch", "volumes", "parallelism"}, podFields...) {
+		fields.pop(key)
+	}
+	im.reportUnusedFields(fields)
+}
+
+var digitsOnly = regexp.MustCompile(`^\d+$`)
 
 // addTemplate adds a template for a pod, unless an equal one exists, and returns its name.
 func (im *importer) addTemplate(name string, pod json.RawMessage) (templateName string) {

@@ -23,6 +23,10 @@ type argoTemplate struct {
 	kind       string
 	parameters []inputDeclaration
 	artifacts  []jsonObject
+	// clonedArtifacts are the input artifacts that an init container clones from Git.
+	clonedArtifacts []jsonObject
+	// synchronization and memoize are the fields of those names, which any kind of template may have.
+	synchronization, memoize jsonWithPosition
 }
 
 // inputDeclaration is one of a template's input parameters.
@@ -94,6 +98,9 @@ func (im *importer) readTemplate(value jsonWithPosition, home *argoSourceObject)
 			t.fields.pop(kind)
 		}
 	}
+	t.synchronization, t.memoize = t.fields.pop("synchronization"), t.fields.pop("memoize")
+	// Old files give a template arguments, which Argo has never read unless the template only stood for another.
+	t.fields.pop("arguments")
 	inputs := im.decodeObject(t.fields.pop("inputs"))
 	for _, item := range im.decodeList(inputs.pop("parameters")) {
 		in := im.decodeObject(item)
@@ -109,6 +116,8 @@ func (im *importer) readTemplate(value jsonWithPosition, home *argoSourceObject)
 		t.artifacts = append(t.artifacts, im.decodeObject(item))
 	}
 	im.reportUnusedFields(inputs)
+	im.rewriteContainerSet(t)
+	im.rewriteGitInputs(t)
 	return t
 }
 

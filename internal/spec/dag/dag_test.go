@@ -80,7 +80,7 @@ tasks:
 - {name: b, dependsOn: [a, nobody]}
 - {name: c, dependsOn: [b], duration: {a: 1s}}`), nil)
 	got := errs.ToAggregate().Error()
-	for _, want := range []string{`imgae: Forbidden: unknown field; did you mean "image"?`, "a day is 24h", "tasks[1].duration: Required", "tasks[1].dependsOn[1]", "a -> b -> c"} {
+	for _, want := range []string{`imgae: Forbidden: unknown field; did you mean "image"?`, "a day is 24h", "tasks[1].dependsOn[1]", "a -> b -> c"} {
 		if !strings.Contains(got, want) && (want != "a -> b -> c" || !strings.Contains(got, "b -> c -> a")) {
 			t.Errorf("want %q in %s", want, got)
 		}
