@@ -46,7 +46,7 @@ test-unit: ## Run each package's own tests; those that use goroutines or locks, 
 
 # Go's cache of results knows neither the cluster's version nor the programs that these tests build.
 test-cluster: ## Run the tests that need a control plane, with the race detector
-	@hack/tool.sh $(CONTROL_PLANE) helm weed >/dev/null
+	@hack/tool.sh $(CONTROL_PLANE) helm weed jobset >/dev/null
 	CGO_ENABLED=1 go test -race -vet=off -count 1 -timeout 30m $(CLUSTER_PACKAGES)
 
 cover: ## Print each package's coverage by its own tests, and fail if one is under 80%

@@ -4,7 +4,7 @@
 # With --check it changes nothing, and fails if it would.
 set -eu
 cd "$(dirname "$0")/.."
-modules=". hack/kubernetes hack/helm hack/controller-gen"
+modules=". hack/kubernetes hack/helm hack/controller-gen hack/jobset"
 
 # Prints "module dependency@version" for each dependency that is behind. Kubernetes names its own
 # staging modules at v0.0.0 and replaces them, so those are left out. So is what only the object

@@ -70,6 +70,10 @@ describe() {
 		module=karpenter package=sigs.k8s.io/karpenter/kwok
 		version=$(pinned $module sigs.k8s.io/karpenter)
 		;;
+	jobset)
+		module=jobset package=sigs.k8s.io/jobset
+		version=$(pinned $module $package)
+		;;
 	tsc) conda=typescript=5.9.3 ;;
 	*) fail "unknown program $1" ;;
 	esac

@@ -108,30 +108,36 @@ func (t *objectTracker) watch(resource schema.GroupVersionResource, namespace st
 	informer.RunWithContext(t.watchUntil)
 }
 
-// listIntoTracker reads a Workflow's objects from the API server, since a watch that has just begun may not have them yet.
-func (t *objectTracker) listIntoTracker(ctx context.Context, key types.NamespacedName) error {
+// listIntoTracker reads the objects of a namespace from the API server, since a watch that has just begun may not have them yet. With
+// the name of a Workflow, it reads only that one's. It returns the Workflows that have any.
+func (t *objectTracker) listIntoTracker(ctx context.Context, key types.NamespacedName) (workflows []types.NamespacedName, _ error) {
 	t.watchesMu.Lock()
 	resources, err := slices.Collect(maps.Values(t.watches)), t.discoveryErr
 	t.watchesMu.Unlock()
 	if err != nil {
 		t.startMissingWatches()
-		return err
+		return nil, err
+	}
+	selector := v1alpha1.LabelObject
+	if key.Name != "" {
+		selector += "," + v1alpha1.LabelWorkflow + "=" + naming.LabelValue(key.Name)
 	}
 	for _, resource := range resources {
-		list, err := t.dynamic.Resource(resource).Namespace(key.Namespace).List(ctx, metav1.ListOptions{
-			LabelSelector: v1alpha1.LabelObject + "," + v1alpha1.LabelWorkflow + "=" + naming.LabelValue(key.Name),
-		})
+		list, err := t.dynamic.Resource(resource).Namespace(key.Namespace).List(ctx, metav1.ListOptions{LabelSelector: selector})
 		// A role from an earlier release has no right to any objects, and then no task has made one.
 		if apierrors.IsForbidden(err) || apierrors.IsNotFound(err) {
 			continue
 		} else if err != nil {
-			return err
+			return nil, err
 		}
 		for i := range list.Items {
-			t.put(resource, &list.Items[i])
+			if pod := taskpod.ObserveObject(&list.Items[i], nil); pod != nil {
+				t.put(resource, &list.Items[i])
+				workflows = append(workflows, types.NamespacedName{Namespace: list.Items[i].GetNamespace(), Name: pod.Workflow})
+			}
 		}
 	}
-	return nil
+	return workflows, nil
 }
 
 func attemptKeyOf(object metav1.Object) types.NamespacedName {

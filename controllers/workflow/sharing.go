@@ -36,6 +36,7 @@ type poolSharer struct {
 	client     client.Client
 	apiReader  client.Reader
 	tracker    *podTracker
+	objects    *objectTracker
 	summaries  *workflowSummaryCache
 	clock      clock.WithDelayedExecution
 	// slotCounter counts the pools' slots from the cluster's nodes. It is nil unless a pool has `slots: auto`.
@@ -60,7 +61,7 @@ type poolSharer struct {
 func newPoolSharer(r *reconciler, opts Options, core rest.Interface) *poolSharer {
 	nodePools := opts.Builder.Pools
 	s := &poolSharer{
-		ledger: capacity.NewSlotLedger(nodePools), pools: nodePools, namespaces: opts.Namespaces, client: r.client, apiReader: r.apiReader, tracker: r.pods, summaries: &r.summaries, clock: opts.Clock,
+		ledger: capacity.NewSlotLedger(nodePools), pools: nodePools, namespaces: opts.Namespaces, client: r.client, apiReader: r.apiReader, tracker: r.pods, objects: r.objects, summaries: &r.summaries, clock: opts.Clock,
 		counted: make(chan struct{}), countOverdue: make(chan struct{}), sharedPlanDue: make(chan struct{}, 1),
 	}
 	if nodePools.Flavors().Where(func(f *pools.Flavor) bool { return f.HasAutoSlots() }) != 0 {
@@ -98,7 +99,7 @@ func (s *poolSharer) start(ctx context.Context, queue workQueue) {
 	}()
 }
 
-// reportSlotsOfExistingPods registers the shared slots that all unfinished pods hold, and returns the Workflows of those pods.
+// reportSlotsOfExistingPods registers the shared slots that all unfinished pods and objects hold, and returns their Workflows.
 // It lists from the API server, because the cache may not show the previous leader's last pods yet.
 func (s *poolSharer) reportSlotsOfExistingPods(ctx context.Context) (workflows []types.NamespacedName, _ error) {
 	holders := map[types.NamespacedName]bool{}
@@ -111,6 +112,13 @@ func (s *poolSharer) reportSlotsOfExistingPods(ctx context.Context) (workflows [
 		// namespace.
 		if err != nil && (namespace == metav1.NamespaceAll || !apierrors.IsForbidden(err)) {
 			return nil, err
+		}
+		withObjects, err := s.objects.listIntoTracker(ctx, types.NamespacedName{Namespace: namespace})
+		if err != nil {
+			return nil, err
+		}
+		for _, key := range withObjects {
+			holders[key] = true
 		}
 	}
 	var keys []types.NamespacedName

@@ -156,7 +156,8 @@ func (r *reconciler) readPodsAfterLeaderChange(ctx context.Context, s *workflowS
 	if r.isFinishedWithNoPodFinalizers(s) {
 		return nil
 	}
-	if err := errors.Join(r.listPodsIntoTracker(ctx, s.key), r.objects.listIntoTracker(ctx, s.key)); err != nil {
+	_, objectsErr := r.objects.listIntoTracker(ctx, s.key)
+	if err := errors.Join(r.listPodsIntoTracker(ctx, s.key), objectsErr); err != nil {
 		return err
 	}
 	// A run that may use WorkflowSlices has them listed even if its status refers to none, because that also finds the

@@ -36,8 +36,11 @@ func (r *simulatedPod) terminationMessagePath(container string) string {
 // buildCommand returns the command that runs argv with a container's volumes mounted. If the sandbox does not work on this
 // machine, nothing is mounted, and each mount path in argv is replaced with the volume's local folder.
 func (r *simulatedPod) buildCommand(c corev1.Container, argv []string) (*exec.Cmd, error) {
-	if argv[0] == "/duopool-runner" {
-		argv[0] = r.kubelet.Runner
+	// An http task with outputs names the runner twice: as the wrapper, and as the command that it wraps.
+	for i := range argv {
+		if argv[i] == "/duopool-runner" {
+			argv[i] = r.kubelet.Runner
+		}
 	}
 	replace := func(old, replacement string) {
 		for i := range argv {

@@ -153,7 +153,7 @@ func TestAlertsAndDashboardUseMetricsThatExist(t *testing.T) {
 		}
 		source = append(source, content...)
 	}
-	declared := strings.ReplaceAll(string(source), `newPoolGaugeDesc("`, `"duopool_pool_`)
+	declared := strings.ReplaceAll(string(source), `describe("`, `"duopool_pool_`)
 	used := regexp.MustCompile(`duopool_\w+`).FindAllString(rendered, -1)
 	for _, metric := range used {
 		if !strings.Contains(declared, `"`+strings.TrimSuffix(metric, "_bucket")+`"`) {

@@ -113,7 +113,8 @@ func (w *PodRecorder) recordPodChange(pod *corev1.Pod, gone bool) {
 		}
 	}
 	s.Pod = pod
-	over := gone || initContainerFailed(pod) || pod.Status.Phase == corev1.PodFailed || (pod.DeletionTimestamp != nil && *pod.DeletionGracePeriodSeconds == 0)
+	over := gone || initContainerFailed(pod) || pod.Status.Phase == corev1.PodFailed || pod.Status.Phase == corev1.PodSucceeded ||
+		(pod.DeletionTimestamp != nil && *pod.DeletionGracePeriodSeconds == 0)
 	for _, status := range pod.Status.ContainerStatuses {
 		if end := status.State.Terminated; end != nil && status.Name == pod.Annotations[v1alpha1.AnnotationMainContainer] {
 			over = true

@@ -65,7 +65,7 @@ tasks:
 	e.ExpectContains(e.says(1, "status", "w", "--watch"), "w: Cancelled")
 
 	e.duopool(0, "retry", "w")
-	e.AwaitPod("last", 2, harness.FirstContainerRunning)
+	e.AwaitTask("w", "last", "Running")
 	gate.Open()
 	e.ExpectContains(e.says(0, "logs", "w", "last", "--follow"), "bye")
 	e.ExpectContains(e.says(0, "status", "w", "--watch"), "w: Succeeded, 3/3", "actual")

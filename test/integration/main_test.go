@@ -104,7 +104,7 @@ func (e *env) start() *proc.Process {
 func (e *env) kill() { e.controller.Stop(0) }
 
 // dedicate gives the test nodes of its own, one for each pool, and returns their names.
-func (e *env) dedicate(gpus int64) (cpu, gpu string) {
+func (e *env) dedicate(gpus int64, fieldsOfB ...string) (cpu, gpu string) {
 	e.Helper()
 	ns := e.Namespace.Namespace
 	cpu, gpu = ns+"-cpu", ns+"-gpu"
@@ -117,7 +117,8 @@ a:
 b:
   selector: {matchLabels: {duopool.io/pool: B}, matchExpressions: [{key: dedicated, operator: In, values: [%[1]s]}]}
   tolerations: [{key: dedicated, operator: Exists}, {key: nvidia.com/gpu, operator: Exists}]
-  resources: {limits: {nvidia.com/gpu: 1}}`, ns)))
+  resources: {limits: {nvidia.com/gpu: 1}}
+  %[2]s`, ns, strings.Join(fieldsOfB, "\n  "))))
 	return cpu, gpu
 }
 

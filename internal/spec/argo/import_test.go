@@ -60,13 +60,11 @@ func TestWhatIsLostIsNamedWithItsPlace(t *testing.T) {
 		`template: ok, when: "1 ? 2"`:                                                    "when: the condition does not carry over",
 		`template: ok, depends: a.Errored`:                                               "depends: Duopool runs a lost pod again where Argo has an Error",
 		`template: ok, depends: a, withParam: "{{tasks.a.ip}}"`:                          "withParam: {{tasks.a.ip}} is left as text",
-		`template: ok, inventedNextYear: true`:                                           "inventedNextYear: does not carry over",
-		`template: ok, hooks: {running: {template: ok}}`:                                 "hooks.running: a hook other than exit",
+		`template: ok, hooks: {running: {template: ok}}`:                                 "hooks.running: only a hook for the start or the end",
 		`templateRef: {name: lib, template: t}`:                                          "templateRef: this template is not in the input",
-		`inline: {suspend: {}}`:                                                          "inline.suspend: only container, script",
-		`inline: {resource: {action: create}}`:                                           "inline.resource: only container, script",
+		`inline: {resource: {action: apply, successCondition: a}}`:                       "inline.resource.successCondition: this carries over only",
 		`inline: {container: {image: x}, daemon: true}`:                                  "inline.daemon: a daemon does not carry over",
-		`inline: {container: {image: x}, synchronization: {mutexes: [{name: m}]}}`:       "inline.synchronization: mutexes and semaphores",
+		`inline: {http: {url: "http://x", successCondition: "response.headers.a == 1"}}`: "inline.http.successCondition: only tests of",
 		`inline: {container: {image: x, args: ["{{=sprig.now()}}"]}}`:                    "inline.container: {{=sprig.now()}} is left as text: the function sprig.now",
 		`inline: {container: {image: x, args: [$ARGO_TEMPLATE]}}`:                        "inline.container: Argo sets ARGO_TEMPLATE",
 		`inline: {container: {image: x}, retryStrategy: {expression: "lastRetry.x"}}`:    "inline.retryStrategy.expression: does not carry over",
@@ -160,8 +158,8 @@ func TestShareOfPublicPipelinesThatImportWhole(t *testing.T) {
 		all[isExample]++
 	}
 	t.Logf("whole: %v of %v real pipelines, and %v of %v examples", whole[false], all[false], whole[true], all[true])
-	if whole[false] < 0.9*all[false] || whole[true] < 0.65*all[true] {
-		t.Error("want 90% and 65%")
+	if whole[false] < 0.95*all[false] || whole[true] < 0.85*all[true] {
+		t.Error("want 95% and 85%")
 	}
 }
 
