@@ -19,6 +19,7 @@ import (
 	"github.com/duopool/duopool/internal/planning/capacity"
 	"github.com/duopool/duopool/internal/planning/estimate"
 	"github.com/duopool/duopool/internal/planning/history"
+	"github.com/duopool/duopool/internal/planning/locks"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
@@ -57,6 +58,8 @@ type World struct {
 
 	pools pools.Pools
 	twin  longLivedDecider
+	// namespace is nil unless the World has locks and a cache.
+	namespace *Namespace
 	// ledger, unless it is nil, answers a request for a shared pool's slots in the middle of a decision.
 	ledger func(*capacity.SlotRequest) map[naming.Attempt]capacity.QueuePosition
 }
@@ -146,6 +149,10 @@ func (w *World) requestSlots(request *capacity.SlotRequest) map[naming.Attempt]c
 // Step makes one decision and carries it out.
 func (w *World) Step() (acted bool) {
 	w.T.Helper()
+	if w.namespace != nil {
+		w.Locks = locks.StandingOf(&w.namespace.Locks, w.Workflow.UID)
+		defer func() { acted = w.namespace.storeLockClaims(w) || acted }()
+	}
 	before := JSON(w.Status)
 	out := w.decideWithBothDeciders()
 	if w.Last = out; JSON(w.Status) != before {

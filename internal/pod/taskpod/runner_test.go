@@ -31,7 +31,7 @@ tasks:
 func requestFor(t *testing.T, fields string) (*v1alpha1.Workflow, BuildRequest) {
 	t.Helper()
 	wf := &v1alpha1.Workflow{ObjectMeta: metav1.ObjectMeta{Namespace: "ns", Name: "w", UID: "uid"}, Spec: *parse[v1alpha1.WorkflowSpec](t, fmt.Sprintf(twoStores, fields))}
-	pipeline, errs := expand.New(wf, &wf.Spec, expand.Options{})
+	pipeline, errs := expand.New(wf, &wf.Spec, expand.Options{Pools: pools.Default()})
 	if len(errs) > 0 {
 		t.Fatal(errs)
 	}
