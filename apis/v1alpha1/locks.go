@@ -13,9 +13,13 @@ type Lock struct {
 
 	// slots is how many may hold the lock at once. The default is 1. Where holders disagree, the least counts.
 	// +optional
-	// +kubebuilder:validation:Minimum=1
-	Slots int32 `json:"slots,omitempty"`
+	Slots PositiveInt `json:"slots,omitempty"`
 }
+
+// PositiveInt is a whole number that is at least 1. In Go, 0 stands for a field that is left out.
+//
+// +kubebuilder:validation:Minimum=1
+type PositiveInt int32
 
 // LockTableName is the name of a namespace's one LockTable.
 const LockTableName = "locks"

@@ -21,7 +21,7 @@ func midRun(n *harness.Namespace, during func()) {
 	gate := n.NewTaskGate("a")
 	n.ApplyWorkflow("w", shared(n, fmt.Sprintf(`
 tasks:
-- {name: a, duration: {a: 1s}, outputDelay: {aToB: 2s}, args: [%q]}
+- {name: a, locks: [{name: a}], duration: {a: 1s}, outputDelay: {aToB: 2s}, args: [%q]}
 - {name: b, dependsOn: [a], duration: {b: 1s}}`, gate.WaitScript())))
 	n.AwaitTask("w", "a", "Running")
 	during()
@@ -36,6 +36,8 @@ func testKillingTheLeader(n *harness.Namespace) {
 	}
 	first := holder()
 	midRun(n, func() {
+		n.ApplyWorkflow("waiter", "locks: [{name: a}]\ntasks: [{name: ok, approval: {autoApproveAfter: 0s}}]")
+		n.AwaitTask("waiter", "ok", "AwaitingLock")
 		pod, _, _ := strings.Cut(first, "_")
 		// This /proc shows only the test's own processes.
 		environs, err := filepath.Glob("/proc/[0-9]*/environ")
@@ -49,6 +51,10 @@ func testKillingTheLeader(n *harness.Namespace) {
 	})
 	if holder() == first {
 		n.Error("the leader did not change")
+	}
+	asked := harness.StatusOfTask(n.AwaitPhase("waiter", v1alpha1.WorkflowSucceeded), "ok").Approval.AskedAt
+	if asked.Before(harness.StatusOfTask(n.Workflow("w"), "a").FinishedAt) {
+		n.Errorf("the new leader gave the lock away at %s, while it was held", asked)
 	}
 }
 

@@ -32,7 +32,7 @@ func TestMain(m *testing.M) {
 }
 
 // shortSet is what CI runs on the oldest version of Kubernetes.
-var shortSet = []string{"Install", "OutputsUnderRestrictedPodSecurity", "FilesUnderRestrictedPodSecurity", "FieldsThatTheClusterLacks", "UpgradeInMidRun"}
+var shortSet = []string{"Install", "OutputsUnderRestrictedPodSecurity", "FilesUnderRestrictedPodSecurity", "FieldsThatTheClusterLacks", "Approvals", "UpgradeInMidRun"}
 
 // The steps share one installation, and so run in order.
 func TestOnRealKubelets(t *testing.T) {
@@ -51,6 +51,7 @@ func TestOnRealKubelets(t *testing.T) {
 		{"FilesUnderRestrictedPodSecurity", testFilesUnderRestrictedPodSecurity},
 		{"TaskWithNoCommandStoresWhatItSaw", testTaskWithNoCommandStoresWhatItSaw},
 		{"VolumeStoreThatFillsUp", testVolumeStoreThatFillsUp},
+		{"CacheJobAndRequest", testCacheJobAndRequest},
 		{"FieldsThatTheClusterLacks", testFieldsThatTheClusterLacks},
 		{"SavingsAgreeWithThePods", testSavingsAgreeWithThePods},
 		{"MemoryIsRaisedAfterAKillAndThenLearned", testMemoryIsRaisedAfterAKillAndThenLearned},
@@ -63,6 +64,7 @@ func TestOnRealKubelets(t *testing.T) {
 		{"UpgradeInMidRun", testUpgradeInMidRun},
 		{"FourWorkflowsOnTwoGPUs", testFourWorkflowsOnTwoGPUs},
 		{"Rights", testRights},
+		{"Approvals", testOnlyAnApproverAnswersAndOnlyAsThemselves},
 		{"Uninstall", testUninstall},
 		{"LimitedAndWithoutScheduler", testLimitedAndWithoutScheduler},
 		{"Kustomize", testKustomize},

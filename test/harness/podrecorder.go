@@ -40,14 +40,17 @@ type PodRecorder struct {
 type podCountKey struct {
 	owner types.UID
 	pool  v1alpha1.Pool
+	// task is set, alone, in the key that counts the pods of all tasks of that name.
+	task string
 }
 
 func podCountKeysOf(pod *corev1.Pod) []podCountKey {
 	pool := v1alpha1.Pool(pod.Labels[v1alpha1.LabelPool])
+	keys := []podCountKey{{pool: pool}, {task: pod.Labels[v1alpha1.LabelTask]}}
 	if owner := metav1.GetControllerOf(pod); owner != nil {
-		return []podCountKey{{pool: pool}, {owner.UID, pool}}
+		keys = append(keys, podCountKey{owner: owner.UID, pool: pool})
 	}
-	return []podCountKey{{pool: pool}}
+	return keys
 }
 
 func (s podCountKey) slotsCountedFor(pod *corev1.Pod) int {
@@ -229,4 +232,12 @@ func (w *PodRecorder) DescribePodsAtPeak(pool v1alpha1.Pool) string {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	return w.atPeak[podCountKey{pool: pool}]
+}
+
+// PeakPodsOfTask returns the most pods that tasks of one name, in any Workflow, have had at once.
+func (w *PodRecorder) PeakPodsOfTask(task string) int {
+	w.Pods()
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.peak[podCountKey{task: task}]
 }

@@ -66,9 +66,11 @@ type chaos struct {
 	stopped map[string]*stoppedRun
 	deleted map[types.UID]bool
 
-	made    int
-	busy    []string
-	checked time.Time
+	// controlled has the output that each Workflow with a cache, a lock, an approval and a Job must end with.
+	controlled map[string]string
+	made       int
+	busy       []string
+	checked    time.Time
 }
 
 func TestChaos(t *testing.T) { runChaos(idle(t)) }
@@ -95,7 +97,7 @@ func TestChaosOnSharedPools(t *testing.T) {
 func runChaos(e *env) {
 	c := &chaos{
 		env: e, graphs: rand.New(rand.NewPCG(*chaosSeed, 0)), random: rand.New(rand.NewPCG(*chaosSeed, 1)),
-		pipelines: map[string]map[string]expectedPod{}, stopped: map[string]*stoppedRun{}, deleted: map[types.UID]bool{},
+		pipelines: map[string]map[string]expectedPod{}, stopped: map[string]*stoppedRun{}, deleted: map[types.UID]bool{}, controlled: map[string]string{},
 	}
 	c.interpose().inject(func(w http.ResponseWriter, r *http.Request, pass http.Handler) {
 		if r.Method != http.MethodGet {
@@ -116,6 +118,7 @@ func runChaos(e *env) {
 			}
 		})
 	}
+	c.allowDefaultAccountToCreate("jobs.batch")
 	c.start()
 	doomed := c.applyDoomed()
 
@@ -125,12 +128,13 @@ func runChaos(e *env) {
 		counts[c.strike()]++
 		time.Sleep(time.Duration(c.random.IntN(100)) * time.Millisecond)
 	}
+	cached := c.auditControlledRuns()
 	for name := range c.stopped {
 		c.auditStopped(name)
 	}
 	var workflows []*v1alpha1.Workflow
 	for i := range c.made {
-		if name := fmt.Sprintf("w%d", i); c.stopped[name] == nil {
+		if name := fmt.Sprintf("w%d", i); c.stopped[name] == nil && c.controlled[name] == "" {
 			workflows = append(workflows, c.AwaitPhase(name, v1alpha1.WorkflowSucceeded))
 		}
 	}
@@ -153,8 +157,8 @@ func runChaos(e *env) {
 			raced++
 		}
 	}
-	c.Logf("seed %d: %d Workflows, %d of them with fan-outs and %d stopped, and %d pods, of which %d ended as they were deleted, under the faults %v",
-		*chaosSeed, c.made, len(c.pipelines), len(c.stopped), len(pods), raced, counts)
+	c.Logf("seed %d: %d Workflows, %d of them with fan-outs, %d stopped and %d with locks (%d cached), and %d pods, of which %d ended as they were deleted, under the faults %v",
+		*chaosSeed, c.made, len(c.pipelines), len(c.stopped), len(c.controlled), cached, len(pods), raced, counts)
 }
 
 // applyDoomed starts Workflows whose files can never be stored, and returns the cause that each must give in spite of the faults.
@@ -177,10 +181,15 @@ func (c *chaos) keepBusy() {
 		return
 	}
 	c.cancelThoseDue()
+	c.answerApprovals()
 	c.busy = slices.DeleteFunc(c.busy, func(name string) bool { return c.Workflow(name).Status.Phase.Finished() })
 	for ; len(c.busy) < 6; c.made++ {
 		name, spec := fmt.Sprintf("w%d", c.made), randomWorkflow(c.graphs)
 		switch {
+		case c.made%12 == 0 && c.stores != nil:
+			spec, c.controlled[name] = randomControlledRun(c.graphs, c.stores.spec())
+		case c.made%12 == 0, c.made%12 == 3, c.made%12 == 4:
+			spec, c.controlled[name] = randomControlledRun(c.graphs, "")
 		case c.made%3 == 2:
 			spec, c.stopped[name] = randomStoppedRun(c.graphs)
 		case c.made%6 == 1 && c.stores != nil:

@@ -6,6 +6,7 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"path/filepath"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -164,6 +165,8 @@ func TestHTTPTask(t *testing.T) {
   http: {url: "`+web.URL+`/hook", method: POST, headers: [{name: X-Run, value: "${{ workflow.name }} $(HOME)"}], body: "$(HOME) $$"}
   outputs: [{name: out, stdout: true}]`)
 	e.expectOutput("w", "call", "POST w $(HOME) $(HOME) $$")
+	e.duopool(0, "run", filepath.Join(e.Root, "examples", "features", "http.yaml"), "-p", "url="+web.URL+"/hook")
+	e.expectOutput("call", "reload", `POST  {"run": "call"}`)
 	e.ApplyWorkflow("refused", `tasks: [{name: call, http: {url: "`+web.URL+`/secret-token"}}]`)
 	message := harness.ReadyMessage(e.AwaitPhase("refused", v1alpha1.WorkflowFailed))
 	if e.ExpectContains(message, "503"); strings.Contains(message, "secret-token") {

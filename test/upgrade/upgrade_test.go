@@ -22,6 +22,8 @@ tasks:
 - {name: unseen, dependsOn: [done], duration: {a: 9s, b: 1s}, outputDelay: {bToA: 2s}, command: `+unseen.WaitCommandYAML()+`}
 - {name: through, dependsOn: [done], duration: {a: 1s}, command: `+through.WaitCommandYAML()+`}
 - {name: last, dependsOn: [unseen, through], duration: {a: 1s}, command: [echo, "${{ not an expression }}"]}`)
+	r.ApplyWorkflow("invalid", "tasks: [{name: invalid}]")
+	r.AwaitPhase("invalid", v1alpha1.WorkflowInvalid)
 	finished := r.AwaitPhase("finished", v1alpha1.WorkflowSucceeded)
 	r.AwaitPhase("failed", v1alpha1.WorkflowFailed)
 	r.AwaitTask("w", "unseen", "Running")
@@ -36,6 +38,10 @@ tasks:
 	through.Open()
 	mended.Open()
 	r.MustKubectl("annotate", "dwf", "failed", v1alpha1.AnnotationRetry+"=1")
+
+	r.AwaitWorkflow("invalid", "to stay Invalid, though it now needs no duration", func(wf *v1alpha1.Workflow) bool {
+		return strings.Contains(harness.ReadyMessage(wf), "does not start unasked")
+	})
 
 	after := r.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 	r.PodRecorder.ExpectPodsFollowedSpec(after, r.AwaitPhase("failed", v1alpha1.WorkflowSucceeded))

@@ -81,7 +81,7 @@ type usage map[string]lockUsage
 type lockUsage struct {
 	// holders are indexes into the table's Holders. slots is the least that any of them has asked for.
 	holders []int
-	slots   int32
+	slots   v1alpha1.PositiveInt
 }
 
 func usageOf(holders []v1alpha1.LockClaim, counts func(holder int) bool) usage {

@@ -55,7 +55,7 @@ func TestWaiterForTwoLocksIsNotOvertaken(t *testing.T) {
 
 func TestLeastSlotsCount(t *testing.T) {
 	table := &v1alpha1.LockTable{}
-	for n, slots := range []int32{9, 2, 9} {
+	for n, slots := range []v1alpha1.PositiveInt{9, 2, 9} {
 		SetClaims(table, workflow(n), []Claim{{Locks: []v1alpha1.Lock{{Name: "a", Slots: slots}}}})
 	}
 	expectHolders(t, table, "w0", "w1")
@@ -85,7 +85,7 @@ func randomRun(random *rand.Rand, n int, nested bool) *simulatedRun {
 	pick := func(most int, except []v1alpha1.Lock) (locks []v1alpha1.Lock) {
 		for _, i := range random.Perm(4)[:random.IntN(most+1)] {
 			if name := fmt.Sprint(i); !slices.ContainsFunc(except, func(l v1alpha1.Lock) bool { return l.Name == name }) {
-				locks = append(locks, v1alpha1.Lock{Name: name, Slots: 1 + random.Int32N(2)})
+				locks = append(locks, v1alpha1.Lock{Name: name, Slots: v1alpha1.PositiveInt(1 + random.IntN(2))})
 			}
 		}
 		return locks
@@ -136,7 +136,7 @@ func TestRandomRunsKeepTheLimitsAndAllEnd(t *testing.T) {
 			if runs[i].tasks == nil {
 				runs = slices.Delete(runs, i, i+1)
 			}
-			holders := map[string][]int32{}
+			holders := map[string][]v1alpha1.PositiveInt{}
 			for _, holder := range table.Holders {
 				for _, lock := range holder.Locks {
 					if holders[lock.Name] = append(holders[lock.Name], lock.Slots); len(holders[lock.Name]) > int(slices.Min(holders[lock.Name])) {

@@ -37,7 +37,7 @@ func (s *variableScope) translateSemaphore(semaphore jsonObject) (lock v1alpha1.
 		limit = s.opts.configMapValues[lock.Name]
 	}
 	if slots, err := strconv.ParseInt(strings.TrimSpace(limit), 10, 32); err == nil && slots > 0 {
-		lock.Slots = int32(slots)
+		lock.Slots = v1alpha1.PositiveInt(slots)
 	} else {
 		s.warnOfDifferenceFromArgo(semaphore.jsonWithPosition, "its limit is not in the input, so the lock has one slot; set its slots, or give the ConfigMap's file too")
 	}

@@ -35,7 +35,7 @@ func (c *Checker) CheckLocks(locks []v1alpha1.Lock, path *field.Path) []v1alpha1
 			c.AddErrors(field.TooLong(path.Index(i).Child("name"), "", maxNameLength))
 		}
 		if lock.Slots < 0 {
-			c.AddErrors(field.Invalid(path.Index(i).Child("slots"), lock.Slots, "must be at least 1; leave it out for 1"))
+			c.AddErrors(field.Invalid(path.Index(i).Child("slots"), int32(lock.Slots), "must be at least 1; leave it out for 1"))
 		}
 		checked[i].Slots = max(lock.Slots, 1)
 	}

@@ -120,8 +120,8 @@ func (w *Workflow) decode(raw []byte) (typeErrors, valueErrors field.ErrorList) 
 
 func decodeAs[T any](raw []byte) (T, field.ErrorList) {
 	// kjson.UnmarshalStrict is tried first, because it is three times as fast as package strictjson. The only mistakes that
-	// it misses are empty strings and null items, so it is skipped if the JSON may have those.
-	if !bytes.Contains(raw, []byte(`:""`)) && !bytes.Contains(raw, []byte("[null")) && !bytes.Contains(raw, []byte(",null")) {
+	// it misses are empty strings, zeros and null items, so it is skipped if the JSON may have those.
+	if !slices.ContainsFunc([]string{`:""`, `"slots":0`, "[null", ",null"}, func(sign string) bool { return bytes.Contains(raw, []byte(sign)) }) {
 		var object T
 		if unknown, err := kjson.UnmarshalStrict(raw, &object, kjson.DisallowUnknownFields); err == nil && len(unknown) == 0 {
 			return object, nil
@@ -129,7 +129,7 @@ func decodeAs[T any](raw []byte) (T, field.ErrorList) {
 	}
 	return strictjson.Decode[T](raw, nil, reflect.TypeFor[v1alpha1.Duration](), reflect.TypeFor[v1alpha1.Price](), reflect.TypeFor[v1alpha1.FailurePolicy](),
 		reflect.TypeFor[v1alpha1.OutputFormat](), reflect.TypeFor[v1alpha1.ConcurrencyPolicy](), reflect.TypeFor[v1alpha1.Timestamp](),
-		reflect.TypeFor[v1alpha1.Percentage]())
+		reflect.TypeFor[v1alpha1.Percentage](), reflect.TypeFor[v1alpha1.PositiveInt]())
 }
 
 // expandAndCheck expands and checks the spec as the controller would when it runs a Workflow from this document.

@@ -23,7 +23,7 @@ import (
 )
 
 // Decode returns raw as a T, and an error for each unknown field and each wrong type. Even with errors, the T has every
-// valid field, so that later checks can find further mistakes. An empty string is an error in a field whose type is among
+// valid field, so that later checks can find further mistakes. An empty string or a 0 is an error in a field whose type is among
 // nonEmptyTypes.
 func Decode[T any](raw []byte, path *field.Path, nonEmptyTypes ...reflect.Type) (T, field.ErrorList) {
 	var value T
@@ -97,6 +97,9 @@ func (w *typeChecker) checkValue(value any, t reflect.Type, path *field.Path) an
 	case reflect.Int, reflect.Int32, reflect.Int64:
 		number, _ := value.(json.Number)
 		_, err := strconv.ParseInt(string(number), 10, t.Bits())
+		if number == "0" && slices.Contains(w.notEmpty, t) {
+			return w.keepValueOrReportError(false, value, path, "must be at least 1; give a larger number or leave the field out")
+		}
 		return w.keepValueOrReportError(err == nil, value, path, "must be a whole number in range, without quotes")
 	}
 	return value
