@@ -13,8 +13,8 @@ spec:
       image: busybox:1.37 # name a digest in a real pipeline, so that a new image misses
       cache: {maxAge: 168h}
       args: ["${{ params.rows }}"]
-      script: seq "$1" > /data/rows
-      produces: [{name: rows, path: /data/rows}]
+      script: seq "$1" > /tmp/rows
+      produces: [{name: rows, path: /tmp/rows}]
     - name: train
       image: busybox:1.37
       resources: {limits: {nvidia.com/gpu: 1}} # with no duration, this puts it on pool B
