@@ -19,11 +19,11 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// Lifecycle and Placing are told what the cache has changed. Their packages document the methods.
-type (
-	Lifecycle interface{ ResultsChanged() }
-	Placing   interface{ ReplanSoon() }
-)
+// Lifecycle is told when tasks have taken results from the cache.
+type Lifecycle interface{ ResultsChanged() }
+
+// Placing is told when it has changed which tasks will be found in the cache.
+type Placing interface{ ReplanSoon() }
 
 // Manager uses the cache for one run. A decision calls Advance until that reports false, then StartHelperPods, and
 // ReleaseUnusedClaims at its end.

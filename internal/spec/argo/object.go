@@ -6,9 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	sigsyaml "sigs.k8s.io/yaml"
 	"slices"
 	"strings"
+
+	sigsyaml "sigs.k8s.io/yaml"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/spec/manifest"

@@ -80,3 +80,12 @@ func questionOf(approval *v1alpha1.Approval) string {
 	}
 	return dag.Hash(parts...)
 }
+
+func replaceApprovalOutputTexts(outputs []v1alpha1.ApprovalOutput, path *field.Path, replace func(*string, taskFieldKind, *field.Path, ...string)) {
+	for i := range outputs {
+		replace(&outputs[i].Description, plainText, path.Index(i), "description")
+		for j := range outputs[i].Enum {
+			replace(&outputs[i].Enum[j], plainText, path.Index(i).Child("enum").Index(j))
+		}
+	}
+}

@@ -96,13 +96,7 @@ func replaceTaskExpressions(spec *v1alpha1.Task, path *field.Path, replace func(
 		t.Approval = t.Approval.DeepCopy()
 		text(&t.Approval.Message, plainText, path, "approval", "message")
 		text((*string)(&t.Approval.AutoApproveAfter), waitTime, path, "approval", "autoApproveAfter")
-		for i := range t.Approval.Outputs {
-			output, path := &t.Approval.Outputs[i], path.Child("approval", "outputs").Index(i)
-			text(&output.Description, plainText, path, "description")
-			for j := range output.Enum {
-				text(&output.Enum[j], plainText, path.Child("enum").Index(j))
-			}
-		}
+		replaceApprovalOutputTexts(t.Approval.Outputs, path.Child("approval", "outputs"), text)
 	}
 	text(&t.Script, script, path, "script")
 	for i := range t.Outputs {
