@@ -1,11 +1,12 @@
 #!/bin/sh
-# Copies the generated CRDs and role into the chart, and renders the chart for kustomize users.
+# Copies the generated CRDs and role into the chart and the CLI, and renders the chart for kustomize users.
 set -eu
 cd "$(dirname "$0")/.."
 helm=$(hack/tool.sh helm)/helm
 
 mkdir -p charts/duopool/files/crds
 cp config/crd/duopool.io_*.yaml charts/duopool/files/crds/
+cp config/crd/duopool.io_workflows.yaml config/crd/duopool.io_cronworkflows.yaml config/crd/duopool.io_durationhistories.yaml internal/spec/editorschema/crds/
 cp config/rbac/role.yaml charts/duopool/files/role.yaml
 
 # The runner's image comes from an annotation, which kustomize's `images` can rewrite as it cannot an argument.

@@ -95,6 +95,7 @@ type CronWorkflowSpec struct {
 	WorkflowMetadata WorkflowMetadata `json:"workflowMetadata,omitzero"`
 
 	// workflowSpec is the spec of each Workflow.
+	// +kubebuilder:validation:XValidation:rule="has(self.from) || has(self.tasks) || has(self.compressedTasks)",message="give spec.tasks, or name a WorkflowTemplate in spec.from"
 	WorkflowSpec WorkflowSpec `json:"workflowSpec"`
 }
 

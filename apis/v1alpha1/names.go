@@ -27,6 +27,9 @@ const LabelPlaceholder = "duopool.io/placeholder"
 // the pods that read or delete those files.
 const LabelStorage = "duopool.io/storage"
 
+// LabelWorkflowTemplate on a Workflow is the name of the WorkflowTemplate that the CLI, the UI or a schedule has started it from.
+const LabelWorkflowTemplate = "duopool.io/workflow-template"
+
 // LabelCronWorkflow on a Workflow is the name of the CronWorkflow that created it.
 const LabelCronWorkflow = "duopool.io/cron-workflow"
 
@@ -43,7 +46,7 @@ const AnnotationRetry = "duopool.io/retry"
 type RetryOptions struct {
 	// At is any text that tells this request from the one before, such as the time.
 	At string `json:"at"`
-	// Latest makes the run go on under its WorkflowTemplate as that is now.
+	// Latest makes the run go on under its WorkflowTemplate and its libraries as those are now.
 	Latest bool `json:"latest,omitempty"`
 	// Tasks run again even if they have succeeded, and so does all that follows them.
 	Tasks []string `json:"tasks,omitempty"`

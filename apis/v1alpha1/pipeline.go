@@ -42,6 +42,8 @@ type Parameter struct {
 	// description says what the parameter is for.
 	// +optional
 	Description string `json:"description,omitempty"`
+
+	ValueSchema `json:",inline"`
 }
 
 // OutputFormat says how an output is read.
@@ -126,6 +128,12 @@ type GraphInput struct {
 	// default is the value if a task gives none. Its expressions see params and workflow.
 	// +optional
 	Default *Value `json:"default,omitempty"`
+
+	// description says what the input is for.
+	// +optional
+	Description string `json:"description,omitempty"`
+
+	ValueSchema `json:",inline"`
 }
 
 // GraphOutput is a value that a graph gives.

@@ -18,21 +18,22 @@ var GroupVersion = schema.GroupVersion{Group: "duopool.io", Version: "v1alpha1"}
 
 // These are the names of the kinds.
 const (
-	WorkflowKind         = "Workflow"
-	WorkflowTemplateKind = "WorkflowTemplate"
-	CronWorkflowKind     = "CronWorkflow"
-	DurationHistoryKind  = "DurationHistory"
-	SharedPoolKind       = "SharedPool"
-	WorkflowRecordKind   = "WorkflowRecord"
-	DailyUsageKind       = "DailyUsage"
-	LockTableKind        = "LockTable"
-	CacheShardKind       = "CacheShard"
+	WorkflowKind                = "Workflow"
+	WorkflowTemplateKind        = "WorkflowTemplate"
+	ClusterWorkflowTemplateKind = "ClusterWorkflowTemplate"
+	CronWorkflowKind            = "CronWorkflow"
+	DurationHistoryKind         = "DurationHistory"
+	SharedPoolKind              = "SharedPool"
+	WorkflowRecordKind          = "WorkflowRecord"
+	DailyUsageKind              = "DailyUsage"
+	LockTableKind               = "LockTable"
+	CacheShardKind              = "CacheShard"
 )
 
 // AddToScheme registers the kinds and their lists.
 func AddToScheme(scheme *runtime.Scheme) error {
 	scheme.AddKnownTypes(GroupVersion,
-		&Workflow{}, &WorkflowList{}, &WorkflowTemplate{}, &WorkflowTemplateList{},
+		&Workflow{}, &WorkflowList{}, &WorkflowTemplate{}, &WorkflowTemplateList{}, &ClusterWorkflowTemplate{}, &ClusterWorkflowTemplateList{},
 		&CronWorkflow{}, &CronWorkflowList{}, &WorkflowSlice{}, &WorkflowSliceList{},
 		&DurationHistory{}, &DurationHistoryList{}, &SharedPool{}, &SharedPoolList{},
 		&WorkflowRecord{}, &WorkflowRecordList{}, &DailyUsage{}, &DailyUsageList{},

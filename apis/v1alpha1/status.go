@@ -179,6 +179,11 @@ type WorkflowStatus struct {
 	// +optional
 	Template *TemplateVersion `json:"template,omitempty"`
 
+	// libraries are the versions of the templates that the run's tasks name in uses.
+	// +optional
+	// +listType=atomic
+	Libraries []Library `json:"libraries,omitempty"`
+
 	// tasks has one entry for each task, by its path, such as plot.p1.count. A fan-out or a graph has its own entry only
 	// while it has no tasks. Entries that would take the Workflow past 1 MiB are in slices.
 	// +optional

@@ -163,6 +163,10 @@ type Task struct {
 	// +optional
 	Graph string `json:"graph,omitempty"`
 
+	// uses is like graph, but names a graph of another template. Its tasks run in that template's pods.
+	// +optional
+	Uses *GraphReference `json:"uses,omitempty"`
+
 	// fail makes the task fail with this message, in place of running a pod. It is usually combined with when.
 	// +optional
 	Fail string `json:"fail,omitempty"`

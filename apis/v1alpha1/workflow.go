@@ -24,6 +24,7 @@ type Workflow struct {
 	metav1.ObjectMeta `json:"metadata,omitempty"`
 
 	// spec is what to run. The controller never writes it.
+	// +kubebuilder:validation:XValidation:rule="has(self.from) || has(self.tasks) || has(self.compressedTasks)",message="give spec.tasks, or name a WorkflowTemplate in spec.from"
 	Spec WorkflowSpec `json:"spec"`
 
 	// status is the plan and how far the run has come.
@@ -77,7 +78,6 @@ const (
 
 // WorkflowSpec is the graph, the pods that run it, and the rules of the run.
 //
-// +kubebuilder:validation:XValidation:rule="has(self.from) || has(self.tasks) || has(self.compressedTasks)",message="give spec.tasks, or name a WorkflowTemplate in spec.from"
 // +kubebuilder:validation:XValidation:rule="(has(self.targetMakespan) ? 1 : 0) + (has(self.maxSlowdown) ? 1 : 0) + (has(self.targetCost) ? 1 : 0) <= 1",message="give at most one of targetMakespan, maxSlowdown and targetCost"
 type WorkflowSpec struct {
 	// from names a WorkflowTemplate in this namespace to run, in place of templates, tasks, graphs and

@@ -762,6 +762,29 @@ spec:
                           maximum: 511
                           minimum: 0
                           type: integer
+                        uses:
+                          description: uses is like graph, but names a graph of another
+                            template. Its tasks run in that template's pods.
+                          properties:
+                            cluster:
+                              description: cluster makes template the name of a ClusterWorkflowTemplate.
+                              type: boolean
+                            graph:
+                              description: graph names an entry of that template's
+                                spec.graphs.
+                              maxLength: 253
+                              minLength: 1
+                              type: string
+                            template:
+                              description: template is the name of a WorkflowTemplate
+                                in the Workflow's namespace.
+                              maxLength: 253
+                              minLength: 1
+                              type: string
+                          required:
+                          - graph
+                          - template
+                          type: object
                         when:
                           description: when is true, false or an expression. If it
                             is false the task is Omitted, and its dependents go on.
@@ -796,11 +819,45 @@ spec:
                                 description: default is the value if a task gives
                                   none. Its expressions see params and workflow.
                                 x-kubernetes-preserve-unknown-fields: true
+                              description:
+                                description: description says what the input is for.
+                                type: string
+                              enum:
+                                description: enum lists the only values that are allowed.
+                                items:
+                                  description: Value is any JSON.
+                                  x-kubernetes-preserve-unknown-fields: true
+                                type: array
+                                x-kubernetes-list-type: atomic
+                              maximum:
+                                description: maximum is the most that an integer or
+                                  a number may be.
+                                x-kubernetes-preserve-unknown-fields: true
+                              minimum:
+                                description: minimum is the least that an integer
+                                  or a number may be.
+                                x-kubernetes-preserve-unknown-fields: true
                               name:
                                 description: name is the input's name in expressions,
                                   as in inputs.NAME.
                                 maxLength: 253
                                 minLength: 1
+                                type: string
+                              pattern:
+                                description: pattern is a regular expression that
+                                  must match somewhere in a string.
+                                type: string
+                              type:
+                                description: |-
+                                  type is string, integer, number, boolean, array or object. A text that spells a value of that type is read as that value.
+                                  Without a type, any JSON is taken as it is.
+                                enum:
+                                - string
+                                - integer
+                                - number
+                                - boolean
+                                - array
+                                - object
                                 type: string
                             required:
                             - name
@@ -1470,6 +1527,31 @@ spec:
                                 maximum: 511
                                 minimum: 0
                                 type: integer
+                              uses:
+                                description: uses is like graph, but names a graph
+                                  of another template. Its tasks run in that template's
+                                  pods.
+                                properties:
+                                  cluster:
+                                    description: cluster makes template the name of
+                                      a ClusterWorkflowTemplate.
+                                    type: boolean
+                                  graph:
+                                    description: graph names an entry of that template's
+                                      spec.graphs.
+                                    maxLength: 253
+                                    minLength: 1
+                                    type: string
+                                  template:
+                                    description: template is the name of a WorkflowTemplate
+                                      in the Workflow's namespace.
+                                    maxLength: 253
+                                    minLength: 1
+                                    type: string
+                                required:
+                                - graph
+                                - template
+                                type: object
                               when:
                                 description: when is true, false or an expression.
                                   If it is false the task is Omitted, and its dependents
@@ -1567,11 +1649,42 @@ spec:
                         description:
                           description: description says what the parameter is for.
                           type: string
+                        enum:
+                          description: enum lists the only values that are allowed.
+                          items:
+                            description: Value is any JSON.
+                            x-kubernetes-preserve-unknown-fields: true
+                          type: array
+                          x-kubernetes-list-type: atomic
+                        maximum:
+                          description: maximum is the most that an integer or a number
+                            may be.
+                          x-kubernetes-preserve-unknown-fields: true
+                        minimum:
+                          description: minimum is the least that an integer or a number
+                            may be.
+                          x-kubernetes-preserve-unknown-fields: true
                         name:
                           description: name is the parameter's name in expressions,
                             as in params.NAME.
                           maxLength: 253
                           minLength: 1
+                          type: string
+                        pattern:
+                          description: pattern is a regular expression that must match
+                            somewhere in a string.
+                          type: string
+                        type:
+                          description: |-
+                            type is string, integer, number, boolean, array or object. A text that spells a value of that type is read as that value.
+                            Without a type, any JSON is taken as it is.
+                          enum:
+                          - string
+                          - integer
+                          - number
+                          - boolean
+                          - array
+                          - object
                           type: string
                         value:
                           description: |-
@@ -2374,6 +2487,29 @@ spec:
                           maximum: 511
                           minimum: 0
                           type: integer
+                        uses:
+                          description: uses is like graph, but names a graph of another
+                            template. Its tasks run in that template's pods.
+                          properties:
+                            cluster:
+                              description: cluster makes template the name of a ClusterWorkflowTemplate.
+                              type: boolean
+                            graph:
+                              description: graph names an entry of that template's
+                                spec.graphs.
+                              maxLength: 253
+                              minLength: 1
+                              type: string
+                            template:
+                              description: template is the name of a WorkflowTemplate
+                                in the Workflow's namespace.
+                              maxLength: 253
+                              minLength: 1
+                              type: string
+                          required:
+                          - graph
+                          - template
+                          type: object
                         when:
                           description: when is true, false or an expression. If it
                             is false the task is Omitted, and its dependents go on.

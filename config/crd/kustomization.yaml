@@ -11,3 +11,4 @@ resources:
   - duopool.io_dailyusages.yaml
   - duopool.io_locktables.yaml
   - duopool.io_cacheshards.yaml
+  - duopool.io_clusterworkflowtemplates.yaml

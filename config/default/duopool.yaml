@@ -38,6 +38,21 @@ data:
       - key: nvidia.com/gpu
         operator: Exists
 ---
+# Anybody's task may use a ClusterWorkflowTemplate, and its run then holds a copy. So everybody may read one, the controller included.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: duopool-cluster-templates
+  labels:
+    app.kubernetes.io/name: duopool
+    app.kubernetes.io/instance: "duopool"
+    app.kubernetes.io/component: roles
+    app.kubernetes.io/version: "0.1.0"
+rules:
+  - apiGroups: [duopool.io]
+    resources: [clusterworkflowtemplates]
+    verbs: [get, list, watch]
+---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
@@ -100,6 +115,14 @@ rules:
     - create
     - list
     - patch
+  - apiGroups:
+    - duopool.io
+    resources:
+    - clusterworkflowtemplates
+    - workflowtemplates
+    verbs:
+    - get
+    - list
   - apiGroups:
     - duopool.io
     resources:
@@ -172,13 +195,6 @@ rules:
     verbs:
     - patch
   - apiGroups:
-    - duopool.io
-    resources:
-    - workflowtemplates
-    verbs:
-    - get
-    - list
-  - apiGroups:
     - events.k8s.io
     resources:
     - events
@@ -247,6 +263,18 @@ rules:
   - apiGroups: [duopool.io]
     resources: [workflowslices]
     verbs: [get, list]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  name: duopool-cluster-templates
+  labels:
+    app.kubernetes.io/name: duopool
+    app.kubernetes.io/instance: "duopool"
+    app.kubernetes.io/component: roles
+    app.kubernetes.io/version: "0.1.0"
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: duopool-cluster-templates}
+subjects: [{apiGroup: rbac.authorization.k8s.io, kind: Group, name: "system:authenticated"}]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding
@@ -437,7 +465,7 @@ spec:
     resourceRules:
       - apiGroups: [duopool.io]
         apiVersions: ["*"]
-        resources: [workflows, workflowtemplates, cronworkflows]
+        resources: [workflows, workflowtemplates, clusterworkflowtemplates, cronworkflows]
         operations: [CREATE, UPDATE]
       # A slice can hold the copy of a template that a run uses.
       - apiGroups: [duopool.io]
@@ -450,6 +478,9 @@ spec:
         resources: [cacheshards]
         operations: [CREATE, UPDATE]
   variables:
+    # This is empty for a ClusterWorkflowTemplate, which makes pods in any namespace and so takes the rights in all of them.
+    - name: scope
+      expression: "request.resource.resource == 'clusterworkflowtemplates' ? '' : request.namespace"
     # The annotations with which this request answers an approval.
     - name: answers
       expression: >-
@@ -478,18 +509,18 @@ spec:
         (request.resource.resource == 'cronworkflows' ? object.spec.workflowSpec : object.spec).?volumeClaims.orValue([]).size() > 0
   validations:
     - expression: >-
-        authorizer.group('').resource('pods').namespace(request.namespace).check('create').allowed() ||
+        authorizer.group('').resource('pods').namespace(variables.scope).check('create').allowed() ||
         variables.startsNothing
       reason: Forbidden
       messageExpression: >-
-        'a ' + request.kind.kind + ' creates pods, so creating, editing or retrying one needs the right to create pods in the namespace ' +
-        request.namespace
+        'a ' + request.kind.kind + ' creates pods, so creating, editing or retrying one needs the right to create pods in ' +
+        (variables.scope == '' ? 'all namespaces' : 'the namespace ' + variables.scope)
     - expression: >-
         !variables.makesClaims || (request.operation == 'UPDATE' && object.spec == oldObject.spec) ||
-        authorizer.group('').resource('persistentvolumeclaims').namespace(request.namespace).check('create').allowed()
+        authorizer.group('').resource('persistentvolumeclaims').namespace(variables.scope).check('create').allowed()
       reason: Forbidden
       messageExpression: >-
-        'volumeClaims needs the right to create persistentvolumeclaims in the namespace ' + request.namespace
+        'volumeClaims needs the right to create persistentvolumeclaims in ' + (variables.scope == '' ? 'all namespaces' : 'the namespace ' + variables.scope)
     - expression: >-
         variables.answers.size() == 0 ||
         authorizer.group('duopool.io').resource('workflows').namespace(request.namespace).name(request.name).check('approve').allowed()

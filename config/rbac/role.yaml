@@ -70,6 +70,14 @@ rules:
 - apiGroups:
   - duopool.io
   resources:
+  - clusterworkflowtemplates
+  - workflowtemplates
+  verbs:
+  - get
+  - list
+- apiGroups:
+  - duopool.io
+  resources:
   - cronworkflows
   verbs:
   - get
@@ -138,13 +146,6 @@ rules:
   - workflows/status
   verbs:
   - patch
-- apiGroups:
-  - duopool.io
-  resources:
-  - workflowtemplates
-  verbs:
-  - get
-  - list
 - apiGroups:
   - events.k8s.io
   resources:

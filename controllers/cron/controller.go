@@ -13,6 +13,7 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/client-go/util/workqueue"
 	"k8s.io/utils/clock"
+	"k8s.io/utils/lru"
 	"sigs.k8s.io/controller-runtime/pkg/builder"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/controller"
@@ -67,7 +68,7 @@ func Add(mgr manager.Manager, clock clock.PassiveClock) error {
 			// A reconcile that fails sets no timer, so its retry must come well before the next tick.
 			RateLimiter: workqueue.NewTypedItemExponentialFailureRateLimiter[reconcile.Request](20*time.Millisecond, 10*time.Second),
 		}).
-		Complete(&reconciler{client: mgr.GetClient(), apiReader: mgr.GetAPIReader(), recorder: mgr.GetEventRecorder("duopool-controller"), clock: clock})
+		Complete(&reconciler{client: mgr.GetClient(), apiReader: mgr.GetAPIReader(), recorder: mgr.GetEventRecorder("duopool-controller"), clock: clock, checked: lru.New(4096)})
 }
 
 // cronWorkflowIndexKeys returns the name of the CronWorkflow that created a Workflow, as the keys of the index byCronWorkflow. It reads

@@ -16,6 +16,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/spec/naming"
 	"github.com/duopool/duopool/internal/spec/schedule"
 )
 
@@ -206,6 +207,7 @@ func newRunForTick(cw *v1alpha1.CronWorkflow, tick time.Time) *v1alpha1.Workflow
 		OwnerReferences: []metav1.OwnerReference{*metav1.NewControllerRef(cw, v1alpha1.GroupVersion.WithKind(v1alpha1.CronWorkflowKind))},
 	}}
 	metav1.SetMetaDataLabel(&wf.ObjectMeta, v1alpha1.LabelCronWorkflow, cw.Name)
+	naming.SetTemplateLabel(wf)
 	wf.Spec.ScheduledAt = v1alpha1.Timestamp(tick.UTC().Format(time.RFC3339))
 	return wf
 }

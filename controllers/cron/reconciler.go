@@ -15,9 +15,9 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/fields"
 	"k8s.io/apimachinery/pkg/types"
-	"k8s.io/apimachinery/pkg/util/validation/field"
 	"k8s.io/client-go/tools/events"
 	"k8s.io/utils/clock"
+	"k8s.io/utils/lru"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/controller/controllerutil"
 	"sigs.k8s.io/controller-runtime/pkg/log"
@@ -25,7 +25,6 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/pod/taskpod"
-	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/internal/spec/naming"
 	"github.com/duopool/duopool/internal/spec/schedule"
 	"github.com/duopool/duopool/internal/text"
@@ -39,6 +38,8 @@ type reconciler struct {
 	apiReader client.Reader
 	recorder  events.EventRecorder
 	clock     clock.PassiveClock
+	// checked has the result of whyTemplatesCannotRun, by the versions of the CronWorkflow and its template.
+	checked *lru.Cache
 }
 
 // Reconcile starts the run of the latest tick, if that is due, and deletes old runs.
@@ -109,25 +110,9 @@ func (r *reconciler) gatherDecisionInput(ctx context.Context, cw *v1alpha1.CronW
 		errs = append(errs, checkWorkflowSpec(cw)...)
 	}
 	if len(errs) > 0 {
-		return cronDecisionInput{problem: text.SingleLine(errs.ToAggregate().Error(), 1400), runs: runs, now: r.clock.Now()}
+		return cronDecisionInput{problem: describeErrors(errs), runs: runs, now: r.clock.Now()}
 	}
-	return cronDecisionInput{ticks: ticks, problem: r.whyWorkflowTemplateCannotRun(ctx, cw), runs: runs, now: r.clock.Now()}
-}
-
-// whyWorkflowTemplateCannotRun says why the WorkflowTemplate of a CronWorkflow's runs cannot be run, or returns "". If the template
-// cannot be read, it also returns "", and the run itself reports what is wrong.
-func (r *reconciler) whyWorkflowTemplateCannotRun(ctx context.Context, cw *v1alpha1.CronWorkflow) string {
-	name, template := cw.Spec.WorkflowSpec.From, &v1alpha1.WorkflowTemplate{}
-	if name == "" {
-		return ""
-	}
-	switch err := r.apiReader.Get(ctx, client.ObjectKey{Namespace: cw.Namespace, Name: name}, template); {
-	case apierrors.IsNotFound(err):
-		return fmt.Sprintf("spec.workflowSpec.from: the WorkflowTemplate %q is missing from this namespace; no run starts until it is applied", name)
-	case err == nil && template.Spec.Suspend:
-		return fmt.Sprintf("spec.workflowSpec.from: the WorkflowTemplate %q is suspended; no run starts until its spec.suspend is removed", name)
-	}
-	return ""
+	return cronDecisionInput{ticks: ticks, problem: r.whyTemplatesCannotRun(ctx, cw), runs: runs, now: r.clock.Now()}
 }
 
 // findEndedRunWithRunningPod returns the name of a run that has ended but still has a running pod. It returns "" if there is none, or if
@@ -153,20 +138,6 @@ func (r *reconciler) findEndedRunWithRunningPod(ctx context.Context, cw *v1alpha
 		}
 	}
 	return "", nil
-}
-
-// checkWorkflowSpec returns the mistakes in a CronWorkflow's workflowSpec. The checks that depend on a WorkflowTemplate or
-// on the cluster are left to the Workflow controller, which makes them for each run.
-func checkWorkflowSpec(cw *v1alpha1.CronWorkflow) field.ErrorList {
-	wf := newRunForTick(cw, cw.CreationTimestamp.Time)
-	wf.CreationTimestamp = cw.CreationTimestamp
-	var errs field.ErrorList
-	if wf.Spec.From != "" {
-		errs = expand.CheckSpecWithTemplateRef(&wf.Spec)
-	} else {
-		_, errs = expand.New(wf, &wf.Spec, expand.Options{})
-	}
-	return schedule.MoveErrorsUnderWorkflowSpec(errs)
 }
 
 func (r *reconciler) applyDecision(ctx context.Context, cw *v1alpha1.CronWorkflow, d cronDecision, runs []*v1alpha1.Workflow) error {

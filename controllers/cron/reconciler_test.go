@@ -12,6 +12,7 @@ import (
 	"k8s.io/apimachinery/pkg/runtime/schema"
 	"k8s.io/client-go/tools/events"
 	clocktesting "k8s.io/utils/clock/testing"
+	"k8s.io/utils/lru"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
@@ -36,7 +37,7 @@ func newFixture(t *testing.T, spec string) *fixture {
 }
 
 func (f *fixture) reconcile(at time.Duration) (reconcile.Result, error) {
-	r := &reconciler{client: f, apiReader: f, recorder: f.recorder, clock: clocktesting.NewFakeClock(time.Unix(0, int64(at)))}
+	r := &reconciler{checked: lru.New(1), client: f, apiReader: f, recorder: f.recorder, clock: clocktesting.NewFakeClock(time.Unix(0, int64(at)))}
 	return r.Reconcile(f.T.Context(), reconcile.Request{NamespacedName: client.ObjectKeyFromObject(f.cw)})
 }
 
@@ -98,7 +99,7 @@ func TestAMistakeIsReportedOnceAndStartsNothing(t *testing.T) {
 	}
 	f, template := newFixture(t, "workflowSpec: {from: t}"), &v1alpha1.WorkflowTemplate{}
 	f.expect(time.Hour, "TemplateUnavailable [] 2s")
-	f.CreateFromYAML(template, "{metadata: {name: t}, spec: {suspend: true}}")
+	f.CreateFromYAML(template, "{metadata: {name: t}, spec: {suspend: true, tasks: [{name: a, image: i}]}}")
 	f.expect(time.Hour, "TemplateUnavailable [] 2s")
 	template.Spec.Suspend = false
 	f.Must(f.Update(t.Context(), template))

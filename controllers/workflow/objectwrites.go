@@ -36,7 +36,7 @@ func (t *objectTracker) checkKinds(pipeline *expand.Pipeline) (errs field.ErrorL
 		}
 		if !slices.Contains(t.kinds, resource.GroupResource()) {
 			errs = append(errs, field.Forbidden(task.Path.Child("object", "manifest", "kind"),
-				fmt.Sprintf("the controller creates no objects of this kind; have %s added to the chart's value objectKinds", resource.GroupResource())))
+				fmt.Sprintf("the controller creates no objects of this kind; correct it, or have %s added to the chart's value objectKinds", resource.GroupResource())))
 		}
 	}
 	return errs
@@ -101,10 +101,11 @@ func (t *objectTracker) checkAccountMayCreate(ctx context.Context, account strin
 		account, resource.GroupResource(), namespace, resource.Resource))
 }
 
-// delete deletes an object in the foreground, so that it stays until its pods have gone.
+// delete deletes an object in the foreground, so that it stays until its pods have gone. That also works on an object that
+// somebody has deleted in the background.
 func (t *objectTracker) delete(ctx context.Context, namespace, podName string, uid types.UID) error {
 	resource, object := t.find(namespace, podName, uid)
-	if object == nil || object.GetDeletionTimestamp() != nil {
+	if object == nil || slices.Contains(object.GetFinalizers(), metav1.FinalizerDeleteDependents) {
 		return nil
 	}
 	err := t.dynamic.Resource(resource).Namespace(namespace).Delete(ctx, object.GetName(), metav1.DeleteOptions{
@@ -166,4 +167,22 @@ func ReleaseObjects(ctx context.Context, objects dynamic.NamespaceableResourceIn
 		}
 	}
 	return released, err
+}
+
+// stopUnownedObjects deletes the objects of a deleted Workflow that may still run pods. The garbage collector would not: it never sees
+// an object with keep, and leaves an object's pods alone while that object has Duopool's finalizer.
+func (r *reconciler) stopUnownedObjects(ctx context.Context, key types.NamespacedName, owner types.UID) error {
+	unowned := r.pods.podsNotOwnedBy(key, owner, func(pod *trackedPod) bool { return pod.Object != nil && pod.Busy && pod.queued&deletePod == 0 })
+	if len(unowned) == 0 {
+		return nil
+	}
+	// Another leader may have created these objects for a Workflow that is not in the cache yet.
+	wf := &v1alpha1.Workflow{}
+	if err := r.apiReader.Get(ctx, key, wf); client.IgnoreNotFound(err) != nil {
+		return err
+	} else if err == nil && wf.DeletionTimestamp == nil {
+		unowned = slices.DeleteFunc(unowned, func(pod *taskpod.Pod) bool { return pod.BuiltFor(wf.UID) })
+	}
+	r.enqueueCleanup(key, deletePod, unowned)
+	return nil
 }

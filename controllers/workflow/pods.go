@@ -144,6 +144,9 @@ func (r *reconciler) withdrawPods(ctx context.Context, s *workflowState, pods []
 // owner is the Workflow's UID, or empty if the cache has no such Workflow. Deleting the pods is left to Kubernetes' garbage
 // collector.
 func (r *reconciler) removeFinalizersOfUnownedPods(ctx context.Context, key types.NamespacedName, owner types.UID) (retryAt time.Time, _ error) {
+	if err := r.stopUnownedObjects(ctx, key, owner); err != nil {
+		return retryAt, err
+	}
 	// A deleted Workflow's pods keep their finalizers until the time that they have used is added to its WorkflowRecord.
 	if retryAt = r.records.closeRecordsOfDeletedWorkflows(ctx, key, owner); !retryAt.IsZero() {
 		return retryAt, nil

@@ -3,19 +3,16 @@ package workflow
 import (
 	"context"
 	"fmt"
-	"iter"
-	"slices"
 	"strings"
 	"time"
 
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/apimachinery/pkg/api/meta"
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/validation/field"
-	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/controllers/internal/libraries"
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/runstate"
 	"github.com/duopool/duopool/internal/spec/dag"
@@ -90,8 +87,9 @@ func (r *reconciler) checkSpec(ctx context.Context, s *workflowState) {
 		c.generation, c.recheckAt, c.storagePrepared = wf.Generation, time.Time{}, false
 		var templateIsFinal bool
 		c.template, templateIsFinal, c.blocked = r.findWorkflowTemplate(ctx, s)
+		current := &libraries.Reader{Client: r.apiReader, Namespace: wf.Namespace}
 		if c.pipeline = nil; c.blocked == nil {
-			c.pipeline, c.blocked = r.compilePipeline(ctx, wf, c.template.spec, &s.status.latest)
+			c.pipeline, c.blocked = r.compilePipeline(ctx, wf, c.template.spec, &s.status.latest, current)
 		}
 		if c.pipeline != nil && wasRefusedForLackOfDuration(wf, &s.status.latest, c.pipeline) {
 			c.pipeline, c.blocked = nil, &decision.SpecBlocker{Invalid: true, Message: refusedForLackOfDuration}
@@ -107,7 +105,7 @@ func (r *reconciler) checkSpec(ctx context.Context, s *workflowState) {
 			c.recheckAt = r.clock.Now().Add(recheckInterval)
 		// The WorkflowTemplate may yet be created or corrected, so the spec is checked again. The older the Workflow, the
 		// less often.
-		case c.blocked != nil && wf.Spec.From != "" && !templateIsFinal:
+		case c.blocked != nil && ((wf.Spec.From != "" && !templateIsFinal) || current.Used):
 			c.recheckAt = r.clock.Now().Add(min(recheckInterval+r.clock.Since(wf.CreationTimestamp.Time)/10, time.Minute))
 		}
 		// The edit may have corrected the pods that were refused.
@@ -132,16 +130,15 @@ func wasRefusedForLackOfDuration(wf *v1alpha1.Workflow, status *v1alpha1.Workflo
 }
 
 // findWorkflowTemplate returns the version of the WorkflowTemplate that a run began with. For a new run, and for a retry that
-// asks for it, it returns the current version. It reads
-// from the API server, so that a Workflow sees a template that was applied along with it. isFinal is true if no later
+// asks for it, it returns the current version. It reads from the API server, so
+// that a Workflow sees a template that was applied along with it. isFinal is true if no later
 // change to the WorkflowTemplate could alter the result.
 func (r *reconciler) findWorkflowTemplate(ctx context.Context, s *workflowState) (_ workflowTemplateSnapshot, isFinal bool, _ *decision.SpecBlocker) {
 	spec, status := &s.workflow.Spec, &s.status.latest
 	if spec.From == "" {
 		return workflowTemplateSnapshot{}, false, nil
 	}
-	if status.Template != nil && status.Template.Name == spec.From && status.RunID == spec.RunID && s.status.template != nil &&
-		!decision.RequestedRetryOptions(s.workflow, status).Latest {
+	if status.Template != nil && status.Template.Name == spec.From && s.status.template != nil && decision.KeepsTemplateVersions(s.workflow, status) {
 		return workflowTemplateSnapshot{status.Template, s.status.template}, true, nil
 	}
 	if errs := expand.CheckSpecWithTemplateRef(spec); len(errs) > 0 {
@@ -151,7 +148,7 @@ func (r *reconciler) findWorkflowTemplate(ctx context.Context, s *workflowState)
 	switch err := r.apiReader.Get(ctx, types.NamespacedName{Namespace: s.key.Namespace, Name: spec.From}, template); {
 	case apierrors.IsNotFound(err):
 		return workflowTemplateSnapshot{}, false, invalidSpecBlocker(field.ErrorList{field.Invalid(field.NewPath("spec", "from"), spec.From,
-			"no WorkflowTemplate in this namespace has this name"+text.DidYouMean(spec.From, r.workflowTemplateNames(ctx, s.key.Namespace)))})
+			"no WorkflowTemplate in this namespace has this name"+text.DidYouMean(spec.From, libraries.Names(ctx, r.apiReader, v1alpha1.WorkflowTemplateKind, s.key.Namespace)))})
 	case err == nil && template.Spec.Suspend:
 		return workflowTemplateSnapshot{}, false, invalidSpecBlocker(field.ErrorList{field.Invalid(field.NewPath("spec", "from"), spec.From,
 			"this WorkflowTemplate is suspended; remove its spec.suspend once it is fit to run")})
@@ -162,28 +159,25 @@ func (r *reconciler) findWorkflowTemplate(ctx context.Context, s *workflowState)
 	return workflowTemplateSnapshot{version, &template.Spec}, false, nil
 }
 
-// workflowTemplateNames lists the namespace's WorkflowTemplates for a "did you mean" hint. After an error there is simply no hint.
-func (r *reconciler) workflowTemplateNames(ctx context.Context, namespace string) iter.Seq[string] {
-	list := &metav1.PartialObjectMetadataList{}
-	list.SetGroupVersionKind(v1alpha1.GroupVersion.WithKind(v1alpha1.WorkflowTemplateKind + "List"))
-	_ = r.apiReader.List(ctx, list, client.InNamespace(namespace), client.Limit(500))
-	var names []string
-	for _, item := range list.Items {
-		names = append(names, item.Name)
-	}
-	return slices.Values(names)
-}
-
 // compilePipeline validates a Workflow's spec, and returns either its pipeline or the reason why it cannot run. template is nil
-// unless spec.from is set.
-func (r *reconciler) compilePipeline(ctx context.Context, wf *v1alpha1.Workflow, template *v1alpha1.WorkflowSpec, status *v1alpha1.WorkflowStatus) (*expand.Pipeline, *decision.SpecBlocker) {
+// unless spec.from is set. current reads the libraries of which the run keeps no version.
+func (r *reconciler) compilePipeline(ctx context.Context, wf *v1alpha1.Workflow, template *v1alpha1.WorkflowSpec, status *v1alpha1.WorkflowStatus,
+	current *libraries.Reader,
+) (*expand.Pipeline, *decision.SpecBlocker) {
 	spec, errs := &wf.Spec, field.ErrorList(nil)
 	if template != nil {
 		if spec, errs = expand.MergeWithTemplate(spec, template); len(errs) > 0 {
 			return nil, invalidSpecBlocker(errs)
 		}
 	}
-	pipeline, errs := expand.New(wf, spec, expand.Options{Pools: r.builder.Pools, KeepLogs: r.keepLogs})
+	find, keepsVersions := current.Finder(ctx), decision.KeepsTemplateVersions(wf, status)
+	if keepsVersions {
+		find = expand.PreferLibrariesOf(status, find)
+	}
+	pipeline, errs := expand.New(wf, spec, expand.Options{Pools: r.builder.Pools, KeepLogs: r.keepLogs, FindLibrary: find})
+	if current.Err != nil {
+		return nil, &decision.SpecBlocker{Message: "Waiting to read a template: " + current.Err.Error()}
+	}
 	if pipeline != nil {
 		errs = append(r.checkStoreAndRunnerConfigured(pipeline), r.objects.checkKinds(pipeline)...)
 	}
@@ -202,9 +196,15 @@ func (r *reconciler) compilePipeline(ctx context.Context, wf *v1alpha1.Workflow,
 	if len(errs) == 0 {
 		return pipeline, nil
 	}
+	prefix := ""
+	for _, err := range errs {
+		if template != nil && !expand.MoveErrorToOwnFinally(err, template) {
+			prefix = "With the WorkflowTemplate " + wf.Spec.From + ": "
+		}
+	}
 	blocker := invalidSpecBlocker(errs)
-	if template != nil {
-		blocker.Message = "With the WorkflowTemplate " + wf.Spec.From + ": " + blocker.Message
+	if blocker.Message = prefix + blocker.Message; keepsVersions && len(status.Libraries) > 0 {
+		blocker.Message += "; the run keeps the versions of the templates that it began with, until `duopool retry --latest`"
 	}
 	return nil, blocker
 }

@@ -22,7 +22,7 @@ func newAnswerCommand(a *app, approve bool) *cobra.Command {
 		Args: requireArgs("a Workflow's name and a task's", 2), ValidArgsFunction: a.completeWorkflowOrTaskName,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if len(args) < 2 {
-				return usageErrorf("give the task's name too; %s shows which task waits", a.suggestedCommand("", "status", args[0]))
+				return usageErrorf("give the task's name too; `%s status NAME` shows which task waits", a.name)
 			}
 			answer := client.Answer{Task: args[1], Approve: approve, Outputs: map[string]string{}}
 			for _, output := range outputs {

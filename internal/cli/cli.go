@@ -23,6 +23,7 @@ import (
 const (
 	exitFailed     = 1
 	exitUsageError = 2
+	exitTimeUp     = 3
 )
 
 // errReported is a failure that the command has already explained in its output.
@@ -72,6 +73,9 @@ func Main(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io
 		a.printToStderr("See '%s --help'.", cmd.CommandPath())
 		return exitUsageError
 	}
+	if errors.Is(err, errTimeUp) {
+		return exitTimeUp
+	}
 	return exitFailed
 }
 
@@ -82,7 +86,7 @@ func (a *app) rootCommand() *cobra.Command {
 		Long: `Duopool finds the placement of a Workflow's tasks on two node pools that finishes soonest,
 makes it as cheap as it can, and runs it.
 
-Exit codes: 0 done, 1 a bad input or a failed run, 2 a wrong call.`,
+Exit codes: 0 done, 1 a bad input or a failed run, 2 a wrong call, 3 "wait" has run out of time.`,
 		Example:       a.formatExamples("plan photos.yaml", "run photos.yaml"),
 		Annotations:   map[string]string{cobra.CommandDisplayNameAnnotation: a.name},
 		Version:       version.String(),
@@ -99,15 +103,12 @@ Exit codes: 0 done, 1 a bad input or a failed run, 2 a wrong call.`,
 			root.AddCommand(cmd)
 		}
 	}
-	add("Without a cluster:", a.planCommand(), a.simulateCommand(), a.validateCommand(), a.importCommand(), a.compressCommand())
+	add("Without a cluster:", a.planCommand(), a.simulateCommand(), a.validateCommand(), a.importCommand(), a.compressCommand(), newSchemaCommand(a))
 	add("With a cluster:", append([]*cobra.Command{
-		a.runCommand(), a.uiCommand(), a.listCommand(), a.statusCommand(), a.logsCommand(), a.cpCommand(), a.deleteCommand(), a.historyCommand(), a.poolsCommand(),
+		a.runCommand(), a.uiCommand(), a.listCommand(), a.statusCommand(), newWaitCommand(a), newOutputsCommand(a), a.logsCommand(), a.cpCommand(), a.deleteCommand(), a.historyCommand(), a.poolsCommand(),
 		newSavingsCommand(a), newCompareCommand(a), a.profileCommand(), a.calibrateCommand(),
 	}, a.newRunActionCommands()...)...)
-	root.AddCommand(a.kubectlOptionsCommand(), &cobra.Command{
-		Use: "version", Short: "Print the version", Example: a.formatExamples("version"), Args: cobra.NoArgs,
-		Run: func(*cobra.Command, []string) { fmt.Fprintln(a.stdout, version.String()) },
-	})
+	root.AddCommand(a.kubectlOptionsCommand(), newVersionCommand(a))
 	a.kube.addFlags(root)
 	root.InitDefaultCompletionCmd()
 	if completion, _, err := root.Find([]string{"completion"}); err == nil {

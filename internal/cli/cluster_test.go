@@ -236,3 +236,47 @@ func TestExtractStaysInItsFolderAndNoticesACut(t *testing.T) {
 		}
 	}
 }
+
+func TestCommandsForScripts(t *testing.T) {
+	f := newFixture(t)
+	f.expect("run w.yaml -d -o json --label team=vision", 0, `"team": "vision"`, `"site": "north"`, `"phase": "Pending"`)
+	f.expect("run w.yaml --label team", 2, "KEY=VALUE")
+	f.expect("run w.yaml --label team=a/b", 2, "a valid label")
+	f.expect("wait w --timeout 0s -o json", 3, `"name": "w"`, "the time is up")
+	f.write("new.yaml", strings.Replace(oneTask, "name: w", "generateName: w-", 1))
+	f.expect("run new.yaml --dry-run", 0, "would run 1 task", "a A 1s 0 it is new")
+	f.expect("run new.yaml --dry-run -o json", 0, `"why": "it is new"`)
+	f.Put(f.Succeeded)
+	f.expect("wait w", 0, "w: Succeeded")
+	f.expect("outputs w", 0, `list out: ["x","<b>"]`)
+	f.expect("outputs w list -o json", 0, `{ "list": { "out": [ "x",`)
+	f.expect("outputs w list ot", 1, `did you mean "out"`)
+	f.expect("outputs w last", 1, "has no outputs")
+	f.expect("outputs w lst", 1, `has no task "lst"`)
+	f.expect("status w -o json", 0, `"progress": "4/4"`)
+	f.expect("status w --attempts -o json", 0, `"task": "list"`)
+	f.Put(f.Failed)
+	f.expect("wait w", 1, "w: Failed")
+	f.PutRecord("old-1", "old", time.Hour, false)
+	f.expect("list --deleted -o json", 0, `"phase": "Failed"`, `"name": "old"`, `"deleted": true`)
+	f.expect("wait old -o json", 0, `"run": "old-1"`)
+	f.expect("list -o yaml", 2, "must be text or json")
+	f.expect("schema schedule", 0, `"CronWorkflow"`)
+	f.expect("compress w.yaml -o json", 0, `"compressedTasks"`)
+	f.expect("version -o json", 0, `"version"`)
+	f.write("uses.yaml", strings.Replace(oneTask, "duration: {a: 1s, b: 1s}", "uses: {template: common, graph: g}", 1))
+	f.expect("validate uses.yaml", 0, "without the WorkflowTemplate common")
+	f.expect("plan uses.yaml", 1, "runs the WorkflowTemplate common; add its file")
+	f.expect("run uses.yaml", 1, `no WorkflowTemplate "common"`)
+	f.write("common.yaml", "{apiVersion: duopool.io/v1alpha1, kind: WorkflowTemplate, metadata: {name: common}, spec: {graphs: [{name: h, tasks: [{name: b, image: i}]}]}}")
+	f.expect("validate uses.yaml common.yaml -o json", 1, `"valid": false`, `"line": 7, "field": "spec.tasks[0].uses.graph"`)
+	f.expect("plan common.yaml", 1, "only graphs")
+}
+
+func TestAnsweringAnApproval(t *testing.T) {
+	f := newFixture(t)
+	f.Put(f.Running)
+	f.expect("approve w", 2, "give the task's name too")
+	f.expect("approve w list --set x", 2, "NAME=VALUE")
+	f.expect("reject w list", 1, "waits for no answer")
+}

@@ -16,7 +16,7 @@ import (
 )
 
 func (a *app) compressCommand() *cobra.Command {
-	in := &inputFiles{}
+	in, format := &inputFiles{}, textOrJSON{}
 	cmd := &cobra.Command{
 		Use:   "compress FILE...",
 		Short: "Print Workflows with their tasks compressed, for a graph that is too large for a cluster",
@@ -27,17 +27,18 @@ func (a *app) compressCommand() *cobra.Command {
 		RunE: func(_ *cobra.Command, args []string) error {
 			workflows, err := a.readValidWorkflows(in, args)
 			for i := 0; err == nil && i < len(workflows); i++ {
-				err = a.printCompressed(workflows[i], i == 0)
+				err = a.printCompressed(workflows[i], format, i == 0)
 			}
 			return err
 		},
 	}
+	format.addTo(cmd)
 	in.addFileFlags(cmd)
 	in.addPoolsAndParameterFlags(cmd)
 	return cmd
 }
 
-func (a *app) printCompressed(w *manifest.Workflow, isFirstDocument bool) error {
+func (a *app) printCompressed(w *manifest.Workflow, format textOrJSON, isFirstDocument bool) error {
 	raw, err := buildApplyRequestBody(w, true)
 	if err == nil {
 		raw, err = yaml.JSONToYAML(raw)
@@ -45,11 +46,7 @@ func (a *app) printCompressed(w *manifest.Workflow, isFirstDocument bool) error 
 	if err != nil {
 		return err
 	}
-	if !isFirstDocument {
-		fmt.Fprintln(a.stdout, "---")
-	}
-	_, err = a.stdout.Write(raw)
-	return err
+	return a.printManifest(raw, format, isFirstDocument)
 }
 
 // specFieldPath returns the path to a field of the Workflow's spec in its document.

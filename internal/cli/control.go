@@ -35,7 +35,7 @@ func (a *app) newRunActionCommands() []*cobra.Command {
 				if kind == v1alpha1.CronWorkflowKind && control.SchedulePatch != "" {
 					return a.applyActionToCronWorkflow(cmd.Context(), control, name)
 				}
-				return a.applyActionToWorkflow(cmd.Context(), control, args[0])
+				return a.applyActionToWorkflow(cmd.Context(), control, args[0], retry.Latest)
 			},
 		}
 		if control.Name == "retry" {
@@ -46,12 +46,15 @@ func (a *app) newRunActionCommands() []*cobra.Command {
 	return append(commands, newAnswerCommand(a, true), newAnswerCommand(a, false))
 }
 
-func (a *app) applyActionToWorkflow(ctx context.Context, control client.RunAction, name string) error {
+func (a *app) applyActionToWorkflow(ctx context.Context, control client.RunAction, name string, takesLatestTemplates bool) error {
 	c, wf, err := a.connectAndGetWorkflow(ctx, name)
 	if err != nil {
 		return err
 	}
 	patch, err := control.Patch(wf)
+	if err == nil && takesLatestTemplates {
+		err = c.CheckLatestTemplates(ctx, wf.Namespace, wf.Name)
+	}
 	if err != nil {
 		return err
 	}

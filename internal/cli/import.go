@@ -2,7 +2,6 @@ package cli
 
 import (
 	"errors"
-	"fmt"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -15,6 +14,7 @@ func (a *app) importCommand() *cobra.Command {
 	in, opts := &inputFiles{}, argo.Options{Parameters: map[string]string{}}
 	var parameters []string
 	var strict bool
+	var format textOrJSON
 	cmd := &cobra.Command{
 		Use:   "import FILE...",
 		Short: "Convert Argo's Workflows, WorkflowTemplates and CronWorkflows",
@@ -46,10 +46,13 @@ would run, the output is suspended.`,
 			if err != nil {
 				return in.addCopyPasteHints(err)
 			}
-			return a.printConvertedArgoWorkflows(results, strict)
+			return a.printConvertedArgoWorkflows(results, format, strict)
 		},
 	}
 	in.addFileFlags(cmd)
+	format.addTo(cmd)
+	cmd.Flags().BoolVar(&opts.Libraries, "libraries", false, "keep the templates that steps name in templateRef as templates of their own, and call them with uses")
+	cmd.Flags().BoolVar(&opts.GenerateName, "generate-name", false, "keep a Workflow's generateName, which duopool run and kubectl create take, and kubectl apply refuses")
 	cmd.Flags().StringVar(&opts.Entrypoint, "entrypoint", "", "`template` to start from, in place of spec.entrypoint")
 	cmd.Flags().StringArrayVarP(&parameters, "parameter", "p", nil, "set a workflow parameter, as `NAME=VALUE`")
 	cmd.Flags().StringVar(&in.poolsFile, "pools", "", "the cluster's pools `file`, so that a node selector that matches a flavor becomes that flavor")
@@ -57,13 +60,10 @@ would run, the output is suspended.`,
 	return cmd
 }
 
-func (a *app) printConvertedArgoWorkflows(results []argo.ImportedManifest, strict bool) error {
+func (a *app) printConvertedArgoWorkflows(results []argo.ImportedManifest, format textOrJSON, strict bool) error {
 	faithful := true
 	for i, result := range results {
-		if i > 0 {
-			fmt.Fprintln(a.stdout, "---")
-		}
-		if _, err := a.stdout.Write(result.YAML); err != nil {
+		if err := a.printManifest(result.YAML, format, i == 0); err != nil {
 			return err
 		}
 		for _, note := range result.Notes {

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -32,7 +33,7 @@ type inputFiles struct {
 	parameters    []string
 	parameterFile string
 	// templateInCluster, if not nil, is asked for the WorkflowTemplates that are not among the files.
-	templateInCluster func(namespace, name string) (*v1alpha1.WorkflowSpec, error)
+	templateInCluster func(kind, namespace, name string) (*v1alpha1.WorkflowSpec, error)
 	// clusterTemplateParameters lists the parameters of the templates that templateInCluster has returned.
 	clusterTemplateParameters []string
 	// files are the files that could be opened.
@@ -41,6 +42,8 @@ type inputFiles struct {
 	// because a run can still use the valid part of a history.
 	histories      []*v1alpha1.DurationHistory
 	checkHistories bool
+	// diagnostics are the mistakes and the warnings that have been printed.
+	diagnostics []manifest.Diagnostic
 	// foreignDocuments counts the documents that are not Duopool's.
 	foreignDocuments int
 }
@@ -132,7 +135,7 @@ func (a *app) readValidWorkflows(in *inputFiles, args []string) (workflows []*ma
 func (a *app) validateDocuments(in *inputFiles, docs []*manifest.Document, err error, inputNames []string) ([]*manifest.Workflow, error) {
 	in.options.Template = in.newTemplateLookup(docs)
 	// A WorkflowTemplate is planned only if the input has nothing else to plan, so only then must its parameters have values.
-	in.options.NeedValues = in.options.NeedValues && !slices.ContainsFunc(docs, func(d *manifest.Document) bool { return d.IsWorkflow() && !isTemplate(d) })
+	in.options.NeedValues = in.options.NeedValues && !slices.ContainsFunc(docs, func(d *manifest.Document) bool { return d.IsWorkflow() && !d.IsTemplate() })
 	var workflows []*manifest.Workflow
 	mistakes := 0
 	for _, doc := range docs {
@@ -150,6 +153,7 @@ func (a *app) validateDocuments(in *inputFiles, docs []*manifest.Document, err e
 		}
 		for _, problem := range problems {
 			problem.Warning = problem.Warning || (doc.IsHistory() && !in.checkHistories)
+			in.diagnostics = append(in.diagnostics, problem)
 			a.printToStderr("%s", problem)
 			if !problem.Warning {
 				mistakes++
@@ -180,14 +184,17 @@ func (a *app) validateDocuments(in *inputFiles, docs []*manifest.Document, err e
 func (a *app) readPlannableWorkflows(in *inputFiles, args []string) ([]*manifest.Workflow, error) {
 	in.options.NeedValues = true
 	workflows, err := a.readValidWorkflows(in, args)
-	if !in.options.NeedValues {
-		workflows = slices.DeleteFunc(workflows, func(w *manifest.Workflow) bool { return isTemplate(w.Document) })
+	workflows = slices.DeleteFunc(workflows, func(w *manifest.Workflow) bool {
+		return w.IsTemplate() && (!in.options.NeedValues || w.HasOnlyGraphs())
+	})
+	if err == nil && len(workflows) == 0 {
+		return nil, errors.New("these templates have only graphs; add the file of a Workflow that uses them")
 	}
 	in.offlinePools = a.dropSlotLimitsNeedingCluster(in.options.Pools)
 	used := map[string]bool{}
 	for _, w := range workflows {
 		if w.Pipeline == nil {
-			return nil, fmt.Errorf("%s runs the WorkflowTemplate %s; add its file", w.Name(), w.Object.Spec.From)
+			return nil, fmt.Errorf("%s runs the %s; add its file", w.Name(), w.UnavailableTemplate)
 		}
 		used[history.NameForWorkflow(w.Object, w.Pipeline.Spec)] = true
 	}
@@ -219,19 +226,19 @@ func (in *inputFiles) historyOf(w *manifest.Workflow) (name string, spec *v1alph
 	return name, spec
 }
 
-func isTemplate(d *manifest.Document) bool { return d.Kind == v1alpha1.WorkflowTemplateKind }
-
-func (in *inputFiles) newTemplateLookup(docs []*manifest.Document) func(namespace, name string) (*v1alpha1.WorkflowSpec, error) {
-	templates := map[string]*v1alpha1.WorkflowSpec{}
+func (in *inputFiles) newTemplateLookup(docs []*manifest.Document) func(kind, namespace, name string) (*v1alpha1.WorkflowSpec, error) {
+	type templateID struct{ kind, namespace, name string }
+	// A template is also listed with no namespace, for a Workflow whose file names none or another.
+	templates := map[templateID]*v1alpha1.WorkflowSpec{}
 	for _, doc := range docs {
-		if doc.IsWorkflow() && isTemplate(doc) {
-			name, spec := doc.Spec()
-			templates[name] = spec
+		if doc.IsWorkflow() && doc.IsTemplate() {
+			object := doc.Decode()
+			templates[templateID{doc.Kind, object.Namespace, object.Name}], templates[templateID{doc.Kind, "", object.Name}] = &object.Spec, &object.Spec
 		}
 	}
-	return func(namespace, name string) (spec *v1alpha1.WorkflowSpec, err error) {
-		if spec = templates[name]; spec == nil && in.templateInCluster != nil {
-			if spec, err = in.templateInCluster(namespace, name); spec != nil {
+	return func(kind, namespace, name string) (spec *v1alpha1.WorkflowSpec, err error) {
+		if spec = cmp.Or(templates[templateID{kind, namespace, name}], templates[templateID{kind, "", name}]); spec == nil && in.templateInCluster != nil {
+			if spec, err = in.templateInCluster(kind, namespace, name); spec != nil {
 				in.clusterTemplateParameters = append(in.clusterTemplateParameters, expand.ParameterNames(spec)...)
 			}
 		}

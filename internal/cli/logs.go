@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
@@ -33,6 +34,7 @@ type logReader struct {
 	container      string
 	attempt        int32
 	following, all bool
+	format         textOrJSON
 	// collapsedFanOuts has the names of the large fan-outs for which a summary line has been printed in place of their logs.
 	collapsedFanOuts map[string]bool
 
@@ -68,6 +70,7 @@ func (a *app) logsCommand() *cobra.Command {
 	cmd.Flags().StringVarP(&l.container, "container", "c", "", "a `container` other than the main one")
 	cmd.Flags().BoolVar(&l.all, "all", false, "print the logs of large fan-outs too")
 	cmd.Flags().Int32Var(&l.attempt, "attempt", 0, "an earlier attempt, by its `number`")
+	l.format.addTo(cmd)
 	return cmd
 }
 
@@ -156,7 +159,7 @@ func (l *logReader) requestedTasks(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus 
 func (l *logReader) collapseLargeFanOuts(wf *v1alpha1.Workflow, tasks []v1alpha1.TaskStatus) []v1alpha1.TaskStatus {
 	const mostUnfolded = 10
 	for _, group := range slices.Concat(wf.Spec.Tasks, wf.Spec.Finally) {
-		if group.ForEach == nil && group.Graph == "" {
+		if group.ForEach == nil && group.Graph == "" && group.Uses == nil {
 			continue
 		}
 		prefix := group.Name + "."
@@ -171,7 +174,7 @@ func (l *logReader) collapseLargeFanOuts(wf *v1alpha1.Workflow, tasks []v1alpha1
 			continue
 		}
 		if !l.collapsedFanOuts[group.Name] {
-			l.printLogLine(group.Name, fmt.Sprintf("%d tasks, of which only failures are shown here; %s shows all\n", count, l.suggestedCommand(wf.Namespace, "logs", wf.Name, group.Name)))
+			l.printLogLine(naming.Attempt{Task: group.Name}, fmt.Sprintf("%d tasks, of which only failures are shown here; %s shows all\n", count, l.suggestedCommand(wf.Namespace, "logs", wf.Name, group.Name)))
 		}
 		l.collapsedFanOuts[group.Name] = true
 		tasks = slices.DeleteFunc(tasks, func(task v1alpha1.TaskStatus) bool { return inside(task) && task.Phase != v1alpha1.TaskFailed })
@@ -187,7 +190,7 @@ func (l *logReader) startedTasks(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus {
 		notYet := (task.Phase == v1alpha1.TaskPending || neverRan) && l.attempt == 0 && l.container == ""
 		return task.Attempt < max(l.attempt, 1) || notYet || task.Approval != nil || (task.Cached && l.attempt == 0)
 	})
-	if l.task == "" && !l.all {
+	if l.task == "" && !l.all && !l.format.json {
 		tasks = l.collapseLargeFanOuts(wf, tasks)
 	}
 	started := func(task v1alpha1.TaskStatus) int64 {
@@ -205,7 +208,7 @@ func (l *logReader) startedTasks(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus {
 
 func (l *logReader) copyLog(ctx context.Context, wf *v1alpha1.Workflow, attempt naming.Attempt) {
 	opts := client.LogOptions{Attempt: attempt, Container: l.container, Follow: l.following, Store: l.store}
-	err := l.cluster.CopyLog(ctx, wf, opts, func(line string) { l.printLogLine(attempt.Task, line) })
+	err := l.cluster.CopyLog(ctx, wf, opts, func(line string) { l.printLogLine(attempt, line) })
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	switch {
@@ -219,14 +222,24 @@ func (l *logReader) copyLog(ctx context.Context, wf *v1alpha1.Workflow, attempt 
 
 // printLogLine writes a line of a task's log. A pipe gets the exact bytes, while a terminal gets the line without control
 // characters.
-func (l *logReader) printLogLine(task, line string) {
-	if l.toTerminal {
+func (l *logReader) printLogLine(attempt naming.Attempt, line string) {
+	task := attempt.Task
+	if l.format.json {
+		encoded, _ := json.Marshal(logLineJSON{task, attempt.Number, strings.TrimSuffix(line, "\n")}) // Any string encodes.
+		line = string(encoded) + "\n"
+	} else if l.toTerminal {
 		line = text.SanitizeLogLine(line, newTerminal(l.stdout).Color) + "\n"
 	}
-	if l.task != task {
+	if l.task != task && !l.format.json {
 		line = "[" + text.SingleLine(task, 1000) + "] " + strings.TrimSuffix(line, "\n") + "\n"
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	fmt.Fprint(l.stdout, line)
+}
+
+type logLineJSON struct {
+	Task    string `json:"task"`
+	Attempt int32  `json:"attempt"`
+	Line    string `json:"line"`
 }

@@ -26,24 +26,27 @@ func parseKind(word string) (string, error) {
 		return v1alpha1.WorkflowKind, nil
 	case "workflowtemplate", "dwt", "template":
 		return v1alpha1.WorkflowTemplateKind, nil
+	case "clusterworkflowtemplate", "dcwt", "clustertemplate":
+		return v1alpha1.ClusterWorkflowTemplateKind, nil
 	case "cronworkflow", "dcw", "schedule":
 		return v1alpha1.CronWorkflowKind, nil
 	case "durationhistory", "durationhistorie", "ddh", "history", "historie":
 		return v1alpha1.DurationHistoryKind, nil
 	}
-	return "", usageErrorf("%q is not one of workflows, templates, schedules and histories", word)
+	return "", usageErrorf("%q is not one of workflows, templates, clustertemplates, schedules and histories", word)
 }
 
 func (a *app) listCommand() *cobra.Command {
 	var everywhere, deleted bool
 	var selector string
+	var format textOrJSON
 	cmd := &cobra.Command{
-		Use:       "list [workflows | templates | schedules | histories]",
+		Use:       "list [workflows | templates | clustertemplates | schedules | histories]",
 		Aliases:   []string{"ls"},
 		Short:     "List Workflows, WorkflowTemplates, CronWorkflows or DurationHistories",
 		Example:   a.formatExamples("list", "list -A -l team=vision", "list schedules"),
 		Args:      cobra.MaximumNArgs(1),
-		ValidArgs: []string{"workflows", "templates", "schedules", "histories"},
+		ValidArgs: []string{"workflows", "templates", "clustertemplates", "schedules", "histories"},
 		RunE: func(cmd *cobra.Command, args []string) error {
 			kind, err := parseKind(cmp.Or(append(args, "workflows")...))
 			if err != nil {
@@ -56,12 +59,16 @@ func (a *app) listCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if everywhere {
+			if everywhere || kind == v1alpha1.ClusterWorkflowTemplateKind {
 				c.namespace = metav1.NamespaceAll
+			}
+			if format.json {
+				return c.listAsJSON(cmd.Context(), a.stdout, kind, selector, deleted)
 			}
 			return a.printObjectTable(cmd.Context(), c, kind, selector, deleted)
 		},
 	}
+	format.addTo(cmd)
 	cmd.Flags().BoolVarP(&everywhere, "all-namespaces", "A", false, "list those of every namespace")
 	cmd.Flags().BoolVar(&deleted, "deleted", false, "also list the runs of which only the record is left")
 	cmd.Flags().StringVarP(&selector, "selector", "l", "", "list only those with these `labels`, such as team=vision")
@@ -82,7 +89,11 @@ func (a *app) printObjectTable(ctx context.Context, c *cluster, kind, selector s
 		replacePlannedWithActualTimes(&table)
 	}
 	if deleted {
-		if err := c.addRowsForDeletedRuns(ctx, &table, selector); err != nil {
+		table.ColumnDefinitions = append(table.ColumnDefinitions, metav1.TableColumnDefinition{Name: "Note"})
+		err := c.forEachDeletedRun(ctx, selector, func(stored *v1alpha1.WorkflowRecord, name, note string) {
+			table.Rows = append(table.Rows, tableRowForRecord(&table, stored, name, note))
+		})
+		if err != nil {
 			return err
 		}
 	}
@@ -93,7 +104,7 @@ func (a *app) printObjectTable(ctx context.Context, c *cluster, kind, selector s
 	out := tabwriter.NewWriter(a.stdout, 0, 0, 3, ' ', 0)
 	printRow := func(namespace string, cell func(column int) string) {
 		var cells []string
-		if c.namespace == metav1.NamespaceAll {
+		if c.namespace == metav1.NamespaceAll && kind != v1alpha1.ClusterWorkflowTemplateKind {
 			cells = []string{namespace}
 		}
 		for i, column := range table.ColumnDefinitions {

@@ -95,15 +95,20 @@ func (c *cluster) getRecordIfWorkflowIsGone(ctx context.Context, arg string, ope
 // has succeeded.
 func printStatusFromRecord(a *app, stored *v1alpha1.WorkflowRecord, output string, attempts, watch bool) error {
 	switch {
-	case output != "text":
+	case output == "html":
 		return fmt.Errorf("only the record of %s is left, which is too little for a page; leave out -o", stored.Spec.Workflow)
 	case attempts:
 		data, err := record.UnpackRunDetails(stored)
 		if err != nil {
 			return err
 		}
-		if newTerminal(a.stdout).PrintAttempts(data.Attempts); slices.Contains(stored.Spec.Omitted, record.OmittedAttempts) {
+		if slices.Contains(stored.Spec.Omitted, record.OmittedAttempts) {
 			a.printToStderr("The record lacks the run's earliest attempts. Its usage includes them.")
+		}
+		return printAttempts(a.stdout, data.Attempts, output)
+	case output == "json":
+		if err := report.WriteRecordJSON(a.stdout, stored); err != nil {
+			return err
 		}
 	default:
 		newTerminal(a.stdout).PrintRecord(stored)
@@ -152,9 +157,9 @@ func downloadFilesOfDeletedRun(ctx context.Context, a *app, c *cluster, stored *
 	return a.copyFiles(downloads, folder)
 }
 
-// addRowsForDeletedRuns adds to a table of Workflows a row for each run of which only the record is left. A run that a new runID has
+// forEachDeletedRun visits each run of which only the record is left. A run that a new runID has
 // replaced is listed under its record's name, as is any but the latest run of a name.
-func (c *cluster) addRowsForDeletedRuns(ctx context.Context, table *metav1.Table, selector string) error {
+func (c *cluster) forEachDeletedRun(ctx context.Context, selector string, visit func(stored *v1alpha1.WorkflowRecord, name, note string)) error {
 	selected, err := labels.Parse(selector)
 	if err != nil {
 		return usageErrorf("-l: %s", err)
@@ -182,7 +187,7 @@ func (c *cluster) addRowsForDeletedRuns(ctx context.Context, table *metav1.Table
 	for _, wf := range existing {
 		uidOf[[2]string{wf.Namespace, wf.Name}] = string(wf.UID)
 	}
-	table.ColumnDefinitions = append(table.ColumnDefinitions, metav1.TableColumnDefinition{Name: "Note"})
+
 	slices.SortFunc(records, func(a, b *v1alpha1.WorkflowRecord) int { return a.Spec.StartedAt.Compare(b.Spec.StartedAt.Time) })
 	for _, stored := range records {
 		key, name, note := [2]string{stored.Namespace, stored.Spec.Workflow}, stored.Spec.Workflow, "deleted"
@@ -196,7 +201,7 @@ func (c *cluster) addRowsForDeletedRuns(ctx context.Context, table *metav1.Table
 		if len(stored.Spec.KeptFiles) > 0 {
 			note += "; " + text.CountWithNoun(len(stored.Spec.KeptFiles), "kept file")
 		}
-		table.Rows = append(table.Rows, tableRowForRecord(table, stored, name, note))
+		visit(stored, name, note)
 	}
 	return nil
 }

@@ -1,8 +1,11 @@
 package cli
 
 import (
+	"io"
+
 	"github.com/spf13/cobra"
 
+	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/view/report"
 )
 
@@ -17,11 +20,11 @@ func (a *app) statusCommand() *cobra.Command {
 		Args:              requireArgs("a Workflow's name", 1),
 		ValidArgsFunction: a.completeWorkflowOrTaskName,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if output != "text" && output != "html" {
-				return usageErrorf("-o must be text or html, not %q; `kubectl get dwf NAME -o json` gives the data", output)
+			if output != "text" && output != "json" && output != "html" {
+				return usageErrorf("-o must be text, json or html, not %q", output)
 			}
-			if attempts && (watch || output != "text") {
-				return usageErrorf("--attempts goes with neither --watch nor -o")
+			if attempts && (watch || output == "html") {
+				return usageErrorf("--attempts goes with neither --watch nor -o html")
 			}
 			c, wf, err := a.connectAndGetWorkflow(cmd.Context(), args[0])
 			switch {
@@ -33,10 +36,10 @@ func (a *app) statusCommand() *cobra.Command {
 				return printStatusFromRecord(a, stored, output, attempts, watch)
 			case attempts:
 				all, err := c.LoadEndedAttempts(cmd.Context(), wf)
-				if err == nil {
-					newTerminal(a.stdout).PrintAttempts(all)
+				if err != nil {
+					return err
 				}
-				return err
+				return printAttempts(a.stdout, all, output)
 			case watch && output == "text":
 				return a.followRunAndPrintResult(cmd.Context(), c, wf, detail)
 			case output == "text":
@@ -47,16 +50,29 @@ func (a *app) statusCommand() *cobra.Command {
 					return err
 				}
 			}
-			if err := report.WriteRunHTML(a.stdout, a.newRunReport(wf)); err != nil || !watch {
+			if output == "json" {
+				err = report.WriteRunJSON(a.stdout, wf)
+			} else {
+				err = report.WriteRunHTML(a.stdout, a.newRunReport(wf))
+			}
+			if err != nil || !watch {
 				return err
 			}
 			return errorUnlessSucceeded(wf)
 		},
 	}
-	addOutputFlag(cmd, &output, []string{"text", "html"})
+	addOutputFlag(cmd, &output, []string{"text", "json", "html"})
 	cmd.Flags().BoolVarP(&watch, "watch", "w", false, "follow the run to its end, and exit with its outcome")
 	cmd.Flags().BoolVar(&attempts, "attempts", false, "list every attempt that has ended, with the time that it took")
 	addDetailFlags(cmd, &detail)
 	cmd.Flags().Lookup("open").Usage += ", or show this task's outputs whole"
 	return cmd
+}
+
+func printAttempts(w io.Writer, attempts []v1alpha1.Attempt, output string) error {
+	if output == "json" {
+		return printJSON(w, append([]v1alpha1.Attempt{}, attempts...))
+	}
+	newTerminal(w).PrintAttempts(attempts)
+	return nil
 }

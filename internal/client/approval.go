@@ -1,7 +1,6 @@
 package client
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -52,14 +51,21 @@ func (c *Client) AnswerApproval(ctx context.Context, wf *v1alpha1.Workflow, answ
 func openApproval(wf *v1alpha1.Workflow, answer Answer) (*v1alpha1.ApprovalStatus, error) {
 	i := slices.IndexFunc(wf.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return task.Name == answer.Task })
 	if i < 0 {
+		for _, task := range wf.Status.Tasks {
+			if task.Approval != nil && task.Approval.AnsweredAt == nil && strings.HasPrefix(task.Name, answer.Task+".") {
+				return nil, fmt.Errorf("%s holds other tasks; answer each approval by its own name, such as %q", answer.Task, task.Name)
+			}
+		}
 		return nil, noSuchTaskError(wf, answer.Task)
 	}
 	task := &wf.Status.Tasks[i]
 	switch asked := task.Approval; {
 	case asked == nil:
 		return nil, fmt.Errorf("the task %s of %s waits for no answer now: it is %s", task.Name, wf.Name, strings.TrimSuffix(string(task.Phase)+", "+task.Reason, ", "))
+	case asked.AnsweredAt != nil && asked.AnsweredBy == "":
+		return nil, fmt.Errorf("the task %s of %s waits no longer, since its time has run out: it is %s", task.Name, wf.Name, task.Phase)
 	case asked.AnsweredAt != nil:
-		return nil, fmt.Errorf("the task %s of %s has had its answer, from %s", task.Name, wf.Name, cmp.Or(asked.AnsweredBy, "its time limit"))
+		return nil, fmt.Errorf("the task %s of %s has had its answer, from %s", task.Name, wf.Name, asked.AnsweredBy)
 	case answer.ID != "" && answer.ID != asked.ID:
 		return nil, fmt.Errorf("the task %s of %s has asked anew; read its question again", task.Name, wf.Name)
 	}

@@ -83,20 +83,26 @@ func (e *NotFoundError) Error() string { return e.message }
 
 // Get reads one of Duopool's objects.
 func (c *Client) Get(ctx context.Context, kind, namespace, name string, into runtime.Object) error {
-	return c.suggestNameIfNotFound(ctx, kind, namespace, name, c.Duopool.Get().Namespace(namespace).Resource(ResourceNameOfKind(kind)).Name(name).Do(ctx).Into(into))
+	return c.suggestNameIfNotFound(ctx, kind, namespace, name, scoped(c.Duopool.Get(), kind, namespace).Name(name).Do(ctx).Into(into))
 }
 
 // suggestNameIfNotFound turns a NotFound error into one that suggests the most similar existing name.
 func (c *Client) suggestNameIfNotFound(ctx context.Context, kind, namespace, name string, err error) error {
 	if err = ExplainMissingCRD(err); apierrors.IsNotFound(err) {
-		return &NotFoundError{fmt.Sprintf("no %s %q in the namespace %s%s", kind, name, namespace, text.DidYouMean(name, slices.Values(c.ObjectNamesOrNil(ctx, kind, namespace))))}
+		where, hint := "the namespace "+namespace, text.DidYouMean(name, slices.Values(c.ObjectNamesOrNil(ctx, kind, namespace)))
+		if kind == v1alpha1.ClusterWorkflowTemplateKind {
+			where = "the cluster"
+		} else if kind != v1alpha1.CronWorkflowKind && slices.Contains(c.ObjectNamesOrNil(ctx, v1alpha1.CronWorkflowKind, namespace), name) {
+			hint = fmt.Sprintf("; did you mean %q?", "schedule/"+name)
+		}
+		return &NotFoundError{fmt.Sprintf("no %s %q in %s%s", kind, name, where, hint)}
 	}
 	return err
 }
 
 // ObjectNamesOrNil returns the names of a namespace's objects of one kind, for suggestions. After an error it returns none.
 func (c *Client) ObjectNamesOrNil(ctx context.Context, kind, namespace string) []string {
-	names, _ := ListNames(ctx, c.Duopool.Get().Namespace(namespace).Resource(ResourceNameOfKind(kind)))
+	names, _ := ListNames(ctx, scoped(c.Duopool.Get(), kind, namespace))
 	return names
 }
 
@@ -143,5 +149,25 @@ func CreateWorkflow[Body *v1alpha1.Workflow | []byte](ctx context.Context, c *Cl
 
 // Delete deletes one of Duopool's objects.
 func (c *Client) Delete(ctx context.Context, kind, namespace, name string) error {
-	return c.suggestNameIfNotFound(ctx, kind, namespace, name, c.Duopool.Delete().Namespace(namespace).Resource(ResourceNameOfKind(kind)).Name(name).Do(ctx).Error())
+	return c.suggestNameIfNotFound(ctx, kind, namespace, name, scoped(c.Duopool.Delete(), kind, namespace).Name(name).Do(ctx).Error())
+}
+
+// GetTemplateSpec returns the spec of a WorkflowTemplate or of a ClusterWorkflowTemplate, or nil if the user may not read it.
+func (c *Client) GetTemplateSpec(ctx context.Context, kind, namespace, name string) (*v1alpha1.WorkflowSpec, error) {
+	namespaced, global := &v1alpha1.WorkflowTemplate{}, &v1alpha1.ClusterWorkflowTemplate{}
+	object, spec := runtime.Object(namespaced), &namespaced.Spec
+	if kind == v1alpha1.ClusterWorkflowTemplateKind {
+		object, spec = global, &global.Spec
+	}
+	if err := c.Get(ctx, kind, namespace, name, object); apierrors.IsForbidden(err) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	return spec, nil
+}
+
+// scoped aims a request at the objects of a kind, in a namespace if that kind has any.
+func scoped(request *rest.Request, kind, namespace string) *rest.Request {
+	return request.NamespaceIfScoped(namespace, kind != v1alpha1.ClusterWorkflowTemplateKind).Resource(ResourceNameOfKind(kind))
 }

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"slices"
@@ -8,9 +9,11 @@ import (
 	"time"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/util/validation/field"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/internal/text"
 )
 
@@ -74,8 +77,8 @@ func RetryPatch(wf *v1alpha1.Workflow, options v1alpha1.RetryOptions) (string, e
 	if !options.Latest && len(options.Tasks) == 0 {
 		return retryPatch(wf)
 	}
-	if options.Latest && wf.Spec.From == "" {
-		return "", fmt.Errorf("%s is not the run of a template; edit it and apply it, which reruns only what has changed", wf.Name)
+	if options.Latest && wf.Spec.From == "" && !expand.UsesLibraries(&wf.Spec) {
+		return "", fmt.Errorf("%s is not the run of a template, and uses none; edit it and apply it, which reruns only what has changed", wf.Name)
 	}
 	for _, name := range options.Tasks {
 		if !slices.ContainsFunc(wf.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return strings.HasPrefix(task.Name+".", name+".") }) {
@@ -102,4 +105,35 @@ func noSuchTaskError(wf *v1alpha1.Workflow, name string) error {
 func NewRunOfSchedule(c *v1alpha1.CronWorkflow) *v1alpha1.Workflow {
 	metadata := c.Spec.WorkflowMetadata
 	return &v1alpha1.Workflow{ObjectMeta: metav1.ObjectMeta{Labels: metadata.Labels, Annotations: metadata.Annotations}, Spec: c.Spec.WorkflowSpec}
+}
+
+// CheckLatestTemplates returns an error if a run would be Invalid under its templates as they are now.
+func (c *Client) CheckLatestTemplates(ctx context.Context, namespace, name string) error {
+	wf := &v1alpha1.Workflow{}
+	if err := c.Get(ctx, v1alpha1.WorkflowKind, namespace, name, wf); err != nil {
+		return err
+	}
+	find := func(kind, name string) (*v1alpha1.Library, error) {
+		spec, err := c.GetTemplateSpec(ctx, kind, namespace, name)
+		if spec != nil && spec.Suspend {
+			err = fmt.Errorf("the %s %s is suspended; remove its spec.suspend", kind, name)
+		}
+		return expand.NewLibrary(kind, name, 0, spec), err
+	}
+	spec, errs := &wf.Spec, field.ErrorList(nil)
+	if wf.Spec.From != "" {
+		// A template that the user may not read is left to the controller.
+		template, err := find(v1alpha1.WorkflowTemplateKind, wf.Spec.From)
+		if template == nil || err != nil {
+			return err
+		}
+		spec, errs = expand.MergeWithTemplate(spec, template.Spec)
+	}
+	if len(errs) == 0 {
+		_, errs = expand.New(wf, spec, expand.Options{FindLibrary: find})
+	}
+	if len(errs) > 0 {
+		return fmt.Errorf("%s would be Invalid under the latest templates, so it is left as it is: %w", name, errs.ToAggregate())
+	}
+	return nil
 }

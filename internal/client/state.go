@@ -7,9 +7,11 @@ import (
 
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/client-go/util/retry"
 	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/cacheindex"
 	"github.com/duopool/duopool/internal/engine/runstate"
 	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/internal/spec/naming"
@@ -73,6 +75,27 @@ func (c *Client) cachedOrListedSlices(ctx context.Context, wf *v1alpha1.Workflow
 // LoadSlicesAndTemplate returns a copy of a Workflow whose status has all its tasks and outputs, read from its WorkflowSlices. The
 // copy's spec is merged with the spec of its WorkflowTemplate.
 func (c *Client) LoadSlicesAndTemplate(ctx context.Context, wf *v1alpha1.Workflow) (*v1alpha1.Workflow, error) {
+	state, err := c.loadState(ctx, wf)
+	if err != nil {
+		return nil, err
+	}
+	return withState(wf, state), nil
+}
+
+// GetWorkflowAndState is like GetWorkflowWithSlices, but also returns what the slices hold, and fails if one is missing.
+func (c *Client) GetWorkflowAndState(ctx context.Context, namespace, name string) (wf *v1alpha1.Workflow, state runstate.State, err error) {
+	// The controller may replace a slice between the two reads.
+	err = retry.OnError(retry.DefaultRetry, apierrors.IsNotFound, func() error {
+		wf = &v1alpha1.Workflow{}
+		if err = c.Get(ctx, v1alpha1.WorkflowKind, namespace, name, wf); err == nil {
+			state, err = c.loadState(ctx, wf)
+		}
+		return err
+	})
+	return withState(wf, state), state, err
+}
+
+func (c *Client) loadState(ctx context.Context, wf *v1alpha1.Workflow) (runstate.State, error) {
 	var mu sync.Mutex
 	known, used := c.cachedOrListedSlices(ctx, wf), map[types.NamespacedName]*v1alpha1.WorkflowSlice{}
 	state, _, err := runstate.Load(&wf.Status, func(name string) (*v1alpha1.WorkflowSlice, error) {
@@ -89,12 +112,13 @@ func (c *Client) LoadSlicesAndTemplate(ctx context.Context, wf *v1alpha1.Workflo
 		used[key] = slice
 		return slice, nil
 	})
-	if err != nil {
-		return nil, err
-	}
-	if len(used) > 0 {
+	if err == nil && len(used) > 0 {
 		c.slices.Store(&used)
 	}
+	return state, err
+}
+
+func withState(wf *v1alpha1.Workflow, state runstate.State) *v1alpha1.Workflow {
 	whole := *wf
 	whole.Status = state.Status
 	if state.Template != nil && wf.Spec.From != "" {
@@ -103,5 +127,17 @@ func (c *Client) LoadSlicesAndTemplate(ctx context.Context, wf *v1alpha1.Workflo
 	}
 	spec, _ := expand.DecompressTasks(&whole.Spec) // The Workflow's status already reports any error.
 	whole.Spec = *spec
-	return &whole, nil
+	return &whole
+}
+
+// LoadCacheIndex reads the index of a namespace's cache.
+func (c *Client) LoadCacheIndex(ctx context.Context, namespace string) (*cacheindex.Index, error) {
+	list, index := &v1alpha1.CacheShardList{}, &cacheindex.Index{}
+	if err := c.Duopool.Get().Namespace(namespace).Resource(ResourceNameOfKind(v1alpha1.CacheShardKind)).Do(ctx).Into(list); err != nil {
+		return nil, err
+	}
+	for i := range list.Items {
+		_ = index.Load(&list.Items[i]) // The controller goes on without a damaged shard too.
+	}
+	return index, nil
 }

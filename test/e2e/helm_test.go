@@ -119,6 +119,20 @@ func testRights(n *harness.Namespace) {
 		n.ExpectContains(out, c.says)
 	}
 	n.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
+
+	// A ClusterWorkflowTemplate makes pods in any namespace, so the right to write that kind is not enough.
+	const shared = "---\n{apiVersion: duopool.io/v1alpha1, kind: ClusterWorkflowTemplate, metadata: {name: shared}, spec: {graphs: [{name: g, tasks: [{name: a, image: 'busybox:1.37', command: ['true']}]}]}}"
+	n.MustKubectl("create", "clusterrole", "librarian", "--verb=create", "--resource=clusterworkflowtemplates.duopool.io")
+	n.MustKubectl("create", "clusterrolebinding", "librarian", "--clusterrole=librarian", "--user=editor")
+	n.Eventually("the policy to refuse it", func() bool {
+		out, _ := n.TryKubectl(shared, "create", "-f", "-", "--dry-run=server", "--as=editor")
+		return strings.Contains(out, policy+" in all namespaces")
+	})
+	_, err := n.TryKubectl(shared, "create", "-f", "-")
+	n.Must(err)
+	n.ExpectContains(n.MustKubectl("get", "dcwt", "--as=anybody"), "shared")
+	n.ApplyWorkflow("user", "tasks: [{name: a, uses: {template: shared, graph: g, cluster: true}}]")
+	n.AwaitPhase("user", v1alpha1.WorkflowSucceeded)
 }
 
 func testUninstall(n *harness.Namespace) {

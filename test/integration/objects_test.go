@@ -102,7 +102,7 @@ func TestJobThatFailsOrIsStopped(t *testing.T) {
 	e.ExpectContains(e.AwaitTask("failed", "bad", "ObjectFailed").Message, "BackoffLimitExceeded")
 
 	e.AwaitTask("cancelled", "long", "Running")
-	e.MustKubectl("delete", "jobs", "-l", v1alpha1.LabelTask+"=long", "--wait=false", "--cascade=foreground")
+	e.MustKubectl("delete", "jobs", "-l", v1alpha1.LabelTask+"=long", "--wait=false")
 	e.AwaitWorkflow("cancelled", "a deleted Job to be replaced", func(wf *v1alpha1.Workflow) bool {
 		task := harness.StatusOfTask(wf, "long")
 		return task.Attempt == 2 && task.Failures == 0 && task.Phase == v1alpha1.TaskRunning
@@ -111,6 +111,25 @@ func TestJobThatFailsOrIsStopped(t *testing.T) {
 	e.AwaitPhase("cancelled", v1alpha1.WorkflowCancelled)
 	e.Eventually("the Job to go", func() bool {
 		return e.MustKubectl("get", "jobs,pods", "-l", v1alpha1.LabelTask+"=long", "-o", "name") == ""
+	})
+}
+
+func TestDeletedWorkflowStopsItsJobsAndFreesTheirLocks(t *testing.T) {
+	e := running(t)
+	e.allowDefaultAccountToCreate("jobs.batch")
+	kept := func(name, script string) string {
+		return strings.Replace(jobTask(name, "locks: [{name: "+name+"}],", 1, script), "object: {", "object: {keep: true, ", 1)
+	}
+	e.ApplyWorkflow("w", "tasks:"+jobTask("owned", "", 1, "exec sleep 3600")+kept("unfinished", "exec sleep 3600")+kept("finished", "true"))
+	e.AwaitTask("w", "owned", "Running")
+	e.AwaitTask("w", "unfinished", "Running")
+	e.AwaitTask("w", "finished", "Succeeded")
+	e.ApplyWorkflow("next", "tasks: [{name: a, locks: [{name: unfinished}]}]")
+	e.AwaitTask("next", "a", "AwaitingLock")
+	e.MustKubectl("delete", "dwf", "w")
+	e.AwaitPhase("next", v1alpha1.WorkflowSucceeded)
+	e.Eventually("only the finished Job to be left", func() bool {
+		return e.MustKubectl("get", "jobs", "-o", `jsonpath={.items[*].metadata.labels.duopool\.io/task}`) == "finished"
 	})
 }
 

@@ -87,6 +87,8 @@ func TestRetryUnderTheLatestTemplate(t *testing.T) {
 	}
 	e.template("t", spec("'false'"))
 	e.duopool(1, "run", "--from", "t", "--name", "w")
+	e.template("t", "parameters: [{name: needed}]\n"+spec("'true'"))
+	e.ExpectContains(e.says(1, "retry", "w", "--latest"), "left as it is", "needed has no value")
 	e.template("t", spec("'true'"))
 	e.duopool(0, "retry", "w")
 	e.AwaitWorkflow("w", "a plain retry to fail again", func(wf *v1alpha1.Workflow) bool {

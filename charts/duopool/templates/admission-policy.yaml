@@ -11,7 +11,7 @@ spec:
     resourceRules:
       - apiGroups: [duopool.io]
         apiVersions: ["*"]
-        resources: [workflows, workflowtemplates, cronworkflows]
+        resources: [workflows, workflowtemplates, clusterworkflowtemplates, cronworkflows]
         operations: [CREATE, UPDATE]
       # A slice can hold the copy of a template that a run uses.
       - apiGroups: [duopool.io]
@@ -24,6 +24,9 @@ spec:
         resources: [cacheshards]
         operations: [CREATE, UPDATE]
   variables:
+    # This is empty for a ClusterWorkflowTemplate, which makes pods in any namespace and so takes the rights in all of them.
+    - name: scope
+      expression: "request.resource.resource == 'clusterworkflowtemplates' ? '' : request.namespace"
     # The annotations with which this request answers an approval.
     - name: answers
       expression: >-
@@ -52,18 +55,18 @@ spec:
         (request.resource.resource == 'cronworkflows' ? object.spec.workflowSpec : object.spec).?volumeClaims.orValue([]).size() > 0
   validations:
     - expression: >-
-        authorizer.group('').resource('pods').namespace(request.namespace).check('create').allowed() ||
+        authorizer.group('').resource('pods').namespace(variables.scope).check('create').allowed() ||
         variables.startsNothing
       reason: Forbidden
       messageExpression: >-
-        'a ' + request.kind.kind + ' creates pods, so creating, editing or retrying one needs the right to create pods in the namespace ' +
-        request.namespace
+        'a ' + request.kind.kind + ' creates pods, so creating, editing or retrying one needs the right to create pods in ' +
+        (variables.scope == '' ? 'all namespaces' : 'the namespace ' + variables.scope)
     - expression: >-
         !variables.makesClaims || (request.operation == 'UPDATE' && object.spec == oldObject.spec) ||
-        authorizer.group('').resource('persistentvolumeclaims').namespace(request.namespace).check('create').allowed()
+        authorizer.group('').resource('persistentvolumeclaims').namespace(variables.scope).check('create').allowed()
       reason: Forbidden
       messageExpression: >-
-        'volumeClaims needs the right to create persistentvolumeclaims in the namespace ' + request.namespace
+        'volumeClaims needs the right to create persistentvolumeclaims in ' + (variables.scope == '' ? 'all namespaces' : 'the namespace ' + variables.scope)
     - expression: >-
         variables.answers.size() == 0 ||
         authorizer.group('duopool.io').resource('workflows').namespace(request.namespace).name(request.name).check('approve').allowed()

@@ -157,7 +157,7 @@ func (m *Manager) ClaimResult(i int) (whyNot string) {
 	holder := run.Cache.Claim(t.status.Key, task.Name)
 	if holder != (cacheindex.Claimant{Workflow: run.Workflow.Name, Task: task.Name}) {
 		if t.readsCache() {
-			return fmt.Sprintf("the task %s of %s is computing the same result", holder.Task, holder.Workflow)
+			return fmt.Sprintf("the task %s of %s is to compute the same result; if that run is stuck, cancel it, or set spec.noCache here", holder.Task, holder.Workflow)
 		}
 		return ""
 	}

@@ -98,6 +98,11 @@ func TestOneRunComputesWhatTwoWant(t *testing.T) {
 	n.Settle()
 	third.Expect(v1alpha1.WorkflowSucceeded, 0)
 
+	fourth := n.Add("fourth", spec)
+	fourth.ReplaceSpec("noCache: true\n" + spec)
+	n.Settle()
+	fourth.ExpectRunningPods("work")
+
 	third.Workflow.Annotations = map[string]string{v1alpha1.AnnotationRetry: `{"tasks":["work"]}`}
 	n.Settle()
 	third.ExpectRunningPods("work")

@@ -159,6 +159,11 @@ func RequestedRetryOptions(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatu
 	return options
 }
 
+// KeepsTemplateVersions reports whether a Workflow goes on with the versions of the templates that its status names.
+func KeepsTemplateVersions(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) bool {
+	return status.RunID == wf.Spec.RunID && !RequestedRetryOptions(wf, status).Latest
+}
+
 // ExpiresAt returns when a finished Workflow's ttlAfterFinished runs out, or zero if it never does.
 func ExpiresAt(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) time.Time {
 	setting := wf.Spec.TTLAfterFinished

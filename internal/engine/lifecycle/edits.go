@@ -23,7 +23,7 @@ func (l *Lifecycle) recordRunIdentity() {
 		l.endRunForNewRunID()
 	}
 	status.Record = naming.CurrentRecordName(run.Workflow, status)
-	status.Template, status.History = run.Template, run.Estimator.Name
+	status.Template, status.Libraries, status.History = run.Template, run.Pipeline.Libraries, run.Estimator.Name
 	if run.Pipeline.GraphCanChangeDuringRun() && status.Origin == nil {
 		status.Origin = expand.OriginalUIDAndCreationTime(run.Workflow)
 	}
@@ -68,13 +68,16 @@ func (l *Lifecycle) restartRun() {
 // other tasks have already run with that result.
 func (l *Lifecycle) applyRetryRequest() {
 	run := l.run
+	if run.SpecEdited() && run.Pipeline.Spec.NoCache {
+		l.rerunCachedTasks()
+	}
 	if !decision.RetryRequested(run.Workflow, &run.Status) {
 		return
 	}
 	options := decision.RequestedRetryOptions(run.Workflow, &run.Status)
 	run.Status.ObservedRetry, run.Rerun = decision.RetryToken(run.Workflow), true
 	run.Tasks.MarkAllForRecheck()
-	l.rerunTasksAndDescendants(options.Tasks)
+	l.rerunTasksAndDescendants(l.tasksNamed(options.Tasks), strings.Join(options.Tasks, ", "))
 	failed := 0
 	for i, task := range run.Tasks.GraphTasksToRecheck() {
 		if node := &run.Graph.Nodes[i]; task.Phase == v1alpha1.TaskFailed && (node.Kind == expand.Pod || node.Kind == expand.Approval) && !node.AllowFailure {
@@ -96,14 +99,28 @@ func (l *Lifecycle) applyRetryRequest() {
 	}
 }
 
-// rerunTasksAndDescendants makes the named tasks start afresh, along with all that follows them. A name may be that of a fan-out or of
-// a call of a graph.
-func (l *Lifecycle) rerunTasksAndDescendants(names []string) {
-	if len(names) == 0 {
+// rerunCachedTasks makes the tasks whose results came from the cache compute them.
+func (l *Lifecycle) rerunCachedTasks() {
+	cached := sets.New[int]()
+	for i := range l.run.Tasks.CountInGraph() {
+		if l.run.Tasks.Get(i).Cached {
+			cached.Insert(i)
+		}
+	}
+	if len(cached) > 0 {
+		l.run.Rerun = true
+		l.run.Tasks.MarkAllForRecheck()
+		l.rerunTasksAndDescendants(cached, "the tasks whose results came from the cache")
+	}
+}
+
+// rerunTasksAndDescendants makes some tasks start afresh, along with all that follows them. description names those tasks in an Event.
+func (l *Lifecycle) rerunTasksAndDescendants(named sets.Set[int], description string) {
+	if len(named) == 0 {
 		return
 	}
 	run, graph := l.run, l.run.Graph
-	named, again := l.tasksNamed(names), make([]bool, len(graph.Tasks))
+	again := make([]bool, len(graph.Tasks))
 	for _, i := range graph.TopologicalOrder() {
 		again[i] = named.Has(i) || slices.ContainsFunc(graph.Tasks[i].Inputs, func(edge placement.Edge) bool { return again[edge.From] })
 	}
@@ -123,7 +140,7 @@ func (l *Lifecycle) rerunTasksAndDescendants(names []string) {
 	}
 	if u.started > 0 {
 		run.Status.TaskGeneration, run.Status.PlanInputs, l.graphStale = u.generation, "", true
-		run.Eventf("Retrying", "Running %s, and what follows, again: %s in all", strings.Join(names, ", "), text.CountWithNoun(u.started, "task"))
+		run.Eventf("Retrying", "Running %s, and what follows, again: %s in all", description, text.CountWithNoun(u.started, "task"))
 	}
 }
 

@@ -32,6 +32,8 @@ type SliceLayout struct {
 	// template is the slice that holds templateSpec.
 	template     string
 	templateSpec *v1alpha1.WorkflowSpec
+	// libraries has the slice that holds each library, by its digest.
+	libraries map[string]string
 }
 
 type taskChunk struct {
@@ -68,6 +70,7 @@ func (l *SliceLayout) Pack(req SaveRequest) *PendingWrite {
 	inline := len(p.status.Tasks)
 	if p.Room > 0 {
 		p.packTemplate()
+		p.packLibraries()
 		p.packChunks()
 		inline = min(inline, p.Layout.inlineChunks*tasksPerChunk)
 	}

@@ -41,6 +41,7 @@ type sliceContent struct {
 	Template *v1alpha1.WorkflowSpec   `json:"template,omitempty"`
 	Attempts []v1alpha1.Attempt       `json:"attempts,omitempty"`
 	Storage  *taskpod.RunFilesLocator `json:"storage,omitempty"`
+	Library  *storedLibrary           `json:"library,omitempty"`
 
 	// sum is the hash of the JSON that this content was decoded from.
 	sum [sha256.Size]byte
@@ -90,6 +91,10 @@ func Load(status *v1alpha1.WorkflowStatus, get func(name string) (*v1alpha1.Work
 		}
 		if c.Template != nil {
 			state.Template, layout.template, layout.templateSpec = c.Template, name, c.Template
+		}
+		if c.Library != nil {
+			layout.rememberLibrary(c.Library.Digest, name)
+			state.Status.Libraries = c.Library.addTo(state.Status.Libraries)
 		}
 		if len(c.Outputs) > 0 {
 			layout.chunks = append(layout.chunks, taskChunk{outputs: []outputSlice{newOutputSlice(name, c.Outputs)}})

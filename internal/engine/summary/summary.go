@@ -107,7 +107,7 @@ func SetRunningStatus(run *decision.Draft) {
 		if run.Status.StartedAt == nil {
 			phase = v1alpha1.WorkflowPending
 		}
-		setPhase(run, phase, taskstatus.ReasonAwaitingLock, "Waiting for spec.locks: "+cmp.Or(run.Locks.Waiting[""].Message, "they have been asked for"))
+		setPhase(run, phase, taskstatus.ReasonAwaitingLock, "Waiting for spec.locks: "+cmp.Or(run.Locks.Waiting[""].Message, "they are asked for once no task runs under others"))
 	case run.Status.StartedAt == nil:
 		setPhase(run, v1alpha1.WorkflowPending, "Planning", "Looking for the best placement")
 	case finally != nil && run.MainOutcome != "" && (run.Workflow.Spec.Cancel || run.TimedOut()):

@@ -162,7 +162,11 @@ func (c *templateCall) translateIntoTask(task *v1alpha1.Task, listPath string) *
 	case t.kind == "" || t.kind == "data" || t.kind == "plugin":
 		im.warnOfBehaviorChange(t.fields.fieldAt(t.kind), "this kind of template does not carry over; a task that fails stands in its place")
 	default:
-		if outputs := c.resolveInputs().translateByKind(task, listPath); outputs != nil {
+		b := c.resolveInputs()
+		if outputs := b.translateIntoLibraryCall(task, listPath); outputs != nil {
+			return outputs
+		}
+		if outputs := b.translateByKind(task, listPath); outputs != nil {
 			return outputs
 		}
 		*task = v1alpha1.Task{Name: task.Name, DependsOn: task.DependsOn, When: task.When, ForEach: task.ForEach, AllowFailure: task.AllowFailure}
@@ -237,7 +241,7 @@ func (b *resolvedTemplateCall) translateIntoGraphTask(task *v1alpha1.Task) *task
 		g = &graphConverter{variableScope: s}
 		b.graphs[identity] = g
 		g.convertAndAddToSpecGraphs(spec)
-		b.cacheTasksOfGraph(g.name, t.memoize)
+		s.cacheTasksOfGraph(g.name, t.memoize)
 	}
 	task.Graph, task.Inputs = g.name, given
 	task.Retries, _ = b.translateRetryStrategy()

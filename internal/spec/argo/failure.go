@@ -15,7 +15,7 @@ import (
 // reportReadOfFailedStep reports a change of behaviour if an output of the step `from` is read even after that step has failed.
 // Argo keeps what a failed step's pod wrote, and Duopool does not.
 func (s *variableScope) reportReadOfFailedStep(from *argoStep, field string) {
-	if from.result == nil || from.loop != nil || from.task.Graph != "" || !strings.HasPrefix(field, "outputs.") {
+	if from.result == nil || from.loop != nil || from.task.Graph != "" || from.task.Uses != nil || !strings.HasPrefix(field, "outputs.") {
 		return
 	}
 	isComputed := func(o v1alpha1.Output) bool { return "outputs.parameters."+o.Name == field && o.Value != nil }
@@ -71,7 +71,7 @@ func mayLackRequiredOutputOrFile(task *v1alpha1.Task) bool {
 // erroredCondition returns the condition that Argo would end the step with the phase Error. The condition is always false for a loop
 // or a graph, where Duopool cannot tell an Error from a failure.
 func (s *argoStep) erroredCondition() celExpr {
-	if !s.mayFail || s.loop != nil || s.task.Graph != "" || !mayLackRequiredOutputOrFile(&s.task) {
+	if !s.mayFail || s.loop != nil || s.task.Graph != "" || s.task.Uses != nil || !mayLackRequiredOutputOrFile(&s.task) {
 		return never
 	}
 	return binaryExpr(s.taskReferenceExpr().field("reason", safeTextKind), "in", listLiteral(stringLiteral(dag.ReasonOutputError), stringLiteral(dag.ReasonFileError)), boolKind)

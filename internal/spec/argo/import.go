@@ -29,6 +29,11 @@ type Options struct {
 	// Pools are those of the cluster, or nil if they are not known.
 	Pools pools.Pools
 
+	// Libraries keeps the templates that steps name in templateRef as templates of their own. GenerateName keeps a Workflow's generateName.
+	Libraries, GenerateName bool
+
+	// libraries is nil unless Libraries is set.
+	libraries *librarySet
 	// configMapValues has the data of the ConfigMaps in the input, by NAME/KEY.
 	configMapValues map[string]string
 }
@@ -107,6 +112,9 @@ func importAll(docs []*manifest.Document, opts Options) ([]ImportedManifest, err
 	if err := checkGivenParametersExist(sources, opts.Parameters); err != nil {
 		return nil, err
 	}
+	if opts.Libraries {
+		opts.libraries = newLibrarySet(sources)
+	}
 	// All objects are converted before any is written, because only the conversion shows which objects the others refer to.
 	converted := make([]*importer, len(sources))
 	for i, s := range sources {
@@ -117,6 +125,7 @@ func importAll(docs []*manifest.Document, opts Options) ([]ImportedManifest, err
 	var firstErr error
 	for i, s := range sources {
 		switch im := converted[i]; {
+		case opts.libraries != nil && im.entrypoint == "" && opts.libraries.convert(s, sources, opts).hasGraphs():
 		case s.referenced || im.err != nil && strings.HasSuffix(s.doc.Kind, "Template") && im.entrypoint == "":
 			if firstErr = cmp.Or(firstErr, im.err); !s.referenced {
 				unused = append(unused, warningAt(s.spec.jsonWithPosition, "not imported: nothing refers to this template, and it has no entrypoint"))
@@ -130,6 +139,7 @@ func importAll(docs []*manifest.Document, opts Options) ([]ImportedManifest, err
 			wanted = append(wanted, im)
 		}
 	}
+	wanted = append(opts.libraries.importers(), wanted...)
 	if len(wanted) == 0 {
 		return nil, cmp.Or(firstErr, errors.New("these templates only refer to one another; give the Workflow that starts them"))
 	}
@@ -203,6 +213,8 @@ type importer struct {
 	// pods whose umask cannot be set, because they have no command.
 	volumeUsers  map[string]bool
 	withoutUmask []jsonWithPosition
+	// isLibrary is true if the templates are converted for others to use, with no entrypoint.
+	isLibrary bool
 	// inExitHandler is true while the exit handler is being converted.
 	inExitHandler bool
 
@@ -240,10 +252,8 @@ func (im *importer) spendImportWorkBudget(work int) (mayContinue bool) {
 
 func convertArgoObject(s *argoSourceObject, sources []*argoSourceObject, opts Options) *importer {
 	for mustFix, work := map[string]bool{}, 0; ; {
-		im := &importer{
-			source: s, sources: sources, opts: opts, mustBeConstant: maps.Clone(mustFix), work: work, comments: map[string]string{}, volumeUsers: map[string]bool{},
-			templates: map[string]*argoTemplate{}, graphs: map[string]*graphConverter{}, names: map[string]int{}, podTemplates: map[string]string{},
-		}
+		im := newImporter(s, sources, opts)
+		im.mustBeConstant, im.work = maps.Clone(mustFix), work
 		if im.convertWorkflowSpec(); len(im.mustBeConstant) == len(mustFix) || im.work > maxWork {
 			return im
 		}
@@ -258,7 +268,7 @@ func (im *importer) referToTemplateViaSpecFrom() (templateImporter *importer) {
 	if im.base == nil || im.unfaithful {
 		return nil
 	}
-	base := convertArgoObject(im.base, im.sources, Options{})
+	base := convertArgoObject(im.base, im.sources, Options{libraries: im.opts.libraries})
 	if base.err != nil || base.unfaithful {
 		return nil
 	}
@@ -312,4 +322,11 @@ func (s *variableScope) findWorkflowTemplate(ref jsonObject) *argoSourceObject {
 		s.warnOfBehaviorChange(ref.jsonWithPosition, fmt.Sprintf("the input has several of this name; the one at %s:%d is used, so give only the right one", last.doc.File.Name, last.doc.LineOfField("")))
 	}
 	return found[len(found)-1]
+}
+
+func newImporter(s *argoSourceObject, sources []*argoSourceObject, opts Options) *importer {
+	return &importer{
+		source: s, sources: sources, opts: opts, mustBeConstant: map[string]bool{}, comments: map[string]string{}, volumeUsers: map[string]bool{},
+		templates: map[string]*argoTemplate{}, graphs: map[string]*graphConverter{}, names: map[string]int{}, podTemplates: map[string]string{},
+	}
 }

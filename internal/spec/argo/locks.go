@@ -18,8 +18,8 @@ func (s *variableScope) translateSynchronization(synchronization jsonWithPositio
 	}
 	for _, item := range oneOrMany("mutex", "mutexes") {
 		mutex := s.decodeObject(item)
-		locks = append(locks, v1alpha1.Lock{Name: s.translateTagsInField(mutex.pop("name")).String()})
-		s.reportReachOfLock(mutex)
+		name := s.translateTagsInField(mutex.pop("name")).String()
+		locks = append(locks, v1alpha1.Lock{Name: s.translateReachOfLock(mutex) + name})
 	}
 	for _, item := range oneOrMany("semaphore", "semaphores") {
 		locks = append(locks, s.translateSemaphore(s.decodeObject(item)))
@@ -41,18 +41,23 @@ func (s *variableScope) translateSemaphore(semaphore jsonObject) (lock v1alpha1.
 	} else {
 		s.warnOfDifferenceFromArgo(semaphore.jsonWithPosition, "its limit is not in the input, so the lock has one slot; set its slots, or give the ConfigMap's file too")
 	}
-	s.reportReachOfLock(semaphore)
+	lock.Name = s.translateReachOfLock(semaphore) + lock.Name
 	return lock
 }
 
-func (s *variableScope) reportReachOfLock(lock jsonObject) {
+// translateReachOfLock returns what goes before the name of a lock, so that locks of two namespaces stay two.
+func (s *variableScope) translateReachOfLock(lock jsonObject) (prefix string) {
 	if database := lock.pop("database"); database.raw != nil && string(database.raw) != "false" {
 		s.warnOfDifferenceFromArgo(database, "a lock holds within one namespace here, and not across the clusters that share a database")
 	}
 	if namespace := lock.pop("namespace"); namespace.raw != nil {
-		s.warnOfDifferenceFromArgo(namespace, "a lock holds within one namespace here, so run all its users in the same one")
+		s.warnOfDifferenceFromArgo(namespace, "a lock holds within one namespace here, so run all its users in the same one, and give it the same name in each")
+		if other := unquotedJSONText(namespace.raw); other != "" && other != s.source.metadata.Namespace && !anyTag.MatchString(other) {
+			prefix = other + "/"
+		}
 	}
 	s.reportUnusedFields(lock)
+	return prefix
 }
 
 // configMapValuesIn returns the data of the ConfigMaps among some documents, by NAME/KEY.

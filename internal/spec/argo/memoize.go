@@ -20,17 +20,18 @@ func (s *variableScope) translateMemoize(memoize jsonWithPosition) *v1alpha1.Cac
 	return cache
 }
 
-// cacheTasksOfGraph stands in for the memoize of a dag or steps template, since only a task with a pod has a cache.
-func (im *importer) cacheTasksOfGraph(name string, memoize jsonWithPosition) {
-	i := slices.IndexFunc(im.out.Graphs, func(g v1alpha1.Graph) bool { return g.Name == name })
+// cacheTasksOfGraph stands in for the memoize of a dag or steps template, since only a task with a pod has a cache. The scope is that
+// inside the graph.
+func (s *variableScope) cacheTasksOfGraph(name string, memoize jsonWithPosition) {
+	i := slices.IndexFunc(s.out.Graphs, func(g v1alpha1.Graph) bool { return g.Name == name })
 	if memoize.raw == nil || i < 0 {
 		return
 	}
-	im.warnOfDifferenceFromArgo(memoize, "each of the template's own steps is cached by what it does, in place of the whole by its key")
-	maxAge, _ := (&variableScope{importer: im}).readConstantField(im.decodeObject(memoize).fieldAt("maxAge"))
-	for j := range im.out.Graphs[i].Tasks {
-		if task := &im.out.Graphs[i].Tasks[j]; dag.HasPod(task) && task.Cache == nil {
-			task.Cache = &v1alpha1.Cache{MaxAge: v1alpha1.Duration(maxAge)}
+	s.warnOfDifferenceFromArgo(memoize, "each of the template's own steps that has a pod is cached under this key, in place of the whole; a step that calls a dag or steps template runs again")
+	cache := s.translateMemoize(memoize)
+	for j := range s.out.Graphs[i].Tasks {
+		if task := &s.out.Graphs[i].Tasks[j]; dag.HasPod(task) && task.Cache == nil {
+			task.Cache = cache
 		}
 	}
 }

@@ -15,6 +15,7 @@ import (
 // workflowParameter is a parameter of the Workflow. Argo's parameters are all strings, and they stay strings.
 type workflowParameter struct {
 	name, description string
+	choices           []string
 	// value is nil if whoever starts the run must give one.
 	value *string
 	at    jsonWithPosition
@@ -62,7 +63,7 @@ func (im *importer) readParameters(list jsonWithPosition) {
 			for _, choice := range choices {
 				all = append(all, unquotedJSONText(choice.raw))
 			}
-			p.description = strings.TrimSpace(p.description + " (one of: " + strings.Join(all, ", ") + ")")
+			p.choices, p.description = all, strings.TrimSpace(p.description+" (one of: "+strings.Join(all, ", ")+")")
 		}
 		// Argo's controller ignores `default` here, but its submit form offers it as the value.
 		for _, key := range []string{"value", "default"} {
@@ -127,6 +128,13 @@ func (im *importer) writeParametersToSpec() (guardTask *v1alpha1.Task) {
 		out := v1alpha1.Parameter{Name: p.name, Description: p.description}
 		if p.value != nil {
 			out.Value = jsonValue(*p.value)
+		}
+		// Argo checks the enum too, so a value outside it can only come from an old file.
+		if len(p.choices) > 0 && (p.value == nil || slices.Contains(p.choices, *p.value)) {
+			out.Enum = &v1alpha1.Values{}
+			for _, choice := range p.choices {
+				*out.Enum = append(*out.Enum, *jsonValue(choice))
+			}
 		}
 		im.out.Parameters, im.comments["parameters/"+p.name] = append(im.out.Parameters, out), p.at.sourceYAMLComment()
 		if p.fixed {

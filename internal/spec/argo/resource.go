@@ -37,8 +37,13 @@ func (b *resolvedTemplateCall) translateResource(task *v1alpha1.Task, listPath s
 		return b.translateIntoKubectlTask(task, listPath, action, resource)
 	}
 	object, parsed := parseManifestWithTags(s.translateTagsInField(resource.fieldAt("manifest")))
-	if !parsed {
+	own := b.source.metadata.Namespace
+	elsewhere := object.namespace != "" && object.namespace != own && !valueMark.MatchString(object.namespace)
+	if !parsed || (elsewhere && own != "") {
 		return b.translateIntoKubectlTask(task, listPath, action, resource)
+	}
+	if elsewhere {
+		b.warnOfDifferenceFromArgo(resource.fieldAt("manifest"), "an object stays in its Workflow's namespace, so run this in "+object.namespace)
 	}
 	resource.pop("manifest")
 	task.Object = &v1alpha1.TaskObject{
@@ -64,8 +69,8 @@ func (b *resolvedTemplateCall) translateResource(task *v1alpha1.Task, listPath s
 
 // translatedManifest is an object in JSON, whose strings may hold expressions.
 type translatedManifest struct {
-	raw  json.RawMessage
-	kind string
+	raw             json.RawMessage
+	kind, namespace string
 	// wasOwned is true if the manifest named its Argo Workflow as its owner.
 	wasOwned bool
 }
@@ -100,7 +105,7 @@ func parseManifestWithTags(text translatedText) (m translatedManifest, parsed bo
 	if m.kind, m.wasOwned = object.GetKind(), len(owners) == 1 && bytes.Contains(encodeJSON(owners), []byte("argoproj.io")); m.wasOwned {
 		object.SetOwnerReferences(nil)
 	}
-	parsed = true
+	m.namespace, parsed = object.GetNamespace(), true
 	m.raw = replaceJSONStrings(encodeJSON(object.Object), func(s string, isKey bool) string {
 		var w translatedText
 		end := 0
@@ -193,7 +198,11 @@ func (s *variableScope) translateResourceOutputs(task *v1alpha1.Task, outputs js
 			output.Value = jsonValue("")
 			s.warnOfBehaviorChange(query, "only a path to one field carries over; write the output's value as an expression that reads object")
 		default:
-			output.Value = jsonValue(objectFieldExpr(path[1], false).asManifestExpression())
+			// kubectl prints nothing for a field that is absent, and jq prints null.
+			output.Value, output.Default = jsonValue(objectFieldExpr(path[1], false).asManifestExpression()), jsonValue("")
+			if from.has("jqFilter") {
+				output.Default = jsonValue("null")
+			}
 		}
 		if from.has("default") {
 			output.Default = jsonValue(s.translateTagsInField(from.fieldAt("default")).renderForJSONField())

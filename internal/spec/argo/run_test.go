@@ -25,9 +25,14 @@ func importText(text string, opts Options) ([]ImportedManifest, error) {
 }
 
 // imported returns the last object of an import, which may run the ones before it.
-func imported(t *testing.T, text string) (result ImportedManifest, wf *manifest.Workflow) {
+func imported(t *testing.T, text string) (ImportedManifest, *manifest.Workflow) {
 	t.Helper()
-	results, err := importText(text, Options{})
+	return importedWithOptions(t, text, Options{})
+}
+
+func importedWithOptions(t *testing.T, text string, opts Options) (result ImportedManifest, wf *manifest.Workflow) {
+	t.Helper()
+	results, err := importText(text, opts)
 	if err != nil {
 		t.Fatalf("%v\n%s", err, text)
 	}
@@ -37,7 +42,7 @@ func imported(t *testing.T, text string) (result ImportedManifest, wf *manifest.
 		if err != nil {
 			t.Fatal(err)
 		}
-		wf = docs[0].Workflow(manifest.CheckOptions{Template: func(_, name string) (*v1alpha1.WorkflowSpec, error) { return templates[name], nil }})
+		wf = docs[0].Workflow(manifest.CheckOptions{Template: func(_, _, name string) (*v1alpha1.WorkflowSpec, error) { return templates[name], nil }})
 		templates[wf.Object.Name] = &wf.Object.Spec
 	}
 	return result, wf
@@ -46,7 +51,12 @@ func imported(t *testing.T, text string) (result ImportedManifest, wf *manifest.
 // run takes an import through the controller's decisions. Each pod ends at once, and fails if its last word is "fail".
 func run(t *testing.T, text string) (v1alpha1.WorkflowPhase, []*corev1.Pod) {
 	t.Helper()
-	result, wf := imported(t, text)
+	return runWithOptions(t, text, Options{})
+}
+
+func runWithOptions(t *testing.T, text string, opts Options) (v1alpha1.WorkflowPhase, []*corev1.Pod) {
+	t.Helper()
+	result, wf := importedWithOptions(t, text, opts)
 	if !result.Faithful || wf.Pipeline == nil {
 		t.Fatalf("%v\n%s", wf.Diagnostics, result.YAML)
 	}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expand"
 )
 
 // podDefaults has the Workflow's settings that apply to all its pods.
@@ -65,7 +66,7 @@ func (im *importer) convertWorkflowSpec() {
 	}
 	im.spec.pop("arguments")
 	im.spec.pop("templates")
-	if im.reportUnusedFields(im.spec); len(im.out.Templates) == 0 {
+	if im.reportUnusedFields(im.spec); len(im.out.Templates) == 0 && !expand.UsesLibraries(&im.out) {
 		im.addTemplate("unused", []byte(`{"spec":{"containers":[{"name":"main","image":"busybox:1.37"}]}}`))
 	}
 	if len(im.out.Tasks) == 0 {
@@ -77,9 +78,11 @@ func (im *importer) readMetadata() {
 	own := im.source.metadata
 	im.metadata.Name, im.metadata.Namespace, im.metadata.Labels, im.metadata.Annotations = im.source.name, own.Namespace, maps.Clone(own.Labels), maps.Clone(own.Annotations)
 	delete(im.metadata.Annotations, corev1.LastAppliedConfigAnnotation)
-	if own.Name == "" && own.GenerateName != "" && im.source.doc.Kind == workflowKind {
+	if generated := own.Name == "" && own.GenerateName != "" && im.source.doc.Kind == workflowKind; generated && im.opts.GenerateName {
+		im.metadata.Name, im.metadata.GenerateName = "", strings.TrimLeft(notInName.ReplaceAllString(strings.ToLower(own.GenerateName), "-"), "-.")
+	} else if generated {
 		im.warnOfDifferenceFromArgo(im.decodeObject(im.source.root.fieldAt("metadata")).fieldAt("generateName"), "becomes a fixed name, which kubectl apply needs, so running the output a second time runs nothing; "+
-			"for a new run and a new workflow.name each time, write generateName in its place")
+			"for a new run and a new workflow.name each time, import with --generate-name")
 	}
 	// A run of a template or a schedule gets only the labels and annotations in workflowMetadata.
 	var labels, annotations map[string]string

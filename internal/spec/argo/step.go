@@ -142,7 +142,7 @@ func (s *argoStep) translateStepVariable(field string) (translatedText, error) {
 		return translatedTextFromCEL(s.argoStatusExpr()), nil
 	case field == "startedAt" || field == "finishedAt":
 		return formatTimeInCEL(celFromPattern(timeKind, "§0.orValue(workflow.createdAt)", s.taskReferenceExpr().optionalField(field)), rfc3339), nil
-	case field == "exitCode" && s.loop == nil && s.task.Graph == "":
+	case field == "exitCode" && s.loop == nil && s.task.Graph == "" && s.task.Uses == nil:
 		return translatedTextFromCEL(s.taskReferenceExpr().field(field, intKind)), nil
 	case field == "outputs.parameters" && s.loop != nil:
 		var entries []celExpr
@@ -175,6 +175,9 @@ func toJSONExpr(c celExpr) celExpr { return celFromPattern(textKind, "argo.toJSO
 // if something reads outputs.result, so this function adds that output on first use.
 func (s *argoStep) outputName(field string) (string, error) {
 	r := s.result
+	if field == "outputs.result" && s.task.Uses != nil && r.outputs[resultOfLibraryGraph] != "" {
+		return resultOfLibraryGraph, nil
+	}
 	if name, isParameter := strings.CutPrefix(field, "outputs.parameters."); isParameter && r.outputs[name] != "" {
 		return r.outputs[name], nil
 	} else if isParameter || (field == "outputs.result" && r.stdout == "") {

@@ -1,7 +1,10 @@
 package argo
 
 import (
+	"slices"
+
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/dag"
 )
 
 // translateIntoApproval translates a suspend template. One with a duration approves itself after that time.
@@ -50,6 +53,10 @@ func (b *resolvedTemplateCall) translateSuppliedOutput(o jsonObject, s *variable
 	}
 	if from.has("default") {
 		output.Default = jsonValue(s.translateTagsInField(from.fieldAt("default")).renderForJSONField())
+	}
+	// Argo does not check the default against the enum.
+	if output.Default != nil && len(output.Enum) > 0 && !slices.Contains(output.Enum, dag.OutputTextOf(*output.Default, output.Format)) {
+		output.Enum = append(output.Enum, dag.OutputTextOf(*output.Default, output.Format))
 	}
 	return output
 }

@@ -41,15 +41,18 @@ func (im *importer) renderImportedManifests() (results []ImportedManifest, err e
 		spec.Suspend = spec.Suspend || im.unfaithful
 		objects = append(objects, encodeJSON(v1alpha1.Workflow{TypeMeta: kind(v1alpha1.WorkflowKind), ObjectMeta: im.metadata, Spec: spec}))
 	default:
-		spec.Suspend = im.unfaithful
-		objects = append(objects, encodeJSON(v1alpha1.WorkflowTemplate{TypeMeta: kind(v1alpha1.WorkflowTemplateKind), ObjectMeta: im.metadata, Spec: spec}))
+		name := v1alpha1.WorkflowTemplateKind
+		if spec.Suspend = im.unfaithful; im.isLibrary && im.source.doc.Kind == clusterTemplate {
+			name = v1alpha1.ClusterWorkflowTemplateKind
+		}
+		objects = append(objects, encodeJSON(v1alpha1.WorkflowTemplate{TypeMeta: kind(name), ObjectMeta: im.metadata, Spec: spec}))
 	}
 	for _, object := range objects {
 		result := ImportedManifest{Notes: im.notes, Hints: im.hints, Faithful: !im.unfaithful}
 		if result.YAML, err = im.renderYAML(object); err != nil {
 			return nil, err
 		}
-		docs, err := (&manifest.File{Name: "the imported " + im.metadata.Name, Text: string(result.YAML)}).Documents()
+		docs, err := (&manifest.File{Name: "the imported " + im.source.name, Text: string(result.YAML)}).Documents()
 		if err != nil {
 			return nil, err
 		}
@@ -99,7 +102,7 @@ func asComment(lines string) string {
 }
 
 // keyOrder lists the keys that are written first, in this order. Other keys keep their order.
-var keyOrder = strings.Fields("apiVersion kind metadata name image dependsOn when forEach template graph inputs command args")
+var keyOrder = strings.Fields("apiVersion kind metadata name image dependsOn when forEach template graph uses inputs command args")
 
 // formatYAMLNode formats a YAML node as a person would. It orders the keys, puts short lists on one line, drops empty fields
 // and adds the comments. path is the node's place in the manifest, with list items given by name, such as /spec/tasks/train.
@@ -130,6 +133,8 @@ func (im *importer) formatYAMLNode(node *yaml.Node, path string) {
 		switch {
 		case (key == "resources" || key == "metadata") && value.Kind == yaml.MappingNode && len(value.Content) == 0 && !strings.Contains(path, "/forEach"):
 			continue
+		case key == "uses" && value.Kind == yaml.MappingNode && strings.Contains(path, "/tasks/"):
+			value.Style = yaml.FlowStyle
 		case key == "duration" && value.Kind == yaml.MappingNode:
 			value.Style, value.LineComment = yaml.FlowStyle, im.comments[commentKeyForYAMLPath(path)+"/duration"]
 		case key == "mode" && strings.Contains(path, "/consumes/"):

@@ -1,6 +1,7 @@
 package dag
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"maps"
@@ -29,11 +30,18 @@ func (c *Checker) CheckApproval(spec *v1alpha1.Task, path *field.Path) Task {
 		if format := output.Format; format != "" && format != v1alpha1.OutputText && format != v1alpha1.OutputJSON {
 			c.AddErrors(field.NotSupported(at.Child("format"), string(format), []v1alpha1.OutputFormat{v1alpha1.OutputText, v1alpha1.OutputJSON}))
 		}
+		if d := output.Default; d != nil && len(output.Enum) > 0 && !bytes.Contains(d.Raw, []byte("${{")) && !slices.Contains(output.Enum, OutputTextOf(*d, output.Format)) {
+			c.AddErrors(field.NotSupported(at.Child("default"), OutputTextOf(*d, output.Format), output.Enum))
+		}
 		if output.Default == nil && approval.AutoApproveAfter != "" {
 			c.AddErrors(field.Required(at.Child("default"), "with autoApproveAfter nobody may fill this in; give a default"))
 		}
 	}
-	return Task{Name: spec.Name, Spec: spec, Path: path, Timeout: c.parsePositiveDuration(spec.Timeout, path.Child("timeout"))}
+	timeout := c.parsePositiveDuration(spec.Timeout, path.Child("timeout"))
+	if timeout > 0 && timeout < approval.AutoApproveAfter.Parse() {
+		c.Warn(at.Child("autoApproveAfter"), "the task's timeout fails it before then; shorten this, or remove the timeout")
+	}
+	return Task{Name: spec.Name, Spec: spec, Path: path, Timeout: timeout}
 }
 
 // ApprovalOutputs returns the text of each of an approval's outputs, given the values that a person has filled in. The error says
@@ -51,7 +59,7 @@ func ApprovalOutputs(asked []v1alpha1.ApprovalOutput, given map[string]v1alpha1.
 	for _, output := range asked {
 		value, filledIn := given[output.Name]
 		if !filledIn && output.Default == nil {
-			return nil, fmt.Errorf("the output %s has no default, so give it a value", output.Name)
+			return nil, fmt.Errorf("the output %s has no default, so give it a value, as with --set %[1]s=VALUE", output.Name)
 		} else if !filledIn {
 			value = *output.Default
 		}

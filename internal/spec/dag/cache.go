@@ -43,10 +43,15 @@ func (c *Checker) checkCache(task *Task) {
 	task.extras().Cache = &CacheSettings{Definition: task.hashDefinition(), MaxAge: c.parsePositiveDuration(spec.MaxAge, at.Child("maxAge"))}
 }
 
-// WarnOfImageWithoutDigest warns if a cached task's image can be replaced under the same name. It passes over a name with an
+// WarnOfWhatTheKeyMisses warns if a cached task reads its run's name, or its image can be replaced. It passes over an image with an
 // expression, which the caller must have replaced by a text that isDummy recognises.
-func (c *Checker) WarnOfImageWithoutDigest(task *Task, isDummy func(image string) bool) {
+func (c *Checker) WarnOfWhatTheKeyMisses(task *Task, isDummy func(image string) bool) {
 	if task.Cache() == nil || task.Spec.HTTP != nil {
+		return
+	}
+	if bytes.Contains(hashInput{}.appendTemplate(task.Template.Spec).appendCommandAndResults(task.Spec), []byte(v1alpha1.EnvWorkflow)) {
+		c.Warn(task.Path.Child("cache"), "the task reads "+v1alpha1.EnvWorkflow+", which is no part of the key, so it may be served another run's result; "+
+			"if that matters, use ${{ workflow.name }}")
 		return
 	}
 	for _, main := range task.Template.mainContainers() {

@@ -52,7 +52,7 @@ func TestTaskWithNoDurationGoesWhereItsGPUsAre(t *testing.T) {
 func TestApprovalOutputsAreChecked(t *testing.T) {
 	spec := parse(t, "tasks: [{name: ok, approval: {autoApproveAfter: 1h, outputs: [{name: size, format: JSON}, {name: channel, enum: [beta], default: none}]}}]")
 	c := NewChecker(nil)
-	if c.CheckApproval(&spec.Tasks[0], field.NewPath("t")); len(c.Errors) != 1 || c.Errors[0].Field != "t.approval.outputs[0].default" {
+	if c.CheckApproval(&spec.Tasks[0], field.NewPath("t")); len(c.Errors) != 2 || c.Errors[0].Field != "t.approval.outputs[0].default" || c.Errors[1].Field != "t.approval.outputs[1].default" {
 		t.Errorf("got %v", c.Errors)
 	}
 	for answer, want := range map[string]string{

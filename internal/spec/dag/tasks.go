@@ -79,7 +79,7 @@ func (c *Checker) CheckTask(spec *v1alpha1.Task, template *Template, settings *S
 
 // HasPod reports whether a task has attempts that are placed on a pool. An object counts as its task's pod.
 func HasPod(task *v1alpha1.Task) bool {
-	return task.Graph == "" && task.Fail == "" && task.Approval == nil
+	return task.Graph == "" && task.Uses == nil && task.Fail == "" && task.Approval == nil
 }
 
 // ForbidFields reports each of the named fields under path that is set.

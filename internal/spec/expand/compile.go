@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"k8s.io/apimachinery/pkg/util/sets"
 	"k8s.io/apimachinery/pkg/util/validation/field"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
@@ -19,14 +20,13 @@ import (
 // compiledSpec is a spec with expressions, fan-outs or other fields to expand, after it has been checked and its expressions have
 // been compiled.
 type compiledSpec struct {
-	settings    dag.Settings
-	params      map[string]expr.Value
-	scheduledAt time.Time
+	settings dag.Settings
+	// paramsForHistory has the parameters of the run and of its libraries, each under its unit's historyPrefix.
+	paramsForHistory map[string]expr.Value
+	scheduledAt      time.Time
 	// unbound is true if a parameter has no value, which is allowed in a WorkflowTemplate.
 	unbound  bool
 	failFast bool
-	// inArguments says whether values are escaped in the fields where the kubelet expands $(NAME).
-	inArguments expr.EscapeMode
 
 	// main holds spec.tasks. finally holds spec.finally, and is nil if that is empty.
 	main, finally *graphDef
@@ -41,8 +41,12 @@ type compiledSpec struct {
 
 // graphDef is a compiled list of tasks: an entry of spec.graphs, spec.tasks or spec.finally.
 type graphDef struct {
-	spec *v1alpha1.Graph
-	path *field.Path
+	unit *specUnit
+	// unavailable is true for a graph of a template that could not be looked up. Nothing is known of it but its name.
+	unavailable  bool
+	inputSchemas map[string]expr.Schema
+	spec         *v1alpha1.Graph
+	path         *field.Path
 	// tasks is sorted so that each task comes after the tasks that it depends on.
 	tasks  []*taskDef
 	byName map[string]*taskDef
@@ -76,8 +80,21 @@ type compiler struct {
 	spec        *v1alpha1.WorkflowSpec
 	opts        Options
 
-	program    compiledSpec
-	paramNames map[string]bool
+	program *compiledSpec
+	// root is the path of spec, and unit is what its expressions share.
+	root *field.Path
+	unit *specUnit
+	// libraries has the compiler of each library that is available.
+	libraries map[templateID]*compiler
+	// caller and reachable are nil unless spec is a library's. They are the compiler of the run's own spec, and the names of the graphs to
+	// compile.
+	caller    *compiler
+	reachable sets.Set[string]
+	// ordered has the graphs in the order of the spec.
+	ordered    []*graphDef
+	paramTypes map[string]expr.StaticType
+	// paramErrors says why some of a library's parameters cannot be read.
+	paramErrors map[string]error
 	// inputNames has the name of every input that any task gives or any graph declares. It is built on first use.
 	inputNames map[string]bool
 	templates  map[string]*templateDef
@@ -89,73 +106,79 @@ type compiler struct {
 
 func newCompiler(spec *v1alpha1.WorkflowSpec, opts Options) *compiler {
 	return &compiler{
-		Checker: dag.NewChecker(opts.Pools), spec: spec, opts: opts,
-		paramNames: map[string]bool{}, templates: map[string]*templateDef{}, graphs: map[string]*graphDef{},
+		Checker: dag.NewChecker(opts.Pools), spec: spec, opts: opts, root: field.NewPath("spec"),
+		program: &compiledSpec{paramsForHistory: map[string]expr.Value{}}, unit: &specUnit{params: map[string]expr.Value{}, inArguments: expr.EscapeMode(!spec.ExpandValues)},
+		paramTypes: map[string]expr.StaticType{}, paramErrors: map[string]error{}, templates: map[string]*templateDef{}, graphs: map[string]*graphDef{}, libraries: map[templateID]*compiler{},
 	}
 }
 
-func (c *compiler) compile() *compiledSpec {
-	root, p := field.NewPath("spec"), &c.program
-	p.settings, p.failFast = c.CheckSettings(c.spec, root), c.spec.FailurePolicy != v1alpha1.Continue
-	p.inArguments = expr.EscapeMode(!c.spec.ExpandValues)
+// compileDeclarations compiles all that tasks refer to: the parameters, the pod templates, and the graphs' names and inputs.
+func (c *compiler) compileDeclarations() {
+	c.compileParameters(c.root.Child("parameters"))
+	c.compileTemplates(c.root.Child("templates"))
+	names := map[string]bool{}
+	for i := range c.spec.Graphs {
+		if g := (&graphDef{spec: &c.spec.Graphs[i], path: c.root.Child("graphs").Index(i), unit: c.unit}); c.caller == nil || c.reachable.Has(g.spec.Name) {
+			c.CheckUniqueName(g.spec.Name, "graph", names, g.path.Child("name"))
+			c.compileInputs(g)
+			c.graphs[g.spec.Name], c.ordered = g, append(c.ordered, g)
+		}
+	}
+}
+
+// compile compiles the run's own spec and its libraries. whole is that spec with the libraries' graphs.
+func (c *compiler) compile(whole *v1alpha1.WorkflowSpec, libraries []*usedLibrary) *compiledSpec {
+	root, p := c.root, c.program
+	p.settings, p.failFast = c.CheckSettings(whole, root), c.spec.FailurePolicy != v1alpha1.Continue
 	if at := string(c.spec.ScheduledAt); at != "" {
 		var err error
 		if p.scheduledAt, err = time.Parse(time.RFC3339, at); err != nil {
 			c.AddErrors(field.Invalid(root.Child("scheduledAt"), at, "must be a time such as 2026-03-01T09:00:00Z"))
 		}
 	}
-	c.compileParameters(root.Child("parameters"))
-	c.compileTemplates(root.Child("templates"))
+	c.compileDeclarations()
+	compilers := []*compiler{c}
+	for _, library := range libraries {
+		if library.version == nil {
+			p.unbound = true
+			continue
+		}
+		compilers = append(compilers, c.compilerFor(library))
+		c.libraries[library.id] = compilers[len(compilers)-1]
+		c.libraries[library.id].compileDeclarations()
+	}
 	p.lockTexts = compiledExpressions{}
 	c.compileLocks(p.lockTexts, c.spec.Locks, root.Child("locks"), &expressionScope{compiler: c})
 
-	// All graphs are registered by name first, because a task may call a graph that is defined later.
-	graphNames := map[string]bool{}
-	for i := range c.spec.Graphs {
-		g := &graphDef{spec: &c.spec.Graphs[i], path: root.Child("graphs").Index(i)}
-		c.CheckUniqueName(g.spec.Name, "graph", graphNames, g.path.Child("name"))
-		c.graphs[g.spec.Name], p.graphs = g, append(p.graphs, g)
+	p.main = &graphDef{spec: &v1alpha1.Graph{Tasks: c.spec.Tasks}, path: root, unit: c.unit}
+	// A template with only graphs is there for others to use, and cannot be run.
+	if c.opts.Unbound && len(c.spec.Tasks) == 0 && len(c.spec.Graphs) > 0 {
+		p.unbound = true
+	} else {
+		c.compileGraph(p.main, root.Child("tasks"))
 	}
-	p.main = &graphDef{spec: &v1alpha1.Graph{Tasks: c.spec.Tasks}, path: root}
-	c.compileGraph(p.main, root.Child("tasks"))
 	if len(c.spec.Finally) > 0 {
-		p.finally = &graphDef{spec: &v1alpha1.Graph{Tasks: c.spec.Finally}, path: root, outer: p.main}
+		p.finally = &graphDef{spec: &v1alpha1.Graph{Tasks: c.spec.Finally}, path: root, unit: c.unit, outer: p.main}
 		c.compileGraph(p.finally, root.Child("finally"))
 	}
-	for _, g := range p.graphs {
-		c.compileGraph(g, g.path.Child("tasks"))
+	for _, each := range compilers {
+		for _, g := range each.ordered {
+			each.compileGraph(g, g.path.Child("tasks"))
+		}
+		p.graphs = append(p.graphs, each.ordered...)
 	}
 	var tasks []dag.Task
 	for _, g := range append([]*graphDef{p.main, cmp.Or(p.finally, &graphDef{})}, p.graphs...) {
 		for _, def := range g.tasks {
 			tasks = append(tasks, def.withDummyValues)
 			c.warnOfPodWithoutCommand(def)
-			c.WarnOfImageWithoutDigest(&def.withDummyValues, isDummyText)
+			c.WarnOfWhatTheKeyMisses(&def.withDummyValues, isDummyText)
 		}
 	}
 	c.WarnOfVolumesUsedOnBothPools(p.settings.Claims, tasks, root.Child("volumeClaims"))
 	c.checkRecursion()
 	c.checkUnusedTemplates()
 	return p
-}
-
-func (c *compiler) compileParameters(path *field.Path) {
-	c.program.params = map[string]expr.Value{}
-	for i, parameter := range c.spec.Parameters {
-		c.CheckUniqueName(parameter.Name, "parameter", c.paramNames, path.Index(i).Child("name"))
-		switch {
-		case parameter.Value != nil:
-			value, err := expr.FromSpecJSON(parameter.Value.Raw)
-			if c.program.params[parameter.Name] = value; err != nil {
-				c.AddErrors(field.Invalid(path.Index(i).Child("value"), field.OmitValueType{}, err.Error()))
-			}
-		case c.opts.Unbound:
-			c.program.unbound = true
-		default:
-			c.AddErrors(field.Required(path.Index(i).Child("value"),
-				"the parameter "+parameter.Name+" has no value; give it one in the Workflow's spec.parameters, or with -p "+parameter.Name+"=VALUE"))
-		}
-	}
 }
 
 func (c *compiler) compileTemplates(path *field.Path) {
@@ -195,15 +218,9 @@ func (c *compiler) checkUnusedTemplates() {
 }
 
 func (c *compiler) compileGraph(g *graphDef, path *field.Path) {
-	g.byName, g.texts = map[string]*taskDef{}, compiledExpressions{}
+	g.byName = map[string]*taskDef{}
 	if g.spec.Parallelism < 0 {
 		c.AddErrors(field.Invalid(g.path.Child("parallelism"), g.spec.Parallelism, "must be at least 1; leave it out for no bound"))
-	}
-	inputs := map[string]bool{}
-	for i, input := range g.spec.Inputs {
-		path := g.path.Child("inputs").Index(i)
-		c.CheckUniqueName(input.Name, "input", inputs, path.Child("name"))
-		c.compileJSONExpressions(g.texts, input.Default, path.Child("default"), &expressionScope{compiler: c}, expr.Anything)
 	}
 	defs := make([]*taskDef, len(g.spec.Tasks))
 	for i := range defs {
@@ -218,7 +235,7 @@ func (c *compiler) compileGraph(g *graphDef, path *field.Path) {
 	}
 	standIns := make([]v1alpha1.Task, len(defs))
 	for i, def := range defs {
-		standIns[i] = *c.compileTask(def, g, inputs)
+		standIns[i] = *c.compileTask(def, g)
 	}
 	outputs := map[string]bool{}
 	for i, output := range g.spec.Outputs {
@@ -227,7 +244,7 @@ func (c *compiler) compileGraph(g *graphDef, path *field.Path) {
 		if len(output.Value.Raw) == 0 {
 			c.AddErrors(field.Required(path.Child("value"), "give the output a value, such as ${{ tasks.NAME.outputs.NAME }}"))
 		}
-		c.compileJSONExpressions(g.texts, &output.Value, path.Child("value"), &expressionScope{compiler: c, graph: g, inputs: inputs}, expr.Anything)
+		c.compileJSONExpressions(g.texts, &output.Value, path.Child("value"), &expressionScope{compiler: c, graph: g}, expr.Anything)
 	}
 
 	d := c.CheckGraph(standIns, &c.program.settings, c.checked, path)

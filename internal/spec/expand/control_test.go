@@ -15,6 +15,8 @@ func TestMistakesInCachesLocksApprovalsAndObjects(t *testing.T) {
 	for fields, want := range map[string]string{
 		"cache: {}":                                                  "warning: has no digest",
 		"cache: {}, image: 'i@sha256:0'":                             "valid",
+		"cache: {}, script: echo $DUOPOOL_WORKFLOW":                  "warning: no part of the key",
+		"approval: {autoApproveAfter: 5s}, timeout: 2s":              "warning: timeout fails it before",
 		"cache: {version: '${{ nope }}'}":                            "error: cache.version",
 		"cache: {}, approval: {}":                                    "error: cache: Forbidden: an approval has no pod",
 		"locks: [{name: \"${{ '' }}\"}]":                             "error: locks[0].name",

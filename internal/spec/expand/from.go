@@ -2,12 +2,16 @@ package expand
 
 import (
 	"cmp"
+	"fmt"
+	"regexp"
 	"slices"
+	"strconv"
 
 	"k8s.io/apimachinery/pkg/util/validation/field"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expr"
 	"github.com/duopool/duopool/internal/text"
 )
 
@@ -17,10 +21,13 @@ func CheckSpecWithTemplateRef(workflowSpec *v1alpha1.WorkflowSpec) field.ErrorLi
 	c.CheckSettings(workflowSpec, root)
 	for i, parameter := range workflowSpec.Parameters {
 		c.CheckUniqueName(parameter.Name, "parameter", names, root.Child("parameters").Index(i).Child("name"))
+		if parameter.ValueSchema != (v1alpha1.ValueSchema{}) {
+			c.AddErrors(field.Forbidden(root.Child("parameters").Index(i), "the WorkflowTemplate says which values a parameter takes; give only its name and value"))
+		}
 	}
-	for i, count := range []int{len(workflowSpec.Templates), len(workflowSpec.Tasks), len(workflowSpec.CompressedTasks), len(workflowSpec.Graphs), len(workflowSpec.Finally), len(workflowSpec.VolumeClaims)} {
+	for i, count := range []int{len(workflowSpec.Templates), len(workflowSpec.Tasks), len(workflowSpec.CompressedTasks), len(workflowSpec.Graphs), len(workflowSpec.VolumeClaims)} {
 		if count > 0 {
-			c.AddErrors(field.Forbidden(root.Child([]string{"templates", "tasks", "compressedTasks", "graphs", "finally", "volumeClaims"}[i]), "spec.from takes this from the WorkflowTemplate; remove one of the two"))
+			c.AddErrors(field.Forbidden(root.Child([]string{"templates", "tasks", "compressedTasks", "graphs", "volumeClaims"}[i]), "spec.from takes this from the WorkflowTemplate; remove one of the two"))
 		}
 	}
 	if workflowSpec.ExpandValues {
@@ -29,11 +36,15 @@ func CheckSpecWithTemplateRef(workflowSpec *v1alpha1.WorkflowSpec) field.ErrorLi
 	return c.Errors
 }
 
-// MergeWithTemplate returns a WorkflowTemplate's spec, overridden by a Workflow's own parameters and settings.
+// MergeWithTemplate returns a WorkflowTemplate's spec, overridden by a Workflow's own parameters and settings. The Workflow's
+// finally tasks come after the template's.
 func MergeWithTemplate(workflow, template *v1alpha1.WorkflowSpec) (*v1alpha1.WorkflowSpec, field.ErrorList) {
 	errs := CheckSpecWithTemplateRef(workflow)
+	if len(template.Tasks) == 0 && template.CompressedTasks == "" {
+		errs = append(errs, field.Invalid(field.NewPath("spec", "from"), workflow.From, "this WorkflowTemplate has no tasks to run; name its graphs in a task's uses"))
+	}
 	spec := *workflow
-	spec.Templates, spec.Tasks, spec.Graphs, spec.Finally = template.Templates, template.Tasks, template.Graphs, template.Finally
+	spec.Templates, spec.Tasks, spec.Graphs, spec.Finally = template.Templates, template.Tasks, template.Graphs, slices.Concat(template.Finally, workflow.Finally)
 	spec.VolumeClaims, spec.KeepLogs = template.VolumeClaims, cmp.Or(workflow.KeepLogs, template.KeepLogs)
 	spec.CompressedTasks, spec.ExpandValues = template.CompressedTasks, template.ExpandValues
 	spec.MaxPendingPods, spec.MaxFinishedPods = cmp.Or(workflow.MaxPendingPods, template.MaxPendingPods), cmp.Or(workflow.MaxFinishedPods, template.MaxFinishedPods)
@@ -42,6 +53,12 @@ func MergeWithTemplate(workflow, template *v1alpha1.WorkflowSpec) (*v1alpha1.Wor
 	for i, given := range workflow.Parameters {
 		if j := slices.Index(names, given.Name); j >= 0 {
 			spec.Parameters[j].Value = cmp.Or(given.Value, spec.Parameters[j].Value)
+			// A mistake in the schema is the template's, and is reported with the rest of that.
+			if schema, _ := expr.NewSchema(spec.Parameters[j].ValueSchema, nil); given.Value != nil {
+				if _, err := schema.ConvertJSON(given.Value.Raw); err != nil {
+					errs = append(errs, invalidParameter(field.NewPath("spec", "parameters").Index(i), given.Name, err))
+				}
+			}
 			continue
 		}
 		errs = append(errs, field.Invalid(field.NewPath("spec", "parameters").Index(i).Child("name"), given.Name,
@@ -81,4 +98,20 @@ func ParameterNames(spec *v1alpha1.WorkflowSpec) []string {
 		names[i] = parameter.Name
 	}
 	return names
+}
+
+var finallyIndex = regexp.MustCompile(`^spec\.finally\[(\d+)\]`)
+
+// MoveErrorToOwnFinally reports whether an error in a merged spec is about one of the Workflow's own finally tasks. If so, it gives the
+// error that task's path in the Workflow.
+func MoveErrorToOwnFinally(err *field.Error, template *v1alpha1.WorkflowSpec) bool {
+	match := finallyIndex.FindStringSubmatch(err.Field)
+	if match == nil {
+		return false
+	}
+	i, _ := strconv.Atoi(match[1]) // The pattern admits only digits.
+	if i -= len(template.Finally); i >= 0 {
+		err.Field = fmt.Sprintf("spec.finally[%d]%s", i, err.Field[len(match[0]):])
+	}
+	return i >= 0
 }

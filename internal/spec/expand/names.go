@@ -1,6 +1,7 @@
 package expand
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -18,8 +19,7 @@ type expressionScope struct {
 	// graph is nil where no task can be read, and task is nil outside a task.
 	graph *graphDef
 	task  *taskDef
-	// inputs are the enclosing graph's inputs, and ownInputs are the task's.
-	inputs                          map[string]bool
+	// ownInputs are the inputs that the task gives its own pod.
 	ownInputs                       map[string]v1alpha1.Value
 	perItem, perAttempt, inTemplate bool
 	// seesObject is true in the conditions and the outputs of an object task.
@@ -52,7 +52,10 @@ func (n *expressionScope) checkReference(ref expr.VariableRef, requiredSegments 
 	case !slices.Contains(expr.Variables, root):
 		return 0, fmt.Errorf("%s is not defined%s", root, n.hintForUnknownVariable(root))
 	case root == "params":
-		return expr.Unknown, checkReferenceSegment(n, ref, 1, n.paramNames, "no parameter is named")
+		if len(ref) > 1 && n.paramErrors[ref[1]] != nil {
+			return 0, n.paramErrors[ref[1]]
+		}
+		return referencedFieldType(ref, 1, n.paramTypes), cmp.Or(checkReferenceSegment(n, ref, 1, n.paramTypes, "no parameter is named"), checkHasFields(ref, n.paramTypes))
 	case root == "workflow":
 		err := checkReferenceSegment(n, ref, 1, workflowFields, "workflow has no field")
 		if len(ref) > 1 && (ref[1] == "endedAt" || ref[1] == "failures") && n.graph != nil && n.graph == n.program.main {
@@ -69,7 +72,7 @@ func (n *expressionScope) checkReference(ref expr.VariableRef, requiredSegments 
 		n.task.readsAttempt = true
 		return referencedFieldType(ref, 1, attemptFields), checkReferenceSegment(n, ref, 1, attemptFields, "attempt has number and podName, and no")
 	case root == "inputs":
-		return expr.Unknown, n.checkInputReference(ref, requiredSegments)
+		return n.checkInputReference(ref, requiredSegments)
 	case root == "tasks":
 		return n.checkTaskReference(ref, requiredSegments)
 	case !n.perItem:
@@ -83,7 +86,7 @@ func (n *expressionScope) checkReference(ref expr.VariableRef, requiredSegments 
 }
 
 func (n *expressionScope) hintForUnknownVariable(name string) string {
-	if n.paramNames[name] {
+	if _, isParameter := n.paramTypes[name]; isParameter {
 		return "; did you mean params." + name + "?"
 	}
 	if hint := text.DidYouMean(name, slices.Values(expr.Variables)); hint != "" {
@@ -127,17 +130,29 @@ func referencedFieldType(ref expr.VariableRef, index int, known map[string]expr.
 	return known[ref[index]]
 }
 
-func (n *expressionScope) checkInputReference(ref expr.VariableRef, requiredSegments int) error {
+// checkHasFields refuses a reference such as params.epochs.count, whose second name is declared with a type that has no fields.
+func checkHasFields(ref expr.VariableRef, known map[string]expr.StaticType) error {
+	if len(ref) > 2 && known[ref[1]] != expr.Unknown && known[ref[1]] != expr.DeclaredObject {
+		return fmt.Errorf("%s is declared with a type other than object, so it has no field %q", ref[:2], ref[2])
+	}
+	return nil
+}
+
+func (n *expressionScope) checkInputReference(ref expr.VariableRef, requiredSegments int) (expr.StaticType, error) {
 	if len(ref) > 1 && requiredSegments == 1 {
 		n.optionalInputs = append(n.optionalInputs, ref[1])
-		return nil
+		return expr.Unknown, nil
 	}
-	known := map[string]bool{}
-	maps.Copy(known, n.inputs)
+	known := map[string]expr.StaticType{}
+	if n.graph != nil {
+		for name, schema := range n.graph.inputSchemas {
+			known[name] = schema.StaticType()
+		}
+	}
 	for name := range n.ownInputs {
-		known[name] = true
+		known[name] = expr.Unknown
 	}
-	return checkReferenceSegment(n, ref, 1, known, "no input is named")
+	return referencedFieldType(ref, 1, known), cmp.Or(checkReferenceSegment(n, ref, 1, known, "no input is named"), checkHasFields(ref, known))
 }
 
 var taskFields = map[string]expr.StaticType{
@@ -170,6 +185,9 @@ func (n *expressionScope) checkTaskReference(ref expr.VariableRef, requiredSegme
 	}
 	if err := checkReferenceSegment(n, ref, 2, taskFields, "a task has no field"); err != nil || len(ref) <= 3 || (ref[2] != "files" && ref[2] != "outputs") {
 		return referencedFieldType(ref, 2, taskFields), err
+	}
+	if def.call != nil && def.call.unavailable {
+		return expr.Unknown, nil
 	}
 	if ref[2] == "files" {
 		if n.graph.byName[ref[1]] == def {

@@ -51,13 +51,19 @@ type Options struct {
 	// ForDisplay skips the work that only a running controller needs: evaluating templates, and computing fingerprints.
 	// That is most of the work in a large run. The statuses are then assumed to belong to this spec.
 	ForDisplay bool
+	// FindLibrary looks up the templates that tasks name in uses. By default those are the versions in the Workflow's status.
+	FindLibrary LibraryFinder
 }
 
 // Pipeline is a checked spec, from which a run's graph is computed as the tasks' results come in. It is not safe for
 // concurrent use.
 type Pipeline struct {
-	// Spec is the spec, with that of its WorkflowTemplate merged in.
+	// Spec is the spec, with that of its WorkflowTemplate merged in, and with the graphs that it uses added to its own.
 	Spec *v1alpha1.WorkflowSpec
+	// Libraries are the templates that tasks name in uses. UnavailableLibrary names one that could not be looked up, as in
+	// "WorkflowTemplate common". A Pipeline that has one cannot be expanded.
+	Libraries          []v1alpha1.Library
+	UnavailableLibrary string
 	// Warnings are about fields that are valid, but may not do what their author expects.
 	Warnings field.ErrorList
 
@@ -77,7 +83,7 @@ func NeedsExpansion(spec *v1alpha1.WorkflowSpec) bool {
 	}
 	for i := range spec.Tasks {
 		t := &spec.Tasks[i]
-		if t.Script != "" || t.Graph != "" || t.Fail != "" || t.ItemName != "" || t.AllowFailure || t.Umask != nil || t.Checkpoint != nil || t.Resources != nil ||
+		if t.Script != "" || t.Graph != "" || t.Uses != nil || t.Fail != "" || t.ItemName != "" || t.AllowFailure || t.Umask != nil || t.Checkpoint != nil || t.Resources != nil ||
 			t.Image != "" || t.Cache != nil || t.Approval != nil || t.Object != nil || t.HTTP != nil ||
 			len(t.Locks)+len(t.Outputs)+len(t.Inputs)+len(t.Produces)+len(t.Consumes) > 0 || cmp.Or(t.When, t.ForEach, t.Parallelism, t.ExpectedItems) != nil {
 			return true
@@ -114,12 +120,26 @@ func New(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec, opts Options) (*Pip
 		p.warnOfLogsNotKept()
 		return p, nil
 	}
-	c := newCompiler(spec, opts)
-	program := c.compile()
+	if opts.FindLibrary == nil {
+		opts.FindLibrary = PreferLibrariesOf(&wf.Status, noLibrary)
+	}
+	libraries, errs := resolveLibraries(spec, opts.FindLibrary)
+	if len(errs) > 0 {
+		return nil, errs
+	}
+	c, whole := newCompiler(spec, opts), withGraphsOfLibraries(spec, libraries)
+	program := c.compile(whole, libraries)
 	if len(c.Errors) > 0 {
 		return nil, deduplicateErrors(c.Errors)
 	}
-	p := &Pipeline{Spec: spec, Warnings: c.Warnings, KeepsLogs: keepsLogs, tree: newTree(program, wf, opts)}
+	p := &Pipeline{Spec: whole, Warnings: c.Warnings, KeepsLogs: keepsLogs, tree: newTree(program, wf, opts)}
+	for _, library := range libraries {
+		if library.version == nil {
+			p.UnavailableLibrary = library.id.String()
+		} else {
+			p.Libraries = append(p.Libraries, *library.version)
+		}
+	}
 	p.warnOfLogsNotKept()
 	if program.unbound || opts.ForDisplay {
 		return p, nil

@@ -231,20 +231,9 @@ func (t *taskTree) expandGraphCall(n *taskNode, e *exprEvaluator, certain bool) 
 	if n.at.depth >= MaxDepth {
 		return fieldError(path.Child("graph"), fmt.Errorf("graphs nest deeper than the limit of %d; check the condition that ends the recursion", MaxDepth))
 	}
-	inputs, problem := e.evaluateInputs(n.def, n.pending)
+	inputs, problem := e.evaluateInputsOfCall(n)
 	if problem != nil {
 		return problem
-	}
-	for i, input := range g.spec.Inputs {
-		if _, given := n.def.spec.Inputs[input.Name]; given {
-			continue
-		}
-		value, err := e.withExpressionsAndVars(g.texts, nil).evaluateValue(input.Default)
-		if err == nil {
-			inputs[input.Name] = value
-		} else if !n.pending {
-			return fieldError(g.path.Child("inputs").Index(i).Child("default"), err)
-		}
 	}
 	if len(n.def.spec.Locks) > 0 && !n.pending {
 		if n.locks, problem = e.withMergedInputs(inputs, n.at.inputs).evaluateLockNames(n.def.spec.Locks, path.Child("locks")); problem != nil {

@@ -1,7 +1,6 @@
 package expand
 
 import (
-	"fmt"
 	"maps"
 	"slices"
 
@@ -17,6 +16,7 @@ import (
 type taskDef struct {
 	spec *v1alpha1.Task
 	path *field.Path
+	unit *specUnit
 	// call is the graph that the task runs, and template is the template of its pod. One of the two is set, unless the task
 	// has `fail` or `approval`.
 	call     *graphDef
@@ -71,8 +71,10 @@ func (def *taskDef) outputTypes() map[string]expr.StaticType {
 }
 
 func (c *compiler) newTaskDef(spec *v1alpha1.Task, path *field.Path) *taskDef {
-	def := &taskDef{spec: spec, path: path, texts: compiledExpressions{}, call: c.graphs[spec.Graph]}
+	def := &taskDef{spec: spec, path: path, texts: compiledExpressions{}, call: c.graphCalledBy(spec), unit: c.unit}
 	switch {
+	case spec.Graph != "" && spec.Uses != nil:
+		c.AddErrors(field.Forbidden(path.Child("uses"), "uses stands in place of graph; remove one of the two"))
 	case spec.Graph != "" && def.call == nil:
 		c.AddErrors(field.Invalid(path.Child("graph"), spec.Graph, "no graph has this name"+suggestName(c, spec.Graph, c.graphs)))
 	case !dag.HasPod(spec):
@@ -99,10 +101,10 @@ func (c *compiler) plainTemplate() *templateDef {
 
 // compileTask compiles a task's expressions and finds its dependencies. It returns a copy of the task for package dag to
 // check, with dummy values in place of the expressions and with every dependency in dependsOn.
-func (c *compiler) compileTask(def *taskDef, g *graphDef, graphInputs map[string]bool) *v1alpha1.Task {
+func (c *compiler) compileTask(def *taskDef, g *graphDef) *v1alpha1.Task {
 	spec, at := def.spec, def.path
 	scope := func(perItem bool) *expressionScope {
-		return &expressionScope{compiler: c, graph: g, task: def, inputs: graphInputs, perItem: perItem && spec.ForEach != nil}
+		return &expressionScope{compiler: c, graph: g, task: def, perItem: perItem && spec.ForEach != nil}
 	}
 	when, list, itemName, body := scope(true), scope(false), scope(true), scope(true)
 	c.compileJSONExpressions(def.texts, spec.When, at.Child("when"), when, expr.Bool)
@@ -189,10 +191,10 @@ func (c *compiler) checkTaskWithoutPod(def *taskDef) *v1alpha1.Task {
 	switch {
 	case spec.Fail != "":
 		why = "a task with fail runs nothing; remove one of the two"
-		c.ForbidFields(def.path, why, map[string]bool{"graph": spec.Graph != "", "retries": spec.Retries != 0, "approval": spec.Approval != nil, "locks": len(spec.Locks) > 0})
+		c.ForbidFields(def.path, why, map[string]bool{"graph": spec.Graph != "", "uses": spec.Uses != nil, "retries": spec.Retries != 0, "approval": spec.Approval != nil, "locks": len(spec.Locks) > 0})
 	case spec.Approval != nil:
 		why = "an approval has no pod; remove one of the two"
-		c.ForbidFields(def.path, why, map[string]bool{"graph": spec.Graph != "", "retries": spec.Retries != 0})
+		c.ForbidFields(def.path, why, map[string]bool{"graph": spec.Graph != "", "uses": spec.Uses != nil, "retries": spec.Retries != 0})
 		c.ForbidFields(def.path, "an approval holds no lock; put the lock on the Workflow, or on a task that calls a graph with the approval in it", map[string]bool{"locks": len(spec.Locks) > 0})
 	case spec.Retries < 0 || spec.Retries > dag.MaxRetries:
 		c.AddErrors(field.Invalid(def.path.Child("retries"), spec.Retries, validation.InclusiveRangeError(0, dag.MaxRetries)))
@@ -205,21 +207,10 @@ func (c *compiler) checkTaskWithoutPod(def *taskDef) *v1alpha1.Task {
 		"flavors": len(spec.Flavors) > 0, "resources": spec.Resources != nil, "checkpoint": spec.Checkpoint != nil,
 		"image": spec.Image != "", "cache": spec.Cache != nil, "object": spec.Object != nil, "http": spec.HTTP != nil,
 	})
-	if def.call != nil {
-		declared := map[string]bool{}
-		for _, input := range def.call.spec.Inputs {
-			declared[input.Name] = true
-			if _, given := spec.Inputs[input.Name]; !given && input.Default == nil {
-				c.AddErrors(field.Required(def.path.Child("inputs").Key(input.Name), fmt.Sprintf("the graph %s needs this input; give it, or give it a default there", spec.Graph)))
-			}
-		}
-		for _, name := range slices.Sorted(maps.Keys(spec.Inputs)) {
-			if !declared[name] {
-				c.AddErrors(field.Forbidden(def.path.Child("inputs").Key(name), "the graph "+spec.Graph+" has no such input"+suggestName(c, name, declared)))
-			}
-		}
+	if def.call != nil && !def.call.unavailable {
+		c.checkInputsOfCall(def)
 	}
-	return &v1alpha1.Task{Name: spec.Name, Graph: spec.Graph, Fail: spec.Fail, Approval: spec.Approval}
+	return &v1alpha1.Task{Name: spec.Name, Graph: spec.Graph, Uses: spec.Uses, Fail: spec.Fail, Approval: spec.Approval}
 }
 
 func (c *compiler) compileTaskWithPod(def *taskDef, scope *expressionScope) *v1alpha1.Task {

@@ -23,7 +23,6 @@ type taskTree struct {
 	*compiledSpec
 	nodePools  pools.Pools
 	forDisplay bool
-	paramsVar  expr.Value
 	// owner and ownerUID are the Workflow's name and UID, from which its pods are named.
 	owner, ownerUID string
 	// namespace is empty for a Workflow that is read from a file that names none.
@@ -144,7 +143,7 @@ func newTree(p *compiledSpec, wf *v1alpha1.Workflow, opts Options) *taskTree {
 	origin := OriginalUIDAndCreationTime(wf)
 	t := &taskTree{
 		owner: wf.Name, ownerUID: origin.UID, namespace: wf.Namespace,
-		compiledSpec: p, nodePools: opts.Pools, forDisplay: opts.ForDisplay, paramsVar: expr.MapOf(p.params), byName: map[string]*taskNode{}, templates: map[string]*dag.Template{},
+		compiledSpec: p, nodePools: opts.Pools, forDisplay: opts.ForDisplay, byName: map[string]*taskNode{}, templates: map[string]*dag.Template{},
 		templateOf: map[templateSharingKey]*dag.Template{}, sharedDisplayResolutions: map[*taskDef]*evaluatedTask{}, argumentTexts: map[string]string{},
 		workflow: map[string]expr.Value{
 			"name": expr.String(cmp.Or(wf.Name, wf.GenerateName+"xxxxx")), "namespace": expr.String(cmp.Or(wf.Namespace, "default")),

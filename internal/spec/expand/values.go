@@ -60,7 +60,7 @@ func (t *taskTree) evaluatorInGroup(s *siblingTaskGroup, reads, readsOuter []*ta
 			tasks[def.spec.Name] = t.mainTasks.nodes[def.index].resultForExpressions()
 		}
 	}
-	return &exprEvaluator{texts, expr.Vars{"params": t.paramsVar, "inputs": expr.MapOf(s.inputs), "tasks": expr.MapOf(tasks), "workflow": workflow}, used, t.inArguments}
+	return &exprEvaluator{texts, expr.Vars{"params": s.graph.unit.paramsVar, "inputs": expr.MapOf(s.inputs), "tasks": expr.MapOf(tasks), "workflow": workflow}, used, s.graph.unit.inArguments}
 }
 
 // withExpressionsAndVars returns a copy of the evaluator that looks up compiled expressions in texts, and also sees extraVars.

@@ -99,7 +99,7 @@ func (t *taskTree) argumentsForHistory(n *taskNode) string {
 func (t *taskTree) parameterTextForHistory(param string) string {
 	if t.argumentTexts[param] == "" {
 		value := "null"
-		if known, found := t.params[param]; found {
+		if known, found := t.paramsForHistory[param]; found {
 			value, _ = known.Text() // A parameter comes from JSON, so it can be written as text.
 		}
 		if _, err := strconv.ParseFloat(value, 64); err != nil || !plainItem.MatchString(value) {
@@ -124,9 +124,11 @@ func (t *taskTree) paramsAndInputsReadBy(def *taskDef) *paramsAndInputsRead {
 			case ref[0] == "inputs":
 				def.reading.inputs = true
 			case ref[0] == "params" && len(ref) > 1:
-				def.reading.params.Insert(ref[1])
+				def.reading.params.Insert(def.unit.historyPrefix + ref[1])
 			case ref[0] == "params":
-				def.reading.params.Insert(slices.Collect(maps.Keys(t.params))...)
+				for name := range def.unit.params {
+					def.reading.params.Insert(def.unit.historyPrefix + name)
+				}
 			}
 		}
 	}

@@ -86,7 +86,7 @@ func (c *compiler) evaluatesToString(def *taskDef, value *v1alpha1.Value) bool {
 	if is, known := compiled.EvaluatesToString(); known {
 		return is
 	}
-	result, err := compiled.Value(expr.Vars{"params": expr.MapOf(c.program.params)}, &expr.EvaluationCost{})
+	result, err := compiled.Value(expr.Vars{"params": expr.MapOf(c.unit.params)}, &expr.EvaluationCost{})
 	return err == nil && result.IsString()
 }
 

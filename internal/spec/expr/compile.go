@@ -28,7 +28,20 @@ const (
 	AnyString
 	SafeString
 	SafeOther
+	// The remaining types are those that a parameter or an input declares.
+	DeclaredString
+	DeclaredInteger
+	DeclaredNumber
+	DeclaredBoolean
+	DeclaredArray
+	DeclaredObject
 )
+
+// typeFunctions has, for each type that CEL's checker is told of, a function whose result has that type.
+var typeFunctions = map[StaticType]string{
+	AnyString: "string", SafeString: "string", DeclaredString: "string", DeclaredInteger: "int", DeclaredNumber: "double", DeclaredBoolean: "bool",
+	DeclaredArray: asList, DeclaredObject: asMap,
+}
 
 // VariableTypeLookup returns the type of the value that a reference such as params.size names, or an error if there is no such value. Only
 // the first `required` names of the reference must exist, because the expression tests for the name after them with has() or
@@ -83,15 +96,15 @@ func (c *Compiler) Compile(s string, scope VariableTypeLookup, want RequiredType
 		return nil, fmt.Errorf("must be %s, or one ${{ }} expression with no text around it", want.name)
 	}
 	if got := t.expressions[0].result; got.Kind() != want.kind && got.Kind() != types.DynKind {
-		return nil, fmt.Errorf("%s: must give %s, but gives %s%s", t.expressions[0], want.name, got, suggestJSONFormatIfString(got))
+		return nil, fmt.Errorf("%s: must give %s, but gives %s%s", t.expressions[0], want.name, got, t.expressions[0].suggestJSONFormat())
 	}
 	return t, nil
 }
 
 const outputIsText = "an output is text unless it has format: JSON"
 
-func suggestJSONFormatIfString(got *types.Type) string {
-	if got.Kind() == types.StringKind {
+func (e *compiledExpression) suggestJSONFormat() string {
+	if e.result.Kind() == types.StringKind && !e.readsDeclaredString {
 		return "; " + outputIsText
 	}
 	return ""
@@ -154,18 +167,20 @@ func compile(source string, refs []VariableRef, refTypes []StaticType) (*compile
 		inner.SetKindCase(e)
 		e.SetKindCase(factory.NewCall(e.ID(), function, inner))
 	}
-	e := &compiledExpression{source: source, refs: refs}
-	e.harmless = !slices.ContainsFunc(refTypes, func(t StaticType) bool { return t != SafeString && t != SafeOther })
+	e := &compiledExpression{source: source, refs: refs, readsDeclaredString: slices.Contains(refTypes, DeclaredString)}
+	e.harmless = !slices.ContainsFunc(refTypes, func(t StaticType) bool {
+		return !slices.Contains([]StaticType{SafeString, SafeOther, DeclaredInteger, DeclaredNumber, DeclaredBoolean}, t)
+	})
 	if root.Kind() == ast.CallKind {
 		e.outermost = root.AsCall().FunctionName()
 	}
 
-	// The variables have no static types. So each reference that is known to be a string is wrapped in string(), which
-	// tells CEL's type checker its type.
+	// The variables have no static types. So each reference whose type is known is wrapped in a function such as string(),
+	// which tells CEL's type checker that type.
 	next := 0
 	forEachVariableRef(root, nil, func(node ast.Expr, u variableRefUse) {
-		if t := refTypes[next]; u.required == len(u.ref) && (t == AnyString || t == SafeString) {
-			wrap(node, "string")
+		if function := typeFunctions[refTypes[next]]; u.required == len(u.ref) && function != "" {
+			wrap(node, function)
 		}
 		next++
 	})
@@ -182,6 +197,8 @@ func compile(source string, refs []VariableRef, refTypes []StaticType) (*compile
 	if err := firstIssue(issues); err != nil {
 		if slices.Contains(refTypes, AnyString) && strings.Contains(err.Error(), "no matching overload") {
 			err = fmt.Errorf("%w; %s", err, outputIsText)
+		} else if slices.Max(append(slices.Clip(refTypes), Unknown)) >= DeclaredString && strings.Contains(err.Error(), "no matching overload") {
+			err = fmt.Errorf("%w; a parameter or an input has its declared type, so convert it with string(), int() or double(), or write 2.0 for 2", err)
 		}
 		return nil, err
 	}

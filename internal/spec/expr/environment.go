@@ -25,6 +25,8 @@ const (
 	// inKeyOrder is the name of a function that the compiler wraps around the range of every loop, so that a loop over a
 	// map visits its keys in sorted order. Users cannot write this name in an expression.
 	inKeyOrder = "@inKeyOrder"
+	// asList and asMap return their argument, and tell the checker its type.
+	asList, asMap = "@asList", "@asMap"
 )
 
 // isCELTypeOrNamespace reports whether an identifier is a type, or the namespace of functions such as math.ceil.
@@ -49,6 +51,8 @@ var environment = sync.OnceValue(func() *cel.Env {
 		declareUnaryFunction("fromJSON", cel.StringType, cel.DynType, parserAsCELFunction(FromJSON)),
 		declareUnaryFunction(shellQuote, cel.DynType, cel.StringType, quoteForShell),
 		declareUnaryFunction(inKeyOrder, element, element, withSortedKeys),
+		declareUnaryFunction(asList, cel.DynType, cel.ListType(cel.DynType), func(v ref.Val) ref.Val { return v }),
+		declareUnaryFunction(asMap, cel.DynType, cel.MapType(cel.StringType, cel.DynType), func(v ref.Val) ref.Val { return v }),
 	}
 	options = slices.Concat(options, textFunctions(), argoFunctions())
 	for _, name := range Variables {

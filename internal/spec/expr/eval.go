@@ -23,9 +23,10 @@ type EvaluationCost struct {
 }
 
 type compiledExpression struct {
-	source string
-	refs   []VariableRef
-	result *cel.Type
+	readsDeclaredString bool
+	source              string
+	refs                []VariableRef
+	result              *cel.Type
 	// harmless is true if no value of the expression could be mistaken for code by a shell.
 	harmless bool
 	// branches is true if the expression has &&, || or a conditional.

@@ -11,10 +11,11 @@ import (
 
 // Diagnostic is an error or a warning at a line of a file.
 type Diagnostic struct {
-	File           string
-	Line           int
-	Field, Message string
-	Warning        bool
+	File    string `json:"file"`
+	Line    int    `json:"line"`
+	Field   string `json:"field"`
+	Message string `json:"message"`
+	Warning bool   `json:"warning"`
 }
 
 func (p Diagnostic) String() string {

@@ -1,9 +1,12 @@
 package manifest
 
 import (
+	"encoding/json"
 	"fmt"
+	"maps"
 	"math"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode/utf8"
 )
@@ -49,6 +52,9 @@ func (f *File) CopyPasteErrors() []string {
 		return text
 	}
 	var found []string
+	if comment := f.commentInJSON(); comment != "" {
+		return []string{comment}
+	}
 	for i, mark := range copyPasteLeftovers {
 		at := mark.pattern.FindStringIndex(f.Text)
 		if at == nil {
@@ -77,4 +83,49 @@ func countManifestDiagnostics(text string) int {
 		return math.MaxInt
 	}
 	return count
+}
+
+// stringOrComment matches a JSON string too, so that the slashes of a URL are not taken for a comment.
+var stringOrComment = regexp.MustCompile(`"(?:[^"\\\n]|\\.)*"|//[^\n]*|(?s:/\*.*?\*/)`)
+
+// commentInJSON returns a message if the file would be JSON but for its comments. YAML would take those for part of a key or a value.
+func (f *File) commentInJSON() string {
+	var stripped strings.Builder
+	first, end := -1, 0
+	for _, at := range stringOrComment.FindAllStringIndex(f.Text, -1) {
+		if f.Text[at[0]] == '"' {
+			continue
+		}
+		if stripped.WriteString(f.Text[end:at[0]]); first < 0 {
+			first = at[0]
+		}
+		end = at[1]
+	}
+	if rest := strings.TrimSpace(stripped.String() + f.Text[end:]); first < 0 || !strings.HasPrefix(rest, "{") || !json.Valid([]byte(rest)) {
+		return ""
+	}
+	return fmt.Sprintf("%s:%d: this line has a %s comment, which JSON does not allow; remove the comments", f.Name, 1+strings.Count(f.Text[:first], "\n"), f.Text[first:first+2])
+}
+
+// leftoverInParameters returns a message if a leftover from copying and pasting keeps a parameter file from being read, or changes the
+// names in it. One inside a value may be meant.
+func (f *File) leftoverInParameters() string {
+	namesIn := func(text string) string {
+		arguments, err := (&File{Text: text}).parseArguments()
+		return fmt.Sprintf("%q %t", slices.Sorted(maps.Keys(arguments)), err == nil)
+	}
+	if comment := f.commentInJSON(); comment != "" {
+		return comment
+	}
+	for i, mark := range copyPasteLeftovers {
+		at := mark.pattern.FindStringIndex(f.Text)
+		if at == nil {
+			continue
+		}
+		// A Markdown fence often has prose around it, so the file may stay unreadable after the fence is removed.
+		if with := namesIn(f.Text); with != namesIn(mark.pattern.ReplaceAllLiteralString(f.Text, mark.replacement)) || (i == 0 && with == namesIn("")) {
+			return fmt.Sprintf("%s:%d: %s", f.Name, 1+strings.Count(f.Text[:at[0]], "\n"), mark.describe(f.Text[at[0]:at[1]]))
+		}
+	}
+	return ""
 }

@@ -28,9 +28,11 @@ type Workflow struct {
 	// Object has the document's metadata, and the spec of the Workflow that the document is or creates.
 	Object *v1alpha1.Workflow
 	// Pipeline is the checked spec, ready to be expanded into tasks. It is nil if Diagnostics has an error, or if the
-	// WorkflowTemplate that spec.from names is not available.
-	Pipeline    *expand.Pipeline
-	Diagnostics []Diagnostic
+	// template in UnavailableTemplate is needed.
+	Pipeline *expand.Pipeline
+	// UnavailableTemplate names a template that could not be looked up, as in "WorkflowTemplate common".
+	UnavailableTemplate string
+	Diagnostics         []Diagnostic
 	// UsedArguments has the names of the arguments that matched a parameter.
 	UsedArguments []string
 }
@@ -46,6 +48,11 @@ func (d *Document) IsWorkflow() bool {
 	return d.Kind == v1alpha1.WorkflowKind && group != "argoproj.io" && spec != nil && mapValueForKey(spec, "tasks") != nil && mapValueForKey(spec, "templates") != nil
 }
 
+// IsTemplate reports whether the document is a WorkflowTemplate or a ClusterWorkflowTemplate.
+func (d *Document) IsTemplate() bool {
+	return d.Kind == v1alpha1.WorkflowTemplateKind || d.Kind == v1alpha1.ClusterWorkflowTemplateKind
+}
+
 // CheckOptions say how to check a Workflow.
 type CheckOptions struct {
 	// Prepare, if not nil, may change the spec before it is checked.
@@ -54,9 +61,9 @@ type CheckOptions struct {
 	Pools pools.Pools
 	// Arguments replace the values of parameters, by name.
 	Arguments map[string]ParameterArgument
-	// Template, if not nil, returns the spec of the WorkflowTemplate with this name. It returns nil if it cannot tell
+	// Template, if not nil, returns the spec of the template of this kind and name. It returns nil if it cannot tell
 	// whether the template exists, and an error if it knows that the template does not exist.
-	Template func(namespace, name string) (*v1alpha1.WorkflowSpec, error)
+	Template func(kind, namespace, name string) (*v1alpha1.WorkflowSpec, error)
 	// NeedValues requires a value for each parameter of a WorkflowTemplate. Computing a plan needs those values.
 	NeedValues bool
 }
@@ -74,6 +81,9 @@ func (d *Document) Workflow(opts CheckOptions) *Workflow {
 	}
 	pipeline, errs := w.expandAndCheck(opts)
 	w.addDiagnostics(mergeErrorsByField(typeErrors, slices.Concat(checkTypeAndMetadata(w.Object), valueErrors, w.withDocumentPaths(errs))), false, "")
+	if pipeline != nil && pipeline.UnavailableLibrary != "" {
+		w.UnavailableTemplate, pipeline = pipeline.UnavailableLibrary, nil
+	}
 	if pipeline != nil && !slices.ContainsFunc(w.Diagnostics, func(p Diagnostic) bool { return !p.Warning }) {
 		w.Pipeline = pipeline
 		if w.Object.Spec.From == "" {
@@ -85,12 +95,18 @@ func (d *Document) Workflow(opts CheckOptions) *Workflow {
 	return w
 }
 
-// Spec returns a document's name and spec, as far as they can be decoded.
-func (d *Document) Spec() (name string, spec *v1alpha1.WorkflowSpec) {
+// Decode returns a document's metadata and spec, as far as they can be decoded.
+func (d *Document) Decode() *v1alpha1.Workflow {
 	raw, _ := d.JSON() // The method Workflow reports these diagnostics.
 	w := &Workflow{Document: d}
 	w.decode(raw)
-	return w.Object.Name, &w.Object.Spec
+	return w.Object
+}
+
+// HasOnlyGraphs reports whether the document is a template that is there for others to use, and cannot be run.
+func (w *Workflow) HasOnlyGraphs() bool {
+	spec := &w.Object.Spec
+	return w.Kind == v1alpha1.ClusterWorkflowTemplateKind || (w.IsTemplate() && len(spec.Graphs) > 0 && len(spec.Tasks) == 0 && spec.CompressedTasks == "")
 }
 
 // decode decodes the document's JSON into w.Object. typeErrors are the unknown fields and wrong types. valueErrors are the
@@ -105,7 +121,8 @@ func (w *Workflow) decode(raw []byte) (typeErrors, valueErrors field.ErrorList) 
 		if len(cron.Name) > schedule.MaxNameLength {
 			valueErrors = append(valueErrors, field.TooLong(field.NewPath("metadata", "name"), "", schedule.MaxNameLength))
 		}
-	case v1alpha1.WorkflowTemplateKind:
+		// The two kinds of template have the same fields.
+	case v1alpha1.WorkflowTemplateKind, v1alpha1.ClusterWorkflowTemplateKind:
 		var template v1alpha1.WorkflowTemplate
 		template, typeErrors = decodeAs[v1alpha1.WorkflowTemplate](raw)
 		w.Object = &v1alpha1.Workflow{ObjectMeta: template.ObjectMeta, Spec: template.Spec}
@@ -129,36 +146,45 @@ func decodeAs[T any](raw []byte) (T, field.ErrorList) {
 	}
 	return strictjson.Decode[T](raw, nil, reflect.TypeFor[v1alpha1.Duration](), reflect.TypeFor[v1alpha1.Price](), reflect.TypeFor[v1alpha1.FailurePolicy](),
 		reflect.TypeFor[v1alpha1.OutputFormat](), reflect.TypeFor[v1alpha1.ConcurrencyPolicy](), reflect.TypeFor[v1alpha1.Timestamp](),
-		reflect.TypeFor[v1alpha1.Percentage](), reflect.TypeFor[v1alpha1.PositiveInt]())
+		reflect.TypeFor[v1alpha1.Percentage](), reflect.TypeFor[v1alpha1.PositiveInt](), reflect.TypeFor[v1alpha1.ValueType]())
 }
 
 // expandAndCheck expands and checks the spec as the controller would when it runs a Workflow from this document.
 func (w *Workflow) expandAndCheck(opts CheckOptions) (*expand.Pipeline, field.ErrorList) {
 	own, from := &w.Object.Spec, field.NewPath("spec", "from")
-	isTemplate := w.Kind == v1alpha1.WorkflowTemplateKind
+	isTemplate := w.IsTemplate()
+	if opts.Template == nil {
+		opts.Template = func(string, string, string) (*v1alpha1.WorkflowSpec, error) { return nil, nil }
+	}
 	var template *v1alpha1.WorkflowSpec
 	switch {
 	case own.From != "" && isTemplate:
 		return nil, field.ErrorList{field.Forbidden(from, "a WorkflowTemplate cannot have spec.from; share tasks through graphs")}
-	case own.From != "" && opts.Template != nil:
+	case w.Kind == v1alpha1.ClusterWorkflowTemplateKind && len(own.Graphs) == 0:
+		return nil, field.ErrorList{field.Required(field.NewPath("spec", "graphs"), "give the graphs that tasks can name in uses")}
+	case own.From != "":
 		var err error
-		if template, err = opts.Template(w.Object.Namespace, own.From); err != nil {
+		if template, err = opts.Template(v1alpha1.WorkflowTemplateKind, w.Object.Namespace, own.From); err != nil {
 			return nil, append(expand.CheckSpecWithTemplateRef(own), field.Forbidden(from, err.Error()))
 		}
 	}
 	w.UsedArguments = applyArguments(own, template, opts.Arguments)
 	spec := *own
 	switch {
-	case isTemplate:
+	case w.Kind == v1alpha1.WorkflowTemplateKind:
 		spec.From = w.Name()
 	case w.Kind == v1alpha1.CronWorkflowKind:
 		spec.ScheduledAt = v1alpha1.Timestamp(time.Now().UTC().Format(time.RFC3339))
 	}
-	expandOptions := expand.Options{Pools: opts.Pools, Unbound: isTemplate && !opts.NeedValues}
+	expandOptions := expand.Options{Pools: opts.Pools, Unbound: isTemplate && (!opts.NeedValues || w.HasOnlyGraphs()), FindLibrary: func(kind, name string) (*v1alpha1.Library, error) {
+		library, err := opts.Template(kind, w.Object.Namespace, name)
+		return expand.NewLibrary(kind, name, 0, library), err
+	}}
 	if own.From == "" {
 		return expand.New(w.Object, &spec, expandOptions)
 	}
 	if template == nil {
+		w.UnavailableTemplate = v1alpha1.WorkflowTemplateKind + " " + own.From
 		return nil, expand.CheckSpecWithTemplateRef(own)
 	}
 	merged, errs := expand.MergeWithTemplate(&spec, template)
@@ -167,7 +193,9 @@ func (w *Workflow) expandAndCheck(opts CheckOptions) (*expand.Pipeline, field.Er
 	}
 	pipeline, errs := expand.New(w.Object, merged, expandOptions)
 	for i, err := range errs {
-		errs[i] = field.Forbidden(from, fmt.Sprintf("in the WorkflowTemplate %s, %s: %s", own.From, err.Field, messageOf(err)))
+		if !expand.MoveErrorToOwnFinally(err, template) {
+			errs[i] = field.Forbidden(from, fmt.Sprintf("in the WorkflowTemplate %s, %s: %s", own.From, err.Field, messageOf(err)))
+		}
 	}
 	return pipeline, errs
 }
@@ -185,7 +213,7 @@ func checkTypeAndMetadata(wf *v1alpha1.Workflow) field.ErrorList {
 	if want := v1alpha1.GroupVersion.String(); wf.APIVersion != want {
 		errs = append(errs, field.NotSupported(field.NewPath("apiVersion"), wf.APIVersion, []string{want}))
 	}
-	if kinds := []string{v1alpha1.WorkflowKind, v1alpha1.WorkflowTemplateKind, v1alpha1.CronWorkflowKind}; !slices.Contains(kinds, wf.Kind) {
+	if kinds := []string{v1alpha1.WorkflowKind, v1alpha1.WorkflowTemplateKind, v1alpha1.ClusterWorkflowTemplateKind, v1alpha1.CronWorkflowKind}; !slices.Contains(kinds, wf.Kind) {
 		errs = append(errs, field.NotSupported(field.NewPath("kind"), wf.Kind, kinds))
 	}
 	return append(errs, checkMetadata(wf.ObjectMeta)...)

@@ -13,6 +13,7 @@ import (
 	"regexp"
 	"strings"
 
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/validation"
 
@@ -147,3 +148,10 @@ func (a Attempt) ObjectName(prefix string, owner types.UID) string {
 
 // CacheFolder returns the folder that holds the files of a cached result, relative to its namespace's folder in a store.
 func CacheFolder(entryID string) string { return path.Join("cache", entryID) }
+
+// SetTemplateLabel labels a Workflow with the WorkflowTemplate that it runs, if any.
+func SetTemplateLabel(wf *v1alpha1.Workflow) {
+	if wf.Spec.From != "" {
+		metav1.SetMetaDataLabel(&wf.ObjectMeta, v1alpha1.LabelWorkflowTemplate, LabelValue(wf.Spec.From))
+	}
+}

@@ -110,7 +110,7 @@ func (r Run) Timing() string {
 
 // summaryLines returns the lines that are shown under the run's headline. Some of the lines may be empty.
 func (r Run) summaryLines() []string {
-	return slices.Concat([]string{r.Timing()}, r.Remarks(), []string{r.describePlannedBill(), r.describePoolBUsage(), describeFlavorUsage(ptr.Deref(r.Status.Usage, v1alpha1.Usage{}).Flavors)})
+	return slices.Concat([]string{r.describeParameters(), r.Timing()}, r.Remarks(), []string{r.describePlannedBill(), r.describePoolBUsage(), describeFlavorUsage(ptr.Deref(r.Status.Usage, v1alpha1.Usage{}).Flavors)})
 }
 
 // Remarks returns sentences on what the plan guesses, and on which tasks have left their planned pool.

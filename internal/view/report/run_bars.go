@@ -30,7 +30,9 @@ func (r Run) taskBar(statusIndex int) displayedTask {
 	if g != nil {
 		j, listed := g.Index(task.Name)
 		if b.hidden = !listed && task.Kept; listed {
-			b.Planned.Finish += cmp.Or(task.PlannedDuration.Parse(), time.Duration(max(g.Tasks[j].Time[b.Pool], 0)))
+			if !task.Cached {
+				b.Planned.Finish += cmp.Or(task.PlannedDuration.Parse(), time.Duration(max(g.Tasks[j].Time[b.Pool], 0)))
+			}
 			b.graphIndex, b.fanOut, b.noPod = j, g.Nodes[j].OutermostFanOut(), b.noPod || g.Nodes[j].Kind != expand.Pod
 		}
 	}

@@ -54,6 +54,9 @@ func (s *Server) applyActionToRun(ctx context.Context, r *http.Request) (actionR
 	if client.RunActions[i].Name == "retry" {
 		patch, err = client.RetryPatch(wf, v1alpha1.RetryOptions{Latest: r.PostForm.Has("latest"), Tasks: r.PostForm["task"]})
 	}
+	if err == nil && r.PostForm.Has("latest") {
+		err = s.opts.Client.CheckLatestTemplates(ctx, wf.Namespace, wf.Name)
+	}
 	if err == nil {
 		_, err = s.opts.Client.PatchWorkflow(ctx, wf, patch)
 	}
@@ -99,6 +102,6 @@ func enabledRunActions(wf *v1alpha1.Workflow) map[string]bool {
 	can["suspend"] = can["suspend"] && !wf.Spec.Suspend && !wf.Spec.Cancel && wf.Status.Phase != v1alpha1.WorkflowInvalid
 	can["resume"] = wf.Spec.Suspend && !wf.Spec.Cancel
 	can["cancel"] = can["cancel"] && !wf.Spec.Cancel
-	can["retryLatest"] = wf.Spec.From != "" && wf.Status.Template != nil && can["retry"]
+	can["retryLatest"] = (wf.Status.Template != nil || len(wf.Status.Libraries) > 0) && can["retry"]
 	return can
 }

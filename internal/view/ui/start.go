@@ -16,6 +16,7 @@ import (
 	"github.com/duopool/duopool/internal/client"
 	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/internal/spec/manifest"
+	"github.com/duopool/duopool/internal/spec/naming"
 )
 
 func (s *Server) startRunOfTemplate(ctx context.Context, r *http.Request) (actionResult, error) {
@@ -49,7 +50,9 @@ func (s *Server) validateAndCreateRun(ctx context.Context, r *http.Request, wf *
 	if err = cmp.Or(err, encodingErr, readingErr); err != nil {
 		return actionResult{}, err
 	}
-	checked := docs[0].Workflow(manifest.CheckOptions{Arguments: arguments, Template: func(string, string) (*v1alpha1.WorkflowSpec, error) { return &template.Spec, nil }})
+	checked := docs[0].Workflow(manifest.CheckOptions{Arguments: arguments, Template: func(kind, namespace, name string) (*v1alpha1.WorkflowSpec, error) {
+		return s.opts.Client.GetTemplateSpec(ctx, kind, namespace, name)
+	}})
 	for _, problem := range checked.Diagnostics {
 		if !problem.Warning {
 			err = errors.Join(err, fmt.Errorf("%s: %s", problem.Field, problem.Message))
@@ -59,6 +62,7 @@ func (s *Server) validateAndCreateRun(ctx context.Context, r *http.Request, wf *
 		return actionResult{}, err
 	}
 	wf.Spec.Parameters, wf.Spec.NoCache = checked.Object.Spec.Parameters, wf.Spec.NoCache || r.PostForm.Has("noCache")
+	naming.SetTemplateLabel(wf)
 	created, err := client.CreateWorkflow(ctx, s.opts.Client, wf.Namespace, wf)
 	return actionResult{Message: created.Name + " is started.", Go: objectPagePath("runs", created.Namespace, created.Name)}, err
 }
@@ -73,7 +77,7 @@ func changedFormArguments(r *http.Request, parameters []v1alpha1.Parameter) (arg
 		case field.Kind == "" && typed == "":
 			err = errors.Join(err, fmt.Errorf("%s: give it a value", field.Name))
 		case !r.PostForm.Has(key) || newlines.Replace(typed) == newlines.Replace(field.Value):
-		case slices.Contains([]string{"JSON", "boolean"}, field.Kind) && !json.Valid([]byte(typed)):
+		case field.Type == "" && field.Choices == nil && slices.Contains([]string{"JSON", "boolean"}, field.Kind) && !json.Valid([]byte(typed)):
 			err = errors.Join(err, fmt.Errorf("%s: must be JSON, like its default %.60s; put text in double quotes", field.Name, field.Value))
 		default:
 			arguments[field.Name] = manifest.ParameterArgument{Text: typed}

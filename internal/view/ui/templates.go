@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"k8s.io/apimachinery/pkg/api/meta"
+	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
@@ -89,6 +90,9 @@ type formField struct {
 	// Kind selects the form control. It is "text", "lines", "boolean" or "JSON", or empty for a parameter that has no default
 	// value.
 	Kind string
+	// Type is the type that the parameter declares, and Choices are its enum.
+	Type    v1alpha1.ValueType
+	Choices []string
 }
 
 const runsUnderAForm = 10
@@ -138,7 +142,10 @@ func formFieldsOf(parameters []v1alpha1.Parameter) (fields []formField) {
 }
 
 func formFieldOf(parameter v1alpha1.Parameter) formField {
-	f := formField{Name: parameter.Name, Description: parameter.Description}
+	f := formField{Name: parameter.Name, Description: parameter.Description, Type: parameter.Type}
+	for _, choice := range ptr.Deref(parameter.Enum, nil) {
+		f.Choices = append(f.Choices, dag.OutputTextOf(choice, v1alpha1.OutputText))
+	}
 	switch value := parameter.Value; {
 	case value == nil || len(value.Raw) == 0:
 	case json.Unmarshal(value.Raw, &f.Value) != nil:

@@ -694,6 +694,28 @@ spec:
                       maximum: 511
                       minimum: 0
                       type: integer
+                    uses:
+                      description: uses is like graph, but names a graph of another
+                        template. Its tasks run in that template's pods.
+                      properties:
+                        cluster:
+                          description: cluster makes template the name of a ClusterWorkflowTemplate.
+                          type: boolean
+                        graph:
+                          description: graph names an entry of that template's spec.graphs.
+                          maxLength: 253
+                          minLength: 1
+                          type: string
+                        template:
+                          description: template is the name of a WorkflowTemplate
+                            in the Workflow's namespace.
+                          maxLength: 253
+                          minLength: 1
+                          type: string
+                      required:
+                      - graph
+                      - template
+                      type: object
                     when:
                       description: when is true, false or an expression. If it is
                         false the task is Omitted, and its dependents go on.
@@ -727,11 +749,45 @@ spec:
                             description: default is the value if a task gives none.
                               Its expressions see params and workflow.
                             x-kubernetes-preserve-unknown-fields: true
+                          description:
+                            description: description says what the input is for.
+                            type: string
+                          enum:
+                            description: enum lists the only values that are allowed.
+                            items:
+                              description: Value is any JSON.
+                              x-kubernetes-preserve-unknown-fields: true
+                            type: array
+                            x-kubernetes-list-type: atomic
+                          maximum:
+                            description: maximum is the most that an integer or a
+                              number may be.
+                            x-kubernetes-preserve-unknown-fields: true
+                          minimum:
+                            description: minimum is the least that an integer or a
+                              number may be.
+                            x-kubernetes-preserve-unknown-fields: true
                           name:
                             description: name is the input's name in expressions,
                               as in inputs.NAME.
                             maxLength: 253
                             minLength: 1
+                            type: string
+                          pattern:
+                            description: pattern is a regular expression that must
+                              match somewhere in a string.
+                            type: string
+                          type:
+                            description: |-
+                              type is string, integer, number, boolean, array or object. A text that spells a value of that type is read as that value.
+                              Without a type, any JSON is taken as it is.
+                            enum:
+                            - string
+                            - integer
+                            - number
+                            - boolean
+                            - array
+                            - object
                             type: string
                         required:
                         - name
@@ -1390,6 +1446,30 @@ spec:
                             maximum: 511
                             minimum: 0
                             type: integer
+                          uses:
+                            description: uses is like graph, but names a graph of
+                              another template. Its tasks run in that template's pods.
+                            properties:
+                              cluster:
+                                description: cluster makes template the name of a
+                                  ClusterWorkflowTemplate.
+                                type: boolean
+                              graph:
+                                description: graph names an entry of that template's
+                                  spec.graphs.
+                                maxLength: 253
+                                minLength: 1
+                                type: string
+                              template:
+                                description: template is the name of a WorkflowTemplate
+                                  in the Workflow's namespace.
+                                maxLength: 253
+                                minLength: 1
+                                type: string
+                            required:
+                            - graph
+                            - template
+                            type: object
                           when:
                             description: when is true, false or an expression. If
                               it is false the task is Omitted, and its dependents
@@ -1487,11 +1567,42 @@ spec:
                     description:
                       description: description says what the parameter is for.
                       type: string
+                    enum:
+                      description: enum lists the only values that are allowed.
+                      items:
+                        description: Value is any JSON.
+                        x-kubernetes-preserve-unknown-fields: true
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    maximum:
+                      description: maximum is the most that an integer or a number
+                        may be.
+                      x-kubernetes-preserve-unknown-fields: true
+                    minimum:
+                      description: minimum is the least that an integer or a number
+                        may be.
+                      x-kubernetes-preserve-unknown-fields: true
                     name:
                       description: name is the parameter's name in expressions, as
                         in params.NAME.
                       maxLength: 253
                       minLength: 1
+                      type: string
+                    pattern:
+                      description: pattern is a regular expression that must match
+                        somewhere in a string.
+                      type: string
+                    type:
+                      description: |-
+                        type is string, integer, number, boolean, array or object. A text that spells a value of that type is read as that value.
+                        Without a type, any JSON is taken as it is.
+                      enum:
+                      - string
+                      - integer
+                      - number
+                      - boolean
+                      - array
+                      - object
                       type: string
                     value:
                       description: |-
@@ -2285,6 +2396,28 @@ spec:
                       maximum: 511
                       minimum: 0
                       type: integer
+                    uses:
+                      description: uses is like graph, but names a graph of another
+                        template. Its tasks run in that template's pods.
+                      properties:
+                        cluster:
+                          description: cluster makes template the name of a ClusterWorkflowTemplate.
+                          type: boolean
+                        graph:
+                          description: graph names an entry of that template's spec.graphs.
+                          maxLength: 253
+                          minLength: 1
+                          type: string
+                        template:
+                          description: template is the name of a WorkflowTemplate
+                            in the Workflow's namespace.
+                          maxLength: 253
+                          minLength: 1
+                          type: string
+                      required:
+                      - graph
+                      - template
+                      type: object
                     when:
                       description: when is true, false or an expression. If it is
                         false the task is Omitted, and its dependents go on.
@@ -2583,6 +2716,34 @@ spec:
                 description: history names the DurationHistory that the run reads
                   and adds to.
                 type: string
+              libraries:
+                description: libraries are the versions of the templates that the
+                  run's tasks name in uses.
+                items:
+                  description: Library is the version of a template whose graphs a
+                    run uses.
+                  properties:
+                    digest:
+                      description: digest is a hash of the template's spec.
+                      type: string
+                    generation:
+                      description: generation is the template's generation.
+                      format: int64
+                      type: integer
+                    kind:
+                      description: kind is WorkflowTemplate or ClusterWorkflowTemplate.
+                      type: string
+                    name:
+                      description: name is the template's name.
+                      type: string
+                  required:
+                  - digest
+                  - generation
+                  - kind
+                  - name
+                  type: object
+                type: array
+                x-kubernetes-list-type: atomic
               likelyMakespan:
                 description: |-
                   likelyMakespan is the likely range of expectedMakespan. It is set while a run whose durations have a spread is

@@ -22,7 +22,7 @@ import (
 func sendRequest(ctx context.Context, job *runner.HTTPInstructions, out io.Writer) error {
 	// Only so much of the body is kept in memory to be matched.
 	const maxMatchedBytes = 8 << 20
-	request, err := http.NewRequestWithContext(ctx, job.Method, job.URL, strings.NewReader(job.Body))
+	request, err := http.NewRequestWithContext(ctx, strings.ToUpper(job.Method), job.URL, strings.NewReader(job.Body))
 	if err != nil {
 		return withoutURL(err)
 	}
@@ -36,7 +36,15 @@ func sendRequest(ctx context.Context, job *runner.HTTPInstructions, out io.Write
 	}
 	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: &tls.Config{InsecureSkipVerify: job.InsecureSkipVerify}}
 	defer transport.CloseIdleConnections()
-	response, err := (&http.Client{Transport: transport}).Do(request)
+	// A redirect that would turn a POST into a GET without its body is not followed, since the task would succeed with nothing done.
+	checkRedirect := func(next *http.Request, earlier []*http.Request) error {
+		const mostRedirects = 10
+		if next.Method != request.Method || len(earlier) >= mostRedirects || slices.Contains(job.SuccessCodes, int32(next.Response.StatusCode)) {
+			return http.ErrUseLastResponse
+		}
+		return nil
+	}
+	response, err := (&http.Client{Transport: transport, CheckRedirect: checkRedirect}).Do(request)
 	if err != nil {
 		return fmt.Errorf("%s %s: %w", request.Method, request.URL.Host, withoutURL(err))
 	}
@@ -47,7 +55,8 @@ func sendRequest(ctx context.Context, job *runner.HTTPInstructions, out io.Write
 	}
 	status := response.StatusCode
 	if !slices.Contains(job.SuccessCodes, int32(status)) && (len(job.SuccessCodes) > 0 || status/100 != 2) {
-		return fmt.Errorf("%s %s: the response is %s", request.Method, request.URL.Host, response.Status)
+		fmt.Fprintln(out)
+		return fmt.Errorf("%s %s: the response is %s, which is not among the successCodes", request.Method, request.URL.Host, response.Status)
 	}
 	if matches, err := regexp.Match(job.SuccessPattern, start.Bytes()); !matches {
 		return cmp.Or(err, fmt.Errorf("the response's body does not match the successPattern %s", job.SuccessPattern))

@@ -3,12 +3,12 @@ package program
 import (
 	"fmt"
 	"io"
+	"log"
 	"net/http"
 	"net/http/httptest"
+	"strconv"
 	"strings"
 	"testing"
-
-	"log"
 
 	"github.com/duopool/duopool/internal/pod/runner"
 )
@@ -33,6 +33,20 @@ func TestWhichResponsesSucceed(t *testing.T) {
 		job.URL, job.Headers = web.URL+"/secret", []runner.HTTPHeader{{Name: "host", Variable: "HOST"}, {Name: "Token", Variable: "TOKEN"}}
 		if got := fmt.Sprint(sendRequest(t.Context(), &job, &body), " on ", body.String()); !strings.Contains(got, want) || strings.Contains(got, "secret") {
 			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
+func TestRedirectNeverDropsTheBody(t *testing.T) {
+	web := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if code, err := strconv.Atoi(r.URL.Path[1:]); err == nil {
+			http.Redirect(w, r, "/end", code)
+		}
+	}))
+	defer web.Close()
+	for request, succeeds := range map[[2]string]bool{{"get", "302"}: true, {"post", "307"}: true, {"post", "302"}: false} {
+		if err := sendRequest(t.Context(), &runner.HTTPInstructions{Method: request[0], URL: web.URL + "/" + request[1], Body: "b"}, io.Discard); (err == nil) != succeeds {
+			t.Errorf("%q: %v", request, err)
 		}
 	}
 }
