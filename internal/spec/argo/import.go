@@ -139,7 +139,7 @@ func importAll(docs []*manifest.Document, opts Options) ([]ImportedManifest, err
 			wanted = append(wanted, im)
 		}
 	}
-	wanted = append(opts.libraries.importers(), wanted...)
+	wanted = opts.libraries.addTo(wanted)
 	if len(wanted) == 0 {
 		return nil, cmp.Or(firstErr, errors.New("these templates only refer to one another; give the Workflow that starts them"))
 	}

@@ -60,15 +60,20 @@ func newLibrarySet(sources []*argoSourceObject) *librarySet {
 
 func (l *library) hasGraphs() bool { return l.importer != nil && len(l.importer.out.Graphs) > 0 }
 
-// importers returns the libraries that go into the output, each after those that it uses.
-func (set *librarySet) importers() (all []*importer) {
+// addTo puts the libraries before the other objects of the output, each after those that it uses.
+func (set *librarySet) addTo(others []*importer) (all []*importer) {
 	for i := 0; set != nil && i < len(set.ordered); i++ {
 		if l := set.ordered[i]; l.hasGraphs() {
 			l.importer.writeParametersToSpec()
 			all = append(all, l.importer)
+			// The input may have a template twice, and only one of the two is ever referred to.
+			others = slices.DeleteFunc(others, func(other *importer) bool {
+				own := l.importer.source
+				return other.source.doc.Kind == own.doc.Kind && other.source.name == own.name && other.source.metadata.Namespace == own.metadata.Namespace
+			})
 		}
 	}
-	return all
+	return append(all, others...)
 }
 
 // convert returns the library that a source becomes. Asked again during that conversion, it returns one with no graphs, so that the
@@ -85,6 +90,9 @@ func (set *librarySet) convert(source *argoSourceObject, sources []*argoSourceOb
 	im := newLibraryImporter(source, sources, opts)
 	for _, item := range im.decodeList(source.spec.fieldAt("templates")) {
 		l.addGraph(im, graphVariant{template: unquotedJSONText(im.decodeObject(item).fieldAt("name").raw)})
+	}
+	if entrypoint := source.spec.fieldAt("entrypoint"); entrypoint.raw != nil {
+		im.warnOfDifferenceFromArgo(entrypoint, "a library has only graphs; to run this one whole, write a Workflow whose task uses the graph of this name")
 	}
 	l.importer, set.ordered = im, append(set.ordered, l)
 	return l
@@ -243,6 +251,8 @@ func (b *resolvedTemplateCall) findLibraryGraph() *libraryGraph {
 	return g
 }
 
+var readsAttempt = regexp.MustCompile(`\battempt\.(podName|number)`)
+
 func (b *resolvedTemplateCall) whyCallDependsOnCaller() string {
 	d := &b.defaults
 	for _, setting := range append(slices.Collect(maps.Values(d.fields)), d.metadata, d.patch, d.retryStrategy, d.template) {
@@ -256,8 +266,8 @@ func (b *resolvedTemplateCall) whyCallDependsOnCaller() string {
 		}
 	}
 	for _, argument := range b.arguments {
-		if argument.holdsPodName {
-			return "an argument has the pod's name"
+		if argument.holdsPodName || readsAttempt.MatchString(argument.value.String()) {
+			return "an argument reads the pod's name or its retries"
 		}
 	}
 	if b.callerReads("exitCode") {

@@ -33,6 +33,7 @@ func TestLibrariesAreKeptUnlessAStepDependsOnItsCaller(t *testing.T) {
 		{"", call("a", "say", word) + "," + call("b", "say", `, arguments: {parameters: [{name: word, value: "{{steps.a.outputs.result}}"}]}`), []string{"graph: say-result}", "tasks.a.outputs.result"}},
 		{"", call("a", "write", "") + "," + call("b", "read", `, arguments: {artifacts: [{name: f, from: "{{steps.a.outputs.artifacts.f}}"}]}`), []string{"graph: read}", "f: ${{ tasks.a.files.f }}"}},
 		{"volumes: [{name: data, emptyDir: {}}],", call("a", "mount", ""), []string{"is copied in, since it depends on its caller, as for a volume", "# Copied from the template mount of the WorkflowTemplate lib."}},
+		{"", call("a", "say", `, arguments: {parameters: [{name: word, value: "{{pod.name}}"}]}`), []string{"since an argument reads the pod's name"}},
 		{"serviceAccountName: mine,", call("a", "say", word), []string{"is copied in, since it takes its caller's defaults, such as spec.serviceAccountName"}},
 	} {
 		text := manifestOf("WorkflowTemplate", "lib", steps) + workflowOf(c.spec+"templates: [{name: main, steps: ["+c.steps+"]}]")

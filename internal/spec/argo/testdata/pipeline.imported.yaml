@@ -1,7 +1,7 @@
 # Trains two sizes of a model.
 #
 # Imported from Argo Workflows.
-# f:5: warning: metadata.generateName: becomes a fixed name, which kubectl apply needs, so running the output a second time runs nothing; for a new run and a new workflow.name each time, write generateName in its place
+# f:5: warning: metadata.generateName: becomes a fixed name, which kubectl apply needs, so running the output a second time runs nothing; for a new run and a new workflow.name each time, import with --generate-name
 apiVersion: duopool.io/v1alpha1
 kind: Workflow
 metadata:
