@@ -103,6 +103,7 @@ func buildApplyRequestBody(w *manifest.Workflow, compress bool) ([]byte, error) 
 	}
 	object.SetNamespace(w.Object.Namespace)
 	object.SetLabels(w.Object.Labels)
+	object.SetAnnotations(w.Object.Annotations)
 	// Fields that the server sets are dropped, because the file may be the output of `kubectl get`.
 	for _, serverSet := range []string{"uid", "resourceVersion", "generation", "creationTimestamp", "managedFields"} {
 		unstructured.RemoveNestedField(object.Object, "metadata", serverSet)

@@ -18,7 +18,7 @@ Most Workflows do not need this: write "duration: {a: auto, b: auto}", and Duopo
 Each task that succeeded gets its time on the pool where it ran. Comments, order and layout stay.`,
 		Example: a.formatExamples("calibrate photos.yaml --from photos", "calibrate photos.yaml --from photos --in-place"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			w, err := a.readWorkflowToMeasure(m, args, from)
+			w, err := a.readWorkflowToMeasure(cmd.Context(), m, args, from)
 			if err != nil {
 				return err
 			}

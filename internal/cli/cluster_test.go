@@ -266,7 +266,7 @@ func TestCommandsForScripts(t *testing.T) {
 	f.expect("version -o json", 0, `"version"`)
 	f.write("uses.yaml", strings.Replace(oneTask, "duration: {a: 1s, b: 1s}", "uses: {template: common, graph: g}", 1))
 	f.expect("validate uses.yaml", 0, "without the WorkflowTemplate common")
-	f.expect("plan uses.yaml", 1, "runs the WorkflowTemplate common; add its file")
+	f.expect("plan uses.yaml", 1, "needs the WorkflowTemplate common; add its file")
 	f.expect("run uses.yaml", 1, `no WorkflowTemplate "common"`)
 	f.write("common.yaml", "{apiVersion: duopool.io/v1alpha1, kind: WorkflowTemplate, metadata: {name: common}, spec: {graphs: [{name: h, tasks: [{name: b, image: i}]}]}}")
 	f.expect("validate uses.yaml common.yaml -o json", 1, `"valid": false`, `"line": 7, "field": "spec.tasks[0].uses.graph"`)

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -42,9 +43,12 @@ func (m *measureDurationsOptions) addFlags(cmd *cobra.Command) {
 
 // readWorkflowToMeasure reads the Workflow whose durations are to be measured. If the file has several Workflows, it takes the one that
 // --workflow names, or else the one named defaultName.
-func (a *app) readWorkflowToMeasure(m *measureDurationsOptions, args []string, defaultName string) (*manifest.Workflow, error) {
+func (a *app) readWorkflowToMeasure(ctx context.Context, m *measureDurationsOptions, args []string, defaultName string) (*manifest.Workflow, error) {
 	if m.inPlace && args[0] == "-" {
 		return nil, usageErrorf("--in-place needs a file, not standard input")
+	}
+	m.templateInCluster = func(kind, namespace, name string) (*v1alpha1.WorkflowSpec, error) {
+		return a.getTemplateSpec(ctx, kind, namespace, name)
 	}
 	workflows, err := a.readValidWorkflows(&m.inputFiles, args)
 	if err != nil {

@@ -34,6 +34,8 @@ type inputFiles struct {
 	parameterFile string
 	// templateInCluster, if not nil, is asked for the WorkflowTemplates that are not among the files.
 	templateInCluster func(kind, namespace, name string) (*v1alpha1.WorkflowSpec, error)
+	// keptTemplates, if not nil, is asked for the versions of the templates that a Workflow's run keeps.
+	keptTemplates func(*v1alpha1.Workflow) map[templateKey]*v1alpha1.WorkflowSpec
 	// clusterTemplateParameters lists the parameters of the templates that templateInCluster has returned.
 	clusterTemplateParameters []string
 	// files are the files that could be opened.
@@ -146,7 +148,7 @@ func (a *app) validateDocuments(in *inputFiles, docs []*manifest.Document, err e
 			stored, problems = doc.History()
 			in.histories = append(in.histories, stored)
 		case doc.IsWorkflow():
-			w := doc.Workflow(in.options)
+			w := in.checkWorkflow(doc)
 			workflows, problems = append(workflows, w), w.Diagnostics
 		default:
 			in.foreignDocuments++
@@ -194,7 +196,7 @@ func (a *app) readPlannableWorkflows(in *inputFiles, args []string) ([]*manifest
 	used := map[string]bool{}
 	for _, w := range workflows {
 		if w.Pipeline == nil {
-			return nil, fmt.Errorf("%s runs the %s; add its file", w.Name(), w.UnavailableTemplate)
+			return nil, fmt.Errorf("%s needs the %s; add its file", w.Name(), w.UnavailableTemplate)
 		}
 		used[history.NameForWorkflow(w.Object, w.Pipeline.Spec)] = true
 	}

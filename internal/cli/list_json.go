@@ -30,11 +30,10 @@ type listEntry struct {
 // listedSpec and listedStatus have the fields that are listed, of whichever kind has them.
 type (
 	listedSpec struct {
-		From       string               `json:"from,omitempty"`
-		Parameters []v1alpha1.Parameter `json:"parameters,omitempty"`
-		Schedule   string               `json:"schedule,omitempty"`
-		TimeZone   string               `json:"timeZone,omitempty"`
-		Suspend    bool                 `json:"suspend,omitempty"`
+		From     string `json:"from,omitempty"`
+		Schedule string `json:"schedule,omitempty"`
+		TimeZone string `json:"timeZone,omitempty"`
+		Suspend  bool   `json:"suspend,omitempty"`
 	}
 	listedStatus struct {
 		Phase            v1alpha1.WorkflowPhase `json:"phase,omitempty"`

@@ -33,7 +33,7 @@ Every task runs twice, side effects included. A task with a duration for only on
 that pool; one with both, or with none yet, is measured on both. Comments, order and layout stay.`,
 		Example: a.formatExamples("profile photos.yaml > measured.yaml", "profile photos.yaml --in-place --yes"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			w, err := a.readWorkflowToMeasure(m, args, "")
+			w, err := a.readWorkflowToMeasure(cmd.Context(), m, args, "")
 			if err != nil {
 				return err
 			}
@@ -60,6 +60,11 @@ func (a *app) profileWorkflow(ctx context.Context, m *measureDurationsOptions, w
 		if trial[task.Name] = (v1alpha1.PoolDurations{A: other}); task.Duration.A == "" {
 			trial[task.Name] = v1alpha1.PoolDurations{B: other}
 		}
+	}
+	if w.Pipeline == nil {
+		return fmt.Errorf("%s needs the %s, which you may not read", w.Name(), w.UnavailableTemplate)
+	} else if len(trial) == 0 && len(w.Object.Spec.Tasks) > 0 {
+		return fmt.Errorf("%s has no task with a pod and a plain duration, so there is nothing to write; the tasks of graphs learn theirs with duration: auto", w.Name())
 	}
 	if _, err := w.FileTextWithDurations(trial); err != nil {
 		return err

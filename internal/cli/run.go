@@ -108,6 +108,7 @@ func (o *runOptions) readWorkflows(ctx context.Context, args []string) ([]*manif
 	o.in.templateInCluster = func(kind, namespace, name string) (*v1alpha1.WorkflowSpec, error) {
 		return o.getTemplateSpec(ctx, kind, namespace, name)
 	}
+	o.in.keptTemplates = func(wf *v1alpha1.Workflow) map[templateKey]*v1alpha1.WorkflowSpec { return o.getKeptTemplates(ctx, wf) }
 	switch {
 	case o.from != "" && len(args)+len(o.in.filenames) > 0:
 		return nil, usageErrorf("give files or --from, not both")

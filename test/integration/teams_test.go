@@ -50,6 +50,13 @@ func TestRunKeepsTheVersionsOfItsLibraries(t *testing.T) {
 	e.ApplyWorkflow("again", spec)
 	e.expectCachedFrom("again", map[string]string{"local.echo": "w", "global.echo": "w"})
 
+	// An edit that fits only a changed library makes the run take that library.
+	renamed := "---\n{apiVersion: duopool.io/v1alpha1, kind: WorkflowTemplate, metadata: {name: common}, spec: {graphs: [{name: tell, tasks: [{name: a, image: i, command: ['true']}]}]}}\n---\n"
+	e.ExpectContains(e.says(0, "run", e.file("same.yaml", renamed+harness.WorkflowYAML("again", spec))), "keeps the version of common")
+	edited := e.file("edited.yaml", renamed+harness.WorkflowYAML("again", strings.Replace(spec, "graph: say}, inputs: {count: 2}", "graph: tell}", 1)))
+	e.ExpectContains(e.says(0, "run", edited, "--dry-run"), "would run 1 task", "local.a")
+	e.ExpectContains(e.says(0, "run", edited), "takes the latest", "again: Succeeded")
+
 	e.ExpectContains(e.says(0, "list", "clustertemplates"), global)
 	e.duopool(0, "delete", "template/common", "clustertemplate/"+global)
 	e.ExpectContains(e.says(0, "outputs", "w", "local", "out"), "new 2")

@@ -102,7 +102,7 @@ func Run(ctx context.Context, request Request) (*Result, error) {
 func (r *rehearsal) decide() {
 	in := decision.Input{Workflow: r.Workflow, LastStatus: r.status, Pipeline: r.Pipeline, DetailBudget: decision.Unlimited, PostponeForecast: true, Now: r.Now}
 	if r.Cache != nil {
-		in.Cache = readOnlyCache{r.Cache, r.Workflow.Name}
+		in.Cache = readOnlyCache{r.Cache, r.Workflow.Name, r.Pipeline.Settings().Stores[placement.A].ID == ""}
 	}
 	r.status = (&decide.Decider{Planner: noPlanner{}}).Decide(in).Status
 	r.graph = r.Pipeline.Expand(r.status.Tasks, r.status.Outcome)
@@ -163,6 +163,17 @@ func (noPlanner) TakeReview() (*placing.ReviewResult, bool)           { return n
 type readOnlyCache struct {
 	*cacheindex.Index
 	workflow string
+	// storesUnknown is true if the stores are the cluster's, which a client cannot see. Any result's files are then taken to be in reach.
+	storesUnknown bool
+}
+
+func (c readOnlyCache) Find(key string) (_ cacheindex.Entry, found bool) {
+	entry, found := c.Index.Find(key)
+	entry.Files = slices.Clone(entry.Files)
+	for i := 0; c.storesUnknown && i < len(entry.Files); i++ {
+		entry.Files[i].Store = ""
+	}
+	return entry, found
 }
 
 func (readOnlyCache) Put(string, cacheindex.Entry, *dag.Template, *taskpod.StorageAccess) {}

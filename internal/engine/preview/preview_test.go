@@ -11,6 +11,7 @@ import (
 
 	"k8s.io/apimachinery/pkg/util/sets"
 
+	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/engine/cacheindex"
 	"github.com/duopool/duopool/internal/engine/enginetest"
 	"github.com/duopool/duopool/internal/planning/estimate"
@@ -152,11 +153,22 @@ func TestPreviewOfANewRunKnowsTheCacheAndWhatItCannotKnow(t *testing.T) {
 - {name: list, cache: {}, outputs: [{name: out, path: /o, format: JSON}]}
 - {name: each, forEach: "${{ tasks.list.outputs.out }}"}`
 	n := &enginetest.Namespace{T: t}
-	if got := previewOf(t, enginetest.NewWorld(t, spec), nil, &n.Index).Tasks; len(got) != 2 || got[0].Uncertain || !got[1].Uncertain {
+	if got := previewOf(t, enginetest.NewWorld(t, spec), nil, &n.Index).Tasks; len(got) != 2 || got[0].Uncertain || !got[1].Uncertain || got[1].Seconds == 0 {
 		t.Errorf("got %+v", got)
 	}
 	n.Add("first", spec).SucceedWithOutput("list", "[1, 2, 3]")
 	if got := previewOf(t, enginetest.NewWorld(t, spec), nil, &n.Index); len(got.Tasks) != 3 || !slices.Equal(got.Cached, []string{"list"}) {
+		t.Errorf("got %+v", got)
+	}
+}
+
+func TestPreviewFindsFilesInTheClustersStore(t *testing.T) {
+	const spec = `tasks:
+- {name: write, cache: {}, produces: [{name: f, path: /f}]}
+- {name: read, cache: {}, consumes: [{from: "${{ tasks.write.files.f }}", path: /f}]}`
+	n := &enginetest.Namespace{T: t}
+	n.Index.Put(n.Add("first", spec).Task("write").Cache.Key, cacheindex.Entry{Files: []v1alpha1.FileStatus{{Name: "f", Store: "unknown", Digest: "d"}}}, nil)
+	if got := previewOf(t, enginetest.NewWorld(t, spec), nil, &n.Index); len(got.Tasks) != 1 || !slices.Equal(got.Cached, []string{"write"}) {
 		t.Errorf("got %+v", got)
 	}
 }

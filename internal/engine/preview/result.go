@@ -54,8 +54,11 @@ func (r *rehearsal) result(ctx context.Context) (*Result, error) {
 	for i, flavor := range solved.Flavors {
 		took := max(problem.TimeOn(i, flavor), 0)
 		seconds, cost := time.Duration(took).Seconds(), problem.CostOfTask(i, flavor, took)
-		if at, runs := listed[i]; runs && r.graph.Nodes[i].Kind == expand.Pod {
-			result.Tasks[at].Pool, result.Tasks[at].Seconds, result.Tasks[at].Cost = dag.PoolName(flavor.Pool()), seconds, cost
+		if at, runs := listed[r.listedTaskAround(i)]; runs && (r.graph.Nodes[i].Kind == expand.Pod || r.listedTaskAround(i) != i) {
+			task := &result.Tasks[at]
+			if task.Seconds, task.Cost = task.Seconds+seconds, task.Cost+cost; task.Name == r.graph.Tasks[i].Name {
+				task.Pool = dag.PoolName(flavor.Pool())
+			}
 		}
 		if result.Cost += cost; flavor.Pool() == placement.B {
 			result.SecondsOnB += seconds
@@ -63,6 +66,16 @@ func (r *rehearsal) result(ctx context.Context) (*Result, error) {
 	}
 	result.MakespanSeconds = time.Duration(solved.Makespan).Seconds()
 	return result, nil
+}
+
+// listedTaskAround returns task i if the status lists it. For a task that is only guessed, it returns the fan-out or the graph around it.
+func (r *rehearsal) listedTaskAround(i int) int {
+	for name := r.graph.Tasks[i].Name; name != ""; name = name[:max(strings.LastIndex(name, "."), 0)] {
+		if outer, listed := r.graph.Index(name); listed {
+			return outer
+		}
+	}
+	return i
 }
 
 func (r *rehearsal) whyTaskRuns(i int) string {

@@ -1,6 +1,7 @@
 package dag
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
@@ -278,3 +279,6 @@ func FileNameForItem(item string) string {
 	}
 	return name
 }
+
+// HoldsFileReference reports whether a JSON value has, at any depth, the text that stands for a task's file in expressions.
+func HoldsFileReference(value []byte) bool { return bytes.Contains(value, []byte(`"`+fileScheme)) }

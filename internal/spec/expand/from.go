@@ -43,6 +43,11 @@ func MergeWithTemplate(workflow, template *v1alpha1.WorkflowSpec) (*v1alpha1.Wor
 	if len(template.Tasks) == 0 && template.CompressedTasks == "" {
 		errs = append(errs, field.Invalid(field.NewPath("spec", "from"), workflow.From, "this WorkflowTemplate has no tasks to run; name its graphs in a task's uses"))
 	}
+	for i, own := range workflow.Finally {
+		if slices.ContainsFunc(slices.Concat(template.Tasks, template.Finally), func(t v1alpha1.Task) bool { return t.Name == own.Name }) {
+			errs = append(errs, field.Invalid(field.NewPath("spec", "finally").Index(i).Child("name"), own.Name, "the WorkflowTemplate has a task of this name; rename this one"))
+		}
+	}
 	spec := *workflow
 	spec.Templates, spec.Tasks, spec.Graphs, spec.Finally = template.Templates, template.Tasks, template.Graphs, slices.Concat(template.Finally, workflow.Finally)
 	spec.VolumeClaims, spec.KeepLogs = template.VolumeClaims, cmp.Or(workflow.KeepLogs, template.KeepLogs)

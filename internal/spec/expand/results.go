@@ -8,6 +8,7 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expr"
 	"github.com/duopool/duopool/internal/spec/naming"
 )
@@ -165,7 +166,7 @@ func (g *Graph) OutputsAsJSON() map[string]map[string]json.RawMessage {
 			continue
 		}
 		for output, value := range n.outputsForExpressions() {
-			if encoded, err := value.JSON(); err == nil {
+			if encoded, err := value.JSON(); err == nil && (dag.HasPod(n.def.spec) || !dag.HoldsFileReference(encoded)) {
 				if all[name] == nil {
 					all[name] = map[string]json.RawMessage{}
 				}

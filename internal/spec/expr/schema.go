@@ -50,7 +50,7 @@ func NewSchema(spec v1alpha1.ValueSchema, path *field.Path) (s Schema, errs fiel
 		}
 		value, _ := FromSpecJSON(raw.Raw) // A value that cannot be read is no number either.
 		if _, isNumber := value.float(); !isNumber || (s.kind != v1alpha1.TypeInteger && s.kind != v1alpha1.TypeNumber) {
-			errs = append(errs, field.Forbidden(path.Child(name), "must be a number without quotes, and goes with type: integer or type: number"))
+			errs = append(errs, field.Forbidden(path.Child(name), "needs type: integer or type: number, and is itself a number without quotes"))
 			return nil
 		}
 		return &value
@@ -60,8 +60,10 @@ func NewSchema(spec v1alpha1.ValueSchema, path *field.Path) (s Schema, errs fiel
 	}
 	if spec.Pattern != "" {
 		var err error
-		if s.pattern, err = regexp.Compile(spec.Pattern); err != nil || s.kind != v1alpha1.TypeString {
-			errs = append(errs, field.Invalid(path.Child("pattern"), spec.Pattern, "must be a regular expression in Go's syntax, and goes with type: string"))
+		if s.pattern, err = regexp.Compile(spec.Pattern); err != nil {
+			errs = append(errs, field.Invalid(path.Child("pattern"), spec.Pattern, "must be a regular expression in Go's syntax: "+err.Error()))
+		} else if s.kind != v1alpha1.TypeString {
+			errs = append(errs, field.Forbidden(path.Child("pattern"), "is only for a string; add type: string"))
 		}
 	}
 	if spec.Enum != nil && len(*spec.Enum) == 0 {
@@ -129,6 +131,11 @@ func (s Schema) choose(value Value) (Value, error) {
 	}
 	if i := slices.Index(texts, spelled); i >= 0 {
 		return s.choices[i], nil
+	}
+	if read := parseSpelling(strings.TrimSpace(spelled)); value.IsString() && read != Null && !read.IsString() {
+		if choice, err := s.choose(read); err == nil && !choice.IsString() {
+			return choice, nil
+		}
 	}
 	return Null, fmt.Errorf("must be one of %s, not %s%s", text.SingleLine(strings.Join(texts, ", "), 300), value, text.DidYouMean(spelled, slices.Values(texts)))
 }

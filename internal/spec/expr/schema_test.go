@@ -30,7 +30,7 @@ func TestValuesTakeTheirDeclaredType(t *testing.T) {
 		{"type: boolean", `"True"`, "true"}, {"type: boolean", `1`, "must be true or false"},
 		{"type: array", `" [1]"`, "[1]"}, {"type: array", `{}`, "must be an array"}, {"type: object", `{"a":1}`, `{"a":1}`}, {"type: object", `"null"`, "must be an object"},
 		{"enum: [dev, prod]", `"prdo"`, `must be one of dev, prod, not "prdo"; did you mean "prod"?`}, {"enum: [1, 2]", `"2"`, "2"}, {"enum: ['1']", `1`, `"1"`},
-		{"type: number, enum: [1, 0.5]", `"0.50"`, "0.5"},
+		{"type: number, enum: [1, 0.5]", `"0.50"`, "0.5"}, {"enum: [1, 0.5]", `"0.50"`, "0.5"}, {"enum: ['7']", `"007"`, "must be one of"},
 	} {
 		schema, errs := schemaOf(t, c[0])
 		value, err := schema.ConvertJSON([]byte(c[1]))

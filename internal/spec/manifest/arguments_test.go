@@ -84,6 +84,7 @@ func TestLeftoversInAParameterFileAreNamed(t *testing.T) {
 		"a: 1\nsite:\u00a0north":                              ":2: this line has a no-break space",
 		"limits:\n\u00a0\u00a0cpu: 1":                         ":2: this line has a no-break space",
 		"{\n  \"url\": \"http://x\", // where\n  \"a\": 1\n}": ":2: this line has a // comment",
+		"a: 1\n// c\ni: 2":                                    ":2: this line is a // comment",
 		"// mine\n{\"a\": 1}":                                 ":1: this line has a // comment",
 		"{\"url\": \"http://x // y\"}":                        "<nil>",
 		"title: 10\u00a0km\nnote: |\n  ```\n  code\n  ```":    "<nil>",

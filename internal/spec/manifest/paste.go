@@ -107,6 +107,8 @@ func (f *File) commentInJSON() string {
 	return fmt.Sprintf("%s:%d: this line has a %s comment, which JSON does not allow; remove the comments", f.Name, 1+strings.Count(f.Text[:first], "\n"), f.Text[first:first+2])
 }
 
+var slashComment = regexp.MustCompile(`(?m)^[ \t]*//.*$`)
+
 // leftoverInParameters returns a message if a leftover from copying and pasting keeps a parameter file from being read, or changes the
 // names in it. One inside a value may be meant.
 func (f *File) leftoverInParameters() string {
@@ -116,6 +118,9 @@ func (f *File) leftoverInParameters() string {
 	}
 	if comment := f.commentInJSON(); comment != "" {
 		return comment
+	}
+	if at := slashComment.FindStringIndex(f.Text); at != nil && namesIn(f.Text) != namesIn(slashComment.ReplaceAllLiteralString(f.Text, "")) {
+		return fmt.Sprintf("%s:%d: this line is a // comment, which neither YAML nor JSON allows; remove it, or begin it with #", f.Name, 1+strings.Count(f.Text[:at[0]], "\n"))
 	}
 	for i, mark := range copyPasteLeftovers {
 		at := mark.pattern.FindStringIndex(f.Text)

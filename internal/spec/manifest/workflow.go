@@ -168,7 +168,10 @@ func (w *Workflow) expandAndCheck(opts CheckOptions) (*expand.Pipeline, field.Er
 			return nil, append(expand.CheckSpecWithTemplateRef(own), field.Forbidden(from, err.Error()))
 		}
 	}
-	w.UsedArguments = applyArguments(own, template, opts.Arguments)
+	// A library's parameters are its own, even if a Workflow has one of the same name.
+	if !w.HasOnlyGraphs() {
+		w.UsedArguments = applyArguments(own, template, opts.Arguments)
+	}
 	spec := *own
 	switch {
 	case w.Kind == v1alpha1.WorkflowTemplateKind:

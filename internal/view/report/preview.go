@@ -31,7 +31,7 @@ func (t Terminal) PrintPreview(result *preview.Result) {
 	for _, task := range result.Tasks {
 		why := sanitizeForDisplay(task.Why)
 		if task.Uncertain && task.Pool != "" {
-			why += ", if outputs that are not known yet allow"
+			why += ", though what comes before it is not known yet"
 		}
 		rows = append(rows, []string{sanitizeForDisplay(task.Name), cmp.Or(string(task.Pool), "-"), seconds(task.Seconds), fmt.Sprintf("%.4g", task.Cost), why})
 	}
