@@ -59,8 +59,10 @@ type Cluster struct {
 
 	opts        Options
 	etcdAddress string
-	programs    map[string]string
-	tokens      map[string]string
+	// programsMu guards programs, since a test may ask for a tool while others start programs.
+	programsMu sync.Mutex
+	programs   map[string]string
+	tokens     map[string]string
 
 	mu       sync.Mutex
 	children []*proc.Process

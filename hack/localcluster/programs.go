@@ -13,11 +13,17 @@ import (
 
 // ProgramPath returns the path of a program that the cluster has built or found. It returns any other name unchanged, to be
 // looked up in PATH.
-func (c *Cluster) ProgramPath(name string) string { return cmp.Or(c.programs[name], name) }
+func (c *Cluster) ProgramPath(name string) string {
+	c.programsMu.Lock()
+	defer c.programsMu.Unlock()
+	return cmp.Or(c.programs[name], name)
+}
 
 // EnsureTools finds tools with hack/tool.sh, which installs or builds those that are missing.
 func (c *Cluster) EnsureTools(ctx context.Context, tools ...string) error {
 	dir, err := c.commandOutput(ctx, filepath.Join(c.Root, "hack", "tool.sh"), tools...)
+	c.programsMu.Lock()
+	defer c.programsMu.Unlock()
 	for _, tool := range tools {
 		c.programs[tool] = filepath.Join(dir, tool)
 	}

@@ -104,9 +104,9 @@ func TestFluxAndArgoCDReadASchedule(t *testing.T) {
 	expect(kstatus.CurrentStatus, "Healthy")
 	e.schedule("schedule: 0 0 29 2 *\nsuspend: true", oneTask)
 	expect(kstatus.CurrentStatus, "Suspended")
-	e.schedule("schedule: 0 0 29 2 *", "tasks: [{name: a}]")
+	e.schedule("schedule: 0 0 29 2 *", "tasks: [{name: a, dependsOn: [b]}]")
 	expect(kstatus.FailedStatus, "Degraded")
-	e.ExpectContains(e.AwaitEvent("InvalidSpec"), "spec.workflowSpec.tasks[0].duration")
+	e.ExpectContains(e.AwaitEvent("InvalidSpec"), "spec.workflowSpec.tasks[0].dependsOn")
 }
 
 // argoHealth runs the script in Argo CD's interpreter, with only the base library open.

@@ -54,8 +54,8 @@ func TestRunKeepsTheVersionsOfItsLibraries(t *testing.T) {
 	renamed := "---\n{apiVersion: duopool.io/v1alpha1, kind: WorkflowTemplate, metadata: {name: common}, spec: {graphs: [{name: tell, tasks: [{name: a, image: i, command: ['true']}]}]}}\n---\n"
 	e.ExpectContains(e.says(0, "run", e.file("same.yaml", renamed+harness.WorkflowYAML("again", spec))), "keeps the version of common")
 	edited := e.file("edited.yaml", renamed+harness.WorkflowYAML("again", strings.Replace(spec, "graph: say}, inputs: {count: 2}", "graph: tell}", 1)))
-	e.ExpectContains(e.says(0, "run", edited, "--dry-run"), "would run 1 task", "local.a")
-	e.ExpectContains(e.says(0, "run", edited), "takes the latest", "again: Succeeded")
+	e.ExpectContains(e.says(0, "run", edited, "--dry-run", "--force-conflicts"), "would run 1 task", "local.a")
+	e.ExpectContains(e.says(0, "run", edited, "--force-conflicts"), "takes the latest", "again: Succeeded")
 
 	e.ExpectContains(e.says(0, "list", "clustertemplates"), global)
 	e.duopool(0, "delete", "template/common", "clustertemplate/"+global)
