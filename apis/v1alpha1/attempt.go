@@ -53,6 +53,14 @@ type Attempt struct {
 	// outcome is Succeeded, Failed, Disrupted or Stopped.
 	Outcome AttemptOutcome `json:"outcome"`
 
+	// reason is the cause of a failure or a disruption, in one word.
+	// +optional
+	Reason string `json:"reason,omitempty"`
+
+	// exitCode is that of the container that failed the attempt.
+	// +optional
+	ExitCode int32 `json:"exitCode,omitempty"`
+
 	// trial is true if the task was on this pool in order to be measured there.
 	// +optional
 	Trial bool `json:"trial,omitempty"`

@@ -33,6 +33,9 @@ const LabelWorkflowTemplate = "duopool.io/workflow-template"
 // LabelCronWorkflow on a Workflow is the name of the CronWorkflow that created it.
 const LabelCronWorkflow = "duopool.io/cron-workflow"
 
+// LabelManualRunOf on a Workflow is the name of the CronWorkflow from which the CLI or the UI has started it, outside the schedule.
+const LabelManualRunOf = "duopool.io/manual-run-of"
+
 // LabelObject is on the object of an object task, and on that object's pods. Its value stands for the task's attempt.
 const LabelObject = "duopool.io/object"
 

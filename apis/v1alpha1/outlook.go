@@ -23,6 +23,8 @@ const (
 	PoolReasonDrift PoolReason = "Drift"
 	// PoolReasonSharing is a task that was placed around other Workflows. It may move again until it starts.
 	PoolReasonSharing PoolReason = "Sharing"
+	// PoolReasonFallback is a task that was planned for a pool that the run has since given up.
+	PoolReasonFallback PoolReason = "Fallback"
 	// PoolReasonTrial is a task that is on a pool in order to be measured there.
 	PoolReasonTrial PoolReason = "Trial"
 	// PoolReasonTrialGivenUp is a task that has left a pool on which it was not known to work, because it failed, took too
@@ -125,4 +127,17 @@ type GPUTime struct {
 	// fastestPool is the estimated GPU time with each task on its faster pool.
 	// +optional
 	FastestPool Duration `json:"fastestPool,omitempty"`
+}
+
+// PoolExclusion says why some tasks are never planned on a pool, although they have a duration there.
+type PoolExclusion struct {
+	// pool is A or B.
+	Pool Pool `json:"pool"`
+
+	// message names the field of the tasks' pod that does not suit the pool, and says why.
+	Message string `json:"message"`
+
+	// tasks are the names of the tasks. A name without the items of a fan-out, such as plot.count, stands for all its items.
+	// +listType=atomic
+	Tasks []string `json:"tasks"`
 }

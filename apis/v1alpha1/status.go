@@ -126,6 +126,16 @@ type WorkflowStatus struct {
 	// +listType=atomic
 	Nodes []PoolNodes `json:"nodes,omitempty"`
 
+	// billedNodes lists the latest 50 autoscaled nodes that usage.bill counts, in the order in which they came.
+	// +optional
+	// +listType=atomic
+	BilledNodes []BilledNode `json:"billedNodes,omitempty"`
+
+	// poolExclusions lists the tasks whose pods keep them off a pool, as far as there is room.
+	// +optional
+	// +listType=atomic
+	PoolExclusions []PoolExclusion `json:"poolExclusions,omitempty"`
+
 	// attempts lists the latest attempts that usage counts, in the order in which they ended. The earlier ones are in attemptSlices.
 	// +optional
 	// +listType=atomic
@@ -256,6 +266,14 @@ type PlanStatus struct {
 	// nodesOnB is the most nodes that the plan uses at once on pool B, if that pool has autoscaling.
 	// +optional
 	NodesOnB int32 `json:"nodesOnB,omitempty"`
+
+	// sharedSlotsOnA is the size of pool A that the plan was made for, if that pool is shared.
+	// +optional
+	SharedSlotsOnA int32 `json:"sharedSlotsOnA,omitempty"`
+
+	// sharedSlotsOnB is the size of pool B that the plan was made for, if that pool is shared.
+	// +optional
+	SharedSlotsOnB int32 `json:"sharedSlotsOnB,omitempty"`
 
 	// durations says where the durations behind makespan, lowerBound and optimal come from. It is empty if they are simply
 	// those in the spec.

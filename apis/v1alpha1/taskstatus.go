@@ -18,7 +18,7 @@ type TaskStatus struct {
 	// losing one.
 	// +optional
 	GivenUpFlavors *FlavorNames `json:"givenUpFlavors,omitempty"`
-	// poolReason is Drift, Sharing, Trial or TrialGivenUp if the pool or the flavor is not simply the plan's.
+	// poolReason is Drift, Sharing, Fallback, Trial or TrialGivenUp if the pool or the flavor is not simply the plan's.
 	// +optional
 	PoolReason PoolReason `json:"poolReason,omitempty"`
 
@@ -153,6 +153,10 @@ type AttemptFailure struct {
 	// message is the cause in full. It counts towards the 50 messages that a status keeps.
 	// +optional
 	Message string `json:"message,omitempty"`
+
+	// logEnd has the last lines of the log of an attempt that timed out, since its pod is deleted. It is kept only along with message.
+	// +optional
+	LogEnd string `json:"logEnd,omitempty"`
 
 	// avoidNodes are the latest nodes on which the task was disrupted. Its next pods prefer others.
 	// +optional

@@ -136,7 +136,7 @@ func (d *cronDecision) updateStatusFromRuns(cw *v1alpha1.CronWorkflow, runs []*v
 	d.status.Active = nil
 	for _, wf := range runs {
 		// A copy of a run has the same label but another name, and must not count as a tick's run.
-		if tick := tickOf(wf); wf.Name == runNameForTick(cw, tick) {
+		if tick := tickOf(wf); wf.Name == schedule.RunName(cw.Name, tick) {
 			d.status.LastScheduleTime = laterTime(d.status.LastScheduleTime, tick)
 		}
 		succeeded := wf.Status.Phase == v1alpha1.WorkflowSucceeded
@@ -191,18 +191,9 @@ func tickOf(wf *v1alpha1.Workflow) time.Time {
 	return tick
 }
 
-// runNameForTick returns the name of a tick's run. It ends in the tick's minutes since 1970, as the name of a CronJob's Job does.
-func runNameForTick(cw *v1alpha1.CronWorkflow, tick time.Time) string {
-	name := fmt.Sprintf("%s-%d", cw.Name, tick.Unix()/60)
-	if seconds := tick.Unix() % 60; seconds != 0 {
-		name += fmt.Sprintf("-%02d", seconds)
-	}
-	return name
-}
-
 func newRunForTick(cw *v1alpha1.CronWorkflow, tick time.Time) *v1alpha1.Workflow {
 	wf := &v1alpha1.Workflow{Spec: *cw.Spec.WorkflowSpec.DeepCopy(), ObjectMeta: metav1.ObjectMeta{
-		Namespace: cw.Namespace, Name: runNameForTick(cw, tick), Finalizers: []string{v1alpha1.FinalizerTick},
+		Namespace: cw.Namespace, Name: schedule.RunName(cw.Name, tick), Finalizers: []string{v1alpha1.FinalizerTick},
 		Labels: maps.Clone(cw.Spec.WorkflowMetadata.Labels), Annotations: maps.Clone(cw.Spec.WorkflowMetadata.Annotations),
 		OwnerReferences: []metav1.OwnerReference{*metav1.NewControllerRef(cw, v1alpha1.GroupVersion.WithKind(v1alpha1.CronWorkflowKind))},
 	}}

@@ -102,7 +102,7 @@ func readCronWorkflowAndRuns(ctx context.Context, from client.Reader, req reconc
 func (r *reconciler) gatherDecisionInput(ctx context.Context, cw *v1alpha1.CronWorkflow, labelled []*v1alpha1.Workflow) cronDecisionInput {
 	// A run that was restored from a backup has no owner, so it is recognised by its name.
 	runs := slices.DeleteFunc(slices.Clone(labelled), func(wf *v1alpha1.Workflow) bool {
-		return !metav1.IsControlledBy(wf, cw) && (len(wf.OwnerReferences) > 0 || wf.Name != runNameForTick(cw, tickOf(wf)))
+		return !metav1.IsControlledBy(wf, cw) && (len(wf.OwnerReferences) > 0 || wf.Name != schedule.RunName(cw.Name, tickOf(wf)))
 	})
 	ticks, errs := schedule.Parse(&cw.Spec)
 	// The workflowSpec is checked once for each generation, and again only while it is wrong.

@@ -35,7 +35,7 @@ func (c *apiServerCluster) AcceptDecision(ctx context.Context, out *decision.Out
 	for _, ended := range out.Ended {
 		delete(s.refusals.byAttempt, ended.Attempt)
 	}
-	r.fetcher.setPodsToFetch(s, out.Fetch)
+	r.fetcher.setPodsToFetch(s, out.Fetch, out.FetchLogEnd)
 	s.requeueAt(out.RequeueAt)
 	if out.ForecastStale && !out.AwaitsPlan && !out.Status.Phase.Finished() && s.spec.pipeline != nil {
 		s.requeueAt(s.status.earliestWriteTime())

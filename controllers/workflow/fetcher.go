@@ -7,12 +7,14 @@ import (
 	"io"
 	"maps"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/util/sets"
 	corev1client "k8s.io/client-go/kubernetes/typed/core/v1"
 	"k8s.io/utils/clock"
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
@@ -20,6 +22,7 @@ import (
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/pod/runner"
 	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/text"
 )
 
 const (
@@ -55,11 +58,11 @@ func (f *workflowOutputFetches) fetchedOutputsByPod() map[string]decision.Fetche
 }
 
 // cancelAllExcept stops and forgets the reads of all pods but the named ones.
-func (f *workflowOutputFetches) cancelAllExcept(names map[string]bool) {
+func (f *workflowOutputFetches) cancelAllExcept(names sets.Set[string]) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for name, cancel := range f.cancel {
-		if !names[name] {
+		if !names.Has(name) {
 			cancel()
 			delete(f.cancel, name)
 			delete(f.fetched, name)
@@ -67,28 +70,38 @@ func (f *workflowOutputFetches) cancelAllExcept(names map[string]bool) {
 	}
 }
 
-// setPodsToFetch begins to read the outputs of these pods, and stops reading those of the Workflow's other pods.
-func (o *outputFetcher) setPodsToFetch(s *workflowState, pods []*taskpod.Pod) {
-	f, wanted := &s.fetches, map[string]bool{}
-	for _, pod := range pods {
-		wanted[pod.Name] = true
+// logReader reads something from a pod's log.
+type logReader func(ctx context.Context, namespace string, pod *taskpod.Pod) (decision.FetchedOutputs, error)
+
+// setPodsToFetch begins to read the outputs of some pods and the last lines of others, and stops the Workflow's other reads.
+func (o *outputFetcher) setPodsToFetch(s *workflowState, forOutputs, forLogEnd []*taskpod.Pod) {
+	type request struct {
+		pod  *taskpod.Pod
+		read logReader
 	}
-	f.cancelAllExcept(wanted)
+	f, wanted := &s.fetches, map[string]request{}
+	for _, pod := range forOutputs {
+		wanted[pod.Name] = request{pod, o.readOutputsFromLog}
+	}
+	for _, pod := range forLogEnd {
+		wanted[decision.LogEndKey(pod)] = request{pod, o.readEndOfLog}
+	}
+	f.cancelAllExcept(sets.KeySet(wanted))
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	for _, pod := range pods {
+	for name, r := range wanted {
 		if f.cancel == nil {
 			f.cancel, f.fetched, f.running = map[string]context.CancelFunc{}, map[string]decision.FetchedOutputs{}, make(chan struct{}, fetchesPerWorkflow)
 		}
-		if f.cancel[pod.Name] == nil {
+		if f.cancel[name] == nil {
 			var ctx context.Context
-			ctx, f.cancel[pod.Name] = context.WithCancel(o.ctx)
-			go o.fetchUntilDone(ctx, s.key, pod, f)
+			ctx, f.cancel[name] = context.WithCancel(o.ctx)
+			go o.fetchUntilDone(ctx, s.key, f, name, r.pod, r.read)
 		}
 	}
 }
 
-func (o *outputFetcher) fetchUntilDone(ctx context.Context, key types.NamespacedName, pod *taskpod.Pod, f *workflowOutputFetches) {
+func (o *outputFetcher) fetchUntilDone(ctx context.Context, key types.NamespacedName, f *workflowOutputFetches, name string, pod *taskpod.Pod, read logReader) {
 	began := o.clock.Now()
 	for delay := 200 * time.Millisecond; ; delay = min(2*delay, 10*time.Second) {
 		select {
@@ -96,7 +109,7 @@ func (o *outputFetcher) fetchUntilDone(ctx context.Context, key types.Namespaced
 			return
 		case f.running <- struct{}{}:
 		}
-		result, err := o.readOutputsFromLog(ctx, key.Namespace, pod)
+		result, err := read(ctx, key.Namespace, pod)
 		<-f.running
 		if err != nil {
 			result.Err = err.Error()
@@ -108,7 +121,7 @@ func (o *outputFetcher) fetchUntilDone(ctx context.Context, key types.Namespaced
 		}
 		f.mu.Lock()
 		if ctx.Err() == nil {
-			f.fetched[pod.Name] = result
+			f.fetched[name] = result
 		}
 		f.mu.Unlock()
 		o.queue.Add(reconcile.Request{NamespacedName: key})
@@ -168,4 +181,18 @@ func (o *outputFetcher) readOutputsFromLog(ctx context.Context, namespace string
 		return nil
 	})
 	return result, err
+}
+
+// readEndOfLog reads as much of a log's end as a kubelet puts into the message of a container that has failed.
+func (o *outputFetcher) readEndOfLog(ctx context.Context, namespace string, pod *taskpod.Pod) (decision.FetchedOutputs, error) {
+	const lines, mostBytesRead, mostBytesKept = 80, 1 << 20, 2 << 10
+	log, err := o.pods.Pods(namespace).GetLogs(pod.Name, &corev1.PodLogOptions{Container: pod.MainContainer, TailLines: new(int64(lines)), LimitBytes: new(int64(mostBytesRead))}).DoRaw(ctx)
+	if err != nil {
+		return decision.FetchedOutputs{}, err
+	}
+	var end strings.Builder
+	for line := range bytes.Lines(log[max(len(log)-mostBytesKept, 0):]) {
+		end.WriteString(text.SanitizeLogLine(strings.ToValidUTF8(string(line), ""), false) + "\n")
+	}
+	return decision.FetchedOutputs{LogEnd: end.String()}, nil
 }

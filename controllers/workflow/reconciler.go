@@ -244,7 +244,7 @@ func (r *reconciler) buildDecisionInput(s *workflowState, pods podChanges) decis
 	return decision.Input{
 		Flavors:  r.builder.Pools.Flavors(),
 		Workflow: s.workflow, LastStatus: s.status.latest, Pipeline: s.spec.pipeline, Template: s.spec.template.version, Blocked: s.spec.blocked,
-		Estimator: s.history.estimator, Fetched: s.fetches.fetchedOutputsByPod(), Refusals: s.refusals.byAttempt,
+		Estimator: s.history.estimator, Fetched: s.fetches.fetchedOutputsByPod(), ReadsLogs: true, Refusals: s.refusals.byAttempt,
 		ChangedPods: pods.changed, DeletedPods: pods.gone, Orphans: r.pods.orphanedPods(s.key, s.workflow.UID),
 		Nodes: s.nodes, Placeholders: r.placeholdersOwnedBy(s), PlaceholdersRefused: refused,
 		KueueAdmits: s.spec.kueueAdmits, OthersRun: r.summaries.anyOtherWorkflowActive(s.key),

@@ -52,15 +52,33 @@ func (b *Browser) EvaluateJavaScript(expression string) (string, error) {
 
 // Click clicks the middle of an element with the mouse.
 func (b *Browser) Click(selector string) error {
+	x, y, err := b.Middle(selector)
+	if err != nil {
+		return err
+	}
+	return b.ClickAt(x, y, 1)
+}
+
+// ClickAt clicks a point of the window. count is 2 for the second click of a double click, and otherwise 1.
+func (b *Browser) ClickAt(x, y float64, count int) error {
+	return chromedp.Do(b.ctx, chromedp.MouseClickXY(x, y, chromedp.ClickCount(count)))
+}
+
+// Middle scrolls an element into view, and returns its middle.
+func (b *Browser) Middle(selector string) (x, y float64, err error) {
 	middle, err := b.EvaluateJavaScript(fmt.Sprintf(`(e => { e.scrollIntoView({block: "nearest"}); const r = e.getBoundingClientRect(); return [r.x + r.width / 2, r.y + r.height / 2].join(" ") })($(%q))`, selector))
-	var x, y float64
 	if err == nil {
 		_, err = fmt.Sscan(middle, &x, &y)
 	}
 	if err != nil {
-		return fmt.Errorf("finding %s: %w", selector, err)
+		return 0, 0, fmt.Errorf("finding %s: %w", selector, err)
 	}
-	return chromedp.Do(b.ctx, chromedp.MouseClickXY(x, y))
+	return x, y, nil
+}
+
+// Resize changes the size of the window.
+func (b *Browser) Resize(width, height int64) error {
+	return chromedp.Do(b.ctx, chromedp.EmulateViewport(width, height))
 }
 
 // PressKeys presses keys.

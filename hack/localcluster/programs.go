@@ -19,13 +19,18 @@ func (c *Cluster) ProgramPath(name string) string {
 	return cmp.Or(c.programs[name], name)
 }
 
+// SetProgramPath tells the cluster where a program is.
+func (c *Cluster) SetProgramPath(name, path string) {
+	c.programsMu.Lock()
+	defer c.programsMu.Unlock()
+	c.programs[name] = path
+}
+
 // EnsureTools finds tools with hack/tool.sh, which installs or builds those that are missing.
 func (c *Cluster) EnsureTools(ctx context.Context, tools ...string) error {
 	dir, err := c.commandOutput(ctx, filepath.Join(c.Root, "hack", "tool.sh"), tools...)
-	c.programsMu.Lock()
-	defer c.programsMu.Unlock()
 	for _, tool := range tools {
-		c.programs[tool] = filepath.Join(dir, tool)
+		c.SetProgramPath(tool, filepath.Join(dir, tool))
 	}
 	return err
 }

@@ -3,13 +3,11 @@ package cli
 import (
 	"context"
 	"fmt"
-	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
-	"github.com/duopool/duopool/internal/text"
 )
 
 func (a *app) newRunActionCommands() []*cobra.Command {
@@ -18,7 +16,6 @@ func (a *app) newRunActionCommands() []*cobra.Command {
 		examples := []string{control.Name + " photos"}
 		var retry v1alpha1.RetryOptions
 		if control.Name == "retry" {
-			control.Patch = func(wf *v1alpha1.Workflow) (string, error) { return client.RetryPatch(wf, retry) }
 			examples = append(examples, "retry survey-x7k2q --latest", "retry photos --task train")
 		}
 		if control.SchedulePatch != "" {
@@ -35,7 +32,7 @@ func (a *app) newRunActionCommands() []*cobra.Command {
 				if kind == v1alpha1.CronWorkflowKind && control.SchedulePatch != "" {
 					return a.applyActionToCronWorkflow(cmd.Context(), control, name)
 				}
-				return a.applyActionToWorkflow(cmd.Context(), control, args[0], retry.Latest)
+				return a.applyActionToWorkflow(cmd.Context(), control, args[0], retry)
 			},
 		}
 		if control.Name == "retry" {
@@ -46,30 +43,23 @@ func (a *app) newRunActionCommands() []*cobra.Command {
 	return append(commands, newAnswerCommand(a, true), newAnswerCommand(a, false))
 }
 
-func (a *app) applyActionToWorkflow(ctx context.Context, control client.RunAction, name string, takesLatestTemplates bool) error {
+func (a *app) applyActionToWorkflow(ctx context.Context, control client.RunAction, name string, retry v1alpha1.RetryOptions) error {
 	c, wf, err := a.connectAndGetWorkflow(ctx, name)
 	if err != nil {
 		return err
 	}
-	patch, err := control.Patch(wf)
-	if err == nil && takesLatestTemplates {
+	change, err := control.PrepareWithGraph(client.ActionTarget{Workflow: wf, Retry: retry})
+	if err == nil && retry.Latest {
 		err = c.CheckLatestTemplates(ctx, wf.Namespace, wf.Name)
 	}
+	if err == nil {
+		_, err = c.PatchWorkflow(ctx, wf, change.Patch)
+	}
 	if err != nil {
 		return err
 	}
-	patched, err := c.PatchWorkflow(ctx, wf, patch)
-	if err != nil {
-		return err
-	}
-	fmt.Fprintf(a.stdout, "workflow.duopool.io/%s %s\n", wf.Name, control.Done)
-	if patched.Spec.Cancel && len(wf.Spec.Finally) > 0 {
-		var names []string
-		for _, task := range wf.Spec.Finally {
-			names = append(names, task.Name)
-		}
-		a.printToStderr("The run waits for its finally tasks (%s), which cancel does not stop; %s stops them too.",
-			text.SingleLine(strings.Join(names, ", "), 200), a.suggestedCommand(wf.Namespace, "delete", wf.Name))
+	if fmt.Fprintf(a.stdout, "workflow.duopool.io/%s %s\n", wf.Name, change.Done); change.Remark != "" {
+		a.printToStderr("%s", change.Remark)
 	}
 	return nil
 }

@@ -213,7 +213,7 @@ func (l *logReader) copyLog(ctx context.Context, wf *v1alpha1.Workflow, attempt 
 	defer l.mu.Unlock()
 	switch {
 	case err == nil || ctx.Err() != nil:
-	case l.task != attempt.Task:
+	case l.task != attempt.Task || errors.Is(err, client.ErrOnlyLogEnd):
 		l.printToStderr("warning: task %s: %s", attempt.Task, err)
 	default:
 		l.errs = append(l.errs, fmt.Errorf("task %s, attempt %d: %w", attempt.Task, attempt.Number, err))

@@ -138,6 +138,12 @@ func (a *app) workflowFromTemplate(ctx context.Context, in *inputFiles, template
 	if err := cmp.Or(in.loadPoolsAndParameterValues(a.stdin), a.checkNameIsFree(ctx, name, wf.Spec.From)); err != nil {
 		return nil, err
 	}
+	if from := wf.Spec.From; from != "" {
+		spec, _ := a.getTemplateSpec(ctx, v1alpha1.WorkflowTemplateKind, "", from) // The validation below reports a missing template.
+		if err := client.ErrorIfSuspended(v1alpha1.WorkflowTemplateKind, from, spec); err != nil {
+			return nil, err
+		}
+	}
 	wf.TypeMeta = metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind}
 	// The default name of the history comes from generateName, unless the run is of a template.
 	if wf.Name = name; name != "" && wf.Spec.From != "" {

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"io"
 
 	"github.com/spf13/cobra"
@@ -43,7 +44,7 @@ func (a *app) statusCommand() *cobra.Command {
 			case watch && output == "text":
 				return a.followRunAndPrintResult(cmd.Context(), c, wf, detail)
 			case output == "text":
-				newTerminal(a.stdout).PrintRun(a.newRunReport(wf), detail)
+				a.printRunAndOpenTasks(cmd.Context(), c, wf, detail)
 				return nil
 			case watch:
 				if wf, err = a.followRun(cmd.Context(), c, wf, a.stderr); err != nil {
@@ -53,7 +54,7 @@ func (a *app) statusCommand() *cobra.Command {
 			if output == "json" {
 				err = report.WriteRunJSON(a.stdout, wf)
 			} else {
-				err = report.WriteRunHTML(a.stdout, a.newRunReport(wf))
+				err = report.WriteRunHTML(a.stdout, a.newRunReportWithAttempts(cmd.Context(), c, wf))
 			}
 			if err != nil || !watch {
 				return err
@@ -65,8 +66,32 @@ func (a *app) statusCommand() *cobra.Command {
 	cmd.Flags().BoolVarP(&watch, "watch", "w", false, "follow the run to its end, and exit with its outcome")
 	cmd.Flags().BoolVar(&attempts, "attempts", false, "list every attempt that has ended, with the time that it took")
 	addDetailFlags(cmd, &detail)
-	cmd.Flags().Lookup("open").Usage += ", or show this task's outputs whole"
+	cmd.Flags().Lookup("open").Usage += ", or show this task's outputs whole, what it waits for and why it is on its pool"
 	return cmd
+}
+
+func (a *app) newRunReportWithAttempts(ctx context.Context, c *cluster, wf *v1alpha1.Workflow) report.Run {
+	r := a.newRunReport(wf).WithExpandedGraph()
+	if !report.NeedsEndedAttempts(&wf.Status) {
+		return r
+	}
+	attempts, err := c.LoadEndedAttempts(ctx, wf)
+	if err != nil {
+		a.printToStderr("warning: %s", err)
+		return r
+	}
+	return r.WithAttempts(attempts)
+}
+
+func (a *app) printRunAndOpenTasks(ctx context.Context, c *cluster, wf *v1alpha1.Workflow, detail report.DetailLevel) {
+	r, terminal, history := a.newRunReportWithAttempts(ctx, c, wf), newTerminal(a.stdout), &v1alpha1.DurationHistory{}
+	terminal.PrintRun(r, detail)
+	if len(detail.Open) > 0 && wf.Status.History != "" {
+		_ = c.Get(ctx, v1alpha1.DurationHistoryKind, wf.Namespace, wf.Status.History, history) // A run's first tasks have no history yet.
+	}
+	for _, name := range detail.Open {
+		terminal.PrintTaskExplanation(r, name, &history.Spec)
+	}
 }
 
 func printAttempts(w io.Writer, attempts []v1alpha1.Attempt, output string) error {

@@ -1,16 +1,14 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
 	authenticationv1 "k8s.io/api/authentication/v1"
-	authorizationv1 "k8s.io/api/authorization/v1"
-	"k8s.io/apimachinery/pkg/runtime"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/spec/dag"
@@ -72,6 +70,13 @@ func openApproval(wf *v1alpha1.Workflow, answer Answer) (*v1alpha1.ApprovalStatu
 	return task.Approval, nil
 }
 
+// InvalidOutputError is the error for a value that was filled in for an output of the format JSON, and is no JSON.
+type InvalidOutputError struct{ Output string }
+
+func (e *InvalidOutputError) Error() string {
+	return fmt.Sprintf("the output %s must be JSON; put text in double quotes", e.Output)
+}
+
 // encodeOutputs checks the values that were filled in, and returns them as the annotation holds them.
 func encodeOutputs(asked *v1alpha1.ApprovalStatus, typed map[string]string) (string, error) {
 	values := map[string]v1alpha1.Value{}
@@ -79,7 +84,7 @@ func encodeOutputs(asked *v1alpha1.ApprovalStatus, typed map[string]string) (str
 		encoded, _ := json.Marshal(written) // Any string encodes.
 		if slices.ContainsFunc(asked.Outputs, func(o v1alpha1.ApprovalOutput) bool { return o.Name == name && o.Format == v1alpha1.OutputJSON }) {
 			if encoded = []byte(written); !json.Valid(encoded) {
-				return "", fmt.Errorf("the output %s must be JSON; put text in double quotes", name)
+				return "", &InvalidOutputError{Output: name}
 			}
 		}
 		values[name] = v1alpha1.Value{Raw: encoded}
@@ -93,26 +98,13 @@ func encodeOutputs(asked *v1alpha1.ApprovalStatus, typed map[string]string) (str
 
 // nameOfUserWhoMayApprove asks the API server who the user is. It checks the verb too, since a cluster may lack the admission policy.
 func (c *Client) nameOfUserWhoMayApprove(ctx context.Context, wf *v1alpha1.Workflow) (string, error) {
-	self, access := &authenticationv1.SelfSubjectReview{}, &authorizationv1.SelfSubjectAccessReview{Spec: authorizationv1.SelfSubjectAccessReviewSpec{
-		ResourceAttributes: &authorizationv1.ResourceAttributes{Namespace: wf.Namespace, Name: wf.Name, Verb: v1alpha1.VerbApprove, Group: v1alpha1.GroupVersion.Group, Resource: WorkflowResource},
-	}}
-	if err := errors.Join(
-		postReview(ctx, c, "/apis/authentication.k8s.io/v1/selfsubjectreviews", self),
-		postReview(ctx, c, "/apis/authorization.k8s.io/v1/selfsubjectaccessreviews", access),
-	); err != nil {
+	self := &authenticationv1.SelfSubjectReview{}
+	allowed, err := c.HasRight(ctx, Right{Verb: v1alpha1.VerbApprove, Kind: v1alpha1.WorkflowKind, Namespace: wf.Namespace, Name: wf.Name})
+	if err = cmp.Or(err, postReview(ctx, c, "/apis/authentication.k8s.io/v1/selfsubjectreviews", self)); err != nil {
 		return "", err
 	}
-	if !access.Status.Allowed {
+	if !allowed {
 		return "", fmt.Errorf("%s may not answer approvals in %s; that needs the verb approve on workflows.duopool.io, which the ClusterRole duopool-approve has", self.Status.UserInfo.Username, wf.Namespace)
 	}
 	return self.Status.UserInfo.Username, nil
-}
-
-func postReview[Review authenticationv1.SelfSubjectReview | authorizationv1.SelfSubjectAccessReview](ctx context.Context, c *Client, path string, review *Review) error {
-	body, _ := json.Marshal(review) // It holds only strings.
-	answer, err := c.Core.Post().AbsPath(path).SetHeader("Content-Type", runtime.ContentTypeJSON).Body(body).Do(ctx).Raw()
-	if err != nil {
-		return err
-	}
-	return json.Unmarshal(answer, review)
 }

@@ -51,11 +51,11 @@ func TestRetryOptionsAddUpUntilTheControllerSeesThem(t *testing.T) {
 	s, wf := clienttest.New(t), enginetest.NewStoredWorkflowSnapshots(t).Succeeded
 	s.Put(wf)
 	for want, options := range map[string]v1alpha1.RetryOptions{"no task to retry": {}, "not the run of a template": {Latest: true}, `no task "eac"`: {Tasks: []string{"eac"}}} {
-		_, err := client.RetryPatch(wf, options)
+		_, err := client.PrepareRetry(client.ActionTarget{Workflow: wf, Retry: options})
 		expectError(t, err, want)
 	}
 	for _, task := range []string{"each", "last"} {
-		wf = must(s.PatchWorkflow(t.Context(), wf, must(client.RetryPatch(wf, v1alpha1.RetryOptions{Tasks: []string{task}}))))
+		wf = must(s.PatchWorkflow(t.Context(), wf, must(client.PrepareRetry(client.ActionTarget{Workflow: wf, Retry: v1alpha1.RetryOptions{Tasks: []string{task}}})).Patch))
 	}
 	if got := decision.RequestedRetryOptions(wf, &wf.Status).Tasks; !slices.Equal(got, []string{"each", "last"}) {
 		t.Errorf("got %q", got)

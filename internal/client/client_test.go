@@ -41,10 +41,10 @@ func TestErrorsSayWhatToDo(t *testing.T) {
 
 func TestOnlyAControlWithAnEffectGivesAPatch(t *testing.T) {
 	stages := enginetest.NewStoredWorkflowSnapshots(t)
-	for wf, want := range map[*v1alpha1.Workflow]string{stages.Running: "[suspend resume cancel]", stages.Failed: "[retry resume]", stages.Succeeded: "[resume]"} {
+	for wf, want := range map[*v1alpha1.Workflow]string{stages.Running: "[suspend cancel]", stages.Failed: "[retry]", stages.Succeeded: "[]"} {
 		var possible []string
 		for _, control := range client.RunActions {
-			if _, err := control.Patch(wf); err == nil {
+			if change, err := control.Prepare(client.ActionTarget{Workflow: wf}); err == nil && !change.Idle {
 				possible = append(possible, control.Name)
 			}
 		}

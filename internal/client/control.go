@@ -1,18 +1,12 @@
 package client
 
 import (
-	"context"
-	"encoding/json"
 	"fmt"
 	"slices"
 	"strings"
-	"time"
-
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
-	"k8s.io/apimachinery/pkg/util/validation/field"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/internal/text"
 )
@@ -22,22 +16,44 @@ type RunAction struct {
 	// Name is the action's verb, such as "cancel", and Done is the past tense of that verb. Summary describes the action in
 	// one line.
 	Name, Done, Summary string
-	// Patch returns the patch for a Workflow, or an error that says why there is nothing to do. The Workflow must have its
-	// slices loaded.
-	Patch func(wf *v1alpha1.Workflow) (string, error)
+	// Prepare returns what the action would do to a run, or an error that says why it cannot be done.
+	Prepare func(ActionTarget) (Change, error)
 	// SchedulePatch is the patch for a CronWorkflow. It is empty if the action does not apply to CronWorkflows.
 	SchedulePatch string
 }
 
+// ActionTarget is the run that an action is for.
+type ActionTarget struct {
+	// Workflow must have its slices loaded.
+	*v1alpha1.Workflow
+	// Graph and Retry are only read by a retry. Graph is nil if the spec is invalid.
+	Graph *expand.Graph
+	Retry v1alpha1.RetryOptions
+}
+
+// Change is what an action would do.
+type Change struct {
+	Patch string
+	// Done is what the run then is, such as "cancelled". Remark has any sentences on what the user might not expect.
+	Done, Remark string
+	// Idle is true if the patch would make no difference now. The CLI sends it all the same, so that a script can repeat a command.
+	Idle bool
+}
+
+// PrepareWithGraph is like Prepare, for a target that has no Graph yet. It expands the graph only if the action reads it.
+func (a RunAction) PrepareWithGraph(t ActionTarget) (Change, error) {
+	if a.Name == "retry" {
+		t.Graph = expand.GraphForDisplay(t.Workflow)
+	}
+	return a.Prepare(t)
+}
+
 // RunActions lists every action on a run.
 var RunActions = []RunAction{
-	{Name: "retry", Done: "retried", Summary: "Run a Workflow's failed and skipped tasks again", Patch: retryPatch},
-	{Name: "suspend", Done: "suspended", Summary: "Start no new task, or no new run of a schedule; what runs goes on", Patch: patchIfUnfinished(suspendPatch), SchedulePatch: suspendPatch},
-	{
-		Name: "resume", Done: "resumed", Summary: "Go on with a suspended Workflow or schedule",
-		Patch: func(*v1alpha1.Workflow) (string, error) { return resumePatch, nil }, SchedulePatch: resumePatch,
-	},
-	{Name: "cancel", Done: "cancelled", Summary: "Stop the tasks that run, and skip the rest", Patch: patchIfUnfinished(`{"spec":{"cancel":true}}`)},
+	{Name: "retry", Done: "retried", Summary: "Run a Workflow's failed and skipped tasks again", Prepare: PrepareRetry},
+	{Name: "suspend", Done: "suspended", Summary: "Start no new task, or no new run of a schedule; what runs goes on", Prepare: prepareSuspend, SchedulePatch: suspendPatch},
+	{Name: "resume", Done: "resumed", Summary: "Go on with a suspended Workflow or schedule", Prepare: prepareResume, SchedulePatch: resumePatch},
+	{Name: "cancel", Done: "cancelled", Summary: "Stop the tasks that run, and skip the rest", Prepare: prepareCancel},
 }
 
 const (
@@ -45,95 +61,71 @@ const (
 	// Resuming removes spec.suspend and does not set it to false, so that a later server-side apply does not conflict with
 	// this client as the field's manager.
 	resumePatch = `{"spec":{"suspend":null}}`
+	cancelPatch = `{"spec":{"cancel":true}}`
 )
 
-func patchIfUnfinished(patch string) func(*v1alpha1.Workflow) (string, error) {
-	return func(wf *v1alpha1.Workflow) (string, error) {
-		if wf.Status.Phase.Finished() && IsRunOver(wf) {
-			return "", fmt.Errorf("%s has finished: it is %s", wf.Name, wf.Status.Phase)
-		}
-		return patch, nil
-	}
-}
-
-func retryPatch(wf *v1alpha1.Workflow) (string, error) {
-	unsuccessful := func(task v1alpha1.TaskStatus) bool {
-		return task.Phase == v1alpha1.TaskFailed || task.Phase == v1alpha1.TaskSkipped
-	}
-	if !wf.Spec.Cancel && (wf.Status.Phase == v1alpha1.WorkflowSucceeded || !slices.ContainsFunc(wf.Status.Tasks, unsuccessful)) {
-		return "", fmt.Errorf("%s has no task to retry; change spec.runID to run everything again", wf.Name)
-	}
-	return patchOfRetryAnnotation(time.Now().UTC().Format(time.RFC3339Nano)), nil
-}
-
-func patchOfRetryAnnotation(value string) string {
-	encoded, _ := json.Marshal(value) // Any string encodes.
-	return fmt.Sprintf(`{"metadata":{"annotations":{%q:%s}},"spec":{"cancel":null}}`, v1alpha1.AnnotationRetry, encoded)
-}
-
-// RetryPatch returns the patch for a retry with options, or an error that says why the options do not suit the Workflow. The Workflow must
-// have its slices loaded.
-func RetryPatch(wf *v1alpha1.Workflow, options v1alpha1.RetryOptions) (string, error) {
-	if !options.Latest && len(options.Tasks) == 0 {
-		return retryPatch(wf)
-	}
-	if options.Latest && wf.Spec.From == "" && !expand.UsesLibraries(&wf.Spec) {
-		return "", fmt.Errorf("%s is not the run of a template, and uses none; edit it and apply it, which reruns only what has changed", wf.Name)
-	}
-	for _, name := range options.Tasks {
-		if !slices.ContainsFunc(wf.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return strings.HasPrefix(task.Name+".", name+".") }) {
-			return "", noSuchTaskError(wf, name)
-		}
-	}
-	// An earlier request that the controller has yet to see must not be lost.
-	earlier := decision.RequestedRetryOptions(wf, &wf.Status)
-	options.At, options.Latest, options.Tasks = time.Now().UTC().Format(time.RFC3339Nano), options.Latest || earlier.Latest, slices.Concat(earlier.Tasks, options.Tasks)
-	encoded, err := json.Marshal(options)
-	return patchOfRetryAnnotation(string(encoded)), err
-}
-
-func noSuchTaskError(wf *v1alpha1.Workflow, name string) error {
-	names := make([]string, len(wf.Status.Tasks))
-	for i := range names {
-		names[i] = wf.Status.Tasks[i].Name
-	}
-	return fmt.Errorf("%s has no task %q%s", wf.Name, name, text.DidYouMean(name, slices.Values(names)))
-}
-
-// NewRunOfSchedule returns a Workflow that runs what a CronWorkflow would. The run is outside the schedule, so the CronWorkflow neither
-// owns it nor waits for it.
-func NewRunOfSchedule(c *v1alpha1.CronWorkflow) *v1alpha1.Workflow {
-	metadata := c.Spec.WorkflowMetadata
-	return &v1alpha1.Workflow{ObjectMeta: metav1.ObjectMeta{Labels: metadata.Labels, Annotations: metadata.Annotations}, Spec: c.Spec.WorkflowSpec}
-}
-
-// CheckLatestTemplates returns an error if a run would be Invalid under its templates as they are now.
-func (c *Client) CheckLatestTemplates(ctx context.Context, namespace, name string) error {
-	wf := &v1alpha1.Workflow{}
-	if err := c.Get(ctx, v1alpha1.WorkflowKind, namespace, name, wf); err != nil {
-		return err
-	}
-	find := func(kind, name string) (*v1alpha1.Library, error) {
-		spec, err := c.GetTemplateSpec(ctx, kind, namespace, name)
-		if spec != nil && spec.Suspend {
-			err = fmt.Errorf("the %s %s is suspended; remove its spec.suspend", kind, name)
-		}
-		return expand.NewLibrary(kind, name, 0, spec), err
-	}
-	spec, errs := &wf.Spec, field.ErrorList(nil)
-	if wf.Spec.From != "" {
-		// A template that the user may not read is left to the controller.
-		template, err := find(v1alpha1.WorkflowTemplateKind, wf.Spec.From)
-		if template == nil || err != nil {
-			return err
-		}
-		spec, errs = expand.MergeWithTemplate(spec, template.Spec)
-	}
-	if len(errs) == 0 {
-		_, errs = expand.New(wf, spec, expand.Options{FindLibrary: find})
-	}
-	if len(errs) > 0 {
-		return fmt.Errorf("%s would be Invalid under the latest templates, so it is left as it is: %w", name, errs.ToAggregate())
+func (t ActionTarget) errorIfFinished() error {
+	if t.Status.Phase.Finished() && IsRunOver(t.Workflow) {
+		return fmt.Errorf("%s has finished: it is %s", t.Name, t.Status.Phase)
 	}
 	return nil
+}
+
+func (t ActionTarget) isInvalid() bool {
+	return t.Status.Phase == v1alpha1.WorkflowInvalid && IsRunOver(t.Workflow)
+}
+
+func (t ActionTarget) hasActiveTask() bool {
+	return slices.ContainsFunc(t.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return taskstatus.Active(&task) })
+}
+
+func prepareSuspend(t ActionTarget) (Change, error) {
+	c := Change{Patch: suspendPatch, Done: "suspended"}
+	switch {
+	case t.Spec.Cancel:
+		c.Done, c.Remark, c.Idle = "marked as suspended", "It is being cancelled, which that does not hold up.", true
+	case t.isInvalid():
+		c.Done, c.Remark, c.Idle = "marked as suspended", "It is Invalid, so it starts no task anyway.", true
+	case t.Spec.Suspend:
+		c.Remark, c.Idle = "It was suspended already.", true
+	case t.hasActiveTask() && !slices.ContainsFunc(t.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return task.Phase == v1alpha1.TaskWaiting }):
+		c.Remark = "Its last tasks have started and go on, so it ends when they succeed."
+	}
+	return c, t.errorIfFinished()
+}
+
+func prepareResume(t ActionTarget) (Change, error) {
+	c := Change{Patch: resumePatch, Done: "resumed"}
+	switch {
+	case IsRunOver(t.Workflow) || t.Spec.Cancel:
+		c.Done, c.Remark, c.Idle = "not suspended", fmt.Sprintf("It is %s, so nothing starts.", t.Status.Phase), true
+		if !IsRunOver(t.Workflow) {
+			c.Remark = "It is being cancelled, so nothing starts."
+		}
+	case !t.Spec.Suspend:
+		c.Remark, c.Idle = "It was not suspended.", true
+	}
+	return c, nil
+}
+
+func prepareCancel(t ActionTarget) (Change, error) {
+	c := Change{Patch: cancelPatch, Done: "cancelled", Idle: t.Spec.Cancel}
+	var finally []string
+	for _, task := range t.Spec.Finally {
+		finally = append(finally, task.Name)
+	}
+	switch {
+	case t.isInvalid() && t.hasActiveTask():
+		c.Done, c.Remark = "marked as cancelled", "The tasks that run are stopped. It stays Invalid until its spec is mended."
+	case t.isInvalid():
+		c.Done, c.Remark, c.Idle = "marked as cancelled", "It is Invalid, and no task of it runs. It stays so until its spec is mended or it is deleted.", true
+	case finally != nil:
+		c.Remark = fmt.Sprintf("The run waits for its finally tasks (%s), which cancel does not stop; deleting it stops them too.", text.SingleLine(strings.Join(finally, ", "), 200))
+		if t.Status.Outcome != "" && !t.Spec.Cancel && t.Status.ObservedGeneration == t.Generation {
+			c.Done, c.Idle = "marked as cancelled", true
+		}
+	case t.Spec.Cancel:
+		c.Remark = "It was cancelled already."
+	}
+	return c, t.errorIfFinished()
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"strings"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
@@ -18,6 +19,9 @@ import (
 // ErrLogGone means that a log cannot be read because its pod no longer exists.
 var ErrLogGone = errors.New("its pod, and so its log, is gone; spec.keepLogs keeps logs in the store")
 
+// ErrOnlyLogEnd means that a log's pod no longer exists, so that only its last lines have been written.
+var ErrOnlyLogEnd = errors.New("its pod was deleted at the timeout, so only the end of its log is left; spec.keepLogs keeps whole logs in the store")
+
 // LogOptions say which log to read.
 type LogOptions struct {
 	Attempt naming.Attempt
@@ -26,9 +30,11 @@ type LogOptions struct {
 	Follow    bool
 	// Store, if not nil, is where to look when the pod cannot give the log.
 	Store *StoreReader
+	// Unfinished, if not nil, gets the line that is being written each time that it grows, as a progress bar's does.
+	Unfinished func(line string)
 }
 
-// CopyLog calls write once with each line of an attempt's log, newline included.
+// CopyLog calls write once with each line of an attempt's log, newline included. The Workflow must have its slices loaded.
 func (c *Client) CopyLog(ctx context.Context, wf *v1alpha1.Workflow, opts LogOptions, write func(line string)) error {
 	withoutTrailer := func(line string) {
 		if line = runner.StripOutputsFromLogLine(line); line != "" {
@@ -36,6 +42,9 @@ func (c *Client) CopyLog(ctx context.Context, wf *v1alpha1.Workflow, opts LogOpt
 		}
 	}
 	stream := logStream{client: c, namespace: wf.Namespace, pod: opts.Attempt.PodName(wf.Name, wf.UID), container: opts.Container, follow: opts.Follow, print: withoutTrailer}
+	if opts.Unfinished != nil {
+		stream.showUnfinished = func(line string) { opts.Unfinished(runner.StripOutputsFromLogLine(line)) }
+	}
 	err := stream.printUntilComplete(ctx)
 	if apierrors.IsNotFound(err) && wf.Status.Origin != nil {
 		// An error is ignored, since the attempt is then taken for one whose pod is gone.
@@ -50,10 +59,27 @@ func (c *Client) CopyLog(ctx context.Context, wf *v1alpha1.Workflow, opts LogOpt
 			err = kept
 		}
 	}
-	if apierrors.IsNotFound(err) {
+	if !apierrors.IsNotFound(err) {
+		return err
+	}
+	end := keptLogEnd(wf, opts.Attempt)
+	if end == "" || len(stream.printed) > 0 || opts.Container != "" {
 		return ErrLogGone
 	}
-	return err
+	for line := range strings.Lines(end) {
+		write(line)
+	}
+	return ErrOnlyLogEnd
+}
+
+// keptLogEnd returns the last lines of an attempt's log, if the Workflow's status has them.
+func keptLogEnd(wf *v1alpha1.Workflow, attempt naming.Attempt) string {
+	for i := range wf.Status.Tasks {
+		if task := &wf.Status.Tasks[i]; task.Name == attempt.Task && task.Generation == attempt.Generation && task.LastFailure != nil && task.LastFailure.Attempt == attempt.Number {
+			return task.LastFailure.LogEnd
+		}
+	}
+	return ""
 }
 
 // copyLogsOfObject writes the logs of an object task's pods. Each line begins with its pod's name, if there are several.

@@ -1,7 +1,7 @@
 package client
 
 import (
-	"bufio"
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -36,6 +36,8 @@ type logStream struct {
 	container string
 	follow    bool
 	print     func(line string)
+	// showUnfinished may be nil.
+	showUnfinished func(line string)
 
 	// since is the Unix time, in seconds, from which the next request reads. printed counts the lines that have been
 	// printed, for each second from then on.
@@ -108,11 +110,22 @@ func (s *logStream) readAndPrintLog(ctx context.Context, container string, follo
 	}
 	defer log.Close()
 	skip := maps.Clone(s.printed)
-	for lines := bufio.NewReader(log); ; {
-		line, err := lines.ReadString('\n')
+	var unfinished []byte
+	for buffer := make([]byte, 32<<10); ; {
+		n, err := log.Read(buffer)
+		for part := range bytes.Lines(buffer[:n]) {
+			if unfinished = append(unfinished, part...); bytes.HasSuffix(part, []byte("\n")) {
+				s.printLineIfNew(string(unfinished), skip)
+				unfinished = unfinished[:0]
+			}
+		}
+		switch {
+		case len(unfinished) == 0:
 		// A line without a newline may be incomplete, unless it is the very end of the log.
-		if err == nil || (errors.Is(err, io.EOF) && !follow && line != "") {
-			s.printLineIfNew(line, skip)
+		case errors.Is(err, io.EOF) && !follow:
+			s.printLineIfNew(string(unfinished), skip)
+		case s.showUnfinished != nil:
+			s.showUnfinished(endOfUnfinishedLine(unfinished))
 		}
 		if errors.Is(err, io.EOF) {
 			return nil
@@ -122,13 +135,29 @@ func (s *logStream) readAndPrintLog(ctx context.Context, container string, follo
 	}
 }
 
-func (s *logStream) printLineIfNew(line string, linesToSkipBySecond map[int64]int) {
-	var second int64
+// endOfUnfinishedLine returns a line without its timestamp. Of a long line it returns only the end, since a progress bar can write one
+// line for hours.
+func endOfUnfinishedLine(line []byte) string {
+	const mostBytes = 8 << 10
+	if len(line) > mostBytes {
+		return string(line[len(line)-mostBytes:])
+	}
+	_, text := cutTimestamp(string(line))
+	return text
+}
+
+// cutTimestamp splits a line into the second in which it was written and its text. The second is 0 if the line has no timestamp.
+func cutTimestamp(line string) (second int64, text string) {
 	if stamp, rest, found := strings.Cut(line, " "); found {
 		if at, err := time.Parse(time.RFC3339Nano, stamp); err == nil {
-			second, line = at.Unix(), rest
+			return at.Unix(), rest
 		}
 	}
+	return 0, line
+}
+
+func (s *logStream) printLineIfNew(line string, linesToSkipBySecond map[int64]int) {
+	second, line := cutTimestamp(line)
 	if linesToSkipBySecond[second] > 0 {
 		linesToSkipBySecond[second]--
 		return

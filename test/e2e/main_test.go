@@ -63,6 +63,7 @@ func TestOnRealKubelets(t *testing.T) {
 		{"KillingTheLeader", testKillingTheLeader},
 		{"UpgradeInMidRun", testUpgradeInMidRun},
 		{"FourWorkflowsOnTwoGPUs", testFourWorkflowsOnTwoGPUs},
+		{"WebUI", testWebUI},
 		{"Rights", testRights},
 		{"Approvals", testOnlyAnApproverAnswersAndOnlyAsThemselves},
 		{"Uninstall", testUninstall},
@@ -96,6 +97,7 @@ func startCluster(t *testing.T) {
 	n := &harness.Namespace{T: t, Cluster: cluster, Namespace: "default"}
 	n.Must(cluster.EnsureTools(t.Context(), "kubelet"))
 	n.Must(cluster.EnsureTools(t.Context(), "helm"))
+	cluster.SetProgramPath("duopool", os.Getenv("DUOPOOL_E2E_CLI"))
 	// Pods have a route only to that address.
 	s3, err = s3server.Start(t.Context(), cluster.FilePath("s3"), apiServer)
 	n.Must(err)

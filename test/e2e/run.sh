@@ -7,7 +7,7 @@ if [[ $(uname) != Linux || $EUID != 0 ]]; then
 	echo "make e2e needs Linux and root" >&2
 	exit 1
 fi
-hack/apt-install.sh containerd runc containernetworking-plugins busybox-static buildah iproute2 ffmpeg
+hack/apt-install.sh containerd runc containernetworking-plugins busybox-static buildah iproute2 ffmpeg chromium
 kubernetes=$(hack/tool.sh etcd kube-apiserver kube-controller-manager kube-scheduler kubectl kubelet helm weed)
 
 work=$(mktemp -d)

@@ -23,23 +23,23 @@ func TestUIHasOnlyTheUsersRights(t *testing.T) {
 	e.ApplyWorkflow("w", "suspend: true\n"+fanOut(1, "duration: {a: 1s}"))
 	e.MustKubectl("create", "role", "look", "--verb=get,list,watch", "--resource=workflows.duopool.io")
 	e.MustKubectl("create", "rolebinding", "look", "--role=look", "--user=reader")
-	b := e.startUI("--as=reader").browse()
-	b.shows(".notice", "forbidden", `"default"`)
-	b.focus("[name=namespace]")
-	b.holds("(document.activeElement.select(), true)")
-	b.types(e.Namespace.Namespace + "\r")
-	b.press("a.name")
-	b.press(`[data-post$=resume] button`)
-	b.shows("#toast", `"reader" cannot patch`)
+	b := e.ServeUI("--as=reader").Browse()
+	b.Shows(".notice", "You may not list workflows in the namespace default")
+	b.Focus("[name=namespace]")
+	b.Holds("(document.activeElement.select(), true)")
+	b.Types(e.Namespace.Namespace + "\r")
+	b.Press("a.name")
+	b.Shows("h1", "Suspended")
+	b.Holds(`!$("[data-post]")`)
 }
 
 func TestUIKeepsOtherUsersAndPagesOut(t *testing.T) {
 	e := idle(t)
 	e.ApplyWorkflow("private", fanOut(1, "duration: {a: 1s}"))
-	ui := e.startUI("-n", e.Namespace.Namespace)
+	ui := e.ServeUI("-n", e.Namespace.Namespace)
 	cancel := "/live/runs/" + e.Namespace.Namespace + "/private/cancel"
 	ask := func(method, path, host string, header http.Header) (int, string) {
-		request, err := http.NewRequestWithContext(e.Context(), method, ui.origin+path, nil)
+		request, err := http.NewRequestWithContext(e.Context(), method, ui.Origin+path, nil)
 		e.Must(err)
 		request.Header, request.Host = header, host
 		response, err := http.DefaultClient.Do(request)
@@ -48,7 +48,7 @@ func TestUIKeepsOtherUsersAndPagesOut(t *testing.T) {
 		line, _ := bufio.NewReader(response.Body).ReadString('\n')
 		return response.StatusCode, line
 	}
-	right := []string{"Bearer " + ui.token}
+	right := []string{"Bearer " + ui.Token}
 	for _, c := range []struct {
 		method, path, host string
 		header             http.Header
@@ -57,7 +57,7 @@ func TestUIKeepsOtherUsersAndPagesOut(t *testing.T) {
 		{"GET", "/live/page/runs", "", nil, http.StatusUnauthorized},
 		{"GET", "/live/log/" + e.Namespace.Namespace + "/private", "", http.Header{"Authorization": {"Bearer "}}, http.StatusUnauthorized},
 		{"POST", cancel, "", http.Header{"Authorization": {"Bearer wrong"}}, http.StatusUnauthorized},
-		{"GET", "/live/page/runs", "rebound.example:" + ui.port, http.Header{"Authorization": right}, http.StatusForbidden},
+		{"GET", "/live/page/runs", "rebound.example:" + ui.Port, http.Header{"Authorization": right}, http.StatusForbidden},
 		{"POST", cancel, "", http.Header{"Authorization": right, "Sec-Fetch-Site": {"same-site"}}, http.StatusForbidden},
 		{"GET", cancel, "", http.Header{"Authorization": right}, http.StatusMethodNotAllowed},
 	} {
@@ -68,7 +68,7 @@ func TestUIKeepsOtherUsersAndPagesOut(t *testing.T) {
 	if _, body := ask("GET", "/live/page/runs", "", http.Header{"Authorization": right}); !strings.Contains(body, "private") {
 		t.Errorf("with the token: %s", body)
 	}
-	if host, _, _ := net.SplitHostPort(strings.TrimPrefix(ui.origin, "http://")); !net.ParseIP(host).IsLoopback() {
+	if host, _, _ := net.SplitHostPort(strings.TrimPrefix(ui.Origin, "http://")); !net.ParseIP(host).IsLoopback() {
 		t.Errorf("it listens on %s", host)
 	}
 
@@ -76,15 +76,15 @@ func TestUIKeepsOtherUsersAndPagesOut(t *testing.T) {
 	other := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		fmt.Fprintf(w, `<!doctype html><p>%s</p><script>
 			const tries = [fetch("%s/live/page/runs").then((r) => r.text()), fetch("%[2]s%s", {method: "POST", mode: "no-cors", credentials: "include"})];
-			Promise.allSettled(tries).then(([read]) => document.body.append("read: " + read.status + JSON.stringify(localStorage)))</script>`, r.Header, ui.origin, cancel)
+			Promise.allSettled(tries).then(([read]) => document.body.append("read: " + read.status + JSON.stringify(localStorage)))</script>`, r.Header, ui.Origin, cancel)
 	}))
 	defer other.Close()
-	b := ui.browse()
-	e.Must(b.browser.Open(other.URL))
-	b.shows("body", "read: rejected{}")
-	b.holds(fmt.Sprintf("!document.body.innerText.includes(%q)", ui.token))
-	e.Must(b.browser.Open(ui.origin + "/#token=wrong"))
-	if b.shows(".runs", "private"); e.Workflow("private").Spec.Cancel {
+	b := ui.Browse()
+	e.Must(b.Browser.Open(other.URL))
+	b.Shows("body", "read: rejected{}")
+	b.Holds(fmt.Sprintf("!document.body.innerText.includes(%q)", ui.Token))
+	e.Must(b.Browser.Open(ui.Origin + "/#token=wrong"))
+	if b.Shows(".runs", "private"); e.Workflow("private").Spec.Cancel {
 		t.Error("another page has cancelled the run")
 	}
 }

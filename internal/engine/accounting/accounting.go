@@ -57,6 +57,14 @@ func (a *Accountant) ChargeAttempt(task *v1alpha1.TaskStatus, outcome v1alpha1.A
 	a.setUsage(spent)
 }
 
+// RecordCause adds a task's reason and exit code to its latest attempt, if that has just been charged.
+func (a *Accountant) RecordCause(task *v1alpha1.TaskStatus) {
+	attempts := a.run.Status.Attempts
+	if last := len(attempts) - 1; len(attempts) > len(a.run.LastStatus.Attempts) && attempts[last].Task == task.Name && attempts[last].Number == task.Attempt {
+		attempts[last].Reason, attempts[last].ExitCode = task.Reason, task.ExitCode
+	}
+}
+
 // KeepUsageForRestart keeps the usage of a run that is about to start again, and drops its comparison with the rules of thumb.
 func (a *Accountant) KeepUsageForRestart() {
 	if a.run.Status.StartedAt != nil {
@@ -67,7 +75,7 @@ func (a *Accountant) KeepUsageForRestart() {
 // Reset forgets all that the run has spent. It is called when the spec gets a new runID.
 func (a *Accountant) Reset() {
 	status := &a.run.Status
-	status.Usage, status.Attempts, status.AttemptSlices, status.Nodes = nil, nil, nil, nil
+	status.Usage, status.Attempts, status.AttemptSlices, status.Nodes, status.BilledNodes = nil, nil, nil, nil, nil
 	if a.run.Nodes != nil {
 		a.run.Nodes.ResumeBilling(pools.PerFlavor[float64]{}, time.Time{})
 	}
@@ -141,14 +149,18 @@ func (a *Accountant) usageOf(s *poolTime, nodeTime pools.PerFlavor[float64]) *v1
 }
 
 func (a *Accountant) priceTimeSpent(s *poolTime, nodeTime pools.PerFlavor[float64]) plan.PricedPoolTime {
+	used := s.PoolTimeUsed
+	used.NodeTime = nodeTime
+	return a.currentTariff().Price(used)
+}
+
+func (a *Accountant) currentTariff() plan.Tariff {
 	if graph := a.run.Graph; graph == nil {
 		a.tariff, a.tariffGraph = plan.Tariff{Settings: &dag.Settings{Flavors: a.run.Flavors, Autoscaled: a.run.Flavors.Autoscaled()}}, nil
 	} else if graph != a.tariffGraph {
 		a.tariff, a.tariffGraph = plan.TariffOf(graph.DAG), graph
 	}
-	used := s.PoolTimeUsed
-	used.NodeTime = nodeTime
-	return a.tariff.Price(used)
+	return a.tariff
 }
 
 // timeOnPool returns how long a task's latest attempt had held its pool at the time until, downloads included.

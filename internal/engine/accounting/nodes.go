@@ -87,11 +87,14 @@ func (a *Accountant) storedNodeTime() (nodeTime pools.PerFlavor[float64]) {
 // update is not worth the status write that it would cause.
 func (a *Accountant) UpdateBill(runFinished bool) {
 	run := a.run
-	if run.Nodes == nil || run.Status.FinishedAt != nil || (!runFinished && len(run.Ended) == 0) {
+	if run.Nodes == nil || run.Status.FinishedAt != nil {
 		return
 	}
 	if runFinished {
 		run.Nodes.Close(run.Now)
+	}
+	if a.updateBilledNodes(); !runFinished && len(run.Ended) == 0 {
+		return
 	}
 	billed := run.Nodes.BilledSlotTime(run.Now)
 	run.EditNodeStatus(func(flavor pools.FlavorID, entry *v1alpha1.PoolNodes) {

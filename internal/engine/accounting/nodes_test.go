@@ -1,6 +1,7 @@
 package accounting_test
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -31,6 +32,10 @@ func TestTheBillHasTheBootAndTheIdleTimeAlsoAcrossARestart(t *testing.T) {
 		usage := w.Status.Usage
 		if w.Status.Plan.Bill != "110" || usage.Bill != "110" || usage.Cost != "20" || usage.Baselines.AllB.Bill != "110" {
 			t.Errorf("restart %t: planned %s, and used %s", restart, w.Status.Plan.Bill, enginetest.JSON(usage))
+		}
+		const node = `[{"name":"gpu","pool":"B","slots":1,"pricePerHour":"3600","requestedAt":"2026-01-01T00:00:00Z","availableAt":"2026-01-01T00:00:30Z","paidUntil":"2026-01-01T00:01:50Z"}]`
+		if got := strings.Join(strings.Fields(enginetest.JSON(w.Status.BilledNodes)), ""); got != node {
+			t.Errorf("restart %t: the nodes are %s", restart, got)
 		}
 		if allA := usage.Baselines.AllA; allA.Makespan != "3m20s" || allA.BillSaved != "-90" {
 			t.Errorf("restart %t: all on A is %+v", restart, allA)

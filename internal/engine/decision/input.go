@@ -51,6 +51,8 @@ type Input struct {
 	Orphans []*taskpod.Pod
 	// Fetched has the outputs that were read from pods' logs at the request of earlier decisions, by the pod's name.
 	Fetched map[string]FetchedOutputs
+	// ReadsLogs is true if Output.FetchLogEnd gets an answer. A simulation has no logs.
+	ReadsLogs bool
 	// Refusals has the attempts whose pods could not be created.
 	Refusals map[naming.Attempt]PodRefusal
 
@@ -116,15 +118,35 @@ type PodRefusal struct {
 	PodsOverQuota int
 }
 
-// FetchedOutputs is the result of reading a task's outputs from its pod's logs.
+// FetchedOutputs is the result of reading a task's outputs, or its last lines, from its pod's logs.
 type FetchedOutputs struct {
 	Outputs map[string]string
+	// LogEnd is the answer to Output.FetchLogEnd.
+	LogEnd string
 	// Invalid says what is wrong with outputs that were read.
 	Invalid string
 	// Err says why the logs could not be read.
 	Err string
 	// FailingSince is when reading first failed. It is zero if running the task again would not help.
 	FailingSince time.Time
+}
+
+// LogEndKey returns the key in Input.Fetched of the end of a pod's log. It differs from the key of the pod's outputs, since the pod may
+// succeed in the meantime.
+func LogEndKey(pod *taskpod.Pod) string { return pod.Name + "/end" }
+
+// runDetailBytes is the most that status.billedNodes and status.poolExclusions take together.
+const runDetailBytes = 64 << 10
+
+// HasRoomForRunDetails reports whether the status may have billedNodes and poolExclusions. The tasks' details matter more.
+func (in *Input) HasRoomForRunDetails() bool { return in.DetailBudget >= 4*runDetailBytes }
+
+// TaskDetailBudget returns the part of the DetailBudget that is left for the tasks.
+func (in *Input) TaskDetailBudget() int {
+	if in.DetailBudget == Unlimited || !in.HasRoomForRunDetails() {
+		return in.DetailBudget
+	}
+	return in.DetailBudget - runDetailBytes
 }
 
 // FinishedAndNotEditedOrRetried reports whether a Workflow has finished, and has been neither edited nor retried since. A decision about

@@ -24,6 +24,8 @@ type Output struct {
 	Create []PodToCreate
 	// Fetch lists the pods whose outputs have yet to be read from their logs.
 	Fetch []*taskpod.Pod
+	// FetchLogEnd lists the running pods that are about to be deleted, and the end of whose log has yet to be read.
+	FetchLogEnd []*taskpod.Pod
 	// Signal lists the pods whose collector, the runner's container that gathers results, must be told how the main
 	// container has ended. It also lists the objects on which to record how their attempt has ended.
 	Signal []*taskpod.Pod

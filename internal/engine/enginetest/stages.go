@@ -25,11 +25,6 @@ tasks:
 - {name: each, forEach: "${{ tasks.list.outputs.out }}", itemName: "${{ item }}", retries: 1, produces: [{name: f, path: /f}], duration: {a: 1m, b: 1s}}
 - {name: last, consumes: [{from: "${{ tasks.each.files.f }}", path: /in}], duration: {a: 1s, b: 1s}}`)
 		w.Workflow.Namespace, w.Workflow.Name = "ns", "w"
-		stored := func() *v1alpha1.Workflow {
-			wf := w.Workflow.DeepCopy()
-			wf.Status = *w.Status.DeepCopy()
-			return wf
-		}
 		w.RestartController()
 		w.Settle()
 		w.SucceedWithOutput("list", `["x", "<b>"]`)
@@ -37,9 +32,9 @@ tasks:
 		w.FinishInOneSecond("each.<b>", taskpod.Failed)
 		w.SetClockAndSettle(15 * time.Second)
 		w.Start("each.<b>")
-		if stages.Running = stored(); end == taskpod.Failed {
+		if stages.Running = w.Stored(); end == taskpod.Failed {
 			w.FinishInOneSecond("each.<b>", taskpod.Failed)
-			stages.Failed = stored()
+			stages.Failed = w.Stored()
 			continue
 		}
 		w.SucceedWithFile("each.<b>", false)
@@ -51,7 +46,14 @@ tasks:
 			}
 			w.SetClockAndSettle(w.Now.Sub(Epoch) + time.Second)
 		}
-		stages.Succeeded = stored()
+		stages.Succeeded = w.Stored()
 	}
 	return stages
+}
+
+// Stored returns a copy of the Workflow with its present status, as ns/w.
+func (w *World) Stored() *v1alpha1.Workflow {
+	wf := w.Workflow.DeepCopy()
+	wf.Namespace, wf.Name, wf.Status = "ns", "w", *w.Status.DeepCopy()
+	return wf
 }

@@ -76,8 +76,14 @@ func (l *Lifecycle) failAttempt(task *v1alpha1.TaskStatus, reason, message strin
 		message += fmt.Sprintf(" (it has never succeeded on %s; a retry, or the next run, uses %s)", l.run.FlavorOf(task), otherPlaceThan(task))
 	}
 	taskstatus.SetReason(task, reason, message)
-	taskstatus.RecordFailure(task, "")
+	l.recordFailure(task, "")
 	l.run.Warnf("AttemptFailed", "Task %s, attempt %d: %s", task.Name, task.Attempt, task.Message)
+}
+
+// recordFailure keeps the cause of the attempt that has just ended, so that it is still known during later attempts.
+func (l *Lifecycle) recordFailure(task *v1alpha1.TaskStatus, avoidNode string) {
+	taskstatus.RecordFailure(task, avoidNode)
+	l.accounting.RecordCause(task)
 }
 
 func otherPlaceThan(task *v1alpha1.TaskStatus) string {
@@ -122,7 +128,7 @@ func (l *Lifecycle) disruptAttempt(task *v1alpha1.TaskStatus, reason, message, n
 	}
 	l.endAttempt(task, phase, v1alpha1.AttemptDisrupted, l.run.NowForStatus())
 	taskstatus.SetReason(task, reason, message)
-	taskstatus.RecordFailure(task, node)
+	l.recordFailure(task, node)
 	l.run.Warnf("AttemptDisrupted", "Task %s, attempt %d: %s: %s", task.Name, task.Attempt, task.Reason, task.Message)
 }
 

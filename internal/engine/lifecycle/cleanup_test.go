@@ -112,3 +112,23 @@ func TestAFailureAtLaunchFreesItsSlotInTheSameDecision(t *testing.T) {
 	w.Step()
 	w.Expect(failed, 40)
 }
+
+func TestATimeoutWaitsBrieflyForTheEndOfTheLog(t *testing.T) {
+	for _, logEnd := range []string{"last words\n", ""} {
+		w := enginetest.NewWorld(t, "tasks: [{name: slow, timeout: 30s, "+quick+"}]")
+		w.ReadsLogs = true
+		w.SetClockAndSettle(0)
+		w.Start("slow")
+		w.SetClockAndSettle(30 * s)
+		w.ExpectTask("slow", "Running")
+		if logEnd == "" {
+			w.SetClockAndSettle(32 * s)
+		} else {
+			w.Fetched = map[string]decision.FetchedOutputs{decision.LogEndKey(w.Pod("slow")): {LogEnd: logEnd}}
+			w.Settle()
+		}
+		if w.ExpectTask("slow", "Failed Timeout"); w.Task("slow").LastFailure.LogEnd != logEnd || w.Status.Attempts[0].Reason != "Timeout" {
+			t.Errorf("got %s", enginetest.JSON(w.Status))
+		}
+	}
+}

@@ -7,6 +7,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/dag"
@@ -33,10 +34,26 @@ func (l *Lifecycle) failOverdueOrStuckAttempts() {
 			l.observeExports(task)
 		case task.Phase == v1alpha1.TaskRunning && spec.Timeout > 0 && task.StartedAt != nil:
 			if run.LatestPod(task).State == taskpod.Running && run.DeadlinePassedElseScheduleWake(task.StartedAt.Add(spec.Timeout)) {
-				l.failAttempt(task, "Timeout", fmt.Sprintf("still running at its timeout of %s", spec.Timeout), run.NowForStatus())
+				l.failForTimeout(i, task, spec.Timeout)
 			}
 		}
 	}
+}
+
+// logEndWait is how long past its timeout an attempt may run while the end of its log is being read.
+const logEndWait = 2 * time.Second
+
+// failForTimeout fails an attempt that has run too long. Its pod is then deleted, so the end of the log is read first.
+func (l *Lifecycle) failForTimeout(i int, task *v1alpha1.TaskStatus, timeout time.Duration) {
+	run, pod := l.run, l.run.LatestPod(task)
+	fetched, answered := run.Fetched[decision.LogEndKey(pod)]
+	if run.ReadsLogs && pod.Object == nil && !answered && !run.DeadlinePassedElseScheduleWake(task.StartedAt.Add(timeout+logEndWait)) {
+		run.FetchLogEnd = append(run.FetchLogEnd, pod)
+		run.Tasks.RecheckInNextDecision(i)
+		return
+	}
+	l.failAttempt(task, taskstatus.ReasonTimeout, fmt.Sprintf("still running at its timeout of %s", timeout), run.NowForStatus())
+	task.LastFailure.LogEnd = fetched.LogEnd
 }
 
 // stopOverdueTrial stops a trial that has used up its time, and sends its task to the other pool. That uses none of the task's

@@ -65,7 +65,7 @@ func (l *Lifecycle) endTasksWithoutPods() {
 func (l *Lifecycle) setReasonOfPodlessTask(task *v1alpha1.TaskStatus, node *expand.GraphNode) {
 	switch node.Kind {
 	case expand.Failing:
-		taskstatus.SetReason(task, "Fail", node.Err.Detail)
+		taskstatus.SetReason(task, taskstatus.ReasonFail, node.Err.Detail)
 	case expand.Broken:
 		taskstatus.SetReason(task, taskstatus.ReasonExpressionError, describeError(node.Err))
 		l.run.Warnf(taskstatus.ReasonExpressionError, "Task %s: %s", task.Name, task.Message)

@@ -69,7 +69,7 @@ func (l *Lifecycle) loseSpotNode(task *v1alpha1.TaskStatus, reason, message, nod
 	l.endAttempt(task, v1alpha1.TaskWaiting, v1alpha1.AttemptDisrupted, now)
 	l.accounting.CountSpotLoss(task)
 	taskstatus.SetReason(task, taskstatus.ReasonSpotNodeLost, reason+": "+message)
-	taskstatus.RecordFailure(task, node)
+	l.recordFailure(task, node)
 	l.run.Eventf(taskstatus.ReasonSpotNodeLost, "Task %s, attempt %d, has lost its node of flavor %s: %s", task.Name, task.Attempt, task.Flavor, task.Message)
 	l.placing.ReplanSoon()
 }

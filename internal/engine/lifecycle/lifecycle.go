@@ -23,6 +23,8 @@ import (
 type Accounting interface {
 	// ChargeAttempt records an attempt that is ending.
 	ChargeAttempt(task *v1alpha1.TaskStatus, outcome v1alpha1.AttemptOutcome, leftPoolAt *metav1.MicroTime)
+	// RecordCause records why the task's latest attempt has ended.
+	RecordCause(task *v1alpha1.TaskStatus)
 	// CountSpotLoss records that the task's latest attempt has lost its spot node.
 	CountSpotLoss(task *v1alpha1.TaskStatus)
 	// KeepUsageForRestart keeps the usage of a run that starts again, and Reset forgets it.

@@ -21,7 +21,7 @@ func (l *Lifecycle) retryWithMoreMemory(task *v1alpha1.TaskStatus, pod *taskpod.
 	}
 	l.endAttempt(task, v1alpha1.TaskWaiting, v1alpha1.AttemptDisrupted, l.run.NowForStatus())
 	taskstatus.SetReason(task, taskstatus.ReasonOutOfMemory, fmt.Sprintf("it was killed with %s of memory, and runs again with %s", text.Memory(had), text.Memory(min(2*had, pod.Memory.Most))))
-	taskstatus.RecordFailure(task, "")
+	l.recordFailure(task, "")
 	l.run.Warnf(taskstatus.ReasonOutOfMemory, "Task %s, attempt %d: %s", task.Name, task.Attempt, task.Message)
 	return true
 }

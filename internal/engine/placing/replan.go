@@ -16,6 +16,7 @@ import (
 	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/placement"
 )
 
 // An urgent plan's time limit is short, because ready tasks wait for the plan. A large graph needs more time even to
@@ -113,7 +114,9 @@ func (p *Placer) applyPlan(solved *plan.Plan) {
 			}
 		}
 	}
-	run.Status.Trials = solved.TrialRisk.Status()
+	if run.Status.Trials, run.Status.PoolExclusions = solved.TrialRisk.Status(), nil; run.HasRoomForRunDetails() {
+		run.Status.PoolExclusions = poolExclusionsOf(run.Graph)
+	}
 	p.rememberUnexpandedItemPlacement(solved)
 	p.storeDeadlineAndNodeLimits(solved, anyBegun)
 	if run.Allocation == nil {
@@ -172,14 +175,14 @@ func (p *Placer) assignPools(solved *plan.Plan) (movedByFallback []string, anyBe
 		}
 		flavor := run.Flavors.Get(solved.Flavors[i])
 		pool, moves := flavor.PoolName(), flavor.PoolName() != task.Pool || flavor.Name != task.Flavor
-		if fallback := run.Status.Fallback; fallback != nil && task.Pool == fallback.From && pool != fallback.From {
-			movedByFallback = append(movedByFallback, task.Name)
-		}
 		if moves {
 			task.BlockedSince = nil
 		}
 		if (moves && (pool != task.Pool || task.PoolReason != v1alpha1.PoolReasonTrialGivenUp)) || (task.PoolReason == v1alpha1.PoolReasonTrial && task.Attempt == 0) {
 			task.PoolReason, task.TrialDeadline = "", ""
+		}
+		if fallback := run.Status.Fallback; fallback != nil && task.Pool == fallback.From && pool != fallback.From {
+			movedByFallback, task.PoolReason = append(movedByFallback, task.Name), v1alpha1.PoolReasonFallback
 		}
 		taskstatus.Place(task, flavor)
 		p.SetPlannedDuration(i)
@@ -187,10 +190,20 @@ func (p *Placer) assignPools(solved *plan.Plan) (movedByFallback []string, anyBe
 	return movedByFallback, anyBegun
 }
 
+func sharedSlotsOf(run *decision.Draft, pool placement.Pool) int32 {
+	if limit := run.Allocation.Limits[pool]; limit.Shared {
+		return int32(limit.Slots)
+	}
+	return 0
+}
+
 // reportPlan writes a plan into the status, and describes it in Events.
 func reportPlan(run *decision.Draft, solved *plan.Plan) {
 	status := solved.Status()
 	run.Status.Plan = status
+	if run.Allocation != nil && !solved.Problem.HasFlavors() {
+		status.SharedSlotsOnA, status.SharedSlotsOnB = sharedSlotsOf(run, placement.A), sharedSlotsOf(run, placement.B)
+	}
 	proof := "proven optimal"
 	if !status.Optimal {
 		proof = "no plan beats " + text.DurationRoundedDown(status.LowerBound.Parse())

@@ -59,9 +59,10 @@ func finishPods(w *enginetest.World, limit int, fails string) {
 			continue
 		}
 		task, state := w.Pods[i].Attempt.Task, taskpod.Succeeded
-		if task == "list" {
+		switch task {
+		case "list":
 			enginetest.SetReportedOutput(w.Pods[i], "[1, 2]")
-		} else if task == fails {
+		case fails:
 			state = taskpod.Failed
 		}
 		w.FinishInOneSecond(task, state)

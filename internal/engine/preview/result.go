@@ -26,11 +26,11 @@ func (r *rehearsal) result(ctx context.Context) (*Result, error) {
 		task, before := &r.status.Tasks[i], r.before[r.status.Tasks[i].Name]
 		runs := r.ran.Has(task.Name) || (task.Phase == v1alpha1.TaskWaiting && node.Kind != expand.Failing && node.Kind != expand.Omitted && node.Kind != expand.Empty)
 		switch sameAsBefore := before.Fingerprint == node.Fingerprint; {
-		case r.cached.Has(task.Name) || (task.Cached && !(before.Cached && sameAsBefore)):
+		case r.cached.Has(task.Name) || (task.Cached && (!before.Cached || !sameAsBefore)):
 			result.Cached = append(result.Cached, task.Name)
 		case task.Phase == v1alpha1.TaskFailed:
 			result.Failed = append(result.Failed, task.Name)
-		case runs && !(taskstatus.Active(&before) && sameAsBefore):
+		case runs && (!taskstatus.Active(&before) || !sameAsBefore):
 			listed[i] = len(result.Tasks)
 			result.Tasks = append(result.Tasks, Task{Name: task.Name, Why: r.whyTaskRuns(i), Uncertain: node.Fingerprint == ""})
 		case runs || (task.Phase == v1alpha1.TaskSucceeded && task.Attempt > 0):

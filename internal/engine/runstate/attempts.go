@@ -26,6 +26,9 @@ func PackAttempts(owner *metav1.ObjectMeta, attempts []v1alpha1.Attempt, statusB
 	for i := range attempts {
 		const bytesBesideNames = 150
 		size += bytesBesideNames + len(attempts[i].Task) + len(attempts[i].Node)
+		if reason := attempts[i].Reason; reason != "" {
+			size += len(`"reason":"","exitCode":-2147483648,`) + len(reason)
+		}
 		tooMany := first > 0 || size > inlineBytes || (statusBytes == 0 && size > inlineBytesIfTight)
 		if size > maxOutputBytes || (i == len(attempts)-1 && tooMany) {
 			all = append(all, ownedSlice(owner, sliceContent{Attempts: attempts[first : i+1]}.json()))

@@ -51,7 +51,7 @@ func (t *StatusTrimmer) Trim() {
 		statuses[n] = tasks.Edit(i)
 		hadMessage[n] = statuses[n].Message != ""
 	}
-	(&optionalFieldBudget{bytes: t.run.DetailBudget, messages: maxMessages}).trimTasks(statuses)
+	(&optionalFieldBudget{bytes: t.run.TaskDetailBudget(), messages: maxMessages}).trimTasks(statuses)
 	for n, i := range indexes {
 		task := statuses[n]
 		t.withMessage.SetMembership(i, task.Message != "" || (task.LastFailure != nil && task.LastFailure.Message != ""))
@@ -70,7 +70,7 @@ func (t *StatusTrimmer) tasksToTrim() []int {
 	if t.run.DetailBudget != decision.Unlimited {
 		t.updateOptionalFieldSizes(toRecheck)
 	}
-	if t.totalBytes > t.run.DetailBudget {
+	if t.totalBytes > t.run.TaskDetailBudget() {
 		all := make([]int, tasks.Len())
 		for i := range all {
 			all[i] = i
@@ -192,20 +192,23 @@ func (b *optionalFieldBudget) trimLastFailure(task *v1alpha1.TaskStatus) {
 		last = &v1alpha1.AttemptFailure{Attempt: last.Attempt, Reason: last.Reason, AvoidNodes: last.AvoidNodes}
 	}
 	size := len(`"lastFailure":{"attempt":2147483647,"reason":"","avoidNodes":[]},`) + jsonLength(last.Reason)
+	if last.LogEnd != "" {
+		size += len(`"logEnd":"",`) + jsonLength(last.LogEnd)
+	}
 	for _, node := range last.AvoidNodes {
 		size += len(`"",`) + len(node)
 	}
 	task.LastFailure = keepIfFits(b, last, size)
 }
 
-// jsonLength returns the length of a printable string once it is escaped.
+// jsonLength returns the length of printable lines of text once they are escaped.
 func jsonLength(s string) int {
 	length := len(s)
 	for i := range len(s) {
 		switch s[i] {
 		case '<', '>', '&':
 			length += len(`u003c`)
-		case '"', '\\':
+		case '"', '\\', '\n', '\t':
 			length++
 		}
 	}

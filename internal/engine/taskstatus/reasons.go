@@ -46,7 +46,11 @@ const (
 	// ReasonTransferFailed is for a task whose files cannot be copied to its pool.
 	ReasonTransferFailed = "TransferFailed"
 	// ReasonPendingTimeout is for an attempt whose main container never started.
-	ReasonPendingTimeout  = "PendingTimeout"
+	ReasonPendingTimeout = "PendingTimeout"
+	// ReasonTimeout is for an attempt that was still running at its task's timeout.
+	ReasonTimeout = "Timeout"
+	// ReasonFail is for a task that its fail field has ended.
+	ReasonFail            = "Fail"
 	ReasonExpressionError = "ExpressionError"
 	ReasonExportFailed    = "ExportFailed"
 	ReasonOutputsLost     = "OutputsLost"

@@ -1,6 +1,7 @@
 package fleet
 
 import (
+	"maps"
 	"slices"
 	"time"
 
@@ -17,6 +18,8 @@ type BillingAccount struct {
 	billed pools.PerFlavor[float64]
 	// holdings has the run's pods that have a node, by name.
 	holdings map[string]slotHolding
+	// tenancies has each node that is on the bill, so that users can see what they pay for. The bill does not depend on it.
+	tenancies map[*node]*Tenancy
 	// resumed is true once ResumeBilling has been called. reportedAt is the time up to which the run's pods are known.
 	resumed    bool
 	reportedAt time.Time
@@ -50,7 +53,7 @@ func (f *NodeTracker) NewBillingAccount() *BillingAccount {
 	if f == nil {
 		return nil
 	}
-	return &BillingAccount{fleet: f, holdings: map[string]slotHolding{}}
+	return &BillingAccount{fleet: f, holdings: map[string]slotHolding{}, tenancies: map[*node]*Tenancy{}}
 }
 
 // BillingResumed reports whether ResumeBilling has been called.
@@ -62,6 +65,7 @@ func (a *BillingAccount) ResumeBilling(billed pools.PerFlavor[float64], billedAt
 	a.fleet.eachPool(func(p *pool) {
 		a.billed[p.flavor] = billed[p.flavor]
 		p.finalizeIdleCharges(a)
+		maps.DeleteFunc(a.tenancies, func(n *node, _ *Tenancy) bool { return n.users[a] == 0 })
 	})
 	a.resumed, a.reportedAt, a.takingOver = true, billedAt, !billedAt.IsZero()
 }

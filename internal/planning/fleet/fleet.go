@@ -117,7 +117,7 @@ func (f *NodeTracker) ForgetNodesNotInCluster() {
 
 func (p *pool) getOrCreateNode(name string) *node {
 	if p.nodes[name] == nil {
-		p.nodes[name] = &node{slots: p.configured.SlotsPerNode, open: true, users: map[*BillingAccount]int{}, flavor: p.flavor}
+		p.nodes[name] = &node{name: name, slots: p.configured.SlotsPerNode, open: true, users: map[*BillingAccount]int{}, flavor: p.flavor}
 	}
 	return p.nodes[name]
 }

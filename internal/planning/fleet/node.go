@@ -8,6 +8,7 @@ import (
 
 // node is the billing state of one node.
 type node struct {
+	name   string
 	flavor pools.FlavorID
 	slots  int
 	// owned is true if the node was started for a run. Any other node was there anyway, and only its pods' time is billed.
@@ -47,6 +48,7 @@ func (n *node) billRunsOnNodeUntil(now time.Time) {
 	}
 	for user, slots := range n.users {
 		user.billed[n.flavor] += perSlot * float64(slots)
+		user.tenancyOf(n, n.billedUntil).PaidUntil = now
 	}
 	n.billedUntil = now
 }
@@ -62,6 +64,9 @@ func (n *node) occupySlots(user *BillingAccount, slots int, at time.Time) {
 	if n.billRunsOnNodeUntil(at); len(n.users) == 0 {
 		n.correctPrepaidIdleCharge(at)
 	}
+	if n.users[user] == 0 {
+		user.tenancyOf(n, at).HeldSince = at
+	}
 	n.users[user] += slots
 }
 
@@ -72,6 +77,7 @@ func (n *node) vacateSlots(user *BillingAccount, slots int, at time.Time, idle t
 	n.billRunsOnNodeUntil(at)
 	if n.users[user] -= slots; n.users[user] == 0 {
 		delete(n.users, user)
+		user.tenancyOf(n, at).PaidUntil = at
 	}
 	if len(n.users) == 0 {
 		n.chargeIdleTime(user, at, idle)
@@ -101,7 +107,7 @@ func (n *node) correctPrepaidIdleCharge(at time.Time) {
 // billTo bills the whole node to one run up to a time, or refunds the run back to that time.
 func (n *node) billTo(payer *BillingAccount, until time.Time) {
 	payer.billed[n.flavor] += float64(until.Sub(n.billedUntil)) * float64(n.slots)
-	n.billedUntil = until
+	n.billedUntil, payer.tenancyOf(n, until).PaidUntil = until, until
 }
 
 func laterTime(a, b time.Time) time.Time {

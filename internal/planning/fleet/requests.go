@@ -88,6 +88,7 @@ func (p *pool) recordNodeArrival(n *node, now time.Time) {
 	if first.payer != nil {
 		n.billedUntil = laterTime(first.at, now.Add(-p.bootTimeout()))
 		n.asker, n.askedAt = first.payer, n.billedUntil
+		first.payer.tenancyOf(n, now).RequestedAt = n.askedAt
 		n.billTo(first.payer, now)
 		n.chargeIdleTime(first.payer, now, p.effectiveScalingSettings().IdleTime)
 	}

@@ -119,6 +119,11 @@ func (t Tariff) costOfNodes(flavor pools.FlavorID, nodeTime float64) float64 {
 	return 0
 }
 
+// NodePricePerHour returns the price of an hour of a node with this many slots.
+func (t Tariff) NodePricePerHour(flavor pools.FlavorID, slots int) float64 {
+	return t.costOfNodes(flavor, float64(slots)*float64(time.Hour))
+}
+
 // Tariff returns the problem's Tariff.
 func (p *Problem) Tariff() Tariff { return Tariff{&p.Settings, p.fewestGPUs} }
 

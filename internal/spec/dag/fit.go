@@ -7,7 +7,9 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/util/validation/field"
 
+	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/spec/pools"
+	"github.com/duopool/duopool/placement"
 )
 
 // podPoolMismatchWithPath says why a pod cannot run on a pool, with the path of the field that is the cause.
@@ -71,6 +73,18 @@ func (c *Checker) withoutFlavorsWherePodCannotRun(task *Task, flavors []TaskFlav
 		}
 	}
 	return kept
+}
+
+// WhyPodKeepsItOff says which field of the task's pod keeps the task off a pool for which it has a duration. It returns "" if the task
+// can run there, or has no duration there.
+func (t *Task) WhyPodKeepsItOff(pool placement.Pool) string {
+	if t.CanRunOn(pool) || t.Template == nil || [2]v1alpha1.Duration{t.Spec.Duration.A, t.Spec.Duration.B}[pool] == "" {
+		return ""
+	}
+	if m := t.Template.On[pools.DefaultFlavor(pool)].misfit; m != nil {
+		return m.path.String() + " " + m.Reason
+	}
+	return ""
 }
 
 // Warn adds a warning, unless the field already has the same warning.

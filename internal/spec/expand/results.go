@@ -1,14 +1,12 @@
 package expand
 
 import (
-	"encoding/json"
 	"maps"
 	"time"
 
 	"k8s.io/apimachinery/pkg/types"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expr"
 	"github.com/duopool/duopool/internal/spec/naming"
 )
@@ -153,26 +151,4 @@ func (t *taskTree) workflowFieldsForFinallyTasks() map[string]expr.Value {
 		fields["endedAt"] = expr.Time(endedAt)
 	}
 	return fields
-}
-
-// OutputsAsJSON returns the outputs of each task, fan-out and graph that has succeeded, as expressions read them.
-func (g *Graph) OutputsAsJSON() map[string]map[string]json.RawMessage {
-	all := map[string]map[string]json.RawMessage{}
-	if g.tree == nil {
-		return all
-	}
-	for name, n := range g.tree.byName {
-		if n.phase != v1alpha1.TaskSucceeded {
-			continue
-		}
-		for output, value := range n.outputsForExpressions() {
-			if encoded, err := value.JSON(); err == nil && (dag.HasPod(n.def.spec) || !dag.HoldsFileReference(encoded)) {
-				if all[name] == nil {
-					all[name] = map[string]json.RawMessage{}
-				}
-				all[name][output] = encoded
-			}
-		}
-	}
-	return all
 }

@@ -173,10 +173,10 @@ func (w *Workflow) expandAndCheck(opts CheckOptions) (*expand.Pipeline, field.Er
 		w.UsedArguments = applyArguments(own, template, opts.Arguments)
 	}
 	spec := *own
-	switch {
-	case w.Kind == v1alpha1.WorkflowTemplateKind:
+	switch w.Kind {
+	case v1alpha1.WorkflowTemplateKind:
 		spec.From = w.Name()
-	case w.Kind == v1alpha1.CronWorkflowKind:
+	case v1alpha1.CronWorkflowKind:
 		spec.ScheduledAt = v1alpha1.Timestamp(time.Now().UTC().Format(time.RFC3339))
 	}
 	expandOptions := expand.Options{Pools: opts.Pools, Unbound: isTemplate && (!opts.NeedValues || w.HasOnlyGraphs()), FindLibrary: func(kind, name string) (*v1alpha1.Library, error) {

@@ -2,6 +2,7 @@
 package schedule
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -138,4 +139,13 @@ func MoveErrorsUnderWorkflowSpec(errs field.ErrorList) field.ErrorList {
 		}
 	}
 	return errs
+}
+
+// RunName returns the name of a tick's run. It ends in the tick's minutes since 1970, as the name of a CronJob's Job does.
+func RunName(cronWorkflow string, tick time.Time) string {
+	name := fmt.Sprintf("%s-%d", cronWorkflow, tick.Unix()/60)
+	if seconds := tick.Unix() % 60; seconds != 0 {
+		name += fmt.Sprintf("-%02d", seconds)
+	}
+	return name
 }

@@ -2,6 +2,7 @@ package report
 
 import (
 	"cmp"
+	"fmt"
 	"strconv"
 	"time"
 
@@ -13,6 +14,9 @@ func (t Terminal) PrintAttempts(attempts []v1alpha1.Attempt) {
 	rows := [][]string{{"TASK", "ATTEMPT", "POOL", "NODE", "ENDED", "TOOK", "OUTCOME"}}
 	for _, a := range attempts {
 		outcome := sanitizeForDisplay(a.Outcome)
+		if cause := DescribeAttemptCause(&a); cause != "" {
+			outcome += ": " + cause
+		}
 		if a.Trial {
 			outcome += " (trial)"
 		}
@@ -22,4 +26,12 @@ func (t Terminal) PrintAttempts(attempts []v1alpha1.Attempt) {
 		})
 	}
 	t.printTableUntruncated(rows)
+}
+
+// DescribeAttemptCause says why an attempt did not succeed, or returns "".
+func DescribeAttemptCause(a *v1alpha1.Attempt) string {
+	if a.ExitCode != 0 {
+		return fmt.Sprintf("%s, exit code %d", sanitizeForDisplay(a.Reason), a.ExitCode)
+	}
+	return sanitizeForDisplay(a.Reason)
 }

@@ -13,7 +13,7 @@ import (
 type DrawingOptions struct {
 	// Task is the selected task or fan-out, if any.
 	Task string
-	// Find and Phase filter the tasks, by a part of their name and by their phase. Either may be empty.
+	// Find and Phase filter the tasks, by a part of their name or item, and by their phase. Either may be empty.
 	Find, Phase string
 	// Page counts from 0.
 	Page int
@@ -62,7 +62,7 @@ func (r Run) Draw(f DrawingOptions) (d RunDiagramsHTML, err error) {
 	}
 	total := r.timeAxisLength(rows)
 	if f.Find != "" || f.Phase != "" {
-		rows = f.filterTasks(tasks)
+		rows = r.filterTasks(tasks, f)
 	}
 	d.Rows, d.Pages = len(rows), (len(rows)+rowsOnAPage-1)/rowsOnAPage
 	if d.Page = max(min(f.Page, d.Pages-1), 0); d.Pages > 1 {
@@ -70,7 +70,9 @@ func (r Run) Draw(f DrawingOptions) (d RunDiagramsHTML, err error) {
 	} else {
 		rows = sortedByPlannedStart(rows)
 	}
-	d.Timeline, timelineErr = renderHTMLFragment("timeline", newGanttChart(f.withSelectionLinks(rows), nil, total, f.selectedFanOutTasks))
+	d.Timeline, timelineErr = renderHTMLFragment("timeline", r.newTimeline(mapped(f.withSelectionLinks(rows), r.withLabels), total, func(b *displayedTask) []displayedTask {
+		return mapped(f.selectedFanOutTasks(b), r.withLabels)
+	}))
 	d.Legend, err = renderHTMLFragment("legend", true)
 	return d, errors.Join(graphErr, timelineErr, err)
 }
@@ -116,10 +118,10 @@ func (f DrawingOptions) selectedFanOutTasks(b *displayedTask) []displayedTask {
 	return f.withSelectionLinks(parts)
 }
 
-func (f DrawingOptions) filterTasks(tasks []displayedTask) (found []displayedTask) {
+func (r Run) filterTasks(tasks []displayedTask, f DrawingOptions) (found []displayedTask) {
 	words := strings.ToLower(f.Find)
 	for _, b := range tasks {
-		if !b.hidden && strings.HasPrefix(b.Phase, f.Phase) && strings.Contains(strings.ToLower(b.exactName), words) {
+		if !b.hidden && strings.HasPrefix(b.Phase, f.Phase) && (strings.Contains(strings.ToLower(b.exactName), words) || r.hasItemWith(b.exactName, words)) {
 			found = append(found, b)
 		}
 	}

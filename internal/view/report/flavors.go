@@ -145,6 +145,7 @@ func (r Run) explainFlavorChoice(task *v1alpha1.TaskStatus) string {
 var flavorReasons = map[v1alpha1.PoolReason]string{
 	v1alpha1.PoolReasonTrial:        "It is on this flavor in order to be measured there.",
 	v1alpha1.PoolReasonTrialGivenUp: "It was moved to this flavor after a failure, or a trial that took too long, on another.",
+	v1alpha1.PoolReasonFallback:     "It was moved to this flavor because the run gave up the other pool.",
 	v1alpha1.PoolReasonDrift:        "It was moved to this flavor because the run did not go to plan.",
 	v1alpha1.PoolReasonSharing:      "It was placed by the free slots of the shared pools. With room, it would take another flavor.",
 }

@@ -56,7 +56,7 @@ func collapseFanOuts(bars []displayedTask, detail DetailLevel) (rows []displayed
 }
 
 // phaseDisplayOrder orders task phases by how urgently a user needs to see them. Lower values come first, and other phases have 0.
-var phaseDisplayOrder = map[string]int{"Failed": -5, "Running": -4, "Pending": -3, "Waiting": -2, "Skipped": -1, "Omitted": 1}
+var phaseDisplayOrder = map[string]int{"Failed": -5, "Running": -4, "Pending": -3, "Waiting": -2, "Skipped": -1, phaseFailedAsAllowed: -1, "Omitted": 1}
 
 // failuresFirst returns up to limit bars, with those of failed tasks first. If there are more bars than that, it keeps those
 // whose phases come first in phaseDisplayOrder.
@@ -93,6 +93,10 @@ func (b *displayedTask) summarizeFanOutTasks() {
 	b.Planned, b.Phase = b.Parts[0].Planned, b.Parts[0].Phase
 	for _, part := range b.Parts {
 		b.Planned, b.Critical, b.Pool = b.Planned.union(part.Planned), b.Critical || part.Critical, max(b.Pool, part.Pool)
+		// The tasks' own rows show each attempt. The fan-out's bar only reaches back to the first.
+		if len(part.earlier) > 0 {
+			b.Actual = new(cmp.Or(b.Actual, &part.earlier[0]).union(part.earlier[0]))
+		}
 		if part.Actual != nil {
 			b.Actual = new(cmp.Or(b.Actual, part.Actual).union(*part.Actual))
 		}

@@ -61,7 +61,8 @@ func WriteRunHTML(w io.Writer, r Run) error {
 	rows, links := collapseGraphFanOuts(r.graph, bars, path)
 	return writePage(w, []workflowHTMLSection{{
 		Name: r.Name, Verdict: r.Headline()[len(r.Name+": "):], Facts: r.summaryLines(), Troubles: r.describeFailuresAndHoldUps(), Table: r.Comparison(),
-		IsRun: true, Graph: drawDAG(rows, links), Timeline: newGanttChart(sortedByPlannedStart(rows), nil, r.timeAxisLength(rows), fanOutTasksForStaticPage),
+		IsRun: true, Graph: drawDAG(rows, links),
+		Timeline: r.newTimeline(mapped(sortedByPlannedStart(rows), r.withLabels), r.timeAxisLength(rows), func(b *displayedTask) []displayedTask { return mapped(fanOutTasksForStaticPage(b), r.withLabels) }),
 	}})
 }
 
@@ -82,6 +83,12 @@ func (b displayedTask) Description() string {
 	if b.Waited != nil && len(b.Parts) == 0 {
 		s += ", waited " + formatRoundedDuration(b.Waited.Finish-b.Waited.Start)
 	}
+	if len(b.earlier) > 0 {
+		s += ", after " + countWithNoun(len(b.earlier), "earlier attempt")
+	}
+	for _, mark := range b.Marks {
+		s += ", " + mark
+	}
 	if b.Phase != "" {
 		s += ", " + b.describeProgress()
 	}
@@ -98,6 +105,9 @@ func (b displayedTask) Description() string {
 func (b displayedTask) Classes() string {
 	phase, _, _ := strings.Cut(strings.ToLower(b.Phase), " ")
 	classes := b.Pool.String() + " " + phase
+	if strings.HasPrefix(b.Phase, phaseFailedAsAllowed) {
+		classes = b.Pool.String() + " allowed"
+	}
 	if b.Critical {
 		classes += " critical"
 	}
@@ -113,6 +123,12 @@ func (b displayedTask) Tag() string {
 		return ""
 	}
 	return b.Pools()
+}
+
+// PoolTag is Tag without the flavor, for which a task's box in the graph has no room.
+func (b displayedTask) PoolTag() string {
+	pool, _, _ := strings.Cut(b.Tag(), " ")
+	return pool
 }
 
 // Glyph returns the symbol for the task's phase.

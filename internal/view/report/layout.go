@@ -119,6 +119,8 @@ func (b displayedTask) cardSubtitle() string {
 	switch {
 	case b.Phase == "":
 		return formatDuration(b.Planned.Finish - b.Planned.Start)
+	case b.cached:
+		return PhaseSymbol(b.Phase) + " cached"
 	case b.Phase == "Succeeded" && b.Actual != nil:
 		return PhaseSymbol(b.Phase) + " " + formatRoundedDuration(b.Actual.Finish-b.Actual.Start)
 	}

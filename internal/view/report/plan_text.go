@@ -81,7 +81,11 @@ func (t Terminal) printTaskExplanation(p *PlannedWorkflow) {
 		return
 	}
 	if !move.Possible {
-		t.printParagraph("", fmt.Sprintf("It cannot move: it has no duration on pool %s.", here.Other()))
+		cause := fmt.Sprintf("It cannot move: it has no duration on pool %s.", here.Other())
+		if misfit := p.DAG.Tasks[move.Task].WhyPodKeepsItOff(here.Other()); misfit != "" {
+			cause = explainUnusablePool(here.Other(), misfit)
+		}
+		t.printParagraph("", cause)
 		return
 	}
 	t.printParagraph("", fmt.Sprintf("On pool %s it would take %s in place of %s:", here.Other(), formatDuration(task.Time[here.Other()]), formatDuration(task.Time[here])))

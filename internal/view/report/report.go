@@ -53,6 +53,11 @@ type displayedTask struct {
 	crossedBytes int64
 	// Waited is the time from the end of the task's parents to the task's start, or nil.
 	Waited *timeSpan
+	// earlier has the times of the attempts before the one in Actual.
+	earlier []timeSpan
+	// Marks are a few words on what is special about the task, such as "cached". Only the rows of a page have them.
+	Marks  []string
+	cached bool
 
 	// exactName is the exact name of the task or the fan-out, whereas Name is for display. graphIndex is the task's index in the
 	// graph, or -1.
@@ -104,6 +109,9 @@ func latestEndTime(bars []displayedTask) time.Duration {
 		}
 		if b.Waited != nil {
 			last = max(last, b.Waited.Finish)
+		}
+		for _, attempt := range b.earlier {
+			last = max(last, attempt.Finish)
 		}
 	}
 	return last

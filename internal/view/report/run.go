@@ -23,19 +23,28 @@ type Run struct {
 
 	// graph is set by WithExpandedGraph. It stays nil if the spec is invalid.
 	graph *expand.Graph
+	// attempts is set by WithAttempts.
+	attempts attemptIndex
 }
 
 // WithExpandedGraph returns a copy of the run that also has its task graph, with the fan-outs expanded as far as their items are known.
 // The graph stays valid when Now changes.
 func (r Run) WithExpandedGraph() Run {
-	if r.graph != nil {
-		return r
-	}
-	// Errors are ignored here, because the status of an invalid Workflow already shows them.
-	if pipeline, _ := expand.New(r.Workflow, &r.Spec, expand.Options{ForDisplay: true}); pipeline != nil {
-		r.graph = pipeline.Expand(r.Status.Tasks, r.Status.Outcome)
+	if r.graph == nil {
+		r.graph = expand.GraphForDisplay(r.Workflow)
 	}
 	return r
+}
+
+// Graph returns the graph that WithExpandedGraph has made. It is nil if the spec is invalid.
+func (r Run) Graph() *expand.Graph { return r.graph }
+
+// nodeOf returns a task's index in the graph, if the run has a graph that lists the task.
+func (r Run) nodeOf(task string) (node int, listed bool) {
+	if r.graph == nil {
+		return 0, false
+	}
+	return r.graph.Index(task)
 }
 
 // sanitizeForDisplay makes text from a status safe to print. Anyone who can write a status can put control characters in it.
@@ -68,6 +77,12 @@ func (r Run) Headline() string {
 	return line
 }
 
+// HasForecast reports whether the run is on its way to status.expectedFinishAt. It is not while only a person or another run can let it
+// go on.
+func (r Run) HasForecast() bool {
+	return r.Status.Phase == v1alpha1.WorkflowRunning && r.Status.FinishedAt == nil && r.Status.ExpectedFinishAt != nil
+}
+
 // Timing compares the planned makespan with the expected or actual one. It is empty if there is no plan.
 func (r Run) Timing() string {
 	s := r.Status
@@ -96,7 +111,9 @@ func (r Run) Timing() string {
 	switch {
 	case s.Phase == v1alpha1.WorkflowSucceeded:
 		line += "; actual " + formatRoundedDuration(r.Elapsed())
-	case s.FinishedAt == nil && s.ExpectedFinishAt != nil:
+	case s.Phase == v1alpha1.WorkflowSuspended:
+		line += "; no forecast while it is suspended"
+	case r.HasForecast():
 		// The controller updates a stuck run's forecast only now and then, so any time that has passed since the expected
 		// finish is added.
 		late := max(r.Now.Sub(s.ExpectedFinishAt.Time), 0)

@@ -2,7 +2,9 @@ package report
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
@@ -20,12 +22,40 @@ func (r Run) taskBars() []displayedTask {
 	return bars
 }
 
+// phaseFailedAsAllowed is shown in place of Failed for a task after which the run goes on.
+const phaseFailedAsAllowed = "Failed (allowed)"
+
+// withLabels adds to a bar what is too slow to work out for every task of a large run: its item, and its marks.
+func (r Run) withLabels(b displayedTask) displayedTask {
+	cached, node := 0, b.graphIndex
+	for _, part := range b.Parts {
+		if node = part.graphIndex; part.cached {
+			cached++
+		}
+	}
+	switch {
+	case b.cached:
+		b.Marks = append(b.Marks, "cached")
+	case cached > 0:
+		b.Marks = append(b.Marks, fmt.Sprintf("%d cached", cached))
+	}
+	if locks := r.locksOf(node); len(locks) > 0 && len(b.Parts) > 0 {
+		b.Marks = append(b.Marks, "locks")
+	} else if len(locks) > 0 {
+		b.Marks = append(b.Marks, "lock "+strings.Join(locks, ", "))
+	}
+	return r.withItemInName(b)
+}
+
 func (r Run) taskBar(statusIndex int) displayedTask {
 	task, g := &r.Status.Tasks[statusIndex], r.graph
 	start := task.PlannedStart.Parse()
 	b := displayedTask{
 		Task: statusIndex, Name: sanitizeForDisplay(task.Name), exactName: task.Name, graphIndex: -1, Pool: dag.PoolOf(task.Pool), Flavor: task.Flavor, noPod: task.Pool == "" || task.Cached,
-		Phase: cmp.Or(sanitizeForDisplay(task.Phase), "Waiting"), Planned: timeSpan{start, start},
+		Phase: cmp.Or(sanitizeForDisplay(task.Phase), "Waiting"), Planned: timeSpan{start, start}, cached: task.Cached, earlier: r.earlierAttemptsOf(task),
+	}
+	if r.isFailureAllowed(task) {
+		b.Phase = phaseFailedAsAllowed
 	}
 	if g != nil {
 		j, listed := g.Index(task.Name)

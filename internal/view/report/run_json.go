@@ -30,8 +30,29 @@ type runJSON struct {
 	StartedAt  *metav1.MicroTime         `json:"startedAt,omitempty"`
 	FinishedAt *metav1.MicroTime         `json:"finishedAt,omitempty"`
 	Usage      *v1alpha1.Usage           `json:"usage,omitempty"`
-	Tasks      []v1alpha1.TaskStatus     `json:"tasks"`
+	Tasks      []runTaskJSON             `json:"tasks"`
 	Deleted    bool                      `json:"deleted,omitempty"`
+}
+
+type runTaskJSON struct {
+	v1alpha1.TaskStatus
+	// Items are the values of the fan-out items that the task is in, outermost first.
+	Items          []json.RawMessage `json:"items,omitempty"`
+	FailureAllowed bool              `json:"failureAllowed,omitempty"`
+}
+
+func (r Run) tasksAsJSON() []runTaskJSON {
+	tasks := make([]runTaskJSON, len(r.Status.Tasks))
+	for i := range tasks {
+		task := &r.Status.Tasks[i]
+		tasks[i] = runTaskJSON{TaskStatus: *task, FailureAllowed: r.isFailureAllowed(task)}
+		for _, item := range r.graph.ItemsOf(task.Name) {
+			if encoded, err := item.JSON(); err == nil {
+				tasks[i].Items = append(tasks[i].Items, encoded)
+			}
+		}
+	}
+	return tasks
 }
 
 // WriteRunJSON writes a run whose slices have been loaded.
@@ -39,7 +60,7 @@ func WriteRunJSON(w io.Writer, wf *v1alpha1.Workflow) error {
 	s := &wf.Status
 	run := runJSON{
 		Name: wf.Name, Namespace: wf.Namespace, Labels: wf.Labels, Template: wf.Spec.From, Parameters: expand.ParameterValues(&wf.Spec), Phase: cmp.Or(s.Phase, v1alpha1.WorkflowPending),
-		Progress: s.Progress, StartedAt: s.StartedAt, FinishedAt: s.FinishedAt, Usage: s.Usage, Tasks: append([]v1alpha1.TaskStatus{}, s.Tasks...),
+		Progress: s.Progress, StartedAt: s.StartedAt, FinishedAt: s.FinishedAt, Usage: s.Usage, Tasks: Run{Workflow: wf}.WithExpandedGraph().tasksAsJSON(),
 	}
 	if ready := meta.FindStatusCondition(s.Conditions, v1alpha1.ConditionReady); ready != nil {
 		run.Message = ready.Message
@@ -56,7 +77,7 @@ func WriteRecordJSON(w io.Writer, stored *v1alpha1.WorkflowRecord) error {
 	s := &stored.Spec
 	run := runJSON{
 		Name: s.Workflow, Namespace: stored.Namespace, Labels: s.Labels, Parameters: map[string]v1alpha1.Value{}, Phase: s.Phase, Message: s.Message, Progress: s.Progress,
-		StartedAt: &s.StartedAt, FinishedAt: s.FinishedAt, Usage: s.Usage, Tasks: []v1alpha1.TaskStatus{}, Deleted: true,
+		StartedAt: &s.StartedAt, FinishedAt: s.FinishedAt, Usage: s.Usage, Tasks: []runTaskJSON{}, Deleted: true,
 	}
 	for name, value := range s.Parameters {
 		run.Parameters[name] = v1alpha1.Value{Raw: jsonString(value)}

@@ -42,7 +42,7 @@ func TestARunAtEachStage(t *testing.T) {
 	expectParts(t, written(func(out Terminal) { out.PrintRun(after20s(stages.Succeeded), DetailLevel{}) }),
 		"actual 18s", "Used 1s on pool B, at a cost of 1.00.", "each (2 items) B 2/2 Succeeded 1s-2s 15s-16s", "~~ files crossing", "--open each", "f 2 B 2 B in 15s")
 	expectParts(t, written(func(out Terminal) { out.PrintRun(after20s(stages.Failed), DetailLevel{}) }), "failed on attempt 2", "See `logs w each.<b>`", "1/2 Failed", "last A Skipped")
-	expectParts(t, written(func(out Terminal) { out.PrintAttempts(stages.Failed.Status.Attempts) }), "each.<b> 1 B node", "0s Failed each.<b> 2 B node", "1s Failed")
+	expectParts(t, written(func(out Terminal) { out.PrintAttempts(stages.Failed.Status.Attempts) }), "each.<b> 1 B node", "0s Failed: Error, exit code 1 each.<b> 2 B node", "1s Failed")
 	expectParts(t, fmt.Sprint(after20s(stages.Running).Comparison()), "[so far 20s 5s] [planned 3s 1s] [all on A 1m2s 0s] [B where possible 3s 2s]")
 	if got := after20s(stages.Failed).DescribeChangesSince(&stages.Running.Status); len(got) != 2 || !strings.Contains(got[0], "each.<b> on B, attempt 2: Error: exit code 1") {
 		t.Errorf("the changes are %q", got)
@@ -52,7 +52,7 @@ func TestARunAtEachStage(t *testing.T) {
 
 func TestATasksDetails(t *testing.T) {
 	r := after20s(enginetest.NewStoredWorkflowSnapshots(t).Running)
-	if got := fmt.Sprint(r.Tally(), r.Task("each").Tally, r.Task("list").Outputs, r.Task("eac"), r.Task("each.<b>").Ran); got != `{[{Running 1} {Waiting 1} {Succeeded 2}] 2 2} {[{Running 1} {Succeeded 1}] 0 2} [[out ["x", "<b>"]]] <nil>5s, from 15s to 20s` {
+	if got := fmt.Sprint(r.Tally(), r.Task("each").Tally, r.Task("list").Outputs, r.Task("eac"), r.Task("each.<b>").Ran); got != `{[{Running 1} {Waiting 1} {Succeeded 2}] 2 2 0} {[{Running 1} {Succeeded 1}] 0 2 0} [[out ["x", "<b>"]]] <nil>5s, from 15s to 20s` {
 		t.Errorf("got %s", got)
 	}
 	for i, want := range []string{"can run only here", "the run would end 59s later", "the run would end 59s later", "would end no sooner"} {

@@ -6,17 +6,9 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"time"
-
-	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/planning/estimate"
 	"github.com/duopool/duopool/internal/spec/dag"
-	"github.com/duopool/duopool/internal/spec/expand"
-	"github.com/duopool/duopool/internal/spec/pools"
-	"github.com/duopool/duopool/internal/text"
-	"github.com/duopool/duopool/placement"
 )
 
 // Task has the details of one task, or a summary of all tasks in a fan-out or a graph.
@@ -26,6 +18,15 @@ type Task struct {
 	Status *v1alpha1.TaskStatus
 	// Planned and Ran describe when the task was planned to run and when it ran. Each is empty if it is not known.
 	Planned, Ran string
+	// Wait says what the task waits for, if it has not started.
+	Wait string
+	// FailureAllowed is true if the task has failed, and the run goes on as if it had not.
+	FailureAllowed bool
+	// Items are the values of the fan-out items that the task is in, and Groups are the names of the fan-outs, items and graphs around
+	// it. Both have the outermost first.
+	Items, Groups []string
+	// Locks names the locks that the task takes, with those of its graphs.
+	Locks []string
 	Tally
 	// Outputs are pairs of name and value. Files is a table, with its heading.
 	Outputs [][2]string
@@ -37,6 +38,8 @@ type Tally struct {
 	// Phases has an entry for each phase that some task is in, in the order of phaseDisplayOrder.
 	Phases   []PhaseCount
 	OnA, OnB int
+	// AllowedFailures counts the failed tasks after which the run goes on.
+	AllowedFailures int
 }
 
 // PhaseCount is the number of tasks in a phase.
@@ -74,6 +77,9 @@ func (r Run) countTasks(selected func(task string) bool) (t Tally) {
 		if !selected(task.Name) || task.Kept {
 			continue
 		}
+		if r.isFailureAllowed(task) {
+			t.AllowedFailures++
+		}
 		if counts[task.Phase]++; task.Pool == v1alpha1.PoolB {
 			t.OnB++
 		} else if task.Pool == v1alpha1.PoolA {
@@ -91,25 +97,62 @@ func (r Run) countTasks(selected func(task string) bool) (t Tally) {
 
 // Task returns the details of the task, fan-out or graph with this name, or nil if the run has none.
 func (r Run) Task(name string) *Task {
-	i := slices.IndexFunc(r.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return task.Name == name })
-	if i < 0 {
-		return r.summarizeTaskGroup(name)
+	var t *Task
+	var outputs map[string]string
+	if i := slices.IndexFunc(r.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return task.Name == name }); i >= 0 {
+		if t = r.describeSingleTask(i); t.Status.Phase == v1alpha1.TaskSucceeded {
+			outputs = outputsOf(*t.Status, r.graph)
+		}
+	} else if t = r.summarizeTaskGroup(name); t == nil {
+		return nil
 	}
-	b := r.taskBar(i)
-	t := &Task{Name: name, Status: &r.Status.Tasks[i], Files: r.fileTable([]displayedTask{{Task: i}})}
+	if len(outputs) == 0 {
+		outputs = r.outputsOfGroup(name)
+	}
+	for _, output := range slices.Sorted(maps.Keys(outputs)) {
+		t.Outputs = append(t.Outputs, [2]string{output, outputs[output]})
+	}
+	for _, item := range r.graph.ItemsOf(name) {
+		t.Items = append(t.Items, itemText(item))
+	}
+	t.Groups = r.graph.GroupsAround(name)
+	return t
+}
+
+func (r Run) describeSingleTask(i int) *Task {
+	b, task := r.taskBar(i), &r.Status.Tasks[i]
+	t := &Task{Name: task.Name, Status: task, Wait: r.ExplainWait(task), FailureAllowed: r.isFailureAllowed(task), Locks: r.locksOf(b.graphIndex), Files: r.fileTable([]displayedTask{{Task: i}})}
 	if !b.noPod && b.Planned != (timeSpan{}) {
 		t.Planned = b.Planned.String()
 	}
 	if b.Actual != nil {
 		t.Ran = b.Actual.String()
 	}
-	if t.Status.Phase == v1alpha1.TaskSucceeded {
-		values := outputsOf(*t.Status, r.graph)
-		for _, output := range slices.Sorted(maps.Keys(values)) {
-			t.Outputs = append(t.Outputs, [2]string{output, values[output]})
-		}
-	}
 	return t
+}
+
+// outputsOfGroup returns the outputs of a fan-out or a graph that has succeeded, as text.
+func (r Run) outputsOfGroup(name string) map[string]string {
+	outputs := map[string]string{}
+	for output, encoded := range r.graph.OutputsOf(name) {
+		outputs[output] = dag.OutputTextOf(v1alpha1.Value{Raw: encoded}, v1alpha1.OutputText)
+	}
+	return outputs
+}
+
+// locksOf names the locks of a graph node and of the graph calls around it. node is -1 for a task that is not in the graph.
+func (r Run) locksOf(node int) (names []string) {
+	if node < 0 {
+		return nil
+	}
+	locks := slices.Clone(r.graph.Tasks[node].Spec.Locks)
+	for scope := r.graph.Nodes[node].LockScope; scope != nil; scope = scope.Outer {
+		locks = append(locks, scope.Locks...)
+	}
+	for _, lock := range locks {
+		names = append(names, sanitizeForDisplay(lock.Name))
+	}
+	return names
 }
 
 func (r Run) summarizeTaskGroup(name string) *Task {
@@ -133,99 +176,4 @@ func (r Run) summarizeTaskGroup(name string) *Task {
 
 func (s timeSpan) String() string {
 	return fmt.Sprintf("%s, from %s to %s", formatRoundedDuration(s.Finish-s.Start), formatRoundedDuration(max(s.Start, 0)), formatRoundedDuration(s.Finish))
-}
-
-var poolReasons = map[v1alpha1.PoolReason]string{
-	v1alpha1.PoolReasonTrial:        "It is here in order to be measured, since its time on this pool was not known.",
-	v1alpha1.PoolReasonTrialGivenUp: "It was to be measured on the other pool, but failed, took too long or found no room there.",
-	v1alpha1.PoolReasonDrift:        "It was moved here because the run did not go to plan.",
-	v1alpha1.PoolReasonSharing:      "It was placed by the free slots of the shared pools. With room, it would take the other pool.",
-}
-
-// ExplainPoolChoice explains why a task is on its pool, or returns "" if there is no explanation. The run must come from
-// WithExpandedGraph. history is the run's history, or nil.
-func (r Run) ExplainPoolChoice(task *v1alpha1.TaskStatus, history *v1alpha1.DurationHistorySpec) string {
-	if r.graph == nil || task.Pool == "" || task.Cached {
-		return ""
-	}
-	node, listed := r.graph.Index(task.Name)
-	here, fallback := dag.PoolOf(task.Pool), ptr.Deref(r.Status.Fallback, v1alpha1.Fallback{})
-	switch {
-	case !listed || r.graph.Nodes[node].Kind != expand.Pod:
-		return ""
-	case task.Flavor != "":
-		return r.explainFlavorChoice(task)
-	case !r.graph.Tasks[node].CanRunOn(here.Other()):
-		return fmt.Sprintf("It has no duration for pool %s, so it can run only here.", here.Other())
-	case poolReasons[task.PoolReason] != "":
-		return poolReasons[task.PoolReason]
-	case fallback.From == dag.PoolName(here.Other()) && (task.StartedAt == nil || task.StartedAt.After(fallback.At.Time)):
-		return fmt.Sprintf("The run gave up pool %s, where %s waited too long.", here.Other(), sanitizeForDisplay(fallback.Task))
-	}
-	statuses := r.statusesInGraphOrder()
-	return r.describeMoveToOtherPool(estimate.New(r.Status.History, history).EstimatesFor(r.graph, statuses), statuses, node)
-}
-
-// statusesInGraphOrder returns the task statuses in the order of the graph. It copies them only if the controller has not
-// caught up with an edit yet.
-func (r Run) statusesInGraphOrder() []v1alpha1.TaskStatus {
-	count := len(r.graph.TaskNodesListedInStatus())
-	statuses := r.Status.Tasks[:min(count, len(r.Status.Tasks))]
-	if slices.EqualFunc(statuses, r.graph.Tasks[:count], func(status v1alpha1.TaskStatus, task dag.Task) bool { return status.Name == task.Name }) {
-		return statuses
-	}
-	statuses = make([]v1alpha1.TaskStatus, count)
-	for _, task := range r.Status.Tasks {
-		if j, listed := r.graph.Index(task.Name); listed {
-			statuses[j] = task
-		}
-	}
-	return statuses
-}
-
-// describeMoveToOtherPool says how a task's duration and the run's finish time would change if only that task moved to the other pool.
-func (r Run) describeMoveToOtherPool(estimates *estimate.Estimates, statuses []v1alpha1.TaskStatus, node int) string {
-	here, on := dag.PoolOf(statuses[node].Pool), estimates.ForTask(node).On
-	there := here.Other()
-	if on[there].IsGuess() {
-		return fmt.Sprintf("It has not been measured on pool %s yet.", there)
-	}
-	if len(r.Status.Nodes) > 0 || (r.Status.Plan != nil && r.Status.Plan.Flavors != nil) {
-		return fmt.Sprintf("On pool %s it would take %s in place of %s. The plan also counts the time that nodes take to come, and their bill.",
-			there, formatDuration(on[there].Duration), formatDuration(on[here].Duration))
-	}
-	problem := estimates.Problem()
-	flavors := make([]pools.FlavorID, len(problem.Tasks))
-	for j := range flavors {
-		if j < len(statuses) {
-			flavors[j] = pools.DefaultFlavor(dag.PoolOf(statuses[j].Pool))
-		}
-		flavors[j] = problem.NearestUsableFlavor(j, flavors[j])
-	}
-	times := fmt.Sprintf("On pool %s it would take %s in place of %s", there, formatDuration(on[there].Duration), formatDuration(on[here].Duration))
-	graph, err := placement.NewGraph(problem.Tasks, problem.Edges)
-	if err != nil {
-		return times + "."
-	}
-	asIs, asIsErr := problem.Evaluate(graph, flavors)
-	flavors[node] = pools.DefaultFlavor(there)
-	moved, err := problem.Evaluate(graph, flavors)
-	later, faster := time.Duration(moved.Makespan-asIs.Makespan), on[there].Duration < on[here].Duration
-	switch {
-	case err != nil || asIsErr != nil:
-		return times + "."
-	case later > 0 && faster:
-		return fmt.Sprintf("%s, but getting there and back would end the run %s later.", times, text.Duration(later))
-	case later > 0:
-		return fmt.Sprintf("%s, and the run would end %s later.", times, text.Duration(later))
-	case later == 0 && faster:
-		return times + ", but the run would end no sooner."
-	case later == 0:
-		return times + ", and the run would end no sooner."
-	case r.Status.TargetMakespan != "":
-		return fmt.Sprintf("%s, and the run would end %s sooner, but the plan gives that up for a lower bill.", times, text.Duration(-later))
-	case problem.Settings.TargetMakespan > 0:
-		return fmt.Sprintf("%s, and the run would end %s sooner, but the plan is the cheapest within targetMakespan.", times, text.Duration(-later))
-	}
-	return fmt.Sprintf("%s, and by today's estimates the run would end %s sooner.", times, text.Duration(-later))
 }

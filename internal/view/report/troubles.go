@@ -5,10 +5,12 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/duopool/duopool/internal/client"
 	"k8s.io/apimachinery/pkg/api/meta"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/engine/summary"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/text"
 )
 
@@ -16,7 +18,8 @@ import (
 type Trouble struct {
 	// Task is empty if the trouble concerns the whole run.
 	Task, Text string
-	Failed     bool
+	// Failed is true for a cause of the run's failure. Allowed is true for a failure that the run goes on after.
+	Failed, Allowed bool
 }
 
 // Troubles returns the run's most serious failures and hold-ups, worst first, and the number of others that it leaves out.
@@ -32,29 +35,77 @@ func (r Run) Troubles() (troubles []Trouble, omitted int) {
 	if len(r.Status.Slices) > 0 && r.Status.Phase != v1alpha1.WorkflowInvalid {
 		troubles = append(troubles, Trouble{Text: "A WorkflowSlice of this run is missing, so some of its tasks and outputs are not shown."})
 	}
-	var failed, stuck []Trouble
-	for i := range r.Status.Tasks {
-		task := &r.Status.Tasks[i]
-		if task.Phase == v1alpha1.TaskFailed {
-			failed = append(failed, Trouble{task.Name, describeFailure(task), true})
-			continue
-		}
-		if task.Message != "" || (task.Phase == v1alpha1.TaskPending && task.Reason != "" && task.Reason != "Starting" && task.Reason != "FetchingFiles") {
-			stuck = append(stuck, Trouble{Task: task.Name, Text: fmt.Sprintf("Task %s is %s%s: %s",
-				sanitizeForDisplay(task.Name), sanitizeForDisplay(task.Phase), onPool(task), joinReasonAndMessage(task.Reason, task.Message))})
-		}
-		if last := task.LastFailure; last != nil && task.Phase != v1alpha1.TaskSkipped && (task.Phase != v1alpha1.TaskWaiting || last.Reason != task.Reason) {
-			stuck = append(stuck, Trouble{Task: task.Name, Text: fmt.Sprintf("Task %s is on attempt %d; attempt %d ended with %s",
-				sanitizeForDisplay(task.Name), max(task.Attempt, last.Attempt+1), last.Attempt, joinReasonAndMessage(last.Reason, last.Message))})
-		}
-	}
-	tasks := slices.Concat(failed, stuck)
-	troubles = append(troubles, tasks[:min(len(tasks), most)]...)
+	tasks, omitted := r.taskTroubles(most)
+	troubles = append(troubles, tasks...)
 	if f := r.Status.Fallback; f != nil {
 		troubles = append(troubles, Trouble{Text: fmt.Sprintf("Moved %s off pool %s, where %s waited too long: %s: %s",
 			countWithNoun(int(f.MovedTasks), "task"), sanitizeForDisplay(f.From), sanitizeForDisplay(f.Task), sanitizeForDisplay(f.Reason), sanitizeForDisplay(f.Message))})
 	}
-	return troubles, max(len(tasks)-most, 0)
+	return troubles, omitted
+}
+
+// taskTroubles returns the first few troubles of the run's tasks: the causes of its failure, then the hold-ups, and last the failures
+// that are allowed.
+func (r Run) taskTroubles(most int) (troubles []Trouble, omitted int) {
+	// A trouble is only put into words if it is shown, since a large run may have very many.
+	var causes, stuck, allowed []func() Trouble
+	r = r.withGraphIfAnyTaskFailed()
+	for i := range r.Status.Tasks {
+		task := &r.Status.Tasks[i]
+		failure := func() Trouble {
+			return Trouble{Task: task.Name, Text: r.describeFailure(task), Failed: !r.isFailureAllowed(task), Allowed: r.isFailureAllowed(task)}
+		}
+		switch {
+		case r.isFailureAllowed(task):
+			allowed = append(allowed, failure)
+		case task.Phase == v1alpha1.TaskFailed:
+			causes = append(causes, failure)
+		default:
+			if isHeldUp(task) {
+				stuck = append(stuck, func() Trouble { return Trouble{Task: task.Name, Text: r.describeHoldUp(task)} })
+			}
+			if last := task.LastFailure; last != nil && task.Phase != v1alpha1.TaskSkipped && (task.Phase != v1alpha1.TaskWaiting || last.Reason != task.Reason) {
+				stuck = append(stuck, func() Trouble {
+					return Trouble{Task: task.Name, Text: fmt.Sprintf("Task %s is on attempt %d; attempt %d ended with %s",
+						sanitizeForDisplay(task.Name), max(task.Attempt, last.Attempt+1), last.Attempt, joinReasonAndMessage(last.Reason, last.Message))}
+				})
+			}
+		}
+	}
+	all := slices.Concat(causes, stuck, allowed)
+	for _, describe := range all[:min(len(all), most)] {
+		troubles = append(troubles, describe())
+	}
+	return troubles, len(all) - len(troubles)
+}
+
+// withGraphIfAnyTaskFailed expands the graph, which knows the items and the allowed failures. That takes a second in a large run.
+func (r Run) withGraphIfAnyTaskFailed() Run {
+	if slices.ContainsFunc(r.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return task.Phase == v1alpha1.TaskFailed }) {
+		return r.WithExpandedGraph()
+	}
+	return r
+}
+
+// isFailureAllowed reports whether a task has failed, and the run goes on as if it had not.
+func (r Run) isFailureAllowed(task *v1alpha1.TaskStatus) bool {
+	if task.Phase != v1alpha1.TaskFailed {
+		return false
+	}
+	node, listed := r.nodeOf(task.Name)
+	return listed && r.graph.Nodes[node].AllowFailure
+}
+
+func isHeldUp(task *v1alpha1.TaskStatus) bool {
+	return task.Message != "" || (task.Phase == v1alpha1.TaskPending && task.Reason != "" && task.Reason != taskstatus.ReasonStarting && task.Reason != "FetchingFiles")
+}
+
+func (r Run) describeHoldUp(task *v1alpha1.TaskStatus) string {
+	state := fmt.Sprintf("Task %s is %s%s", sanitizeForDisplay(task.Name), sanitizeForDisplay(task.Phase), onPool(task))
+	if isBackingOff(task) {
+		return state + ". " + r.ExplainWait(task)
+	}
+	return state + ": " + joinReasonAndMessage(task.Reason, task.Message)
 }
 
 func onPool(task *v1alpha1.TaskStatus) string {
@@ -64,11 +115,18 @@ func onPool(task *v1alpha1.TaskStatus) string {
 	return " on pool " + placeOf(task.Pool, task.Flavor)
 }
 
-func describeFailure(task *v1alpha1.TaskStatus) string {
-	if task.Attempt == 0 || task.Approval != nil {
-		return fmt.Sprintf("Task %s failed: %s", sanitizeForDisplay(task.Name), joinReasonAndMessage(task.Reason, task.Message))
+func (r Run) describeFailure(task *v1alpha1.TaskStatus) string {
+	failed := "Task " + sanitizeForDisplay(task.Name) + " failed"
+	if task.Attempt > 0 && task.Approval == nil {
+		failed += fmt.Sprintf(" on attempt %d", task.Attempt)
 	}
-	return fmt.Sprintf("Task %s failed on attempt %d: %s", sanitizeForDisplay(task.Name), task.Attempt, joinReasonAndMessage(task.Reason, task.Message))
+	if item := r.describeUnnamedItems(task.Name); item != "" {
+		failed += ", for the item " + item
+	}
+	if r.isFailureAllowed(task) {
+		failed += ", which is allowed"
+	}
+	return failed + ": " + joinReasonAndMessage(task.Reason, task.Message)
 }
 
 // describeFailuresAndHoldUps returns a line of text for each of the run's most serious failures and hold-ups, and a line that counts the rest.
@@ -78,17 +136,26 @@ func (r Run) describeFailuresAndHoldUps() (lines []string) {
 		lines = append(lines, trouble.Text)
 	}
 	if more > 0 {
-		lines = append(lines, fmt.Sprintf("And %d more; --all lists every task.", more))
+		lines = append(lines, describeOmittedTroubles(more))
 	}
 	return lines
+}
+
+func describeOmittedTroubles(count int) string {
+	return fmt.Sprintf("And %d more; --all lists every task.", count)
 }
 
 // suggestNextCommand suggests the next command to run, or returns "".
 func (r Run) suggestNextCommand() string {
 	retry := r.Command("retry", r.Name)
+	_, whyNoRetry := client.PrepareRetry(client.ActionTarget{Workflow: r.Workflow, Graph: r.graph})
 	for _, task := range r.Status.Tasks {
 		switch {
-		case task.Phase != v1alpha1.TaskFailed || r.Status.Phase == v1alpha1.WorkflowSucceeded:
+		case task.Phase != v1alpha1.TaskFailed || r.Status.Phase == v1alpha1.WorkflowSucceeded || r.isFailureAllowed(&task):
+		case whyNoRetry != nil && r.Spec.From != "":
+			return fmt.Sprintf("Mend the template; then %s.", r.Command("retry", r.Name, "--latest"))
+		case whyNoRetry != nil:
+			return "Mend the spec and apply it again. A retry would fail in the same way."
 		case hasLog(task):
 			return fmt.Sprintf("See %s; then mend the task, or %s.", r.Command("logs", r.Name, text.ReplaceUnprintable(task.Name)), retry)
 		default:
@@ -107,9 +174,13 @@ func (r Run) suggestNextCommand() string {
 	return ""
 }
 
-// hasLog reports whether a failed task has a log to read. It has one if its last pod ran a container and has not been deleted.
+// hasLog reports whether a failed task has a log to read. It has one if its last pod ran a container and has not been deleted, or
+// if the end of the log was kept.
 func hasLog(task v1alpha1.TaskStatus) bool {
-	deleted := slices.Contains([]string{"Timeout", "TooManyDisruptions"}, task.Reason)
+	if task.LastFailure != nil && task.LastFailure.LogEnd != "" {
+		return true
+	}
+	deleted := slices.Contains([]string{taskstatus.ReasonTimeout, "TooManyDisruptions"}, task.Reason)
 	return !deleted && (task.StartedAt != nil || task.Reason == "InitContainerFailed")
 }
 

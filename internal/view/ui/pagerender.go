@@ -2,7 +2,6 @@ package ui
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"maps"
 	"net/http"
@@ -79,11 +78,11 @@ func watchObjects[Object runtime.Object, Kept any](v *pageRender, q client.Objec
 	failure := m.failure.Load()
 	switch {
 	case !m.synced.Load() && failure == nil:
-		return nil, errors.New("still waiting for the cluster's answer")
+		return nil, v.explainWatchError(q, errNoAnswerYet)
 	case !m.synced.Load():
-		return nil, client.ExplainMissingCRD(*failure)
+		return nil, v.explainWatchError(q, *failure)
 	case failure != nil:
-		v.outage = *failure
+		v.outage = v.explainWatchError(q, *failure)
 	}
 	var kept []Kept
 	for _, object := range m.List() {
@@ -142,6 +141,14 @@ func (s *namespaceFilter) addSelectableNamespaces(namespaces ...string) {
 			s.Choices = slices.Insert(s.Choices, at, namespace)
 		}
 	}
+}
+
+// whyUnknown says why the figures of a page are not known, or returns "". err is from the watch that the page needs most.
+func (v *pageRender) whyUnknown(err error) string {
+	if err = cmp.Or(err, v.outage); err != nil {
+		return err.Error()
+	}
+	return ""
 }
 
 // pagination has the links between the pages of a long list.

@@ -23,6 +23,7 @@ var pageTemplates = sync.OnceValue(func() *template.Template {
 	return template.Must(template.New("").Funcs(template.FuncMap{
 		"glyph": report.PhaseSymbol, "lower": strings.ToLower, "count": text.CountWithNoun, "money": text.Money, "duration": text.Duration,
 		"printable": text.ReplaceUnprintable, "lines": printableLines, "path": objectPagePath, "clock": formatLocalTime, "hours": formatHours, "inHours": formatSecondsAsHours, "poolName": poolName,
+		"runTable": newRunTable,
 	}).ParseFS(pageFiles, "pages/*.html"))
 })
 

@@ -4,8 +4,11 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"time"
+
+	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
@@ -47,13 +50,14 @@ func (v *pageRender) renderRunPage() (renderedPage, error) {
 	r.Now, v.timeIndependent = v.now, client.IsRunOver(r.Workflow) && !outdated
 	p := runPage{
 		pageAddress: v.pageAddress, Run: r, Phase: string(cmp.Or(r.Status.Phase, v1alpha1.WorkflowPending)), Schedule: r.Labels[v1alpha1.LabelCronWorkflow],
-		Can: enabledRunActions(r.Workflow), Figures: headlineFigures(r), Tally: r.Tally(),
+		Figures: headlineFigures(r), Tally: r.Tally(),
 	}
 	p.Troubles, p.MoreTroubles = r.Troubles()
 	selected := v.Param("task")
 	if i := slices.IndexFunc(p.Troubles, func(t report.Trouble) bool { return t.Failed && t.Task != "" }); i >= 0 && selected == "" && r.Status.Phase == v1alpha1.WorkflowFailed {
 		selected = p.Troubles[i].Task
 	}
+	p.Can = v.enabledRunActions(r, selected)
 	// The task panel is loaded concurrently, because it waits for the cluster.
 	var panel sync.WaitGroup
 	if selected != "" {
@@ -95,20 +99,30 @@ func headlineFigures(r report.Run) []headlineFigure {
 	case r.Status.Plan != nil && (usage == nil || usage.GPUTime == nil):
 		gpu.Remark = "Planned " + formatHours(r.Status.Plan.TimeOnB.Parse())
 	}
-	if usage == nil || !r.HasPrices() {
+	if !r.HasPrices() {
 		return []headlineFigure{took, gpu}
 	}
-	cost := headlineFigure{Name: "Cost", Value: text.Money(report.ParseBillOrCost(usage.Bill, usage.Cost))}
+	return []headlineFigure{took, gpu, billFigure(r)}
+}
+
+// billFigure shows what a run with prices has paid, beside the forecast and a rule of thumb.
+func billFigure(r report.Run) headlineFigure {
+	usage, name := ptr.Deref(r.Status.Usage, v1alpha1.Usage{}), "Cost"
+	money := func(bill, cost string) string { return text.Money(report.ParseBillOrCost(bill, cost)) }
 	if len(r.Status.Nodes) > 0 {
-		cost.Name = "Bill"
+		name = "Bill"
+	}
+	var remarks []string
+	if plan := r.Status.Plan; plan != nil {
+		remarks = append(remarks, "Forecast "+money(plan.Bill, plan.Cost))
 	}
 	if r.Status.FinishedAt == nil {
-		cost.Remark = "Of the attempts that have ended"
+		remarks = append(remarks, "counted up to the last attempt that has ended")
 	}
 	if usage.Baselines != nil {
-		cost.Remark = text.Money(report.ParseBillOrCost(usage.Baselines.FastestPool.Bill, usage.Baselines.FastestPool.Cost)) + " with each task on its faster pool"
+		remarks = append(remarks, money(usage.Baselines.FastestPool.Bill, usage.Baselines.FastestPool.Cost)+" with each task on its faster pool")
 	}
-	return []headlineFigure{took, gpu, cost}
+	return headlineFigure{Name: name, Value: money(usage.Bill, usage.Cost), Remark: strings.Join(remarks, "; ")}
 }
 
 // describeForecast describes a run's planned makespan and the time that is left. It is a short form of report.Run.Timing.
@@ -121,7 +135,7 @@ func describeForecast(r report.Run) string {
 	if status.Plan.Assumptions != "" {
 		remark += ", on guesses"
 	}
-	if status.FinishedAt == nil && status.ExpectedFinishAt != nil && status.ExpectedFinishAt.After(r.Now) {
+	if r.HasForecast() && status.ExpectedFinishAt.After(r.Now) {
 		remark += "; about " + formatTimeBetween(r.Now, status.ExpectedFinishAt.Time) + " to go"
 	}
 	return remark

@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sync/singleflight"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/types"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
@@ -27,6 +28,9 @@ type cachedRun struct {
 	// watched is the version of the Workflow that the watch delivered. run may be a later version.
 	watched *v1alpha1.Workflow
 	run     report.Run
+	// slicedAttempts are the attempts that have been read from the WorkflowSlices named in attemptSlices.
+	attemptSlices  []string
+	slicedAttempts []v1alpha1.Attempt
 
 	mu sync.Mutex
 	// reasons caches the results of ExplainPoolChoice, by task name and by the history's resource version.
@@ -35,7 +39,7 @@ type cachedRun struct {
 
 func (c *runCache) get(ctx context.Context, apiClient *client.Client, wf *v1alpha1.Workflow) (*cachedRun, error) {
 	cached, err, _ := c.reading.Do(string(wf.UID), func() (any, error) {
-		if cached := c.find(wf); cached != nil {
+		if cached := c.find(wf.UID); cached != nil && cached.watched.ResourceVersion == wf.ResourceVersion {
 			return cached, nil
 		}
 		// The read continues even if this request is cancelled, because the next request will probably want the same run.
@@ -49,6 +53,9 @@ func (c *runCache) get(ctx context.Context, apiClient *client.Client, wf *v1alph
 			return nil, err
 		}
 		cached := &cachedRun{watched: wf, run: report.Run{Workflow: whole}.WithExpandedGraph(), reasons: map[[2]string]string{}}
+		if report.NeedsEndedAttempts(&whole.Status) {
+			cached.loadAttempts(ctx, apiClient, c.find(wf.UID))
+		}
 		c.put(cached)
 		return cached, nil
 	})
@@ -58,11 +65,26 @@ func (c *runCache) get(ctx context.Context, apiClient *client.Client, wf *v1alph
 	return cached.(*cachedRun), nil
 }
 
-func (c *runCache) find(wf *v1alpha1.Workflow) *cachedRun {
+// loadAttempts gives the run its ended attempts. A slice of attempts never changes, so it reads only those that an earlier version of the
+// run, which may be nil, did not have.
+func (c *cachedRun) loadAttempts(ctx context.Context, apiClient *client.Client, earlier *cachedRun) {
+	status := &c.run.Status
+	if earlier != nil && len(earlier.attemptSlices) <= len(status.AttemptSlices) && slices.Equal(earlier.attemptSlices, status.AttemptSlices[:len(earlier.attemptSlices)]) {
+		c.attemptSlices, c.slicedAttempts = earlier.attemptSlices, earlier.slicedAttempts
+	}
+	unread := &v1alpha1.Workflow{ObjectMeta: c.run.ObjectMeta, Status: v1alpha1.WorkflowStatus{AttemptSlices: status.AttemptSlices[len(c.attemptSlices):]}}
+	// After an error the page lacks some attempts' times, and the run's next version tries again.
+	if more, err := apiClient.LoadEndedAttempts(ctx, unread); err == nil {
+		c.attemptSlices, c.slicedAttempts = status.AttemptSlices, slices.Concat(c.slicedAttempts, more)
+	}
+	c.run = c.run.WithAttempts(slices.Concat(c.slicedAttempts, status.Attempts))
+}
+
+func (c *runCache) find(uid types.UID) *cachedRun {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, cached := range c.newest {
-		if cached.watched.UID == wf.UID && cached.watched.ResourceVersion == wf.ResourceVersion {
+		if cached.watched.UID == uid {
 			return cached
 		}
 	}

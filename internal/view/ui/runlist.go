@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"k8s.io/apimachinery/pkg/labels"
+	"k8s.io/apimachinery/pkg/util/sets"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/text"
@@ -25,6 +26,14 @@ type runList struct {
 	Phases          []phaseFilterOption
 	Runs            []runRow
 	Pager           pagination
+	// Columns are the parameters and outputs that the table shows. Choices is set while the user chooses among those of the page's runs.
+	Columns []string
+	Choices []columnChoice
+}
+
+type columnChoice struct {
+	Name   string
+	Chosen bool
 }
 
 type phaseFilterOption struct {
@@ -36,6 +45,19 @@ type runRow struct {
 	*runSummary
 	Began              time.Time
 	Ago, Took, GPUTime string
+	// Cells has the run's value for each of the chosen columns.
+	Cells []string
+}
+
+// runTable is a table of runs.
+type runTable struct {
+	Runs    []runRow
+	Columns []string
+	Priced  bool
+}
+
+func newRunTable(runs []runRow, columns []string) runTable {
+	return runTable{runs, columns, slices.ContainsFunc(runs, func(row runRow) bool { return row.Bill != "" })}
 }
 
 var phases = []v1alpha1.WorkflowPhase{
@@ -51,7 +73,8 @@ func (v *pageRender) renderRunList() (renderedPage, error) {
 	if err = cmp.Or(err, mistake); err != nil {
 		list.Problem = err.Error()
 	}
-	runs = slices.DeleteFunc(runs, func(s *runSummary) bool { return !matches(s) })
+	pipeline := v.Param("pipeline")
+	runs = slices.DeleteFunc(runs, func(s *runSummary) bool { return !matches(s) || (pipeline != "" && s.Pipeline != pipeline) })
 	list.All = len(runs)
 	counts := map[string]int{}
 	for _, s := range runs {
@@ -66,29 +89,53 @@ func (v *pageRender) renderRunList() (renderedPage, error) {
 	runs = slices.DeleteFunc(runs, func(s *runSummary) bool { return wanted != "" && s.Phase != wanted })
 	pages := (len(runs) + runsOnAPage - 1) / runsOnAPage
 	at := max(min(v.intParam("page"), pages)-1, 0)
+	slices.SortStableFunc(runs, func(a, b *runSummary) int { return b.startTime().Compare(a.startTime()) })
 	list.Runs, list.Pager = v.runRows(runs, at*runsOnAPage, runsOnAPage), v.paginationLinks(at, pages, len(runs))
+	if list.Columns = v.query["column"]; len(list.Columns) > 0 || v.Param("choose") != "" {
+		v.addColumns(&list, runs[at*runsOnAPage:][:len(list.Runs)])
+	}
 	return renderTemplate("runs", "Runs", list)
 }
 
-// newRunSearchFilter returns a filter for a search. Text with an equals sign is a label selector, and any other text is a part of a
-// name.
+// addColumns fills in the chosen columns of the runs on the page, and lists those that could be chosen.
+func (v *pageRender) addColumns(list *runList, shown []*runSummary) {
+	names := sets.New(list.Columns...)
+	for i, details := range v.loadDetails(shown, true) {
+		row := &list.Runs[i]
+		if row.Cells = make([]string, len(list.Columns)); details == nil {
+			row.Cells = slices.Repeat([]string{"unknown"}, len(list.Columns))
+			continue
+		}
+		for _, value := range details.values {
+			names.Insert(value.Name)
+			if column := slices.Index(list.Columns, value.Name); column >= 0 {
+				row.Cells[column] = value.Text
+			}
+		}
+	}
+	for _, name := range sets.List(names) {
+		list.Choices = append(list.Choices, columnChoice{name, slices.Contains(list.Columns, name)})
+	}
+}
+
+// newRunSearchFilter returns a filter for a search. Text that could be a part of a name is taken for one, or for a label's key. Any other
+// text is a label selector.
 func newRunSearchFilter(search string) (func(*runSummary) bool, error) {
-	if !strings.Contains(search, "=") {
-		search = strings.ToLower(strings.TrimSpace(search))
+	if search = strings.TrimSpace(search); !strings.ContainsAny(search, "=!<>(),/ ") {
+		part := strings.ToLower(search)
 		return func(s *runSummary) bool {
-			return strings.Contains(s.Name, search) || strings.Contains(s.Pipeline, search)
+			return strings.Contains(s.Name, part) || strings.Contains(s.Pipeline, part) || labels.Set(s.Labels).Has(search)
 		}, nil
 	}
 	selector, err := labels.Parse(search)
 	if err != nil {
-		err = fmt.Errorf("the filter has an equals sign, but is no label selector such as team=vision: %w", err)
+		err = fmt.Errorf("the filter cannot be part of a name, and is no label selector such as team=vision or team in (a,b): %w", err)
 	}
 	return func(s *runSummary) bool { return err == nil && selector.Matches(labels.Set(s.Labels)) }, err
 }
 
-// runRows sorts the runs with the newest first, and returns rows for up to limit of them, starting at offset.
+// runRows returns rows for up to limit runs, starting at offset.
 func (v *pageRender) runRows(runs []*runSummary, offset, limit int) (rows []runRow) {
-	slices.SortStableFunc(runs, func(a, b *runSummary) int { return b.startTime().Compare(a.startTime()) })
 	for _, s := range runs[offset:min(offset+limit, len(runs))] {
 		row := runRow{runSummary: s, Began: s.startTime(), Ago: formatTimeAgo(s.startTime(), v.now)}
 		if !s.started.IsZero() {

@@ -13,18 +13,18 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
 	"github.com/duopool/duopool/internal/engine/record"
-	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/internal/view/report"
 )
 
 type savingsPage struct {
-	Scope   namespaceFilter
-	Problem string
-	Rules   []ruleOfThumb
-	Rule    ruleOfThumb
-	Periods []chartPeriod
-	Period  chartPeriod
+	Scope namespaceFilter
+	// Unknown says why the savings are not known, or is empty. Problem says why they may be incomplete.
+	Unknown, Problem string
+	Rules            []ruleOfThumb
+	Rule             ruleOfThumb
+	Periods          []chartPeriod
+	Period           chartPeriod
 
 	Total savingsTotals
 	// Unsuccessful counts the runs that failed or were cancelled.
@@ -33,6 +33,8 @@ type savingsPage struct {
 	Charts       []barChart
 	Pipelines    []*savingsTotals
 	NoGain       []noGPUGainRow
+	// UnlistedPipelines and UnlistedNoGain count the rows that were cut to keep the page short.
+	UnlistedPipelines, UnlistedNoGain int
 }
 
 // ruleOfThumb is a rule of thumb that the savings page can compare the runs with.
@@ -112,14 +114,15 @@ func (v *pageRender) usageOfEndedRuns(workflows []*runSummary, scope *namespaceF
 func (v *pageRender) renderSavingsPage() (renderedPage, error) {
 	runs, in, err := v.watchRunSummaries()
 	v.timeIndependent = true
+	rule := rules[max(slices.IndexFunc(rules, func(r ruleOfThumb) bool { return r.Key == v.Param("rule") }), 0)]
+	if unknown := v.whyUnknown(err); unknown != "" {
+		return renderTemplate("savings", "Savings", savingsPage{Scope: in, Unknown: unknown, Rules: rules, Rule: rule, Periods: periods, Period: choosePeriod(v.Param("period"), nil, v.now)})
+	}
 	lines, recordsErr := v.usageOfEndedRuns(runs, &in)
-	p := savingsPage{Scope: in, Rules: rules, Periods: periods, Period: choosePeriod(v.Param("period"), lines, v.now), NoGain: v.tasksWithoutGPUGain(runs)}
-	if err != nil {
-		p.Problem = err.Error()
-	} else if recordsErr != nil {
+	p := savingsPage{Scope: in, Rules: rules, Rule: rule, Periods: periods, Period: choosePeriod(v.Param("period"), lines, v.now), NoGain: v.tasksWithoutGPUGain(runs)}
+	if recordsErr != nil {
 		p.Problem = "Deleted runs may be missing: " + recordsErr.Error()
 	}
-	p.Rule = rules[max(slices.IndexFunc(rules, func(r ruleOfThumb) bool { return r.Key == v.Param("rule") }), 0)]
 	starts := p.Period.columnStartTimes(v.now)
 	buckets, pipelines := make([]savingsTotals, len(starts)), map[[2]string]*savingsTotals{}
 	for i := range lines {
@@ -138,7 +141,8 @@ func (v *pageRender) renderSavingsPage() (renderedPage, error) {
 	p.Pipelines = slices.SortedFunc(maps.Values(pipelines), func(a, b *savingsTotals) int {
 		return cmp.Or(cmp.Compare(b.SavedSeconds(), a.SavedSeconds()), strings.Compare(a.Namespace, b.Namespace), strings.Compare(a.Name, b.Name))
 	})
-	p.Pipelines = p.Pipelines[:min(len(p.Pipelines), mostSavingsRows)]
+	p.UnlistedPipelines, p.UnlistedNoGain = max(len(p.Pipelines)-mostSavingsRows, 0), max(len(p.NoGain)-mostSavingsRows, 0)
+	p.Pipelines, p.NoGain = p.Pipelines[:len(p.Pipelines)-p.UnlistedPipelines], p.NoGain[:len(p.NoGain)-p.UnlistedNoGain]
 	p.Figures = []headlineFigure{figureComparedWithBaseline("GPU time", p.Total.GPUSeconds, formatSecondsAsHours), figureComparedWithBaseline("Time to finish, all runs together", p.Total.TookSeconds, formatSecondsAsHours)}
 	p.Charts = []barChart{p.Period.newBarChart("GPU time", starts, formatSecondsAsHours, func(i int) [2]float64 { return buckets[i].GPUSeconds })}
 	if p.Total.PricedRuns > 0 {
@@ -173,7 +177,7 @@ func (v *pageRender) tasksWithoutGPUGain(runs []*runSummary) (rows []noGPUGainRo
 	seen := map[[3]string]bool{}
 	add := func(namespace, pipeline, source string, tasks []report.TaskWithoutGPUGain) {
 		for _, task := range tasks {
-			if key := [3]string{namespace, pipeline, task.Task}; !seen[key] && len(rows) < mostSavingsRows {
+			if key := [3]string{namespace, pipeline, task.Task}; !seen[key] {
 				seen[key], rows = true, append(rows, noGPUGainRow{task, namespace, pipeline, source})
 			}
 		}
@@ -186,9 +190,7 @@ func (v *pageRender) tasksWithoutGPUGain(runs []*runSummary) (rows []noGPUGainRo
 	}
 	templates, _, _ := watchInChosenNamespaces(v, client.ObjectQuery{Kind: v1alpha1.WorkflowTemplateKind}, &v1alpha1.WorkflowTemplate{}, keepWholeObject)
 	for _, t := range templates {
-		if !dag.UsesHistory(&t.Spec) {
-			add(t.Namespace, t.Name, "as typed", tasksWithoutGPUGainInSpec(&t.Spec))
-		}
+		add(t.Namespace, t.Name, "as typed", tasksWithoutGPUGainInSpec(&t.Spec))
 	}
 	return rows
 }

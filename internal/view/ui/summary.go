@@ -2,7 +2,6 @@ package ui
 
 import (
 	"cmp"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -13,8 +12,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
 	"github.com/duopool/duopool/internal/engine/record"
-	"github.com/duopool/duopool/internal/engine/taskstatus"
-	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/internal/spec/naming"
 	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/internal/view/report"
@@ -37,10 +35,16 @@ type runSummary struct {
 	usage             *v1alpha1.Usage
 	// endedRunUsage is what the run has spent. It is nil until the run has ended.
 	endedRunUsage *record.UsageLine
-	// queued counts, for each pool, the tasks in the status that wait only for a slot or for quota.
-	queued [2]int
-	// hasSlices is true if the Workflow has slices, which may hold further tasks.
+	// Bill is what a run with prices has paid, or is empty.
+	Bill string
+	// tick is the time that a schedule has started the run for, or zero.
+	tick  time.Time
+	nodes []v1alpha1.BilledNode
+	// onPools has the unfinished tasks in the status. hasSlices is true if the run is under way and slices may hold further tasks.
+	onPools   []taskGroup
 	hasSlices bool
+	// whole is read only if a page needs it.
+	whole lazyRunDetails
 	// noGain lists the tasks whose durations in the spec show no gain from a GPU.
 	noGain []report.TaskWithoutGPUGain
 }
@@ -50,9 +54,14 @@ func summarizeWorkflow(wf *v1alpha1.Workflow) *runSummary {
 	s := &runSummary{
 		ObjectMeta: metav1.ObjectMeta{Namespace: wf.Namespace, Name: wf.Name, GenerateName: wf.GenerateName, Labels: wf.Labels, CreationTimestamp: wf.CreationTimestamp},
 		Pipeline:   naming.PipelineName(wf), from: wf.Spec.From,
-		Phase: string(cmp.Or(status.Phase, v1alpha1.WorkflowPending)), Progress: status.Progress, usage: status.Usage, hasSlices: len(status.Slices) > 0,
+		Phase: string(cmp.Or(status.Phase, v1alpha1.WorkflowPending)), Progress: status.Progress, usage: status.Usage,
+		hasSlices: len(status.Slices) > 0 && status.FinishedAt == nil, nodes: status.BilledNodes, onPools: groupTasksOnPools(status), noGain: tasksWithoutGPUGainInSpec(&wf.Spec),
 	}
 	s.seenAt = time.Now()
+	s.tick, _ = time.Parse(time.RFC3339, string(wf.Spec.ScheduledAt)) // It stays zero for a run that no schedule has started.
+	if status.Usage != nil && (report.Run{Workflow: wf}).HasPrices() {
+		s.Bill = text.Money(report.ParseBillOrCost(status.Usage.Bill, status.Usage.Cost))
+	}
 	s.gpuTime, s.runningOnB = report.Run{Workflow: wf, Now: s.seenAt}.GPUTime()
 	if ready := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionReady); ready != nil && status.Phase != v1alpha1.WorkflowSucceeded {
 		s.Message = text.SingleLine(ready.Message, 300)
@@ -63,28 +72,18 @@ func summarizeWorkflow(wf *v1alpha1.Workflow) *runSummary {
 	if status.FinishedAt != nil {
 		s.finished, s.endedRunUsage = status.FinishedAt.Time, new(record.UsageLineOfWorkflow(wf))
 	}
-	for i := range status.Tasks {
-		if task := &status.Tasks[i]; task.Phase == v1alpha1.TaskWaiting && slices.Contains(noRoomReasons, task.Reason) {
-			s.queued[dag.PoolOf(task.Pool)]++
-		}
-	}
-	if status.History == "" {
-		s.noGain = tasksWithoutGPUGainInSpec(&wf.Spec)
-	}
 	return s
 }
 
-var noRoomReasons = []string{taskstatus.ReasonQueued, taskstatus.ReasonTooLarge, taskstatus.ReasonQuotaExceeded}
-
 func tasksWithoutGPUGainInSpec(spec *v1alpha1.WorkflowSpec) (tasks []report.TaskWithoutGPUGain) {
-	const most = 20
+	spec, _ = expand.DecompressTasks(spec) // The Workflow's status already reports any error.
 	lists := [][]v1alpha1.Task{spec.Tasks, spec.Finally}
 	for _, graph := range spec.Graphs {
 		lists = append(lists, graph.Tasks)
 	}
 	for _, list := range lists {
 		for i := range list {
-			if a, b := list[i].Duration.A.Parse(), list[i].Duration.B.Parse(); a > 0 && b > 0 && len(tasks) < most && !report.IsFasterOnB(a.Seconds(), b.Seconds()) {
+			if a, b := list[i].Duration.A.Parse(), list[i].Duration.B.Parse(); a > 0 && b > 0 && !report.IsFasterOnB(a.Seconds(), b.Seconds()) {
 				tasks = append(tasks, report.TaskWithoutGPUGain{Task: list[i].Name, OnA: a, OnB: b})
 			}
 		}

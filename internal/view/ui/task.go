@@ -2,9 +2,11 @@ package ui
 
 import (
 	"cmp"
+	"fmt"
 	"net/url"
 	"strconv"
 	"strings"
+	"time"
 
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/labels"
@@ -38,20 +40,24 @@ type taskPanel struct {
 type attemptRow struct {
 	Number                         int32
 	Phase, Reason, Pod, Node, Href string
+	// Ran and Place say when and on which pool an attempt that has ended ran.
+	Ran, Place string
+	// PodIsGone is true if the pod is known not to exist.
+	PodIsGone bool
 }
 
-// mostAttempts is how many of the latest attempts are listed.
-const mostAttempts = 12
+// mostAttempts is how many of the latest attempts are listed. Only a task that is retried by hand, or loses spot nodes, can have more.
+const mostAttempts = 500
 
 func (v *pageRender) buildTaskPanel(cached *cachedRun, r report.Run, name string) *taskPanel {
 	p := &taskPanel{Task: r.Task(name)}
 	if p.Task == nil {
 		return &taskPanel{Task: &report.Task{Name: name}}
 	}
-	command := func(verb string) string {
-		return strings.Trim(v.opts.Command(r.Namespace, verb, r.Name, text.ReplaceUnprintable(name)), "`")
+	command := func(verb string, flags ...string) string {
+		return strings.Trim(v.opts.Command(r.Namespace, append([]string{verb, r.Name, text.ReplaceUnprintable(name)}, flags...)...), "`")
 	}
-	p.FetchFiles, p.PrintLog = command("cp"), command("logs")
+	p.FetchFiles = command("cp")
 	task := p.Status
 	if task == nil {
 		return p
@@ -62,10 +68,12 @@ func (v *pageRender) buildTaskPanel(cached *cachedRun, r report.Run, name string
 	if task.Cached || task.Approval != nil {
 		return p
 	}
-	p.WhyPool, p.Attempts = v.explainPoolChoice(cached, task), v.attemptRows(r.Workflow, task)
+	p.WhyPool, p.Attempts = v.explainPoolChoice(cached, task), v.attemptRows(r, task)
 	if p.LogOf = int32(v.intParam("attempt")); p.LogOf < 1 || p.LogOf > task.Attempt {
 		p.LogOf = task.Attempt
 	}
+	// The attempt is always named, since the task may have had another by the time that the command is run.
+	p.PrintLog = command("logs", "--attempt", strconv.Itoa(int(p.LogOf)))
 	if p.LogOf > 0 && (p.LogOf < task.Attempt || task.Phase != v1alpha1.TaskPending) {
 		// The UID is in the address only so that the browser reloads the log for a new Workflow of the same name.
 		p.Log = "/live" + objectPagePath("log", r.Namespace, r.Name) + "?" + url.Values{
@@ -92,15 +100,15 @@ var podPhases = map[taskpod.AttemptState]string{
 	taskpod.Pending: "Pending", taskpod.Running: "Running", taskpod.Succeeded: "Succeeded", taskpod.Failed: "Failed", taskpod.Disrupted: "Disrupted",
 }
 
-// attemptRows lists a task's attempts. It combines the task's status, which describes only the last two attempts, with any pods
-// that still exist.
-func (v *pageRender) attemptRows(wf *v1alpha1.Workflow, task *v1alpha1.TaskStatus) (list []attemptRow) {
+// attemptRows lists a task's attempts. It combines the task's status and the run's ended attempts with any pods that still
+// exist.
+func (v *pageRender) attemptRows(wf report.Run, task *v1alpha1.TaskStatus) (list []attemptRow) {
 	if task.Attempt == 0 {
 		return nil
 	}
 	selector := labels.Set{v1alpha1.LabelWorkflow: naming.LabelValue(wf.Name), v1alpha1.LabelTask: naming.LabelValue(task.Name)}
-	// An error is ignored: without the right to list pods, only the status is used.
-	pods, _ := watchObjects(v, client.ObjectQuery{Kind: client.PodKind, Namespace: wf.Namespace, Labels: selector.String()}, &corev1.Pod{}, taskpod.TrimPod)
+	// Without the right to list pods, only the status is used.
+	pods, podsErr := watchObjects(v, client.ObjectQuery{Kind: client.PodKind, Namespace: wf.Namespace, Labels: selector.String()}, &corev1.Pod{}, taskpod.TrimPod)
 	for id := taskstatus.LatestAttempt(task); id.Number > max(task.Attempt-mostAttempts, 0); id.Number-- {
 		a := attemptRow{Number: id.Number, Phase: "Ended", Href: v.With("task", task.Name, "attempt", strconv.Itoa(int(id.Number)))}
 		for _, pod := range pods {
@@ -108,7 +116,11 @@ func (v *pageRender) attemptRows(wf *v1alpha1.Workflow, task *v1alpha1.TaskStatu
 				a.Phase, a.Reason, a.Pod, a.Node = podPhases[pod.Pod.State], pod.Pod.Reason, pod.Name, pod.Pod.Node
 			}
 		}
-		switch last := task.LastFailure; {
+		a.PodIsGone = podsErr == nil && a.Pod == ""
+		switch last, ended := task.LastFailure, wf.EndedAttempt(task, id.Number); {
+		case ended != nil && (ended.Outcome != v1alpha1.AttemptSucceeded || id.Number < task.Attempt || task.Phase == v1alpha1.TaskSucceeded):
+			a.Phase, a.Reason, a.Node = string(ended.Outcome), cmp.Or(report.DescribeAttemptCause(ended), a.Reason), cmp.Or(ended.Node, a.Node)
+			a.Ran, a.Place = describeAttemptTimes(ended), strings.TrimSpace(string(ended.Pool)+" "+ended.Flavor)
 		case last != nil && last.Attempt == id.Number:
 			a.Reason = last.Reason
 			// The task's status says that this attempt failed, and that overrides the pod's phase. The pod may still be
@@ -124,4 +136,11 @@ func (v *pageRender) attemptRows(wf *v1alpha1.Workflow, task *v1alpha1.TaskStatu
 		list = append(list, a)
 	}
 	return list
+}
+
+func describeAttemptTimes(a *v1alpha1.Attempt) string {
+	if took := a.Duration.Parse(); took > 0 {
+		return fmt.Sprintf("Ran %s, until %s", text.Duration(took.Round(100*time.Millisecond)), formatLocalTime(a.FinishedAt.Time))
+	}
+	return "Ended " + formatLocalTime(a.FinishedAt.Time)
 }

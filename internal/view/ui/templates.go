@@ -3,10 +3,10 @@ package ui
 import (
 	"cmp"
 	"encoding/json"
+	"fmt"
 	"slices"
 	"strings"
 
-	"k8s.io/apimachinery/pkg/api/meta"
 	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
@@ -19,7 +19,7 @@ type templateList struct {
 	Scope     namespaceFilter
 	Problem   string
 	Templates []templateRow
-	Schedules []cronWorkflowRow
+	Schedules []scheduleRow
 }
 
 type templateRow struct {
@@ -27,13 +27,6 @@ type templateRow struct {
 	Parameters string
 	// Last has the template's latest run, if there is one.
 	Last []runRow
-}
-
-type cronWorkflowRow struct {
-	*v1alpha1.CronWorkflow
-	// Problem says why the schedule starts no runs, or is empty.
-	Problem string
-	Last    []runRow
 }
 
 func (v *pageRender) renderTemplateList() (renderedPage, error) {
@@ -46,15 +39,9 @@ func (v *pageRender) renderTemplateList() (renderedPage, error) {
 	}
 	runs, _, _ := v.watchRunSummaries() // An error is ignored, because the list is useful without the latest runs.
 	for _, t := range templates {
-		list.Templates = append(list.Templates, templateRow{t, strings.Join(expand.ParameterNames(&t.Spec), ", "), v.runRows(runsOfTemplate(runs, t), 0, 1)})
+		list.Templates = append(list.Templates, templateRow{t, strings.Join(expand.ParameterNames(&t.Spec), ", "), v.runRows(newestFirst(runsOfTemplate(runs, t)), 0, 1)})
 	}
-	for _, c := range schedules {
-		row := cronWorkflowRow{CronWorkflow: c, Last: v.runRows(runsOfCronWorkflow(runs, c), 0, 1)}
-		if ready := meta.FindStatusCondition(c.Status.Conditions, v1alpha1.ConditionReady); ready != nil && meta.IsStatusConditionTrue(c.Status.Conditions, v1alpha1.ConditionStalled) {
-			row.Problem = ready.Message
-		}
-		list.Schedules = append(list.Schedules, row)
-	}
+	list.Schedules = v.scheduleRows(schedules, runs, in.Namespace)
 	return renderTemplate("templates", "Templates and schedules", list)
 }
 
@@ -62,23 +49,17 @@ func runsOfTemplate(runs []*runSummary, t *v1alpha1.WorkflowTemplate) []*runSumm
 	return slices.DeleteFunc(slices.Clone(runs), func(s *runSummary) bool { return s.Namespace != t.Namespace || s.from != t.Name })
 }
 
-// runsOfCronWorkflow returns a schedule's runs, including those that were started by hand.
-func runsOfCronWorkflow(runs []*runSummary, c *v1alpha1.CronWorkflow) []*runSummary {
-	return slices.DeleteFunc(slices.Clone(runs), func(s *runSummary) bool {
-		return s.Namespace != c.Namespace || (s.Labels[v1alpha1.LabelCronWorkflow] != c.Name && (s.GenerateName != c.Name+"-" || s.from != c.Spec.WorkflowSpec.From))
-	})
-}
-
 // startRunForm is the page with the form that starts a run of a template or of a schedule.
 type startRunForm struct {
 	Path, Namespace, Name string
 	// Schedule is nil for a template.
-	Schedule *v1alpha1.CronWorkflow
-	// State is the message of a schedule's Ready condition.
-	State     string
-	Fields    []formField
-	Runs      []runRow
-	UsesCache bool
+	Schedule *scheduleRow
+	// Refusal says why no run can be started, or is empty. MaySuspend is true if the user may suspend and resume the schedule.
+	Refusal    string
+	MaySuspend bool
+	Fields     []formField
+	Runs       []runRow
+	UsesCache  bool
 }
 
 func usesCache(spec *v1alpha1.WorkflowSpec) bool {
@@ -103,7 +84,8 @@ func (v *pageRender) renderTemplateForm() (renderedPage, error) {
 		return renderedPage{}, err
 	}
 	form := startRunForm{Path: v.path, Namespace: t.Namespace, Name: t.Name, Fields: formFieldsOf(t.Spec.Parameters), UsesCache: usesCache(&t.Spec)}
-	form.Runs = v.runRows(runsOfTemplate(v.runSummariesIn(t.Namespace), t), 0, runsUnderAForm)
+	form.Refusal = v.whyNoRunCanStart(t.Namespace, t.Name, &t.Spec)
+	form.Runs = v.runRows(newestFirst(runsOfTemplate(v.runSummariesIn(t.Namespace), t)), 0, runsUnderAForm)
 	return renderTemplate("start", t.Name, form)
 }
 
@@ -112,19 +94,37 @@ func (v *pageRender) renderCronWorkflowForm() (renderedPage, error) {
 	if err != nil {
 		return renderedPage{}, err
 	}
-	spec := &c.Spec.WorkflowSpec
-	if spec.From != "" {
-		// A missing template is reported only when the user starts a run.
-		if found, _ := watchObjects(v, client.QueryByName(v1alpha1.WorkflowTemplateKind, c.Namespace, spec.From), &v1alpha1.WorkflowTemplate{}, keepWholeObject); len(found) > 0 {
+	spec, refusal := &c.Spec.WorkflowSpec, v.whyNoRunCanStart(c.Namespace, "", nil)
+	if from := spec.From; from != "" {
+		// An error is reported only when the user starts a run.
+		switch found, err := watchObjects(v, client.QueryByName(v1alpha1.WorkflowTemplateKind, c.Namespace, from), &v1alpha1.WorkflowTemplate{}, keepWholeObject); {
+		case len(found) > 0:
 			spec, _ = expand.MergeWithTemplate(spec, &found[0].Spec)
+			refusal = v.whyNoRunCanStart(c.Namespace, from, &found[0].Spec)
+		case err == nil:
+			refusal = fmt.Sprintf("No run can start: there is no WorkflowTemplate %s in %s.", from, c.Namespace)
 		}
 	}
-	form := startRunForm{Path: v.path, Namespace: c.Namespace, Name: c.Name, Schedule: c, Fields: formFieldsOf(spec.Parameters), UsesCache: usesCache(spec)}
-	if ready := meta.FindStatusCondition(c.Status.Conditions, v1alpha1.ConditionReady); ready != nil {
-		form.State = ready.Message
-	}
-	form.Runs = v.runRows(runsOfCronWorkflow(v.runSummariesIn(c.Namespace), c), 0, runsUnderAForm)
+	form := startRunForm{Path: v.path, Namespace: c.Namespace, Name: c.Name, Fields: formFieldsOf(spec.Parameters), UsesCache: usesCache(spec)}
+	runs := v.runSummariesIn(c.Namespace)
+	form.Schedule, form.Refusal = &v.scheduleRows([]*v1alpha1.CronWorkflow{c}, runs, c.Namespace)[0], refusal
+	form.MaySuspend = v.may(client.Right{Verb: "patch", Kind: v1alpha1.CronWorkflowKind, Namespace: c.Namespace, Name: c.Name})
+	form.Runs = v.runRows(newestFirst(runsOfCronWorkflow(runs, c)), 0, runsUnderAForm)
 	return renderTemplate("start", c.Name, form)
+}
+
+// whyNoRunCanStart says why a form would start no run, or returns "". template is nil if the run is of no template that the user may read.
+func (v *pageRender) whyNoRunCanStart(namespace, name string, template *v1alpha1.WorkflowSpec) string {
+	if err := client.ErrorIfSuspended(v1alpha1.WorkflowTemplateKind, name, template); err != nil {
+		return "No run can start: " + err.Error() + "."
+	}
+	switch {
+	case template != nil && len(template.Tasks) == 0 && template.CompressedTasks == "":
+		return "This template has no tasks to run. Other pipelines name its graphs in uses."
+	case !v.may(client.Right{Verb: "create", Kind: v1alpha1.WorkflowKind, Namespace: namespace}):
+		return "You may not start runs in " + namespace + ". That needs the ClusterRole duopool-edit."
+	}
+	return ""
 }
 
 // runSummariesIn returns the runs in a namespace, sorted by name. It returns none if the user may not list them.
@@ -145,6 +145,9 @@ func formFieldOf(parameter v1alpha1.Parameter) formField {
 	f := formField{Name: parameter.Name, Description: parameter.Description, Type: parameter.Type}
 	for _, choice := range ptr.Deref(parameter.Enum, nil) {
 		f.Choices = append(f.Choices, dag.OutputTextOf(choice, v1alpha1.OutputText))
+	}
+	if f.Type == v1alpha1.TypeBoolean && f.Choices == nil {
+		f.Choices = []string{"true", "false"}
 	}
 	switch value := parameter.Value; {
 	case value == nil || len(value.Raw) == 0:

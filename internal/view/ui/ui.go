@@ -42,6 +42,7 @@ type Server struct {
 	token   string
 	watches watchCaches
 	runs    runCache
+	rights  rightsCache
 }
 
 // Listen opens a port on the loopback address. Port 0 picks any free port.
@@ -81,6 +82,7 @@ func (s *Server) handler() http.Handler {
 		"/{$}":                          (*pageRender).renderRunList,
 		"/runs":                         (*pageRender).renderRunList,
 		"/runs/{namespace}/{name}":      (*pageRender).renderRunPage,
+		"/compare":                      (*pageRender).renderComparison,
 		"/templates":                    (*pageRender).renderTemplateList,
 		"/templates/{namespace}/{name}": (*pageRender).renderTemplateForm,
 		"/schedules/{namespace}/{name}": (*pageRender).renderCronWorkflowForm,
@@ -91,12 +93,12 @@ func (s *Server) handler() http.Handler {
 		private.Handle("GET /live/page"+path, s.streamPageUpdates(draw))
 	}
 	private.HandleFunc("GET /live/log/{namespace}/{name}", s.streamLog)
-	private.Handle("POST /live/runs/{namespace}/{name}/{control}", handleAction(s.applyActionToRun))
-	private.Handle("POST /live/runs/{namespace}/{name}/approve", handleAction(s.answerApproval(true)))
-	private.Handle("POST /live/runs/{namespace}/{name}/reject", handleAction(s.answerApproval(false)))
-	private.Handle("POST /live/schedules/{namespace}/{name}/{control}", handleAction(s.applyActionToSchedule))
-	private.Handle("POST /live/templates/{namespace}/{name}", handleAction(s.startRunOfTemplate))
-	private.Handle("POST /live/schedules/{namespace}/{name}", handleAction(s.startRunOfCronWorkflow))
+	private.Handle("POST /live/runs/{namespace}/{name}/{control}", s.handleAction(s.applyActionToRun))
+	private.Handle("POST /live/runs/{namespace}/{name}/approve", s.handleAction(s.answerApproval(true)))
+	private.Handle("POST /live/runs/{namespace}/{name}/reject", s.handleAction(s.answerApproval(false)))
+	private.Handle("POST /live/schedules/{namespace}/{name}/{control}", s.handleAction(s.applyActionToSchedule))
+	private.Handle("POST /live/templates/{namespace}/{name}", s.handleAction(s.startRunOfTemplate))
+	private.Handle("POST /live/schedules/{namespace}/{name}", s.handleAction(s.startRunOfCronWorkflow))
 
 	mux := http.NewServeMux()
 	mux.Handle("/live/", s.requireToken(private))

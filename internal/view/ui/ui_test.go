@@ -3,10 +3,13 @@ package ui
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"html"
 	"io"
+	"net"
 	"net/http"
+	"net/url"
 	"regexp"
 	"slices"
 	"strings"
@@ -107,7 +110,7 @@ func TestPagesFollowARun(t *testing.T) {
 	run, list := f.open("/runs/ns/w"), f.open("/runs?phase=Failed")
 	run(`there is no Workflow "w"`)
 	f.cluster.Put(f.Running)
-	run("Running", "attempt 1 ended with Error", "Of the attempts that have ended")
+	run("Running", "attempt 1 ended with Error", "Forecast", "the last attempt that has ended")
 	f.expectAnswer("/runs/ns/w/retry", "a=b", "has no task to retry")
 	f.expectAnswer("/runs/ns/w/suspend", "a=b", "w is suspended.")
 	run("Resume")
@@ -134,7 +137,7 @@ func TestAFormStartsARunWithOnlyTheChangedValues(t *testing.T) {
 templates: [{name: t, pod: {spec: {containers: [{name: m}]}}}], tasks: [{name: copy, duration: {a: 1s, b: 1s}}]}}`)
 	f.cluster.PutFromYAML(&v1alpha1.CronWorkflow{}, "{metadata: {name: nightly}, spec: {schedule: '@daily', workflowSpec: {from: t, parameters: [{name: site, value: north}]}}}")
 	f.open("/templates")("site, sizes, note", "@daily")
-	f.expectAnswer("/templates/ns/t", "p.sizes=[", `site: give it a value\nsizes: must be JSON`)
+	f.expectAnswer("/templates/ns/t", "p.sizes=[", `"p.site":"site: give it a value","p.sizes":"sizes: must be JSON`)
 	f.expectAnswer("/templates/ns/t", "name=mine&p.site=1.10&p.sizes=[1]&p.note=a%0D%0Ab", `"go":"/runs/ns/mine"`)
 	if wf, err := f.cluster.GetWorkflowWithSlices(t.Context(), "ns", "mine"); err != nil || len(wf.Spec.Parameters) != 1 || string(wf.Spec.Parameters[0].Value.Raw) != `"1.10"` {
 		t.Errorf("got %s, %v", enginetest.JSON(wf.Spec), err)
@@ -154,9 +157,61 @@ func TestPoolsShowHoldersAndWaiters(t *testing.T) {
 	f.Running.Status.Tasks[3].Reason = taskstatus.ReasonQueued
 	f.cluster.Put(f.Running)
 	pools := f.open("/pools")
-	pools("1 GPU held, 1 task waiting", "gpu-1", "A free slot, or room in a quota")
-	f.cluster.PutFromYAML(&v1alpha1.SharedPool{}, "{metadata: {name: b}, status: {pool: B, slots: 4, heldSlots: 1, workflows: [{namespace: ns, name: other, waitingTasks: 7}]}}")
-	pools("1 of 4 held", "7 tasks ns/other", "the controller is down")
+	pools("1 GPU held, 1 task waiting", "gpu-1", "A free slot of the shared pool")
+	const shared = "{metadata: {name: b}, status: {pool: B, slots: 4, heldSlots: 3, updatedAt: %q, namespaces: [{name: ns, heldSlots: 1}, {name: other, heldSlots: 2, waitingTasks: 7}]}}"
+	f.cluster.PutFromYAML(&v1alpha1.SharedPool{}, fmt.Sprintf(shared, time.Now().Add(time.Hour).Format(time.RFC3339)))
+	f.open("/pools?namespace=ns")("1 of 4 held, 1 waiting in ns; other namespaces hold 2 and have 7 waiting")
+	f.cluster.PutFromYAML(&v1alpha1.SharedPool{}, fmt.Sprintf(shared, "2000-01-01T00:00:00Z"))
+	pools("1 GPU held", "the controller is down")
+}
+
+func TestPoolsUseTheStatusesWithoutPodsAndShowPaidNodes(t *testing.T) {
+	f := newFixture(t)
+	f.cluster.ForbidRoute("/api/v1/pods")
+	f.cluster.ForbidRoute("/api/v1/namespaces/ns/pods")
+	later, earlier := metav1.NewTime(time.Now().Add(time.Hour)), metav1.NewTime(time.Now().Add(-time.Hour))
+	f.Running.Status.BilledNodes = []v1alpha1.BilledNode{
+		{Name: "busy", Pool: "B", Slots: 4, PricePerHour: "8", AvailableAt: earlier}, {Name: "gone", Pool: "B", PaidUntil: &earlier}, {Name: "idle", Pool: "B", PaidUntil: &later},
+	}
+	f.cluster.Put(f.Running)
+	f.open("/pools")("1 GPU held", "each.<b> 1 task of ns/w", "busy In use ns/w 4 8.00 1h", "idle Idle, and paid for", "You may not list pods")
+}
+
+func TestFiguresThatCannotBeReadAreUnknown(t *testing.T) {
+	f := newFixture(t)
+	f.cluster.ForbidRoute("/apis/duopool.io/v1alpha1/workflows")
+	f.cluster.ForbidRoute("/apis/duopool.io/v1alpha1/namespaces/ns/workflows")
+	for _, page := range []string{"/pools", "/savings"} {
+		f.open(page)("Unknown. You may not list workflows in the namespace ns")
+	}
+	refused := &url.Error{Op: "Get", URL: "https://secret.example", Err: &net.OpError{Err: errors.New("connection refused")}}
+	if got := f.server.explainConnectionError(refused).Error(); !strings.HasPrefix(got, "The cluster does not answer (connection refused). Check") {
+		t.Error(got)
+	}
+}
+
+func TestRunsShowColumnsAndAreCompared(t *testing.T) {
+	f := newFixture(t)
+	f.Failed.Name, f.Failed.UID, f.Failed.Labels = "w-big", "other", map[string]string{"team": "b"}
+	f.cluster.Put(f.Succeeded)
+	f.cluster.Put(f.Failed)
+	f.open("/runs?choose=1&column=tasks.list.outputs.out")("All 2", `["x","<b>"]`)
+	f.open("/runs?pipeline=w")("All 1 ✓ Succeeded 1")
+	f.open("/runs?find=team+in+(a,b)")("All 1 ✕ Failed 1")
+	f.open("/compare?run=ns/w&run=ns/w-big&run=ns/x&run=y")("Tasks ≠ 4/4 2/4", `no Workflow "x"`, `"y" names no run`, "last ≠ ✓ Succeeded")
+}
+
+func TestAScheduleShowsItsLatestTickAlsoOnceTheRunIsGone(t *testing.T) {
+	f := newFixture(t)
+	f.cluster.PutFromYAML(&v1alpha1.CronWorkflow{}, `{metadata: {name: c}, spec: {schedule: '@daily', workflowSpec: {from: t}}, status: {lastScheduleTime: "1970-01-01T01:00:00Z"}}`)
+	const run = `{metadata: {name: %s, labels: {duopool.io/cron-workflow: c}}, spec: {scheduledAt: "1970-01-01T%s:00Z"}, status: {phase: Running}}`
+	f.cluster.PutFromYAML(&v1alpha1.Workflow{}, fmt.Sprintf(run, "c-30", "00:30"))
+	page := f.open("/schedules/ns/c")
+	page("(deleted) c-60, for the tick", "there is no WorkflowTemplate t")
+	f.cluster.PutRecord("r", "c-60", time.Minute, false)
+	page("Last run ✓ Succeeded")
+	f.cluster.PutFromYAML(&v1alpha1.Workflow{}, fmt.Sprintf(run, "c-90", "01:30"))
+	page("c-90, for the tick")
 }
 
 func TestSavingsCompareSucceededRunsWithTheChosenRule(t *testing.T) {

@@ -2546,6 +2546,11 @@ spec:
                       maxLength: 4096
                       pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                       type: string
+                    exitCode:
+                      description: exitCode is that of the container that failed the
+                        attempt.
+                      format: int32
+                      type: integer
                     finishedAt:
                       description: finishedAt is when the attempt ended, up to a second
                         late.
@@ -2584,6 +2589,10 @@ spec:
                       - A
                       - B
                       type: string
+                    reason:
+                      description: reason is the cause of a failure or a disruption,
+                        in one word.
+                      type: string
                     task:
                       description: task is the task's name.
                       type: string
@@ -2597,6 +2606,65 @@ spec:
                   - number
                   - outcome
                   - task
+                  type: object
+                type: array
+                x-kubernetes-list-type: atomic
+              billedNodes:
+                description: billedNodes lists the latest 50 autoscaled nodes that
+                  usage.bill counts, in the order in which they came.
+                items:
+                  description: BilledNode is an autoscaled node that a run pays or
+                    has paid for, alone or with other runs.
+                  properties:
+                    availableAt:
+                      description: availableAt is when the boot ended, or else when
+                        the run's first pod came to the node.
+                      format: date-time
+                      type: string
+                    flavor:
+                      description: flavor is the kind of node, if the pool has flavors.
+                      type: string
+                    heldSince:
+                      description: heldSince is set while the run has pods on the
+                        node, and says since when it has had some without a break.
+                      format: date-time
+                      type: string
+                    name:
+                      description: name is the Node's name.
+                      type: string
+                    paidUntil:
+                      description: paidUntil is set while the run has no pod on the
+                        node. It includes the idle time, and so may be in the future.
+                      format: date-time
+                      type: string
+                    pool:
+                      description: pool is A or B.
+                      enum:
+                      - A
+                      - B
+                      type: string
+                    preexisting:
+                      description: preexisting is true for a node that no run has
+                        started. Only the time of the run's pods is billed there.
+                      type: boolean
+                    pricePerHour:
+                      description: pricePerHour is the price of the whole node, as
+                        a decimal. It is left out if there are no prices.
+                      type: string
+                    requestedAt:
+                      description: requestedAt is when the node was asked for. It
+                        is set if this run has paid for the node's boot.
+                      format: date-time
+                      type: string
+                    slots:
+                      description: slots is the node's size.
+                      format: int32
+                      type: integer
+                  required:
+                  - availableAt
+                  - name
+                  - pool
+                  - slots
                   type: object
                 type: array
                 x-kubernetes-list-type: atomic
@@ -3089,6 +3157,16 @@ spec:
                     description: optimal is true when makespan equals lowerBound.
                       It says nothing of the cost.
                     type: boolean
+                  sharedSlotsOnA:
+                    description: sharedSlotsOnA is the size of pool A that the plan
+                      was made for, if that pool is shared.
+                    format: int32
+                    type: integer
+                  sharedSlotsOnB:
+                    description: sharedSlotsOnB is the size of pool B that the plan
+                      was made for, if that pool is shared.
+                    format: int32
+                    type: integer
                   targetMet:
                     description: |-
                       targetMet says whether makespan is within spec.targetMakespan, or bill within spec.targetCost, if either is set. With a
@@ -3121,6 +3199,38 @@ spec:
                   planInputs is a hash of everything that the latest plan was made from. When those inputs change, the tasks that have
                   not started are planned again.
                 type: string
+              poolExclusions:
+                description: poolExclusions lists the tasks whose pods keep them off
+                  a pool, as far as there is room.
+                items:
+                  description: PoolExclusion says why some tasks are never planned
+                    on a pool, although they have a duration there.
+                  properties:
+                    message:
+                      description: message names the field of the tasks' pod that
+                        does not suit the pool, and says why.
+                      type: string
+                    pool:
+                      description: pool is A or B.
+                      enum:
+                      - A
+                      - B
+                      type: string
+                    tasks:
+                      description: tasks are the names of the tasks. A name without
+                        the items of a fan-out, such as plot.count, stands for all
+                        its items.
+                      items:
+                        type: string
+                      type: array
+                      x-kubernetes-list-type: atomic
+                  required:
+                  - message
+                  - pool
+                  - tasks
+                  type: object
+                type: array
+                x-kubernetes-list-type: atomic
               progress:
                 description: |-
                   progress is the number of tasks that have succeeded, out of all that are known and not omitted,
@@ -3503,6 +3613,11 @@ spec:
                             type: string
                           type: array
                           x-kubernetes-list-type: atomic
+                        logEnd:
+                          description: logEnd has the last lines of the log of an
+                            attempt that timed out, since its pod is deleted. It is
+                            kept only along with message.
+                          type: string
                         message:
                           description: message is the cause in full. It counts towards
                             the 50 messages that a status keeps.
@@ -3591,8 +3706,8 @@ spec:
                       - B
                       type: string
                     poolReason:
-                      description: poolReason is Drift, Sharing, Trial or TrialGivenUp
-                        if the pool or the flavor is not simply the plan's.
+                      description: poolReason is Drift, Sharing, Fallback, Trial or
+                        TrialGivenUp if the pool or the flavor is not simply the plan's.
                       type: string
                     queue:
                       description: queue is the task's place in the queue of a shared

@@ -1,24 +1,28 @@
 // @ts-check
 // Shows the page that the address names, and handles its links, forms and keys.
 
-import { follow, Refused, request, takeToken } from "./connection.js";
+import { markButtons, post, tell } from "./actions.js";
+import { follow, Refused, takeToken } from "./connection.js";
 import { pauseLog, syncLog } from "./log.js";
 import { morphChildren } from "./morph.js";
 
 /** @typedef {{title: string, html: string, cluster: string, stale?: string}} Page */
-/** @typedef {{message?: string, go?: string, error?: string}} Outcome */
 
 /** @type {(selector: string) => HTMLElement[]} */
 const all = (selector) => Array.from(document.querySelectorAll(selector));
-const [main, connection, toast, cluster] = ["main", "connection", "toast", "cluster"].map((id) => all(`#${id}`)[0]);
+const [main, connection, cluster] = ["main", "connection", "cluster"].map((id) => all(`#${id}`)[0]);
 
 let following = new AbortController();
 let shownPath = "";
 
-/** @param {() => void} [then] is called once the page shows */
+/** True from when a link or the Back button changes the address until the filters have followed it. */
+let filtersOutdated = false;
+
+/** @param {() => void} [then] is called once the page shows, or once another takes its place */
 function show(then) {
   following.abort();
   following = new AbortController();
+  following.signal.addEventListener("abort", () => then?.());
   for (const link of all("[data-section]")) link.ariaCurrent = String(new RegExp(link.dataset.section ?? "").test(location.pathname));
   /** @param {Page} page */
   const receive = (page) => {
@@ -49,11 +53,13 @@ function draw(page) {
   }
   // A row that has changed its place has lost the focus.
   if (document.activeElement === document.body && focused instanceof HTMLElement && focused.isConnected) focused.focus({ preventScroll: true });
-  // A link or the Back button may have changed the filters.
-  for (const form of /** @type {HTMLFormElement[]} */ (all("form.filters"))) if (!form.contains(document.activeElement)) form.reset();
+  // A filter that is being typed in is ahead of the page, and is left alone.
+  for (const form of /** @type {HTMLFormElement[]} */ (all("form.filters"))) if (filtersOutdated || !form.contains(document.activeElement)) form.reset();
+  filtersOutdated = false;
+  markButtons();
   document.title = `${page.title} · Duopool`;
   cluster.textContent = page.cluster;
-  warn(page.stale ? `The cluster does not answer, so this may be out of date: ${page.stale}` : "");
+  warn(page.stale ? `This page may be out of date. ${page.stale}` : "");
   syncLog();
 }
 
@@ -72,19 +78,10 @@ function warn(problem) {
   connection.hidden = problem === "";
 }
 
-let toastTimer = 0;
-
-/** @param {string} message */
-function tell(message, isError = false) {
-  toast.textContent = message;
-  toast.classList.toggle("failed", isError);
-  clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => (toast.textContent = ""), isError ? 20_000 : 4000);
-}
-
 /** @type {(address: string, then?: () => void) => void} */
 const go = (address, then) => {
   history.pushState(null, "", address);
+  filtersOutdated = true;
   show(then);
 };
 
@@ -92,42 +89,32 @@ const go = (address, then) => {
 function filter(form) {
   const query = new URLSearchParams(location.search);
   query.delete("page");
-  for (const [name, value] of new FormData(form)) value ? query.set(name, String(value)) : query.delete(name);
+  filtersOutdated = false;
+  for (const control of form.querySelectorAll("[name]")) query.delete(control.getAttribute("name") ?? "");
+  for (const [name, value] of new FormData(form)) if (value) query.append(name, String(value));
   history.replaceState(null, "", location.pathname + (query.size ? `?${query}` : ""));
   show();
 }
 
 /** @param {HTMLFormElement} form */
-async function post(form) {
-  if (posting.has(form)) return;
-  posting.add(form);
-  const body = new URLSearchParams(Array.from(new FormData(form), ([name, value]) => [name, String(value)]));
-  /** @type {Outcome} */
-  const outcome = await request(form.dataset.post ?? "", { method: "POST", body })
-    .then((response) => response.json())
-    .catch(() => ({ error: "duopool ui did not answer, so this may not have been done." }));
-  posting.delete(form);
-  all(":popover-open")[0]?.hidePopover();
-  const output = form.querySelector("output");
-  if (output) output.textContent = outcome.error ?? "";
-  if (!output || !outcome.error) tell(outcome.error ?? outcome.message ?? "", Boolean(outcome.error));
-  if (outcome.go) go(outcome.go);
+function goWithValues(form) {
+  const query = new URLSearchParams(Array.from(new FormData(form), ([name, value]) => [name, String(value)]));
+  if (query.size) go(`${form.dataset.go}?${query}`);
+  else tell("Select some runs first.");
 }
-
-/** @type {Set<HTMLFormElement>} */
-const posting = new Set();
 
 document.addEventListener("submit", (event) => {
   event.preventDefault();
   const form = /** @type {HTMLFormElement} */ (event.target);
-  if (form.dataset.post) post(form);
+  if (form.dataset.post) post(form, (address) => new Promise((shown) => go(address, shown)));
+  else if (form.dataset.go) goWithValues(form);
   else filter(form);
 });
 
 // A namespace that is typed counts only once it is whole, since each one costs a watch.
 document.addEventListener("input", (event) => {
   const field = /** @type {HTMLInputElement} */ (event.target);
-  if (field.form && field.matches(".filters :is(select, [type=search])")) filter(field.form);
+  if (field.form && field.matches(".filters :is(select, [type=search], [type=checkbox])")) filter(field.form);
 });
 
 document.addEventListener("click", (event) => {
@@ -180,6 +167,7 @@ document.addEventListener("visibilitychange", () => {
 
 addEventListener("popstate", () => {
   takeToken();
+  filtersOutdated = true;
   show();
 });
 

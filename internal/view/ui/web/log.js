@@ -3,7 +3,7 @@
 
 import { follow } from "./connection.js";
 
-/** @typedef {{text: string, cut?: boolean, note?: string, end?: boolean, mayBeKept?: boolean}} Chunk */
+/** @typedef {{text: string, unfinished?: string, cut?: boolean, note?: string, end?: boolean, mayBeKept?: boolean}} Chunk */
 
 const mostCharacters = 500_000;
 
@@ -33,6 +33,7 @@ function read(box, options) {
   const [lines, note, lookInStore, cut] = /** @type {HTMLElement[]} */ (Array.from(box.children));
   const stop = (shown.stop = new AbortController());
   let [characters, fromTheStart] = [0, false];
+  const unfinished = document.createTextNode("");
   shown.ended = false;
   lines.replaceChildren();
   [note.textContent, lookInStore.hidden, cut.hidden] = [options ? "Reading the store…" : "", true, true];
@@ -43,7 +44,9 @@ function read(box, options) {
     const atEnd = lines.scrollTop + lines.clientHeight >= lines.scrollHeight - 8;
     // Each new connection begins the log again.
     fromTheStart ||= first;
-    if (chunk.text && (fromTheStart || chunk.cut)) {
+    unfinished.remove();
+    if (chunk.text || chunk.unfinished) unfinished.data = chunk.unfinished ?? "";
+    if ((chunk.text || chunk.unfinished) && (fromTheStart || chunk.cut)) {
       lines.replaceChildren();
       [characters, fromTheStart] = [0, false];
     }
@@ -53,7 +56,8 @@ function read(box, options) {
       characters -= lines.firstChild.nodeValue?.length ?? 0;
       lines.firstChild.remove();
     }
-    note.textContent = chunk.note ?? (chunk.end && characters === 0 ? "It wrote nothing." : "");
+    lines.append(unfinished);
+    note.textContent = chunk.note ?? (chunk.end && lines.textContent === "" ? "It wrote nothing." : "");
     lookInStore.hidden = !chunk.mayBeKept;
     if (atEnd) lines.scrollTop = lines.scrollHeight;
     if (chunk.end) {

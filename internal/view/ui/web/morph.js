@@ -42,7 +42,8 @@ function morph(old, next) {
     if (old.nodeValue !== next.nodeValue) old.nodeValue = next.nodeValue;
     return;
   }
-  for (const name of old.getAttributeNames()) if (!next.hasAttribute(name)) old.removeAttribute(name);
+  // Only the scripts know which fields have a mistake.
+  for (const name of old.getAttributeNames()) if (!next.hasAttribute(name) && name !== "aria-invalid") old.removeAttribute(name);
   for (const { name, value } of next.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
   // The scripts fill these themselves.
   if (!old.hasAttribute("data-own")) morphChildren(old, next);
