@@ -84,7 +84,8 @@ func (t *Task) WhyPodKeepsItOff(pool placement.Pool) string {
 	if m := t.Template.On[pools.DefaultFlavor(pool)].misfit; m != nil {
 		return m.path.String() + " " + m.Reason
 	}
-	return ""
+	// The items of a fan-out may share the Template of the first, whose pod suits other pools.
+	return t.Template.Path.String() + " does not suit that pool with this item's values"
 }
 
 // Warn adds a warning, unless the field already has the same warning.

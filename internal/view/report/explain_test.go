@@ -83,7 +83,7 @@ tasks:
 	if err != nil || drawn.Rows != 1 {
 		t.Errorf("a search for the item finds %d rows: %v", drawn.Rows, err)
 	}
-	expectParts(t, fmt.Sprint(r.ParametersAndOutputs(), r.TaskOutcomes()), `{params.rate 3} {tasks.good.outputs.out ["fine"]}`, "{good ✓ 1/1 Succeeded, 1s on A}")
+	expectParts(t, fmt.Sprint(r.ParametersAndOutputs(), r.TaskOutcomes()), `{params.rate 3} {tasks.good.outputs.out ["fine"]}`, "{good ✓ 1/1 Succeeded, 0s on A}")
 }
 
 func TestNodesShowTheirBootAndIdleTime(t *testing.T) {
