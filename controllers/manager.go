@@ -55,6 +55,8 @@ type Options struct {
 	CacheMaxAge time.Duration
 	// CacheMaxBytes limits the files of each namespace's cached results. Zero means 1 TiB.
 	CacheMaxBytes int64
+	// MemoryLimit is the memory that the process may use, in bytes. Runs that would not fit into it wait. Zero means no limit.
+	MemoryLimit int64
 }
 
 // parseObjectKinds parses Options.ObjectKinds.
@@ -116,6 +118,7 @@ func NewManager(config *rest.Config, base manager.Options, opts Options) (manage
 			ObjectKinds:     objectKinds,
 			CacheMaxAge:     opts.CacheMaxAge,
 			CacheMaxBytes:   opts.CacheMaxBytes,
+			MemoryLimit:     opts.MemoryLimit,
 			MaxSolverTime:   opts.MaxSolverTime,
 			KeepLogs:        opts.KeepLogs,
 			MaxFinishedPods: opts.MaxFinishedPods,

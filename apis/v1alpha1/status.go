@@ -85,6 +85,11 @@ type WorkflowStatus struct {
 	// +optional
 	Plan *PlanStatus `json:"plan,omitempty"`
 
+	// refusedSpec is a hash of a spec that took long to find Invalid, with its templates and the controller's settings. The spec is not
+	// expanded again while that hash stays the same.
+	// +optional
+	RefusedSpec string `json:"refusedSpec,omitempty"`
+
 	// planInputs is a hash of everything that the latest plan was made from. When those inputs change, the tasks that have
 	// not started are planned again.
 	// +optional

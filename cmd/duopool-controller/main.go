@@ -2,15 +2,18 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
+	"math"
 	"os"
 	"runtime/debug"
 	"strconv"
 	"time"
 
+	"github.com/KimMachineGun/automemlimit/memlimit"
 	"github.com/go-logr/logr"
 	"github.com/spf13/pflag"
 	"k8s.io/apimachinery/pkg/api/resource"
@@ -65,6 +68,13 @@ func main() {
 		}
 		return nil
 	})
+	flags.Func("memory-limit", "the memory that the controller may use, as a `quantity` such as 2Gi (default its container's limit, or the machine's memory)", func(value string) error {
+		size, err := resource.ParseQuantity(value)
+		if s.controller.MemoryLimit = size.Value(); err != nil || size.Sign() <= 0 {
+			return errors.New("must be a size such as 2Gi")
+		}
+		return nil
+	})
 	flags.StringSliceVar(&s.controller.Namespaces, "namespaces", nil, "run Workflows only in these namespaces (default all)")
 	flags.DurationVar(&s.controller.MaxSolverTime, "max-solver-time", time.Minute, "cap on every Workflow's solverTimeLimit")
 	flags.BoolVar(&s.manager.LeaderElection, "leader-elect", false, "work only while holding the lease duopool-controller")
@@ -78,6 +88,7 @@ func main() {
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(60)
 	}
+	s.controller.MemoryLimit = limitMemory(s.controller.MemoryLimit)
 	logger := logr.FromSlogHandler(slog.NewJSONHandler(os.Stderr, nil))
 	log.SetLogger(logger)
 	klog.SetLogger(logger)
@@ -85,6 +96,22 @@ func main() {
 		fmt.Fprintln(os.Stderr, "duopool-controller:", err)
 		os.Exit(1)
 	}
+}
+
+// limitMemory makes the garbage collector keep the process within its memory, and returns that limit. given is 0 if no flag has set it.
+func limitMemory(given int64) (limit int64) {
+	// An error leaves the limit at 0, which means none.
+	found, _ := memlimit.ApplyFallback(memlimit.FromCgroup, memlimit.FromSystem)()
+	if limit = cmp.Or(given, int64(min(found, math.MaxInt64))); os.Getenv("GOMEMLIMIT") != "" {
+		return min(cmp.Or(limit, math.MaxInt64), debug.SetMemoryLimit(-1))
+	}
+	// The rest is for the program's own code, and for what the collector has yet to give back. With less than leastHeap, the collector
+	// would never pause.
+	const leastHeap = 64 << 20
+	if limit > 0 {
+		debug.SetMemoryLimit(max(limit/10*8, leastHeap))
+	}
+	return limit
 }
 
 func runController(ctx context.Context, s flagValues) error {

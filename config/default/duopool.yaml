@@ -66,6 +66,12 @@ rules:
   - apiGroups:
     - ""
     resources:
+    - configmaps
+    verbs:
+    - create
+  - apiGroups:
+    - ""
+    resources:
     - events
     verbs:
     - list

@@ -2,6 +2,7 @@ package cron
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
@@ -34,7 +35,7 @@ func checkWorkflowSpec(cw *v1alpha1.CronWorkflow) field.ErrorList {
 	if wf.Spec.From != "" {
 		errs = expand.CheckSpecWithTemplateRef(&wf.Spec)
 	} else {
-		_, errs = expand.New(wf, &wf.Spec, expand.Options{FindLibrary: func(string, string) (*v1alpha1.Library, error) { return nil, nil }})
+		errs = checkQuickly(wf, &wf.Spec, func(string, string) (*v1alpha1.Library, error) { return nil, nil })
 	}
 	return schedule.MoveErrorsUnderWorkflowSpec(errs)
 }
@@ -66,7 +67,7 @@ func (r *reconciler) whyTemplatesCannotRun(ctx context.Context, cw *v1alpha1.Cro
 		return problem.(string)
 	}
 	reader, problem := &libraries.Reader{Client: r.apiReader, Namespace: cw.Namespace}, ""
-	switch _, errs = expand.New(wf, spec, expand.Options{FindLibrary: reader.Finder(ctx)}); {
+	switch errs = checkQuickly(wf, spec, reader.Finder(ctx)); {
 	case len(errs) == 0 || reader.Err != nil:
 	case name == "":
 		problem = describeErrors(schedule.MoveErrorsUnderWorkflowSpec(errs))
@@ -75,4 +76,36 @@ func (r *reconciler) whyTemplatesCannotRun(ctx context.Context, cw *v1alpha1.Cro
 	}
 	r.checked.Add(versions, problem)
 	return problem
+}
+
+// checkQuickly returns the mistakes in a spec, or none if finding them would be long work. That work is left to the Workflow controller,
+// which shares its time and memory between namespaces.
+func checkQuickly(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec, find expand.LibraryFinder) field.ErrorList {
+	meter := &quickMeter{}
+	if _, errs := expand.New(wf, spec, expand.Options{FindLibrary: find, Meter: meter}); meter.stopped == nil {
+		return errs
+	}
+	return nil
+}
+
+// quickMeter is an expand.Meter that allows about a twentieth of a second and a few thousand tasks.
+type quickMeter struct {
+	steps   int
+	stopped error
+}
+
+var errLongWork = errors.New("too long for a quick check")
+
+func (m *quickMeter) Work(steps int) error {
+	if m.steps += steps; m.steps > 500_000 {
+		m.stopped = errLongWork
+	}
+	return m.stopped
+}
+
+func (m *quickMeter) Hold(bytes int64) error {
+	if bytes > 16<<20 {
+		m.stopped = errLongWork
+	}
+	return m.stopped
 }

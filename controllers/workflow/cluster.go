@@ -25,6 +25,10 @@ type apiServerCluster struct {
 
 func (c *apiServerCluster) AcceptDecision(ctx context.Context, out *decision.Output) error {
 	r, s := c.reconciler, c.state
+	if s.meter.stopped != nil {
+		return s.meter.stopped
+	}
+	s.awaitsPlan = out.AwaitsPlan
 	logDecision(ctx, &s.status.latest, out)
 	s.status.takeStatusFromDecision(out, r.clock.Now())
 	c.lockClaims = out.LockClaims

@@ -5,8 +5,10 @@ package workflow
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"hash/maphash"
+	"math"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -29,10 +31,12 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/source"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/controllers/internal/fairshare"
 	"github.com/duopool/duopool/controllers/resultcache"
 	"github.com/duopool/duopool/internal/planning/fleet"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/version"
 )
 
 // +kubebuilder:rbac:groups=duopool.io,resources=workflows,verbs=get;list;watch;delete
@@ -41,6 +45,7 @@ import (
 // +kubebuilder:rbac:groups="",resources=pods,verbs=get;list;watch;create;patch;delete
 // +kubebuilder:rbac:groups=duopool.io,resources=workflowtemplates,verbs=get;list
 // +kubebuilder:rbac:groups=duopool.io,resources=workflowslices,verbs=list;watch;create;patch;delete
+// +kubebuilder:rbac:groups="",resources=configmaps,verbs=create
 // +kubebuilder:rbac:groups="",resources=pods/log,verbs=get
 // +kubebuilder:rbac:groups="",resources=events,verbs=list;watch
 // +kubebuilder:rbac:groups=events.k8s.io,resources=events,verbs=create;patch
@@ -61,10 +66,15 @@ type Options struct {
 	// CacheMaxAge and CacheMaxBytes are as in resultcache.Options.
 	CacheMaxAge   time.Duration
 	CacheMaxBytes int64
+	// MemoryLimit is the memory that the process may use, in bytes. Zero means no limit.
+	MemoryLimit int64
 	// OnRecordClosed, unless it is nil, is called after a run's end has been written to its WorkflowRecord. It must not block.
 	OnRecordClosed func()
 	Clock          clock.WithDelayedExecution
 }
+
+// workers is twice what one namespace can have at once.
+const workers = 64
 
 type workQueue = workqueue.TypedRateLimitingInterface[reconcile.Request]
 
@@ -115,7 +125,7 @@ func Add(mgr manager.Manager, opts Options) error {
 			return nil
 		})).
 		WithOptions(controller.Options{
-			MaxConcurrentReconciles: 32,
+			MaxConcurrentReconciles: workers,
 			ReconciliationTimeout:   time.Minute,
 			// A reconcile that fails cannot ask to be run again at a set time, so the backoff is kept short.
 			RateLimiter: workqueue.NewTypedItemExponentialFailureRateLimiter[reconcile.Request](20*time.Millisecond, 5*time.Second),
@@ -139,6 +149,13 @@ func newReconciler(cached client.Client, apiReader client.Reader, core corev1cli
 		validPods:       lru.New(4 * dag.MaxTasks),
 		creations:       semaphore.NewWeighted(maxConcurrentCreations),
 	}
+	budget := int64(math.MaxInt64)
+	if opts.MemoryLimit > 0 {
+		budget = int64(shareOfRuns * float64(opts.MemoryLimit))
+	}
+	r.workers, r.memory = fairshare.NewWorkers(workers), fairshare.NewMemory(budget, func(key types.NamespacedName) { r.queue.Add(reconcile.Request{NamespacedName: key}) })
+	poolsJSON, _ := json.Marshal(opts.Builder.Pools) // They came from JSON.
+	r.settingsDigest = dag.Hash(version.String(), string(poolsJSON))
 	r.locks = &lockKeeper{reconciler: r}
 	r.results = resultcache.New(cached, apiReader, resultcache.Options{Builder: opts.Builder, MaxAge: opts.CacheMaxAge, MaxBytes: opts.CacheMaxBytes, Namespaces: opts.Namespaces, Clock: opts.Clock})
 	r.objects = &objectTracker{

@@ -110,6 +110,9 @@ func (r *reconciler) createPod(ctx context.Context, s *workflowState, launch dec
 		return r.objects.create(ctx, s.workflow, launch)
 	}
 	pod := r.builder.Build(s.workflow, launch.BuildRequest)
+	if launch.Attempt.Transfer == "" {
+		taskpod.MoveLargeTextsOut(pod, r.textStoreFor(ctx, s, launch.Attempt.Task))
+	}
 	create := func(pod *corev1.Pod) error {
 		return createUnlessFieldsDropped(ctx, r, pod, "Pod", func(pod *corev1.Pod) *corev1.PodSpec { return &pod.Spec })
 	}

@@ -112,8 +112,7 @@ func (r *reconciler) reportUnreadableSlices(ctx context.Context, s *workflowStat
 	s.requeueAt(r.clock.Now().Add(recheckInterval))
 	w, message := &s.status, cause.Error()+"; restore it, or change spec.runID to run everything again"
 	if s.workflow.Spec.Cancel {
-		running := slices.DeleteFunc(r.pods.possiblyRunningPods(s.key), func(pod *taskpod.Pod) bool { return !pod.BuiltFor(s.workflow.UID) })
-		r.enqueueCleanup(s.key, deletePod, running)
+		r.stopPodsIfCancelled(s)
 		message = "Cancelled, with no finally task run, since " + message
 	}
 	stalled := summary.StatusForUnreadableState(s.workflow, w.head, message, r.clock.Now())
@@ -127,4 +126,11 @@ func (r *reconciler) reportUnreadableSlices(ctx context.Context, s *workflowStat
 	ready := meta.FindStatusCondition(stalled.Conditions, v1alpha1.ConditionReady)
 	r.recorder.Eventf(s.workflowMetadata(), nil, corev1.EventTypeWarning, ready.Reason, "Run", "%s", text.SingleLine(ready.Message, 1000))
 	return nil
+}
+
+// stopPodsIfCancelled is for a run about which no decision can be made.
+func (r *reconciler) stopPodsIfCancelled(s *workflowState) {
+	if s.workflow.Spec.Cancel {
+		r.enqueueCleanup(s.key, deletePod, slices.DeleteFunc(r.pods.possiblyRunningPods(s.key), func(pod *taskpod.Pod) bool { return !pod.BuiltFor(s.workflow.UID) }))
+	}
 }

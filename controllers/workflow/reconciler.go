@@ -19,6 +19,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/controllers/internal/fairshare"
 	"github.com/duopool/duopool/controllers/resultcache"
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/driver"
@@ -51,6 +52,13 @@ type reconciler struct {
 	sharer *poolSharer
 	// fleet tracks the autoscaled nodes, and which run pays for each. It is nil unless a pool is autoscaled.
 	fleet *fleet.NodeTracker
+	// workers, turns and memory keep one namespace's Workflows from holding up another's.
+	workers *fairshare.Workers
+	turns   fairshare.Turns
+	memory  *fairshare.Memory
+	dormant dormantRuns
+	// settingsDigest changes with anything of the controller's own that could change whether a spec is refused.
+	settingsDigest string
 	// validPods remembers pods that have passed a dry run.
 	validPods *lru.Cache
 	// creations limits how many pods all Workflows create at once.
@@ -81,7 +89,19 @@ func (r *reconciler) start(ctx context.Context, queue workQueue, opts Options) {
 
 // Reconcile reads a Workflow and its pods, decides what to do next, and writes the pods and the status.
 func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reconcile.Result, error) {
-	key, cached := req.NamespacedName, &metav1.PartialObjectMetadata{TypeMeta: workflowType}
+	if !r.workers.Enter(req.NamespacedName) {
+		return reconcile.Result{}, nil
+	}
+	defer func() {
+		for _, key := range r.workers.Leave(req.NamespacedName) {
+			r.queue.Add(reconcile.Request{NamespacedName: key})
+		}
+	}()
+	return r.reconcileWorkflow(ctx, req.NamespacedName)
+}
+
+func (r *reconciler) reconcileWorkflow(ctx context.Context, key types.NamespacedName) (reconcile.Result, error) {
+	cached := &metav1.PartialObjectMetadata{TypeMeta: workflowType}
 	err := r.client.Get(ctx, key, cached)
 	if client.IgnoreNotFound(err) != nil {
 		return reconcile.Result{}, err
@@ -93,11 +113,18 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 	}
 	if gone {
 		r.summaries.remove(key)
+		r.dormant.byKey.Delete(key)
+		r.memory.StopWaiting(key)
+		r.memory.Release(key, 0)
 		return r.resultWithRequeueAt(r.syncPodsOfEndedWorkflow(ctx, key, "", time.Time{}))
+	}
+	if until, stays := r.staysDormant(key, cached); stays {
+		return r.resultWithRequeueAt(until, nil)
 	}
 	s := r.states.findIfUpToDate(cached)
 	if known := r.summaries.getIfUpToDate(cached); s == nil && known.finishedAndUnchanged && (known.expiresAt.IsZero() || known.expiresAt.After(r.clock.Now())) &&
 		!r.pods.anyPodNeedsFinalizerRemoved(key) && !r.records.mayLackRecordOfRunEnd(key, known) {
+		r.memory.Release(key, 0)
 		return r.resultWithRequeueAt(r.syncPodsOfEndedWorkflow(ctx, key, cached.UID, known.expiresAt))
 	}
 	if s == nil {
@@ -118,10 +145,15 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 	synced := false
 	defer func() {
 		if !synced {
-			r.states.remove(key)
+			r.dropState(key)
 		}
 	}()
-	err, synced = r.syncWorkflow(ctx, s), true
+	defer s.meter.begin(ctx, r, s)()
+	// A decision that the meter has stopped half way has changed the state too.
+	if err = r.syncWorkflow(ctx, s); s.meter.stopped != nil {
+		return reconcile.Result{RequeueAfter: time.Millisecond}, nil
+	}
+	synced = true
 	err = cmp.Or(err, r.dropSlotRequestIfIdleOrFailing(ctx, s, err))
 	s.requeueAt(releaseAgainAt)
 	if s.requeueAt(unlockAgainAt); unlockErr != nil {
@@ -129,7 +161,10 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 	}
 	r.summaries.put(s.workflow, &s.status.head, s.status.resourceVersion, s.record.finishedRunChecked)
 	if err == nil && !s.status.needsWrite && r.isFinishedWithNoPodFinalizers(s) && len(s.status.slicesToDelete) == 0 {
-		r.states.remove(key)
+		r.memory.StopWaiting(key)
+		r.dropState(key)
+	} else if err == nil {
+		r.settleMemory(ctx, s)
 	}
 	// The Workflow has changed or gone, so a watch event will start another reconcile. The requeue is only a fallback.
 	if apierrors.IsConflict(err) || apierrors.IsNotFound(err) {
@@ -184,6 +219,10 @@ func (r *reconciler) syncWorkflow(ctx context.Context, s *workflowState) error {
 		return r.decideAndApply(ctx, s, decision.Input{Flavors: r.builder.Pools.Flavors(), Workflow: s.workflow, LastStatus: s.status.latest, Placeholders: r.placeholdersOwnedBy(s), DetailBudget: decision.Unlimited, Now: r.clock.Now()}, nil)
 	}
 	if !s.status.loaded {
+		if err := r.reserveMemoryForSlices(s); err != nil && len(s.status.head.Slices) > 0 {
+			s.request.last = nil
+			return r.reportWaitForMemory(ctx, s, err)
+		}
 		if loaded, err := r.loadSlices(ctx, s); !loaded {
 			s.request.last = nil
 			return cmp.Or(err, r.deleteStrayPlaceholders(ctx, s.key, ""))
@@ -193,7 +232,9 @@ func (r *reconciler) syncWorkflow(ctx context.Context, s *workflowState) error {
 		return err
 	}
 	r.rewriteDeletedSlices(s)
-	r.checkSpec(ctx, s)
+	if r.checkSpec(ctx, s); s.meter.stopped != nil {
+		return s.meter.stopped
+	}
 	var uncounted error
 	if r.sharer != nil {
 		uncounted = r.sharer.waitForInitialSlotCount(ctx)

@@ -116,6 +116,9 @@ func refusalReason(err error) string {
 		return taskstatus.ReasonQuotaExceeded
 	case forbidden && (notYetAllowed.MatchString(err.Error()) || apierrors.HasStatusCause(err, corev1.NamespaceTerminatingCause)):
 		return reasonCreateFailed
+	// The API server passes these on as internal errors, from etcd and from its client.
+	case strings.Contains(err.Error(), "etcdserver: request is too large"), strings.Contains(err.Error(), "trying to send message larger than max"):
+		return taskstatus.ReasonPodRefused
 	case forbidden, apierrors.IsInvalid(err), apierrors.IsBadRequest(err), apierrors.IsRequestEntityTooLargeError(err), errors.Is(err, errNameTaken):
 		return taskstatus.ReasonPodRefused
 	}

@@ -1,6 +1,7 @@
 package workflow
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strings"
@@ -15,6 +16,7 @@ import (
 	"github.com/duopool/duopool/controllers/internal/libraries"
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/runstate"
+	"github.com/duopool/duopool/internal/engine/summary"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/internal/text"
@@ -83,13 +85,16 @@ func (r *reconciler) checkSpec(ctx context.Context, s *workflowState) {
 	if wantsLatest && c.latestRetry != decision.RetryToken(wf) {
 		c.generation, c.latestRetry = 0, decision.RetryToken(wf)
 	}
-	if c.generation != wf.Generation || (!c.recheckAt.IsZero() && !c.recheckAt.After(r.clock.Now())) {
+	if c.generation != 0 && c.generation != wf.Generation {
+		r.memory.StopWaiting(s.key)
+	}
+	if c.generation != wf.Generation || (c.blocked != nil && c.blocked.Reason == summary.ReasonAwaitingMemory) || (!c.recheckAt.IsZero() && !c.recheckAt.After(r.clock.Now())) {
 		c.generation, c.recheckAt, c.storagePrepared = wf.Generation, time.Time{}, false
 		var templateIsFinal bool
 		c.template, templateIsFinal, c.blocked = r.findWorkflowTemplate(ctx, s)
 		current := &libraries.Reader{Client: r.apiReader, Namespace: wf.Namespace}
 		if c.pipeline = nil; c.blocked == nil {
-			c.pipeline, c.blocked = r.compilePipeline(ctx, wf, c.template.spec, &s.status.latest, current)
+			c.pipeline, c.blocked = r.compileIfMemoryAllows(ctx, s, current)
 		}
 		if c.pipeline != nil && wasRefusedForLackOfDuration(wf, &s.status.latest, c.pipeline) {
 			c.pipeline, c.blocked = nil, &decision.SpecBlocker{Invalid: true, Message: refusedForLackOfDuration}
@@ -101,6 +106,8 @@ func (r *reconciler) checkSpec(ctx context.Context, s *workflowState) {
 			}
 		}
 		switch {
+		// The budget wakes a run that waits for memory.
+		case c.blocked != nil && c.blocked.Reason == summary.ReasonAwaitingMemory:
 		case c.blocked != nil && !c.blocked.Invalid:
 			c.recheckAt = r.clock.Now().Add(recheckInterval)
 		// The WorkflowTemplate may yet be created or corrected, so the spec is checked again. The older the Workflow, the
@@ -159,11 +166,24 @@ func (r *reconciler) findWorkflowTemplate(ctx context.Context, s *workflowState)
 	return workflowTemplateSnapshot{version, &template.Spec}, false, nil
 }
 
-// compilePipeline validates a Workflow's spec, and returns either its pipeline or the reason why it cannot run. template is nil
-// unless spec.from is set. current reads the libraries of which the run keeps no version.
-func (r *reconciler) compilePipeline(ctx context.Context, wf *v1alpha1.Workflow, template *v1alpha1.WorkflowSpec, status *v1alpha1.WorkflowStatus,
-	current *libraries.Reader,
-) (*expand.Pipeline, *decision.SpecBlocker) {
+// compileIfMemoryAllows is like compilePipeline, but makes a run wait that does not fit into the controller's memory.
+func (r *reconciler) compileIfMemoryAllows(ctx context.Context, s *workflowState, current *libraries.Reader) (*expand.Pipeline, *decision.SpecBlocker) {
+	noRoom := r.memory.WhyWaiting(s.key)
+	if noRoom == nil {
+		pipeline, blocker := r.compilePipeline(ctx, s, current)
+		if noRoom = s.meter.stopped; !isWaitForMemory(noRoom) {
+			return pipeline, blocker
+		}
+		// The stopped pipeline is thrown away, and no decision has used it.
+		s.meter.stopped = nil
+	}
+	return nil, &decision.SpecBlocker{Reason: summary.ReasonAwaitingMemory, Message: noRoom.Error()}
+}
+
+// compilePipeline validates a Workflow's spec, and returns either its pipeline or the reason why it cannot run.
+// current reads the libraries of which the run keeps no version.
+func (r *reconciler) compilePipeline(ctx context.Context, s *workflowState, current *libraries.Reader) (*expand.Pipeline, *decision.SpecBlocker) {
+	wf, template, status := s.workflow, s.spec.template.spec, &s.status.latest
 	spec, errs := &wf.Spec, field.ErrorList(nil)
 	if template != nil {
 		if spec, errs = expand.MergeWithTemplate(spec, template); len(errs) > 0 {
@@ -174,9 +194,13 @@ func (r *reconciler) compilePipeline(ctx context.Context, wf *v1alpha1.Workflow,
 	if keepsVersions {
 		find = expand.PreferLibrariesOf(status, find)
 	}
-	pipeline, errs := expand.New(wf, spec, expand.Options{Pools: r.builder.Pools, KeepLogs: r.keepLogs, FindLibrary: find})
-	if current.Err != nil {
-		return nil, &decision.SpecBlocker{Message: "Waiting to read a template: " + current.Err.Error()}
+	digest := func() string { return dag.Hash(r.settingsDigest, string(wf.UID), expand.Digest(spec, find)) }
+	if ready := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionReady); ready != nil && status.RefusedSpec != "" && status.RefusedSpec == digest() {
+		return nil, &decision.SpecBlocker{Invalid: true, Message: ready.Message, RefusedSpec: status.RefusedSpec}
+	}
+	pipeline, errs := expand.New(wf, spec, expand.Options{Pools: r.builder.Pools, KeepLogs: r.keepLogs, FindLibrary: find, Meter: &s.meter})
+	if err := cmp.Or(s.meter.stopped, current.Err); err != nil {
+		return nil, &decision.SpecBlocker{Message: "Waiting to read a template: " + err.Error()}
 	}
 	if pipeline != nil {
 		errs = append(r.checkStoreAndRunnerConfigured(pipeline), r.objects.checkKinds(pipeline)...)
@@ -203,6 +227,10 @@ func (r *reconciler) compilePipeline(ctx context.Context, wf *v1alpha1.Workflow,
 		}
 	}
 	blocker := invalidSpecBlocker(errs)
+	// Only long work is worth remembering. A quick check is simply made again, and so sees any change that the digest would miss.
+	if pipeline == nil && s.meter.steps >= stepsWithoutTurn {
+		blocker.RefusedSpec = digest()
+	}
 	if blocker.Message = prefix + blocker.Message; keepsVersions && len(status.Libraries) > 0 {
 		blocker.Message += "; the run keeps the versions of the templates that it began with, until `duopool retry --latest`"
 	}

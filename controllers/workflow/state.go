@@ -38,6 +38,10 @@ type workflowState struct {
 	record   runRecordState
 	fetches  workflowOutputFetches
 	request  slotRequestState
+	meter    expansionMeter
+	texts    storedTexts
+	// awaitsPlan is true if the last decision has left the solver at work.
+	awaitsPlan bool
 	// cacheCheckedFor is the last pipeline for which it was checked that the cache's shards still exist.
 	cacheCheckedFor *expand.Pipeline
 	// nodes tracks the autoscaled nodes that this run pays for. It is nil unless a pool is autoscaled.

@@ -20,7 +20,8 @@ func main() {
 		onOneCluster("latency", measureStartLatency), benchmark.Section{Name: "many", Run: measureManyWorkflows}, benchmark.Section{Name: "large", Run: measureLargeWorkflow},
 		onOneCluster("huge", measureHugeFanOut), onOneCluster("views", measureCLIAndUIOnHugeRun), onOneCluster("scaling", measureControllerWorkPerTaskEnd), onOneCluster("memory", measureControllerMemory),
 		onOneCluster("finished", measureMemoryAfterRuns), onOneCluster("slots", compareWithAndWithoutSlots), onOneCluster("queue", measureSlotHandover), onOneCluster("census", measureMemoryWithAutoSlots),
-		onOneCluster("records", measureYearOfRecords),
+		onOneCluster("records", measureYearOfRecords), onOneCluster("tenants", measureSmallWorkflowBesideHeavyOnes), benchmark.Section{Name: "costs", Run: measureCLICosts},
+		onOneCluster("growth", measureControllerGrowth),
 	)
 }
 

@@ -10,6 +10,7 @@ import (
 
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/hack/proc"
 )
@@ -98,6 +99,13 @@ func (r *simulatedPod) startContainerProcess(c corev1.Container) (*proc.Process,
 	env := r.baseEnv()
 	for _, variable := range c.Env {
 		values[variable.Name] = expand(variable.Value)
+		if from := variable.ValueFrom; from != nil && from.ConfigMapKeyRef != nil {
+			configMap, err := r.kubelet.Client.CoreV1().ConfigMaps(r.pod.Namespace).Get(r.kubelet.ctx, from.ConfigMapKeyRef.Name, metav1.GetOptions{})
+			if err != nil && !ptr.Deref(from.ConfigMapKeyRef.Optional, false) {
+				return nil, err
+			}
+			values[variable.Name] = configMap.Data[from.ConfigMapKeyRef.Key]
+		}
 		env = append(env, variable.Name+"="+values[variable.Name])
 	}
 	if len(c.Command) == 0 {
@@ -110,6 +118,10 @@ func (r *simulatedPod) startContainerProcess(c corev1.Container) (*proc.Process,
 	cmd, err := r.buildCommand(c, words)
 	if err != nil {
 		return nil, err
+	}
+	// The variables of this container may hold the task's script.
+	if !r.kubelet.sandboxed && c.Name == "duopool-install" {
+		r.rewriteMountPaths(c, env)
 	}
 	cmd.Dir, cmd.Env = r.homeDir(), env
 	return proc.Start(cmd, r.logPath(c.Name))

@@ -99,6 +99,17 @@ func (k *Kubelet) renewNodeLeases() {
 				lease.Spec = spec
 				_, _ = leases.Update(ctx, lease, metav1.UpdateOptions{})
 			}
+			k.markReadyAgain(ctx, name)
 		}
 	}, 5*time.Second)
+}
+
+// markReadyAgain undoes what the node lifecycle controller does to a node whose lease has run out, as a kubelet's next status would.
+func (k *Kubelet) markReadyAgain(ctx context.Context, name string) {
+	node, err := k.Client.CoreV1().Nodes().Get(ctx, name, metav1.GetOptions{})
+	if err != nil || !slices.ContainsFunc(node.Status.Conditions, func(c corev1.NodeCondition) bool { return c.Status == corev1.ConditionUnknown }) {
+		return
+	}
+	node.Status.Conditions = k.buildNodeObject(Node{Name: name}).Status.Conditions
+	_, _ = k.Client.CoreV1().Nodes().UpdateStatus(ctx, node, metav1.UpdateOptions{}) // The next renewal tries again.
 }

@@ -47,6 +47,7 @@ func TestOnRealKubelets(t *testing.T) {
 		{"Examples", testExamples},
 		{"LearningFromNothing", testLearningFromNothing},
 		{"OutputsUnderRestrictedPodSecurity", testOutputsUnderRestrictedPodSecurity},
+		{"LargeTextsAreStoredOnce", testLargeTextsAreStoredOnce},
 		{"Video", testVideo},
 		{"FilesUnderRestrictedPodSecurity", testFilesUnderRestrictedPodSecurity},
 		{"TaskWithNoCommandStoresWhatItSaw", testTaskWithNoCommandStoresWhatItSaw},

@@ -5,6 +5,7 @@ package e2e
 import (
 	"fmt"
 	"path/filepath"
+	"strings"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/test/harness"
@@ -89,4 +90,23 @@ func testLearningFromNothing(n *harness.Namespace) {
 	}
 	n.ExpectContains(duopool(n, "history", "learning"), "These gain nothing from a GPU: parse.")
 	n.PodRecorder.ExpectPodCounts(map[string]int{"parse": 4, "train": 4})
+}
+
+// The kubelet fills in the variables from ConfigMaps, and must expand nothing in what it has filled in.
+func testLargeTextsAreStoredOnce(n *harness.Namespace) {
+	n.ApplyWorkflow("w", `
+parameters: [{name: text, value: "$(DUOPOOL_POOL) $$ `+strings.Repeat("y", 30_000)+`"}]
+tasks:
+- name: each
+  forEach: [1, 2, 3]
+  args: ["${{ params.text }}"]
+  script: |
+    # `+strings.Repeat("z", 200_000)+`
+    echo "${#1} $(echo "$1" | head -c 18)"
+  outputs: [{name: out, stdout: true}]
+  duration: {a: 1s}`)
+	for _, task := range n.AwaitPhase("w", v1alpha1.WorkflowSucceeded).Status.Tasks {
+		n.ExpectContains((*task.Outputs)["out"], "30019 $(DUOPOOL_POOL) $$")
+	}
+	n.ExpectContains(n.MustKubectl("get", "configmaps"), "duopool-text")
 }

@@ -151,12 +151,12 @@ func (a *Admitter) AcquireSharedSlots() {
 // StartSelectedTasks adds the pods of the selected tasks to the decision, and writes into each other ready task's status why it
 // waits.
 func (a *Admitter) StartSelectedTasks() {
-	tasks, queued := a.run.Tasks, pools.PerFlavor[int]{}
+	tasks, queued, bytes := a.run.Tasks, pools.PerFlavor[int]{}, newPodByteBudget(a.run)
 	for _, v := range a.selection.verdicts {
 		switch v.outcome {
 		case starts:
 			tasks.RecheckInNextDecision(v.task)
-			a.createPod(v.readyTask)
+			a.createPod(v.readyTask, bytes)
 		case throttled:
 			tasks.RecheckInNextDecision(v.task)
 			taskstatus.SetWaitReason(tasks.Edit(v.task), taskstatus.ReasonPendingPods)

@@ -204,3 +204,15 @@ func unfinishedItems(tasks []v1alpha1.TaskStatus) int {
 	}
 	return begun.Intersection(waiting).Len()
 }
+
+func TestLargePodsWaitForOthersToEndAndSmallOnesDoNot(t *testing.T) {
+	w := enginetest.NewWorld(t, `
+tasks:
+- {name: large, forEach: "${{ lists.range(20) }}", script: "${{ item }}`+strings.Repeat("z", 1_000_000)+`", `+quick+`}
+- {name: small, `+quick+`}`)
+	w.SetClockAndSettle(0)
+	w.Expect(running, 17)
+	w.ExpectTask("large.19", "Waiting LargePods")
+	w.FinishInOneSecond("large.0", taskpod.Succeeded)
+	w.Expect(running, 18)
+}

@@ -13,11 +13,20 @@ import (
 )
 
 // createPod adds the next pod of a task to the decision, or fails the task if an expression in that pod has an error.
-func (a *Admitter) createPod(c readyTask) {
+// A large pod waits if the run has too many bytes of pods.
+func (a *Admitter) createPod(c readyTask, bytes *podByteBudget) {
 	run, task := a.run, a.run.Tasks.Edit(c.task)
+	if bytes.full[run.Graph.Tasks[c.task].Spec] {
+		taskstatus.SetWaitReason(task, taskstatus.ReasonLargePods)
+		return
+	}
 	spec, err := run.Graph.TaskForAttempt(c.task, taskstatus.NextAttempt(task))
 	if err != nil {
 		a.lifecycle.FailForExpression(c.task, err)
+		return
+	}
+	if !bytes.take(c.task, spec, c.flavor.ID) {
+		taskstatus.SetWaitReason(task, taskstatus.ReasonLargePods)
 		return
 	}
 	taskstatus.SetWaitReason(task, taskstatus.ReasonStarting)

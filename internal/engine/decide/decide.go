@@ -201,11 +201,17 @@ func (p *engineParts) settleTasks() (settled bool) {
 	return false
 }
 
+// resyncPeriodFor makes the period grow with a large run. A long chain would otherwise have both more resyncs and costlier ones.
+func resyncPeriodFor(tasks int) time.Duration {
+	const tasksPerPeriod = 2000
+	return resyncPeriod * time.Duration(max(tasks/tasksPerPeriod, 1))
+}
+
 func (d *Decider) reuseOrBuildParts(in *decision.Input) *engineParts {
 	if d.pods == nil {
 		d.pods = taskstore.NewPodIndex()
 	}
-	if p := d.parts; p != nil && p.inputs == inputsAffectingAllTasksOf(in) && !decision.RetryRequested(in.Workflow, &in.LastStatus) && in.Now.Sub(p.createdAt) < resyncPeriod {
+	if p := d.parts; p != nil && p.inputs == inputsAffectingAllTasksOf(in) && !decision.RetryRequested(in.Workflow, &in.LastStatus) && in.Now.Sub(p.createdAt) < resyncPeriodFor(len(in.LastStatus.Tasks)) {
 		return p
 	}
 	run := decision.NewDraft(d.pods)

@@ -98,7 +98,10 @@ type ResultCache interface {
 type SpecBlocker struct {
 	// Invalid is true if only an edit can help, and false if the spec could not be checked yet.
 	Invalid bool
-	Message string
+	// Reason, unless it is empty, replaces the usual reason of a spec that could not be checked yet.
+	Reason, Message string
+	// RefusedSpec is the value of status.refusedSpec.
+	RefusedSpec string
 }
 
 // PodRefusal is the API server's error for the creation of an attempt's pod.

@@ -209,5 +209,6 @@ func podFor(launch decision.PodToCreate, flavors pools.Flavors, now time.Time) *
 	return &taskpod.Pod{
 		Name: launch.Attempt.PodName("w", ""), Attempt: launch.Attempt, Pool: launch.Pool, Node: "node", HasFinalizer: true, Busy: true,
 		CreatedAt: now, Width: launch.Task.Width(flavors.Find(launch.Pool, launch.Flavor).ID), Flavor: launch.Flavor, Memory: launch.Memory,
+		Bytes: len(launch.Task.Spec.Script),
 	}
 }

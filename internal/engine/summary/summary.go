@@ -23,8 +23,10 @@ import (
 const (
 	// ReasonAwaitingFinally is for a run that was cancelled or has timed out, and whose finally tasks go on.
 	ReasonAwaitingFinally = "AwaitingFinally"
-	reasonInvalidSpec     = "InvalidSpec"
-	reasonCheckingPods    = "CheckingPods"
+	// ReasonAwaitingMemory is for a run that does not fit into the controller's memory just now.
+	ReasonAwaitingMemory = "AwaitingMemory"
+	reasonInvalidSpec    = "InvalidSpec"
+	reasonCheckingPods   = "CheckingPods"
 )
 
 // HasUnfinishedTasks reports whether any task waits, is active, or has yet to put its result into the cache.
@@ -148,7 +150,7 @@ func BlockedReason(blocker *decision.SpecBlocker) string {
 	if blocker.Invalid {
 		return reasonInvalidSpec
 	}
-	return reasonCheckingPods
+	return cmp.Or(blocker.Reason, reasonCheckingPods)
 }
 
 // SetBlockedStatus sets the phase, the progress and the conditions of a Workflow whose spec cannot be run.
@@ -161,7 +163,14 @@ func SetBlockedStatus(run *decision.Draft) {
 			run.Warnf(reason, "%s", run.Blocked.Message)
 		}
 	}
-	setPhase(run, phase, reason, run.Blocked.Message)
+	message := run.Blocked.Message
+	// A run that has never fitted into the controller's memory may never do so, and must not hold up its schedule for ever.
+	if reason == ReasonAwaitingMemory && run.Workflow.Spec.Cancel && run.Status.StartedAt == nil {
+		phase, reason, message = v1alpha1.WorkflowCancelled, taskstatus.ReasonCancelled, "Stopped by spec.cancel before it began, with no finally task run"
+		run.Status.FinishedAt = cmp.Or(run.Status.FinishedAt, run.NowForStatus())
+	}
+	setPhase(run, phase, reason, message)
+	run.Status.RefusedSpec = run.Blocked.RefusedSpec
 }
 
 // StatusForUnreadableState returns a stored status, changed only to say that the rest of the run's state cannot be read.
@@ -172,11 +181,22 @@ func StatusForUnreadableState(wf *v1alpha1.Workflow, status v1alpha1.WorkflowSta
 	return run.Status
 }
 
+// StatusWhileWaitingForMemory returns a stored status, changed only to say that the run waits. The status still describes the same
+// generation, so that the first decision after the wait sees any edit.
+func StatusWhileWaitingForMemory(wf *v1alpha1.Workflow, status v1alpha1.WorkflowStatus, message string, now time.Time) v1alpha1.WorkflowStatus {
+	status.Conditions = slices.Clone(status.Conditions)
+	meta.SetStatusCondition(&status.Conditions, metav1.Condition{
+		Type: v1alpha1.ConditionReady, Status: metav1.ConditionFalse, Reason: ReasonAwaitingMemory, Message: message,
+		ObservedGeneration: wf.Generation, LastTransitionTime: metav1.NewTime(now.Truncate(time.Second)),
+	})
+	return status
+}
+
 // setPhase sets the phase, and writes the conditions in the way that the kstatus library reads them. Ready means done,
 // Stalled means failed, and anything else means in progress.
 func setPhase(run *decision.Draft, phase v1alpha1.WorkflowPhase, reason, message string) {
 	const maxMessageLength = 1500
-	run.Status.Phase, run.Status.ObservedGeneration = phase, run.Workflow.Generation
+	run.Status.Phase, run.Status.ObservedGeneration, run.Status.RefusedSpec = phase, run.Workflow.Generation, ""
 	set := func(kind string, holds bool) {
 		condition := metav1.Condition{
 			Type: kind, Status: metav1.ConditionFalse, Reason: reason,

@@ -13,6 +13,8 @@ const (
 	ReasonNoFreeSlot     = "NoFreeSlot"
 	ReasonParallelism    = "Parallelism"
 	ReasonPendingPods    = "PendingPods"
+	// ReasonLargePods is for a task whose pod is large, and whose run has as many bytes of pods as it may.
+	ReasonLargePods = "LargePods"
 	// ReasonNoFreeNode is for a task that waits for one of the nodes that the plan uses on an autoscaled pool.
 	ReasonNoFreeNode = "NoFreeNode"
 	// ReasonQueued is for a task that waits for the slots of a shared pool.

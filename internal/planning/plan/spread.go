@@ -105,7 +105,10 @@ func (p *Plan) leaveMarginForTarget(ctx context.Context, measured *Problem, grap
 // where tasks may queue, because the makespan there depends on the pools' total work, in which the variation averages
 // out. Nor does it change a plan that was chosen for its bill, since package risk knows only the tasks' cost.
 func (p *Plan) moveRiskyTasksToFasterPool(ctx context.Context, measured Problem) error {
-	began := time.Now()
+	began, limit := time.Now(), p.Problem.Settings.SolverTimeLimit
+	// This gets some time even if the solver has used all of the limit. Past that, it only finishes one pass over the tasks.
+	ctx, cancel := context.WithTimeout(ctx, max(limit-p.SolveTime, limit/4))
+	defer cancel()
 	r := measured.noisyGraph()
 	r.Rate = risk.TimePerUnitOfCost(r, p.Makespan)
 	r.Deadline = p.Deadline
@@ -122,9 +125,10 @@ func (p *Plan) moveRiskyTasksToFasterPool(ctx context.Context, measured Problem)
 	} else {
 		// First keep the makespan that was proven optimal. Give that up only if the run would then clearly finish sooner
 		// on average.
-		best = risk.OptimizePlacement(ctx, r, max(p.Makespan, 1), p.Pools)
-		if free := risk.OptimizePlacement(ctx, r, 0, best.Pools); free.Score < 0.99*best.Score {
-			best = free
+		if best = risk.OptimizePlacement(ctx, r, max(p.Makespan, 1), p.Pools); ctx.Err() == nil {
+			if free := risk.OptimizePlacement(ctx, r, 0, best.Pools); free.Score < 0.99*best.Score {
+				best = free
+			}
 		}
 	}
 	p.Outlook.Policy, p.Outlook.Goal = best, r.TimeCostObjective
@@ -138,6 +142,9 @@ func (p *Plan) moveRiskyTasksToFasterPool(ctx context.Context, measured Problem)
 // to the deadline for which that placement was optimized.
 func (p *Plan) cheapestLikelyToMeetTarget(ctx context.Context, r *risk.NoisyGraph, target int64) *risk.PlacementPolicy {
 	for _, share := range []float64{1, 0.96, 0.92, 0.85, 0.75} {
+		if ctx.Err() != nil {
+			break
+		}
 		r.Deadline = int64(share * float64(target))
 		if o := risk.OptimizePlacement(ctx, r, 0, p.Pools); p.highQuantileMakespan(p.Problem.FastestFlavors(o.Pools), nil) <= target {
 			return o

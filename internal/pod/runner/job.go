@@ -1,5 +1,9 @@
 package runner
 
+import (
+	"strconv"
+)
+
 // The controller and the CLI pass the types in this file to the runner as JSON. An existing pod or an older runner may
 // hold that JSON, so fields may be added but never renamed or removed.
 
@@ -226,3 +230,6 @@ type HTTPHeader struct {
 
 // ExitNotFound is the runner's exit code when no store has the file or log that its `read` command is asked for.
 const ExitNotFound = 3
+
+// ScriptPartVariable names the variable that holds one part of a script, counted from 0, for the command install-from-env.
+func ScriptPartVariable(part int) string { return "DUOPOOL_SCRIPT_" + strconv.Itoa(part) }

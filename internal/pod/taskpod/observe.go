@@ -53,6 +53,8 @@ type Pod struct {
 	Placeholder string
 	// Width is how many slots the pod takes on a shared pool.
 	Width int
+	// Bytes is the size of the pod's spec.
+	Bytes int
 	// AwaitsKueue is true while the pod has Kueue's scheduling gate, and so waits for Kueue to admit it.
 	AwaitsKueue bool
 	// KueueSelector is the nodeSelector of a pod that Kueue has admitted, if that selector keeps the pod off every node.
@@ -152,6 +154,7 @@ func Observe(pod *corev1.Pod) *Pod {
 		CreatedAt:       pod.CreationTimestamp.Time,
 		Busy:            hasUnfinishedContainers(pod),
 		Width:           widthOf(pod),
+		Bytes:           pod.Spec.Size(),
 		AwaitsKueue:     AwaitsKueue(pod),
 		KueueSelector:   unmatchedKueueSelector(pod),
 		AttemptOutcome:  outcomeOf(pod),

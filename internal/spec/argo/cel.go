@@ -162,19 +162,24 @@ func and(terms ...celExpr) celExpr { return joinConditions("&&", always, never, 
 func or(terms ...celExpr) celExpr  { return joinConditions("||", never, always, terms) }
 
 func joinConditions(operator string, neutral, decisive celExpr, terms []celExpr) celExpr {
-	result := neutral
-	for i, term := range terms {
-		switch {
-		case term == decisive:
+	var kept []celExpr
+	seen := map[celExpr]bool{neutral: true}
+	for _, term := range terms {
+		if term == decisive {
 			return decisive
-		case term == neutral || slices.Contains(terms[:i], term):
-		case result == neutral:
-			result = term
-		default:
-			result = binaryExpr(result, operator, term, boolKind)
+		}
+		if !seen[term] {
+			kept, seen[term] = append(kept, term), true
 		}
 	}
-	return result
+	if len(kept) <= 1 {
+		return append(kept, neutral)[0]
+	}
+	level, sources := operatorLevels[operator], make([]string, len(kept))
+	for i, term := range kept {
+		sources[i] = term.parenthesizeIfLooser(level)
+	}
+	return celExpr{strings.Join(sources, " "+operator+" "), boolKind, level}
 }
 
 var simpleEquality = regexp.MustCompile(`^([^ ]+) == ('\w*')$`)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/expr-lang/expr/ast"
 	"github.com/expr-lang/expr/parser"
+	"k8s.io/apimachinery/pkg/util/sets"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
@@ -43,12 +44,14 @@ func (s *argoStep) readDepends() {
 		return
 	}
 	var leaves []*dependsExpr
+	listed := sets.New[*argoStep]()
 	tree, err := parser.Parse(dependsOperand.ReplaceAllStringFunc(source, func(operand string) string {
 		name, result, _ := strings.Cut(operand, ".")
 		if parent := g.steps[name]; parent == nil || !slices.Contains(dependsResultNames, result) {
 			g.fail(at, fmt.Sprintf("%q is no task of this DAG, or no result of one", operand))
-		} else if !slices.Contains(s.parents, parent) {
+		} else if !listed.Has(parent) {
 			s.parents = append(s.parents, parent)
+			listed.Insert(parent)
 		}
 		if result == "Errored" && !strings.Contains(source, name+".Failed") {
 			g.warnOfBehaviorChange(at, "Duopool runs a lost pod again where Argo has an Error, so "+operand+" does not carry over without "+name+".Failed")
@@ -73,7 +76,13 @@ func convertDependsTree(node ast.Node, leaves []*dependsExpr) *dependsExpr {
 	case *ast.UnaryNode:
 		d.operator, d.operands = n.Operator, []*dependsExpr{convertDependsTree(n.Node, leaves)}
 	case *ast.BinaryNode:
-		d.operator, d.operands = n.Operator, []*dependsExpr{convertDependsTree(n.Left, leaves), convertDependsTree(n.Right, leaves)}
+		// A chain of one operator becomes one node, so that a join of thousands of tasks is handled in one pass.
+		left, right := convertDependsTree(n.Left, leaves), convertDependsTree(n.Right, leaves)
+		if left != nil && right != nil && left.operator == n.Operator {
+			left.operands = append(left.operands, right)
+			return left
+		}
+		d.operator, d.operands = n.Operator, []*dependsExpr{left, right}
 	}
 	if !slices.Contains([]string{"&&", "||", "!"}, d.operator) || slices.Contains(d.operands, nil) {
 		return nil
@@ -82,13 +91,17 @@ func convertDependsTree(node ast.Node, leaves []*dependsExpr) *dependsExpr {
 }
 
 func (d *dependsExpr) toCondition(leaf func(*dependsExpr) celExpr) celExpr {
+	var terms []celExpr
+	for _, operand := range d.operands {
+		terms = append(terms, operand.toCondition(leaf))
+	}
 	switch d.operator {
 	case "&&":
-		return and(d.operands[0].toCondition(leaf), d.operands[1].toCondition(leaf))
+		return and(terms...)
 	case "||":
-		return or(d.operands[0].toCondition(leaf), d.operands[1].toCondition(leaf))
+		return or(terms...)
 	case "!":
-		return not(d.operands[0].toCondition(leaf))
+		return not(terms[0])
 	}
 	return leaf(d)
 }
@@ -115,12 +128,39 @@ func (s *argoStep) hasContinueOnFor(outcome string) bool {
 
 // canRunAfterParentOutcome reports whether a step can still run after a parent has ended as Failed, Errored or Omitted.
 func (s *argoStep) canRunAfterParentOutcome(parent *argoStep, outcome string) bool {
-	return s.depends.toCondition(func(leaf *dependsExpr) celExpr {
-		if leaf.step != parent {
-			return leaf.unknownConditionExpr()
+	if s.settledBy == nil {
+		s.settledBy = map[string]map[*argoStep]bool{}
+	}
+	if s.settledBy[outcome] == nil {
+		s.settledBy[outcome] = s.depends.valuesGivenOneStepsOutcome(outcome)
+	}
+	holds, settled := s.settledBy[outcome][parent]
+	return holds || !settled
+}
+
+// valuesGivenOneStepsOutcome returns, for each step whose outcome alone settles the expression, the value that it then has.
+func (d *dependsExpr) valuesGivenOneStepsOutcome(outcome string) map[*argoStep]bool {
+	values := map[*argoStep]bool{}
+	if d.operator == "" {
+		if value := d.leafValueGivenStepOutcome(outcome); value == always || value == never {
+			values[d.step] = value == always
 		}
-		return leaf.leafValueGivenStepOutcome(outcome)
-	}) != never
+		return values
+	}
+	// One operand with the decisive value settles && or ||. The other value must be that of all operands.
+	decisive, others := d.operator == "||", map[*argoStep]int{}
+	for _, operand := range d.operands {
+		for step, value := range operand.valuesGivenOneStepsOutcome(outcome) {
+			if d.operator == "!" {
+				values[step] = !value
+			} else if value == decisive {
+				values[step] = value
+			} else if others[step]++; others[step] == len(d.operands) {
+				values[step] = value
+			}
+		}
+	}
+	return values
 }
 
 // markStepsAllowedToFail marks each Argo step after whose failure a later step can still run, so that its task gets allowFailure.

@@ -148,3 +148,26 @@ func TestRandomDAGsRunAsUnderArgo(t *testing.T) {
 		}
 	}
 }
+
+func TestTwoWideGroupsOfStepsAreJoinedByOneTask(t *testing.T) {
+	const width = 101
+	group := func(prefix, lastWord string) string {
+		steps := fmt.Sprintf("{name: %s, inline: {container: {image: x, args: [%s]}}}", prefix, lastWord)
+		for i := 1; i < width; i++ {
+			steps += fmt.Sprintf(", {name: %s%d, template: do}", prefix, i)
+		}
+		return "[" + steps + "]"
+	}
+	for word, want := range map[string]int{"pass": 2 * width, "fail": width} {
+		text := "{apiVersion: argoproj.io/v1alpha1, kind: Workflow, metadata: {name: w}, spec: {entrypoint: main, templates: [" +
+			"{name: do, container: {image: x, args: [pass]}}, {name: main, steps: [" + group("a", word) + ", " + group("b", "pass") + "]}]}}"
+		_, wf := imported(t, text)
+		edges := 0
+		for _, task := range wf.Object.Spec.Tasks {
+			edges += len(task.DependsOn)
+		}
+		if _, pods := run(t, text); edges != 2*width || len(pods) != want || !strings.HasPrefix(pods[width-1].Labels[v1alpha1.LabelTask], "a") {
+			t.Errorf("%s: got %d edges and %d pods", word, edges, len(pods))
+		}
+	}
+}

@@ -147,8 +147,13 @@ func (g *graphConverter) newStep(item jsonWithPosition, listPath string) *argoSt
 func (g *graphConverter) readSteps(groups jsonWithPosition, listPath string) {
 	var before []*argoStep
 	for _, group := range g.decodeList(groups) {
+		items := g.decodeList(group)
+		// Each step waits for all of the group before it, which for two wide groups would be a vast number of edges.
+		if len(before)*len(items) > maxEdgesBetweenGroups {
+			before = []*argoStep{g.newJoinStep(before, listPath)}
+		}
 		first := len(g.order)
-		for _, item := range g.decodeList(group) {
+		for _, item := range items {
 			s := g.newStep(item, listPath)
 			s.parents, g.order = before, append(g.order, s)
 		}
@@ -156,6 +161,16 @@ func (g *graphConverter) readSteps(groups jsonWithPosition, listPath string) {
 			before = slices.Clip(g.order[first:])
 		}
 	}
+}
+
+const maxEdgesBetweenGroups = 10_000
+
+// newJoinStep adds a step that runs nothing, and ends when all its parents have.
+func (g *graphConverter) newJoinStep(parents []*argoStep, listPath string) *argoStep {
+	s := &argoStep{graph: g, parents: parents, isJoin: true, task: v1alpha1.Task{Name: g.reserveUniqueNameInList(listPath, "join"), When: jsonValue(false), Fail: "never"}}
+	g.comments[listPath+s.task.Name] = "# This runs nothing. It stands for the group of steps before it."
+	g.order = append(g.order, s)
+	return s
 }
 
 func (g *graphConverter) readDAG(dag jsonObject, listPath string) {

@@ -12,9 +12,13 @@ import (
 
 // argoStep is one step of an Argo steps template, or one task of a dag template.
 type argoStep struct {
-	graph  *graphConverter
-	name   string
-	fields jsonObject
+	// isJoin is true for a step that Argo does not have, and that only stands between two wide groups of steps.
+	isJoin bool
+	// settledBy caches, for each outcome, the result of valuesGivenOneStepsOutcome for depends.
+	settledBy map[string]map[*argoStep]bool
+	graph     *graphConverter
+	name      string
+	fields    jsonObject
 
 	// parents are the Argo steps that this one depends on, and children are those that depend on it. children is nil in a steps
 	// template.
@@ -53,6 +57,9 @@ func (s *argoStep) convertToTask(listPath string) {
 	g := s.graph
 	for _, parent := range s.parents {
 		s.task.DependsOn = append(s.task.DependsOn, parent.lastGeneratedTaskName())
+	}
+	if s.isJoin {
+		return
 	}
 	s.dependsHolds = s.dependsCondition()
 	own := *g.variableScope

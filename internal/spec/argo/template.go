@@ -2,6 +2,7 @@ package argo
 
 import (
 	"fmt"
+	"maps"
 	"regexp"
 	"slices"
 	"strings"
@@ -56,13 +57,20 @@ func (im *importer) lookUpTemplate(workflowTemplate *argoSourceObject, name stri
 	if workflowTemplate != nil {
 		list = workflowTemplate.spec.fieldAt("templates")
 	}
-	var names []string
-	for _, item := range im.decodeList(list) {
-		if names = append(names, unquotedJSONText(im.decodeObject(item).fieldAt("name").raw)); names[len(names)-1] == name {
-			return im.readTemplate(item, workflowTemplate)
+	if im.templatesByName[workflowTemplate] == nil {
+		byName := map[string]jsonWithPosition{}
+		// Argo takes the first of two templates that have one name.
+		for _, item := range slices.Backward(im.decodeList(list)) {
+			byName[unquotedJSONText(im.decodeObject(item).fieldAt("name").raw)] = item
 		}
+		im.templatesByName[workflowTemplate] = byName
 	}
-	im.fail(at, fmt.Sprintf("no template is named %q%s", name, text.DidYouMean(name, slices.Values(names))))
+	if item, found := im.templatesByName[workflowTemplate][name]; found {
+		return im.readTemplate(item, workflowTemplate)
+	}
+	if im.err == nil {
+		im.fail(at, fmt.Sprintf("no template is named %q%s", name, text.DidYouMean(name, slices.Values(slices.Sorted(maps.Keys(im.templatesByName[workflowTemplate]))))))
+	}
 	return nil
 }
 

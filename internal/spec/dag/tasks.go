@@ -64,6 +64,7 @@ func (c *Checker) CheckTask(spec *v1alpha1.Task, template *Template, settings *S
 	for j, env := range spec.Env {
 		c.checkEnvVar(env, path.Child("env").Index(j))
 	}
+	c.checkTextLengths(&task)
 	c.checkUmask(&task)
 	c.checkOutputs(&task)
 	c.checkProduces(&task)

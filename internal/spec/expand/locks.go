@@ -84,6 +84,6 @@ func (e *exprEvaluator) evaluateLockNames(locks []v1alpha1.Lock, path *field.Pat
 }
 
 func (t *taskTree) evaluateWorkflowLocks(locks []v1alpha1.Lock) (problem *field.Error) {
-	t.locks, problem = t.evaluatorInGroup(t.mainTasks, nil, nil, t.lockTexts, &expr.EvaluationCost{}).evaluateLockNames(locks, field.NewPath("spec", "locks"))
+	t.locks, problem = t.evaluatorInGroup(t.mainTasks, nil, nil, t.lockTexts, new(t.newCost())).evaluateLockNames(locks, field.NewPath("spec", "locks"))
 	return problem
 }

@@ -34,7 +34,7 @@ type unknownsBeforeRun struct {
 // is an error. A mistake is only a warning if a `when` condition may avoid it, or if the spec is a WorkflowTemplate's and a
 // run may give other parameters.
 func (t *taskTree) checkBeforeRun(isTemplate bool) *dag.Checker {
-	f := &preRunChecker{Checker: dag.NewChecker(nil), tree: t, exporters: map[string]*taskNode{}}
+	f := &preRunChecker{Checker: dag.NewChecker(nil), tree: t, used: t.newCost(), exporters: map[string]*taskNode{}}
 	f.checkTaskGroup(t.mainTasks, unknownsBeforeRun{conditional: isTemplate})
 	f.checkTaskGroup(t.finallyTasks, unknownsBeforeRun{conditional: isTemplate})
 	return f.Checker

@@ -19,26 +19,6 @@ import (
 	"github.com/duopool/duopool/internal/spec/pools"
 )
 
-// These limit how large a run may grow as its fan-outs and graph calls are expanded.
-const (
-	// MaxTasks limits the tasks of a run. Each item of a fan-out and each call of a graph counts as one too.
-	MaxTasks = 250_000
-	// MaxDepth is how deep graphs may nest or recur.
-	MaxDepth = 256
-
-	maxItemNameBytes = 253
-	maxNameBytes     = 8 << 10
-	// maxCost and maxBytes limit the evaluation steps and the bytes that all of a run's expressions take together.
-	maxCost  = 25 * expr.MaxCost
-	maxBytes = 256 << 20
-	// maxGuessedTasks limits the tasks that a plan assumes for fan-outs and graphs whose contents are not known yet.
-	maxGuessedTasks = 5000
-	// maxArgumentBytes is just under Linux's limit on each argument and environment variable. maxScriptBytes keeps a pod
-	// with its script small enough for etcd.
-	maxArgumentBytes = 128<<10 - 1<<10
-	maxScriptBytes   = 1 << 20
-)
-
 // Options say how to check a spec.
 type Options struct {
 	// Pools are the cluster's pools. If Pools is nil, no pod is checked against them, so a task may run on either pool.
@@ -53,6 +33,8 @@ type Options struct {
 	ForDisplay bool
 	// FindLibrary looks up the templates that tasks name in uses. By default those are the versions in the Workflow's status.
 	FindLibrary LibraryFinder
+	// Meter, unless it is nil, is told of the work, and can stop it.
+	Meter Meter
 }
 
 // Pipeline is a checked spec, from which a run's graph is computed as the tasks' results come in. It is not safe for
@@ -106,9 +88,18 @@ func MayUseSlices(spec *v1alpha1.WorkflowSpec) bool {
 // New checks the spec that wf runs, which is wf's own spec or the result of MergeWithTemplate. It returns the Pipeline, or
 // else every mistake, including those in any expression that can be evaluated before a task has run.
 func New(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec, opts Options) (*Pipeline, field.ErrorList) {
+	if spec.CompressedTasks != "" && opts.Meter != nil {
+		// The size of compressed tasks is not known until they have been read, so that always counts as long work.
+		if err := opts.Meter.Work(expr.MaxCost); err != nil {
+			return nil, field.ErrorList{fieldError(field.NewPath("spec"), err)}
+		}
+	}
 	spec, errs := DecompressTasks(spec)
 	if len(errs) > 0 {
 		return nil, errs
+	}
+	if err := meterSpec(opts.Meter, spec); err != nil {
+		return nil, field.ErrorList{fieldError(field.NewPath("spec"), err)}
 	}
 	keepsLogs := ptr.Deref(spec.KeepLogs, opts.KeepLogs)
 	if !NeedsExpansion(spec) {
@@ -160,6 +151,21 @@ func New(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec, opts Options) (*Pip
 		return nil, deduplicateErrors(errs)
 	}
 	return p, nil
+}
+
+// Digest returns a hash of a spec and of the libraries that it uses. It expands nothing.
+func Digest(spec *v1alpha1.WorkflowSpec, find LibraryFinder) string {
+	encoded, _ := json.Marshal(spec) // A spec that came from JSON always encodes.
+	parts := []string{string(encoded)}
+	// A library that cannot be read is simply not in the hash, which changes once it can.
+	whole, _ := DecompressTasks(spec)
+	libraries, _ := resolveLibraries(whole, find)
+	for _, library := range libraries {
+		if library.version != nil {
+			parts = append(parts, library.version.Digest)
+		}
+	}
+	return dag.Hash(parts...)
 }
 
 // hasStartedCurrentSpec reports whether a run of the Workflow's current spec has started. Such a spec must no longer be refused.

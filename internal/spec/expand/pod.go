@@ -169,6 +169,7 @@ func (n *taskNode) hasSpecWithDummyValues() bool {
 // itself is always evaluated with a dummy value for that variable, so that all attempts have the same fingerprint.
 func (t *taskTree) evaluateTaskForAttempt(n *taskNode, attempt naming.Attempt) (*evaluatedTask, *field.Error) {
 	again := *n
+	again.used = t.newCostOfRepeating(n)
 	e := t.evaluatorFor(&again)
 	e.vars["attempt"] = attemptVariableForExpressions(int(attempt.Number), attempt.PodName(t.owner, types.UID(t.ownerUID)))
 	return &again.evaluatedTask, t.evaluatePodTaskFields(&again, e)
@@ -194,9 +195,9 @@ func (e *exprEvaluator) renderField(s string, r taskFieldKind) (string, error) {
 	case err != nil:
 	case strings.ContainsRune(rendered, 0):
 		err = fmt.Errorf("%s has a NUL character, which no container can be given; encode it, as with base64", text.SingleLine(s, 100))
-	case r == script && len(rendered) > maxScriptBytes:
-		err = fmt.Errorf("the script is %d bytes with its values, and the limit is %d", len(rendered), maxScriptBytes)
-	case r != script && len(rendered) > maxArgumentBytes:
+	case r == script && len(rendered) > dag.MaxScriptBytes:
+		err = fmt.Errorf("the script is %d bytes with its values, and the limit is %d", len(rendered), dag.MaxScriptBytes)
+	case r != script && len(rendered) > dag.MaxArgumentBytes:
 		err = fmt.Errorf("%s is %d bytes, and Linux allows an argument or a variable 128 KiB; use the value in a script", text.SingleLine(s, 100), len(rendered))
 	// An empty script becomes a newline, because a task with no script would run its template's command.
 	case r == script && rendered == "":

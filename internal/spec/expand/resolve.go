@@ -27,6 +27,8 @@ type evaluatedTask struct {
 	// assumption tells the user what was guessed about the task, such as "train has 3 items", if the guess matters to a plan.
 	assumption string
 	used       expr.EvaluationCost
+	// costBeforeOutputs is the Cost and the Bytes of used for a graph call whose outputs have not been evaluated.
+	costBeforeOutputs [2]int
 
 	// task, outputDelay and inputDelays are set for a task that has a pod. The delays are in nanoseconds, and are indexed by
 	// the pool that the data leaves.
@@ -51,9 +53,9 @@ type evaluatedTask struct {
 func (t *taskTree) evaluateTaskExpressions(n *taskNode) {
 	t.undoTaskCostAndExpansion(n)
 	before := n.evaluatedTask
-	n.evaluatedTask = evaluatedTask{resolved: true, pending: n.in.guess || !t.canReadResultsOf(n, n.def.reads)}
+	n.evaluatedTask = evaluatedTask{resolved: true, pending: n.in.guess || !t.canReadResultsOf(n, n.def.reads), used: t.newCost()}
 	problem := t.evaluateOrExpandTask(n)
-	t.used.Cost, t.used.Bytes = t.used.Cost+n.used.Cost, t.used.Bytes+n.used.Bytes
+	t.addCost(n, 1)
 	if problem != nil {
 		t.removeInnerTasks(n)
 	}
@@ -86,8 +88,8 @@ func (t *taskTree) evaluateOrExpandTask(n *taskNode) *field.Error {
 	if isFanOut || !dag.HasPod(spec) {
 		n.kind = expanded
 	}
-	if t.used.Cost > maxCost || t.used.Bytes > maxBytes {
-		return fieldError(n.def.path, fmt.Errorf("the run's expressions have passed their limit of %d steps or %d MiB in all; do this work in a task", maxCost, maxBytes>>20))
+	if err := t.Check(&n.used, stepsPerTask); err != nil {
+		return fieldError(n.def.path, err)
 	}
 	if alike := t.sharedDisplayResolutions[n.def]; alike != nil && !isFanOut {
 		n.task, n.outputDelay, n.inputDelays = alike.task, alike.outputDelay, alike.inputDelays
@@ -106,6 +108,11 @@ func (t *taskTree) evaluateOrExpandTask(n *taskNode) *field.Error {
 		return nil
 	case !certain && spec.Fail == "":
 		n.assumption = n.name + " runs"
+	}
+	if n.needsSurvey() {
+		if problem := t.survey(n); problem != nil {
+			return problem
+		}
 	}
 	switch {
 	case isFanOut:
@@ -189,6 +196,11 @@ func (t *taskTree) expandFanOutIntoItems(n *taskNode, e *exprEvaluator) *field.E
 		n.kind = Empty
 		return nil
 	}
+	if !n.pending {
+		if err := t.reserveTasks(n.fanOut.Items, n.fanOut.Items*(len(n.name)+len(".0"))); err != nil {
+			return fieldError(path.Child("forEach"), fmt.Errorf("with these %d items, %w", n.fanOut.Items, err))
+		}
+	}
 	n.inner = t.newInnerTaskGroup(n)
 	for i := range n.fanOut.Items {
 		item := &taskNode{def: n.def, at: n.at, position: int32(i), item: &unknownItem}
@@ -207,6 +219,9 @@ func (t *taskTree) expandFanOutIntoItems(n *taskNode, e *exprEvaluator) *field.E
 		} else if err != nil {
 			return fieldError(path.Child("forEach"), fmt.Errorf("with these %d items, %w", n.fanOut.Items, err))
 		}
+	}
+	if err := t.refuseCostlyItems(n); err != nil {
+		return fieldError(path, fmt.Errorf("with these %d items, %w", n.fanOut.Items, err))
 	}
 	return nil
 }
@@ -241,6 +256,7 @@ func (t *taskTree) expandGraphCall(n *taskNode, e *exprEvaluator, certain bool) 
 		}
 	}
 	var err error
+	n.costBeforeOutputs = [2]int{n.used.Cost, n.used.Bytes}
 	if n.inner, err = t.newTaskGroupForGraphCall(n, inputs, 0); err != nil {
 		return fieldError(path.Child("graph"), err)
 	}
@@ -297,8 +313,12 @@ func (s *siblingTaskGroup) enclosingCallOfGraph(g *graphDef) *siblingTaskGroup {
 func (t *taskTree) evaluateGraphOutputs(n *taskNode) {
 	hadProblem := n.err != nil
 	n.values, n.err = map[string]expr.Value{}, nil
+	// The outputs' cost is part of the call's, in place of what an earlier evaluation of them has cost.
+	t.addCost(n, -1)
+	defer t.addCost(n, 1)
+	n.used.Cost, n.used.Bytes = n.costBeforeOutputs[0], n.costBeforeOutputs[1]
 	if g := n.inner.graph; n.phase != "" {
-		e := t.evaluatorInGroup(n.inner, g.tasks, nil, g.texts, &expr.EvaluationCost{})
+		e := t.evaluatorInGroup(n.inner, g.tasks, nil, g.texts, &n.used)
 		for i, output := range g.spec.Outputs {
 			value, err := e.evaluateValue(&output.Value)
 			if err == nil {
@@ -328,7 +348,9 @@ var errNameTaken = errors.New("give each item and task a name of its own")
 func (t *taskTree) addTaskToGroup(s *siblingTaskGroup, n *taskNode) error {
 	switch {
 	case s.guess && t.guessedTaskCount >= maxGuessedTasks, !s.guess && len(t.byName) >= MaxTasks:
-		return fmt.Errorf("the run would pass the limit of %d tasks, items and graphs; give each task more of the work", MaxTasks)
+		return errTooManyTasks
+	case t.nameBytes > maxBytes:
+		return errNamesTooLong
 	case len(n.name) > maxNameBytes:
 		return fmt.Errorf("a task's path would be over the limit of %d bytes; shorten the names of its items and graphs", maxNameBytes)
 	case s.guess:
@@ -338,6 +360,7 @@ func (t *taskTree) addTaskToGroup(s *siblingTaskGroup, n *taskNode) error {
 	default:
 		t.byName[n.name] = n
 	}
+	t.nameBytes += len(n.name)
 	n.in, n.position, s.nodes = s, int32(len(s.nodes)), append(s.nodes, n)
 	return nil
 }
@@ -345,7 +368,7 @@ func (t *taskTree) addTaskToGroup(s *siblingTaskGroup, n *taskNode) error {
 // undoTaskCostAndExpansion stops counting a task against the run's limits. It subtracts what evaluating the task's expressions has
 // cost, and removes the items or graph tasks inside it.
 func (t *taskTree) undoTaskCostAndExpansion(n *taskNode) {
-	t.used.Cost, t.used.Bytes = t.used.Cost-n.used.Cost, t.used.Bytes-n.used.Bytes
+	t.addCost(n, -1)
 	t.removeInnerTasks(n)
 }
 
@@ -361,6 +384,7 @@ func (t *taskTree) removeInnerTasks(n *taskNode) {
 
 func (t *taskTree) removeTasksOfGroup(s *siblingTaskGroup) {
 	for _, inner := range s.nodes {
+		t.nameBytes -= len(inner.name)
 		if t.undoTaskCostAndExpansion(inner); s.guess {
 			t.guessedTaskCount--
 		} else {

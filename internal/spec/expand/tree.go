@@ -43,11 +43,10 @@ type taskTree struct {
 	// locks are spec.locks, with their names evaluated.
 	locks []v1alpha1.Lock
 
-	// byName has the tasks that are known to exist, guessedTaskCount counts those only guessed, and used is the work and
-	// the memory that all their expressions have taken. Each of the three has a limit.
+	// byName has the tasks that are known to exist, and guessedTaskCount counts those only guessed. Each has a limit.
 	byName           map[string]*taskNode
 	guessedTaskCount int
-	used             expr.EvaluationCost
+	budget
 	// templates caches evaluated templates by their content. templateOf has the templates that similar tasks share, to save
 	// memory, until their pods are created.
 	templates  map[string]*dag.Template
@@ -143,7 +142,7 @@ func newTree(p *compiledSpec, wf *v1alpha1.Workflow, opts Options) *taskTree {
 	origin := OriginalUIDAndCreationTime(wf)
 	t := &taskTree{
 		owner: wf.Name, ownerUID: origin.UID, namespace: wf.Namespace,
-		compiledSpec: p, nodePools: opts.Pools, forDisplay: opts.ForDisplay, byName: map[string]*taskNode{}, templates: map[string]*dag.Template{},
+		budget: budget{meter: opts.Meter}, compiledSpec: p, nodePools: opts.Pools, forDisplay: opts.ForDisplay, byName: map[string]*taskNode{}, templates: map[string]*dag.Template{},
 		templateOf: map[templateSharingKey]*dag.Template{}, sharedDisplayResolutions: map[*taskDef]*evaluatedTask{}, argumentTexts: map[string]string{},
 		workflow: map[string]expr.Value{
 			"name": expr.String(cmp.Or(wf.Name, wf.GenerateName+"xxxxx")), "namespace": expr.String(cmp.Or(wf.Namespace, "default")),
@@ -199,6 +198,7 @@ func (t *taskTree) tasksForDryRun() (tasks []dag.Task) {
 		top.eachLeaf(func(n *taskNode) {
 			if n.kind == Pod && n.def.spec.Object == nil && !n.pending && n.resolved && len(n.def.template.expressions) > 0 && !sampled[n.def.template] {
 				again := *n
+				again.used = t.newCostOfRepeating(n)
 				_ = t.evaluatePodTaskFields(&again, t.evaluatorFor(&again)) // The same values were evaluated before without error.
 				tasks, sampled[n.def.template] = append(tasks, again.task), true
 			}

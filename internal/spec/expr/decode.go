@@ -24,6 +24,12 @@ func FromSpecJSON(raw []byte) (Value, error) {
 
 // FromSpecJSONReplacingStrings is like FromSpecJSON, but replaces each string value with the result of onString. Keys are left alone.
 func FromSpecJSONReplacingStrings(raw []byte, onString func(string) (Value, error)) (Value, error) {
+	// Most fields are one string, and are read for every task. Go reads JSON's escapes alike, or else refuses them.
+	if len(raw) > 0 && raw[0] == '"' {
+		if s, err := strconv.Unquote(string(raw)); err == nil {
+			return onString(s)
+		}
+	}
 	return jsonValueDecoder{onString: onString, wholeAsInt: true}.decode(raw)
 }
 

@@ -16,10 +16,25 @@ import (
 // Vars are the values of the variables, by name. A variable whose value is not known yet is left out.
 type Vars map[string]Value
 
-// EvaluationCost adds up what evaluating expressions has cost, in the units of MaxCost, and how many bytes of text it has made.
+// EvaluationCost adds up what evaluating expressions has cost, in the units of MaxCost, and how many bytes of text and values they have made.
 type EvaluationCost struct {
 	Cost  int
 	Bytes int
+	// Budget, unless it is nil, limits many evaluations together.
+	Budget Budget
+}
+
+// Budget is told of an evaluation's work as that is done.
+type Budget interface {
+	// Check is called each time that some steps have been added to used. An error stops the evaluation.
+	Check(used *EvaluationCost, steps int) error
+}
+
+func (used *EvaluationCost) addSteps(steps int) error {
+	if used.Cost += steps; used.Budget == nil {
+		return nil
+	}
+	return used.Budget.Check(used, steps)
 }
 
 type compiledExpression struct {
@@ -57,9 +72,14 @@ func (a *celActivation) ResolveName(name string) (any, bool) {
 }
 
 func (e *compiledExpression) eval(vars Vars, used *EvaluationCost) (Value, error) {
-	input := &celActivation{vars: vars}
+	if err := used.addSteps(0); err != nil {
+		return Value{}, err
+	}
+	input := &celActivation{vars: vars, budget: costBudget{used: used, reportAt: stepsPerReport}}
 	result, _, err := e.program.Eval(input)
-	used.Cost += min(input.budget.spent, MaxCost)
+	if err := input.budget.report(); err != nil {
+		return Value{}, err
+	}
 	if input.budget.spent > MaxCost {
 		err = errTooCostly
 	}

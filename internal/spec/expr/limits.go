@@ -70,7 +70,10 @@ func addCostTracking(step interpreter.InterpretableV2) (interpreter.Interpretabl
 			return step, nil
 		}
 		body, err := lookupCELFunction(step.Function())
-		return costTrackedCall{step.ID(), step.Function(), step.Args(), acceptIntsAndDoubles(step.Function(), step.OverloadID(), body)}, err
+		return costTrackedCall{
+			id: step.ID(), function: step.Function(), args: step.Args(), body: acceptIntsAndDoubles(step.Function(), step.OverloadID(), body),
+			onInts: intOperators[step.Function()],
+		}, err
 	}
 	return step, nil
 }
@@ -78,6 +81,10 @@ func addCostTracking(step interpreter.InterpretableV2) (interpreter.Interpretabl
 // costBudget counts the work that one evaluation of an expression has done so far, which MaxCost limits.
 type costBudget struct {
 	spent int
+	// used has been told of the first reported steps, and is told again once spent passes reportAt. stopped is its Budget's error.
+	used               *EvaluationCost
+	reported, reportAt int
+	stopped            error
 	// patterns caches the regular expressions that this evaluation has compiled, so that each compilation is added to the cost
 	// only once.
 	patterns map[string]*compiledRegex
@@ -91,9 +98,21 @@ func costBudgetOf(frame *interpreter.ExecutionFrame) *costBudget {
 // charge adds to the evaluation's cost. If the cost exceeds MaxCost, it ends the evaluation with a panic, as CEL does.
 // Returning an error value would not stop the evaluation, since || can ignore an error.
 func (b *costBudget) charge(cost int) {
-	if b.spent += cost; b.spent > MaxCost {
+	if b.spent += cost; b.spent > b.reportAt && (b.spent > MaxCost || b.report() != nil) {
 		panic(interpreter.EvalCancelledError{Cause: interpreter.CostLimitExceeded})
 	}
+}
+
+// stepsPerReport is about two milliseconds of work.
+const stepsPerReport = 20_000
+
+func (b *costBudget) report() error {
+	spent := min(b.spent, MaxCost)
+	if b.stopped == nil {
+		b.stopped = b.used.addSteps(spent - b.reported)
+	}
+	b.reported, b.reportAt = spent, min(spent+stepsPerReport, MaxCost)
+	return b.stopped
 }
 
 type costTrackedLiteral struct {
@@ -115,6 +134,21 @@ type costTrackedCall struct {
 	function string
 	args     []interpreter.InterpretableV2
 	body     functions.FunctionOp
+	// onInts is nil unless the function is one of intOperators.
+	onInts func(a, b types.Int) ref.Val
+}
+
+// intOperators cost one step. Most calls in a long loop are such, and so skip the general estimate and CEL's search for an overload.
+var intOperators = map[string]func(a, b types.Int) ref.Val{
+	operators.Add:           func(a, b types.Int) ref.Val { return a.Add(b) },
+	operators.Subtract:      func(a, b types.Int) ref.Val { return a.Subtract(b) },
+	operators.Multiply:      func(a, b types.Int) ref.Val { return a.Multiply(b) },
+	operators.Divide:        func(a, b types.Int) ref.Val { return a.Divide(b) },
+	operators.Modulo:        func(a, b types.Int) ref.Val { return a.Modulo(b) },
+	operators.Less:          func(a, b types.Int) ref.Val { return types.Bool(a < b) },
+	operators.LessEquals:    func(a, b types.Int) ref.Val { return types.Bool(a <= b) },
+	operators.Greater:       func(a, b types.Int) ref.Val { return types.Bool(a > b) },
+	operators.GreaterEquals: func(a, b types.Int) ref.Val { return types.Bool(a >= b) },
 }
 
 func (c costTrackedCall) ID() int64 { return c.id }
@@ -124,13 +158,25 @@ func (c costTrackedCall) Eval(vars interpreter.Activation) ref.Val {
 }
 
 func (c costTrackedCall) Exec(frame *interpreter.ExecutionFrame) ref.Val {
-	args := make([]ref.Val, len(c.args))
-	for i, arg := range c.args {
-		if args[i] = arg.Exec(frame); types.IsError(args[i]) {
-			return args[i]
+	var few [2]ref.Val
+	args := few[:0]
+	for _, arg := range c.args {
+		value := arg.Exec(frame)
+		if args = append(args, value); types.IsError(value) {
+			return value
 		}
 	}
 	b := costBudgetOf(frame)
+	first, firstIsInt := few[0].(types.Int)
+	if second, secondIsInt := few[1].(types.Int); c.onInts != nil && firstIsInt && secondIsInt {
+		b.charge(1)
+		return c.onInts(first, second)
+	}
+	// The copy keeps few off the heap.
+	return c.callAndCharge(b, append(make([]ref.Val, 0, len(args)), args...))
+}
+
+func (c costTrackedCall) callAndCharge(b *costBudget, args []ref.Val) ref.Val {
 	_, accumulating := firstArgOrNil(args).(traits.MutableLister)
 	switch {
 	case accumulating, c.function == "cel.@mapInsert", c.function == "string", c.function == "dyn",

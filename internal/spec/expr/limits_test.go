@@ -96,7 +96,7 @@ func TestChargedSearchMissesNoMatch(t *testing.T) {
 	}
 	for range 2000 {
 		source, text := pick(3, "a", "b*", "é", `\b`, "^", "$", "|", "(?m:^)", ".", " ?"), pick(12, "a", "b", "é", " ", "\n")
-		b := &costBudget{}
+		b := &costBudget{used: &EvaluationCost{}}
 		p, err := b.compilePattern(source)
 		if err != nil {
 			t.Fatal(err)

@@ -92,7 +92,13 @@ func (t *InterpolatedText) Refs() []VariableRef {
 // Value returns the expression's value if the text is a single expression, and otherwise the rendered string.
 func (t *InterpolatedText) Value(vars Vars, used *EvaluationCost) (Value, error) {
 	if t.IsSingleExpression() {
-		return t.expressions[0].eval(vars, used)
+		before := used.Cost
+		value, err := t.expressions[0].eval(vars, used)
+		// A value that the expression has only passed on takes no new memory, and has cost no steps.
+		if steps := used.Cost - before; err == nil && steps > 1 {
+			used.Bytes += min(steps, deepSize(value.val, steps)) * bytesPerElement
+		}
+		return value, err
 	}
 	s, err := t.Render(vars, used, AsIs)
 	return String(s), err

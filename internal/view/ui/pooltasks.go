@@ -27,6 +27,7 @@ type taskGroupKey struct {
 // noRoomReasons are the reasons of a task that is ready, and waits only for room on its pool.
 var noRoomReasons = []string{
 	taskstatus.ReasonQueued, taskstatus.ReasonNoFreeSlot, taskstatus.ReasonNoFreeNode, taskstatus.ReasonTooLarge, taskstatus.ReasonQuotaExceeded, taskstatus.ReasonPendingPods,
+	taskstatus.ReasonLargePods,
 }
 
 func groupTasksOnPools(status *v1alpha1.WorkflowStatus) (groups []taskGroup) {

@@ -47,6 +47,8 @@ func Main(args []string) int {
 	case len(args) < 2:
 	case command == "install":
 		code, err = 0, installRunnerAndScript(args[1], args[2:])
+	case command == "install-from-env":
+		code, err = 0, installRunnerAndScript(args[1], scriptPartsInEnv())
 	case command == "run" && len(args) > 2:
 		code, err = decodeJSONAndRun(args[1], func(job *runner.TaskInstructions) (int, error) { return runTask(job, args[2:]) })
 	case command == "interpret":
@@ -131,4 +133,15 @@ func writeExecutable(path string, content io.Reader) error {
 	}
 	_, err = io.Copy(f, content)
 	return errors.Join(err, f.Chmod(0o755), f.Close())
+}
+
+// scriptPartsInEnv returns the parts of a script that the kubelet has put into variables.
+func scriptPartsInEnv() (parts []string) {
+	for {
+		part, found := os.LookupEnv(runner.ScriptPartVariable(len(parts)))
+		if !found {
+			return parts
+		}
+		parts = append(parts, part)
+	}
 }

@@ -3239,6 +3239,11 @@ spec:
               record:
                 description: record names the WorkflowRecord of this run.
                 type: string
+              refusedSpec:
+                description: |-
+                  refusedSpec is a hash of a spec that took long to find Invalid, with its templates and the controller's settings. The spec is not
+                  expanded again while that hash stays the same.
+                type: string
               runID:
                 description: runID is the spec.runID of this run.
                 type: string
