@@ -18,6 +18,7 @@ import (
 // +kubebuilder:printcolumn:name="Next",type=string,JSONPath=`.status.nextScheduleTime`
 // +kubebuilder:printcolumn:name="Age",type=date,JSONPath=`.metadata.creationTimestamp`
 // +kubebuilder:printcolumn:name="Message",type=string,priority=1,JSONPath=`.status.conditions[?(@.type=="Ready")].message`
+// +kubebuilder:printcolumn:name="Missed",type=integer,priority=1,JSONPath=`.status.missedTicks`
 type CronWorkflow struct {
 	metav1.TypeMeta   `json:",inline"`
 	metav1.ObjectMeta `json:"metadata,omitempty"`
@@ -69,6 +70,13 @@ type CronWorkflowSpec struct {
 	// +optional
 	// +kubebuilder:validation:Minimum=0
 	StartingDeadlineSeconds *int64 `json:"startingDeadlineSeconds,omitempty"`
+
+	// catchUp is the most missed ticks that still get a run, oldest first and under concurrencyPolicy. The default is 1: only
+	// the latest.
+	// +optional
+	// +kubebuilder:validation:Minimum=0
+	// +kubebuilder:validation:Maximum=1000
+	CatchUp int32 `json:"catchUp,omitempty"`
 
 	// concurrencyPolicy is Allow (the default); Forbid, which holds a tick until earlier runs have
 	// finished; or Replace, which cancels them and waits for their finally tasks and their pods to end.
@@ -149,4 +157,64 @@ type CronWorkflowStatus struct {
 	// nextScheduleTime is the next tick.
 	// +optional
 	NextScheduleTime *metav1.Time `json:"nextScheduleTime,omitempty"`
+
+	// missedTicks counts the ticks for which the schedule has started no run.
+	// +optional
+	MissedTicks int64 `json:"missedTicks,omitempty"`
+
+	// lastMissedTime is the latest tick that missedTicks counts.
+	// +optional
+	LastMissedTime *metav1.Time `json:"lastMissedTime,omitempty"`
+
+	// recentTicks has what has become of the latest 50 ticks, newest first.
+	// +optional
+	// +listType=atomic
+	RecentTicks []Tick `json:"recentTicks,omitempty"`
+
+	// succeededTicks has the ticks whose run has succeeded, oldest first, in at most 500 ranges. A backfill leaves them out.
+	// +optional
+	// +listType=atomic
+	SucceededTicks []TickRange `json:"succeededTicks,omitempty"`
+
+	// forgottenTicks may have succeeded although succeededTicks lacks them. They are from before that list was kept, or it has had no
+	// room for them.
+	// +optional
+	ForgottenTicks *TickRange `json:"forgottenTicks,omitempty"`
+}
+
+// TickOutcome says what has become of a tick.
+type TickOutcome string
+
+// These are the outcomes of a tick. A run that was cancelled, was Invalid, or was deleted before its end has failed.
+const (
+	TickRunning   TickOutcome = "Running"
+	TickSucceeded TickOutcome = "Succeeded"
+	TickFailed    TickOutcome = "Failed"
+	TickMissed    TickOutcome = "Missed"
+)
+
+// Tick is one time at which a schedule was due.
+type Tick struct {
+	// time is when the run was due.
+	Time metav1.Time `json:"time"`
+
+	// outcome is Running, Succeeded, Failed or Missed.
+	Outcome TickOutcome `json:"outcome"`
+
+	// run names the tick's latest Workflow, which may have been deleted.
+	// +optional
+	Run string `json:"run,omitempty"`
+}
+
+// TickRange is all ticks from one to another, ends included.
+type TickRange struct {
+	// since is the first tick.
+	Since metav1.Time `json:"since"`
+
+	// until is the last tick.
+	Until metav1.Time `json:"until"`
+
+	// schedule is the schedule and the time zone that give the ticks in between, as in observedSchedule.
+	// +optional
+	Schedule string `json:"schedule,omitempty"`
 }

@@ -33,6 +33,9 @@ const LabelWorkflowTemplate = "duopool.io/workflow-template"
 // LabelCronWorkflow on a Workflow is the name of the CronWorkflow that created it.
 const LabelCronWorkflow = "duopool.io/cron-workflow"
 
+// LabelBackfill on a Workflow is the name of the Backfill for which it was created.
+const LabelBackfill = "duopool.io/backfill"
+
 // LabelManualRunOf on a Workflow is the name of the CronWorkflow from which the CLI or the UI has started it, outside the schedule.
 const LabelManualRunOf = "duopool.io/manual-run-of"
 
@@ -51,6 +54,8 @@ type RetryOptions struct {
 	At string `json:"at"`
 	// Latest makes the run go on under its WorkflowTemplate and its libraries as those are now.
 	Latest bool `json:"latest,omitempty"`
+	// FailedItems runs the allowed failures again too, and all that follows them.
+	FailedItems bool `json:"failedItems,omitempty"`
 	// Tasks run again even if they have succeeded, and so does all that follows them.
 	Tasks []string `json:"tasks,omitempty"`
 }
@@ -114,3 +119,6 @@ const (
 	// ConditionStalled is True when the Workflow cannot succeed without a change.
 	ConditionStalled = "Stalled"
 )
+
+// ConditionLate on a Workflow is True once the forecast or the clock has passed its lateAfter or its targetMakespan.
+const ConditionLate = "Late"

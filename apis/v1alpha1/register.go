@@ -22,6 +22,7 @@ const (
 	WorkflowTemplateKind        = "WorkflowTemplate"
 	ClusterWorkflowTemplateKind = "ClusterWorkflowTemplate"
 	CronWorkflowKind            = "CronWorkflow"
+	BackfillKind                = "Backfill"
 	DurationHistoryKind         = "DurationHistory"
 	SharedPoolKind              = "SharedPool"
 	WorkflowRecordKind          = "WorkflowRecord"
@@ -34,7 +35,7 @@ const (
 func AddToScheme(scheme *runtime.Scheme) error {
 	scheme.AddKnownTypes(GroupVersion,
 		&Workflow{}, &WorkflowList{}, &WorkflowTemplate{}, &WorkflowTemplateList{}, &ClusterWorkflowTemplate{}, &ClusterWorkflowTemplateList{},
-		&CronWorkflow{}, &CronWorkflowList{}, &WorkflowSlice{}, &WorkflowSliceList{},
+		&CronWorkflow{}, &CronWorkflowList{}, &Backfill{}, &BackfillList{}, &WorkflowSlice{}, &WorkflowSliceList{},
 		&DurationHistory{}, &DurationHistoryList{}, &SharedPool{}, &SharedPoolList{},
 		&WorkflowRecord{}, &WorkflowRecordList{}, &DailyUsage{}, &DailyUsageList{},
 		&LockTable{}, &LockTableList{}, &CacheShard{}, &CacheShardList{})

@@ -116,6 +116,10 @@ type WorkflowUse struct {
 	// +optional
 	Priority int32 `json:"priority,omitempty"`
 
+	// background is the Workflow's spec.background.
+	// +optional
+	Background bool `json:"background,omitempty"`
+
 	SlotUse `json:",inline"`
 
 	// expectedStartAt is when the Workflow's first waiting task should start.

@@ -74,8 +74,8 @@ type WorkflowStatus struct {
 	// +optional
 	Progress string `json:"progress,omitempty"`
 
-	// conditions are Ready, Reconciling and Stalled. Their message says what the Workflow waits for
-	// or why it failed.
+	// conditions are Ready, Reconciling and Stalled, whose message says what the Workflow waits for
+	// or why it failed. A run with lateAfter or targetMakespan also has Late.
 	// +optional
 	// +listType=map
 	// +listMapKey=type

@@ -107,6 +107,15 @@ type Task struct {
 	// +optional
 	RetryErrors *bool `json:"retryErrors,omitempty"`
 
+	// noRetryOn lists the exit codes that say that the task's input is bad. Such a failure is not retried, and does not count
+	// against the pool.
+	// +optional
+	// +listType=atomic
+	// +kubebuilder:validation:MaxItems=255
+	// +kubebuilder:validation:items:Minimum=1
+	// +kubebuilder:validation:items:Maximum=255
+	NoRetryOn []int32 `json:"noRetryOn,omitempty"`
+
 	// interruptible says whether the task may be stopped and begun again, to save time or money. That uses none of its
 	// retries. Only such a task uses spot flavors. The default is the spec's interruptible.
 	// +optional
@@ -145,6 +154,11 @@ type Task struct {
 	// expressions read as item and index.
 	// +optional
 	ForEach *Value `json:"forEach,omitempty"`
+
+	// maxFailures is how many items of forEach may fail, as a number, a percentage such as 5% or an expression. One more fails
+	// the fan-out. A percentage is rounded down.
+	// +optional
+	MaxFailures *Value `json:"maxFailures,omitempty"`
 
 	// itemName names each item of forEach. The default is its index.
 	// +optional

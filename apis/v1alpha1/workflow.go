@@ -19,6 +19,8 @@ import (
 // +kubebuilder:printcolumn:name="Expected",type=string,JSONPath=`.status.expectedMakespan`
 // +kubebuilder:printcolumn:name="Age",type=date,JSONPath=`.metadata.creationTimestamp`
 // +kubebuilder:printcolumn:name="Message",type=string,priority=1,JSONPath=`.status.conditions[?(@.type=="Ready")].message`
+// +kubebuilder:printcolumn:name="Tick",type=string,priority=1,JSONPath=`.spec.scheduledAt`
+// +kubebuilder:printcolumn:name="Late",type=string,priority=1,JSONPath=`.status.conditions[?(@.type=="Late")].status`
 type Workflow struct {
 	metav1.TypeMeta   `json:",inline"`
 	metav1.ObjectMeta `json:"metadata,omitempty"`
@@ -171,6 +173,16 @@ type WorkflowSpec struct {
 	// the default is 0. It takes nothing from other namespaces, and stops nothing that runs.
 	// +optional
 	Priority int32 `json:"priority,omitempty"`
+
+	// background makes the run take only those slots of a shared pool that no other run, of any namespace, waits for. It never
+	// goes first for having waited long.
+	// +optional
+	Background bool `json:"background,omitempty"`
+
+	// lateAfter makes the condition Late true once the run is expected to end more than this long after scheduledAt, or else after
+	// its start. It stops nothing and changes no plan.
+	// +optional
+	LateAfter Duration `json:"lateAfter,omitempty"`
 
 	// targetMakespan asks for the least bill by this time, in place of the fastest plan. If no plan
 	// meets it, the fastest runs and status.plan.targetMet is false. Give at most one of targetMakespan, maxSlowdown and targetCost.

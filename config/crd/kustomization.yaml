@@ -4,6 +4,7 @@ resources:
   - duopool.io_workflows.yaml
   - duopool.io_workflowtemplates.yaml
   - duopool.io_cronworkflows.yaml
+  - duopool.io_backfills.yaml
   - duopool.io_workflowslices.yaml
   - duopool.io_durationhistories.yaml
   - duopool.io_sharedpools.yaml

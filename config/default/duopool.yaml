@@ -116,6 +116,23 @@ rules:
   - apiGroups:
     - duopool.io
     resources:
+    - backfills
+    verbs:
+    - delete
+    - list
+    - watch
+  - apiGroups:
+    - duopool.io
+    resources:
+    - backfills/status
+    - cronworkflows/finalizers
+    - cronworkflows/status
+    - workflows/finalizers
+    verbs:
+    - update
+  - apiGroups:
+    - duopool.io
+    resources:
     - cacheshards
     verbs:
     - create
@@ -137,14 +154,6 @@ rules:
     - get
     - list
     - watch
-  - apiGroups:
-    - duopool.io
-    resources:
-    - cronworkflows/finalizers
-    - cronworkflows/status
-    - workflows/finalizers
-    verbs:
-    - update
   - apiGroups:
     - duopool.io
     resources:
@@ -224,7 +233,7 @@ rules:
     resources: [workflows, workflows/status, workflowtemplates, cronworkflows, cronworkflows/status, workflowslices, durationhistories, sharedpools]
     verbs: [get, list, watch]
   - apiGroups: [duopool.io]
-    resources: [workflowrecords, dailyusages, locktables, cacheshards]
+    resources: [workflowrecords, dailyusages, locktables, cacheshards, backfills, backfills/status]
     verbs: [get, list, watch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
@@ -240,7 +249,7 @@ metadata:
     rbac.authorization.k8s.io/aggregate-to-admin: "true"
 rules:
   - apiGroups: [duopool.io]
-    resources: [workflows, workflowtemplates, cronworkflows, durationhistories]
+    resources: [workflows, workflowtemplates, cronworkflows, backfills, durationhistories]
     verbs: [get, list, watch, create, update, patch, delete, deletecollection]
   # A record that lists kept files stays until somebody deletes it.
   - apiGroups: [duopool.io]
@@ -471,7 +480,7 @@ spec:
     resourceRules:
       - apiGroups: [duopool.io]
         apiVersions: ["*"]
-        resources: [workflows, workflowtemplates, clusterworkflowtemplates, cronworkflows]
+        resources: [workflows, workflowtemplates, clusterworkflowtemplates, cronworkflows, backfills]
         operations: [CREATE, UPDATE]
       # A slice can hold the copy of a template that a run uses.
       - apiGroups: [duopool.io]
@@ -511,7 +520,7 @@ spec:
         (variables.retry == '' || variables.retry == oldObject.metadata.?annotations[?'duopool.io/retry'].orValue(''))
     - name: makesClaims
       expression: >-
-        !(request.resource.resource in ['workflowslices', 'cacheshards']) &&
+        !(request.resource.resource in ['workflowslices', 'cacheshards', 'backfills']) &&
         (request.resource.resource == 'cronworkflows' ? object.spec.workflowSpec : object.spec).?volumeClaims.orValue([]).size() > 0
   validations:
     - expression: >-

@@ -68,6 +68,23 @@ rules:
 - apiGroups:
   - duopool.io
   resources:
+  - backfills
+  verbs:
+  - delete
+  - list
+  - watch
+- apiGroups:
+  - duopool.io
+  resources:
+  - backfills/status
+  - cronworkflows/finalizers
+  - cronworkflows/status
+  - workflows/finalizers
+  verbs:
+  - update
+- apiGroups:
+  - duopool.io
+  resources:
   - cacheshards
   verbs:
   - create
@@ -89,14 +106,6 @@ rules:
   - get
   - list
   - watch
-- apiGroups:
-  - duopool.io
-  resources:
-  - cronworkflows/finalizers
-  - cronworkflows/status
-  - workflows/finalizers
-  verbs:
-  - update
 - apiGroups:
   - duopool.io
   resources:

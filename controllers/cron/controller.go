@@ -1,8 +1,10 @@
-// Package cron is the controller of CronWorkflows. Programs outside Duopool use controllers.NewManager.
+// Package cron is the controller of CronWorkflows and their Backfills. Programs outside Duopool use controllers.NewManager.
 //
 // No tick gets two runs. A run's name is derived from its tick, so the API server refuses a second run with that name. A
 // finalizer keeps each run from being deleted, and so keeps the name taken, until the tick is stored in lastScheduleTime. A
 // tick that is stored there is never started again.
+//
+// One reconcile decides for a schedule and all its Backfills, so they never race for a tick.
 package cron
 
 import (
@@ -59,7 +61,18 @@ func Add(mgr manager.Manager, clock clock.PassiveClock) error {
 		return before.Status.Phase != after.Status.Phase || before.Status.ObservedGeneration != after.Status.ObservedGeneration ||
 			before.Generation != after.Generation || len(before.Finalizers) != len(after.Finalizers)
 	}}
-	return builder.ControllerManagedBy(mgr).
+	r := &reconciler{client: mgr.GetClient(), apiReader: mgr.GetAPIReader(), recorder: mgr.GetEventRecorder("duopool-controller"), clock: clock, checked: lru.New(4096)}
+	controllerBuilder := builder.ControllerManagedBy(mgr)
+	switch _, err := mgr.GetRESTMapper().RESTMapping(v1alpha1.GroupVersion.WithKind(v1alpha1.BackfillKind).GroupKind(), kind.Version); {
+	case meta.IsNoMatchError(err):
+		mgr.GetLogger().Error(err, "Running no Backfills; apply their CRD, and restart the controller")
+	case err != nil:
+		return err
+	default:
+		r.hasBackfills = true
+		controllerBuilder.Watches(&v1alpha1.Backfill{}, handler.EnqueueRequestsFromMapFunc(scheduleOfBackfill))
+	}
+	return controllerBuilder.
 		For(&v1alpha1.CronWorkflow{}).
 		Watches(&v1alpha1.Workflow{}, enqueueCreator, builder.WithPredicates(phaseOrMetadata)).
 		WithOptions(controller.Options{
@@ -68,7 +81,11 @@ func Add(mgr manager.Manager, clock clock.PassiveClock) error {
 			// A reconcile that fails sets no timer, so its retry must come well before the next tick.
 			RateLimiter: workqueue.NewTypedItemExponentialFailureRateLimiter[reconcile.Request](20*time.Millisecond, 10*time.Second),
 		}).
-		Complete(&reconciler{client: mgr.GetClient(), apiReader: mgr.GetAPIReader(), recorder: mgr.GetEventRecorder("duopool-controller"), clock: clock, checked: lru.New(4096)})
+		Complete(r)
+}
+
+func scheduleOfBackfill(_ context.Context, backfill client.Object) []reconcile.Request {
+	return []reconcile.Request{{NamespacedName: types.NamespacedName{Namespace: backfill.GetNamespace(), Name: backfill.(*v1alpha1.Backfill).Spec.CronWorkflow}}}
 }
 
 // cronWorkflowIndexKeys returns the name of the CronWorkflow that created a Workflow, as the keys of the index byCronWorkflow. It reads

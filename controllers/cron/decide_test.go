@@ -9,6 +9,7 @@ import (
 	"sigs.k8s.io/yaml"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/ticks"
 	"github.com/duopool/duopool/internal/spec/schedule"
 )
 
@@ -24,22 +25,25 @@ func TestDecisions(t *testing.T) {
 		// want has the hours of the runs to create, to cancel or supersede, and to expire, and the reason.
 		want string
 	}{
-		"before the first tick":             {"", nil, "59m59s", "[] [] [] Scheduled"},
-		"at the tick":                       {"", nil, "1h", "[1] [] [] Scheduled"},
-		"only the latest missed":            {"", nil, "500h30m", "[500] [] [] Scheduled"},
-		"a run that is not recorded":        {"", phases{running}, "1h", "[] [] [] Scheduled"},
-		"within the deadline":               {"startingDeadlineSeconds: 60", nil, "1h1m", "[1] [] [] Scheduled"},
-		"past the deadline":                 {"startingDeadlineSeconds: 60", nil, "1h1m1s", "[] [] [] MissedSchedule"},
-		"suspended":                         {"suspend: true", nil, "1h", "[] [] [] Suspended"},
-		"allow":                             {"", phases{running}, "2h", "[2] [] [] Scheduled"},
-		"forbid":                            {"concurrencyPolicy: Forbid", phases{running}, "2h", "[] [] [] RunActive"},
-		"forbid starts late":                {"concurrencyPolicy: Forbid", phases{failed}, "2h30m", "[2] [] [] Scheduled"},
-		"forbid after an invalid":           {"concurrencyPolicy: Forbid", phases{invalid}, "2h", "[2] [] [] Scheduled"},
-		"replace":                           {"concurrencyPolicy: Replace", phases{succeeded, running}, "3h", "[] [2] [] Replacing"},
-		"replace goes on":                   {"concurrencyPolicy: Replace", phases{succeeded, v1alpha1.WorkflowCancelled}, "3h", "[3] [] [] Scheduled"},
-		"an invalid run cannot start later": {"concurrencyPolicy: Forbid\nworkflowSpec: {from: t}", phases{invalid}, "2h", "[2] [1] [] Scheduled"},
-		"default history":                   {"", phases{succeeded, failed, succeeded, failed, succeeded, succeeded}, "6h", "[] [] [2 1] Scheduled"},
-		"no history":                        {"successfulJobsHistoryLimit: 0", phases{succeeded, running}, "2h", "[] [] [1] Scheduled"},
+		"before the first tick":              {"", nil, "59m59s", "[] [] [] Scheduled"},
+		"at the tick":                        {"", nil, "1h", "[1] [] [] Scheduled"},
+		"only the latest missed":             {"", nil, "500h30m", "[500] [] [] Scheduled"},
+		"catching up begins with the oldest": {"catchUp: 24", nil, "500h30m", "[477] [] [] Scheduled"},
+		"catching up within the deadline":    {"catchUp: 24\nstartingDeadlineSeconds: 7200", nil, "500h30m", "[499] [] [] Scheduled"},
+		"catching up under forbid":           {"catchUp: 24\nconcurrencyPolicy: Forbid", phases{running}, "5h", "[] [] [] RunActive"},
+		"a run that is not recorded":         {"", phases{running}, "1h", "[] [] [] Scheduled"},
+		"within the deadline":                {"startingDeadlineSeconds: 60", nil, "1h1m", "[1] [] [] Scheduled"},
+		"past the deadline":                  {"startingDeadlineSeconds: 60", nil, "1h1m1s", "[] [] [] MissedSchedule"},
+		"suspended":                          {"suspend: true", nil, "1h", "[] [] [] Suspended"},
+		"allow":                              {"", phases{running}, "2h", "[2] [] [] Scheduled"},
+		"forbid":                             {"concurrencyPolicy: Forbid", phases{running}, "2h", "[] [] [] RunActive"},
+		"forbid starts late":                 {"concurrencyPolicy: Forbid", phases{failed}, "2h30m", "[2] [] [] Scheduled"},
+		"forbid after an invalid":            {"concurrencyPolicy: Forbid", phases{invalid}, "2h", "[2] [] [] Scheduled"},
+		"replace":                            {"concurrencyPolicy: Replace", phases{succeeded, running}, "3h", "[] [2] [] Replacing"},
+		"replace goes on":                    {"concurrencyPolicy: Replace", phases{succeeded, v1alpha1.WorkflowCancelled}, "3h", "[3] [] [] Scheduled"},
+		"an invalid run cannot start later":  {"concurrencyPolicy: Forbid\nworkflowSpec: {from: t}", phases{invalid}, "2h", "[2] [1] [] Scheduled"},
+		"default history":                    {"", phases{succeeded, failed, succeeded, failed, succeeded, succeeded}, "6h", "[] [] [2 1] Scheduled"},
+		"no history":                         {"successfulJobsHistoryLimit: 0", phases{succeeded, running}, "2h", "[] [] [1] Scheduled"},
 	} {
 		cw := &v1alpha1.CronWorkflow{ObjectMeta: metav1.ObjectMeta{Name: "c", CreationTimestamp: metav1.NewTime(midnight)}}
 		if err := yaml.UnmarshalStrict([]byte("schedule: '@hourly'\ntimeZone: UTC\n"+c.spec), &cw.Spec); err != nil {
@@ -53,13 +57,13 @@ func TestDecisions(t *testing.T) {
 		hours := func(runs ...*v1alpha1.Workflow) (all []float64) {
 			for _, wf := range runs {
 				if wf != nil {
-					all = append(all, tickOf(wf).Sub(midnight).Hours())
+					all = append(all, ticks.TimeOf(wf).Sub(midnight).Hours())
 				}
 			}
 			return all
 		}
-		ticks, _ := schedule.Parse(&cw.Spec)
-		d := decideRunsAndStatus(cw, cronDecisionInput{ticks: ticks, runs: runs, now: midnight.Add(v1alpha1.Duration(c.now).Parse())})
+		parsed, _ := schedule.Parse(&cw.Spec)
+		d := decideRunsAndStatus(cw, cronDecisionInput{schedule: parsed, runs: runs, now: midnight.Add(v1alpha1.Duration(c.now).Parse())})
 		if got := fmt.Sprint(hours(d.toCreate), hours(append(d.toCancel, d.superseded...)...), hours(d.expired...), " ", d.status.Conditions[0].Reason); got != c.want {
 			t.Errorf("%s: got %s, want %s", name, got, c.want)
 		}
@@ -80,7 +84,7 @@ func newStepper(spec v1alpha1.CronWorkflowSpec) stepper {
 
 func (s stepper) expect(t *testing.T, after time.Duration, o cronDecisionInput, reason string, creates bool) {
 	t.Helper()
-	o.ticks, _ = schedule.Parse(&s.Spec)
+	o.schedule, _ = schedule.Parse(&s.Spec)
 	o.now = s.midnight.Add(after)
 	d := decideRunsAndStatus(s.CronWorkflow, o)
 	if s.Status = d.status; d.status.Conditions[0].Reason != reason || (d.toCreate != nil) != creates {
@@ -113,4 +117,23 @@ func TestNoRunStartsWithoutItsTemplate(t *testing.T) {
 		t.Errorf("got %+v", s.Status)
 	}
 	s.expect(t, 3*time.Hour, cronDecisionInput{}, "Scheduled", true)
+}
+
+func TestCatchingUpUnderReplaceCancelsOnlyForANewTick(t *testing.T) {
+	s := newStepper(v1alpha1.CronWorkflowSpec{Schedule: "@hourly", ConcurrencyPolicy: v1alpha1.ReplaceConcurrent, CatchUp: 5})
+	late := newRunForTick(s.CronWorkflow, s.midnight.Add(time.Hour))
+	late.CreationTimestamp.Time = s.midnight.Add(150 * time.Minute)
+	s.expect(t, 151*time.Minute, cronDecisionInput{runs: []*v1alpha1.Workflow{late}}, "RunActive", false)
+	late.CreationTimestamp.Time = s.midnight.Add(time.Hour)
+	s.expect(t, 151*time.Minute, cronDecisionInput{runs: []*v1alpha1.Workflow{late}}, "Replacing", false)
+}
+
+func TestTheTicksOfAnOldOrInvalidScheduleCountAsMissed(t *testing.T) {
+	s := newStepper(v1alpha1.CronWorkflowSpec{Schedule: "@hourly"})
+	s.Status = decideRunsAndStatus(s.CronWorkflow, cronDecisionInput{problem: "invalid", now: s.midnight.Add(3 * time.Hour)}).status
+	first := s.Status.MissedTicks
+	s.Spec.Schedule = "@daily"
+	if s.expect(t, 5*time.Hour, cronDecisionInput{}, "Scheduled", false); first != 2 || s.Status.MissedTicks != 5 {
+		t.Errorf("got %d, and then %+v", first, s.Status)
+	}
 }

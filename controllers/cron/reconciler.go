@@ -24,6 +24,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/ticks"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/naming"
 	"github.com/duopool/duopool/internal/spec/schedule"
@@ -40,45 +41,67 @@ type reconciler struct {
 	clock     clock.PassiveClock
 	// checked has the result of whyTemplatesCannotRun, by the versions of the CronWorkflow and its template.
 	checked *lru.Cache
+	// hasBackfills is false if the cluster lacks that CRD.
+	hasBackfills bool
 }
 
-// Reconcile starts the run of the latest tick, if that is due, and deletes old runs.
+// Reconcile starts the runs that are due, for the schedule and for its Backfills, and deletes old runs.
 func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reconcile.Result, error) {
-	cw, runs, err := readCronWorkflowAndRuns(ctx, r.client, req, client.MatchingFields{byCronWorkflow: req.Name})
+	cw, runs, d, err := r.readAndDecide(ctx, req, false)
+	// Read again from the API server before starting a run, cancelling one or removing its finalizer, because the cache may
+	// be stale.
+	if err == nil && (d.needsFreshInput() || (cw == nil && slices.ContainsFunc(runs, hasTickFinalizer))) {
+		cw, runs, d, err = r.readAndDecide(ctx, req, true)
+	}
 	if err != nil {
 		return reconcile.Result{}, err
 	}
-	var d cronDecision
-	if cw != nil {
-		d = decideRunsAndStatus(cw, r.gatherDecisionInput(ctx, cw, runs))
-	}
-	// Read again from the API server before starting a run, cancelling one or removing its finalizer, because the cache may
-	// be stale.
-	if d.toCreate != nil || len(d.toCancel) > 0 || (cw == nil && slices.ContainsFunc(runs, hasTickFinalizer)) {
-		if cw, runs, err = readCronWorkflowAndRuns(ctx, r.apiReader, req, client.MatchingLabels{v1alpha1.LabelCronWorkflow: req.Name}); err != nil {
-			return reconcile.Result{}, err
-		}
-		if cw != nil {
-			o := r.gatherDecisionInput(ctx, cw, runs)
-			if o.stoppingRunName, err = r.findEndedRunWithRunningPod(ctx, cw, o.runs); err != nil {
-				return reconcile.Result{}, err
-			}
-			d = decideRunsAndStatus(cw, o)
-		}
-	}
 	if cw == nil {
-		return reconcile.Result{}, r.removeFinalizerFromRuns(ctx, runs)
+		deleteScheduleMetrics(req.NamespacedName)
+	} else {
+		recordScheduleMetrics(cw, d)
 	}
 	if err := r.applyDecision(ctx, cw, d, runs); apierrors.IsConflict(err) {
 		return reconcile.Result{RequeueAfter: 200 * time.Millisecond}, nil
-	} else if err != nil || d.status.NextScheduleTime == nil {
+	} else if err != nil {
 		return reconcile.Result{}, err
 	}
-	wait := d.status.NextScheduleTime.Sub(r.clock.Now())
-	if d.needsRecheck {
-		wait = min(wait, recheckInterval)
+	if len(d.toLookUp) > 0 {
+		d.wakeBy(r.clock.Now())
 	}
-	return reconcile.Result{RequeueAfter: max(wait, time.Millisecond)}, nil
+	if d.wakeAt.IsZero() {
+		return reconcile.Result{}, nil
+	}
+	return reconcile.Result{RequeueAfter: max(d.wakeAt.Sub(r.clock.Now()), time.Millisecond)}, nil
+}
+
+// readAndDecide reads from the API server if fresh is true, and otherwise from the cache. cw is nil if the CronWorkflow is gone.
+func (r *reconciler) readAndDecide(ctx context.Context, req reconcile.Request, fresh bool) (cw *v1alpha1.CronWorkflow, runs []*v1alpha1.Workflow, d *cronDecision, _ error) {
+	from, selector := client.Reader(r.client), client.ListOption(client.MatchingFields{byCronWorkflow: req.Name})
+	if fresh {
+		from, selector = r.apiReader, client.MatchingLabels{v1alpha1.LabelCronWorkflow: req.Name}
+	}
+	backfills, backfillsErr := r.readBackfills(ctx, from, req)
+	cw, runs, err := readCronWorkflowAndRuns(ctx, from, req, selector)
+	if err = cmp.Or(err, backfillsErr); err != nil {
+		return nil, nil, nil, err
+	}
+	if cw == nil {
+		d = &cronDecision{}
+		for _, backfill := range backfills {
+			d.backfills = append(d.backfills, d.decideBackfill(nil, backfill, cronDecisionInput{now: r.clock.Now()}))
+		}
+		return nil, runs, d, nil
+	}
+	o := r.gatherDecisionInput(ctx, cw, runs)
+	if o.backfills = backfills; fresh {
+		o.stoppingRunName, err = r.findEndedRunWithRunningPod(ctx, cw, o.runs)
+	}
+	if d = decideRunsAndStatus(cw, o); fresh && err == nil && len(d.toLookUp) > 0 {
+		err = r.lookUpRecords(ctx, cw, d.toLookUp, &o)
+		d = decideRunsAndStatus(cw, o)
+	}
+	return cw, runs, d, err
 }
 
 // readCronWorkflowAndRuns returns a CronWorkflow, or nil if it is gone, and the Workflows that are labelled with the CronWorkflow's name.
@@ -102,9 +125,9 @@ func readCronWorkflowAndRuns(ctx context.Context, from client.Reader, req reconc
 func (r *reconciler) gatherDecisionInput(ctx context.Context, cw *v1alpha1.CronWorkflow, labelled []*v1alpha1.Workflow) cronDecisionInput {
 	// A run that was restored from a backup has no owner, so it is recognised by its name.
 	runs := slices.DeleteFunc(slices.Clone(labelled), func(wf *v1alpha1.Workflow) bool {
-		return !metav1.IsControlledBy(wf, cw) && (len(wf.OwnerReferences) > 0 || wf.Name != schedule.RunName(cw.Name, tickOf(wf)))
+		return !metav1.IsControlledBy(wf, cw) && (len(wf.OwnerReferences) > 0 || !ticks.IsRunOfTick(cw.Name, wf))
 	})
-	ticks, errs := schedule.Parse(&cw.Spec)
+	parsed, errs := schedule.Parse(&cw.Spec)
 	// The workflowSpec is checked once for each generation, and again only while it is wrong.
 	if cw.Status.ObservedGeneration != cw.Generation || !meta.IsStatusConditionTrue(cw.Status.Conditions, v1alpha1.ConditionReady) {
 		errs = append(errs, checkWorkflowSpec(cw)...)
@@ -112,7 +135,7 @@ func (r *reconciler) gatherDecisionInput(ctx context.Context, cw *v1alpha1.CronW
 	if len(errs) > 0 {
 		return cronDecisionInput{problem: describeErrors(errs), runs: runs, now: r.clock.Now()}
 	}
-	return cronDecisionInput{ticks: ticks, problem: r.whyTemplatesCannotRun(ctx, cw), runs: runs, now: r.clock.Now()}
+	return cronDecisionInput{schedule: parsed, problem: r.whyTemplatesCannotRun(ctx, cw), runs: runs, now: r.clock.Now()}
 }
 
 // findEndedRunWithRunningPod returns the name of a run that has ended but still has a running pod. It returns "" if there is none, or if
@@ -122,7 +145,7 @@ func (r *reconciler) findEndedRunWithRunningPod(ctx context.Context, cw *v1alpha
 		return "", nil
 	}
 	for _, wf := range runs {
-		if !hasRunEnded(wf) || isInvalidAndNeverStarted(wf) || wf.Status.Phase == v1alpha1.WorkflowSucceeded {
+		if !ticks.HasRunEnded(wf) || ticks.IsInvalidAndNeverStarted(wf) || wf.Status.Phase == v1alpha1.WorkflowSucceeded || wf.Labels[v1alpha1.LabelBackfill] != "" {
 			continue
 		}
 		pods := &corev1.PodList{}
@@ -140,22 +163,41 @@ func (r *reconciler) findEndedRunWithRunningPod(ctx context.Context, cw *v1alpha
 	return "", nil
 }
 
-func (r *reconciler) applyDecision(ctx context.Context, cw *v1alpha1.CronWorkflow, d cronDecision, runs []*v1alpha1.Workflow) error {
-	startErr := errors.Join(r.cancelRuns(ctx, cw, d.toCancel), r.createRun(ctx, cw, &d))
-	if !equality.Semantic.DeepEqual(cw.Status, d.status) {
-		before := meta.FindStatusCondition(cw.Status.Conditions, v1alpha1.ConditionReady)
-		updated := cw.DeepCopy()
-		updated.Status = d.status
-		if err := r.client.Status().Update(ctx, updated); err != nil {
+func (r *reconciler) applyDecision(ctx context.Context, cw *v1alpha1.CronWorkflow, d *cronDecision, runs []*v1alpha1.Workflow) (err error) {
+	var startErr error
+	if cw != nil {
+		startErr = errors.Join(r.cancelRuns(ctx, cw, d.toCancel), r.createRun(ctx, cw, d))
+		if err := r.writeStatus(ctx, cw, d); err != nil {
 			return errors.Join(startErr, err)
 		}
-		after := meta.FindStatusCondition(d.status.Conditions, v1alpha1.ConditionReady)
-		if (after.Status == metav1.ConditionFalse || !d.missedTick.IsZero()) && (before == nil || before.Message != after.Message) {
-			r.recorder.Eventf(cw, nil, corev1.EventTypeWarning, after.Reason, "Schedule", "%s", text.SingleLine(after.Message, 1000))
+	}
+	for _, b := range d.backfills {
+		if failure := r.applyBackfillDecision(ctx, b); failure != nil {
+			err, runs = errors.Join(err, failure), slices.DeleteFunc(runs, b.storedStatusLacks)
 		}
 	}
-	// The stored lastScheduleTime now covers the tick of each of these runs, so their finalizers are no longer needed.
-	return errors.Join(startErr, r.removeFinalizerFromRuns(ctx, runs), r.deleteRuns(ctx, d.expired))
+	// The stored statuses now cover the tick of each of these runs, so their finalizers are no longer needed.
+	return errors.Join(startErr, err, r.removeFinalizerFromRuns(ctx, runs), r.deleteRuns(ctx, d.expired))
+}
+
+func (r *reconciler) writeStatus(ctx context.Context, cw *v1alpha1.CronWorkflow, d *cronDecision) error {
+	if equality.Semantic.DeepEqual(cw.Status, d.status) {
+		return nil
+	}
+	updated := cw.DeepCopy()
+	updated.Status = d.status
+	if err := r.client.Status().Update(ctx, updated); err != nil {
+		return err
+	}
+	before, after := meta.FindStatusCondition(cw.Status.Conditions, v1alpha1.ConditionReady), meta.FindStatusCondition(d.status.Conditions, v1alpha1.ConditionReady)
+	if (after.Status == metav1.ConditionFalse || after.Reason == reasonMissedSchedule) && (before == nil || before.Message != after.Message) {
+		r.recorder.Eventf(cw, nil, corev1.EventTypeWarning, after.Reason, "Schedule", "%s", text.SingleLine(after.Message, 1000))
+	}
+	// A CRD of an earlier release drops the count, so that each write would report the same ticks again.
+	if d.missed.count > 0 && updated.Status.MissedTicks > 0 {
+		r.recorder.Eventf(updated, nil, corev1.EventTypeWarning, "MissedTicks", "Schedule", "%s", d.missed)
+	}
+	return nil
 }
 
 // createRun creates the run that a decision asks for, and records the success or failure in the decision's status.
@@ -172,7 +214,8 @@ func (r *reconciler) createRun(ctx context.Context, cw *v1alpha1.CronWorkflow, d
 		return err
 	}
 	d.status.Active = slices.Insert(d.status.Active, 0, referenceTo(d.toCreate))
-	d.status.LastScheduleTime = laterTime(d.status.LastScheduleTime, tickOf(d.toCreate))
+	d.status.LastScheduleTime = laterTime(d.status.LastScheduleTime, ticks.TimeOf(d.toCreate))
+	d.history.AddRun(ticks.OfRun(d.toCreate))
 	log.FromContext(ctx).Info("Started a run", "workflow", d.toCreate.Name, "tick", d.toCreate.Spec.ScheduledAt)
 	r.recorder.Eventf(cw, d.toCreate, corev1.EventTypeNormal, "Started", "Schedule", "Created the Workflow %s", d.toCreate.Name)
 	return nil
@@ -205,7 +248,7 @@ func (r *reconciler) removeFinalizerFromRuns(ctx context.Context, runs []*v1alph
 func (r *reconciler) deleteRuns(ctx context.Context, runs []*v1alpha1.Workflow) (err error) {
 	for _, wf := range runs {
 		preconditions := client.Preconditions{UID: &wf.UID}
-		if hasRunEnded(wf) {
+		if ticks.HasRunEnded(wf) {
 			preconditions.ResourceVersion = &wf.ResourceVersion
 		}
 		err = errors.Join(err, client.IgnoreNotFound(r.client.Delete(ctx, workflowWithNameOnly(wf), preconditions, client.PropagationPolicy(metav1.DeletePropagationBackground))))

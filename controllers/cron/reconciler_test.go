@@ -37,7 +37,7 @@ func newFixture(t *testing.T, spec string) *fixture {
 }
 
 func (f *fixture) reconcile(at time.Duration) (reconcile.Result, error) {
-	r := &reconciler{checked: lru.New(1), client: f, apiReader: f, recorder: f.recorder, clock: clocktesting.NewFakeClock(time.Unix(0, int64(at)))}
+	r := &reconciler{hasBackfills: true, checked: lru.New(1), client: f, apiReader: f, recorder: f.recorder, clock: clocktesting.NewFakeClock(time.Unix(0, int64(at)))}
 	return r.Reconcile(f.T.Context(), reconcile.Request{NamespacedName: client.ObjectKeyFromObject(f.cw)})
 }
 
@@ -92,8 +92,8 @@ func TestReplaceCancelsARunAndWaitsForItsPods(t *testing.T) {
 
 func TestAMistakeIsReportedOnceAndStartsNothing(t *testing.T) {
 	f := newFixture(t, "workflowSpec: {tasks: [{name: a}]}")
-	f.expect(time.Hour, "InvalidSpec [] 0s")
-	f.expect(time.Hour, "InvalidSpec [] 0s")
+	f.expect(time.Hour, "InvalidSpec [] 1h0m0s")
+	f.expect(time.Hour, "InvalidSpec [] 1h0m0s")
 	if warnings := controllertest.DrainEvents(f.recorder); strings.Count(warnings, "Warning InvalidSpec") != 1 || !strings.Contains(warnings, "spec.workflowSpec.") {
 		t.Error(warnings)
 	}

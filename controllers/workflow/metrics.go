@@ -79,6 +79,7 @@ var (
 	})
 
 	workflowsDesc = prometheus.NewDesc("duopool_workflows", "Workflows in each phase. Only the leader reports it.", []string{"phase"}, nil)
+	lateDesc      = prometheus.NewDesc("duopool_workflow_late", "It is 1 for each unfinished run whose condition Late is true.", []string{"workflow_namespace", "workflow"}, nil)
 )
 
 func recordAttemptAndTransferMetrics(effects decision.Effects) {
@@ -139,14 +140,20 @@ func usageOfRunAndBaselines(usage *v1alpha1.Usage, makespan v1alpha1.Duration) m
 	}
 }
 
-// phaseCollector reports how many Workflows are in each phase. It reads the counts at each scrape, so the gauge cannot go
+// phaseCollector reports how many Workflows are in each phase, and which are late. It reads the counts at each scrape, so the gauge cannot go
 // stale.
 type phaseCollector struct{ summaries *workflowSummaryCache }
 
-func (c phaseCollector) Describe(descs chan<- *prometheus.Desc) { descs <- workflowsDesc }
+func (c phaseCollector) Describe(descs chan<- *prometheus.Desc) {
+	descs <- workflowsDesc
+	descs <- lateDesc
+}
 
 func (c phaseCollector) Collect(out chan<- prometheus.Metric) {
 	for phase, count := range c.summaries.countPhases() {
 		out <- prometheus.MustNewConstMetric(workflowsDesc, prometheus.GaugeValue, float64(count), string(phase))
+	}
+	for key := range c.summaries.workflowsWhere(func(known workflowSummary) bool { return known.late }) {
+		out <- prometheus.MustNewConstMetric(lateDesc, prometheus.GaugeValue, 1, key.Namespace, key.Name)
 	}
 }

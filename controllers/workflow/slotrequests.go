@@ -62,7 +62,7 @@ func (r *reconciler) dropSlotRequestIfIdleOrFailing(ctx context.Context, s *work
 	}
 	var idle *capacity.SlotRequest
 	if c.last != nil {
-		idle = &capacity.SlotRequest{Priority: c.last.Priority}
+		idle = &capacity.SlotRequest{Priority: c.last.Priority, Background: c.last.Background}
 	}
 	next, err := r.reportPodsHoldingSharedSlots(ctx, s.key, idle)
 	s.requeueAt(next)

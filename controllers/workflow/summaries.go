@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/sets"
@@ -24,6 +25,8 @@ type workflowSummary struct {
 	resourceVersion      string
 	phase                v1alpha1.WorkflowPhase
 	finishedAndUnchanged bool
+	// late is true for a run that has not finished, and whose condition Late is true.
+	late bool
 	// predatesRecords is true for a run that finished under a Duopool version with no WorkflowRecords, until its record has been
 	// written.
 	predatesRecords bool
@@ -52,6 +55,7 @@ func (s *workflowSummaryCache) put(wf *v1alpha1.Workflow, stored *v1alpha1.Workf
 		uid: wf.UID, resourceVersion: resourceVersion, phase: cmp.Or(stored.Phase, v1alpha1.WorkflowPending),
 		finishedAndUnchanged: decision.FinishedAndNotEditedOrRetried(wf, stored), expiresAt: decision.ExpiresAt(wf, stored),
 		predatesRecords: stored.Phase.Finished() && stored.Record == "" && !recordWritten,
+		late:            !stored.Phase.Finished() && meta.IsStatusConditionTrue(stored.Conditions, v1alpha1.ConditionLate),
 	}
 	s.phases[s.byKey[key].phase]++
 }
@@ -91,11 +95,15 @@ func (s *workflowSummaryCache) getIfUpToDate(wf metav1.Object) workflowSummary {
 }
 
 func (s *workflowSummaryCache) workflowsInPhase(phase v1alpha1.WorkflowPhase) sets.Set[types.NamespacedName] {
+	return s.workflowsWhere(func(known workflowSummary) bool { return known.phase == phase })
+}
+
+func (s *workflowSummaryCache) workflowsWhere(matches func(workflowSummary) bool) sets.Set[types.NamespacedName] {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	keys := sets.New[types.NamespacedName]()
 	for key, known := range s.byKey {
-		if known.phase == phase {
+		if matches(known) {
 			keys.Insert(key)
 		}
 	}

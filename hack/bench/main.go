@@ -48,6 +48,7 @@ func main() {
 		section("speed", b.compareTimesToProveOptimal), section("process", b.timeWholePlanCommand), section("cost", b.compareTimeOnBWithBestKnown), section("hard", b.measureGapToBoundOnHardGraphs), section("slots", b.compareWithHEFT),
 		section("scale", b.measureLargeGraphs), section("overrun", b.measureTimeLimitOverrun), section("small", b.timeSmallGraphs), section("drift", b.measureRunsAtEachSpread),
 		section("drift-slots", b.measureRunsWithLimitedSlots), section("target", b.measureTargetsMet), section("learn", b.measureDurationLearning), section("share", b.measureSharedPools),
+		section("late", b.measureEarlyWarnings), section("urgent", measureUrgentRunBesideBackfills),
 		section("bills", b.compareBillsWithReferencePlans), section("uneven", b.measureLearningOfUnevenItems),
 		section("flavors", ifSamplesAreGiven(b.compareFlavorCostsWithCBC)), section("flavor-learning", ifSamplesAreGiven(b.measureFlavorLearning)),
 		section("spot", ifSamplesAreGiven(b.compareSpotWithPlainRule)), section("memory", ifSamplesAreGiven(b.measureMemoryRequests)),

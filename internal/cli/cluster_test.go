@@ -280,3 +280,30 @@ func TestAnsweringAnApproval(t *testing.T) {
 	f.expect("approve w list --set x", 2, "NAME=VALUE")
 	f.expect("reject w list", 1, "waits for no answer")
 }
+
+func TestBackfillShowsItsTicksAndFollowsThem(t *testing.T) {
+	f := newFixture(t)
+	f.PutFromYAML(&v1alpha1.CronWorkflow{}, `
+metadata: {name: c, namespace: ns, creationTimestamp: "2026-01-01T00:00:00Z"}
+spec: {schedule: "0 3 * * *", timeZone: Europe/Paris, workflowSpec: {pools: {a: {pricePerHour: "1"}, b: {pricePerHour: "6"}}, tasks: [{name: a, image: i, duration: {b: 30m}}]}}
+status:
+  recentTicks: [{time: "2026-03-03T02:00:00Z", outcome: Failed}]
+  succeededTicks: [{since: "2026-03-02T02:00:00Z", until: "2026-03-02T02:00:00Z"}]
+  forgottenTicks: {since: "2026-03-01T00:00:00Z", until: "2026-03-01T12:00:00Z"}`)
+	const command = "backfill schedule/c --since 2026-03-01 --until "
+	f.expect(command+"2026-03-04 --dry-run --max-active 2", 0, "c: 2 of 4 ticks to run", "about 30m on idle pools, with 1h on pool B, and a bill of 6", "--include-forgotten",
+		"2026-03-02T03:00:00+01:00 Succeeded skip 2026-03-03T03:00:00+01:00 Failed run 2026-03-04T03:00:00+01:00 no run run")
+	f.expect(command+"2026-03-01T03:00 --include-forgotten --dry-run -o json", 0, `"runs": 1`, `"bill": 3`, `"before": "Forgotten"`)
+	f.expect(command+"2026-03-02", 0, "0 of 2 ticks to run")
+	for arguments, want := range map[string]string{"2026-02-01": "backwards", "2999-01-01": "in the future", "yesterday": "--until must be a day", "now --max-active 0": "from 1 to 100"} {
+		f.expect(command+arguments, 2, want)
+	}
+	f.expect("backfill schedule/d --since 2026-03-01", 1, `no CronWorkflow "d"`)
+
+	f.expect(command+"2026-06-01 --detach", 0, "53 more", "backfill.duopool.io/c-xyz created")
+	f.Admit = func(object clienttest.Object) {
+		failed := v1alpha1.Tick{Time: metav1.Unix(0, 0), Run: "c-0"}
+		object.(*v1alpha1.Backfill).Status = v1alpha1.BackfillStatus{Phase: v1alpha1.WorkflowFailed, Progress: "4/4", FailedTicks: []v1alpha1.Tick{failed}}
+	}
+	f.expect(command+"2026-03-04 -o json", 1, `"name": "c-xyz"`, `"phase": "Failed"`)
+}

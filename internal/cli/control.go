@@ -16,7 +16,7 @@ func (a *app) newRunActionCommands() []*cobra.Command {
 		examples := []string{control.Name + " photos"}
 		var retry v1alpha1.RetryOptions
 		if control.Name == "retry" {
-			examples = append(examples, "retry survey-x7k2q --latest", "retry photos --task train")
+			examples = append(examples, "retry survey-x7k2q --latest", "retry photos --task train", "retry videos --failed-items")
 		}
 		if control.SchedulePatch != "" {
 			examples = append(examples, control.Name+" schedule/nightly")
@@ -37,6 +37,7 @@ func (a *app) newRunActionCommands() []*cobra.Command {
 		}
 		if control.Name == "retry" {
 			commands[i].Flags().BoolVar(&retry.Latest, "latest", false, "go on under the template as it is now, and rerun only what that changes")
+			commands[i].Flags().BoolVar(&retry.FailedItems, "failed-items", false, "also run the allowed failures again, and all that follows them")
 			commands[i].Flags().StringArrayVar(&retry.Tasks, "task", nil, "also run this task again, by `name`, and all that follows it; may be repeated")
 		}
 	}

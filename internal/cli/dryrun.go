@@ -7,9 +7,8 @@ import (
 
 	"k8s.io/apimachinery/pkg/util/validation/field"
 
-	"github.com/duopool/duopool/internal/client"
-
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/client"
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/preview"
 	"github.com/duopool/duopool/internal/planning/estimate"
@@ -49,6 +48,11 @@ func (o *runOptions) previewRequestFor(ctx context.Context, c *cluster, w *manif
 	if err != nil {
 		return request, err
 	}
+	return o.previewRequestForStored(ctx, c, wf)
+}
+
+// previewRequestForStored takes a Workflow as it would be stored.
+func (o *runOptions) previewRequestForStored(ctx context.Context, c *cluster, wf *v1alpha1.Workflow) (request preview.Request, err error) {
 	var template *v1alpha1.WorkflowSpec
 	if wf.Status.Phase != "" {
 		stored, state, err := c.GetWorkflowAndState(ctx, wf.Namespace, wf.Name)

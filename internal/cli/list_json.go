@@ -10,9 +10,8 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/utils/ptr"
 
-	"github.com/duopool/duopool/internal/client"
-
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/client"
 )
 
 // listEntry is one object in the output of list -o json. Fields may be added, but never renamed or removed.
@@ -24,6 +23,7 @@ type listEntry struct {
 	listedSpec
 	listedStatus
 	Message string `json:"message,omitempty"`
+	Late    bool   `json:"late,omitempty"`
 	Deleted bool   `json:"deleted,omitempty"`
 }
 
@@ -34,6 +34,9 @@ type (
 		Schedule string `json:"schedule,omitempty"`
 		TimeZone string `json:"timeZone,omitempty"`
 		Suspend  bool   `json:"suspend,omitempty"`
+
+		ScheduledAt  v1alpha1.Timestamp `json:"scheduledAt,omitempty"`
+		CronWorkflow string             `json:"cronWorkflow,omitempty"`
 	}
 	listedStatus struct {
 		Phase            v1alpha1.WorkflowPhase `json:"phase,omitempty"`
@@ -42,6 +45,7 @@ type (
 		FinishedAt       *metav1.MicroTime      `json:"finishedAt,omitempty"`
 		LastScheduleTime *metav1.Time           `json:"lastScheduleTime,omitempty"`
 		NextScheduleTime *metav1.Time           `json:"nextScheduleTime,omitempty"`
+		MissedTicks      int64                  `json:"missedTicks,omitempty"`
 	}
 )
 
@@ -69,7 +73,10 @@ func (c *cluster) listAsJSON(ctx context.Context, w io.Writer, kind, selector st
 		}
 		for _, item := range page.Items {
 			object, ready := &item.Metadata, ptr.Deref(meta.FindStatusCondition(item.Status.Conditions, v1alpha1.ConditionReady), metav1.Condition{})
-			entries = append(entries, listEntry{object.Name, object.Namespace, object.Labels, object.CreationTimestamp, item.Spec, item.Status.listedStatus, ready.Message, false})
+			entries = append(entries, listEntry{
+				Name: object.Name, Namespace: object.Namespace, Labels: object.Labels, CreatedAt: object.CreationTimestamp, listedSpec: item.Spec, listedStatus: item.Status.listedStatus,
+				Message: ready.Message, Late: meta.IsStatusConditionTrue(item.Status.Conditions, v1alpha1.ConditionLate),
+			})
 		}
 		next = page.Metadata.Continue
 	}

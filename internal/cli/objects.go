@@ -30,10 +30,12 @@ func parseKind(word string) (string, error) {
 		return v1alpha1.ClusterWorkflowTemplateKind, nil
 	case "cronworkflow", "dcw", "schedule":
 		return v1alpha1.CronWorkflowKind, nil
+	case "backfill", "dbf":
+		return v1alpha1.BackfillKind, nil
 	case "durationhistory", "durationhistorie", "ddh", "history", "historie":
 		return v1alpha1.DurationHistoryKind, nil
 	}
-	return "", usageErrorf("%q is not one of workflows, templates, clustertemplates, schedules and histories", word)
+	return "", usageErrorf("%q is not one of workflows, templates, clustertemplates, schedules, backfills and histories", word)
 }
 
 func (a *app) listCommand() *cobra.Command {
@@ -41,12 +43,12 @@ func (a *app) listCommand() *cobra.Command {
 	var selector string
 	var format textOrJSON
 	cmd := &cobra.Command{
-		Use:       "list [workflows | templates | clustertemplates | schedules | histories]",
+		Use:       "list [workflows | templates | clustertemplates | schedules | backfills | histories]",
 		Aliases:   []string{"ls"},
-		Short:     "List Workflows, WorkflowTemplates, CronWorkflows or DurationHistories",
+		Short:     "List Workflows, WorkflowTemplates, CronWorkflows, Backfills or DurationHistories",
 		Example:   a.formatExamples("list", "list -A -l team=vision", "list schedules"),
 		Args:      cobra.MaximumNArgs(1),
-		ValidArgs: []string{"workflows", "templates", "clustertemplates", "schedules", "histories"},
+		ValidArgs: []string{"workflows", "templates", "clustertemplates", "schedules", "backfills", "histories"},
 		RunE: func(cmd *cobra.Command, args []string) error {
 			kind, err := parseKind(cmp.Or(append(args, "workflows")...))
 			if err != nil {
@@ -88,6 +90,9 @@ func (a *app) printObjectTable(ctx context.Context, c *cluster, kind, selector s
 	if kind == v1alpha1.WorkflowKind {
 		replacePlannedWithActualTimes(&table)
 	}
+	for _, column := range []string{"Tick", "Late", "Missed"} {
+		showColumnIfAnyRowHasIt(&table, column)
+	}
 	if deleted {
 		table.ColumnDefinitions = append(table.ColumnDefinitions, metav1.TableColumnDefinition{Name: "Note"})
 		err := c.forEachDeletedRun(ctx, selector, func(stored *v1alpha1.WorkflowRecord, name, note string) {
@@ -128,6 +133,13 @@ func (a *app) printObjectTable(ctx context.Context, c *cluster, kind, selector s
 	return out.Flush()
 }
 
+func showColumnIfAnyRowHasIt(table *metav1.Table, name string) {
+	i := slices.IndexFunc(table.ColumnDefinitions, func(c metav1.TableColumnDefinition) bool { return c.Name == name })
+	if i >= 0 && slices.ContainsFunc(table.Rows, func(row metav1.TableRow) bool { return i < len(row.Cells) && row.Cells[i] != nil }) {
+		table.ColumnDefinitions[i].Priority = 0
+	}
+}
+
 // replacePlannedWithActualTimes replaces the table's Makespan and Optimal columns with the time that each finished run took. Those columns
 // describe the plan, which may be based on guessed durations.
 func replacePlannedWithActualTimes(table *metav1.Table) {
@@ -156,7 +168,8 @@ func (a *app) deleteCommand() *cobra.Command {
 		Long: `Delete Workflows with their pods and outputs, or templates and schedules.
 
 A Workflow that is deleted does not run its finally tasks; to run them, cancel it first.
-Deleting a schedule deletes its runs. Deleting a template leaves its runs as they are.`,
+Deleting a schedule deletes its runs. Deleting a template leaves its runs as they are.
+Deleting a backfill starts no further run of it, and stops none.`,
 		Example: a.formatExamples("delete photos survey", "delete template/survey schedule/nightly"),
 		Args:    requireArgs("a Workflow's name", math.MaxInt),
 		ValidArgsFunction: func(cmd *cobra.Command, _ []string, word string) ([]string, cobra.ShellCompDirective) {

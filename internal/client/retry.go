@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"k8s.io/apimachinery/pkg/util/sets"
 	"k8s.io/apimachinery/pkg/util/validation/field"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
@@ -33,8 +34,9 @@ func PrepareRetry(t ActionTarget) (Change, error) {
 	// An earlier request that the controller has yet to see must not be lost.
 	earlier := decision.RequestedRetryOptions(t.Workflow, &t.Status)
 	options.At, options.Latest, options.Tasks = time.Now().UTC().Format(time.RFC3339Nano), options.Latest || earlier.Latest, slices.Concat(earlier.Tasks, options.Tasks)
+	options.FailedItems = options.FailedItems || earlier.FailedItems
 	annotation := options.At
-	if options.Latest || len(options.Tasks) > 0 {
+	if options.Latest || options.FailedItems || len(options.Tasks) > 0 {
 		encoded, _ := json.Marshal(options) // Strings always encode.
 		annotation = string(encoded)
 	}
@@ -56,7 +58,11 @@ func (t ActionTarget) whyRetryRunsNothing() error {
 		return fmt.Errorf("%s is Invalid, which a retry does not change; mend its spec", t.Name)
 	}
 	var lasting *v1alpha1.TaskStatus
-	runsSomething, stopsRun, again := len(t.Retry.Tasks) > 0, false, t.tasksThatRunAgain()
+	named := t.Retry.Tasks
+	if t.Retry.FailedItems {
+		named = slices.Concat(named, t.AllowedFailures())
+	}
+	runsSomething, stopsRun, again := len(named) > 0, false, t.tasksThatRunAgain(named)
 	for i := range t.Status.Tasks {
 		task, node := &t.Status.Tasks[i], expand.GraphNode{}
 		j, listed := 0, false
@@ -76,7 +82,11 @@ func (t ActionTarget) whyRetryRunsNothing() error {
 			runsSomething = true
 		}
 	}
-	switch {
+	runsNothing := (lasting != nil && stopsRun) || (!runsSomething && (lasting != nil || !t.Spec.Cancel))
+	withItems := t
+	switch withItems.Retry.FailedItems = true; {
+	case runsNothing && !t.Retry.FailedItems && withItems.whyRetryRunsNothing() == nil:
+		return fmt.Errorf("a plain retry of %s would change nothing, since it keeps the %s; --failed-items runs those again", t.Name, text.CountWithNoun(len(t.AllowedFailures()), "allowed failure"))
 	case lasting != nil && (stopsRun || !runsSomething):
 		return fmt.Errorf("%s would fail again, since the task %s gets the same values: %s; mend the spec or the template, or run again the task that gave those values",
 			t.Name, text.SingleLine(lasting.Name, 253), text.SingleLine(cmp.Or(lasting.Message, lasting.Reason), 300))
@@ -86,19 +96,30 @@ func (t ActionTarget) whyRetryRunsNothing() error {
 	return nil
 }
 
-// tasksThatRunAgain says, for each task of the graph, whether it comes after one that the retry names, and so may get other values.
-func (t ActionTarget) tasksThatRunAgain() []bool {
+// AllowedFailures names the tasks that RetryOptions.FailedItems runs again.
+func (t ActionTarget) AllowedFailures() (names []string) {
+	for i := range t.Status.Tasks {
+		if task := &t.Status.Tasks[i]; task.Phase == v1alpha1.TaskFailed && t.Graph != nil {
+			if j, listed := t.Graph.Index(task.Name); listed && t.Graph.IsAllowedFailureThatCanRunAgain(j) {
+				names = append(names, task.Name)
+			}
+		}
+	}
+	return names
+}
+
+// tasksThatRunAgain says, for each task of the graph, whether it comes after one that is named, and so may get other values.
+func (t ActionTarget) tasksThatRunAgain(names []string) []bool {
 	if t.Graph == nil {
 		return nil
 	}
-	follows, named := make([]bool, len(t.Graph.Tasks)), func(task string) bool {
-		return slices.ContainsFunc(t.Retry.Tasks, func(name string) bool { return isOrIsIn(task, name) })
-	}
-	if len(t.Retry.Tasks) == 0 {
+	follows, named := make([]bool, len(t.Graph.Tasks)), sets.New(names...)
+	if len(named) == 0 {
 		return follows
 	}
+	isNamed := func(task string) bool { return named.Has(task) || named.HasAny(t.Graph.GroupsAround(task)...) }
 	for _, i := range t.Graph.TopologicalOrder() {
-		follows[i] = slices.ContainsFunc(t.Graph.Tasks[i].Inputs, func(edge placement.Edge) bool { return follows[edge.From] || named(t.Graph.Tasks[edge.From].Name) })
+		follows[i] = slices.ContainsFunc(t.Graph.Tasks[i].Inputs, func(edge placement.Edge) bool { return follows[edge.From] || isNamed(t.Graph.Tasks[edge.From].Name) })
 	}
 	return follows
 }

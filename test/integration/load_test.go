@@ -67,7 +67,7 @@ func TestALargeRunWaitsForMemoryAcrossARestart(t *testing.T) {
 	e.AwaitPhase("first", v1alpha1.WorkflowRunning)
 	e.ApplyWorkflow("second", wide)
 	e.AwaitWorkflow("second", "to wait", awaitsMemory)
-	e.ExpectContains(e.duopool(0, "status", "second"), "Waiting for the controller's memory")
+	e.ExpectContains(e.says(0, "status", "second"), "Waiting for the controller's memory")
 	e.kill()
 	e.start()
 	e.PatchWorkflow("first", `{"spec":{"suspend":true}}`)

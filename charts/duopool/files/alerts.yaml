@@ -25,3 +25,15 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Over 20 pods on pool {{ $labels.pool }} were evicted, preempted or lost in half an hour.
+      - alert: DuopoolRunIsLate
+        expr: max by (workflow_namespace, workflow) (duopool_workflow_late) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The run {{ $labels.workflow }} in {{ $labels.workflow_namespace }} is past its lateAfter or targetMakespan, or is expected to end past it.
+      - alert: DuopoolScheduleHasNotSucceeded
+        expr: max by (workflow_namespace, schedule) (duopool_schedule_ticks_since_success) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The latest ticks of the schedule {{ $labels.schedule }} in {{ $labels.workflow_namespace }} have failed or were missed. `duopool backfill` runs them.

@@ -11,7 +11,7 @@ spec:
     resourceRules:
       - apiGroups: [duopool.io]
         apiVersions: ["*"]
-        resources: [workflows, workflowtemplates, clusterworkflowtemplates, cronworkflows]
+        resources: [workflows, workflowtemplates, clusterworkflowtemplates, cronworkflows, backfills]
         operations: [CREATE, UPDATE]
       # A slice can hold the copy of a template that a run uses.
       - apiGroups: [duopool.io]
@@ -51,7 +51,7 @@ spec:
         (variables.retry == '' || variables.retry == oldObject.metadata.?annotations[?'duopool.io/retry'].orValue(''))
     - name: makesClaims
       expression: >-
-        !(request.resource.resource in ['workflowslices', 'cacheshards']) &&
+        !(request.resource.resource in ['workflowslices', 'cacheshards', 'backfills']) &&
         (request.resource.resource == 'cronworkflows' ? object.spec.workflowSpec : object.spec).?volumeClaims.orValue([]).size() > 0
   validations:
     - expression: >-

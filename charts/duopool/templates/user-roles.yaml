@@ -11,7 +11,7 @@ rules:
     resources: [workflows, workflows/status, workflowtemplates, cronworkflows, cronworkflows/status, workflowslices, durationhistories, sharedpools]
     verbs: [get, list, watch]
   - apiGroups: [duopool.io]
-    resources: [workflowrecords, dailyusages, locktables, cacheshards]
+    resources: [workflowrecords, dailyusages, locktables, cacheshards, backfills, backfills/status]
     verbs: [get, list, watch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
@@ -24,7 +24,7 @@ metadata:
     rbac.authorization.k8s.io/aggregate-to-admin: "true"
 rules:
   - apiGroups: [duopool.io]
-    resources: [workflows, workflowtemplates, cronworkflows, durationhistories]
+    resources: [workflows, workflowtemplates, cronworkflows, backfills, durationhistories]
     verbs: [get, list, watch, create, update, patch, delete, deletecollection]
   # A record that lists kept files stays until somebody deletes it.
   - apiGroups: [duopool.io]

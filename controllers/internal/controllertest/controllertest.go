@@ -44,7 +44,7 @@ func New(t testing.TB, indexes map[string]client.IndexerFunc) *Client {
 		t.Fatal(err)
 	}
 	c := &Client{T: t}
-	builder := fake.NewClientBuilder().WithScheme(scheme).WithStatusSubresource(&v1alpha1.Workflow{}, &v1alpha1.CronWorkflow{}).WithGlobalResourceVersionCounter()
+	builder := fake.NewClientBuilder().WithScheme(scheme).WithStatusSubresource(&v1alpha1.Workflow{}, &v1alpha1.CronWorkflow{}, &v1alpha1.Backfill{}).WithGlobalResourceVersionCounter()
 	for name, index := range indexes {
 		builder.WithIndex(&v1alpha1.Workflow{}, name, index)
 	}

@@ -23,7 +23,7 @@ const maxQueueMessages = 20
 // PutUnstartedTasksOnWaitLists.
 func (a *Admitter) SharedSlotRequest() *capacity.SlotRequest {
 	run := a.run
-	request := &capacity.SlotRequest{Priority: run.Pipeline.Spec.Priority, Arrival: run.Now.Add(-run.Elapsed()), Ready: slices.Clip(a.selection.requested)}
+	request := &capacity.SlotRequest{Priority: run.Pipeline.Spec.Priority, Background: run.Pipeline.Spec.Background, Arrival: run.Now.Add(-run.Elapsed()), Ready: slices.Clip(a.selection.requested)}
 	// A request to create a pod that has timed out may still succeed, so the task keeps its slots until that is no
 	// longer possible.
 	for attempt, refusal := range run.Refusals {

@@ -112,6 +112,9 @@ func (d *Decider) Decide(in decision.Input) decision.Output {
 		p.accountant.UpdateBill(false)
 		summary.SetBlockedStatus(p.run)
 	}
+	if complete && (in.Pipeline != nil || in.Blocked != nil) {
+		summary.SetLateCondition(p.run)
+	}
 	if in.Pipeline == nil {
 		scaling.DeleteAllPlaceholders(p.run)
 		// A run that an edit has made invalid is still under way, and may go on after the next edit.

@@ -13,6 +13,7 @@ import (
 	"github.com/duopool/duopool/internal/planning/nodes"
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/internal/spec/naming"
 	"github.com/duopool/duopool/internal/spec/pools"
@@ -122,6 +123,15 @@ func (d *Draft) CountEndedTasks() int {
 // LatestPod returns the pod of a task's latest attempt, or nil.
 func (d *Draft) LatestPod(task *v1alpha1.TaskStatus) *taskpod.Pod {
 	return d.Pods.Get(taskstatus.LatestAttempt(task))
+}
+
+// HadBadInput reports whether a task's latest attempt has ended with one of the exit codes in its noRetryOn.
+func (d *Draft) HadBadInput(task *v1alpha1.TaskStatus) bool {
+	if d.Graph == nil {
+		return false
+	}
+	i, listed := d.Graph.Index(task.Name)
+	return listed && dag.HadBadInput(d.Graph.Tasks[i].Spec, task.Reason, task.ExitCode)
 }
 
 // FlavorOf returns the flavor on which a task ran, runs or will run.

@@ -70,7 +70,9 @@ func (l *Lifecycle) failAttempt(task *v1alpha1.TaskStatus, reason, message strin
 	l.endAttempt(task, v1alpha1.TaskFailed, v1alpha1.AttemptFailed, at)
 	task.Failures++
 	taskstatus.SetReason(task, reason, "")
-	if task.PoolReason == v1alpha1.PoolReasonTrial {
+	if l.run.HadBadInput(task) {
+		message += " (noRetryOn has this exit code)"
+	} else if task.PoolReason == v1alpha1.PoolReasonTrial {
 		message += fmt.Sprintf(" (it was being tried on %s; a retry runs on %s)", l.run.FlavorOf(task), otherPlaceThan(task))
 	} else if l.placing.WillRetryOnOtherPool(task) {
 		message += fmt.Sprintf(" (it has never succeeded on %s; a retry, or the next run, uses %s)", l.run.FlavorOf(task), otherPlaceThan(task))

@@ -64,7 +64,7 @@ func (l *Lifecycle) restartRun() {
 }
 
 // applyRetryRequest gives failed tasks all their retries back if the user has asked for a retry. The tasks that were skipped
-// because of them are made to wait again later in the decision. A failure that allowFailure allows is not retried, because
+// because of them are made to wait again later in the decision. A failure that is allowed is retried only if the request says so, because
 // other tasks have already run with that result.
 func (l *Lifecycle) applyRetryRequest() {
 	run := l.run
@@ -77,7 +77,11 @@ func (l *Lifecycle) applyRetryRequest() {
 	options := decision.RequestedRetryOptions(run.Workflow, &run.Status)
 	run.Status.ObservedRetry, run.Rerun = decision.RetryToken(run.Workflow), true
 	run.Tasks.MarkAllForRecheck()
-	l.rerunTasksAndDescendants(l.tasksNamed(options.Tasks), strings.Join(options.Tasks, ", "))
+	named, descriptions := l.tasksNamed(options.Tasks), options.Tasks
+	if allowed := l.allowedFailures(); options.FailedItems && len(allowed) > 0 {
+		named, descriptions = named.Union(allowed), append(descriptions, text.CountWithNoun(len(allowed), "allowed failure"))
+	}
+	l.rerunTasksAndDescendants(named, strings.Join(descriptions, ", "))
 	failed := 0
 	for i, task := range run.Tasks.GraphTasksToRecheck() {
 		if node := &run.Graph.Nodes[i]; task.Phase == v1alpha1.TaskFailed && (node.Kind == expand.Pod || node.Kind == expand.Approval) && !node.AllowFailure {
@@ -97,6 +101,17 @@ func (l *Lifecycle) applyRetryRequest() {
 		run.Status.PlanInputs = ""
 		run.Eventf("Retrying", "Running %d failed tasks, and the skipped ones, again", failed)
 	}
+}
+
+// allowedFailures returns the indexes of the failed tasks that the run has gone on without, and that could end otherwise.
+func (l *Lifecycle) allowedFailures() sets.Set[int] {
+	graph, failed := l.run.Graph, sets.New[int]()
+	for i := range graph.TaskNodesListedInStatus() {
+		if l.run.Tasks.Get(i).Phase == v1alpha1.TaskFailed && graph.IsAllowedFailureThatCanRunAgain(i) {
+			failed.Insert(i)
+		}
+	}
+	return failed
 }
 
 // rerunCachedTasks makes the tasks whose results came from the cache compute them.

@@ -210,3 +210,15 @@ func TestTrialsThatAreStoppedBeforeTheyStartComeToAnEnd(t *testing.T) {
 		t.Errorf("learned %+v", stored.Tasks[0].AtLeast)
 	}
 }
+
+func TestBadInputIsNoVerdictOnThePool(t *testing.T) {
+	for noRetryOn, wantVerdict := range map[string]bool{"1": false, "65": true} {
+		w := worldWithHistory(t, "tasks: [{name: t, noRetryOn: ["+noRetryOn+"], duration: {a: auto, b: auto}}]", twiceOnA)
+		w.SetClockAndSettle(0)
+		w.Start("t")
+		w.FinishInOneSecond("t", taskpod.Failed)
+		if got := w.Estimator.Measurements(); (len(got) > 0) != wantVerdict || strings.Contains(w.Task("t").Message, "tried on") != wantVerdict {
+			t.Errorf("with %s: got %+v and %s", noRetryOn, got, w.Task("t").Message)
+		}
+	}
+}

@@ -154,7 +154,7 @@ func (k *trialLimitEnforcer) flavorForRetry(task *v1alpha1.TaskStatus) *pools.Fl
 		return nil
 	}
 	// The pool is not the cause of these failures, or the task has not failed at all.
-	if slices.Contains([]string{taskstatus.ReasonExpressionError, taskstatus.ReasonExportFailed}, task.Reason) {
+	if slices.Contains([]string{taskstatus.ReasonExpressionError, taskstatus.ReasonExportFailed}, task.Reason) || run.HadBadInput(task) {
 		return nil
 	}
 	i, listed := run.Graph.Index(task.Name)

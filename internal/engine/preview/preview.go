@@ -67,6 +67,8 @@ type Result struct {
 	SecondsOnB      float64  `json:"secondsOnB"`
 	// Cost is by the prices, else the seconds on pool B.
 	Cost float64 `json:"cost"`
+	// Bill also has the boot and idle time of autoscaled nodes. It is nil if no prices are known.
+	Bill *float64 `json:"bill,omitempty"`
 }
 
 type rehearsal struct {

@@ -64,7 +64,9 @@ func (r *rehearsal) result(ctx context.Context) (*Result, error) {
 			result.SecondsOnB += seconds
 		}
 	}
-	result.MakespanSeconds = time.Duration(solved.Makespan).Seconds()
+	if result.MakespanSeconds = time.Duration(solved.Makespan).Seconds(); r.graph.Priced {
+		result.Bill = &solved.Bill
+	}
 	return result, nil
 }
 

@@ -79,7 +79,7 @@ func RunTogether(ctx context.Context, nodePools pools.Pools, entries []WorkflowA
 			key:     types.NamespacedName{Namespace: cmp.Or(e.workflow.Namespace, metav1.NamespaceDefault), Name: strconv.Itoa(i)},
 			planner: planner{InlinePlanner: placing.InlinePlanner{Context: ctx}, subject: e.WorkflowToSimulate},
 			input: decision.Input{
-				Workflow: e.workflow, Pipeline: e.pipeline, Flavors: e.pipeline.Settings().Flavors, Estimator: estimate.New(e.historyName, e.history), DetailBudget: decision.Unlimited, PostponeForecast: true,
+				Workflow: e.workflow, Pipeline: e.pipeline, Flavors: e.pipeline.Settings().Flavors, Estimator: estimate.New(e.historyName, e.history), DetailBudget: decision.Unlimited, PostponeForecast: !e.KeepForecast,
 			},
 		}
 		if r.driver, r.nodes = driver.New(&r.planner), c.nodes; c.nodes != nil {

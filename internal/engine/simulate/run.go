@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"k8s.io/apimachinery/pkg/api/meta"
 	"k8s.io/apimachinery/pkg/types"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
@@ -37,6 +38,8 @@ type RunOutcome struct {
 	// Alone is how long the first plan would have taken with no other Workflow on the shared pools. It is 0 if no pool is
 	// shared.
 	Alone time.Duration
+	// LateAt is when the condition Late first became true, or nil.
+	LateAt *time.Duration
 }
 
 // SimulatedAttempt is one attempt. It starts when its pod gets a node.
@@ -104,6 +107,9 @@ func (r *run) syncUntilIdle(ctx context.Context) error {
 		}
 		// A RunOutcome has its own list of attempts, so the status need not keep one.
 		r.input.LastStatus, r.input.LastStatus.Attempts, r.wakeAt = r.Last.Status, nil, r.Last.RequeueAt
+		if r.outcome.LateAt == nil && meta.IsStatusConditionTrue(r.Last.Status.Conditions, v1alpha1.ConditionLate) {
+			r.outcome.LateAt = new(r.input.Now.Sub(r.began))
+		}
 		again = len(r.Last.Create)+len(r.Last.Withdraw)+len(r.Last.Delete)+len(r.Last.CreatePlaceholders)+len(r.Last.DeletePlaceholders) > 0 || r.planner.finishedReview != nil || r.wakeAt.Equal(r.input.Now)
 	}
 	return nil

@@ -19,6 +19,8 @@ import (
 type WorkflowToSimulate struct {
 	// Learn lets each run add to the history that the next one reads.
 	Learn bool
+	// KeepForecast renews each run's forecast as the controller does, which takes time.
+	KeepForecast bool
 	// Availability has the trace of each flavor that has outages. Workflows that run together follow the first one's.
 	Availability map[pools.FlavorID]Availability
 

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/util/sets"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/engine/decision"
@@ -47,11 +48,15 @@ func (t *StatusTrimmer) Trim() {
 	}
 	indexes := t.tasksToTrim()
 	statuses, hadMessage := make([]*v1alpha1.TaskStatus, len(indexes)), make([]bool, len(indexes))
+	allowedFailures := sets.New[string]()
 	for n, i := range indexes {
 		statuses[n] = tasks.Edit(i)
 		hadMessage[n] = statuses[n].Message != ""
+		if statuses[n].Phase == v1alpha1.TaskFailed && i < tasks.CountInGraph() && tasks.Graph().Nodes[i].AllowFailure {
+			allowedFailures.Insert(statuses[n].Name)
+		}
 	}
-	(&optionalFieldBudget{bytes: t.run.TaskDetailBudget(), messages: maxMessages}).trimTasks(statuses)
+	(&optionalFieldBudget{bytes: t.run.TaskDetailBudget(), messages: maxMessages}).trimTasks(statuses, allowedFailures)
 	for n, i := range indexes {
 		task := statuses[n]
 		t.withMessage.SetMembership(i, task.Message != "" || (task.LastFailure != nil && task.LastFailure.Message != ""))
@@ -88,23 +93,26 @@ func (t *StatusTrimmer) updateOptionalFieldSizes(indexes []int) {
 	}
 	for _, i := range indexes {
 		budget, task := optionalFieldBudget{bytes: decision.Unlimited, messages: decision.Unlimited}, t.run.Tasks.Get(i)
-		budget.trimTasks([]*v1alpha1.TaskStatus{&task})
+		budget.trimTasks([]*v1alpha1.TaskStatus{&task}, nil)
 		size := decision.Unlimited - budget.bytes
 		t.totalBytes, t.bytesOf[i] = t.totalBytes+size-int(t.bytesOf[i]), int32(size)
 	}
 }
 
-// trimTasks spends the budget on the details that matter most. Those are the causes of failures, then the causes of other
-// tasks' waits, then earlier failures, and last the times.
-func (b *optionalFieldBudget) trimTasks(tasks []*v1alpha1.TaskStatus) {
+// trimTasks spends the budget on the details that matter most. Those are the causes of the failures that fail the run, then of the allowed
+// ones, then of other tasks' waits, then earlier failures, and last the times.
+func (b *optionalFieldBudget) trimTasks(tasks []*v1alpha1.TaskStatus, allowedFailures sets.Set[string]) {
+	const ranks = 4
 	rank := func(task *v1alpha1.TaskStatus) int {
 		switch {
-		case task.Phase == v1alpha1.TaskFailed:
+		case task.Phase == v1alpha1.TaskFailed && !allowedFailures.Has(task.Name):
 			return 0
-		case task.Reason != taskstatus.ReasonDependencies:
+		case task.Phase == v1alpha1.TaskFailed:
 			return 1
+		case task.Reason != taskstatus.ReasonDependencies:
+			return 2
 		}
-		return 2
+		return 3
 	}
 	// These fields are kept first, because without its poolReason and trialDeadline a trial that takes too long would not be
 	// stopped.
@@ -116,7 +124,7 @@ func (b *optionalFieldBudget) trimTasks(tasks []*v1alpha1.TaskStatus) {
 			task.TrialDeadline = keepIfFits(b, task.TrialDeadline, len(`"trialDeadline":"",`)+len(task.TrialDeadline))
 		}
 	}
-	for next := range 3 {
+	for next := range ranks {
 		for _, task := range tasks {
 			if rank(task) == next {
 				b.trimReasonAndMessage(task)

@@ -10,12 +10,12 @@ import (
 
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
-	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/engine/taskstore"
+	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/internal/text"
 )
 
@@ -48,10 +48,6 @@ func SetFinalStatus(run *decision.Draft) (justSucceeded bool) {
 			run.Eventf(string(phase), "%s", message)
 		}
 		justSucceeded = phase == v1alpha1.WorkflowSucceeded
-		// A plan that misses the target has reported that already.
-		if target, plan := run.Graph.TargetMakespan, run.Status.Plan; justSucceeded && target > 0 && run.Elapsed() > target && plan != nil && ptr.Deref(plan.TargetMet, false) {
-			run.Warnf("TargetMissed", "The run took %s, which is over its targetMakespan of %s", text.Duration(run.Elapsed().Round(time.Millisecond)), target)
-		}
 	}
 	setPhase(run, phase, reason, message)
 	return justSucceeded
@@ -61,13 +57,13 @@ func outcomeOf(run *decision.Draft) (phase v1alpha1.WorkflowPhase, reason, messa
 	failed := cmp.Or(run.Tasks.FirstWithTrait(taskstore.FailedMain), run.Tasks.FirstWithTrait(taskstore.FailedFinally))
 	switch {
 	case run.MainOutcome == v1alpha1.WorkflowCancelled:
-		return v1alpha1.WorkflowCancelled, taskstatus.ReasonCancelled, "Stopped by spec.cancel"
+		return v1alpha1.WorkflowCancelled, taskstatus.ReasonCancelled, expand.CancelMessage
 	case run.MainOutcome == v1alpha1.WorkflowSucceeded && failed == nil:
 		return v1alpha1.WorkflowSucceeded, "Succeeded", successMessage(run.Tasks)
 	case failed == nil || (run.MainOutcome == v1alpha1.WorkflowFailed && run.HaltReason == taskstatus.ReasonTimedOut):
-		return v1alpha1.WorkflowFailed, taskstatus.ReasonTimedOut, fmt.Sprintf("Not finished at the timeout of %s", run.Graph.Timeout)
+		return v1alpha1.WorkflowFailed, taskstatus.ReasonTimedOut, expand.TimeoutMessage(run.Graph.Timeout)
 	}
-	return v1alpha1.WorkflowFailed, taskstatus.ReasonTaskFailed, fmt.Sprintf("Task %s failed: %s", failed.Name, cmp.Or(failed.Message, failed.Reason))
+	return v1alpha1.WorkflowFailed, taskstatus.ReasonTaskFailed, run.Graph.FailureMessage(failed.Name, cmp.Or(failed.Message, failed.Reason))
 }
 
 func successMessage(tasks *taskstore.Store) string {

@@ -62,12 +62,12 @@ func TestAStoppedRunIsStalledOnceItsFinallyTasksHaveEnded(t *testing.T) {
 	} {
 		w := enginetest.NewWorld(t, spec)
 		w.SetClockAndSettle(0)
-		expectReady(w, "Running: 0/2 tasks succeeded; found no plan within targetMakespan, so the fastest runs", "Reconciling")
+		expectReady(w, "Running: 0/2 tasks succeeded; found no plan within targetMakespan, so the fastest runs", "Reconciling", "Late")
 		if stop(w); strings.HasPrefix(w.ReadyCondition(), summary.ReasonAwaitingFinally) == strings.HasPrefix(want, "TaskFailed") {
 			t.Error(w.ReadyCondition())
 		}
 		w.FinishInOneSecond("z", taskpod.Succeeded)
-		expectReady(w, want, "Stalled")
+		expectReady(w, want, "Stalled", "Late")
 	}
 }
 

@@ -1,5 +1,7 @@
 package taskstatus
 
+import "github.com/duopool/duopool/internal/spec/expand"
+
 // Users' programs read these reasons, so their values must not change.
 
 // Reasons why a task has no pod yet.
@@ -67,9 +69,9 @@ const (
 
 // Reasons why a task is skipped. The first three stop the whole run, apart from its finally tasks.
 const (
-	ReasonCancelled    = "Cancelled"
-	ReasonTimedOut     = "TimedOut"
-	ReasonTaskFailed   = "TaskFailed"
+	ReasonCancelled    = expand.ReasonCancelled
+	ReasonTimedOut     = expand.ReasonTimedOut
+	ReasonTaskFailed   = expand.ReasonTaskFailed
 	ReasonParentFailed = "ParentFailed"
 	// ReasonKept is for a result whose task has left the graph, and may return when a fan-out is expanded again.
 	ReasonKept = "Kept"

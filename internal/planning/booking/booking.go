@@ -40,7 +40,9 @@ type NamespaceShare struct {
 type WorkflowToPlan struct {
 	Tenant   int
 	Priority int32
-	Arrival  int64
+	// Background puts the Workflow behind all others, of any namespace.
+	Background bool
+	Arrival    int64
 	// No task of the Problem may need more slots than its pool has, or than the Workflow's namespace may hold.
 	Problem plan.Problem
 	// NodesReadyAt is the time before which no task can start on each flavor.

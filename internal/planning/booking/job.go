@@ -22,7 +22,8 @@ type preparedWorkflow struct {
 	tasksToSchedule []int32
 	// tail is the least time from a task's start on each pool to the Workflow's end.
 	tail [][2]int64
-	// priorityClass is the number of distinct priorities above this Workflow's, among the Workflows of its namespace.
+	// priorityClass is the number of distinct priorities above this Workflow's, among the Workflows of its namespace. A background
+	// Workflow's is above that of every other.
 	priorityClass int
 	// path is a lower bound on the Workflow's makespan on pools with no limit. area is the least time that its tasks would
 	// take if they filled all slots of their pools.
@@ -73,7 +74,9 @@ func (a *edgeToNeighbour) delayBetween(parent, child placement.Pool) int64 {
 func prepareWorkflowsForSearch(p *MultiWorkflowProblem) []*preparedWorkflow {
 	total, priorities := 1, make([][]int32, len(p.Tenants))
 	for _, j := range p.Jobs {
-		total, priorities[j.Tenant] = total+len(j.Problem.Tasks), append(priorities[j.Tenant], j.Priority)
+		if total += len(j.Problem.Tasks); !j.Background {
+			priorities[j.Tenant] = append(priorities[j.Tenant], j.Priority)
+		}
 	}
 	for t := range priorities {
 		slices.Sort(priorities[t])
@@ -83,7 +86,9 @@ func prepareWorkflowsForSearch(p *MultiWorkflowProblem) []*preparedWorkflow {
 	for i := range p.Jobs {
 		j := &preparedWorkflow{WorkflowToPlan: &p.Jobs[i], first: first, orders: map[pathLengthRule][]int32{}}
 		lower, _ := slices.BinarySearch(priorities[j.Tenant], j.Priority)
-		j.priorityClass = len(priorities[j.Tenant]) - 1 - lower
+		if j.priorityClass = len(priorities[j.Tenant]) - 1 - lower; j.Background {
+			j.priorityClass = len(p.Jobs) + scoredClasses + math.MaxInt32 - int(j.Priority)
+		}
 		// This keeps the sum of all Workflows' task durations within an int64.
 		j.buildGraph(p.Flavors, math.MaxInt64/8/int64(total))
 		j.computePathsAndCosts(&p.Slots)

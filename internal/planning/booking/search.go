@@ -216,16 +216,19 @@ func (s *scheduleSearch) keepIfBest(c *candidatePlan) {
 	}
 }
 
+// scoredClasses is how many priorities the score tells apart.
+const scoredClasses = 4
+
 // scoreOf rates a candidate plan, and lower is better. The score is the weighted sum, over the namespaces, of the logarithm
 // of the mean finish time of the namespace's Workflows. With logarithms, a namespace gains nothing from having larger or
 // more Workflows. Each lower priority counts a tenth as much. Each Workflow's own finish also counts a little, so that a
 // small Workflow does not wait long for a large one's sake.
 func (s *scheduleSearch) scoreOf(c *candidatePlan) (score float64) {
-	const classes, ownShare = 4, 0.1
+	const ownShare = 0.1
 	type group struct{ jobs, finishes, logs float64 }
-	groups := make([][classes]group, len(s.Tenants))
+	groups := make([][scoredClasses]group, len(s.Tenants))
 	for i, j := range s.jobs {
-		g, worth := &groups[j.Tenant][min(j.priorityClass, classes-1)], j.finishTimeWithPenalty(c.plans[i], c.finish[i])
+		g, worth := &groups[j.Tenant][min(j.priorityClass, scoredClasses-1)], j.finishTimeWithPenalty(c.plans[i], c.finish[i])
 		g.jobs, g.finishes, g.logs = g.jobs+1, g.finishes+worth, g.logs+math.Log(worth)
 	}
 	scarcer := placement.B

@@ -185,11 +185,16 @@ func (p *fairShareTaskPicker) nextTaskOn(sharedQueue pools.FlavorID, now int64) 
 		return 0, false
 	}
 	var best NamespaceSlotUsage
+	var bestIsBackground bool
 	for t := range p.tenants {
 		id, ready := p.nextTaskOfNamespace(t, sharedQueue)
 		usage := NamespaceSlotUsage{Weight: p.Tenants[t].Weight[sharedQueue], Held: p.tenants[t].held[sharedQueue], Waited: now - p.tenants[t].servedAt[sharedQueue]}
-		if ready && (!found || usage.GetsSlotBefore(best)) {
-			next, best, found = id, usage, true
+		if !ready {
+			continue
+		}
+		background := p.jobs[p.combined.origins[id].job].Background
+		if !found || (bestIsBackground && !background) || (background == bestIsBackground && usage.GetsSlotBefore(best)) {
+			next, best, bestIsBackground, found = id, usage, background, true
 		}
 	}
 	return next, found && p.queue.TaskWidthFitsFreeResources(next)

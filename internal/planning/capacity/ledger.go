@@ -25,6 +25,8 @@ import (
 // SlotRequest is a Workflow's request for slots on the shared pools.
 type SlotRequest struct {
 	Priority int32
+	// Background is true for a Workflow that takes only the slots that no other waits for.
+	Background bool
 	// Arrival is when the Workflow's run began. Only the value in the first request whose Work field is set counts.
 	Arrival time.Time
 	// Ready lists the Workflow's ready tasks on shared pools, in the order in which the Workflow wants to start them. A task
@@ -144,7 +146,9 @@ type SlotLedger struct {
 	accountsOpened int
 	// servedAt has, for each pool, when each namespace last got a slot. It covers only the namespaces that have a Workflow
 	// that holds or may want slots.
-	servedAt   []map[string]time.Time
+	servedAt []map[string]time.Time
+	// allowances has what the starved Workflows may still take from each priority above them.
+	allowances map[contest]ageingAllowance
 	nextEffort replanEffort
 	// inputsChanged is true if a run has drifted from its plan, or a pool's slots have changed, since all Workflows were
 	// last planned together.
@@ -156,11 +160,12 @@ type workflowSlotAccount struct {
 	key types.NamespacedName
 	// number counts up in the order in which the Workflows were first seen. If two Workflows tie for a slot, the lower
 	// number goes first.
-	number   int
-	priority int32
-	arrival  time.Time
-	work     *RemainingWork
-	booking  *WorkflowSchedule
+	number     int
+	priority   int32
+	background bool
+	arrival    time.Time
+	work       *RemainingWork
+	booking    *WorkflowSchedule
 
 	holdings     map[naming.Attempt]slotHolding
 	waiting      [][]ReadyTask
@@ -193,6 +198,7 @@ func NewSlotLedger(nodePools pools.Pools) *SlotLedger {
 	l := &SlotLedger{
 		flavors: flavors, queues: flavors.SlotQueues(), supply: make([]PoolSlots, flavors.IDCount()),
 		accounts: map[types.NamespacedName]*workflowSlotAccount{}, servedAt: make([]map[string]time.Time, flavors.IDCount()),
+		allowances: map[contest]ageingAllowance{},
 	}
 	for queue := range l.queues.All() {
 		slots := flavors.Get(queue).ConfiguredSlots()

@@ -267,3 +267,34 @@ func TestNoSlotIsGivenTwiceOrLeftIdle(t *testing.T) {
 		}
 	}
 }
+
+func TestABackgroundWorkflowTakesOnlyWhatNobodyWaitsFor(t *testing.T) {
+	c := sharing(t, `{slots: 4, namespaces: {capped: {maxSlots: 2}}}`)
+	for _, name := range []string{"idle/a", "capped/b"} {
+		c.add(name, 9, time.Minute, ones(9)...).request.Background = true
+	}
+	other := c.add("capped/c", -9, time.Minute, ones(9)...)
+	c.expect(2, 0, 2)
+	c.end(5*time.Hour, other)
+	c.expect(2, 0, 2)
+	c.add("busy/d", 0, time.Minute, 2)
+	c.end(time.Minute, c.workflows[0])
+	c.expect(1, 0, 2, 0)
+	c.end(time.Minute, c.workflows[0])
+	c.expect(0, 0, 2, 2)
+}
+
+func TestStarvedWorkflowsGetAFifthOfTheSlotTime(t *testing.T) {
+	c := sharing(t, `{slots: 1}`)
+	high := c.add("n/high", 1, time.Hour, ones(200)...)
+	for i := range 30 {
+		c.add(fmt.Sprint("n/low", i), 0, time.Hour, ones(5)...)
+	}
+	c.settle()
+	for range 99 {
+		c.end(time.Hour, c.workflows[slices.IndexFunc(c.workflows, func(w *workflow) bool { return w.held() > 0 })])
+	}
+	if started := 200 - len(high.request.Ready); started != 80 {
+		t.Errorf("the high priority has started %d of the 100", started)
+	}
+}

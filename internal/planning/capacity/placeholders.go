@@ -10,12 +10,12 @@ import (
 // namespace may hold.
 func (l *SlotLedger) spareSlotsFor(workflow types.NamespacedName, flavor *pools.Flavor, namespaceLimit int) int {
 	queue := flavor.SlotsOf
-	spare := l.supply[queue].Slots
+	spare, background := l.supply[queue].Slots, l.accounts[workflow] != nil && l.accounts[workflow].background
 	for key, a := range l.accounts {
 		if key == workflow {
 			continue
 		}
-		if len(a.waiting[queue]) > 0 {
+		if len(a.waiting[queue]) > 0 && (!a.background || background) {
 			return 0
 		}
 		taken := a.placeholders[queue] + a.slotsHeldOn(queue)

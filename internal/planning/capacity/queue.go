@@ -14,7 +14,7 @@ import (
 	"github.com/duopool/duopool/internal/spec/pools"
 )
 
-// starvationLimit is how long a Workflow may get no slot before it goes first in its namespace, whatever its priority. It is
+// starvationLimit is how long a Workflow may get no slot before it is starved, and may go first in its namespace. It is
 // also how long a Workflow stays at the back of the queue after giving up a pod that fitted no node.
 const starvationLimit = time.Hour
 
@@ -46,6 +46,10 @@ type namespaceQueue struct {
 	limits   plan.RunSlotLimit
 	// accounts has the namespace's Workflows that have waiting tasks, in the order in which they get slots.
 	accounts []*workflowSlotAccount
+	// holders has those that hold slots, or that have waiting tasks and so may come to.
+	holders []*workflowSlotAccount
+	// atLimit is true once a task has found that it would exceed maxSlots.
+	atLimit bool
 }
 
 // wideTaskReservation says when enough slots will be free for a wide task, and how many slots will then be spare.
@@ -56,7 +60,7 @@ type wideTaskReservation struct {
 
 func (l *SlotLedger) buildSlotQueue(queue pools.FlavorID, now time.Time) *slotQueue {
 	q := &slotQueue{SlotLedger: l, queue: queue, now: now, free: l.supply[queue].Slots, empty: true}
-	byName, held := map[string]*namespaceQueue{}, map[string]int{}
+	byName, held, holders := map[string]*namespaceQueue{}, map[string]int{}, map[string][]*workflowSlotAccount{}
 	for key, a := range l.accounts {
 		for _, h := range a.holdings {
 			if h.queue != queue {
@@ -66,6 +70,9 @@ func (l *SlotLedger) buildSlotQueue(queue pools.FlavorID, now time.Time) *slotQu
 				q.free -= h.width
 			}
 			q.draining, q.empty = q.draining || q.shouldDrainForWidePod(a, &h), q.empty && h.pod != nil && h.pod.Node == ""
+		}
+		if len(a.holdings)+len(a.waiting[queue]) > 0 && !a.background {
+			holders[key.Namespace] = append(holders[key.Namespace], a)
 		}
 		if len(a.waiting[queue]) > 0 {
 			byName[key.Namespace] = cmp.Or(byName[key.Namespace], &namespaceQueue{name: key.Namespace})
@@ -84,7 +91,8 @@ func (l *SlotLedger) buildSlotQueue(queue pools.FlavorID, now time.Time) *slotQu
 		if t.maxSlots, t.limits = held[name]+limits.Slots, limits; limit != nil {
 			t.maxSlots = int(*limit)
 		}
-		slices.SortFunc(t.accounts, q.compareWorkflowsInQueue)
+		t.holders = holders[name]
+		q.sortWorkflows(t, t.accounts)
 		q.tenants = append(q.tenants, t)
 	}
 	return q
@@ -97,16 +105,13 @@ func (q *slotQueue) countsAgainstPoolSlots(h *slotHolding) bool {
 	return nodes == nil || h.pod == nil || h.pod.Node == "" || nodes[h.pod.Node]
 }
 
-// compareWorkflowsInQueue orders the Workflows of one namespace for getting slots: starved Workflows first, then by
+// compareWorkflowsInQueue orders the Workflows of one namespace, apart from ageing: background ones last, then by
 // priority, then by arrival time plus the offset that the plan for all Workflows gives each.
-func (q *slotQueue) compareWorkflowsInQueue(a, b *workflowSlotAccount) int {
-	passedOver := func(a *workflowSlotAccount) time.Duration {
-		if d := min(q.now.Sub(a.waitingSince[q.queue]), q.now.Sub(a.servedAt[q.queue])); d > starvationLimit && len(a.waiting[q.queue]) > 0 {
-			return d
-		}
-		return 0
+func compareWorkflowsInQueue(a, b *workflowSlotAccount) int {
+	if a.background != b.background {
+		return map[bool]int{true: 1, false: -1}[a.background]
 	}
-	return cmp.Or(cmp.Compare(passedOver(b), passedOver(a)), cmp.Compare(b.priority, a.priority), a.effectiveArrivalTime().Compare(b.effectiveArrivalTime()), a.number-b.number)
+	return cmp.Or(cmp.Compare(b.priority, a.priority), a.effectiveArrivalTime().Compare(b.effectiveArrivalTime()), a.number-b.number)
 }
 
 func (a *workflowSlotAccount) effectiveArrivalTime() time.Time {
@@ -122,14 +127,17 @@ func (l *SlotLedger) AssignFreeSlots(now time.Time) (granted []types.NamespacedN
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for queue := range l.queues.All() {
-		switch q := l.buildSlotQueue(queue, now); {
+		q := l.buildSlotQueue(queue, now)
+		switch {
 		case !q.draining:
-			q.grantFreeSlots(false)
-			q.grantFreeSlots(true)
+			for _, round := range grantRounds {
+				q.grantFreeSlots(round)
+			}
 			granted = slices.Concat(granted, slices.Compact(q.granted), q.displacedPlaceholderOwners())
 		case q.empty:
 			q.recordPoolDrainedForWidePods()
 		}
+		q.updateAllowances()
 	}
 	return granted
 }
@@ -141,13 +149,29 @@ type namespaceTaskCursor struct {
 	next int
 }
 
-// grantFreeSlots gives free slots to waiting tasks in queue order. If gaveUpPodRecently is true, it considers only the
-// Workflows that have recently given up an unschedulable pod, and otherwise only the other Workflows.
-func (q *slotQueue) grantFreeSlots(gaveUpPodRecently bool) {
+// grantRound is a kind of Workflow. A round gets only the slots that the earlier rounds leave.
+type grantRound struct{ background, gaveUpPodRecently bool }
+
+var grantRounds = []grantRound{{false, false}, {false, true}, {true, false}, {true, true}}
+
+// goesBefore reports whether the task that c points at gets a slot before the other's.
+func (c *namespaceTaskCursor) goesBefore(other *namespaceTaskCursor) bool {
+	if background := other.left[0].background; c.left[0].background != background {
+		return background
+	}
+	return c.GetsSlotBefore(other.NamespaceSlotUsage)
+}
+
+// grantFreeSlots gives free slots to the waiting tasks of one round's Workflows, in queue order.
+func (q *slotQueue) grantFreeSlots(round grantRound) {
+	// A background task must not take the slots that are kept for a wide task, even for a short while.
+	if round.background && q.reserved != nil {
+		return
+	}
 	var cursors []*namespaceTaskCursor
 	for _, t := range q.tenants {
 		left := slices.DeleteFunc(slices.Clone(t.accounts), func(a *workflowSlotAccount) bool {
-			return gaveUpPodRecently != (q.now.Sub(a.yieldedAt[q.queue]) < starvationLimit)
+			return round != grantRound{a.background, q.now.Sub(a.yieldedAt[q.queue]) < starvationLimit} || (round.background && t.atLimit)
 		})
 		cursors = append(cursors, &namespaceTaskCursor{namespaceQueue: t, left: left})
 	}
@@ -157,7 +181,7 @@ func (q *slotQueue) grantFreeSlots(gaveUpPodRecently bool) {
 			for len(other.left) > 0 && other.next == len(other.left[0].waiting[q.queue]) {
 				other.left, other.next = other.left[1:], 0
 			}
-			if len(other.left) > 0 && (c == nil || other.GetsSlotBefore(c.NamespaceSlotUsage)) {
+			if len(other.left) > 0 && (c == nil || other.goesBefore(c)) {
 				c = other
 			}
 		}
@@ -170,7 +194,7 @@ func (q *slotQueue) grantFreeSlots(gaveUpPodRecently bool) {
 		// The task would exceed its namespace's limit, so the namespace's later tasks wait too. Otherwise narrow tasks could
 		// keep a wide task from ever starting.
 		case c.Held+task.Width > c.maxSlots:
-			c.left = nil
+			c.left, c.atLimit = nil, true
 		case task.Width > q.free:
 			if c.next++; q.reserved == nil {
 				q.reserved = q.wideTaskReservationFor(task.Width)
@@ -215,7 +239,8 @@ func (r *wideTaskReservation) allowsBackfill(task *ReadyTask, now time.Time) boo
 
 func (q *slotQueue) giveSlotsToNextTask(c *namespaceTaskCursor) {
 	a := c.left[0]
-	tasks := a.waiting[q.queue]
+	tasks, wasStarved := a.waiting[q.queue], q.timeStarved(a) > 0
+	q.endContestsAbove(c.namespaceQueue, a)
 	task := tasks[c.next]
 	// Remove the task by shifting the tasks before it. That is quick, since it is nearly always the first.
 	copy(tasks[1:], tasks[:c.next])
@@ -223,7 +248,11 @@ func (q *slotQueue) giveSlotsToNextTask(c *namespaceTaskCursor) {
 	a.holdings[task.Attempt] = slotHolding{queue: q.queue, width: task.Width, endsAt: q.now.Add(task.Duration)}
 	a.servedAt[q.queue], q.servedAt[q.queue][c.name] = q.now, q.now
 	q.free, c.Held, c.Waited = q.free-task.Width, c.Held+task.Width, 0
-	q.granted = append(q.granted, a.key)
+	// Ageing gets a Workflow the slots of one task.
+	if q.granted = append(q.granted, a.key); wasStarved {
+		q.sortWorkflows(c.namespaceQueue, c.left)
+		c.next = 0
+	}
 }
 
 // addQueuePositions adds to positions up to MaxPositions of one Workflow's waiting tasks, each with the number of tasks that
@@ -238,7 +267,7 @@ func (q *slotQueue) addQueuePositions(own *workflowSlotAccount, positions map[na
 	for ahead, placed := 0, 0; placed < min(len(own.waiting[q.queue]), MaxPositions); {
 		var c *namespaceTaskCursor
 		for _, other := range cursors {
-			if len(other.left) > 0 && (c == nil || other.GetsSlotBefore(c.NamespaceSlotUsage)) {
+			if len(other.left) > 0 && (c == nil || other.goesBefore(c)) {
 				c = other
 			}
 		}

@@ -65,14 +65,14 @@ func (l *SlotLedger) updateRemainingWork(a *workflowSlotAccount, request *SlotRe
 	case d == nil:
 	case a.work == nil:
 		l.nextEffort, a.arrival = thoroughReplan, request.Arrival
-	case a.priority != request.Priority:
+	case a.priority != request.Priority || a.background != request.Background:
 		l.nextEffort = thoroughReplan
 	case d.Key != a.work.Key:
 		l.nextEffort = max(l.nextEffort, quickReplan)
 	case d.Unplaceable != a.work.Unplaceable || (d.Drifted != nil && d.Drifted == a.booking):
 		l.nextEffort, l.inputsChanged = max(l.nextEffort, quickReplan), true
 	}
-	a.priority, a.work = request.Priority, d
+	a.priority, a.background, a.work = request.Priority, request.Background, d
 }
 
 // JointReplan is the input of one plan for all Workflows. Planning takes long, so it works on this copy and does not hold
@@ -118,7 +118,7 @@ func (l *SlotLedger) NextJointReplan(now time.Time) *JointReplan {
 		if _, known := tenants[namespace]; !known {
 			tenants[namespace], r.problem.Tenants = len(tenants), append(r.problem.Tenants, l.namespaceShareOf(namespace))
 		}
-		r.problem.Jobs = append(r.problem.Jobs, booking.WorkflowToPlan{Tenant: tenants[namespace], Priority: a.priority, Arrival: int64(a.arrival.Sub(now))})
+		r.problem.Jobs = append(r.problem.Jobs, booking.WorkflowToPlan{Tenant: tenants[namespace], Priority: a.priority, Background: a.background, Arrival: int64(a.arrival.Sub(now))})
 		r.entries = append(r.entries, workflowToPlan{a, a.work, a.booking, l.runSlotLimitsFor(namespace)})
 	}
 	for queue := range l.queues.All() {

@@ -26,8 +26,8 @@ func (l *SlotLedger) Status(queue pools.FlavorID, now time.Time) v1alpha1.Shared
 	if f := l.flavors.Get(queue); f.OwnSlots {
 		s.Flavor = f.Name
 	}
-	q, namespaces := &slotQueue{SlotLedger: l, queue: queue, now: now}, map[string]*v1alpha1.NamespaceUse{}
-	for _, a := range slices.SortedFunc(maps.Values(l.accounts), q.compareWorkflowsInQueue) {
+	namespaces := map[string]*v1alpha1.NamespaceUse{}
+	for _, a := range slices.SortedFunc(maps.Values(l.accounts), compareWorkflowsInQueue) {
 		w := a.slotUseOn(queue)
 		if w.HeldSlots+w.WaitingTasks == 0 {
 			continue
@@ -49,7 +49,7 @@ func (l *SlotLedger) Status(queue pools.FlavorID, now time.Time) v1alpha1.Shared
 }
 
 func (a *workflowSlotAccount) slotUseOn(queue pools.FlavorID) v1alpha1.WorkflowUse {
-	w := v1alpha1.WorkflowUse{Namespace: a.key.Namespace, Name: a.key.Name, Priority: a.priority}
+	w := v1alpha1.WorkflowUse{Namespace: a.key.Namespace, Name: a.key.Name, Priority: a.priority, Background: a.background}
 	w.HeldSlots = int32(a.slotsHeldOn(queue))
 	addSlotUse(&w.SlotUse, v1alpha1.SlotUse{WaitingTasks: int32(a.backlog[queue].Tasks), WantedSlots: int32(min(a.backlog[queue].Slots, math.MaxInt32))})
 	for i, task := range a.waiting[queue] {

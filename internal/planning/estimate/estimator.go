@@ -135,6 +135,8 @@ func (e *Estimates) RecordFailedAndStoppedAttempts(workflow string, startedAt *m
 		}
 		series := history.SampleListKey{Entry: e.graph.Nodes[i].Entry, Pool: dag.PoolOf(attempt.Pool)}
 		switch {
+		case dag.HadBadInput(e.graph.Tasks[i].Spec, attempt.Reason, attempt.ExitCode):
+			continue
 		case attempt.Outcome == v1alpha1.AttemptFailed && (attempt.Trial || e.poolChoiceNeedsMeasuring(i)):
 			series.Subject = history.Failure
 		case attempt.Outcome == v1alpha1.AttemptStopped && attempt.Trial:

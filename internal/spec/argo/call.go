@@ -244,7 +244,7 @@ func (b *resolvedTemplateCall) translateIntoGraphTask(task *v1alpha1.Task) *task
 		s.cacheTasksOfGraph(g.name, t.memoize)
 	}
 	task.Graph, task.Inputs = g.name, given
-	task.Retries, _ = b.translateRetryStrategy()
+	task.Retries = b.translateRetryStrategy(false).count
 	return &taskOutputs{outputs: g.result.outputs, files: g.result.files, defaults: g.result.defaults, mayError: g.result.mayError}
 }
 

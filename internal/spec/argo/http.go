@@ -38,7 +38,7 @@ func (b *resolvedTemplateCall) translateIntoHTTPTask(task *v1alpha1.Task) *taskO
 	s.translateHTTPCondition(task.HTTP, o.pop("successCondition"))
 	task.Timeout = cmp.Or(v1alpha1.Duration(s.translateSecondsToDuration(o.pop("timeoutSeconds"))), s.translateTimeout(fields), defaultTimeout)
 	task.Duration.A = v1alpha1.DurationAuto
-	task.Retries, _ = b.translateRetryStrategy()
+	task.Retries = b.translateRetryStrategy(false).count
 	r := s.translatePodOutputs(task, b.decodeObject(fields.pop("outputs")), true, &corev1.Container{})
 	b.reportUnusedFields(o)
 	b.reportUnusedFieldsOfPodlessTemplate(fields)

@@ -230,6 +230,8 @@ type importer struct {
 	templatesByName map[*argoSourceObject]map[string]jsonWithPosition
 	graphs          map[string]*graphConverter
 	names           map[string]int
+	// exitCodeTests caches tryEveryExitCode.
+	exitCodeTests map[string]*exitCodeTest
 	// podTemplates maps a pod to the name of the template that was made for it, so that equal pods share a template.
 	podTemplates map[string]string
 	// work counts the Argo steps, {{tags}} and text that have been converted, so that the import can stop at maxWork. depth is
@@ -330,6 +332,6 @@ func newImporter(s *argoSourceObject, sources []*argoSourceObject, opts Options)
 	return &importer{
 		source: s, sources: sources, opts: opts, mustBeConstant: map[string]bool{}, comments: map[string]string{}, volumeUsers: map[string]bool{},
 		templates: map[string]*argoTemplate{}, graphs: map[string]*graphConverter{}, names: map[string]int{}, podTemplates: map[string]string{},
-		templatesByName: map[*argoSourceObject]map[string]jsonWithPosition{},
+		templatesByName: map[*argoSourceObject]map[string]jsonWithPosition{}, exitCodeTests: map[string]*exitCodeTest{},
 	}
 }

@@ -60,7 +60,7 @@ func (b *resolvedTemplateCall) translateResource(task *v1alpha1.Task, listPath s
 	account := cmp.Or(s.translateTagsInField(fields.fieldAt("serviceAccountName")).String(), s.translateTagsInField(b.defaults.fields["serviceAccountName"]).String(), "default")
 	task.Template = b.addTemplate(cmp.Or(b.template.name, task.Name), fmt.Appendf(nil, `{"spec":{"serviceAccountName":%s,"containers":[{"name":"main"}]}}`, encodeJSON(account)))
 	task.Timeout = s.translateTimeout(fields)
-	task.Retries, _ = b.translateRetryStrategy()
+	task.Retries = b.translateRetryStrategy(false).count
 	r := s.translateResourceOutputs(task, b.decodeObject(fields.pop("outputs")))
 	b.reportUnusedFields(resource)
 	b.reportUnusedFieldsOfPodlessTemplate(fields)

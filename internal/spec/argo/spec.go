@@ -12,7 +12,6 @@ import (
 	"k8s.io/apimachinery/pkg/util/validation"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
 )
 
@@ -214,7 +213,7 @@ func (im *importer) convertEntrypoint(globals *variableScope, arguments jsonObje
 	// If the entrypoint is a graph with no settings of its own, no task has to call it, so its tasks become the
 	// Workflow's own tasks.
 	bound := c.resolveInputs()
-	if retries, _ := bound.translateRetryStrategy(); t.isGraph() && !t.fields.has("parallelism") && retries == 0 && t.synchronization.raw == nil && t.memoize.raw == nil {
+	if retries := bound.translateRetryStrategy(!t.isGraph()).count; t.isGraph() && !t.fields.has("parallelism") && retries == 0 && t.synchronization.raw == nil && t.memoize.raw == nil {
 		im.out.Tasks = bound.newInliningGraphConverter().convertToTasks("tasks/")
 		return
 	}
@@ -247,41 +246,4 @@ func (im *importer) convertExitHandler(globals *variableScope, arguments jsonObj
 		im.out.Finally = []v1alpha1.Task{task}
 	}
 	im.convertWorkflowHooks(globals, hooks)
-}
-
-// translateRetryStrategy translates retryStrategy as Argo's workflow/controller/operator.go reads it. The Workflow's strategy applies to
-// every template that has none, including dags and steps. Only the policy Always also retries errors.
-func (b *resolvedTemplateCall) translateRetryStrategy() (count int32, alsoErrors bool) {
-	strategy := b.template.fields.fieldAt("retryStrategy")
-	if strategy.raw == nil {
-		strategy = b.defaults.retryStrategy
-	}
-	if strategy.raw == nil {
-		return 0, false
-	}
-	s, o := b.scopeWithInlinedInputs(), b.decodeObject(strategy)
-	limit, limited := s.readConstantInt(o.pop("limit"))
-	policy, _ := s.readConstantField(o.pop("retryPolicy"))
-	if alsoErrors = policy == "Always" || (policy == "" && unquotedJSONText(o.fieldAt("expression").raw) != ""); policy == "OnError" || policy == "OnTransientError" {
-		b.warnOfDifferenceFromArgo(strategy, "a pod that is lost always runs again, up to 10 times, so this needs no retries")
-		limit, limited = 0, true
-	}
-	if condition := o.pop("expression"); unquotedJSONText(condition.raw) != "" {
-		switch constant, _ := s.resolveTagsToConstant("{{=" + unquotedJSONText(condition.raw) + "}}"); constant {
-		case "true":
-		case "false":
-			limit, limited = 0, true
-		default:
-			b.warnOfBehaviorChange(condition, "does not carry over; the task is retried after any failure")
-		}
-	}
-	if backoff := o.pop("backoff"); backoff.raw != nil && (limit > 0 || !limited) {
-		b.warnOfDifferenceFromArgo(backoff, "does not carry over; a task waits 2s before its first retry, and twice as long before each further one")
-	}
-	o.pop("affinity")
-	if b.reportUnusedFields(o); !limited || limit > dag.MaxRetries {
-		b.warnOfDifferenceFromArgo(strategy, fmt.Sprintf("becomes %d retries, which is the most that a task can have", dag.MaxRetries))
-		return dag.MaxRetries, alsoErrors
-	}
-	return int32(max(limit, 0)), alsoErrors
 }

@@ -26,7 +26,7 @@ func (b *resolvedTemplateCall) translateIntoPodTask(task *v1alpha1.Task, listPat
 	fields.pop("retryStrategy")
 	outputs := b.decodeObject(fields.pop("outputs"))
 	inPod, inTask := b.scopesForPodAndTaskFields(outputs)
-	retries, alsoErrors := b.translateRetryStrategy()
+	retries := b.translateRetryStrategy(true)
 	task.Timeout = inTask.translateTimeout(fields)
 
 	pod := b.buildPod(fields, inPod)
@@ -40,7 +40,8 @@ func (b *resolvedTemplateCall) translateIntoPodTask(task *v1alpha1.Task, listPat
 	pod.setUmaskForSharedVolumes(task, hasCommand)
 	b.comments["templates/"+task.Template] = b.template.fields.sourceYAMLComment()
 	r := inTask.translatePodOutputs(task, outputs, hasCommand, &pod.unpatched.Containers[0])
-	if task.Retries, r.mayError = retries, mayLackRequiredOutputOrFile(task); retries > 0 && r.mayError && !alsoErrors {
+	task.Retries, task.NoRetryOn = retries.count, retries.noRetryOn
+	if r.mayError = mayLackRequiredOutputOrFile(task); retries.count > 0 && r.mayError && !retries.alsoErrors {
 		task.RetryErrors = new(false)
 	}
 	fields.pop("parallelism")

@@ -87,6 +87,7 @@ func (c *Checker) CheckSettings(spec *v1alpha1.WorkflowSpec, path *field.Path) S
 	if spec.SolverTimeLimit != "" {
 		s.SolverTimeLimit = c.parseDuration(spec.SolverTimeLimit, path.Child("solverTimeLimit"))
 	}
+	c.parsePositiveDuration(spec.LateAfter, path.Child("lateAfter"))
 	c.parseDuration(spec.TTLAfterFinished, path.Child("ttlAfterFinished"))
 	if policy := spec.FailurePolicy; policy != "" && policy != v1alpha1.FailFast && policy != v1alpha1.Continue {
 		c.AddErrors(field.NotSupported(path.Child("failurePolicy"), string(policy),

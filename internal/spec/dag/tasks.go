@@ -16,13 +16,6 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-const (
-	// MaxRetries is the most retries that a task can have.
-	MaxRetries = 100
-	// MaxDisruptions is how many pods a task may lose through no fault of its own.
-	MaxDisruptions = 10
-)
-
 func (c *Checker) checkTasks(d *DAG, specs []v1alpha1.Task, templates map[string]*Template, path *field.Path) {
 	if len(specs) == 0 {
 		c.AddErrors(field.Required(path, "give at least one task"))
@@ -58,9 +51,7 @@ func (c *Checker) CheckTask(spec *v1alpha1.Task, template *Template, settings *S
 	if settings.Learns && template != nil {
 		task.Variant = &TaskVersionArgsAndItem{Version: CodeVersionOf(spec, template), Arguments: HashOfLiteralArgsAndEnv(spec, template)}
 	}
-	if spec.Retries < 0 || spec.Retries > MaxRetries {
-		c.AddErrors(field.Invalid(path.Child("retries"), spec.Retries, validation.InclusiveRangeError(0, MaxRetries)))
-	}
+	c.checkRetries(spec, path)
 	for j, env := range spec.Env {
 		c.checkEnvVar(env, path.Child("env").Index(j))
 	}
@@ -90,23 +81,6 @@ func (c *Checker) ForbidFields(path *field.Path, why string, isSet map[string]bo
 			c.AddErrors(field.Forbidden(path.Child(name), why))
 		}
 	}
-}
-
-// These are the reasons for failures that do not come from the task's own command.
-const (
-	// ReasonOutputError means that the command succeeded, but its outputs are missing or malformed.
-	ReasonOutputError = "OutputError"
-	// ReasonFileError means that a file could not be downloaded, uploaded or copied.
-	ReasonFileError = "FileError"
-)
-
-// OutOfAttempts reports whether a task has failed for good.
-func OutOfAttempts(status *v1alpha1.TaskStatus, spec *v1alpha1.Task) bool {
-	if status.Phase != v1alpha1.TaskFailed {
-		return false
-	}
-	isError := status.Reason == ReasonOutputError || status.Reason == ReasonFileError
-	return status.Failures > spec.Retries || status.Disruptions > MaxDisruptions || (isError && !ptr.Deref(spec.RetryErrors, true))
 }
 
 func (c *Checker) checkUmask(task *Task) {

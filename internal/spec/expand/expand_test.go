@@ -12,6 +12,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expr"
 	"github.com/duopool/duopool/internal/spec/naming"
 	"github.com/duopool/duopool/internal/spec/pools"
 )
@@ -91,6 +92,14 @@ func TestMistakesNameTheFieldAndTheFix(t *testing.T) {
 		`forEach: "${{ tasks.list.outputs.plots }}", QUICK`:                                    `format: JSON`,
 		`forEach: [1, 1], itemName: "${{ item }}", QUICK`:                                      `spec.tasks[2].itemName: .*two tasks would be named "b.1"`,
 		`forEach: [1], parallelism: 0, QUICK`:                                                  `spec.tasks[2].parallelism: .*at least 1`,
+		`maxFailures: 2, QUICK`:                                                                `for a task with forEach`,
+		`forEach: [1], maxFailures: 101%, QUICK`:                                               `spec.tasks[2].maxFailures: .*from 0% to 100%`,
+		`forEach: [1], maxFailures: "${{ params.site }}", QUICK`:                               `spec.tasks[2].maxFailures: .*"north"`,
+		`forEach: [1], maxFailures: 1, allowFailure: true, QUICK`:                              `remove one of the two`,
+		`noRetryOn: [65, 0], QUICK`:                                                            `spec.tasks[2].noRetryOn[1]: .*from 1 to 255`,
+		`graph: inner, inputs: {plot: 1}, noRetryOn: [65]`:                                     `spec.tasks[2].noRetryOn: .*no pod of its own`,
+		`args: ["${{ workflow.message }}"], QUICK`:                                             `known only to the finally tasks`,
+		`args: ["${{ formatTime(workflow.scheduledAt, '15', 'Mars/Base') }}"], QUICK`:          `"Mars/Base" is no time zone`,
 		`parallelism: 2, QUICK`:                                                                `for a task with forEach`,
 		`graph: iner`:                                                                          `did you mean "inner"`,
 		`graph: inner`:                                                                         `spec.tasks[2].inputs[plot]: Required`,
@@ -250,5 +259,26 @@ func TestAWorkflowsTargetReplacesWhicheverItsTemplateHas(t *testing.T) {
 	replaced, _ := MergeWithTemplate(&v1alpha1.WorkflowSpec{TargetCost: "25"}, template)
 	if kept.MaxSlowdown != "20%" || replaced.MaxSlowdown != "" || replaced.TargetCost != "25" {
 		t.Errorf("got %+v and %+v", kept, replaced)
+	}
+}
+
+func TestAPercentageOfItemsIsExactAndRoundedDown(t *testing.T) {
+	for _, c := range []struct {
+		limit       string
+		items, want int
+	}{{"29%", 100, 29}, {"5%", 39, 1}, {"0.1%", 250_000, 250}, {"100%", 7, 7}, {"3", 1, 3}} {
+		if got, err := failureLimitConverter(c.items)(expr.String(c.limit)); got != c.want || err != nil {
+			t.Errorf("%+v: got %d, %v", c, got, err)
+		}
+	}
+}
+
+func TestEachNightHasItsOwnDayInItsTimeZone(t *testing.T) {
+	for tick, want := range map[string]string{"2026-03-29T00:30:00Z": "03-29 03-28", "2026-03-29T23:30:00Z": "03-30 03-29", "2026-10-24T23:30:00Z": "10-25 10-24"} {
+		task, _ := taskOf(t, valid(t, "scheduledAt: '"+tick+"'\n"+
+			`tasks: [{name: a, QUICK, args: ["${{ formatTime(workflow.scheduledAt, '01-02', 'Europe/Berlin') }} ${{ formatTime(workflow.scheduledAt, '01-02', '-02:00') }}"]}]`).InitialGraph(), "a")
+		if task.Spec.Args[0] != want {
+			t.Errorf("%s: got %s, want %s", tick, task.Spec.Args[0], want)
+		}
 	}
 }

@@ -77,6 +77,7 @@ func MergeWithTemplate(workflow, template *v1alpha1.WorkflowSpec) (*v1alpha1.Wor
 	spec.Interruptible, spec.NoCache = cmp.Or(workflow.Interruptible, template.Interruptible), workflow.NoCache || template.NoCache
 	spec.Locks = slices.Concat(template.Locks, workflow.Locks)
 	spec.Parallelism, spec.Priority = cmp.Or(workflow.Parallelism, template.Parallelism), cmp.Or(workflow.Priority, template.Priority)
+	spec.Background, spec.LateAfter = workflow.Background || template.Background, cmp.Or(workflow.LateAfter, template.LateAfter)
 	spec.SolverTimeLimit = cmp.Or(workflow.SolverTimeLimit, template.SolverTimeLimit)
 	spec.FailurePolicy = cmp.Or(workflow.FailurePolicy, template.FailurePolicy)
 	spec.PendingTimeout = cmp.Or(workflow.PendingTimeout, template.PendingTimeout)

@@ -151,7 +151,7 @@ type GraphNode struct {
 	Gate DependencyGate
 	// Fingerprint is empty until the values that the task and its ancestors use are known.
 	Fingerprint string
-	// AllowFailure is true if the task, or a fan-out or graph around it, may fail.
+	// AllowFailure is true if the task, or a fan-out or graph around it, may fail, also by maxFailures.
 	AllowFailure bool
 	Finally      bool
 	// Err says why the task fails without a pod: an expression cannot be evaluated, or the task has a `fail` field.
@@ -199,6 +199,9 @@ type FanOut struct {
 	Parallelism int
 	// Guessed is true while the list of items is not known, so that Items is only an estimate.
 	Guessed bool
+
+	// maxFailures is how many items may fail, if the task has that field.
+	maxFailures int
 }
 
 // OutermostFanOut returns the outermost fan-out that the task is in, or nil.

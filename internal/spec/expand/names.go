@@ -41,7 +41,10 @@ type expressionScope struct {
 var workflowFields = map[string]expr.StaticType{
 	"name": expr.SafeString, "namespace": expr.SafeString, "uid": expr.SafeString, "phase": expr.SafeString,
 	"createdAt": expr.SafeOther, "scheduledAt": expr.SafeOther, "endedAt": expr.SafeOther, "failures": expr.Unknown,
+	"reason": expr.SafeString, "message": expr.AnyString,
 }
+
+var workflowFieldsOnlyForFinally = []string{"endedAt", "failures", "reason", "message"}
 
 var attemptFields = map[string]expr.StaticType{"number": expr.SafeOther, "podName": expr.SafeString}
 
@@ -58,7 +61,7 @@ func (n *expressionScope) checkReference(ref expr.VariableRef, requiredSegments 
 		return referencedFieldType(ref, 1, n.paramTypes), cmp.Or(checkReferenceSegment(n, ref, 1, n.paramTypes, "no parameter is named"), checkHasFields(ref, n.paramTypes))
 	case root == "workflow":
 		err := checkReferenceSegment(n, ref, 1, workflowFields, "workflow has no field")
-		if len(ref) > 1 && (ref[1] == "endedAt" || ref[1] == "failures") && n.graph != nil && n.graph == n.program.main {
+		if len(ref) > 1 && slices.Contains(workflowFieldsOnlyForFinally, ref[1]) && n.graph != nil && n.graph == n.program.main {
 			err = fmt.Errorf("%s is known only to the finally tasks", ref[:2])
 		}
 		return referencedFieldType(ref, 1, workflowFields), err

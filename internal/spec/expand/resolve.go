@@ -178,6 +178,11 @@ func (t *taskTree) expandFanOutIntoItems(n *taskNode, e *exprEvaluator) *field.E
 			return fieldError(path.Child("parallelism"), err)
 		}
 	}
+	if spec.MaxFailures != nil {
+		if n.fanOut.maxFailures, err = evaluateAndConvert(e, spec.MaxFailures, failureLimitConverter(n.fanOut.Items)); err != nil && !n.pending {
+			return fieldError(path.Child("maxFailures"), err)
+		}
+	}
 	if n.pending {
 		// The fan-out's items are only guessed so far. Their number is reduced so that the items, and the tasks of the graph
 		// that each item calls, stay within maxGuessedTasks, the run's limit on guessed tasks.
@@ -335,10 +340,6 @@ func (t *taskTree) evaluateGraphOutputs(n *taskNode) {
 
 func (t *taskTree) newInnerTaskGroup(owner *taskNode) *siblingTaskGroup {
 	return &siblingTaskGroup{owner: owner, guess: owner.pending, finally: owner.in.finally}
-}
-
-func (n *taskNode) allowsFailure() bool {
-	return n.def.spec.AllowFailure || n.in.retried || (n.in.owner != nil && n.in.owner.allowsFailure())
 }
 
 var errNameTaken = errors.New("give each item and task a name of its own")

@@ -4,8 +4,6 @@ import (
 	"maps"
 	"time"
 
-	"k8s.io/apimachinery/pkg/types"
-
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/spec/expr"
 	"github.com/duopool/duopool/internal/spec/naming"
@@ -115,40 +113,4 @@ func (n *taskNode) outputsForExpressions() map[string]expr.Value {
 		}
 	}
 	return values
-}
-
-// workflowFieldsForFinallyTasks returns workflow.endedAt and workflow.failures.
-func (t *taskTree) workflowFieldsForFinallyTasks() map[string]expr.Value {
-	// A Workflow's status keeps the messages of only a limited number of tasks. Fewer than that are used here, so that
-	// workflow.failures is the same after the controller restarts.
-	const mostMessages = 40
-	var failures []expr.Value
-	var endedAt time.Time
-	for _, top := range t.mainTasks.nodes {
-		if _, last := top.startAndFinishTimes(); last.After(endedAt) {
-			endedAt = last
-		}
-		top.eachLeaf(func(n *taskNode) {
-			if n.phase != v1alpha1.TaskFailed {
-				return
-			}
-			message, template, podName, finishedAt := n.end.message, "", "", t.workflow["createdAt"]
-			if n.err != nil {
-				message = n.err.Detail
-			} else if n.kind == Pod {
-				template, podName, finishedAt = n.def.template.spec.Name, n.end.attempt.PodName(t.owner, types.UID(t.ownerUID)), expr.Time(n.end.finishedAt)
-			}
-			if len(failures) >= mostMessages {
-				message = ""
-			}
-			failures = append(failures, expr.MapOf(map[string]expr.Value{
-				"name": expr.String(n.name), "message": expr.String(message), "template": expr.String(template), "podName": expr.String(podName), "finishedAt": finishedAt,
-			}))
-		})
-	}
-	fields := map[string]expr.Value{"failures": expr.ListOf(failures), "endedAt": t.workflow["createdAt"]}
-	if !endedAt.IsZero() {
-		fields["endedAt"] = expr.Time(endedAt)
-	}
-	return fields
 }

@@ -111,6 +111,7 @@ func (c *compiler) compileTask(def *taskDef, g *graphDef) *v1alpha1.Task {
 	c.compileJSONExpressions(def.texts, spec.ForEach, at.Child("forEach"), list, expr.List)
 	c.compileJSONExpressions(def.texts, spec.Parallelism, at.Child("parallelism"), list, expr.Anything)
 	c.compileJSONExpressions(def.texts, spec.ExpectedItems, at.Child("expectedItems"), list, expr.Anything)
+	c.compileJSONExpressions(def.texts, spec.MaxFailures, at.Child("maxFailures"), list, expr.Anything)
 	if expr.ContainsExpression(spec.ItemName) {
 		c.compileStringExpressions(def.texts, spec.ItemName, at.Child("itemName"), itemName, expr.Anything)
 	}
@@ -179,9 +180,13 @@ func (c *compiler) checkWhenAndFanOutFields(def *taskDef) {
 	literal("forEach", spec.ForEach, func(v expr.Value) error { _, err := asList(v); return err })
 	literal("parallelism", spec.Parallelism, func(v expr.Value) error { _, err := asIntegerWithMinimum(v, 1); return err })
 	literal("expectedItems", spec.ExpectedItems, func(v expr.Value) error { _, err := asIntegerWithMinimum(v, 0); return err })
+	literal("maxFailures", spec.MaxFailures, func(v expr.Value) error { _, err := failureLimitConverter(0)(v); return err })
+	if spec.ForEach != nil && spec.MaxFailures != nil && spec.AllowFailure {
+		c.AddErrors(field.Forbidden(def.path.Child("maxFailures"), "allowFailure lets every item fail; remove one of the two"))
+	}
 	if spec.ForEach == nil {
 		c.ForbidFields(def.path, "this is for a task with forEach; add that, or remove this",
-			map[string]bool{"itemName": spec.ItemName != "", "parallelism": spec.Parallelism != nil, "expectedItems": spec.ExpectedItems != nil})
+			map[string]bool{"itemName": spec.ItemName != "", "parallelism": spec.Parallelism != nil, "expectedItems": spec.ExpectedItems != nil, "maxFailures": spec.MaxFailures != nil})
 	}
 }
 
@@ -203,7 +208,7 @@ func (c *compiler) checkTaskWithoutPod(def *taskDef) *v1alpha1.Task {
 		"template": spec.Template != "", "command": len(spec.Command) > 0, "args": len(spec.Args) > 0, "env": len(spec.Env) > 0,
 		"produces": len(spec.Produces) > 0, "consumes": len(spec.Consumes) > 0, "script": spec.Script != "", "outputs": len(spec.Outputs) > 0 && spec.Approval == nil, "duration": spec.Duration != v1alpha1.PoolDurations{},
 		"outputDelay": spec.OutputDelay != v1alpha1.Delay{}, "inputDelays": len(spec.InputDelays) > 0, "size": spec.Size != nil, "timeout": spec.Timeout != "" && spec.Approval == nil,
-		"retryErrors": spec.RetryErrors != nil, "umask": spec.Umask != nil, "interruptible": spec.Interruptible != nil,
+		"retryErrors": spec.RetryErrors != nil, "noRetryOn": len(spec.NoRetryOn) > 0, "umask": spec.Umask != nil, "interruptible": spec.Interruptible != nil,
 		"flavors": len(spec.Flavors) > 0, "resources": spec.Resources != nil, "checkpoint": spec.Checkpoint != nil,
 		"image": spec.Image != "", "cache": spec.Cache != nil, "object": spec.Object != nil, "http": spec.HTTP != nil,
 	})

@@ -102,6 +102,10 @@ type siblingTaskGroup struct {
 	// unended counts the group's tasks that have not ended. unknown counts those whose fingerprint is still needed in order to
 	// compute the fingerprint of the whole fan-out or graph.
 	unended, unknown int
+	// failed counts the group's tasks that have failed. tolerated is nil until a fan-out has more of them than its maxFailures, and then
+	// has the items that failed first.
+	failed    int
+	tolerated map[*taskNode]bool
 }
 
 type taskNode struct {
@@ -169,15 +173,6 @@ func (n *taskNode) innerTaskGroups() []*siblingTaskGroup {
 		return nil
 	}
 	return append(slices.Clip(n.failedTries), n.inner)
-}
-
-// hasFailedInnerTask reports whether a task inside this fan-out or graph call has failed in a way that fails the whole. A
-// failed item always fails its fan-out, since allowFailure applies to the fan-out as a whole.
-func (n *taskNode) hasFailedInnerTask() bool {
-	return n.inner != nil && slices.ContainsFunc(n.inner.nodes, func(inner *taskNode) bool {
-		failed := inner.phase == v1alpha1.TaskFailed || (inner.phase == "" && inner.hasFailedInnerTask())
-		return failed && (inner.item != nil || !inner.def.spec.AllowFailure)
-	})
 }
 
 // tasksForDryRun returns the tasks whose pods a dry run should try. They are each task of the spec whose pod needs no expression

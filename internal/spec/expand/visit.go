@@ -54,20 +54,22 @@ func (s *siblingTaskGroup) markTaskForUpdate(position int32) {
 func (t *taskTree) updateGroupFromStatuses(s *siblingTaskGroup, gate DependencyGate, seed string) (resultChanged, fingerprintChanged bool) {
 	all := !t.onlyMarked || !s.visited || s.gate != gate || s.seed != seed
 	if s.visited, s.gate, s.seed = true, gate, seed; all {
-		s.marked, s.unended, s.unknown = make([]int32, len(s.nodes)), 0, 0
+		s.marked, s.unended, s.unknown, s.failed = make([]int32, len(s.nodes)), 0, 0, 0
 		for i, n := range s.nodes {
 			s.marked[i] = int32(i)
-			s.adjustUnfinishedTaskCounts(n, 1)
+			s.adjustTaskCounts(n, 1)
 		}
 	}
+	failuresChanged := all
 	// A task that changes marks its dependents for an update too. They come later in the group, so this loop reaches them all.
 	for len(s.marked) > 0 {
 		n := s.nodes[s.marked[0]]
 		s.marked = s.marked[1:]
-		before := n.fingerprint
-		s.adjustUnfinishedTaskCounts(n, -1)
+		before, hadFailed := n.fingerprint, n.phase == v1alpha1.TaskFailed
+		s.adjustTaskCounts(n, -1)
 		t.updateTaskFromStatuses(n, gate)
-		s.adjustUnfinishedTaskCounts(n, 1)
+		s.adjustTaskCounts(n, 1)
+		failuresChanged = failuresChanged || (n.changedIn == t.round && (hadFailed || n.phase == v1alpha1.TaskFailed))
 		resultChanged, fingerprintChanged = resultChanged || n.changedIn == t.round, fingerprintChanged || n.fingerprint != before
 		if !all && n.item == nil && (n.changedIn == t.round || n.fingerprint != before) {
 			for _, dependent := range n.def.dependents {
@@ -75,13 +77,18 @@ func (t *taskTree) updateGroupFromStatuses(s *siblingTaskGroup, gate DependencyG
 			}
 		}
 	}
-	s.marked = nil
+	if s.marked = nil; failuresChanged && s.hasMaxFailures() && s.updateToleratedItems() {
+		t.graph = nil
+	}
 	return resultChanged, fingerprintChanged
 }
 
-func (s *siblingTaskGroup) adjustUnfinishedTaskCounts(n *taskNode, delta int) {
+func (s *siblingTaskGroup) adjustTaskCounts(n *taskNode, delta int) {
 	if n.phase == "" {
 		s.unended += delta
+	}
+	if n.phase == v1alpha1.TaskFailed {
+		s.failed += delta
 	}
 	if s.awaitsFingerprintOf(n) {
 		s.unknown += delta

@@ -6,6 +6,10 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"time"
+
+	// Duopool's image has no time zone database of its own.
+	_ "time/tzdata"
 
 	"github.com/google/cel-go/cel"
 	"github.com/google/cel-go/common/types"
@@ -33,11 +37,27 @@ func textFunctions() []cel.EnvOption {
 		cel.Function("formatTime", cel.Overload("duopool_formatTime", []*cel.Type{cel.TimestampType, cel.StringType}, cel.StringType,
 			cel.BinaryBinding(func(t, layout ref.Val) ref.Val {
 				return types.String(t.(types.Timestamp).UTC().Format(string(layout.(types.String))))
-			}))),
+			})),
+			cel.Overload("duopool_formatTime_zone", []*cel.Type{cel.TimestampType, cel.StringType, cel.StringType}, cel.StringType, cel.FunctionBinding(formatTimeInZone))),
 		// This only declares the function. costBudget.callRegexFunction implements it.
 		cel.Function(replaceRegex, cel.MemberOverload("duopool_replaceRegex", []*cel.Type{cel.StringType, cel.StringType, cel.StringType}, cel.StringType,
 			cel.FunctionBinding(func(...ref.Val) ref.Val { return types.NoSuchOverloadErr() }))),
 	}
+}
+
+// formatTimeInZone takes the zones that CEL's own functions take: a name from the tz database, or an offset.
+func formatTimeInZone(args ...ref.Val) ref.Val {
+	t, layout, zone := args[0].(types.Timestamp), string(args[1].(types.String)), string(args[2].(types.String))
+	if offset, err := time.Parse("-07:00", zone); err == nil {
+		_, seconds := offset.Zone()
+		return types.String(t.In(time.FixedZone(zone, seconds)).Format(layout))
+	}
+	// Go would take these two for UTC and for the zone of whichever machine evaluates the expression.
+	location, err := time.LoadLocation(zone)
+	if err != nil || zone == "" || zone == "Local" {
+		return types.NewErr("%.80q is no time zone; give a name from the tz database, such as Europe/Paris, or an offset such as +02:00", zone)
+	}
+	return types.String(t.In(location).Format(layout))
 }
 
 func toText(v ref.Val) ref.Val {

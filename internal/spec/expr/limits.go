@@ -252,7 +252,7 @@ func extraCostOfSlowFunction(function string, args []ref.Val) int {
 		return bits.Len(uint(size)) * deepSize(args[len(args)-1], maxElements) / comparisonsPerStep
 	case function == inKeyOrder && args[0].Type() == types.MapType:
 		return bits.Len(uint(size)) * size / comparisonsPerStep
-	case strings.HasPrefix(function, "get") && len(args) == 2:
+	case strings.HasPrefix(function, "get") && len(args) == 2, function == "formatTime" && len(args) == 3:
 		return perTimeZone
 	}
 	return 0

@@ -55,6 +55,9 @@ func MapOf(entries map[string]Value) Value {
 	return Value{types.NewRefValMap(types.DefaultTypeAdapter, vals)}
 }
 
+// Boolean returns true or false as a Value.
+func Boolean(b bool) Value { return Value{types.Bool(b)} }
+
 // Bool returns the value if it is true or false.
 func (v Value) Bool() (value, ok bool) {
 	b, ok := v.val.(types.Bool)

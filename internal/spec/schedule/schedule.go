@@ -2,6 +2,7 @@
 package schedule
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -22,10 +23,15 @@ import (
 // MaxNameLength is the longest name that a CronWorkflow can have. CronJobs have the same limit.
 const MaxNameLength = 52
 
+// MaxCatchUp is the highest value of catchUp.
+const MaxCatchUp = 1000
+
 // Schedule is a checked schedule in its time zone.
 type Schedule struct {
 	ticks    cron.Schedule
 	location *time.Location
+	// anchor, unless it is zero, is a time from which the ticks of an @every schedule count.
+	anchor time.Time
 }
 
 // Parse checks every field of a CronWorkflow's spec except workflowSpec.
@@ -47,6 +53,9 @@ func Parse(spec *v1alpha1.CronWorkflowSpec) (*Schedule, field.ErrorList) {
 	policies := []v1alpha1.ConcurrencyPolicy{v1alpha1.AllowConcurrent, v1alpha1.ForbidConcurrent, v1alpha1.ReplaceConcurrent}
 	if spec.ConcurrencyPolicy != "" && !slices.Contains(policies, spec.ConcurrencyPolicy) {
 		errs = append(errs, field.NotSupported(root.Child("concurrencyPolicy"), string(spec.ConcurrencyPolicy), policies))
+	}
+	if spec.CatchUp < 0 || spec.CatchUp > MaxCatchUp {
+		errs = append(errs, field.Invalid(root.Child("catchUp"), spec.CatchUp, "must be from 1 to 1000; `duopool backfill` runs more ticks"))
 	}
 	errs = slices.Concat(errs,
 		apivalidation.ValidateNonnegativeField(ptr.Deref(spec.StartingDeadlineSeconds, 0), root.Child("startingDeadlineSeconds")),
@@ -82,8 +91,10 @@ func (s *Schedule) parseCronExpression(text string) (problem string) {
 // Next returns the first tick after t, or zero if there is none. As in a CronJob, a time that daylight saving skips has no
 // tick, and a time that it repeats has two.
 func (s *Schedule) Next(t time.Time) time.Time {
-	if _, isInterval := s.ticks.(cron.ConstantDelaySchedule); isInterval {
-		return s.ticks.Next(t)
+	if every, isInterval := s.ticks.(cron.ConstantDelaySchedule); isInterval {
+		seconds := int64(every.Delay / time.Second)
+		sinceTick := ((t.Unix()-cmp.Or(s.anchor, t).Unix())%seconds + seconds) % seconds
+		return time.Unix(t.Unix()-sinceTick+seconds, 0).In(t.Location())
 	}
 	// The cron library loses ticks when a time zone changes its UTC offset at midnight or by half an hour. So the loop asks
 	// the library about one period of constant offset at a time. The library also searches only five years ahead, while one
@@ -106,29 +117,6 @@ func (s *Schedule) Next(t time.Time) time.Time {
 		from = end
 	}
 	return time.Time{}
-}
-
-// LatestTickBetween returns the last tick that is after `since` and not after `now`, or zero if there is none. It looks at only a few
-// ticks, however far in the past `since` is.
-func (s *Schedule) LatestTickBetween(since, now time.Time) (latest time.Time) {
-	if every, ok := s.ticks.(cron.ConstantDelaySchedule); ok {
-		if count := now.Sub(since.Truncate(time.Second)) / every.Delay; count > 0 {
-			return since.Truncate(time.Second).Add(count * every.Delay)
-		}
-		return time.Time{}
-	}
-	for window := time.Hour; ; window *= 4 {
-		from := now.Add(-window)
-		if from.Before(since) || window > 10*365*24*time.Hour {
-			from = since
-		}
-		for tick := s.Next(from); !tick.IsZero() && !tick.After(now); tick = s.Next(tick) {
-			latest = tick
-		}
-		if !latest.IsZero() || from.Equal(since) {
-			return latest
-		}
-	}
 }
 
 // MoveErrorsUnderWorkflowSpec changes the paths of errors from spec to spec.workflowSpec, where a CronWorkflow has those fields.

@@ -2,6 +2,7 @@ package schedule
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -44,11 +45,11 @@ func TestLatestIsTheLastOfAllTicksSince(t *testing.T) {
 	for _, ticks := range []string{"*/5 * * * *", "0 9 * * 1-5", "@monthly", "0 0 29 2 *", "@every 7h"} {
 		s := parsed(t, ticks, "America/New_York")
 		for _, gap := range []time.Duration{0, time.Minute, 3 * time.Minute, 50 * time.Hour, 3000 * time.Hour} {
-			var want time.Time
+			var want []time.Time
 			for tick := s.Next(since); !tick.After(since.Add(gap)); tick = s.Next(tick) {
-				want = tick
+				want = append(want[max(len(want)-2, 0):], tick)
 			}
-			if got := s.LatestTickBetween(since, since.Add(gap)); !got.Equal(want) {
+			if got := s.LatestTicksBetween(since, since.Add(gap), 3); !slices.EqualFunc(got, want, time.Time.Equal) {
 				t.Errorf("%s after %s: got %s, want %s", ticks, gap, got, want)
 			}
 		}
@@ -63,6 +64,27 @@ func TestMistakes(t *testing.T) {
 	} {
 		if _, errs := Parse(&v1alpha1.CronWorkflowSpec{Schedule: c.ticks, TimeZone: c.zone}); !strings.Contains(fmt.Sprint(errs), c.want) {
 			t.Errorf("%+v: got %v", c, errs)
+		}
+	}
+}
+
+func TestARangeToBackfill(t *testing.T) {
+	now := at("2026-03-31 12:00")
+	for _, c := range []struct{ ticks, since, until, want string }{
+		{"0 3 * * * UTC", "2026-03-01 03:00", "2026-03-10 03:00", "10 <nil>"},
+		{"0 3 * * * UTC", "2026-03-01 03:01", "2026-03-02 02:59", "0 <nil>"},
+		{"30 2 * * * Europe/Berlin", "2026-03-28 00:00", "2026-03-30 23:00", "2 <nil>"},
+		{"@every 5h", "2026-03-30 11:00", "2026-03-31 02:00", "4 <nil>"},
+		{"@hourly UTC", "2026-03-02 00:00", "2026-03-01 00:00", "backwards"},
+		{"@hourly UTC", "2026-03-02 00:00", "2026-04-01 00:00", "until (2026-04-01T00:00:00Z) is in the future"},
+		{"@hourly UTC", "2026-04-02 00:00", "2026-04-03 00:00", "since (2026-04-02T00:00:00Z) is in the future"},
+		{"@hourly UTC", "1969-04-02 00:00", "1969-04-03 00:00", "before 1970"},
+		{"* * * * * UTC", "2026-03-01 00:00", "2026-03-07 22:39", "10000 <nil>"},
+		{"* * * * * UTC", "2026-03-01 00:00", "2026-03-07 22:40", "over 10,000 ticks, which is the limit; end it by 2026-03-07T22:39:00Z"},
+	} {
+		ticks, err := FromDescription(c.ticks).AnchoredAt(now).TicksToBackfill(at(c.since), at(c.until), now)
+		if got := fmt.Sprint(len(ticks), err); !strings.Contains(got, c.want) {
+			t.Errorf("%+v: got %s", c, got)
 		}
 	}
 }

@@ -72,8 +72,12 @@ func (t Terminal) printPoolUsageTables(pool *v1alpha1.SharedPoolStatus, now time
 	unlisted := pool.HeldSlots + pool.WaitingTasks
 	for _, w := range pool.Workflows {
 		unlisted -= w.HeldSlots + w.WaitingTasks
+		priority := number(w.Priority)
+		if w.Background {
+			priority = "background"
+		}
 		rows = append(rows, []string{
-			sanitizeForDisplay(w.Namespace), sanitizeForDisplay(w.Name), number(w.Priority), number(w.HeldSlots), number(w.WaitingTasks), since(w.WaitingSince, present), since(present, w.ExpectedStartAt),
+			sanitizeForDisplay(w.Namespace), sanitizeForDisplay(w.Name), priority, number(w.HeldSlots), number(w.WaitingTasks), since(w.WaitingSince, present), since(present, w.ExpectedStartAt),
 		})
 	}
 	if t.printTableUntruncated(rows); unlisted > 0 {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
@@ -130,9 +131,19 @@ func (r Run) summaryLines() []string {
 	return slices.Concat([]string{r.describeParameters(), r.Timing()}, r.Remarks(), []string{r.describePlannedBill(), r.describePoolBUsage(), describeFlavorUsage(ptr.Deref(r.Status.Usage, v1alpha1.Usage{}).Flavors)})
 }
 
-// Remarks returns sentences on what the plan guesses, and on which tasks have left their planned pool.
+// Remarks returns sentences on the run's tick, on what the plan guesses, and on which tasks have left their planned pool.
 func (r Run) Remarks() []string {
-	return slices.DeleteFunc([]string{r.describePlanAssumptions(), r.describePoolChanges(), r.describeTrials(), r.describeUnavailableFlavors(), r.describeCacheUse()}, func(remark string) bool { return remark == "" })
+	return slices.DeleteFunc([]string{r.describeTick(), r.describePlanAssumptions(), r.describePoolChanges(), r.describeTrials(), r.describeUnavailableFlavors(), r.describeCacheUse()}, func(remark string) bool { return remark == "" })
+}
+
+func (r Run) describeTick() string {
+	switch backfill := r.Labels[v1alpha1.LabelBackfill]; {
+	case r.Spec.ScheduledAt == "":
+		return ""
+	case backfill != "":
+		return fmt.Sprintf("For the tick of %s, by the backfill %s.", sanitizeForDisplay(r.Spec.ScheduledAt), sanitizeForDisplay(backfill))
+	}
+	return fmt.Sprintf("For the tick of %s.", sanitizeForDisplay(r.Spec.ScheduledAt))
 }
 
 // describePlanAssumptions describes the assumptions of the run's first plan. It is empty once the run has finished.
@@ -189,6 +200,9 @@ func (r Run) DescribeChangesSince(earlier *v1alpha1.WorkflowStatus) []string {
 			line += ": " + sanitizeForDisplay(task.Reason) + ": " + sanitizeForDisplay(task.Message)
 		}
 		lines = append(lines, line)
+	}
+	if late := meta.FindStatusCondition(r.Status.Conditions, v1alpha1.ConditionLate); late != nil && late.Status == metav1.ConditionTrue && !meta.IsStatusConditionTrue(earlier.Conditions, late.Type) {
+		lines = append(lines, clock+"Late: "+sanitizeForDisplay(late.Message))
 	}
 	if len(lines) > most {
 		lines = []string{fmt.Sprintf("%s%d tasks changed; %s succeeded", clock, len(lines), sanitizeForDisplay(r.Status.Progress))}

@@ -19,19 +19,21 @@ import (
 
 // runJSON is a run as scripts read it. Fields may be added, but never renamed or removed.
 type runJSON struct {
-	Name       string                    `json:"name"`
-	Namespace  string                    `json:"namespace"`
-	Labels     map[string]string         `json:"labels,omitempty"`
-	Template   string                    `json:"template,omitempty"`
-	Parameters map[string]v1alpha1.Value `json:"parameters"`
-	Phase      v1alpha1.WorkflowPhase    `json:"phase"`
-	Message    string                    `json:"message,omitempty"`
-	Progress   string                    `json:"progress,omitempty"`
-	StartedAt  *metav1.MicroTime         `json:"startedAt,omitempty"`
-	FinishedAt *metav1.MicroTime         `json:"finishedAt,omitempty"`
-	Usage      *v1alpha1.Usage           `json:"usage,omitempty"`
-	Tasks      []runTaskJSON             `json:"tasks"`
-	Deleted    bool                      `json:"deleted,omitempty"`
+	Name        string                    `json:"name"`
+	Namespace   string                    `json:"namespace"`
+	Labels      map[string]string         `json:"labels,omitempty"`
+	Template    string                    `json:"template,omitempty"`
+	Parameters  map[string]v1alpha1.Value `json:"parameters"`
+	Phase       v1alpha1.WorkflowPhase    `json:"phase"`
+	Message     string                    `json:"message,omitempty"`
+	Progress    string                    `json:"progress,omitempty"`
+	StartedAt   *metav1.MicroTime         `json:"startedAt,omitempty"`
+	FinishedAt  *metav1.MicroTime         `json:"finishedAt,omitempty"`
+	ScheduledAt v1alpha1.Timestamp        `json:"scheduledAt,omitempty"`
+	Late        bool                      `json:"late,omitempty"`
+	Usage       *v1alpha1.Usage           `json:"usage,omitempty"`
+	Tasks       []runTaskJSON             `json:"tasks"`
+	Deleted     bool                      `json:"deleted,omitempty"`
 }
 
 type runTaskJSON struct {
@@ -61,6 +63,7 @@ func WriteRunJSON(w io.Writer, wf *v1alpha1.Workflow) error {
 	run := runJSON{
 		Name: wf.Name, Namespace: wf.Namespace, Labels: wf.Labels, Template: wf.Spec.From, Parameters: expand.ParameterValues(&wf.Spec), Phase: cmp.Or(s.Phase, v1alpha1.WorkflowPending),
 		Progress: s.Progress, StartedAt: s.StartedAt, FinishedAt: s.FinishedAt, Usage: s.Usage, Tasks: Run{Workflow: wf}.WithExpandedGraph().tasksAsJSON(),
+		ScheduledAt: wf.Spec.ScheduledAt, Late: meta.IsStatusConditionTrue(s.Conditions, v1alpha1.ConditionLate),
 	}
 	if ready := meta.FindStatusCondition(s.Conditions, v1alpha1.ConditionReady); ready != nil {
 		run.Message = ready.Message

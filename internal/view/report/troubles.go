@@ -5,10 +5,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/duopool/duopool/internal/client"
 	"k8s.io/apimachinery/pkg/api/meta"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/client"
 	"github.com/duopool/duopool/internal/engine/summary"
 	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/text"
@@ -37,6 +37,9 @@ func (r Run) Troubles() (troubles []Trouble, omitted int) {
 	}
 	tasks, omitted := r.taskTroubles(most)
 	troubles = append(troubles, tasks...)
+	if meta.IsStatusConditionTrue(r.Status.Conditions, v1alpha1.ConditionLate) {
+		troubles = append(troubles, Trouble{Text: "Late: " + sanitizeForDisplay(meta.FindStatusCondition(r.Status.Conditions, v1alpha1.ConditionLate).Message)})
+	}
 	if f := r.Status.Fallback; f != nil {
 		troubles = append(troubles, Trouble{Text: fmt.Sprintf("Moved %s off pool %s, where %s waited too long: %s: %s",
 			countWithNoun(int(f.MovedTasks), "task"), sanitizeForDisplay(f.From), sanitizeForDisplay(f.Task), sanitizeForDisplay(f.Reason), sanitizeForDisplay(f.Message))})
@@ -148,7 +151,13 @@ func describeOmittedTroubles(count int) string {
 // suggestNextCommand suggests the next command to run, or returns "".
 func (r Run) suggestNextCommand() string {
 	retry := r.Command("retry", r.Name)
-	_, whyNoRetry := client.PrepareRetry(client.ActionTarget{Workflow: r.Workflow, Graph: r.graph})
+	target := client.ActionTarget{Workflow: r.Workflow, Graph: r.graph}
+	_, whyNoRetry := client.PrepareRetry(target)
+	if target.Retry.FailedItems = true; whyNoRetry != nil && r.Status.Phase.Finished() {
+		if _, err := client.PrepareRetry(target); err == nil {
+			return fmt.Sprintf("Once their cause is mended, %s runs the allowed failures again.", r.Command("retry", r.Name, "--failed-items"))
+		}
+	}
 	for _, task := range r.Status.Tasks {
 		switch {
 		case task.Phase != v1alpha1.TaskFailed || r.Status.Phase == v1alpha1.WorkflowSucceeded || r.isFailureAllowed(&task):

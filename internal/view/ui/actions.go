@@ -98,7 +98,7 @@ func (s *Server) applyActionToRun(ctx context.Context, r *http.Request) (actionR
 	if err != nil {
 		return actionResult{}, err
 	}
-	target := client.ActionTarget{Workflow: wf, Retry: v1alpha1.RetryOptions{Latest: r.PostForm.Has("latest"), Tasks: r.PostForm["task"]}}
+	target := client.ActionTarget{Workflow: wf, Retry: v1alpha1.RetryOptions{Latest: r.PostForm.Has("latest"), FailedItems: r.PostForm.Has("failedItems"), Tasks: r.PostForm["task"]}}
 	change, err := client.RunActions[i].PrepareWithGraph(target)
 	if err == nil && change.Idle {
 		err = errors.New("Nothing was done. " + change.Remark)
@@ -155,6 +155,11 @@ func (v *pageRender) enabledRunActions(r report.Run, task string) map[string]boo
 	for _, action := range client.RunActions {
 		change, err := action.Prepare(target)
 		can[action.Name] = err == nil && !change.Idle
+	}
+	if withItems := target; len(target.AllowedFailures()) > 0 {
+		withItems.Retry.FailedItems = true
+		_, err := client.PrepareRetry(withItems)
+		can["retryFailedItems"] = err == nil
 	}
 	unsuccessful := r.Status.Phase == v1alpha1.WorkflowFailed || r.Status.Phase == v1alpha1.WorkflowInvalid
 	can["retryLatest"] = (can["retry"] || unsuccessful) && v.haveTemplatesChanged(r.Workflow)

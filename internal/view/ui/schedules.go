@@ -59,6 +59,29 @@ func (v *pageRender) scheduleRows(schedules []*v1alpha1.CronWorkflow, runs []*ru
 	return rows
 }
 
+// tickRow is a tick in a schedule's history. Href is empty if it has no run, or that has been deleted.
+type tickRow struct {
+	v1alpha1.Tick
+	Href string
+}
+
+func recentTickRows(c *v1alpha1.CronWorkflow, runs []*runSummary) []tickRow {
+	rows := make([]tickRow, len(c.Status.RecentTicks))
+	for i, tick := range c.Status.RecentTicks {
+		if rows[i].Tick = tick; slices.ContainsFunc(runs, func(s *runSummary) bool { return s.Name == tick.Run }) {
+			rows[i].Href = objectPagePath("runs", c.Namespace, tick.Run)
+		}
+	}
+	return rows
+}
+
+// unfinishedBackfillsOf returns none if the user may not list them, since the page is useful without.
+func (v *pageRender) unfinishedBackfillsOf(c *v1alpha1.CronWorkflow) []*v1alpha1.Backfill {
+	all, _ := watchObjects(v, client.ObjectQuery{Kind: v1alpha1.BackfillKind, Namespace: c.Namespace}, &v1alpha1.Backfill{}, keepWholeObject)
+	slices.SortFunc(all, func(a, b *v1alpha1.Backfill) int { return strings.Compare(a.Name, b.Name) })
+	return slices.DeleteFunc(all, func(b *v1alpha1.Backfill) bool { return b.Spec.CronWorkflow != c.Name || b.Status.Phase.Finished() })
+}
+
 // recordedOutcome is the part of a WorkflowRecord that says how a deleted run ended.
 type recordedOutcome struct {
 	metav1.ObjectMeta
@@ -72,8 +95,8 @@ func (v *pageRender) latestTickOf(c *v1alpha1.CronWorkflow, runs []*runSummary) 
 		last = latestTick{At: at.Time, Run: schedule.RunName(c.Name, at.Time)}
 	}
 	for _, s := range runs {
-		if s.Namespace == c.Namespace && s.Labels[v1alpha1.LabelCronWorkflow] == c.Name && !s.tick.IsZero() && !s.tick.Before(last.At) {
-			last = latestTick{At: s.tick, Run: s.Name, Phase: s.Phase, Href: objectPagePath("runs", s.Namespace, s.Name)}
+		if s.Namespace == c.Namespace && s.Labels[v1alpha1.LabelCronWorkflow] == c.Name && !s.Tick.IsZero() && !s.Tick.Before(last.At) {
+			last = latestTick{At: s.Tick, Run: s.Name, Phase: s.Phase, Href: objectPagePath("runs", s.Namespace, s.Name)}
 		}
 	}
 	if last.At.IsZero() {
@@ -93,7 +116,7 @@ func runsOfCronWorkflow(runs []*runSummary, c *v1alpha1.CronWorkflow) []*runSumm
 // newestFirst sorts runs by when they were created. A retry gives an old run a new start time, and must not make it the latest.
 func newestFirst(runs []*runSummary) []*runSummary {
 	slices.SortStableFunc(runs, func(a, b *runSummary) int {
-		return cmp.Or(b.CreationTimestamp.Compare(a.CreationTimestamp.Time), b.tick.Compare(a.tick), b.started.Compare(a.started))
+		return cmp.Or(b.CreationTimestamp.Compare(a.CreationTimestamp.Time), b.Tick.Compare(a.Tick), b.started.Compare(a.started))
 	})
 	return runs
 }

@@ -37,8 +37,9 @@ type runSummary struct {
 	endedRunUsage *record.UsageLine
 	// Bill is what a run with prices has paid, or is empty.
 	Bill string
-	// tick is the time that a schedule has started the run for, or zero.
-	tick  time.Time
+	// Tick is the time that a schedule has started the run for, or zero.
+	Tick  time.Time
+	Late  bool
 	nodes []v1alpha1.BilledNode
 	// onPools has the unfinished tasks in the status. hasSlices is true if the run is under way and slices may hold further tasks.
 	onPools   []taskGroup
@@ -57,8 +58,8 @@ func summarizeWorkflow(wf *v1alpha1.Workflow) *runSummary {
 		Phase: string(cmp.Or(status.Phase, v1alpha1.WorkflowPending)), Progress: status.Progress, usage: status.Usage,
 		hasSlices: len(status.Slices) > 0 && status.FinishedAt == nil, nodes: status.BilledNodes, onPools: groupTasksOnPools(status), noGain: tasksWithoutGPUGainInSpec(&wf.Spec),
 	}
-	s.seenAt = time.Now()
-	s.tick, _ = time.Parse(time.RFC3339, string(wf.Spec.ScheduledAt)) // It stays zero for a run that no schedule has started.
+	s.seenAt, s.Late = time.Now(), meta.IsStatusConditionTrue(status.Conditions, v1alpha1.ConditionLate)
+	s.Tick, _ = time.Parse(time.RFC3339, string(wf.Spec.ScheduledAt)) // It stays zero for a run that no schedule has started.
 	if status.Usage != nil && (report.Run{Workflow: wf}).HasPrices() {
 		s.Bill = text.Money(report.ParseBillOrCost(status.Usage.Bill, status.Usage.Cost))
 	}

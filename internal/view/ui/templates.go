@@ -53,7 +53,9 @@ func runsOfTemplate(runs []*runSummary, t *v1alpha1.WorkflowTemplate) []*runSumm
 type startRunForm struct {
 	Path, Namespace, Name string
 	// Schedule is nil for a template.
-	Schedule *scheduleRow
+	Schedule  *scheduleRow
+	Ticks     []tickRow
+	Backfills []*v1alpha1.Backfill
 	// Refusal says why no run can be started, or is empty. MaySuspend is true if the user may suspend and resume the schedule.
 	Refusal    string
 	MaySuspend bool
@@ -108,6 +110,7 @@ func (v *pageRender) renderCronWorkflowForm() (renderedPage, error) {
 	form := startRunForm{Path: v.path, Namespace: c.Namespace, Name: c.Name, Fields: formFieldsOf(spec.Parameters), UsesCache: usesCache(spec)}
 	runs := v.runSummariesIn(c.Namespace)
 	form.Schedule, form.Refusal = &v.scheduleRows([]*v1alpha1.CronWorkflow{c}, runs, c.Namespace)[0], refusal
+	form.Ticks, form.Backfills = recentTickRows(c, runs), v.unfinishedBackfillsOf(c)
 	form.MaySuspend = v.may(client.Right{Verb: "patch", Kind: v1alpha1.CronWorkflowKind, Namespace: c.Namespace, Name: c.Name})
 	form.Runs = v.runRows(newestFirst(runsOfCronWorkflow(runs, c)), 0, runsUnderAForm)
 	return renderTemplate("start", c.Name, form)

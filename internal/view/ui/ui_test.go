@@ -230,3 +230,11 @@ func TestALogIsSentWithoutControlCharactersAndSaysWhenItIsGone(t *testing.T) {
 	f.expectAnswer(query+"1", "", `"text":"100%\n"`)
 	f.expectAnswer(query+"2", "", `is gone; spec.keepLogs keeps logs in the store.","end":true`)
 }
+
+func TestASchedulesPageShowsItsTicksAndItsBackfill(t *testing.T) {
+	f := newFixture(t)
+	f.cluster.PutFromYAML(&v1alpha1.CronWorkflow{}, `{metadata: {name: c, namespace: ns}, spec: {schedule: "@daily", workflowSpec: {tasks: [{name: a, image: i}]}},
+  status: {missedTicks: 7, recentTicks: [{time: "2026-03-03T00:00:00Z", outcome: Missed}, {time: "2026-03-02T00:00:00Z", outcome: Failed, run: c-2}]}}`)
+	f.cluster.PutFromYAML(&v1alpha1.Backfill{}, `{metadata: {name: b, namespace: ns}, spec: {cronWorkflow: c}, status: {phase: Running, progress: 2/9}}`)
+	f.open("/schedules/ns/c")("Missed ticks 7", "Backfill b", "Running 2/9", "Missed", "Failed c-2 (deleted)")
+}

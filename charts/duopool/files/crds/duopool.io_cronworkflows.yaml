@@ -39,6 +39,10 @@ spec:
       name: Message
       priority: 1
       type: string
+    - jsonPath: .status.missedTicks
+      name: Missed
+      priority: 1
+      type: integer
     name: v1alpha1
     schema:
       openAPIV3Schema:
@@ -65,6 +69,14 @@ spec:
           spec:
             description: spec says what to run, and when.
             properties:
+              catchUp:
+                description: |-
+                  catchUp is the most missed ticks that still get a run, oldest first and under concurrencyPolicy. The default is 1: only
+                  the latest.
+                format: int32
+                maximum: 1000
+                minimum: 0
+                type: integer
               concurrencyPolicy:
                 description: |-
                   concurrencyPolicy is Allow (the default); Forbid, which holds a tick until earlier runs have
@@ -125,6 +137,11 @@ spec:
               workflowSpec:
                 description: workflowSpec is the spec of each Workflow.
                 properties:
+                  background:
+                    description: |-
+                      background makes the run take only those slots of a shared pool that no other run, of any namespace, waits for. It never
+                      goes first for having waited long.
+                    type: boolean
                   cancel:
                     description: cancel stops what runs and skips the rest. Setting
                       it back to false continues the run.
@@ -546,12 +563,29 @@ spec:
                           maxItems: 16
                           type: array
                           x-kubernetes-list-type: atomic
+                        maxFailures:
+                          description: |-
+                            maxFailures is how many items of forEach may fail, as a number, a percentage such as 5% or an expression. One more fails
+                            the fan-out. A percentage is rounded down.
+                          x-kubernetes-preserve-unknown-fields: true
                         name:
                           description: name is unique in the Workflow. It is any label
                             value that is not empty.
                           maxLength: 63
                           pattern: ^([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9]$
                           type: string
+                        noRetryOn:
+                          description: |-
+                            noRetryOn lists the exit codes that say that the task's input is bad. Such a failure is not retried, and does not count
+                            against the pool.
+                          items:
+                            format: int32
+                            maximum: 255
+                            minimum: 1
+                            type: integer
+                          maxItems: 255
+                          type: array
+                          x-kubernetes-list-type: atomic
                         object:
                           description: object makes the task create a Kubernetes object,
                             such as a Job, in place of a pod.
@@ -1307,12 +1341,29 @@ spec:
                                 maxItems: 16
                                 type: array
                                 x-kubernetes-list-type: atomic
+                              maxFailures:
+                                description: |-
+                                  maxFailures is how many items of forEach may fail, as a number, a percentage such as 5% or an expression. One more fails
+                                  the fan-out. A percentage is rounded down.
+                                x-kubernetes-preserve-unknown-fields: true
                               name:
                                 description: name is unique in the Workflow. It is
                                   any label value that is not empty.
                                 maxLength: 63
                                 pattern: ^([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9]$
                                 type: string
+                              noRetryOn:
+                                description: |-
+                                  noRetryOn lists the exit codes that say that the task's input is bad. Such a failure is not retried, and does not count
+                                  against the pool.
+                                items:
+                                  format: int32
+                                  maximum: 255
+                                  minimum: 1
+                                  type: integer
+                                maxItems: 255
+                                type: array
+                                x-kubernetes-list-type: atomic
                               object:
                                 description: object makes the task create a Kubernetes
                                   object, such as a Job, in place of a pod.
@@ -1586,6 +1637,13 @@ spec:
                       keepLogs copies each task's log to its pool's store, where it outlives the pod and the node. The
                       default is the controller's.
                     type: boolean
+                  lateAfter:
+                    description: |-
+                      lateAfter makes the condition Late true once the run is expected to end more than this long after scheduledAt, or else after
+                      its start. It stops nothing and changes no plan.
+                    maxLength: 4096
+                    pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                    type: string
                   locks:
                     description: locks are held for the whole run, finally tasks included.
                       The run takes all at once, or waits in the phase Pending.
@@ -2271,12 +2329,29 @@ spec:
                           maxItems: 16
                           type: array
                           x-kubernetes-list-type: atomic
+                        maxFailures:
+                          description: |-
+                            maxFailures is how many items of forEach may fail, as a number, a percentage such as 5% or an expression. One more fails
+                            the fan-out. A percentage is rounded down.
+                          x-kubernetes-preserve-unknown-fields: true
                         name:
                           description: name is unique in the Workflow. It is any label
                             value that is not empty.
                           maxLength: 63
                           pattern: ^([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9]$
                           type: string
+                        noRetryOn:
+                          description: |-
+                            noRetryOn lists the exit codes that say that the task's input is bad. Such a failure is not retried, and does not count
+                            against the pool.
+                          items:
+                            format: int32
+                            maximum: 255
+                            minimum: 1
+                            type: integer
+                          maxItems: 255
+                          type: array
+                          x-kubernetes-list-type: atomic
                         object:
                           description: object makes the task create a Kubernetes object,
                             such as a Job, in place of a pod.
@@ -2731,6 +2806,31 @@ spec:
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
+              forgottenTicks:
+                description: |-
+                  forgottenTicks may have succeeded although succeededTicks lacks them. They are from before that list was kept, or it has had no
+                  room for them.
+                properties:
+                  schedule:
+                    description: schedule is the schedule and the time zone that give
+                      the ticks in between, as in observedSchedule.
+                    type: string
+                  since:
+                    description: since is the first tick.
+                    format: date-time
+                    type: string
+                  until:
+                    description: until is the last tick.
+                    format: date-time
+                    type: string
+                required:
+                - since
+                - until
+                type: object
+              lastMissedTime:
+                description: lastMissedTime is the latest tick that missedTicks counts.
+                format: date-time
+                type: string
               lastScheduleTime:
                 description: lastScheduleTime is the latest tick that got a run.
                 format: date-time
@@ -2739,6 +2839,11 @@ spec:
                 description: lastSuccessfulTime is when a run last succeeded.
                 format: date-time
                 type: string
+              missedTicks:
+                description: missedTicks counts the ticks for which the schedule has
+                  started no run.
+                format: int64
+                type: integer
               nextScheduleTime:
                 description: nextScheduleTime is the next tick.
                 format: date-time
@@ -2754,12 +2859,59 @@ spec:
                 description: observedSchedule is the schedule and the time zone that
                   the controller saw last.
                 type: string
+              recentTicks:
+                description: recentTicks has what has become of the latest 50 ticks,
+                  newest first.
+                items:
+                  description: Tick is one time at which a schedule was due.
+                  properties:
+                    outcome:
+                      description: outcome is Running, Succeeded, Failed or Missed.
+                      type: string
+                    run:
+                      description: run names the tick's latest Workflow, which may
+                        have been deleted.
+                      type: string
+                    time:
+                      description: time is when the run was due.
+                      format: date-time
+                      type: string
+                  required:
+                  - outcome
+                  - time
+                  type: object
+                type: array
+                x-kubernetes-list-type: atomic
               scheduleChangeTime:
                 description: |-
                   scheduleChangeTime is when the controller last saw the schedule or the time zone change. No run is started for an
                   earlier tick.
                 format: date-time
                 type: string
+              succeededTicks:
+                description: succeededTicks has the ticks whose run has succeeded,
+                  oldest first, in at most 500 ranges. A backfill leaves them out.
+                items:
+                  description: TickRange is all ticks from one to another, ends included.
+                  properties:
+                    schedule:
+                      description: schedule is the schedule and the time zone that
+                        give the ticks in between, as in observedSchedule.
+                      type: string
+                    since:
+                      description: since is the first tick.
+                      format: date-time
+                      type: string
+                    until:
+                      description: until is the last tick.
+                      format: date-time
+                      type: string
+                  required:
+                  - since
+                  - until
+                  type: object
+                type: array
+                x-kubernetes-list-type: atomic
             type: object
         required:
         - spec

@@ -169,6 +169,9 @@ spec:
                 items:
                   description: WorkflowUse is one Workflow's part of a pool.
                   properties:
+                    background:
+                      description: background is the Workflow's spec.background.
+                      type: boolean
                     expectedStartAt:
                       description: expectedStartAt is when the Workflow's first waiting
                         task should start.

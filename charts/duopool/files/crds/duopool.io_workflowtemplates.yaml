@@ -44,6 +44,11 @@ spec:
             description: spec is what to run. Its runID, cancel and scheduledAt are
               not used, and no run begins while it has suspend.
             properties:
+              background:
+                description: |-
+                  background makes the run take only those slots of a shared pool that no other run, of any namespace, waits for. It never
+                  goes first for having waited long.
+                type: boolean
               cancel:
                 description: cancel stops what runs and skips the rest. Setting it
                   back to false continues the run.
@@ -460,12 +465,29 @@ spec:
                       maxItems: 16
                       type: array
                       x-kubernetes-list-type: atomic
+                    maxFailures:
+                      description: |-
+                        maxFailures is how many items of forEach may fail, as a number, a percentage such as 5% or an expression. One more fails
+                        the fan-out. A percentage is rounded down.
+                      x-kubernetes-preserve-unknown-fields: true
                     name:
                       description: name is unique in the Workflow. It is any label
                         value that is not empty.
                       maxLength: 63
                       pattern: ^([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9]$
                       type: string
+                    noRetryOn:
+                      description: |-
+                        noRetryOn lists the exit codes that say that the task's input is bad. Such a failure is not retried, and does not count
+                        against the pool.
+                      items:
+                        format: int32
+                        maximum: 255
+                        minimum: 1
+                        type: integer
+                      maxItems: 255
+                      type: array
+                      x-kubernetes-list-type: atomic
                     object:
                       description: object makes the task create a Kubernetes object,
                         such as a Job, in place of a pod.
@@ -1207,12 +1229,29 @@ spec:
                             maxItems: 16
                             type: array
                             x-kubernetes-list-type: atomic
+                          maxFailures:
+                            description: |-
+                              maxFailures is how many items of forEach may fail, as a number, a percentage such as 5% or an expression. One more fails
+                              the fan-out. A percentage is rounded down.
+                            x-kubernetes-preserve-unknown-fields: true
                           name:
                             description: name is unique in the Workflow. It is any
                               label value that is not empty.
                             maxLength: 63
                             pattern: ^([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9]$
                             type: string
+                          noRetryOn:
+                            description: |-
+                              noRetryOn lists the exit codes that say that the task's input is bad. Such a failure is not retried, and does not count
+                              against the pool.
+                            items:
+                              format: int32
+                              maximum: 255
+                              minimum: 1
+                              type: integer
+                            maxItems: 255
+                            type: array
+                            x-kubernetes-list-type: atomic
                           object:
                             description: object makes the task create a Kubernetes
                               object, such as a Job, in place of a pod.
@@ -1482,6 +1521,13 @@ spec:
                   keepLogs copies each task's log to its pool's store, where it outlives the pod and the node. The
                   default is the controller's.
                 type: boolean
+              lateAfter:
+                description: |-
+                  lateAfter makes the condition Late true once the run is expected to end more than this long after scheduledAt, or else after
+                  its start. It stops nothing and changes no plan.
+                maxLength: 4096
+                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                type: string
               locks:
                 description: locks are held for the whole run, finally tasks included.
                   The run takes all at once, or waits in the phase Pending.
@@ -2162,12 +2208,29 @@ spec:
                       maxItems: 16
                       type: array
                       x-kubernetes-list-type: atomic
+                    maxFailures:
+                      description: |-
+                        maxFailures is how many items of forEach may fail, as a number, a percentage such as 5% or an expression. One more fails
+                        the fan-out. A percentage is rounded down.
+                      x-kubernetes-preserve-unknown-fields: true
                     name:
                       description: name is unique in the Workflow. It is any label
                         value that is not empty.
                       maxLength: 63
                       pattern: ^([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9]$
                       type: string
+                    noRetryOn:
+                      description: |-
+                        noRetryOn lists the exit codes that say that the task's input is bad. Such a failure is not retried, and does not count
+                        against the pool.
+                      items:
+                        format: int32
+                        maximum: 255
+                        minimum: 1
+                        type: integer
+                      maxItems: 255
+                      type: array
+                      x-kubernetes-list-type: atomic
                     object:
                       description: object makes the task create a Kubernetes object,
                         such as a Job, in place of a pod.
