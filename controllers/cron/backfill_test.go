@@ -154,63 +154,73 @@ func TestTicksFromBeforeOutcomesWereKeptRunOnlyOnRequest(t *testing.T) {
 	f.expectBackfill("all", now, "Running 0/2 [c-60]")
 }
 
+// expectRoomFor fails the test if a new run's tick is running, or if its backfill has two runs under way.
+func (f *fixture) expectRoomFor(wf *v1alpha1.Workflow) (byBackfill bool) {
+	backfill, active := wf.Labels[v1alpha1.LabelBackfill], 0
+	for _, other := range f.runs() {
+		if other.Status.Phase != "" || other.DeletionTimestamp != nil {
+			continue
+		}
+		if backfill != "" && other.Labels[v1alpha1.LabelBackfill] == backfill {
+			active++
+		}
+		if ticks.TimeOf(&other).Equal(ticks.TimeOf(wf)) || active >= 2 {
+			f.Must(fmt.Errorf("%s starts beside %s", wf.Name, other.Name))
+		}
+	}
+	return backfill != ""
+}
+
 // A write that fails stands for a crash, since each reconcile here has a new reconciler.
 func TestEachTickSucceedsExactlyOnceUnderCrashesAndRivalBackfills(t *testing.T) {
 	for seed := range uint64(25) {
-		rng := rand.New(rand.NewPCG(seed, 32))
-		f := newFixture(t, fmt.Sprintf("catchUp: %d, concurrencyPolicy: %s, successfulJobsHistoryLimit: 0, workflowSpec: %s", rng.IntN(4), []string{"Allow", "Forbid"}[rng.IntN(2)], oneTask))
-		now, succeeded, scheduled, backfills := 6*time.Hour, map[time.Time]bool{}, map[time.Time]bool{}, 0
-		onCreate := func(wf *v1alpha1.Workflow) {
-			tick, name, active := ticks.TimeOf(wf), wf.Labels[v1alpha1.LabelBackfill], 0
-			for _, other := range f.runs() {
-				running := other.Status.Phase == "" && other.DeletionTimestamp == nil
-				if running && ticks.TimeOf(&other).Equal(tick) {
-					t.Fatalf("seed %d: %s runs beside %s", seed, wf.Name, other.Name)
-				}
-				if running && name != "" && other.Labels[v1alpha1.LabelBackfill] == name {
-					active++
-				}
+		runTicksUnderCrashes(t, seed)
+	}
+}
+
+func runTicksUnderCrashes(t *testing.T, seed uint64) {
+	rng := rand.New(rand.NewPCG(seed, 32))
+	f := newFixture(t, fmt.Sprintf("catchUp: %d, concurrencyPolicy: %s, successfulJobsHistoryLimit: 0, workflowSpec: %s", rng.IntN(4), []string{"Allow", "Forbid"}[rng.IntN(2)], oneTask))
+	now, succeeded, scheduled, backfills := 6*time.Hour, map[time.Time]bool{}, map[time.Time]bool{}, 0
+	for step := range 260 {
+		calm := step >= 120
+		f.Fail = func(verb string, object client.Object) error {
+			if !calm && rng.IntN(4) == 0 {
+				return errors.New("crashed")
 			}
-			if succeeded[tick] || active >= 2 || (name == "" && scheduled[tick]) {
-				t.Fatalf("seed %d: %s starts beside %d others, and has succeeded: %t", seed, wf.Name, active, succeeded[tick])
+			if wf, isRun := object.(*v1alpha1.Workflow); isRun && verb == "create" {
+				tick := ticks.TimeOf(wf)
+				byBackfill := f.expectRoomFor(wf)
+				if succeeded[tick] || (!byBackfill && scheduled[tick]) {
+					t.Fatalf("seed %d: %s starts again, and has succeeded: %t", seed, wf.Name, succeeded[tick])
+				}
+				wf.CreationTimestamp.Time, scheduled[tick] = time.Unix(0, int64(now)), scheduled[tick] || !byBackfill
 			}
-			wf.CreationTimestamp.Time, scheduled[tick] = time.Unix(0, int64(now)), scheduled[tick] || name == ""
+			return nil
 		}
-		for step := range 260 {
-			calm := step >= 120
-			f.Fail = func(verb string, object client.Object) error {
-				if !calm && rng.IntN(4) == 0 {
-					return errors.New("crashed")
-				}
-				if wf, isRun := object.(*v1alpha1.Workflow); isRun && verb == "create" {
-					onCreate(wf)
-				}
-				return nil
-			}
-			_, _ = f.reconcile(now)
-			controllertest.DrainEvents(f.recorder)
-			running := slices.DeleteFunc(f.runs(), func(wf v1alpha1.Workflow) bool { return wf.Status.Phase != "" })
-			switch f.Fail = nil; {
-			case step == 180 || (!calm && rng.IntN(25) == 0):
-				backfills, now = backfills+1, now+time.Second
-				f.backfill(fmt.Sprint("b", backfills), 1, now/time.Hour, now, "maxActive: 2")
-			case !calm && rng.IntN(25) == 0:
-				now += time.Duration(rng.IntN(4)) * time.Hour
-			case len(running) > 0 && (calm || rng.IntN(3) == 0):
-				wf := f.end(running[rng.IntN(len(running))].Name, map[bool]v1alpha1.WorkflowPhase{true: v1alpha1.WorkflowSucceeded, false: v1alpha1.WorkflowFailed}[calm || rng.IntN(2) == 0])
-				if succeeded[ticks.TimeOf(wf)] = wf.Status.Phase == v1alpha1.WorkflowSucceeded; rng.IntN(2) == 0 {
-					f.Must(f.Delete(t.Context(), wf))
-				}
+		_, _ = f.reconcile(now)
+		controllertest.DrainEvents(f.recorder)
+		running := slices.DeleteFunc(f.runs(), func(wf v1alpha1.Workflow) bool { return wf.Status.Phase != "" })
+		switch f.Fail = nil; {
+		case step == 180 || (!calm && rng.IntN(25) == 0):
+			backfills, now = backfills+1, now+time.Second
+			f.backfill(fmt.Sprint("b", backfills), 1, now/time.Hour, now, "maxActive: 2")
+		case !calm && rng.IntN(25) == 0:
+			now += time.Duration(rng.IntN(4)) * time.Hour
+		case len(running) > 0 && (calm || rng.IntN(3) == 0):
+			wf := f.end(running[rng.IntN(len(running))].Name, map[bool]v1alpha1.WorkflowPhase{true: v1alpha1.WorkflowSucceeded, false: v1alpha1.WorkflowFailed}[calm || rng.IntN(2) == 0])
+			if succeeded[ticks.TimeOf(wf)] = wf.Status.Phase == v1alpha1.WorkflowSucceeded; rng.IntN(2) == 0 {
+				f.Must(f.Delete(t.Context(), wf))
 			}
 		}
-		f.settle(now)
-		last, unscheduled := f.statusOfBackfill(fmt.Sprint("b", backfills)), int64(now/time.Hour)
-		for _, was := range scheduled {
-			unscheduled -= map[bool]int64{true: 1}[was]
-		}
-		if missed := f.cw.Status.MissedTicks; last.Phase != v1alpha1.WorkflowSucceeded || len(succeeded) != int(now/time.Hour) || len(f.cw.Status.SucceededTicks) != 1 || missed > unscheduled {
-			t.Fatalf("seed %d: at %s, %d ticks have succeeded, %d of %d are missed, and the last backfill is %+v with the runs %s", seed, now, len(succeeded), missed, unscheduled, last, f.ListNames(&v1alpha1.WorkflowList{}))
-		}
+	}
+	f.settle(now)
+	last, unscheduled := f.statusOfBackfill(fmt.Sprint("b", backfills)), int64(now/time.Hour)
+	for _, was := range scheduled {
+		unscheduled -= map[bool]int64{true: 1}[was]
+	}
+	if missed := f.cw.Status.MissedTicks; last.Phase != v1alpha1.WorkflowSucceeded || len(succeeded) != int(now/time.Hour) || len(f.cw.Status.SucceededTicks) != 1 || missed > unscheduled {
+		t.Fatalf("seed %d: at %s, %d ticks have succeeded, %d of %d are missed, and the last backfill is %+v with the runs %s", seed, now, len(succeeded), missed, unscheduled, last, f.ListNames(&v1alpha1.WorkflowList{}))
 	}
 }
 

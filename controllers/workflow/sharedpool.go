@@ -49,7 +49,7 @@ func (s *poolSharer) publishPoolStatusLoop(ctx context.Context) {
 
 func (s *poolSharer) poolStatuses() (all []v1alpha1.SharedPoolStatus) {
 	for queue := range s.pools.Flavors().SlotQueues().All() {
-		status := s.ledger.Status(queue, s.clock.Now())
+		status := s.ledger.Status(queue)
 		status.WatchedNamespaces = s.namespaces
 		all = append(all, status)
 	}

@@ -15,13 +15,33 @@ import (
 	"github.com/duopool/duopool/internal/spec/pools"
 )
 
+// warningTally counts runs by what the condition Late has said of them.
+type warningTally struct {
+	runs, late, falseAlarms int
+	// announcedBy counts the late runs that were announced before half, three quarters and all of their allowed time had passed.
+	announcedBy [3]int
+}
+
+func (t *warningTally) add(o *simulate.RunOutcome, allowed time.Duration) {
+	switch t.runs++; {
+	case o.Makespan > allowed:
+		t.late++
+		for i, by := range []time.Duration{allowed / 2, allowed * 3 / 4, allowed} {
+			if o.LateAt != nil && *o.LateAt < by {
+				t.announcedBy[i]++
+			}
+		}
+	case o.LateAt != nil:
+		t.falseAlarms++
+	}
+}
+
 // measureEarlyWarnings counts when the condition Late announces the runs that end late, and how often it is wrong. Each run's lateAfter is
 // some margin over its plan for no spread.
 func (b *bench) measureEarlyWarnings() error {
 	benchmark.PrintRow("lateAfter over the plan", "runs", "late", "by half", "by 3/4", "by the end", "alarms", "false")
 	for _, margin := range []float64{1.1, 1.25, 1.5} {
-		var runs, late, alarms, falseAlarms int
-		var announcedBy [3]int
+		var tally warningTally
 		for _, in := range b.graphsToSimulate() {
 			_, pipeline, err := in.prepareSimulation(func(*v1alpha1.WorkflowSpec) {})
 			if err != nil {
@@ -41,25 +61,14 @@ func (b *bench) measureEarlyWarnings() error {
 			s.KeepForecast = true
 			for run := range *driftRuns {
 				o, err := s.Run(context.Background(), s.RandomDurations(*driftSeed, run))
-				if runs++; err != nil {
+				if err != nil {
 					return err
 				}
-				if o.LateAt == nil {
-					continue
-				}
-				if alarms++; o.Makespan <= allowed {
-					falseAlarms++
-					continue
-				}
-				late++
-				for i, by := range []time.Duration{allowed / 2, allowed * 3 / 4, allowed} {
-					if *o.LateAt < by {
-						announcedBy[i]++
-					}
-				}
+				tally.add(o, allowed)
 			}
 		}
-		benchmark.PrintRow(fmt.Sprint(margin), fmt.Sprint(runs), fmt.Sprint(late), fmt.Sprint(announcedBy[0]), fmt.Sprint(announcedBy[1]), fmt.Sprint(announcedBy[2]), fmt.Sprint(alarms), fmt.Sprint(falseAlarms))
+		benchmark.PrintRow(fmt.Sprint(margin), fmt.Sprint(tally.runs), fmt.Sprint(tally.late), fmt.Sprint(tally.announcedBy[0]), fmt.Sprint(tally.announcedBy[1]),
+			fmt.Sprint(tally.announcedBy[2]), fmt.Sprint(tally.late+tally.falseAlarms), fmt.Sprint(tally.falseAlarms))
 	}
 	return nil
 }

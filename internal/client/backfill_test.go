@@ -19,7 +19,7 @@ func TestATicksOutcomeComesFromItsRunOrElseItsRecord(t *testing.T) {
 	s, times := clienttest.New(t), []time.Time{time.Unix(60, 0), time.Unix(120, 0), time.Unix(180, 0)}
 	s.PutFromYAML(&v1alpha1.Workflow{}, `{metadata: {name: c-1, namespace: ns, labels: {duopool.io/cron-workflow: c}}, spec: {scheduledAt: "1970-01-01T00:01:00Z"}}`)
 	s.PutFromYAML(&v1alpha1.WorkflowRecord{}, `{metadata: {name: r, namespace: ns, labels: {duopool.io/workflow: c-2}}, spec: {workflow: c-2, phase: Succeeded, labels: {duopool.io/cron-workflow: c}}}`)
-	history, err := s.Client.LoadTickHistory(t.Context(), &v1alpha1.CronWorkflow{ObjectMeta: metav1.ObjectMeta{Namespace: "ns", Name: "c"}}, times)
+	history, err := s.LoadTickHistory(t.Context(), &v1alpha1.CronWorkflow{ObjectMeta: metav1.ObjectMeta{Namespace: "ns", Name: "c"}}, times)
 	for i, want := range []v1alpha1.TickOutcome{v1alpha1.TickRunning, v1alpha1.TickSucceeded, ""} {
 		if err != nil || history.Of(times[i]).Outcome != want {
 			t.Fatalf("tick %d should be %q: %v", i, want, err)
@@ -29,12 +29,12 @@ func TestATicksOutcomeComesFromItsRunOrElseItsRecord(t *testing.T) {
 
 func TestABackfillIsFollowedToItsEnd(t *testing.T) {
 	s := clienttest.New(t)
-	created, err := s.Client.CreateBackfill(t.Context(), &v1alpha1.Backfill{ObjectMeta: metav1.ObjectMeta{Namespace: "ns", Name: "b"}})
+	created, err := s.CreateBackfill(t.Context(), &v1alpha1.Backfill{ObjectMeta: metav1.ObjectMeta{Namespace: "ns", Name: "b"}})
 	if err != nil {
 		t.Fatal(err)
 	}
 	var last v1alpha1.WorkflowPhase
-	err = s.Client.WatchUntilBackfillIsOver(t.Context(), created, func(current *v1alpha1.Backfill) {
+	err = s.WatchUntilBackfillIsOver(t.Context(), created, func(current *v1alpha1.Backfill) {
 		if last = current.Status.Phase; last == "" {
 			created.Status.Phase = v1alpha1.WorkflowSucceeded
 			s.Put(created)

@@ -69,7 +69,7 @@ func TestAQueuedTaskSaysWhereItStands(t *testing.T) {
 		t.Errorf("the one that was alone has %+v", p)
 	}
 	w.ReplaceSpec("cancel: true\ntasks: [{name: c, duration: {b: 10m}}]")
-	if s.SetClockAndSettle(time.Second); w.Task("c").Queue != nil || s.Ledger.Status(pools.DefaultFlavor(placement.B), enginetest.Epoch).WaitingTasks != 2 {
+	if s.SetClockAndSettle(time.Second); w.Task("c").Queue != nil || s.Ledger.Status(pools.DefaultFlavor(placement.B)).WaitingTasks != 2 {
 		t.Errorf("got %+v", w.Task("c"))
 	}
 }
@@ -132,7 +132,7 @@ func TestALargeRunsPaceDoesNotGiveItsSlotsAway(t *testing.T) {
 func TestTasksBehindTheFirstInAQueueAreCounted(t *testing.T) {
 	d := enginetest.NewLargeRun(t, enginetest.FanOutSpec(1000, "duration: {a: 1h}"), "a: {slots: 5}").Settle()
 	d.EndOldestPod(taskpod.Succeeded)
-	if got := d.Ledger.Status(0, d.In.Now); got.WaitingTasks != 994 || got.WantedSlots != 994 || got.HeldSlots != 5 {
+	if got := d.Ledger.Status(0); got.WaitingTasks != 994 || got.WantedSlots != 994 || got.HeldSlots != 5 {
 		t.Errorf("got %+v", got.SlotUse)
 	}
 }

@@ -140,3 +140,16 @@ func TestPodsGetOnlyKueuesLabelsAndTheListedOnes(t *testing.T) {
 		}
 	}
 }
+
+func TestOnlyAnExitCodeInNoRetryOnMeansBadInput(t *testing.T) {
+	w := enginetest.NewWorld(t, "tasks: [{name: a, duration: {a: 1s}, retries: 2, noRetryOn: [65]}]")
+	w.SetClockAndSettle(0)
+	d := draftOf(w)
+	for task, want := range map[*v1alpha1.TaskStatus]bool{
+		{Name: "a", Reason: "Error", ExitCode: 65}: true, {Name: "a", Reason: "Error", ExitCode: 1}: false, {Name: "removed", Reason: "Error", ExitCode: 65}: false,
+	} {
+		if d.HadBadInput(task) != want {
+			t.Errorf("%+v: want %t", task, want)
+		}
+	}
+}

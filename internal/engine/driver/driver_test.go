@@ -185,11 +185,11 @@ func TestAChildGetsItsParentsSlotWithinOneDecision(t *testing.T) {
 	ledger.PlanAllWorkflows(t.Context(), ledger.NextJointReplan(r.in.Now))
 	r.expect("status, create a, Planned")
 	r.end("a", taskpod.Succeeded)
-	if r.expect("create b"); ledger.Status(pools.DefaultFlavor(placement.A), r.in.Now).HeldSlots != 1 || !r.accepted.RequeueAt.After(r.in.Now) {
-		t.Errorf("%+v, and the next decision is at %s", ledger.Status(pools.DefaultFlavor(placement.A), r.in.Now), r.accepted.RequeueAt)
+	if r.expect("create b"); ledger.Status(pools.DefaultFlavor(placement.A)).HeldSlots != 1 || !r.accepted.RequeueAt.After(r.in.Now) {
+		t.Errorf("%+v, and the next decision is at %s", ledger.Status(pools.DefaultFlavor(placement.A)), r.accepted.RequeueAt)
 	}
 	r.end("b", taskpod.Succeeded)
-	if r.expect("status, Succeeded, release a, release b, finished"); ledger.Status(pools.DefaultFlavor(placement.A), r.in.Now).HeldSlots != 0 {
+	if r.expect("status, Succeeded, release a, release b, finished"); ledger.Status(pools.DefaultFlavor(placement.A)).HeldSlots != 0 {
 		t.Error("a finished run holds a slot")
 	}
 }

@@ -239,7 +239,7 @@ func TestNoSlotIsGivenTwiceOrLeftIdle(t *testing.T) {
 		slots, limit, widest := 2+r.IntN(7), 2+r.IntN(4), 1+int(seed%2)
 		file := fmt.Sprintf("{slots: %d, namespaces: {n0: {maxSlots: %d}, n1: {weight: 2}}}", slots, limit)
 		c := sharing(t, file)
-		for step := 0; step < 30 || c.Status(pools.DefaultFlavor(placement.B), c.now).HeldSlots > 0; step++ {
+		for step := 0; step < 30 || c.Status(pools.DefaultFlavor(placement.B)).HeldSlots > 0; step++ {
 			if step < 30 && r.IntN(3) == 0 {
 				c.add(fmt.Sprintf("n%d/w%d", r.IntN(3), step), r.Int32N(3), time.Duration(r.IntN(9))*time.Minute, 1, 1+r.IntN(widest), 1)
 			}
@@ -255,7 +255,7 @@ func TestNoSlotIsGivenTwiceOrLeftIdle(t *testing.T) {
 			}
 			total := held[true] + held[false]
 			idle := total < slots && (wanted[false] > 0 || (wanted[true] > 0 && held[true] < limit))
-			if total > slots || held[true] > limit || (idle && (widest == 1 || total == 0)) || int(c.Status(pools.DefaultFlavor(placement.B), c.now).HeldSlots) != total {
+			if total > slots || held[true] > limit || (idle && (widest == 1 || total == 0)) || int(c.Status(pools.DefaultFlavor(placement.B)).HeldSlots) != total {
 				t.Fatalf("seed %d, %s: held %v, wanted %v", seed, file, held, wanted)
 			}
 		}

@@ -17,7 +17,7 @@ import (
 const maxWorkflowsListed = 200
 
 // Status says who holds and who awaits a shared pool.
-func (l *SlotLedger) Status(queue pools.FlavorID, now time.Time) v1alpha1.SharedPoolStatus {
+func (l *SlotLedger) Status(queue pools.FlavorID) v1alpha1.SharedPoolStatus {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	s := v1alpha1.SharedPoolStatus{

@@ -279,3 +279,7 @@ func TestAWarningOfThePipelineHasItsLine(t *testing.T) {
 		t.Errorf("got %+v", got)
 	}
 }
+
+func TestABackfillIsLeftForKubectl(t *testing.T) {
+	only(t, "apiVersion: duopool.io/v1alpha1\nkind: Backfill\nmetadata: {name: b}\n---\n"+clean)
+}

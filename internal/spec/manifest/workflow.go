@@ -42,7 +42,7 @@ type Workflow struct {
 func (d *Document) IsWorkflow() bool {
 	group, _, _ := strings.Cut(strings.ToLower(d.APIVersion), "/")
 	if strings.HasPrefix(group, "duopool") {
-		return d.Kind != "WorkflowSlice" && !d.IsHistory()
+		return d.Kind != "WorkflowSlice" && d.Kind != v1alpha1.BackfillKind && !d.IsHistory()
 	}
 	spec := mapValueForKey(d.root, "spec")
 	return d.Kind == v1alpha1.WorkflowKind && group != "argoproj.io" && spec != nil && mapValueForKey(spec, "tasks") != nil && mapValueForKey(spec, "templates") != nil

@@ -7,6 +7,8 @@ import (
 	"testing"
 	"time"
 
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
@@ -86,5 +88,23 @@ func TestARangeToBackfill(t *testing.T) {
 		if got := fmt.Sprint(len(ticks), err); !strings.Contains(got, c.want) {
 			t.Errorf("%+v: got %s", c, got)
 		}
+	}
+}
+
+func TestANewScheduleStartsNoRunForTheTimeOfTheOldOne(t *testing.T) {
+	created, tick, change := at("2027-01-01 00:00"), metav1.NewTime(at("2027-01-02 00:00")), metav1.NewTime(at("2027-01-03 00:00"))
+	for want, status := range map[time.Time]v1alpha1.CronWorkflowStatus{
+		created: {}, tick.Time: {LastScheduleTime: &tick}, change.Time: {LastScheduleTime: &tick, ScheduleChangeTime: &change},
+	} {
+		if got := LastHandledTime(created, &status); !got.Equal(want) {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}
+
+func TestADescriptionKeepsTheTimeZone(t *testing.T) {
+	s := FromDescription(Describe(&v1alpha1.CronWorkflowSpec{Schedule: "0 2 * * *", TimeZone: "Asia/Tokyo"}))
+	if s.Location().String() != "Asia/Tokyo" || !s.IsTick(at("2027-01-01 17:00")) || s.IsTick(at("2027-01-01 02:00")) {
+		t.Errorf("the next tick is %s", s.Next(at("2027-01-01 00:00")))
 	}
 }
