@@ -119,7 +119,7 @@ func (d *cronDecision) outcomeOfStartedTick(tick v1alpha1.Tick, o cronDecisionIn
 }
 
 func (d *cronDecision) decideSchedule(cw *v1alpha1.CronWorkflow, active []*v1alpha1.Workflow, o cronDecisionInput) {
-	next, pastDeadline := d.findDueAndMissedTicks(cw, o.now)
+	next, pastDeadline := d.findDueAndMissedTicks(cw, o.runs, o.now)
 	if !cw.Spec.Suspend {
 		d.wakeBy(next)
 	}

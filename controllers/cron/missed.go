@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -45,7 +46,7 @@ func (m missedTicks) String() string {
 
 // findDueAndMissedTicks sorts the ticks that have come into those that may still get a run and those that never will. It returns the next
 // tick, and the latest one if that is past startingDeadlineSeconds. Each is zero if there is none.
-func (d *cronDecision) findDueAndMissedTicks(cw *v1alpha1.CronWorkflow, now time.Time) (next, pastDeadline time.Time) {
+func (d *cronDecision) findDueAndMissedTicks(cw *v1alpha1.CronWorkflow, runs []*v1alpha1.Workflow, now time.Time) (next, pastDeadline time.Time) {
 	stored, since := schedule.LastHandledTime(cw.CreationTimestamp.Time, &cw.Status), schedule.LastHandledTime(cw.CreationTimestamp.Time, &d.status)
 	missedUntil := now
 	if current := schedule.FromDescription(d.status.ObservedSchedule); current != nil {
@@ -57,7 +58,7 @@ func (d *cronDecision) findDueAndMissedTicks(cw *v1alpha1.CronWorkflow, now time
 	ready, deadline := meta.FindStatusCondition(cw.Status.Conditions, v1alpha1.ConditionReady), ptr.Deref(cw.Spec.StartingDeadlineSeconds, math.MaxInt64)
 	replacing := ready != nil && ready.Reason == reasonReplacing
 	for ; len(d.due) > 0; d.due = d.due[1:] {
-		if tick := d.due[0]; d.hasHadRun(tick) {
+		if tick := d.due[0]; d.hasHadRun(tick) && !d.hasFailedAndLostItsRun(tick, runs) {
 			d.status.LastScheduleTime, pastDeadline = laterTime(d.status.LastScheduleTime, tick), time.Time{}
 		} else if int64(now.Sub(tick)/time.Second) > deadline && !replacing {
 			pastDeadline = tick
@@ -77,6 +78,12 @@ func (d *cronDecision) findDueAndMissedTicks(cw *v1alpha1.CronWorkflow, now time
 func (d *cronDecision) hasHadRun(tick time.Time) bool {
 	outcome := d.history.Of(tick).Outcome
 	return outcome != "" && outcome != v1alpha1.TickMissed
+}
+
+// hasFailedAndLostItsRun reports whether nothing is left of a tick's failed run. Such a tick runs if it is after lastScheduleTime, as it is
+// when somebody has set that back.
+func (d *cronDecision) hasFailedAndLostItsRun(tick time.Time, runs []*v1alpha1.Workflow) bool {
+	return d.history.Of(tick).Outcome == v1alpha1.TickFailed && !slices.ContainsFunc(runs, func(wf *v1alpha1.Workflow) bool { return ticks.TimeOf(wf).Equal(tick) })
 }
 
 func (d *cronDecision) countMissedTicks(s *schedule.Schedule, after, until time.Time) {

@@ -146,8 +146,8 @@ func TestAlertsAndDashboardUseMetricsThatExist(t *testing.T) {
 		t.Fatalf("%v in %s", err, rendered)
 	}
 	var source []byte
-	for _, name := range []string{"metrics.go", "poolmetrics.go"} {
-		content, err := os.ReadFile("../../controllers/workflow/" + name)
+	for _, name := range []string{"workflow/metrics.go", "workflow/poolmetrics.go", "cron/metrics.go"} {
+		content, err := os.ReadFile("../../controllers/" + name)
 		if err != nil {
 			t.Fatal(err)
 		}
