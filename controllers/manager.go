@@ -34,6 +34,9 @@ type Options struct {
 	SchedulerName string
 	// RunnerImage is an image with /duopool-runner. Without one, a task with a script or outputs is invalid.
 	RunnerImage string
+	// RunnerFromImageVolume mounts that image into pods, in place of copying the runner out of it. That saves each such pod a second.
+	// The cluster and all its nodes must support image volumes.
+	RunnerFromImageVolume bool
 	// KeepLogs is the default of spec.keepLogs. It needs a store in PoolsFile.
 	KeepLogs bool
 	// MaxFinishedPods is the default of spec.maxFinishedPods, or nil.
@@ -114,7 +117,7 @@ func NewManager(config *rest.Config, base manager.Options, opts Options) (manage
 	return mgr, errors.Join(
 		mgr.Add(archiver),
 		workflow.Add(mgr, workflow.Options{
-			Builder:         taskpod.Builder{Pools: nodePools, SchedulerName: opts.SchedulerName, RunnerImage: opts.RunnerImage, PlaceholderPriorityClass: opts.PlaceholderPriorityClass},
+			Builder:         taskpod.Builder{Pools: nodePools, SchedulerName: opts.SchedulerName, RunnerImage: opts.RunnerImage, RunnerFromImageVolume: opts.RunnerFromImageVolume, PlaceholderPriorityClass: opts.PlaceholderPriorityClass},
 			ObjectKinds:     objectKinds,
 			CacheMaxAge:     opts.CacheMaxAge,
 			CacheMaxBytes:   opts.CacheMaxBytes,

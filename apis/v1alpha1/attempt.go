@@ -38,6 +38,10 @@ type Attempt struct {
 	// +optional
 	Node string `json:"node,omitempty"`
 
+	// batchPod is the name of the pod that the attempt shared with other items, if it did.
+	// +optional
+	BatchPod string `json:"batchPod,omitempty"`
+
 	// gpus is how many GPUs the attempt had, if it had more than one. Its duration counts that many times in
 	// usage.gpuTime.
 	// +optional

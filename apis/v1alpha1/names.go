@@ -86,6 +86,8 @@ const (
 	AnnotationTask = "duopool.io/task"
 	// AnnotationOutputs tells the controller where to find the task's outputs.
 	AnnotationOutputs = "duopool.io/outputs"
+	// AnnotationBatch tells the controller which items share the pod. The pod's other labels and annotations are the first item's.
+	AnnotationBatch = "duopool.io/batch"
 	// AnnotationTransfer says which file a transfer pod copies.
 	AnnotationTransfer = "duopool.io/transfer"
 	// AnnotationMainOutcome tells the container that uploads a task's files how the main container has ended.

@@ -160,6 +160,15 @@ type Task struct {
 	// +optional
 	MaxFailures *Value `json:"maxFailures,omitempty"`
 
+	// batch is the most items of forEach that share a pod, which runs them in turn. It is a number, auto or an expression.
+	// A pod takes at most 1,000 items.
+	// +optional
+	Batch *Value `json:"batch,omitempty"`
+
+	// batchMode is ProcessPerItem, which is the default, or OneProcess.
+	// +optional
+	BatchMode BatchMode `json:"batchMode,omitempty"`
+
 	// itemName names each item of forEach. The default is its index.
 	// +optional
 	ItemName string `json:"itemName,omitempty"`

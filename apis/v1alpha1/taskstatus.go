@@ -44,6 +44,10 @@ type TaskStatus struct {
 	// +optional
 	Attempt int32 `json:"attempt,omitempty"`
 
+	// batch is set for an item of a fan-out with batch.
+	// +optional
+	Batch BatchMembership `json:"batch,omitzero"`
+
 	// failures counts the failed attempts, which retries limits.
 	// +optional
 	Failures int32 `json:"failures,omitempty"`

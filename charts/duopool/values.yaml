@@ -65,6 +65,9 @@ controller:
   maxSolverTime: 1m # the cap on a Workflow's solverTimeLimit
   # The image of the helper in task pods that have a script, outputs or files. Empty means `image`.
   runnerImage: ""
+  # Mount that image into pods, in place of copying the runner out of it, which saves each such pod a second.
+  # The cluster needs the feature ImageVolume, and every node containerd 2.1 or another runtime that supports it.
+  runnerFromImageVolume: false
   keepLogs: false # the default of a Workflow's keepLogs; needs a store
   maxFinishedPods: null # the default of a Workflow's maxFinishedPods
   # With scheduler.enabled false: a scheduler of your own to name on pods.

@@ -42,6 +42,7 @@ func main() {
 	flags.StringVar(&s.controller.PoolsFile, "pools", "", "`file` that says which nodes are in which pool")
 	flags.StringVar(&s.controller.SchedulerName, "scheduler-name", "", "scheduler to name on pods whose template names none")
 	flags.StringVar(&s.controller.RunnerImage, "runner-image", "", "`image` with /duopool-runner, for tasks that have a script, outputs or files")
+	flags.BoolVar(&s.controller.RunnerFromImageVolume, "runner-from-image-volume", false, "mount the runner's image into pods, in place of copying the runner; every node must support image volumes")
 	flags.StringVar(&s.controller.PlaceholderPriorityClass, "placeholder-priority-class", "", "PriorityClass of the pods that start nodes ahead (default their task's)")
 	flags.BoolVar(&s.controller.KeepLogs, "keep-logs", false, "copy tasks' logs to the store, unless their Workflow says not to")
 	flags.Func("max-finished-pods", "the `number` of finished pods that each Workflow keeps, unless it says otherwise", func(value string) error {

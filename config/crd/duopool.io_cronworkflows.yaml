@@ -238,6 +238,18 @@ spec:
                             type: string
                           type: array
                           x-kubernetes-list-type: atomic
+                        batch:
+                          description: |-
+                            batch is the most items of forEach that share a pod, which runs them in turn. It is a number, auto or an expression.
+                            A pod takes at most 1,000 items.
+                          x-kubernetes-preserve-unknown-fields: true
+                        batchMode:
+                          description: batchMode is ProcessPerItem, which is the default,
+                            or OneProcess.
+                          enum:
+                          - ProcessPerItem
+                          - OneProcess
+                          type: string
                         cache:
                           description: cache lets the task take the result of any
                             run in the namespace that has done the same work.
@@ -1006,6 +1018,18 @@ spec:
                                   type: string
                                 type: array
                                 x-kubernetes-list-type: atomic
+                              batch:
+                                description: |-
+                                  batch is the most items of forEach that share a pod, which runs them in turn. It is a number, auto or an expression.
+                                  A pod takes at most 1,000 items.
+                                x-kubernetes-preserve-unknown-fields: true
+                              batchMode:
+                                description: batchMode is ProcessPerItem, which is
+                                  the default, or OneProcess.
+                                enum:
+                                - ProcessPerItem
+                                - OneProcess
+                                type: string
                               cache:
                                 description: cache lets the task take the result of
                                   any run in the namespace that has done the same
@@ -2004,6 +2028,18 @@ spec:
                             type: string
                           type: array
                           x-kubernetes-list-type: atomic
+                        batch:
+                          description: |-
+                            batch is the most items of forEach that share a pod, which runs them in turn. It is a number, auto or an expression.
+                            A pod takes at most 1,000 items.
+                          x-kubernetes-preserve-unknown-fields: true
+                        batchMode:
+                          description: batchMode is ProcessPerItem, which is the default,
+                            or OneProcess.
+                          enum:
+                          - ProcessPerItem
+                          - OneProcess
+                          type: string
                         cache:
                           description: cache lets the task take the result of any
                             run in the namespace that has done the same work.

@@ -30,10 +30,15 @@ func (r *reconciler) takePodChanges(ctx context.Context, s *workflowState) (c po
 	if s.requeueAt(next); err != nil {
 		return c, err
 	}
-	missing := map[naming.Attempt]bool{}
+	missing := map[string]bool{}
 	for i := 0; s.driver.NeedsAllPods() && i < len(s.status.latest.Tasks); i++ {
-		for _, attempt := range taskstatus.ActiveAttempts(&s.status.latest.Tasks[i]) {
-			missing[attempt] = true
+		task := &s.status.latest.Tasks[i]
+		for _, attempt := range taskstatus.ActiveAttempts(task) {
+			if shared := taskstatus.BatchPodOf(task, attempt.Number); shared != "" && attempt.Transfer == "" {
+				missing[shared] = true
+			} else {
+				missing[attempt.PodName(s.key.Name, s.workflow.UID)] = true
+			}
 		}
 	}
 	changed, gone := r.pods.takeChangedAndGonePods(s.key, s.driver.NeedsAllPods())
@@ -42,18 +47,18 @@ func (r *reconciler) takePodChanges(ctx context.Context, s *workflowState) (c po
 			// The API server is not asked about a pod that was queued for cleanup, because that pod's outcome is already in
 			// the status.
 			if c.gone = append(c.gone, pod.Pod); pod.queued == 0 && pod.HasFinalizer {
-				missing[pod.Attempt] = true
+				missing[pod.Name] = true
 			}
 		}
 	}
 	for _, pod := range changed {
 		if pod.BuiltFor(s.workflow.UID) {
 			c.changed = append(c.changed, pod)
-			delete(missing, pod.Attempt)
+			delete(missing, pod.Name)
 		}
 	}
-	for attempt := range missing {
-		pod, err := r.readPod(ctx, s.key.Namespace, attempt.PodName(s.key.Name, s.workflow.UID))
+	for name := range missing {
+		pod, err := r.readPod(ctx, s.key.Namespace, name)
 		if client.IgnoreNotFound(err) != nil {
 			s.driver.RequireAllPodsInNextSync()
 			return c, err
@@ -64,6 +69,7 @@ func (r *reconciler) takePodChanges(ctx context.Context, s *workflowState) (c po
 		}
 	}
 	r.warnings.addWarningsToPods(c.changed)
+	r.addProgressToBatches(s, c)
 	return c, nil
 }
 

@@ -37,6 +37,7 @@ type workflowState struct {
 	history  durationHistoryState
 	record   runRecordState
 	fetches  workflowOutputFetches
+	batches  batchLogs
 	request  slotRequestState
 	meter    expansionMeter
 	texts    storedTexts
@@ -93,6 +94,7 @@ func (store *workflowStateCache) remove(key types.NamespacedName) *workflowState
 	if ok {
 		s.planner.CancelSearch()
 		s.fetches.cancelAllExcept(nil)
+		s.batches.forgetAll()
 		s.status.markNoWriteNeeded()
 		if s.nodes != nil {
 			s.nodes.Close(store.clock.Now())

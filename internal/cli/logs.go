@@ -85,10 +85,10 @@ func (l *logReader) printLogs(ctx context.Context, wf *v1alpha1.Workflow) error 
 			begun[l.requestedAttempt(&tasks[i])] = true
 		}
 		for _, task := range l.dropTasksWithoutLogs(ctx, wf, tasks) {
-			if attempt := l.requestedAttempt(&task); l.following && taskstatus.Active(&task) {
-				streams.Go(func() { l.copyLog(ctx, wf, attempt) })
+			if l.following && taskstatus.Active(&task) {
+				streams.Go(func() { l.copyLog(ctx, wf, &task) })
 			} else {
-				l.copyLog(ctx, wf, attempt)
+				l.copyLog(ctx, wf, &task)
 			}
 		}
 		open := func(task v1alpha1.TaskStatus) bool {
@@ -138,7 +138,8 @@ func (l *logReader) dropTasksWithoutLogs(ctx context.Context, wf *v1alpha1.Workf
 	}
 	all, exist := len(tasks), sets.New(names...)
 	tasks = slices.DeleteFunc(tasks, func(task v1alpha1.TaskStatus) bool {
-		return !exist.Has(l.requestedAttempt(&task).PodName(wf.Name, wf.UID))
+		attempt := l.requestedAttempt(&task)
+		return !exist.Has(cmp.Or(taskstatus.BatchPodOf(&task, attempt.Number), attempt.PodName(wf.Name, wf.UID)))
 	})
 	if len(tasks) < all {
 		l.printToStderr("warning: the pods of %s, and so their logs, are gone; see spec.maxFinishedPods and spec.keepLogs", text.CountWithNoun(all-len(tasks), "task"))
@@ -188,7 +189,8 @@ func (l *logReader) startedTasks(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus {
 	tasks := slices.DeleteFunc(slices.Clone(l.requestedTasks(wf)), func(task v1alpha1.TaskStatus) bool {
 		neverRan := task.Reason == taskstatus.ReasonPodRefused || task.Reason == taskstatus.ReasonPendingTimeout || task.Reason == taskstatus.ReasonTransferFailed
 		notYet := (task.Phase == v1alpha1.TaskPending || neverRan) && l.attempt == 0 && l.container == ""
-		return task.Attempt < max(l.attempt, 1) || notYet || task.Approval != nil || (task.Cached && l.attempt == 0)
+		unreached := task.Batch.Pod != "" && task.Phase == v1alpha1.TaskSkipped && task.StartedAt == nil
+		return task.Attempt < max(l.attempt, 1) || notYet || unreached || task.Approval != nil || (task.Cached && l.attempt == 0)
 	})
 	if l.task == "" && !l.all && !l.format.json {
 		tasks = l.collapseLargeFanOuts(wf, tasks)
@@ -206,8 +208,9 @@ func (l *logReader) startedTasks(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus {
 	return tasks
 }
 
-func (l *logReader) copyLog(ctx context.Context, wf *v1alpha1.Workflow, attempt naming.Attempt) {
-	opts := client.LogOptions{Attempt: attempt, Container: l.container, Follow: l.following, Store: l.store}
+func (l *logReader) copyLog(ctx context.Context, wf *v1alpha1.Workflow, task *v1alpha1.TaskStatus) {
+	attempt := l.requestedAttempt(task)
+	opts := client.LogOptions{Attempt: attempt, BatchPod: l.cluster.BatchPodOf(ctx, wf, task, attempt.Number), Container: l.container, Follow: l.following, Store: l.store}
 	err := l.cluster.CopyLog(ctx, wf, opts, func(line string) { l.printLogLine(attempt, line) })
 	l.mu.Lock()
 	defer l.mu.Unlock()

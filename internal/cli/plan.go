@@ -130,9 +130,11 @@ func checkTaskToExplainExists(workflows []*manifest.Workflow, task string) error
 func (a *app) planWorkflow(ctx context.Context, o *planOptions, w *manifest.Workflow) (*report.PlannedWorkflow, error) {
 	g := w.Pipeline.InitialGraph()
 	estimates := estimate.New(o.historyOf(w)).EstimatesFor(g, nil)
-	problem := estimates.Problem()
 	if o.offlinePools.AnyShared() {
-		room := capacity.NewSlotLedger(o.offlinePools).RunSlotLimitsFor(cmp.Or(w.Object.Namespace, metav1.NamespaceDefault))
+		estimates.SharedLimits = capacity.NewSlotLedger(o.offlinePools).RunSlotLimitsFor(cmp.Or(w.Object.Namespace, metav1.NamespaceDefault))
+	}
+	problem := estimates.Problem()
+	if room := estimates.SharedLimits; room != nil {
 		problem = problem.WithTaskWidths(g.DAG, room)
 		if task, misfit := problem.FirstTooWideTask(room); misfit {
 			return nil, fmt.Errorf("task %s can never fit: it needs more slots than the pools file allows its namespace on any pool that it can run on", g.Tasks[task].Name)

@@ -25,6 +25,8 @@ var ErrOnlyLogEnd = errors.New("its pod was deleted at the timeout, so only the 
 // LogOptions say which log to read.
 type LogOptions struct {
 	Attempt naming.Attempt
+	// BatchPod is what Client.BatchPodOf returns for the attempt.
+	BatchPod string
 	// Container is the container to read. If it is empty, that is a failed init container or else the main container.
 	Container string
 	Follow    bool
@@ -36,6 +38,9 @@ type LogOptions struct {
 
 // CopyLog calls write once with each line of an attempt's log, newline included. The Workflow must have its slices loaded.
 func (c *Client) CopyLog(ctx context.Context, wf *v1alpha1.Workflow, opts LogOptions, write func(line string)) error {
+	if opts.BatchPod != "" {
+		return c.copyLogOfItem(ctx, wf, opts, write)
+	}
 	withoutTrailer := func(line string) {
 		if line = runner.StripOutputsFromLogLine(line); line != "" {
 			write(line)
@@ -55,7 +60,7 @@ func (c *Client) CopyLog(ctx context.Context, wf *v1alpha1.Workflow, opts LogOpt
 	mayBeKept := opts.Store != nil && opts.Container == "" && wf.Status.StorageID != ""
 	// The store is tried after any error, because a pod whose node is gone fails with errors other than NotFound.
 	if gone := apierrors.IsNotFound(err); err != nil && len(stream.printed) == 0 && mayBeKept && ctx.Err() == nil {
-		if kept := opts.Store.copyLog(ctx, opts.Attempt, withoutTrailer); !errors.Is(kept, errNotStored) && (gone || kept == nil) {
+		if kept := opts.Store.copyLog(ctx, opts.Attempt.StoreFolder(), withoutTrailer); !errors.Is(kept, errNotStored) && (gone || kept == nil) {
 			err = kept
 		}
 	}
@@ -104,10 +109,10 @@ func (c *Client) copyLogsOfObject(ctx context.Context, namespace string, pods []
 	return group.Wait()
 }
 
-func (s *StoreReader) copyLog(ctx context.Context, attempt naming.Attempt, write func(line string)) error {
+func (s *StoreReader) copyLog(ctx context.Context, folder string, write func(line string)) error {
 	log, writer := io.Pipe()
 	go func() {
-		writer.CloseWithError(s.Read(ctx, runner.ReadFileInstructions{UploadRef: runner.UploadRef{Key: runner.LogKey(attempt.StoreFolder())}}, "", writer))
+		writer.CloseWithError(s.Read(ctx, runner.ReadFileInstructions{UploadRef: runner.UploadRef{Key: runner.LogKey(folder)}}, "", writer))
 	}()
 	for lines := bufio.NewReader(log); ; {
 		line, err := lines.ReadString('\n')

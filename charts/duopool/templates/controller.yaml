@@ -27,6 +27,9 @@ spec:
             - --leader-elect
             - --pools=/etc/duopool/pools.yaml
             - {{ printf "--runner-image=%s" $runnerImage | quote }}
+            {{- if $values.runnerFromImageVolume }}
+            - --runner-from-image-volume
+            {{- end }}
             - --max-solver-time={{ $values.maxSolverTime }}
             {{- if include "duopool.autoscaled" . }}
             - --placeholder-priority-class={{ include "duopool.name" . }}-placeholder

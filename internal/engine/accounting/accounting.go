@@ -44,7 +44,7 @@ func (a *Accountant) ChargeAttempt(task *v1alpha1.TaskStatus, outcome v1alpha1.A
 		FinishedAt: *leftPoolAt, Duration: taskstatus.FormatDuration(ran), Outcome: outcome, Trial: task.PoolReason == v1alpha1.PoolReasonTrial,
 	}
 	if pod := a.run.LatestPod(task); pod != nil {
-		attempt.Node = pod.Node
+		attempt.Node, attempt.BatchPod = pod.Node, taskstatus.BatchPodOf(task, task.Attempt)
 	}
 	flavor, gpus := a.run.FlavorOf(task).ID, a.gpusOf(task)
 	if spent.Add(flavor, int64(ran), gpus); gpus > 1 {

@@ -102,15 +102,12 @@ func podEndTime(task *v1alpha1.TaskStatus) *metav1.MicroTime {
 // before the run was last restarted takes no time.
 func (a *Accountant) problemWithActualTimes(p plan.Problem, took actualTime) plan.Problem {
 	p = p.WithOwnTasks()
-	for i := range p.Tasks {
-		counts := i < a.run.Tasks.CountInGraph() && a.run.EndedSinceLatestRunStart(new(a.run.Tasks.Get(i)))
-		p.SetTimes(i, func(flavor pools.FlavorID) int64 {
-			if counts {
-				return took(i, flavor)
-			}
-			return 0
-		})
-	}
+	p.SetTimesOfItems(func(i int, flavor pools.FlavorID) int64 {
+		if i < a.run.Tasks.CountInGraph() && a.run.EndedSinceLatestRunStart(&a.run.Tasks.Statuses()[i]) {
+			return took(i, flavor)
+		}
+		return 0
+	}, [2]time.Duration{})
 	return p
 }
 

@@ -72,13 +72,15 @@ type Admitter struct {
 	cache     ResultCache
 	nodes     NodeSlotCounter
 	ledger    SharedSlotLedger
-	// version is the task store's Version for which the next three fields were built. They hold task indexes, which
+	// version is the task store's Version for which the next four fields were built. They hold task indexes, which
 	// may change with the Version.
 	version   int
 	waitLists waitLists
 	permits   parallelismPermitTracker
 	// usingLocks has the tasks that have locks, or are in a graph that has, and whose pod may be running.
 	usingLocks taskstore.OrderedSet
+	// batches has the items of each batch, in order.
+	batches map[plannedBatch][]int32
 
 	// ready has the tasks that SelectReadyTasks has found, and free is how many of them the run's own limits let start.
 	ready []readyTask
@@ -102,6 +104,8 @@ type readyTask struct {
 	// holdsSlot is true if the request to create the task's pod has failed. The task keeps its slot, because the pod may
 	// have been created all the same.
 	holdsSlot bool
+	// others are the further items of the batch that the task is the first of.
+	others []int32
 }
 
 // New returns the Admitter of a run. ledger is only used if a pool is shared.
@@ -122,6 +126,7 @@ func (a *Admitter) SelectReadyTasks() {
 		run.Tasks.MarkAllForRecheck()
 		run.Tasks.RecheckAllInNextDecision()
 	}
+	a.recheckWholeBatches()
 	a.syncWaitListsAndPermits()
 	a.free = a.newRemainingLimits()
 	if run.Tasks.CountWithTrait(taskstore.Waiting) > 0 {

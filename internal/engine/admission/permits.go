@@ -168,7 +168,9 @@ func (p *parallelismPermitTracker) reassignPermits() (affected []*expand.Item) {
 		p.changed, state.isChanged = p.changed[1:], false
 		fanOut := p.fanOuts[state.item.FanOut]
 		fanOut.removeIdleItem(state)
-		betweenPods := state.hasPod == 0 && state.begun > 0 && state.waiting > 0
+		// An item that waits for its batch must not keep a permit from the batch's first item.
+		inBatch := state.firstTask == state.lastTask && p.graph.Nodes[state.firstTask].BatchedFanOut() != nil
+		betweenPods := state.hasPod == 0 && state.begun > 0 && state.waiting > 0 && !inBatch
 		if betweenPods && (state.outer == nil || state.outer.holdsPermit) {
 			fanOut.addIdleItem(state)
 		} else {

@@ -41,6 +41,11 @@ func (a *Admitter) createPod(c readyTask, bytes *podByteBudget) {
 	// If the task keeps losing pods on the same few nodes, then no scheduler extender is steering its pods away from
 	// those nodes. The pod then avoids them by node affinity.
 	request.AvoidByAffinity = int(task.Disruptions) > 2*len(request.AvoidNodes)
+	if run.Graph.Nodes[c.task].BatchedFanOut() != nil {
+		a.addBatchMembers(c, &request)
+	} else {
+		taskstatus.SetBatchPod(task, "")
+	}
 	run.Create = append(run.Create, decision.PodToCreate{BuildRequest: request, ReadyAt: c.readyAt})
 }
 

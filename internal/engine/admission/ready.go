@@ -1,6 +1,8 @@
 package admission
 
 import (
+	"time"
+
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/taskstatus"
@@ -16,12 +18,16 @@ import (
 func (a *Admitter) findReadyTasks(pauseReason string) {
 	run := a.run
 	mainTasksStopped := !run.Tasks.AnyRemovedTaskHasBusyPod() && run.Tasks.CountWithTrait(taskstore.BusyMain) == 0 && !run.ReadingStoppedPod
+	inBatches := map[plannedBatch][]int32{}
 	for i, task := range run.Tasks.GraphTasksToRecheck() {
 		switch node := &run.Graph.Nodes[i]; {
 		case task.Phase != v1alpha1.TaskWaiting:
 		case node.Gate != expand.Open || (node.Kind != expand.Pod && node.Kind != expand.Approval) || node.Fingerprint == "":
 			taskstatus.SetWaitReason(task, taskstatus.ReasonDependencies)
 		case task.Approval != nil:
+		case node.BatchedFanOut() != nil && run.Tasks.HasBusyPod(i):
+			taskstatus.SetWaitReason(task, taskstatus.ReasonAwaitingBatch)
+			run.Tasks.RecheckInNextDecision(i)
 		case run.Tasks.HasBusyPod(i) || (node.Finally && !mainTasksStopped):
 			taskstatus.SetWaitReason(task, taskstatus.ReasonOldPodStopping)
 			run.Tasks.RecheckInNextDecision(i)
@@ -32,8 +38,19 @@ func (a *Admitter) findReadyTasks(pauseReason string) {
 		case a.cache.IsLookingUp(i):
 			taskstatus.SetWaitReason(task, taskstatus.ReasonCheckingCache)
 		case a.checkInputFiles(i, task):
-			a.addReadyTaskIfDelaysEnded(i, task)
+			readyAt := a.readyTimeOf(i)
+			if !a.haveWaitsEnded(i, task, readyAt) {
+				break
+			}
+			if batch, found := a.plannedBatchOf(i); found {
+				inBatches[batch] = append(inBatches[batch], int32(i))
+			} else {
+				a.ready = append(a.ready, a.newReadyTask(i, readyAt))
+			}
 		}
+	}
+	if len(inBatches) > 0 {
+		a.addReadyBatches(inBatches)
 	}
 }
 
@@ -51,34 +68,47 @@ func (a *Admitter) checkInputFiles(i int, task *v1alpha1.TaskStatus) (allPresent
 	return false
 }
 
-// addReadyTaskIfDelaysEnded adds a task to the ready tasks once three waits have ended: the delays of its inputs from the other
-// pool, its retry backoff, and the pause after the API server has refused its pod.
-func (a *Admitter) addReadyTaskIfDelaysEnded(i int, task *v1alpha1.TaskStatus) {
-	run, flavor := a.run, a.run.FlavorOf(task)
-	inputs := run.InputArrivalTimesOf(i)
-	// notBefore leaves out the time at which the parents ended, since rounding may have put that time a microsecond into
-	// the future.
-	notBefore := inputs.UsableOn[flavor.ID.Pool()]
+// readyTime says from when a task may start.
+type readyTime struct {
+	// notBefore is the end of the delays of the task's inputs from the other pool, and of its retry backoff. It leaves out parentsEnded,
+	// since rounding may have put that time a microsecond into the future.
+	notBefore, parentsEnded time.Time
+}
+
+func (a *Admitter) readyTimeOf(i int) readyTime {
+	task, inputs := &a.run.Tasks.Statuses()[i], a.run.InputArrivalTimesOf(i)
+	at := readyTime{inputs.UsableOn[a.run.FlavorOf(task).ID.Pool()], inputs.ParentsEnded}
 	if task.FinishedAt != nil {
-		notBefore = decision.Later(notBefore, task.FinishedAt.Add(taskstatus.Backoff(task.Failures, task.Disruptions)))
+		at.notBefore = decision.Later(at.notBefore, task.FinishedAt.Add(taskstatus.Backoff(task.Failures, task.Disruptions)))
 	}
-	if notBefore.After(run.Now) {
-		run.Tasks.RequestDecisionAt(notBefore)
+	return at
+}
+
+// haveWaitsEnded reports whether a task's delays and backoff have ended, and also the pause after the API server has refused its pod.
+func (a *Admitter) haveWaitsEnded(i int, task *v1alpha1.TaskStatus, at readyTime) bool {
+	run, flavor := a.run, a.run.FlavorOf(task)
+	if at.notBefore.After(run.Now) {
+		run.Tasks.RequestDecisionAt(at.notBefore)
 		taskstatus.SetWaitReason(task, taskstatus.ReasonTransferDelay)
-		return
+		return false
 	}
 	refusal, refused := run.RefusalOfNextPod(task)
-	if refused {
-		a.free.takeSlot(flavor.ID, run.Graph.Tasks[i].Width(flavor.ID))
-		if refusal.RetryAt.After(run.Now) {
-			run.Tasks.RequestDecisionAt(refusal.RetryAt)
-			return
-		}
+	if !refused {
+		return true
 	}
-	a.ready = append(a.ready, readyTask{
+	a.free.takeSlot(flavor.ID, run.Graph.Tasks[i].Width(flavor.ID))
+	run.Tasks.RequestDecisionAt(refusal.RetryAt)
+	return !refusal.RetryAt.After(run.Now)
+}
+
+func (a *Admitter) newReadyTask(i int, at readyTime) readyTask {
+	run, task := a.run, &a.run.Tasks.Statuses()[i]
+	flavor := run.FlavorOf(task)
+	_, refused := run.RefusalOfNextPod(task)
+	return readyTask{
 		task: i, flavor: flavor, rank: a.placing.Rank(i), holdsSlot: refused, needsSharedSlots: run.IsShared(flavor.ID) && !a.queuesInKueue(i, flavor.ID),
-		readyAt: decision.Later(decision.Later(run.Status.StartedAt.Time, inputs.ParentsEnded), notBefore),
-	})
+		readyAt: decision.Later(decision.Later(run.Status.StartedAt.Time, at.parentsEnded), at.notBefore),
+	}
 }
 
 // queuesInKueue reports whether Kueue, and not Duopool's own queue for shared pools, admits the pod of task i.

@@ -153,7 +153,9 @@ func (a *Admitter) activityOf(i int) taskActivity {
 	task := a.run.Tasks.Get(i)
 	_, refused := a.run.RefusalOfNextPod(&task)
 	waiting := task.Phase == v1alpha1.TaskWaiting
-	return taskActivity{hasPod: taskstatus.Active(&task) || a.run.Tasks.HasBusyPod(i) || (refused && waiting), begun: task.Attempt > 0, waiting: waiting}
+	// A batch counts once, for its first item.
+	activeInOwnPod := taskstatus.Active(&task) && taskstatus.BatchPodOf(&task, task.Attempt) == ""
+	return taskActivity{hasPod: activeInOwnPod || a.run.Tasks.TakesSlots(i) || (refused && waiting), begun: task.Attempt > 0, waiting: waiting}
 }
 
 // takeFromWaitLists removes as many tasks from the front of each list as there is room for, and calls visit for each.

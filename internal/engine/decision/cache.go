@@ -35,6 +35,9 @@ func (d *Draft) DurationEstimates() *estimate.Estimates {
 	if d.Nodes != nil {
 		cache.estimates.Nodes = d.NodeSupply()
 	}
+	if d.Allocation != nil {
+		cache.estimates.SharedLimits = &d.Allocation.Limits
+	}
 	return cache.estimates
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/text"
 )
 
@@ -29,6 +30,18 @@ func (d *Draft) RoundUpPodTimestamp(stamp time.Time) *metav1.MicroTime {
 		t = d.Now
 	}
 	return new(metav1.NewMicroTime(t.Add(time.Microsecond - 1).Truncate(time.Microsecond)))
+}
+
+// EndOf returns when a pod ended, for a status. The runner of a batch reports exact times, but its clock may be off.
+func (d *Draft) EndOf(pod *taskpod.Pod) *metav1.MicroTime {
+	if !pod.Share.Reported {
+		return d.RoundUpPodTimestamp(pod.FinishedAt)
+	}
+	at := pod.FinishedAt
+	if d.Status.StartedAt != nil {
+		at = Later(at, d.Status.StartedAt.Time)
+	}
+	return d.RoundUpPodTimestamp(at.Add(-time.Second))
 }
 
 // NowForStatus returns the time of the decision, rounded up to what a status can store.

@@ -68,11 +68,7 @@ func (d *Draft) Begin(in Input) {
 	if d.Estimator == nil {
 		d.Estimator = estimate.New("", nil)
 	}
-	d.Pods.Update(in.ChangedPods, in.DeletedPods, in.Orphans)
-	var changed []string
-	for _, pod := range slices.Concat(in.ChangedPods, in.DeletedPods, in.Orphans) {
-		changed = append(changed, pod.Attempt.Task)
-	}
+	changed := d.Pods.Update(in.ChangedPods, in.DeletedPods, in.Orphans)
 	for attempt := range in.Refusals {
 		changed = append(changed, attempt.Task)
 	}
@@ -120,9 +116,27 @@ func (d *Draft) CountEndedTasks() int {
 	return d.Tasks.CountInGraph() - d.Tasks.CountWithTrait(taskstore.Waiting) - d.Tasks.CountWithTrait(taskstore.Active)
 }
 
-// LatestPod returns the pod of a task's latest attempt, or nil.
+// LatestPod returns the pod of a task's latest attempt, or nil. For an item of a batch, that stands for its share of the batch's pod.
 func (d *Draft) LatestPod(task *v1alpha1.TaskStatus) *taskpod.Pod {
-	return d.Pods.Get(taskstatus.LatestAttempt(task))
+	return d.podOf(task, taskstatus.LatestAttempt(task))
+}
+
+// NextPod is like LatestPod, for the attempt that has not begun.
+func (d *Draft) NextPod(task *v1alpha1.TaskStatus) *taskpod.Pod {
+	return d.podOf(task, taskstatus.NextAttempt(task))
+}
+
+func (d *Draft) podOf(task *v1alpha1.TaskStatus, attempt naming.Attempt) *taskpod.Pod {
+	if name := taskstatus.BatchPodOf(task, attempt.Number); name != "" {
+		if share := d.Pods.ShareOf(attempt, name); share != nil {
+			return share
+		}
+	}
+	pod := d.Pods.Get(attempt)
+	if pod != nil && pod.Members != "" {
+		return d.Pods.ShareOf(attempt, pod.Name)
+	}
+	return pod
 }
 
 // HadBadInput reports whether a task's latest attempt has ended with one of the exit codes in its noRetryOn.

@@ -26,6 +26,7 @@ func (w *World) Pod(task string) *taskpod.Pod {
 
 // DeletePod deletes a pod, which stops at once.
 func (w *World) DeletePod(pod *taskpod.Pod) {
+	completeProgress(pod)
 	if pod.GraceEndsAt, pod.Busy = w.Now, false; pod.State <= taskpod.Running {
 		pod.State = taskpod.Disrupted
 	}
@@ -41,6 +42,7 @@ func (w *World) Start(task string) {
 
 // EndPod ends a pod in the given state, and makes no decision.
 func (w *World) EndPod(pod *taskpod.Pod, state taskpod.AttemptState, at time.Time) {
+	completeProgress(pod)
 	pod.State, pod.Busy, pod.FinishedAt = state, false, at.Truncate(time.Second)
 	if state == taskpod.Failed {
 		pod.Reason, pod.Message, pod.ExitCode = "Error", "exit code 1", 1

@@ -159,7 +159,7 @@ func comparableLinesOf(out decision.Output) []string {
 	}
 	lines := []string{JSON(out.Status), JSON(out.Events), JSON(out.Ended), fmt.Sprint(out.AwaitsPlan, out.Expired, len(out.Withdraw), len(out.Fetch), len(out.Signal), len(out.CreatePlaceholders), len(out.DeletePlaceholders))}
 	for _, launch := range out.Create {
-		lines = append(lines, fmt.Sprint(launch.Attempt, launch.Pool, launch.Task.Spec.Args, launch.Files, launch.ReadyAt.UnixNano()))
+		lines = append(lines, fmt.Sprint(launch.Attempt, launch.Pool, launch.Task.Spec.Args, launch.Files, launch.ReadyAt.UnixNano(), membersOf(launch)))
 	}
 	if request := out.SlotRequest; request != nil {
 		lines = append(lines, JSON(request.Ready), JSON(request.Backlog))

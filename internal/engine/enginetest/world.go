@@ -198,6 +198,13 @@ func (w *World) createPod(launch decision.PodToCreate) {
 	}
 	delete(w.Refusals, launch.Attempt)
 	pod := podFor(launch, w.pools.Flavors(), w.Now.Truncate(time.Second))
+	if len(launch.Batch) > 0 {
+		pod.Name, pod.Members = launch.Attempt.PodName(w.Workflow.Name, w.Workflow.UID), membersOf(launch)
+		// The API server refuses a second pod of one name.
+		if slices.ContainsFunc(w.Pods, func(other *taskpod.Pod) bool { return other.Name == pod.Name }) {
+			return
+		}
+	}
 	if w.pools[launch.Pool].AutoscalingSettings().Autoscaled() {
 		pod.Node = ""
 	}

@@ -56,7 +56,9 @@ func (l *Lifecycle) recordMeasuredDuration(task *v1alpha1.TaskStatus) {
 	took, measured := task.FinishedAt.Sub(task.StartedAt.Time), &v1alpha1.Measurement{}
 	if pod := l.run.LatestPod(task); pod != nil && !pod.StartedAt.IsZero() {
 		took, measured.PeakMemoryBytes = took+pod.DownloadTime, peakMemoryOf(task, pod)
-		measured.Startup = taskstatus.FormatDuration(pod.StartedAt.Sub(cmp.Or(pod.ScheduledAt, pod.CreatedAt)) - pod.DownloadTime)
+		if !pod.Share.InBatch || pod.Share.IsFirst {
+			measured.Startup = taskstatus.FormatDuration(pod.StartedAt.Sub(cmp.Or(pod.ScheduledAt, pod.CreatedAt)) - pod.DownloadTime)
+		}
 	}
 	// A task that was never seen running appears to have taken no time.
 	if took <= 0 {

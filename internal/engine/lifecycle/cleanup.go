@@ -21,13 +21,18 @@ const LargeRunFinishedPods = 1000
 // also deleted if something in it still runs, as a sidecar or a stopped attempt does, or if an edit has outdated it. The
 // other pods stay for their logs, up to maxFinishedPods and the quota.
 func CleanUp(run *decision.Draft) {
+	var batches batchSet
 	for i, task := range run.Tasks.TasksToRecheck() {
-		if needsAnotherLook := cleanUpPodsOf(run, task.Name, task); needsAnotherLook {
+		if batches.addBatchesOf(run, task.Name); cleanUpPodsOf(run, task.Name, task) {
 			run.Tasks.RecheckInNextDecision(i)
 		}
 	}
 	for name := range run.Tasks.RemovedTasksWithPods() {
+		batches.addBatchesOf(run, name)
 		cleanUpPodsOf(run, name, nil)
+	}
+	for _, batch := range batches.list {
+		cleanUpBatch(run, batch)
 	}
 	applyMaxFinishedPods(run)
 	freePodQuota(run)
@@ -37,11 +42,14 @@ func CleanUp(run *decision.Draft) {
 // cleanUpPodsOf cleans up after the task with this name. task is nil if the status has no such task.
 func cleanUpPodsOf(run *decision.Draft, name string, task *v1alpha1.TaskStatus) (needsAnotherLook bool) {
 	for _, pod := range run.Pods.OfTask(name) {
+		if run.Pods.BatchIn(pod) != nil {
+			continue
+		}
 		if pod.Signal != "" && !pod.Deleted() {
 			run.Signal, needsAnotherLook = append(run.Signal, pod), true
 		}
 		run.Pods.SetRetainedForLogs(pod, false)
-		outdated := task == nil || task.Generation != pod.Attempt.Generation
+		outdated := task == nil || (task.Generation != pod.Attempt.Generation && !hasLogsOfOtherItems(run, pod))
 		if !outdated && slices.Contains(taskstatus.ActiveAttempts(task), pod.Attempt) {
 			continue
 		}

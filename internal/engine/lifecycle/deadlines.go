@@ -27,13 +27,14 @@ func (l *Lifecycle) failOverdueOrStuckAttempts() {
 			l.failIfInputsLost(i, task)
 		case task.Phase == v1alpha1.TaskPending:
 			// A pod's creation time is cut to whole seconds, so the true time may be up to a second later.
-			if run.DeadlinePassedElseScheduleWake(run.PodStartDeadline(run.LatestPod(task).CreatedAt.Add(time.Second))) {
+			if pod := run.LatestPod(task); !pod.Share.PodHasStarted && run.DeadlinePassedElseScheduleWake(run.PodStartDeadline(pod.CreatedAt.Add(time.Second))) {
 				l.failForPendingTimeout(task)
 			}
 		case taskstatus.Exporting(task):
 			l.observeExports(task)
 		case task.Phase == v1alpha1.TaskRunning && spec.Timeout > 0 && task.StartedAt != nil:
-			if run.LatestPod(task).State == taskpod.Running && run.DeadlinePassedElseScheduleWake(task.StartedAt.Add(spec.Timeout)) {
+			// In a batch the runner keeps the timeout, so that the pod can go on with the next item.
+			if pod := run.LatestPod(task); pod.State == taskpod.Running && !pod.Share.InBatch && run.DeadlinePassedElseScheduleWake(task.StartedAt.Add(spec.Timeout)) {
 				l.failForTimeout(i, task, spec.Timeout)
 			}
 		}

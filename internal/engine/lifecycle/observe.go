@@ -49,9 +49,12 @@ func (l *Lifecycle) observePods() {
 // begins in no other way. So it makes no difference whether the request to create the pod succeeded, timed out, or came
 // from another leader.
 func (l *Lifecycle) beginAttemptIfPodExists(task *v1alpha1.TaskStatus) {
-	pod := l.run.Pods.Get(taskstatus.NextAttempt(task))
+	pod := l.run.NextPod(task)
 	if pod == nil {
 		return
+	}
+	if taskstatus.SetBatchPod(task, ""); pod.Share.InBatch {
+		taskstatus.SetBatchPod(task, pod.Name)
 	}
 	taskstatus.ResetToWaiting(task)
 	task.Phase, task.Attempt, task.MemoryBytes = v1alpha1.TaskPending, pod.Attempt.Number, pod.Memory.Request
@@ -68,14 +71,16 @@ func (l *Lifecycle) beginAttemptIfPodExists(task *v1alpha1.TaskStatus) {
 }
 
 func (l *Lifecycle) observePod(i int, task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
+	if (pod == nil && task.Reason == taskstatus.ReasonInBatch) || (pod != nil && pod.Share.Unreached) {
+		l.leaveBatch(task, pod)
+		return
+	}
 	if pod == nil {
 		l.disruptAttempt(task, "PodDeleted", "the pod vanished before it had finished", "")
 		return
 	}
 	l.judgeObject(i, task, pod)
-	if task.StartedAt == nil && (pod.State == taskpod.Running || !pod.StartedAt.IsZero()) {
-		task.StartedAt = l.run.RoundUpPodTimestamp(pod.StartedAt)
-	}
+	l.recordStart(task, pod)
 	switch pod.State {
 	case taskpod.Pending:
 		l.observePending(task, pod)
@@ -91,6 +96,15 @@ func (l *Lifecycle) observePod(i int, task *v1alpha1.TaskStatus, pod *taskpod.Po
 		} else if !l.retryWithMoreMemory(task, pod) {
 			l.disruptAttempt(task, pod.Reason, pod.Message, pod.Node)
 		}
+	}
+}
+
+func (l *Lifecycle) recordStart(task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
+	switch {
+	case pod.Share.Reported:
+		task.StartedAt = new(metav1.NewMicroTime(l.run.EndOf(pod).Add(-pod.FinishedAt.Sub(pod.StartedAt)).Truncate(time.Microsecond)))
+	case task.StartedAt == nil && (pod.State == taskpod.Running || !pod.StartedAt.IsZero()):
+		task.StartedAt = l.run.RoundUpPodTimestamp(pod.StartedAt)
 	}
 }
 
@@ -150,11 +164,11 @@ func (l *Lifecycle) observeEndedPod(i int, task *v1alpha1.TaskStatus, pod *taskp
 	case pod.State == taskpod.Failed && l.retryWithMoreMemory(task, pod):
 	case pod.State == taskpod.Failed:
 		task.ExitCode = pod.ExitCode
-		l.failAttempt(task, pod.Reason, failureMessageOf(pod), l.run.RoundUpPodTimestamp(pod.FinishedAt))
+		l.failAttempt(task, pod.Reason, failureMessageOf(pod), l.run.EndOf(pod))
 	case pod.HasOutputs():
 		l.observeOutputs(i, task, pod)
 	default:
-		l.succeedAttempt(task, l.run.RoundUpPodTimestamp(pod.FinishedAt))
+		l.succeedAttempt(task, l.run.EndOf(pod))
 	}
 }
 

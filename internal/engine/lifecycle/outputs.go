@@ -46,6 +46,11 @@ func (l *Lifecycle) observeOutputs(i int, task *v1alpha1.TaskStatus, pod *taskpo
 
 // runnerReportOf returns the runner's report, which is empty for a pod that has no runner.
 func runnerReportOf(pod *taskpod.Pod) (runner.TerminationReport, error) {
+	if report := pod.Share.Report; pod.Share.InBatch {
+		// An item can forge its report, and must not have the controller read a log by that.
+		own := ptr.Deref(report, runner.TerminationReport{})
+		return runner.TerminationReport{Outputs: own.Outputs, Files: own.Files, PeakMemoryBytes: own.PeakMemoryBytes}, nil
+	}
 	if pod.Sources().Reporter == "" {
 		return runner.TerminationReport{}, nil
 	}
@@ -109,9 +114,7 @@ func (l *Lifecycle) observeStoppedPod(i int, task *v1alpha1.TaskStatus) {
 		}
 		report = withFetchedOutputs(report, fetched)
 	}
-	if !pod.StartedAt.IsZero() && task.StartedAt == nil {
-		task.StartedAt = l.run.RoundUpPodTimestamp(pod.StartedAt)
-	}
+	l.recordStart(task, pod)
 	l.acceptResults(task, pod, report)
 }
 
@@ -132,11 +135,11 @@ func (l *Lifecycle) acceptResults(task *v1alpha1.TaskStatus, pod *taskpod.Pod, r
 	// Once its status has files, the task counts as exporting and no longer holds its pool. So its attempt is added to
 	// the usage now.
 	if len(files) > 0 {
-		l.accounting.ChargeAttempt(task, v1alpha1.AttemptSucceeded, l.run.RoundUpPodTimestamp(pod.FinishedAt))
+		l.accounting.ChargeAttempt(task, v1alpha1.AttemptSucceeded, l.run.EndOf(pod))
 		task.Files = &files
 	}
 	if len(taskstatus.Transfers(task)) == 0 {
-		l.succeedAttempt(task, l.run.RoundUpPodTimestamp(pod.FinishedAt))
+		l.succeedAttempt(task, l.run.EndOf(pod))
 	}
 }
 
@@ -192,5 +195,5 @@ func storedFilesOf(pod *taskpod.Pod, report runner.TerminationReport) (files v1a
 }
 
 func (l *Lifecycle) failAttemptWithOutputError(task *v1alpha1.TaskStatus, pod *taskpod.Pod, message string) {
-	l.failAttempt(task, dag.ReasonOutputError, message, l.run.RoundUpPodTimestamp(pod.FinishedAt))
+	l.failAttempt(task, dag.ReasonOutputError, message, l.run.EndOf(pod))
 }

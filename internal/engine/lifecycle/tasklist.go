@@ -132,7 +132,7 @@ func (u *taskListUpdate) carryOverStatus(i int, old v1alpha1.TaskStatus) v1alpha
 	// it.
 	if old.Phase == v1alpha1.TaskWaiting && !old.Kept && u.lifecycle.run.Pipeline.GraphCanChangeDuringRun() {
 		task.Pool, task.Flavor, task.PoolReason, task.TrialDeadline, task.PlannedStart = old.Pool, old.Flavor, old.PoolReason, old.TrialDeadline, old.PlannedStart
-		if old.Cache != nil && old.Cache.Bypass {
+		if task.Batch.Group = old.Batch.Group; old.Cache != nil && old.Cache.Bypass {
 			task.Cache = &v1alpha1.CacheStatus{Bypass: true}
 		}
 	}

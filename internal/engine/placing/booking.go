@@ -109,7 +109,7 @@ func (p *Placer) applySharedPoolSchedule() {
 		return
 	}
 	for i, task := range run.Tasks.GraphTasksToRecheck() {
-		if from, to := run.FlavorOf(task), run.Flavors.Get(booking.Flavors[i]); to != from && flavorsToMoveToForOthers(run, i, task).Has(to.ID) {
+		if from, to := run.FlavorOf(task), run.Flavors.Get(booking.Flavors[p.firstOfBatch(i)]); to != from && flavorsToMoveToForOthers(run, i, task).Has(to.ID) {
 			if !taskFitsSharedPool(run, i, from.ID) && run.Status.StartedAt != nil {
 				run.Warnf("PoolTooSmall", "Task %s moves to %s, since %s no longer has the slots for it", task.Name, to, from)
 			}
@@ -118,7 +118,7 @@ func (p *Placer) applySharedPoolSchedule() {
 			p.SetPlannedDuration(i)
 		}
 		if booking != shared.followed && task.Phase == v1alpha1.TaskWaiting {
-			setStartFromSharedSchedule(run, task, booking.At, time.Duration(booking.Start[i]))
+			setStartFromSharedSchedule(run, task, booking.At, time.Duration(booking.Start[p.firstOfBatch(i)]))
 		}
 	}
 	shared.followed = booking

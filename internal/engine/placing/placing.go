@@ -136,6 +136,7 @@ func (p *Placer) RecordMeasurements() {
 	if run.Graph.Learns && (len(run.Ended)+len(run.Transferred) > 0 || len(run.Estimator.Measurements()) == 0) {
 		p.recordFailedAndStoppedAttempts()
 		run.DurationEstimates().RecordMeasurements(run.Workflow.Name, run.Status.StartedAt, run.Tasks.IndexesToRecheck(run.Tasks.CountInGraph()))
+		p.resizeAutoBatches()
 	}
 }
 

@@ -54,6 +54,7 @@ type progressAtReview struct {
 
 // Result returns the ReviewResult for what running the review has found.
 func (r *ReviewRequest) Result(outlook *plan.UncertainForecast) *ReviewResult {
+	r.Problem.PutItemsOnFlavorOfBatch(outlook.Flavors)
 	return &ReviewResult{outlook, r.snapshot}
 }
 

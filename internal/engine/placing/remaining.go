@@ -24,7 +24,7 @@ func (p *Placer) remainingProblem(whole plan.Problem, pinMoved bool) plan.Proble
 		spent, _ := strconv.ParseFloat(usage.Bill, 64) // It is 0 if there is none.
 		whole.Settings.TargetCost = new(max(*budget-spent-p.costOfRunningTasks(&whole), 0))
 	}
-	return plan.RemainingProblem(whole, progressOf(p.run, pinMoved), p.run.Elapsed())
+	return plan.RemainingProblem(whole, progressOf(p.run, &whole, pinMoved), p.run.Elapsed())
 }
 
 // costOfRunningTasks returns what the running tasks have spent so far, which the status's usage does not hold yet.
@@ -39,7 +39,7 @@ func (p *Placer) costOfRunningTasks(whole *plan.Problem) float64 {
 }
 
 // progressOf returns how far each of the graph's tasks has come.
-func progressOf(run *decision.Draft, pinMoved bool) []plan.TaskProgress {
+func progressOf(run *decision.Draft, whole *plan.Problem, pinMoved bool) []plan.TaskProgress {
 	progress, tasks := make([]plan.TaskProgress, len(run.Graph.Nodes)), run.Tasks.Statuses()[:run.Tasks.CountInGraph()]
 	for i := range tasks {
 		task, state := &tasks[i], &progress[i]
@@ -48,8 +48,10 @@ func progressOf(run *decision.Draft, pinMoved bool) []plan.TaskProgress {
 		case v1alpha1.TaskWaiting:
 			state.Avoid, state.Cached = ^flavorsForPlan(run, i, task, pinMoved), taskstatus.FoundInCache(task)
 		case v1alpha1.TaskPending, v1alpha1.TaskRunning:
-			state.Stage = plan.Started
-			if task.StartedAt != nil {
+			// The first unfinished item of a batch stands for them all.
+			if state.Stage = plan.Started; whole.FirstOfBatch(i) != i {
+				state.Stage = plan.Dropped
+			} else if task.StartedAt != nil {
 				state.Elapsed = run.DurationEstimates().StartupTime(state.Flavor.Pool()) + run.Now.Sub(task.StartedAt.Time)
 			} else if run.Autoscaled(state.Flavor) {
 				adjustProgressForNodeWait(run, task, state)

@@ -74,7 +74,7 @@ func (p *Placer) isRoutineReplan() bool {
 
 func (p *Placer) planRequest(key string) PlanRequest {
 	urgent := p.isRoutineReplan()
-	problem := p.run.ProblemIgnoringOtherRuns(p.remainingProblem(p.run.DurationEstimates().Problem(), urgent))
+	problem := p.run.ProblemIgnoringOtherRuns(p.remainingProblem(p.run.DurationEstimates().ProblemWithNewBatches(), urgent))
 	if urgent {
 		limit := max(urgentTimeLimit, time.Duration(len(problem.Tasks))*urgentTimePerTask)
 		problem.Settings.SolverTimeLimit = min(problem.Settings.SolverTimeLimit, limit)
@@ -168,10 +168,17 @@ func (p *Placer) assignPools(solved *plan.Plan) (movedByFallback []string, anyBe
 		if task.Phase != v1alpha1.TaskWaiting {
 			continue
 		}
-		task.PlannedStart = taskstatus.FormatDuration(run.Elapsed() + time.Duration(solved.Start[i]))
+		if first := solved.Problem.FirstOfBatch(i); first != i && run.Tasks.Statuses()[first].Phase == v1alpha1.TaskWaiting {
+			task.PlannedStart = run.Tasks.Statuses()[first].PlannedStart
+		} else {
+			task.PlannedStart = taskstatus.FormatDuration(run.Elapsed() + time.Duration(solved.Start[i]))
+		}
 		// A task whose result is kept from before an edit stays on the pool where it ran.
 		if run.Graph.Nodes[i].Kind != expand.Pod || task.Kept {
 			continue
+		}
+		if task.Batch.Group = 0; run.Graph.Nodes[i].BatchedFanOut() != nil {
+			task.Batch.Group = int32(solved.Problem.FirstOfBatch(i)) + 1
 		}
 		flavor := run.Flavors.Get(solved.Flavors[i])
 		pool, moves := flavor.PoolName(), flavor.PoolName() != task.Pool || flavor.Name != task.Flavor

@@ -109,7 +109,7 @@ func reviewMayMoveTask(run *decision.Draft, i int, task *v1alpha1.TaskStatus) bo
 // chooseFlavor returns the flavor for ready task i. It takes the review's choice, and refines it with what the review could
 // not know: the task's size, and when its inputs will arrive on each pool.
 func (p *Placer) chooseFlavor(i int, review *ReviewResult) pools.FlavorID {
-	if review.outlook.Policy == nil {
+	if review.outlook.Policy == nil || p.run.Graph.Nodes[i].BatchedFanOut() != nil {
 		return review.outlook.Flavors[i]
 	}
 	var options [2]risk.TaskTimingOnPool

@@ -28,6 +28,8 @@ const (
 type spotDeadlines struct {
 	byTask map[int]plan.SpotDeadline
 	at     time.Time
+	// firstOfBatch returns the task whose deadline holds for a task.
+	firstOfBatch func(task int) int
 }
 
 // timeTarget returns the makespan that the run must not exceed because of spot, or 0.
@@ -74,14 +76,18 @@ func (p *Placer) spotGiveUpTime(i int, task *v1alpha1.TaskStatus) (at time.Time)
 
 func (p *Placer) spotDeadlineOf(i int) plan.SpotDeadline {
 	run := p.run
-	if _, known := p.spot.byTask[i]; !known || (!p.spot.at.Equal(run.Now) && run.MayScanAllTasks()) {
+	known := false
+	if p.spot.firstOfBatch != nil {
+		_, known = p.spot.byTask[p.spot.firstOfBatch(i)]
+	}
+	if !known || (!p.spot.at.Equal(run.Now) && run.MayScanAllTasks()) {
 		whole := run.ProblemIgnoringOtherRuns(run.DurationEstimates().Problem())
 		whole.Settings.TargetMakespan, whole.Settings.MaxSlowdown = timeTarget(run), 0
 		remaining := p.remainingProblem(whole, false)
 		flavors, ranks := p.intendedFlavorsAndRanks()
-		p.spot = spotDeadlines{remaining.SpotDeadlines(&whole, flavors, ranks), run.Now}
+		p.spot = spotDeadlines{remaining.SpotDeadlines(&whole, flavors, ranks), run.Now, whole.FirstOfBatch}
 	}
-	return p.spot.byTask[i]
+	return p.spot.byTask[p.spot.firstOfBatch(i)]
 }
 
 // leaveRiskySpot takes the ready tasks that have no pod off the spot flavors on which they have run out of time. It reports whether

@@ -48,16 +48,17 @@ func (w *podWithdrawer) withdrawPods() {
 	run := w.run
 	w.updateFallback()
 	for i, task := range run.Tasks.GraphTasksToRecheck() {
-		if task.Phase != v1alpha1.TaskPending {
+		// The pod of a batch is withdrawn for its first item.
+		if task.Phase != v1alpha1.TaskPending || task.Reason == taskstatus.ReasonInBatch {
 			continue
 		}
 		run.Tasks.RequestDecisionAt(w.flavorFallbackDeadline(task))
 		run.Tasks.RequestDecisionAt(w.fallbackDeadline(task))
 		run.Tasks.RequestDecisionAt(w.trialDeadline(task))
 		othersNeedSlots := run.DeadlinePassedElseScheduleWake(w.sharedSlotReleaseDeadline(task)) && run.Allocation.Contended.Has(run.FlavorOf(task).ID)
-		if pod := run.LatestPod(task); pod.Node == "" && (othersNeedSlots || run.DeadlinePassedElseScheduleWake(wrongKueueFlavorDeadline(task)) ||
+		if pod := run.LatestPod(task); pod.Node == "" && pod.Share.InBatch == pod.Share.IsFirst && (othersNeedSlots || run.DeadlinePassedElseScheduleWake(wrongKueueFlavorDeadline(task)) ||
 			(w.mustLeavePool(task) && !run.Suspended()) || run.DeadlinePassedElseScheduleWake(w.spotGiveUpTime(i, task))) {
-			run.Withdraw = append(run.Withdraw, pod)
+			run.Withdraw = append(run.Withdraw, run.Pods.Get(pod.Attempt))
 		}
 	}
 }

@@ -43,7 +43,7 @@ func (p *Placer) RemainingWork(unplaceable []int) *capacity.RemainingWork {
 		return nil
 	}
 	work := &capacity.RemainingWork{
-		Key: p.currentSoloPlanKey(), Whole: *p.wholeRunProblem(), Progress: progressForSharedSchedule(run, unplaceable), At: run.Now, Elapsed: run.Elapsed(),
+		Key: p.currentSoloPlanKey(), Whole: *p.wholeRunProblem(), Progress: progressForSharedSchedule(run, p.wholeRunProblem(), unplaceable), At: run.Now, Elapsed: run.Elapsed(),
 		SoloFlavors: p.memory.shared.soloFlavors, Unplaceable: len(unplaceable),
 	}
 	p.applySoloPlanLimits(&work.Whole)
@@ -99,13 +99,13 @@ func nodeLimitOfPool(run *decision.Draft, pool placement.Pool) (slots int) {
 	return slots
 }
 
-func progressForSharedSchedule(run *decision.Draft, unplaceable []int) []plan.TaskProgress {
-	progress := progressOf(run, true)
+func progressForSharedSchedule(run *decision.Draft, whole *plan.Problem, unplaceable []int) []plan.TaskProgress {
+	progress := progressOf(run, whole, true)
 	for i := range run.Tasks.CountInGraph() {
 		switch task, state := &run.Tasks.Statuses()[i], &progress[i]; {
 		// A pending pod still has its whole duration ahead. Its elapsed time counts from its creation, so that a pod
 		// that never starts becomes overdue just like a pod that never ends.
-		case task.Phase == v1alpha1.TaskPending:
+		case task.Phase == v1alpha1.TaskPending && state.Stage != plan.Dropped:
 			state.Stage, state.Pending, state.Elapsed = plan.Started, true, run.Now.Sub(run.LatestPod(task).CreatedAt)
 		case task.Phase != v1alpha1.TaskWaiting || run.Graph.Nodes[i].Kind != expand.Pod:
 		default:
@@ -153,6 +153,8 @@ func hasDrifted(run *decision.Draft, booking *capacity.WorkflowSchedule) bool {
 	nextEvent := time.Duration(never)
 	for i := range run.Tasks.CountInGraph() {
 		switch task := &run.Tasks.Statuses()[i]; {
+		// The joint plan has one time for a whole batch, which only its first unfinished item shows.
+		case task.Batch.Pod != "" && (booking.Finish[i] == booking.Start[i] || task.FinishedAt != nil):
 		// The joint plan of all Workflows assumes that a pending task runs from its planned start. That soon becomes untrue if
 		// the pod finds no node.
 		case task.Phase == v1alpha1.TaskPending && task.BlockedSince != nil:

@@ -40,12 +40,16 @@ func (r *rehearsal) result(ctx context.Context) (*Result, error) {
 	if len(listed) == 0 {
 		return result, nil
 	}
-	estimated := r.Estimator.EstimatesFor(r.graph, nil).Problem()
+	estimates := r.Estimator.EstimatesFor(r.graph, nil)
+	estimated := estimates.ProblemWithoutBatches()
 	problem := estimated.WithOwnTasks()
 	for i := range r.graph.TaskNodesListedInStatus() {
 		if _, runs := listed[i]; !runs {
 			problem.SetTimes(i, func(pools.FlavorID) int64 { return 0 })
 		}
+	}
+	if r.graph.HasBatches {
+		problem = problem.WithSameBatchesAs(new(estimates.Problem()))
 	}
 	solved, err := plan.Solve(ctx, problem, nil)
 	if err != nil {
@@ -53,6 +57,9 @@ func (r *rehearsal) result(ctx context.Context) (*Result, error) {
 	}
 	for i, flavor := range solved.Flavors {
 		took := max(problem.TimeOn(i, flavor), 0)
+		if r.graph.Nodes[i].BatchedFanOut() != nil {
+			took = solved.Finish[i] - solved.Start[i]
+		}
 		seconds, cost := time.Duration(took).Seconds(), problem.CostOfTask(i, flavor, took)
 		if at, runs := listed[r.listedTaskAround(i)]; runs && (r.graph.Nodes[i].Kind == expand.Pod || r.listedTaskAround(i) != i) {
 			task := &result.Tasks[at]

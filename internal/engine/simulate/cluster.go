@@ -75,7 +75,7 @@ func RunTogether(ctx context.Context, nodePools pools.Pools, entries []WorkflowA
 	}
 	for i, e := range entries {
 		r := &run{
-			WorkflowToSimulate: e.WorkflowToSimulate, truth: e.Truth, began: c.now.Add(e.Arrival), wakeAt: c.now.Add(e.Arrival), ledger: c.ledger, outages: &c.outages, saved: map[string]float64{}, sharesCluster: c.ledger != nil && len(entries) > 1, attempts: map[*taskpod.Pod]int{},
+			WorkflowToSimulate: e.WorkflowToSimulate, truth: e.Truth, began: c.now.Add(e.Arrival), wakeAt: c.now.Add(e.Arrival), ledger: c.ledger, outages: &c.outages, saved: map[string]float64{}, sharesCluster: c.ledger != nil && len(entries) > 1, attempts: map[*taskpod.Pod]int{}, batches: map[*taskpod.Pod]*batch{},
 			key:     types.NamespacedName{Namespace: cmp.Or(e.workflow.Namespace, metav1.NamespaceDefault), Name: strconv.Itoa(i)},
 			planner: planner{InlinePlanner: placing.InlinePlanner{Context: ctx}, subject: e.WorkflowToSimulate},
 			input: decision.Input{

@@ -26,6 +26,9 @@ func (r *run) CreatePods(_ context.Context, launches []decision.PodToCreate) {
 		if _, known := r.saved[launch.Attempt.Task]; !known && launch.Task.CheckpointInterval() > 0 {
 			r.saved[launch.Attempt.Task] = 0
 		}
+		if len(launch.Batch) > 0 {
+			r.addBatch(pod, launch.Batch)
+		}
 		r.schedule(pod)
 	}
 }
@@ -67,12 +70,15 @@ func (r *run) bind(pod *taskpod.Pod, node string, now time.Time) {
 	}
 	times := r.truth(pod.Attempt.Task, attempt.Flavor.ID)
 	times.Duration -= time.Duration(r.saved[attempt.Name] * float64(times.Duration)).Round(time.Microsecond)
+	if pod.Members != "" {
+		times.Duration = r.scheduleItems(pod, now.Add(times.Startup))
+	}
 	if times.Startup == 0 {
 		pod.State, pod.StartedAt = taskpod.Running, now
 	} else {
-		heap.Push(&r.events, podEvent{now.Add(times.Startup), pod, taskpod.Running})
+		heap.Push(&r.events, podEvent{at: now.Add(times.Startup), pod: pod, state: taskpod.Running})
 	}
-	heap.Push(&r.events, podEvent{now.Add(times.Startup + times.Duration), pod, taskpod.Succeeded})
+	heap.Push(&r.events, podEvent{at: now.Add(times.Startup + times.Duration), pod: pod, state: taskpod.Succeeded})
 }
 
 func (r *run) stopPod(pod *taskpod.Pod) {
@@ -89,7 +95,9 @@ func (r *run) stopPod(pod *taskpod.Pod) {
 	if saved, hasCheckpoint := r.saved[attempt.Name]; hasCheckpoint && pod.State == taskpod.Running {
 		r.saved[attempt.Name] = min(saved+float64(r.input.Now.Sub(pod.StartedAt))/float64(max(r.truth(attempt.Name, attempt.Flavor.ID).Duration, 1)), 1)
 	}
-	r.outcome.Busy[attempt.Pool] += int64(attempt.Finish - attempt.Start)
+	if r.outcome.Busy[attempt.Pool] += int64(attempt.Finish - attempt.Start); pod.Members != "" {
+		r.endBatch(pod)
+	}
 }
 
 func (r *run) WithdrawPods(_ context.Context, pods []*taskpod.Pod) error {

@@ -87,6 +87,8 @@ type run struct {
 	// attempts maps each pod to its index in the RunOutcome's list of attempts.
 	attempts         map[*taskpod.Pod]int
 	placeholdersMade int
+	// batches has the items of each batch's pod that has not ended.
+	batches map[*taskpod.Pod]*batch
 }
 
 // syncUntilIdle has the driver decide and act until nothing more happens at this moment.
@@ -142,6 +144,9 @@ func (r *run) advanceClock(now time.Time) {
 			continue
 		}
 		r.input.ChangedPods = append(r.input.ChangedPods, e.pod)
+		if e.pod.Members != "" {
+			r.reportItemsUntil(e.pod, now)
+		}
 		if e.pod.State = e.state; e.pod.StartedAt.IsZero() {
 			e.pod.StartedAt = now
 		}
@@ -159,7 +164,12 @@ func (r *run) fillInFinalOutcome() error {
 			o.Moved++
 		}
 	}
-	expected, actual := r.estimates().Problem(), r.ProblemWithTrueDurations(r.truth)
+	estimates := r.estimates()
+	if r.ledger != nil {
+		estimates.SharedLimits = &r.SlotAllocation().Limits
+	}
+	expected := estimates.Problem()
+	actual := r.ProblemWithTrueDurations(r.truth).WithSameBatchesAs(&expected)
 	if r.ledger != nil {
 		d, room := r.pipeline.InitialGraph().DAG, &r.SlotAllocation().Limits
 		expected, actual = expected.WithTaskWidths(d, room).WithSharedPoolsToItself(room), actual.WithTaskWidths(d, room).WithSharedPoolsToItself(room)

@@ -56,7 +56,7 @@ func NewWorkflowToSimulate(wf *v1alpha1.Workflow, pipeline *expand.Pipeline, sto
 		}
 	}
 	if pipeline.HasOutputsOrFiles() {
-		s.pipeline, err = pipeline.WithStaticGraph(estimates.Problem().Edges)
+		s.pipeline, err = pipeline.WithStaticGraph(estimates.ProblemWithoutBatches().Edges)
 	}
 	return s, err
 }
@@ -71,7 +71,9 @@ func (s *WorkflowToSimulate) DescribeEstimates() (durations string, assumptions 
 }
 
 // HasSpread reports whether any duration has a spread.
-func (s *WorkflowToSimulate) HasSpread() bool { return s.estimates().Problem().Noise != nil }
+func (s *WorkflowToSimulate) HasSpread() bool {
+	return s.estimates().ProblemWithoutBatches().Noise != nil
+}
 
 func (s *WorkflowToSimulate) addToHistory(measured []history.Measurement, now time.Time) {
 	history.Merge(s.history, measured)

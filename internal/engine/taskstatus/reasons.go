@@ -1,6 +1,9 @@
 package taskstatus
 
-import "github.com/duopool/duopool/internal/spec/expand"
+import (
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/expand"
+)
 
 // Users' programs read these reasons, so their values must not change.
 
@@ -28,6 +31,8 @@ const (
 	ReasonAwaitingApproval = "AwaitingApproval"
 	// ReasonAwaitingLock is for a task that waits for its own locks, or for those of its graph or its Workflow.
 	ReasonAwaitingLock = "AwaitingLock"
+	// ReasonAwaitingBatch is for an item that starts with the other items of its batch. The first of them says what they wait for.
+	ReasonAwaitingBatch = "AwaitingBatch"
 	// ReasonCheckingCache is for a task whose result is being looked up or restored.
 	ReasonCheckingCache = "CheckingCache"
 	// ReasonAwaitingCachedResult is for a task whose result another task is computing.
@@ -39,6 +44,7 @@ const (
 	ReasonStarting       = "Starting"
 	ReasonReadingOutputs = "ReadingOutputs"
 	ReasonExporting      = "Exporting"
+	ReasonInBatch        = taskpod.ReasonInBatch
 	// ReasonWrongFlavor is for a pod that Kueue has admitted to a flavor whose nodes are not in the pod's pool.
 	ReasonWrongFlavor = "WrongFlavor"
 )
@@ -57,7 +63,7 @@ const (
 	ReasonFail            = "Fail"
 	ReasonExpressionError = "ExpressionError"
 	ReasonExportFailed    = "ExportFailed"
-	ReasonOutputsLost     = "OutputsLost"
+	ReasonOutputsLost     = taskpod.ReasonOutputsLost
 	// ReasonSpotNodeLost is for an attempt on a spot flavor that was stopped from outside.
 	ReasonSpotNodeLost = "SpotNodeLost"
 	// ReasonOutOfMemory is for an attempt of a task with memory: auto that was killed for memory, and gets more in its next attempt.

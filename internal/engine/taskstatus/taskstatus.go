@@ -51,6 +51,22 @@ func NextAttempt(task *v1alpha1.TaskStatus) naming.Attempt {
 	return attempt
 }
 
+// BatchPodOf returns the name of the pod that one of the task's attempts shares with other items. It is empty for an attempt that has a pod
+// of its own, and for one that the status no longer describes.
+func BatchPodOf(task *v1alpha1.TaskStatus, attempt int32) string {
+	if task.Batch.Attempt != attempt {
+		return ""
+	}
+	return task.Batch.Pod
+}
+
+// SetBatchPod says in which batch's pod the task's next attempt is to run. An empty name stands for a pod of its own.
+func SetBatchPod(task *v1alpha1.TaskStatus, pod string) {
+	if task.Batch.Pod, task.Batch.Attempt = pod, 0; pod != "" {
+		task.Batch.Attempt = task.Attempt + 1
+	}
+}
+
 // SetReason sets the task's reason and message. Both may come from a user's program, so they are cut to one printable line.
 func SetReason(task *v1alpha1.TaskStatus, reason, message string) {
 	const maxReasonLength, maxMessageLength = 48, 500

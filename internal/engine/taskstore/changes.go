@@ -14,7 +14,7 @@ type TaskChanges struct {
 	Relisted bool
 	Tasks    sets.Set[int]
 	// Results is true if a task's outputs, files or failure have changed. Expressions can read these. It is also true if its
-	// approval or its progress with the cache has, which no pod shows.
+	// approval, its batch or its progress with the cache has, which no pod shows, or its success in a batch, which only a log shows.
 	Results bool
 }
 
@@ -24,7 +24,8 @@ func (c *TaskChanges) record(i int, before, after *v1alpha1.TaskStatus) {
 	}
 	c.Tasks.Insert(i)
 	c.Results = c.Results || before.Outputs != after.Outputs || before.Files != after.Files || before.Cache != after.Cache || before.Approval != after.Approval ||
-		(before.Phase == v1alpha1.TaskFailed) != (after.Phase == v1alpha1.TaskFailed)
+		(before.Phase == v1alpha1.TaskFailed) != (after.Phase == v1alpha1.TaskFailed) ||
+		before.Batch.Pod != after.Batch.Pod || (after.Batch.Pod != "" && after.Phase == v1alpha1.TaskSucceeded && before.Phase != after.Phase)
 }
 
 // Add extends the TaskChanges with those of a later decision.

@@ -100,6 +100,12 @@ func (s *Store) HasBusyPod(i int) bool {
 	return s.entries[i].hasBusyPod
 }
 
+// TakesSlots reports whether task i has a pod that may be running, and that is not only a share of another task's pod.
+func (s *Store) TakesSlots(i int) bool {
+	s.refreshStaleCounts()
+	return s.entries[i].hasBusyPod && s.counts.podsByTask[s.statuses[i].Name] != [2]int{}
+}
+
 // AnyRemovedTaskHasBusyPod reports whether a task that has no status has a pod that may be running.
 func (s *Store) AnyRemovedTaskHasBusyPod() bool {
 	s.refreshStaleCounts()
@@ -158,6 +164,13 @@ func (s *Store) recountBusyPods(i int, name string) (anyBusy bool) {
 	} else if before != count {
 		delete(s.counts.podsByTask, name)
 	}
+	// The pod of a batch takes slots only for its first item, but may be running any of them.
+	for batch := range s.pods.BatchesOf(name) {
+		if occupies, until := batch.Pod.OccupiesSlots(s.now); occupies {
+			s.wakeTaskAt(i, until)
+			anyBusy = true
+		}
+	}
 	return anyBusy
 }
 
@@ -168,7 +181,7 @@ func (s *Store) traitsOf(i int) (t traitSet) {
 	if listed {
 		node = &s.graph.Nodes[i]
 	}
-	waiting, failed, pending := task.Phase == v1alpha1.TaskWaiting, task.Phase == v1alpha1.TaskFailed, task.Phase == v1alpha1.TaskPending
+	waiting, failed, pending := task.Phase == v1alpha1.TaskWaiting, task.Phase == v1alpha1.TaskFailed, task.Phase == v1alpha1.TaskPending && task.Reason != taskstatus.ReasonInBatch
 	main, active := listed && !node.Finally, taskstatus.Active(task)
 	skipAllowed := node.AllowFailure && node.Gate == expand.ParentFailed
 

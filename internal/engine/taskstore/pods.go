@@ -26,6 +26,7 @@ type PodIndex struct {
 	retainedByName map[string]podKeptForLogs
 	// markedForDeletion has the names of the finished pods whose deletion has been decided and has not been seen yet.
 	markedForDeletion sets.Set[string]
+	batchIndex
 }
 
 // podKeptForLogs is a pod with a copy of the fields by which it is sorted, since the keys in a B-tree must not change.
@@ -47,14 +48,17 @@ func NewPodIndex() *PodIndex {
 	}
 }
 
-// Update takes in the pods that have changed or gone since its last call, and replaces all orphans.
-func (x *PodIndex) Update(changed, gone, orphans []*taskpod.Pod) {
+// Update takes in the pods that have changed or gone since its last call, and replaces all orphans. It returns the names of the tasks
+// that these pods concern.
+func (x *PodIndex) Update(changed, gone, orphans []*taskpod.Pod) (tasks []string) {
 	for _, pod := range gone {
 		x.remove(pod)
+		tasks = x.removeBatch(pod, append(tasks, pod.Attempt.Task))
 		x.markedForDeletion.Delete(pod.Name)
 	}
 	for _, pod := range changed {
 		x.remove(pod)
+		tasks = x.updateBatch(pod, append(tasks, pod.Attempt.Task))
 		x.byTask[pod.Attempt.Task] = append(x.byTask[pod.Attempt.Task], pod)
 		if pod.Busy {
 			x.busy[pod.Attempt] = pod
@@ -68,8 +72,15 @@ func (x *PodIndex) Update(changed, gone, orphans []*taskpod.Pod) {
 	}
 	x.orphansByTask = map[string][]*taskpod.Pod{}
 	for _, pod := range orphans {
-		x.orphansByTask[pod.Attempt.Task] = append(x.orphansByTask[pod.Attempt.Task], pod)
+		attempts := []naming.Attempt{pod.Attempt}
+		if pod.Members != "" {
+			attempts = taskpod.DecodeMembers(pod.Members)
+		}
+		for _, attempt := range attempts {
+			x.orphansByTask[attempt.Task], tasks = append(x.orphansByTask[attempt.Task], pod), append(tasks, attempt.Task)
+		}
 	}
+	return tasks
 }
 
 func (x *PodIndex) remove(pod *taskpod.Pod) {
@@ -83,7 +94,7 @@ func (x *PodIndex) remove(pod *taskpod.Pod) {
 	}
 }
 
-// Get returns the pod of an attempt, or nil.
+// Get returns the pod of an attempt, or nil. The pod of a batch is its first attempt's.
 func (x *PodIndex) Get(attempt naming.Attempt) *taskpod.Pod {
 	for _, pod := range x.byTask[attempt.Task] {
 		if pod.Attempt == attempt {

@@ -97,7 +97,10 @@ type Estimates struct {
 	*Estimator
 	// Nodes has the nodes that the run can use on each autoscaled pool. Until the caller sets it, those pools have no
 	// nodes.
-	Nodes    *nodes.Supply
+	Nodes *nodes.Supply
+	// SharedLimits says how many slots the run can get of the shared pools. It is nil if no pool is shared.
+	SharedLimits *plan.RunSlotLimits
+
 	graph    *expand.Graph
 	statuses []v1alpha1.TaskStatus
 	// subPathReaders counts, for each file, the tasks that take a part of it. It is nil until it is needed.
@@ -213,8 +216,8 @@ func (e *Estimate) raiseToStoppedTrialTime(atLeast time.Duration) {
 	}
 }
 
-// Problem returns the problem of the whole run, with the estimated durations.
-func (e *Estimates) Problem() plan.Problem {
+// ProblemWithoutBatches returns the problem of the whole run, with the estimated durations, as if each item had a pod of its own.
+func (e *Estimates) ProblemWithoutBatches() plan.Problem {
 	g := e.graph
 	p := plan.NewProblem(g).WithAutoscaledPools(e.Nodes)
 	if !g.Learns && g.Spread == 0 {
@@ -257,7 +260,7 @@ func (e *Estimates) Problem() plan.Problem {
 // durations. assumptions lists the graph's own assumptions, and the guesses for tasks that have never been measured.
 func (e *Estimates) DescribeDurationSources() (durations string, assumptions []string) {
 	g := e.graph
-	if assumptions = slices.Concat(g.Assumptions, e.describeGuessedNodeTimes()); !g.Learns && g.Spread == 0 {
+	if assumptions = slices.Concat(g.Assumptions, e.describeBatches(), e.describeGuessedNodeTimes()); !g.Learns && g.Spread == 0 {
 		return "", assumptions
 	}
 	var tasks, learned, unknown, fromOtherPool int

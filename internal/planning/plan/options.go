@@ -59,17 +59,19 @@ func (p *Problem) SetOptions(task int, options []Option) {
 
 // SetTimes gives a task a new duration on each of its flavors. The problem must not be shared with another.
 func (p *Problem) SetTimes(task int, timeOn func(pools.FlavorID) int64) {
+	if !p.HasFlavors() {
+		for pool := range placement.Pool(2) {
+			if time := &p.Tasks[task].Time[pool]; *time != placement.Unavailable {
+				*time = timeOn(pools.DefaultFlavor(pool))
+			}
+		}
+		return
+	}
 	options := slices.Collect(p.OptionsOf(task))
 	for i := range options {
 		options[i].Time = timeOn(options[i].Flavor)
 	}
-	if p.HasFlavors() {
-		p.SetOptions(task, options)
-		return
-	}
-	for _, o := range options {
-		p.Tasks[task].Time[o.Flavor.Pool()] = o.Time
-	}
+	p.SetOptions(task, options)
 }
 
 // WithOwnTasks returns a copy of the problem whose tasks and options can be changed.

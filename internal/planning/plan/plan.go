@@ -53,6 +53,8 @@ type Problem struct {
 	// gpus has each task's width on pool B. It is nil if no task has more than one GPU.
 	gpus       []int
 	fewestGPUs int
+	// batches is nil unless tasks share pods.
+	batches *batches
 	// spanNodes has the tasks that have several pods.
 	spanNodes sets.Set[int]
 	// wholeRun is the problem of the whole run from which RemainingProblem has made this one, and elapsed is how long
@@ -126,6 +128,17 @@ type Plan struct {
 	// Outlook has the likely range of the makespan, and the rule for choosing pools during the run. It is nil if no
 	// duration has a spread.
 	Outlook *UncertainForecast
+
+	// batched is the schedule in which the first item of each batch takes the whole batch's time.
+	batched placement.Schedule
+}
+
+// CriticalPath returns a chain of tasks that sets the makespan. A batch is listed as its first item.
+func (p *Plan) CriticalPath() []int {
+	if p.Problem.batches == nil {
+		return p.Graph.CriticalPath(p.Schedule)
+	}
+	return p.Graph.CriticalPath(p.batched)
 }
 
 // Solve plans p within its time limit. When ctx ends sooner, it returns the best plan so far.
@@ -166,6 +179,10 @@ func Solve(ctx context.Context, p Problem, progress func(makespan, lowerBound in
 		plan.Outlook.setSchedule(&plan.Problem, plan.Flavors, plan.Start)
 	}
 	plan.BaselineSchedules, err = p.EvaluateBaselines(plan.Graph, p.BaselinePlacements(plan.Flavors), plan.PricedSchedule())
+	if plan.batched = plan.Schedule; p.batches != nil {
+		plan.Pools, plan.Flavors, plan.Start, plan.Finish = slices.Clone(plan.Pools), slices.Clone(plan.Flavors), slices.Clone(plan.Start), slices.Clone(plan.Finish)
+		plan.scheduleItemsOfBatches()
+	}
 	return plan, err
 }
 

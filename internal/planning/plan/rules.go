@@ -46,6 +46,9 @@ func (p *Problem) BaselinePlacements(own []pools.FlavorID) [3][]pools.FlavorID {
 			}
 		}
 	}
+	for _, flavors := range rules {
+		p.PutItemsOnFlavorOfBatch(flavors)
+	}
 	return rules
 }
 

@@ -33,8 +33,9 @@ type EffectOfFlavor struct {
 	Risky bool
 }
 
-// EvaluateMove works out what moving a task would do.
+// EvaluateMove works out what moving a task would do. An item of a batch moves with the whole batch, which its first item stands for.
 func (p *Plan) EvaluateMove(ctx context.Context, task int) (*EffectOfMovingTask, error) {
+	task = p.Problem.FirstOfBatch(task)
 	here := p.Pools[task]
 	move := &EffectOfMovingTask{Task: task, Possible: p.Problem.Tasks[task].Time[here.Other()] != placement.Unavailable, Flavors: p.evaluateOtherFlavors(task)}
 	if !move.Possible {

@@ -13,6 +13,9 @@ const (
 	ScriptFile  = "script"
 )
 
+// ProgramInImage is the runner's path in its own image.
+const ProgramInImage = "/duopool-runner"
+
 // RootFolder is Duopool's folder in each store. It holds one folder for each namespace.
 const RootFolder = "duopool.io"
 

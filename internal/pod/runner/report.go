@@ -37,6 +37,8 @@ type TerminationReport struct {
 	PeakMemoryBytes int64 `json:"peakMemoryBytes,omitempty"`
 	// Versions is a hash of the versions of the URLs in CacheInstructions.
 	Versions string `json:"versions,omitempty"`
+	// Batch is set by the runner of a batch.
+	Batch *BatchReport `json:"batch,omitempty"`
 	// Error says what the runner could not do. AboutFiles is true if the error concerns files, and false if it concerns
 	// outputs.
 	Error      string `json:"error,omitempty"`

@@ -33,6 +33,8 @@ type Builder struct {
 	SchedulerName string
 	// RunnerImage is an image that contains /duopool-runner.
 	RunnerImage string
+	// RunnerFromImageVolume mounts that image into pods, in place of copying the runner out of it.
+	RunnerFromImageVolume bool
 	// PlaceholderPriorityClass is set on placeholders. If it is empty, they have the priority of their task.
 	PlaceholderPriorityClass string
 }
@@ -60,6 +62,8 @@ type BuildRequest struct {
 	Storage *StorageAccess
 	// Files has the stored location of each file that this task consumes from another task.
 	Files map[FileID]runner.UploadRef
+	// Batch, unless it is empty, asks for a pod that runs these attempts in turn. The first is the one that the fields above describe.
+	Batch []BatchMember
 	// Transfer, if set, asks for a pod that copies one of the task's files, instead of the pod that runs the task.
 	Transfer *TransferRequest
 	// Cache, if set, asks for a pod that helps with the task's cached result.
@@ -96,10 +100,7 @@ func (b Builder) Build(wf *v1alpha1.Workflow, req BuildRequest) *corev1.Pod {
 	// With this policy the end of a failed task's log becomes its termination message, which is the best hint at the cause
 	// that the task's status can give.
 	main.TerminationMessagePolicy = cmp.Or(main.TerminationMessagePolicy, corev1.TerminationMessageFallbackToLogsOnError)
-	applyTaskToMainContainer(main, req.Task.Spec)
-	if request := req.Task.Spec.HTTP; request != nil {
-		b.runHTTPClientIn(main, request)
-	}
+	b.setCommandAndEnv(main, req.Task.Spec)
 	prependEnvVars(&pod.Spec, duopoolEnvVars(wf, req))
 	confineToPool(&pod.Spec, main, flavor.Pool)
 	setAutoMemory(pod, main, req.Memory)
@@ -109,11 +110,21 @@ func (b Builder) Build(wf *v1alpha1.Workflow, req BuildRequest) *corev1.Pod {
 	if req.Storage != nil {
 		mountClaims(pod, wf.Name, req.Storage)
 	}
-	b.addRunner(pod, main, req)
+	if len(req.Batch) > 0 {
+		b.addBatchRunner(wf, pod, main, req)
+	} else {
+		b.addRunner(pod, main, req)
+	}
 	if (source.Main > 0 || len(pod.Spec.InitContainers) > len(source.Spec.InitContainers)) && pod.Annotations[defaultContainerAnnotation] == "" {
 		pod.Annotations[defaultContainerAnnotation] = main.Name
 	}
 	return pod
+}
+
+func (b Builder) setCommandAndEnv(main *corev1.Container, task *v1alpha1.Task) {
+	if applyTaskToMainContainer(main, task); task.HTTP != nil {
+		b.runHTTPClientIn(main, task.HTTP)
+	}
 }
 
 func duopoolEnvVars(wf *v1alpha1.Workflow, req BuildRequest) []corev1.EnvVar {
@@ -148,7 +159,7 @@ func buildPodMetadata(wf *v1alpha1.Workflow, req BuildRequest, template metav1.O
 	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelWorkflow, naming.LabelValue(wf.Name))
 	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelTask, naming.LabelValue(req.Attempt.Task))
 	// The controller reads these annotations back, so a template must not set them.
-	for _, key := range []string{v1alpha1.AnnotationTask, v1alpha1.AnnotationOutputs, v1alpha1.AnnotationTransfer, v1alpha1.AnnotationMainOutcome, v1alpha1.AnnotationMaxMemory} {
+	for _, key := range []string{v1alpha1.AnnotationTask, v1alpha1.AnnotationOutputs, v1alpha1.AnnotationBatch, v1alpha1.AnnotationTransfer, v1alpha1.AnnotationMainOutcome, v1alpha1.AnnotationMaxMemory} {
 		delete(meta.Annotations, key)
 	}
 	if meta.Labels[v1alpha1.LabelTask] != req.Attempt.Task {

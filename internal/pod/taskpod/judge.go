@@ -10,6 +10,7 @@ import (
 	corev1 "k8s.io/api/core/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/pod/runner"
 	"github.com/duopool/duopool/internal/spec/dag"
 )
 
@@ -123,8 +124,8 @@ func terminatedOutcome(container string, end *corev1.ContainerStateTerminated) A
 		return o
 	}
 	o.Message = fmt.Sprintf("%s ended with exit code %d (%s)", container, end.ExitCode, o.Reason)
-	if end.Message != "" {
-		o.Message += ": " + messageTail(end.Message)
+	if message := runner.OutputOfLastItem(end.Message); message != "" && !strings.HasPrefix(message, runner.ReportPrefix) {
+		o.Message += ": " + messageTail(message)
 	}
 	return o
 }

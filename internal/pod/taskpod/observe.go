@@ -67,6 +67,12 @@ type Pod struct {
 	// PartOf is set for a pod of such an object. It is the Name of the Pod that stands for the object.
 	PartOf string
 
+	// Members lists the attempts of a batch's pod, as EncodeMembers does. The first of them is Attempt. The list is left out once the pod has
+	// stopped and has lost its finalizer. Progress is nil until something has been read of them.
+	Members  string
+	Progress *BatchProgress
+	Share    BatchShare
+
 	AttemptOutcome
 	OutputsAndFiles
 }
@@ -162,6 +168,9 @@ func Observe(pod *corev1.Pod) *Pod {
 	}
 	if scheduled := findCondition(pod, corev1.PodScheduled, corev1.ConditionTrue); scheduled != nil {
 		p.ScheduledAt = scheduled.LastTransitionTime.Time
+	}
+	if p.HasFinalizer || p.Busy {
+		p.Members = pod.Annotations[v1alpha1.AnnotationBatch]
 	}
 	p.Lingers = !p.Busy && p.Node != "" && !inTerminalPhase(pod) && pod.DeletionTimestamp == nil
 	if pod.DeletionTimestamp != nil {

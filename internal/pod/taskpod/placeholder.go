@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"encoding/json"
 	"maps"
-	"path"
 	"slices"
 	"time"
 
@@ -14,7 +13,6 @@ import (
 	resourcehelper "k8s.io/component-helpers/resource"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/pod/runner"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/naming"
 )
@@ -93,8 +91,9 @@ func (b Builder) BuildPlaceholder(wf *v1alpha1.Workflow, req PlaceholderRequest)
 	spec.ServiceAccountName, spec.ImagePullSecrets, spec.SecurityContext = like.ServiceAccountName, like.ImagePullSecrets, like.SecurityContext
 	spec.AutomountServiceAccountToken, spec.EnableServiceLinks = new(false), new(false)
 	if main.Image, main.SecurityContext = pauseImage, likeMain.SecurityContext; b.RunnerImage != "" {
-		main.Image, main.ImagePullPolicy, main.Command = likeMain.Image, likeMain.ImagePullPolicy, []string{path.Join(runnerFolder, runner.ProgramFile), "wait"}
-		(&runnerInjector{Builder: b, BuildRequest: BuildRequest{Task: &dag.Task{Spec: &v1alpha1.Task{}}}, pod: pod, main: main}).addRunnerInstallContainer()
+		r := &runnerInjector{Builder: b, pod: pod, main: main}
+		r.provideRunner("")
+		main.Image, main.ImagePullPolicy, main.Command = likeMain.Image, likeMain.ImagePullPolicy, []string{r.program, "wait"}
 	}
 	return pod
 }

@@ -69,7 +69,7 @@ func (p *Pod) MainContainerOutcomePatch() []byte {
 
 func resultsOf(pod *corev1.Pod) OutputsAndFiles {
 	r := OutputsAndFiles{sources: pod.Annotations[v1alpha1.AnnotationOutputs]}
-	if !r.HasOutputs() {
+	if _, isBatch := pod.Annotations[v1alpha1.AnnotationBatch]; !r.HasOutputs() && !isBatch {
 		return r
 	}
 	r.MainContainer = pod.Annotations[v1alpha1.AnnotationMainContainer]

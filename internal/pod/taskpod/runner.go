@@ -21,10 +21,11 @@ import (
 )
 
 const (
-	runnerProgram = "/duopool-runner"
+	runnerProgram = runner.ProgramInImage
 	// duopoolMountFolder is the folder, inside a container, under which Duopool mounts its own volumes.
 	duopoolMountFolder = "/.duopool"
 	runnerFolder       = duopoolMountFolder + "/bin"
+	inputsFolder       = duopoolMountFolder + "/inputs"
 
 	installContainer    = "duopool-install"
 	checkContainer      = "duopool-check"
@@ -42,45 +43,28 @@ type runnerInjector struct {
 	BuildRequest
 	pod  *corev1.Pod
 	main *corev1.Container
-	// installed is true once the pod has the init container that installs the runner.
-	installed bool
+	// program is the runner's path in the main container. It is empty until the pod has the runner.
+	program string
 }
 
 func (b Builder) addRunner(pod *corev1.Pod, main *corev1.Container, req BuildRequest) {
 	r, task := &runnerInjector{Builder: b, BuildRequest: req, pod: pod, main: main}, req.Task.Spec
 	if task.Script != "" {
-		main.Command, main.Args = slices.Clone(task.Command), slices.Concat([]string{path.Join(runnerFolder, runner.ScriptFile)}, task.Args)
-		if _, named := text.ParseShebang(task.Script); len(main.Command) == 0 && named != "" {
-			main.Command = []string{path.Join(runnerFolder, runner.ProgramFile), "interpret"}
-		} else if len(main.Command) == 0 {
-			main.Command = []string{"sh"}
-		}
-		r.addRunnerInstallContainer()
+		r.runScriptInMainContainer()
 	}
 	if task.Checkpoint != nil {
 		r.mountCheckpointFolder()
 	}
 	for _, product := range task.Produces {
-		inInput := slices.ContainsFunc(req.Task.Consumes, func(c dag.ConsumesEntry) bool { return isPathWithinFolder(product.Path, c.Path) })
-		if dag.NeedsEmptyDirAt(product.Path, len(main.Command) > 0) && dag.MountContaining(main, product.Path) == nil && !inInput {
-			r.mountEmptyDir(product.Path)
-		}
+		r.mountFolderForProduct(product.Path, len(main.Command) > 0)
 	}
 	if len(req.Task.Consumes) > 0 {
-		r.addInputFetchContainer()
+		r.addInputFetchContainer(func(int) bool { return true })
 	}
 	job := runner.TaskInstructions{Umask: task.Umask, MeasureMemory: req.Memory.Most > 0 && len(main.Command) > 0}
 	job.Digests = len(task.Produces) > 0 && req.Storage.Digests
-	sources := OutputSources{Reporter: main.Name}
-	for _, o := range task.Outputs {
-		if o.Value == nil {
-			job.Outputs = append(job.Outputs, runner.OutputSpec{Name: o.Name, Path: o.Path, JSON: o.Format == v1alpha1.OutputJSON, Optional: o.Default != nil})
-		}
-	}
-	for _, product := range task.Produces {
-		job.Files = append(job.Files, runner.FileToUpload{Name: product.Name, Path: product.Path, Optional: product.Optional})
-		sources.Files = append(sources.Files, ProducedFile{Name: product.Name, Store: r.poolStore().ID, Exported: product.To != "" || product.Keep})
-	}
+	sources := r.outputSources()
+	job.Outputs, job.Files = resultsToCollect(task)
 	reports, keepsLog := len(job.Outputs)+len(job.Files) > 0 || job.MeasureMemory, req.Storage != nil && req.Storage.KeepLogs
 	if task.Checkpoint != nil && len(main.Command) == 0 {
 		r.addCheckpointContainers()
@@ -96,6 +80,33 @@ func (b Builder) addRunner(pod *corev1.Pod, main *corev1.Container, req BuildReq
 	}
 }
 
+func resultsToCollect(task *v1alpha1.Task) (outputs []runner.OutputSpec, files []runner.FileToUpload) {
+	for _, o := range task.Outputs {
+		if o.Value == nil {
+			outputs = append(outputs, runner.OutputSpec{Name: o.Name, Path: o.Path, JSON: o.Format == v1alpha1.OutputJSON, Optional: o.Default != nil})
+		}
+	}
+	for _, product := range task.Produces {
+		files = append(files, runner.FileToUpload{Name: product.Name, Path: product.Path, Optional: product.Optional})
+	}
+	return outputs, files
+}
+
+func (r *runnerInjector) outputSources() OutputSources {
+	sources := OutputSources{Reporter: r.main.Name}
+	for _, product := range r.Task.Spec.Produces {
+		sources.Files = append(sources.Files, ProducedFile{Name: product.Name, Store: r.poolStore().ID, Exported: product.To != "" || product.Keep})
+	}
+	return sources
+}
+
+func (r *runnerInjector) mountFolderForProduct(producedPath string, hasCommand bool) {
+	inInput := slices.ContainsFunc(r.Task.Consumes, func(c dag.ConsumesEntry) bool { return isPathWithinFolder(producedPath, c.Path) })
+	if dag.NeedsEmptyDirAt(producedPath, hasCommand) && dag.MountContaining(r.main, producedPath) == nil && !inInput {
+		r.mountEmptyDir(producedPath)
+	}
+}
+
 // isPathWithinFolder reports whether a path is a folder or is inside it.
 func isPathWithinFolder(name, folder string) bool {
 	return strings.HasPrefix(path.Clean(name)+"/", strings.TrimSuffix(path.Clean(folder), "/")+"/")
@@ -107,55 +118,34 @@ func (r *runnerInjector) attemptFolder(c *corev1.Container) *runner.Location {
 	return storeMounter{r.pod, c}.runFolder(r.poolStore(), r.Storage, r.Attempt.StoreFolder())
 }
 
-// addRunnerInstallContainer adds an init container that copies the runner and the task's script to a volume that the main container mounts.
-func (r *runnerInjector) addRunnerInstallContainer() {
-	if r.installed {
-		return
-	}
-	r.installed = true
-	install := r.runnerContainer(installContainer, r.main, slices.Concat([]string{"install", runnerFolder}, splitIntoEscapedArgs(r.Task.Spec.Script))...)
-	install.Resources = initContainerResources(r.main)
-	install.VolumeMounts = []corev1.VolumeMount{addEmptyDir(r.pod, "duopool-runner", runnerFolder)}
-	r.main.VolumeMounts = append(r.main.VolumeMounts, corev1.VolumeMount{Name: "duopool-runner", MountPath: runnerFolder, ReadOnly: true})
-	r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, install)
-}
-
 // runnerContainerWithMainImage returns a container that runs the runner in the main container's image. The container thus runs as
 // that image's default user, which only the node can look up.
 func (r *runnerInjector) runnerContainerWithMainImage(name string, mounts ...corev1.VolumeMount) corev1.Container {
-	r.addRunnerInstallContainer()
+	r.provideRunner(r.Task.Spec.Script)
 	c := corev1.Container{
-		Name: name, Image: r.main.Image, ImagePullPolicy: r.main.ImagePullPolicy, Command: []string{path.Join(runnerFolder, runner.ProgramFile)},
+		Name: name, Image: r.main.Image, ImagePullPolicy: r.main.ImagePullPolicy, Command: []string{r.program},
 		SecurityContext: r.main.SecurityContext, Resources: initContainerResources(r.main), TerminationMessagePolicy: corev1.TerminationMessageFallbackToLogsOnError,
-		VolumeMounts: append([]corev1.VolumeMount{*dag.MountContaining(r.main, runnerFolder)}, mounts...),
+		VolumeMounts: append([]corev1.VolumeMount{*dag.MountContaining(r.main, r.program)}, mounts...),
 	}
 	copyProxyAndCASettings(&c, r.main)
 	return c
 }
 
-// addInputFetchContainer adds an init container that downloads what the task consumes. It uses the main container's image, so that the
-// files belong to the user that the task runs as.
-func (r *runnerInjector) addInputFetchContainer() {
-	inputs := addEmptyDir(r.pod, "duopool-inputs", duopoolMountFolder+"/inputs")
+// addInputFetchContainer adds an init container that downloads the entries of consumes that wanted selects, and mounts each at its path.
+// It uses the main container's image, so that the files belong to the user that the task runs as.
+func (r *runnerInjector) addInputFetchContainer(wanted func(entry int) bool) {
+	inputs := addEmptyDir(r.pod, inputsVolume, inputsFolder)
 	fetch := r.runnerContainerWithMainImage(fetchContainer, inputs)
 	access := storeMounter{r.pod, &fetch}
 	job := runner.FetchInstructions{Namespace: r.pod.Namespace, Into: inputs.MountPath, MessagePath: corev1.TerminationMessagePathDefault}
 	for i, consumption := range r.Task.Consumes {
-		input := runner.InputToFetch{
-			Path: consumption.Path, Target: strconv.Itoa(i), Optional: consumption.Optional, Text: consumption.Text,
-			Unpack: consumption.Unpack, Mode: consumption.Mode, KeepInnerModes: consumption.KeepInnerModes,
+		if !wanted(i) {
+			continue
 		}
-		subPath := strings.Trim(path.Clean("/"+consumption.SubPath), "/")
-		if consumption.URL != "" {
-			input.From = access.userURLLocation(consumption.URL, subPath, secretRef{consumption.SecretName, consumption.SecretKeys}, r.Storage, dag.PoolOf(r.Pool))
+		input := r.inputToFetch(i, consumption, r.Files, access)
+		if len(input.Parts) > 0 {
+			job.Store = access.runFolder(r.poolStore(), r.Storage)
 		}
-		for _, file := range consumption.Files {
-			if part, wanted := partOfFileInsideSubPath(file.Under, subPath); wanted {
-				part.UploadRef, job.Store = r.Files[FileID{file.Task, file.Name}], access.runFolder(r.poolStore(), r.Storage)
-				input.Parts = append(input.Parts, part)
-			}
-		}
-		input.NoSuchPath = len(input.Parts) == 0 && subPath != "" && input.From == nil
 		parent := path.Dir(path.Clean(consumption.Path))
 		if around := dag.MountContaining(r.main, parent); around != nil && path.Clean(around.MountPath) != parent && !around.ReadOnly && around.SubPathExpr == "" && around.Name != inputs.Name {
 			input.MakeParent = true
@@ -166,6 +156,28 @@ func (r *runnerInjector) addInputFetchContainer() {
 	}
 	fetch.Args = append([]string{"fetch"}, splitIntoEscapedArgs(encodeJSON(job))...)
 	r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, fetch)
+}
+
+const inputsVolume = "duopool-inputs"
+
+// inputToFetch returns the instructions for entry i of a task's consumes, and gives a container the credentials of its URL.
+func (r *runnerInjector) inputToFetch(i int, consumption dag.ConsumesEntry, stored map[FileID]runner.UploadRef, access storeMounter) runner.InputToFetch {
+	input := runner.InputToFetch{
+		Path: consumption.Path, Target: strconv.Itoa(i), Optional: consumption.Optional, Text: consumption.Text,
+		Unpack: consumption.Unpack, Mode: consumption.Mode, KeepInnerModes: consumption.KeepInnerModes,
+	}
+	subPath := strings.Trim(path.Clean("/"+consumption.SubPath), "/")
+	if consumption.URL != "" {
+		input.From = access.userURLLocation(consumption.URL, subPath, secretRef{consumption.SecretName, consumption.SecretKeys}, r.Storage, dag.PoolOf(r.Pool))
+	}
+	for _, file := range consumption.Files {
+		if part, wanted := partOfFileInsideSubPath(file.Under, subPath); wanted {
+			part.UploadRef = stored[FileID{file.Task, file.Name}]
+			input.Parts = append(input.Parts, part)
+		}
+	}
+	input.NoSuchPath = len(input.Parts) == 0 && subPath != "" && input.From == nil
+	return input
 }
 
 // partOfFileInsideSubPath returns what to download of one stored file when a task asks for only subPath of its input folder. pathInInput is
@@ -184,15 +196,8 @@ func partOfFileInsideSubPath(pathInInput, subPath string) (_ runner.InputSourceF
 
 // wrapMainCommand changes the main container's command so that the runner starts first, and runs the task's command as its child.
 func (r *runnerInjector) wrapMainCommand(job runner.TaskInstructions, keepsLog bool) {
-	r.addRunnerInstallContainer()
-	if keepsLog {
-		mount := addEmptyDir(r.pod, "duopool-log", duopoolMountFolder+"/log")
-		job.LogFile, r.main.VolumeMounts = path.Join(mount.MountPath, "log"), append(r.main.VolumeMounts, mount)
-		sidecar := r.newRunnerSidecar(logContainer, []corev1.VolumeMount{mount})
-		runAsRootIfStoreIsVolume(r.pod, &sidecar, r.Storage)
-		copyProxyAndCASettings(&sidecar, r.main)
-		sidecar.Args = []string{"collect", encodeAsArgument(runner.TaskInstructions{LogFile: job.LogFile, Store: r.attemptFolder(&sidecar)})}
-		r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, sidecar)
+	if r.provideRunner(r.Task.Spec.Script); keepsLog {
+		job.LogFile = r.addLogContainer(r.Attempt.StoreFolder())
 	}
 	if len(job.Files) > 0 {
 		job.Store, job.MemoryLimit = r.attemptFolder(r.main), r.main.Resources.Limits.Memory().Value()
@@ -201,7 +206,20 @@ func (r *runnerInjector) wrapMainCommand(job runner.TaskInstructions, keepsLog b
 		job.Checkpoint, job.MemoryLimit = r.checkpointInstructions(r.main), r.main.Resources.Limits.Memory().Value()
 	}
 	job.MessagePath, job.MessageLimit = cmp.Or(r.main.TerminationMessagePath, corev1.TerminationMessagePathDefault), r.terminationMessageLimit()
-	r.main.Command = slices.Concat([]string{path.Join(runnerFolder, runner.ProgramFile), "run", encodeAsArgument(job)}, r.main.Command)
+	r.main.Command = slices.Concat([]string{r.program, "run", encodeAsArgument(job)}, r.main.Command)
+}
+
+// addLogContainer adds a sidecar that uploads a copy of the log to a folder of the run. It returns the path of that copy.
+func (r *runnerInjector) addLogContainer(storeFolder string) (logFile string) {
+	mount := addEmptyDir(r.pod, "duopool-log", duopoolMountFolder+"/log")
+	logFile, r.main.VolumeMounts = path.Join(mount.MountPath, "log"), append(r.main.VolumeMounts, mount)
+	sidecar := r.newRunnerSidecar(logContainer, []corev1.VolumeMount{mount})
+	runAsRootIfStoreIsVolume(r.pod, &sidecar, r.Storage)
+	copyProxyAndCASettings(&sidecar, r.main)
+	store := storeMounter{r.pod, &sidecar}.runFolder(r.poolStore(), r.Storage, storeFolder)
+	sidecar.Args = []string{"collect", encodeAsArgument(runner.TaskInstructions{LogFile: logFile, Store: store})}
+	r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, sidecar)
+	return logFile
 }
 
 func (r *runnerInjector) mountEmptyDir(mountPath string) {
@@ -253,7 +271,7 @@ func splitIntoEscapedArgs(s string) (parts []string) {
 
 type runnerMessage interface {
 	OutputSources | runner.TaskInstructions | runner.FetchInstructions | runner.TransferInstructions | runner.ReadFileInstructions | runner.RemoveRunFilesInstructions |
-		runner.CacheInstructions | runner.HTTPInstructions
+		runner.CacheInstructions | runner.HTTPInstructions | runner.BatchInstructions
 }
 
 func encodeJSON[T runnerMessage](value T) string {

@@ -80,6 +80,9 @@ func (h hashInput) appendCommandAndResults(spec *v1alpha1.Task) hashInput {
 	if spec.Script != "" {
 		h = h.appendScalar('S', spec.Script)
 	}
+	if spec.BatchMode == v1alpha1.OneProcess {
+		h = h.appendHeader('B', 0)
+	}
 	// An output's default value is not hashed here, because it is part of the fingerprints of the tasks that read the
 	// output.
 	for _, output := range spec.Outputs {

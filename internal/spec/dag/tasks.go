@@ -57,6 +57,7 @@ func (c *Checker) CheckTask(spec *v1alpha1.Task, template *Template, settings *S
 	}
 	c.checkTextLengths(&task)
 	c.checkUmask(&task)
+	c.checkBatch(&task)
 	c.checkOutputs(&task)
 	c.checkProduces(&task)
 	c.checkConsumes(&task)

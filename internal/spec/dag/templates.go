@@ -34,6 +34,8 @@ type Template struct {
 
 	// digest caches the template's part of a task's fingerprint.
 	digest string
+	// batchDigest caches its part of a BatchKey.
+	batchDigest *templateBatchDigest
 }
 
 // PodTemplateForPool is a template's pod on one flavor of a pool.

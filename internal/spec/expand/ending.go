@@ -98,7 +98,7 @@ func (t *taskTree) failuresForExpressions(failed []*taskNode) expr.Value {
 	for i, n := range failed {
 		message, template, podName, finishedAt := n.causeOfFailure(), "", "", t.workflow["createdAt"]
 		if n.err == nil && n.kind == Pod {
-			template, podName, finishedAt = n.def.template.spec.Name, n.end.attempt.PodName(t.owner, types.UID(t.ownerUID)), expr.Time(n.end.finishedAt)
+			template, podName, finishedAt = n.def.template.spec.Name, cmp.Or(n.end.batchPod, n.end.attempt.PodName(t.owner, types.UID(t.ownerUID))), expr.Time(n.end.finishedAt)
 		}
 		if i >= mostMessages {
 			message = ""

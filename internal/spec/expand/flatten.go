@@ -83,6 +83,9 @@ func (t *taskTree) buildFlatGraph() *Graph {
 		for item := range g.Nodes[i].Item.EnclosingItemsWithParallelism() {
 			identity, g.HasGroupLimits = identity+"/"+strconv.Itoa(item.FanOut.Parallelism), true
 		}
+		if fanOut := g.Nodes[i].BatchedFanOut(); fanOut != nil {
+			identity, g.HasBatches = identity+"*"+strconv.Itoa(fanOut.Batch)+"/"+strconv.FormatUint(g.Nodes[i].BatchKey, 36), true
+		}
 		return identity
 	})
 	return g
@@ -254,7 +257,7 @@ func (f *flatGraphBuilder) appendTask(n *taskNode, kind GraphNodeKind, task dag.
 	}
 	if n != nil {
 		task.Name = n.name
-		added.Err, added.AllowFailure, added.Finally = n.err, n.allowsFailure(), n.in.finally
+		added.Err, added.AllowFailure, added.Finally, added.BatchKey = n.err, n.allowsFailure(), n.in.finally, n.batchKey
 		added.LikelyFiles, added.Entry = n.filesLikelyToConsume(), n.at.historyNamePrefix+n.def.spec.Name
 	}
 	if n != nil && !n.in.guess {
@@ -325,7 +328,7 @@ func (t *taskTree) updateGraphInPlace(n *taskNode, before *evaluatedTask) bool {
 	switch {
 	case n.kind == Omitted && len(t.omitted) < (len(t.graph.Nodes)-largeGraph)/renewals:
 		updated, t.omitted[n] = dag.Task{Name: n.name, Spec: noSpec}, *before
-	case n.kind != Pod || updated.Name != n.name || updated.Time != task.Time || n.outputDelay != before.outputDelay || !maps.Equal(n.inputDelays, before.inputDelays):
+	case n.kind != Pod || updated.Name != n.name || updated.Time != task.Time || n.batchKey != listed.BatchKey || n.outputDelay != before.outputDelay || !maps.Equal(n.inputDelays, before.inputDelays):
 		return false
 	}
 	updated.Inputs = task.Inputs

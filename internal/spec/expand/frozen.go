@@ -28,7 +28,7 @@ func (p *Pipeline) WithStaticGraph(edges []placement.Edge) (*Pipeline, error) {
 			}
 			task, frozen := first.Tasks[i], GraphNode{Kind: Join}
 			if task.Inputs, task.Consumes = nil, nil; wantPods {
-				frozen = GraphNode{Kind: Pod, Item: node.Item, Entry: node.Entry, AllowFailure: node.AllowFailure, Fingerprint: dag.Hash(task.Name)}
+				frozen = GraphNode{Kind: Pod, Item: node.Item, Entry: node.Entry, AllowFailure: node.AllowFailure, BatchKey: node.BatchKey, Fingerprint: dag.Hash(task.Name)}
 				g.listed++
 			}
 			position[i], tasks, g.Nodes = len(tasks), append(tasks, task), append(g.Nodes, frozen)
@@ -47,6 +47,6 @@ func (p *Pipeline) WithStaticGraph(edges []placement.Edge) (*Pipeline, error) {
 	if g.DAG, err = dag.New(settings, tasks); err != nil {
 		return nil, err
 	}
-	g.Assumptions, g.PlanInputs, g.HasGroupLimits = first.Assumptions, first.PlanInputs, first.HasGroupLimits
+	g.Assumptions, g.PlanInputs, g.HasGroupLimits, g.HasBatches = first.Assumptions, first.PlanInputs, first.HasGroupLimits, first.HasBatches
 	return &Pipeline{Spec: p.Spec, fixed: &staticGraph{dag: g.DAG, graph: g}}, nil
 }

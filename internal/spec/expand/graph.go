@@ -29,6 +29,8 @@ type Graph struct {
 	PlanInputs string
 	// HasGroupLimits is true if a fan-out or a graph has a parallelism.
 	HasGroupLimits bool
+	// HasBatches is true if a fan-out has batch.
+	HasBatches bool
 	// ItemOrderEdges exist for each fan-out that has a parallelism p, and lead from item i-p to item i. The solver knows
 	// no limit on a group of tasks, and these edges tell it roughly when each item runs. The run itself ignores them.
 	ItemOrderEdges []placement.Edge
@@ -158,6 +160,8 @@ type GraphNode struct {
 	Err *field.Error
 	// Item is the innermost item of a fan-out that the task is in, or nil.
 	Item *Item
+	// BatchKey is equal for the items of a fan-out with batch that can share a pod.
+	BatchKey uint64
 	// LikelyFiles are the files that the task is expected to consume. It is set only while some of the task's values are
 	// unknown.
 	LikelyFiles []dag.FileRef
@@ -197,6 +201,8 @@ type FanOut struct {
 	Items   int
 	// Parallelism is 0 if there is no bound.
 	Parallelism int
+	// Batch is the most items that share a pod, AutoBatch, or 0 if each item has its own.
+	Batch int
 	// Guessed is true while the list of items is not known, so that Items is only an estimate.
 	Guessed bool
 

@@ -68,7 +68,7 @@ func NeedsExpansion(spec *v1alpha1.WorkflowSpec) bool {
 		if t.Script != "" || t.Graph != "" || t.Uses != nil || t.Fail != "" || t.ItemName != "" || t.AllowFailure || t.Umask != nil || t.Checkpoint != nil || t.Resources != nil ||
 			t.Image != "" || t.Cache != nil || t.Approval != nil || t.Object != nil || t.HTTP != nil ||
 			len(t.Locks)+len(t.Outputs)+len(t.Inputs)+len(t.Produces)+len(t.Consumes)+len(t.NoRetryOn) > 0 ||
-			cmp.Or(t.When, t.ForEach, t.Parallelism, t.ExpectedItems, t.MaxFailures) != nil {
+			cmp.Or(t.When, t.ForEach, t.Parallelism, t.ExpectedItems, t.MaxFailures, t.Batch) != nil {
 			return true
 		}
 	}

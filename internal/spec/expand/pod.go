@@ -75,7 +75,9 @@ func (t *taskTree) evaluatePodTaskFields(n *taskNode, e *exprEvaluator) *field.E
 	if len(c.Errors) > 0 {
 		return c.Errors[0]
 	}
-	n.task, n.values, n.valuesOnSuccess = task, e.evaluateOutputDefaults(def), nil
+	if n.task, n.values, n.valuesOnSuccess = task, e.evaluateOutputDefaults(def), nil; spec.Batch != nil {
+		n.batchKey = task.BatchKey()
+	}
 	for i, output := range def.spec.Outputs {
 		if output.Value != nil && !n.pending && !def.readsObject(output.Value) {
 			value, err := e.evaluateOutput(output.Value, output.Format)

@@ -35,6 +35,8 @@ type evaluatedTask struct {
 	task        dag.Task
 	outputDelay [2]int64
 	inputDelays map[string][2]int64
+	// batchKey is 0 unless the task has batch.
+	batchKey uint64
 	// values are the default outputs of a task with a pod, or the outputs of a graph.
 	values map[string]expr.Value
 	// valuesOnSuccess are the outputs that have a `value` in the spec. They apply once the task has succeeded.
@@ -181,6 +183,11 @@ func (t *taskTree) expandFanOutIntoItems(n *taskNode, e *exprEvaluator) *field.E
 	if spec.MaxFailures != nil {
 		if n.fanOut.maxFailures, err = evaluateAndConvert(e, spec.MaxFailures, failureLimitConverter(n.fanOut.Items)); err != nil && !n.pending {
 			return fieldError(path.Child("maxFailures"), err)
+		}
+	}
+	if spec.Batch != nil {
+		if n.fanOut.Batch, err = evaluateAndConvert(e, spec.Batch, asBatchSize); err != nil && !n.pending {
+			return fieldError(path.Child("batch"), err)
 		}
 	}
 	if n.pending {

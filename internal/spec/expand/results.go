@@ -15,12 +15,17 @@ type podResult struct {
 	startedAt, finishedAt time.Time
 	exitCode              int32
 	reason, message       string
+	// batchPod is the pod that the attempt shared with other items, or is empty.
+	batchPod string
 }
 
 func podResultOf(status *v1alpha1.TaskStatus) podResult {
 	e := podResult{attempt: naming.Attempt{Task: status.Name, Generation: status.Generation, Number: status.Attempt}, exitCode: status.ExitCode, message: status.Message}
 	if status.Phase == v1alpha1.TaskFailed {
 		e.reason = status.Reason
+	}
+	if status.Batch.Attempt == status.Attempt {
+		e.batchPod = status.Batch.Pod
 	}
 	if status.FinishedAt != nil {
 		e.startedAt, e.finishedAt = status.FinishedAt.Time, status.FinishedAt.Time

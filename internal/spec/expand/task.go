@@ -112,6 +112,7 @@ func (c *compiler) compileTask(def *taskDef, g *graphDef) *v1alpha1.Task {
 	c.compileJSONExpressions(def.texts, spec.Parallelism, at.Child("parallelism"), list, expr.Anything)
 	c.compileJSONExpressions(def.texts, spec.ExpectedItems, at.Child("expectedItems"), list, expr.Anything)
 	c.compileJSONExpressions(def.texts, spec.MaxFailures, at.Child("maxFailures"), list, expr.Anything)
+	c.compileJSONExpressions(def.texts, spec.Batch, at.Child("batch"), list, expr.Anything)
 	if expr.ContainsExpression(spec.ItemName) {
 		c.compileStringExpressions(def.texts, spec.ItemName, at.Child("itemName"), itemName, expr.Anything)
 	}
@@ -181,12 +182,13 @@ func (c *compiler) checkWhenAndFanOutFields(def *taskDef) {
 	literal("parallelism", spec.Parallelism, func(v expr.Value) error { _, err := asIntegerWithMinimum(v, 1); return err })
 	literal("expectedItems", spec.ExpectedItems, func(v expr.Value) error { _, err := asIntegerWithMinimum(v, 0); return err })
 	literal("maxFailures", spec.MaxFailures, func(v expr.Value) error { _, err := failureLimitConverter(0)(v); return err })
+	literal("batch", spec.Batch, func(v expr.Value) error { _, err := asBatchSize(v); return err })
 	if spec.ForEach != nil && spec.MaxFailures != nil && spec.AllowFailure {
 		c.AddErrors(field.Forbidden(def.path.Child("maxFailures"), "allowFailure lets every item fail; remove one of the two"))
 	}
 	if spec.ForEach == nil {
 		c.ForbidFields(def.path, "this is for a task with forEach; add that, or remove this",
-			map[string]bool{"itemName": spec.ItemName != "", "parallelism": spec.Parallelism != nil, "expectedItems": spec.ExpectedItems != nil, "maxFailures": spec.MaxFailures != nil})
+			map[string]bool{"itemName": spec.ItemName != "", "parallelism": spec.Parallelism != nil, "expectedItems": spec.ExpectedItems != nil, "maxFailures": spec.MaxFailures != nil, "batch": spec.Batch != nil})
 	}
 }
 
@@ -212,6 +214,7 @@ func (c *compiler) checkTaskWithoutPod(def *taskDef) *v1alpha1.Task {
 		"flavors": len(spec.Flavors) > 0, "resources": spec.Resources != nil, "checkpoint": spec.Checkpoint != nil,
 		"image": spec.Image != "", "cache": spec.Cache != nil, "object": spec.Object != nil, "http": spec.HTTP != nil,
 	})
+	c.ForbidFields(def.path, "only items that are each one pod can share a pod; put forEach and batch on a task with a command", map[string]bool{"batch": spec.Batch != nil, "batchMode": spec.BatchMode != ""})
 	if def.call != nil && !def.call.unavailable {
 		c.checkInputsOfCall(def)
 	}
@@ -221,7 +224,7 @@ func (c *compiler) checkTaskWithoutPod(def *taskDef) *v1alpha1.Task {
 func (c *compiler) compileTaskWithPod(def *taskDef, scope *expressionScope) *v1alpha1.Task {
 	spec := def.spec
 	writesOutput := slices.ContainsFunc(spec.Outputs, func(o v1alpha1.Output) bool { return o.Value == nil })
-	if c.program.needsRunner == nil && (spec.Script != "" || spec.HTTP != nil || spec.Umask != nil || spec.Checkpoint != nil || dag.HasAutoMemory(spec.Resources) || writesOutput || len(spec.Produces)+len(spec.Consumes) > 0) {
+	if c.program.needsRunner == nil && (spec.Script != "" || spec.Batch != nil || spec.HTTP != nil || spec.Umask != nil || spec.Checkpoint != nil || dag.HasAutoMemory(spec.Resources) || writesOutput || len(spec.Produces)+len(spec.Consumes) > 0) {
 		c.program.needsRunner = def.path
 	}
 	if c.program.needsStore == nil && len(spec.Produces) > 0 {

@@ -26,7 +26,7 @@ type paramsAndInputsRead struct {
 
 var (
 	// controlField matches the fields that decide whether, when and how often a task runs, and not what it does.
-	controlField = regexp.MustCompile(`\]\.(when|forEach|itemName|parallelism|expectedItems|duration|timeout|outputDelay|inputDelays|locks)\b`)
+	controlField = regexp.MustCompile(`\]\.(when|forEach|itemName|parallelism|batch|expectedItems|duration|timeout|outputDelay|inputDelays|locks)\b`)
 	imageField   = regexp.MustCompile(`\]\.image$`)
 	commandField = regexp.MustCompile(`ontainers\[\d+\]\.command\[\d+\]$`)
 	// plainItem matches the fan-out items that are short and simple enough for a DurationHistory to store without hashing

@@ -155,3 +155,6 @@ func SetTemplateLabel(wf *v1alpha1.Workflow) {
 		metav1.SetMetaDataLabel(&wf.ObjectMeta, v1alpha1.LabelWorkflowTemplate, LabelValue(wf.Spec.From))
 	}
 }
+
+// BatchLogFolder returns the folder in a store that holds the log of a batch's pod, relative to the run's folder.
+func BatchLogFolder(pod string) string { return dag.Hash("batch", pod) }

@@ -87,7 +87,7 @@ func drawnEdgesIntoTask(g *expand.Graph, task int, bars []displayedTask, rowOf [
 }
 
 func (p *PlannedWorkflow) tasksAndEdgesToDraw() ([]displayedTask, []drawnEdge) {
-	return collapseGraphFanOuts(p.DAG, p.taskBars(), p.Graph.CriticalPath(p.Schedule))
+	return collapseGraphFanOuts(p.DAG, p.taskBars(), p.CriticalPath())
 }
 
 // WriteDot writes a plan's graph for Graphviz. Transfers are dashed, and the critical path is thick.

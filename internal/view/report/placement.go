@@ -103,6 +103,7 @@ func (r Run) describeMoveToOtherPool(estimates *estimate.Estimates, statuses []v
 		return times + ". The plan also counts the time that nodes take to come, and their bill."
 	}
 	problem := r.withSharedSlots(estimates.Problem())
+	node = problem.FirstOfBatch(node)
 	later, err := delayFromMoving(problem, statuses, node)
 	switch faster := on[there].Duration < on[here].Duration; {
 	case err != nil:

@@ -66,7 +66,7 @@ func (t Terminal) printTaskExplanation(p *PlannedWorkflow) {
 	task, here := &p.Problem.Tasks[move.Task], p.Pools[move.Task]
 	t.printLine("")
 	where := fmt.Sprintf("%s runs on %s, from %s to %s", sanitizeForDisplay(p.DAG.Tasks[move.Task].Name), p.DAG.Flavors.Get(p.Flavors[move.Task]), formatDuration(p.Start[move.Task]), formatDuration(p.Finish[move.Task]))
-	if slices.Contains(p.Graph.CriticalPath(p.Schedule), move.Task) {
+	if slices.Contains(p.CriticalPath(), move.Task) {
 		where += ", on the critical path"
 	}
 	t.printParagraph(bold, where+".")

@@ -87,7 +87,7 @@ func (p *PlannedWorkflow) taskBars() []displayedTask {
 			hidden: node.Kind != expand.Pod && node.Kind != expand.Guess, guess: node.Kind == expand.Guess, fanOut: node.OutermostFanOut(),
 		}
 	}
-	for _, task := range p.Graph.CriticalPath(p.Schedule) {
+	for _, task := range p.CriticalPath() {
 		bars[task].Critical = true
 	}
 	return bars

@@ -4,12 +4,14 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
 	"time"
 
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 
+	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
 	"github.com/duopool/duopool/internal/spec/naming"
 	"github.com/duopool/duopool/internal/text"
@@ -84,6 +86,9 @@ func (s *Server) streamLog(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	opts := client.LogOptions{Follow: true, Unfinished: buffer.setUnfinished, Attempt: naming.Attempt{Task: at.Param("task"), Generation: int64(at.intParam("generation")), Number: int32(at.intParam("attempt"))}}
+	if i := slices.IndexFunc(wf.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return task.Name == opts.Attempt.Task }); i >= 0 {
+		opts.BatchPod = s.opts.Client.BatchPodOf(r.Context(), wf, &wf.Status.Tasks[i], opts.Attempt.Number)
+	}
 	if at.Param("stored") != "" {
 		opts.Store = s.opts.Client.NewStoreReader(wf, buffer.setNote)
 		defer opts.Store.Close(r.Context())

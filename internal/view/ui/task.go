@@ -107,12 +107,22 @@ func (v *pageRender) attemptRows(wf report.Run, task *v1alpha1.TaskStatus) (list
 		return nil
 	}
 	selector := labels.Set{v1alpha1.LabelWorkflow: naming.LabelValue(wf.Name), v1alpha1.LabelTask: naming.LabelValue(task.Name)}
+	// The pod of a batch has the label of its first item.
+	if task.Batch != (v1alpha1.BatchMembership{}) {
+		delete(selector, v1alpha1.LabelTask)
+	}
 	// Without the right to list pods, only the status is used.
 	pods, podsErr := watchObjects(v, client.ObjectQuery{Kind: client.PodKind, Namespace: wf.Namespace, Labels: selector.String()}, &corev1.Pod{}, taskpod.TrimPod)
 	for id := taskstatus.LatestAttempt(task); id.Number > max(task.Attempt-mostAttempts, 0); id.Number-- {
 		a := attemptRow{Number: id.Number, Phase: "Ended", Href: v.With("task", task.Name, "attempt", strconv.Itoa(int(id.Number)))}
+		podName := taskstatus.BatchPodOf(task, id.Number)
+		if ended := wf.EndedAttempt(task, id.Number); ended != nil && podName == "" {
+			podName = ended.BatchPod
+		}
 		for _, pod := range pods {
-			if pod.Name == id.PodName(wf.Name, wf.UID) {
+			if podName != "" && pod.Name == podName {
+				a.Pod, a.Node = pod.Name, pod.Pod.Node
+			} else if podName == "" && pod.Name == id.PodName(wf.Name, wf.UID) {
 				a.Phase, a.Reason, a.Pod, a.Node = podPhases[pod.Pod.State], pod.Pod.Reason, pod.Name, pod.Pod.Node
 			}
 		}

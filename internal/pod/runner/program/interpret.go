@@ -2,11 +2,13 @@ package program
 
 import (
 	"bufio"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
 	"path"
 	"slices"
+	"strings"
 	"syscall"
 
 	"github.com/duopool/duopool/internal/text"
@@ -36,4 +38,13 @@ func execScriptInterpreter(script string, args []string) error {
 		return err
 	}
 	return syscall.Exec(found, slices.Concat(command, []string{script}, args), os.Environ())
+}
+
+// writeScriptAndExec writes a task's script, and replaces this process with the command that runs it. It returns only if it fails.
+func writeScriptAndExec(file, script string, command []string) error {
+	cmd := newCommand(command)
+	if err := errors.Join(cmd.Err, writeExecutable(file, strings.NewReader(script))); err != nil {
+		return err
+	}
+	return syscall.Exec(cmd.Path, command, os.Environ())
 }

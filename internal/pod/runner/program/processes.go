@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"syscall"
 )
 
 // ownProcessTree returns the folder in /proc of the runner and of each process that descends from it.
@@ -52,4 +53,17 @@ func fileBeingWritten(folder string) string {
 		}
 	}
 	return ""
+}
+
+func killDescendants() {
+	for _, folder := range ownProcessTree()[1:] {
+		if pid, err := strconv.Atoi(filepath.Base(folder)); err == nil {
+			_ = syscall.Kill(pid, syscall.SIGKILL) // The process may just have ended.
+		}
+	}
+}
+
+// countOOMKills returns how many of the container's processes the kernel has killed for memory, under either version of cgroups.
+func countOOMKills() int64 {
+	return readProcFields("/sys/fs/cgroup/memory.events", 10)["oom_kill"] + readProcFields("/sys/fs/cgroup/memory/memory.oom_control", 10)["oom_kill"]
 }

@@ -26,7 +26,9 @@ const usage = `duopool-runner is the helper in Duopool's pods. The controller an
   restore JSON                      download a task's last checkpoint
   interpret SCRIPT [ARGUMENT...]    become the program that the script's first line names
   run JSON COMMAND...               run the task, then store its files and report its outputs
-  collect JSON                      do the latter from another container, and keep the task's log or checkpoint
+  batch JSON ITEMS_PART...          run the items of a batch in turn, and report each
+  script FILE TEXT COMMAND...       write the task's script, and become its command
+  collect JSON                      store and report from another container, or keep the task's log or checkpoint
   transfer JSON                     copy a file between stores, or export it
   cache JSON_PART...                read the versions of URLs, and copy files to or from the cache
   http JSON_PART...                 send a request, and print the response's body
@@ -51,6 +53,10 @@ func Main(args []string) int {
 		code, err = 0, installRunnerAndScript(args[1], scriptPartsInEnv())
 	case command == "run" && len(args) > 2:
 		code, err = decodeJSONAndRun(args[1], func(job *runner.TaskInstructions) (int, error) { return runTask(job, args[2:]) })
+	case command == "batch":
+		code, err = decodeJSONAndRun(args[1], func(job *runner.BatchInstructions) (int, error) { return runBatch(job, args[2:]) })
+	case command == "script" && len(args) > 3:
+		code, err = exitCannotStart, writeScriptAndExec(args[1], args[2], args[3:])
 	case command == "interpret":
 		code, err = exitCannotStart, execScriptInterpreter(args[1], args[2:])
 	case command == "check":

@@ -31,12 +31,7 @@ type commandObserver interface {
 // superviseCommand runs a command as a container's first process must: it passes signals on and reaps
 // orphans. The writers get copies of the command's output.
 func superviseCommand(command []string, stdoutCopies, stderrCopies []io.Writer, observers ...commandObserver) (exitCode int, err error) {
-	cmd := exec.Command(command[0], command[1:]...)
-	// Go refuses to run a program that PATH finds in the working folder. A container runtime would run such a program, so
-	// the runner does too.
-	if errors.Is(cmd.Err, exec.ErrDot) {
-		cmd.Err = nil
-	}
+	cmd := newCommand(command)
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = os.Stdin, os.Stdout, os.Stderr
 	// In a process group of its own, the command can stop its children with `kill 0` and not stop the runner too.
 	_, noTerminal := unix.IoctlGetInt(syscall.Stdin, unix.TIOCGPGRP)
@@ -90,6 +85,16 @@ func superviseCommand(command []string, stdoutCopies, stderrCopies []io.Writer, 
 		return exitStopped, nil
 	}
 	return status.ExitStatus(), nil
+}
+
+func newCommand(words []string) *exec.Cmd {
+	cmd := exec.Command(words[0], words[1:]...)
+	// Go refuses to run a program that PATH finds in the working folder. A container runtime would run such a program, so
+	// the runner does too.
+	if errors.Is(cmd.Err, exec.ErrDot) {
+		cmd.Err = nil
+	}
+	return cmd
 }
 
 func reapChildrenUntilExit(pid int) (status syscall.WaitStatus, err error) {

@@ -173,6 +173,18 @@ spec:
                         type: string
                       type: array
                       x-kubernetes-list-type: atomic
+                    batch:
+                      description: |-
+                        batch is the most items of forEach that share a pod, which runs them in turn. It is a number, auto or an expression.
+                        A pod takes at most 1,000 items.
+                      x-kubernetes-preserve-unknown-fields: true
+                    batchMode:
+                      description: batchMode is ProcessPerItem, which is the default,
+                        or OneProcess.
+                      enum:
+                      - ProcessPerItem
+                      - OneProcess
+                      type: string
                     cache:
                       description: cache lets the task take the result of any run
                         in the namespace that has done the same work.
@@ -931,6 +943,18 @@ spec:
                               type: string
                             type: array
                             x-kubernetes-list-type: atomic
+                          batch:
+                            description: |-
+                              batch is the most items of forEach that share a pod, which runs them in turn. It is a number, auto or an expression.
+                              A pod takes at most 1,000 items.
+                            x-kubernetes-preserve-unknown-fields: true
+                          batchMode:
+                            description: batchMode is ProcessPerItem, which is the
+                              default, or OneProcess.
+                            enum:
+                            - ProcessPerItem
+                            - OneProcess
+                            type: string
                           cache:
                             description: cache lets the task take the result of any
                               run in the namespace that has done the same work.
@@ -1916,6 +1940,18 @@ spec:
                         type: string
                       type: array
                       x-kubernetes-list-type: atomic
+                    batch:
+                      description: |-
+                        batch is the most items of forEach that share a pod, which runs them in turn. It is a number, auto or an expression.
+                        A pod takes at most 1,000 items.
+                      x-kubernetes-preserve-unknown-fields: true
+                    batchMode:
+                      description: batchMode is ProcessPerItem, which is the default,
+                        or OneProcess.
+                      enum:
+                      - ProcessPerItem
+                      - OneProcess
+                      type: string
                     cache:
                       description: cache lets the task take the result of any run
                         in the namespace that has done the same work.
@@ -2610,6 +2646,10 @@ spec:
                   description: Attempt is the record of one ended try of a task. It
                     never changes.
                   properties:
+                    batchPod:
+                      description: batchPod is the name of the pod that the attempt
+                        shared with other items, if it did.
+                      type: string
                     duration:
                       description: |-
                         duration is how long the attempt held its pool, including the download of its files. It is 0s if the attempt never
@@ -3423,6 +3463,24 @@ spec:
                         from 1.
                       format: int32
                       type: integer
+                    batch:
+                      description: batch is set for an item of a fan-out with batch.
+                      properties:
+                        attempt:
+                          description: attempt is the number of the attempt that runs
+                            in pod.
+                          format: int32
+                          type: integer
+                        group:
+                          description: group is equal for the items that the latest
+                            plan has put into one batch.
+                          format: int32
+                          type: integer
+                        pod:
+                          description: pod is the name of the batch's pod. It is stored
+                            just before the pod is created.
+                          type: string
+                      type: object
                     blockedSince:
                       description: |-
                         blockedSince is when the task's pod was first refused or unschedulable on its pool. fallbackAfter counts from this
