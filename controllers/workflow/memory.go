@@ -49,7 +49,8 @@ func (r *reconciler) reserveMemoryForSlices(s *workflowState) error {
 	}
 	_, total, _ := strings.Cut(s.status.head.Progress, "/")
 	tasks, _ := strconv.ParseInt(total, 10, 32) // It is 0 for a run with no progress.
-	return r.memory.Reserve(s.key, min(tasks, expand.MaxTasks)*expand.BytesPerTask+s.bytesOfWorkflow())
+	// The items of batches need the least. Expanding the spec reserves the rest for other tasks.
+	return r.memory.Reserve(s.key, min(tasks, expand.MaxTasks+expand.MaxBatchedItems)*expand.BytesPerBatchedItem+s.bytesOfWorkflow())
 }
 
 // reportWaitForMemory says in the status of a run whose slices have not been read that it waits. It otherwise leaves the run alone, apart from

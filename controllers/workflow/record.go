@@ -240,7 +240,7 @@ func (k *recordKeeper) loadAllAttempts(ctx context.Context, s *workflowState, st
 	if len(rr.attemptSlices) > len(status.AttemptSlices) || !slices.Equal(rr.attemptSlices, status.AttemptSlices[:len(rr.attemptSlices)]) {
 		rr.attemptSlices, rr.slicedAttempts = nil, nil
 	}
-	attempts, err := runstate.LoadAttempts(&v1alpha1.WorkflowStatus{AttemptSlices: status.AttemptSlices[len(rr.attemptSlices):]}, func(name string) (*v1alpha1.WorkflowSlice, error) {
+	attempts, err := runstate.LoadNewestAttempts(status.AttemptSlices[len(rr.attemptSlices):], maxInMemory, func(name string) (*v1alpha1.WorkflowSlice, error) {
 		slice := &v1alpha1.WorkflowSlice{}
 		return slice, k.getWithTimeout(ctx, types.NamespacedName{Namespace: s.key.Namespace, Name: name}, slice)
 	})

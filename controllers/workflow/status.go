@@ -86,8 +86,11 @@ func (w *statusWriter) updateFromWorkflow(wf *v1alpha1.Workflow) (writtenByOther
 // resetToStoredState goes back to the stored state, and drops every change that was not written.
 func (w *statusWriter) resetToStoredState(stored runstate.State, layout runstate.SliceLayout) {
 	w.latest, w.template, w.layout, w.unstored = stored.Status, stored.Template, layout, taskstore.TaskChanges{}
-	// The tasks are copied because decisions change them in place, and the stored status must stay as it is.
-	w.latest.Tasks = slices.Clone(w.latest.Tasks)
+	// The tasks are copied because decisions change them in place, and the stored status must stay as it is. A list that was
+	// joined from slices is a copy already.
+	if len(w.latest.Tasks) <= len(w.head.Tasks) {
+		w.latest.Tasks = slices.Clone(w.latest.Tasks)
+	}
 }
 
 func (w *statusWriter) markWriteSucceeded(write *runstate.PendingWrite) {

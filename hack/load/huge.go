@@ -29,9 +29,10 @@ type hugeFanOutRun struct {
 
 	mu sync.Mutex
 	// podOf has the UID of each task's latest pod. duplicatePods counts the times that a task was seen with a different pod.
-	podOf          map[string]types.UID
-	duplicatePods  int
-	pods, mostPods int
+	podOf           map[string]types.UID
+	duplicatePods   int
+	pods, mostPods  int
+	largestPodBytes int
 	// podsWithFinalizer has the UIDs of the pods that still have a finalizer.
 	podsWithFinalizer sets.Set[types.UID]
 
@@ -85,7 +86,7 @@ func (h *hugeFanOutRun) recordPodEvent(pod *corev1.Pod, event watch.EventType) {
 		h.duplicatePods++
 	}
 	h.podOf[task], h.pods = pod.UID, h.pods+map[watch.EventType]int{watch.Added: 1, watch.Deleted: -1}[event]
-	h.mostPods = max(h.mostPods, h.pods)
+	h.mostPods, h.largestPodBytes = max(h.mostPods, h.pods), max(h.largestPodBytes, pod.Size())
 	if h.podsWithFinalizer.Delete(pod.UID); event != watch.Deleted && len(pod.Finalizers) > 0 {
 		h.podsWithFinalizer.Insert(pod.UID)
 	}

@@ -21,7 +21,7 @@ func main() {
 		onOneCluster("huge", measureHugeFanOut), onOneCluster("views", measureCLIAndUIOnHugeRun), onOneCluster("scaling", measureControllerWorkPerTaskEnd), onOneCluster("memory", measureControllerMemory),
 		onOneCluster("finished", measureMemoryAfterRuns), onOneCluster("slots", compareWithAndWithoutSlots), onOneCluster("queue", measureSlotHandover), onOneCluster("census", measureMemoryWithAutoSlots),
 		onOneCluster("records", measureYearOfRecords), onOneCluster("tenants", measureSmallWorkflowBesideHeavyOnes), benchmark.Section{Name: "costs", Run: measureCLICosts},
-		onOneCluster("growth", measureControllerGrowth),
+		onOneCluster("growth", measureControllerGrowth), onOneCluster("batch", compareBatchedAndUnbatched), onOneCluster("million", measureLargestBatchedFanOut),
 	)
 }
 

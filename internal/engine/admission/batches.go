@@ -17,6 +17,10 @@ import (
 // maxBatchBytes keeps a batch's pod well under the API server's limit, even if its items do not compress.
 const maxBatchBytes = 500 << 10
 
+// itemsPerNewPod is how many items of a batch take as much work and memory to start as a pod does. So many count as one against the
+// limit on a decision's new pods.
+const itemsPerNewPod = 40
+
 // plannedBatch identifies the items that the plan has put together.
 type plannedBatch struct {
 	fanOut *expand.FanOut
@@ -43,7 +47,8 @@ func (a *Admitter) recheckWholeBatches() {
 	if tasks.AllNeedRecheck() || a.batches == nil {
 		a.batches = map[plannedBatch][]int32{}
 		for i := range tasks.CountInGraph() {
-			if batch, found := a.plannedBatchOf(i); found {
+			// An item that the plan has not yet put into a batch is alone.
+			if batch, found := a.plannedBatchOf(i); found && batch.group > 0 {
 				a.batches[batch] = append(a.batches[batch], int32(i))
 			}
 		}
@@ -94,7 +99,10 @@ func (a *Admitter) addReadyBatches(ready map[plannedBatch][]int32) {
 
 func (a *Admitter) setAwaitingBatch(items []int32) {
 	for _, i := range items {
-		taskstatus.SetWaitReason(a.run.Tasks.Edit(int(i)), taskstatus.ReasonAwaitingBatch)
+		// Editing a task makes the store keep a copy of it, which a million items that go on waiting can do without.
+		if task := a.run.Tasks.Get(int(i)); task.Reason != taskstatus.ReasonAwaitingBatch || task.Message != "" {
+			taskstatus.SetWaitReason(a.run.Tasks.Edit(int(i)), taskstatus.ReasonAwaitingBatch)
+		}
 	}
 }
 

@@ -210,6 +210,7 @@ func (s *readyTaskSelector) decideStartOrWait(n int32) admissionVerdict {
 			v.outcome = throttled
 		}
 	}
+	s.starting.AdjustFreeUnits(newPods, -len(v.others)/itemsPerNewPod)
 	return v
 }
 

@@ -166,6 +166,9 @@ func (a *Admitter) takeFromWaitLists(free *remainingLimits, visit func(task int)
 			next, _ := list.tasks.Min()
 			a.waitLists.remove(next.Task)
 			visit(next.Task)
+			if batch, found := a.plannedBatchOf(next.Task); found && !list.key.needsSharedSlots {
+				room -= len(a.batches[batch]) / itemsPerNewPod
+			}
 			// All tasks of an item share one unit of the fan-out's parallelism, so they come off the wait lists together.
 			if item := a.permits.outermostItemWithoutPermit(a.run.Graph.Nodes[next.Task].Item); item != nil && list.key.fanOut != nil {
 				a.takeItemFromWaitLists(item, visit)

@@ -91,6 +91,7 @@ func (p *Placer) Place() (moved bool) {
 	}
 	p.replan()
 	p.planIsCurrent = true
+	p.placeRetimedTasks()
 	if p.run.Allocation != nil {
 		p.applySharedPoolSchedule()
 	} else {

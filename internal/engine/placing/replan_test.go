@@ -112,3 +112,26 @@ func TestALargeRunIsPlannedAgainOnlyForManyOmissions(t *testing.T) {
 		t.Errorf("%d plans, %s, and %+v", len(plans), d.In.LastStatus.Progress, second)
 	}
 }
+
+func TestALargeRunIsPlannedAgainOnlyForManyNewDurations(t *testing.T) {
+	const steps = `graphs: [{name: g, tasks: [
+  {name: first, command: [x], outputs: [{name: out, stdout: true}], duration: {a: 1h}},
+  {name: second, duration: {a: "${{ tasks.first.outputs.out }}h", b: 10m}}]}]`
+	d := enginetest.NewLargeRun(t, enginetest.FanOutSpec(1000, "parallelism: 1, graph: g")+steps, "").Settle()
+	if planned := d.In.LastStatus.Tasks[1].Pool; planned != v1alpha1.PoolA {
+		t.Fatalf("with its duration only guessed, the task is planned on %s", planned)
+	}
+	plans := map[string]bool{}
+	for range 200 {
+		d.EndOldestPod(taskpod.Succeeded)
+		plans[d.In.LastStatus.PlanInputs] = true
+	}
+	if len(plans) < 2 || len(plans) > 5 || d.In.LastStatus.Progress != "200/2000" {
+		t.Errorf("%d plans, and %s", len(plans), d.In.LastStatus.Progress)
+	}
+	for _, task := range d.In.LastStatus.Tasks {
+		if task.Attempt > 0 && strings.HasSuffix(task.Name, ".second") && task.Pool != v1alpha1.PoolB {
+			t.Fatalf("%s ran on its slower pool", task.Name)
+		}
+	}
+}

@@ -50,3 +50,17 @@ func LoadAttempts(status *v1alpha1.WorkflowStatus, get func(name string) (*v1alp
 	}
 	return append(attempts, status.Attempts...), nil
 }
+
+// LoadNewestAttempts returns the attempts in the last of the named slices, oldest first. It reads no further back than it takes to find enough.
+func LoadNewestAttempts(names []string, enough int, get func(name string) (*v1alpha1.WorkflowSlice, error)) (attempts []v1alpha1.Attempt, err error) {
+	const slicesAtOnce = 8
+	for len(names) > 0 && len(attempts) < enough {
+		first := max(len(names)-slicesAtOnce, 0)
+		older, err := LoadAttempts(&v1alpha1.WorkflowStatus{AttemptSlices: names[first:]}, get)
+		if err != nil {
+			return nil, err
+		}
+		attempts, names = append(older, attempts...), names[:first]
+	}
+	return attempts, nil
+}

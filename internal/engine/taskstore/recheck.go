@@ -13,7 +13,6 @@ func (s *Store) MarkForRecheck(i int) {
 	if entry := &s.entries[i]; !entry.needsRecheck {
 		entry.needsRecheck, entry.stalePods = true, true
 		s.toRecheck, s.toRecheckSorted = append(s.toRecheck, i), false
-		s.saveStatusBeforeChange(i)
 		s.invalidateTraits(i)
 	}
 }
@@ -25,9 +24,6 @@ func (s *Store) MarkAllForRecheck() {
 		return
 	}
 	s.recheckAll = true
-	if !s.relisted {
-		s.originals = slices.Grow(s.originals, s.Len()-len(s.originals))
-	}
 	for i := range s.statuses {
 		s.MarkForRecheck(i)
 	}
@@ -93,7 +89,12 @@ func (s *Store) tasksToRecheckBelowIndex(limit int) iter.Seq2[int, *v1alpha1.Tas
 		defer func(outer int) { s.yieldedTask = outer }(s.yieldedTask)
 		for _, i := range s.IndexesToRecheck(limit) {
 			s.yieldedTask = i
+			// Most rechecked tasks stay as they are, so the copy is dropped again unless the body may have changed the task.
+			position, saved := len(s.originals), s.saveStatusBeforeChange(i)
 			more := yield(i, &s.statuses[i])
+			if saved {
+				s.dropOriginalIfUnchanged(i, position)
+			}
 			if s.invalidateTraits(i); !more {
 				return
 			}

@@ -12,6 +12,7 @@ import (
 	"iter"
 	"maps"
 	"slices"
+	"sync"
 	"time"
 
 	"k8s.io/apimachinery/pkg/util/sets"
@@ -65,6 +66,9 @@ type statusBeforeDecision struct {
 	status v1alpha1.TaskStatus
 }
 
+// spareOriginals keeps the lists of earlier decisions, since growing a new one each time would be most of a large run's garbage.
+var spareOriginals = sync.Pool{New: func() any { return new([]statusBeforeDecision) }}
+
 // taskBookkeeping is what the Store knows of a task beside its status.
 type taskBookkeeping struct {
 	needsRecheck, hasOriginal bool
@@ -83,7 +87,7 @@ func New(pods *PodIndex) *Store { return &Store{pods: pods} }
 // BeginDecision starts a decision. The Store changes statuses in place, and after the first decision the caller must pass the
 // slice that End returned. changed names the tasks to which something has happened since then.
 func (s *Store) BeginDecision(now time.Time, statuses []v1alpha1.TaskStatus, changed []string) {
-	s.currentDecision, s.statuses = currentDecision{now: now, yieldedTask: -1}, statuses
+	s.currentDecision, s.statuses = currentDecision{now: now, yieldedTask: -1, originals: *spareOriginals.Get().(*[]statusBeforeDecision)}, statuses
 	s.counts.staleRemovedTasks = true
 	if s.version == 0 {
 		s.resetPerTaskState()
@@ -123,9 +127,11 @@ func (s *Store) EndDecision() (statuses []v1alpha1.TaskStatus, changes TaskChang
 		}
 	}
 	for _, i := range s.toRecheck {
-		s.entries[i].needsRecheck, s.entries[i].hasOriginal = false, false
+		s.entries[i].needsRecheck = false
 	}
 	s.wakeAtEarliestTaskDeadline()
+	clear(s.originals)
+	spareOriginals.Put(new(s.originals[:0]))
 	nextWake, s.currentDecision = s.nextWake, currentDecision{}
 	return s.statuses, changes, nextWake
 }
@@ -148,13 +154,12 @@ func (s *Store) ReplaceStatusesAndGraph(statuses []v1alpha1.TaskStatus, graph *e
 
 // resetPerTaskState drops all state that is stored by task index, and marks all tasks for a recheck.
 func (s *Store) resetPerTaskState() {
-	alreadyHasOriginals := s.recheckAll
 	s.version++
 	s.entries, s.unlisted, s.removedTasks, s.timers = make([]taskBookkeeping, len(s.statuses)), nil, sets.New[string](), OrderedSet{}
 	s.counts = taskCounts{podsByTask: map[string][2]int{}, staleRemovedTasks: true}
 	s.toRecheck, s.recheckAll = make([]int, 0, len(s.statuses)), false
-	for i := range s.entries {
-		s.entries[i].hasOriginal = alreadyHasOriginals
+	for n := range s.originals {
+		s.entries[s.originals[n].index].hasOriginal = true
 	}
 	s.MarkAllForRecheck()
 	for name := range s.pods.taskNames() {
@@ -195,9 +200,19 @@ func (s *Store) Edit(i int) *v1alpha1.TaskStatus {
 	return &s.statuses[i]
 }
 
-func (s *Store) saveStatusBeforeChange(i int) {
-	if entry := &s.entries[i]; !entry.hasOriginal && !s.relisted {
-		entry.hasOriginal, s.originals = true, append(s.originals, statusBeforeDecision{i, s.statuses[i]})
+func (s *Store) saveStatusBeforeChange(i int) (saved bool) {
+	entry := &s.entries[i]
+	if entry.hasOriginal || s.relisted {
+		return false
+	}
+	entry.hasOriginal, s.originals = true, append(s.originals, statusBeforeDecision{i, s.statuses[i]})
+	return true
+}
+
+// dropOriginalIfUnchanged undoes saveStatusBeforeChange, which has put task i at this position of originals.
+func (s *Store) dropOriginalIfUnchanged(i, position int) {
+	if len(s.originals) == position+1 && s.originals[position].status == s.statuses[i] {
+		s.entries[i].hasOriginal, s.originals = false, s.originals[:position]
 	}
 }
 

@@ -59,7 +59,7 @@ func (t *taskTree) evaluateApproval(n *taskNode, e *exprEvaluator) *field.Error 
 		problem = c.Errors[0]
 	}
 	if problem == nil {
-		n.kind, n.task, n.values = Approval, task, e.evaluateOutputDefaults(n.def)
+		n.kind, n.task, n.values = Approval, &task, e.evaluateOutputDefaults(n.def)
 	}
 	return problem
 }
@@ -69,7 +69,7 @@ func (n *taskNode) approvalTask() dag.Task {
 	if n.kind != Approval {
 		return dag.Task{}
 	}
-	return n.task
+	return *n.task
 }
 
 // questionOf returns what an approval asks, as a text for its fingerprint.

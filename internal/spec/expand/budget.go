@@ -11,6 +11,8 @@ import (
 const (
 	// MaxTasks limits the tasks of a run. Each item of a fan-out and each call of a graph counts as one too.
 	MaxTasks = 250_000
+	// MaxBatchedItems limits the items of all fan-outs with batch, which do not count against MaxTasks.
+	MaxBatchedItems = 1_000_000
 	// MaxDepth is how deep graphs may nest or recur.
 	MaxDepth = 256
 
@@ -27,6 +29,7 @@ const (
 var (
 	errOverBudget   = fmt.Errorf("the run's expressions have passed their limit of %d steps or %d MiB in all; do this work in a task", maxCost, maxBytes>>20)
 	errTooManyTasks = fmt.Errorf("the run would pass the limit of %d tasks, items and graphs; give each task more of the work", MaxTasks)
+	errTooManyItems = fmt.Errorf("the run would pass the limit of %d items in batches; give each item more of the work", MaxBatchedItems)
 	errNamesTooLong = fmt.Errorf("the paths of the run's tasks would pass the limit of %d MiB in all; shorten the names of its items and graphs", maxBytes>>20)
 )
 
@@ -44,19 +47,69 @@ const (
 	stepsPerTask = 50
 	// BytesPerTask is the memory that a run needs for each task.
 	BytesPerTask = 2600
-	bytesPerEdge = 150
+	// BytesPerBatchedItem is less, since such an item has no pod of its own.
+	BytesPerBatchedItem = 1400
+	bytesPerEdge        = 150
 	// copiesOfAName counts the tree, the status and the stored status.
 	copiesOfAName = 3
 	// stepsPerReport keeps the calls of a Meter to a few hundred a second.
 	stepsPerReport = 20_000
 )
 
+// runSize is the size of a run, or of some tasks that it may get.
+type runSize struct{ tasks, batchedItems, nameBytes int }
+
+// sizeOfItems returns the size of so many items of a fan-out, whose names each have nameBytes.
+func sizeOfItems(def *taskDef, items, nameBytes int) runSize {
+	if def.spec.Batch != nil {
+		return runSize{batchedItems: items, nameBytes: items * nameBytes}
+	}
+	return runSize{tasks: items, nameBytes: items * nameBytes}
+}
+
+// sizeIn returns what a task adds to its run's size as a member of a group.
+func (n *taskNode) sizeIn(s *siblingTaskGroup) runSize {
+	switch {
+	case s.guess:
+		return runSize{nameBytes: len(n.name)}
+	case n.item != nil:
+		return sizeOfItems(n.def, 1, len(n.name))
+	}
+	return runSize{tasks: 1, nameBytes: len(n.name)}
+}
+
+func (s runSize) plus(other runSize) runSize {
+	return runSize{s.tasks + other.tasks, s.batchedItems + other.batchedItems, s.nameBytes + other.nameBytes}
+}
+
+func (s runSize) minus(other runSize) runSize {
+	return runSize{s.tasks - other.tasks, s.batchedItems - other.batchedItems, s.nameBytes - other.nameBytes}
+}
+
+func (s runSize) checkLimits() error {
+	switch {
+	case s.tasks > MaxTasks:
+		return errTooManyTasks
+	case s.batchedItems > MaxBatchedItems:
+		return errTooManyItems
+	case s.nameBytes > maxBytes:
+		return errNamesTooLong
+	}
+	return nil
+}
+
+func (s runSize) bytes() int64 {
+	return int64(s.tasks)*BytesPerTask + int64(s.batchedItems)*BytesPerBatchedItem + int64(s.nameBytes)*copiesOfAName
+}
+
 // budget counts a run's work against its limits.
 type budget struct {
 	meter Meter
 	// used is the cost of the expressions of all tasks in the tree. heldBytes is the part of its Bytes that stays in memory.
-	used                 expr.EvaluationCost
-	heldBytes, nameBytes int
+	used      expr.EvaluationCost
+	heldBytes int
+	// size is that of the tasks in the tree. Its counts leave out the guessed ones.
+	size runSize
 	// unreported counts the steps that the meter has not been told of. stopped is its error.
 	unreported int
 	stopped    error
@@ -93,18 +146,16 @@ func (t *taskTree) addCost(n *taskNode, sign int) {
 }
 
 func (t *taskTree) bytesNeeded() int64 {
-	return int64(len(t.byName)+t.guessedTaskCount)*BytesPerTask + int64(t.nameBytes)*copiesOfAName + int64(t.heldBytes)
+	return t.size.plus(runSize{tasks: t.guessedTaskCount}).bytes() + int64(t.heldBytes)
 }
 
 // reserveTasks returns an error if the run cannot take so many more tasks. It is called before any of them is made.
-func (t *taskTree) reserveTasks(tasks, nameBytes int) error {
-	switch {
-	case len(t.byName)+tasks > MaxTasks:
-		return errTooManyTasks
-	case t.nameBytes+nameBytes > maxBytes:
-		return errNamesTooLong
-	case t.meter != nil && t.stopped == nil && tasks*stepsPerTask >= stepsPerReport:
-		t.stopped = t.meter.Hold(t.bytesNeeded() + int64(tasks)*BytesPerTask + int64(nameBytes)*copiesOfAName)
+func (t *taskTree) reserveTasks(more runSize) error {
+	if err := t.size.plus(more).checkLimits(); err != nil {
+		return err
+	}
+	if t.meter != nil && t.stopped == nil && (more.tasks+more.batchedItems)*stepsPerTask >= stepsPerReport {
+		t.stopped = t.meter.Hold(t.bytesNeeded() + more.bytes())
 	}
 	return t.stopped
 }

@@ -72,7 +72,7 @@ func (t *taskTree) workflowFieldsForFinallyTasks() map[string]expr.Value {
 	case stoppedByTimeout || len(causes) == 0:
 		reason, message = ReasonTimedOut, TimeoutMessage(t.settings.Timeout)
 	default:
-		reason, message = ReasonTaskFailed, failureMessage(causes[0], causes[0].name, cmp.Or(causes[0].causeOfFailure(), causes[0].end.reason))
+		reason, message = ReasonTaskFailed, failureMessage(causes[0], causes[0].name, cmp.Or(causes[0].causeOfFailure(), causes[0].failure().reason))
 	}
 	fields := map[string]expr.Value{
 		"reason": expr.String(reason), "message": expr.String(message), "failures": t.failuresForExpressions(slices.Concat(causes, allowed)), "endedAt": t.workflow["createdAt"],
@@ -87,7 +87,7 @@ func (n *taskNode) causeOfFailure() string {
 	if n.err != nil {
 		return n.err.Detail
 	}
-	return n.end.message
+	return n.failure().message
 }
 
 func (t *taskTree) failuresForExpressions(failed []*taskNode) expr.Value {
@@ -98,7 +98,7 @@ func (t *taskTree) failuresForExpressions(failed []*taskNode) expr.Value {
 	for i, n := range failed {
 		message, template, podName, finishedAt := n.causeOfFailure(), "", "", t.workflow["createdAt"]
 		if n.err == nil && n.kind == Pod {
-			template, podName, finishedAt = n.def.template.spec.Name, cmp.Or(n.end.batchPod, n.end.attempt.PodName(t.owner, types.UID(t.ownerUID))), expr.Time(n.end.finishedAt)
+			template, podName, finishedAt = n.def.template.spec.Name, cmp.Or(n.failure().batchPod, n.lastAttempt().PodName(t.owner, types.UID(t.ownerUID))), expr.Time(timeOf(n.end.finishedAt))
 		}
 		if i >= mostMessages {
 			message = ""

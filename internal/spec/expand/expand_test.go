@@ -112,7 +112,7 @@ func TestMistakesNameTheFieldAndTheFix(t *testing.T) {
 		`consumes: [{from: "s3://host:9000/k", path: /in}], QUICK`:                             `endpoint=`,
 		`produces: [{name: f, path: /f, to: "https://x/f"}], QUICK`:                            `produces[0].to`,
 		`outputs: [{name: o}], QUICK`:                                                          `one of path, stdout`,
-		`forEach: "${{ lists.range(250001) }}", QUICK`:                                         `limit is 250000 tasks`,
+		`forEach: "${{ lists.range(250001) }}", QUICK`:                                         `limit of 250000 tasks, items and graphs; give each task more of the work, or add batch`,
 		`args: ["${{ lists.range(50000) }}"], QUICK`:                                           `128 KiB`,
 		`when: "${{ lists.range(9999).all(i, lists.range(9999).all(j, i + j >= 0)) }}", QUICK`: `limit`,
 	} {

@@ -3,6 +3,8 @@ package expand
 import (
 	"slices"
 
+	"k8s.io/utils/ptr"
+
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expr"
 )
@@ -37,8 +39,8 @@ func (n *taskNode) filesForExpressions() map[string]expr.Value {
 			values[name] = value
 		}
 	}
-	for _, name := range n.files {
-		values[name] = expr.String(dag.FileRef{Task: n.name, Name: name, Version: n.fingerprint}.String())
+	for _, file := range ptr.Deref(n.files, nil) {
+		values[file.Name] = expr.String(dag.FileRef{Task: n.name, Name: file.Name, Version: n.fingerprint}.String())
 	}
 	return values
 }

@@ -1,7 +1,6 @@
 package expand
 
 import (
-	"maps"
 	"slices"
 	"strconv"
 
@@ -64,11 +63,12 @@ func (t *taskTree) buildFlatGraph() *Graph {
 		f.addTaskGroup(t.finallyTasks, last, enclosingFanOuts{})
 	}
 	g, tasks := f.buildWithStatusTasksFirst()
-	g.tree, t.omitted = t, map[*taskNode]evaluatedTask{}
+	g.tree, t.omitted, t.retimed, t.addedTime = t, map[*taskNode]evaluatedTask{}, 0, 0
 	var err error
 	if g.DAG, err = dag.New(t.settings, tasks); err != nil {
 		// The only possible error is an overflow, from durations that add up to decades. The durations and delays are then
-		// dropped, so that the tasks can still be put in order.
+		// dropped, so that the tasks can still be put in order. The tree keeps them.
+		tasks = slices.Clone(tasks)
 		for i := range tasks {
 			tasks[i].LimitTime(1)
 			for j := range tasks[i].Inputs {
@@ -92,7 +92,7 @@ func (t *taskTree) buildFlatGraph() *Graph {
 }
 
 func (f *flatGraphBuilder) buildWithStatusTasksFirst() (*Graph, []dag.Task) {
-	g := &Graph{Nodes: make([]GraphNode, len(f.nodes)), Assumptions: f.assumptions}
+	g := &Graph{Nodes: f.nodes, Assumptions: f.assumptions}
 	position, next := make([]int, len(f.nodes)), 0
 	for _, listed := range []bool{true, false} {
 		for i, source := range f.sources {
@@ -104,7 +104,6 @@ func (f *flatGraphBuilder) buildWithStatusTasksFirst() (*Graph, []dag.Task) {
 			g.listed = next
 		}
 	}
-	tasks := make([]dag.Task, len(f.tasks))
 	g.sources = make([]*taskNode, g.listed)
 	for i, at := range position {
 		for j := range f.tasks[i].Inputs {
@@ -112,15 +111,23 @@ func (f *flatGraphBuilder) buildWithStatusTasksFirst() (*Graph, []dag.Task) {
 			edge.From, edge.To = position[edge.From], at
 		}
 		f.nodes[i].Owner = position[f.nodes[i].Owner]
-		tasks[at], g.Nodes[at] = f.tasks[i], f.nodes[i]
 		if source := f.sources[i]; source != nil {
-			source.indexInGraph, g.sources[at] = at, source
+			if source.indexInGraph, g.sources[at] = at, source; f.nodes[i].Kind == Pod {
+				source.task = &f.tasks[at]
+			}
 		}
 	}
 	for _, edge := range f.itemOrderEdges {
 		g.ItemOrderEdges = append(g.ItemOrderEdges, placement.Edge{From: position[edge.From], To: position[edge.To]})
 	}
-	return g, tasks
+	// The tasks are reordered in place, since a second list would add to a large run's peak memory.
+	for i := range position {
+		for at := position[i]; at != i; at = position[i] {
+			f.tasks[i], f.tasks[at], f.nodes[i], f.nodes[at] = f.tasks[at], f.tasks[i], f.nodes[at], f.nodes[i]
+			position[i], position[at] = position[at], at
+		}
+	}
+	return g, f.tasks
 }
 
 // addTaskGroup adds the tasks of one run of a graph to the flat Graph, and returns those that have no dependents in that graph.
@@ -167,7 +174,7 @@ func (f *flatGraphBuilder) addTaskWithInnerTasks(n *taskNode, parents []parentTa
 		at = at.countedAgainstGraphParallelism()
 	}
 	if n.kind == Pod {
-		return []parentTaskWithDelay{{f.appendTask(n, Pod, n.task, parents, at), n.outputDelay}}
+		return []parentTaskWithDelay{{f.appendTask(n, Pod, *n.task, parents, at), n.outputDelay}}
 	}
 	var own []parentTaskWithDelay
 	if n.kind != expanded {
@@ -182,10 +189,10 @@ func (f *flatGraphBuilder) addTaskWithInnerTasks(n *taskNode, parents []parentTa
 	case n.inner.graph == nil:
 		return f.addFanOutItems(n, parents, at)
 	}
-	if len(n.locks) > 0 {
-		at.lockScope = &LockScope{Task: n.name, Locks: n.locks, Outer: at.lockScope}
+	if locks := n.heldLocks(); len(locks) > 0 {
+		at.lockScope = &LockScope{Task: n.name, Locks: locks, Outer: at.lockScope}
 	}
-	for _, failed := range n.failedTries {
+	for _, failed := range n.failedTries() {
 		parents = f.addTaskGroup(failed, parents, at)
 	}
 	last := f.addTaskGroup(n.inner, parents, at)
@@ -307,31 +314,4 @@ func (n *taskNode) inputDelayFrom(parent *taskDef) (delay [2]int64, found bool) 
 		}
 	}
 	return delay, found
-}
-
-// updateGraphInPlace writes a task whose expressions have just been evaluated into the existing Graph, and reports whether that
-// is enough. If not, the Graph must be rebuilt from the tree. A plan stays valid when a task is omitted, so a large Graph is
-// rebuilt only after a fiftieth of its tasks have been omitted.
-func (t *taskTree) updateGraphInPlace(n *taskNode, before *evaluatedTask) bool {
-	const largeGraph, renewals = 500, 50
-	// If an earlier call marked the task as omitted in this Graph, that is undone first, so that the comparison below is
-	// with the task as it was planned.
-	if was, omitted := t.omitted[n]; omitted && t.graph != nil {
-		before, t.graph.Tasks[n.indexInGraph].Time = &was, was.task.Time
-		delete(t.omitted, n)
-	}
-	if !t.onlyMarked || t.graph == nil || n.in.guess || before.kind != Pod || before.task.Spec == nil {
-		return false
-	}
-	task, listed := &t.graph.Tasks[n.indexInGraph], &t.graph.Nodes[n.indexInGraph]
-	updated := n.task
-	switch {
-	case n.kind == Omitted && len(t.omitted) < (len(t.graph.Nodes)-largeGraph)/renewals:
-		updated, t.omitted[n] = dag.Task{Name: n.name, Spec: noSpec}, *before
-	case n.kind != Pod || updated.Name != n.name || updated.Time != task.Time || n.batchKey != listed.BatchKey || n.outputDelay != before.outputDelay || !maps.Equal(n.inputDelays, before.inputDelays):
-		return false
-	}
-	updated.Inputs = task.Inputs
-	*task, listed.Kind, listed.LikelyFiles = updated, n.kind, n.filesLikelyToConsume()
-	return true
 }

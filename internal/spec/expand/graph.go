@@ -48,7 +48,7 @@ func (g *Graph) TaskForAttempt(i int, attempt naming.Attempt) (*dag.Task, *field
 		return &g.Tasks[i], nil
 	}
 	resolved, problem := g.tree.evaluateTaskForAttempt(g.sources[i], attempt)
-	return &resolved.task, problem
+	return resolved.task, problem
 }
 
 // OutputsDefinedInSpec returns, as text, the outputs of task i that come from its spec and not from its pod: those that have a
@@ -151,11 +151,13 @@ const (
 type GraphNode struct {
 	Kind GraphNodeKind
 	Gate DependencyGate
-	// Fingerprint is empty until the values that the task and its ancestors use are known.
-	Fingerprint string
 	// AllowFailure is true if the task, or a fan-out or graph around it, may fail, also by maxFailures.
 	AllowFailure bool
 	Finally      bool
+	// Retimed is true if a result has changed the task's durations, and PlanInputs does not show that yet.
+	Retimed bool
+	// Fingerprint is empty until the values that the task and its ancestors use are known.
+	Fingerprint string
 	// Err says why the task fails without a pod: an expression cannot be evaluated, or the task has a `fail` field.
 	Err *field.Error
 	// Item is the innermost item of a fan-out that the task is in, or nil.

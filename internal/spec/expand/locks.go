@@ -28,7 +28,7 @@ func (g *Graph) IsGraphWithLocksUnderWay(task string, runIsStopping bool) bool {
 		return false
 	}
 	n := g.tree.byName[task]
-	return n != nil && len(n.locks) > 0 && n.phase == "" && (n.in.finally || !runIsStopping) && n.hasBegun()
+	return n != nil && len(n.heldLocks()) > 0 && n.phase == "" && (n.in.finally || !runIsStopping) && n.hasBegun()
 }
 
 func (n *taskNode) hasBegun() bool {

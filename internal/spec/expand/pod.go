@@ -75,7 +75,7 @@ func (t *taskTree) evaluatePodTaskFields(n *taskNode, e *exprEvaluator) *field.E
 	if len(c.Errors) > 0 {
 		return c.Errors[0]
 	}
-	if n.task, n.values, n.valuesOnSuccess = task, e.evaluateOutputDefaults(def), nil; spec.Batch != nil {
+	if n.task, n.values, n.valuesOnSuccess = &task, e.evaluateOutputDefaults(def), nil; spec.Batch != nil {
 		n.batchKey = task.BatchKey()
 	}
 	for i, output := range def.spec.Outputs {
@@ -157,10 +157,7 @@ func (t *taskTree) useSharedDummySpecToSaveMemory(n *taskNode) {
 		}
 	}
 	t.templateOf[kind] = cmp.Or(t.templateOf[kind], n.task.Template)
-	if n.task.Spec, n.task.Template = standIn.Spec, t.templateOf[kind]; t.graph != nil {
-		listed := &t.graph.Tasks[n.indexInGraph]
-		listed.Spec, listed.Template = n.task.Spec, n.task.Template
-	}
+	n.task.Spec, n.task.Template = standIn.Spec, t.templateOf[kind]
 }
 
 func (n *taskNode) hasSpecWithDummyValues() bool {

@@ -7,6 +7,7 @@ import (
 	"strconv"
 
 	"k8s.io/apimachinery/pkg/util/validation/field"
+	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/spec/dag"
@@ -27,12 +28,11 @@ type evaluatedTask struct {
 	// assumption tells the user what was guessed about the task, such as "train has 3 items", if the guess matters to a plan.
 	assumption string
 	used       expr.EvaluationCost
-	// costBeforeOutputs is the Cost and the Bytes of used for a graph call whose outputs have not been evaluated.
-	costBeforeOutputs [2]int
 
 	// task, outputDelay and inputDelays are set for a task that has a pod. The delays are in nanoseconds, and are indexed by
 	// the pool that the data leaves.
-	task        dag.Task
+	// Once the flat Graph is built, task points into it, so that a large run does not hold each task twice.
+	task        *dag.Task
 	outputDelay [2]int64
 	inputDelays map[string][2]int64
 	// batchKey is 0 unless the task has batch.
@@ -42,12 +42,27 @@ type evaluatedTask struct {
 	// valuesOnSuccess are the outputs that have a `value` in the spec. They apply once the task has succeeded.
 	valuesOnSuccess map[string]expr.Value
 
-	// failedTries are the earlier, failed runs of a graph that is retried. inner is the current run, or a fan-out's items.
+	// inner is the current run of a graph, or a fan-out's items.
+	inner  *siblingTaskGroup
+	fanOut *FanOut
+	// call is nil unless the task has called its graph.
+	call *graphCall
+}
+
+// graphCall is the state of a task that runs a graph.
+type graphCall struct {
+	// costBeforeOutputs is the Cost and the Bytes that the task has used before the graph's outputs are evaluated.
+	costBeforeOutputs [2]int
+	// failedTries are the earlier, failed runs of a graph that is retried.
 	failedTries []*siblingTaskGroup
-	inner       *siblingTaskGroup
-	fanOut      *FanOut
-	// locks are those that a call of a graph holds while the graph runs.
+	// locks are those that the call holds while the graph runs.
 	locks []v1alpha1.Lock
+}
+
+func (n *taskNode) heldLocks() []v1alpha1.Lock { return ptr.Deref(n.call, graphCall{}).locks }
+
+func (n *taskNode) failedTries() []*siblingTaskGroup {
+	return slices.Clip(ptr.Deref(n.call, graphCall{}).failedTries)
 }
 
 // evaluateTaskExpressions evaluates the expressions of a task, fan-out or graph call. If they read other tasks' results that are not known
@@ -64,8 +79,8 @@ func (t *taskTree) evaluateTaskExpressions(n *taskNode) {
 	switch {
 	case problem != nil && !n.pending:
 		n.kind, n.err = Broken, problem
-	case n.pending && n.kind == Pod && n.task.Spec == nil:
-		n.task = n.def.withDummyValues
+	case n.pending && n.kind == Pod && n.task == nil:
+		n.task = new(n.def.withDummyValues)
 	case n.pending && n.kind != Pod && n.kind != Approval && (n.kind != Omitted || !n.in.guess):
 		n.kind = Unexpanded
 	}
@@ -94,7 +109,7 @@ func (t *taskTree) evaluateOrExpandTask(n *taskNode) *field.Error {
 		return fieldError(n.def.path, err)
 	}
 	if alike := t.sharedDisplayResolutions[n.def]; alike != nil && !isFanOut {
-		n.task, n.outputDelay, n.inputDelays = alike.task, alike.outputDelay, alike.inputDelays
+		n.task, n.outputDelay, n.inputDelays = new(*alike.task), alike.outputDelay, alike.inputDelays
 		n.task.Name = n.name
 		return nil
 	}
@@ -127,7 +142,8 @@ func (t *taskTree) evaluateOrExpandTask(n *taskNode) *field.Error {
 		return t.evaluateApproval(n, e)
 	}
 	if problem = t.evaluatePodTaskFields(n, e); problem == nil && t.forDisplay && !n.pending && n.def.fanOutItemsDifferOnlyInPods() {
-		t.sharedDisplayResolutions[n.def] = new(n.evaluatedTask)
+		alike := n.evaluatedTask
+		alike.task, t.sharedDisplayResolutions[n.def] = new(*n.task), &alike
 	}
 	return problem
 }
@@ -209,7 +225,9 @@ func (t *taskTree) expandFanOutIntoItems(n *taskNode, e *exprEvaluator) *field.E
 		return nil
 	}
 	if !n.pending {
-		if err := t.reserveTasks(n.fanOut.Items, n.fanOut.Items*(len(n.name)+len(".0"))); err != nil {
+		if err := t.reserveTasks(sizeOfItems(n.def, n.fanOut.Items, len(n.name)+len(".0"))); errors.Is(err, errTooManyTasks) && dag.HasPod(spec) {
+			return fieldError(path.Child("forEach"), fmt.Errorf("with these %d items, %w, or add batch, which allows %d", n.fanOut.Items, err, MaxBatchedItems))
+		} else if err != nil {
 			return fieldError(path.Child("forEach"), fmt.Errorf("with these %d items, %w", n.fanOut.Items, err))
 		}
 	}
@@ -262,13 +280,13 @@ func (t *taskTree) expandGraphCall(n *taskNode, e *exprEvaluator, certain bool) 
 	if problem != nil {
 		return problem
 	}
-	if len(n.def.spec.Locks) > 0 && !n.pending {
-		if n.locks, problem = e.withMergedInputs(inputs, n.at.inputs).evaluateLockNames(n.def.spec.Locks, path.Child("locks")); problem != nil {
+	if n.call = new(graphCall); len(n.def.spec.Locks) > 0 && !n.pending {
+		if n.call.locks, problem = e.withMergedInputs(inputs, n.at.inputs).evaluateLockNames(n.def.spec.Locks, path.Child("locks")); problem != nil {
 			return problem
 		}
 	}
 	var err error
-	n.costBeforeOutputs = [2]int{n.used.Cost, n.used.Bytes}
+	n.call.costBeforeOutputs = [2]int{n.used.Cost, n.used.Bytes}
 	if n.inner, err = t.newTaskGroupForGraphCall(n, inputs, 0); err != nil {
 		return fieldError(path.Child("graph"), err)
 	}
@@ -328,7 +346,7 @@ func (t *taskTree) evaluateGraphOutputs(n *taskNode) {
 	// The outputs' cost is part of the call's, in place of what an earlier evaluation of them has cost.
 	t.addCost(n, -1)
 	defer t.addCost(n, 1)
-	n.used.Cost, n.used.Bytes = n.costBeforeOutputs[0], n.costBeforeOutputs[1]
+	n.used.Cost, n.used.Bytes = n.call.costBeforeOutputs[0], n.call.costBeforeOutputs[1]
 	if g := n.inner.graph; n.phase != "" {
 		e := t.evaluatorInGroup(n.inner, g.tasks, nil, g.texts, &n.used)
 		for i, output := range g.spec.Outputs {
@@ -354,11 +372,12 @@ var errNameTaken = errors.New("give each item and task a name of its own")
 // addTaskToGroup adds a new task or fan-out item to a group of siblings. It returns an error if that would exceed a limit of
 // the run, or repeat a name.
 func (t *taskTree) addTaskToGroup(s *siblingTaskGroup, n *taskNode) error {
-	switch {
-	case s.guess && t.guessedTaskCount >= maxGuessedTasks, !s.guess && len(t.byName) >= MaxTasks:
+	size := t.size.plus(n.sizeIn(s))
+	switch err := size.checkLimits(); {
+	case err != nil:
+		return err
+	case s.guess && t.guessedTaskCount >= maxGuessedTasks:
 		return errTooManyTasks
-	case t.nameBytes > maxBytes:
-		return errNamesTooLong
 	case len(n.name) > maxNameBytes:
 		return fmt.Errorf("a task's path would be over the limit of %d bytes; shorten the names of its items and graphs", maxNameBytes)
 	case s.guess:
@@ -368,7 +387,7 @@ func (t *taskTree) addTaskToGroup(s *siblingTaskGroup, n *taskNode) error {
 	default:
 		t.byName[n.name] = n
 	}
-	t.nameBytes += len(n.name)
+	t.size = size
 	n.in, n.position, s.nodes = s, int32(len(s.nodes)), append(s.nodes, n)
 	return nil
 }
@@ -384,15 +403,15 @@ func (t *taskTree) removeInnerTasks(n *taskNode) {
 	if n.inner == nil {
 		return
 	}
-	for _, s := range append(slices.Clip(n.failedTries), n.inner) {
+	for _, s := range append(n.failedTries(), n.inner) {
 		t.removeTasksOfGroup(s)
 	}
-	n.inner, n.failedTries = nil, nil
+	n.inner, n.call = nil, nil
 }
 
 func (t *taskTree) removeTasksOfGroup(s *siblingTaskGroup) {
 	for _, inner := range s.nodes {
-		t.nameBytes -= len(inner.name)
+		t.size = t.size.minus(inner.sizeIn(s))
 		if t.undoTaskCostAndExpansion(inner); s.guess {
 			t.guessedTaskCount--
 		} else {

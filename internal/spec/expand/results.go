@@ -1,40 +1,54 @@
 package expand
 
 import (
+	"cmp"
 	"maps"
 	"time"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/spec/expr"
 	"github.com/duopool/duopool/internal/spec/naming"
 )
 
-// podResult describes how a task with a pod ended. It is zero for a task that has no pod.
+// podResult describes how a task with a pod ended. It is zero for a task that has no pod. It is small, since a run may have a million.
 type podResult struct {
-	attempt               naming.Attempt
-	startedAt, finishedAt time.Time
-	exitCode              int32
-	reason, message       string
+	generation            int64
+	number, exitCode      int32
+	startedAt, finishedAt *metav1.MicroTime
+	// failure is nil unless the task has failed.
+	failure *podFailure
+}
+
+type podFailure struct {
+	reason, message string
 	// batchPod is the pod that the attempt shared with other items, or is empty.
 	batchPod string
 }
 
 func podResultOf(status *v1alpha1.TaskStatus) podResult {
-	e := podResult{attempt: naming.Attempt{Task: status.Name, Generation: status.Generation, Number: status.Attempt}, exitCode: status.ExitCode, message: status.Message}
+	e := podResult{
+		generation: status.Generation, number: status.Attempt, exitCode: status.ExitCode, startedAt: cmp.Or(status.StartedAt, status.FinishedAt), finishedAt: status.FinishedAt,
+	}
 	if status.Phase == v1alpha1.TaskFailed {
-		e.reason = status.Reason
-	}
-	if status.Batch.Attempt == status.Attempt {
-		e.batchPod = status.Batch.Pod
-	}
-	if status.FinishedAt != nil {
-		e.startedAt, e.finishedAt = status.FinishedAt.Time, status.FinishedAt.Time
-	}
-	if status.StartedAt != nil {
-		e.startedAt = status.StartedAt.Time
+		if e.failure = (&podFailure{reason: status.Reason, message: status.Message}); status.Batch.Attempt == status.Attempt {
+			e.failure.batchPod = status.Batch.Pod
+		}
 	}
 	return e
 }
+
+// failure returns why the task's pod has failed, or the zero value.
+func (n *taskNode) failure() podFailure { return ptr.Deref(n.end.failure, podFailure{}) }
+
+// lastAttempt returns the attempt with which the task has ended.
+func (n *taskNode) lastAttempt() naming.Attempt {
+	return naming.Attempt{Task: n.name, Generation: n.end.generation, Number: n.end.number}
+}
+
+func timeOf(t *metav1.MicroTime) time.Time { return ptr.Deref(t, metav1.MicroTime{}).Time }
 
 // eachLeaf calls visit for every leaf of the task tree under n, which is every task that has no items or graph tasks inside
 // it. That is n itself if it has none.
@@ -52,11 +66,11 @@ func (n *taskNode) eachLeaf(visit func(*taskNode)) {
 // startAndFinishTimes returns when the first pod of a task, fan-out or graph started and the last one ended, or zeros.
 func (n *taskNode) startAndFinishTimes() (startedAt, finishedAt time.Time) {
 	n.eachLeaf(func(leaf *taskNode) {
-		if started := leaf.end.startedAt; !started.IsZero() && (startedAt.IsZero() || started.Before(startedAt)) {
+		if started := timeOf(leaf.end.startedAt); !started.IsZero() && (startedAt.IsZero() || started.Before(startedAt)) {
 			startedAt = started
 		}
-		if leaf.end.finishedAt.After(finishedAt) {
-			finishedAt = leaf.end.finishedAt
+		if finished := timeOf(leaf.end.finishedAt); finished.After(finishedAt) {
+			finishedAt = finished
 		}
 	})
 	return startedAt, finishedAt
@@ -79,11 +93,11 @@ func (n *taskNode) resultForExpressions() expr.Value {
 	if n.cachedResult != nil {
 		return *n.cachedResult
 	}
-	fields := map[string]expr.Value{"phase": n.phaseForExpressions(), "reason": expr.String(n.end.reason), "outputs": expr.MapOf(n.outputsForExpressions()), "files": expr.MapOf(n.filesForExpressions())}
+	fields := map[string]expr.Value{"phase": n.phaseForExpressions(), "reason": expr.String(n.failure().reason), "outputs": expr.MapOf(n.outputsForExpressions()), "files": expr.MapOf(n.filesForExpressions())}
 	if first, last := n.startAndFinishTimes(); !last.IsZero() {
 		fields["startedAt"], fields["finishedAt"] = expr.Time(first), expr.Time(last)
 	}
-	if n.end.attempt.Number > 0 {
+	if n.end.number > 0 {
 		fields["exitCode"] = expr.Int(int(n.end.exitCode))
 	}
 	if n.def.spec.ForEach != nil {

@@ -15,9 +15,9 @@ import (
 // It counts no more than the expansion would make. It does not look into a task that reads results, which gets a survey of its own once
 // those are known. Nor does it look past a mistake, which the expansion reports.
 type taskSurvey struct {
-	tree             *taskTree
-	used             expr.EvaluationCost
-	tasks, nameBytes int
+	tree *taskTree
+	used expr.EvaluationCost
+	size runSize
 	// recurs is true if a graph has called itself. err is the limit that has been passed.
 	recurs bool
 	err    error
@@ -32,7 +32,7 @@ func (n *taskNode) needsSurvey() bool {
 func (t *taskTree) survey(n *taskNode) *field.Error {
 	s := &taskSurvey{tree: t, used: t.newCost()}
 	if s.countInside(n, len(n.name)); s.err == nil {
-		s.err = t.reserveTasks(s.tasks, s.nameBytes)
+		s.err = t.reserveTasks(s.size)
 	}
 	switch {
 	case s.err == nil:
@@ -45,16 +45,12 @@ func (t *taskTree) survey(n *taskNode) *field.Error {
 	return fieldError(n.def.path.Child("graph"), s.err)
 }
 
-func (s *taskSurvey) count(tasks, bytesPerName int) (mayContinue bool) {
-	s.tasks, s.nameBytes = s.tasks+tasks, s.nameBytes+tasks*bytesPerName
-	switch t := s.tree; {
-	case s.err != nil:
-	case len(t.byName)+s.tasks > MaxTasks:
-		s.err = errTooManyTasks
-	case t.nameBytes+s.nameBytes > maxBytes:
-		s.err = errNamesTooLong
-	default:
-		s.err = t.Check(&s.used, 0)
+func (s *taskSurvey) count(more runSize) (mayContinue bool) {
+	if s.size = s.size.plus(more); s.err == nil {
+		s.err = s.tree.size.plus(s.size).checkLimits()
+	}
+	if s.err == nil {
+		s.err = s.tree.Check(&s.used, 0)
 	}
 	return s.err == nil
 }
@@ -71,7 +67,7 @@ func (s *taskSurvey) countInside(n *taskNode, nameBytes int) {
 	e.used = &s.used
 	if def.spec.When != nil && def.whenPerItem == (n.item != nil) {
 		if runs, err := evaluateAndConvert(e, def.spec.When, asBool); err != nil || !runs {
-			s.count(0, 0)
+			s.count(runSize{})
 			return
 		}
 	}
@@ -90,7 +86,7 @@ func (s *taskSurvey) countItems(n *taskNode, e *exprEvaluator, nameBytes int) {
 	if err != nil || list.IsString() {
 		length = 0
 	}
-	if !s.count(length, nameBytes) || length == 0 || n.def.call == nil {
+	if !s.count(sizeOfItems(n.def, length, nameBytes)) || length == 0 || n.def.call == nil {
 		return
 	}
 	items, _ := list.Items()
@@ -102,7 +98,7 @@ func (s *taskSurvey) countItems(n *taskNode, e *exprEvaluator, nameBytes int) {
 func (s *taskSurvey) countTasksOfCall(n *taskNode, e *exprEvaluator, nameBytes int) {
 	inputs, problem := e.evaluateInputsOfCall(n)
 	if problem != nil {
-		s.count(0, 0)
+		s.count(runSize{})
 		return
 	}
 	g := n.def.call
@@ -110,7 +106,7 @@ func (s *taskSurvey) countTasksOfCall(n *taskNode, e *exprEvaluator, nameBytes i
 	s.recurs = s.recurs || n.at.enclosingCallOfGraph(g) != nil
 	for _, def := range g.tasks {
 		innerBytes := nameBytes + len(".") + len(def.spec.Name)
-		if !s.count(1, innerBytes) {
+		if !s.count(runSize{tasks: 1, nameBytes: innerBytes}) {
 			return
 		}
 		if len(def.reads) == 0 && (def.call != nil || def.spec.ForEach != nil) {

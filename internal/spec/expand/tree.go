@@ -63,6 +63,9 @@ type taskTree struct {
 	// omitted has the tasks that updateGraphInPlace has marked as omitted since graph was built, each with its values from
 	// before that.
 	omitted map[*taskNode]evaluatedTask
+	// retimed counts the tasks to which updateGraphInPlace has given other durations since then, and addedTime adds those up.
+	retimed   int
+	addedTime int64
 
 	// These fields describe the current pass that updates the tree from the tasks' statuses. round counts those passes, and
 	// changedTaskIndexes has the indexes of the tasks in the flat Graph that the current pass has changed.
@@ -124,12 +127,11 @@ type taskNode struct {
 	// These fields are the task's state as of its last update. gate says whether its parents allow it to start, and phase is
 	// empty until it has ended.
 	gate    DependencyGate
-	phase   v1alpha1.TaskPhase
 	attempt int32
+	phase   v1alpha1.TaskPhase
 	outputs *v1alpha1.Outputs
+	files   *v1alpha1.Files
 	end     podResult
-	// files has the names of the files that the task has stored.
-	files []string
 	// parents are the fingerprints that go into the task's own fingerprint. An empty string is one that is not known yet.
 	parents     []string
 	fingerprint string
@@ -160,7 +162,7 @@ func newTree(p *compiledSpec, wf *v1alpha1.Workflow, opts Options) *taskTree {
 	for _, s := range []*siblingTaskGroup{t.mainTasks, t.finallyTasks} {
 		for _, def := range s.graph.tasks {
 			n := &taskNode{def: def, name: def.spec.Name, in: s, at: s, position: int32(len(s.nodes))}
-			s.nodes, t.byName[n.name] = append(s.nodes, n), n
+			s.nodes, t.byName[n.name], t.size = append(s.nodes, n), n, t.size.plus(n.sizeIn(s))
 		}
 	}
 	return t
@@ -172,7 +174,7 @@ func (n *taskNode) innerTaskGroups() []*siblingTaskGroup {
 	if n.inner == nil || n.inner.guess {
 		return nil
 	}
-	return append(slices.Clip(n.failedTries), n.inner)
+	return append(n.failedTries(), n.inner)
 }
 
 // tasksForDryRun returns the tasks whose pods a dry run should try. They are each task of the spec whose pod needs no expression
@@ -195,7 +197,7 @@ func (t *taskTree) tasksForDryRun() (tasks []dag.Task) {
 				again := *n
 				again.used = t.newCostOfRepeating(n)
 				_ = t.evaluatePodTaskFields(&again, t.evaluatorFor(&again)) // The same values were evaluated before without error.
-				tasks, sampled[n.def.template] = append(tasks, again.task), true
+				tasks, sampled[n.def.template] = append(tasks, *again.task), true
 			}
 		})
 	}

@@ -177,8 +177,8 @@ func asList(v expr.Value) ([]expr.Value, error) {
 		return nil, fmt.Errorf("must be a list, not the text %s; an output needs format: JSON for that", v)
 	case !ok:
 		return nil, fmt.Errorf("must be a list, not %s", v)
-	case length > MaxTasks:
-		return nil, fmt.Errorf("has %d items, and the limit is %d tasks; give each task more of the work", length, MaxTasks)
+	case length > MaxBatchedItems:
+		return nil, fmt.Errorf("has %d items, and the limit is %d, or %d with batch; give each item more of the work", length, MaxTasks, MaxBatchedItems)
 	}
 	items, _ := v.Items()
 	return items, nil

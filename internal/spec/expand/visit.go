@@ -5,8 +5,6 @@ import (
 	"slices"
 	"strconv"
 
-	"k8s.io/utils/ptr"
-
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/spec/dag"
 )
@@ -131,7 +129,7 @@ func (t *taskTree) updateTaskFromStatuses(n *taskNode, gate DependencyGate) {
 	}
 
 	before, outputsBefore, endBefore := n.phase, n.outputs, n.end
-	n.phase, n.attempt, n.outputs, n.files, n.end = "", 0, nil, n.files[:0], podResult{}
+	n.phase, n.attempt, n.outputs, n.files, n.end = "", 0, nil, nil, podResult{}
 	innerChanged := false
 	if n.inner != nil && !n.inner.guess && len(n.inner.nodes) > 0 {
 		innerChanged = t.updateInnerTasks(n)
@@ -139,11 +137,11 @@ func (t *taskTree) updateTaskFromStatuses(n *taskNode, gate DependencyGate) {
 		t.updateLeafTaskFromStatus(n)
 	}
 	sameOutputs := n.outputs == outputsBefore || (n.outputs != nil && outputsBefore != nil && maps.Equal(*n.outputs, *outputsBefore))
-	if (n.phase != "" || before != "") && (fresh || innerChanged || n.phase != before || !sameOutputs || n.end.attempt != endBefore.attempt) {
+	if (n.phase != "" || before != "") && (fresh || innerChanged || n.phase != before || !sameOutputs || n.end.number != endBefore.number || n.end.generation != endBefore.generation) {
 		n.changedIn, n.cachedResult = t.round, nil
 	}
-	if n.changedIn == t.round && n.end.attempt.Number > 0 && n.def.readsAttempt {
-		resolved, _ := t.evaluateTaskForAttempt(n, n.end.attempt) // The attempt's pod was made from the same values, so this cannot fail.
+	if n.changedIn == t.round && n.end.number > 0 && n.def.readsAttempt {
+		resolved, _ := t.evaluateTaskForAttempt(n, n.lastAttempt()) // The attempt's pod was made from the same values, so this cannot fail.
 		n.values, n.valuesOnSuccess = resolved.values, resolved.valuesOnSuccess
 	}
 	if t.graph == nil || n.indexInGraph < 0 {
@@ -176,10 +174,7 @@ func (t *taskTree) updateLeafTaskFromStatus(n *taskNode) {
 			n.end = podResultOf(status)
 		}
 		if n.phase == v1alpha1.TaskSucceeded {
-			n.outputs = status.Outputs
-			for _, file := range ptr.Deref(status.Files, nil) {
-				n.files = append(n.files, file.Name)
-			}
+			n.outputs, n.files = status.Outputs, status.Files
 		}
 	}
 	switch {
@@ -240,9 +235,11 @@ func (t *taskTree) updateInnerTasks(n *taskNode) (changed bool) {
 // updateInnerTasksWithRetries brings the tasks inside a fan-out or a graph up to date with the statuses. If a run of a graph has
 // failed, it does the same for each further run of the graph that the calling task's retries allow.
 func (t *taskTree) updateInnerTasksWithRetries(n *taskNode) (changed, fingerprintChanged bool) {
-	tries, last := append(slices.Clip(n.failedTries), n.inner), n.inner
+	tries, last := append(n.failedTries(), n.inner), n.inner
 	for try := 0; ; try++ {
-		n.failedTries, n.inner = tries[:try], tries[try]
+		if n.inner = tries[try]; n.call != nil {
+			n.call.failedTries = tries[:try]
+		}
 		results, fingerprints := t.updateGroupFromStatuses(n.inner, n.gate, n.seed)
 		changed, fingerprintChanged = changed || results, fingerprintChanged || fingerprints
 		if abandon := t.failFast && n.inner.retried && n.hasFailedInnerTask(); abandon != n.inner.abandoned {

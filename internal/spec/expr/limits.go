@@ -22,7 +22,7 @@ const (
 	MaxCost = 2_000_000
 
 	maxBytes    = 8 << 20
-	maxElements = 500_000
+	maxElements = 1_000_000
 	// pairsPerStep is how many comparisons add 1 to an evaluation's cost, in functions that compare each part of one argument
 	// with each part of another.
 	pairsPerStep = 32

@@ -1,0 +1,40 @@
+package placing
+
+import (
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/pools"
+)
+
+// placeRetimedTasks places each ready task of a large run whose durations have become known since the plan, which had to guess them. The
+// task goes where it ends soonest, so that it cannot hold the run up. The next plan may find it a cheaper place.
+func (p *Placer) placeRetimedTasks() {
+	run := p.run
+	if run.AwaitsPlan {
+		return
+	}
+	for i, task := range run.Tasks.GraphTasksToRecheck() {
+		if node := &run.Graph.Nodes[i]; !node.Retimed || node.Gate != expand.Open || !reviewMayMoveTask(run, i, task) {
+			continue
+		}
+		own, expected, usable := run.FlavorOf(task).ID, run.DurationEstimates().ForTask(i), run.InputArrivalTimesOf(i).UsableOn
+		endOn := func(flavor pools.FlavorID) time.Time {
+			start := decision.Later(usable[flavor.Pool()], run.Now.Add(p.files.TimeLeftToTransferInputs(i, flavor.Pool())))
+			return start.Add(time.Duration(expected.OnFlavor(flavor).NanosIncludingStartup()))
+		}
+		best := own
+		for flavor := range alternativeFlavors(run, i, task).All() {
+			if !run.Flavors.Get(flavor).Spot && endOn(flavor).Before(endOn(best)) {
+				best = flavor
+			}
+		}
+		if best != own {
+			taskstatus.Place(task, run.Flavors.Get(best))
+			task.PoolReason, p.memory.forecastStale = v1alpha1.PoolReasonDrift, true
+		}
+	}
+}
