@@ -74,6 +74,10 @@ describe() {
 		module=jobset package=sigs.k8s.io/jobset
 		version=$(pinned $module $package)
 		;;
+	containerd | containerd-shim-runc-v2 | ctr)
+		module=containerd package=github.com/containerd/containerd/v2/cmd/$1
+		version=$(pinned $module github.com/containerd/containerd/v2)
+		;;
 	tsc) conda=typescript=5.9.3 ;;
 	*) fail "unknown program $1" ;;
 	esac

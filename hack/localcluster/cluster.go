@@ -42,6 +42,8 @@ type Options struct {
 	Runner string
 	// APIAddress is where the API server listens. The default is a free port on loopback.
 	APIAddress string
+	// FeatureGates is the API server's flag --feature-gates.
+	FeatureGates string
 }
 
 // Cluster is a running control plane.

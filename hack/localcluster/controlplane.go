@@ -33,7 +33,7 @@ func (c *Cluster) startAPIServer(ctx context.Context) error {
 		"--anonymous-auth=false", "--token-auth-file=" + c.FilePath("tokens.csv"), "--authorization-mode=RBAC",
 		"--enable-admission-plugins=OwnerReferencesPermissionEnforcement",
 		"--service-account-issuer=https://kubernetes.default.svc", "--service-account-key-file=" + key, "--service-account-signing-key-file=" + key,
-		"--service-cluster-ip-range=10.96.0.0/24",
+		"--service-cluster-ip-range=10.96.0.0/24", "--feature-gates=" + c.opts.FeatureGates,
 		"--kubelet-client-certificate=" + cert, "--kubelet-client-key=" + key, "--kubelet-preferred-address-types=InternalIP",
 	}, func(ctx context.Context) error {
 		return c.Clientset.Discovery().RESTClient().Get().AbsPath("/readyz").Do(ctx).Error()

@@ -54,22 +54,55 @@ tasks:
 
 // testGapBetweenTasks reports the time from one task's last instruction to the next one's first.
 func testGapBetweenTasks(n *harness.Namespace) {
-	work := func(file string) string { return stamp(file) + "sleep 1; " + stamp(file) }
-	measureGaps(n, "plain", func(parent string) string { return fmt.Sprintf("dependsOn: [%s], args: [%q]", parent, work("plain")) })
-	passValue := func(file, value string) func(string) string {
-		return func(parent string) string {
-			read := "1"
-			if parent != "" {
-				read = "${{ size(tasks." + parent + ".outputs.v) }}"
-			}
-			return fmt.Sprintf("outputs: [{name: v, path: /tmp/out/v}], args: [%q]", "[ "+read+" -gt 0 ]; mkdir -p /tmp/out; "+value+" >/tmp/out/v; "+work(file))
-		}
-	}
+	measureGaps(n, "plain", func(parent string) string {
+		return fmt.Sprintf("dependsOn: [%s], args: [%q]", parent, stampedSecond("plain"))
+	})
 	measureGaps(n, "value", passValue("value", "echo 1"))
 	measureGaps(n, "large", passValue("large", "head -c 190000 /dev/urandom | base64"))
 	measureGaps(n, "entrypoint", func(parent string) string {
 		return "template: entrypoint, " + passValue("entrypoint", "echo 1")(parent)
 	})
+}
+
+func stampedSecond(file string) string { return stamp(file) + "sleep 1; " + stamp(file) }
+
+// passValue returns the fields of a task that reads its parent's value, and writes its own with a command.
+func passValue(file, command string) func(parent string) string {
+	return func(parent string) string {
+		read := "1"
+		if parent != "" {
+			read = "${{ size(tasks." + parent + ".outputs.v) }}"
+		}
+		return fmt.Sprintf("outputs: [{name: v, path: /tmp/out/v}], args: [%q]", "[ "+read+" -gt 0 ]; mkdir -p /tmp/out; "+command+" >/tmp/out/v; "+stampedSecond(file))
+	}
+}
+
+// testRunnerFromImageVolume keeps to pool A, whose node has containerd 2.
+func testRunnerFromImageVolume(n *harness.Namespace) {
+	if featureGates == "" {
+		n.Skip("this version of Kubernetes has no image volumes")
+	}
+	setOption := func(on bool) {
+		helm(n, "upgrade", "duopool", "charts/duopool", "--reuse-values", fmt.Sprint("--set=controller.runnerFromImageVolume=", on), "--wait")
+		n.Eventually("every controller to be new", func() bool {
+			args := n.MustKubectl("get", "pods", "-n", system, "-l", "app.kubernetes.io/component=controller", "-o", "jsonpath={.items[*].spec.containers[0].args}")
+			return strings.Count(args, "[") == 2 && strings.Count(args, "--runner-from-image-volume") == map[bool]int{true: 2}[on]
+		})
+	}
+	setOption(true)
+	measureGaps(n, "mounted", passValue("mounted", "echo 1"))
+	n.MustKubectl("label", "namespace", n.Namespace, "pod-security.kubernetes.io/enforce=restricted")
+	n.ApplyWorkflow("w", restrictedTemplate+`
+tasks:
+- {name: each, forEach: [1, 2, 3], batch: 3, script: "echo $(($1 * 2))", args: ["${{ item }}"], outputs: [{name: v, stdout: true}], duration: {a: 1s}}
+- {name: check, script: "#!/bin/sh\ntest \"$1\" = 246", args: ["${{ tasks.each.outputs.v.join('') }}"], duration: {a: 1s}}`)
+	n.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
+	for _, pod := range n.Pods() {
+		if len(pod.Spec.InitContainers) > 0 {
+			n.Errorf("%s has the init container %s", pod.Name, pod.Spec.InitContainers[0].Name)
+		}
+	}
+	setOption(false)
 }
 
 // measureGaps runs a chain of tasks that write their times to the file of this name.

@@ -20,7 +20,10 @@ import (
 
 const system = "duopool-system"
 
-var cluster *localcluster.Cluster
+var (
+	cluster      *localcluster.Cluster
+	featureGates = os.Getenv("DUOPOOL_E2E_FEATURE_GATES")
+)
 
 func TestMain(m *testing.M) {
 	// It changes addresses and mounts, so it must never run on the machine's own.
@@ -52,6 +55,9 @@ func TestOnRealKubelets(t *testing.T) {
 		{"FilesUnderRestrictedPodSecurity", testFilesUnderRestrictedPodSecurity},
 		{"TaskWithNoCommandStoresWhatItSaw", testTaskWithNoCommandStoresWhatItSaw},
 		{"VolumeStoreThatFillsUp", testVolumeStoreThatFillsUp},
+		{"BatchesUnderRestrictedPodSecurity", testBatchesUnderRestrictedPodSecurity},
+		{"PaceOfBatches", testPaceOfBatches},
+		{"RunnerFromImageVolume", testRunnerFromImageVolume},
 		{"CacheJobAndRequest", testCacheJobAndRequest},
 		{"FieldsThatTheClusterLacks", testFieldsThatTheClusterLacks},
 		{"SavingsAgreeWithThePods", testSavingsAgreeWithThePods},
@@ -91,7 +97,7 @@ func startCluster(t *testing.T) {
 	}
 	var err error
 	// Serving on the kubernetes service's own address lets pods reach it with no kube-proxy.
-	if cluster, err = localcluster.Start(t.Context(), localcluster.Options{Bare: true, APIAddress: apiServer + ":443"}); err != nil {
+	if cluster, err = localcluster.Start(t.Context(), localcluster.Options{Bare: true, APIAddress: apiServer + ":443", FeatureGates: featureGates}); err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(cluster.Stop)
@@ -113,7 +119,7 @@ func startCluster(t *testing.T) {
 	} {
 		_, err := cluster.StartProgram(node[0], "unshare", append([]string{
 			"--mount", "--uts", filepath.Join(cluster.Root, "test", "e2e", "node.sh"), node[0], fmt.Sprint(11 + i),
-			cluster.ProgramPath("kubelet"), cluster.FilePath(localcluster.CertFile), "--kubeconfig=" + cluster.Kubeconfig,
+			cluster.ProgramPath("kubelet"), cluster.FilePath(localcluster.CertFile), "--kubeconfig=" + cluster.Kubeconfig, "--feature-gates=" + featureGates,
 		}, node[1:]...)...)
 		n.Must(err)
 	}

@@ -5,6 +5,9 @@ set -euo pipefail
 name=$1 number=$2 kubelet=$3 client_ca=$4
 address=10.0.0.$number
 
+# The node of pool A has containerd 2, and the other keeps Debian's, so that both are tested.
+[[ $name != cpu ]] || PATH=$DUOPOOL_E2E_CONTAINERD_2:$PATH
+
 hostname "$name"
 ip address add "$address/32" dev lo
 for dir in /run /var/lib /var/log; do

@@ -9,6 +9,12 @@ if [[ $(uname) != Linux || $EUID != 0 ]]; then
 fi
 hack/apt-install.sh containerd runc containernetworking-plugins busybox-static buildah iproute2 ffmpeg chromium
 kubernetes=$(hack/tool.sh etcd kube-apiserver kube-controller-manager kube-scheduler kubectl kubelet helm weed)
+DUOPOOL_E2E_CONTAINERD_2=$(hack/tool.sh containerd containerd-shim-runc-v2 ctr)
+export DUOPOOL_E2E_CONTAINERD_2
+# Pod Security allows image volumes from 1.33 on.
+if (($("$kubernetes/kubelet" --version | cut -d. -f2) >= 33)); then
+	export DUOPOOL_E2E_FEATURE_GATES=ImageVolume=true
+fi
 
 work=$(mktemp -d)
 container_cgroups() { find /sys/fs/cgroup/k8s.io /sys/fs/cgroup/*/k8s.io -maxdepth 1 -type d 2>/dev/null | sort || true; }
