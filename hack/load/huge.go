@@ -18,6 +18,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/hack/internal/benchmark"
 )
 
 var hugeTasks = flag.Int("tasks", 10_000, "the items of the fan-out in the section huge")
@@ -59,12 +60,12 @@ func measureHugeFanOut(b *bench) error {
 		return err
 	}
 	fmt.Printf("a fan-out of %d: its first pod after %.1f s\n", *hugeTasks, time.Since(began).Seconds())
-	if err := h.awaitFractionStarted(0.25); err != nil {
+	lags, steps, err := h.timeChainsBesideRun()
+	if err != nil {
 		return err
 	}
-	lags, steps, err := b.timeTaskChain("beside", 0)
 	fmt.Printf("a small Workflow alone: start lag %s; whole step %s\nbeside it: start lag %s; whole step %s\n", lagsAlone.FormatMedianAndP95(), stepsAlone.FormatMedianAndP95(), lags.FormatMedianAndP95(), steps.FormatMedianAndP95())
-	if err := cmp.Or(err, h.killControllerAt(0.6), h.killControllerAt(0.8), h.awaitEnd()); err != nil {
+	if err := cmp.Or(h.killControllerAt(0.6), h.killControllerAt(0.8), h.awaitEnd()); err != nil {
 		return err
 	}
 	took := time.Since(began)
@@ -76,6 +77,21 @@ func measureHugeFanOut(b *bench) error {
 		h.wf.Status.Progress, took.Round(time.Second), rate, rate/plainRate, plainRate, twice)
 	fmt.Printf("at most %.0f MB of memory, %d pods at once, and %d KiB in one object\n", max(h.peakMB, h.peakResidentMB()), mostPods, h.largestBytes>>10)
 	return cmp.Or(h.await(h.allFinalizersRemoved), h.timeCLIAndWebUI(h.wf.Name), h.timeWorkflowDeletion())
+}
+
+// timeChainsBesideRun times a small Workflow at several points of the run, since one could fall into a lull.
+func (h *hugeFanOutRun) timeChainsBesideRun() (allLags, allSteps benchmark.Measurements, _ error) {
+	for n := range 8 {
+		if err := h.awaitFractionStarted(0.05 * float64(n+1)); err != nil {
+			return nil, nil, err
+		}
+		lags, steps, err := h.timeTaskChain(fmt.Sprint("beside-", n), 0)
+		if err != nil {
+			return nil, nil, err
+		}
+		allLags, allSteps = append(allLags, lags...), append(allSteps, steps...)
+	}
+	return allLags, allSteps, nil
 }
 
 func (h *hugeFanOutRun) recordPodEvent(pod *corev1.Pod, event watch.EventType) {

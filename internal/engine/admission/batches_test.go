@@ -89,3 +89,13 @@ func TestARefusedBatchIsAskedForAgainWithTheSameItems(t *testing.T) {
 		t.Errorf("got %+v", w.Task("e.5"))
 	}
 }
+
+func TestADecisionStartsOnlySoManyItemsOfALargeRun(t *testing.T) {
+	d := enginetest.NewLargeRun(t, enginetest.FanOutSpec(12_000, "batch: 1000, command: [run], duration: {a: 1s}"), "")
+	if pods := len(d.Decide().Create); pods == 0 || pods > 6 {
+		t.Errorf("the first decision creates %d pods", pods)
+	}
+	if d.Settle(); len(d.Running) != 12 {
+		t.Errorf("%d pods run", len(d.Running))
+	}
+}

@@ -153,3 +153,26 @@ func TestOnlyAnExitCodeInNoRetryOnMeansBadInput(t *testing.T) {
 		}
 	}
 }
+
+func TestEachItemOfABatchHasAPodThatStandsForIt(t *testing.T) {
+	w := enginetest.NewWorld(t, "tasks: [{name: e, forEach: [0, 1], batch: 2, command: [run], duration: {b: 1s}}]")
+	w.SetClockAndSettle(0)
+	w.StartBatch(w.Pods[0])
+	d := draftOf(w)
+	first, second := d.LatestPod(&w.Status.Tasks[0]), d.LatestPod(&w.Status.Tasks[1])
+	if first.State != taskpod.Running || second.Reason != taskpod.ReasonInBatch || second.Attempt.Task != "e.1" || second.Name != first.Name {
+		t.Errorf("got %+v and %+v", first, second)
+	}
+	if pool := d.FlavorOfPod(second).Pool(); pool != placement.B || d.NextPod(&w.Status.Tasks[1]) != nil {
+		t.Errorf("the second item is on %v, or has a pod for its next attempt", pool)
+	}
+}
+
+func TestAPodThatDoesNotStartWaitsForTheSchedulerOrItsNode(t *testing.T) {
+	d := draftOf(enginetest.NewWorld(t, "tasks: [{name: a, duration: {a: 1s}}]"))
+	for node, want := range map[string]string{"": "NotScheduled: the scheduler mine", "n": "ContainerCreating: the pod has a node"} {
+		if reason, message := d.WhyNotStarted(&taskpod.Pod{Node: node, Scheduler: "mine"}); !strings.HasPrefix(reason+": "+message, want) {
+			t.Errorf("on the node %q: got %s: %s", node, reason, message)
+		}
+	}
+}

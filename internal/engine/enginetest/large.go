@@ -72,6 +72,9 @@ func (r *LargeRun) Settle() *LargeRun {
 		out := r.Decide()
 		for _, launch := range out.Create {
 			pod := podFor(launch, nil, r.In.Now)
+			if len(launch.Batch) > 0 {
+				pod.Name, pod.Members = launch.Attempt.PodName(r.In.Workflow.Name, r.In.Workflow.UID), membersOf(launch)
+			}
 			r.Running, r.In.ChangedPods, r.Existing[pod.Name] = append(r.Running, pod), append(r.In.ChangedPods, pod), pod
 		}
 		for _, pod := range out.Delete {

@@ -38,3 +38,33 @@ func TestTheListOfAttemptsComesBackWhole(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestOnlyTheSlicesWithTheNewestAttemptsAreRead(t *testing.T) {
+	var names []string
+	stored := map[string]*v1alpha1.WorkflowSlice{}
+	for n := range 20 {
+		slice := ownedSlice(&metav1.ObjectMeta{Name: "w"}, sliceContent{Attempts: []v1alpha1.Attempt{{Number: int32(n)}}}.json())
+		if names = append(names, slice.Name); n > 0 {
+			stored[slice.Name] = slice
+		}
+	}
+	missing := errors.New("missing")
+	get := func(name string) (*v1alpha1.WorkflowSlice, error) {
+		if stored[name] == nil {
+			return nil, missing
+		}
+		return stored[name], nil
+	}
+	got, err := LoadNewestAttempts(names, 10, get)
+	if err != nil || len(got) < 10 {
+		t.Fatalf("got %d attempts: %v", len(got), err)
+	}
+	for i, attempt := range got {
+		if want := 20 - len(got) + i; int(attempt.Number) != want {
+			t.Errorf("got attempt %d in the place of %d", attempt.Number, want)
+		}
+	}
+	if _, err := LoadNewestAttempts(names, 20, get); !errors.Is(err, missing) {
+		t.Errorf("got %v", err)
+	}
+}

@@ -70,7 +70,7 @@ func TestWhatAnEndedPodMeansForItsItems(t *testing.T) {
 	} {
 		pod.Members = EncodeMembers(make([]naming.Attempt, 4))
 		batch, got := NewBatch(&pod), []string(nil)
-		batch.Update(&pod, func(n int) {})
+		batch.Update(&pod, func(int) {})
 		for n := range batch.Members {
 			item := batch.PodOf(n)
 			if item.Share.Unreached {

@@ -116,6 +116,7 @@ func TestARunThatIsTooLargeIsRefusedBeforeItTakesTheMemory(t *testing.T) {
 		{recursion(""), "limit of 250000 tasks, items and graphs; give each task more of the work, and check the condition that ends the recursion"},
 		{recursion(strings.Repeat("x", 59)), "paths of the run's tasks would pass the limit of 256 MiB"},
 		{`tasks: [{name: a, graph: g, forEach: "${{ lists.range(600) }}"}]` + "\n" + `graphs: [{name: g, tasks: [{name: b, forEach: "${{ lists.range(600) }}", QUICK}]}]`, "spec.tasks[0].forEach"},
+		{`tasks: [{name: a, graph: g, forEach: [1, 2]}]` + "\n" + `graphs: [{name: g, tasks: [{name: b, forEach: "${{ lists.range(500001) }}", batch: 9, command: [x], QUICK}]}]`, "limit of 1000000 items in batches"},
 		{`tasks: [{name: a, forEach: "${{ lists.range(400) }}", args: ["${{ lists.range(300).all(i, lists.range(300).all(j, i + j + item >= 0)) }}"], QUICK}]`, "limit of 50000000 steps"},
 		{`tasks: [{name: a, forEach: "${{ lists.range(9000) }}", args: ["${{ item }}` + strings.Repeat("z", 100_000) + `"], QUICK}]`, "256 MiB"},
 	} {
@@ -134,5 +135,14 @@ func TestTheDigestCoversTheSpec(t *testing.T) {
 	digest := func(spec string) string { return Digest(parse(t, spec), noLibrary) }
 	if one, again := digest("tasks: [{name: a}]"), digest("tasks: [{name: a}]"); one != again || one == digest("tasks: [{name: b}]") {
 		t.Error("the digest does not follow the spec")
+	}
+}
+
+func TestItemsInBatchesHaveALimitOfTheirOwn(t *testing.T) {
+	// The meter stops the expansion once the limits have let it ask for the items' memory.
+	meter := &countingMeter{maxSteps: maxCost, maxBytes: MaxBatchedItems * BytesPerBatchedItem}
+	spec := parse(t, fmt.Sprintf(`tasks: [{name: a, forEach: "${{ lists.range(%d) }}", batch: 9, command: [x], QUICK}]`, MaxBatchedItems))
+	if _, errs := New(&v1alpha1.Workflow{}, spec, Options{Meter: meter}); !errors.Is(meter.stopped, errMeterSpent) {
+		t.Errorf("got %v", errs)
 	}
 }

@@ -92,6 +92,14 @@ func TestMistakesNameTheFieldAndTheFix(t *testing.T) {
 		`forEach: "${{ tasks.list.outputs.plots }}", QUICK`:                                    `format: JSON`,
 		`forEach: [1, 1], itemName: "${{ item }}", QUICK`:                                      `spec.tasks[2].itemName: .*two tasks would be named "b.1"`,
 		`forEach: [1], parallelism: 0, QUICK`:                                                  `spec.tasks[2].parallelism: .*at least 1`,
+		`batch: 2, command: [x], QUICK`:                                                        `spec.tasks[2].batch: .*for a task with forEach`,
+		`forEach: [1], batch: 0, command: [x], QUICK`:                                          `spec.tasks[2].batch: .*at least 1, or auto`,
+		`forEach: [1], batch: "${{ params.site }}", command: [x], QUICK`:                       `spec.tasks[2].batch: .*"north"`,
+		`forEach: [1], batchMode: OneProcess, command: [x], QUICK`:                             `spec.tasks[2].batchMode: .*for a task with batch`,
+		`forEach: [1], batch: 2, batchMode: One, command: [x], QUICK`:                          `spec.tasks[2].batchMode: .*"OneProcess"`,
+		`forEach: [1], batch: 2, checkpoint: {path: /c}, command: [x], QUICK`:                  `spec.tasks[2].checkpoint: .*a pod of its own`,
+		`forEach: [1], batch: 2, graph: inner, inputs: {plot: 1}`:                              `spec.tasks[2].batch: .*on a task with a command`,
+		`forEach: "${{ lists.range(1000001) }}", batch: 2, command: [x], QUICK`:                `spec.tasks[2].forEach: .*1000000`,
 		`maxFailures: 2, QUICK`:                                                                `for a task with forEach`,
 		`forEach: [1], maxFailures: 101%, QUICK`:                                               `spec.tasks[2].maxFailures: .*from 0% to 100%`,
 		`forEach: [1], maxFailures: "${{ params.site }}", QUICK`:                               `spec.tasks[2].maxFailures: .*"north"`,
@@ -280,5 +288,12 @@ func TestEachNightHasItsOwnDayInItsTimeZone(t *testing.T) {
 		if task.Spec.Args[0] != want {
 			t.Errorf("%s: got %s, want %s", tick, task.Spec.Args[0], want)
 		}
+	}
+}
+
+func TestABatchNeedsACommand(t *testing.T) {
+	_, errs := check(t, "templates: [{name: t, pod: {spec: {containers: [{name: m, image: i}]}}}]\ntasks: [{name: a, forEach: [1], batch: 2, QUICK}]")
+	if got := fmt.Sprint(errs); !strings.Contains(got, "spec.tasks[0].batch") || !strings.Contains(got, "give the task a command") {
+		t.Errorf("got %s", got)
 	}
 }

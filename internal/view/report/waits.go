@@ -26,6 +26,8 @@ var awaitedByReason = map[string]string{
 	taskstatus.ReasonParallelism:          "another task to end, because of parallelism",
 	taskstatus.ReasonPendingPods:          "other pods of its run to start, because of maxPendingPods",
 	taskstatus.ReasonLargePods:            "some of its run's large pods to end",
+	taskstatus.ReasonAwaitingBatch:        "the other items of its batch, and their pod",
+	taskpod.ReasonInBatch:                 "its turn in its batch's pod",
 	taskstatus.ReasonNoFreeNode:           "room on one of the nodes that the plan uses",
 	taskstatus.ReasonQueued:               "a free slot of the shared pool",
 	taskstatus.ReasonTooLarge:             "a larger pool, since it needs more slots than this one can give",
