@@ -69,6 +69,9 @@ type statusBeforeDecision struct {
 // spareOriginals keeps the lists of earlier decisions, since growing a new one each time would be most of a large run's garbage.
 var spareOriginals = sync.Pool{New: func() any { return new([]statusBeforeDecision) }}
 
+// maxSpareOriginals keeps the list of a decision that has changed all tasks from staying in memory.
+const maxSpareOriginals = 100_000
+
 // taskBookkeeping is what the Store knows of a task beside its status.
 type taskBookkeeping struct {
 	needsRecheck, hasOriginal bool
@@ -130,8 +133,9 @@ func (s *Store) EndDecision() (statuses []v1alpha1.TaskStatus, changes TaskChang
 		s.entries[i].needsRecheck = false
 	}
 	s.wakeAtEarliestTaskDeadline()
-	clear(s.originals)
-	spareOriginals.Put(new(s.originals[:0]))
+	if clear(s.originals); cap(s.originals) <= maxSpareOriginals {
+		spareOriginals.Put(new(s.originals[:0]))
+	}
 	nextWake, s.currentDecision = s.nextWake, currentDecision{}
 	return s.statuses, changes, nextWake
 }
