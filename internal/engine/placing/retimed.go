@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/internal/spec/pools"
@@ -21,10 +20,9 @@ func (p *Placer) placeRetimedTasks() {
 		if node := &run.Graph.Nodes[i]; !node.Retimed || node.Gate != expand.Open || !reviewMayMoveTask(run, i, task) {
 			continue
 		}
-		own, expected, usable := run.FlavorOf(task).ID, run.DurationEstimates().ForTask(i), run.InputArrivalTimesOf(i).UsableOn
+		own, expected, starts := run.FlavorOf(task).ID, run.DurationEstimates().ForTask(i), p.earliestStarts(i)
 		endOn := func(flavor pools.FlavorID) time.Time {
-			start := decision.Later(usable[flavor.Pool()], run.Now.Add(p.files.TimeLeftToTransferInputs(i, flavor.Pool())))
-			return start.Add(time.Duration(expected.OnFlavor(flavor).NanosIncludingStartup()))
+			return starts[flavor.Pool()].Add(time.Duration(expected.OnFlavor(flavor).NanosIncludingStartup()))
 		}
 		best := own
 		for flavor := range alternativeFlavors(run, i, task).All() {

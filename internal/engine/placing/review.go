@@ -113,12 +113,20 @@ func (p *Placer) chooseFlavor(i int, review *ReviewResult) pools.FlavorID {
 		return review.outlook.Flavors[i]
 	}
 	var options [2]risk.TaskTimingOnPool
-	usable, expected := p.run.InputArrivalTimesOf(i).UsableOn, p.run.DurationEstimates().ForTask(i).On
+	starts, expected := p.earliestStarts(i), p.run.DurationEstimates().ForTask(i).On
 	for pool := range placement.Pool(2) {
-		start := decision.Later(usable[pool], p.run.Now.Add(p.files.TimeLeftToTransferInputs(i, pool)))
-		options[pool] = risk.TaskTimingOnPool{Start: int64(start.Sub(review.at)), Time: expected[pool].NanosIncludingStartup(), Spread: expected[pool].SpreadIncludingStartup()}
+		options[pool] = risk.TaskTimingOnPool{Start: int64(starts[pool].Sub(review.at)), Time: expected[pool].NanosIncludingStartup(), Spread: expected[pool].SpreadIncludingStartup()}
 	}
 	return pools.DefaultFlavor(review.outlook.Policy.ChoosePool(i, options))
+}
+
+// earliestStarts returns when ready task i could start on each pool, given the delays of its inputs and the files still to be copied.
+func (p *Placer) earliestStarts(i int) (starts [2]time.Time) {
+	usable := p.run.InputArrivalTimesOf(i).UsableOn
+	for pool := range placement.Pool(2) {
+		starts[pool] = decision.Later(usable[pool], p.run.Now.Add(p.files.TimeLeftToTransferInputs(i, pool)))
+	}
+	return starts
 }
 
 // timeWhenTaskBecomesLate returns the time from which task i, which has started, counts as late.
