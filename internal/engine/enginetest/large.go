@@ -97,7 +97,7 @@ func (r *LargeRun) Settle() *LargeRun {
 func (r *LargeRun) EndOldestPod(state taskpod.AttemptState) {
 	pod := r.Running[0]
 	r.In.Now, r.Running = r.In.Now.Add(time.Millisecond), r.Running[1:]
-	if pod.State, pod.Busy, pod.FinishedAt = state, false, r.In.Now; strings.HasSuffix(pod.Attempt.Task, ".first") {
+	if pod.State, pod.Busy, pod.FinishedAt = state, false, r.In.Now; strings.HasSuffix("."+pod.Attempt.Task, ".first") {
 		SetReportedOutput(pod, "1")
 	}
 	r.In.ChangedPods = append(r.In.ChangedPods, pod)

@@ -135,3 +135,17 @@ func TestALargeRunIsPlannedAgainOnlyForManyNewDurations(t *testing.T) {
 		}
 	}
 }
+
+func TestOneNewDurationOutsideAFanOutReplansALargeRunOnlyIfItMatters(t *testing.T) {
+	for unit, wantPlans := range map[string]int{"s": 1, "h": 2} {
+		d := enginetest.NewLargeRun(t, `tasks:
+- {name: first, command: [x], outputs: [{name: out, stdout: true}], duration: {a: 1h}}
+- {name: second, duration: {a: "${{ tasks.first.outputs.out }}`+unit+`"}}
+- {name: each, forEach: "${{ lists.range(1000) }}", dependsOn: [second], duration: {a: 1h}}`, "").Settle()
+		plans := map[string]bool{d.In.LastStatus.PlanInputs: true}
+		d.EndOldestPod(taskpod.Succeeded)
+		if plans[d.In.LastStatus.PlanInputs] = true; len(plans) != wantPlans || d.In.LastStatus.Tasks[1].Attempt != 1 {
+			t.Errorf("with a duration in %s: %d plans, want %d; the task is %+v", unit, len(plans), wantPlans, d.In.LastStatus.Tasks[1])
+		}
+	}
+}

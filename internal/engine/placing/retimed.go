@@ -13,7 +13,7 @@ import (
 // task goes where it ends soonest, so that it cannot hold the run up. The next plan may find it a cheaper place.
 func (p *Placer) placeRetimedTasks() {
 	run := p.run
-	if run.AwaitsPlan {
+	if run.AwaitsPlan || !run.Graph.HasRetimedTasks() {
 		return
 	}
 	for i, task := range run.Tasks.GraphTasksToRecheck() {

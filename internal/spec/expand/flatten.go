@@ -63,7 +63,7 @@ func (t *taskTree) buildFlatGraph() *Graph {
 		f.addTaskGroup(t.finallyTasks, last, enclosingFanOuts{})
 	}
 	g, tasks := f.buildWithStatusTasksFirst()
-	g.tree, t.omitted, t.retimed, t.addedTime = t, map[*taskNode]evaluatedTask{}, 0, 0
+	g.tree, t.omitted, t.retimed = t, map[*taskNode]evaluatedTask{}, retimedTasks{}
 	var err error
 	if g.DAG, err = dag.New(t.settings, tasks); err != nil {
 		// The only possible error is an overflow, from durations that add up to decades. The durations and delays are then

@@ -72,6 +72,9 @@ func (g *Graph) OutputsDefinedInSpec(i int) (values, defaults map[string]string)
 	return values, asText(n.values)
 }
 
+// HasRetimedTasks reports whether any of the graph's nodes is Retimed.
+func (g *Graph) HasRetimedTasks() bool { return g.tree != nil && g.tree.retimed.count > 0 }
+
 // ReadyTasksMayHaveToWait reports whether the spec can make a ready task wait, so that the order of the tasks matters.
 func (g *Graph) ReadyTasksMayHaveToWait() bool {
 	return g.Slots != [2]int{} || g.HasGroupLimits || g.HasAutoscaledPool()

@@ -63,9 +63,7 @@ type taskTree struct {
 	// omitted has the tasks that updateGraphInPlace has marked as omitted since graph was built, each with its values from
 	// before that.
 	omitted map[*taskNode]evaluatedTask
-	// retimed counts the tasks to which updateGraphInPlace has given other durations since then, and addedTime adds those up.
-	retimed   int
-	addedTime int64
+	retimed retimedTasks
 
 	// These fields describe the current pass that updates the tree from the tasks' statuses. round counts those passes, and
 	// changedTaskIndexes has the indexes of the tasks in the flat Graph that the current pass has changed.
