@@ -176,7 +176,7 @@ func TestALargeRunKeepsJustAheadOfTheScheduler(t *testing.T) {
 	if more := d.Decide().Create; len(more) != 2 || d.In.LastStatus.Tasks[5000].Reason != taskstatus.ReasonPendingPods {
 		t.Errorf("%d more, and the last is %+v", len(more), d.In.LastStatus.Tasks[5000])
 	}
-	if d.In.OthersRun = false; len(d.Decide().Create) != admission.MaxUnscheduled-(admission.MaxUnscheduledBesideOthers-2) {
+	if d.In.OthersRun = false; len(d.Decide().Create) != admission.MaxUnscheduled {
 		t.Error("alone, it keeps to the same pace")
 	}
 }

@@ -19,7 +19,7 @@ const (
 	MaxUnscheduled = 128
 	// MaxUnscheduledBesideOthers replaces MaxUnscheduled while any other Workflow runs, because each pod in the
 	// scheduler's queue delays that Workflow's pods.
-	MaxUnscheduledBesideOthers = 3
+	MaxUnscheduledBesideOthers = 2
 	// maxUndeleted is how many of a run's finished pods may await their deletion before the run stops creating pods.
 	maxUndeleted = 1000
 
