@@ -8,6 +8,7 @@ mkdir -p charts/duopool/files/crds
 cp config/crd/duopool.io_*.yaml charts/duopool/files/crds/
 cp config/crd/duopool.io_workflows.yaml config/crd/duopool.io_cronworkflows.yaml config/crd/duopool.io_durationhistories.yaml internal/spec/editorschema/crds/
 cp config/rbac/role.yaml charts/duopool/files/role.yaml
+cp config/rbac/role.yaml internal/client/doctor/role.yaml
 
 # The runner's image comes from an annotation, which kustomize's `images` can rewrite as it cannot an argument.
 image=duopool:$(sed -n 's/^appVersion: *"\{0,1\}\([^"]*\).*/\1/p' charts/duopool/Chart.yaml)

@@ -9,7 +9,7 @@ git ls-files --cached --others --exclude-standard | while read -r file; do
 done | tar -cf - -T - | tar -xf - -C "$copy"
 
 make -s -C "$copy" generate
-for dir in apis charts config docs; do
+for dir in apis charts config docs internal; do
 	diff -ru "$dir" "$copy/$dir" || {
 		echo "$dir is stale: run make generate" >&2
 		exit 1

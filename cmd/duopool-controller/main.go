@@ -36,7 +36,11 @@ type flagValues struct {
 }
 
 func main() {
-	s := flagValues{manager: manager.Options{LeaderElectionID: "duopool-controller", LeaderElectionReleaseOnCancel: true}}
+	s := flagValues{manager: manager.Options{
+		LeaderElectionID: "duopool-controller", LeaderElectionReleaseOnCancel: true,
+		// `duopool doctor` reads the leader's version from the lease.
+		LeaderElectionLabels: map[string]string{version.Label: version.LabelValue()},
+	}}
 	flags := pflag.NewFlagSet("duopool-controller", pflag.ExitOnError)
 	flags.StringVar(&s.kubeconfig, "kubeconfig", "", "kubeconfig `file`; not needed inside a cluster")
 	flags.StringVar(&s.controller.PoolsFile, "pools", "", "`file` that says which nodes are in which pool")

@@ -35,6 +35,11 @@ func (c *Cluster) EnsureTools(ctx context.Context, tools ...string) error {
 	return err
 }
 
+// ModuleSource returns the folder with the source of a module that hack/TOOL/go.mod pins. The module must have been downloaded.
+func (c *Cluster) ModuleSource(ctx context.Context, tool, module string) (string, error) {
+	return c.commandOutput(ctx, "go", "list", "-C", filepath.Join("hack", tool), "-m", "-f", "{{.Dir}}", module)
+}
+
 func (c *Cluster) buildPrograms(ctx context.Context) error {
 	c.programs = map[string]string{}
 	goMod, err := c.commandOutput(ctx, "go", "env", "GOMOD")

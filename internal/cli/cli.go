@@ -105,7 +105,7 @@ Exit codes: 0 done, 1 a bad input or a failed run, 2 a wrong call, 3 "wait" has 
 	}
 	add("Without a cluster:", a.planCommand(), a.simulateCommand(), a.validateCommand(), a.importCommand(), a.compressCommand(), newSchemaCommand(a))
 	add("With a cluster:", append([]*cobra.Command{
-		a.runCommand(), newBackfillCommand(a), a.uiCommand(), a.listCommand(), a.statusCommand(), newWaitCommand(a), newOutputsCommand(a), a.logsCommand(), a.cpCommand(), a.deleteCommand(), a.historyCommand(), a.poolsCommand(),
+		a.runCommand(), newBackfillCommand(a), a.uiCommand(), a.listCommand(), a.statusCommand(), newWaitCommand(a), newOutputsCommand(a), a.logsCommand(), a.cpCommand(), a.deleteCommand(), a.historyCommand(), a.poolsCommand(), newDoctorCommand(a),
 		newSavingsCommand(a), newCompareCommand(a), a.profileCommand(), a.calibrateCommand(),
 	}, a.newRunActionCommands()...)...)
 	root.AddCommand(a.kubectlOptionsCommand(), newVersionCommand(a))

@@ -307,3 +307,17 @@ status:
 	}
 	f.expect(command+"2026-03-04 -o json", 1, `"name": "c-xyz"`, `"phase": "Failed"`)
 }
+
+func TestDoctorAndSuggestBeforeAnInstall(t *testing.T) {
+	f := newFixture(t)
+	f.expect("pools suggest", 1, "no nodes and no NodePools")
+	f.PutFromYAML(&corev1.Node{}, "{metadata: {name: g, labels: {nvidia.com/gpu.present: 'true'}}, status: {allocatable: {nvidia.com/gpu: 1}}}")
+	f.expect("pools suggest", 0, "# No node or NodePool suits pool A", `b: resources: limits: nvidia.com/gpu: "1"`)
+	f.expect("pools suggest --helm-values -o json", 0, `{ "pools": { "b": {`)
+
+	f.expect("doctor --timeout 0s", 2, "--timeout must be more than 0")
+	f.expect("doctor --pools absent.yaml", 1, "reading the pools file")
+	f.Mux.HandleFunc("/version", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, `{"gitVersion": "v1.34.3"}`) })
+	f.expect("doctor", 1, "FAULT crds The cluster has none of Duopool's CRDs. -> Install")
+	f.expect("doctor -o json", 1, `"check": "crds", "status": "Fault"`)
+}

@@ -19,7 +19,7 @@ func (a *app) poolsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "pools",
 		Short:   "Show the slots of each shared pool, who holds them and who waits",
-		Example: a.formatExamples("pools", "pools -o json"),
+		Example: a.formatExamples("pools", "pools -o json", "pools suggest"),
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if output != "text" && output != "json" {
@@ -40,6 +40,7 @@ func (a *app) poolsCommand() *cobra.Command {
 		},
 	}
 	addOutputFlag(cmd, &output, []string{"text", "json"})
+	cmd.AddCommand(newPoolsSuggestCommand(a))
 	return cmd
 }
 

@@ -100,7 +100,7 @@ func encodeOutputs(asked *v1alpha1.ApprovalStatus, typed map[string]string) (str
 func (c *Client) nameOfUserWhoMayApprove(ctx context.Context, wf *v1alpha1.Workflow) (string, error) {
 	self := &authenticationv1.SelfSubjectReview{}
 	allowed, err := c.HasRight(ctx, Right{Verb: v1alpha1.VerbApprove, Kind: v1alpha1.WorkflowKind, Namespace: wf.Namespace, Name: wf.Name})
-	if err = cmp.Or(err, postReview(ctx, c, "/apis/authentication.k8s.io/v1/selfsubjectreviews", self)); err != nil {
+	if err = cmp.Or(err, PostJSON(ctx, c, "/apis/authentication.k8s.io/v1/selfsubjectreviews", self)); err != nil {
 		return "", err
 	}
 	if !allowed {

@@ -98,7 +98,7 @@ func (s *StoreReader) startReaderPod(ctx context.Context) error {
 	create := func(pod *corev1.Pod) error {
 		return s.client.Core.Post().Namespace(s.namespace).Resource("pods").Body(pod).Do(ctx).Into(pod)
 	}
-	if err := taskpod.CreateWithinNamespaceLimits(pod, create, func() taskpod.NamespaceLimits { return s.readNamespaceLimits(ctx) }); err != nil {
+	if err := taskpod.CreateWithinNamespaceLimits(pod, create, func() taskpod.NamespaceLimits { return s.client.ReadNamespaceLimits(ctx, s.namespace) }); err != nil {
 		return fmt.Errorf("starting a pod to read the store: %w", err)
 	}
 	s.pod = pod
@@ -120,15 +120,6 @@ func (s *StoreReader) startReaderPod(ctx context.Context) error {
 
 func anyTaskHasStoredFiles(wf *v1alpha1.Workflow) bool {
 	return slices.ContainsFunc(wf.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return task.Files != nil })
-}
-
-// readNamespaceLimits returns the namespace's LimitRanges and ResourceQuotas, as far as the user may read them. Errors are ignored:
-// if an unread rule refuses the pod, the API server's refusal explains the problem.
-func (s *StoreReader) readNamespaceLimits(ctx context.Context) taskpod.NamespaceLimits {
-	ranges, quotas := &corev1.LimitRangeList{}, &corev1.ResourceQuotaList{}
-	_ = s.client.Core.Get().Namespace(s.namespace).Resource("limitranges").Do(ctx).Into(ranges)
-	_ = s.client.Core.Get().Namespace(s.namespace).Resource("resourcequotas").Do(ctx).Into(quotas)
-	return taskpod.NamespaceLimits{LimitRanges: ranges.Items, Quotas: quotas.Items}
 }
 
 // Read writes a stored file or log to w. It looks in the store with the ID storeID first.

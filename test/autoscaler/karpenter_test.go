@@ -9,9 +9,7 @@ import (
 	"fmt"
 	"net"
 	"os"
-	"os/exec"
 	"path/filepath"
-	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -107,19 +105,16 @@ func must(t *testing.T, err error) {
 
 func startCluster(t *testing.T, opts localcluster.Options) *autoscaled {
 	t.Helper()
-	if interfaces, _ := net.Interfaces(); slices.ContainsFunc(interfaces, func(i net.Interface) bool { return i.Flags&net.FlagUp != 0 && i.Flags&net.FlagLoopback == 0 }) {
-		t.Fatal("Karpenter listens on all interfaces, so run this with `make test-autoscaler`, which gives it a network of its own")
-	}
+	harness.RequireOwnNetwork(t, "test-autoscaler")
 	cluster, err := localcluster.Start(t.Context(), opts)
 	must(t, err)
 	t.Cleanup(cluster.Stop)
 	c := &autoscaled{Cluster: cluster, claims: map[string]*nodeClaim{}}
 	kubelet, err := c.StartSimulatedNodes(t.Context(), nil)
 	must(t, err)
-	module, err := exec.Command("go", "list", "-C", filepath.Join(c.Root, "hack", "karpenter"), "-m", "-f", "{{.Dir}}", "sigs.k8s.io/karpenter").Output()
+	source, err := c.ModuleSource(t.Context(), "karpenter", "sigs.k8s.io/karpenter")
 	must(t, errors.Join(err, kubelet.AdoptExternalNodes(), c.EnsureTools(t.Context(), "karpenter"), os.WriteFile(c.FilePath("types.json"), instanceTypes(), 0o600)))
 
-	source := strings.TrimSpace(string(module))
 	for _, args := range [][]string{
 		{"apply", "--server-side", "-f", filepath.Join(source, "pkg/apis/crds"), "-f", filepath.Join(source, "kwok/apis/crds")},
 		{"wait", "--for=condition=Established", "crd", "--all"},

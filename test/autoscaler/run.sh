@@ -10,8 +10,5 @@ go mod download
 go mod download -C hack/karpenter sigs.k8s.io/karpenter
 go test -vet=off -c -tags disable_grpc_modules,autoscaler -o bin/autoscaler.test ./test/autoscaler
 
-namespaces=(--net)
-[[ $EUID == 0 ]] || namespaces+=(--map-root-user)
 cd test/autoscaler
-exec unshare "${namespaces[@]}" sh -c 'ip link set lo up && exec "$@"' sh \
-	../../bin/autoscaler.test -test.v -test.parallel 8 -test.timeout 30m "$@"
+exec ../../hack/without-network.sh ../../bin/autoscaler.test -test.v -test.parallel 8 -test.timeout 30m "$@"

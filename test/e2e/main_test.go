@@ -35,7 +35,7 @@ func TestMain(m *testing.M) {
 }
 
 // shortSet is what CI runs on the oldest version of Kubernetes.
-var shortSet = []string{"Install", "OutputsUnderRestrictedPodSecurity", "FilesUnderRestrictedPodSecurity", "FieldsThatTheClusterLacks", "Approvals", "UpgradeInMidRun"}
+var shortSet = []string{"Install", "Doctor", "OutputsUnderRestrictedPodSecurity", "FilesUnderRestrictedPodSecurity", "FieldsThatTheClusterLacks", "Approvals", "UpgradeInMidRun"}
 
 // The steps share one installation, and so run in order.
 func TestOnRealKubelets(t *testing.T) {
@@ -45,6 +45,7 @@ func TestOnRealKubelets(t *testing.T) {
 		test func(*harness.Namespace)
 	}{
 		{"Install", testInstall},
+		{"Doctor", testDoctor},
 		{"PoolsOrderDelaysAndData", testPoolsOrderDelaysAndData},
 		{"GapBetweenTasks", testGapBetweenTasks},
 		{"Examples", testExamples},
@@ -58,6 +59,7 @@ func TestOnRealKubelets(t *testing.T) {
 		{"BatchesUnderRestrictedPodSecurity", testBatchesUnderRestrictedPodSecurity},
 		{"PaceOfBatches", testPaceOfBatches},
 		{"RunnerFromImageVolume", testRunnerFromImageVolume},
+		{"AnyUser", testAnyUser},
 		{"CacheJobAndRequest", testCacheJobAndRequest},
 		{"FieldsThatTheClusterLacks", testFieldsThatTheClusterLacks},
 		{"SavingsAgreeWithThePods", testSavingsAgreeWithThePods},

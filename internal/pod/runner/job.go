@@ -236,3 +236,10 @@ const ExitNotFound = 3
 
 // ScriptPartVariable names the variable that holds one part of a script, counted from 0, for the command install-from-env.
 func ScriptPartVariable(part int) string { return "DUOPOOL_SCRIPT_" + strconv.Itoa(part) }
+
+// ProbeInstructions tells the runner to write, read and delete an object in a folder of a store.
+type ProbeInstructions struct {
+	// Store is nil if the runner should only show that it can start.
+	Store       *Location `json:"store,omitempty"`
+	MessagePath string    `json:"messagePath"`
+}

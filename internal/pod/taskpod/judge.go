@@ -164,6 +164,9 @@ func findFailedInitContainer(pod *corev1.Pod) (name string, state *corev1.Contai
 func pendingOutcome(pod *corev1.Pod) AttemptOutcome {
 	if c := findCondition(pod, corev1.PodScheduled, corev1.ConditionFalse); c != nil && pod.Spec.NodeName == "" {
 		o := AttemptOutcome{Reason: c.Reason, Message: c.Message}
+		if c.Reason == corev1.PodReasonSchedulingGated && AwaitsKueue(pod) {
+			o.Message = "Kueue has not admitted the pod; see why with: kubectl describe workloads -l kueue.x-k8s.io/job-uid=" + string(pod.UID)
+		}
 		if c.Reason == corev1.PodReasonUnschedulable {
 			o.UnschedulableSince = cmp.Or(c.LastTransitionTime.Time, pod.CreationTimestamp.Time)
 			// The generation shows whether the pod ever had a scheduling gate. It starts at 1, and rises when a gate is

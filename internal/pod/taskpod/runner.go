@@ -271,7 +271,7 @@ func splitIntoEscapedArgs(s string) (parts []string) {
 
 type runnerMessage interface {
 	OutputSources | runner.TaskInstructions | runner.FetchInstructions | runner.TransferInstructions | runner.ReadFileInstructions | runner.RemoveRunFilesInstructions |
-		runner.CacheInstructions | runner.HTTPInstructions | runner.BatchInstructions
+		runner.CacheInstructions | runner.HTTPInstructions | runner.ProbeInstructions | runner.BatchInstructions
 }
 
 func encodeJSON[T runnerMessage](value T) string {

@@ -53,11 +53,11 @@ func (ps Pools) WhyPodCannotRun(flavor *Flavor, spec *corev1.PodSpec) *PodPoolMi
 	for key, value := range spec.NodeSelector {
 		required = append(required, corev1.NodeSelectorRequirement{Key: key, Operator: corev1.NodeSelectorOpIn, Values: []string{value}})
 	}
-	if !areRequirementsSatisfiable(required) {
+	if !AreRequirementsSatisfiable(required) {
 		return &PodPoolMismatch{Field: "nodeSelector", Reason: excluded, Certain: true}
 	}
 	fits := func(term corev1.NodeSelectorTerm) bool {
-		return areRequirementsSatisfiable(slices.Concat(required, term.MatchExpressions))
+		return AreRequirementsSatisfiable(slices.Concat(required, term.MatchExpressions))
 	}
 	if terms := requiredNodeAffinityTerms(spec); len(terms) > 0 && !slices.ContainsFunc(terms, fits) {
 		return &PodPoolMismatch{Field: "affinity.nodeAffinity", Reason: excluded, Certain: true}
@@ -96,9 +96,9 @@ func requiredNodeAffinityTerms(spec *corev1.PodSpec) []corev1.NodeSelectorTerm {
 	return spec.Affinity.NodeAffinity.RequiredDuringSchedulingIgnoredDuringExecution.NodeSelectorTerms
 }
 
-// areRequirementsSatisfiable reports whether any set of labels could meet all the requirements. For each key it is enough to try three
+// AreRequirementsSatisfiable reports whether any set of labels could meet all the requirements. For each key it is enough to try three
 // cases: no label, each value that a requirement names, and one value that none names. Gt and Lt are treated as Exists.
-func areRequirementsSatisfiable(requirements []corev1.NodeSelectorRequirement) bool {
+func AreRequirementsSatisfiable(requirements []corev1.NodeSelectorRequirement) bool {
 	const absent, unnamed = "\x00absent", "\x00unnamed"
 	byKey := map[string][]corev1.NodeSelectorRequirement{}
 	for _, r := range requirements {

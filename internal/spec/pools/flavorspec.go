@@ -168,12 +168,12 @@ func (f *Flavor) keepOffSpotNodes(spot *Flavor) {
 			added[r.Key] = r.Values
 		}
 	}
-	if len(added) != 1 || !areRequirementsSatisfiable(slices.Concat(f.NodeSelectorRequirements(), spot.ownRequirements)) {
+	if len(added) != 1 || !AreRequirementsSatisfiable(slices.Concat(f.NodeSelectorRequirements(), spot.ownRequirements)) {
 		return
 	}
 	key := slices.Collect(maps.Keys(added))[0]
 	notSpot := corev1.NodeSelectorRequirement{Key: key, Operator: corev1.NodeSelectorOpNotIn, Values: added[key]}
-	if areRequirementsSatisfiable(append(f.NodeSelectorRequirements(), notSpot)) {
+	if AreRequirementsSatisfiable(append(f.NodeSelectorRequirements(), notSpot)) {
 		f.require(notSpot)
 	}
 }

@@ -3,7 +3,6 @@ package report
 import (
 	"fmt"
 	"math"
-	"strings"
 	"time"
 
 	"github.com/duopool/duopool/internal/text"
@@ -44,13 +43,4 @@ func countWithNoun(n int, noun string) string { return text.CountWithNoun(n, nou
 
 func formatDurationRange(low, high time.Duration) string {
 	return formatDuration(low) + " to " + formatDuration(high)
-}
-
-// joinFirstFewNames lists the first few names, and counts the rest.
-func joinFirstFewNames(names []string) string {
-	const most = 6
-	if len(names) > most {
-		return fmt.Sprintf("%s and %d more", strings.Join(names[:most], ", "), len(names)-most)
-	}
-	return strings.Join(names, ", ")
 }

@@ -142,7 +142,7 @@ func (t Terminal) printFlavorsAndMemory(tasks []taskHistoryJSON, now time.Time) 
 		t.printLine("")
 	}
 	if peaks != nil {
-		t.printParagraph("", "Peak memory: "+joinFirstFewNames(peaks)+".")
+		t.printParagraph("", "Peak memory: "+text.FirstFew(peaks)+".")
 	}
 }
 
@@ -281,7 +281,7 @@ func (t Terminal) PrintHistory(stored *v1alpha1.DurationHistory, now time.Time) 
 		rows = append(rows, []string{sanitizeForDisplay(task.Name), size, task.A.formatWithSampleAge(task.AtLeastSecondsOnA, now), task.B.formatWithSampleAge(task.AtLeastSecondsOnB, now), task.describeSpeedupOnB()})
 	}
 	if noGain != nil {
-		t.printParagraph("", "These gain nothing from a GPU: "+joinFirstFewNames(noGain)+".")
+		t.printParagraph("", "These gain nothing from a GPU: "+text.FirstFew(noGain)+".")
 	}
 	if len(h.Tasks) > 0 {
 		t.printTableUntruncated(rows)
@@ -289,7 +289,7 @@ func (t Terminal) PrintHistory(stored *v1alpha1.DurationHistory, now time.Time) 
 	}
 	t.printFlavorsAndMemory(h.Tasks, now)
 	if uneven != nil {
-		t.printParagraph("", "The items of "+joinFirstFewNames(uneven)+" differ widely, so each has its own estimate. The table has the longest item that ran on both pools, if any has.")
+		t.printParagraph("", "The items of "+text.FirstFew(uneven)+" differ widely, so each has its own estimate. The table has the longest item that ran on both pools, if any has.")
 	}
 	for _, hint := range hints {
 		t.printParagraph("", hint)

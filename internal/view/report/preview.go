@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/internal/engine/preview"
+	"github.com/duopool/duopool/internal/text"
 )
 
 // WritePreviewJSON writes what a dry run has found.
@@ -24,7 +25,7 @@ func (t Terminal) PrintPreview(result *preview.Result) {
 		names []string
 	}{{"From the cache", result.Cached}, {"Failed, and not run again", result.Failed}, {"Taken to give the same outputs as before", result.AssumedOutputs}} {
 		if len(list.names) > 0 {
-			t.printParagraph("", list.title+": "+sanitizeForDisplay(joinFirstFewNames(list.names))+".")
+			t.printParagraph("", list.title+": "+sanitizeForDisplay(text.FirstFew(list.names))+".")
 		}
 	}
 	rows := [][]string{{"TASK", "POOL", "TIME", "COST", "WHY"}}

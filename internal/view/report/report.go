@@ -168,7 +168,7 @@ func (p *PlannedWorkflow) summaryLines() []string {
 		for _, task := range p.Trials {
 			tried = append(tried, sanitizeForDisplay(p.DAG.Tasks[task].Name)+" on "+cmp.Or(p.DAG.Flavors.Get(p.Flavors[task]).Name, p.Pools[task].String()))
 		}
-		facts = append(facts, "To measure them there, it tries "+joinFirstFewNames(tried))
+		facts = append(facts, "To measure them there, it tries "+text.FirstFew(tried))
 	}
 	facts = append(facts, describeTrialOverhead(p.TrialRisk.Status(), p.DAG.Priced))
 	return slices.DeleteFunc(append(facts, "Uses "+p.describePoolUsage(), describeFlavorUsage(p.Status().Flavors), p.describeNodeUse(), p.describePeakConcurrency()), func(fact string) bool { return fact == "" })

@@ -165,10 +165,10 @@ func (r Run) describePoolChanges() string {
 	}
 	var sentences []string
 	if moved := names[v1alpha1.PoolReasonDrift]; moved != nil {
-		sentences = append(sentences, "Placed anew as the run went on: "+joinFirstFewNames(moved)+".")
+		sentences = append(sentences, "Placed anew as the run went on: "+text.FirstFew(moved)+".")
 	}
 	if moved := names[v1alpha1.PoolReasonSharing]; moved != nil {
-		sentences = append(sentences, "Placed by the free slots of the shared pools: "+joinFirstFewNames(moved)+".")
+		sentences = append(sentences, "Placed by the free slots of the shared pools: "+text.FirstFew(moved)+".")
 	}
 	return strings.Join(sentences, " ")
 }

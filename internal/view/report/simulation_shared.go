@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/duopool/duopool/internal/spec/pools"
+	"github.com/duopool/duopool/internal/text"
 )
 
 // PrintSharedSimulation writes how long each Workflow took on the shared pools, and how long it would have taken alone.
@@ -55,7 +56,7 @@ func (t Terminal) PrintSharedSimulation(all []*Simulation, shared pools.Pools) {
 		}
 	}
 	if len(failed) > 0 {
-		t.printParagraph(red, "These failed, as by a timeout: "+joinFirstFewNames(failed))
+		t.printParagraph(red, "These failed, as by a timeout: "+text.FirstFew(failed))
 	}
 	t.printTableToFit(rows)
 }

@@ -31,7 +31,7 @@ func (r Run) describeTrials() string {
 	var sentences []string
 	add := func(opening string, names []string) {
 		if names != nil {
-			sentences = append(sentences, opening+joinFirstFewNames(names)+".")
+			sentences = append(sentences, opening+text.FirstFew(names)+".")
 		}
 	}
 	add("Tried in order to measure them: ", tried)

@@ -12,6 +12,7 @@ import (
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/text"
 )
 
 // awaitedByReason says what a task waits for. Each text completes the sentence "It waits for".
@@ -87,7 +88,7 @@ func (r Run) describeAwaitedBy(task *v1alpha1.TaskStatus) string {
 		return "its turn"
 	case taskstatus.ReasonDependencies:
 		if names := r.unfinishedParents(task); len(names) > 0 {
-			return joinFirstFewNames(names) + " to end"
+			return text.FirstFew(names) + " to end"
 		}
 	case taskstatus.ReasonNoFreeSlot:
 		if r.graph != nil && r.graph.Slots[dag.PoolOf(task.Pool)] > 0 {
@@ -110,7 +111,7 @@ func (r Run) describeHoldersOf(pool v1alpha1.Pool) string {
 	if names == nil {
 		return ""
 	}
-	return ", now held by " + joinFirstFewNames(names)
+	return ", now held by " + text.FirstFew(names)
 }
 
 // visitParents calls visit for each parent of a task, with the delays of the edge from it. It looks through the dummy tasks that join

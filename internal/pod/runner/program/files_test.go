@@ -126,3 +126,15 @@ func TestInstallJoinsTheScriptsParts(t *testing.T) {
 		t.Errorf("got %v, %v", info, err)
 	}
 }
+
+func TestAProbeLeavesNothingInAStoreAndFailsOnOneThatCannotBeWritten(t *testing.T) {
+	folder := t.TempDir()
+	succeed(t, subcommand(t, "probe", runner.ProbeInstructions{}))
+	succeed(t, subcommand(t, "probe", runner.ProbeInstructions{Store: &runner.Location{URL: "file://" + folder + "/probe"}}))
+	if left, err := os.ReadDir(folder); err != nil || len(left) > 0 {
+		t.Errorf("left %v: %v", left, err)
+	}
+	if out, err := subcommand(t, "probe", runner.ProbeInstructions{Store: &runner.Location{URL: "file:///dev/null/probe"}, MessagePath: "message"}).CombinedOutput(); err == nil || !strings.Contains(string(out), "not a directory") {
+		t.Errorf("got %v: %s", err, out)
+	}
+}

@@ -34,6 +34,7 @@ const usage = `duopool-runner is the helper in Duopool's pods. The controller an
   http JSON_PART...                 send a request, and print the response's body
   read JSON                         write a stored file or log to standard output
   remove JSON                       delete a run's files
+  probe JSON                        write, read and delete an object in a store, for duopool doctor
   wait                              do nothing until told to stop`
 
 // Main runs a command line, without the program's name, and returns the exit code.
@@ -79,6 +80,8 @@ func Main(args []string) int {
 		code, err = decodeJSONAndRun(args[1], printStoredFile)
 	case command == "remove":
 		code, err = decodeJSONAndRun(args[1], removeRunFolders)
+	case command == "probe":
+		code, err = decodeJSONAndRun(args[1], writeReadAndDelete)
 	}
 	if err != nil {
 		logf("%s", err)
