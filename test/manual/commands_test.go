@@ -27,6 +27,11 @@ func TestThePagesCommandsDoWhatTheySay(t *testing.T) {
 	}
 	tutorial := blocksOf(t, filepath.Join(root, "docs/tutorial.md"))
 	startCluster(t, clone, tutorial[0].commands)
+	helm, err := exec.Command(filepath.Join(root, "hack", "tool.sh"), "helm").Output()
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Setenv("PATH", strings.TrimSpace(string(helm))+string(os.PathListSeparator)+os.Getenv("PATH"))
 	connect := tutorial[1].commands
 	t.Run("tutorial", func(t *testing.T) { follow(t, clone, connect, tutorial[1:]) })
 	for _, page := range pages("docs/how-to/*.md") {
