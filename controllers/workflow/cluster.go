@@ -106,6 +106,7 @@ func (c *apiServerCluster) ApplyDeferredEffects(ctx context.Context, effects dri
 	}
 	recordAttemptAndTransferMetrics(effects.Effects)
 	if effects.RunFinished {
+		runs.WithLabelValues(string(s.status.head.Phase)).Inc()
 		recordMakespanMetrics(&s.status.head)
 		recordUsageMetrics(&s.status.head, s.status.countedUsage, s.spec.priced)
 	}

@@ -34,6 +34,10 @@ var (
 		Name: "duopool_task_attempts_total",
 		Help: "Attempts that have ended, by pool and outcome (Succeeded, Failed, Disrupted, Stopped).",
 	}, []string{"pool", "outcome"})
+	runs = factory.NewCounterVec(prometheus.CounterOpts{
+		Name: "duopool_runs_total",
+		Help: "Runs that have ended, by phase (Succeeded, Failed, Cancelled).",
+	}, []string{"phase"})
 	poolSeconds = factory.NewCounterVec(prometheus.CounterOpts{
 		Name: "duopool_pool_seconds_total",
 		Help: "Time that the main containers of ended attempts ran on each pool.",
@@ -81,6 +85,17 @@ var (
 	workflowsDesc = prometheus.NewDesc("duopool_workflows", "Workflows in each phase. Only the leader reports it.", []string{"phase"}, nil)
 	lateDesc      = prometheus.NewDesc("duopool_workflow_late", "It is 1 for each unfinished run whose condition Late is true.", []string{"workflow_namespace", "workflow"}, nil)
 )
+
+// A counter that appears with its first count hides that count from Prometheus's increase, so those that alerts read start at 0.
+func init() {
+	for _, phase := range []v1alpha1.WorkflowPhase{v1alpha1.WorkflowSucceeded, v1alpha1.WorkflowFailed, v1alpha1.WorkflowCancelled} {
+		runs.WithLabelValues(string(phase))
+	}
+	for placement := range usageOfRunAndBaselines(&v1alpha1.Usage{Baselines: &v1alpha1.Baselines{}}, "") {
+		runBill.WithLabelValues(placement)
+		runSecondsOnB.WithLabelValues(placement)
+	}
+}
 
 func recordAttemptAndTransferMetrics(effects decision.Effects) {
 	for _, attempt := range effects.Ended {

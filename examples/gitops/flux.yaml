@@ -21,6 +21,7 @@ spec:
   interval: 10m
   prune: true
   # Ready only once every Workflow has succeeded. The timeout must outlast the longest run; for
-  # runs of many hours, leave both out.
+  # runs of many hours, leave both out. So that a commit need not wait for the run, turn on
+  # kustomize-controller's feature gate CancelHealthCheckOnNewRevision.
   wait: true
   timeout: 2h

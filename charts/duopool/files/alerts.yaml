@@ -37,3 +37,28 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The latest ticks of the schedule {{ $labels.schedule }} in {{ $labels.workflow_namespace }} have failed or were missed. `duopool backfill` runs them.
+      - alert: DuopoolRunsFail
+        expr: |
+          sum(increase(duopool_runs_total{phase="Failed"}[1h])) > 2.5
+          and sum(increase(duopool_runs_total{phase="Failed"}[1h])) > 0.25 * sum(increase(duopool_runs_total[1h]))
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: At least three runs, and over a quarter of all, have failed in the last hour. `duopool list -A` shows them.
+      - alert: DuopoolBillHasJumped
+        # It compares with the dearest of the seven days before, so that a weekly run raises no alarm.
+        expr: |
+          sum(increase(duopool_run_bill_total{placement="actual"}[1d]))
+          > 2 * (max_over_time(sum(increase(duopool_run_bill_total{placement="actual"}[1d]))[6d:1h] offset 1d) > 0)
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: The last day's runs cost over twice as much as any day's in the week before. `duopool savings` shows which.
+      - alert: DuopoolRunsOutlastTheirPlans
+        expr: |
+          sum(increase(duopool_makespan_ratio_count[6h])) > 4.5
+          and sum(increase(duopool_makespan_ratio_bucket{le="1.5"}[6h])) < 0.5 * sum(increase(duopool_makespan_ratio_count[6h]))
+        for: 30m
+        labels: {severity: info}
+        annotations:
+          summary: Over half of the last six hours' runs took more than 1.5 times as long as planned. Their durations may be stale; `auto` learns them.
