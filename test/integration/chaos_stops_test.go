@@ -47,17 +47,25 @@ func (c *chaos) cancelThoseDue() {
 	}
 }
 
-// auditStopped checks that a stop has cost no task its success, that it has stopped every pod, and that finally has run.
-func (c *chaos) auditStopped(name string) {
-	c.Eventually(name+" to end", func() bool { c.cancelThoseDue(); return c.Workflow(name).Status.Phase.Finished() })
-	wf := c.AwaitPhase(name, c.stopped[name].phase)
-	c.Eventually("the pods of "+name+" to stop", func() bool {
+// auditStoppedRuns checks that a stop has cost no task its success, that it has stopped every pod, and that finally has run.
+func (c *chaos) auditStoppedRuns() {
+	for name, run := range c.stopped {
+		c.Eventually(name+" to end", func() bool { c.cancelThoseDue(); return c.Workflow(name).Status.Phase.Finished() })
+		c.AwaitPhase(name, run.phase)
+	}
+	c.Eventually("the pods of the stopped runs to stop", func() bool {
 		return !slices.ContainsFunc(c.Pods(), func(pod corev1.Pod) bool {
-			return metav1.IsControlledBy(&pod, wf) && harness.FirstContainerRunning(&pod)
+			return c.stopped[pod.Labels[v1alpha1.LabelWorkflow]] != nil && harness.FirstContainerRunning(&pod)
 		})
 	})
-	wf = c.Workflow(name)
-	for _, s := range c.PodRecorder.Pods() {
+	pods := c.PodRecorder.Pods()
+	for name := range c.stopped {
+		c.auditStopped(c.Workflow(name), pods)
+	}
+}
+
+func (c *chaos) auditStopped(wf *v1alpha1.Workflow, pods []harness.RecordedPod) {
+	for _, s := range pods {
 		task := harness.StatusOfTask(wf, s.Pod.Labels[v1alpha1.LabelTask])
 		// A pod that a fault has deleted has taken its log, and so its output, with it.
 		if metav1.IsControlledBy(s.Pod, wf) && s.Succeeded != 0 && !s.RacedDeletion && !c.deleted[s.Pod.UID] && task.Phase != v1alpha1.TaskSucceeded {
@@ -65,6 +73,6 @@ func (c *chaos) auditStopped(name string) {
 		}
 	}
 	if tidy := harness.StatusOfTask(wf, "tidy"); wf.Status.StartedAt != nil && tidy.Phase != v1alpha1.TaskSucceeded {
-		c.Errorf("%s: the finally task is %+v", name, tidy)
+		c.Errorf("%s: the finally task is %+v", wf.Name, tidy)
 	}
 }

@@ -68,17 +68,21 @@ type chaos struct {
 
 	// controlled has the output that each Workflow with a cache, a lock, an approval and a Job must end with.
 	controlled map[string]string
-	made       int
-	busy       []string
-	checked    time.Time
+	// batched has the number of items of each Workflow with a batch.
+	batched map[string]int
+	// onFlavors is true if pool B has flavors.
+	onFlavors bool
+	made      int
+	busy      []string
+	checked   time.Time
 }
 
-func TestChaos(t *testing.T) { runChaos(idle(t)) }
+func TestChaos(t *testing.T) { runChaos(idle(t), false) }
 
 func TestChaosOnSharedPools(t *testing.T) {
 	e := idle(t)
 	e.share("slots: 6", "slots: 3")
-	runChaos(e)
+	runChaos(e, false)
 	for pool, slots := range map[v1alpha1.Pool]int{v1alpha1.PoolA: 6, v1alpha1.PoolB: 3} {
 		if peak := e.PodRecorder.PeakSlotsInUse(pool); peak > slots {
 			t.Errorf("pool %s had %d slots held at once: %s", pool, peak, e.PodRecorder.DescribePodsAtPeak(pool))
@@ -94,10 +98,28 @@ func TestChaosOnSharedPools(t *testing.T) {
 	}
 }
 
-func runChaos(e *env) {
+// The pools here have all settings at once: shared slots, prices, autoscaling, flavors and spot.
+func TestChaosOnAutoscaledFlavors(t *testing.T) {
+	e := idle(t)
+	e.addNodesOfFlavors("", `slots: 4
+  autoscaling: {bootTime: 2s, idleTime: 2s, slotsPerNode: 2}`)
+	runChaos(e, true)
+	if peak := e.PodRecorder.PeakSlotsInUse(v1alpha1.PoolB); peak > 4 {
+		t.Errorf("%d slots were held at once: %s", peak, e.PodRecorder.DescribePodsAtPeak(v1alpha1.PoolB))
+	}
+	for _, s := range e.PodRecorder.Pods() {
+		if flavor := s.Pod.Labels[v1alpha1.LabelFlavor]; flavor != "" && s.Pod.Spec.NodeName != "" {
+			e.expectOnFlavor(s.Pod, flavor)
+		}
+	}
+	e.awaitPlaceholders(0, nil)
+}
+
+func runChaos(e *env, onFlavors bool) {
 	c := &chaos{
 		env: e, graphs: rand.New(rand.NewPCG(*chaosSeed, 0)), random: rand.New(rand.NewPCG(*chaosSeed, 1)),
 		pipelines: map[string]map[string]expectedPod{}, stopped: map[string]*stoppedRun{}, deleted: map[types.UID]bool{}, controlled: map[string]string{},
+		batched: map[string]int{}, onFlavors: onFlavors,
 	}
 	c.interpose().inject(func(w http.ResponseWriter, r *http.Request, pass http.Handler) {
 		if r.Method != http.MethodGet {
@@ -121,6 +143,8 @@ func runChaos(e *env) {
 	c.allowDefaultAccountToCreate("jobs.batch")
 	c.start()
 	doomed := c.applyDoomed()
+	c.template("library", chaosLibrary)
+	ticks := c.startBackfill()
 
 	counts := map[string]int{}
 	for range *chaosFaults {
@@ -129,12 +153,12 @@ func runChaos(e *env) {
 		time.Sleep(time.Duration(c.random.IntN(100)) * time.Millisecond)
 	}
 	cached := c.auditControlledRuns()
-	for name := range c.stopped {
-		c.auditStopped(name)
-	}
+	c.auditStoppedRuns()
+	c.auditBatchedRuns()
+	c.auditBackfill(ticks)
 	var workflows []*v1alpha1.Workflow
 	for i := range c.made {
-		if name := fmt.Sprintf("w%d", i); c.stopped[name] == nil && c.controlled[name] == "" {
+		if name := fmt.Sprintf("w%d", i); c.stopped[name] == nil && c.controlled[name] == "" && c.batched[name] == 0 {
 			workflows = append(workflows, c.AwaitPhase(name, v1alpha1.WorkflowSucceeded))
 		}
 	}
@@ -142,6 +166,7 @@ func runChaos(e *env) {
 		c.ExpectContains(harness.ReadyMessage(c.AwaitPhase(name, v1alpha1.WorkflowFailed)), cause)
 	}
 	c.auditPipelines(workflows)
+	c.auditRecords()
 	c.PodRecorder.ExpectPodsFollowedSpec(slices.DeleteFunc(workflows, func(wf *v1alpha1.Workflow) bool { return c.pipelines[wf.Name] != nil })...)
 	c.Eventually("every pod to be released", func() bool {
 		return !slices.ContainsFunc(c.Pods(), func(pod corev1.Pod) bool { return len(pod.Finalizers) > 0 })
@@ -157,8 +182,8 @@ func runChaos(e *env) {
 			raced++
 		}
 	}
-	c.Logf("seed %d: %d Workflows, %d of them with fan-outs, %d stopped and %d with locks (%d cached), and %d pods, of which %d ended as they were deleted, under the faults %v",
-		*chaosSeed, c.made, len(c.pipelines), len(c.stopped), len(c.controlled), cached, len(pods), raced, counts)
+	c.Logf("seed %d: %d Workflows, %d of them with fan-outs, %d with batches, %d stopped and %d with locks (%d cached), %d ticks, and %d pods, of which %d ended as they were deleted, under the faults %v",
+		*chaosSeed, c.made, len(c.pipelines), len(c.batched), len(c.stopped), len(c.controlled), cached, ticks, len(pods), raced, counts)
 }
 
 // applyDoomed starts Workflows whose files can never be stored, and returns the cause that each must give in spite of the faults.
@@ -186,6 +211,8 @@ func (c *chaos) keepBusy() {
 	for ; len(c.busy) < 6; c.made++ {
 		name, spec := fmt.Sprintf("w%d", c.made), randomWorkflow(c.graphs)
 		switch {
+		case c.made%7 == 5:
+			spec, c.batched[name] = c.randomBatchedRun(name)
 		case c.made%12 == 0 && c.stores != nil:
 			spec, c.controlled[name] = randomControlledRun(c.graphs, c.stores.spec())
 		case c.made%12 == 0, c.made%12 == 3, c.made%12 == 4:

@@ -18,6 +18,12 @@ import (
 // smallFields are further fields of the flavor small.
 func withFlavors(t *testing.T, smallFields string) *env {
 	e := idle(t)
+	e.addNodesOfFlavors(smallFields, "")
+	e.start()
+	return e
+}
+
+func (e *env) addNodesOfFlavors(smallFields, poolFields string) {
 	ns := e.Namespace.Namespace
 	for _, flavor := range []string{"big", "small", "big-spot"} {
 		e.Must(kubelet.AddNodes(e.Context(), standin.Node{Name: ns + "-" + flavor, Pool: v1alpha1.PoolB, GPUs: 8, Dedicated: ns}))
@@ -30,9 +36,8 @@ b:
   flavors:
   - {name: big, selector: {matchLabels: {kubernetes.io/hostname: %s-big}}, pricePerSlotHour: "3"}
   - {name: small, selector: {matchLabels: {kubernetes.io/hostname: %[1]s-small}}, pricePerSlotHour: "1", %s}
-  - {name: big-spot, spotOf: big, selector: {matchLabels: {kubernetes.io/hostname: %[1]s-big-spot}}, pricePerSlotHour: "0.5"}`, ns, smallFields)))
-	e.start()
-	return e
+  - {name: big-spot, spotOf: big, selector: {matchLabels: {kubernetes.io/hostname: %[1]s-big-spot}}, pricePerSlotHour: "0.5"}
+  %[3]s`, ns, smallFields, poolFields)))
 }
 
 func (e *env) expectOnFlavor(pod *corev1.Pod, flavor string) {
