@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [disable_grpc_modules, e2e, manual, autoscaler]
+  build-tags: [disable_grpc_modules, e2e, manual, autoscaler, ecosystem]
 linters:
   default: standard
   enable:

@@ -25,7 +25,7 @@ fail() {
 	exit 1
 }
 installed() { command -v "$1" >/dev/null; }
-pinned() { awk -v m="$2" '$1 == m { print $2; exit } $1 == "require" && $2 == m { print $3; exit }' "$hack/$1/go.mod"; }
+pinned() { awk -v m="$2" '$1 == m && NF > 1 { print $2; exit } $1 == "require" && $2 == m { print $3; exit }' "$hack/$1/go.mod"; }
 minor_of() { echo "${1#v}" | cut -d. -f1,2; }
 
 version_of() {
@@ -39,7 +39,7 @@ version_of() {
 # describe NAME says where a program can come from. It sets conda (a package and its version), and
 # module, package and version for a build from source. Either source may be empty.
 describe() {
-	conda='' module='' ldflags="-s -w"
+	conda='' module='' tags='' ldflags="-s -w"
 	case $1 in
 	etcd | kube-apiserver | kube-controller-manager | kube-scheduler | kubectl | kubelet) describe_kubernetes "$1" ;;
 	helm)
@@ -74,6 +74,26 @@ describe() {
 		module=jobset package=sigs.k8s.io/jobset
 		version=$(pinned $module $package)
 		;;
+	source-controller | kustomize-controller)
+		module=flux package=github.com/fluxcd/$1
+		version=$(pinned $module "$package")
+		;;
+	kueue)
+		module=kueue package=sigs.k8s.io/kueue/cmd/kueue
+		version=$(pinned $module sigs.k8s.io/kueue)
+		;;
+	krew)
+		module=krew package=sigs.k8s.io/krew/cmd/krew
+		version=$(pinned $module sigs.k8s.io/krew)
+		;;
+	prometheus | promtool)
+		# conda-forge's build is old, and lacks promtool. The tag leaves out the clouds' service discovery.
+		module=prometheus package=github.com/prometheus/prometheus/cmd/$1 tags=remove_all_sd
+		version=$(pinned $module github.com/prometheus/prometheus)
+		;;
+	goreleaser) conda=goreleaser=2.11.2 ;;
+	syft) conda=syft=1.44.0 ;;
+	crane) conda=crane=0.21.6 ;;
 	containerd | containerd-shim-runc-v2 | ctr)
 		module=containerd package=github.com/containerd/containerd/v2/cmd/$1
 		version=$(pinned $module github.com/containerd/containerd/v2)
@@ -161,13 +181,16 @@ from_source() {
 	say "building $1 into $(dirname "$path") (once; this can take minutes)"
 	mkdir -p "$(dirname "$path")"
 	# GOGC trades memory for a faster compiler. The rename keeps an interrupted build from looking finished.
-	GOGC=400 CGO_ENABLED=0 GOWORK=off go build -C "$hack/$module" -trimpath -gcflags all=-dwarf=false -ldflags "$ldflags" -o "$path.$$" "$package" ||
+	GOGC=400 CGO_ENABLED=0 GOWORK=off go build -C "$hack/$module" -trimpath -gcflags all=-dwarf=false ${tags:+-tags "$tags"} -ldflags "$ldflags" -o "$path.$$" "$package" ||
 		fail "could not build $1"
 	mv "$path.$$" "$path"
 }
 
 missing() {
-	[ "$1" != tsc ] || fail "tsc was not found: install micromamba, or put TypeScript's tsc in the folder \$DUOPOOL_TOOLS"
+	case $1 in
+	kube* | etcd) ;;
+	*) fail "$1 was not found: install micromamba, or put $1 in the folder \$DUOPOOL_TOOLS" ;;
+	esac
 	fail "no $1 for Kubernetes $kubernetes. With micromamba, KUBERNETES_VERSION can be one of $conda_kubernetes_versions;" \
 		"$(pinned kubernetes k8s.io/kubernetes | tr -d v) is built from source. For another version, put $1 in the folder \$DUOPOOL_TOOLS."
 }
