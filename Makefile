@@ -19,7 +19,7 @@ UNIT_PACKAGES = $(filter-out $(CLUSTER_PACKAGES),$(patsubst github.com/duopool/d
 CONCURRENT_PACKAGES = $(patsubst %/,%,$(sort $(dir $(shell grep -rlE --include='*.go' '^[[:space:]]+go |"sync(/atomic)?"|/errgroup"' .))))
 tool = "$$(hack/tool.sh $(1))/$(1)"
 
-.PHONY: help demo cluster build test test-unit test-cluster cover test-install test-manual test-autoscaler fuzz chaos e2e e2e-short bench bench-solver bench-controller bench-files lint typecheck generate verify dist image
+.PHONY: help demo cluster build test test-unit test-cluster cover test-install test-manual test-autoscaler test-ecosystem test-release fuzz chaos e2e e2e-short bench bench-solver bench-controller bench-files lint typecheck generate verify dist image release
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  %-17s %s\n", $$1, $$2 }' Makefile
@@ -62,6 +62,13 @@ test-manual: ## Run the commands of the tutorial and the how-to guides on `make 
 test-autoscaler: ## Run Workflows under real Karpenter, with today's controller and the released one (Linux)
 	test/autoscaler/run.sh
 
+test-ecosystem: ## Run with the real Flux, Kueue, Prometheus and containerd 2, and with any user (Linux, root)
+	test/ecosystem/run.sh
+	test/e2e/run.sh -test.run 'TestOnRealKubelets/(Install|RunnerFromImageVolume|AnyUser|Doctor)$$'
+
+test-release: ## Build a release twice, push it to a local registry, and install from there (Linux, root)
+	test/release.sh
+
 FUZZTIME ?= 1m
 fuzz: ## Fuzz the reader and the importer, for FUZZTIME each
 	go test -vet=off -run '^$$' -fuzz FuzzRead -fuzztime $(FUZZTIME) ./internal/spec/manifest
@@ -97,10 +104,11 @@ lint: ## Run golangci-lint
 typecheck: ## Check the types of the web UI's scripts
 	$(call tool,tsc) --project hack/tsconfig.json
 
-generate: ## Write the deep-copy code, the CRDs, the RBAC, their copies and the field reference
+generate: ## Write the deep-copy code, the CRDs, the RBAC, their copies, the Kustomize component and the field reference
 	$(call tool,controller-gen) object crd rbac:roleName=duopool-controller paths='./apis/...;./controllers/...' \
 		output:crd:dir=config/crd output:rbac:dir=config/rbac
 	hack/sync-manifests.sh
+	go run ./hack/kustomize
 	$(call tool,crd-ref-docs) --log-level ERROR --source-path apis --config hack/crd-ref-docs/config.yaml --max-depth 20 \
 		--renderer markdown --output-path docs/fields.md
 
@@ -113,3 +121,6 @@ dist: ## Build the CLI's archives into dist/
 
 image: ## Build the container image IMAGE with BUILDER
 	$(BUILDER) build --build-arg VERSION='$(VERSION)' -t '$(IMAGE)' .
+
+release: ## Build all that is released from this commit's tag into dist/, for the image REPOSITORY; it publishes nothing
+	hack/release.sh
