@@ -68,8 +68,8 @@ build_chart_and_manifest() {
 
 # Syft gives each document a random serial number and the time. Both are optional, and are removed.
 build_sbom() {
-	SYFT_CHECK_FOR_APP_UPDATE=false SYFT_FILE_METADATA_SELECTION=none syft scan --quiet "dir:$work/amd64" --base-path "$work/amd64" \
-		--source-name duopool --source-version "$version" --output cyclonedx-json |
+	(cd "$work/amd64" && SYFT_CHECK_FOR_APP_UPDATE=false SYFT_FILE_METADATA_SELECTION=none \
+		syft scan --quiet dir:. --source-name duopool --source-version "$version" --output cyclonedx-json) |
 		sed -E 's/"(serialNumber|timestamp)":"[^"]*",//g' >"dist/duopool_${version}_sbom.cdx.json"
 }
 
