@@ -24,6 +24,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/controllers/internal/libraries"
 	"github.com/duopool/duopool/internal/engine/ticks"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/naming"
@@ -43,10 +44,16 @@ type reconciler struct {
 	checked *lru.Cache
 	// hasBackfills is false if the cluster lacks that CRD.
 	hasBackfills bool
+	applyDelay   libraries.ApplyDelay
 }
 
 // Reconcile starts the runs that are due, for the schedule and for its Backfills, and deletes old runs.
 func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reconcile.Result, error) {
+	if edited := (&v1alpha1.CronWorkflow{}); r.client.Get(ctx, req.NamespacedName, edited) == nil && edited.Status.ObservedGeneration != edited.Generation {
+		if wait := r.applyDelay.Left(edited, &edited.Spec.WorkflowSpec, r.clock.Now()); wait > 0 {
+			return reconcile.Result{RequeueAfter: wait}, nil
+		}
+	}
 	cw, runs, d, err := r.readAndDecide(ctx, req, false)
 	// Read again from the API server before starting a run, cancelling one or removing its finalizer, because the cache may
 	// be stale.

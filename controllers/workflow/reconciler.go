@@ -20,6 +20,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/controllers/internal/fairshare"
+	"github.com/duopool/duopool/controllers/internal/libraries"
 	"github.com/duopool/duopool/controllers/resultcache"
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/driver"
@@ -57,6 +58,8 @@ type reconciler struct {
 	turns   fairshare.Turns
 	memory  *fairshare.Memory
 	dormant dormantRuns
+
+	applyDelay libraries.ApplyDelay
 	// settingsDigest changes with anything of the controller's own that could change whether a spec is refused.
 	settingsDigest string
 	// validPods remembers pods that have passed a dry run.
@@ -135,9 +138,26 @@ func (r *reconciler) reconcileWorkflow(ctx context.Context, key types.Namespaced
 		}
 		s = r.states.getOrCreate(wf, r.newPlanner)
 	}
-	releaseAgainAt, err := r.removeFinalizersOfUnownedPods(ctx, key, cached.UID)
-	unlockAgainAt, unlockErr := r.locks.releaseLocksOfEndedRuns(ctx, key, cached.UID)
-	if err := errors.Join(err, r.deleteStrayPlaceholders(ctx, key, cached.UID)); err != nil {
+	if wait := r.timeLeftForRestOfCommit(s); wait > 0 {
+		return reconcile.Result{RequeueAfter: wait}, nil
+	}
+	return r.reconcileState(ctx, s)
+}
+
+// timeLeftForRestOfCommit returns how long to wait before acting on an edit or a retry, since its templates may be about to change too.
+func (r *reconciler) timeLeftForRestOfCommit(s *workflowState) time.Duration {
+	if s.status.latest.ObservedGeneration == s.workflow.Generation && !decision.RetryRequested(s.workflow, &s.status.latest) {
+		return 0
+	}
+	return r.applyDelay.Left(s.workflow, &s.workflow.Spec, r.clock.Now())
+}
+
+// reconcileState reconciles a Workflow that exists and has something to do.
+func (r *reconciler) reconcileState(ctx context.Context, s *workflowState) (reconcile.Result, error) {
+	key, uid := s.key, s.workflow.UID
+	releaseAgainAt, err := r.removeFinalizersOfUnownedPods(ctx, key, uid)
+	unlockAgainAt, unlockErr := r.locks.releaseLocksOfEndedRuns(ctx, key, uid)
+	if err := errors.Join(err, r.deleteStrayPlaceholders(ctx, key, uid)); err != nil {
 		return reconcile.Result{}, err
 	}
 	// controller-runtime recovers from a panic, which would leave the Workflow's state half changed. So a panic drops that

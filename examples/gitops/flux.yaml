@@ -19,6 +19,7 @@ spec:
   path: ./workflows
   targetNamespace: pipelines
   interval: 10m
+  retryInterval: 1m
   prune: true
   # Ready only once every Workflow has succeeded. The timeout must outlast the longest run; for
   # runs of many hours, leave both out. So that a commit need not wait for the run, turn on

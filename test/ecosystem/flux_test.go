@@ -216,3 +216,19 @@ func TestAFixInGitReachesARunThatIsStuck(t *testing.T) {
 	g.awaitReady()
 	g.PodRecorder.ExpectPodCounts(map[string]int{"load": 1, "fit": 2, "publish": 1})
 }
+
+// Flux applies a Workflow before its template.
+func TestARunTakesTheTemplateOfItsOwnCommit(t *testing.T) {
+	g := startFlux(t)
+	for _, word := range []string{"first", "second", "third"} {
+		g.commit(strings.Replace(template, "hello", word, 1), "apiVersion: duopool.io/v1alpha1\nkind: Workflow\nmetadata: {name: run}\nspec: {from: report, runID: "+word+"}")
+		g.awaitReady()
+		pods := g.PodRecorder.Pods()
+		if command := pods[len(pods)-1].Pod.Spec.Containers[0].Command; command[1] != word {
+			t.Errorf("the commit %s ran %v", word, command)
+		}
+	}
+	if warnings := g.MustKubectl("get", "events", "--field-selector=type=Warning", "-o", "jsonpath={.items[*].message}"); warnings != "" {
+		t.Error(warnings)
+	}
+}
