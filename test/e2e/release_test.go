@@ -54,7 +54,7 @@ func TestInstallingARelease(t *testing.T) {
 
 	cli := filepath.Join(dir, "duopool")
 	run("helm", "install", "duopool", "oci://"+registry+"/charts/duopool", "--version="+version, "--plain-http", "--namespace="+system, "--create-namespace", "--wait")
-	n.ExpectContains(run(cli, "run", "-n", n.Namespace, "examples/words.yaml"), "Succeeded")
+	n.ExpectContains(run(cli, "run", "-n", n.Namespace, "examples/photos.yaml"), "Succeeded")
 	n.ExpectContains(run(cli, "doctor", "-n", n.Namespace), "The controller and this CLI are "+version, "0 faults, 0 warnings, 0 skipped")
 	run("helm", "uninstall", "duopool", "--namespace="+system, "--wait")
 	awaitNoPods(n, "app.kubernetes.io/name=duopool")
