@@ -25,7 +25,7 @@ archives:
     files:
       - {src: LICENSE, info: &text {owner: root, group: root, mode: 0644, mtime: "{{ .CommitDate }}"}}
       - {src: README.md, info: *text}
-      - {src: "examples/**/*", info: *text}
+      - {src: examples, info: *text}
 
 krews:
   - name: duopool

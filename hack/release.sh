@@ -10,12 +10,12 @@ fail() {
 }
 tag=$(git describe --tags --exact-match --match 'v[0-9]*' 2>/dev/null) || fail "this commit has no tag; give it one, as with: git tag v0.2.0"
 [[ -z $(git status --porcelain) ]] || fail "the checkout has changes; commit or remove them"
-[[ ${REPOSITORY:-} =~ ^[a-z0-9][a-z0-9._:/-]*$ ]] || fail "say where the image will be, with no tag, as in: make release REPOSITORY=registry.example.com/duopool"
+[[ ${REPOSITORY:-} =~ ^([a-z0-9.:-]+/)?[a-z0-9][a-z0-9._/-]*$ ]] || fail "say where the image will be, with no tag, as in: make release REPOSITORY=registry.example.com/duopool"
 version=${tag#v}
 export DOWNLOAD_URL=${DOWNLOAD_URL:-https://github.com/duopool/duopool/releases/download/$tag}
 SOURCE_DATE_EPOCH=$(git log -1 --format=%ct)
 PATH=$(hack/tool.sh goreleaser syft crane helm):$PATH
-export SOURCE_DATE_EPOCH PATH TZ=UTC LC_ALL=C
+export SOURCE_DATE_EPOCH PATH GORELEASER_CURRENT_TAG=$tag TZ=UTC LC_ALL=C
 umask 022
 work=$(mktemp -d)
 trap 'jobs -p | xargs -r kill; rm -rf "$work"' EXIT

@@ -91,6 +91,9 @@ func init() {
 	for _, phase := range []v1alpha1.WorkflowPhase{v1alpha1.WorkflowSucceeded, v1alpha1.WorkflowFailed, v1alpha1.WorkflowCancelled} {
 		runs.WithLabelValues(string(phase))
 	}
+	for _, pool := range []v1alpha1.Pool{v1alpha1.PoolA, v1alpha1.PoolB} {
+		attempts.WithLabelValues(string(pool), string(v1alpha1.AttemptDisrupted))
+	}
 	for placement := range usageOfRunAndBaselines(&v1alpha1.Usage{Baselines: &v1alpha1.Baselines{}}, "") {
 		runBill.WithLabelValues(placement)
 		runSecondsOnB.WithLabelValues(placement)

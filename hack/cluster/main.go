@@ -73,6 +73,7 @@ func exportKubeconfigAndCLIs(c *localcluster.Cluster, dir, uiAddress string) err
 	kubeconfig, err := os.ReadFile(c.Kubeconfig)
 	err = errors.Join(err, os.RemoveAll(dir), os.Mkdir(dir, 0o700),
 		os.WriteFile(filepath.Join(dir, "kubeconfig"), kubeconfig, 0o600),
+		os.Symlink(c.FilePath("pools.json"), filepath.Join(dir, "pools.json")),
 		os.Symlink(c.ProgramPath("kubectl"), filepath.Join(dir, "kubectl")),
 		os.Symlink(c.ProgramPath("duopool"), filepath.Join(dir, "duopool")),
 		os.Symlink(c.ProgramPath("duopool"), filepath.Join(dir, "kubectl-duopool")),

@@ -317,6 +317,8 @@ func TestDoctorAndSuggestBeforeAnInstall(t *testing.T) {
 
 	f.expect("doctor --timeout 0s", 2, "--timeout must be more than 0")
 	f.expect("doctor --pools absent.yaml", 1, "reading the pools file")
+	f.write("values.yaml", "pools: {a: {}}")
+	f.expect("doctor --pools values.yaml", 1, "these look like the chart's values")
 	f.Mux.HandleFunc("/version", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, `{"gitVersion": "v1.34.3"}`) })
 	f.expect("doctor", 1, "FAULT crds The cluster has none of Duopool's CRDs. -> Install")
 	f.expect("doctor -o json", 1, `"check": "crds", "status": "Fault"`)

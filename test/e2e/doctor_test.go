@@ -27,8 +27,7 @@ func testDoctor(n *harness.Namespace) {
 	createStoreSecret(n)
 	healthy := duopool(n, "doctor")
 	n.Log(healthy)
-	// The CLI of these tests has another version than the image.
-	n.ExpectContains(healthy, "0 faults, 1 warning, 0 skipped", "The controller is e2e", "The scheduler asks the extender", "rights that it needs",
+	n.ExpectContains(healthy, "0 faults, 2 warnings, 0 skipped", "The controller is e2e", "A task with no securityContext", "The scheduler asks the extender", "rights that it needs",
 		"pool B can write, read and delete in pools.b.store")
 	awaitNoObjects(n)
 	n.ExpectContains(doctorFindsFault(n, "--runner-image=localhost:1/absent:1"), "cannot pull the runner's image")

@@ -60,8 +60,8 @@ func (c *chaos) auditBatchedRuns() {
 }
 
 // startBackfill starts a Backfill that lasts through many of the faults, and returns its number of ticks.
-func (c *chaos) startBackfill() (ticks int) {
-	ticks = min(2+*chaosFaults/20, 300)
+func (c *chaos) startBackfill(faults int) (ticks int) {
+	ticks = 2 + faults/20
 	c.schedule("schedule: '@daily'\ntimeZone: UTC\nsuspend: true", strings.Replace(printsItsTick, "name: a", "name: tick", 1))
 	since := time.Date(2024, 1, 1, 12, 0, 0, 0, time.UTC)
 	c.duopool(0, "backfill", "schedule/c", "--detach", "--since", since.Format(time.RFC3339), "--until", since.AddDate(0, 0, ticks).Format(time.RFC3339))

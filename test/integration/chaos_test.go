@@ -77,15 +77,44 @@ type chaos struct {
 	checked   time.Time
 }
 
-func TestChaos(t *testing.T) { runChaos(idle(t), false) }
+// chaosRound is a share of the faults, with a seed of its own.
+type chaosRound struct {
+	faults int
+	seed   uint64
+}
 
-func TestChaosOnSharedPools(t *testing.T) {
-	e := idle(t)
+// inRounds divides the faults between namespaces. A controller reads all of a namespace's runs after each kill, so one long round would take
+// quadratic time.
+func inRounds(t *testing.T, test func(*env, chaosRound)) {
+	const faultsPerRound = 500
+	t.Parallel()
+	for done := 0; done < *chaosFaults; done += faultsPerRound {
+		round := chaosRound{min(*chaosFaults-done, faultsPerRound), *chaosSeed + uint64(done/faultsPerRound)}
+		t.Run(fmt.Sprint("seed ", round.seed), func(t *testing.T) {
+			e := idle(t)
+			test(e, round)
+			e.MustKubectl("delete", "dwf", "--all", "--wait=false")
+			e.Eventually("the pods of the deleted Workflows to go", func() bool {
+				return !slices.ContainsFunc(e.Pods(), func(pod corev1.Pod) bool { return pod.Labels[v1alpha1.LabelTask] != "" })
+			})
+		})
+	}
+}
+
+func TestChaos(t *testing.T) {
+	inRounds(t, func(e *env, round chaosRound) { runChaos(e, round, false) })
+}
+
+func TestChaosOnSharedPools(t *testing.T) { inRounds(t, runChaosOnSharedPools) }
+
+func TestChaosOnAutoscaledFlavors(t *testing.T) { inRounds(t, runChaosOnAutoscaledFlavors) }
+
+func runChaosOnSharedPools(e *env, round chaosRound) {
 	e.share("slots: 6", "slots: 3")
-	runChaos(e, false)
+	runChaos(e, round, false)
 	for pool, slots := range map[v1alpha1.Pool]int{v1alpha1.PoolA: 6, v1alpha1.PoolB: 3} {
 		if peak := e.PodRecorder.PeakSlotsInUse(pool); peak > slots {
-			t.Errorf("pool %s had %d slots held at once: %s", pool, peak, e.PodRecorder.DescribePodsAtPeak(pool))
+			e.Errorf("pool %s had %d slots held at once: %s", pool, peak, e.PodRecorder.DescribePodsAtPeak(pool))
 		}
 	}
 	// If a slot had leaked, these would not all start.
@@ -99,13 +128,12 @@ func TestChaosOnSharedPools(t *testing.T) {
 }
 
 // The pools here have all settings at once: shared slots, prices, autoscaling, flavors and spot.
-func TestChaosOnAutoscaledFlavors(t *testing.T) {
-	e := idle(t)
+func runChaosOnAutoscaledFlavors(e *env, round chaosRound) {
 	e.addNodesOfFlavors("", `slots: 4
   autoscaling: {bootTime: 2s, idleTime: 2s, slotsPerNode: 2}`)
-	runChaos(e, true)
+	runChaos(e, round, true)
 	if peak := e.PodRecorder.PeakSlotsInUse(v1alpha1.PoolB); peak > 4 {
-		t.Errorf("%d slots were held at once: %s", peak, e.PodRecorder.DescribePodsAtPeak(v1alpha1.PoolB))
+		e.Errorf("%d slots were held at once: %s", peak, e.PodRecorder.DescribePodsAtPeak(v1alpha1.PoolB))
 	}
 	for _, s := range e.PodRecorder.Pods() {
 		if flavor := s.Pod.Labels[v1alpha1.LabelFlavor]; flavor != "" && s.Pod.Spec.NodeName != "" {
@@ -115,9 +143,9 @@ func TestChaosOnAutoscaledFlavors(t *testing.T) {
 	e.awaitPlaceholders(0, nil)
 }
 
-func runChaos(e *env, onFlavors bool) {
+func runChaos(e *env, round chaosRound, onFlavors bool) {
 	c := &chaos{
-		env: e, graphs: rand.New(rand.NewPCG(*chaosSeed, 0)), random: rand.New(rand.NewPCG(*chaosSeed, 1)),
+		env: e, graphs: rand.New(rand.NewPCG(round.seed, 0)), random: rand.New(rand.NewPCG(round.seed, 1)),
 		pipelines: map[string]map[string]expectedPod{}, stopped: map[string]*stoppedRun{}, deleted: map[types.UID]bool{}, controlled: map[string]string{},
 		batched: map[string]int{}, onFlavors: onFlavors,
 	}
@@ -144,10 +172,10 @@ func runChaos(e *env, onFlavors bool) {
 	c.start()
 	doomed := c.applyDoomed()
 	c.template("library", chaosLibrary)
-	ticks := c.startBackfill()
+	ticks := c.startBackfill(round.faults)
 
 	counts := map[string]int{}
-	for range *chaosFaults {
+	for range round.faults {
 		c.keepBusy()
 		counts[c.strike()]++
 		time.Sleep(time.Duration(c.random.IntN(100)) * time.Millisecond)
@@ -183,7 +211,7 @@ func runChaos(e *env, onFlavors bool) {
 		}
 	}
 	c.Logf("seed %d: %d Workflows, %d of them with fan-outs, %d with batches, %d stopped and %d with locks (%d cached), %d ticks, and %d pods, of which %d ended as they were deleted, under the faults %v",
-		*chaosSeed, c.made, len(c.pipelines), len(c.batched), len(c.stopped), len(c.controlled), cached, ticks, len(pods), raced, counts)
+		round.seed, c.made, len(c.pipelines), len(c.batched), len(c.stopped), len(c.controlled), cached, ticks, len(pods), raced, counts)
 }
 
 // applyDoomed starts Workflows whose files can never be stored, and returns the cause that each must give in spite of the faults.

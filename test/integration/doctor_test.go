@@ -43,6 +43,7 @@ func TestDoctorReadsTheRefusalsOfQuotasAndLimitRanges(t *testing.T) {
 	for _, c := range []struct{ kind, spec, says string }{
 		{"ResourceQuota", "hard: {requests.nvidia.com/gpu: 0}", "Fault quotas: A task's pod on pool B is refused in " + e.Namespace.Namespace + ": exceeded quota"},
 		{"ResourceQuota", "hard: {limits.memory: 1Gi}", "must specify limits.memory for: main Add a LimitRange"},
+		{"LimitRange", "limits: [{type: Container, defaultRequest: {memory: 9Ti}}]", "asks for 9Ti of memory, which is more than any of its nodes has"},
 		{"LimitRange", "limits: [{type: Pod, min: {cpu: 1}}]", "minimum cpu usage per Pod is 1"},
 	} {
 		file := e.file("limit.yaml", fmt.Sprintf("---\n{apiVersion: v1, kind: %s, metadata: {name: limit}, spec: {%s}}", c.kind, c.spec))
@@ -53,6 +54,13 @@ func TestDoctorReadsTheRefusalsOfQuotasAndLimitRanges(t *testing.T) {
 		})
 		e.MustKubectl("delete", "-f", file)
 	}
+}
+
+func TestDoctorSaysWhatPodSecurityRefuses(t *testing.T) {
+	e := running(t)
+	e.dedicate(1, "store: {volume: {hostPath: {path: /srv}}}")
+	e.MustKubectl("label", "namespace", e.Namespace.Namespace, "pod-security.kubernetes.io/enforce=restricted")
+	e.ExpectContains(e.diagnose(1), "Warning quotas: A task with no securityContext", "Fault stores: A pod on pool A that uses pools.b.store is refused: violates PodSecurity")
 }
 
 func TestDoctorSkipsWhatItsUserMayNotSee(t *testing.T) {

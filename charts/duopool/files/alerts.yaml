@@ -49,7 +49,7 @@ groups:
         # It compares with the dearest of the seven days before, so that a weekly run raises no alarm.
         expr: |
           sum(increase(duopool_run_bill_total{placement="actual"}[1d]))
-          > 2 * (max_over_time(sum(increase(duopool_run_bill_total{placement="actual"}[1d]))[6d:1h] offset 1d) > 0)
+          > 2 * (max_over_time(sum(increase(duopool_run_bill_total{placement="actual"}[1d]))[7d:1h] offset 1d) > 0)
         for: 30m
         labels: {severity: warning}
         annotations:

@@ -120,6 +120,7 @@ func (c *cluster) examine(t *testing.T) (Report, string) {
 	}
 	serve("/version", map[string]string{"gitVersion": c.kubernetes})
 	serve("/api/v1/nodes", list(strings.Join(nodes, ",")))
+	serve("/apis/karpenter.sh/v1", nil)
 	serve("/apis/karpenter.sh/v1/nodepools", list(c.nodePools))
 	serve("/api/v1/namespaces/ns/resourcequotas", list(c.quotas))
 	serve("/api/v1/namespaces/ns/events", list(c.events))
@@ -166,7 +167,9 @@ func (c *cluster) admit(t *testing.T, object clienttest.Object) {
 		if object.Labels[v1alpha1.LabelPool] != "" && !c.binds {
 			object.Status = decode[corev1.PodStatus](t, c.extenderStatus)
 		} else {
-			object.Spec.NodeName, object.Status = "cpu", decode[corev1.PodStatus](t, c.storeStatus)
+			if object.Status = decode[corev1.PodStatus](t, c.storeStatus); c.storeStatus != c.extenderStatus {
+				object.Spec.NodeName = "cpu"
+			}
 		}
 		if c.dropsImageVolumes {
 			object.Spec.Volumes = nil

@@ -10,6 +10,8 @@ import (
 
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/runtime/schema"
+	"k8s.io/client-go/rest"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
@@ -34,16 +36,21 @@ func (e *examination) checkControllerAnswers(ctx context.Context) {
 		ObjectMeta: metav1.ObjectMeta{GenerateName: "duopool-doctor-"},
 		Spec:       v1alpha1.WorkflowSpec{Suspend: true, Tasks: []v1alpha1.Task{{Name: "probe", DependsOn: []string{"nothing"}}}},
 	})
-	if apierrors.IsNotFound(err) {
+	switch {
+	case apierrors.IsNotFound(err):
 		e.add(Fault, err.Error(), "Create the namespace, or name another with -n.")
 		return
-	} else if err != nil {
+	case apierrors.IsForbidden(err) && !lacksRight(err):
+		e.add(Fault, fmt.Sprintf("A Workflow is refused in %s: %s", e.Namespace, reasonOf(err.Error())), "Change what the message names, or use another namespace.")
+		return
+	case lacksRight(err):
+		e.add(Skipped, "Could not create a Workflow: "+err.Error(), "Run the doctor as a user who may.")
+		return
+	case err != nil:
 		e.couldNot("create a Workflow", err)
 		return
 	}
-	defer cleanUp(ctx, func(ctx context.Context) error {
-		return e.client.Delete(ctx, v1alpha1.WorkflowKind, e.Namespace, wf.Name)
-	})
+	defer e.cleanUp(ctx, e.client.Duopool, client.WorkflowResource, wf.Name)
 	waiting, cancel := context.WithTimeout(ctx, e.Timeout)
 	defer cancel()
 	switch err := e.client.WatchUntilRunIsOver(waiting, wf, func(*v1alpha1.Workflow) {}); {
@@ -66,8 +73,11 @@ func (e *examination) mayCreate() bool {
 }
 
 // cleanUp deletes what a check has created, even after Ctrl-C.
-func cleanUp(ctx context.Context, remove func(context.Context) error) {
+func (e *examination) cleanUp(ctx context.Context, group *rest.RESTClient, resource, name string) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
 	defer cancel()
-	_ = remove(ctx) // What is left behind does nothing, and its name says where it is from.
+	if err := group.Delete().Namespace(e.Namespace).Resource(resource).Name(name).Do(ctx).Error(); err != nil && !apierrors.IsNotFound(err) {
+		qualified := schema.GroupResource{Group: group.APIVersion().Group, Resource: resource}
+		e.add(Warning, fmt.Sprintf("Could not delete %s: %s", name, err), fmt.Sprintf("Run: kubectl -n %s delete %s %s", e.Namespace, qualified, name))
+	}
 }

@@ -60,7 +60,7 @@ func TestEachMistakeIsFound(t *testing.T) {
 		"lacks the right to watch nodes":                               func(c *cluster) { c.denied, c.pools = "watch nodes", gpuPool+"slots: auto}" },
 
 		"Fault pools: No node matches the selector of pool B, duopool.io/pool=B.": func(c *cluster) { delete(c.nodes, "gpu") },
-		"Fault pools: Found 0 ready nodes for pool B: gpu is cordoned":            func(c *cluster) { c.nodes["gpu"] = readyNode("duopool.io/pool: B", "unschedulable: true", "") },
+		"Fault pools: Found 0 ready nodes for pool B. These are cordoned":         func(c *cluster) { c.nodes["gpu"] = readyNode("duopool.io/pool: B", "unschedulable: true", "") },
 		"That is right if it has been scaled to zero": func(c *cluster) {
 			c.pools = gpuPool + "autoscaling: {bootTime: auto, idleTime: auto}}"
 			delete(c.nodes, "gpu")
@@ -99,11 +99,17 @@ func TestEachMistakeIsFound(t *testing.T) {
 			c.addFlags("--runner-from-image-volume")
 		},
 
-		"OK stores: A pod on pool A can write, read and delete in pools.b.store":    func(c *cluster) { c.pools += "\n" + gpuPool + "store: {url: 's3://b'}}" },
-		"OK stores: A pod on pool B starts the runner. There is no store":           func(c *cluster) { c.pools = "" },
-		"Fault stores: A pod on pool B cannot use pools.a.store": func(c *cluster) { c.storeStatus = exited(1, "no bucket\x1b[2J") },
-		"Skipped stores: The runner is older":                                       func(c *cluster) { c.storeStatus = exited(2, "  wait   do nothing until told to stop") },
-		"Fault stores: A pod on pool A has not succeeded":                           func(c *cluster) { c.storeStatus, c.Timeout = "{}", time.Millisecond },
+		"OK stores: A pod on pool A can write, read and delete in pools.b.store": func(c *cluster) { c.pools += "\n" + gpuPool + "store: {url: 's3://b'}}" },
+		"OK stores: A pod on pool B starts the runner. There is no store":        func(c *cluster) { c.pools = "" },
+		"Fault stores: A pod on pool B cannot use pools.a.store":                 func(c *cluster) { c.storeStatus = exited(1, "no bucket\x1b[2J") },
+		"Skipped stores: A pod on pool A gets no node now":                       func(c *cluster) { c.storeStatus = c.extenderStatus },
+		"Fault stores: A pod on pool A that uses pools.a.store is refused":       func(c *cluster) { c.refusal = "violates PodSecurity" },
+		"Skipped taints: Karpenter's NodePools are not checked":                  func(c *cluster) { c.forbidden = []string{"/apis/karpenter.sh/v1/nodepools"} },
+		"Fault pools: Found 0 ready nodes for pool A": func(c *cluster) {
+			c.nodes["cpu"] = readyNode("duopool.io/pool: A", "taints: [{key: node.kubernetes.io/disk-pressure, effect: NoSchedule}]", "")
+		},
+		"Skipped stores: The runner is older":             func(c *cluster) { c.storeStatus = exited(2, "  wait   do nothing until told to stop") },
+		"Fault stores: A pod on pool A has not succeeded": func(c *cluster) { c.storeStatus, c.Timeout = "{}", time.Millisecond },
 		"Fault stores: A pod on pool A cannot pull": func(c *cluster) {
 			c.storeStatus = "{containerStatuses: [{name: main, state: {waiting: {reason: ErrImagePull}}}]}"
 		},
@@ -125,6 +131,16 @@ func TestSlicesAndWholeGPUsMayShareASelector(t *testing.T) {
 	c.nodes["sliced"] = readyNode("duopool.io/pool: B", "", "nvidia.com/mig-1g.5gb: 7")
 	c.pools = gpuPool + "defaultFlavor: whole, flavors: [{name: whole}, {name: slice, resources: {limits: {nvidia.com/mig-1g.5gb: 1}}}]}"
 	if report, findings := c.examine(t); report.Faults+report.Warnings > 0 {
+		t.Errorf("got\n%s", findings)
+	}
+}
+
+func TestANodeGroupBesideANodePoolIsNoOverlap(t *testing.T) {
+	c := healthy(t)
+	c.nodes = map[string]string{"cpu": readyNode("eks.amazonaws.com/nodegroup: cpu", "", "")}
+	c.nodePools = "{metadata: {name: gpu}}"
+	c.pools = "a: {selector: {matchLabels: {eks.amazonaws.com/nodegroup: cpu}}}\n" + gpuPool + "selector: {matchLabels: {karpenter.sh/nodepool: gpu}}, autoscaling: {bootTime: auto, idleTime: auto}}"
+	if report, findings := c.examine(t); report.Faults+report.Warnings > 0 || !strings.Contains(findings, "Skipped gpus") {
 		t.Errorf("got\n%s", findings)
 	}
 }

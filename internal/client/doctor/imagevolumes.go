@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	corev1 "k8s.io/api/core/v1"
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	utilversion "k8s.io/apimachinery/pkg/util/version"
 
 	"github.com/duopool/duopool/internal/pod/taskpod"
@@ -44,8 +43,7 @@ func (e *examination) checkImageVolumes(ctx context.Context) {
 	builder.RunnerImage = cmp.Or(builder.RunnerImage, "duopool")
 	pod := builder.ProbePod(taskpod.ProbeRequest{Namespace: e.Namespace, ServiceAccount: e.ServiceAccount, Flavor: flavors[0]})
 	pod.Spec.Volumes = []corev1.Volume{{Name: "image", VolumeSource: corev1.VolumeSource{Image: &corev1.ImageVolumeSource{Reference: builder.RunnerImage}}}}
-	stored := &corev1.Pod{}
-	err := e.client.Core.Post().Namespace(e.Namespace).Resource("pods").Param("dryRun", metav1.DryRunAll).Body(pod).Do(ctx).Into(stored)
+	stored, err := e.dryRun(ctx, pod)
 	const turnOff = "Set the chart's controller.runnerFromImageVolume to false."
 	switch kept := err == nil && len(stored.Spec.Volumes) > 0 && stored.Spec.Volumes[0].Image != nil; {
 	case !builder.RunnerFromImageVolume && kept && nodes > 0 && len(unable) == 0:

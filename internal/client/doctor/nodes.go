@@ -15,15 +15,19 @@ import (
 	"github.com/duopool/duopool/internal/client/machines"
 	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/internal/text"
-	"github.com/duopool/duopool/placement"
 )
+
+// knowsNodes reports whether the nodes are known, and records that the current check is skipped if not.
+func (e *examination) knowsNodes() bool {
+	if e.inventory == nil {
+		e.add(Skipped, "The nodes are not known.", "")
+	}
+	return e.inventory != nil
+}
 
 // flavors returns the flavors to check against the nodes. It returns none if either are not known, and records that the check is skipped.
 func (e *examination) flavors() []*pools.Flavor {
-	if !e.knowsPools() {
-		return nil
-	} else if e.inventory == nil {
-		e.add(Skipped, "The nodes are not known.", "")
+	if !e.knowsNodes() || !e.knowsPools() {
 		return nil
 	}
 	return slices.Collect(e.installed.builder.Pools.Flavors().All())
@@ -46,8 +50,31 @@ func (e *examination) usableNodesOf(f *pools.Flavor) []*corev1.Node {
 	})
 }
 
+// nodePoolsOf returns the NodePools that can start a flavor's nodes: those that certainly can, if there are any.
 func (e *examination) nodePoolsOf(f *pools.Flavor) []machines.NodePool {
-	return slices.DeleteFunc(slices.Clone(e.inventory.NodePools), func(p machines.NodePool) bool { return !p.CanStartNodesOf(f.Pool) })
+	byMatch := map[machines.Match][]machines.NodePool{}
+	for _, p := range e.inventory.NodePools {
+		match := p.Match(f.Pool)
+		byMatch[match] = append(byMatch[match], p)
+	}
+	if certain := byMatch[machines.Certain]; certain != nil {
+		return certain
+	}
+	return byMatch[machines.Possible]
+}
+
+// noteUnseenNodePools keeps a check from passing on the nodes alone.
+func (e *examination) noteUnseenNodePools() {
+	if e.inventory != nil && e.inventory.NodePoolsForbidden {
+		e.add(Skipped, "Karpenter's NodePools are not checked, since you may not list them.", "Run the doctor as a user who may.")
+	}
+}
+
+func namesOf(nodes []*corev1.Node) (names []string) {
+	for _, node := range nodes {
+		names = append(names, node.Name)
+	}
+	return names
 }
 
 func untolerated(f *pools.Flavor, taints []corev1.Taint) []corev1.Taint {
@@ -63,11 +90,13 @@ func (e *examination) checkPoolsHaveNodes(ctx context.Context) {
 		return
 	}
 	e.inventory = &inventory
+	e.noteUnseenNodePools()
 	for _, f := range e.flavors() {
 		nodes, nodePools := e.nodesOf(f), e.nodePoolsOf(f)
 		ready := len(slices.DeleteFunc(slices.Clone(nodes), func(node *corev1.Node) bool { return !machines.IsSchedulable(node) }))
 		has := fmt.Sprintf("Found %s for %s", text.CountWithNoun(ready, "ready node"), f)
 		noMatch := fmt.Sprintf("No node matches the selector of %s, %s", f, metav1.FormatLabelSelector(f.Selector))
+		mayScale := f.Autoscaling != nil || f.MaxSlots != nil || inventory.NodePoolsForbidden
 		relabel := fmt.Sprintf("Label the nodes, or correct %s. `duopool pools suggest` writes selectors that fit.", valuePath(f, "selector"))
 		switch {
 		case len(nodePools) > 0 && f.Autoscaling == nil:
@@ -78,18 +107,25 @@ func (e *examination) checkPoolsHaveNodes(ctx context.Context) {
 		case ready > 0:
 			e.add(OK, has+".", "")
 		case len(nodes) > 0:
-			e.add(Fault, fmt.Sprintf("%s: %s is cordoned or not ready.", has, nodes[0].Name), "See why with: kubectl describe node "+nodes[0].Name)
-		case len(inventory.NodePools) > 0:
+			e.add(faultIf(!mayScale), fmt.Sprintf("%s. These are cordoned, starting or unwell: %s.", has, text.FirstFew(namesOf(nodes))), "See why with: kubectl describe node "+nodes[0].Name)
+		case len(inventory.NodePools) > 0 && (!mayScale || selectsByKarpenterLabel(f)):
 			e.add(Fault, noMatch+", and no NodePool can start one.", relabel)
-		case f.Autoscaling != nil || f.MaxSlots != nil:
-			e.add(Warning, noMatch+". That is right if it has been scaled to zero.", "Check that the autoscaler's node group has those labels.")
+		case mayScale:
+			e.add(Warning, noMatch+". That is right if it has been scaled to zero.", "Check that the autoscaler's node group or NodePool has those labels.")
 		default:
 			e.add(Fault, noMatch+".", fmt.Sprintf("%s If an autoscaler adds them, set %s.", relabel, valuePath(f, "autoscaling")))
 		}
 	}
 }
 
+func selectsByKarpenterLabel(f *pools.Flavor) bool {
+	return slices.ContainsFunc(f.NodeSelectorRequirements(), func(r corev1.NodeSelectorRequirement) bool {
+		return strings.HasPrefix(r.Key, "karpenter.") && r.Operator == corev1.NodeSelectorOpIn
+	})
+}
+
 func (e *examination) checkOverlaps(context.Context) {
+	e.noteUnseenNodePools()
 	flavors := e.flavors()
 	for i, f := range flavors {
 		for _, other := range flavors[i+1:] {
@@ -119,7 +155,7 @@ func (e *examination) checkOverlap(f, other *pools.Flavor) {
 	}
 	// One NodePool may start several kinds of node, so it counts only if it is in both pools.
 	for _, p := range e.nodePoolsOf(f) {
-		if !samePool && p.CanStartNodesOf(other.Pool) && pools.AreRequirementsSatisfiable(slices.Concat(f.NodeSelectorRequirements(), other.NodeSelectorRequirements())) {
+		if !samePool && min(p.Match(f.Pool), p.Match(other.Pool)) == machines.Certain && pools.AreRequirementsSatisfiable(slices.Concat(f.NodeSelectorRequirements(), other.NodeSelectorRequirements())) {
 			add("the NodePool "+p.Name, p.Taints())
 		}
 	}
@@ -131,6 +167,7 @@ func (e *examination) checkOverlap(f, other *pools.Flavor) {
 }
 
 func (e *examination) checkTaints(context.Context) {
+	e.noteUnseenNodePools()
 	for _, f := range e.flavors() {
 		taintsByName := map[string][]corev1.Taint{}
 		for _, node := range e.nodesOf(f) {
@@ -146,7 +183,7 @@ func (e *examination) checkTaints(context.Context) {
 		names := slices.Sorted(maps.Keys(taintsByName))
 		taint := taintsByName[names[0]][0]
 		e.add(faultIf(len(names) == all), fmt.Sprintf("Taints such as %s keep the pods of %s off %s.", taint.ToString(), f, text.FirstFew(names)),
-			fmt.Sprintf("Add {key: %s, operator: Exists, effect: %s} to %s, or leave those nodes out of the selector.", taint.Key, taint.Effect, valuePath(f, "tolerations")))
+			fmt.Sprintf("Leave them out of the selector or, if they are meant for these tasks, add {key: %s, operator: Exists, effect: %s} to %s.", taint.Key, taint.Effect, valuePath(f, "tolerations")))
 	}
 	e.passUnlessFound("Each pool tolerates the taints of its nodes.")
 }
@@ -157,44 +194,4 @@ func faultIf(grave bool) Status {
 		return Fault
 	}
 	return Warning
-}
-
-func (e *examination) checkAccelerators(context.Context) {
-	for _, f := range e.flavors() {
-		wanted, nodes := pools.AcceleratorIn(f.Resources), e.usableNodesOf(f)
-		amount, lacking, offered := f.Resources.Limits[wanted], []string{}, map[string]bool{}
-		for _, node := range nodes {
-			if !e.suitsSomeFlavor(f.ID.Pool(), node) {
-				lacking = append(lacking, node.Name)
-			}
-			for name, has := range node.Status.Allocatable {
-				if pools.IsAccelerator(name) && has.Sign() > 0 {
-					offered[fmt.Sprintf("%s %s", &has, name)] = true
-				}
-			}
-		}
-		offers := strings.Join(slices.Sorted(maps.Keys(offered)), ", ")
-		switch none := !slices.ContainsFunc(nodes, func(node *corev1.Node) bool { return offersEnough(node, f) }); {
-		case wanted == "" && offers != "" && f.ID.Pool() == placement.B:
-			e.add(Warning, fmt.Sprintf("The pods of %s ask for no accelerator, though its nodes offer %s.", f, offers), "Unless each task asks for its own, name it in "+valuePath(f, "resources.limits")+".")
-		case wanted == "" || len(nodes) == 0:
-		case none && offers != "":
-			e.add(faultIf(len(e.nodePoolsOf(f)) == 0), fmt.Sprintf("The pods of %s ask for %s %s, but its nodes offer only %s.", f, &amount, wanted, offers), "Correct "+valuePath(f, "resources.limits")+".")
-		case len(lacking) > 0:
-			e.add(faultIf(none), fmt.Sprintf("The pods of %s ask for %s %s, which %s cannot give.", f, &amount, wanted, text.FirstFew(lacking)),
-				"Install the device plugin there, such as NVIDIA's GPU Operator. To go without GPUs, set "+valuePath(f, "resources")+" to {}.")
-		}
-	}
-	e.passUnlessFound("The nodes that exist offer the accelerators that their pools ask for.")
-}
-
-func offersEnough(node *corev1.Node, f *pools.Flavor) bool {
-	wanted := pools.AcceleratorIn(f.Resources)
-	has := node.Status.Allocatable[wanted]
-	return has.Sign() > 0 && has.Cmp(f.Resources.Limits[wanted]) >= 0
-}
-
-// suitsSomeFlavor reports whether a node offers what any of a pool's flavors asks for, such as slices in place of whole GPUs.
-func (e *examination) suitsSomeFlavor(pool placement.Pool, node *corev1.Node) bool {
-	return e.installed.builder.Pools.Flavors().Where(func(f *pools.Flavor) bool { return f.ID.Pool() == pool && f.Contains(node) && offersEnough(node, f) }) != 0
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/apimachinery/pkg/util/wait"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
@@ -25,18 +26,24 @@ type probeOutcome struct {
 	warning corev1.Event
 }
 
+func (o probeOutcome) getsNoNode() bool {
+	return o.Reason == corev1.PodReasonUnschedulable || o.Reason == corev1.PodReasonSchedulingGated
+}
+
 // runProbe creates a pod, waits until isDone or the timeout, and deletes the pod.
 func (e *examination) runProbe(ctx context.Context, pod *corev1.Pod, isDone func(probeOutcome) bool) (outcome probeOutcome, _ error) {
 	create := func(pod *corev1.Pod) error {
-		return e.client.Core.Post().Namespace(e.Namespace).Resource("pods").Body(pod).Do(ctx).Into(pod)
+		// Ctrl-C must not cut this request off, or the pod's name would not be known for deleting it.
+		creating, cancel := context.WithTimeout(context.WithoutCancel(ctx), 15*time.Second)
+		defer cancel()
+		return e.client.Core.Post().Namespace(e.Namespace).Resource("pods").Body(pod).Do(creating).Into(pod)
 	}
 	if err := taskpod.CreateWithinNamespaceLimits(pod, create, func() taskpod.NamespaceLimits { return e.client.ReadNamespaceLimits(ctx, e.Namespace) }); err != nil {
 		return outcome, err
 	}
-	defer cleanUp(ctx, func(ctx context.Context) error {
-		return e.client.Core.Delete().Namespace(e.Namespace).Resource("pods").Name(pod.Name).Do(ctx).Error()
-	})
-	err := wait.PollUntilContextTimeout(ctx, 200*time.Millisecond, e.Timeout, true, func(context.Context) (bool, error) {
+	defer e.cleanUp(ctx, e.client.Core, "pods", pod.Name)
+	outcome.Pod = taskpod.Observe(pod)
+	err := wait.PollUntilContextTimeout(ctx, 200*time.Millisecond, e.Timeout, true, func(ctx context.Context) (bool, error) {
 		current := &corev1.Pod{}
 		if err := e.client.Core.Get().Namespace(e.Namespace).Resource("pods").Name(pod.Name).Do(ctx).Into(current); err != nil {
 			return false, err
@@ -58,7 +65,7 @@ func (e *examination) runProbe(ctx context.Context, pod *corev1.Pod, isDone func
 // canProbe reports whether the current check can start a pod, and records that the check is skipped if not.
 func (e *examination) canProbe() bool {
 	switch {
-	case !e.knowsPools() || !e.mayCreate():
+	case !e.mayCreate() || !e.knowsNodes() || !e.knowsPools():
 	case e.schedulerIsDown:
 		e.add(Skipped, "No pod would get a node, since the scheduler is down.", "")
 	case e.installed.builder.RunnerImage == "" && e.installed.controller != nil:
@@ -74,7 +81,7 @@ func (e *examination) canProbe() bool {
 // flavorWithNode returns a flavor of the pool that has a node now, or nil. The doctor makes no autoscaler start one.
 func (e *examination) flavorWithNode(pool v1alpha1.Pool) *pools.Flavor {
 	for f := range e.installed.builder.Pools.Flavors().All() {
-		if f.PoolName() == pool && e.inventory != nil && len(e.usableNodesOf(f)) > 0 {
+		if f.PoolName() == pool && len(e.usableNodesOf(f)) > 0 {
 			return f
 		}
 	}
@@ -104,11 +111,11 @@ var imageProblems = []string{"ErrImagePull", "ImagePullBackOff", "InvalidImageNa
 func (e *examination) checkStoreFrom(ctx context.Context, pool v1alpha1.Pool, store *v1alpha1.Store) {
 	request := taskpod.ProbeRequest{Namespace: e.Namespace, ServiceAccount: e.ServiceAccount, Flavor: e.flavorWithNode(pool), Store: store, AsRoot: store != nil && store.Volume != nil}
 	if request.Flavor == nil {
-		e.add(Skipped, fmt.Sprintf("Pool %s is not known to have a node on which a pod can start now.", pool), "Run the doctor again once it has one.")
+		e.add(Skipped, fmt.Sprintf("Pool %s has no node on which a pod can start now.", pool), "Run the doctor again once it has one.")
 		return
 	}
 	isDone := func(o probeOutcome) bool {
-		return o.State > taskpod.Running || slices.Contains(imageProblems, o.Reason) || (o.warning.Reason == "FailedMount" && strings.HasSuffix(o.warning.Message, "not found"))
+		return o.State > taskpod.Running || o.getsNoNode() || slices.Contains(imageProblems, o.Reason) || (o.warning.Reason == "FailedMount" && strings.HasSuffix(o.warning.Message, "not found"))
 	}
 	outcome, err := e.runProbe(ctx, e.installed.builder.ProbePod(request), isDone)
 	if err != nil && request.AsRoot && !lacksRight(err) {
@@ -122,8 +129,14 @@ func (e *examination) checkStoreFrom(ctx context.Context, pool v1alpha1.Pool, st
 	switch {
 	case lacksRight(err):
 		e.couldNot("start a pod", err)
+	case store != nil && (apierrors.IsForbidden(err) || apierrors.IsInvalid(err)) && !strings.Contains(err.Error(), "exceeded quota"):
+		e.add(Fault, fmt.Sprintf("%s that uses %s is refused: %s", subject, field, reasonOf(err.Error())), "Choose a store that the namespace admits, such as a bucket or a claim, or change the rule that the message names.")
 	case err != nil:
 		e.add(Skipped, fmt.Sprintf("%s could not be run: %s", subject, err), "Mend what the message names, and run the doctor again.")
+	case outcome.getsNoNode():
+		e.add(Skipped, fmt.Sprintf("%s gets no node now: %s", subject, outcome.Message), "Run the doctor again once the pool has room.")
+	case outcome.State == taskpod.Succeeded && store == nil && e.installed.controller == nil && e.Pools == nil:
+		e.add(Skipped, subject+" starts the runner, but no store is known.", "Give the pools file with --pools.")
 	case outcome.State == taskpod.Succeeded && store == nil:
 		e.add(OK, subject+" starts the runner. There is no store, so only a Workflow that names its own can pass files.", "")
 	case outcome.State == taskpod.Succeeded:

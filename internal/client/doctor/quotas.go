@@ -10,6 +10,7 @@ import (
 
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	resourcehelpers "k8s.io/component-helpers/resource"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/pod/taskpod"
@@ -26,12 +27,21 @@ func (e *examination) checkQuotasAndLimitRanges(ctx context.Context) {
 	builder.RunnerImage = cmp.Or(builder.RunnerImage, "duopool")
 	for f := range builder.Pools.Flavors().All() {
 		pod := builder.ProbePod(taskpod.ProbeRequest{Namespace: e.Namespace, ServiceAccount: e.ServiceAccount, Flavor: f, LikeTask: true})
-		err := e.client.Core.Post().Namespace(e.Namespace).Resource("pods").Param("dryRun", metav1.DryRunAll).Body(pod).Do(ctx).Error()
+		admitted, err := e.dryRun(ctx, pod)
 		if lacksRight(err) {
 			e.couldNot("try a pod", err)
 			break
 		} else if err != nil && e.explainRefusal(f, err.Error(), limits.Quotas) {
 			break
+		} else if err == nil {
+			e.checkPodFitsNodes(f, admitted)
+		}
+		// That pod meets Pod Security's level restricted, which a task's does only if its template says so.
+		if pod.Spec.Containers[0].SecurityContext = nil; err == nil && f.ID == 0 {
+			if _, err := e.dryRun(ctx, pod); err != nil {
+				e.add(Warning, fmt.Sprintf("A task with no securityContext, as in the examples, is refused in %s: %s", e.Namespace, reasonOf(err.Error())),
+					"Give each Workflow a template whose pod has the securityContext that the message asks for.")
+			}
 		}
 	}
 	for _, quota := range limits.Quotas {
@@ -46,9 +56,38 @@ func (e *examination) checkQuotasAndLimitRanges(ctx context.Context) {
 		e.Namespace, text.CountWithNoun(len(limits.Quotas), "quota"), text.CountWithNoun(len(limits.LimitRanges), "LimitRange")))
 }
 
-// lacksRight tells RBAC's refusal from that of an admission check, which is also Forbidden.
+// dryRun returns a pod as the API server would store it.
+func (e *examination) dryRun(ctx context.Context, pod *corev1.Pod) (*corev1.Pod, error) {
+	admitted := &corev1.Pod{}
+	return admitted, e.client.Core.Post().Namespace(e.Namespace).Resource("pods").Param("dryRun", metav1.DryRunAll).Body(pod).Do(ctx).Into(admitted)
+}
+
+// reasonOf leaves the pod's name out of the API server's refusal.
+func reasonOf(refusal string) string {
+	if _, reason, found := strings.Cut(refusal, " is forbidden: "); found {
+		return reason
+	}
+	return refusal
+}
+
+// checkPodFitsNodes finds a pool's resources or a LimitRange's defaults that are more than any node has.
+func (e *examination) checkPodFitsNodes(f *pools.Flavor, pod *corev1.Pod) {
+	if e.inventory == nil || len(e.nodePoolsOf(f)) > 0 {
+		return
+	}
+	requests, nodes := resourcehelpers.PodRequests(pod, resourcehelpers.PodResourcesOptions{}), e.nodesOf(f)
+	for _, name := range []corev1.ResourceName{corev1.ResourceCPU, corev1.ResourceMemory} {
+		needed := requests[name]
+		if len(nodes) > 0 && !slices.ContainsFunc(nodes, func(node *corev1.Node) bool { return needed.Cmp(node.Status.Allocatable[name]) <= 0 }) {
+			e.add(Fault, fmt.Sprintf("A task's pod on %s asks for %s of %s, which is more than any of its nodes has.", f, &needed, name),
+				fmt.Sprintf("Lower %s, or the defaults of the LimitRange in %s.", valuePath(f, "resources"), e.Namespace))
+		}
+	}
+}
+
+// lacksRight tells a refusal of the user, by RBAC or by the chart's policy, from a refusal of the object. Both are Forbidden.
 func lacksRight(err error) bool {
-	return err != nil && strings.Contains(err.Error(), "cannot create resource")
+	return err != nil && (strings.Contains(err.Error(), "cannot create resource") || strings.Contains(err.Error(), "needs the right to create"))
 }
 
 func (e *examination) editQuota(name string) string {
@@ -57,9 +96,7 @@ func (e *examination) editQuota(name string) string {
 
 // explainRefusal records why a task's pod is refused, and reports whether the other flavors would only repeat that.
 func (e *examination) explainRefusal(f *pools.Flavor, refusal string, quotas []corev1.ResourceQuota) (sameForAll bool) {
-	if _, reason, found := strings.Cut(refusal, " is forbidden: "); found {
-		refusal = reason
-	}
+	refusal = reasonOf(refusal)
 	message := fmt.Sprintf("A task's pod on %s is refused in %s: %s", f, e.Namespace, refusal)
 	for _, quota := range quotas {
 		if strings.HasPrefix(refusal, "exceeded quota: "+quota.Name+",") && canNeverHold(&quota, f) {
@@ -75,6 +112,9 @@ func (e *examination) explainRefusal(f *pools.Flavor, refusal string, quotas []c
 		return true
 	case strings.Contains(refusal, " per Container") || strings.Contains(refusal, " per Pod"):
 		e.add(Fault, message, fmt.Sprintf("Correct %s, or the LimitRange: kubectl -n %s describe limitranges", valuePath(f, "resources"), e.Namespace))
+	case strings.HasPrefix(refusal, "namespaces "):
+		e.add(Fault, message, "Create the namespace, or name another with -n.")
+		return true
 	default:
 		e.add(Fault, message, "Change what the message names, or use another namespace.")
 		return true

@@ -16,7 +16,6 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
 	"github.com/duopool/duopool/internal/spec/pools"
-	"github.com/duopool/duopool/internal/text"
 )
 
 // controllerRole is a copy of config/rbac/role.yaml, which `make generate` writes.
@@ -62,7 +61,7 @@ func (e *examination) checkUserRights(ctx context.Context) {
 	case err != nil:
 		e.couldNot("review your rights", err)
 	case len(lacking) > 0:
-		e.add(Warning, fmt.Sprintf("To run and read Workflows in %s, you lack the right to %s.", ns, text.FirstFew(lacking)),
+		e.add(Warning, fmt.Sprintf("To run and read Workflows in %s, you lack the right to %s.", ns, strings.Join(lacking, ", ")),
 			fmt.Sprintf("Have an administrator run: kubectl -n %s create rolebinding NAME --clusterrole=edit --user=YOU", ns))
 	default:
 		e.add(OK, "You may run and read Workflows in "+ns+".", "")
@@ -84,7 +83,7 @@ func (e *examination) checkControllerRights(ctx context.Context) {
 	case err != nil:
 		e.couldNot("review the controller's rights", err)
 	case len(lacking) > 0:
-		e.add(Fault, fmt.Sprintf("The controller's service account %s lacks the right to %s.", account, text.FirstFew(lacking)), "Upgrade the Helm release, which restores its roles.")
+		e.add(Fault, fmt.Sprintf("The controller's service account %s lacks the right to %s.", account, strings.Join(lacking, ", ")), "Upgrade the Helm release, which restores its roles.")
 	default:
 		e.add(OK, fmt.Sprintf("The controller has the %d rights that it needs.", len(needed)), "")
 	}

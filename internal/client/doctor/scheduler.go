@@ -51,7 +51,7 @@ func (e *examination) probeExtender(ctx context.Context) {
 	}
 	pod := builder.ProbePod(taskpod.ProbeRequest{Namespace: e.Namespace, ServiceAccount: e.ServiceAccount, Flavor: onA})
 	pod.Labels = map[string]string{v1alpha1.LabelPool: string(v1alpha1.PoolB)}
-	outcome, err := e.runProbe(ctx, pod, func(o probeOutcome) bool { return o.Node != "" || o.Reason == corev1.PodReasonUnschedulable })
+	outcome, err := e.runProbe(ctx, pod, func(o probeOutcome) bool { return o.Node != "" || o.getsNoNode() })
 	switch {
 	case lacksRight(err):
 		e.couldNot("start a pod", err)

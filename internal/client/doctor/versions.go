@@ -41,7 +41,7 @@ func (e *examination) checkVersions(ctx context.Context) {
 		e.couldNot("read the controller's version from its lease", err)
 	case installed == "":
 		e.add(Skipped, fmt.Sprintf("Kubernetes is %s, and this CLI %s. No controller has put its version on a lease.", e.cluster.GitVersion, own),
-			"Upgrade the controller, or start it with --leader-elect.")
+			"A controller does so with --leader-elect, unless it is older than this command.")
 	case installed != own:
 		e.add(Warning, fmt.Sprintf("The controller is %s, and this CLI %s, so their plans and checks may differ.", installed, own), "Upgrade the older of the two.")
 	default:

@@ -22,6 +22,8 @@ type machine struct {
 	accelerators int
 	// nodePool is nil for a node that Karpenter does not manage.
 	nodePool *NodePool
+	// mixed is true for a NodePool that has started nodes both with and without accelerators.
+	mixed bool
 }
 
 type label struct{ key, value string }
@@ -52,13 +54,21 @@ func machineOfNode(node *corev1.Node) machine {
 		m.accelerator = pools.GPU
 	}
 	m.accelerators = int(new(node.Status.Allocatable[m.accelerator]).Value())
-	// A node whose device plugin has not started shows its GPUs only by its taint.
+	// A node whose device plugin has not started shows its GPUs only by its taints and labels.
 	for _, taint := range m.taints {
 		if name := corev1.ResourceName(taint.Key); m.accelerator == "" && pools.IsAccelerator(name) {
 			m.accelerator = name
 		}
 	}
+	if m.accelerator == "" && slices.ContainsFunc(gpuLabels, func(key string) bool { return m.labels[key] != "" && m.labels[key] != "false" }) {
+		m.accelerator = pools.GPU
+	}
 	return m
+}
+
+// gpuLabels are labels that only a node with GPUs has.
+var gpuLabels = []string{
+	"cloud.google.com/gke-accelerator", "karpenter.k8s.aws/instance-gpu-name", "k8s.amazonaws.com/accelerator", "kubernetes.azure.com/accelerator", "nvidia.com/gpu.present",
 }
 
 // machines returns the machines with accelerators, and the others. A NodePool stands for its nodes.
@@ -87,6 +97,7 @@ func machinesOfNodePool(p *NodePool, nodes []machine) []machine {
 			m.accelerator, m.accelerators = node.accelerator, min(cmp.Or(m.accelerators, node.accelerators), node.accelerators)
 		}
 	}
+	m.mixed = m.accelerator != "" && slices.ContainsFunc(nodes, func(node machine) bool { return node.accelerator == "" })
 	if m.isSpot() || !p.allowsCapacityType(karpenterSpot.value) {
 		return []machine{m}
 	}
@@ -119,6 +130,14 @@ func selectorOf(key string, values ...string) *metav1.LabelSelector {
 		return &metav1.LabelSelector{MatchLabels: map[string]string{key: values[0]}}
 	}
 	return &metav1.LabelSelector{MatchExpressions: []metav1.LabelSelectorRequirement{{Key: key, Operator: metav1.LabelSelectorOpIn, Values: values}}}
+}
+
+// isMeantForTasks reports whether one of the machine's taints only marks its kind, and does not set it aside from its peers.
+func (m machine) isMeantForTasks(taint corev1.Taint, peers []machine) bool {
+	everywhere := !slices.ContainsFunc(peers, func(peer machine) bool {
+		return !slices.ContainsFunc(peer.taints, func(other corev1.Taint) bool { return other.MatchTaint(&taint) })
+	})
+	return everywhere || m.nodePool != nil || pools.IsAccelerator(corev1.ResourceName(taint.Key)) || taint.Key == m.spotLabel().key || taint.Value == "gpu"
 }
 
 func tolerationsOf(machines []machine) (tolerations []corev1.Toleration) {

@@ -55,19 +55,35 @@ func (p *NodePool) fixedLabels() map[string]string {
 }
 
 // providerLabel matches the labels that Karpenter or its cloud provider gives a node by itself.
-var providerLabel = regexp.MustCompile(`^([^/]*\.)?(kubernetes\.io|k8s\.aws|eks\.amazonaws\.com|azure\.com)/|^karpenter\.`)
+var providerLabel = regexp.MustCompile(`^kubernetes\.io/(os|arch)$|^(node|topology)\.(kubernetes\.io|k8s\.aws)/|^karpenter\.|^eks\.amazonaws\.com/(instance-|compute-type)`)
 
-// CanStartNodesOf reports whether the NodePool may start a node that a pool's selector matches. Karpenter gives a node any other label
-// than its provider's only if the NodePool names that label.
-func (p *NodePool) CanStartNodesOf(pool *pools.Pool) bool {
-	own, wanted := p.requirements(), pool.NodeSelectorRequirements()
+// Match says whether a NodePool can start a node that a selector matches.
+type Match int
+
+// A match is Possible if it rests on a label that the cloud provider sets, and Certain if the NodePool itself names all the labels.
+const (
+	NoMatch Match = iota
+	Possible
+	Certain
+)
+
+// Match compares the NodePool with a pool's selector. Karpenter gives a node any other label than its provider's only if the NodePool names
+// that label.
+func (p *NodePool) Match(pool *pools.Pool) Match {
+	own, wanted, match := p.requirements(), pool.NodeSelectorRequirements(), Certain
 	for _, r := range wanted {
-		named := slices.ContainsFunc(own, func(known corev1.NodeSelectorRequirement) bool { return known.Key == r.Key })
-		if !named && !providerLabel.MatchString(r.Key) && (r.Operator == corev1.NodeSelectorOpIn || r.Operator == corev1.NodeSelectorOpExists) {
-			return false
+		switch {
+		case slices.ContainsFunc(own, func(known corev1.NodeSelectorRequirement) bool { return known.Key == r.Key }):
+		case providerLabel.MatchString(r.Key):
+			match = Possible
+		case r.Operator == corev1.NodeSelectorOpIn || r.Operator == corev1.NodeSelectorOpExists:
+			return NoMatch
 		}
 	}
-	return pools.AreRequirementsSatisfiable(slices.Concat(own, wanted))
+	if !pools.AreRequirementsSatisfiable(slices.Concat(own, wanted)) {
+		return NoMatch
+	}
+	return match
 }
 
 var (

@@ -2,6 +2,7 @@ package machines
 
 import (
 	"cmp"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
@@ -59,7 +60,7 @@ func (inventory Inventory) Suggest() (Suggestion, error) {
 	if inventory.NodePoolsForbidden {
 		s.notef("You may not list Karpenter's NodePools, so only the present nodes are counted.")
 	}
-	onA, onB := s.usable(plain, false), s.usable(accelerated, true)
+	onA, onB := s.usable(plain), s.usable(accelerated)
 	if s.A = s.poolOf("A", onA, slices.Concat(plain, accelerated)); s.A != nil && s.A.Autoscaling != nil {
 		s.A.Autoscaling.SlotsPerNode = new(int32(4))
 		s.notef("Set a.autoscaling.slotsPerNode to how many of your tasks fit on one node.")
@@ -71,6 +72,13 @@ func (inventory Inventory) Suggest() (Suggestion, error) {
 		s.notef("Pool A has spot nodes, on which any task may run. Make them a flavor with spotOf to keep them for interruptible tasks.")
 	}
 	s.notef("Add each pool's or flavor's pricePerSlotHour to see costs, and a store if tasks pass files.")
+	file, err := json.Marshal(s)
+	if err == nil {
+		_, err = pools.Parse(file)
+	}
+	if err != nil {
+		return s, fmt.Errorf("these nodes give no valid pools file, so write one by hand: %w", err)
+	}
 	return s, nil
 }
 
@@ -78,20 +86,30 @@ func (s *Suggestion) notef(format string, args ...any) {
 	s.Notes = append(s.Notes, text.SingleLine(fmt.Sprintf(format, args...), 500))
 }
 
-// usable leaves out the machines that are probably meant for something else.
-func (s *Suggestion) usable(machines []machine, taintsAreUsual bool) []machine {
-	preferences := []struct {
-		matches func(machine) bool
-		others  string
-	}{
-		{func(m machine) bool { return taintsAreUsual || len(m.taints) == 0 }, "they have taints"},
-		{func(m machine) bool { return m.nodePool != nil }, "Karpenter does not manage them"},
-	}
-	for _, preference := range preferences {
-		if preferred, others := where(machines, preference.matches); len(preferred) > 0 && len(others) > 0 {
-			s.notef("These are in no pool, since %s: %s.", preference.others, namesOf(others))
-			machines = preferred
+// usable leaves out the machines that are probably meant for something else. The machines all have accelerators, or none does.
+func (s *Suggestion) usable(machines []machine) []machine {
+	leaveOut := func(reason string, matches func(machine) bool) {
+		var left []machine
+		if left, machines = where(machines, matches); len(left) > 0 {
+			s.notef("These are not counted, since %s: %s.", reason, namesOf(left))
 		}
+	}
+	leaveOut("they do not run Linux", func(m machine) bool { return cmp.Or(m.labels[corev1.LabelOSStable], "linux") != "linux" })
+	leaveOut("they are the control plane's", func(m machine) bool {
+		return slices.ContainsFunc(m.taints, func(taint corev1.Taint) bool { return strings.HasPrefix(taint.Key, "node-role.kubernetes.io/") })
+	})
+	peers := machines
+	leaveOut("they have taints of their own", func(m machine) bool {
+		return slices.ContainsFunc(m.taints, func(taint corev1.Taint) bool { return m.accelerator == "" || !m.isMeantForTasks(taint, peers) })
+	})
+	if slices.ContainsFunc(machines, func(m machine) bool { return m.nodePool != nil }) {
+		leaveOut("Karpenter does not manage them", func(m machine) bool { return m.nodePool == nil })
+	}
+	if mixed, _ := where(machines, func(m machine) bool { return m.mixed }); len(mixed) > 0 {
+		s.notef("The NodePool %s starts nodes with and without GPUs. Split it into one for each kind, and run this again.", namesOf(mixed))
+	}
+	if architectures := slices.DeleteFunc(valuesOf(machines, corev1.LabelArchStable), func(name string) bool { return name == "" }); len(architectures) > 1 {
+		s.notef("One pool has nodes of %s, so its tasks' images and Duopool's must be built for each.", strings.Join(architectures, " and "))
 	}
 	return machines
 }
@@ -138,12 +156,12 @@ func (s *Suggestion) addAccelerators(machines []machine) {
 	}
 	for _, m := range machines {
 		if m.accelerators == 0 && !m.isSpot() {
-			s.notef("No node of %s offers %s now, so that name is a guess.", m.name, m.accelerator)
+			s.notef("%s offers no %s now, so that name is a guess. A node needs a device plugin to offer its GPUs.", m.name, m.accelerator)
 		}
 	}
 	key := firstCommonLabel(machines, modelLabels, func(key string) bool { return len(valuesOf(machines, key)) > 1 })
 	if key == "" && slices.ContainsFunc(machines, func(m machine) bool { return m.accelerator != machines[0].accelerator }) {
-		s.notef("Pool B has several kinds of accelerator, and no label tells them apart. Label them, and list them as flavors.")
+		s.notef("Pool B has several kinds of accelerator, and no label that all its nodes have tells them apart. Label them, and list them as flavors.")
 	}
 	for _, model := range valuesOf(machines, key) {
 		ofModel, _ := where(machines, func(m machine) bool { return m.labels[key] == model })
@@ -158,7 +176,7 @@ func (s *Suggestion) addAccelerators(machines []machine) {
 
 // addFlavors adds a flavor for the machines of one model, and another for those of them that are spot. model is zero if there is only one.
 func (s *Suggestion) addFlavors(model label, machines []machine) {
-	flavor := pools.FlavorSpec{Name: cmp.Or(model.value, "gpu")}
+	flavor := pools.FlavorSpec{Name: s.unusedFlavorName(cmp.Or(model.value, "gpu"), "")}
 	if model.key != "" {
 		flavor.Selector = selectorOf(model.key, model.value)
 	}
@@ -173,14 +191,22 @@ func (s *Suggestion) addFlavors(model label, machines []machine) {
 	case len(spot) > 0 && len(onDemand) == 0:
 		s.notef("%s has only spot machines, on which any task may run.", flavor.Name)
 	case len(spot) > 0:
-		const longestName = 58
 		selector := selectorOf(spot[0].spotLabel().key, spot[0].spotLabel().value)
 		if model.key != "" {
 			selector.MatchLabels[model.key] = model.value
 		}
-		name := strings.TrimRight(flavor.Name[:min(len(flavor.Name), longestName)], "-_.") + "-spot"
-		s.B.Flavors = append(s.B.Flavors, pools.FlavorSpec{Name: name, SpotOf: flavor.Name, Selector: selector})
+		s.B.Flavors = append(s.B.Flavors, pools.FlavorSpec{Name: s.unusedFlavorName(flavor.Name, "-spot"), SpotOf: flavor.Name, Selector: selector})
 	}
+}
+
+func (s *Suggestion) unusedFlavorName(base, suffix string) string {
+	const longestBase = 54
+	base = strings.TrimRight(base[:min(len(base), longestBase)], "-_.") + suffix
+	name := base
+	for n := 2; slices.ContainsFunc(s.B.Flavors, func(f pools.FlavorSpec) bool { return f.Name == name }); n++ {
+		name = fmt.Sprintf("%s-%d", base, n)
+	}
+	return name
 }
 
 func oneOf(accelerator corev1.ResourceName) *corev1.ResourceRequirements {

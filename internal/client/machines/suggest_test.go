@@ -48,7 +48,7 @@ func TestASuggestionPutsEachNodeInItsPoolAndFlavor(t *testing.T) {
 	for name, c := range map[string]struct{ nodes, nodePools, places, says string }{
 		"node groups": {
 			nodes:  node("c", gke+"cpu", "{key: node.kubernetes.io/unreachable, effect: NoExecute}", "") + node("d", gke+"db", "{key: db, effect: NoSchedule}", "") + node("g", gke+"gpu", gpuTaint, "nvidia.com/gpu: 2"),
-			places: "[A] [] [B]", says: "in no pool, since they have taints: d",
+			places: "[A] [] [B]", says: "since they have taints of their own: d",
 		},
 		"models and spot": {
 			nodes: node("c", gke+"cpu", "", "") + node("g", gke+"big"+model+"a100", gpuTaint, "nvidia.com/gpu: 1") + node("h", gke+"small"+model+"l4", gpuTaint, "nvidia.com/gpu: 1") +
@@ -59,6 +59,15 @@ func TestASuggestionPutsEachNodeInItsPoolAndFlavor(t *testing.T) {
 			nodes:  node("c", gke+"all, node.kubernetes.io/instance-type: n2", "", "") + node("g", gke+"all, node.kubernetes.io/instance-type: g2", "", "amd.com/gpu: 1"),
 			places: "[A] [B]", says: `amd.com/gpu: "1"`,
 		},
+		"a GPU node that is starting": {
+			nodes:  node("c", gke+"cpu", "", "") + node("g", gke+"gpu"+model+"l4", "", "nvidia.com/gpu: 1") + node("h", gke+"gpu"+model+"l4", "", ""),
+			places: "[A] [B] [B]", says: "h offers no nvidia.com/gpu now",
+		},
+		"nodes that are set aside": {
+			nodes: node("w", gke+"windows, kubernetes.io/os: windows", "", "") + node("m", gke+"main", "{key: node-role.kubernetes.io/control-plane, effect: NoSchedule}", "") +
+				node("g", gke+"gpu", gpuTaint, "nvidia.com/gpu: 1") + node("broken", gke+"gpu", gpuTaint+", {key: repair, effect: NoExecute}", "nvidia.com/gpu: 1"),
+			places: "[] [] [B] []", says: "taints of their own: broken",
+		},
 		"bare machines":    {nodes: node("c", "", "", "") + node("d", "", "", "") + node("g", "", gpuTaint, ""), places: "[A] [A] [B]", says: "label them duopool.io/pool=B"},
 		"no GPUs":          {nodes: node("c", gke+"cpu", "", ""), places: "[A]", says: "No node or NodePool suits pool B"},
 		"only spot":        {nodes: node("g", gke+"gpu, cloud.google.com/gke-spot: 'true'", "", "nvidia.com/gpu: 1"), places: "[B]", says: "only spot machines"},
@@ -67,6 +76,7 @@ func TestASuggestionPutsEachNodeInItsPoolAndFlavor(t *testing.T) {
 			nodes: node("system", "eks.amazonaws.com/nodegroup: system", "", "") + node("g", "karpenter.sh/nodepool: train, karpenter.sh/capacity-type: spot", "", "nvidia.com/gpu: 4"),
 			nodePools: nodePool("default", "{key: karpenter.k8s.aws/instance-category, operator: In, values: [c, m]}, {key: karpenter.k8s.aws/instance-gpu-count, operator: DoesNotExist}", "") +
 				nodePool("infer", "{key: karpenter.k8s.aws/instance-family, operator: In, values: [g5, g6]}", "") +
+				nodePool("train-spot", "{key: karpenter.sh/capacity-type, operator: In, values: [spot]}", gpuTaint) +
 				nodePool("train", "{key: karpenter.sh/capacity-type, operator: In, values: [spot, on-demand]}", ""),
 			places: "[] [Btrain-spot]", says: "karpenter.sh/nodepool: infer",
 		},
@@ -89,7 +99,7 @@ func TestASuggestionPutsEachNodeInItsPoolAndFlavor(t *testing.T) {
 			if all := strings.Join(suggestion.Notes, "\n") + "\n" + string(file); strings.Join(places, " ") != c.places || !strings.Contains(all, c.says) {
 				t.Errorf("the nodes are in %v, want %s and %q in\n%s", places, c.places, c.says, all)
 			}
-			if c.nodePools != "" && (suggested.Flavors().Named("train-spot").AutoscalingSettings().SlotsPerNode != 4 || !inventory.NodePools[0].CanStartNodesOf(suggested[v1alpha1.PoolA])) {
+			if c.nodePools != "" && (suggested.Flavors().Named("train-spot").AutoscalingSettings().SlotsPerNode != 4 || inventory.NodePools[0].Match(suggested[v1alpha1.PoolA]) != machines.Certain) {
 				t.Errorf("got\n%s", file)
 			}
 		})
@@ -104,13 +114,13 @@ func TestAnEmptyClusterGetsNoSuggestion(t *testing.T) {
 
 func TestANodePoolStartsNodesOnlyWithLabelsThatItKnows(t *testing.T) {
 	p := inventoryOf(t, "", nodePool("gpu", "{key: team, operator: In, values: [a, b]}", "")).NodePools[0]
-	for labels, want := range map[string]bool{
-		"karpenter.sh/nodepool: gpu": true, "karpenter.sh/nodepool: cpu": false, "team: b": true, "team: c": false,
-		"duopool.io/pool: B": false, "topology.kubernetes.io/zone: z": true,
+	for labels, want := range map[string]machines.Match{
+		"karpenter.sh/nodepool: gpu": machines.Certain, "team: b": machines.Certain, "topology.kubernetes.io/zone: z": machines.Possible,
+		"karpenter.sh/nodepool: cpu": machines.NoMatch, "team: c": machines.NoMatch, "duopool.io/pool: B": machines.NoMatch, "eks.amazonaws.com/nodegroup: cpu": machines.NoMatch,
 	} {
 		parsed, err := pools.Parse([]byte("b: {selector: {matchLabels: {" + labels + "}}}"))
-		if err != nil || p.CanStartNodesOf(parsed[v1alpha1.PoolB]) != want {
-			t.Errorf("%s: want %t (%v)", labels, want, err)
+		if err != nil || p.Match(parsed[v1alpha1.PoolB]) != want {
+			t.Errorf("%s: want %d (%v)", labels, want, err)
 		}
 	}
 }
@@ -121,6 +131,7 @@ func TestReadGoesOnWithoutKarpenterButNotWithoutNodes(t *testing.T) {
 	if got, err := machines.Read(t.Context(), s.Client); err != nil || len(got.Nodes) != 1 || got.NodePoolsForbidden {
 		t.Errorf("got %+v, %v", got, err)
 	}
+	s.Mux.HandleFunc("/apis/karpenter.sh/v1", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "{}") })
 	s.ForbidRoute("/apis/karpenter.sh/v1/nodepools")
 	if got, err := machines.Read(t.Context(), s.Client); err != nil || !got.NodePoolsForbidden {
 		t.Errorf("got %+v, %v", got, err)

@@ -2,6 +2,7 @@
 package pools
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"os"
@@ -105,7 +106,9 @@ func Parse(content []byte) (Pools, error) {
 		return nil, err
 	}
 	f, errs := strictjson.Decode[poolsFile](raw, nil)
-	if len(errs) > 0 {
+	if slices.ContainsFunc(errs, func(err *field.Error) bool { return err.Field == "pools" }) {
+		return nil, errors.New("pools: Forbidden: unknown field; these look like the chart's values, so give only what they have under pools, which is a and b")
+	} else if len(errs) > 0 {
 		return nil, errs.ToAggregate()
 	}
 	if f.A == nil {
