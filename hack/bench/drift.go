@@ -167,3 +167,13 @@ func (b *bench) measureTargetsMet() error {
 	}
 	return nil
 }
+
+// planAsTyped returns the graph with its own durations, and the best plan for those.
+func (in inputGraph) planAsTyped() (*expand.Pipeline, *plan.Plan, error) {
+	_, pipeline, err := in.prepareSimulation(func(*v1alpha1.WorkflowSpec) {})
+	if err != nil {
+		return nil, nil, err
+	}
+	best, err := plan.Solve(context.Background(), plan.NewProblem(pipeline.InitialGraph()), nil)
+	return pipeline, best, err
+}

@@ -57,11 +57,7 @@ func (b *bench) measureRunsWithAutoDurations(interruptible bool) error {
 	var overBest, overNoTrials [runs]benchmark.Measurements
 	var onB benchmark.Measurements
 	for _, in := range b.graphsToSimulate() {
-		_, typed, err := in.prepareSimulation(func(*v1alpha1.WorkflowSpec) {})
-		if err != nil {
-			return err
-		}
-		best, err := plan.Solve(context.Background(), plan.NewProblem(typed.InitialGraph()), nil)
+		typed, best, err := in.planAsTyped()
 		if err != nil {
 			return err
 		}

@@ -10,7 +10,6 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/hack/internal/benchmark"
 	"github.com/duopool/duopool/internal/engine/simulate"
-	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/internal/spec/pools"
 )
@@ -43,11 +42,7 @@ func (b *bench) measureEarlyWarnings() error {
 	for _, margin := range []float64{1.1, 1.25, 1.5} {
 		var tally warningTally
 		for _, in := range b.graphsToSimulate() {
-			_, pipeline, err := in.prepareSimulation(func(*v1alpha1.WorkflowSpec) {})
-			if err != nil {
-				return err
-			}
-			planned, err := plan.Solve(context.Background(), plan.NewProblem(pipeline.InitialGraph()), nil)
+			_, planned, err := in.planAsTyped()
 			if err != nil {
 				return err
 			}

@@ -45,7 +45,8 @@ func TestARestoreKeepsRunsRecordsHistoriesAndTheCache(t *testing.T) {
 	learning := "history: h\n" + cachedPipeline(s, "one")
 	e.ApplyWorkflow("finished", learning)
 	computed := e.expectCachedFrom("finished", nil)
-	e.ApplyWorkflow("waiting", s.spec()+`tasks:
+	e.ApplyWorkflow("waiting", s.spec()+`locks: [{name: db}]
+tasks:
 - {name: first, script: "seq 3000 | tee /f", outputs: [{name: long, stdout: true}], produces: [{name: f, path: /f}]}
 - {name: ok, dependsOn: [first], approval: {}}
 - {name: last, dependsOn: [ok], consumes: [{from: "${{ tasks.first.files.f }}", path: /in}], args: ["${{ size(tasks.first.outputs.long) }}"], script: "echo $1 $(wc -l < /in)", outputs: [{name: out, stdout: true}]}`)
@@ -64,7 +65,7 @@ func TestARestoreKeepsRunsRecordsHistoriesAndTheCache(t *testing.T) {
 	for object := range strings.FieldsSeq(e.MustKubectl("get", "pods,"+backedUpKinds, "-o", "name")) {
 		_, _ = e.TryKubectl("", "patch", object, "--type=merge", "-p", `{"metadata":{"finalizers":null}}`)
 	}
-	e.MustKubectl("delete", "pods,"+backedUpKinds, "--all", "--ignore-not-found")
+	e.MustKubectl("delete", "pods,locktables,"+backedUpKinds, "--all", "--ignore-not-found")
 	e.restore(backup)
 	e.start()
 

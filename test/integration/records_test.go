@@ -20,10 +20,10 @@ type savingsTotal struct {
 	SecondsOnB             float64
 }
 
-func (e *env) savings(args ...string) savingsTotal {
+func (e *env) savings() savingsTotal {
 	e.Helper()
 	var got struct{ Total savingsTotal }
-	stdout, _ := e.duopool(0, append([]string{"savings", "-o", "json"}, args...)...)
+	stdout, _ := e.duopool(0, "savings", "-o", "json")
 	e.Must(json.Unmarshal([]byte(stdout), &got))
 	return got.Total
 }
