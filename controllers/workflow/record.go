@@ -221,7 +221,7 @@ func (k *recordKeeper) gatherRecordInput(ctx context.Context, s *workflowState, 
 		run.Prices = s.record.prices.WithNodesBilled(status.Nodes, isLast)
 	}
 	if !status.Phase.Finished() {
-		run.CountedPods = record.PodsCountedInUsage(status, k.pods.taskPodsWithFinalizer(s.key, s.workflow.UID))
+		run.CountedPods = record.PodsCountedInUsage(status, run.Graph, k.pods.taskPodsWithFinalizer(s.key, s.workflow.UID))
 	}
 	run.Attempts, run.AttemptsOmitted = k.loadAllAttempts(ctx, s, status)
 	if extra := len(run.Attempts) - maxOpenRecordAttempts; extra > 0 && !status.Phase.Finished() && !isLast {

@@ -16,6 +16,7 @@ import (
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
@@ -136,17 +137,29 @@ func (p *Prices) usagePlusAttempts(before *v1alpha1.Usage, attempts []v1alpha1.A
 // PodNameSuffix identifies a pod within its run, in few bytes. A pod's name ends in a hash of its attempt.
 func PodNameSuffix(pod *taskpod.Pod) string { return pod.Name[max(len(pod.Name)-10, 0):] }
 
-// PodsCountedInUsage returns the PodNameSuffix of each of these pods whose attempt a status's usage includes.
-func PodsCountedInUsage(status *v1alpha1.WorkflowStatus, pods []*taskpod.Pod) (keys []string) {
-	byName := make(map[string]*v1alpha1.TaskStatus, len(pods))
+// tasksOfPods returns the status of each pod's task, or nil, by name. With a graph, which may be nil, it need not read all tasks.
+func tasksOfPods(tasks []v1alpha1.TaskStatus, graph *expand.Graph, pods []*taskpod.Pod) map[string]*v1alpha1.TaskStatus {
+	byName, foundAll := make(map[string]*v1alpha1.TaskStatus, len(pods)), true
 	for _, pod := range pods {
-		byName[pod.Attempt.Task] = nil
+		name := pod.Attempt.Task
+		if byName[name] = nil; graph != nil {
+			if i, listed := graph.Index(name); listed && i < len(tasks) && tasks[i].Name == name {
+				byName[name] = &tasks[i]
+			}
+		}
+		foundAll = foundAll && byName[name] != nil
 	}
-	for i := range status.Tasks {
-		if _, hasPod := byName[status.Tasks[i].Name]; hasPod {
-			byName[status.Tasks[i].Name] = &status.Tasks[i]
+	for i := 0; !foundAll && i < len(tasks); i++ {
+		if _, hasPod := byName[tasks[i].Name]; hasPod {
+			byName[tasks[i].Name] = &tasks[i]
 		}
 	}
+	return byName
+}
+
+// PodsCountedInUsage returns the PodNameSuffix of each of these pods whose attempt a status's usage includes. graph may be nil.
+func PodsCountedInUsage(status *v1alpha1.WorkflowStatus, graph *expand.Graph, pods []*taskpod.Pod) (keys []string) {
+	byName := tasksOfPods(status.Tasks, graph, pods)
 	for _, pod := range pods {
 		if task := byName[pod.Attempt.Task]; task != nil && task.Generation == pod.Attempt.Generation {
 			stillRuns := pod.Attempt.Number == task.Attempt && taskstatus.Active(task) && !taskstatus.Exporting(task)

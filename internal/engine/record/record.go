@@ -192,7 +192,8 @@ func addOutputs(spec *v1alpha1.WorkflowRecordSpec, tasks []v1alpha1.TaskStatus, 
 	for _, wantItems := range []bool{false, true} {
 		for i := range tasks {
 			values, inItem := outputsOf(&tasks[i], graph)
-			if inItem != wantItems {
+			// Sorting even an empty map allocates, which a large run would do for every task.
+			if len(values) == 0 || inItem != wantItems {
 				continue
 			}
 			for _, name := range slices.Sorted(maps.Keys(values)) {

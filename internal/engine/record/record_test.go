@@ -21,7 +21,7 @@ func runOf(w *enginetest.World) RunToRecord {
 	w.Workflow.Name, w.Workflow.Namespace = "w", "ns"
 	return RunToRecord{
 		Workflow: w.Workflow, Spec: &w.Workflow.Spec, Status: &w.Status, Graph: w.Pipeline.Expand(w.Status.Tasks, w.Status.Outcome),
-		RunDetails: RunDetails{Attempts: w.Status.Attempts, Prices: PricesOf(w.Pipeline.Settings()), CountedPods: PodsCountedInUsage(&w.Status, w.Pods)},
+		RunDetails: RunDetails{Attempts: w.Status.Attempts, Prices: PricesOf(w.Pipeline.Settings()), CountedPods: PodsCountedInUsage(&w.Status, nil, w.Pods)},
 	}
 }
 
