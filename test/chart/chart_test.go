@@ -156,7 +156,7 @@ func TestAlertsAndDashboardUseMetricsThatExist(t *testing.T) {
 	declared := strings.ReplaceAll(string(source), `describe("`, `"duopool_pool_`)
 	used := regexp.MustCompile(`duopool_\w+`).FindAllString(rendered, -1)
 	for _, metric := range used {
-		if !strings.Contains(declared, `"`+strings.TrimSuffix(metric, "_bucket")+`"`) {
+		if !strings.Contains(declared, `"`+strings.TrimSuffix(strings.TrimSuffix(metric, "_bucket"), "_count")+`"`) {
 			t.Errorf("the controller has no metric %s", metric)
 		}
 	}

@@ -95,7 +95,10 @@ func inRounds(t *testing.T, test func(*env, chaosRound)) {
 			test(e, round)
 			e.MustKubectl("delete", "dwf", "--all", "--wait=false")
 			e.Eventually("the pods of the deleted Workflows to go", func() bool {
-				return !slices.ContainsFunc(e.Pods(), func(pod corev1.Pod) bool { return pod.Labels[v1alpha1.LabelTask] != "" })
+				// No node stops a manual pod.
+				return !slices.ContainsFunc(e.Pods(), func(pod corev1.Pod) bool {
+					return pod.Labels[v1alpha1.LabelTask] != "" && modeOf(&pod) != standin.Manual
+				})
 			})
 		})
 	}
