@@ -8,8 +8,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// renewals is about how often a large Graph is rebuilt while all of its tasks change one by one.
-const renewals = 50
+// rebuildsPerRun is about how often a large Graph is rebuilt while all of its tasks change one by one.
+const rebuildsPerRun = 50
 
 // updateGraphInPlace writes a task whose expressions have just been evaluated into the existing Graph, and reports whether that
 // is enough. If not, the Graph must be rebuilt from the tree, and the run planned again.
@@ -28,7 +28,7 @@ func (t *taskTree) updateGraphInPlace(n *taskNode, before *evaluatedTask) bool {
 		return false
 	}
 	task, listed := &t.graph.Tasks[n.indexInGraph], &t.graph.Nodes[n.indexInGraph]
-	mayDiffer, inputs := len(t.omitted)+t.retimed.count < (len(t.graph.Nodes)-largeGraph)/renewals, task.Inputs
+	mayDiffer, inputs := len(t.omitted)+t.retimed.count < (len(t.graph.Nodes)-largeGraph)/rebuildsPerRun, task.Inputs
 	switch {
 	case n.kind == Omitted && mayDiffer:
 		planned := *before
@@ -38,7 +38,7 @@ func (t *taskTree) updateGraphInPlace(n *taskNode, before *evaluatedTask) bool {
 		return false
 	case n.task.Time == task.Time:
 		*task, n.task = *n.task, task
-	case mayDiffer && n.task.FlavorSet() == task.FlavorSet() && t.retimed.add(t.graph, n):
+	case mayDiffer && listed.BatchedFanOut() == nil && n.task.FlavorSet() == task.FlavorSet() && t.retimed.add(t.graph, n):
 		*task, n.task, listed.Retimed = *n.task, task, true
 	default:
 		return false
@@ -73,7 +73,7 @@ func (r *retimedTasks) add(g *Graph, n *taskNode) bool {
 		r.makespan = makespanOnFasterPools(g.DAG)
 	}
 	r.changeOutsideFanOuts += max(after[0]-before[0], before[0]-after[0], after[1]-before[1], before[1]-after[1])
-	return r.changeOutsideFanOuts <= r.makespan/renewals
+	return r.changeOutsideFanOuts <= r.makespan/rebuildsPerRun
 }
 
 func makespanOnFasterPools(d *dag.DAG) int64 {

@@ -63,6 +63,7 @@ type taskTree struct {
 	// omitted has the tasks that updateGraphInPlace has marked as omitted since graph was built, each with its values from
 	// before that.
 	omitted map[*taskNode]evaluatedTask
+	// retimed sums up the tasks to which updateGraphInPlace has given other durations since graph was built.
 	retimed retimedTasks
 
 	// These fields describe the current pass that updates the tree from the tasks' statuses. round counts those passes, and
