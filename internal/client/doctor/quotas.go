@@ -16,6 +16,7 @@ import (
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/placement"
 )
 
 // checkQuotasAndLimitRanges has the API server try a task's pod on each flavor, which runs all its admission checks.
@@ -28,20 +29,17 @@ func (e *examination) checkQuotasAndLimitRanges(ctx context.Context) {
 	for f := range builder.Pools.Flavors().All() {
 		pod := builder.ProbePod(taskpod.ProbeRequest{Namespace: e.Namespace, ServiceAccount: e.ServiceAccount, Flavor: f, LikeTask: true})
 		admitted, err := e.dryRun(ctx, pod)
-		if lacksRight(err) {
+		if err == nil {
+			e.checkPodFitsNodes(f, admitted)
+			// Pod Security treats all flavors alike, so one is enough.
+			if f.ID == pools.DefaultFlavor(placement.A) {
+				e.checkPodWithoutSecurityContext(ctx, pod)
+			}
+		} else if lacksRight(err) {
 			e.couldNot("try a pod", err)
 			break
-		} else if err != nil && e.explainRefusal(f, err.Error(), limits.Quotas) {
+		} else if e.explainRefusal(f, err.Error(), limits.Quotas) {
 			break
-		} else if err == nil {
-			e.checkPodFitsNodes(f, admitted)
-		}
-		// That pod meets Pod Security's level restricted, which a task's does only if its template says so.
-		if pod.Spec.Containers[0].SecurityContext = nil; err == nil && f.ID == 0 {
-			if _, err := e.dryRun(ctx, pod); err != nil {
-				e.add(Warning, fmt.Sprintf("A task with no securityContext, as in the examples, is refused in %s: %s", e.Namespace, reasonOf(err.Error())),
-					"Give each Workflow a template whose pod has the securityContext that the message asks for.")
-			}
 		}
 	}
 	for _, quota := range limits.Quotas {
@@ -54,6 +52,16 @@ func (e *examination) checkQuotasAndLimitRanges(ctx context.Context) {
 	}
 	e.passUnlessFound(fmt.Sprintf("%s admits a task's pod on each pool, under %s and %s.",
 		e.Namespace, text.CountWithNoun(len(limits.Quotas), "quota"), text.CountWithNoun(len(limits.LimitRanges), "LimitRange")))
+}
+
+// checkPodWithoutSecurityContext tries an admitted pod once more, without its securityContext. The doctor's pod meets Pod Security's level
+// restricted, but a task's pod does so only if its template says so.
+func (e *examination) checkPodWithoutSecurityContext(ctx context.Context, pod *corev1.Pod) {
+	pod.Spec.Containers[0].SecurityContext = nil
+	if _, err := e.dryRun(ctx, pod); err != nil {
+		e.add(Warning, fmt.Sprintf("A task with no securityContext, as in the examples, is refused in %s: %s", e.Namespace, reasonOf(err.Error())),
+			"Give each Workflow a template whose pod has the securityContext that the message asks for.")
+	}
 }
 
 // dryRun returns a pod as the API server would store it.
