@@ -7,6 +7,7 @@ package record
 import (
 	"cmp"
 	"fmt"
+	"iter"
 	"maps"
 	"slices"
 	"time"
@@ -120,7 +121,7 @@ func Update(record *v1alpha1.WorkflowRecord, run RunToRecord, now time.Time) {
 		spec.Priced = run.Prices.Priced
 	}
 	addParameters(&spec, run.Spec)
-	addOutputs(&spec, status.Tasks, run.Graph)
+	addOutputs(&spec, run)
 	if addKeptFiles(&spec, run); len(spec.KeptFiles) == 0 {
 		run.Storage = nil
 	}
@@ -186,12 +187,12 @@ func addParameters(spec *v1alpha1.WorkflowRecordSpec, of *v1alpha1.WorkflowSpec)
 }
 
 // addOutputs adds the small outputs. Those of a fan-out's items come last, since they would leave no room for the run's results.
-func addOutputs(spec *v1alpha1.WorkflowRecordSpec, tasks []v1alpha1.TaskStatus, graph *expand.Graph) {
+func addOutputs(spec *v1alpha1.WorkflowRecordSpec, run RunToRecord) {
 	const bytesBesideTexts = 32
 	size := 0
 	for _, wantItems := range []bool{false, true} {
-		for i := range tasks {
-			values, inItem := outputsOf(&tasks[i], graph)
+		for task := range run.tasksThatMayHaveOutputs() {
+			values, inItem := outputsOf(task, run.Graph)
 			// Sorting even an empty map allocates, which a large run would do for every task.
 			if len(values) == 0 || inItem != wantItems {
 				continue
@@ -201,11 +202,32 @@ func addOutputs(spec *v1alpha1.WorkflowRecordSpec, tasks []v1alpha1.TaskStatus, 
 					markListAsIncomplete(spec, OmittedOutputs)
 					continue
 				}
-				if size += bytesBesideTexts + len(tasks[i].Name) + len(name) + len(values[name]); size > maxOutputBytes {
+				if size += bytesBesideTexts + len(task.Name) + len(name) + len(values[name]); size > maxOutputBytes {
 					markListAsIncomplete(spec, OmittedOutputs)
 					return
 				}
-				spec.Outputs = append(spec.Outputs, v1alpha1.RecordedOutput{Task: tasks[i].Name, Name: name, Value: values[name]})
+				spec.Outputs = append(spec.Outputs, v1alpha1.RecordedOutput{Task: task.Name, Name: name, Value: values[name]})
+			}
+		}
+	}
+}
+
+// tasksThatMayHaveOutputs yields tasks in the order of the status. The record of an unfinished run is written again and again, so
+// it passes over the tasks of the graph that declare no outputs.
+func (run RunToRecord) tasksThatMayHaveOutputs() iter.Seq[*v1alpha1.TaskStatus] {
+	tasks, inGraph, declaring := run.Status.Tasks, 0, []int(nil)
+	if run.Graph != nil && !run.Status.Phase.Finished() && len(run.Graph.TaskNodesListedInStatus()) <= len(tasks) {
+		inGraph, declaring = len(run.Graph.TaskNodesListedInStatus()), run.Graph.TasksWithOutputs
+	}
+	return func(yield func(*v1alpha1.TaskStatus) bool) {
+		for _, i := range declaring {
+			if !yield(&tasks[i]) {
+				return
+			}
+		}
+		for i := inGraph; i < len(tasks); i++ {
+			if !yield(&tasks[i]) {
+				return
 			}
 		}
 	}

@@ -65,6 +65,25 @@ func TestARecordHasWhatARunDidAndSpent(t *testing.T) {
 	}
 }
 
+func TestAnOpenRecordHasTheOutputsSoFar(t *testing.T) {
+	w := enginetest.NewWorld(t, `
+tasks:
+- {name: plain, forEach: [1, 2], duration: {a: 5s}}
+- {name: each, forEach: [1, 2], outputs: [{name: out, path: /o}], duration: {a: 5s}}
+- {name: fit, outputs: [{name: out, path: /o}, {name: site, value: north}], duration: {b: 5s}}
+- {name: ok, approval: {autoApproveAfter: 1s, outputs: [{name: note, default: fine}]}}`)
+	w.SetClockAndSettle(0)
+	w.SetClockAndSettle(2 * time.Second)
+	for _, task := range []string{"each.1", "fit"} {
+		w.Start(task)
+		w.SucceedWithOutput(task, "of "+task)
+	}
+	record := recordOf(w)
+	if got, want := fmt.Sprint(StateOf(record), record.Spec.Outputs), "Open[{fit out of fit} {fit site north} {ok note fine} {each.1 out of each.1}]"; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}
+
 // Whenever the record was last written, the pods that have their finalizer make up for the rest.
 func TestAnAbandonedRunCountsEachPodOnce(t *testing.T) {
 	steps := []func(*enginetest.World){

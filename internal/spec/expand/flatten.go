@@ -115,6 +115,9 @@ func (f *flatGraphBuilder) buildWithStatusTasksFirst() (*Graph, []dag.Task) {
 			if source.indexInGraph, g.sources[at] = at, source; f.nodes[i].Kind == Pod {
 				source.task = &f.tasks[at]
 			}
+			if spec := source.def.spec; len(spec.Outputs) > 0 || spec.Approval != nil {
+				g.TasksWithOutputs = append(g.TasksWithOutputs, at)
+			}
 		}
 	}
 	for _, edge := range f.itemOrderEdges {

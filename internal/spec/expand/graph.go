@@ -34,6 +34,8 @@ type Graph struct {
 	// ItemOrderEdges exist for each fan-out that has a parallelism p, and lead from item i-p to item i. The solver knows
 	// no limit on a group of tasks, and these edges tell it roughly when each item runs. The run itself ignores them.
 	ItemOrderEdges []placement.Edge
+	// TasksWithOutputs has the indexes of the listed tasks that declare outputs, in order.
+	TasksWithOutputs []int
 
 	listed int
 	// sources has, for each task in the Workflow's status, the node of the task tree that the task came from. It is nil if the
