@@ -114,7 +114,10 @@ func (c *autoscaled) teachTimes(n *harness.Namespace) {
 // measure runs Workflows at once on a cluster with no nodes. It describes each figure that is further off than promised.
 func (c *autoscaled) measure(n *harness.Namespace, specs []string) (off []string) {
 	for i, spec := range specs {
-		n.ApplyWorkflow(fmt.Sprint("run-", i), common+spec)
+		name := fmt.Sprint("run-", i)
+		n.ApplyWorkflow(name, common+spec)
+		// A first plan allows only for the Workflows that were planned before it, so their order must not be left to a race.
+		n.AwaitWorkflow(name, "its plan", func(wf *v1alpha1.Workflow) bool { return wf.Status.Plan != nil })
 	}
 	var planned, reported float64
 	for i := range specs {

@@ -106,7 +106,9 @@ func progressForSharedSchedule(run *decision.Draft, whole *plan.Problem, unplace
 		// A pending pod still has its whole duration ahead. Its elapsed time counts from its creation, so that a pod
 		// that never starts becomes overdue just like a pod that never ends.
 		case task.Phase == v1alpha1.TaskPending && state.Stage != plan.Dropped:
-			state.Stage, state.Pending, state.Elapsed = plan.Started, true, run.Now.Sub(run.LatestPod(task).CreatedAt)
+			pod := run.LatestPod(task)
+			state.Stage, state.Pending, state.Elapsed = plan.Started, true, run.Now.Sub(pod.CreatedAt)
+			state.AwaitsNode = run.Autoscaled(state.Flavor) && pod.Node == ""
 		case task.Phase != v1alpha1.TaskWaiting || run.Graph.Nodes[i].Kind != expand.Pod:
 		default:
 			state.Avoid = ^(flavorsToMoveToForOthers(run, i, task) | pools.SetOf(state.Flavor))
@@ -114,7 +116,7 @@ func progressForSharedSchedule(run *decision.Draft, whole *plan.Problem, unplace
 	}
 	for _, launch := range run.Create {
 		if i, listed := run.Graph.Index(launch.Attempt.Task); listed && launch.Attempt.Transfer == "" {
-			progress[i].Stage = plan.Started
+			progress[i].Stage, progress[i].AwaitsNode = plan.Started, run.Autoscaled(progress[i].Flavor)
 		}
 	}
 	for i, blocked := range tasksThatCannotStart(run, unplaceable) {

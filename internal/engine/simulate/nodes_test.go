@@ -161,6 +161,24 @@ func TestWorkflowsOnASharedPoolPayForEachNodeOnce(t *testing.T) {
 	}
 }
 
+func TestAPlanAllowsForTheBootThatAnEarlierRunsPodAwaits(t *testing.T) {
+	nodePools := parsePools(t, `{a: {autoscaling: {bootTime: 30s, idleTime: 1m, slotsPerNode: 4}}, b: {slots: 4, autoscaling: {bootTime: 30s, idleTime: 1m}}}`)
+	const fanOut = "tasks: [{name: load, template: t, duration: {a: 30s}}, {name: each, template: t, dependsOn: [load], forEach: [1, 2, 3, 4], duration: {b: 30s}}]"
+	const chain = "tasks: [{name: load, template: t, duration: {a: 40s}}, {name: train, template: t, dependsOn: [load], duration: {b: 40s}}]"
+	for _, specs := range [][2]string{{fanOut, chain}, {chain, fanOut}} {
+		first, second := subjectOn(t, nodePools, specs[0]), subjectOn(t, nodePools, specs[1])
+		outcomes, err := RunTogether(t.Context(), nodePools, []WorkflowArrival{
+			{WorkflowToSimulate: first, Truth: first.RandomDurations(1, 0)}, {WorkflowToSimulate: second, Truth: second.RandomDurations(1, 0), Arrival: time.Second},
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := outcomes[1]; (got.Planned - got.Makespan).Abs() > time.Second {
+			t.Errorf("planned to take %s, and took %s: %s", got.Planned, got.Makespan, specs[1])
+		}
+	}
+}
+
 func TestALaterRunReusesANodeThatIsPaidFor(t *testing.T) {
 	nodePools := parsePools(t, `b: {slots: 4, pricePerSlotHour: "3600", autoscaling: {bootTime: 3m, idleTime: 10m}}`)
 	first, second := subjectOn(t, nodePools, "tasks: [{name: a, template: t, duration: {b: 1m}}]"), subjectOn(t, nodePools, "tasks: [{name: a, template: t, duration: {a: 2m, b: 30s}}]")

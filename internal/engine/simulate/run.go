@@ -35,6 +35,8 @@ type RunOutcome struct {
 	Moved int
 	// Rules are what the rules of thumb would have done with the same true durations.
 	Rules plan.BaselineSchedules
+	// Planned is the makespan in status.plan.
+	Planned time.Duration
 	// Alone is how long the first plan would have taken with no other Workflow on the shared pools. It is 0 if no pool is
 	// shared.
 	Alone time.Duration
@@ -109,6 +111,9 @@ func (r *run) syncUntilIdle(ctx context.Context) error {
 		}
 		// A RunOutcome has its own list of attempts, so the status need not keep one.
 		r.input.LastStatus, r.input.LastStatus.Attempts, r.wakeAt = r.Last.Status, nil, r.Last.RequeueAt
+		if planned := r.Last.Status.Plan; planned != nil {
+			r.outcome.Planned = planned.Makespan.Parse()
+		}
 		if r.outcome.LateAt == nil && meta.IsStatusConditionTrue(r.Last.Status.Conditions, v1alpha1.ConditionLate) {
 			r.outcome.LateAt = new(r.input.Now.Sub(r.began))
 		}

@@ -147,6 +147,7 @@ func (l *SlotLedger) PlanAllWorkflows(ctx context.Context, r *JointReplan) (affe
 		for flavor := range job.Problem.Settings.Autoscaled.All() {
 			job.NodesReadyAt[flavor] = max(job.Problem.Nodes[flavor].FirstNodeReadyAt()-int64(r.at.Sub(e.work.At)), 0)
 		}
+		job.Problem.ExtendTasksThatAwaitNodes(&e.work.Whole, e.work.Progress, &job.NodesReadyAt)
 		if job.WorkflowPlacement = (booking.WorkflowPlacement{Flavors: e.work.Flavors, Rank: e.work.Rank}); !job.New {
 			job.WorkflowPlacement = e.last.WorkflowPlacement
 		}

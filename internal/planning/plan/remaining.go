@@ -32,8 +32,8 @@ type TaskProgress struct {
 	Elapsed time.Duration
 	// Ran is true if the task has had a pod. Its fan-out item then counts against the fan-out's parallelism.
 	Ran bool
-	// Pending is true for a Started task whose pod has yet to run.
-	Pending bool
+	// Pending is true for a Started task whose pod has yet to run, and AwaitsNode if that pod has no node either.
+	Pending, AwaitsNode bool
 	// Cached is true for a NotStarted task whose result is in the cache, so that it takes no time.
 	Cached bool
 	// Avoid has the flavors that a NotStarted task must not use, unless it has no other.
@@ -81,9 +81,24 @@ func RemainingProblem(whole Problem, progress []TaskProgress, elapsed time.Durat
 func (p *Problem) ExtendOverdueTasks(whole *Problem, progress []TaskProgress) {
 	for i, state := range progress {
 		if state.Stage == Started {
-			left := &p.Tasks[i].Time[state.Flavor.Pool()]
-			*left = max(*left, int64(state.Elapsed.Truncate(time.Millisecond))-whole.timeOfAttempt(i, state))
+			p.extendStartedTask(i, state.Flavor, int64(state.Elapsed.Truncate(time.Millisecond))-whole.timeOfAttempt(i, state))
 		}
+	}
+}
+
+// ExtendTasksThatAwaitNodes adds the wait for a flavor's first node to each task that has begun to hold a slot of that flavor without
+// a node. p must have been made from whole and progress by RemainingProblem.
+func (p *Problem) ExtendTasksThatAwaitNodes(whole *Problem, progress []TaskProgress, nodeReadyAt *pools.PerFlavor[int64]) {
+	for i, state := range progress {
+		if state.Stage == Started && state.AwaitsNode {
+			p.extendStartedTask(i, state.Flavor, nodeReadyAt[state.Flavor]+whole.timeOfAttempt(i, state))
+		}
+	}
+}
+
+func (p *Problem) extendStartedTask(task int, flavor pools.FlavorID, leastTime int64) {
+	if leastTime > p.TimeOn(task, flavor) {
+		p.Tie(task, flavor, leastTime)
 	}
 }
 
