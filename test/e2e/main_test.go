@@ -83,11 +83,25 @@ func TestOnRealKubelets(t *testing.T) {
 			continue
 		}
 		if !t.Run(step.name, func(t *testing.T) { step.test(harness.New(t, cluster)) }) {
-			out, _ := cluster.Kubectl(context.Background(), "", "-n", system, "get", "pods,events")
-			logs, _ := cluster.Kubectl(context.Background(), "", "-n", system, "logs", "-l", "app.kubernetes.io/name=duopool", "--all-containers")
-			t.Fatalf("%s\n%s\n%s", out, logs, cluster.LogTail("cpu"))
+			t.Fatal(describeCluster())
 		}
 	}
+}
+
+// describeCluster returns logs and then what has not finished, since the end of a long output is the part that gets read.
+func describeCluster() string {
+	parts := []string{cluster.LogTail("cpu"), cluster.LogTail("gpu")}
+	for _, args := range []string{
+		"get pods,events --namespace " + system,
+		"logs --all-containers --selector app.kubernetes.io/name=duopool --namespace " + system,
+		"get events --all-namespaces --field-selector type=Warning",
+		"get nodes,dcw,dwf --all-namespaces",
+		"get pods --all-namespaces --output wide --field-selector status.phase!=Succeeded",
+	} {
+		out, _ := cluster.Kubectl(context.Background(), "", strings.Fields(args)...) // The output has any error.
+		parts = append(parts, out)
+	}
+	return strings.Join(parts, "\n")
 }
 
 func startCluster(t *testing.T) {
