@@ -170,7 +170,27 @@ func decodeSliceContent(data string) (c sliceContent, err error) {
 		c.sum, c.Tasks = sha256.Sum256(raw), make([]v1alpha1.TaskStatus, 0, bytes.Count(raw, []byte(`"phase":`)))
 		return json.Unmarshal(raw, &c)
 	})
+	shareRepeatedStrings(c.Tasks)
 	return c, err
+}
+
+// shareRepeatedStrings saves memory by letting neighbouring tasks share their equal strings, which decoding has allocated one by one.
+func shareRepeatedStrings(tasks []v1alpha1.TaskStatus) {
+	for i := 1; i < len(tasks); i++ {
+		task, previous := &tasks[i], &tasks[i-1]
+		shareIfEqual(&task.Phase, previous.Phase)
+		shareIfEqual(&task.Flavor, previous.Flavor)
+		shareIfEqual(&task.Reason, previous.Reason)
+		shareIfEqual(&task.PlannedStart, previous.PlannedStart)
+		shareIfEqual(&task.PlannedDuration, previous.PlannedDuration)
+		shareIfEqual(&task.Batch.Pod, previous.Batch.Pod)
+	}
+}
+
+func shareIfEqual[S ~string](own *S, other S) {
+	if *own == other {
+		*own = other
+	}
 }
 
 // unzip undoes compress, and gives the result to use, which must not keep it.

@@ -59,16 +59,20 @@ func (t *StatusTrimmer) Trim() {
 	(&optionalFieldBudget{bytes: t.run.TaskDetailBudget(), messages: maxMessages}).trimTasks(statuses, allowedFailures)
 	for n, i := range indexes {
 		task := statuses[n]
-		t.withMessage.SetMembership(i, task.Message != "" || (task.LastFailure != nil && task.LastFailure.Message != ""))
+		t.withMessage.SetMembership(i, hasMessage(task))
 		if lost := hadMessage[n] && task.Message == ""; lost || tasks.NeedsRecheck(i) {
 			t.messageDropped.SetMembership(i, lost && (task.Phase == v1alpha1.TaskWaiting || taskstatus.Active(task)))
 		}
 	}
 }
 
+func hasMessage(task *v1alpha1.TaskStatus) bool {
+	return task.Message != "" || (task.LastFailure != nil && task.LastFailure.Message != "")
+}
+
 // tasksToTrim returns, in order, the tasks whose optional fields may have to be dropped. If the status is over its budget of
-// bytes, those are all tasks. Otherwise they are the tasks that this decision has rechecked and the tasks that have a message,
-// since the number of messages is limited too.
+// bytes, those are all tasks. Otherwise only a message, since their number is limited too, or an old place in a queue can be dropped.
+// The other tasks are left out, because the store would copy each of them.
 func (t *StatusTrimmer) tasksToTrim() []int {
 	tasks := t.run.Tasks
 	toRecheck := tasks.IndexesToRecheck(tasks.Len())
@@ -82,7 +86,14 @@ func (t *StatusTrimmer) tasksToTrim() []int {
 		}
 		return all
 	}
-	indexes := slices.AppendSeq(slices.Clone(toRecheck), t.withMessage.All())
+	indexes := slices.Collect(t.withMessage.All())
+	for _, i := range toRecheck {
+		if task := &tasks.Statuses()[i]; hasMessage(task) || task.Queue != nil {
+			indexes = append(indexes, i)
+		} else {
+			t.messageDropped.SetMembership(i, false)
+		}
+	}
 	slices.Sort(indexes)
 	return slices.Compact(indexes)
 }

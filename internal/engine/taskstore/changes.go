@@ -10,7 +10,8 @@ import (
 
 // TaskChanges say how the tasks of one status differ from the tasks of an earlier status.
 type TaskChanges struct {
-	// Relisted is true if the list of tasks is a new one. Otherwise Tasks has the indexes of the tasks that differ.
+	// Relisted is true if the list of tasks is a new one, or if too many tasks differ to list them. Otherwise Tasks has the indexes of
+	// those that differ.
 	Relisted bool
 	Tasks    sets.Set[int]
 	// Results is true if a task's outputs, files or failure have changed. Expressions can read these. It is also true if its

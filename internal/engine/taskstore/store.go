@@ -54,11 +54,12 @@ type currentDecision struct {
 	toRecheckSorted, recheckAll bool
 	// yieldedTask is the index of the task that a loop over the tasks to recheck is at, or -1 outside such a loop.
 	yieldedTask int
-	// originals has each task that may have changed, as it was before the decision.
-	originals []statusBeforeDecision
-	relisted  bool
-	requeued  bool
-	nextWake  time.Time
+	// originals has each task that may have changed, as it was before the decision. Past maxOriginals it is dropped, and changedTooMany is set.
+	originals      []statusBeforeDecision
+	changedTooMany bool
+	relisted       bool
+	requeued       bool
+	nextWake       time.Time
 }
 
 type statusBeforeDecision struct {
@@ -69,8 +70,9 @@ type statusBeforeDecision struct {
 // spareOriginals keeps the lists of earlier decisions, since growing a new one each time would be most of a large run's garbage.
 var spareOriginals = sync.Pool{New: func() any { return new([]statusBeforeDecision) }}
 
-// maxSpareOriginals keeps the list of a decision that has changed all tasks from staying in memory.
-const maxSpareOriginals = 100_000
+// maxOriginals keeps a decision that changes all tasks, as a plan does, from copying a huge run's statuses. Such a decision reports that any task
+// may have changed.
+const maxOriginals = 100_000
 
 // taskBookkeeping is what the Store knows of a task beside its status.
 type taskBookkeeping struct {
@@ -120,7 +122,7 @@ func (s *Store) BeginDecision(now time.Time, statuses []v1alpha1.TaskStatus, cha
 // EndDecision finishes a decision. It returns the statuses, how they have changed, and when the next decision is due.
 // That time is zero if no deadline lies ahead.
 func (s *Store) EndDecision() (statuses []v1alpha1.TaskStatus, changes TaskChanges, nextWake time.Time) {
-	changes.Relisted = s.relisted
+	changes.Relisted, s.recheckAllNext = s.relisted || s.changedTooMany, s.recheckAllNext || s.changedTooMany
 	for n := range s.originals {
 		i, before := s.originals[n].index, &s.originals[n].status
 		s.entries[i].hasOriginal = false
@@ -133,9 +135,8 @@ func (s *Store) EndDecision() (statuses []v1alpha1.TaskStatus, changes TaskChang
 		s.entries[i].needsRecheck = false
 	}
 	s.wakeAtEarliestTaskDeadline()
-	if clear(s.originals); cap(s.originals) <= maxSpareOriginals {
-		spareOriginals.Put(new(s.originals[:0]))
-	}
+	clear(s.originals)
+	spareOriginals.Put(new(s.originals[:0]))
 	nextWake, s.currentDecision = s.nextWake, currentDecision{}
 	return s.statuses, changes, nextWake
 }
@@ -206,7 +207,14 @@ func (s *Store) Edit(i int) *v1alpha1.TaskStatus {
 
 func (s *Store) saveStatusBeforeChange(i int) (saved bool) {
 	entry := &s.entries[i]
-	if entry.hasOriginal || s.relisted {
+	if entry.hasOriginal || s.relisted || s.changedTooMany {
+		return false
+	}
+	if len(s.originals) == maxOriginals {
+		for n := range s.originals {
+			s.entries[s.originals[n].index].hasOriginal = false
+		}
+		s.originals, s.changedTooMany = nil, true
 		return false
 	}
 	entry.hasOriginal, s.originals = true, append(s.originals, statusBeforeDecision{i, s.statuses[i]})
@@ -244,12 +252,12 @@ func (s *Store) RemovedTasksWithPods() iter.Seq[string] { return maps.Keys(s.rem
 func (s *Store) StatusesWereReplaced() bool { return s.relisted }
 
 // AnyChanged reports whether differs is true of some task's status from before this decision and its status now.
-// It is always false after Replace.
+// It is always false after Replace, and always true once too many tasks have changed to tell.
 func (s *Store) AnyChanged(differs func(before, after *v1alpha1.TaskStatus) bool) bool {
 	for n := range s.originals {
 		if differs(&s.originals[n].status, &s.statuses[s.originals[n].index]) {
 			return true
 		}
 	}
-	return false
+	return s.changedTooMany
 }

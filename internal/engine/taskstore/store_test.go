@@ -59,6 +59,27 @@ func expectRechecks(t *testing.T, s *Store, after time.Duration, changed []strin
 	}
 }
 
+func TestADecisionThatChangesVeryManyTasksReportsThemAll(t *testing.T) {
+	s := New(NewPodIndex())
+	s.BeginDecision(epoch, make([]v1alpha1.TaskStatus, maxOriginals+2), nil)
+	for i, task := range s.TasksToRecheck() {
+		if i > 0 {
+			task.Pool = v1alpha1.PoolB
+		}
+	}
+	moved := s.AnyChanged(func(before, after *v1alpha1.TaskStatus) bool { return before.Pool != after.Pool })
+	if _, changes, _ := s.EndDecision(); !changes.Relisted || !moved {
+		t.Fatalf("got %d changes, and moved is %v", len(changes.Tasks), moved)
+	}
+	// The next decision visits them all, and tells their changes apart again.
+	s.BeginDecision(epoch, s.Statuses(), nil)
+	visitsAll := s.AllNeedRecheck()
+	s.Edit(1).Pool = v1alpha1.PoolA
+	if _, changes, _ := s.EndDecision(); !visitsAll || changes.Relisted || !changes.Tasks.Equal(sets.New(1)) {
+		t.Errorf("got %+v, and visitsAll is %v", changes, visitsAll)
+	}
+}
+
 func TestOnlyRealChangesAreReportedAndVisitedAgain(t *testing.T) {
 	s, _ := settledStore(t)
 	expectRechecks(t, s, 0, []string{"old", "a", "gone"}, 0, 4)
