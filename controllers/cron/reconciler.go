@@ -49,12 +49,12 @@ type reconciler struct {
 
 // Reconcile starts the runs that are due, for the schedule and for its Backfills, and deletes old runs.
 func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reconcile.Result, error) {
-	if edited := (&v1alpha1.CronWorkflow{}); r.client.Get(ctx, req.NamespacedName, edited) == nil && edited.Status.ObservedGeneration != edited.Generation {
-		if wait := r.applyDelay.Left(edited, &edited.Spec.WorkflowSpec, r.clock.Now()); wait > 0 {
+	cw, runs, d, err := r.readAndDecide(ctx, req, false)
+	if cw != nil && cw.Status.ObservedGeneration != cw.Generation {
+		if wait := r.applyDelay.Left(cw, &cw.Spec.WorkflowSpec, r.clock.Now()); wait > 0 {
 			return reconcile.Result{RequeueAfter: wait}, nil
 		}
 	}
-	cw, runs, d, err := r.readAndDecide(ctx, req, false)
 	// Read again from the API server before starting a run, cancelling one or removing its finalizer, because the cache may
 	// be stale.
 	if err == nil && (d.needsFreshInput() || (cw == nil && slices.ContainsFunc(runs, hasTickFinalizer))) {
