@@ -18,7 +18,7 @@ import (
 var (
 	batchedItems  = flag.Int("items", 100_000, "the items of the large fan-out in the section batch")
 	mostItems     = flag.Int("most-items", expand.MaxBatchedItems, "the items of the fan-out in the section million")
-	millionMemory = flag.String("memory", "3Gi", "the controller's memory limit in the section million")
+	millionMemory = flag.String("memory", "2.5Gi", "the controller's memory limit in the section million")
 )
 
 // executedImage is any image that the simulated nodes do not know, so that they run the pod's command on this machine.

@@ -48,7 +48,7 @@ const (
 	// BytesPerTask is the memory that a run needs for each task.
 	BytesPerTask = 2600
 	// BytesPerBatchedItem is less, since such an item has no pod of its own.
-	BytesPerBatchedItem = 1700
+	BytesPerBatchedItem = 1400
 	bytesPerEdge        = 150
 	// copiesOfAName counts the tree, the status and the stored status.
 	copiesOfAName = 3
