@@ -1,6 +1,7 @@
 package placing
 
 import (
+	"fmt"
 	"strconv"
 	"strings"
 	"time"
@@ -241,9 +242,14 @@ func reportPlan(run *decision.Draft, solved *plan.Plan) {
 }
 
 func reportFallback(run *decision.Draft, moved []string) {
+	const maxNamed = 8
 	fallback := *run.Status.Fallback
 	fallback.MovedTasks += int32(len(moved))
 	run.Status.Fallback = &fallback
+	names := strings.Join(moved[:min(len(moved), maxNamed)], ", ")
+	if len(moved) > maxNamed {
+		names += fmt.Sprintf(" and %d more", len(moved)-maxNamed)
+	}
 	run.Warnf("FellBack", "Moved %s off pool %s; now expected to finish at %s, makespan %s. Task %s waited there too long: %s: %s",
-		text.FirstFew(moved), fallback.From, run.Status.ExpectedFinishAt.UTC().Format(time.RFC3339), run.Status.ExpectedMakespan, fallback.Task, fallback.Reason, fallback.Message)
+		names, fallback.From, run.Status.ExpectedFinishAt.UTC().Format(time.RFC3339), run.Status.ExpectedMakespan, fallback.Task, fallback.Reason, fallback.Message)
 }
