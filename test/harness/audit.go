@@ -41,8 +41,8 @@ func (w *PodRecorder) checkSlotLimitWasKept(wf *v1alpha1.Workflow, pool v1alpha1
 	w.n.Helper()
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if peak := w.peak[podCountKey{owner: wf.UID, pool: pool}]; slots != nil && peak > int(*slots) {
-		w.n.Errorf("%s had %d pods on pool %s at once, and %d slots", wf.Name, peak, pool, *slots)
+	if key := (podCountKey{owner: wf.UID, pool: pool}); slots != nil && w.peak[key] > int(*slots) {
+		w.n.Errorf("%s had %d pods on pool %s at once, and %d slots: %s", wf.Name, w.peak[key], pool, *slots, w.atPeak[key])
 	}
 }
 

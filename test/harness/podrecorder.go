@@ -56,6 +56,9 @@ func podCountKeysOf(pod *corev1.Pod) []podCountKey {
 func (s podCountKey) slotsCountedFor(pod *corev1.Pod) int {
 	gpus := pod.Spec.Containers[0].Resources.Limits["nvidia.com/gpu"]
 	switch {
+	// A placeholder holds a node for a later task, and takes none of its Workflow's slots.
+	case pod.Labels[v1alpha1.LabelPlaceholder] != "":
+		return 0
 	case s.owner != "":
 		return 1
 	case pod.Labels[v1alpha1.LabelTask] == "":
