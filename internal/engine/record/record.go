@@ -213,7 +213,7 @@ func addOutputs(spec *v1alpha1.WorkflowRecordSpec, run RunToRecord) {
 }
 
 // tasksThatMayHaveOutputs yields tasks in the order of the status. The record of an unfinished run is written again and again, so
-// it passes over the tasks of the graph that declare no outputs.
+// for such a run the graph's tasks that declare no outputs are left out.
 func (run RunToRecord) tasksThatMayHaveOutputs() iter.Seq[*v1alpha1.TaskStatus] {
 	tasks, inGraph, declaring := run.Status.Tasks, 0, []int(nil)
 	if run.Graph != nil && !run.Status.Phase.Finished() && len(run.Graph.TaskNodesListedInStatus()) <= len(tasks) {

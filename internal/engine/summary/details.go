@@ -71,8 +71,9 @@ func hasMessage(task *v1alpha1.TaskStatus) bool {
 }
 
 // tasksToTrim returns, in order, the tasks whose optional fields may have to be dropped. If the status is over its budget of
-// bytes, those are all tasks. Otherwise only a message, since their number is limited too, or an old place in a queue can be dropped.
-// The other tasks are left out, because the store would copy each of them.
+// bytes, those are all tasks. Otherwise they are the tasks with a message, since the number of messages is limited too, and the
+// rechecked tasks with a place in a queue, which may be out of date. Editing any other task would only make the store copy it.
+// A rechecked task that is left out has no message to restore, so it leaves messageDropped.
 func (t *StatusTrimmer) tasksToTrim() []int {
 	tasks := t.run.Tasks
 	toRecheck := tasks.IndexesToRecheck(tasks.Len())
